@@ -1,0 +1,61 @@
+cmake_minimum_required(VERSION 3.25)
+project(slotstore VERSION 0.1.0 LANGUAGES CXX)
+
+option(SLOTSTORE_CORE_ONLY "Build only core/, which needs no gRPC" OFF)
+option(SLOTSTORE_TESTS "Build the tests" ${PROJECT_IS_TOP_LEVEL})
+option(SLOTSTORE_BENCHMARKS "Build the benchmarks" OFF)
+set(SLOTSTORE_SANITIZE "" CACHE STRING "Value for -fsanitize=, such as address,undefined")
+
+if(PROJECT_IS_TOP_LEVEL)
+  if(NOT CMAKE_BUILD_TYPE)
+    set(CMAKE_BUILD_TYPE Release CACHE STRING "" FORCE)
+  endif()
+  set(CMAKE_CXX_FLAGS_RELEASE "-O2 -DNDEBUG")
+  set(CMAKE_CXX_STANDARD 20)
+  set(CMAKE_CXX_EXTENSIONS OFF)
+  set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+  set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
+  # g++ 12 raises -Wrestrict inside std::string's own concatenation (GCC bug 105329).
+  add_compile_options(-Wall -Wextra -Werror -Wno-missing-field-initializers -Wno-restrict)
+  find_program(CCACHE ccache)
+  if(CCACHE)
+    set(CMAKE_CXX_COMPILER_LAUNCHER ${CCACHE})
+  endif()
+  find_program(MOLD mold)
+  if(MOLD)
+    add_link_options(-fuse-ld=mold)
+  endif()
+endif()
+
+if(SLOTSTORE_SANITIZE)
+  add_compile_options(-fsanitize=${SLOTSTORE_SANITIZE} -fno-sanitize-recover=all -O1 -g1 -UNDEBUG)
+  add_link_options(-fsanitize=${SLOTSTORE_SANITIZE})
+endif()
+
+# slotstore_library(NAME SOURCES ... [PUBLIC ...] [PRIVATE ...]) makes the current folder the target
+# slotstore::NAME. Its headers are reached as "slotstore/FOLDER/x.h" through a link that only its
+# dependents see, so an include against the direction of the arrows does not compile.
+function(slotstore_library name)
+  cmake_parse_arguments(ARG "" "" "SOURCES;PUBLIC;PRIVATE" ${ARGN})
+  file(RELATIVE_PATH folder ${PROJECT_SOURCE_DIR} ${CMAKE_CURRENT_SOURCE_DIR})
+  set(root ${PROJECT_BINARY_DIR}/include/${name})
+  get_filename_component(parent ${root}/slotstore/${folder} DIRECTORY)
+  file(MAKE_DIRECTORY ${parent})
+  file(CREATE_LINK ${CMAKE_CURRENT_SOURCE_DIR} ${root}/slotstore/${folder} SYMBOLIC)
+
+  add_library(slotstore_${name} STATIC ${ARG_SOURCES})
+  add_library(slotstore::${name} ALIAS slotstore_${name})
+  target_compile_features(slotstore_${name} PUBLIC cxx_std_20)
+  target_include_directories(slotstore_${name} PUBLIC $<BUILD_INTERFACE:${root}>)
+  target_link_libraries(slotstore_${name} PUBLIC ${ARG_PUBLIC} PRIVATE ${ARG_PRIVATE})
+endfunction()
+
+find_package(Threads REQUIRED)
+find_package(absl CONFIG REQUIRED)
+
+add_subdirectory(core)
+
+if(SLOTSTORE_TESTS)
+  enable_testing()
+  add_subdirectory(tests)
+endif()

@@ -1,0 +1,116 @@
+// The error catalogue. Branch on ReasonOf(status), never on a message's text.
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <utility>
+#include <vector>
+
+#include <absl/status/status.h>
+#include <absl/status/statusor.h>
+#include <absl/strings/str_cat.h>
+
+namespace slotstore {
+
+// docs/errors.md says when each one is given. New reasons may be added at the end.
+enum class Reason : uint8_t {
+  kNone,  // the status is OK
+  kUnknown,
+  kInvalidRequest,
+  kInvalidName,
+  kInvalidValue,
+  kInvalidHandle,
+  kStaleHandle,
+  kHandleInUse,
+  kWrongPool,
+  kWrongType,
+  kNameNotFound,
+  kNameInUse,
+  kPoolNotFound,
+  kPoolExists,
+  kPoolFull,
+  kWorldNotFound,
+  kWorldExists,
+  kRevisionMismatch,
+  kHistoryChanged,
+  kLimitExceeded,
+  kNotPrimary,
+  kUnavailable,
+  kDeadlineExceeded,
+  kRequestIdReused,
+  kRetryExpired,
+  kStorageFailed,
+  kDamagedFile,
+  kUnsupportedVersion,
+  kIoError,
+  kCannotFollow,
+  kInvalidPointer,
+  kPointerNotFound,
+  kInvalidPatch,
+  kPatchTestFailed,
+};
+
+// The reason as it is spelled on the wire and by slotctl, such as "STALE_HANDLE".
+std::string_view ReasonName(Reason reason);
+// kUnknown for a name that this release does not know.
+Reason ReasonFromName(std::string_view name);
+Reason ReasonOf(const absl::Status& status);
+
+// Keys of the facts that an error can carry beside its message.
+inline constexpr std::string_view kPrimaryDetail = "primary";      // HOST:PORT, with NOT_PRIMARY
+inline constexpr std::string_view kOperationDetail = "operation";  // position in the batch, from 0
+inline constexpr std::string_view kItemDetail = "item";            // position in that operation
+
+std::optional<std::string> ErrorDetail(const absl::Status& status, std::string_view key);
+
+namespace internal {
+
+// Abseil's string_view is a type of its own in some builds.
+inline absl::string_view Piece(std::string_view text) { return {text.data(), text.size()}; }
+template <typename T>
+  requires(!std::is_convertible_v<const T&, std::string_view>)
+const T& Piece(const T& part) {
+  return part;  // NOLINT(bugprone-return-const-ref-from-parameter): used within one expression
+}
+
+// absl::StrCat that also takes std::string_view.
+template <typename... Parts>
+std::string Concat(const Parts&... parts) {
+  return absl::StrCat(Piece(parts)...);
+}
+
+absl::Status MakeError(Reason reason, std::string_view message);
+
+// A status with the reason's canonical code and the message "REASON: parts".
+template <typename... Parts>
+absl::Status Error(Reason reason, const Parts&... parts) {
+  return MakeError(reason, Concat(parts...));
+}
+
+// The message without its "REASON: ".
+std::string_view ErrorText(const absl::Status& status);
+// The same error, reading "REASON: context: text". OK stays OK.
+absl::Status WithContext(const absl::Status& status, std::string_view context);
+absl::Status WithDetail(absl::Status status, std::string_view key, std::string_view value);
+std::vector<std::pair<std::string, std::string>> ErrorDetails(const absl::Status& status);
+
+}  // namespace internal
+}  // namespace slotstore
+
+#define SLOTSTORE_RETURN_IF_ERROR(expression)                                   \
+  do {                                                                          \
+    if (::absl::Status slotstore_status = (expression); !slotstore_status.ok()) \
+      return slotstore_status;                                                  \
+  } while (false)
+
+#define SLOTSTORE_JOIN_TOKENS(a, b) a##b
+#define SLOTSTORE_JOIN(a, b) SLOTSTORE_JOIN_TOKENS(a, b)
+// NOLINTBEGIN(bugprone-macro-parentheses): `target` is a declaration.
+#define SLOTSTORE_ASSIGN_OR_RETURN(target, expression)             \
+  auto SLOTSTORE_JOIN(slotstore_result_, __LINE__) = (expression); \
+  if (!SLOTSTORE_JOIN(slotstore_result_, __LINE__).ok())           \
+    return SLOTSTORE_JOIN(slotstore_result_, __LINE__).status();   \
+  target = *std::move(SLOTSTORE_JOIN(slotstore_result_, __LINE__))
+// NOLINTEND(bugprone-macro-parentheses)

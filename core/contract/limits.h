@@ -1,0 +1,41 @@
+// Every limit that a caller can run into. docs/limits.md has the same table.
+#pragma once
+
+#include <cstddef>
+
+namespace slotstore::limits {
+
+inline constexpr size_t kKiB = 1024;
+inline constexpr size_t kMiB = 1024 * kKiB;
+inline constexpr size_t kGiB = 1024 * kMiB;
+
+// Values.
+inline constexpr size_t kValueBytes = 1 * kMiB;      // in `bytes` and `fixed:N` pools
+inline constexpr size_t kDocumentBytes = 64 * kMiB;  // JSON text
+inline constexpr size_t kDocumentDepth = 1000;
+
+// Names of worlds, pools and objects, and request ids.
+inline constexpr size_t kNameBytes = 256;
+
+// One batch or one read.
+inline constexpr size_t kBatchBytes = 1 * kGiB;
+inline constexpr size_t kBatchObjects = size_t{1} << 24;
+inline constexpr size_t kBatchGrowthBytes = 4 * kGiB;  // memory that one batch may add to a world
+inline constexpr size_t kPageObjects = 100'000;
+
+// One gRPC message. Streams carry anything larger as fragments.
+inline constexpr size_t kMessageBytes = 4 * kMiB;
+inline constexpr size_t kUnaryCreates = 500'000;  // so that their handles fit one reply
+
+// One world.
+inline constexpr size_t kPools = 256;
+
+// One server.
+inline constexpr size_t kWorlds = 100'000;
+inline constexpr size_t kWatchers = 10'000;
+inline constexpr size_t kPoolsWithMetrics = 2'000;
+inline constexpr size_t kUnconfirmedBytes = 256 * kMiB;  // writes waiting for a disk or replica
+inline constexpr size_t kRetryWindowSeconds = 600;
+inline constexpr size_t kRetryWindowBytes = 16 * kMiB;
+
+}  // namespace slotstore::limits

@@ -1,0 +1,99 @@
+#include "slotstore/core/contract/text.h"
+
+#include <cstdint>
+
+#include <absl/strings/str_format.h>
+
+#include "slotstore/core/contract/error.h"
+#include "slotstore/core/contract/limits.h"
+
+namespace slotstore::internal {
+namespace {
+
+struct CodePoint {
+  uint32_t value = 0;
+  size_t bytes = 0;  // 0 if malformed
+};
+
+CodePoint DecodeFirst(std::string_view text) {
+  const auto lead = static_cast<uint8_t>(text[0]);
+  if (lead < 0x80) return {lead, 1};
+  if (lead < 0xC2 || lead > 0xF4) return {};
+  const size_t bytes = lead >= 0xF0 ? 4 : lead >= 0xE0 ? 3 : 2;
+  if (text.size() < bytes) return {};
+  uint32_t value = lead & (0x7F >> bytes);
+  for (size_t i = 1; i < bytes; ++i) {
+    const auto next = static_cast<uint8_t>(text[i]);
+    if ((next & 0xC0) != 0x80) return {};
+    value = value << 6 | (next & 0x3F);
+  }
+  const bool overlong = (bytes == 3 && value < 0x800) || (bytes == 4 && value < 0x10000);
+  const bool surrogate = value >= 0xD800 && value <= 0xDFFF;
+  if (overlong || surrogate || value > 0x10FFFF) return {};
+  return {value, bytes};
+}
+
+// The length of the first character if it is safe to show, otherwise 0.
+size_t PrintableBytes(std::string_view text) {
+  const CodePoint first = DecodeFirst(text);
+  const bool control = first.value < 0x20 || (first.value >= 0x7F && first.value <= 0x9F);
+  return control ? 0 : first.bytes;
+}
+
+void AppendEscaped(std::string_view text, bool quoted, std::string& out) {
+  while (!text.empty()) {
+    const size_t bytes = PrintableBytes(text);
+    if (bytes == 0) {
+      absl::StrAppendFormat(&out, "\\x%02x", static_cast<uint8_t>(text[0]));
+      text.remove_prefix(1);
+      continue;
+    }
+    if (quoted && (text[0] == '"' || text[0] == '\\')) out += '\\';
+    out += text.substr(0, bytes);
+    text.remove_prefix(bytes);
+  }
+}
+
+}  // namespace
+
+size_t ValidUtf8Prefix(std::string_view text) {
+  size_t valid = 0;
+  while (valid < text.size()) {
+    const size_t bytes = DecodeFirst(text.substr(valid)).bytes;
+    if (bytes == 0) break;
+    valid += bytes;
+  }
+  return valid;
+}
+
+std::string Printable(std::string_view text) {
+  std::string out;
+  AppendEscaped(text, /*quoted=*/false, out);
+  return out;
+}
+
+std::string Quote(std::string_view text, size_t max_bytes) {
+  std::string out = "\"";
+  AppendEscaped(text.substr(0, max_bytes), /*quoted=*/true, out);
+  out += text.size() > max_bytes ? "\"..." : "\"";
+  return out;
+}
+
+absl::Status CheckName(std::string_view what, std::string_view name) {
+  if (name.empty()) return Error(Reason::kInvalidName, "the ", what, " name is empty");
+  if (name.size() > limits::kNameBytes) {
+    return Error(Reason::kInvalidName, "the ", what, " name is ", name.size(),
+                 " bytes long; the limit is ", limits::kNameBytes);
+  }
+  for (std::string_view rest = name; !rest.empty();) {
+    const size_t bytes = PrintableBytes(rest);
+    if (bytes == 0) {
+      return Error(Reason::kInvalidName, "the ", what, " name ", Quote(name),
+                   " holds a control character or is not UTF-8");
+    }
+    rest.remove_prefix(bytes);
+  }
+  return absl::OkStatus();
+}
+
+}  // namespace slotstore::internal

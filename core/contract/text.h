@@ -1,0 +1,27 @@
+// Users' text in names, messages, logs and terminals.
+#pragma once
+
+#include <cstddef>
+#include <string>
+#include <string_view>
+
+#include <absl/status/status.h>
+
+namespace slotstore::internal {
+
+// The length of the longest prefix that is well-formed UTF-8.
+size_t ValidUtf8Prefix(std::string_view text);
+inline bool IsUtf8(std::string_view text) { return ValidUtf8Prefix(text) == text.size(); }
+
+// `text` with control characters and malformed UTF-8 written as \xNN, so it cannot start a new
+// line or steer a terminal.
+std::string Printable(std::string_view text);
+
+// Printable, in double quotes, with quotes and backslashes escaped; cut short past `max_bytes`.
+std::string Quote(std::string_view text, size_t max_bytes = 300);
+
+// INVALID_NAME unless `name` is 1 to limits::kNameBytes bytes of UTF-8 without control characters.
+// `what` is "world", "pool" or "object".
+absl::Status CheckName(std::string_view what, std::string_view name);
+
+}  // namespace slotstore::internal

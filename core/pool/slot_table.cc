@@ -1,0 +1,300 @@
+#include "slotstore/core/pool/slot_table.h"
+
+#include <algorithm>
+#include <cassert>
+
+#include "slotstore/core/contract/error.h"
+
+namespace slotstore::internal {
+namespace {
+
+constexpr uint32_t kMaxPages = uint32_t{1} << (32 - kPageShift);
+constexpr uint32_t kSmallestPageSlots = 16;
+constexpr uint32_t kPagesScannedPerStep = 1024;
+
+void AssignBit(const Region& bits, uint32_t position, bool value) {
+  uint64_t& word = bits.as<uint64_t>()[position / 64];
+  word = (word & ~(uint64_t{1} << (position % 64))) | static_cast<uint64_t>(value)
+                                                          << (position % 64);
+}
+
+// The first position in [from, size) whose bit equals `value`, or max(from, size).
+uint32_t FindBit(const Region& bits, uint32_t from, uint32_t size, bool value) {
+  for (uint32_t position = from; position < size; position = (position / 64 + 1) * 64) {
+    const uint64_t word = bits.as<uint64_t>()[position / 64];
+    const uint64_t rest = (value ? word : ~word) >> (position % 64);
+    if (rest != 0) return std::min<uint32_t>(position + std::countr_zero(rest), size);
+  }
+  return std::max(from, size);
+}
+
+uint32_t FirstSlotOf(uint32_t number, uint32_t from_index) {
+  return number == from_index >> kPageShift ? from_index % kPageSlots : 0;
+}
+
+absl::Status WrongPool(AnyHandle handle, uint8_t id) {
+  return Error(Reason::kWrongPool, "handle ", ToString(handle), " does not belong to pool ", id);
+}
+
+}  // namespace
+
+absl::Status CheckWellFormed(AnyHandle handle) {
+  if (!handle) return Error(Reason::kInvalidHandle, "the handle is null");
+  if (handle.generation() == 0 || handle.index() > kMaxIndex) {
+    return Error(Reason::kInvalidHandle, "handle ", ToString(handle), " is out of range");
+  }
+  return absl::OkStatus();
+}
+
+SlotTable::SlotTable(const PoolOptions& options, const CellType& type)
+    : options_(options), type_(type) {
+  assert(options.first_generation >= 1 && options.first_generation <= kMaxGeneration);
+}
+
+void SlotTable::Swap(SlotTable& other) noexcept {
+  std::swap(directory_, other.directory_);
+  std::swap(directory_size_, other.directory_size_);
+  std::swap(options_, other.options_);
+  std::swap(type_, other.type_);
+  std::swap(existing_pages_, other.existing_pages_);
+  std::swap(full_pages_, other.full_pages_);
+  std::swap(first_page_with_room_, other.first_page_with_room_);
+  std::swap(pages_, other.pages_);
+  std::swap(size_, other.size_);
+  std::swap(retired_, other.retired_);
+  std::swap(cell_count_, other.cell_count_);
+  std::swap(page_bytes_, other.page_bytes_);
+}
+
+std::byte* SlotTable::FindPacked(AnyHandle handle) const {
+  if (TagAt(handle.index()) != LiveTag(handle)) return nullptr;
+  return PageAt(handle.index() >> kPageShift)->Cell(handle.index() % kPageSlots, type_);
+}
+
+absl::Status SlotTable::ExplainMissing(AnyHandle handle) const {
+  SLOTSTORE_RETURN_IF_ERROR(CheckWellFormed(handle));
+  if (handle.pool() != options_.id) return WrongPool(handle, options_.id);
+  if (handle.generation() < GenerationAt(handle.index())) {
+    return Error(Reason::kStaleHandle, "object ", ToString(handle), " has been destroyed");
+  }
+  return Error(Reason::kInvalidHandle, "handle ", ToString(handle), " was never issued");
+}
+
+AnyHandle SlotTable::NextFree(uint32_t from_index) const {
+  for (uint32_t number = NextPageWithRoom(from_index >> kPageShift); number < kMaxPages;
+       number = NextPageWithRoom(number + 1)) {
+    uint32_t slot = FirstSlotOf(number, from_index);
+    if (const Page* page = PageAt(number)) slot = page->free.Next(slot);
+    if (slot == kPageSlots) continue;
+    const uint32_t index = number << kPageShift | slot;
+    return index > kMaxIndex ? AnyHandle() : HandleAt(index);
+  }
+  return {};
+}
+
+absl::Status SlotTable::CheckOccupy(AnyHandle handle) const {
+  SLOTSTORE_RETURN_IF_ERROR(CheckWellFormed(handle));
+  if (handle.pool() != options_.id) return WrongPool(handle, options_.id);
+  if (IsLive(handle.index())) {
+    return Error(Reason::kHandleInUse, "the slot of handle ", ToString(handle), " holds object ",
+                 ToString(HandleAt(handle.index())));
+  }
+  if (handle.generation() < GenerationAt(handle.index())) {
+    return Error(Reason::kStaleHandle, "the slot of handle ", ToString(handle),
+                 " has passed that generation");
+  }
+  if (full()) {
+    return Error(Reason::kPoolFull, "the pool holds its maximum of ", options_.max_objects,
+                 " objects");
+  }
+  return absl::OkStatus();
+}
+
+std::byte* SlotTable::Occupy(AnyHandle handle) {
+  assert(!IsLive(handle.index()) && handle.pool() == options_.id);
+  const uint32_t number = handle.index() >> kPageShift;
+  const uint32_t slot = handle.index() % kPageSlots;
+  Page& page = PageWithTag(handle.index());
+  if (!page.HasCell(slot)) Reshape(number, [&] { page.Spread(type_); });
+  if (page.tag_data()[slot] == kRetired * 2) --retired_;
+  page.tag_data()[slot] = handle.generation() * 2 + 1;
+  page.live.Set(slot);
+  page.free.Clear(slot);
+  if (page.free.none()) AssignBit(full_pages_, number, true);
+  page.recently_filled = true;
+  ++page.live_count;
+  ++size_;
+  return page.Cell(slot, type_);
+}
+
+void SlotTable::MarkFree(uint32_t index, uint32_t generation) {
+  assert(generation >= options_.first_generation && generation <= kRetired);
+  const uint32_t number = index >> kPageShift;
+  const uint32_t slot = index % kPageSlots;
+  Page& page = PageWithTag(index);
+  uint32_t& tag = page.tag_data()[slot];
+  if (tag % 2 != 0) {
+    page.live.Clear(slot);
+    --page.live_count;
+    --size_;
+  } else if (tag == kRetired * 2) {
+    --retired_;
+  }
+  tag = generation == options_.first_generation ? 0 : generation * 2;
+  if (generation == kRetired) {
+    ++retired_;
+    page.free.Clear(slot);
+  } else {
+    page.free.Set(slot);
+    first_page_with_room_ = std::min(first_page_with_room_, number);
+  }
+  AssignBit(full_pages_, number, page.free.none());
+}
+
+uint32_t SlotTable::NextLive(uint32_t from_index) const {
+  for (uint32_t number = NextPage(from_index >> kPageShift); number < directory_size_;
+       number = NextPage(number + 1)) {
+    const uint32_t slot = PageAt(number)->live.Next(FirstSlotOf(number, from_index));
+    if (slot < kPageSlots) return number << kPageShift | slot;
+  }
+  return kEnd;
+}
+
+uint32_t SlotTable::NextUsed(uint32_t from_index) const {
+  for (uint32_t number = NextPage(from_index >> kPageShift); number < directory_size_;
+       number = NextPage(number + 1)) {
+    const Page& page = *PageAt(number);
+    for (uint32_t slot = FirstSlotOf(number, from_index); slot < page.tag_count(); ++slot) {
+      if (page.tag_data()[slot] != 0) return number << kPageShift | slot;
+    }
+  }
+  return kEnd;
+}
+
+uint32_t SlotTable::UnissuedGeneration() const {
+  uint32_t highest_tag = options_.first_generation * 2;
+  for (const auto& [number, page] : pages_) {
+    const uint32_t* tags = page->tag_data();
+    highest_tag = std::max(highest_tag, *std::max_element(tags, tags + page->tag_count()));
+  }
+  return (highest_tag + 1) / 2;
+}
+
+SlotTable SlotTable::Emptied() const {
+  SlotTable emptied(options_, type_);
+  for (uint32_t index = NextUsed(0); index != kEnd; index = NextUsed(index + 1)) {
+    emptied.MarkFree(index, (TagAt(index) + 1) / 2);
+  }
+  return emptied;
+}
+
+uint32_t SlotTable::CompactStep(uint32_t from_index, Compaction level) {
+  uint32_t number = NextPage(from_index >> kPageShift);
+  for (uint32_t scanned = 0; number < directory_size_; number = NextPage(number + 1)) {
+    if (scanned++ == kPagesScannedPerStep) return number << kPageShift;
+    Page& page = *PageAt(number);
+    if (std::exchange(page.recently_filled, false) && level == Compaction::kWasteful) continue;
+    const size_t used_bytes = page.live_count * type_.bytes + sizeof(Page::Packing);
+    const size_t held_bytes = page.cells.size() + (page.packing ? sizeof(Page::Packing) : 0);
+    if (used_bytes >= held_bytes) continue;
+    const bool sparse = level == Compaction::kWasteful
+                            ? page.live_count * 2 < page.cell_count
+                            : WorthCompacting(used_bytes, held_bytes, level);
+    if (!sparse) continue;
+    // A page that only an undone create ever touched has nothing to remember.
+    const uint32_t* tags = page.tag_data();
+    if (std::all_of(tags, tags + page.tag_count(), [](uint32_t tag) { return tag == 0; })) {
+      DropPage(number);
+    } else {
+      Reshape(number, [&] { page.Pack(type_); });
+    }
+    return number + 1 < kMaxPages ? (number + 1) << kPageShift : kEnd;
+  }
+  return kEnd;
+}
+
+PoolStats SlotTable::stats() const {
+  // A page makes at most one 4 KiB piece of the directory resident.
+  const size_t directory_bytes = std::min(directory_.size(), (pages_.size() + 1) * 4096);
+  return {.objects = size_,
+          .slots = cell_count_,
+          .retired_slots = retired_,
+          .memory_bytes = page_bytes_ + directory_bytes + pages_.capacity() * sizeof(OwnedPage)};
+}
+
+uint32_t SlotTable::NextPage(uint32_t from_number) const {
+  return FindBit(existing_pages_, from_number, directory_size_, true);
+}
+
+uint32_t SlotTable::NextPageWithRoom(uint32_t from_number) const {
+  if (from_number > first_page_with_room_) {
+    return FindBit(full_pages_, from_number, directory_size_, false);
+  }
+  return first_page_with_room_ =
+             FindBit(full_pages_, first_page_with_room_, directory_size_, false);
+}
+
+Page& SlotTable::PageWithTag(uint32_t index) {
+  const uint32_t number = index >> kPageShift;
+  const uint32_t slot = index % kPageSlots;
+  Page* page = PageAt(number);
+  if (page != nullptr && slot < page->tag_count()) [[likely]]
+    return *page;
+
+  if (page == nullptr) {
+    if (number >= directory_size_) GrowDirectory(number);
+    page = pages_.emplace_back(OwnedPage{number, std::make_unique<Page>()}).page.get();
+    directory()[number] = {.page = page, .position = static_cast<uint32_t>(pages_.size() - 1)};
+    AssignBit(existing_pages_, number, true);
+    page_bytes_ += page->memory_bytes();
+  }
+  const uint32_t slots =
+      number == 0 ? std::max(kSmallestPageSlots, std::bit_ceil(slot + 1)) : kPageSlots;
+  Reshape(number, [&] { page->GrowTags(slots); });
+  return *page;
+}
+
+void SlotTable::GrowDirectory(uint32_t number) {
+  const uint32_t size = std::bit_ceil(number + 1);
+  const size_t bitmap_bytes = (size + 63) / 64 * sizeof(uint64_t);
+  Region grown(size * sizeof(Entry));
+  Region existing(bitmap_bytes);
+  Region full(bitmap_bytes);
+  for (const OwnedPage& owned : pages_) {
+    grown.as<Entry>()[owned.number] = directory()[owned.number];
+    AssignBit(existing, owned.number, true);
+    AssignBit(full, owned.number, owned.page->free.none());
+  }
+  directory_ = std::move(grown);
+  existing_pages_ = std::move(existing);
+  full_pages_ = std::move(full);
+  directory_size_ = size;
+}
+
+void SlotTable::DropPage(uint32_t number) {
+  Entry& entry = directory()[number];
+  page_bytes_ -= entry.page->memory_bytes();
+  cell_count_ -= entry.page->cell_count;
+  directory()[pages_.back().number].position = entry.position;
+  std::swap(pages_[entry.position], pages_.back());
+  pages_.pop_back();
+  entry = {};
+  AssignBit(existing_pages_, number, false);
+}
+
+// Runs a change to a page's storage, and brings the totals and the directory up to date.
+template <typename Change>
+void SlotTable::Reshape(uint32_t number, Change change) {
+  Entry& entry = directory()[number];
+  const Page& page = *entry.page;
+  const size_t bytes_before = page.memory_bytes();
+  const size_t cells_before = page.cell_count;
+  change();
+  page_bytes_ += page.memory_bytes() - bytes_before;
+  cell_count_ += page.cell_count - cells_before;
+  entry.tags = page.tag_data();
+  entry.cells = page.cells.data();
+  entry.plain_slots = page.packing ? 0 : page.cell_count;
+}
+
+}  // namespace slotstore::internal

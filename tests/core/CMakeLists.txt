@@ -1,0 +1,8 @@
+slotstore_test(core
+  SOURCES
+    contract/contract_test.cc
+    memory/memory_test.cc
+    pool/handle_test.cc
+    pool/pool_test.cc
+    pool/registry_test.cc
+  LINK slotstore::core Threads::Threads)

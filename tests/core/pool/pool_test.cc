@@ -1,0 +1,254 @@
+#include "slotstore/core/pool/pool.h"
+
+#include <unistd.h>
+
+#include <algorithm>
+#include <array>
+#include <map>
+#include <memory>
+#include <random>
+#include <set>
+#include <vector>
+
+#include "slotstore/tests/support/resident.h"
+#include "slotstore/tests/support/status.h"
+
+namespace slotstore {
+namespace {
+
+using IntHandle = Handle<int>;
+using Record = std::array<uint64_t, 8>;
+
+template <typename T>
+std::vector<Handle<T>> Fill(Pool<T>& pool, size_t count) {
+  std::vector<Handle<T>> handles;
+  handles.reserve(count);
+  for (size_t i = 0; i < count; ++i) handles.push_back(pool.Create(T{static_cast<uint16_t>(i)}));
+  return handles;
+}
+
+TEST(Pool, DestroyedHandleIsStaleAfterItsSlotIsReused) {
+  Pool<int> pool({.max_objects = 1});
+  const IntHandle first = pool.Create(1);
+  EXPECT_TRUE(pool.Destroy(first));
+  const IntHandle second = pool.Create(2);
+  EXPECT_EQ(second, IntHandle(1, 2, 0));
+  EXPECT_EQ(pool.Get(first), nullptr);
+  EXPECT_FALSE(pool.Destroy(first));
+  EXPECT_ERROR(pool.Check(first), Reason::kStaleHandle);
+  EXPECT_EQ(*pool.Get(second), 2);
+}
+
+TEST(Pool, NoOtherPoolByteFindsALiveOrDeadSlot) {
+  Pool<int> pool({.id = 7});
+  ASSERT_TRUE(pool.Create(1));
+  pool.Destroy(pool.Create(2));
+  for (int id = 0; id < 256; ++id) {
+    for (const uint32_t generation : {0U, 1U, 2U, kMaxGeneration}) {
+      EXPECT_EQ(pool.Get(IntHandle(id, generation, 0)) != nullptr, id == 7 && generation == 1);
+      EXPECT_EQ(pool.Get(IntHandle(id, generation, 1)), nullptr);
+    }
+  }
+  EXPECT_ERROR(pool.Check(IntHandle(8, 1, 0)), Reason::kWrongPool);
+}
+
+// P1
+TEST(Pool, SlotRetiresAtTheTopGenerationAndStaysRetiredAfterCompaction) {
+  Pool<Record> pool;
+  Handle<Record> handle(1, kMaxGeneration - 2, 0);
+  ASSERT_OK(pool.CreateWithHandle(handle, {}));
+  for (const uint32_t generation : {kMaxGeneration - 1, kMaxGeneration}) {
+    pool.Destroy(handle);
+    handle = pool.Create({});
+    EXPECT_EQ(handle, Handle<Record>(1, generation, 0));
+  }
+  pool.Destroy(handle);
+  pool.Compact();
+  EXPECT_EQ(pool.stats().retired_slots, 1U);
+  EXPECT_EQ(pool.Create({}), Handle<Record>(1, 1, 1));
+  EXPECT_ERROR(pool.CreateWithHandle(handle, {}), Reason::kStaleHandle);
+  EXPECT_ERROR(pool.CreateWithHandle(Handle<Record>(1, 1, 0), {}), Reason::kStaleHandle);
+}
+
+// P2
+TEST(Pool, FarIndexCostsAboutOnePage) {
+  for (const uint32_t index : {100'000'000U, kMaxIndex}) {
+    const int64_t resident = test::ResidentBytes(getpid());
+    Pool<Record> pool;
+    const Handle<Record> far(1, 1, index);
+    ASSERT_OK(pool.CreateWithHandle(far, {42}));
+    EXPECT_EQ(pool.Create({}).index(), 0U);
+    EXPECT_EQ(std::distance(pool.begin(), pool.end()), 2);
+    EXPECT_LT(pool.stats().memory_bytes, 320U * 1024);
+    EXPECT_LT(test::ResidentBytes(getpid()) - resident, 4 << 20);
+    pool.Compact();
+    EXPECT_EQ((*pool.Get(far))[0], 42U);
+  }
+}
+
+// P2
+TEST(Pool, ZeroAndAllOnesAreInvalidEverywhere) {
+  for (const uint8_t id : {0, 255}) {
+    Pool<int> pool({.id = id});
+    ASSERT_TRUE(pool.Create(1));
+    for (const IntHandle handle : {IntHandle(), IntHandle::FromBits(UINT64_MAX)}) {
+      EXPECT_EQ(pool.Get(handle), nullptr);
+      EXPECT_FALSE(pool.Destroy(handle));
+      EXPECT_ERROR(pool.Check(handle), Reason::kInvalidHandle);
+      EXPECT_ERROR(pool.CreateWithHandle(handle, 1), Reason::kInvalidHandle);
+    }
+  }
+}
+
+// P3. A search of the free slots on each claim would take billions of steps at the larger size.
+TEST(Pool, FreedSlotsClaimedInRandomOrderAreSkippedByLaterCreates) {
+  for (const uint32_t claims : {10'000U, 100'000U}) {
+    Pool<int> pool;
+    std::vector<IntHandle> freed = Fill(pool, claims + 100);
+    pool.Clear();
+    pool.Compact();
+    std::shuffle(freed.begin(), freed.end(), std::mt19937(claims));
+    for (uint32_t i = 0; i < claims; ++i) {
+      ASSERT_OK(pool.CreateWithHandle(IntHandle(1, 2, freed[i].index()), 0));
+    }
+    std::sort(freed.begin() + claims, freed.end());
+    for (size_t i = claims; i < freed.size(); ++i) {
+      ASSERT_EQ(pool.Create(0), IntHandle(1, 2, freed[i].index()));
+    }
+    EXPECT_EQ(pool.Create(0), IntHandle(1, 1, claims + 100));
+  }
+}
+
+// P4
+TEST(Pool, CreateWithHandleGivesThatHandleOrAnError) {
+  enum : uint32_t { kUnused, kFree, kLive, kRetired };
+  constexpr Reason kOk = Reason::kNone;
+  constexpr Reason kStale = Reason::kStaleHandle;
+  constexpr Reason kInUse = Reason::kHandleInUse;
+  // Each slot stands at generation 5, and is asked for 4, 5 and 6.
+  const std::map<uint32_t, std::array<Reason, 3>> expected = {{kUnused, {kStale, kOk, kOk}},
+                                                              {kFree, {kStale, kOk, kOk}},
+                                                              {kLive, {kInUse, kInUse, kInUse}},
+                                                              {kRetired, {kStale, kStale, kStale}}};
+  for (const auto& [slot, reasons] : expected) {
+    for (uint32_t generation = 4; generation <= 6; ++generation) {
+      Pool<int> pool({.first_generation = slot == kUnused ? 5U : 1U});
+      const IntHandle before(1, slot == kFree ? 4 : slot == kLive ? 5 : kMaxGeneration, slot);
+      if (slot != kUnused) test::Must(pool.CreateWithHandle(before, 1));
+      if (slot != kLive) pool.Destroy(before);
+
+      const IntHandle wanted(1, generation, slot);
+      const Reason reason = reasons[generation - 4];
+      EXPECT_EQ(ReasonOf(pool.CreateWithHandle(wanted, 2)), reason) << wanted;
+      EXPECT_EQ(pool.Get(wanted) != nullptr && *pool.Get(wanted) == 2, reason == kOk) << wanted;
+      EXPECT_EQ(pool.Get(before) != nullptr, slot == kLive) << wanted;
+    }
+  }
+}
+
+// P5
+TEST(Pool, CompactionReturnsMemoryAndOldHandlesStayStale) {
+  Pool<Record> pool;
+  const auto old = Fill(pool, 5000);
+  const uint64_t peak = pool.stats().memory_bytes;
+  for (size_t i = 0; i < old.size(); ++i) {
+    if (i != 4321) pool.Destroy(old[i]);
+  }
+  while (pool.CompactStep()) {
+  }
+  EXPECT_LT(pool.stats().memory_bytes, peak / 10);
+  EXPECT_EQ(pool.stats().slots, 1U);
+  Fill(pool, 5000);
+  for (size_t i = 0; i < old.size(); ++i) ASSERT_EQ(pool.Get(old[i]) != nullptr, i == 4321);
+  EXPECT_EQ((*pool.Get(old[4321]))[0], 4321U);
+}
+
+TEST(Pool, PageThatIsBeingFilledIsNotPacked) {
+  Pool<Record> pool;
+  Fill(pool, 4096);
+  pool.Clear();
+  for (int frame = 0; frame < 10; ++frame) {
+    ASSERT_TRUE(pool.Create({}));
+    pool.CompactStep();
+    ASSERT_EQ(pool.stats().slots, 4096U);
+  }
+  pool.CompactStep();
+  EXPECT_EQ(pool.stats().slots, 10U);
+}
+
+// P7
+TEST(Pool, CappedPoolHoldsExactlyItsCap) {
+  for (const uint32_t cap : {1U, 16U, 17U, 4095U, 4096U, 4097U, 8192U}) {
+    Pool<int> pool({.max_objects = cap});
+    const std::vector<IntHandle> handles = Fill(pool, cap);
+    EXPECT_FALSE(pool.Create(0));
+    EXPECT_ERROR(pool.CreateWithHandle(IntHandle(1, 1, cap), 0), Reason::kPoolFull);
+    std::vector<IntHandle> listed;
+    for (auto [handle, value] : pool) listed.push_back(handle);
+    EXPECT_EQ(listed, handles);
+    pool.Destroy(handles.back());
+    EXPECT_TRUE(pool.Create(0));
+  }
+}
+
+TEST(Pool, MoveOnlyObjectsAreDestroyedOnce) {
+  const auto witness = std::make_shared<int>();
+  using Object = std::pair<std::unique_ptr<int>, std::shared_ptr<int>>;
+  {
+    Pool<Object> pool;
+    for (int i = 0; i < 5000; ++i) ASSERT_TRUE(pool.Create({std::make_unique<int>(i), witness}));
+    for (auto [handle, object] : pool) {
+      if (*object.first % 10 != 0) pool.Destroy(handle);
+    }
+    pool.Compact();
+    Pool<Object> moved;
+    ASSERT_TRUE(moved.Create({nullptr, witness}));
+    moved = std::move(pool);
+    EXPECT_EQ(witness.use_count(), 501);
+    for (auto [handle, object] : moved) ASSERT_EQ(*object.first, static_cast<int>(handle.index()));
+  }
+  EXPECT_EQ(witness.use_count(), 1);
+}
+
+TEST(Pool, RandomRunAgreesWithASimpleModel) {
+  constexpr uint32_t kSlots = 3 * 4096;
+  std::mt19937 random(7);
+  Pool<Record> pool;
+  std::vector<uint32_t> generations(kSlots, 1);
+  std::map<uint32_t, uint64_t> live;
+  std::set<uint32_t> free;
+  for (uint32_t index = 0; index < kSlots; ++index) free.insert(index);
+
+  for (uint64_t step = 0; step < 120'000; ++step) {
+    const bool growing = step / 20'000 % 2 == 0;
+    uint32_t index = random() % kSlots;
+    if (random() % 500 == 0) pool.Compact();
+    if (random() % 50 == 0) pool.CompactStep();
+    if (!free.empty() && random() % 10 < (growing ? 8U : 1U)) {
+      if (free.contains(index)) {
+        generations[index] += random() % 3;
+        ASSERT_OK(pool.CreateWithHandle({1, generations[index], index}, {step}));
+      } else {
+        index = *free.begin();
+        ASSERT_EQ(pool.Create({step}), Handle<Record>(1, generations[index], index));
+      }
+      free.erase(index);
+      live[index] = step;
+    } else if (const auto found = live.lower_bound(index); found != live.end()) {
+      index = found->first;
+      const Handle<Record> handle(1, generations[index]++, index);
+      ASSERT_EQ((*pool.Get(handle))[0], found->second);
+      ASSERT_TRUE(pool.Destroy(handle));
+      ASSERT_EQ(pool.Get(handle), nullptr);
+      live.erase(found);
+      free.insert(index);
+    }
+    if (step % 10'000 != 0) continue;
+    std::map<uint32_t, uint64_t> listed;
+    for (auto [handle, record] : pool) listed[handle.index()] = record[0];
+    ASSERT_EQ(listed, live);
+  }
+}
+
+}  // namespace
+}  // namespace slotstore

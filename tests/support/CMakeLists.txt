@@ -1,0 +1,3 @@
+slotstore_library(test_support
+  SOURCES files.cc resident.cc
+  PUBLIC slotstore::contract GTest::gmock)
