@@ -1,6 +1,7 @@
 add_subdirectory(contract)
 add_subdirectory(memory)
 add_subdirectory(pool)
+add_subdirectory(world)
 
 # What a game links to use pools in its own process: no gRPC and no protobuf.
 add_library(slotstore_core INTERFACE)

@@ -97,6 +97,14 @@ std::optional<std::string> ErrorDetail(const absl::Status& status, std::string_v
 
 namespace internal {
 
+std::vector<Reason> AllReasons() {
+  std::vector<Reason> reasons;
+  for (const Entry& entry : kCatalogue) {
+    if (entry.reason != Reason::kNone) reasons.push_back(entry.reason);
+  }
+  return reasons;
+}
+
 absl::Status MakeError(Reason reason, std::string_view message) {
   return {EntryOf(reason).code, Concat(ReasonName(reason), ": ", message)};
 }

@@ -62,6 +62,7 @@ Reason ReasonOf(const absl::Status& status);
 inline constexpr std::string_view kPrimaryDetail = "primary";      // HOST:PORT, with NOT_PRIMARY
 inline constexpr std::string_view kOperationDetail = "operation";  // position in the batch, from 0
 inline constexpr std::string_view kItemDetail = "item";            // position in that operation
+inline constexpr std::string_view kLimitDetail = "limit";          // "memory", with LIMIT_EXCEEDED
 
 std::optional<std::string> ErrorDetail(const absl::Status& status, std::string_view key);
 
@@ -80,6 +81,9 @@ template <typename... Parts>
 std::string Concat(const Parts&... parts) {
   return absl::StrCat(Piece(parts)...);
 }
+
+// All but kNone.
+std::vector<Reason> AllReasons();
 
 absl::Status MakeError(Reason reason, std::string_view message);
 

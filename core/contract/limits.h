@@ -33,6 +33,7 @@ inline constexpr size_t kPools = 256;
 // One server.
 inline constexpr size_t kWorlds = 100'000;
 inline constexpr size_t kWatchers = 10'000;
+inline constexpr size_t kWatcherBacklogBytes = 16 * kMiB;  // or --history-bytes, if larger
 inline constexpr size_t kPoolsWithMetrics = 2'000;
 inline constexpr size_t kUnconfirmedBytes = 256 * kMiB;  // writes waiting for a disk or replica
 inline constexpr size_t kRetryWindowSeconds = 600;

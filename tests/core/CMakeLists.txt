@@ -6,3 +6,5 @@ slotstore_test(core
     pool/pool_test.cc
     pool/registry_test.cc
   LINK slotstore::core Threads::Threads)
+
+slotstore_test(world SOURCES world/world_test.cc LINK slotstore::test_model)

@@ -1,0 +1,36 @@
+#pragma once
+
+#include <cstddef>
+#include <string_view>
+
+#include <absl/status/statusor.h>
+
+#include "slotstore/core/contract/limits.h"
+#include "slotstore/core/world/undo.h"
+#include "slotstore/core/world/world.h"
+#include "slotstore/v1/batch.pb.h"
+#include "slotstore/v1/changes.pb.h"
+
+namespace slotstore::internal {
+
+struct Committed {
+  v1::Change change;  // without effects if the batch changed nothing
+  Undo undo;
+  v1::CommitResponse response;  // all but the header
+};
+
+// How much memory a batch may add, and the name of that limit for the error message.
+struct GrowthLimit {
+  size_t bytes = limits::kBatchGrowthBytes;
+  std::string_view name = "the limit for one batch";
+};
+
+// Checks a batch's guards and runs its operations as the world's next revision, or fails and
+// leaves the world as it was. The values are moved out of `request`.
+absl::StatusOr<Committed> Commit(World& world, v1::CommitRequest& request,
+                                 const GrowthLimit& limit = {});
+
+// How many objects a batch creates.
+size_t CountCreates(const v1::CommitRequest& request);
+
+}  // namespace slotstore::internal

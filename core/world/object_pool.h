@@ -1,0 +1,105 @@
+#pragma once
+
+#include <cstdint>
+#include <cstring>
+#include <memory>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include <absl/container/flat_hash_map.h>
+
+#include "slotstore/core/pool/slot_table.h"
+#include "slotstore/core/world/pool_type.h"
+#include "slotstore/core/world/value_store.h"
+#include "slotstore/v1/batch.pb.h"
+#include "slotstore/v1/pools.pb.h"
+
+namespace slotstore::internal {
+
+// One pool of a world, typed at run time: each object's value, revision and name.
+// A `cell` argument is what slots().Find gave for a live handle.
+class ObjectPool {
+ public:
+  // Told before a slot changes, while its old state can still be read.
+  class Observer {
+   public:
+    virtual ~Observer() = default;
+    // Returns false to hear no more.
+    virtual bool BeforeChange(const ObjectPool& pool, uint32_t index) = 0;
+  };
+
+  // `description` has its id, and `type` is its parsed type.
+  ObjectPool(v1::Pool description, const PoolType& type, uint32_t first_generation,
+             RecordLayout layout);
+  // A new pool like this one, in which all of this one's handles are stale.
+  std::shared_ptr<ObjectPool> Emptied() const;
+
+  const v1::Pool& description() const { return description_; }
+  const PoolType& type() const { return type_; }
+  uint8_t id() const { return slots_.options().id; }
+  const SlotTable& slots() const { return slots_; }
+  const ValueStore& values() const { return *values_; }
+  PoolStats stats() const;
+
+  // In index order.
+  template <typename Visit>
+  void ForEachHandle(Visit visit) const {
+    for (uint32_t index = slots_.NextLive(0); index != SlotTable::kEnd;
+         index = slots_.NextLive(index + 1)) {
+      visit(slots_.HandleAt(index));
+    }
+  }
+  uint64_t RevisionOf(const std::byte* cell) const {
+    uint64_t revision = 0;
+    std::memcpy(&revision, cell + revision_offset_, sizeof(revision));
+    return revision;
+  }
+  void AppendValueTo(const std::byte* cell, v1::Values& column) const {
+    std::string& data = *column.mutable_data();
+    const size_t before = data.size();
+    values_->AppendTo(cell, data);
+    column.add_lengths(static_cast<uint32_t>(data.size() - before));
+  }
+  // Empty if the object has none.
+  std::string_view NameAt(uint32_t index) const;
+  const absl::flat_hash_map<uint32_t, std::string>& names() const { return names_; }
+
+  // The slot is free. The caller has checked the handle and the name.
+  absl::Status Create(AnyHandle handle, std::string_view value, uint64_t revision,
+                      std::string_view name);
+  absl::Status Update(AnyHandle handle, std::byte* cell, std::string_view value, uint64_t revision);
+  // Destroys the slot's object, if there is one, and has the slot issue `generation` next.
+  void Vacate(uint32_t index, uint32_t generation);
+
+  void AddObserver(std::shared_ptr<Observer> observer);
+
+  bool wasteful() const { return slots_.wasteful() || values_->wasteful(); }
+  // A pass over the pool, in steps that each move a bounded number of bytes.
+  void BeginCompaction(Compaction level);
+  // Returns whether the pass has more steps.
+  bool CompactStep();
+
+ private:
+  void SetRevision(std::byte* cell, uint64_t revision) const {
+    std::memcpy(cell + revision_offset_, &revision, sizeof(revision));
+  }
+  void Announce(uint32_t index);
+  void RelocateSomeValues();
+
+  v1::Pool description_;
+  PoolType type_;
+  RecordLayout layout_;
+  std::unique_ptr<ValueStore> values_;
+  size_t revision_offset_;
+  SlotTable slots_;
+  absl::flat_hash_map<uint32_t, std::string> names_;
+  size_t name_bytes_ = 0;
+  std::vector<std::shared_ptr<Observer>> observers_;
+
+  Compaction compaction_level_ = Compaction::kWasteful;
+  uint32_t pack_index_ = SlotTable::kEnd;
+  uint32_t relocate_index_ = SlotTable::kEnd;
+};
+
+}  // namespace slotstore::internal

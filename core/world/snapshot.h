@@ -1,0 +1,60 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <memory>
+#include <vector>
+
+#include <absl/status/statusor.h>
+
+#include "slotstore/core/world/pool_filter.h"
+#include "slotstore/core/world/world.h"
+#include "slotstore/v1/changes.pb.h"
+
+namespace slotstore::internal {
+
+// A world at one revision, read out in small parts while writes go on. Applying the parts in order
+// to World(revision()) rebuilds it.
+//
+// Nothing is copied up front. When a write reaches a slot that has not been read yet, the slot's
+// old state is set aside, and goes out with the next part.
+class Snapshot {
+ public:
+  struct Options {
+    PoolFilter pools;
+    // Also what decides future handles: the generations of dead slots and of dropped pools.
+    bool with_dead_slots = false;
+    // The world will not change until the last part is read, so it need not be observed.
+    bool frozen = false;
+    // Give up when old states have piled up to this, plus a quarter of the pool.
+    size_t max_set_aside_bytes = 32 * limits::kMiB;
+  };
+
+  // The constructor and Next need the world to themselves, as a write does. The destructor does
+  // not.
+  Snapshot(const World& world, const Options& options);
+  Snapshot(const Snapshot&) = delete;
+  Snapshot& operator=(const Snapshot&) = delete;
+  ~Snapshot();
+
+  uint64_t revision() const { return revision_; }
+  // False until Next has been called at least once.
+  bool done() const { return started_ && scans_.empty(); }
+  // UNAVAILABLE if the reader was too slow for the writers; a new snapshot may do better.
+  absl::StatusOr<v1::Change> Next();
+
+ private:
+  class Scan;
+  struct PoolScan {
+    // Held so that a pool that is cleared or dropped meanwhile can still be read.
+    std::shared_ptr<const ObjectPool> pool;
+    std::shared_ptr<Scan> scan;
+  };
+
+  uint64_t revision_;
+  v1::Change pool_effects_;
+  std::vector<PoolScan> scans_;
+  bool started_ = false;
+};
+
+}  // namespace slotstore::internal

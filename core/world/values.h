@@ -1,0 +1,51 @@
+// Reading and writing the columns of batch messages.
+#pragma once
+
+#include <cstddef>
+#include <string_view>
+
+#include <absl/status/status.h>
+
+#include "slotstore/v1/batch.pb.h"
+
+namespace slotstore::internal {
+
+// INVALID_REQUEST unless the column holds `count` values that fill its data exactly.
+absl::Status CheckValues(const v1::Values& values, size_t count);
+// INVALID_REQUEST unless an optional column of `size` entries is empty or has one per object.
+absl::Status CheckOptionalColumn(std::string_view column, size_t size, size_t count);
+// `status`, marked with the position in its column of the object that caused it.
+absl::Status AtItem(absl::Status status, size_t item);
+
+inline size_t CountOf(const v1::Targets& targets) {
+  return static_cast<size_t>(targets.handles_size()) + targets.names_size();
+}
+
+inline size_t CountObjects(const v1::Operation& operation) {
+  return operation.create().values().lengths_size() + CountOf(operation.update().targets()) +
+         CountOf(operation.destroy());
+}
+
+inline void AppendValue(std::string_view value, v1::Values& values) {
+  values.mutable_data()->append(value);
+  values.add_lengths(static_cast<uint32_t>(value.size()));
+}
+
+// Hands out the values of a checked column, in order.
+class ValueReader {
+ public:
+  explicit ValueReader(const v1::Values& values)
+      : data_(values.data().data()), length_(values.lengths().data()) {}
+
+  std::string_view Next() {
+    const std::string_view value(data_, *length_++);
+    data_ += value.size();
+    return value;
+  }
+
+ private:
+  const char* data_;
+  const uint32_t* length_;
+};
+
+}  // namespace slotstore::internal

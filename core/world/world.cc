@@ -1,0 +1,55 @@
+// A world's lookups. Its writes are in apply.cc.
+#include "slotstore/core/world/world.h"
+
+#include "slotstore/core/contract/error.h"
+#include "slotstore/core/contract/text.h"
+
+namespace slotstore::internal {
+
+size_t World::memory_bytes() const {
+  size_t bytes = sizeof(*this);
+  for (const auto& pool : pools_) bytes += pool->stats().memory_bytes;
+  return bytes;
+}
+
+absl::StatusOr<const ObjectPool*> World::FindPool(std::string_view name) const {
+  for (const auto& pool : pools_) {
+    if (pool->description().name() == name) return pool.get();
+  }
+  return Error(Reason::kPoolNotFound, "there is no pool named ", Quote(name));
+}
+
+absl::Status World::ExplainMissing(AnyHandle handle) const {
+  const ObjectPool* pool = pool_by_id_[handle.pool()];
+  return pool != nullptr ? pool->slots().ExplainMissing(handle) : pool_ids_.ExplainMissing(handle);
+}
+
+AnyHandle World::HandleNamed(std::string_view name) const {
+  const auto found = handle_by_name_.find(Piece(name));
+  return found == handle_by_name_.end() ? AnyHandle() : found->second;
+}
+
+absl::StatusOr<AnyHandle> World::Resolve(std::string_view name) const {
+  if (const AnyHandle handle = HandleNamed(name)) return handle;
+  return Error(Reason::kNameNotFound, "no object is named ", Quote(name));
+}
+
+void World::PrefetchAhead(const google::protobuf::RepeatedField<uint64_t>& handles,
+                          int position) const {
+  // The slot is asked for twice as early as the value that it points to.
+  constexpr int kDistance = 8;
+  if (position + 2 * kDistance < handles.size()) {
+    const auto handle = AnyHandle::FromBits(handles[position + 2 * kDistance]);
+    if (const ObjectPool* pool = pool_by_id_[handle.pool()]) pool->slots().Prefetch(handle);
+  }
+  if (position + kDistance < handles.size()) {
+    const auto handle = AnyHandle::FromBits(handles[position + kDistance]);
+    if (const std::byte* cell = Find(handle)) pool_by_id_[handle.pool()]->values().Prefetch(cell);
+  }
+}
+
+void World::CompactNames() {
+  if (handle_by_name_.size() < handle_by_name_.capacity() / 4) handle_by_name_.rehash(0);
+}
+
+}  // namespace slotstore::internal

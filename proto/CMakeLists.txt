@@ -1,0 +1,43 @@
+set(generated ${CMAKE_CURRENT_BINARY_DIR}/generated)
+file(MAKE_DIRECTORY ${generated})
+
+# slotstore_proto(NAME [GRPC] PROTOS ... LINK ...) makes the target slotstore::NAME from the
+# messages of the files, or with GRPC from their services.
+function(slotstore_proto name)
+  cmake_parse_arguments(ARG "GRPC" "" "PROTOS;LINK" ${ARGN})
+  list(TRANSFORM ARG_PROTOS PREPEND ${CMAKE_CURRENT_SOURCE_DIR}/slotstore/)
+  set(generator LANGUAGE cpp)
+  if(ARG_GRPC)
+    set(generator LANGUAGE grpc GENERATE_EXTENSIONS .grpc.pb.h .grpc.pb.cc
+      PLUGIN protoc-gen-grpc=$<TARGET_FILE:gRPC::grpc_cpp_plugin>)
+  endif()
+  protobuf_generate(${generator} OUT_VAR sources PROTOS ${ARG_PROTOS}
+    IMPORT_DIRS ${CMAKE_CURRENT_SOURCE_DIR} PROTOC_OUT_DIR ${generated})
+
+  add_library(slotstore_${name} STATIC ${sources})
+  add_library(slotstore::${name} ALIAS slotstore_${name})
+  target_include_directories(slotstore_${name} SYSTEM PUBLIC $<BUILD_INTERFACE:${generated}>)
+  target_link_libraries(slotstore_${name} PUBLIC ${ARG_LINK})
+endfunction()
+
+slotstore_proto(messages
+  PROTOS v1/batch.proto v1/changes.proto v1/envelope.proto v1/objects.proto v1/operations.proto
+    v1/pools.proto v1/watch.proto v1/worlds.proto
+  LINK protobuf::libprotobuf)
+
+if(SLOTSTORE_CORE_ONLY)
+  return()
+endif()
+
+slotstore_proto(journal_messages PROTOS internal/journal.proto LINK protobuf::libprotobuf)
+slotstore_proto(service_messages
+  PROTOS v1/store.proto internal/status_details.proto
+  LINK slotstore::messages)
+slotstore_proto(store_service GRPC PROTOS v1/store.proto
+  LINK slotstore::service_messages gRPC::grpc++)
+slotstore_proto(replication_messages PROTOS internal/replication.proto
+  LINK slotstore::journal_messages slotstore::messages)
+slotstore_proto(replication_service GRPC PROTOS internal/replication.proto
+  LINK slotstore::replication_messages gRPC::grpc++)
+
+add_subdirectory(wire)

@@ -1,0 +1,23 @@
+#pragma once
+
+#include <string>
+#include <string_view>
+
+#include <absl/status/statusor.h>
+
+namespace slotstore::internal {
+
+// HOST:PORT, with an IPv6 host in brackets.
+struct Address {
+  static absl::StatusOr<Address> Parse(std::string_view text);
+  std::string ToString() const;
+
+  std::string host;
+  int port = 0;
+};
+
+// The address with its host as a number, after a trial bind. gRPC and the metrics server only say
+// that they failed to listen; this says why.
+absl::StatusOr<Address> ResolveForListening(const Address& address);
+
+}  // namespace slotstore::internal

@@ -1,0 +1,18 @@
+// Errors as they cross the wire, for the server and the client alike.
+#pragma once
+
+#include <absl/status/status.h>
+#include <grpcpp/support/status.h>
+
+#include "slotstore/v1/envelope.pb.h"
+
+namespace slotstore::internal {
+
+grpc::Status ToGrpc(const absl::Status& status);
+// A failure of gRPC itself gets the nearest reason, such as UNAVAILABLE.
+absl::Status FromGrpc(const grpc::Status& status);
+
+v1::Error ToMessage(const absl::Status& status);
+absl::Status FromMessage(const v1::Error& error);
+
+}  // namespace slotstore::internal
