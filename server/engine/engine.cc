@@ -1,0 +1,219 @@
+#include "slotstore/server/engine/engine.h"
+
+#include <absl/random/random.h>
+#include <spdlog/spdlog.h>
+
+#include "slotstore/core/contract/error.h"
+
+namespace slotstore::internal {
+
+uint64_t NewId() { return absl::BitGen()() | 1; }
+
+Record NewWorldRecord(std::string_view name) {
+  Record record;
+  record.mutable_world_created()->set_name(std::string(name));
+  record.mutable_world_created()->set_history_id(NewId());
+  return record;
+}
+
+Engine::Engine(EngineOptions options, Metrics& metrics)
+    : options_(std::move(options)),
+      metrics_(metrics),
+      journal_(options_.history_bytes),
+      state_(std::make_shared<State>(journal_)) {}
+
+Engine::~Engine() { journal_.Stop(); }
+
+absl::StatusOr<std::unique_ptr<Engine>> Engine::Open(EngineOptions options, Directory* directory,
+                                                     Metrics& metrics) {
+  std::unique_ptr<Engine> engine(new Engine(std::move(options), metrics));
+  Survey survey;
+  if (directory != nullptr) {
+    SLOTSTORE_ASSIGN_OR_RETURN(survey, engine->Recover(*directory));
+  }
+  const Lineage lineage = engine->state_->lineage();
+  const bool is_new = lineage.epochs().empty();
+
+  if (!engine->options_.follow.empty()) {
+    // A former primary may hold writes that its synchronous replica, now the primary, never got.
+    engine->readable_ =
+        !is_new && (survey.mode.replica || lineage.epochs().back().synchronous_replica().empty());
+    if (engine->readable_ || is_new) SLOTSTORE_RETURN_IF_ERROR(engine->RecordMode(true));
+  } else if (survey.mode.replica && !is_new) {
+    spdlog::warn("the data directory was a replica's; starting without --follow promotes it");
+    SLOTSTORE_RETURN_IF_ERROR(engine->Promote().status());
+  } else {
+    const bool lossy = !is_new && survey.mode.lossy && !survey.closed;
+    SLOTSTORE_RETURN_IF_ERROR(engine->BeginEpoch(/*promotion=*/false, lossy));
+  }
+  return engine;
+}
+
+absl::StatusOr<Survey> Engine::Recover(Directory& directory) {
+  const auto start = std::chrono::steady_clock::now();
+  Survey survey = SurveyDirectory(directory, [&](Record record) {
+    SLOTSTORE_RETURN_IF_ERROR(state_->Apply(record, State::Source::kStored));
+    if (record.position() != 0) journal_.Restore(std::move(record));
+    return absl::OkStatus();
+  });
+  SLOTSTORE_ASSIGN_OR_RETURN(data_, DataDirectory::Open(directory, survey, options_.log_bytes / 2));
+  if (survey.torn_bytes > 0) {
+    const StoredFile& last = survey.segments.back();
+    spdlog::warn("cut a torn tail of {} bytes from {} at offset {}", survey.torn_bytes,
+                 directory.PathOf(last.name.With(FileName::kLog)), last.bytes);
+  }
+  if (survey.position > 0) {
+    spdlog::info("recovered {} worlds up to record {} in {:.3f} s", state_->world_count(),
+                 survey.position, SecondsSince(start));
+  }
+  journal_.Reset(survey.position, data_.get());
+  writer_ = std::make_unique<LogWriter>(journal_, *data_, options_.durability, metrics_);
+  return survey;
+}
+
+absl::Status Engine::BeginEpoch(bool promotion, bool lossy) {
+  const Lineage lineage = state()->lineage();
+  const bool is_new = lineage.epochs().empty();
+  Record record;
+  Epoch& epoch = *record.mutable_epoch();
+  epoch.set_id(NewId());
+  epoch.set_store_id(is_new ? NewId() : lineage.epochs().back().store_id());
+  epoch.set_term(is_new ? 0 : lineage.epochs().back().term() + (promotion ? 1 : 0));
+  epoch.set_first_position(journal_.last() + 1);
+  epoch.set_lossy(lossy);
+  epoch.set_synchronous_replica(options_.synchronous_replica);
+  journal_.RequireReplica(options_.synchronous_replica);
+  {
+    const std::lock_guard lock(catalog_mutex_);
+    // A first start that crashed may have logged epochs and nothing else.
+    const bool only_epochs = journal_.last() == lineage.epochs().size();
+    SLOTSTORE_RETURN_IF_ERROR(AppendToCatalog(std::move(record)));
+    if (only_epochs) SLOTSTORE_RETURN_IF_ERROR(AppendToCatalog(NewWorldRecord(kDefaultWorld)));
+  }
+  // The epoch is synced before the mode is, so that no crash can lose both it and the reason for
+  // it.
+  SLOTSTORE_RETURN_IF_ERROR(RecordMode(false));
+  if (lossy)
+    spdlog::warn("acknowledged writes may have been lost; every world has a new history id");
+  readable_ = true;
+  primary_ = true;
+  return absl::OkStatus();
+}
+
+absl::Status Engine::RecordMode(bool replica) {
+  if (!data_) return absl::OkStatus();
+  writer_->Flush();
+  SLOTSTORE_RETURN_IF_ERROR(journal_.failure());
+  SLOTSTORE_RETURN_IF_ERROR(writer_->Check(data_->Sync()));
+  return writer_->Check(data_->SetMode({options_.durability != Durability::kSync, replica}));
+}
+
+bool Engine::PromotionIsLossy() const {
+  const Lineage lineage = state()->lineage();
+  return options_.name.empty() || lineage.epochs().back().synchronous_replica() != options_.name;
+}
+
+absl::StatusOr<bool> Engine::Promote() {
+  if (state()->lineage().epochs().empty()) return CheckReadable();
+  const bool lossy = PromotionIsLossy();
+  SLOTSTORE_RETURN_IF_ERROR(BeginEpoch(/*promotion=*/true, lossy));
+  return lossy;
+}
+
+void Engine::StartLogThread() {
+  if (writer_) log_thread_ = std::jthread([this] { writer_->Run(); });
+}
+
+void Engine::FlushLog() {
+  if (writer_) writer_->Flush();
+}
+
+void Engine::Stop() {
+  stopping_ = true;
+  journal_.RefuseAppends();
+  FlushLog();
+  journal_.Stop();
+  for (const WorldPtr& world : state()->Worlds()) {
+    world->RunAndWait([&] { world->Tend(HostedWorld::Clock::time_point::max()); });
+  }
+}
+
+absl::Status Engine::Close() {
+  log_thread_ = {};
+  return data_ ? data_->Close() : absl::OkStatus();
+}
+
+std::shared_ptr<State> Engine::state() const {
+  const std::lock_guard lock(state_mutex_);
+  return state_;
+}
+
+absl::Status Engine::CheckReadable() const {
+  if (readable_) return absl::OkStatus();
+  return Error(Reason::kUnavailable, "this replica has not yet synced with ", options_.follow);
+}
+
+absl::Status Engine::CheckWritable() const {
+  if (primary_) return journal_.CheckWritable();
+  return WithDetail(
+      Error(Reason::kNotPrimary, "this is a read-only replica; the primary is ", options_.follow),
+      kPrimaryDetail, options_.follow);
+}
+
+absl::Status Engine::AppendToCatalog(Record record) {
+  SLOTSTORE_ASSIGN_OR_RETURN(const RecordPtr appended, journal_.Append(std::move(record)));
+  return state()->Apply(*appended, State::Source::kUnconfirmed);
+}
+
+absl::Status Engine::ApplyFromPrimary(Record record) {
+  if (record.position() != journal_.last() + 1) {
+    return Error(Reason::kCannotFollow, "the primary sent record ", record.position(), " after ",
+                 journal_.last());
+  }
+  if (!journal_.CheckWritable().ok()) FlushLog();
+  SLOTSTORE_RETURN_IF_ERROR(journal_.CheckWritable());
+  // Applied first, so that a record that cannot be applied never reaches the log.
+  const std::lock_guard lock(catalog_mutex_);
+  SLOTSTORE_RETURN_IF_ERROR(state()->Apply(record, State::Source::kUnconfirmed));
+  return journal_.Append(std::move(record)).status();
+}
+
+absl::Status Engine::MarkAccepted() {
+  if (readable_) return absl::OkStatus();
+  SLOTSTORE_RETURN_IF_ERROR(RecordMode(true));
+  readable_ = true;
+  return absl::OkStatus();
+}
+
+absl::Status Engine::Replace(std::shared_ptr<State> state, uint64_t position, SnapshotFile* file) {
+  const std::lock_guard replace_lock(replace_mutex_);
+  SLOTSTORE_RETURN_IF_ERROR(journal_.failure());
+  if (data_) {
+    writer_->Flush();
+    SLOTSTORE_RETURN_IF_ERROR(writer_->Check(data_->ReplaceAllWith(*file)));
+    SLOTSTORE_RETURN_IF_ERROR(RecordMode(true));
+  }
+  readable_ = false;
+  {
+    const std::lock_guard catalog_lock(catalog_mutex_);
+    std::unique_lock state_lock(state_mutex_);
+    state_.swap(state);
+    state_lock.unlock();
+    journal_.Reset(position, data_.get());
+  }
+  readable_ = true;
+  for (const WorldPtr& old : state->Worlds()) {
+    old->RunAndWait([&] { old->Tend(HostedWorld::Clock::time_point::max()); });
+  }
+  return absl::OkStatus();
+}
+
+absl::Status Engine::KeepSnapshot(const State& state, SnapshotFile& file) {
+  const std::lock_guard lock(replace_mutex_);
+  if (this->state().get() != &state) {
+    return Error(Reason::kUnavailable, "the replica has replaced its data");
+  }
+  return data_->Commit(file);
+}
+
+}  // namespace slotstore::internal

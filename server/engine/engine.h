@@ -1,0 +1,106 @@
+#pragma once
+
+#include <atomic>
+#include <cstdint>
+#include <memory>
+#include <mutex>
+#include <string>
+#include <thread>
+
+#include <absl/status/statusor.h>
+
+#include "slotstore/core/contract/limits.h"
+#include "slotstore/server/engine/journal.h"
+#include "slotstore/server/engine/log_writer.h"
+#include "slotstore/server/engine/state.h"
+#include "slotstore/server/metrics/metrics.h"
+#include "slotstore/server/storage/data_directory.h"
+
+namespace slotstore::internal {
+
+struct EngineOptions {
+  Durability durability = Durability::kSync;
+  size_t history_bytes = 8 * limits::kMiB;
+  size_t max_memory_bytes = 0;  // 0 is no limit
+  // The least log between two snapshots, and how much older log is kept for those who fall behind.
+  size_t log_bytes = 16 * limits::kMiB;
+  std::string follow;               // the primary's address, on a replica
+  std::string name;                 // this server's, as a replica
+  std::string synchronous_replica;  // whom this server waits for, as a primary
+};
+
+// A server without its network: the state, the journal and the disk, kept in step through
+// recovery, replication and promotion. Thread-safe.
+class Engine {
+ public:
+  // Recovers what `directory` holds, or with null keeps everything in memory only. A directory
+  // that is damaged is left as it is.
+  static absl::StatusOr<std::unique_ptr<Engine>> Open(EngineOptions options, Directory* directory,
+                                                      Metrics& metrics);
+  ~Engine();
+
+  // Without the thread, records are stored only by FlushLog.
+  void StartLogThread();
+  void FlushLog();
+  // Stores what was accepted, refuses the rest, and answers every parked call.
+  void Stop();
+  // After Stop: marks the log as complete.
+  absl::Status Close();
+
+  const EngineOptions& options() const { return options_; }
+  Metrics& metrics() const { return metrics_; }
+  Journal& journal() { return journal_; }
+  DataDirectory* data() const { return data_.get(); }
+  // A replica's is replaced by a full resync.
+  std::shared_ptr<State> state() const;
+  bool primary() const { return primary_; }
+  bool stopping() const { return stopping_; }
+  // UNAVAILABLE on a replica that has nothing to show yet.
+  absl::Status CheckReadable() const;
+  absl::Status CheckWritable() const;
+
+  // Whoever holds this sees the same worlds and epochs in the state as in the journal.
+  std::mutex& catalog_mutex() { return catalog_mutex_; }
+  // With catalog_mutex held: logs and applies a record that creates or drops a world.
+  absl::Status AppendToCatalog(Record record);
+
+  // A replica's side, from one thread. After an error other than UNAVAILABLE it cannot go on.
+  absl::Status ApplyFromPrimary(Record record);
+  // The primary has accepted this replica's log as a prefix of its own.
+  absl::Status MarkAccepted();
+  // Swaps in a state built from the primary's snapshot; `file` holds the same, or is null.
+  absl::Status Replace(std::shared_ptr<State> state, uint64_t position, SnapshotFile* file);
+  // Once nothing follows any more. Returns whether the worlds got new history ids.
+  absl::StatusOr<bool> Promote();
+
+  // Keeps a finished snapshot of `state`, unless that state has been replaced meanwhile.
+  absl::Status KeepSnapshot(const State& state, SnapshotFile& file);
+
+ private:
+  Engine(EngineOptions options, Metrics& metrics);
+  absl::StatusOr<Survey> Recover(Directory& directory);
+  absl::Status BeginEpoch(bool promotion, bool lossy);
+  bool PromotionIsLossy() const;
+  absl::Status RecordMode(bool replica);
+
+  const EngineOptions options_;
+  Metrics& metrics_;
+  std::unique_ptr<DataDirectory> data_;
+  Journal journal_;
+  std::unique_ptr<LogWriter> writer_;
+
+  mutable std::mutex state_mutex_;
+  std::shared_ptr<State> state_;
+  std::mutex catalog_mutex_;
+  std::mutex replace_mutex_;
+  std::atomic<bool> primary_ = false;
+  std::atomic<bool> readable_ = false;
+  std::atomic<bool> stopping_ = false;
+  std::jthread log_thread_;
+};
+
+// Random and never 0.
+uint64_t NewId();
+Record NewWorldRecord(std::string_view name);
+
+}  // namespace slotstore::internal

@@ -1,0 +1,135 @@
+#include "slotstore/server/engine/hosted_world.h"
+
+#include <algorithm>
+
+#include "slotstore/core/contract/limits.h"
+#include "slotstore/core/world/compactor.h"
+
+namespace slotstore::internal {
+
+HostedWorld::HostedWorld(const Record& created, const Journal& journal,
+                         std::shared_ptr<std::atomic<int64_t>> total_bytes)
+    : id_(created.world_id()),
+      name_(created.world_created().name()),
+      journal_(journal),
+      total_bytes_(std::move(total_bytes)),
+      world_(created.world_created().revision()),
+      history_id_(created.world_created().history_id()),
+      position_(created.position()) {
+  Publish();
+}
+
+HostedWorld::~HostedWorld() { *total_bytes_ -= static_cast<int64_t>(published_.memory_bytes); }
+
+void HostedWorld::Run(Task task) {
+  // The last other owner may let go from inside a task.
+  const std::shared_ptr<HostedWorld> keep = shared_from_this();
+  strand_.Run([this, task = std::move(task)]() mutable {
+    Settle();
+    task();
+  });
+}
+
+void HostedWorld::RunAndWait(absl::FunctionRef<void()> task) {
+  const std::shared_ptr<HostedWorld> keep = shared_from_this();
+  strand_.RunAndWait([&] {
+    Settle();
+    task();
+  });
+}
+
+void HostedWorld::SamplePools(Sample& sample) const {
+  const std::lock_guard lock(gauges_mutex_);
+  for (const auto& gauge : gauges_) {
+    if (sample.pools.size() < limits::kPoolsWithMetrics) {
+      sample.pools.push_back({name_, gauge->name, gauge->max_objects, gauge->stats.Load()});
+    } else {
+      ++sample.pools_left_out;
+    }
+  }
+}
+
+void HostedWorld::FillHeader(v1::Header& header) const {
+  header.set_revision(world_.revision());
+  header.set_history_id(history_id_);
+}
+
+void HostedWorld::Advance(uint64_t position, std::optional<Undo> undo, uint64_t history_id) {
+  if (position > journal_.reached(Horizon::kStored)) {
+    unconfirmed_.push_back({position, position_, history_id_, std::move(undo)});
+  }
+  position_ = position;
+  history_id_ = history_id;
+  WakeWaiters(Clock::time_point::min());
+  Publish();
+}
+
+void HostedWorld::AwaitRevision(uint64_t revision, Clock::time_point deadline, Task task) {
+  waiters_.push_back({revision, deadline, std::move(task)});
+  Publish();
+}
+
+void HostedWorld::Tend(Clock::time_point now) {
+  WakeWaiters(now);
+  Publish();
+}
+
+void HostedWorld::Publish() {
+  const auto& pools = world_.pools();
+  const bool same_pools = std::equal(
+      pools.begin(), pools.end(), gauges_.begin(), gauges_.end(), [](auto& pool, auto& gauge) {
+        return pool->description().name() == gauge->name &&
+               pool->description().max_objects() == gauge->max_objects;
+      });
+  std::unique_lock lock(gauges_mutex_, std::defer_lock);
+  if (!same_pools) {
+    lock.lock();
+    gauges_.clear();
+    for (const auto& pool : pools) {
+      PoolGauge& gauge = *gauges_.emplace_back(std::make_unique<PoolGauge>());
+      gauge.name = pool->description().name();
+      gauge.max_objects = pool->description().max_objects();
+    }
+  }
+  for (size_t i = 0; i < pools.size(); ++i) gauges_[i]->stats.Store(pools[i]->stats());
+
+  const size_t memory_bytes = world_.memory_bytes();
+  if (memory_bytes != published_.memory_bytes) {
+    *total_bytes_ += static_cast<int64_t>(memory_bytes - published_.memory_bytes);
+  }
+  published_ = {.revision = world_.revision(),
+                .history_id = history_id_,
+                .position = position_,
+                .memory_bytes = memory_bytes,
+                .publications = published_.publications + 1,
+                .wasteful = Wasteful(world_),
+                .needs_tending = !unconfirmed_.empty() || !waiters_.empty()};
+  summary_.Store(published_);
+}
+
+void HostedWorld::Settle() {
+  if (unconfirmed_.empty()) return;
+  // In this order: once the journal has failed, what is stored no longer moves.
+  const bool failed = journal_.failed();
+  const uint64_t stored = journal_.reached(Horizon::kStored);
+  while (!unconfirmed_.empty() && unconfirmed_.front().position <= stored) unconfirmed_.pop_front();
+  if (!failed) return;
+  for (; !unconfirmed_.empty(); unconfirmed_.pop_back()) {
+    Unconfirmed& lost = unconfirmed_.back();
+    if (lost.undo) world_.Revert(*std::move(lost.undo));
+    position_ = lost.position_before;
+    history_id_ = lost.history_id_before;
+  }
+  Publish();
+}
+
+void HostedWorld::WakeWaiters(Clock::time_point now) {
+  // The strand is ours, so Run only queues and the list holds still.
+  std::erase_if(waiters_, [&](Waiter& waiter) {
+    if (waiter.revision > world_.revision() && waiter.deadline > now) return false;
+    Run(std::move(waiter.task));
+    return true;
+  });
+}
+
+}  // namespace slotstore::internal

@@ -1,0 +1,110 @@
+#pragma once
+
+#include <atomic>
+#include <chrono>
+#include <cstdint>
+#include <deque>
+#include <memory>
+#include <mutex>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "slotstore/core/memory/seqlock.h"
+#include "slotstore/core/world/world.h"
+#include "slotstore/server/engine/journal.h"
+#include "slotstore/server/engine/strand.h"
+#include "slotstore/server/metrics/exporter.h"
+#include "slotstore/v1/envelope.pb.h"
+
+namespace slotstore::internal {
+
+// A world on a server: who may touch it, how far its state is ahead of the disk, and the figures
+// that other threads may read.
+class HostedWorld : public std::enable_shared_from_this<HostedWorld> {
+ public:
+  using Clock = std::chrono::steady_clock;
+
+  struct Summary {
+    uint64_t revision = 0;
+    uint64_t history_id = 0;
+    uint64_t position = 0;
+    uint64_t memory_bytes = 0;
+    uint64_t publications = 0;
+    bool wasteful = false;
+    bool needs_tending = false;  // it holds undo records or waiting reads
+  };
+
+  // `total_bytes` is the sum over all worlds, which this one keeps its share of up to date.
+  HostedWorld(const Record& created, const Journal& journal,
+              std::shared_ptr<std::atomic<int64_t>> total_bytes);
+  ~HostedWorld();
+
+  // From any thread. A task has the world to itself, and never sees a write that the log has failed
+  // to store.
+  void Run(Task task);
+  void RunAndWait(absl::FunctionRef<void()> task);
+  uint64_t id() const { return id_; }
+  const std::string& name() const { return name_; }
+  Summary summary() const { return summary_.Load(); }
+  void SamplePools(Sample& sample) const;
+  // The position of the record that dropped the world; 0 while it exists.
+  std::atomic<uint64_t> dropped_at = 0;
+
+  // The rest only inside a task.
+  World& world() { return world_; }
+  uint64_t history_id() const { return history_id_; }
+  // The last record that the state reflects. Nothing read here is shown until that is released.
+  uint64_t position() const { return position_; }
+  void FillHeader(v1::Header& header) const;
+
+  // Notes that the state now reflects the record at `position`, keeping what is needed to take it
+  // back until it is stored.
+  void Advance(uint64_t position, std::optional<Undo> undo, uint64_t history_id);
+  // Runs `task` as a task of its own once the world has reached `revision`, or at the first Tend
+  // after `deadline`.
+  void AwaitRevision(uint64_t revision, Clock::time_point deadline, Task task);
+  void Tend(Clock::time_point now);
+  // Brings summary() and the pools' samples up to date.
+  void Publish();
+
+ private:
+  struct Unconfirmed {
+    uint64_t position;
+    uint64_t position_before;
+    uint64_t history_id_before;
+    std::optional<Undo> undo;
+  };
+  struct Waiter {
+    uint64_t revision;
+    Clock::time_point deadline;
+    Task task;
+  };
+  struct PoolGauge {
+    std::string name;
+    uint32_t max_objects = 0;
+    Seqlock<PoolStats> stats;
+  };
+
+  void Settle();
+  void WakeWaiters(Clock::time_point now);
+
+  const uint64_t id_;
+  const std::string name_;
+  const Journal& journal_;
+  const std::shared_ptr<std::atomic<int64_t>> total_bytes_;
+  Strand strand_;
+
+  World world_;
+  uint64_t history_id_;
+  uint64_t position_;
+  std::deque<Unconfirmed> unconfirmed_;
+  std::vector<Waiter> waiters_;
+
+  Summary published_;
+  Seqlock<Summary> summary_;
+  mutable std::mutex gauges_mutex_;  // the owner takes it only when the set of pools changes
+  std::vector<std::unique_ptr<PoolGauge>> gauges_;
+};
+
+}  // namespace slotstore::internal

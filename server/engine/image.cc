@@ -1,0 +1,130 @@
+#include "slotstore/server/engine/image.h"
+
+#include <algorithm>
+
+#include "slotstore/core/contract/error.h"
+
+namespace slotstore::internal {
+namespace {
+
+constexpr size_t kBytesPerCall = 256 * limits::kKiB;
+
+Record& AddRecord(std::vector<RecordPtr>& records, uint64_t world_id = 0) {
+  auto record = std::make_shared<Record>();
+  record->set_world_id(world_id);
+  records.push_back(record);
+  return *record;
+}
+
+}  // namespace
+
+Image::Image(std::shared_ptr<State> state, Journal& journal, std::mutex& catalog_mutex,
+             Horizon horizon, std::function<void()> wake)
+    : state_(std::move(state)),
+      journal_(journal),
+      catalog_mutex_(catalog_mutex),
+      horizon_(horizon),
+      wake_(std::move(wake)) {
+  const std::lock_guard lock(catalog_mutex_);
+  tail_position_ = journal_.failed() ? journal_.reached(Horizon::kStored) : journal_.last();
+  cursor_ =
+      std::make_unique<Cursor>(journal_, Cursor::Options{.horizon = horizon,
+                                                         .from_position = tail_position_ + 1,
+                                                         .snapshot_bytes = state_->memory_bytes(),
+                                                         .wake = wake_});
+  lineage_ = state_->lineage();
+  worlds_ = state_->Worlds();
+  std::reverse(worlds_.begin(), worlds_.end());
+  end_position_ = tail_position_;
+}
+
+absl::StatusOr<std::vector<RecordPtr>> Image::Next() {
+  std::vector<RecordPtr> records;
+  switch (stage_) {
+    case Stage::kStart:
+      AddRecord(records).mutable_snapshot_start()->mutable_epochs()->Add(lineage_.epochs().begin(),
+                                                                         lineage_.epochs().end());
+      stage_ = Stage::kWorlds;
+      break;
+    case Stage::kWorlds:
+      SLOTSTORE_RETURN_IF_ERROR(ReadWorlds(records));
+      if (!records.empty()) break;
+      receipts_ = state_->receipts().Save();
+      std::reverse(receipts_.begin(), receipts_.end());
+      if (!journal_.failed()) {
+        const std::lock_guard lock(catalog_mutex_);
+        end_position_ = std::max(end_position_, journal_.last());
+      } else {
+        // Some of them may be for writes that were taken back.
+        return journal_.failure();
+      }
+      stage_ = Stage::kReceipts;
+      [[fallthrough]];
+    case Stage::kReceipts:
+      AddRecord(records).mutable_receipts()->Swap(&receipts_.back());
+      receipts_.pop_back();
+      if (receipts_.empty()) stage_ = Stage::kTail;
+      break;
+    case Stage::kTail:
+      SLOTSTORE_RETURN_IF_ERROR(ReadTail(records));
+      break;
+    case Stage::kDone:
+      break;
+  }
+  return records;
+}
+
+absl::Status Image::ReadWorlds(std::vector<RecordPtr>& records) {
+  for (size_t bytes = 0; bytes < kBytesPerCall && !worlds_.empty();) {
+    HostedWorld& hosted = *worlds_.back();
+    absl::StatusOr<v1::Change> part;
+    hosted.RunAndWait([&] {
+      if (!snapshot_) {
+        snapshot_ =
+            std::make_unique<Snapshot>(hosted.world(), Snapshot::Options{.with_dead_slots = true});
+        included_[hosted.id()] = hosted.position();
+        WorldCreated& created = *AddRecord(records, hosted.id()).mutable_world_created();
+        created.set_name(hosted.name());
+        created.set_history_id(hosted.history_id());
+        created.set_revision(snapshot_->revision());
+      }
+      part = snapshot_->Next();
+    });
+    SLOTSTORE_RETURN_IF_ERROR(part.status());
+    Record& record = AddRecord(records, hosted.id());
+    part->SerializeToString(record.mutable_world_part());
+    bytes += record.world_part().size() + limits::kNameBytes;
+    if (snapshot_->done()) {
+      snapshot_.reset();
+      worlds_.pop_back();
+    }
+  }
+  return absl::OkStatus();
+}
+
+absl::Status Image::ReadTail(std::vector<RecordPtr>& records) {
+  if (journal_.failed() && end_position_ > journal_.reached(Horizon::kStored)) {
+    return journal_.failure();
+  }
+  SLOTSTORE_ASSIGN_OR_RETURN(std::vector<RecordPtr> tail, cursor_->Read(end_position_));
+  for (RecordPtr& record : tail) {
+    tail_position_ = record->position();
+    if (record->has_epoch()) {
+      return Error(Reason::kUnavailable, "a new epoch began during the snapshot");
+    }
+    if (!record->has_change() || record->position() > included_[record->world_id()]) {
+      records.push_back(std::move(record));
+    }
+  }
+  if (tail_position_ < end_position_) {
+    if (!tail.empty()) wake_();
+  } else if (journal_.reached(horizon_) < end_position_) {
+    journal_.When(horizon_, end_position_, [wake = wake_](const absl::Status&) { wake(); });
+  } else {
+    AddRecord(records).mutable_snapshot_end()->set_position(end_position_);
+    stage_ = Stage::kDone;
+  }
+  return absl::OkStatus();
+}
+
+}  // namespace slotstore::internal

@@ -1,0 +1,271 @@
+#include "slotstore/server/engine/journal.h"
+
+#include <algorithm>
+
+#include "slotstore/core/contract/error.h"
+#include "slotstore/core/contract/limits.h"
+#include "slotstore/server/engine/cursor.h"
+
+namespace slotstore::internal {
+namespace {
+
+// What a record's objects take in memory beyond their encoding.
+constexpr size_t kRecordOverheadBytes = 256;
+constexpr size_t kMaxWaiters = 100'000;
+
+absl::Status Stopping() { return Error(Reason::kUnavailable, "the server is stopping"); }
+
+absl::Status Backlogged() {
+  return Error(Reason::kUnavailable,
+               "too much is waiting for the disk or for the synchronous replica");
+}
+
+}  // namespace
+
+template <typename Visit>
+void Journal::ForEachCursor(Visit visit) const {
+  for (const auto& [world_id, cursors] : cursors_) {
+    for (Cursor* cursor : cursors) visit(*cursor);
+  }
+}
+
+void Journal::Restore(Record record) {
+  const std::lock_guard lock(mutex_);
+  if (record.position() != last_ + 1) {
+    recent_.clear();
+    recent_bytes_ = 0;
+  }
+  Remember(std::make_shared<const Record>(std::move(record)));
+  for (auto& reached : reached_) reached = last();
+  unconfirmed_bytes_ = 0;
+  Trim();
+}
+
+void Journal::Reset(uint64_t position, DataDirectory* data) {
+  Answers answers;
+  {
+    const std::lock_guard lock(mutex_);
+    const bool recovered = data_ == nullptr && data != nullptr && position == last_;
+    if (!recovered) {
+      recent_.clear();
+      recent_bytes_ = 0;
+    }
+    data_ = data;
+    last_ = position;
+    for (auto& reached : reached_) reached = position;
+    unconfirmed_bytes_ = 0;
+    ForEachCursor([](Cursor& cursor) { cursor.Lose(); });
+    AnswerWaiters(0, Error(Reason::kUnavailable, "the replica has replaced its data"), answers);
+  }
+  Deliver(std::move(answers));
+}
+
+absl::Status Journal::CheckWritable() const {
+  if (failed_) return failure();
+  if (refusing_) return Stopping();
+  if (unconfirmed_bytes_ > limits::kUnconfirmedBytes) return Backlogged();
+  return absl::OkStatus();
+}
+
+absl::StatusOr<RecordPtr> Journal::Append(Record record) {
+  auto appended = std::make_shared<Record>(std::move(record));
+  Answers answers;
+  bool to_write = false;
+  {
+    const std::lock_guard lock(mutex_);
+    if (failed_) return failure_;
+    if (refusing_) return Stopping();
+    if (appended->position() == 0) appended->set_position(last_ + 1);
+    if (appended->position() != last_ + 1) {
+      return Error(Reason::kCannotFollow, "record ", appended->position(), " came after ", last());
+    }
+    if (appended->has_world_created()) appended->set_world_id(appended->position());
+    Remember(appended);
+    to_write = data_ != nullptr;
+    if (!to_write) Advance(last_, answers);
+  }
+  if (to_write) unwritten_.notify_one();
+  Deliver(std::move(answers));
+  return appended;
+}
+
+absl::Status Journal::failure() const {
+  const std::lock_guard lock(mutex_);
+  return failure_;
+}
+
+Journal::Usage Journal::usage() const {
+  const std::lock_guard lock(mutex_);
+  return {recent_bytes_ - unconfirmed_bytes_, unconfirmed_bytes_};
+}
+
+void Journal::When(Horizon horizon, uint64_t position, Done done) {
+  absl::Status status;
+  if (position > reached(horizon)) {
+    const std::lock_guard lock(mutex_);
+    auto& waiters = waiters_[Index(horizon)];
+    if (position <= reached(horizon)) {
+      status = absl::OkStatus();
+    } else if (failed_ && position > reached(Horizon::kStored)) {
+      status = failure_;
+    } else if (stopped_ || waiters.size() >= kMaxWaiters) {
+      status = stopped_ ? Stopping() : Backlogged();
+    } else {
+      waiters.emplace(position, std::move(done));
+      return;
+    }
+  }
+  done(std::move(status));
+}
+
+void Journal::RequireReplica(std::string name) {
+  const std::lock_guard lock(mutex_);
+  required_replica_ = std::move(name);
+}
+
+void Journal::Acknowledge(const std::string& replica, uint64_t position) {
+  Answers answers;
+  {
+    const std::lock_guard lock(mutex_);
+    if (replica != required_replica_) return;
+    acknowledged_ = std::max(acknowledged_, std::min(position, reached(Horizon::kStored)));
+    Advance(reached(Horizon::kStored), answers);
+  }
+  Deliver(std::move(answers));
+}
+
+bool Journal::WaitForUnwritten(std::chrono::steady_clock::time_point deadline) {
+  std::unique_lock lock(mutex_);
+  unwritten_.wait_until(
+      lock, deadline, [&] { return stopped_ || (!failed_ && last_ > reached(Horizon::kStored)); });
+  return !stopped_;
+}
+
+std::vector<RecordPtr> Journal::Unwritten() const {
+  const std::lock_guard lock(mutex_);
+  std::vector<RecordPtr> records;
+  for (uint64_t position = reached(Horizon::kStored) + 1; !failed_ && position <= last_;
+       ++position) {
+    records.push_back(At(position).record);
+  }
+  return records;
+}
+
+void Journal::MarkStored(uint64_t position) {
+  Answers answers;
+  {
+    const std::lock_guard lock(mutex_);
+    Advance(position, answers);
+  }
+  Deliver(std::move(answers));
+}
+
+void Journal::Fail(const absl::Status& cause) {
+  Answers answers;
+  {
+    const std::lock_guard lock(mutex_);
+    if (failed_) return;
+    failure_ = Error(Reason::kStorageFailed, ErrorText(cause),
+                     "; the server takes no writes until it is restarted");
+    failed_ = true;
+    AnswerWaiters(reached(Horizon::kStored), failure_, answers);
+    ForEachCursor([](Cursor& cursor) { cursor.Wake(); });
+  }
+  Deliver(std::move(answers));
+}
+
+void Journal::RefuseAppends() {
+  const std::lock_guard lock(mutex_);
+  refusing_ = true;
+}
+
+void Journal::Stop() {
+  Answers answers;
+  {
+    const std::lock_guard lock(mutex_);
+    stopped_ = true;
+    AnswerWaiters(0, Stopping(), answers);
+  }
+  unwritten_.notify_all();
+  Deliver(std::move(answers));
+}
+
+uint64_t Journal::FindRevision(uint64_t world_id, uint64_t revision) const {
+  const std::lock_guard lock(mutex_);
+  for (auto entry = recent_.rbegin(); entry != recent_.rend(); ++entry) {
+    const Record& record = *entry->record;
+    if (record.world_id() == world_id && !record.has_world_dropped() &&
+        record.revision() <= revision) {
+      return record.position();
+    }
+  }
+  return std::max(world_id, data_ != nullptr ? data_->first_position() : first_in_memory());
+}
+
+bool Journal::HasLaggingCursor() const {
+  const std::lock_guard lock(mutex_);
+  bool lagging = false;
+  ForEachCursor([&](const Cursor& cursor) { lagging |= cursor.lagging(); });
+  return lagging;
+}
+
+void Journal::Deliver(Answers answers) {
+  for (auto& [done, status] : answers) done(std::move(status));
+}
+
+void Journal::Remember(RecordPtr record) {
+  const size_t bytes = record->ByteSizeLong() + kRecordOverheadBytes;
+  last_ = record->position();
+  recent_.push_back({std::move(record), bytes});
+  recent_bytes_ += bytes;
+  unconfirmed_bytes_ += bytes;
+}
+
+void Journal::Advance(uint64_t stored, Answers& answers) {
+  AdvanceHorizon(Horizon::kStored, stored, answers);
+  AdvanceHorizon(Horizon::kReleased,
+                 required_replica_.empty() ? stored : std::min(stored, acknowledged_), answers);
+  Trim();
+}
+
+void Journal::AdvanceHorizon(Horizon horizon, uint64_t position, Answers& answers) {
+  if (position <= reached(horizon)) return;
+  for (uint64_t next = reached(horizon) + 1; next <= position; ++next) {
+    const Entry& entry = At(next);
+    if (horizon == Horizon::kReleased) unconfirmed_bytes_ -= entry.bytes;
+    const auto offer = [&](Cursor& cursor) { cursor.Offer(horizon, entry); };
+    if (entry.record->has_epoch()) {
+      ForEachCursor(offer);
+      continue;
+    }
+    for (const uint64_t world_id : {uint64_t{0}, entry.record->world_id()}) {
+      const auto found = cursors_.find(world_id);
+      if (found == cursors_.end()) continue;
+      for (Cursor* cursor : found->second) offer(*cursor);
+    }
+  }
+  reached_[Index(horizon)] = position;
+
+  auto& waiters = waiters_[Index(horizon)];
+  while (!waiters.empty() && waiters.begin()->first <= position) {
+    answers.emplace_back(std::move(waiters.extract(waiters.begin()).mapped()), absl::OkStatus());
+  }
+}
+
+void Journal::Trim() {
+  while (recent_bytes_ - unconfirmed_bytes_ > max_history_bytes_) {
+    recent_bytes_ -= recent_.front().bytes;
+    recent_.pop_front();
+  }
+}
+
+void Journal::AnswerWaiters(uint64_t after_position, const absl::Status& status, Answers& answers) {
+  for (auto& waiters : waiters_) {
+    for (auto each = waiters.upper_bound(after_position); each != waiters.end();) {
+      answers.emplace_back(std::move(each->second), status);
+      each = waiters.erase(each);
+    }
+  }
+}
+
+}  // namespace slotstore::internal

@@ -1,0 +1,127 @@
+#pragma once
+
+#include <array>
+#include <atomic>
+#include <chrono>
+#include <condition_variable>
+#include <cstdint>
+#include <deque>
+#include <map>
+#include <mutex>
+#include <string>
+#include <vector>
+
+#include <absl/container/flat_hash_map.h>
+#include <absl/functional/any_invocable.h>
+#include <absl/status/statusor.h>
+
+#include "slotstore/server/storage/data_directory.h"
+
+namespace slotstore::internal {
+
+class Cursor;
+
+using Done = absl::AnyInvocable<void(absl::Status)>;
+
+// How far records have come.
+enum class Horizon {
+  kStored,    // on this server's disk, as far as its durability asks
+  kReleased,  // stored, and held by the synchronous replica if there is one: fit to be shown
+};
+
+// The one order of a server's records. It numbers them, keeps the recent ones in memory, and tells
+// those who wait when they are safe. Thread-safe.
+class Journal {
+ public:
+  struct Usage {
+    size_t history_bytes = 0;
+    size_t unconfirmed_bytes = 0;
+  };
+
+  explicit Journal(size_t history_bytes) : max_history_bytes_(history_bytes) {}
+
+  // During recovery: a record that is already in the log.
+  void Restore(Record record);
+  // Goes on from `position`, all of which is stored. Without `data`, a record counts as stored
+  // when it is appended. Cursors are lost, and waiters told to try again.
+  void Reset(uint64_t position, DataDirectory* data);
+
+  // OK unless the log has failed, the server is stopping, or too much is unconfirmed.
+  absl::Status CheckWritable() const;
+  // Gives the record the next position, or checks that it has that one.
+  absl::StatusOr<RecordPtr> Append(Record record);
+
+  uint64_t last() const { return last_.load(); }
+  uint64_t reached(Horizon horizon) const { return reached_[Index(horizon)].load(); }
+  // Once the log has failed, nothing beyond reached(kStored) ever will be.
+  bool failed() const { return failed_.load(); }
+  absl::Status failure() const;
+  size_t max_history_bytes() const { return max_history_bytes_; }
+  Usage usage() const;
+
+  // Calls `done`, at once or later on any thread: with OK when `position` is within the horizon,
+  // STORAGE_FAILED if it never will be, or UNAVAILABLE.
+  void When(Horizon horizon, uint64_t position, Done done);
+
+  // From now on, records are released only once this replica holds them. Empty waits for none.
+  void RequireReplica(std::string name);
+  void Acknowledge(const std::string& replica, uint64_t position);
+
+  // The log writer's side. WaitForUnwritten returns false once the journal is stopped.
+  bool WaitForUnwritten(std::chrono::steady_clock::time_point deadline);
+  std::vector<RecordPtr> Unwritten() const;
+  void MarkStored(uint64_t position);
+  void Fail(const absl::Status& cause);
+
+  void RefuseAppends();
+  // Answers all who wait, now or later, with UNAVAILABLE.
+  void Stop();
+
+  // A position at or before the record of this revision, if it is still to be had.
+  uint64_t FindRevision(uint64_t world_id, uint64_t revision) const;
+  // Whether some cursor is catching up, and so may need old log.
+  bool HasLaggingCursor() const;
+
+ private:
+  friend class Cursor;
+
+  struct Entry {
+    RecordPtr record;
+    size_t bytes;
+  };
+  using Answers = std::vector<std::pair<Done, absl::Status>>;
+
+  static size_t Index(Horizon horizon) { return static_cast<size_t>(horizon); }
+  static void Deliver(Answers answers);
+
+  // These need mutex_.
+  uint64_t first_in_memory() const { return last_ + 1 - recent_.size(); }
+  const Entry& At(uint64_t position) const { return recent_[position - first_in_memory()]; }
+  void Remember(RecordPtr record);
+  void Advance(uint64_t stored, Answers& answers);
+  void AdvanceHorizon(Horizon horizon, uint64_t position, Answers& answers);
+  void Trim();
+  void AnswerWaiters(uint64_t after_position, const absl::Status& status, Answers& answers);
+  template <typename Visit>
+  void ForEachCursor(Visit visit) const;
+
+  const size_t max_history_bytes_;
+  mutable std::mutex mutex_;
+  std::condition_variable unwritten_;
+  DataDirectory* data_ = nullptr;
+  std::deque<Entry> recent_;  // consecutive, ending at last_; holds all that is not yet released
+  size_t recent_bytes_ = 0;
+  std::atomic<size_t> unconfirmed_bytes_ = 0;
+  std::atomic<uint64_t> last_ = 0;
+  std::array<std::atomic<uint64_t>, 2> reached_{};
+  std::array<std::multimap<uint64_t, Done>, 2> waiters_;
+  absl::flat_hash_map<uint64_t, std::vector<Cursor*>> cursors_;  // by world id; 0 follows all
+  std::string required_replica_;
+  uint64_t acknowledged_ = 0;
+  absl::Status failure_;
+  std::atomic<bool> failed_ = false;
+  std::atomic<bool> refusing_ = false;
+  bool stopped_ = false;
+};
+
+}  // namespace slotstore::internal

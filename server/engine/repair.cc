@@ -1,0 +1,85 @@
+#include "slotstore/server/engine/repair.h"
+
+#include <mutex>
+
+#include "slotstore/core/contract/error.h"
+#include "slotstore/core/world/digest.h"
+#include "slotstore/server/engine/image.h"
+
+namespace slotstore::internal {
+namespace {
+
+// With `salvage`, a change that fails halfway is taken back, so that the state stays whole.
+Findings Load(Directory& directory, State& state, bool salvage) {
+  Findings findings;
+  findings.survey = SurveyDirectory(directory, [&](const Record& record) {
+    return state.Apply(record, salvage && record.has_change() ? State::Source::kUnconfirmed
+                                                              : State::Source::kStored);
+  });
+  if (findings.survey.problem.ok() && findings.survey.segments.empty()) {
+    findings.survey.problem =
+        Error(Reason::kIoError, directory.PathOf(""), " is not a slotstore data directory");
+  }
+  for (const WorldPtr& hosted : state.Worlds()) {
+    hosted->RunAndWait([&] {
+      const World& world = hosted->world();
+      Findings::World& found = findings.worlds.emplace_back();
+      found = {hosted->name(), world.revision(), 0, DigestOf(world)};
+      for (const auto& pool : world.pools()) found.objects += pool->slots().size();
+    });
+  }
+  return findings;
+}
+
+// While loading, every record counts as stored, so that no undo is kept.
+constexpr uint64_t kEverythingStored = UINT64_MAX / 2;
+
+}  // namespace
+
+Findings Verify(Directory& directory) {
+  const Journal journal(0);
+  State state(journal);
+  return Load(directory, state, /*salvage=*/false);
+}
+
+absl::StatusOr<Findings> Repair(Directory& damaged, Directory& target) {
+  SLOTSTORE_ASSIGN_OR_RETURN(const std::vector<std::string> present, target.List());
+  if (!present.empty()) return Error(Reason::kIoError, target.PathOf(""), " is not empty");
+
+  Journal journal(0);
+  journal.Reset(kEverythingStored, nullptr);
+  const auto state = std::make_shared<State>(journal);
+  Findings findings = Load(damaged, *state, /*salvage=*/true);
+  const absl::Status& problem = findings.survey.problem;
+  if (!problem.ok() &&
+      (findings.worlds.empty() || ReasonOf(problem) == Reason::kUnsupportedVersion)) {
+    return WithContext(problem, "nothing can be salvaged");
+  }
+
+  uint64_t position = findings.survey.position;
+  for (const WorldPtr& world : state->Worlds()) position = std::max(position, world->id());
+  Record record;
+  Epoch& epoch = *record.mutable_epoch();
+  epoch.set_id(NewId());
+  epoch.set_store_id(NewId());
+  epoch.set_first_position(++position);
+  epoch.set_lossy(true);
+  SLOTSTORE_RETURN_IF_ERROR(state->Apply(record, State::Source::kStored));
+  journal.Reset(position, nullptr);
+
+  SLOTSTORE_ASSIGN_OR_RETURN(const auto data, DataDirectory::Open(target, {}, UINT64_MAX));
+  SLOTSTORE_ASSIGN_OR_RETURN(const auto file, data->BeginSnapshot());
+  std::mutex catalog_mutex;
+  for (Image image(state, journal, catalog_mutex, Horizon::kStored, [] {}); !image.done();) {
+    SLOTSTORE_ASSIGN_OR_RETURN(const std::vector<RecordPtr> records, image.Next());
+    for (const RecordPtr& each : records) {
+      // A retry must not be told that a write is there when it may have been lost.
+      if (!each->has_receipts()) SLOTSTORE_RETURN_IF_ERROR(file->Add(*each));
+    }
+  }
+  SLOTSTORE_RETURN_IF_ERROR(data->ReplaceAllWith(*file));
+  SLOTSTORE_RETURN_IF_ERROR(data->Close());
+  return findings;
+}
+
+}  // namespace slotstore::internal

@@ -1,0 +1,311 @@
+#include "slotstore/server/engine/requests.h"
+
+#include <algorithm>
+
+#include "slotstore/core/contract/error.h"
+#include "slotstore/core/contract/text.h"
+#include "slotstore/core/world/batch.h"
+#include "slotstore/core/world/read.h"
+
+namespace slotstore::internal {
+namespace {
+
+constexpr auto kRevisionWait = std::chrono::seconds(2);
+constexpr size_t kDefaultPageWorlds = 1000;
+constexpr size_t kMaxPageWorlds = 10'000;
+
+uint64_t UnixMs() {
+  const auto now = std::chrono::system_clock::now().time_since_epoch();
+  return std::chrono::duration_cast<std::chrono::milliseconds>(now).count();
+}
+
+// Nothing if the request has no id.
+absl::StatusOr<std::optional<Receipt>> ReceiptFor(std::string_view world,
+                                                  std::string_view request_id,
+                                                  std::string_view content) {
+  if (request_id.empty()) return std::nullopt;
+  if (request_id.size() > limits::kNameBytes) {
+    return Error(Reason::kLimitExceeded, "the request id is ", request_id.size(),
+                 " bytes long; the limit is ", limits::kNameBytes);
+  }
+  return Receipts::For(WorldOrDefault(world), request_id, content, UnixMs());
+}
+
+// What a batch asks, without the fields that may differ between its attempts.
+std::string ContentOf(const v1::CommitRequest& request) {
+  std::string content;
+  if (request.request_id().empty()) return content;
+  for (const v1::Operation& operation : request.operations()) operation.AppendToString(&content);
+  for (const v1::Guard& guard : request.guards()) guard.AppendToString(&content);
+  return content;
+}
+
+absl::StatusOr<std::optional<Receipt>> FindEarlier(State& state,
+                                                   const std::optional<Receipt>& receipt,
+                                                   uint32_t retry_age_ms) {
+  if (!receipt) return std::nullopt;
+  return state.receipts().Find(*receipt, retry_age_ms);
+}
+
+absl::Status CheckHistory(const HostedWorld& world, uint64_t history_id) {
+  if (history_id == 0 || history_id == world.history_id()) return absl::OkStatus();
+  return Error(Reason::kHistoryChanged, "world ", Quote(world.name()),
+               " may have lost writes or was created anew, so its old handles are void");
+}
+
+absl::Status NotYetAt(uint64_t revision) {
+  return Error(Reason::kUnavailable, "this server has not yet reached revision ", revision);
+}
+
+}  // namespace
+
+struct Requests::Call {
+  Scope scope;
+  Reader task;
+  Done done;
+  bool writes = false;
+  bool waited = false;
+};
+
+void Requests::Read(const Scope& scope, Reader reader, Done done) {
+  Dispatch(std::make_unique<Call>(Call{scope, std::move(reader), std::move(done)}));
+}
+
+void Requests::Dispatch(std::unique_ptr<Call> call) {
+  const absl::Status allowed = call->writes ? engine_.CheckWritable() : engine_.CheckReadable();
+  if (!allowed.ok()) return call->done(allowed);
+  const std::string_view name = WorldOrDefault(call->scope.world);
+  const State::Lookup lookup = engine_.state()->Find(name);
+  if (lookup.world) {
+    HostedWorld* world = lookup.world.get();
+    world->Run(
+        [this, world, call = std::move(call)]() mutable { RunInWorld(*world, std::move(call)); });
+  } else if (call->scope.min_revision > 0 && !engine_.primary()) {
+    call->done(NotYetAt(call->scope.min_revision));
+  } else {
+    AnswerAt(lookup.catalog_position, WorldNotFound(name), std::move(call));
+  }
+}
+
+void Requests::RunInWorld(HostedWorld& world, std::unique_ptr<Call> call) {
+  if (const uint64_t dropped_at = world.dropped_at) {
+    return AnswerAt(dropped_at, WorldNotFound(world.name()), std::move(call));
+  }
+  absl::Status status = CheckHistory(world, call->scope.history_id);
+  const uint64_t wanted = call->scope.min_revision;
+  if (status.ok() && wanted > world.world().revision()) {
+    if (call->waited || engine_.stopping()) return call->done(NotYetAt(wanted));
+    call->waited = true;
+    return world.AwaitRevision(
+        wanted, HostedWorld::Clock::now() + kRevisionWait,
+        [this, keep = world.shared_from_this(), call = std::move(call)]() mutable {
+          RunInWorld(*keep, std::move(call));
+        });
+  }
+  if (status.ok()) status = call->task(world);
+  AnswerAt(std::max(world.position(), world.dropped_at.load()), std::move(status), std::move(call));
+}
+
+void Requests::AnswerAt(uint64_t position, absl::Status status, std::unique_ptr<Call> call) {
+  engine_.journal().When(Horizon::kReleased, position,
+                         [this, status = std::move(status),
+                          call = std::move(call)](const absl::Status& outcome) mutable {
+                           if (ReasonOf(outcome) == Reason::kStorageFailed)
+                             return Dispatch(std::move(call));
+                           call->done(outcome.ok() ? std::move(status) : outcome);
+                         });
+}
+
+void Requests::AnswerWriteAt(uint64_t position, absl::Status status, Done done) {
+  engine_.journal().When(
+      Horizon::kReleased, position,
+      [status = std::move(status), done = std::move(done)](const absl::Status& outcome) mutable {
+        done(outcome.ok() ? std::move(status) : outcome);
+      });
+}
+
+void Requests::Get(const v1::GetRequest& request, size_t max_bytes, v1::GetResponse& response,
+                   Done done) {
+  const auto reader = [this, &request, max_bytes, &response](HostedWorld& hosted) {
+    response.Clear();
+    hosted.FillHeader(*response.mutable_header());
+    SLOTSTORE_RETURN_IF_ERROR(internal::Get(hosted.world(), request, max_bytes, response));
+    if (request.allow_missing()) {
+      const auto missing = std::count(response.revisions().begin(), response.revisions().end(), 0);
+      if (missing > 0) engine_.metrics().stale_lookups.Increment(static_cast<double>(missing));
+    }
+    return absl::OkStatus();
+  };
+  Read(Scope::Of(request), reader, std::move(done));
+}
+
+void Requests::List(const v1::ListRequest& request, v1::ListResponse& response, Done done) {
+  const auto reader = [&request, &response](HostedWorld& hosted) {
+    response.Clear();
+    hosted.FillHeader(*response.mutable_header());
+    return internal::List(hosted.world(), request, response);
+  };
+  Read(Scope::Of(request), reader, std::move(done));
+}
+
+void Requests::Commit(v1::CommitRequest& request, v1::CommitResponse& response, Done done) {
+  auto receipt = ReceiptFor(request.world(), request.request_id(), ContentOf(request));
+  if (!receipt.ok()) return done(receipt.status());
+  auto task = [this, &request, &response,
+               receipt = *std::move(receipt)](HostedWorld& hosted) mutable {
+    return CommitIn(hosted, request, std::move(receipt), response);
+  };
+  Dispatch(
+      std::make_unique<Call>(Call{Scope::Of(request), std::move(task), std::move(done), true}));
+}
+
+absl::Status Requests::CommitIn(HostedWorld& hosted, v1::CommitRequest& request,
+                                std::optional<Receipt> receipt, v1::CommitResponse& response) {
+  // A receipt may belong to a write that a failed log has just taken back.
+  if (engine_.journal().failed()) return engine_.journal().failure();
+  const std::shared_ptr<State> state = engine_.state();
+  SLOTSTORE_ASSIGN_OR_RETURN(const auto earlier,
+                             FindEarlier(*state, receipt, request.retry_age_ms()));
+  if (earlier) {
+    Receipts::ReadAnswer(*earlier, response);
+    // The write survived, so its handles hold under the history that the world has now.
+    response.mutable_header()->set_history_id(hosted.history_id());
+    return absl::OkStatus();
+  }
+
+  GrowthLimit limit;
+  const size_t max_memory = engine_.options().max_memory_bytes;
+  const size_t memory_left = max_memory - std::min(max_memory, state->memory_bytes());
+  const bool memory_bound = max_memory != 0 && memory_left < limit.bytes;
+  if (memory_bound) limit = {memory_left, "--max-memory"};
+  absl::StatusOr<Committed> committed = internal::Commit(hosted.world(), request, limit);
+  if (!committed.ok()) {
+    if (memory_bound && ErrorDetail(committed.status(), kLimitDetail)) {
+      engine_.metrics().memory_refusals.Increment();
+    }
+    hosted.Publish();
+    return committed.status();
+  }
+  response = std::move(committed->response);
+  hosted.FillHeader(*response.mutable_header());
+  if (committed->change.effects().empty()) return absl::OkStatus();
+
+  Record record;
+  record.set_world_id(hosted.id());
+  record.set_revision(committed->change.revision());
+  committed->change.SerializeToString(record.mutable_change());
+  if (receipt) {
+    Receipts::WriteAnswer(response, *receipt);
+    *record.mutable_receipt() = *std::move(receipt);
+  }
+  const absl::StatusOr<RecordPtr> appended = engine_.journal().Append(std::move(record));
+  if (!appended.ok()) {
+    hosted.world().Revert(std::move(committed->undo));
+    return appended.status();
+  }
+  if ((*appended)->has_receipt()) state->receipts().Add((*appended)->receipt());
+  hosted.Advance((*appended)->position(), std::move(committed->undo), hosted.history_id());
+  return absl::OkStatus();
+}
+
+void Requests::CreateWorld(const v1::CreateWorldRequest& request, v1::CreateWorldResponse& response,
+                           Done done) {
+  if (absl::Status allowed = engine_.CheckWritable(); !allowed.ok()) return done(allowed);
+  std::unique_lock lock(engine_.catalog_mutex());
+  absl::Status status = CreateWorldNow(request, *response.mutable_header());
+  const uint64_t position = engine_.journal().last();
+  lock.unlock();
+  AnswerWriteAt(position, std::move(status), std::move(done));
+}
+
+absl::Status Requests::CreateWorldNow(const v1::CreateWorldRequest& request, v1::Header& header) {
+  SLOTSTORE_RETURN_IF_ERROR(CheckName("world", request.world()));
+  const std::shared_ptr<State> state = engine_.state();
+  SLOTSTORE_ASSIGN_OR_RETURN(auto receipt,
+                             ReceiptFor(request.world(), request.request_id(), "create"));
+  SLOTSTORE_ASSIGN_OR_RETURN(const auto earlier,
+                             FindEarlier(*state, receipt, request.retry_age_ms()));
+  if (earlier) {
+    header.set_history_id(earlier->history_id());
+    return absl::OkStatus();
+  }
+  if (state->Find(request.world()).world) {
+    return Error(Reason::kWorldExists, "there is already a world named ", Quote(request.world()));
+  }
+  if (state->world_count() >= limits::kWorlds) {
+    return Error(Reason::kLimitExceeded, "the server holds its limit of ", limits::kWorlds,
+                 " worlds");
+  }
+  const size_t max_memory = engine_.options().max_memory_bytes;
+  if (max_memory != 0 && state->memory_bytes() >= max_memory) {
+    engine_.metrics().memory_refusals.Increment();
+    return Error(Reason::kLimitExceeded, "the server is at its --max-memory of ", max_memory,
+                 " bytes");
+  }
+  Record record = NewWorldRecord(request.world());
+  header.set_history_id(record.world_created().history_id());
+  if (receipt) {
+    receipt->set_history_id(header.history_id());
+    *record.mutable_receipt() = *std::move(receipt);
+  }
+  return engine_.AppendToCatalog(std::move(record));
+}
+
+void Requests::DropWorld(const v1::DropWorldRequest& request, Done done) {
+  absl::Status status = engine_.CheckWritable();
+  status.Update(CheckName("world", request.world()));
+  auto receipt = ReceiptFor(request.world(), request.request_id(), "drop");
+  status.Update(receipt.status());
+  if (!status.ok()) return done(status);
+
+  // The receipt is looked up last, since the first attempt may be ahead of us in the world's queue.
+  auto finish = [this, &request, receipt = *receipt,
+                 done = std::move(done)](absl::Status result) mutable {
+    const auto earlier = FindEarlier(*engine_.state(), receipt, request.retry_age_ms());
+    const bool applied_before = earlier.ok() && *earlier && !engine_.journal().failed();
+    if (result.ok() || !applied_before) return done(std::move(result));
+    AnswerWriteAt(engine_.journal().last(), absl::OkStatus(), std::move(done));
+  };
+  auto task = [this, &request, receipt = *receipt](HostedWorld& hosted) -> absl::Status {
+    SLOTSTORE_ASSIGN_OR_RETURN(const auto earlier,
+                               FindEarlier(*engine_.state(), receipt, request.retry_age_ms()));
+    if (earlier) return engine_.journal().failure();
+    Record record;
+    record.set_world_id(hosted.id());
+    record.mutable_world_dropped();
+    if (receipt) *record.mutable_receipt() = *receipt;
+    hosted.Tend(HostedWorld::Clock::time_point::max());
+    const std::lock_guard lock(engine_.catalog_mutex());
+    return engine_.AppendToCatalog(std::move(record));
+  };
+  Dispatch(
+      std::make_unique<Call>(Call{Scope::Of(request), std::move(task), std::move(finish), true}));
+}
+
+void Requests::ListWorlds(const v1::ListWorldsRequest& request, v1::ListWorldsResponse& response,
+                          Done done) {
+  if (absl::Status allowed = engine_.CheckReadable(); !allowed.ok()) return done(allowed);
+  const size_t page_size = request.page_size() == 0
+                               ? kDefaultPageWorlds
+                               : std::min<size_t>(request.page_size(), kMaxPageWorlds);
+  const std::shared_ptr<State> state = engine_.state();
+  const std::vector<WorldPtr> worlds = state->Worlds(request.after(), page_size + 1);
+  uint64_t position = state->catalog_position();
+  response.set_more(worlds.size() > page_size);
+  for (size_t i = 0; i < std::min(worlds.size(), page_size); ++i) {
+    if (engine_.journal().failed()) worlds[i]->Run([] {});  // takes back what was not stored
+    const HostedWorld::Summary summary = worlds[i]->summary();
+    v1::World& world = *response.add_worlds();
+    world.set_name(worlds[i]->name());
+    world.set_revision(summary.revision);
+    world.set_history_id(summary.history_id);
+    position = std::max(position, summary.position);
+  }
+  engine_.journal().When(
+      Horizon::kReleased, position, [done = std::move(done)](const absl::Status& outcome) mutable {
+        // Asking again gives what was stored.
+        done(outcome.ok() ? outcome : Error(Reason::kUnavailable, ErrorText(outcome)));
+      });
+}
+
+}  // namespace slotstore::internal

@@ -1,0 +1,65 @@
+#pragma once
+
+#include <chrono>
+#include <cstdint>
+#include <memory>
+#include <string_view>
+
+#include <absl/functional/any_invocable.h>
+
+#include "slotstore/server/engine/engine.h"
+#include "slotstore/v1/batch.pb.h"
+#include "slotstore/v1/worlds.pb.h"
+
+namespace slotstore::internal {
+
+// Which world a request is for, and what it demands of it.
+struct Scope {
+  template <typename Request>
+  static Scope Of(const Request& request) {
+    Scope scope{request.world(), request.history_id()};
+    if constexpr (requires { request.min_revision(); }) scope.min_revision = request.min_revision();
+    return scope;
+  }
+
+  std::string_view world;
+  uint64_t history_id = 0;
+  uint64_t min_revision = 0;
+};
+
+// Clients' requests. None waits: each calls `done`, at once or later on any thread, when all that
+// its answer shows has been released. Until then the request and the response must stay alive.
+class Requests {
+ public:
+  // Runs with the world to itself. If the log fails it runs again, on what was stored.
+  using Reader = absl::AnyInvocable<absl::Status(HostedWorld&)>;
+
+  explicit Requests(Engine& engine) : engine_(engine) {}
+
+  void Read(const Scope& scope, Reader reader, Done done);
+  void Get(const v1::GetRequest& request, size_t max_bytes, v1::GetResponse& response, Done done);
+  void List(const v1::ListRequest& request, v1::ListResponse& response, Done done);
+  // Uses up the request.
+  void Commit(v1::CommitRequest& request, v1::CommitResponse& response, Done done);
+
+  void CreateWorld(const v1::CreateWorldRequest& request, v1::CreateWorldResponse& response,
+                   Done done);
+  void DropWorld(const v1::DropWorldRequest& request, Done done);
+  void ListWorlds(const v1::ListWorldsRequest& request, v1::ListWorldsResponse& response,
+                  Done done);
+
+ private:
+  struct Call;
+
+  void Dispatch(std::unique_ptr<Call> call);
+  void RunInWorld(HostedWorld& world, std::unique_ptr<Call> call);
+  void AnswerAt(uint64_t position, absl::Status status, std::unique_ptr<Call> call);
+  void AnswerWriteAt(uint64_t position, absl::Status status, Done done);
+  absl::Status CommitIn(HostedWorld& hosted, v1::CommitRequest& request,
+                        std::optional<Receipt> receipt, v1::CommitResponse& response);
+  absl::Status CreateWorldNow(const v1::CreateWorldRequest& request, v1::Header& header);
+
+  Engine& engine_;
+};
+
+}  // namespace slotstore::internal

@@ -1,0 +1,188 @@
+#include "slotstore/server/engine/state.h"
+
+#include <xxhash.h>
+
+#include "slotstore/core/contract/error.h"
+#include "slotstore/core/contract/text.h"
+
+namespace slotstore::internal {
+namespace {
+
+// Derived rather than random, so that every replica arrives at the same one.
+uint64_t NextHistoryId(uint64_t history_id, const Epoch& epoch) {
+  return XXH3_64bits_withSeed(&history_id, sizeof(history_id), epoch.id()) | 1;
+}
+
+}  // namespace
+
+absl::Status WorldNotFound(std::string_view name) {
+  return Error(Reason::kWorldNotFound, "there is no world named ", Quote(name));
+}
+
+absl::Status State::Apply(const Record& record, Source source) {
+  switch (record.kind_case()) {
+    case Record::kChange:
+    case Record::kWorldPart:
+      SLOTSTORE_RETURN_IF_ERROR(ApplyChange(record, source));
+      break;
+    case Record::kWorldCreated:
+    case Record::kWorldDropped:
+    case Record::kEpoch:
+      SLOTSTORE_RETURN_IF_ERROR(ApplyToCatalog(record, source));
+      if (record.has_epoch()) ApplyEpoch(record.epoch());
+      break;
+    case Record::kSnapshotStart: {
+      const std::lock_guard lock(mutex_);
+      for (const Epoch& epoch : record.snapshot_start().epochs()) lineage_.Add(epoch);
+      break;
+    }
+    case Record::kReceipts:
+      return receipts_.Load(record.receipts());
+    case Record::kSnapshotEnd:
+      break;
+    case Record::KIND_NOT_SET:
+      return Error(Reason::kUnsupportedVersion, "a record comes from a newer release");
+  }
+  if (record.has_receipt()) receipts_.Add(record.receipt());
+  return absl::OkStatus();
+}
+
+absl::Status State::ApplyChange(const Record& record, Source source) {
+  SLOTSTORE_ASSIGN_OR_RETURN(const WorldPtr hosted, WorldWithId(record.world_id()));
+  v1::Change change;
+  if (!change.ParseFromString(record.has_change() ? record.change() : record.world_part())) {
+    return Error(Reason::kInvalidRequest, "a change cannot be decoded");
+  }
+  absl::Status status;
+  hosted->RunAndWait([&] {
+    World& world = hosted->world();
+    if (change.revision() != world.revision() + (record.has_change() ? 1 : 0)) {
+      status = Error(Reason::kRevisionMismatch, "world ", Quote(hosted->name()), " is at revision ",
+                     world.revision(), ", but the record has revision ", change.revision());
+      return;
+    }
+    std::optional<Undo> undo;
+    if (source == Source::kUnconfirmed) undo.emplace();
+    status = world.Apply(change, undo ? &*undo : nullptr);
+    if (!status.ok()) return;
+    // A position of 0 is within every horizon.
+    hosted->Advance(source == Source::kStored ? 0 : record.position(), std::move(undo),
+                    hosted->history_id());
+  });
+  return status;
+}
+
+absl::Status State::ApplyToCatalog(const Record& record, Source source) {
+  WorldPtr world;
+  if (record.has_world_dropped()) {
+    SLOTSTORE_ASSIGN_OR_RETURN(world, WorldWithId(record.world_id()));
+  } else if (record.has_world_created()) {
+    world = std::make_shared<HostedWorld>(record, journal_, memory_bytes_);
+  }
+  const std::lock_guard lock(mutex_);
+  if (record.has_world_dropped()) {
+    world->dropped_at = record.position();
+    Erase(*world);
+  } else if (world) {
+    if (by_name_.contains(world->name()) || by_id_.contains(world->id())) {
+      return Error(Reason::kWorldExists, "world ", Quote(world->name()), " is created twice");
+    }
+    Insert(world);
+  }
+  if (source == Source::kUnconfirmed) {
+    unconfirmed_.push_back({record.position(), catalog_position_, world});
+    catalog_position_ = record.position();
+  }
+  if (record.has_epoch()) lineage_.Add(record.epoch());
+  return absl::OkStatus();
+}
+
+// Every world waits for the epoch's record, lossy or not: what a restarted primary finds in its log
+// may never have reached its synchronous replica.
+void State::ApplyEpoch(const Epoch& epoch) {
+  for (const WorldPtr& world : Worlds()) {
+    world->RunAndWait([&] {
+      world->Advance(
+          epoch.first_position(), std::nullopt,
+          epoch.lossy() ? NextHistoryId(world->history_id(), epoch) : world->history_id());
+    });
+  }
+}
+
+State::Lookup State::Find(std::string_view name) {
+  std::vector<WorldPtr> released;
+  const std::lock_guard lock(mutex_);
+  released = Settle();
+  const auto found = by_name_.find(name);
+  return {found == by_name_.end() ? nullptr : found->second, catalog_position_};
+}
+
+std::vector<WorldPtr> State::Worlds(std::string_view after, size_t limit) {
+  std::vector<WorldPtr> released;
+  std::vector<WorldPtr> worlds;
+  const std::lock_guard lock(mutex_);
+  released = Settle();
+  for (auto each = by_name_.upper_bound(after); each != by_name_.end() && worlds.size() < limit;
+       ++each) {
+    worlds.push_back(each->second);
+  }
+  return worlds;
+}
+
+size_t State::world_count() const {
+  const std::lock_guard lock(mutex_);
+  return by_name_.size();
+}
+
+bool State::HoldsData() {
+  for (const WorldPtr& world : Worlds("", 2)) {
+    if (world->name() != kDefaultWorld || world->summary().revision > 0) return true;
+  }
+  return false;
+}
+
+Lineage State::lineage() const {
+  const std::lock_guard lock(mutex_);
+  return lineage_;
+}
+
+absl::StatusOr<WorldPtr> State::WorldWithId(uint64_t id) const {
+  const std::lock_guard lock(mutex_);
+  const auto found = by_id_.find(id);
+  if (found == by_id_.end()) return Error(Reason::kWorldNotFound, "there is no world with id ", id);
+  return found->second;
+}
+
+void State::Insert(const WorldPtr& world) {
+  by_name_[world->name()] = world;
+  by_id_[world->id()] = world;
+}
+
+void State::Erase(const HostedWorld& world) {
+  by_name_.erase(world.name());
+  by_id_.erase(world.id());
+}
+
+std::vector<WorldPtr> State::Settle() {
+  std::vector<WorldPtr> released;
+  if (unconfirmed_.empty()) return released;
+  const bool failed = journal_.failed();
+  const uint64_t stored = journal_.reached(Horizon::kStored);
+  for (; !unconfirmed_.empty() && unconfirmed_.front().position <= stored;
+       unconfirmed_.pop_front()) {
+    released.push_back(std::move(unconfirmed_.front().world));
+  }
+  for (; failed && !unconfirmed_.empty(); unconfirmed_.pop_back()) {
+    const auto& [position, catalog_position_before, world] = unconfirmed_.back();
+    catalog_position_ = catalog_position_before;
+    if (!world) continue;
+    if (world->dropped_at.exchange(0) == position) {
+      Insert(world);
+    } else {
+      Erase(*world);
+    }
+  }
+  return released;
+}
+
+}  // namespace slotstore::internal

@@ -1,0 +1,93 @@
+#pragma once
+
+#include <atomic>
+#include <cstdint>
+#include <deque>
+#include <map>
+#include <memory>
+#include <mutex>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include <absl/container/flat_hash_map.h>
+#include <absl/status/statusor.h>
+
+#include "slotstore/server/engine/hosted_world.h"
+#include "slotstore/server/engine/journal.h"
+#include "slotstore/server/engine/lineage.h"
+#include "slotstore/server/engine/receipts.h"
+
+namespace slotstore::internal {
+
+using WorldPtr = std::shared_ptr<HostedWorld>;
+
+// Everything that a server's records add up to. Thread-safe, with one caller of Apply at a time.
+class State {
+ public:
+  // Where the records come from decides whether a failed log may have to take them back.
+  enum class Source { kStored, kUnconfirmed };
+
+  struct Lookup {
+    WorldPtr world;  // null if there is none
+    // The last record that created or dropped a world, or began an epoch.
+    uint64_t catalog_position = 0;
+  };
+
+  explicit State(const Journal& journal) : journal_(journal) {}
+
+  // Applies a record of a log or a snapshot. For a change or an epoch it waits for the worlds.
+  absl::Status Apply(const Record& record, Source source);
+
+  Lookup Find(std::string_view name);
+  // By name, starting after `after`.
+  std::vector<WorldPtr> Worlds(std::string_view after = "", size_t limit = SIZE_MAX);
+  uint64_t catalog_position() { return Find("").catalog_position; }
+  size_t world_count() const;
+  size_t memory_bytes() const { return static_cast<size_t>(memory_bytes_->load()); }
+  // Whether anything was ever written, beyond the empty default world.
+  bool HoldsData();
+
+  Lineage lineage() const;
+  Receipts& receipts() { return receipts_; }
+
+ private:
+  struct Unconfirmed {
+    uint64_t position;
+    uint64_t catalog_position_before;
+    WorldPtr world;  // created or dropped by the record; null for an epoch
+  };
+
+  absl::Status ApplyChange(const Record& record, Source source);
+  absl::Status ApplyToCatalog(const Record& record, Source source);
+  void ApplyEpoch(const Epoch& epoch);
+  absl::StatusOr<WorldPtr> WorldWithId(uint64_t id) const;
+
+  // These need mutex_.
+  void Insert(const WorldPtr& world);
+  void Erase(const HostedWorld& world);
+  // Returns the dropped worlds that it lets go of, to be freed outside the lock.
+  std::vector<WorldPtr> Settle();
+
+  const Journal& journal_;
+  const std::shared_ptr<std::atomic<int64_t>> memory_bytes_ =
+      std::make_shared<std::atomic<int64_t>>(0);
+  Receipts receipts_;
+
+  mutable std::mutex mutex_;
+  std::map<std::string, WorldPtr, std::less<>> by_name_;
+  absl::flat_hash_map<uint64_t, WorldPtr> by_id_;
+  uint64_t catalog_position_ = 0;
+  std::deque<Unconfirmed> unconfirmed_;
+  Lineage lineage_;
+};
+
+inline constexpr std::string_view kDefaultWorld = "default";
+
+inline std::string_view WorldOrDefault(std::string_view name) {
+  return name.empty() ? kDefaultWorld : name;
+}
+
+absl::Status WorldNotFound(std::string_view name);
+
+}  // namespace slotstore::internal

@@ -1,0 +1,161 @@
+#include <malloc.h>
+
+#include <csignal>
+#include <iostream>
+#include <optional>
+#include <thread>
+
+#include <absl/synchronization/mutex.h>
+#include <grpc/support/log.h>
+#include <spdlog/sinks/stdout_sinks.h>
+#include <spdlog/spdlog.h>
+
+#include "slotstore/core/contract/error.h"
+#include "slotstore/core/contract/text.h"
+#include "slotstore/proto/wire/address.h"
+#include "slotstore/server/engine/checkpoint.h"
+#include "slotstore/server/main/commands.h"
+#include "slotstore/server/metrics/exporter.h"
+#include "slotstore/server/rpc/listener.h"
+
+namespace slotstore::internal {
+namespace {
+
+constexpr int kExecutorThreads = 2;
+constexpr int kMappedAllocationBytes = limits::kMiB;
+constexpr auto kExitGrace = std::chrono::milliseconds(500);
+
+void SetUpProcess(const Flags& flags) {
+  spdlog::set_default_logger(spdlog::stderr_logger_mt("slotstored"));
+  spdlog::set_pattern("%Y-%m-%dT%H:%M:%S.%eZ %l %v", spdlog::pattern_time_type::utc);
+  spdlog::set_level(spdlog::level::from_str(flags.log_level));
+  gpr_set_log_function(
+      [](gpr_log_func_args* entry) { spdlog::warn("gRPC: {}", Printable(entry->message)); });
+  // Debian's Abseil checks lock order even in release builds, and gRPC locks through it.
+  absl::SetMutexDeadlockDetectionMode(absl::OnDeadlockCycle::kIgnore);
+  // Left to itself, malloc raises this as large batches pass, and then keeps their memory.
+  mallopt(M_MMAP_THRESHOLD, kMappedAllocationBytes);
+  mallopt(M_TRIM_THRESHOLD, kMappedAllocationBytes);
+  // A closed pipe and a file size limit should be errors that we report, not signals that kill.
+  std::signal(SIGPIPE, SIG_IGN);
+  std::signal(SIGXFSZ, SIG_IGN);
+}
+
+// Threads inherit the mask, so this comes before the first of them.
+sigset_t BlockStopSignals() {
+  sigset_t signals;
+  sigemptyset(&signals);
+  sigaddset(&signals, SIGTERM);
+  sigaddset(&signals, SIGINT);
+  pthread_sigmask(SIG_BLOCK, &signals, nullptr);
+  return signals;
+}
+
+absl::StatusOr<Address> ListeningAddress(std::string_view flag, const std::string& text) {
+  SLOTSTORE_ASSIGN_OR_RETURN(const Address address, Address::Parse(text));
+  absl::StatusOr<Address> resolved = ResolveForListening(address);
+  if (!resolved.ok()) return WithContext(resolved.status(), flag);
+  return resolved;
+}
+
+Sample TakeSample(Engine& engine, const Follower& follower) {
+  Sample sample;
+  const std::shared_ptr<State> state = engine.state();
+  for (const WorldPtr& world : state->Worlds()) world->SamplePools(sample);
+  sample.worlds = state->world_count();
+  sample.memory_bytes = state->memory_bytes();
+  sample.max_memory_bytes = engine.options().max_memory_bytes;
+  const Journal::Usage journal = engine.journal().usage();
+  sample.history_bytes = journal.history_bytes;
+  sample.unconfirmed_bytes = journal.unconfirmed_bytes;
+  if (engine.data() != nullptr) {
+    const DataDirectory::Usage disk = engine.data()->usage();
+    sample.log_bytes = disk.log_bytes;
+    sample.snapshot_bytes = disk.snapshot_bytes;
+  }
+  sample.storage_failed = engine.journal().failed();
+  sample.primary = engine.primary();
+  const Follower::Progress progress = follower.progress();
+  sample.replica_connected = progress.connected;
+  sample.replica_lag_records = progress.lag_records;
+  sample.replica_lag_seconds = progress.lag_seconds;
+  return sample;
+}
+
+void AwaitStop(const sigset_t& signals, const Engine& engine, Listener& listener) {
+  constexpr timespec kWhileSyncing = {.tv_nsec = 20'000'000};
+  while (!engine.CheckReadable().ok()) {
+    if (sigtimedwait(&signals, nullptr, &kWhileSyncing) > 0) return;
+  }
+  listener.SetServing(true);
+  int received = 0;
+  sigwait(&signals, &received);
+}
+
+// Once the data is safe nothing is worth waiting for, and gRPC would wait long for a frozen peer.
+void ExitSoon(int exit_code) {
+  std::thread([exit_code] {
+    std::this_thread::sleep_for(kExitGrace);
+    std::_Exit(exit_code);
+  }).detach();
+}
+
+absl::Status Run(Engine& engine, Address grpc_address, Address metrics_address) {
+  const sigset_t signals = BlockStopSignals();
+  engine.StartLogThread();
+  std::optional<Checkpointer> checkpointer;
+  if (engine.data() != nullptr) checkpointer.emplace(engine);
+  Maintenance maintenance(engine);
+  Follower follower(engine);
+  Executor executor(kExecutorThreads);
+
+  SLOTSTORE_ASSIGN_OR_RETURN(const auto exporter,
+                             Exporter::Start(metrics_address.ToString(), engine.metrics(),
+                                             [&] { return TakeSample(engine, follower); }));
+  SLOTSTORE_ASSIGN_OR_RETURN(
+      const auto listener,
+      Listener::Start(grpc_address.ToString(), {engine, maintenance, follower, executor}));
+  listener->SetServing(engine.CheckReadable().ok());
+  grpc_address.port = listener->port();
+  metrics_address.port = exporter->port();
+  std::cout << "ready grpc=" << grpc_address.ToString() << " metrics=" << metrics_address.ToString()
+            << "\n"
+            << std::flush;
+
+  AwaitStop(signals, engine, *listener);
+  spdlog::info("stopping");
+  listener->SetServing(false);
+  follower.Stop();
+  checkpointer.reset();
+  engine.Stop();
+  absl::Status closed = engine.Close();
+  ExitSoon(closed.ok() ? 0 : 1);
+  return closed;
+}
+
+}  // namespace
+
+absl::Status Serve(const Flags& flags) {
+  SetUpProcess(flags);
+  SLOTSTORE_ASSIGN_OR_RETURN(const Address grpc_address,
+                             ListeningAddress("--listen", flags.listen));
+  SLOTSTORE_ASSIGN_OR_RETURN(const Address metrics_address,
+                             ListeningAddress("--metrics-listen", flags.metrics_listen));
+  if (grpc_address.port != 0 && grpc_address.ToString() == metrics_address.ToString()) {
+    return Error(Reason::kIoError, "--listen and --metrics-listen are both ", flags.listen);
+  }
+  std::unique_ptr<Directory> directory;
+  if (flags.data_dir.empty()) {
+    spdlog::warn("data is in memory only, and is lost when this process ends; --data-dir keeps it");
+  } else {
+    SLOTSTORE_ASSIGN_OR_RETURN(directory, OpenDirectory(flags.data_dir, DirectoryAccess::kOwn));
+  }
+
+  Metrics metrics;
+  SLOTSTORE_ASSIGN_OR_RETURN(const auto engine,
+                             Engine::Open(flags.engine, directory.get(), metrics));
+  malloc_trim(0);
+  return Run(*engine, grpc_address, metrics_address);
+}
+
+}  // namespace slotstore::internal

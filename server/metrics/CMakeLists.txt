@@ -1,0 +1,4 @@
+slotstore_library(metrics
+  SOURCES exporter.cc metrics.cc
+  PUBLIC slotstore::pool prometheus-cpp::core
+  PRIVATE prometheus-cpp::pull)

@@ -1,0 +1,95 @@
+#include "slotstore/server/metrics/exporter.h"
+
+#include <exception>
+
+#include <prometheus/exposer.h>
+#include <prometheus/metric_family.h>
+
+#include "slotstore/core/contract/error.h"
+
+namespace slotstore::internal {
+namespace {
+
+using Families = std::vector<prometheus::MetricFamily>;
+
+prometheus::MetricFamily& AddGauges(Families& families, const std::string& name, const char* help) {
+  return families.emplace_back(
+      prometheus::MetricFamily{"slotstore_" + name, help, prometheus::MetricType::Gauge});
+}
+
+class Sampler final : public prometheus::Collectable {
+ public:
+  explicit Sampler(std::function<Sample()> sample) : sample_(std::move(sample)) {}
+
+  Families Collect() const override {
+    const Sample sample = sample_();
+    Families families;
+    const auto per_pool = [&](const char* name, const char* help, auto value_of) {
+      prometheus::MetricFamily& family = AddGauges(families, name, help);
+      for (const Sample::Pool& pool : sample.pools) {
+        prometheus::ClientMetric& metric = family.metric.emplace_back();
+        metric.label = {{"world", pool.world}, {"pool", pool.name}};
+        metric.gauge.value = static_cast<double>(value_of(pool));
+      }
+    };
+    per_pool("pool_objects", "Live objects.", [](auto& pool) { return pool.stats.objects; });
+    per_pool("pool_slots", "Objects that fit the memory that the pool holds.",
+             [](auto& pool) { return pool.stats.slots; });
+    per_pool("pool_retired_slots", "Slots that ran out of generations.",
+             [](auto& pool) { return pool.stats.retired_slots; });
+    per_pool("pool_memory_bytes", "Memory that the pool holds.",
+             [](auto& pool) { return pool.stats.memory_bytes; });
+    per_pool("pool_max_objects", "The pool's cap, or 0 if it has none.",
+             [](auto& pool) { return pool.max_objects; });
+
+    const auto single = [&](const char* name, const char* help, auto value) {
+      AddGauges(families, name, help).metric.emplace_back().gauge.value =
+          static_cast<double>(value);
+    };
+    single("pools_without_series", "Pools beyond the cap on per-pool series.",
+           sample.pools_left_out);
+    single("worlds", "Worlds on this server.", sample.worlds);
+    single("memory_bytes", "Memory that all worlds hold.", sample.memory_bytes);
+    single("max_memory_bytes", "The value of --max-memory, or 0.", sample.max_memory_bytes);
+    single("history_bytes", "Recent changes kept in memory.", sample.history_bytes);
+    single("unconfirmed_bytes", "Writes waiting for the disk or the synchronous replica.",
+           sample.unconfirmed_bytes);
+    single("log_bytes", "Size of the log on disk.", sample.log_bytes);
+    single("snapshot_bytes", "Size of the snapshot on disk.", sample.snapshot_bytes);
+    single("storage_failed", "1 once a log write or sync has failed.", sample.storage_failed);
+    single("primary", "1 on a primary, 0 on a replica.", sample.primary);
+    single("replica_connected", "1 while this replica hears from its primary.",
+           sample.replica_connected);
+    single("replica_lag_records", "Log records that this replica is known to lack.",
+           sample.replica_lag_records);
+    single("replica_lag_seconds", "Time since this replica last had all of its primary's records.",
+           sample.replica_lag_seconds);
+    return families;
+  }
+
+ private:
+  std::function<Sample()> sample_;
+};
+
+}  // namespace
+
+absl::StatusOr<std::unique_ptr<Exporter>> Exporter::Start(const std::string& address,
+                                                          const Metrics& metrics,
+                                                          std::function<Sample()> sample) {
+  std::unique_ptr<Exporter> exporter(new Exporter);
+  try {
+    exporter->exposer_ = std::make_unique<prometheus::Exposer>(address);
+  } catch (const std::exception& error) {
+    return Error(Reason::kIoError, "cannot serve metrics on ", address, ": ", error.what());
+  }
+  exporter->sampler_ = std::make_shared<Sampler>(std::move(sample));
+  exporter->exposer_->RegisterCollectable(metrics.registry);
+  exporter->exposer_->RegisterCollectable(exporter->sampler_);
+  return exporter;
+}
+
+Exporter::~Exporter() = default;
+
+int Exporter::port() const { return exposer_->GetListeningPorts().front(); }
+
+}  // namespace slotstore::internal

@@ -1,0 +1,62 @@
+#pragma once
+
+#include <cstdint>
+#include <functional>
+#include <memory>
+#include <string>
+#include <vector>
+
+#include <absl/status/statusor.h>
+
+#include "slotstore/core/pool/slot_table.h"
+#include "slotstore/server/metrics/metrics.h"
+
+namespace prometheus {
+class Exposer;
+}
+
+namespace slotstore::internal {
+
+// The series that describe a state. They are read when Prometheus asks.
+struct Sample {
+  struct Pool {
+    std::string world;
+    std::string name;
+    uint32_t max_objects = 0;
+    PoolStats stats;
+  };
+
+  std::vector<Pool> pools;  // at most limits::kPoolsWithMetrics
+  uint64_t pools_left_out = 0;
+  uint64_t worlds = 0;
+  uint64_t memory_bytes = 0;
+  uint64_t max_memory_bytes = 0;
+  uint64_t history_bytes = 0;
+  uint64_t unconfirmed_bytes = 0;
+  uint64_t log_bytes = 0;
+  uint64_t snapshot_bytes = 0;
+  bool storage_failed = false;
+  bool primary = false;
+  bool replica_connected = false;
+  uint64_t replica_lag_records = 0;
+  double replica_lag_seconds = 0;
+};
+
+// Serves /metrics over HTTP until it is destroyed.
+class Exporter {
+ public:
+  static absl::StatusOr<std::unique_ptr<Exporter>> Start(const std::string& address,
+                                                         const Metrics& metrics,
+                                                         std::function<Sample()> sample);
+  ~Exporter();
+
+  int port() const;
+
+ private:
+  Exporter() = default;
+
+  std::shared_ptr<prometheus::Collectable> sampler_;
+  std::unique_ptr<prometheus::Exposer> exposer_;
+};
+
+}  // namespace slotstore::internal

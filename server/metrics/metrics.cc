@@ -1,0 +1,92 @@
+#include "slotstore/server/metrics/metrics.h"
+
+#include "slotstore/core/contract/error.h"
+
+namespace slotstore::internal {
+namespace {
+
+prometheus::Histogram::BucketBoundaries SecondsBuckets() {
+  return {25e-6, 50e-6, 100e-6, 250e-6, 500e-6, 1e-3, 2.5e-3,
+          5e-3,  0.01,  0.025,  0.05,   0.1,    0.5,  2.5};
+}
+
+template <typename Type>
+prometheus::Family<Type>& AddFamily(prometheus::Registry& registry, const std::string& name,
+                                    const std::string& help) {
+  return prometheus::detail::Builder<Type>()
+      .Name("slotstore_" + name)
+      .Help(help)
+      .Register(registry);
+}
+
+prometheus::Counter& AddCounter(prometheus::Registry& registry, const char* name,
+                                const char* help) {
+  return AddFamily<prometheus::Counter>(registry, name, help).Add({});
+}
+
+prometheus::Gauge& AddGauge(prometheus::Registry& registry, const char* name, const char* help) {
+  return AddFamily<prometheus::Gauge>(registry, name, help).Add({});
+}
+
+prometheus::Histogram& AddTimer(prometheus::Registry& registry, const char* name,
+                                const char* help) {
+  return AddFamily<prometheus::Histogram>(registry, name, help).Add({}, SecondsBuckets());
+}
+
+prometheus::Labels ReasonLabel(Reason reason) {
+  return {{"reason", std::string(ReasonName(reason))}};
+}
+
+}  // namespace
+
+Metrics::Metrics()
+    : registry(std::make_shared<prometheus::Registry>()),
+      stale_lookups(AddCounter(*registry, "stale_lookups_total",
+                               "Handles of destroyed objects that clients used.")),
+      pool_exhaustions(AddCounter(*registry, "pool_exhaustions_total",
+                                  "Batches refused because a pool was full.")),
+      memory_refusals(AddCounter(*registry, "memory_refusals_total",
+                                 "Writes refused because of --max-memory.")),
+      compactions(AddCounter(*registry, "compactions_total",
+                             "Compaction passes that were asked for or gave memory back.")),
+      compaction_reclaimed_bytes(AddCounter(*registry, "compaction_reclaimed_bytes_total",
+                                            "Memory that compaction gave back.")),
+      compaction_pause_seconds(AddTimer(*registry, "compaction_pause_seconds",
+                                        "How long one compaction step held its world.")),
+      log_sync_seconds(AddTimer(*registry, "log_sync_seconds",
+                                "How long it took to write and sync a group of log records.")),
+      log_records(AddCounter(*registry, "log_records_total", "Records written to the log.")),
+      snapshots(AddCounter(*registry, "snapshots_total", "Snapshots written to disk.")),
+      snapshot_failures(AddCounter(*registry, "snapshot_failures_total",
+                                   "Snapshots that were begun and given up.")),
+      watchers(AddGauge(*registry, "watchers", "Open watches.")),
+      watch_resyncs(AddCounter(*registry, "watch_resyncs_total",
+                               "Snapshots sent to watchers that could not go on from changes.")),
+      replicas(AddGauge(*registry, "replicas", "Replicas that follow this server now.")),
+      replica_full_resyncs(AddCounter(*registry, "replica_full_resyncs_total",
+                                      "Times that this replica replaced its data by a snapshot.")),
+      requests_(AddFamily<prometheus::Counter>(*registry, "requests_total", "Calls answered.")),
+      request_seconds_(AddFamily<prometheus::Histogram>(
+          *registry, "request_seconds", "Time from a call's arrival to its answer.")),
+      request_errors_(AddFamily<prometheus::Counter>(*registry, "request_errors_total",
+                                                     "Calls answered with an error.")) {
+  for (const Reason reason : AllReasons()) request_errors_.Add(ReasonLabel(reason));
+}
+
+Metrics::Method::Method(Metrics& metrics, const std::string& name)
+    : metrics_(metrics),
+      requests_(metrics.requests_.Add({{"method", name}})),
+      duration_(metrics.request_seconds_.Add({{"method", name}}, SecondsBuckets())) {}
+
+void Metrics::Method::Record(const absl::Status& status,
+                             std::chrono::steady_clock::time_point start) {
+  requests_.Increment();
+  duration_.Observe(SecondsSince(start));
+  if (status.ok()) return;
+  const Reason reason = ReasonOf(status);
+  metrics_.request_errors_.Add(ReasonLabel(reason)).Increment();
+  if (reason == Reason::kStaleHandle) metrics_.stale_lookups.Increment();
+  if (reason == Reason::kPoolFull) metrics_.pool_exhaustions.Increment();
+}
+
+}  // namespace slotstore::internal

@@ -1,0 +1,63 @@
+#pragma once
+
+#include <chrono>
+#include <memory>
+#include <string>
+
+#include <absl/status/status.h>
+#include <prometheus/counter.h>
+#include <prometheus/family.h>
+#include <prometheus/gauge.h>
+#include <prometheus/histogram.h>
+#include <prometheus/registry.h>
+
+namespace slotstore::internal {
+
+inline double SecondsSince(std::chrono::steady_clock::time_point start) {
+  return std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
+}
+
+// The series that count events, as they happen. docs/metrics.md lists them. Thread-safe.
+class Metrics {
+ public:
+  // The series of one RPC.
+  class Method {
+   public:
+    Method(Metrics& metrics, const std::string& name);
+    void Record(const absl::Status& status, std::chrono::steady_clock::time_point start);
+
+   private:
+    Metrics& metrics_;
+    prometheus::Counter& requests_;
+    prometheus::Histogram& duration_;
+  };
+
+  Metrics();
+
+  const std::shared_ptr<prometheus::Registry> registry;
+
+  prometheus::Counter& stale_lookups;
+  prometheus::Counter& pool_exhaustions;
+  prometheus::Counter& memory_refusals;
+
+  prometheus::Counter& compactions;
+  prometheus::Counter& compaction_reclaimed_bytes;
+  prometheus::Histogram& compaction_pause_seconds;
+
+  prometheus::Histogram& log_sync_seconds;
+  prometheus::Counter& log_records;
+  prometheus::Counter& snapshots;
+  prometheus::Counter& snapshot_failures;
+
+  prometheus::Gauge& watchers;
+  prometheus::Counter& watch_resyncs;
+  prometheus::Gauge& replicas;
+  prometheus::Counter& replica_full_resyncs;
+
+ private:
+  prometheus::Family<prometheus::Counter>& requests_;
+  prometheus::Family<prometheus::Histogram>& request_seconds_;
+  prometheus::Family<prometheus::Counter>& request_errors_;
+};
+
+}  // namespace slotstore::internal

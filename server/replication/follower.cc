@@ -1,0 +1,196 @@
+#include "slotstore/server/replication/follower.h"
+
+#include <condition_variable>
+#include <optional>
+
+#include <spdlog/spdlog.h>
+
+#include "slotstore/core/contract/error.h"
+#include "slotstore/internal/replication.grpc.pb.h"
+#include "slotstore/proto/wire/channel.h"
+#include "slotstore/proto/wire/errors.h"
+#include "slotstore/proto/wire/fragments.h"
+#include "slotstore/server/replication/replica_feed.h"
+#include "slotstore/server/replication/resync.h"
+
+namespace slotstore::internal {
+namespace {
+
+constexpr auto kReconnectDelay = std::chrono::milliseconds(100);
+constexpr auto kRefusedDelay = std::chrono::seconds(1);
+
+// The newest stored position, handed from the log's thread to the one that writes to the primary.
+class Acknowledgements {
+ public:
+  void Offer(uint64_t position) {
+    const std::lock_guard lock(mutex_);
+    position_ = std::max(position_, position);
+    changed_.notify_one();
+  }
+  std::optional<uint64_t> WaitForMoreThan(uint64_t sent, const std::stop_token& stop) {
+    std::unique_lock lock(mutex_);
+    if (!changed_.wait(lock, stop, [&] { return position_ > sent; })) return std::nullopt;
+    return position_;
+  }
+
+ private:
+  std::mutex mutex_;
+  std::condition_variable_any changed_;
+  uint64_t position_ = 0;
+};
+
+}  // namespace
+
+// One stream to the primary.
+class Follower::Session {
+ public:
+  Session(Follower& follower, Replication::Stub& stub)
+      : follower_(follower), engine_(follower.engine_), stub_(stub) {}
+
+  // Returns why it ended.
+  absl::Status Run(const std::stop_token& stop) {
+    const std::stop_callback cancel(stop, [this] { context_.TryCancel(); });
+    stream_ = stub_.Follow(&context_);
+    absl::Status status;
+    if (stream_->Write(Hello())) {
+      const std::jthread acknowledger([this](const std::stop_token& done) { Acknowledge(done); });
+      status = Receive();
+      if (!status.ok()) context_.TryCancel();
+    }
+    const absl::Status from_primary = FromGrpc(stream_->Finish());
+    if (!status.ok()) return status;
+    return from_primary.ok() ? Error(Reason::kUnavailable, "the stream ended") : from_primary;
+  }
+
+ private:
+  FollowRequest Hello() const {
+    FollowRequest hello;
+    const std::shared_ptr<State> state = engine_.state();
+    if (state->HoldsData()) {
+      *hello.mutable_epoch() = state->lineage().epochs().back();
+      hello.set_position(engine_.journal().last());
+    }
+    hello.set_name(engine_.options().name);
+    hello.set_durable(engine_.data() != nullptr &&
+                      engine_.options().durability == Durability::kSync);
+    return hello;
+  }
+
+  absl::Status Receive() {
+    Reassembler reassembler;
+    for (FollowResponse response; stream_->Read(&response); FollowResponse().Swap(&response)) {
+      SLOTSTORE_ASSIGN_OR_RETURN(const bool whole, reassembler.Take(response));
+      if (!whole) continue;
+      for (Record& record : *response.mutable_records()) {
+        SLOTSTORE_RETURN_IF_ERROR(Take(std::move(record)));
+      }
+      follower_.NoteHeard(response.primary_position(), resync_.has_value());
+      // During a resync our own positions may belong to a log that the primary does not share.
+      if (resync_) continue;
+      SLOTSTORE_RETURN_IF_ERROR(engine_.MarkAccepted());
+      const uint64_t position = engine_.journal().last();
+      engine_.journal().When(
+          Horizon::kStored, position,
+          [acknowledgements = acknowledgements_, position](const absl::Status& status) {
+            if (status.ok()) acknowledgements->Offer(position);
+          });
+    }
+    return absl::OkStatus();
+  }
+
+  absl::Status Take(Record record) {
+    if (record.has_snapshot_start()) resync_.emplace(engine_);
+    if (!resync_) return engine_.ApplyFromPrimary(std::move(record));
+    SLOTSTORE_RETURN_IF_ERROR(resync_->Take(record));
+    if (record.has_snapshot_end()) resync_.reset();
+    return absl::OkStatus();
+  }
+
+  void Acknowledge(const std::stop_token& done) {
+    FollowRequest request;
+    while (const auto position =
+               acknowledgements_->WaitForMoreThan(request.stored_position(), done)) {
+      request.set_stored_position(*position);
+      if (!stream_->Write(request)) return;
+    }
+  }
+
+  Follower& follower_;
+  Engine& engine_;
+  Replication::Stub& stub_;
+  grpc::ClientContext context_;
+  std::unique_ptr<grpc::ClientReaderWriter<FollowRequest, FollowResponse>> stream_;
+  std::optional<Resync> resync_;
+  const std::shared_ptr<Acknowledgements> acknowledgements_ = std::make_shared<Acknowledgements>();
+};
+
+Follower::Follower(Engine& engine) : engine_(engine) {
+  if (!engine.primary()) thread_ = std::jthread([this](const std::stop_token& stop) { Run(stop); });
+}
+
+void Follower::Run(const std::stop_token& stop) {
+  const std::shared_ptr<grpc::Channel> channel = OpenChannel(engine_.options().follow);
+  const auto stub = Replication::NewStub(channel);
+  std::mutex mutex;
+  std::condition_variable_any stopped;
+  while (!stop.stop_requested()) {
+    channel->WaitForConnected(std::chrono::system_clock::now() + kReconnectDelay);
+    absl::Status status = engine_.journal().failure();
+    if (status.ok()) status = Session(*this, *stub).Run(stop);
+    if (stop.stop_requested()) return;
+    NoteLost(status);
+    std::unique_lock lock(mutex);
+    stopped.wait_for(lock, stop,
+                     ReasonOf(status) == Reason::kUnavailable ? kReconnectDelay : kRefusedDelay,
+                     [] { return false; });
+  }
+}
+
+void Follower::NoteHeard(uint64_t primary_position, bool resyncing) {
+  const uint64_t position = resyncing ? 0 : engine_.journal().last();
+  const std::lock_guard lock(mutex_);
+  if (!std::exchange(connected_, true)) spdlog::info("following {}", engine_.options().follow);
+  problem_ = absl::OkStatus();
+  lag_records_ = primary_position - std::min(primary_position, position);
+  if (lag_records_ == 0) caught_up_at_ = Clock::now();
+}
+
+void Follower::NoteLost(const absl::Status& status) {
+  const std::lock_guard lock(mutex_);
+  connected_ = false;
+  if (ReasonOf(std::exchange(problem_, status)) == ReasonOf(status)) return;
+  if (ReasonOf(status) == Reason::kCannotFollow) {
+    spdlog::error(
+        "refusing to follow {}: {}. This replica keeps its data. Promote it, or empty its data "
+        "directory to follow anyway",
+        engine_.options().follow, ErrorText(status));
+  } else {
+    spdlog::warn("not following {}, and trying again: {}", engine_.options().follow,
+                 ErrorText(status));
+  }
+}
+
+Follower::Progress Follower::progress() const {
+  if (engine_.primary()) return {};
+  const std::lock_guard lock(mutex_);
+  const bool current =
+      connected_ && lag_records_ == 0 && Clock::now() - caught_up_at_ < 2 * kReplicaHeartbeat;
+  return {connected_, lag_records_, current ? 0 : SecondsSince(caught_up_at_), problem_};
+}
+
+absl::StatusOr<bool> Follower::Promote() {
+  const std::lock_guard lock(thread_mutex_);
+  if (engine_.primary()) return false;
+  SLOTSTORE_RETURN_IF_ERROR(engine_.CheckReadable());
+  thread_ = {};
+  SLOTSTORE_ASSIGN_OR_RETURN(const bool history_changed, engine_.Promote());
+  spdlog::info("promoted: this server is now the primary");
+  return history_changed;
+}
+
+void Follower::Stop() {
+  const std::lock_guard lock(thread_mutex_);
+  thread_ = {};
+}
+
+}  // namespace slotstore::internal

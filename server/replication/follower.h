@@ -1,0 +1,54 @@
+#pragma once
+
+#include <chrono>
+#include <cstdint>
+#include <memory>
+#include <mutex>
+#include <stop_token>
+#include <thread>
+
+#include <absl/status/statusor.h>
+
+#include "slotstore/server/engine/engine.h"
+
+namespace slotstore::internal {
+
+// Keeps a replica's engine following its primary, across lost connections and restarts.
+// On an engine that is already the primary it does nothing.
+class Follower {
+ public:
+  struct Progress {
+    bool connected = false;
+    uint64_t lag_records = 0;
+    double lag_seconds = 0;
+    absl::Status problem;  // why it is not connected
+  };
+
+  explicit Follower(Engine& engine);
+
+  Progress progress() const;
+  // Stops following and makes the engine the primary. Returns whether the history ids changed.
+  // It waits for the disk.
+  absl::StatusOr<bool> Promote();
+  void Stop();
+
+ private:
+  class Session;
+  using Clock = std::chrono::steady_clock;
+
+  void Run(const std::stop_token& stop);
+  void NoteHeard(uint64_t primary_position, bool resyncing);
+  void NoteLost(const absl::Status& status);
+
+  Engine& engine_;
+  mutable std::mutex mutex_;
+  bool connected_ = false;
+  absl::Status problem_;
+  uint64_t lag_records_ = 0;
+  Clock::time_point caught_up_at_ = Clock::now();
+
+  std::mutex thread_mutex_;
+  std::jthread thread_;
+};
+
+}  // namespace slotstore::internal

@@ -1,0 +1,272 @@
+#include "slotstore/server/storage/data_directory.h"
+
+#include <algorithm>
+
+#include "slotstore/core/contract/error.h"
+#include "slotstore/core/contract/limits.h"
+
+namespace slotstore::internal {
+namespace {
+
+constexpr size_t kWriteBytes = limits::kMiB;
+// Syncing a snapshot as it grows keeps the log's own syncs from queueing behind one huge flush.
+constexpr size_t kSnapshotSyncBytes = 4 * limits::kMiB;
+
+}  // namespace
+
+SnapshotFile::~SnapshotFile() {
+  if (!name_.empty()) directory_.Remove(name_).IgnoreError();
+}
+
+absl::Status SnapshotFile::Add(const Record& record) {
+  writer_.Add(record);
+  position_ = record.snapshot_end().position();
+  if (record.has_snapshot_end() || writer_.unsynced_bytes() >= kSnapshotSyncBytes) {
+    return writer_.Sync();
+  }
+  return writer_.buffered_bytes() >= kWriteBytes / 8 ? writer_.Flush() : absl::OkStatus();
+}
+
+absl::StatusOr<RecordPtr> DataDirectory::Reader::Read(uint64_t position) {
+  for (bool reopened = false;;) {
+    if (!frames_ || next_position_ > position) {
+      std::unique_lock lock(data_.files_mutex_);
+      const auto after = std::partition_point(
+          data_.segments_.begin(), data_.segments_.end(),
+          [&](const StoredFile& each) { return each.name.position <= position; });
+      if (after == data_.segments_.begin() || std::exchange(reopened, true)) return nullptr;
+      const FileName name = std::prev(after)->name;
+      lock.unlock();
+      auto opened = FrameReader::Open(data_.directory_, name.With(FileName::kLog), FileKind::kLog);
+      if (!opened.ok() && data_.first_position() > position) return nullptr;
+      SLOTSTORE_ASSIGN_OR_RETURN(frames_, std::move(opened));
+      next_position_ = name.position;
+    }
+    SLOTSTORE_ASSIGN_OR_RETURN(const auto frame, frames_->Next());
+    if (!frame) return frames_->Damaged(frames_->offset(), "a checksum fails");
+    if (frame->kind == FrameKind::kContinued) frames_.reset();
+    if (frame->kind != FrameKind::kRecord || next_position_++ != position) continue;
+    auto record = std::make_shared<Record>();
+    if (!record->ParseFromArray(frame->payload.data(), static_cast<int>(frame->payload.size()))) {
+      return frames_->Damaged(frame->offset, "the frame holds no record");
+    }
+    return record;
+  }
+}
+
+absl::StatusOr<std::unique_ptr<DataDirectory>> DataDirectory::Open(Directory& directory,
+                                                                   const Survey& survey,
+                                                                   uint64_t segment_bytes) {
+  SLOTSTORE_RETURN_IF_ERROR(survey.problem);
+  // The files that were read must outlive a crash before those that they replace are removed.
+  SLOTSTORE_RETURN_IF_ERROR(directory.Sync());
+  for (const std::string& name : survey.leftovers)
+    SLOTSTORE_RETURN_IF_ERROR(directory.Remove(name));
+  if (!survey.leftovers.empty()) SLOTSTORE_RETURN_IF_ERROR(directory.Sync());
+
+  std::unique_ptr<DataDirectory> data(new DataDirectory(directory, segment_bytes));
+  data->segments_.assign(survey.segments.begin(), survey.segments.end());
+  data->snapshot_ = survey.snapshot;
+  data->last_position_ = survey.position;
+  data->mode_ = survey.mode;
+  if (survey.segments.empty()) {
+    SLOTSTORE_ASSIGN_OR_RETURN(data->log_, data->CreateSegment(FileName{}));
+    data->segments_.push_back({FileName{}, data->log_->size()});
+  } else {
+    if (survey.segments.size() > 1) {
+      // A process that died in the middle of a roll may have left the pointer to the last unsynced.
+      const FileName& previous = survey.segments[survey.segments.size() - 2].name;
+      SLOTSTORE_ASSIGN_OR_RETURN(
+          const auto file, directory.Open(previous.With(FileName::kLog), Directory::Mode::kAppend));
+      SLOTSTORE_RETURN_IF_ERROR(file->Sync());
+    }
+    const StoredFile& last = survey.segments.back();
+    SLOTSTORE_ASSIGN_OR_RETURN(
+        data->log_, FrameWriter::Resume(directory, last.name.With(FileName::kLog), survey.last_salt,
+                                        last.bytes));
+  }
+  return data;
+}
+
+template <typename Write>
+absl::Status DataDirectory::WriteLog(Write write) {
+  const std::lock_guard lock(log_mutex_);
+  if (failure_.ok()) failure_ = write();
+  const std::lock_guard files_lock(files_mutex_);
+  segments_.back().bytes = log_->size();
+  return failure_;
+}
+
+absl::Status DataDirectory::Append(std::span<const RecordPtr> records, bool sync) {
+  return WriteLog([&] {
+    if (log_->size() >= segment_bytes_) SLOTSTORE_RETURN_IF_ERROR(RollSegment());
+    const uint64_t size_before = log_->size();
+    absl::Status status;
+    for (const RecordPtr& record : records) {
+      log_->Add(*record);
+      last_position_ = record->position();
+      if (log_->buffered_bytes() >= kWriteBytes) status = log_->Flush();
+      if (!status.ok()) break;
+    }
+    if (status.ok()) status = sync ? log_->Sync() : log_->Flush();
+    // These writes are about to be refused, so they should not come back with the next start.
+    if (!status.ok()) log_->CutBack(size_before);
+    return status;
+  });
+}
+
+absl::Status DataDirectory::Sync() {
+  return WriteLog([&] { return log_->unsynced_bytes() > 0 ? log_->Sync() : absl::OkStatus(); });
+}
+
+absl::Status DataDirectory::NoteSynced() {
+  return WriteLog([&] {
+    log_->Add(FrameKind::kSynced);
+    return log_->Flush();
+  });
+}
+
+absl::Status DataDirectory::SetMode(LogMode mode) {
+  return WriteLog([&] {
+    mode_ = mode;
+    log_->Add(FrameKind::kMode, std::string(1, mode.ToByte()));
+    return log_->Sync();
+  });
+}
+
+absl::Status DataDirectory::Close() {
+  return WriteLog([&] {
+    SLOTSTORE_RETURN_IF_ERROR(log_->Sync());
+    log_->Add(FrameKind::kClosed);
+    return log_->Sync();
+  });
+}
+
+absl::StatusOr<FrameWriter> DataDirectory::CreateSegment(const FileName& name) {
+  const std::string unfinished = name.With(FileName::kUnfinished);
+  SLOTSTORE_ASSIGN_OR_RETURN(FrameWriter writer,
+                             FrameWriter::Create(directory_, unfinished, FileKind::kLog));
+  writer.Add(FrameKind::kMode, std::string(1, mode_.ToByte()));
+  SLOTSTORE_RETURN_IF_ERROR(writer.Sync());
+  SLOTSTORE_RETURN_IF_ERROR(Publish(unfinished, name.With(FileName::kLog)));
+  // Opened again, so that errors name the file as it is now called.
+  return FrameWriter::Resume(directory_, name.With(FileName::kLog), writer.salt(), writer.size());
+}
+
+absl::Status DataDirectory::RollSegment() {
+  std::unique_lock files_lock(files_mutex_);
+  const FileName current = segments_.back().name;
+  files_lock.unlock();
+  const FileName name{current.series, last_position_ + 1};
+  if (name == current) return absl::OkStatus();
+
+  SLOTSTORE_RETURN_IF_ERROR(log_->Sync());
+  SLOTSTORE_ASSIGN_OR_RETURN(FrameWriter next, CreateSegment(name));
+  log_->Add(FrameKind::kContinued);
+  SLOTSTORE_RETURN_IF_ERROR(log_->Sync());
+  files_lock.lock();
+  segments_.back().bytes = log_->size();
+  segments_.push_back({name});
+  log_ = std::move(next);
+  return absl::OkStatus();
+}
+
+absl::Status DataDirectory::Publish(const std::string& unfinished_name, const std::string& name) {
+  SLOTSTORE_RETURN_IF_ERROR(directory_.Rename(unfinished_name, name));
+  return directory_.Sync();
+}
+
+absl::StatusOr<std::unique_ptr<SnapshotFile>> DataDirectory::BeginSnapshot() {
+  std::unique_lock files_lock(files_mutex_);
+  std::string name = Concat("snapshot-", ++snapshots_begun_, FileName::kUnfinished);
+  files_lock.unlock();
+  SLOTSTORE_ASSIGN_OR_RETURN(FrameWriter writer,
+                             FrameWriter::Create(directory_, name, FileKind::kSnapshot));
+  return std::make_unique<SnapshotFile>(directory_, std::move(name), std::move(writer));
+}
+
+absl::Status DataDirectory::Commit(SnapshotFile& snapshot) {
+  const std::lock_guard lock(snapshot_mutex_);
+  FileName name{.position = snapshot.position_};
+  // Rolling syncs the log up to the snapshot, and lets the log before it be dropped.
+  SLOTSTORE_RETURN_IF_ERROR(WriteLog([&] { return RollSegment(); }));
+  std::unique_lock files_lock(files_mutex_);
+  name.series = segments_.back().name.series;
+  files_lock.unlock();
+  SLOTSTORE_RETURN_IF_ERROR(Publish(snapshot.name_, name.With(FileName::kSnapshot)));
+  snapshot.name_.clear();
+
+  files_lock.lock();
+  const auto old = std::exchange(snapshot_, StoredFile{name, snapshot.writer_.size()});
+  files_lock.unlock();
+  if (!old || old->name == name) return absl::OkStatus();
+  return directory_.Remove(old->name.With(FileName::kSnapshot));
+}
+
+absl::Status DataDirectory::ReplaceAllWith(SnapshotFile& snapshot) {
+  const std::lock_guard lock(snapshot_mutex_);
+  std::deque<StoredFile> old_segments;
+  std::optional<StoredFile> old_snapshot;
+  SLOTSTORE_RETURN_IF_ERROR(WriteLog([&] {
+    std::unique_lock files_lock(files_mutex_);
+    const FileName name{segments_.back().name.series + 1, snapshot.position_};
+    files_lock.unlock();
+    const FileName segment{name.series, name.position + 1};
+    SLOTSTORE_ASSIGN_OR_RETURN(FrameWriter log, CreateSegment(segment));
+    SLOTSTORE_RETURN_IF_ERROR(Publish(snapshot.name_, name.With(FileName::kSnapshot)));
+    snapshot.name_.clear();
+
+    files_lock.lock();
+    old_segments = std::exchange(segments_, {{segment}});
+    old_snapshot = std::exchange(snapshot_, StoredFile{name, snapshot.writer_.size()});
+    log_ = std::move(log);
+    last_position_ = name.position;
+    return absl::OkStatus();
+  }));
+  // Whatever cannot be removed now is a leftover for the next start.
+  for (const StoredFile& old : old_segments) {
+    directory_.Remove(old.name.With(FileName::kLog)).IgnoreError();
+  }
+  if (old_snapshot) directory_.Remove(old_snapshot->name.With(FileName::kSnapshot)).IgnoreError();
+  return absl::OkStatus();
+}
+
+absl::Status DataDirectory::DropOldLog(uint64_t kept_bytes) {
+  const std::lock_guard lock(snapshot_mutex_);
+  while (true) {
+    const Usage now = usage();
+    if (now.log_bytes - now.log_bytes_since_snapshot <= kept_bytes) return absl::OkStatus();
+    std::unique_lock files_lock(files_mutex_);
+    const StoredFile oldest = segments_.front();
+    segments_.pop_front();
+    files_lock.unlock();
+    // One at a time and synced, so that neither a crash nor a failure leaves a hole in the log.
+    absl::Status status = directory_.Remove(oldest.name.With(FileName::kLog));
+    if (!status.ok()) {
+      files_lock.lock();
+      segments_.push_front(oldest);
+      return status;
+    }
+    SLOTSTORE_RETURN_IF_ERROR(directory_.Sync());
+  }
+}
+
+uint64_t DataDirectory::first_position() const {
+  const std::lock_guard lock(files_mutex_);
+  return segments_.front().name.position;
+}
+
+DataDirectory::Usage DataDirectory::usage() const {
+  const std::lock_guard lock(files_mutex_);
+  Usage usage{.snapshot_bytes = snapshot_ ? snapshot_->bytes : 0};
+  const uint64_t covered = snapshot_ ? snapshot_->name.position : 0;
+  for (size_t i = 0; i < segments_.size(); ++i) {
+    usage.log_bytes += segments_[i].bytes;
+    if (i + 1 == segments_.size() || segments_[i + 1].name.position > covered + 1) {
+      usage.log_bytes_since_snapshot += segments_[i].bytes;
+    }
+  }
+  return usage;
+}
+
+}  // namespace slotstore::internal

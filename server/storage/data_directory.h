@@ -1,0 +1,115 @@
+#pragma once
+
+#include <cstdint>
+#include <deque>
+#include <memory>
+#include <mutex>
+#include <optional>
+#include <span>
+#include <string>
+
+#include <absl/status/statusor.h>
+
+#include "slotstore/internal/journal.pb.h"
+#include "slotstore/server/storage/directory.h"
+#include "slotstore/server/storage/frame_reader.h"
+#include "slotstore/server/storage/frame_writer.h"
+#include "slotstore/server/storage/survey.h"
+
+namespace slotstore::internal {
+
+using RecordPtr = std::shared_ptr<const Record>;
+
+// A snapshot file on its way to the disk. Unless it is committed, it is removed.
+class SnapshotFile {
+ public:
+  SnapshotFile(Directory& directory, std::string name, FrameWriter writer)
+      : directory_(directory), name_(std::move(name)), writer_(std::move(writer)) {}
+  SnapshotFile(const SnapshotFile&) = delete;
+  ~SnapshotFile();
+
+  absl::Status Add(const Record& record);
+
+ private:
+  friend class DataDirectory;
+
+  Directory& directory_;
+  std::string name_;
+  FrameWriter writer_;
+  uint64_t position_ = 0;  // known from the last record
+};
+
+// A server's log segments and snapshot. Thread-safe.
+class DataDirectory {
+ public:
+  struct Usage {
+    uint64_t snapshot_bytes = 0;
+    uint64_t log_bytes = 0;
+    uint64_t log_bytes_since_snapshot = 0;
+  };
+
+  // Reads log records in order, from one thread.
+  class Reader {
+   public:
+    explicit Reader(DataDirectory& data) : data_(data) {}
+    // The record must have been written. Null if the log no longer has it.
+    absl::StatusOr<RecordPtr> Read(uint64_t position);
+
+   private:
+    DataDirectory& data_;
+    std::optional<FrameReader> frames_;
+    uint64_t next_position_ = 0;
+  };
+
+  // Takes over a directory whose survey found no problem: cuts its torn tail, removes leftovers.
+  static absl::StatusOr<std::unique_ptr<DataDirectory>> Open(Directory& directory,
+                                                             const Survey& survey,
+                                                             uint64_t segment_bytes);
+
+  // Once a write or sync of the log has failed, these all return that failure: what a disk holds
+  // after a failed sync is unknown, so trying again could report success for lost bytes.
+  absl::Status Append(std::span<const RecordPtr> records, bool sync);
+  absl::Status Sync();
+  // Lets recovery tell damage in the last synced records from a torn write.
+  absl::Status NoteSynced();
+  absl::Status SetMode(LogMode mode);
+  absl::Status Close();
+
+  absl::StatusOr<std::unique_ptr<SnapshotFile>> BeginSnapshot();
+  // Makes a whole snapshot the one that recovery starts from. The log holds its last record.
+  absl::Status Commit(SnapshotFile& snapshot);
+  // Makes a whole snapshot, from elsewhere, the only content. The log goes on from its position.
+  absl::Status ReplaceAllWith(SnapshotFile& snapshot);
+  // Removes segments that the snapshot covers, until at most `kept_bytes` of them are left.
+  absl::Status DropOldLog(uint64_t kept_bytes);
+
+  uint64_t first_position() const;
+  Usage usage() const;
+
+ private:
+  DataDirectory(Directory& directory, uint64_t segment_bytes)
+      : directory_(directory), segment_bytes_(segment_bytes) {}
+
+  template <typename Write>
+  absl::Status WriteLog(Write write);
+  absl::StatusOr<FrameWriter> CreateSegment(const FileName& name);
+  absl::Status RollSegment();
+  absl::Status Publish(const std::string& unfinished_name, const std::string& name);
+
+  Directory& directory_;
+  const uint64_t segment_bytes_;
+
+  std::mutex snapshot_mutex_;  // held through Commit, ReplaceAllWith and DropOldLog; taken first
+  std::mutex log_mutex_;       // held across disk waits; taken second
+  std::optional<FrameWriter> log_;
+  uint64_t last_position_ = 0;
+  LogMode mode_;
+  absl::Status failure_;
+
+  mutable std::mutex files_mutex_;  // never held across a disk wait
+  std::deque<StoredFile> segments_;
+  std::optional<StoredFile> snapshot_;
+  uint64_t snapshots_begun_ = 0;
+};
+
+}  // namespace slotstore::internal

@@ -1,0 +1,23 @@
+#include "slotstore/server/storage/file_names.h"
+
+#include <charconv>
+
+#include <absl/strings/str_format.h>
+
+namespace slotstore::internal {
+
+std::optional<FileName> FileName::Parse(std::string_view name, std::string_view suffix) {
+  const size_t dash = name.find('-');
+  if (dash == std::string_view::npos) return std::nullopt;
+  FileName parsed;
+  std::from_chars(name.data(), name.data() + dash, parsed.series);
+  std::from_chars(name.data() + dash + 1, name.data() + name.size(), parsed.position);
+  if (parsed.With(suffix) != name) return std::nullopt;
+  return parsed;
+}
+
+std::string FileName::With(std::string_view suffix) const {
+  return absl::StrFormat("%06d-%020d", series, position).append(suffix);
+}
+
+}  // namespace slotstore::internal
