@@ -1,0 +1,226 @@
+#include "slotstore/client/cli/arguments.h"
+
+#include <charconv>
+#include <iostream>
+#include <limits>
+
+#include <CLI/CLI.hpp>
+
+#include "slotstore/client/cli/commands.h"
+#include "slotstore/core/contract/text.h"
+
+namespace slotstore::cli {
+namespace {
+
+constexpr const char* kFooter =
+    R"(A HANDLE is pool:generation:index, or @name. Where handles are listed, - reads them from
+standard input, one a line. Put -- before a value that starts with a dash.
+
+  slotctl pool create players --type bytes
+  slotctl create players 'hp=30' --name player/alice
+  slotctl get @player/alice
+  slotctl list players | slotctl destroy -
+
+A failure prints "error: REASON: message" and exits 1; wrong usage exits 2.)";
+
+// Declares the commands, and binds what they take to one Arguments.
+class Grammar {
+ public:
+  explicit Grammar(Arguments& arguments) : arguments_(arguments) {
+    app_.footer(kFooter);
+    app_.set_version_flag("--version", "slotctl " SLOTSTORE_VERSION);
+    app_.require_subcommand(1);
+    app_.fallthrough();
+    AddGlobalOptions();
+    AddWorldCommands();
+    AddPoolCommands();
+    AddObjectCommands();
+    AddWatch();
+    Add(app_, "digest", Digest, "Print one hash of the world's pools, handles, names and values");
+    Add(app_, "stats", Stats, "Print occupancy and memory");
+    Add(app_, "compact", Compact, "Give back the world's unused memory, and print how much");
+    Add(app_, "promote", Promote, "Make the replica at --server the primary");
+  }
+
+  CLI::App& app() { return app_; }
+
+ private:
+  CLI::App& Add(CLI::App& parent, const char* name, absl::Status (*command)(Context&),
+                const char* help) {
+    CLI::App& added = *parent.add_subcommand(name, help);
+    added.footer("The options of slotctl itself, such as --world, work here too.");
+    if (command == nullptr) return *added.require_subcommand(1);
+    added.final_callback([this, command] { arguments_.command = command; });
+    return added;
+  }
+
+  CLI::App& WithSubject(CLI::App& command, const char* name, const char* help) {
+    command.add_option(name, arguments_.subject, help)->type_name("")->required();
+    return command;
+  }
+
+  static CLI::Option* AddText(CLI::App& command, const char* flag, const char* type,
+                              std::optional<std::string>& value, const char* help) {
+    return command
+        .add_option_function<std::string>(
+            flag, [&value](const std::string& text) { value = text; }, help)
+        ->type_name(type);
+  }
+
+  // CLI11 would read -1 as a huge number, and 010 as octal.
+  template <typename Field>
+  static CLI::Option* AddNumber(CLI::App& command, const char* flag, const char* type, Field& field,
+                                uint64_t least, uint64_t most, const char* help) {
+    const auto read = [=, &field](const std::string& text) {
+      uint64_t number = 0;
+      const auto [stop, error] = std::from_chars(text.data(), text.data() + text.size(), number);
+      if (error != std::errc() || stop != text.data() + text.size() || number < least ||
+          number > most) {
+        throw CLI::ValidationError(
+            flag, internal::Concat("takes a whole number from ", least, " to ", most));
+      }
+      field = number;
+    };
+    return command.add_option_function<std::string>(flag, read, help)->type_name(type);
+  }
+
+  void AddValue(CLI::App& command) {
+    CLI::Option* value = AddText(command, "VALUE", "", arguments_.value, "The value");
+    CLI::Option* file = AddText(command, "--file", "F", arguments_.file,
+                                "Take the value from a file; - is standard input");
+    value->excludes(file);
+    command.parse_complete_callback([value, file] {
+      if (value->empty() && file->empty()) throw CLI::RequiredError("VALUE or --file");
+    });
+  }
+
+  void AddHandles(CLI::App& command) {
+    command.add_option("HANDLE", arguments_.subjects, "Handles, @names, or -")
+        ->type_name("")
+        ->required();
+  }
+
+  void AddGlobalOptions() {
+    app_.add_option("--server", arguments_.servers, "The server, or a primary and its replicas")
+        ->type_name("HOST:PORT[,...]")
+        ->envname("SLOTSTORE_SERVER")
+        ->capture_default_str();
+    app_.add_option("--world", arguments_.world, "The world to work in")
+        ->type_name("NAME")
+        ->envname("SLOTSTORE_WORLD")
+        ->capture_default_str();
+    app_.add_flag("--json", arguments_.json, "Print each result as a line of JSON");
+    app_.add_option_function<std::string>(
+            "--encoding",
+            [this](const std::string& name) {
+              arguments_.encoding = name == "hex"      ? Encoding::kHex
+                                    : name == "base64" ? Encoding::kBase64
+                                                       : Encoding::kText;
+            },
+            "How binary values are written in arguments, imported lines and output")
+        ->type_name("")
+        ->check(CLI::IsMember({"text", "hex", "base64"}));
+    AddNumber(app_, "--min-revision", "R", arguments_.min_revision, 0, UINT64_MAX,
+              "Read only once the server has this revision of the world");
+    app_.add_option("--timeout", arguments_.timeout_seconds, "How long to wait for an answer")
+        ->type_name("SECONDS")
+        ->capture_default_str()
+        ->check(CLI::Range(0.001, 1e6).description(""));
+  }
+
+  void AddWorldCommands() {
+    CLI::App& world = Add(app_, "world", nullptr, "Create, list or drop worlds");
+    WithSubject(Add(world, "create", CreateWorld, "Create an empty world"), "NAME", "Its name");
+    Add(world, "list", ListWorlds, "Print a world's name a line");
+    WithSubject(Add(world, "drop", DropWorld, "Remove a world and all in it"), "NAME", "Its name");
+  }
+
+  void AddPoolCommands() {
+    CLI::App& pool = Add(app_, "pool", nullptr, "Create, list, clear or drop pools");
+    CLI::App& create =
+        WithSubject(Add(pool, "create", CreatePool, "Create an empty pool"), "NAME", "Its name");
+    create.add_option("--type", arguments_.type, "What it holds")
+        ->type_name("fixed:N|bytes")
+        ->required();
+    AddNumber(create, "--max-objects", "N", arguments_.max_objects, 1, UINT32_MAX,
+              "Refuse creates beyond this many objects");
+    AddNumber(create, "--id", "N", arguments_.pool_id, 0, UINT8_MAX,
+              "The first number of its handles");
+    Add(pool, "list", ListPools, "Print a pool a line: name, type, id and cap");
+    WithSubject(Add(pool, "clear", ClearPool, "Destroy all of a pool's objects"), "NAME",
+                "Its name");
+    WithSubject(Add(pool, "drop", DropPool, "Remove a pool and its objects"), "NAME", "Its name");
+  }
+
+  void AddObjectCommands() {
+    CLI::App& create = WithSubject(
+        Add(app_, "create", Create, "Create an object and print its handle"), "POOL", "Its pool");
+    AddValue(create);
+    AddText(create, "--handle", "H", arguments_.handle, "Create it under exactly this handle");
+    AddText(create, "--name", "NAME", arguments_.name, "Name it, so that @NAME finds it");
+
+    CLI::App& import =
+        WithSubject(Add(app_, "import", Import,
+                        "Create an object from each line, all or none, and print the handles"),
+                    "POOL", "Their pool");
+    AddText(import, "FILE", "", arguments_.file,
+            "Text; blank lines are skipped; - is standard input")
+        ->required();
+
+    AddHandles(Add(app_, "get", Get, "Print each object's value and a newline"));
+
+    CLI::App& update = WithSubject(Add(app_, "update", Update, "Replace an object's value"),
+                                   "HANDLE", "The object");
+    AddValue(update);
+    AddNumber(update, "--if-revision", "R", arguments_.if_revision, 1, UINT64_MAX,
+              "Only if the object's last change was revision R, as --json get shows it");
+
+    AddHandles(Add(app_, "destroy", Destroy, "Destroy objects, all or none"));
+    WithSubject(Add(app_, "list", List, "Print a live handle a line"), "POOL", "The pool");
+  }
+
+  void AddWatch() {
+    CLI::App& watch =
+        Add(app_, "watch", Watch, "Print the world's objects, and then a change a line");
+    watch.add_option("POOL", arguments_.subjects, "Only these pools")->type_name("");
+    CLI::Option* changes_only = watch.add_flag("--changes-only", arguments_.changes_only,
+                                               "Leave out the objects that exist already");
+    AddNumber(watch, "--after-revision", "R", arguments_.after_revision, 0, UINT64_MAX,
+              "Start with the changes after revision R")
+        ->excludes(changes_only);
+    AddNumber(watch, "--until-revision", "R", arguments_.until_revision, 0, UINT64_MAX,
+              "Exit once revision R is reached");
+  }
+
+  Arguments& arguments_;
+  CLI::App app_{"Reads and writes a slotstore server.", "slotctl"};
+};
+
+}  // namespace
+
+std::variant<Arguments, int> ParseArguments(int argc, char** argv) {
+  Arguments arguments;
+  Grammar grammar(arguments);
+  CLI::App& app = grammar.app();
+  try {
+    app.parse(argc, argv);
+  } catch (const CLI::Success& help) {
+    return app.exit(help);
+  } catch (const CLI::ParseError& error) {
+    std::string command = "slotctl";
+    for (CLI::App* level = &app; !level->get_subcommands().empty();) {
+      level = level->get_subcommands().front();
+      command += " " + level->get_name();
+    }
+    const std::vector<std::string> unknown = app.remaining(/*recurse=*/true);
+    const bool mistyped = !unknown.empty() && unknown.front() != "--";
+    std::cerr << "error: "
+              << (mistyped ? "unexpected " + internal::Quote(unknown.front())
+                           : internal::Printable(error.what()))
+              << "\nRun " << command << " --help for usage.\n";
+    return 2;
+  }
+  return arguments;
+}
+
+}  // namespace slotstore::cli

@@ -1,0 +1,79 @@
+// `slotctl import`: a whole file as one batch, so that a bad record leaves nothing behind.
+#include "slotstore/client/cli/commands.h"
+#include "slotstore/client/cli/input.h"
+#include "slotstore/client/cli/progress_bar.h"
+#include "slotstore/core/contract/limits.h"
+#include "slotstore/core/world/pool_type.h"
+
+namespace slotstore::cli {
+namespace {
+
+using internal::Concat;
+
+constexpr size_t kLinesPerProgress = 4096;
+
+class Importer {
+ public:
+  explicit Importer(Context& context) : context_(context), arguments_(context.arguments) {}
+
+  absl::StatusOr<CommitResult> Run() {
+    SLOTSTORE_ASSIGN_OR_RETURN(const v1::Pool pool, FindPool(context_.client, arguments_.subject));
+    SLOTSTORE_ASSIGN_OR_RETURN(type_, internal::PoolType::Parse(pool.type()));
+    SLOTSTORE_RETURN_IF_ERROR(Read());
+    absl::StatusOr<CommitResult> result = context_.client.Commit(
+        std::move(batch_),
+        [&](size_t sent, size_t total) { progress_.Show("sending", sent, total); });
+    size_t record = 0;
+    const std::optional<std::string> detail = ErrorDetail(result.status(), kOperationDetail);
+    if (!detail || !absl::SimpleAtoi(*detail, &record) || record >= lines_.size()) return result;
+    return AtLine(result.status(), lines_[record]);
+  }
+
+ private:
+  absl::Status Read() {
+    SLOTSTORE_ASSIGN_OR_RETURN(const std::string text,
+                               ReadText(*arguments_.file, limits::kBatchBytes));
+    return ForEachLine(text, [&](std::string_view line, size_t number) {
+      if (number % kLinesPerProgress == 0)
+        progress_.Show("reading", line.data() - text.data(), text.size());
+      const bool is_record = arguments_.encoding == Encoding::kText && !line.empty() &&
+                             line.size() == type_.record_bytes;
+      if (!is_record && Trimmed(line).empty()) return absl::OkStatus();
+      if (arguments_.encoding == Encoding::kText) return Add(line, number);
+      const absl::StatusOr<std::string> value = DecodeValue(line, arguments_.encoding);
+      return value.ok() ? Add(*value, number) : AtLine(value.status(), number);
+    });
+  }
+
+  absl::Status Add(std::string_view value, size_t line) {
+    if (lines_.size() == limits::kBatchObjects) {
+      return AtLine(internal::Error(Reason::kLimitExceeded, "an import holds at most ",
+                                    limits::kBatchObjects, " objects; split the file"),
+                    line);
+    }
+    batch_.Create(arguments_.subject, value);
+    lines_.push_back(static_cast<uint32_t>(line));
+    return absl::OkStatus();
+  }
+
+  absl::Status AtLine(const absl::Status& status, size_t line) const {
+    return internal::WithContext(status, Concat(DescribeFile(*arguments_.file), " line ", line));
+  }
+
+  Context& context_;
+  const Arguments& arguments_;
+  internal::PoolType type_;
+  ProgressBar progress_;
+  Batch batch_;
+  std::vector<uint32_t> lines_;  // of each record
+};
+
+}  // namespace
+
+absl::Status Import(Context& context) {
+  SLOTSTORE_ASSIGN_OR_RETURN(const CommitResult result, Importer(context).Run());
+  for (const AnyHandle handle : result.handles) context.out.Handle(handle);
+  return absl::OkStatus();
+}
+
+}  // namespace slotstore::cli

@@ -1,0 +1,64 @@
+#pragma once
+
+#include <cstdint>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include <absl/status/status.h>
+
+#include "slotstore/client/cli/arguments.h"
+#include "slotstore/core/pool/handle.h"
+
+namespace slotstore::cli {
+
+// One JSON object, built a member at a time.
+class JsonObject {
+ public:
+  // `text` is UTF-8.
+  JsonObject& Text(std::string_view key, std::string_view text);
+  JsonObject& Number(std::string_view key, uint64_t number);
+  JsonObject& Flag(std::string_view key, bool flag);
+  // As a string, which JavaScript cannot round.
+  JsonObject& Handle(AnyHandle handle) { return Text("handle", ToString(handle)); }
+  JsonObject& HistoryId(uint64_t id) { return Text("history_id", std::to_string(id)); }
+  // "value" if it is text, and otherwise "value_base64" or, if that was asked for, "value_hex".
+  JsonObject& Value(std::string_view value, Encoding encoding);
+  JsonObject& Raw(std::string_view key, std::string_view json);
+
+  std::string str() const { return "{" + members_ + "}"; }
+
+ private:
+  std::string members_;
+};
+
+// Standard output.
+class Output {
+ public:
+  Output(bool json, Encoding encoding);
+
+  bool json() const { return json_; }
+  Encoding encoding() const { return encoding_; }
+  void Line(std::string_view text);
+  // Whichever of the two was asked for. An empty text prints nothing.
+  void Result(std::string_view text, const JsonObject& object);
+  void Handle(AnyHandle handle);
+  // Exactly as stored, unless it would go to a terminal.
+  void Value(std::string_view value);
+  // For a value inside a line: quoted, or in the encoding that was asked for.
+  std::string Inline(std::string_view value) const;
+  // Left-aligns the first `text_columns`, and right-aligns the rest.
+  void Table(const std::vector<std::vector<std::string>>& rows, size_t text_columns);
+  // IO_ERROR if anything could not be written.
+  absl::Status Flush();
+
+ private:
+  bool json_;
+  Encoding encoding_;
+  bool terminal_;
+};
+
+// Such as "1.5 MiB".
+std::string HumanBytes(uint64_t bytes);
+
+}  // namespace slotstore::cli

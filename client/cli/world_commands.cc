@@ -1,0 +1,178 @@
+// Commands on worlds, pools and servers.
+#include <absl/strings/str_format.h>
+#include <absl/strings/str_join.h>
+
+#include "slotstore/client/cli/commands.h"
+#include "slotstore/core/contract/text.h"
+
+namespace slotstore::cli {
+namespace {
+
+using internal::Concat;
+using internal::Printable;
+
+JsonObject Describe(const v1::Pool& pool) {
+  return JsonObject()
+      .Text("name", pool.name())
+      .Text("type", pool.type())
+      .Number("id", pool.id())
+      .Number("max_objects", pool.max_objects());
+}
+
+void PrintStatsAsJson(Context& context, const v1::StatsResponse& stats,
+                      const v1::DescribeServerResponse& server) {
+  std::vector<std::string> pools;
+  for (const v1::PoolStats& pool : stats.pools()) {
+    pools.push_back(Describe(pool.pool())
+                        .Number("objects", pool.objects())
+                        .Number("slots", pool.slots())
+                        .Number("retired_slots", pool.retired_slots())
+                        .Number("memory_bytes", pool.memory_bytes())
+                        .str());
+  }
+  const JsonObject about = JsonObject()
+                               .Text("version", server.version())
+                               .Text("role", server.primary().empty() ? "primary" : "replica")
+                               .Text("primary", server.primary())
+                               .Text("durability", server.durability())
+                               .Number("worlds", server.worlds())
+                               .Number("memory_bytes", server.memory_bytes())
+                               .Number("max_memory_bytes", server.max_memory_bytes())
+                               .Text("problem", server.problem());
+  context.out.Line(JsonObject()
+                       .Text("world", context.client.world())
+                       .Number("revision", stats.header().revision())
+                       .HistoryId(stats.header().history_id())
+                       .Number("memory_bytes", stats.memory_bytes())
+                       .Raw("pools", Concat("[", absl::StrJoin(pools, ","), "]"))
+                       .Raw("server", about.str())
+                       .str());
+}
+
+void PrintStats(Context& context, const v1::StatsResponse& stats,
+                const v1::DescribeServerResponse& server) {
+  Output& out = context.out;
+  out.Line(Printable(Concat(
+      "server: ", server.primary().empty() ? "primary" : "replica of " + server.primary(),
+      ", durability ", server.durability(), ", ", server.worlds(),
+      server.worlds() == 1 ? " world, " : " worlds, ", HumanBytes(server.memory_bytes()),
+      server.max_memory_bytes() == 0 ? "" : " of " + HumanBytes(server.max_memory_bytes()))));
+  if (!server.problem().empty()) out.Line("problem: " + Printable(server.problem()));
+  out.Line(Concat("world ", context.client.world(), ": revision ", stats.header().revision(), ", ",
+                  HumanBytes(stats.memory_bytes())));
+  if (stats.pools().empty()) return;
+
+  std::vector<std::vector<std::string>> rows = {
+      {"POOL", "TYPE", "ID", "OBJECTS", "CAP", "SLOTS", "USED", "RETIRED", "MEMORY"}};
+  for (const v1::PoolStats& each : stats.pools()) {
+    const v1::Pool& pool = each.pool();
+    rows.push_back(
+        {Printable(pool.name()), Printable(pool.type()), Concat(pool.id()), Concat(each.objects()),
+         pool.max_objects() == 0 ? "-" : Concat(pool.max_objects()), Concat(each.slots()),
+         each.slots() == 0 ? "-" : Concat(each.objects() * 100 / each.slots(), "%"),
+         Concat(each.retired_slots()), HumanBytes(each.memory_bytes())});
+  }
+  out.Table(rows, /*text_columns=*/2);
+}
+
+}  // namespace
+
+absl::StatusOr<v1::Pool> FindPool(const Client& client, std::string_view name) {
+  SLOTSTORE_ASSIGN_OR_RETURN(const std::vector<v1::Pool> pools, client.ListPools());
+  for (const v1::Pool& pool : pools) {
+    if (pool.name() == name) return pool;
+  }
+  return internal::Error(Reason::kPoolNotFound, "there is no pool named ", internal::Quote(name));
+}
+
+absl::Status CreateWorld(Context& context) {
+  SLOTSTORE_ASSIGN_OR_RETURN(const Client world,
+                             context.client.CreateWorld(context.arguments.subject));
+  context.out.Result("", JsonObject().Text("name", world.world()).HistoryId(world.history_id()));
+  return absl::OkStatus();
+}
+
+absl::Status ListWorlds(Context& context) {
+  SLOTSTORE_ASSIGN_OR_RETURN(const std::vector<v1::World> worlds, context.client.ListWorlds());
+  for (const v1::World& world : worlds) {
+    context.out.Result(Printable(world.name()), JsonObject()
+                                                    .Text("name", world.name())
+                                                    .Number("revision", world.revision())
+                                                    .HistoryId(world.history_id()));
+  }
+  return absl::OkStatus();
+}
+
+absl::Status DropWorld(Context& context) {
+  return context.client.DropWorld(context.arguments.subject);
+}
+
+absl::Status CreatePool(Context& context) {
+  const Arguments& arguments = context.arguments;
+  SLOTSTORE_ASSIGN_OR_RETURN(const uint8_t id,
+                             context.client.CreatePool({arguments.subject, arguments.type,
+                                                        arguments.max_objects, arguments.pool_id}));
+  context.out.Result("", JsonObject().Text("name", arguments.subject).Number("id", id));
+  return absl::OkStatus();
+}
+
+absl::Status ListPools(Context& context) {
+  SLOTSTORE_ASSIGN_OR_RETURN(const std::vector<v1::Pool> pools, context.client.ListPools());
+  for (const v1::Pool& pool : pools) {
+    context.out.Result(Concat(Printable(pool.name()), "\t", Printable(pool.type()), "\t", pool.id(),
+                              "\t", pool.max_objects() == 0 ? "-" : Concat(pool.max_objects())),
+                       Describe(pool));
+  }
+  return absl::OkStatus();
+}
+
+absl::Status ClearPool(Context& context) {
+  return context.client.ClearPool(context.arguments.subject);
+}
+
+absl::Status DropPool(Context& context) {
+  return context.client.DropPool(context.arguments.subject);
+}
+
+absl::Status Digest(Context& context) {
+  SLOTSTORE_ASSIGN_OR_RETURN(const v1::DigestResponse response, context.client.Digest());
+  context.out.Result(Printable(response.digest()),
+                     JsonObject()
+                         .Text("digest", response.digest())
+                         .Number("revision", response.header().revision()));
+  return absl::OkStatus();
+}
+
+absl::Status Stats(Context& context) {
+  SLOTSTORE_ASSIGN_OR_RETURN(const v1::DescribeServerResponse server,
+                             context.client.DescribeServer());
+  SLOTSTORE_ASSIGN_OR_RETURN(const v1::StatsResponse stats, context.client.Stats());
+  (context.out.json() ? PrintStatsAsJson : PrintStats)(context, stats, server);
+  return absl::OkStatus();
+}
+
+absl::Status Compact(Context& context) {
+  SLOTSTORE_ASSIGN_OR_RETURN(const v1::CompactResponse response, context.client.Compact());
+  context.out.Result(Concat("reclaimed ", response.reclaimed_bytes(),
+                            " bytes; the world now holds ", HumanBytes(response.memory_bytes())),
+                     JsonObject()
+                         .Number("reclaimed_bytes", response.reclaimed_bytes())
+                         .Number("memory_bytes", response.memory_bytes()));
+  return absl::OkStatus();
+}
+
+absl::Status Promote(Context& context) {
+  if (context.arguments.servers.find(',') != std::string::npos) {
+    return internal::Error(Reason::kInvalidRequest, "give --server the one replica to promote");
+  }
+  SLOTSTORE_ASSIGN_OR_RETURN(const v1::PromoteResponse response, context.client.Promote());
+  context.out.Result(
+      Concat(Printable(context.arguments.servers), " is the primary",
+             response.history_changed()
+                 ? "; it was an asynchronous replica, so every world has a new history id"
+                 : ""),
+      JsonObject().Flag("history_changed", response.history_changed()));
+  return absl::OkStatus();
+}
+
+}  // namespace slotstore::cli

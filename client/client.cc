@@ -1,0 +1,308 @@
+#include "slotstore/client/client.h"
+
+#include <array>
+#include <charconv>
+
+#include <absl/random/random.h>
+
+#include "slotstore/client/internal/connection.h"
+#include "slotstore/core/contract/limits.h"
+#include "slotstore/core/contract/text.h"
+#include "slotstore/core/world/values.h"
+#include "slotstore/proto/wire/errors.h"
+
+namespace slotstore {
+namespace {
+
+using internal::Attempt;
+using internal::CheckName;
+using internal::Error;
+using Stub = v1::Store::Stub;
+
+std::string NewRequestId() {
+  thread_local absl::BitGen random;
+  const std::array<uint64_t, 2> words = {random(), random()};
+  return {reinterpret_cast<const char*>(words.data()), sizeof(words)};
+}
+
+template <typename Request>
+void MarkRetry(const Attempt& attempt, Request& request) {
+  if constexpr (requires { request.retry_age_ms(); }) request.set_retry_age_ms(attempt.age_ms);
+}
+
+size_t NumberIn(const std::optional<std::string>& detail) {
+  size_t number = 0;
+  if (detail) std::from_chars(detail->data(), detail->data() + detail->size(), number);
+  return number;
+}
+
+// The server counts the merged operations that it was sent; the caller counts calls on the Batch.
+absl::Status InCallersTerms(const absl::Status& status, const v1::CommitRequest& request) {
+  const std::optional<std::string> operation = ErrorDetail(status, kOperationDetail);
+  if (!operation) return status;
+  size_t position = NumberIn(ErrorDetail(status, kItemDetail));
+  const int earlier = std::min(static_cast<int>(NumberIn(operation)), request.operations_size());
+  for (int i = 0; i < earlier; ++i) {
+    position += std::max<size_t>(internal::CountObjects(request.operations(i)), 1);
+  }
+  return internal::WithDetail(internal::WithDetail(status, kItemDetail, "0"), kOperationDetail,
+                              absl::StrCat(position));
+}
+
+}  // namespace
+
+Client::Client(std::string_view servers, ClientOptions options)
+    : connection_(std::make_shared<internal::Connection>(servers, options.connect_timeout)),
+      memory_(connection_->MemoryOf(options.world)),
+      options_(std::move(options)) {
+  memory_->history_id = options_.history_id;
+}
+
+Client Client::InWorld(std::string world) const {
+  Client client = *this;
+  client.memory_ = connection_->MemoryOf(world);
+  client.options_.world = std::move(world);
+  client.min_revision_ = 0;
+  return client;
+}
+
+Client Client::WithTimeout(std::chrono::milliseconds timeout) const {
+  Client client = *this;
+  client.options_.timeout = timeout;
+  return client;
+}
+
+Client Client::WithMinRevision(uint64_t revision) const {
+  Client client = *this;
+  client.min_revision_ = revision;
+  return client;
+}
+
+uint64_t Client::history_id() const { return memory_->history_id; }
+
+void Client::AcceptNewHistory() const { memory_->history_id = 0; }
+
+void Client::Learn(const v1::Header& header) const { memory_->Learn(header.history_id()); }
+
+// Fills in whichever of the shared fields the request has.
+template <typename Request>
+absl::Status Client::Address(Request& request) const {
+  if constexpr (requires { request.world(); }) {
+    SLOTSTORE_RETURN_IF_ERROR(CheckName("world", options_.world));
+    request.set_world(options_.world);
+  }
+  if constexpr (requires { request.history_id(); }) request.set_history_id(history_id());
+  if constexpr (requires { request.min_revision(); }) request.set_min_revision(min_revision_);
+  if constexpr (requires { request.request_id(); }) request.set_request_id(NewRequestId());
+  return absl::OkStatus();
+}
+
+template <typename Response, typename Request, typename Method>
+absl::StatusOr<Response> Client::Unary(Request request, Method method) const {
+  SLOTSTORE_RETURN_IF_ERROR(Address(request));
+  Response response;
+  SLOTSTORE_RETURN_IF_ERROR(connection_->Call(options_.timeout, [&](Attempt& attempt) {
+    MarkRetry(attempt, request);
+    grpc::ClientContext context;
+    context.set_deadline(attempt.system_deadline());
+    return internal::FromGrpc((attempt.server.stub().*method)(&context, request, &response));
+  }));
+  if constexpr (requires { response.header(); }) Learn(response.header());
+  return response;
+}
+
+absl::StatusOr<CommitResult> Client::Commit(Batch batch, const Progress& progress) const {
+  SLOTSTORE_RETURN_IF_ERROR(batch.problem_);
+  v1::ExchangeRequest request;
+  v1::CommitRequest& commit = *request.mutable_commit();
+  commit.Swap(&batch.request_);
+  SLOTSTORE_RETURN_IF_ERROR(Address(commit));
+  v1::ExchangeResponse response;
+  const absl::Status status = connection_->Call(options_.timeout, [&](Attempt& attempt) {
+    MarkRetry(attempt, commit);
+    return attempt.server.Exchange(request, response, attempt.deadline, progress);
+  });
+  if (!status.ok()) return InCallersTerms(status, commit);
+
+  const v1::CommitResponse& answer = response.commit();
+  if (static_cast<size_t>(answer.handles_size()) != batch.creates_) {
+    return Error(Reason::kUnknown, "the server's reply lacks handles");
+  }
+  Learn(answer.header());
+  CommitResult result{.revision = answer.header().revision()};
+  result.handles.reserve(answer.handles_size());
+  for (const uint64_t bits : answer.handles()) result.handles.push_back(AnyHandle::FromBits(bits));
+  result.pool_ids.assign(answer.pool_ids().begin(), answer.pool_ids().end());
+  return result;
+}
+
+void Client::TargetList::AddInMixedList(Target target) {
+  if (!target.named()) return targets.add_handles(target.handle().bits());
+  named_positions.push_back(static_cast<int>(internal::CountOf(targets)));
+  targets.add_names(std::string(target.name()));
+}
+
+absl::StatusOr<Objects> Client::GetMany(TargetList list, const GetOptions& options) const {
+  for (const std::string& name : list.targets.names()) {
+    SLOTSTORE_RETURN_IF_ERROR(CheckName("object", name));
+  }
+  v1::ExchangeRequest request;
+  v1::GetRequest& get = *request.mutable_get();
+  SLOTSTORE_RETURN_IF_ERROR(Address(get));
+  get.mutable_targets()->Swap(&list.targets);
+  get.set_allow_missing(options.allow_missing);
+  get.set_omit_values(options.omit_values);
+  get.set_include_names(options.include_names);
+  v1::ExchangeResponse response;
+  SLOTSTORE_RETURN_IF_ERROR(connection_->Call(options_.timeout, [&](Attempt& attempt) {
+    return attempt.server.Exchange(request, response, attempt.deadline, {});
+  }));
+  Learn(response.get().header());
+
+  Objects objects;
+  const int by_handle = get.targets().handles_size();
+  const auto count = static_cast<int>(internal::CountOf(get.targets()));
+  objects.handles_.Swap(get.mutable_targets()->mutable_handles());
+  objects.handles_.MergeFrom(response.get().named_handles());
+  if (objects.handles_.size() != count)
+    return Error(Reason::kUnknown, "the server's reply lacks names");
+  for (int position = 0, names = 0; by_handle < count && position < count; ++position) {
+    const bool named = by_handle + names < count && list.named_positions[names] == position;
+    objects.order_.push_back(named ? by_handle + names++ : position - names);
+  }
+  SLOTSTORE_RETURN_IF_ERROR(objects.Take(*response.mutable_get()));
+  return objects;
+}
+
+absl::StatusOr<Objects> Client::List(std::string_view pool, const ListOptions& options) const {
+  SLOTSTORE_RETURN_IF_ERROR(CheckName("pool", pool));
+  v1::ExchangeRequest request;
+  v1::ListRequest& list = *request.mutable_list();
+  SLOTSTORE_RETURN_IF_ERROR(Address(list));
+  list.set_pool(std::string(pool));
+  list.set_after(options.after.bits());
+  list.set_page_size(options.page_size);
+  list.set_include_values(!options.omit_values);
+  list.set_include_names(options.include_names);
+  v1::ExchangeResponse response;
+  SLOTSTORE_RETURN_IF_ERROR(connection_->Call(options_.timeout, [&](Attempt& attempt) {
+    return attempt.server.Exchange(request, response, attempt.deadline, {});
+  }));
+  Learn(response.list().header());
+
+  Objects objects;
+  objects.more_ = response.list().more();
+  objects.handles_.Swap(response.mutable_list()->mutable_handles());
+  SLOTSTORE_RETURN_IF_ERROR(objects.Take(*response.mutable_list()));
+  return objects;
+}
+
+absl::StatusOr<AnyHandle> Client::Create(std::string_view pool, std::string_view value,
+                                         const CreateOptions& options) const {
+  Batch batch;
+  batch.Create(pool, value, options);
+  SLOTSTORE_ASSIGN_OR_RETURN(const CommitResult result, Commit(std::move(batch)));
+  return result.handles.front();
+}
+
+absl::StatusOr<std::string> Client::Get(Target target) const {
+  SLOTSTORE_ASSIGN_OR_RETURN(Objects objects, GetMany({target}));
+  return std::move(objects.data_);
+}
+
+absl::StatusOr<uint64_t> Client::Update(Target target, std::string_view value,
+                                        uint64_t if_revision) const {
+  return CommitGuarded(std::move(Batch().Update(target, value)), target, if_revision);
+}
+
+absl::StatusOr<uint64_t> Client::Destroy(Target target, uint64_t if_revision) const {
+  return CommitGuarded(std::move(Batch().Destroy(target)), target, if_revision);
+}
+
+absl::StatusOr<uint64_t> Client::CommitGuarded(Batch batch, Target target,
+                                               uint64_t if_revision) const {
+  if (if_revision != 0) batch.Require(target, if_revision);
+  SLOTSTORE_ASSIGN_OR_RETURN(const CommitResult result, Commit(std::move(batch)));
+  return result.revision;
+}
+
+absl::StatusOr<AnyHandle> Client::Find(std::string_view name) const {
+  SLOTSTORE_ASSIGN_OR_RETURN(const Objects objects,
+                             GetMany({Target::Named(name)}, {.omit_values = true}));
+  return objects[0].handle;
+}
+
+absl::StatusOr<uint8_t> Client::CreatePool(const PoolSpec& pool) const {
+  SLOTSTORE_ASSIGN_OR_RETURN(const CommitResult result,
+                             Commit(std::move(Batch().CreatePool(pool))));
+  if (result.pool_ids.empty()) return Error(Reason::kUnknown, "the server's reply lacks the pool");
+  return result.pool_ids.front();
+}
+
+absl::StatusOr<std::vector<v1::Pool>> Client::ListPools() const {
+  SLOTSTORE_ASSIGN_OR_RETURN(
+      const auto response, Unary<v1::ListPoolsResponse>(v1::ListPoolsRequest(), &Stub::ListPools));
+  return std::vector<v1::Pool>(response.pools().begin(), response.pools().end());
+}
+
+absl::Status Client::ClearPool(std::string_view pool) const {
+  return Commit(std::move(Batch().ClearPool(pool))).status();
+}
+
+absl::Status Client::DropPool(std::string_view pool) const {
+  return Commit(std::move(Batch().DropPool(pool))).status();
+}
+
+absl::StatusOr<Client> Client::CreateWorld(std::string world) const {
+  Client client = InWorld(std::move(world));
+  SLOTSTORE_ASSIGN_OR_RETURN(
+      const auto response,
+      client.Unary<v1::CreateWorldResponse>(v1::CreateWorldRequest(), &Stub::CreateWorld));
+  // Clients of an earlier world of this name keep its history id, and so are refused.
+  client.memory_ = connection_->RenewMemoryOf(client.world());
+  client.Learn(response.header());
+  return client;
+}
+
+absl::StatusOr<std::vector<v1::World>> Client::ListWorlds() const {
+  std::vector<v1::World> worlds;
+  for (v1::ListWorldsRequest request;; request.set_after(worlds.back().name())) {
+    SLOTSTORE_ASSIGN_OR_RETURN(const auto page,
+                               Unary<v1::ListWorldsResponse>(request, &Stub::ListWorlds));
+    worlds.insert(worlds.end(), page.worlds().begin(), page.worlds().end());
+    if (!page.more() || page.worlds().empty()) return worlds;
+  }
+}
+
+absl::Status Client::DropWorld(std::string world) const {
+  return InWorld(std::move(world))
+      .Unary<v1::DropWorldResponse>(v1::DropWorldRequest(), &Stub::DropWorld)
+      .status();
+}
+
+absl::StatusOr<uint64_t> Client::Revision() const {
+  SLOTSTORE_ASSIGN_OR_RETURN(const Objects none, GetMany(TargetList(), {}));
+  return none.world_revision();
+}
+
+absl::StatusOr<v1::DigestResponse> Client::Digest() const {
+  return Unary<v1::DigestResponse>(v1::DigestRequest(), &Stub::Digest);
+}
+
+absl::StatusOr<v1::StatsResponse> Client::Stats() const {
+  return Unary<v1::StatsResponse>(v1::StatsRequest(), &Stub::Stats);
+}
+
+absl::StatusOr<v1::CompactResponse> Client::Compact() const {
+  return Unary<v1::CompactResponse>(v1::CompactRequest(), &Stub::Compact);
+}
+
+absl::StatusOr<v1::DescribeServerResponse> Client::DescribeServer() const {
+  return Unary<v1::DescribeServerResponse>(v1::DescribeServerRequest(), &Stub::DescribeServer);
+}
+
+absl::StatusOr<v1::PromoteResponse> Client::Promote() const {
+  return Unary<v1::PromoteResponse>(v1::PromoteRequest(), &Stub::Promote);
+}
+
+}  // namespace slotstore

@@ -1,0 +1,73 @@
+#pragma once
+
+#include <algorithm>
+#include <chrono>
+#include <functional>
+#include <memory>
+
+#include <absl/status/status.h>
+#include <grpcpp/client_context.h>
+#include <grpcpp/completion_queue.h>
+
+#include "slotstore/v1/store.grpc.pb.h"
+
+namespace slotstore::internal {
+
+// When a call gives up.
+class Deadline {
+ public:
+  explicit Deadline(std::chrono::milliseconds timeout)
+      : timeout_(std::min<std::chrono::milliseconds>(timeout, std::chrono::days(365))) {
+    Restart();
+  }
+
+  void Restart() { at_ = std::chrono::steady_clock::now() + timeout_; }
+  std::chrono::milliseconds left() const {
+    const auto left =
+        std::chrono::ceil<std::chrono::milliseconds>(at_ - std::chrono::steady_clock::now());
+    return std::max(left, std::chrono::milliseconds::zero());
+  }
+  std::chrono::system_clock::time_point on_system_clock() const {
+    return std::chrono::system_clock::now() + left();
+  }
+
+ private:
+  std::chrono::milliseconds timeout_;
+  std::chrono::steady_clock::time_point at_;
+};
+
+using SendProgress = std::function<void(size_t sent_bytes, size_t total_bytes)>;
+
+// An open Exchange stream, for one caller at a time. The caller's own thread polls the socket, so a
+// call costs no thread hop and no new HTTP/2 stream.
+class ExchangeStream {
+ public:
+  explicit ExchangeStream(v1::Store::Stub& stub)
+      : stream_(stub.PrepareAsyncExchange(&context_, &queue_)) {}
+  ~ExchangeStream();
+
+  absl::Status RoundTrip(const v1::ExchangeRequest& request, v1::ExchangeResponse& response,
+                         Deadline& deadline, const SendProgress& progress);
+  // False once the stream itself has failed, as opposed to a call on it.
+  bool usable() const { return usable_; }
+
+ private:
+  absl::Status Send(const v1::ExchangeRequest& request, Deadline& deadline,
+                    const SendProgress& progress);
+  absl::Status Receive(v1::ExchangeResponse& response, Deadline& deadline);
+  // Waits for the operations that were started.
+  absl::Status Await(const Deadline& deadline);
+  void* Started() {
+    ++pending_;
+    return this;
+  }
+
+  grpc::CompletionQueue queue_;
+  grpc::ClientContext context_;
+  std::unique_ptr<grpc::ClientAsyncReaderWriter<v1::ExchangeRequest, v1::ExchangeResponse>> stream_;
+  int pending_ = 0;
+  bool started_ = false;
+  bool usable_ = true;
+};
+
+}  // namespace slotstore::internal

@@ -1,0 +1,96 @@
+#include "slotstore/client/internal/mirror_events.h"
+
+#include <array>
+
+#include <absl/container/flat_hash_set.h>
+
+namespace slotstore::internal {
+namespace {
+
+using Callback = std::function<void(const MirrorEvent&)>;
+using StepKind = Undo::Step::Kind;
+
+void ReportLive(const Callback& callback, const ObjectPool& pool, AnyHandle handle) {
+  if (!callback) return;
+  std::string value;
+  pool.values().AppendTo(pool.slots().Find(handle), value);
+  callback({handle, pool.description().name(), value});
+}
+
+// The pool that had this id when step `position` ran.
+const ObjectPool& PoolAt(const World& now, const Undo& undo, size_t position) {
+  const uint8_t id = undo.steps[position].handle.pool();
+  for (size_t i = 0, replaced = 0; replaced < undo.pools.size(); ++i) {
+    if (undo.steps[i].kind != StepKind::kPoolReplaced) continue;
+    if (i > position && undo.steps[i].handle.pool() == id) return *undo.pools[replaced];
+    ++replaced;
+  }
+  return *now.PoolWithId(id);
+}
+
+}  // namespace
+
+void ReportRevision(const World& now, const Undo& undo, const MirrorOptions& options) {
+  absl::flat_hash_set<AnyHandle> created;
+  absl::flat_hash_set<AnyHandle> updated;
+  std::array<std::string_view, limits::kPools> pool_names;
+  const char* bytes = undo.bytes.data();
+  auto replaced = undo.pools.begin();
+  for (size_t i = 0; i < undo.steps.size(); ++i) {
+    const Undo::Step& step = undo.steps[i];
+    const AnyHandle handle = step.handle;
+    const std::string_view old_value(bytes, step.value_bytes);
+    bytes += step.value_bytes + step.name_bytes;
+    const ObjectPool* live_in =
+        now.Find(handle) != nullptr ? now.PoolWithId(handle.pool()) : nullptr;
+    std::string_view& pool_name = pool_names[handle.pool()];
+    switch (step.kind) {
+      case StepKind::kCreated:
+        created.insert(handle);
+        if (live_in != nullptr) ReportLive(options.on_create, *live_in, handle);
+        break;
+      case StepKind::kUpdated:
+        if (live_in != nullptr && options.on_update && !created.contains(handle) &&
+            updated.insert(handle).second) {
+          ReportLive(options.on_update, *live_in, handle);
+        }
+        break;
+      case StepKind::kDestroyed:
+        if (!options.on_destroy || created.contains(handle)) break;
+        if (pool_name.empty()) pool_name = PoolAt(now, undo, i).description().name();
+        options.on_destroy({handle, pool_name, old_value});
+        break;
+      case StepKind::kPoolReplaced:
+        pool_name = {};
+        if (const ObjectPool* old = (replaced++)->get()) {
+          old->ForEachHandle([&](AnyHandle each) {
+            if (!created.contains(each)) ReportLive(options.on_destroy, *old, each);
+          });
+        }
+        break;
+    }
+  }
+}
+
+void ReportResync(const World& before, const World& now, bool same_history,
+                  const MirrorOptions& options) {
+  for (const auto& pool : before.pools()) {
+    pool->ForEachHandle([&](AnyHandle handle) {
+      if (!same_history || now.Find(handle) == nullptr)
+        ReportLive(options.on_destroy, *pool, handle);
+    });
+  }
+  for (const auto& pool : now.pools()) {
+    pool->ForEachHandle([&](AnyHandle handle) {
+      const std::byte* old_cell = same_history ? before.Find(handle) : nullptr;
+      if (old_cell == nullptr) {
+        ReportLive(options.on_create, *pool, handle);
+      } else if (before.PoolWithId(handle.pool())->RevisionOf(old_cell) !=
+                 pool->RevisionOf(now.Find(handle))) {
+        ReportLive(options.on_update, *pool, handle);
+      }
+    });
+  }
+}
+
+}  // namespace slotstore::internal

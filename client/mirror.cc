@@ -1,0 +1,172 @@
+#include "slotstore/client/mirror.h"
+
+#include "slotstore/client/internal/mirror_events.h"
+#include "slotstore/client/internal/mirror_inbox.h"
+#include "slotstore/client/internal/watch_stream.h"
+#include "slotstore/core/contract/text.h"
+#include "slotstore/core/world/compactor.h"
+#include "slotstore/core/world/digest.h"
+
+namespace slotstore {
+namespace {
+
+using Clock = std::chrono::steady_clock;
+using internal::Error;
+
+// A mirror of some pools learns of revisions that pass it by only from heartbeats.
+constexpr uint32_t kFilteredHeartbeatMs = 250;
+// Long enough for a page that is being refilled to show it.
+constexpr auto kCompactionInterval = std::chrono::milliseconds(200);
+
+v1::WatchRequest RequestFor(const MirrorOptions& options) {
+  v1::WatchRequest request;
+  request.mutable_pools()->Add(options.pools.begin(), options.pools.end());
+  if (!options.pools.empty()) request.set_heartbeat_ms(kFilteredHeartbeatMs);
+  return request;
+}
+
+}  // namespace
+
+class Mirror::Impl {
+ public:
+  Impl(const Client& client, MirrorOptions options)
+      : client_(client),
+        options_(std::move(options)),
+        inbox_(client, RequestFor(options_), options_.max_pending_bytes) {}
+
+  bool Poll(Clock::time_point deadline) {
+    bool changed = false;
+    for (internal::MirrorInbox::Item& item : inbox_.Take(deadline)) {
+      if (!failure_.ok()) break;
+      const v1::Header& header = item.response.header();
+      changed |= item.snapshot || !item.response.changes().empty();
+      if (item.snapshot) Replace(std::move(item.snapshot), header);
+      for (const v1::Change& change : item.response.changes()) Apply(change);
+      if (failure_.ok()) revision_ = header.revision();
+    }
+    CompactALittle();
+    return changed;
+  }
+
+  // `history_id` is 0 for any.
+  absl::Status WaitFor(uint64_t revision, uint64_t history_id, Clock::time_point deadline) {
+    for (Poll({});
+         history_id_ == 0 || revision_ < revision || (history_id != 0 && history_id != history_id_);
+         Poll(deadline)) {
+      if (!failure_.ok() || inbox_.ended()) return status();
+      if (Clock::now() < deadline) continue;
+      SLOTSTORE_RETURN_IF_ERROR(status());
+      return Error(Reason::kDeadlineExceeded, "the mirror is at revision ", revision_,
+                   ", short of ", revision);
+    }
+    return absl::OkStatus();
+  }
+
+  absl::Status Sync(std::chrono::milliseconds timeout) {
+    const Clock::time_point deadline = Clock::now() + timeout;
+    SLOTSTORE_ASSIGN_OR_RETURN(const v1::Header now,
+                               internal::WatchStream::Latest(client_.WithTimeout(timeout)));
+    return WaitFor(now.revision(), now.history_id(), deadline);
+  }
+
+  absl::Status status() const { return failure_.ok() ? inbox_.status() : failure_; }
+  const internal::World& world() const { return *world_; }
+  uint64_t revision() const { return revision_; }
+  uint64_t history_id() const { return history_id_; }
+
+ private:
+  void Replace(std::unique_ptr<internal::World> world, const v1::Header& header) {
+    const bool same_history = history_id_ == 0 || history_id_ == header.history_id();
+    world_.swap(world);
+    compactor_.reset();
+    revision_ = header.revision();
+    history_id_ = header.history_id();
+    if (!same_history && options_.on_history_change) options_.on_history_change();
+    if (internal::WantsEvents(options_))
+      internal::ReportResync(*world, *world_, same_history, options_);
+  }
+
+  void Apply(const v1::Change& change) {
+    if (!failure_.ok()) return;
+    internal::Undo undo;
+    failure_ = world_->Apply(change, &undo);
+    if (!failure_.ok()) return;
+    revision_ = change.revision();
+    if (internal::WantsEvents(options_)) internal::ReportRevision(*world_, undo, options_);
+  }
+
+  void CompactALittle() {
+    if (!compactor_ && internal::Wasteful(*world_) && Clock::now() >= next_compaction_) {
+      compactor_.emplace(Compaction::kWasteful);
+    }
+    if (compactor_ && !compactor_->Step(*world_)) {
+      compactor_.reset();
+      next_compaction_ = Clock::now() + kCompactionInterval;
+    }
+  }
+
+  const Client client_;
+  const MirrorOptions options_;
+  std::unique_ptr<internal::World> world_ = std::make_unique<internal::World>();
+  uint64_t revision_ = 0;
+  uint64_t history_id_ = 0;
+  absl::Status failure_;  // a change did not apply; the mirror stays at the revision before it
+  std::optional<internal::Compactor> compactor_;
+  Clock::time_point next_compaction_;
+  internal::MirrorInbox inbox_;
+};
+
+Mirror::Mirror(const Client& client, MirrorOptions options)
+    : impl_(std::make_unique<Impl>(client, std::move(options))) {}
+Mirror::Mirror(Mirror&&) noexcept = default;
+Mirror& Mirror::operator=(Mirror&&) noexcept = default;
+Mirror::~Mirror() = default;
+
+bool Mirror::Poll() { return impl_->Poll({}); }
+
+absl::Status Mirror::WaitFor(uint64_t revision, std::chrono::milliseconds timeout) {
+  return impl_->WaitFor(revision, 0, Clock::now() + timeout);
+}
+
+absl::Status Mirror::Sync(std::chrono::milliseconds timeout) { return impl_->Sync(timeout); }
+bool Mirror::ready() const { return impl_->history_id() != 0; }
+absl::Status Mirror::status() const { return impl_->status(); }
+uint64_t Mirror::revision() const { return impl_->revision(); }
+uint64_t Mirror::history_id() const { return impl_->history_id(); }
+std::string Mirror::Digest() const { return internal::DigestOf(impl_->world()); }
+AnyHandle Mirror::Find(std::string_view name) const { return impl_->world().HandleNamed(name); }
+
+std::optional<std::string_view> Mirror::GetBytes(AnyHandle handle) const {
+  const std::byte* cell = impl_->world().Find(handle);
+  if (cell == nullptr) return std::nullopt;
+  return impl_->world().PoolWithId(handle.pool())->values().View(cell);
+}
+
+uint64_t Mirror::RevisionOf(AnyHandle handle) const {
+  const std::byte* cell = impl_->world().Find(handle);
+  return cell == nullptr ? 0 : impl_->world().PoolWithId(handle.pool())->RevisionOf(cell);
+}
+
+std::vector<AnyHandle> Mirror::List(std::string_view pool) const {
+  std::vector<AnyHandle> handles;
+  if (const auto found = impl_->world().FindPool(pool); found.ok()) {
+    (*found)->ForEachHandle([&](AnyHandle handle) { handles.push_back(handle); });
+  }
+  return handles;
+}
+
+absl::StatusOr<const internal::SlotTable*> Mirror::RecordsOf(std::string_view pool,
+                                                             size_t record_bytes) const {
+  SLOTSTORE_ASSIGN_OR_RETURN(const internal::ObjectPool* found, impl_->world().FindPool(pool));
+  if (found->type().record_bytes == record_bytes) return &found->slots();
+  return Error(Reason::kWrongType, "pool ", internal::Quote(pool), " holds ",
+               found->description().type(), ", and the C++ type has ", record_bytes, " bytes");
+}
+
+const void* Mirror::RecordAt(AnyHandle handle, size_t record_bytes) const {
+  const internal::ObjectPool* pool = impl_->world().PoolWithId(handle.pool());
+  return pool != nullptr && pool->type().record_bytes == record_bytes ? pool->slots().Find(handle)
+                                                                      : nullptr;
+}
+
+}  // namespace slotstore

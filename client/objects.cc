@@ -1,0 +1,22 @@
+#include "slotstore/client/objects.h"
+
+#include <numeric>
+
+#include "slotstore/core/world/values.h"
+
+namespace slotstore {
+
+absl::Status Objects::TakeValues(v1::Values& values) {
+  if (revisions_.size() != handles_.size()) {
+    return internal::Error(Reason::kUnknown, "the server's reply lacks objects");
+  }
+  SLOTSTORE_RETURN_IF_ERROR(internal::CheckOptionalColumn("names", names_.size(), size()));
+  if (values.lengths().empty()) return absl::OkStatus();
+  SLOTSTORE_RETURN_IF_ERROR(internal::CheckValues(values, size()));
+  starts_.resize(size() + 1);
+  std::partial_sum(values.lengths().begin(), values.lengths().end(), starts_.begin() + 1);
+  data_ = std::move(*values.mutable_data());
+  return absl::OkStatus();
+}
+
+}  // namespace slotstore

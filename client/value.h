@@ -1,0 +1,67 @@
+// The C++ types that stand for objects and their values.
+#pragma once
+
+#include <cstring>
+#include <string>
+#include <string_view>
+#include <type_traits>
+
+#include <absl/status/statusor.h>
+
+#include "slotstore/core/contract/error.h"
+#include "slotstore/core/pool/handle.h"
+
+namespace slotstore {
+
+// A struct that is stored as its bytes, in a pool of type FixedType<T>(). It should hold handles
+// rather than pointers, and have the same layout in every program that reads it.
+template <typename T>
+concept FixedRecord = std::is_trivially_copyable_v<T> && !std::is_pointer_v<T> &&
+                      !std::is_array_v<T> && !std::is_convertible_v<T, std::string_view>;
+
+template <FixedRecord T>
+std::string FixedType() {
+  return "fixed:" + std::to_string(sizeof(T));
+}
+
+// An object, by handle or by name. It does not own the name.
+class Target {
+ public:
+  template <typename T>
+  Target(Handle<T> handle) : handle_(handle) {}  // NOLINT(google-explicit-constructor)
+  static Target Named(std::string_view name) {
+    Target target{AnyHandle()};
+    target.name_ = name;
+    target.named_ = true;
+    return target;
+  }
+
+  bool named() const { return named_; }
+  AnyHandle handle() const { return handle_; }
+  std::string_view name() const { return name_; }
+
+ private:
+  AnyHandle handle_;
+  std::string_view name_;
+  bool named_ = false;
+};
+
+namespace internal {
+
+template <FixedRecord T>
+std::string_view Encode(const T& record) {
+  return {reinterpret_cast<const char*>(&record), sizeof(T)};
+}
+
+template <FixedRecord T>
+absl::StatusOr<T> Decode(std::string_view value) {
+  if (value.size() != sizeof(T)) {
+    return Error(Reason::kWrongType, "the value has ", value.size(), " bytes, and the C++ type ",
+                 sizeof(T));
+  }
+  alignas(T) unsigned char bytes[sizeof(T)];
+  return *static_cast<const T*>(std::memcpy(bytes, value.data(), sizeof(T)));
+}
+
+}  // namespace internal
+}  // namespace slotstore
