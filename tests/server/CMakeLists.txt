@@ -1,0 +1,8 @@
+slotstore_library(test_engine
+  SOURCES simulated_disk.cc stepped_server.cc
+  PUBLIC slotstore::engine slotstore::test_model slotstore::test_support)
+
+slotstore_test(server
+  SOURCES crash_test.cc engine_test.cc storage_test.cc
+  LINK slotstore::test_engine)
+target_compile_definitions(server_test PRIVATE FIXTURES="${PROJECT_SOURCE_DIR}/tests/fixtures")

@@ -1,0 +1,61 @@
+#pragma once
+
+#include <memory>
+#include <optional>
+#include <string>
+
+#include "slotstore/server/engine/engine.h"
+#include "slotstore/server/engine/requests.h"
+#include "slotstore/tests/model/model.h"
+
+namespace slotstore::test {
+
+// A call that may still be parked.
+template <typename Request, typename Response>
+struct Pending {
+  Request request;
+  Response response;
+  std::optional<absl::Status> status;
+};
+using PendingCommit = Pending<v1::CommitRequest, v1::CommitResponse>;
+using PendingGet = Pending<v1::GetRequest, v1::GetResponse>;
+
+// The real engine with no threads, so that a test decides what happens when. Destroying it is a
+// crash. Its calls throw where a test has no use for a failure.
+class SteppedServer {
+ public:
+  static absl::StatusOr<std::unique_ptr<SteppedServer>> Start(internal::Directory* directory,
+                                                              internal::EngineOptions options = {});
+
+  internal::Engine& engine() { return *engine_; }
+  internal::Requests& requests() { return *requests_; }
+
+  std::shared_ptr<PendingCommit> Begin(v1::CommitRequest request);
+  std::shared_ptr<PendingGet> BeginGet(AnyHandle handle);
+  // These flush the log.
+  absl::StatusOr<v1::CommitResponse> Commit(v1::CommitRequest request);
+  absl::Status CreateWorld(const std::string& name, const std::string& request_id = "");
+  absl::Status DropWorld(const std::string& name, const std::string& request_id = "");
+  // Makes the bytes pool "p" if it is missing.
+  AnyHandle Put(const std::string& value, const std::string& world = "");
+  void WriteSnapshot();
+  void Close();
+
+  // What the world holds now, stored or not.
+  Contents ContentsNow(const std::string& world = "default");
+  v1::Header HeaderNow(const std::string& world = "default");
+  void Compact();
+
+ private:
+  SteppedServer() = default;
+
+  internal::Metrics metrics_;
+  std::unique_ptr<internal::Engine> engine_;
+  std::optional<internal::Requests> requests_;
+};
+
+v1::CommitRequest CreateRequest(const std::string& value, const std::string& request_id = "");
+v1::CommitRequest UpdateRequest(AnyHandle handle, const std::string& value);
+v1::CommitRequest DestroyRequest(AnyHandle handle);
+
+}  // namespace slotstore::test

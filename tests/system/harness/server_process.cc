@@ -1,0 +1,87 @@
+#include "slotstore/tests/system/harness/server_process.h"
+
+#include <regex>
+#include <stdexcept>
+
+#include "slotstore/tests/support/status.h"
+#include "slotstore/tests/system/harness/sockets.h"
+
+namespace slotstore::test {
+
+ServerProcess::ServerProcess(Storage storage, Words flags) : storage_(storage) {
+  Start(std::move(flags));
+}
+
+int ServerProcess::Stop(int signal) {
+  process_->Signal(signal);
+  return process_->Wait();
+}
+
+void ServerProcess::Start(std::optional<Words> flags, const Words& launcher) {
+  if (flags) flags_ = *std::move(flags);
+  Words command = launcher;
+  command.insert(command.end(),
+                 {BIN_DIR "/slotstored", "--listen", address_, "--metrics-listen", "127.0.0.1:0"});
+  if (storage_ == kOnDisk) command.insert(command.end(), {"--data-dir", data_dir()});
+  command.insert(command.end(), flags_.begin(), flags_.end());
+
+  // While the server was down, some outgoing connection may have been given its port for a moment.
+  Eventually([&] {
+    process_ = std::make_unique<Process>(command);
+    Eventually([&] { return process_->out().ends_with('\n') || !process_->Running(); },
+               std::chrono::seconds(120));
+    return process_->Running() || log().find("Address already in use") == std::string::npos;
+  });
+  const std::string line = process_->out();
+  std::smatch found;
+  if (!std::regex_match(line, found,
+                        std::regex("ready grpc=(127.0.0.1:\\d+) metrics=127.0.0.1:(\\d+)\n"))) {
+    throw std::runtime_error("slotstored did not start: " + line + log());
+  }
+  address_ = found[1];
+  metrics_port_ = std::stoi(found[2]);
+}
+
+void ServerProcess::Restart(int signal) {
+  Stop(signal);
+  Start();
+}
+
+Outcome ServerProcess::Ctl(const Words& arguments, const std::string& input) const {
+  Words command = {BIN_DIR "/slotctl", "--server", address_};
+  command.insert(command.end(), arguments.begin(), arguments.end());
+  return RunToEnd(command, input);
+}
+
+std::string ServerProcess::Ok(const Words& arguments, const std::string& input) const {
+  Outcome outcome = Ctl(arguments, input);
+  if (outcome.exit_code != 0 || !outcome.err.empty())
+    throw std::runtime_error("slotctl " + arguments[0] + ": " + outcome.err);
+  if (outcome.out.ends_with('\n')) outcome.out.pop_back();
+  return outcome.out;
+}
+
+double ServerProcess::Metric(const std::string& series) const {
+  const std::string text = HttpGet(metrics_port_, "/metrics");
+  const size_t at = text.find("\n" + series + " ");
+  if (at == std::string::npos) throw std::runtime_error("there is no series " + series);
+  return std::stod(text.substr(at + series.size() + 2, 40));
+}
+
+bool InSync(const Client& leader, const Client& follower) {
+  const v1::DigestResponse wanted = Must(leader.Digest());
+  return Eventually([&] {
+    follower.AcceptNewHistory();
+    const auto got = follower.Digest();
+    return got.ok() && got->SerializeAsString() == wanted.SerializeAsString();
+  });
+}
+
+std::vector<AnyHandle> Fill(const Client& client, const std::string& pool, size_t count,
+                            const std::string& value) {
+  Batch batch;
+  for (size_t i = 0; i < count; ++i) batch.Create(pool, value);
+  return Must(client.Commit(std::move(batch))).handles;
+}
+
+}  // namespace slotstore::test

@@ -1,0 +1,58 @@
+#pragma once
+
+#include <csignal>
+#include <memory>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "slotstore/client/client.h"
+#include "slotstore/tests/system/harness/process.h"
+
+namespace slotstore::test {
+
+using Words = std::vector<std::string>;
+
+// A real slotstored on loopback. Starting waits for its ready line, and throws if none comes.
+class ServerProcess {
+ public:
+  enum Storage { kInMemory, kOnDisk };
+
+  explicit ServerProcess(Storage storage = kInMemory, Words flags = {});
+
+  // Returns the exit code.
+  int Stop(int signal = SIGTERM);
+  // On the same address and data directory. `launcher` goes before the program, as prlimit would.
+  void Start(std::optional<Words> flags = std::nullopt, const Words& launcher = {});
+  void Restart(int signal = SIGTERM);
+
+  const std::string& address() const { return address_; }
+  int metrics_port() const { return metrics_port_; }
+  std::string data_dir() const { return home_ / "data"; }
+  Process& process() { return *process_; }
+  std::string log() const { return process_->err(); }
+
+  Client client() const { return Client(address_, {.timeout = std::chrono::seconds(30)}); }
+  Outcome Ctl(const Words& arguments, const std::string& input = "") const;
+  // The output of a slotctl command that has to work, without its last newline.
+  std::string Ok(const Words& arguments, const std::string& input = "") const;
+  // The value of one series, spelled as in the exposition. Throws if it is not there.
+  double Metric(const std::string& series) const;
+
+ private:
+  TempDir home_;
+  Storage storage_;
+  Words flags_;
+  std::string address_ = "127.0.0.1:0";
+  int metrics_port_ = 0;
+  std::unique_ptr<Process> process_;
+};
+
+// Whether `follower` reaches the revision and digest that `leader` has now.
+bool InSync(const Client& leader, const Client& follower);
+
+// `count` objects in one batch.
+std::vector<AnyHandle> Fill(const Client& client, const std::string& pool, size_t count,
+                            const std::string& value);
+
+}  // namespace slotstore::test
