@@ -1,0 +1,22 @@
+find_package(simdjson CONFIG REQUIRED)
+
+slotstore_library(json
+  SOURCES
+    patch.cc store.cc syntax.cc value.cc walker.cc
+    internal/arrays.cc
+    internal/builder.cc
+    internal/editor.cc
+    internal/intern_table.cc
+    internal/journal.cc
+    internal/json_patch.cc
+    internal/long_array.cc
+    internal/merge_patch.cc
+    internal/objects.cc
+    internal/parser.cc
+    internal/pointer.cc
+    internal/run.cc
+    internal/scanner.cc
+    internal/storage.cc
+    internal/writer.cc
+  PUBLIC slotstore::contract slotstore::memory
+  PRIVATE absl::flat_hash_map absl::flat_hash_set absl::hash absl::inlined_vector simdjson::simdjson)

@@ -1,0 +1,81 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <cstring>
+#include <string_view>
+
+#include <absl/container/flat_hash_set.h>
+
+#include "slotstore/core/json/internal/entry_table.h"
+#include "slotstore/core/json/internal/footprint.h"
+#include "slotstore/core/json/store.h"
+
+namespace slotstore::json::internal {
+
+// Byte strings, each kept once and counted. Numbers and key lists are interned as their bytes.
+class InternTable {
+ public:
+  InternTable(SizeClassHeap& heap, const StoreOptions& options, int index_bits);
+  InternTable(const InternTable&) = delete;
+  InternTable& operator=(const InternTable&) = delete;
+
+  // Adds a reference to the entry for `bytes`. kNoEntry if there is none and no room for one.
+  uint32_t Intern(std::string_view bytes);
+  // Adds no reference. kNoEntry if absent.
+  uint32_t Find(std::string_view bytes) const;
+
+  // Aligned to four bytes.
+  std::string_view operator[](uint32_t index) const {
+    const Entry& entry = entries_[index];
+    return {entry.size <= kInlineBytes ? entry.bytes : static_cast<const char*>(entry.block),
+            entry.size};
+  }
+  bool HasOneReference(uint32_t index) const { return entries_[index].references == 1; }
+  void Retain(uint32_t index) { entries_.Retain(index); }
+  void Release(uint32_t index) {
+    if (entries_.Release(index)) Remove(index);
+  }
+
+  // As EntryTable::Sweep.
+  uint32_t Sweep(uint32_t index, size_t& work_bytes);
+
+  KindStats stats() const;
+  size_t idle_bytes() const { return entries_.idle_bytes(); }
+
+ private:
+  static constexpr size_t kInlineBytes = 8;
+
+  struct Entry {
+    union {
+      char bytes[kInlineBytes];
+      void* block;
+    };
+    uint32_t size;
+    uint32_t references;
+  };
+
+  struct Hash {
+    using is_transparent = void;
+    size_t operator()(std::string_view bytes) const;
+    size_t operator()(uint32_t index) const { return (*this)((*table)[index]); }
+    const InternTable* table;
+  };
+  struct Equal {
+    using is_transparent = void;
+    bool operator()(uint32_t index, std::string_view bytes) const {
+      return (*table)[index] == bytes;
+    }
+    bool operator()(uint32_t a, uint32_t b) const { return a == b; }
+    const InternTable* table;
+  };
+
+  void Remove(uint32_t index);
+
+  Blocks blocks_;
+  size_t (*hash_)(std::string_view);
+  EntryTable<Entry> entries_;
+  absl::flat_hash_set<uint32_t, Hash, Equal> index_;
+};
+
+}  // namespace slotstore::json::internal

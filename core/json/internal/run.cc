@@ -1,0 +1,38 @@
+#include "slotstore/core/json/internal/run.h"
+
+#include <algorithm>
+
+namespace slotstore::json::internal {
+
+void Run::Splice(Blocks& blocks, size_t index, size_t erased, std::span<const Cell> inserted) {
+  assert(index + erased <= size_ && size_ - erased + inserted.size() <= kMaxCells);
+  const auto capacity = [](size_t bytes) {
+    return SizeClassHeap::BlockBytes(std::max(bytes, kInlineBytes));
+  };
+  Run old = *this;
+  size_ = size_ - erased + inserted.size();
+  const bool moves = capacity(bytes()) != capacity(old.bytes());
+  if (moves) {
+    if (bytes() > kInlineBytes) set_block(blocks.Allocate(bytes()));
+    std::memcpy(data(), old.data(), index * width());
+  }
+  std::memmove(data() + (index + inserted.size()) * width(),
+               old.data() + (index + erased) * width(), (old.size() - index - erased) * width());
+  Write(index, inserted);
+  if (moves) old.Clear(blocks);
+}
+
+void Run::Clear(Blocks& blocks) {
+  if (bytes() > kInlineBytes) blocks.Free(block(), bytes());
+  size_ = 0;
+}
+
+size_t Run::Relocate(Blocks& blocks) {
+  if (bytes() <= kInlineBytes) return 0;
+  void* address = block();
+  const size_t moved = blocks.Relocate(address, bytes());
+  set_block(address);
+  return moved;
+}
+
+}  // namespace slotstore::json::internal
