@@ -1,4 +1,5 @@
 find_package(simdjson CONFIG REQUIRED)
+find_path(XXHASH_INCLUDE_DIR xxhash.h REQUIRED)
 
 slotstore_library(json
   SOURCES
@@ -19,4 +20,5 @@ slotstore_library(json
     internal/storage.cc
     internal/writer.cc
   PUBLIC slotstore::contract slotstore::memory
-  PRIVATE absl::flat_hash_map absl::flat_hash_set absl::hash absl::inlined_vector simdjson::simdjson)
+  PRIVATE absl::flat_hash_map absl::flat_hash_set absl::inlined_vector simdjson::simdjson)
+target_include_directories(slotstore_json SYSTEM PRIVATE ${XXHASH_INCLUDE_DIR})

@@ -20,7 +20,7 @@ struct StoreOptions {
   bool shared = false;
   // The most unique values of each kind. Tokens allow almost 2^28 numbers and 2^30 of the others.
   uint32_t max_values = UINT32_MAX;
-  // For interning; null is Abseil's. Collisions cost time and never change an answer.
+  // For interning; null is xxHash. Collisions cost time and never change an answer.
   size_t (*hash)(std::string_view bytes) = nullptr;
 };
 
@@ -41,6 +41,8 @@ struct Stats {
   KindStats arrays;
   KindStats objects;
   KindStats key_lists;  // shared by objects with the same keys in the same order
+
+  bool operator==(const Stats&) const = default;
 };
 
 // Destroying a store frees all its values, whether or not their tokens were released. Moving it

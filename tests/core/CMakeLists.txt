@@ -8,3 +8,4 @@ slotstore_test(core
   LINK slotstore::core Threads::Threads)
 
 slotstore_test(world SOURCES world/world_test.cc LINK slotstore::test_model)
+add_subdirectory(json)

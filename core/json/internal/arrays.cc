@@ -13,7 +13,7 @@ Token Arrays::Add(std::span<const Cell> elements, bool packed, size_t height) {
 }
 
 void Arrays::Remove(Token array) {
-  if (node(array).layout == Layout::kLarge) {
+  if (node(array).layout() == Layout::kLarge) {
     EditLarge(array, [&](LongArray& elements) { elements.Clear(blocks()); });
   }
   RemoveNode(array);
@@ -21,28 +21,25 @@ void Arrays::Remove(Token array) {
 
 size_t Arrays::Size(Token array) const {
   const Node& found = node(array);
-  return found.layout == Layout::kLarge ? large(array).size() : found.run.size();
+  return found.layout() == Layout::kLarge ? large(array).size() : found.run.size();
 }
 
 Cell Arrays::At(Token array, size_t index) const {
   const Node& found = node(array);
-  return found.layout == Layout::kLarge ? large(array)[index] : found.run[index];
+  return found.layout() == Layout::kLarge ? large(array)[index] : found.run[index];
 }
 
 Cell Arrays::Exchange(Token array, size_t index, Cell cell) {
   Node& found = node(array);
-  if (found.layout != Layout::kLarge) return found.run.Exchange(index, cell);
+  if (found.layout() != Layout::kLarge) return found.run.Exchange(index, cell);
   EditLarge(array, [&](LongArray& elements) { cell = elements.Exchange(index, cell); });
   return cell;
 }
 
 void Arrays::Insert(Token array, size_t index, Cell cell) {
   Node& found = node(array);
-  if (found.run.size() == Run::kMaxCells) {
-    MakeLarge(array, LongArray(found.run));
-    found.run = Run(blocks(), {}, found.run.packed());
-  }
-  if (found.layout == Layout::kLarge) {
+  if (found.run.size() == Run::kMaxCells) MakeLarge(array, LongArray(found.run.Take()));
+  if (found.layout() == Layout::kLarge) {
     EditLarge(array, [&](LongArray& elements) { elements.Insert(blocks(), index, cell); });
   } else {
     found.run.Splice(blocks(), index, 0, {&cell, 1});
@@ -52,7 +49,7 @@ void Arrays::Insert(Token array, size_t index, Cell cell) {
 Cell Arrays::Erase(Token array, size_t index) {
   Node& found = node(array);
   Cell erased;
-  if (found.layout == Layout::kLarge) {
+  if (found.layout() == Layout::kLarge) {
     EditLarge(array, [&](LongArray& elements) { erased = elements.Erase(blocks(), index); });
   } else {
     erased = found.run[index];
@@ -62,8 +59,8 @@ Cell Arrays::Erase(Token array, size_t index) {
 }
 
 uint32_t Arrays::Sweep(uint32_t index, size_t& work_bytes) {
-  const uint32_t next = nodes().Sweep(index, work_bytes, [&](Node& array, uint32_t) {
-    if (array.layout != Layout::kLarge) {
+  const uint32_t next = nodes().Sweep(index, work_bytes, [&](Node& array) {
+    if (array.layout() != Layout::kLarge) {
       work_bytes += array.run.Relocate(blocks());
       return true;
     }

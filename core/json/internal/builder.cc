@@ -1,18 +1,30 @@
 #include "slotstore/core/json/internal/builder.h"
 
 #include <algorithm>
+#include <cstring>
 
 #include <absl/container/flat_hash_map.h>
 
 namespace slotstore::json::internal {
 namespace {
 
-uint8_t Digest(std::span<const std::string_view> keys) {
-  uint64_t digest = 0;
-  for (const std::string_view key : keys) {
-    digest = digest * 31 + key.size() + (key.empty() ? 0 : static_cast<uint8_t>(key.back()) << 8);
+template <typename Word>
+bool SameWord(const char* a, const char* b) {
+  return std::memcmp(a, b, sizeof(Word)) == 0;
+}
+
+// Keys are short, and calling memcmp for each costs more than comparing them.
+bool SameKey(std::string_view a, std::string_view b) {
+  const size_t size = a.size();
+  if (size != b.size()) return false;
+  if (size > 16 || size == 0) return a == b;
+  if (size >= 8) {
+    return SameWord<uint64_t>(a.data(), b.data()) && SameWord<uint64_t>(&a[size - 8], &b[size - 8]);
   }
-  return digest * 0x9E37'79B9'7F4A'7C15 >> 56;
+  if (size >= 4) {
+    return SameWord<uint32_t>(a.data(), b.data()) && SameWord<uint32_t>(&a[size - 4], &b[size - 4]);
+  }
+  return a[0] == b[0] && a[size / 2] == b[size / 2] && a[size - 1] == b[size - 1];
 }
 
 bool HasDuplicates(std::span<const Token> keys) {
@@ -35,8 +47,8 @@ Builder::~Builder() {
   for (const Cell cell : cells_) storage_.Release(cell.token());
 }
 
-bool Builder::InternFloats(std::span<Cell> cells) {
-  for (Cell& cell : cells) {
+bool Builder::InternFloats() {
+  for (Cell& cell : children()) {
     if (!cell.is_bare_float()) continue;
     cell = storage_.AddFloat(cell.bare_float());
     if (!cell.valid()) return false;
@@ -44,64 +56,59 @@ bool Builder::InternFloats(std::span<Cell> cells) {
   return true;
 }
 
-inline bool Builder::End(Mark mark, Token container) {
+inline bool Builder::End(const Level& outer, Token container) {
   if (container == Token::kInvalid) return false;
-  cells_.erase(cells_.begin() + mark.first_cell, cells_.end());
-  height_ = std::max(mark.sibling_height, height_ + 1);
+  cells_.erase(cells_.begin() + level_.first_cell, cells_.end());
+  level_ = {outer.first_cell, std::max(outer.tallest_child, height()), outer.bare_floats,
+            outer.key_digest};
   return Push(container);
 }
 
-bool Builder::EndArray(Mark mark) {
-  const std::span<Cell> elements = std::span(cells_).subspan(mark.first_cell);
-  const size_t floats = std::count_if(elements.begin(), elements.end(),
-                                      [](Cell cell) { return cell.is_bare_float(); });
+bool Builder::EndArray(const Level& outer) {
   // Packing costs every element 4 more bytes; interning costs each new float over 20.
-  const bool packed = floats * 4 > elements.size();
-  if (floats > 0 && !packed && !InternFloats(elements)) return false;
-  return End(mark, storage_.arrays().Add(elements, packed, height_ + 1));
+  const bool packed = size_t{level_.bare_floats} * 4 > children().size();
+  if (level_.bare_floats > 0 && !packed && !InternFloats()) return false;
+  return End(outer, storage_.arrays().Add(children(), packed, height()));
 }
 
-bool Builder::EndObject(Mark mark) {
-  const std::span<Cell> cells = std::span(cells_).subspan(mark.first_cell);
-  const std::span<const std::string_view> keys = std::span(keys_).last(cells.size() - 1);
-  if (!InternFloats(cells)) return false;
-
-  uint32_t& recent = recent_key_lists_[Digest(keys)];
+bool Builder::EndObject(const Level& outer) {
+  if (level_.bare_floats > 0 && !InternFloats()) return false;
+  const std::span<const std::string_view> keys = std::span(keys_).last(children().size() - 1);
+  uint32_t& recent = recent_key_lists_[level_.key_digest * 0x9E37'79B9U >> 24];
   Token object = Token::kInvalid;
   if (recent != kNoEntry && Names(recent, keys)) {
-    object = storage_.objects().AddWithKeyList(recent, cells, height_ + 1);
+    object = storage_.objects().AddWithKeyList(recent, children(), height());
   } else {
-    object = AddObjectWithNewKeys(keys, mark.first_cell);
+    object = AddObjectWithNewKeys(keys);
     if (object != Token::kInvalid) recent = storage_.objects().KeyListOf(object);
   }
   keys_.erase(keys_.end() - keys.size(), keys_.end());
-  return End(mark, object);
+  return End(outer, object);
 }
 
-bool Builder::Names(uint32_t key_list, std::span<const std::string_view> keys) const {
+inline bool Builder::Names(uint32_t key_list, std::span<const std::string_view> keys) const {
   const std::span<const Token> listed = storage_.objects().Keys(key_list);
   return std::equal(listed.begin(), listed.end(), keys.begin(), keys.end(),
-                    [&](Token a, std::string_view b) { return storage_.StringOf(a) == b; });
+                    [&](Token a, std::string_view b) { return SameKey(storage_.StringOf(a), b); });
 }
 
-Token Builder::AddObjectWithNewKeys(std::span<const std::string_view> keys, size_t first_cell) {
+Token Builder::AddObjectWithNewKeys(std::span<const std::string_view> keys) {
   key_tokens_.resize(keys.size());
   std::transform(keys.begin(), keys.end(), key_tokens_.begin(),
                  [&](std::string_view key) { return storage_.AddString(key); });
   Token object = Token::kInvalid;
   if (std::find(key_tokens_.begin(), key_tokens_.end(), Token::kInvalid) == key_tokens_.end()) {
     if (keys.size() > Objects::kMaxListedKeys || HasDuplicates(key_tokens_)) {
-      DropDuplicateKeys(first_cell);
+      DropDuplicateKeys();
     }
-    object =
-        storage_.objects().Add(key_tokens_, std::span(cells_).subspan(first_cell), height_ + 1);
+    object = storage_.objects().Add(key_tokens_, children(), height());
   }
   for (const Token key : key_tokens_) storage_.Release(key);
   return object;
 }
 
-void Builder::DropDuplicateKeys(size_t first_cell) {
-  const std::span<Cell> values = std::span(cells_).subspan(first_cell + 1);
+void Builder::DropDuplicateKeys() {
+  const std::span<Cell> values = children().subspan(1);
   absl::flat_hash_map<Token, uint32_t> places;
   places.reserve(values.size());
   for (size_t i = 0; i < values.size(); ++i) {
@@ -116,7 +123,7 @@ void Builder::DropDuplicateKeys(size_t first_cell) {
   // A dropped value may have been the last user of a key list.
   if (places.size() < values.size()) recent_key_lists_.fill(kNoEntry);
   key_tokens_.resize(places.size());
-  cells_.resize(first_cell + 1 + places.size());
+  cells_.resize(level_.first_cell + 1 + places.size());
 }
 
 }  // namespace slotstore::json::internal

@@ -16,9 +16,12 @@ namespace slotstore::json::internal {
 // of it is known. False means that tokens ran out; destruction then releases what was built.
 class Builder {
  public:
-  struct Mark {
-    size_t first_cell;
-    size_t sibling_height;
+  // What is known so far of an open container.
+  struct Level {
+    uint32_t first_cell = 0;
+    uint32_t tallest_child = 0;
+    uint32_t bare_floats = 0;
+    uint32_t key_digest = 0;
   };
 
   explicit Builder(Storage& storage);
@@ -28,38 +31,51 @@ class Builder {
 
   Storage& storage() { return storage_; }
 
-  // Takes over the cell's reference.
-  bool Push(Cell cell) {
-    cells_.push_back(cell);
-    return cell.valid();
+  // Takes over the token's reference.
+  bool Push(Token token) {
+    cells_.emplace_back(token);
+    return token != Token::kInvalid;
+  }
+  bool Push(double number) {
+    cells_.emplace_back(number);
+    ++level_.bare_floats;
+    return true;
   }
   // `key` stays readable until its object ends.
-  void PushKey(std::string_view key) { keys_.emplace_back(key.data(), key.size()); }
-
-  Mark BeginArray() { return {cells_.size(), std::exchange(height_, 0)}; }
-  bool EndArray(Mark mark);
-  Mark BeginObject() {
-    const Mark mark = BeginArray();
-    cells_.emplace_back();  // the spare cell that Objects::Add asks for
-    return mark;
+  void PushKey(std::string_view key) {
+    keys_.emplace_back(key.data(), key.size());
+    const uint32_t last = key.empty() ? 0 : static_cast<uint8_t>(key.back());
+    level_.key_digest = level_.key_digest * 31 + key.size() + (last << 8);
   }
-  bool EndObject(Mark mark);
+
+  // Each Begin returns the enclosing level, for the matching End.
+  Level BeginArray() { return std::exchange(level_, {static_cast<uint32_t>(cells_.size())}); }
+  bool EndArray(const Level& outer);
+  Level BeginObject() {
+    const Level outer = BeginArray();
+    cells_.emplace_back();  // the spare cell that Objects::Add asks for
+    return outer;
+  }
+  bool EndObject(const Level& outer);
 
   // A reference to the value; invalid if tokens ran out.
   Token Finish() { return storage_.AddReference(cells_.back()); }
 
  private:
-  bool InternFloats(std::span<Cell> cells);
+  std::span<Cell> children() { return std::span(cells_).subspan(level_.first_cell); }
+  uint32_t height() const { return level_.tallest_child + 1; }
+
+  bool InternFloats();
   bool Names(uint32_t key_list, std::span<const std::string_view> keys) const;
-  Token AddObjectWithNewKeys(std::span<const std::string_view> keys, size_t first_cell);
-  void DropDuplicateKeys(size_t first_cell);
-  bool End(Mark mark, Token container);
+  Token AddObjectWithNewKeys(std::span<const std::string_view> keys);
+  void DropDuplicateKeys();
+  bool End(const Level& outer, Token container);
 
   Storage& storage_;
   std::vector<Cell> cells_;  // the children of all open containers
   std::vector<std::string_view> keys_;
   std::vector<Token> key_tokens_;
-  size_t height_ = 0;  // of the tallest child of the innermost open container
+  Level level_;  // the innermost
   // Key lists met in this value, by a cheap digest of their keys. A hit saves interning each key.
   std::array<uint32_t, 256> recent_key_lists_;
 };

@@ -3,9 +3,10 @@
 // along.
 #pragma once
 
-#include <algorithm>
+#include <cassert>
 #include <cstddef>
 #include <cstdint>
+#include <new>
 #include <span>
 
 #include <absl/container/flat_hash_map.h>
@@ -14,27 +15,9 @@
 #include "slotstore/core/json/internal/intern_table.h"
 #include "slotstore/core/json/internal/long_array.h"
 #include "slotstore/core/json/internal/member_map.h"
-#include "slotstore/core/json/internal/run.h"
+#include "slotstore/core/json/internal/node.h"
 
 namespace slotstore::json::internal {
-
-enum class Layout : uint8_t {
-  kElements,    // the run is the array
-  kSharedKeys,  // the run is a key list's index, then the values
-  kOwnKeys,     // the run is key, value, key, value
-  kLarge,       // the run is empty, and the contents are a LongArray or a MemberMap
-};
-
-struct Node {
-  Run run;
-  // At least the levels of nesting from here down, itself included. Edits only ever raise it, so it
-  // stays true when they are undone.
-  uint16_t height_bound : 14 = 0;
-  Layout layout : 2 = Layout::kElements;
-  uint32_t references = 0;
-};
-
-static_assert(sizeof(Node) == 16);
 
 // What arrays and objects have in common. `Large` holds the contents of one that outgrew its run.
 template <typename Large>
@@ -43,37 +26,58 @@ class Containers {
   Containers(SizeClassHeap& heap, const StoreOptions& options)
       : blocks_(heap), nodes_(options.max_values, kIndexBits) {}
 
-  Node& node(Token token) const { return nodes_[Index(token)]; }
-  void Retain(Token token) { nodes_.Retain(Index(token)); }
+  void Retain(Token token) {
+    Node& found = node(token);
+    counts_.Set(token, found, counts_.Get(token, found) + 1);
+    ++references_;
+  }
   // True if that was the last reference. The caller then releases the children and calls Remove.
-  [[nodiscard]] bool Release(Token token) { return nodes_.Release(Index(token)); }
+  [[nodiscard]] bool Release(Token token) {
+    Node& found = node(token);
+    assert(found.live());
+    counts_.Set(token, found, counts_.Get(token, found) - 1);
+    --references_;
+    return !found.live();
+  }
+
+  // At least the levels of nesting from here down, itself included. Edits only ever raise it, so it
+  // stays true when they are undone.
+  size_t HeightBound(Token token) const { return heights_.Get(token, node(token)); }
+  void RaiseHeightBound(Token token, size_t height) {
+    if (height > HeightBound(token)) heights_.Set(token, node(token), height);
+  }
 
   KindStats stats() const {
-    return {nodes_.size(), nodes_.references(),
-            nodes_.memory_bytes() + blocks_.used_bytes() + HashTableBytes(large_) + large_bytes_};
+    return {nodes_.size(), references_,
+            nodes_.memory_bytes() + blocks_.used_bytes() + counts_.memory_bytes() +
+                heights_.memory_bytes() + HashTableBytes(large_) + large_bytes_};
   }
   size_t idle_bytes() const { return nodes_.idle_bytes(); }
 
  protected:
   Blocks& blocks() { return blocks_; }
   EntryTable<Node>& nodes() { return nodes_; }
+  Node& node(Token token) const { return nodes_[Index(token)]; }
   const Large& large(Token token) const { return large_.at(token); }
 
-  Token AddNode(Tag tag, Layout layout, size_t height, std::span<const Cell> cells, bool packed) {
-    const uint32_t index = nodes_.Add();
-    Node& added = nodes_[index];
-    new (&added.run) Run(blocks_, cells, packed);
-    added.height_bound = height;
-    added.layout = layout;
-    return MakeToken(tag, index);
+  [[gnu::always_inline]] Token AddNode(Tag tag, Layout layout, size_t height,
+                                       std::span<const Cell> cells, bool packed) {
+    const Token token = MakeToken(tag, nodes_.Add());
+    const uint8_t fields =
+        LayoutField::Bits(static_cast<size_t>(layout)) | ReferencesField::Bits(1);
+    Node& added = *new (&node(token)) Node{Run(blocks_, cells, packed, fields)};
+    heights_.Set(token, added, height);
+    ++references_;
+    return token;
   }
 
   void RemoveNode(Token token) {
-    if (node(token).layout == Layout::kLarge) {
+    if (node(token).layout() == Layout::kLarge) {
       large_bytes_ -= large(token).memory_bytes();
       large_.erase(token);
       ShrinkIfSparse(large_);
     }
+    heights_.Set(token, node(token), 0);
     node(token).run.Clear(blocks_);
     nodes_.Remove(Index(token));
   }
@@ -81,7 +85,7 @@ class Containers {
   void MakeLarge(Token token, Large contents) {
     large_bytes_ += contents.memory_bytes();
     large_.emplace(token, std::move(contents));
-    node(token).layout = Layout::kLarge;
+    node(token).set_layout(Layout::kLarge);
   }
 
   template <typename Edit>
@@ -95,6 +99,9 @@ class Containers {
  private:
   Blocks blocks_;
   EntryTable<Node> nodes_;
+  NodeNumbers<ReferencesField> counts_;
+  NodeNumbers<HeightField> heights_;
+  size_t references_ = 0;
   absl::flat_hash_map<Token, Large> large_;
   size_t large_bytes_ = 0;
 };
@@ -113,7 +120,7 @@ class Arrays : public Containers<LongArray> {
   // The element after `cursor`, which starts at 0. Invalid at the end.
   Cell Next(Token array, uint64_t& cursor) const {
     const Node& found = node(array);
-    if (found.layout == Layout::kLarge) return large(array).Next(cursor);
+    if (found.layout() == Layout::kLarge) return large(array).Next(cursor);
     return cursor < found.run.size() ? found.run[cursor++] : Cell();
   }
 

@@ -15,7 +15,7 @@ bool FitsInLevels(const Storage& storage, Token container, size_t levels) {
   while (!pending.empty()) {
     const auto [token, room] = pending.back();
     pending.pop_back();
-    if (storage.node(token).height_bound <= room) continue;
+    if (storage.HeightBound(token) <= room) continue;
     if (room == 0) return false;
     uint64_t cursor = 0;
     for (Cell child; (child = storage.Next(token, cursor).value).valid();) {
@@ -69,10 +69,9 @@ absl::Status Editor::RecordHeight(const Place& place, Cell value) {
     return Error(Reason::kLimitExceeded, "the document would be nested deeper than the limit of ",
                  limits::kDocumentDepth);
   }
-  size_t height = std::min<size_t>(storage_.node(value.token()).height_bound, room);
+  size_t height = std::min(storage_.HeightBound(value.token()), room);
   for (auto parent = place.ancestors.rbegin(); parent != place.ancestors.rend(); ++parent) {
-    Node& node = storage_.node(*parent);
-    node.height_bound = std::max<size_t>(node.height_bound, ++height);
+    storage_.RaiseHeightBound(*parent, ++height);
   }
   return absl::OkStatus();
 }

@@ -1,12 +1,10 @@
 #pragma once
 
 #include <algorithm>
-#include <cassert>
 #include <cstddef>
 #include <cstdint>
 #include <cstring>
 #include <functional>
-#include <new>
 #include <vector>
 
 #include "slotstore/core/memory/region.h"
@@ -15,11 +13,11 @@ namespace slotstore::json::internal {
 
 inline constexpr uint32_t kNoEntry = UINT32_MAX;
 
-// Reference-counted entries that a token's index names and that never move. `Entry` is trivially
-// copyable and has, after its first two bytes, a `uint32_t references` that belongs to the table.
+// Entries that a token's index names and that never move. `Entry` is trivially copyable. Its
+// `live()` is false when it is value-initialised, whatever is then written to its first two bytes.
 //
-// An index is a page and a slot. The first pages have fewer slots, so a small table is small, and
-// the lowest page with room is filled first, so the high ones drain.
+// An index is a page and a slot. Pages start small and grow slowly, so that little of a table is
+// unused, and the lowest page with room is filled first, so that the high ones drain.
 template <typename Entry>
 class EntryTable {
  public:
@@ -32,15 +30,11 @@ class EntryTable {
 
   bool full() const { return size_ == max_entries_; }
 
-  // A fresh entry with one reference. The table is not full.
+  // The index of an entry that the caller then overwrites. The table is not full.
   uint32_t Add() {
-    if (open_.empty()) {
-      open_.push_back(pages_.size());
-      pages_.emplace_back();
-    }
+    if (open_.empty() || pages_[open_.front()].live == 0) WakePage();
     const uint32_t number = open_.front();
     Page& page = pages_[number];
-    if (page.live == 0) Wake(page, number);
     uint32_t index = number * kPageSlots;
     if (page.live == page.touched) {
       index += page.touched++;
@@ -48,35 +42,16 @@ class EntryTable {
       index += page.first_free;
       std::memcpy(&page.first_free, &(*this)[index], sizeof(page.first_free));
     }
-    if (++page.live == SlotsIn(number)) {
-      std::pop_heap(open_.begin(), open_.end(), std::greater());
-      open_.pop_back();
-    }
+    if (++page.live == SlotsIn(number)) ClosePage();
     ++size_;
-    ++references_;
-    (new (&(*this)[index]) Entry())->references = 1;
     return index;
-  }
-
-  void Retain(uint32_t index) {
-    uint32_t& count = (*this)[index].references;
-    assert(count > 0);
-    if (count != kImmortal) ++count;
-    ++references_;
-  }
-
-  // True if that was the last reference. The caller then empties the entry and calls Remove.
-  [[nodiscard]] bool Release(uint32_t index) {
-    uint32_t& count = (*this)[index].references;
-    assert(count > 0);
-    --references_;
-    return count != kImmortal && --count == 0;
   }
 
   void Remove(uint32_t index) {
     const uint32_t number = index / kPageSlots;
     Page& page = pages_[number];
-    std::memcpy(static_cast<void*>(&(*this)[index]), &page.first_free, sizeof(page.first_free));
+    Entry& entry = (*this)[index] = Entry();
+    std::memcpy(static_cast<void*>(&entry), &page.first_free, sizeof(page.first_free));
     page.first_free = index % kPageSlots;
     if (page.live == SlotsIn(number)) {
       open_.push_back(number);
@@ -86,9 +61,9 @@ class EntryTable {
     --size_;
   }
 
-  // One unit of compaction: calls `move(entry, index)` if `index` is live, or frees its page if
-  // that is empty. `move` returns false to be called again. Returns the index to pass next, and
-  // kNoEntry after the last.
+  // One unit of compaction: calls `move(entry)` if `index` is live, or frees its page if that is
+  // empty. `move` returns false to be called again. Returns the index to pass next, and kNoEntry
+  // after the last.
   template <typename Move>
   uint32_t Sweep(uint32_t index, size_t& work_bytes, Move move) {
     const uint32_t number = index / kPageSlots;
@@ -105,11 +80,10 @@ class EntryTable {
     }
     if (index % kPageSlots >= page.touched) return (number + 1) * kPageSlots;
     Entry& entry = (*this)[index];
-    return entry.references == 0 || move(entry, index) ? index + 1 : index;
+    return !entry.live() || move(entry) ? index + 1 : index;
   }
 
   size_t size() const { return size_; }
-  size_t references() const { return references_; }
   // In empty pages: what Sweep would give back.
   size_t idle_bytes() const { return idle_bytes_; }
   size_t memory_bytes() const {
@@ -117,10 +91,9 @@ class EntryTable {
   }
 
  private:
-  static constexpr uint32_t kPageSlots = 1024;
-  static constexpr uint32_t kSmallPages = 7;
-  // A count that got this far has lost track, so its entry stays.
-  static constexpr uint32_t kImmortal = UINT32_MAX;
+  static constexpr uint32_t kPageSlots = 2048;
+  static constexpr uint32_t kSlotsGained = 8;  // by each small page over the one before
+  static constexpr uint32_t kSmallPages = kPageSlots / kSlotsGained;
 
   struct Page {
     slotstore::internal::Region slots;
@@ -129,17 +102,25 @@ class EntryTable {
     uint16_t first_free = 0;  // meaningful while live < touched
   };
 
-  static uint32_t SlotsIn(uint32_t page) {
-    return page < kSmallPages ? kPageSlots >> (kSmallPages - page) : kPageSlots;
-  }
+  static uint32_t SlotsIn(uint32_t page) { return std::min((page + 1) * kSlotsGained, kPageSlots); }
 
-  void Wake(Page& page, uint32_t number) {
+  [[gnu::noinline]] void WakePage() {
+    if (open_.empty()) {
+      open_.push_back(pages_.size());
+      pages_.emplace_back();
+    }
+    Page& page = pages_[open_.front()];
     if (page.slots.data() != nullptr) {
       idle_bytes_ -= page.slots.size();
       return;
     }
-    page.slots = slotstore::internal::Region(SlotsIn(number) * sizeof(Entry));
+    page.slots = slotstore::internal::Region(SlotsIn(open_.front()) * sizeof(Entry));
     page_bytes_ += page.slots.size();
+  }
+
+  [[gnu::noinline]] void ClosePage() {
+    std::pop_heap(open_.begin(), open_.end(), std::greater());
+    open_.pop_back();
   }
 
   void DropTrailingPages() {
@@ -154,7 +135,6 @@ class EntryTable {
   std::vector<uint32_t> open_;  // a min-heap of the pages with room
   uint32_t max_entries_;
   uint32_t size_ = 0;
-  size_t references_ = 0;
   size_t page_bytes_ = 0;
   size_t idle_bytes_ = 0;
 };

@@ -2,7 +2,8 @@
 
 #include <algorithm>
 
-#include <absl/hash/hash.h>
+#define XXH_INLINE_ALL
+#include <xxhash.h>
 
 namespace slotstore::json::internal {
 
@@ -14,7 +15,8 @@ InternTable::InternTable(SizeClassHeap& heap, const StoreOptions& options, int i
 
 inline size_t InternTable::Hash::operator()(std::string_view bytes) const {
   if (table->hash_ != nullptr) return table->hash_(bytes);
-  return absl::Hash<absl::string_view>()({bytes.data(), bytes.size()});
+  // Seeded with an address, so that colliding strings cannot be prepared in advance.
+  return XXH3_64bits_withSeed(bytes.data(), bytes.size(), reinterpret_cast<uintptr_t>(table));
 }
 
 uint32_t InternTable::Intern(std::string_view bytes) {
@@ -28,6 +30,8 @@ uint32_t InternTable::Intern(std::string_view bytes) {
     const uint32_t fresh = entries_.Add();
     Entry& entry = entries_[fresh];
     entry.size = bytes.size();
+    entry.references = 1;
+    ++references_;
     char* target = entry.bytes;
     if (bytes.size() > kInlineBytes) {
       entry.block = blocks_.Allocate(bytes.size());
@@ -55,14 +59,14 @@ void InternTable::Remove(uint32_t index) {
 }
 
 uint32_t InternTable::Sweep(uint32_t index, size_t& work_bytes) {
-  return entries_.Sweep(index, work_bytes, [&](Entry& entry, uint32_t) {
+  return entries_.Sweep(index, work_bytes, [&](Entry& entry) {
     if (entry.size > kInlineBytes) work_bytes += blocks_.Relocate(entry.block, entry.size);
     return true;
   });
 }
 
 KindStats InternTable::stats() const {
-  return {entries_.size(), entries_.references(),
+  return {entries_.size(), references_,
           entries_.memory_bytes() + HashTableBytes(index_) + blocks_.used_bytes()};
 }
 

@@ -1,8 +1,8 @@
 #pragma once
 
+#include <cassert>
 #include <cstddef>
 #include <cstdint>
-#include <cstring>
 #include <string_view>
 
 #include <absl/container/flat_hash_set.h>
@@ -32,9 +32,17 @@ class InternTable {
             entry.size};
   }
   bool HasOneReference(uint32_t index) const { return entries_[index].references == 1; }
-  void Retain(uint32_t index) { entries_.Retain(index); }
+  void Retain(uint32_t index) {
+    uint32_t& count = entries_[index].references;
+    assert(count > 0);
+    if (count != kImmortal) ++count;
+    ++references_;
+  }
   void Release(uint32_t index) {
-    if (entries_.Release(index)) Remove(index);
+    uint32_t& count = entries_[index].references;
+    assert(count > 0);
+    if (count != kImmortal && --count == 0) Remove(index);
+    --references_;
   }
 
   // As EntryTable::Sweep.
@@ -45,8 +53,12 @@ class InternTable {
 
  private:
   static constexpr size_t kInlineBytes = 8;
+  // A count that got this far has lost track, so its entry stays.
+  static constexpr uint32_t kImmortal = UINT32_MAX;
 
   struct Entry {
+    bool live() const { return references > 0; }
+
     union {
       char bytes[kInlineBytes];
       void* block;
@@ -74,6 +86,7 @@ class InternTable {
 
   Blocks blocks_;
   size_t (*hash_)(std::string_view);
+  size_t references_ = 0;
   EntryTable<Entry> entries_;
   absl::flat_hash_set<uint32_t, Hash, Equal> index_;
 };

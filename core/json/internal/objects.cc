@@ -66,17 +66,17 @@ void Objects::ReleaseKeyList(uint32_t key_list) {
 
 uint32_t Objects::KeyListOf(Token object) const {
   const Node& found = node(object);
-  return found.layout == Layout::kSharedKeys ? KeyListIn(found) : kNoEntry;
+  return found.layout() == Layout::kSharedKeys ? KeyListIn(found) : kNoEntry;
 }
 
 size_t Objects::Size(Token object) const {
   const Node& found = node(object);
-  if (found.layout == Layout::kLarge) return large(object).size();
-  return found.layout == Layout::kSharedKeys ? found.run.size() - 1 : found.run.size() / 2;
+  if (found.layout() == Layout::kLarge) return large(object).size();
+  return found.layout() == Layout::kSharedKeys ? found.run.size() - 1 : found.run.size() / 2;
 }
 
 size_t Objects::ValuePosition(const Node& object, Token key) const {
-  if (object.layout == Layout::kSharedKeys) {
+  if (object.layout() == Layout::kSharedKeys) {
     const std::span<const Token> keys = Keys(KeyListIn(object));
     const auto found = std::find(keys.begin(), keys.end(), key);
     return found == keys.end() ? 0 : found - keys.begin() + 1;
@@ -89,23 +89,23 @@ size_t Objects::ValuePosition(const Node& object, Token key) const {
 
 Token Objects::Find(Token object, Token key) const {
   const Node& found = node(object);
-  if (found.layout == Layout::kLarge) return large(object).Find(key);
+  if (found.layout() == Layout::kLarge) return large(object).Find(key);
   const size_t position = ValuePosition(found, key);
   return position == 0 ? Token::kInvalid : found.run[position].token();
 }
 
 Token Objects::LastKey(Token object) const {
   const Node& found = node(object);
-  if (found.layout == Layout::kLarge) return large(object).last_key();
-  if (found.layout == Layout::kSharedKeys) return Keys(KeyListIn(found)).back();
+  if (found.layout() == Layout::kLarge) return large(object).last_key();
+  if (found.layout() == Layout::kSharedKeys) return Keys(KeyListIn(found)).back();
   return found.run.size() == 0 ? Token::kInvalid : found.run[found.run.size() - 2].token();
 }
 
 Member Objects::Next(Token object, uint64_t& cursor) const {
   const Node& found = node(object);
-  if (found.layout == Layout::kLarge) return large(object).Next(cursor);
+  if (found.layout() == Layout::kLarge) return large(object).Next(cursor);
   if (cursor + 1 >= found.run.size()) return {};
-  if (found.layout == Layout::kSharedKeys) {
+  if (found.layout() == Layout::kSharedKeys) {
     ++cursor;
     return {Keys(KeyListIn(found))[cursor - 1], found.run[cursor]};
   }
@@ -115,7 +115,7 @@ Member Objects::Next(Token object, uint64_t& cursor) const {
 
 Token Objects::Exchange(Token object, Token key, Token value) {
   Node& found = node(object);
-  if (found.layout != Layout::kLarge) {
+  if (found.layout() != Layout::kLarge) {
     return found.run.Exchange(ValuePosition(found, key), value).token();
   }
   EditLarge(object, [&](MemberMap& members) { value = members.Exchange(key, value); });
@@ -125,7 +125,7 @@ Token Objects::Exchange(Token object, Token key, Token value) {
 // An object whose keys change leaves its key list for good. Finding it a new one on every edit
 // would fill the table with lists that nothing else uses, and could fail while undoing.
 void Objects::TakeOwnKeys(Node& object) {
-  if (object.layout != Layout::kSharedKeys) return;
+  if (object.layout() != Layout::kSharedKeys) return;
   const uint32_t key_list = KeyListIn(object);
   std::array<Cell, 2 * kMaxListedKeys> cells;
   size_t count = 0;
@@ -136,7 +136,7 @@ void Objects::TakeOwnKeys(Node& object) {
     count += 2;
   }
   object.run.Splice(blocks(), 0, object.run.size(), {cells.data(), count});
-  object.layout = Layout::kOwnKeys;
+  object.set_layout(Layout::kOwnKeys);
   ReleaseKeyList(key_list);
 }
 
@@ -151,7 +151,7 @@ void Objects::InsertAfter(Token object, Token previous_key, Token key, Token val
     found.run.Clear(blocks());
     MakeLarge(object, std::move(members));
   }
-  if (found.layout == Layout::kLarge) {
+  if (found.layout() == Layout::kLarge) {
     EditLarge(object, [&](MemberMap& members) { members.InsertAfter(previous_key, key, value); });
     return;
   }
@@ -163,7 +163,7 @@ void Objects::InsertAfter(Token object, Token previous_key, Token key, Token val
 ErasedMember Objects::Erase(Token object, Token key) {
   Node& found = node(object);
   ErasedMember erased = {};
-  if (found.layout == Layout::kLarge) {
+  if (found.layout() == Layout::kLarge) {
     EditLarge(object, [&](MemberMap& members) { erased = members.Erase(key); });
     return erased;
   }
@@ -176,7 +176,7 @@ ErasedMember Objects::Erase(Token object, Token key) {
 }
 
 uint32_t Objects::Sweep(uint32_t index, size_t& work_bytes) {
-  return nodes().Sweep(index, work_bytes, [&](Node& object, uint32_t) {
+  return nodes().Sweep(index, work_bytes, [&](Node& object) {
     work_bytes += object.run.Relocate(blocks());
     return true;
   });

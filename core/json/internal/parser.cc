@@ -70,7 +70,7 @@ bool FeedObject(simdjson::dom::object object, Builder& builder);
     case element_type::UINT64:
       return builder.Push(builder.storage().AddInteger(IntegerOf(value)));
     case element_type::DOUBLE:
-      return builder.Push(Cell(As<double>(value)));
+      return builder.Push(As<double>(value));
     case element_type::STRING:
       return builder.Push(builder.storage().AddString(As<std::string_view>(value)));
     case element_type::ARRAY:
@@ -82,20 +82,20 @@ bool FeedObject(simdjson::dom::object object, Builder& builder);
 }
 
 bool FeedArray(simdjson::dom::array array, Builder& builder) {
-  const Builder::Mark mark = builder.BeginArray();
+  const Builder::Level outer = builder.BeginArray();
   for (const element child : array) {
     if (!Feed(child, builder)) return false;
   }
-  return builder.EndArray(mark);
+  return builder.EndArray(outer);
 }
 
 bool FeedObject(simdjson::dom::object object, Builder& builder) {
-  const Builder::Mark mark = builder.BeginObject();
+  const Builder::Level outer = builder.BeginObject();
   for (const auto [key, child] : object) {
     builder.PushKey(key);
     if (!Feed(child, builder)) return false;
   }
-  return builder.EndObject(mark);
+  return builder.EndObject(outer);
 }
 
 }  // namespace

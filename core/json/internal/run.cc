@@ -1,19 +1,17 @@
 #include "slotstore/core/json/internal/run.h"
 
-#include <algorithm>
-
 namespace slotstore::json::internal {
 
 void Run::Splice(Blocks& blocks, size_t index, size_t erased, std::span<const Cell> inserted) {
   assert(index + erased <= size_ && size_ - erased + inserted.size() <= kMaxCells);
-  const auto capacity = [](size_t bytes) {
-    return SizeClassHeap::BlockBytes(std::max(bytes, kInlineBytes));
+  const auto block_bytes = [](const Run& run) {
+    return run.has_block() ? SizeClassHeap::BlockBytes(run.bytes()) : 0;
   };
   Run old = *this;
   size_ = size_ - erased + inserted.size();
-  const bool moves = capacity(bytes()) != capacity(old.bytes());
+  const bool moves = block_bytes(*this) != block_bytes(old);
   if (moves) {
-    if (bytes() > kInlineBytes) set_block(blocks.Allocate(bytes()));
+    if (has_block()) set_block(blocks.Allocate(bytes()));
     std::memcpy(data(), old.data(), index * width());
   }
   std::memmove(data() + (index + inserted.size()) * width(),
@@ -23,12 +21,12 @@ void Run::Splice(Blocks& blocks, size_t index, size_t erased, std::span<const Ce
 }
 
 void Run::Clear(Blocks& blocks) {
-  if (bytes() > kInlineBytes) blocks.Free(block(), bytes());
+  if (has_block()) blocks.Free(block(), bytes());
   size_ = 0;
 }
 
 size_t Run::Relocate(Blocks& blocks) {
-  if (bytes() <= kInlineBytes) return 0;
+  if (!has_block()) return 0;
   void* address = block();
   const size_t moved = blocks.Relocate(address, bytes());
   set_block(address);

@@ -60,8 +60,12 @@ class Storage {
   const Objects& objects() const { return objects_; }
 
   // For either kind of container.
-  Node& node(Token container) const {
-    return IsArray(container) ? arrays_.node(container) : objects_.node(container);
+  size_t HeightBound(Token container) const {
+    return IsArray(container) ? arrays_.HeightBound(container) : objects_.HeightBound(container);
+  }
+  void RaiseHeightBound(Token container, size_t height) {
+    if (IsArray(container)) return arrays_.RaiseHeightBound(container, height);
+    objects_.RaiseHeightBound(container, height);
   }
   size_t Size(Token container) const {
     return IsArray(container) ? arrays_.Size(container) : objects_.Size(container);

@@ -1,0 +1,18 @@
+find_package(benchmark CONFIG REQUIRED)
+
+slotstore_library(bench_report SOURCES report.cc PRIVATE absl::str_format)
+
+# slotstore_bench(SUITE [SOURCES ...] LINK ...) builds SUITE_bench.cc for `./dev bench SUITE`.
+function(slotstore_bench suite)
+  cmake_parse_arguments(ARG "" "" "SOURCES;LINK" ${ARGN})
+  add_executable(${suite}_bench ${suite}_bench.cc ${ARG_SOURCES})
+  set_target_properties(${suite}_bench PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests/bin)
+  target_link_libraries(${suite}_bench
+    PRIVATE ${ARG_LINK} slotstore::bench_report slotstore::test_support benchmark::benchmark)
+endfunction()
+
+slotstore_bench(json LINK slotstore::json)
+if(CMAKE_SYSTEM_PROCESSOR STREQUAL "x86_64")
+  target_compile_definitions(json_bench PRIVATE RAPIDJSON_SSE42)
+  target_compile_options(json_bench PRIVATE -msse4.2)
+endif()

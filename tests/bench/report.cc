@@ -1,0 +1,59 @@
+#include "slotstore/tests/bench/report.h"
+
+#include <algorithm>
+#include <cmath>
+#include <cstdio>
+#include <cstdlib>
+#include <string_view>
+
+#include <absl/strings/str_format.h>
+
+namespace slotstore::bench {
+namespace {
+
+constexpr char kTableLine[] = "%-34s %-6s %12s %12s %7s  %s\n";
+
+std::string Figure(double value) {
+  return std::abs(value) >= 1000 ? absl::StrFormat("%.0f", value) : absl::StrFormat("%.4g", value);
+}
+
+}  // namespace
+
+Report::Report(int argc, char** argv) {
+  for (int i = 1; i < argc; ++i) {
+    const std::string_view flag = argv[i];
+    if (flag != "--quick" && flag != "--json") {
+      absl::FPrintF(stderr, "usage: %s [--quick] [--json]\n", argv[0]);
+      std::exit(2);
+    }
+    (flag == "--quick" ? quick_ : json_) = true;
+  }
+  if (!json_) absl::PrintF(kTableLine, "name", "unit", "ours", "peer", "ratio", "peer_name");
+}
+
+void Report::Add(const Row& row) const {
+  if (json_) {
+    absl::PrintF(R"({"name": "%s", "unit": "%s", "ours": %s, "peer": %s, "peer_name": %s})"
+                 "\n",
+                 row.name, row.unit, Figure(row.ours), row.peer ? Figure(*row.peer) : "null",
+                 row.peer ? '"' + row.peer_name + '"' : "null");
+  } else {
+    const bool has_ratio = row.peer.value_or(0) != 0;
+    absl::PrintF(kTableLine, row.name, row.unit, Figure(row.ours),
+                 row.peer ? Figure(*row.peer) : "",
+                 has_ratio ? absl::StrFormat("%.3f", row.ours / *row.peer) : "", row.peer_name);
+  }
+  std::fflush(stdout);
+}
+
+std::vector<double> BestOfEach(double total_seconds,
+                               const std::vector<std::function<double()>>& trials) {
+  const auto end = std::chrono::steady_clock::now() + std::chrono::duration<double>(total_seconds);
+  std::vector<double> best(trials.size(), HUGE_VAL);
+  for (int round = 0; round < 3 || std::chrono::steady_clock::now() < end; ++round) {
+    for (size_t i = 0; i < trials.size(); ++i) best[i] = std::min(best[i], trials[i]());
+  }
+  return best;
+}
+
+}  // namespace slotstore::bench

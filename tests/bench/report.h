@@ -1,0 +1,48 @@
+// What every benchmark suite shares: its flags, its clock and its output.
+#pragma once
+
+#include <chrono>
+#include <functional>
+#include <optional>
+#include <string>
+#include <vector>
+
+namespace slotstore::bench {
+
+// Names and units are plain ASCII without quotes or backslashes.
+struct Row {
+  std::string name;
+  std::string unit;
+  double ours = 0;
+  std::optional<double> peer;  // null in JSON, as is peer_name, when there is nothing to compare
+  std::string peer_name;
+};
+
+class Report {
+ public:
+  // Takes --quick and --json, and ends the program with a usage message on anything else.
+  Report(int argc, char** argv);
+
+  bool quick() const { return quick_; }
+  // Prints the row at once: as a line of a table or, with --json, as one JSON object on a line.
+  void Add(const Row& row) const;
+
+ private:
+  bool quick_ = false;
+  bool json_ = false;
+};
+
+// How long `work` takes. Whatever it returns is destroyed after the clock has stopped.
+template <typename Work>
+double Seconds(Work work) {
+  const auto start = std::chrono::steady_clock::now();
+  [[maybe_unused]] const auto result = work();
+  return std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
+}
+
+// The least that each trial returned. They take turns for `total_seconds`, and at least three times
+// each, so that a busy machine slows them alike.
+std::vector<double> BestOfEach(double total_seconds,
+                               const std::vector<std::function<double()>>& trials);
+
+}  // namespace slotstore::bench
