@@ -4,6 +4,7 @@
 #include <bit>
 #include <cstdint>
 
+// NOLINTBEGIN(clang-analyzer-optin.core.EnumCastOutOfRange): most tokens have no name.
 namespace slotstore::json {
 
 // Two bits of kind (scalar, string, array, object) and 30 of index. A token has no generation and
@@ -90,3 +91,4 @@ class Cell {
 
 }  // namespace internal
 }  // namespace slotstore::json
+// NOLINTEND(clang-analyzer-optin.core.EnumCastOutOfRange)

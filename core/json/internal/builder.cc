@@ -8,9 +8,12 @@
 namespace slotstore::json::internal {
 namespace {
 
+// For two texts of one size, from one to two Words.
 template <typename Word>
-bool SameWord(const char* a, const char* b) {
-  return std::memcmp(a, b, sizeof(Word)) == 0;
+bool SameEnds(std::string_view a, std::string_view b) {
+  const size_t last = a.size() - sizeof(Word);
+  return std::memcmp(&a.front(), &b.front(), sizeof(Word)) == 0 &&
+         std::memcmp(&a[last], &b[last], sizeof(Word)) == 0;
 }
 
 // Keys are short, and calling memcmp for each costs more than comparing them.
@@ -18,12 +21,8 @@ bool SameKey(std::string_view a, std::string_view b) {
   const size_t size = a.size();
   if (size != b.size()) return false;
   if (size > 16 || size == 0) return a == b;
-  if (size >= 8) {
-    return SameWord<uint64_t>(a.data(), b.data()) && SameWord<uint64_t>(&a[size - 8], &b[size - 8]);
-  }
-  if (size >= 4) {
-    return SameWord<uint32_t>(a.data(), b.data()) && SameWord<uint32_t>(&a[size - 4], &b[size - 4]);
-  }
+  if (size >= 8) return SameEnds<uint64_t>(a, b);
+  if (size >= 4) return SameEnds<uint32_t>(a, b);
   return a[0] == b[0] && a[size / 2] == b[size / 2] && a[size - 1] == b[size - 1];
 }
 

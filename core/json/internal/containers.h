@@ -8,6 +8,7 @@
 #include <cstdint>
 #include <new>
 #include <span>
+#include <utility>
 
 #include <absl/container/flat_hash_map.h>
 
@@ -82,7 +83,7 @@ class Containers {
     nodes_.Remove(Index(token));
   }
 
-  void MakeLarge(Token token, Large contents) {
+  void MakeLarge(Token token, Large&& contents) {
     large_bytes_ += contents.memory_bytes();
     large_.emplace(token, std::move(contents));
     node(token).set_layout(Layout::kLarge);

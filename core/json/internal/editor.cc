@@ -69,10 +69,8 @@ absl::Status Editor::RecordHeight(const Place& place, Cell value) {
     return Error(Reason::kLimitExceeded, "the document would be nested deeper than the limit of ",
                  limits::kDocumentDepth);
   }
-  size_t height = std::min(storage_.HeightBound(value.token()), room);
-  for (auto parent = place.ancestors.rbegin(); parent != place.ancestors.rend(); ++parent) {
-    storage_.RaiseHeightBound(*parent, ++height);
-  }
+  size_t height = std::min(storage_.HeightBound(value.token()), room) + place.ancestors.size();
+  for (const Token ancestor : place.ancestors) storage_.RaiseHeightBound(ancestor, height--);
   return absl::OkStatus();
 }
 

@@ -41,7 +41,8 @@ class InternTable {
   void Release(uint32_t index) {
     uint32_t& count = entries_[index].references;
     assert(count > 0);
-    if (count != kImmortal && --count == 0) Remove(index);
+    if (count != kImmortal) --count;
+    if (count == 0) Remove(index);
     --references_;
   }
 

@@ -36,9 +36,10 @@ void Unescape(std::string_view step, std::string& key) {
 
 std::optional<size_t> ParseIndex(std::string_view step, size_t array_size) {
   if (step == "-") return array_size;
-  const char* const last = step.data() + step.size();
+  const char* const first = step.data();
+  const char* const last = first + step.size();
   size_t index = 0;
-  const auto [end, error] = std::from_chars(step.data(), last, index);
+  const auto [end, error] = std::from_chars(first, last, index);
   const bool leading_zero = step.size() > 1 && step[0] == '0';
   if (error != std::errc() || end != last || leading_zero || index > array_size) return {};
   return index;

@@ -31,7 +31,7 @@ class JsonPatch : public StoreFixture {
     const Token token = document.token();
     const std::string before = document.view().Text();
     auto patched = apply(document, before.size(), patch);
-    const std::string after = document.view().Text();
+    std::string after = document.view().Text();
     if (patched.ok()) {
       EXPECT_EQ(patched->text_bytes, after.size());
       std::move(patched->undo).Revert(document);
@@ -147,8 +147,8 @@ TEST_F(JsonPatch, UndoNeedsNoTokens) {
   store = Store({.max_values = 10});
   Value document = Parse(R"({"a":[0.5,1.5],"b":2.5})");
   Patched patched = Must(ApplyPatch(document, 0, Nested(1, Op("remove", "/a/0"))));
-  std::vector<Value> rest;
-  for (int i = 0; i < 9; ++i) rest.push_back(Must(store.Double(i + 0.25)));
+  std::vector<Value> rest(9);
+  for (int i = 0; i < 9; ++i) rest[i] = Must(store.Double(i + 0.25));
   EXPECT_ERROR(ApplyPatch(document, 0, Nested(1, OpFrom("move", "/a/0", "/b"))),
                Reason::kLimitExceeded, "patch[0]: the JSON store has no tokens");
   std::move(patched.undo).Revert(document);
