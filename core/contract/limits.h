@@ -29,6 +29,7 @@ inline constexpr size_t kUnaryCreates = 500'000;  // so that their handles fit o
 
 // One world.
 inline constexpr size_t kPools = 256;
+inline constexpr size_t kRangeObjects = 4096;  // a range lies within one page
 
 // One server.
 inline constexpr size_t kWorlds = 100'000;

@@ -63,6 +63,19 @@ class Handle {
 
 using AnyHandle = Handle<>;
 
+// Adjacent slots of one generation, created together. Each is also an object of its own.
+template <typename T = void>
+struct Range {
+  constexpr Handle<T> operator[](uint32_t position) const {
+    return Handle<T>::FromBits(first.bits() + position);
+  }
+  constexpr explicit operator bool() const { return count != 0; }
+  friend constexpr bool operator==(Range, Range) = default;
+
+  Handle<T> first;
+  uint32_t count = 0;
+};
+
 // "pool:generation:index", the one form for text and JSON. A JSON number would be rounded.
 std::string ToString(AnyHandle handle);
 // INVALID_HANDLE if the text is malformed, out of range or null.

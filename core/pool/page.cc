@@ -15,6 +15,20 @@ void MoveCell(std::byte* to, std::byte* from, const CellType& type) {
 
 }  // namespace
 
+uint32_t SlotBits::FirstRun(uint32_t count) const {
+  for (uint32_t start = Next(0); start + count <= kPageSlots;) {
+    uint32_t end = start;
+    while (end < start + count) {
+      const auto ones = static_cast<uint32_t>(std::countr_one(words_[end / 64] >> (end % 64)));
+      if (ones == 0) break;
+      end += ones;
+    }
+    if (end >= start + count) return start;
+    start = Next(end);
+  }
+  return kPageSlots;
+}
+
 void Page::GrowTags(uint32_t count) {
   Region grown(count * sizeof(uint32_t));
   if (tags.size() > 0) std::memcpy(grown.data(), tags.data(), tags.size());

@@ -44,6 +44,9 @@ class SlotBits {
     return position * 64 + std::countr_zero(words_[position]);
   }
 
+  // The start of the first `count` set bits in a row, or kPageSlots.
+  uint32_t FirstRun(uint32_t count) const;
+
  private:
   uint64_t nonzero_;
   std::array<uint64_t, kWords> words_;
@@ -93,7 +96,7 @@ struct Page {
   uint32_t live_count = 0;
   bool recently_filled = false;  // spares a page that creates are about to spread again
   SlotBits live{false};
-  SlotBits free{true};  // neither live nor retired
+  SlotBits free{true};  // not live, reserved or retired
 };
 
 }  // namespace slotstore::internal

@@ -2,12 +2,14 @@
 
 #include <cstddef>
 #include <new>
+#include <span>
 #include <type_traits>
 #include <utility>
 
 #include <absl/status/status.h>
 
 #include "slotstore/core/contract/error.h"
+#include "slotstore/core/contract/limits.h"
 #include "slotstore/core/pool/handle.h"
 #include "slotstore/core/pool/slot_iterator.h"
 #include "slotstore/core/pool/slot_table.h"
@@ -42,7 +44,7 @@ class Pool {
 
   // Takes the lowest free slot. Null if the pool is at its cap.
   [[nodiscard]] Handle<T> Create(T value) {
-    const AnyHandle handle = slots_.full() ? AnyHandle() : slots_.NextFree();
+    const AnyHandle handle = slots_.HasRoomFor(1) ? slots_.NextFree() : AnyHandle();
     if (handle) new (slots_.Occupy(handle)) T(std::move(value));
     return handle.As<T>();
   }
@@ -53,6 +55,34 @@ class Pool {
     SLOTSTORE_RETURN_IF_ERROR(slots_.CheckOccupy(handle));
     new (slots_.Occupy(handle)) T(std::move(value));
     return absl::OkStatus();
+  }
+
+  // `count` copies of `value` in the lowest adjacent free slots. Empty if the pool lacks the room,
+  // or if `count` is 0 or above limits::kRangeObjects.
+  [[nodiscard]] Range<T> CreateRange(uint32_t count, const T& value = T()) {
+    if (count == 0 || count > limits::kRangeObjects || !slots_.HasRoomFor(count)) return {};
+    const AnyHandle first = slots_.NextFreeRange(count);
+    if (!first) return {};
+    const T original = value;  // `value` may lie in this pool, and move
+    const Range<T> range{first.As<T>(), count};
+    for (uint32_t i = 0; i < count; ++i) new (slots_.Occupy(range[i])) T(original);
+    return range;
+  }
+  // The objects side by side. Empty unless all of them are alive.
+  std::span<T> GetRange(Range<T> range) {
+    for (uint32_t i = 0; i < range.count; ++i) {
+      if (Get(range[i]) == nullptr || Get(range[i]) != Get(range.first) + i) return {};
+    }
+    return {Get(range.first), range.count};
+  }
+  std::span<const T> GetRange(Range<T> range) const {
+    return const_cast<Pool*>(this)->GetRange(range);
+  }
+  // Destroys all of the objects, or, if one of them is not alive, none.
+  bool DestroyRange(Range<T> range) {
+    if (GetRange(range).empty()) return false;
+    for (uint32_t i = 0; i < range.count; ++i) Destroy(range[i]);
+    return true;
   }
 
   // Null unless the handle names a live object of this pool.

@@ -62,6 +62,7 @@ void SlotTable::Swap(SlotTable& other) noexcept {
   std::swap(pages_, other.pages_);
   std::swap(size_, other.size_);
   std::swap(retired_, other.retired_);
+  std::swap(reserved_, other.reserved_);
   std::swap(cell_count_, other.cell_count_);
   std::swap(page_bytes_, other.page_bytes_);
 }
@@ -76,6 +77,10 @@ absl::Status SlotTable::ExplainMissing(AnyHandle handle) const {
   if (handle.pool() != options_.id) return WrongPool(handle, options_.id);
   if (handle.generation() < GenerationAt(handle.index())) {
     return Error(Reason::kStaleHandle, "object ", ToString(handle), " has been destroyed");
+  }
+  if (IsReserved(handle.index()) && handle == HandleAt(handle.index())) {
+    return Error(Reason::kInvalidHandle, "handle ", ToString(handle),
+                 " is reserved, and has no object yet");
   }
   return Error(Reason::kInvalidHandle, "handle ", ToString(handle), " was never issued");
 }
@@ -92,6 +97,23 @@ AnyHandle SlotTable::NextFree(uint32_t from_index) const {
   return {};
 }
 
+AnyHandle SlotTable::NextFreeRange(uint32_t count) const {
+  assert(count >= 1 && count <= kPageSlots);
+  for (uint32_t number = NextPageWithRoom(0); number < kMaxPages;
+       number = NextPageWithRoom(number + 1)) {
+    const Page* page = PageAt(number);
+    if (page != nullptr && page->live_count + count > kPageSlots) continue;
+    const uint32_t slot = page != nullptr ? page->free.FirstRun(count) : 0;
+    if (slot == kPageSlots) continue;
+    const uint32_t first = number << kPageShift | slot;
+    if (first > kMaxIndex - (count - 1)) break;
+    uint32_t generation = 0;
+    for (uint32_t i = 0; i < count; ++i) generation = std::max(generation, GenerationAt(first + i));
+    return {options_.id, generation, first};
+  }
+  return {};
+}
+
 absl::Status SlotTable::CheckOccupy(AnyHandle handle) const {
   SLOTSTORE_RETURN_IF_ERROR(CheckWellFormed(handle));
   if (handle.pool() != options_.id) return WrongPool(handle, options_.id);
@@ -103,7 +125,11 @@ absl::Status SlotTable::CheckOccupy(AnyHandle handle) const {
     return Error(Reason::kStaleHandle, "the slot of handle ", ToString(handle),
                  " has passed that generation");
   }
-  if (full()) {
+  if (reserved_ > 0 && IsReserved(handle.index()) && handle != HandleAt(handle.index())) {
+    return Error(Reason::kHandleInUse, "the slot of handle ", ToString(handle), " is reserved as ",
+                 ToString(HandleAt(handle.index())));
+  }
+  if (!HasRoomFor(1)) {
     return Error(Reason::kPoolFull, "the pool holds its maximum of ", options_.max_objects,
                  " objects");
   }
@@ -116,7 +142,8 @@ std::byte* SlotTable::Occupy(AnyHandle handle) {
   const uint32_t slot = handle.index() % kPageSlots;
   Page& page = PageWithTag(handle.index());
   if (!page.HasCell(slot)) Reshape(number, [&] { page.Spread(type_); });
-  if (page.tag_data()[slot] == kRetired * 2) --retired_;
+  if (!page.free.Test(slot)) [[unlikely]]
+    Uncount(page.tag_data()[slot]);
   page.tag_data()[slot] = handle.generation() * 2 + 1;
   page.live.Set(slot);
   page.free.Clear(slot);
@@ -137,8 +164,8 @@ void SlotTable::MarkFree(uint32_t index, uint32_t generation) {
     page.live.Clear(slot);
     --page.live_count;
     --size_;
-  } else if (tag == kRetired * 2) {
-    --retired_;
+  } else if (!page.free.Test(slot)) {
+    Uncount(tag);
   }
   tag = generation == options_.first_generation ? 0 : generation * 2;
   if (generation == kRetired) {
@@ -149,6 +176,26 @@ void SlotTable::MarkFree(uint32_t index, uint32_t generation) {
     first_page_with_room_ = std::min(first_page_with_room_, number);
   }
   AssignBit(full_pages_, number, page.free.none());
+}
+
+void SlotTable::Reserve(AnyHandle handle) {
+  const uint32_t slot = handle.index() % kPageSlots;
+  Page& page = PageWithTag(handle.index());
+  assert(page.free.Test(slot));
+  page.tag_data()[slot] = handle.generation() * 2;
+  page.free.Clear(slot);
+  AssignBit(full_pages_, handle.index() >> kPageShift, page.free.none());
+  ++reserved_;
+}
+
+bool SlotTable::IsReserved(uint32_t index) const {
+  const uint32_t tag = TagAt(index);
+  return tag != 0 && tag % 2 == 0 && tag != kRetired * 2 &&
+         !PageAt(index >> kPageShift)->free.Test(index % kPageSlots);
+}
+
+uint32_t SlotTable::GenerationAfter(uint32_t index) const {
+  return GenerationAt(index) + (IsLive(index) || IsReserved(index) ? 1 : 0);
 }
 
 uint32_t SlotTable::NextLive(uint32_t from_index) const {
@@ -172,18 +219,17 @@ uint32_t SlotTable::NextUsed(uint32_t from_index) const {
 }
 
 uint32_t SlotTable::UnissuedGeneration() const {
-  uint32_t highest_tag = options_.first_generation * 2;
-  for (const auto& [number, page] : pages_) {
-    const uint32_t* tags = page->tag_data();
-    highest_tag = std::max(highest_tag, *std::max_element(tags, tags + page->tag_count()));
+  uint32_t generation = options_.first_generation;
+  for (uint32_t index = NextUsed(0); index != kEnd; index = NextUsed(index + 1)) {
+    generation = std::max(generation, GenerationAfter(index));
   }
-  return (highest_tag + 1) / 2;
+  return generation;
 }
 
 SlotTable SlotTable::Emptied() const {
   SlotTable emptied(options_, type_);
   for (uint32_t index = NextUsed(0); index != kEnd; index = NextUsed(index + 1)) {
-    emptied.MarkFree(index, (TagAt(index) + 1) / 2);
+    emptied.MarkFree(index, GenerationAfter(index));
   }
   return emptied;
 }
@@ -219,7 +265,8 @@ PoolStats SlotTable::stats() const {
   return {.objects = size_,
           .slots = cell_count_,
           .retired_slots = retired_,
-          .memory_bytes = page_bytes_ + directory_bytes + pages_.capacity() * sizeof(OwnedPage)};
+          .memory_bytes = page_bytes_ + directory_bytes + pages_.capacity() * sizeof(OwnedPage),
+          .reserved_slots = reserved_};
 }
 
 uint32_t SlotTable::NextPage(uint32_t from_number) const {

@@ -25,6 +25,7 @@ struct PoolStats {
   uint64_t slots = 0;          // objects that fit the memory now held
   uint64_t retired_slots = 0;  // out of generations, never to be used again
   uint64_t memory_bytes = 0;
+  uint64_t reserved_slots = 0;
 };
 
 namespace internal {
@@ -73,7 +74,12 @@ class SlotTable {
 
   // The handle that the lowest free slot at or after `from_index` would issue; null if none.
   AnyHandle NextFree(uint32_t from_index = 0) const;
-  bool full() const { return options_.max_objects != 0 && size_ >= options_.max_objects; }
+  // The first handle of the lowest `count` adjacent free slots in one page, at a generation that
+  // all of them can issue; null if none. `count` is from 1 to kPageSlots.
+  AnyHandle NextFreeRange(uint32_t count) const;
+  bool HasRoomFor(size_t objects) const {
+    return options_.max_objects == 0 || size_ + objects <= options_.max_objects;
+  }
   // Whether Occupy(handle) may be called, and if not, why.
   absl::Status CheckOccupy(AnyHandle handle) const;
   // Makes `handle` live and returns its cell, whose contents are unspecified.
@@ -84,13 +90,17 @@ class SlotTable {
   // is only for undoing a change that nobody has seen.
   void MarkFree(uint32_t index, uint32_t generation);
 
-  // A live slot's generation, the one that a free slot issues next, or kRetired.
+  // Keeps a free slot for `handle`: nothing else gets it until Occupy or MarkFree.
+  void Reserve(AnyHandle handle);
+  bool IsReserved(uint32_t index) const;
+
+  // A live or reserved slot's generation, the one that a free slot issues next, or kRetired.
   uint32_t GenerationAt(uint32_t index) const { return TagGeneration(TagAt(index)); }
   bool IsLive(uint32_t index) const { return TagAt(index) % 2 != 0; }
   AnyHandle HandleAt(uint32_t index) const { return {options_.id, GenerationAt(index), index}; }
   // The first live slot at or after `from_index`, or kEnd.
   uint32_t NextLive(uint32_t from_index) const;
-  // The first slot at or after `from_index` that is live or has been, or kEnd.
+  // The first slot at or after `from_index` that is or has been live or reserved, or kEnd.
   uint32_t NextUsed(uint32_t from_index) const;
   // The lowest generation above all that were ever issued here. Linear in the slots.
   uint32_t UnissuedGeneration() const;
@@ -106,6 +116,7 @@ class SlotTable {
 
   const PoolOptions& options() const { return options_; }
   size_t size() const { return size_; }
+  size_t reserved() const { return reserved_; }
   PoolStats stats() const;
 
  private:
@@ -120,6 +131,7 @@ class SlotTable {
 
   // A tag is generation * 2, plus 1 while live; 0 is a slot that was never used. A handle of
   // another pool yields a value above every live tag, so one comparison checks all three.
+  // A reserved slot has the tag of a free one, and is missing from its page's free bits.
   uint64_t LiveTag(AnyHandle handle) const {
     return ((handle.bits() >> 32) ^ (uint64_t{options_.id} << 24)) * 2 + 1;
   }
@@ -140,6 +152,10 @@ class SlotTable {
   uint32_t NextPage(uint32_t from_number) const;
   uint32_t NextPageWithRoom(uint32_t from_number) const;
   Page& PageWithTag(uint32_t index);
+  // The generation above all that a used slot has issued or promised.
+  uint32_t GenerationAfter(uint32_t index) const;
+  // Takes a slot that is neither live nor free out of the retired or reserved count.
+  void Uncount(uint32_t tag) { --(tag == kRetired * 2 ? retired_ : reserved_); }
   void GrowDirectory(uint32_t number);
   void DropPage(uint32_t number);
   template <typename Change>
@@ -161,6 +177,7 @@ class SlotTable {
   std::vector<OwnedPage> pages_;  // in no order
   size_t size_ = 0;
   size_t retired_ = 0;
+  size_t reserved_ = 0;
   size_t cell_count_ = 0;
   size_t page_bytes_ = 0;
 };

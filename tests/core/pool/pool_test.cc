@@ -191,6 +191,50 @@ TEST(Pool, CappedPoolHoldsExactlyItsCap) {
   }
 }
 
+// P6
+TEST(Pool, RangesFreedInAnyOrderJoinAndAreTakenLowestFirst) {
+  std::array<int, 3> order = {0, 1, 2};
+  do {
+    for (const uint32_t wanted : {1U, 50U, 51U, 121U, 150U, 151U}) {
+      Pool<int> pool;
+      const Range<int> before = pool.CreateRange(10);
+      const std::array<Range<int>, 3> ranges = {pool.CreateRange(30), pool.CreateRange(50),
+                                                pool.CreateRange(70)};
+      const Range<int> after = pool.CreateRange(10);
+      std::vector<bool> free(400, true);
+      std::fill_n(free.begin(), 170, false);
+      for (const int freed : order) {
+        ASSERT_TRUE(pool.DestroyRange(ranges[freed]));
+        std::fill_n(free.begin() + ranges[freed].first.index(), ranges[freed].count, true);
+        pool.Compact();
+        const auto lowest = std::search_n(free.begin(), free.end(), wanted, true) - free.begin();
+        const Range<int> taken = pool.CreateRange(wanted, 7);
+        ASSERT_EQ(taken.first.index(), lowest);
+        ASSERT_EQ(std::ranges::count(pool.GetRange(taken), 7), wanted);
+        EXPECT_EQ(pool.Get(taken[wanted - 1]), &pool.GetRange(taken).back());
+        EXPECT_TRUE(pool.GetRange(ranges[freed]).empty());
+        ASSERT_TRUE(pool.DestroyRange(taken));
+      }
+      EXPECT_EQ(pool.GetRange(before).size() + pool.GetRange(after).size(), pool.size());
+    }
+  } while (std::next_permutation(order.begin(), order.end()));
+}
+
+TEST(Pool, RangeStaysInOnePageAndIsDestroyedWholeOrNotAtAll) {
+  Pool<int> pool({.max_objects = 8200});
+  EXPECT_FALSE(pool.CreateRange(0));
+  EXPECT_FALSE(pool.CreateRange(4097));
+  const Range<int> small = pool.CreateRange(100);
+  const Range<int> page = pool.CreateRange(4096);
+  EXPECT_EQ(page.first.index(), 4096U);
+  EXPECT_FALSE(pool.CreateRange(4096));
+  pool.Destroy(small[50]);
+  EXPECT_FALSE(pool.DestroyRange(small));
+  EXPECT_EQ(pool.size(), 4195U);
+  pool.Compact();
+  EXPECT_EQ(pool.GetRange({small[51], 49}).size(), 49U);
+}
+
 TEST(Pool, MoveOnlyObjectsAreDestroyedOnce) {
   const auto witness = std::make_shared<int>();
   using Object = std::pair<std::unique_ptr<int>, std::shared_ptr<int>>;
