@@ -1,8 +1,9 @@
 slotstore_library(client
   SOURCES batch.cc client.cc internal/connection.cc internal/exchange_stream.cc
-    internal/mirror_events.cc internal/mirror_inbox.cc internal/watch_stream.cc mirror.cc objects.cc
+    internal/files.cc internal/local_world.cc internal/mirror_events.cc internal/mirror_inbox.cc internal/watch_stream.cc mirror.cc objects.cc
+    savegames.cc
   PUBLIC slotstore::core slotstore::messages
-  PRIVATE slotstore::world slotstore::wire absl::random_random)
+  PRIVATE slotstore::savegame slotstore::wire absl::random_random)
 
 add_subdirectory(cli)
 add_subdirectory(examples)

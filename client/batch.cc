@@ -2,6 +2,7 @@
 
 #include "slotstore/core/contract/limits.h"
 #include "slotstore/core/contract/text.h"
+#include "slotstore/core/world/schema_files.h"
 #include "slotstore/core/world/values.h"
 
 namespace slotstore {
@@ -9,17 +10,27 @@ namespace {
 
 // A column lists handles before names, so a handle after a name needs a new one.
 bool KeepsOrder(Target target, const v1::Targets& targets) {
-  return target.named() || targets.names().empty();
+  return targets.ranges().empty() && (target.named() || targets.names().empty());
 }
 
 }  // namespace
 
+PoolSpec ProtoPool(std::string name, const google::protobuf::Descriptor& message,
+                   v1::OnDestroy on_destroy) {
+  return {.name = std::move(name),
+          .type = "proto:" + message.full_name(),
+          .on_destroy = on_destroy,
+          .schema = internal::EncodeSchema(*message.file())};
+}
+
 size_t Batch::Create(std::string_view pool, std::string_view value, const CreateOptions& options) {
   v1::Operation* last = Last(v1::Operation::kCreate);
-  if (last == nullptr || last->create().pool() != pool ||
+  if (last == nullptr || last->create().pool() != pool || last->create().range() ||
+      last->create().json() != options.json ||
       last->create().handles().empty() == static_cast<bool>(options.handle)) {
     last = request_.add_operations();
     last->mutable_create()->set_pool(Checked("pool", pool));
+    last->mutable_create()->set_json(options.json);
   }
   v1::CreateObjects& create = *last->mutable_create();
   if (!options.name.empty() || !create.names().empty()) {
@@ -31,12 +42,66 @@ size_t Batch::Create(std::string_view pool, std::string_view value, const Create
   return creates_++;
 }
 
-Batch& Batch::Update(Target target, std::string_view value) {
+size_t Batch::BeginRange(std::string_view pool) {
+  v1::CreateObjects& create = *request_.add_operations()->mutable_create();
+  create.set_pool(Checked("pool", pool));
+  create.set_range(true);
+  return creates_;
+}
+
+void Batch::AddToRange(std::string_view value) {
+  internal::AppendValue(value, *Last(v1::Operation::kCreate)->mutable_create()->mutable_values());
+  ++creates_;
+}
+
+size_t Batch::Reserve(std::string_view pool, uint32_t count, bool range) {
+  v1::ReserveHandles& reserve = *request_.add_operations()->mutable_reserve();
+  reserve.set_pool(Checked("pool", pool));
+  reserve.set_count(count);
+  reserve.set_range(range);
+  return std::exchange(creates_, creates_ + count);
+}
+
+Batch& Batch::Update(Target target, std::string_view value, const UpdateOptions& options) {
   v1::Operation* last = Last(v1::Operation::kUpdate);
-  if (last == nullptr || !KeepsOrder(target, last->update().targets()))
+  // The masks of one operation are all laid over the values from before it, so each gets its own.
+  if (last == nullptr || !KeepsOrder(target, last->update().targets()) ||
+      last->update().json() != options.json || !options.field_mask.empty() ||
+      !last->update().field_mask().empty()) {
     last = request_.add_operations();
+    last->mutable_update()->set_json(options.json);
+    for (const std::string& path : options.field_mask)
+      last->mutable_update()->add_field_mask(internal::Printable(path));
+  }
   AddTarget(target, *last->mutable_update()->mutable_targets());
   internal::AppendValue(value, *last->mutable_update()->mutable_values());
+  return *this;
+}
+
+Batch& Batch::AddPatch(Target target, std::string_view patch, v1::PatchFormat format) {
+  v1::Operation* last = Last(v1::Operation::kPatch);
+  if (last == nullptr || !KeepsOrder(target, last->patch().targets()) ||
+      last->patch().format() != format) {
+    last = request_.add_operations();
+    last->mutable_patch()->set_format(format);
+  }
+  AddTarget(target, *last->mutable_patch()->mutable_targets());
+  internal::AppendValue(patch, *last->mutable_patch()->mutable_patches());
+  return *this;
+}
+
+Batch& Batch::DestroyRange(AnyHandle first, uint32_t count) {
+  v1::Range& range = *request_.add_operations()->mutable_destroy()->add_ranges();
+  range.set_first(first.bits());
+  range.set_count(count);
+  return *this;
+}
+
+Batch& Batch::Release(AnyHandle handle) {
+  v1::Operation* last = Last(v1::Operation::kRelease);
+  (last != nullptr ? last : request_.add_operations())
+      ->mutable_release()
+      ->add_handles(handle.bits());
   return *this;
 }
 
@@ -48,12 +113,23 @@ Batch& Batch::Destroy(Target target) {
 }
 
 Batch& Batch::CreatePool(const PoolSpec& pool) {
-  v1::Pool& wanted = *request_.add_operations()->mutable_create_pool();
-  wanted.set_name(Checked("pool", pool.name));
-  wanted.set_type(internal::Printable(pool.type));
-  wanted.set_max_objects(pool.max_objects);
-  if (pool.id) wanted.set_id(*pool.id);
+  Describe(pool, *request_.add_operations()->mutable_create_pool());
   return *this;
+}
+
+Batch& Batch::UpgradePool(const PoolSpec& pool) {
+  Describe(pool, *request_.add_operations()->mutable_upgrade_pool());
+  return *this;
+}
+
+void Batch::Describe(const PoolSpec& pool, v1::Pool& message) {
+  message.set_name(Checked("pool", pool.name));
+  message.set_type(internal::Printable(pool.type));
+  message.set_max_objects(pool.max_objects);
+  if (pool.id) message.set_id(*pool.id);
+  message.set_on_destroy(pool.on_destroy);
+  message.mutable_ref_offsets()->Assign(pool.ref_offsets.begin(), pool.ref_offsets.end());
+  message.set_schema(pool.schema);
 }
 
 Batch& Batch::ClearPool(std::string_view pool) {

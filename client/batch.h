@@ -3,6 +3,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <optional>
+#include <span>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -16,35 +17,85 @@ namespace slotstore {
 
 struct PoolSpec {
   std::string name;
-  std::string type;           // "bytes", or FixedType<T>()
+  std::string type;           // "bytes", "json", FixedType<T>(), or "proto:" and a message's name
   uint32_t max_objects = 0;   // 0 lets the pool grow
   std::optional<uint8_t> id;  // chosen by the server if absent
+  // What happens to the pool's objects when something that they refer to is destroyed.
+  v1::OnDestroy on_destroy = v1::ON_DESTROY_WEAK;
+  std::vector<uint32_t> ref_offsets;  // of a fixed record's handles, as from offsetof
+  std::string schema;                 // of a proto pool: an encoded FileDescriptorSet
 };
+
+PoolSpec ProtoPool(std::string name, const google::protobuf::Descriptor& message,
+                   v1::OnDestroy on_destroy = v1::ON_DESTROY_WEAK);
+template <ProtoMessage T>
+PoolSpec ProtoPool(std::string name, v1::OnDestroy on_destroy = v1::ON_DESTROY_WEAK) {
+  return ProtoPool(std::move(name), *T::descriptor(), on_destroy);
+}
 
 struct CreateOptions {
   AnyHandle handle;       // exactly this handle; null takes the lowest free slot
   std::string_view name;  // unique in the world; empty for none
+  bool json = false;      // the value for a proto pool is given as JSON
+};
+
+struct UpdateOptions {
+  // For a proto pool: only the fields at these paths, such as "stats.hp", are replaced.
+  std::vector<std::string> field_mask;
+  bool json = false;  // the value for a proto pool is given as JSON
 };
 
 // Writes that happen together, as one revision, or not at all. They run in the order given, and
 // each sees those before it. Everything passed in is copied.
 class Batch {
  public:
-  // Returns the object's place in CommitResult::handles.
+  // These return the place of their first handle in CommitResult::handles.
   size_t Create(std::string_view pool, std::string_view value, const CreateOptions& options = {});
-  template <FixedRecord T>
-  size_t Create(std::string_view pool, const T& record, const CreateOptions& options = {}) {
-    return Create(pool, internal::Encode(record), options);
+  template <Storable T>
+  size_t Create(std::string_view pool, const T& value, const CreateOptions& options = {}) {
+    return Create(pool, internal::Encode(value), options);
+  }
+  // In adjacent slots, so that the objects form a Range. `values` is a container of values.
+  template <typename Values>
+  size_t CreateRange(std::string_view pool, const Values& values) {
+    const size_t first = BeginRange(pool);
+    for (const auto& value : values) {
+      if constexpr (Storable<std::decay_t<decltype(value)>>) {
+        AddToRange(internal::Encode(value));
+      } else {
+        AddToRange(value);
+      }
+    }
+    return first;
+  }
+  // Handles to create objects under in a later batch. With `range`, adjacent ones.
+  size_t Reserve(std::string_view pool, uint32_t count, bool range = false);
+
+  Batch& Update(Target target, std::string_view value, const UpdateOptions& options = {});
+  template <Storable T>
+  Batch& Update(Handle<T> handle, const std::type_identity_t<T>& value,
+                const UpdateOptions& options = {}) {
+    return Update(Target(handle), internal::Encode(value), options);
+  }
+  // For json pools: a JSON Patch (RFC 6902), or a JSON Merge Patch (RFC 7396).
+  Batch& Patch(Target target, std::string_view patch) {
+    return AddPatch(target, patch, v1::PATCH_FORMAT_JSON_PATCH);
+  }
+  Batch& MergePatch(Target target, std::string_view patch) {
+    return AddPatch(target, patch, v1::PATCH_FORMAT_MERGE_PATCH);
   }
 
-  Batch& Update(Target target, std::string_view value);
-  template <FixedRecord T>
-  Batch& Update(Handle<T> handle, const std::type_identity_t<T>& record) {
-    return Update(handle, internal::Encode(record));
-  }
   Batch& Destroy(Target target);
+  template <typename T>
+  Batch& Destroy(Range<T> range) {
+    return DestroyRange(range.first, range.count);
+  }
+  // Gives up a reserved handle.
+  Batch& Release(AnyHandle handle);
 
   Batch& CreatePool(const PoolSpec& pool);
+  // Gives the proto pool of this name the spec's schema and type.
+  Batch& UpgradePool(const PoolSpec& pool);
   Batch& ClearPool(std::string_view pool);
   Batch& DropPool(std::string_view pool);
 
@@ -63,6 +114,11 @@ class Batch {
   // Text that protobuf would refuse to send is kept out, and fails the commit instead.
   std::string Checked(std::string_view what, std::string_view name);
   void AddTarget(Target target, v1::Targets& targets);
+  void Describe(const PoolSpec& pool, v1::Pool& message);
+  size_t BeginRange(std::string_view pool);
+  void AddToRange(std::string_view value);
+  Batch& DestroyRange(AnyHandle first, uint32_t count);
+  Batch& AddPatch(Target target, std::string_view patch, v1::PatchFormat format);
 
   v1::CommitRequest request_;
   size_t creates_ = 0;
@@ -71,7 +127,7 @@ class Batch {
 
 struct CommitResult {
   uint64_t revision = 0;
-  std::vector<AnyHandle> handles;  // of the created objects
+  std::vector<AnyHandle> handles;  // of the created objects and the reserved slots
   std::vector<uint8_t> pool_ids;   // of the created pools
 };
 

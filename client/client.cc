@@ -1,11 +1,10 @@
 #include "slotstore/client/client.h"
 
-#include <array>
 #include <charconv>
 
-#include <absl/random/random.h>
-
 #include "slotstore/client/internal/connection.h"
+#include "slotstore/client/internal/local_world.h"
+#include "slotstore/client/internal/request_fields.h"
 #include "slotstore/core/contract/limits.h"
 #include "slotstore/core/contract/text.h"
 #include "slotstore/core/world/values.h"
@@ -17,18 +16,9 @@ namespace {
 using internal::Attempt;
 using internal::CheckName;
 using internal::Error;
+using internal::FillSharedFields;
+using internal::MarkRetry;
 using Stub = v1::Store::Stub;
-
-std::string NewRequestId() {
-  thread_local absl::BitGen random;
-  const std::array<uint64_t, 2> words = {random(), random()};
-  return {reinterpret_cast<const char*>(words.data()), sizeof(words)};
-}
-
-template <typename Request>
-void MarkRetry(const Attempt& attempt, Request& request) {
-  if constexpr (requires { request.retry_age_ms(); }) request.set_retry_age_ms(attempt.age_ms);
-}
 
 size_t NumberIn(const std::optional<std::string>& detail) {
   size_t number = 0;
@@ -40,10 +30,18 @@ size_t NumberIn(const std::optional<std::string>& detail) {
 absl::Status InCallersTerms(const absl::Status& status, const v1::CommitRequest& request) {
   const std::optional<std::string> operation = ErrorDetail(status, kOperationDetail);
   if (!operation) return status;
-  size_t position = NumberIn(ErrorDetail(status, kItemDetail));
-  const int earlier = std::min(static_cast<int>(NumberIn(operation)), request.operations_size());
-  for (int i = 0; i < earlier; ++i) {
-    position += std::max<size_t>(internal::CountObjects(request.operations(i)), 1);
+  // Each of a range's or a reservation's objects does not come from a call of its own.
+  const auto calls = [](const v1::Operation& each) -> size_t {
+    const bool one =
+        each.create().range() || each.has_reserve() || !each.destroy().ranges().empty();
+    return one ? 1 : std::max<size_t>(internal::CountObjects(each), 1);
+  };
+  const size_t failed = NumberIn(operation);
+  size_t position = 0;
+  for (size_t i = 0; i <= failed && i < static_cast<size_t>(request.operations_size()); ++i) {
+    const size_t count = calls(request.operations(static_cast<int>(i)));
+    position +=
+        i < failed ? count : std::min(NumberIn(ErrorDetail(status, kItemDetail)), count - 1);
   }
   return internal::WithDetail(internal::WithDetail(status, kItemDetail, "0"), kOperationDetail,
                               absl::StrCat(position));
@@ -56,6 +54,12 @@ Client::Client(std::string_view servers, ClientOptions options)
       memory_(connection_->MemoryOf(options.world)),
       options_(std::move(options)) {
   memory_->history_id = options_.history_id;
+}
+
+Client Client::Local() {
+  Client client("");
+  client.local_ = std::make_shared<internal::LocalWorld>();
+  return client;
 }
 
 Client Client::InWorld(std::string world) const {
@@ -84,29 +88,27 @@ void Client::AcceptNewHistory() const { memory_->history_id = 0; }
 
 void Client::Learn(const v1::Header& header) const { memory_->Learn(header.history_id()); }
 
-// Fills in whichever of the shared fields the request has.
-template <typename Request>
-absl::Status Client::Address(Request& request) const {
-  if constexpr (requires { request.world(); }) {
-    SLOTSTORE_RETURN_IF_ERROR(CheckName("world", options_.world));
-    request.set_world(options_.world);
-  }
-  if constexpr (requires { request.history_id(); }) request.set_history_id(history_id());
-  if constexpr (requires { request.min_revision(); }) request.set_min_revision(min_revision_);
-  if constexpr (requires { request.request_id(); }) request.set_request_id(NewRequestId());
-  return absl::OkStatus();
+absl::Status Client::Exchange(v1::ExchangeRequest& request, v1::ExchangeResponse& response,
+                              const Progress& progress) const {
+  if (local_) return local_->Call(request, response);
+  return connection_->Call(options_.timeout, [&](Attempt& attempt) {
+    if (request.has_commit()) MarkRetry(attempt, *request.mutable_commit());
+    return attempt.server.Exchange(request, response, attempt.deadline, progress);
+  });
 }
 
 template <typename Response, typename Request, typename Method>
 absl::StatusOr<Response> Client::Unary(Request request, Method method) const {
-  SLOTSTORE_RETURN_IF_ERROR(Address(request));
+  SLOTSTORE_RETURN_IF_ERROR(FillSharedFields(*this, min_revision_, request));
   Response response;
-  SLOTSTORE_RETURN_IF_ERROR(connection_->Call(options_.timeout, [&](Attempt& attempt) {
+  const auto attempt_once = [&](Attempt& attempt) {
     MarkRetry(attempt, request);
     grpc::ClientContext context;
     context.set_deadline(attempt.system_deadline());
     return internal::FromGrpc((attempt.server.stub().*method)(&context, request, &response));
-  }));
+  };
+  SLOTSTORE_RETURN_IF_ERROR(local_ ? local_->Call(request, response)
+                                   : connection_->Call(options_.timeout, attempt_once));
   if constexpr (requires { response.header(); }) Learn(response.header());
   return response;
 }
@@ -116,12 +118,9 @@ absl::StatusOr<CommitResult> Client::Commit(Batch batch, const Progress& progres
   v1::ExchangeRequest request;
   v1::CommitRequest& commit = *request.mutable_commit();
   commit.Swap(&batch.request_);
-  SLOTSTORE_RETURN_IF_ERROR(Address(commit));
+  SLOTSTORE_RETURN_IF_ERROR(FillSharedFields(*this, min_revision_, commit));
   v1::ExchangeResponse response;
-  const absl::Status status = connection_->Call(options_.timeout, [&](Attempt& attempt) {
-    MarkRetry(attempt, commit);
-    return attempt.server.Exchange(request, response, attempt.deadline, progress);
-  });
+  const absl::Status status = Exchange(request, response, progress);
   if (!status.ok()) return InCallersTerms(status, commit);
 
   const v1::CommitResponse& answer = response.commit();
@@ -148,15 +147,18 @@ absl::StatusOr<Objects> Client::GetMany(TargetList list, const GetOptions& optio
   }
   v1::ExchangeRequest request;
   v1::GetRequest& get = *request.mutable_get();
-  SLOTSTORE_RETURN_IF_ERROR(Address(get));
+  SLOTSTORE_RETURN_IF_ERROR(FillSharedFields(*this, min_revision_, get));
   get.mutable_targets()->Swap(&list.targets);
   get.set_allow_missing(options.allow_missing);
   get.set_omit_values(options.omit_values);
   get.set_include_names(options.include_names);
+  get.set_json(options.json);
+  get.set_depth(options.depth);
+  if (!internal::IsUtf8(options.pointer))
+    return Error(Reason::kInvalidPointer, internal::Quote(options.pointer), " is not UTF-8");
+  get.set_pointer(options.pointer);
   v1::ExchangeResponse response;
-  SLOTSTORE_RETURN_IF_ERROR(connection_->Call(options_.timeout, [&](Attempt& attempt) {
-    return attempt.server.Exchange(request, response, attempt.deadline, {});
-  }));
+  SLOTSTORE_RETURN_IF_ERROR(Exchange(request, response));
   Learn(response.get().header());
 
   Objects objects;
@@ -170,6 +172,9 @@ absl::StatusOr<Objects> Client::GetMany(TargetList list, const GetOptions& optio
     const bool named = by_handle + names < count && list.named_positions[names] == position;
     objects.order_.push_back(named ? by_handle + names++ : position - names);
   }
+  objects.handles_.MergeFrom(response.get().reached_handles());
+  for (int reached = count; !objects.order_.empty() && reached < objects.handles_.size(); ++reached)
+    objects.order_.push_back(reached);
   SLOTSTORE_RETURN_IF_ERROR(objects.Take(*response.mutable_get()));
   return objects;
 }
@@ -178,16 +183,15 @@ absl::StatusOr<Objects> Client::List(std::string_view pool, const ListOptions& o
   SLOTSTORE_RETURN_IF_ERROR(CheckName("pool", pool));
   v1::ExchangeRequest request;
   v1::ListRequest& list = *request.mutable_list();
-  SLOTSTORE_RETURN_IF_ERROR(Address(list));
+  SLOTSTORE_RETURN_IF_ERROR(FillSharedFields(*this, min_revision_, list));
   list.set_pool(std::string(pool));
   list.set_after(options.after.bits());
   list.set_page_size(options.page_size);
   list.set_include_values(!options.omit_values);
   list.set_include_names(options.include_names);
+  list.set_json(options.json);
   v1::ExchangeResponse response;
-  SLOTSTORE_RETURN_IF_ERROR(connection_->Call(options_.timeout, [&](Attempt& attempt) {
-    return attempt.server.Exchange(request, response, attempt.deadline, {});
-  }));
+  SLOTSTORE_RETURN_IF_ERROR(Exchange(request, response));
   Learn(response.list().header());
 
   Objects objects;
@@ -232,6 +236,42 @@ absl::StatusOr<AnyHandle> Client::Find(std::string_view name) const {
   return objects[0].handle;
 }
 
+absl::StatusOr<std::vector<AnyHandle>> Client::Reserve(std::string_view pool,
+                                                       uint32_t count) const {
+  Batch batch;
+  batch.Reserve(pool, count);
+  SLOTSTORE_ASSIGN_OR_RETURN(CommitResult result, Commit(std::move(batch)));
+  return std::move(result.handles);
+}
+
+absl::StatusOr<std::vector<AnyHandle>> Client::ListReferrers(Target target) const {
+  SLOTSTORE_ASSIGN_OR_RETURN(const AnyHandle handle,
+                             target.named() ? Find(target.name()) : target.handle());
+  v1::ListReferrersRequest request;
+  request.set_handle(handle.bits());
+  request.set_page_size(limits::kPageObjects);
+  for (std::vector<AnyHandle> referrers;; request.set_after(referrers.back().bits())) {
+    SLOTSTORE_ASSIGN_OR_RETURN(const auto page,
+                               Unary<v1::ListReferrersResponse>(request, &Stub::ListReferrers));
+    for (const uint64_t bits : page.handles()) referrers.push_back(AnyHandle::FromBits(bits));
+    if (!page.more() || page.handles().empty()) return referrers;
+  }
+}
+
+absl::StatusOr<std::vector<DanglingReference>> Client::ListDangling() const {
+  std::vector<DanglingReference> dangling;
+  for (v1::ListDanglingRequest request;;) {
+    SLOTSTORE_ASSIGN_OR_RETURN(const auto page,
+                               Unary<v1::ListDanglingResponse>(request, &Stub::ListDangling));
+    for (const v1::Reference& each : page.references()) {
+      dangling.push_back(
+          {AnyHandle::FromBits(each.referrer()), AnyHandle::FromBits(each.target())});
+    }
+    if (!page.has_next()) return dangling;
+    *request.mutable_after() = page.next();
+  }
+}
+
 absl::StatusOr<uint8_t> Client::CreatePool(const PoolSpec& pool) const {
   SLOTSTORE_ASSIGN_OR_RETURN(const CommitResult result,
                              Commit(std::move(Batch().CreatePool(pool))));
@@ -243,6 +283,20 @@ absl::StatusOr<std::vector<v1::Pool>> Client::ListPools() const {
   SLOTSTORE_ASSIGN_OR_RETURN(
       const auto response, Unary<v1::ListPoolsResponse>(v1::ListPoolsRequest(), &Stub::ListPools));
   return std::vector<v1::Pool>(response.pools().begin(), response.pools().end());
+}
+
+absl::StatusOr<v1::Pool> Client::GetPool(std::string_view name) const {
+  SLOTSTORE_RETURN_IF_ERROR(CheckName("pool", name));
+  v1::ListPoolsRequest request;
+  request.set_pool(std::string(name));
+  SLOTSTORE_ASSIGN_OR_RETURN(const auto response,
+                             Unary<v1::ListPoolsResponse>(request, &Stub::ListPools));
+  if (response.pools().empty()) return Error(Reason::kUnknown, "the server's reply lacks the pool");
+  return response.pools(0);
+}
+
+absl::Status Client::UpgradePool(const PoolSpec& pool) const {
+  return Commit(std::move(Batch().UpgradePool(pool))).status();
 }
 
 absl::Status Client::ClearPool(std::string_view pool) const {

@@ -23,6 +23,7 @@ namespace slotstore {
 
 namespace internal {
 class Connection;
+class LocalWorld;
 class WatchStream;
 struct WorldMemory;
 }  // namespace internal
@@ -41,6 +42,9 @@ struct GetOptions {
   bool allow_missing = false;  // otherwise the first missing object fails the call
   bool omit_values = false;
   bool include_names = false;
+  bool json = false;    // gives the values of proto pools as JSON
+  std::string pointer;  // for json and proto pools: only the JSON at this pointer (RFC 6901)
+  uint32_t depth = 0;   // also reads what the objects refer to, and so on, for this many steps
 };
 
 struct ListOptions {
@@ -48,6 +52,41 @@ struct ListOptions {
   uint32_t page_size = 1000;
   bool omit_values = false;
   bool include_names = false;
+  bool json = false;  // gives the values of a proto pool as JSON
+};
+
+// Hears how much of a long transfer is done. The total is 0 if it is not known.
+using Progress = std::function<void(size_t done, size_t total)>;
+
+struct SaveOptions {
+  bool json = false;  // readable and diffable, rather than compressed and checksummed
+  Progress progress;  // in objects
+};
+
+enum class LoadMode {
+  kNew,       // into a world that is missing or has no objects, under the same handles
+  kRollback,  // in place of all that the world holds; handles issued since the save stay stale
+  kMerge,     // beside what the world holds, under new handles
+};
+
+struct LoadOptions {
+  LoadMode mode = LoadMode::kNew;
+  std::string name_prefix;  // for a merge: put before each object's name
+  Progress progress;        // in bytes of the file
+};
+
+struct LoadResult {
+  uint64_t revision = 0;
+  uint64_t objects = 0;
+  // For a merge: each object's handle in the file and in the world, by the former's pool and index.
+  std::vector<std::pair<AnyHandle, AnyHandle>> new_handles;
+};
+
+struct DanglingReference {
+  bool operator==(const DanglingReference&) const = default;
+
+  AnyHandle referrer;
+  AnyHandle target;
 };
 
 // Calls on one world of a server. Thread-safe, and cheap to copy: copies share their connections.
@@ -61,24 +100,29 @@ class Client {
   // the first that answers, and writes to the first that is the primary. Nothing is sent yet.
   explicit Client(std::string_view servers = "127.0.0.1:7411", ClientOptions options = {});
 
+  // One world in this process, with no server: for single-player games and for tools. Everything
+  // works on it but mirrors and the calls on other worlds and on servers.
+  static Client Local();
+
   Client InWorld(std::string world) const;
   Client WithTimeout(std::chrono::milliseconds timeout) const;
   // Its reads wait until the server has this revision of the world: use it to read your own write
   // from a replica.
   Client WithMinRevision(uint64_t revision) const;
 
-  // One object. The typed forms are for fixed pools; the others take any pool's values as bytes.
+  // One object. The typed forms are for fixed and proto pools; the others take any pool's values as
+  // bytes.
   absl::StatusOr<AnyHandle> Create(std::string_view pool, std::string_view value,
                                    const CreateOptions& options = {}) const;
-  template <FixedRecord T>
-  absl::StatusOr<Handle<T>> Create(std::string_view pool, const T& record,
+  template <Storable T>
+  absl::StatusOr<Handle<T>> Create(std::string_view pool, const T& value,
                                    const CreateOptions& options = {}) const {
     SLOTSTORE_ASSIGN_OR_RETURN(const AnyHandle handle,
-                               Create(pool, internal::Encode(record), options));
+                               Create(pool, internal::Encode(value), options));
     return handle.As<T>();
   }
   absl::StatusOr<std::string> Get(Target target) const;
-  template <FixedRecord T>
+  template <Storable T>
   absl::StatusOr<T> Get(Handle<T> handle) const {
     SLOTSTORE_ASSIGN_OR_RETURN(const std::string value, Get(Target(handle)));
     return internal::Decode<T>(value);
@@ -86,31 +130,51 @@ class Client {
   // These return the new revision. With `if_revision`, the object has to be at that one.
   absl::StatusOr<uint64_t> Update(Target target, std::string_view value,
                                   uint64_t if_revision = 0) const;
-  template <FixedRecord T>
-  absl::StatusOr<uint64_t> Update(Handle<T> handle, const std::type_identity_t<T>& record,
+  template <Storable T>
+  absl::StatusOr<uint64_t> Update(Handle<T> handle, const std::type_identity_t<T>& value,
                                   uint64_t if_revision = 0) const {
-    return Update(handle, internal::Encode(record), if_revision);
+    return Update(Target(handle), internal::Encode(value), if_revision);
   }
   absl::StatusOr<uint64_t> Destroy(Target target, uint64_t if_revision = 0) const;
   absl::StatusOr<AnyHandle> Find(std::string_view name) const;
 
   // Many objects. On an error, ErrorDetail(status, kOperationDetail) is the number, from 0, of the
   // write in the batch that caused it. `progress` hears of the bytes sent so far and in all.
-  using Progress = std::function<void(size_t sent_bytes, size_t total_bytes)>;
   absl::StatusOr<CommitResult> Commit(Batch batch, const Progress& progress = {}) const;
-  // `targets` is any range of handles or Targets.
-  template <typename Range = std::initializer_list<Target>>
-  absl::StatusOr<Objects> GetMany(const Range& targets, const GetOptions& options = {}) const {
+  // `targets` is any container of handles or Targets.
+  template <typename Targets = std::initializer_list<Target>>
+  absl::StatusOr<Objects> GetMany(const Targets& targets, const GetOptions& options = {}) const {
     TargetList list;
     for (const Target target : targets) list.Add(target);
     return GetMany(std::move(list), options);
   }
+  template <typename T>
+  absl::StatusOr<Objects> GetRange(Range<T> range, const GetOptions& options = {}) const {
+    TargetList list;
+    for (uint32_t i = 0; i < range.count; ++i) list.Add(range[i]);
+    return GetMany(std::move(list), options);
+  }
+  // Handles to create objects under later, so that one batch can create objects that refer to each
+  // other. They stay reserved until they are filled or released.
+  absl::StatusOr<std::vector<AnyHandle>> Reserve(std::string_view pool, uint32_t count) const;
   // One page, by index.
   absl::StatusOr<Objects> List(std::string_view pool, const ListOptions& options = {}) const;
+
+  // References. Long answers are gathered from several revisions.
+  absl::StatusOr<std::vector<AnyHandle>> ListReferrers(Target target) const;
+  absl::StatusOr<std::vector<DanglingReference>> ListDangling() const;
+
+  // Savegames. Save writes one revision, which it returns, and replaces the file atomically. A load
+  // happens whole or not at all.
+  absl::StatusOr<uint64_t> Save(const std::string& path, const SaveOptions& options = {}) const;
+  absl::StatusOr<LoadResult> Load(const std::string& path, const LoadOptions& options = {}) const;
 
   // Pools. CreatePool returns the pool's id.
   absl::StatusOr<uint8_t> CreatePool(const PoolSpec& pool) const;
   absl::StatusOr<std::vector<v1::Pool>> ListPools() const;
+  // With its schema.
+  absl::StatusOr<v1::Pool> GetPool(std::string_view name) const;
+  absl::Status UpgradePool(const PoolSpec& pool) const;
   absl::Status ClearPool(std::string_view pool) const;
   absl::Status DropPool(std::string_view pool) const;
 
@@ -152,13 +216,14 @@ class Client {
 
   absl::StatusOr<Objects> GetMany(TargetList list, const GetOptions& options) const;
   absl::StatusOr<uint64_t> CommitGuarded(Batch batch, Target target, uint64_t if_revision) const;
-  template <typename Request>
-  absl::Status Address(Request& request) const;
+  absl::Status Exchange(v1::ExchangeRequest& request, v1::ExchangeResponse& response,
+                        const Progress& progress = {}) const;
   template <typename Response, typename Request, typename Method>
   absl::StatusOr<Response> Unary(Request request, Method method) const;
   void Learn(const v1::Header& header) const;
 
   std::shared_ptr<internal::Connection> connection_;
+  std::shared_ptr<internal::LocalWorld> local_;  // if set, it answers instead
   std::shared_ptr<internal::WorldMemory> memory_;
   ClientOptions options_;
   uint64_t min_revision_ = 0;

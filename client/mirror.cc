@@ -18,6 +18,10 @@ constexpr uint32_t kFilteredHeartbeatMs = 250;
 // Long enough for a page that is being refilled to show it.
 constexpr auto kCompactionInterval = std::chrono::milliseconds(200);
 
+bool HoldsMessage(const internal::ObjectPool& pool, const google::protobuf::Descriptor& message) {
+  return pool.type().schema && pool.type().schema->message().full_name() == message.full_name();
+}
+
 v1::WatchRequest RequestFor(const MirrorOptions& options) {
   v1::WatchRequest request;
   request.mutable_pools()->Add(options.pools.begin(), options.pools.end());
@@ -138,8 +142,29 @@ AnyHandle Mirror::Find(std::string_view name) const { return impl_->world().Hand
 
 std::optional<std::string_view> Mirror::GetBytes(AnyHandle handle) const {
   const std::byte* cell = impl_->world().Find(handle);
-  if (cell == nullptr) return std::nullopt;
-  return impl_->world().PoolWithId(handle.pool())->values().View(cell);
+  const internal::ObjectPool* pool = impl_->world().PoolWithId(handle.pool());
+  if (cell == nullptr || pool->documents() != nullptr) return std::nullopt;
+  return pool->values().View(cell);
+}
+
+json::View Mirror::GetJson(AnyHandle handle) const {
+  const std::byte* cell = impl_->world().Find(handle);
+  const internal::ObjectPool* pool = impl_->world().PoolWithId(handle.pool());
+  return cell != nullptr && pool->documents() != nullptr ? pool->documents()->Document(cell)
+                                                         : json::View();
+}
+
+absl::Status Mirror::CheckHolds(std::string_view pool,
+                                const google::protobuf::Descriptor& message) const {
+  SLOTSTORE_ASSIGN_OR_RETURN(const internal::ObjectPool* found, impl_->world().FindPool(pool));
+  if (HoldsMessage(*found, message)) return absl::OkStatus();
+  return Error(Reason::kWrongType, "pool ", internal::Quote(pool), " holds ",
+               found->description().type(), ", not ", message.full_name());
+}
+
+bool Mirror::Holds(AnyHandle handle, const google::protobuf::Descriptor& message) const {
+  return impl_->world().Find(handle) != nullptr &&
+         HoldsMessage(*impl_->world().PoolWithId(handle.pool()), message);
 }
 
 uint64_t Mirror::RevisionOf(AnyHandle handle) const {

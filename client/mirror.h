@@ -13,6 +13,7 @@
 
 #include "slotstore/client/client.h"
 #include "slotstore/client/value.h"
+#include "slotstore/core/json/value.h"
 #include "slotstore/core/pool/slot_iterator.h"
 
 namespace slotstore {
@@ -104,7 +105,27 @@ class Mirror {
     static_assert(alignof(T) <= 16);
     return static_cast<const T*>(RecordAt(handle, sizeof(T)));
   }
-  // The value of an object of any pool, or nothing if it is not alive.
+  // A proto pool's objects, decoded, in index order. WRONG_TYPE if it holds another message.
+  template <ProtoMessage T>
+  absl::StatusOr<std::vector<std::pair<Handle<T>, T>>> DecodePool(std::string_view name) const {
+    SLOTSTORE_RETURN_IF_ERROR(CheckHolds(name, *T::descriptor()));
+    std::vector<std::pair<Handle<T>, T>> messages;
+    for (const AnyHandle handle : List(name)) {
+      SLOTSTORE_ASSIGN_OR_RETURN(T message, internal::Decode<T>(*GetBytes(handle)));
+      messages.emplace_back(handle.As<T>(), std::move(message));
+    }
+    return messages;
+  }
+  // Decoded on each call. Nothing unless the handle names a live message of this type.
+  template <ProtoMessage T>
+  std::optional<T> Get(Handle<T> handle) const {
+    if (!Holds(handle, *T::descriptor())) return std::nullopt;
+    absl::StatusOr<T> message = internal::Decode<T>(*GetBytes(handle));
+    return message.ok() ? std::optional<T>(*std::move(message)) : std::nullopt;
+  }
+  // A json pool's document, in place. Invalid unless the handle names a live one.
+  json::View GetJson(AnyHandle handle) const;
+  // The value of an object of any other pool, or nothing if it is not alive.
   std::optional<std::string_view> GetBytes(AnyHandle handle) const;
   // The revision of an object's last change, or 0 if it is not alive.
   uint64_t RevisionOf(AnyHandle handle) const;
@@ -118,6 +139,8 @@ class Mirror {
 
   absl::StatusOr<const internal::SlotTable*> RecordsOf(std::string_view pool,
                                                        size_t record_bytes) const;
+  absl::Status CheckHolds(std::string_view pool, const google::protobuf::Descriptor& message) const;
+  bool Holds(AnyHandle handle, const google::protobuf::Descriptor& message) const;
   const void* RecordAt(AnyHandle handle, size_t record_bytes) const;
 
   std::unique_ptr<Impl> impl_;

@@ -19,7 +19,7 @@ class Objects {
   struct Object {
     // False for a missing object, which a read with allow_missing can hold.
     bool found() const { return revision != 0; }
-    template <FixedRecord T>
+    template <Storable T>
     absl::StatusOr<T> As() const {
       return internal::Decode<T>(value);
     }
@@ -44,7 +44,7 @@ class Objects {
 
   size_t size() const { return static_cast<size_t>(handles_.size()); }
   bool empty() const { return handles_.empty(); }
-  // In the order asked.
+  // In the order asked, and then those reached through references.
   Object operator[](size_t position) const {
     const int i = order_.empty() ? static_cast<int>(position) : order_[position];
     Object object{AnyHandle::FromBits(handles_[i]), revisions_[i]};

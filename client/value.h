@@ -1,15 +1,18 @@
 // The C++ types that stand for objects and their values.
 #pragma once
 
+#include <concepts>
 #include <cstring>
 #include <string>
 #include <string_view>
 #include <type_traits>
 
 #include <absl/status/statusor.h>
+#include <google/protobuf/message.h>
 
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/pool/handle.h"
+#include "slotstore/v1/ref.pb.h"
 
 namespace slotstore {
 
@@ -19,9 +22,27 @@ template <typename T>
 concept FixedRecord = std::is_trivially_copyable_v<T> && !std::is_pointer_v<T> &&
                       !std::is_array_v<T> && !std::is_convertible_v<T, std::string_view>;
 
+// A generated message, stored in a pool made by ProtoPool<T>().
+template <typename T>
+concept ProtoMessage = std::derived_from<T, google::protobuf::Message>;
+
+template <typename T>
+concept Storable = FixedRecord<T> || ProtoMessage<T>;
+
 template <FixedRecord T>
 std::string FixedType() {
   return "fixed:" + std::to_string(sizeof(T));
+}
+
+// Between a handle and a message's Ref field.
+inline v1::Ref ToRef(AnyHandle handle) {
+  v1::Ref ref;
+  ref.set_handle(handle.bits());
+  return ref;
+}
+template <typename T = void>
+Handle<T> FromRef(const v1::Ref& ref) {
+  return Handle<T>::FromBits(ref.handle());
 }
 
 // An object, by handle or by name. It does not own the name.
@@ -52,6 +73,9 @@ template <FixedRecord T>
 std::string_view Encode(const T& record) {
   return {reinterpret_cast<const char*>(&record), sizeof(T)};
 }
+inline std::string Encode(const google::protobuf::Message& message) {
+  return message.SerializePartialAsString();
+}
 
 template <FixedRecord T>
 absl::StatusOr<T> Decode(std::string_view value) {
@@ -61,6 +85,12 @@ absl::StatusOr<T> Decode(std::string_view value) {
   }
   alignas(T) unsigned char bytes[sizeof(T)];
   return *static_cast<const T*>(std::memcpy(bytes, value.data(), sizeof(T)));
+}
+template <ProtoMessage T>
+absl::StatusOr<T> Decode(std::string_view value) {
+  T message;
+  if (message.ParsePartialFromArray(value.data(), static_cast<int>(value.size()))) return message;
+  return Error(Reason::kWrongType, "the value is not a ", T::descriptor()->full_name());
 }
 
 }  // namespace internal

@@ -3,6 +3,7 @@ add_subdirectory(memory)
 add_subdirectory(pool)
 add_subdirectory(json)
 add_subdirectory(world)
+add_subdirectory(savegame)
 
 # What a game links to use pools in its own process: no gRPC and no protobuf.
 add_library(slotstore_core INTERFACE)

@@ -36,6 +36,7 @@ class Grammar {
     AddPoolCommands();
     AddObjectCommands();
     AddWatch();
+    AddSavegameCommands();
     Add(app_, "digest", Digest, "Print one hash of the world's pools, handles, names and values");
     Add(app_, "stats", Stats, "Print occupancy and memory");
     Add(app_, "compact", Compact, "Give back the world's unused memory, and print how much");
@@ -84,20 +85,47 @@ class Grammar {
     return command.add_option_function<std::string>(flag, read, help)->type_name(type);
   }
 
-  void AddValue(CLI::App& command) {
-    CLI::Option* value = AddText(command, "VALUE", "", arguments_.value, "The value");
-    CLI::Option* file = AddText(command, "--file", "F", arguments_.file,
-                                "Take the value from a file; - is standard input");
-    value->excludes(file);
-    command.parse_complete_callback([value, file] {
-      if (value->empty() && file->empty()) throw CLI::RequiredError("VALUE or --file");
+  static void RequireOne(CLI::App& command, CLI::Option* first, CLI::Option* second) {
+    first->excludes(second);
+    command.parse_complete_callback([first, second] {
+      if (first->empty() && second->empty())
+        throw CLI::RequiredError(first->get_name() + " or " + second->get_name());
     });
+  }
+
+  void AddValue(CLI::App& command) {
+    CLI::Option* value =
+        AddText(command, "VALUE", "", arguments_.value, "The value; JSON for json and proto pools");
+    RequireOne(command, value,
+               AddText(command, "--file", "F", arguments_.file,
+                       "Take the value from a file; - is standard input"));
   }
 
   void AddHandles(CLI::App& command) {
     command.add_option("HANDLE", arguments_.subjects, "Handles, @names, or -")
         ->type_name("")
         ->required();
+  }
+
+  CLI::Option* AddSchema(CLI::App& command) {
+    CLI::Option* schema = AddText(command, "--schema", "FILE.proto", arguments_.schema,
+                                  "Defines a proto pool's message; or a descriptor set");
+    command
+        .add_option("-I,--proto-path", arguments_.proto_paths,
+                    "Another folder to look for imports in")
+        ->type_name("DIR")
+        ->allow_extra_args(false);
+    return schema;
+  }
+
+  void AddIfRevision(CLI::App& command) {
+    AddNumber(command, "--if-revision", "R", arguments_.if_revision, 1, UINT64_MAX,
+              "Only if the object's last change was revision R, as --json get shows it");
+  }
+
+  CLI::App& WithFile(CLI::App& command, const char* help) {
+    AddText(command, "FILE", "", arguments_.file, help)->required();
+    return command;
   }
 
   void AddGlobalOptions() {
@@ -140,13 +168,32 @@ class Grammar {
     CLI::App& create =
         WithSubject(Add(pool, "create", CreatePool, "Create an empty pool"), "NAME", "Its name");
     create.add_option("--type", arguments_.type, "What it holds")
-        ->type_name("fixed:N|bytes")
+        ->type_name("fixed:N|bytes|json|proto:MESSAGE")
         ->required();
     AddNumber(create, "--max-objects", "N", arguments_.max_objects, 1, UINT32_MAX,
               "Refuse creates beyond this many objects");
     AddNumber(create, "--id", "N", arguments_.pool_id, 0, UINT8_MAX,
               "The first number of its handles");
-    Add(pool, "list", ListPools, "Print a pool a line: name, type, id and cap");
+    AddSchema(create);
+    create
+        .add_option("--on-destroy", arguments_.on_destroy,
+                    "What happens to its objects when something that they refer to is destroyed")
+        ->type_name("")
+        ->capture_default_str()
+        ->check(CLI::IsMember({"weak", "restrict", "cascade", "clear"}));
+    create
+        .add_option("--ref-offsets", arguments_.ref_offsets,
+                    "Where a fixed record holds 8-byte handles")
+        ->type_name("N[,...]")
+        ->delimiter(',')
+        ->allow_extra_args(false);
+    CLI::App& upgrade = WithSubject(
+        Add(pool, "upgrade", UpgradePool, "Give a proto pool a wire-compatible new schema"), "NAME",
+        "Its name");
+    AddSchema(upgrade)->required();
+    upgrade.add_option("--type", arguments_.type, "If the message has a new name")
+        ->type_name("proto:MESSAGE");
+    Add(pool, "list", ListPools, "Print a pool a line: name, type, id, cap and policy");
     WithSubject(Add(pool, "clear", ClearPool, "Destroy all of a pool's objects"), "NAME",
                 "Its name");
     WithSubject(Add(pool, "drop", DropPool, "Remove a pool and its objects"), "NAME", "Its name");
@@ -159,24 +206,74 @@ class Grammar {
     AddText(create, "--handle", "H", arguments_.handle, "Create it under exactly this handle");
     AddText(create, "--name", "NAME", arguments_.name, "Name it, so that @NAME finds it");
 
-    CLI::App& import =
-        WithSubject(Add(app_, "import", Import,
-                        "Create an object from each line, all or none, and print the handles"),
-                    "POOL", "Their pool");
-    AddText(import, "FILE", "", arguments_.file,
-            "Text; blank lines are skipped; - is standard input")
-        ->required();
+    WithFile(
+        WithSubject(
+            Add(app_, "import", Import,
+                "Create an object from each record of a file, all or none, and print the handles"),
+            "POOL", "Their pool"),
+        "A record a line, or for json and proto pools also one array; - is standard input");
 
-    AddHandles(Add(app_, "get", Get, "Print each object's value and a newline"));
+    CLI::App& get = Add(app_, "get", Get, "Print each object's value and a newline");
+    AddHandles(get);
+    get.add_option("--pointer", arguments_.pointer,
+                   "Only the JSON at this pointer, such as /stats/hp")
+        ->type_name("P");
+    AddNumber(get, "--depth", "N", arguments_.depth, 0, UINT32_MAX,
+              "Also what they refer to, and so on, for N steps");
 
     CLI::App& update = WithSubject(Add(app_, "update", Update, "Replace an object's value"),
                                    "HANDLE", "The object");
     AddValue(update);
-    AddNumber(update, "--if-revision", "R", arguments_.if_revision, 1, UINT64_MAX,
-              "Only if the object's last change was revision R, as --json get shows it");
+    AddIfRevision(update);
+    update
+        .add_option("--field-mask", arguments_.field_mask,
+                    "Replace only these fields of a proto value")
+        ->type_name("PATH[,...]")
+        ->delimiter(',')
+        ->allow_extra_args(false);
+
+    CLI::App& patch =
+        WithSubject(Add(app_, "patch", Patch, "Edit a JSON document"), "HANDLE", "The document");
+    RequireOne(patch,
+               AddText(patch, "--json-patch", "FILE", arguments_.json_patch,
+                       "RFC 6902; - is standard input"),
+               AddText(patch, "--merge-patch", "FILE", arguments_.merge_patch,
+                       "RFC 7396; - is standard input"));
+    AddIfRevision(patch);
 
     AddHandles(Add(app_, "destroy", Destroy, "Destroy objects, all or none"));
     WithSubject(Add(app_, "list", List, "Print a live handle a line"), "POOL", "The pool");
+
+    CLI::App& reserve =
+        WithSubject(Add(app_, "reserve", Reserve, "Print handles to create objects under later"),
+                    "POOL", "Their pool");
+    AddNumber(reserve, "COUNT", "", arguments_.count, 1, UINT32_MAX, "How many")->required();
+    reserve.add_flag("--range", arguments_.range, "Adjacent ones");
+    AddHandles(Add(app_, "release", Release, "Give up reserved handles"));
+    WithSubject(Add(app_, "refs", Refs, "Print the objects that refer to one"), "HANDLE",
+                "The object, alive or not");
+    Add(app_, "check", Check, "Print each reference to a dead object, as REFERRER TARGET");
+  }
+
+  void AddSavegameCommands() {
+    WithFile(Add(app_, "save", Save, "Write the world to a savegame"), "It is replaced atomically")
+        .add_option("--format", arguments_.format, "Compressed and checksummed, or readable")
+        ->type_name("")
+        ->capture_default_str()
+        ->check(CLI::IsMember({"binary", "json"}));
+    CLI::App& load = WithFile(Add(app_, "load", Load, "Read a savegame into a new or empty world"),
+                              "In either format");
+    CLI::Option* merge = load.add_flag(
+        "--merge", arguments_.merge, "Add its objects under new handles, and print OLD NEW pairs");
+    load.add_flag("--rollback", arguments_.rollback, "Replace all that the world holds")
+        ->excludes(merge);
+    AddText(load, "--name-prefix", "TEXT", arguments_.name,
+            "Put this before the merged objects' names")
+        ->needs(merge);
+    WithFile(Add(app_, "inspect", Inspect, "Print what a savegame holds, without a server"),
+             "In either format");
+    WithFile(Add(app_, "verify", Verify, "Check that a savegame would load, without a server"),
+             "In either format");
   }
 
   void AddWatch() {

@@ -14,14 +14,14 @@ struct Context {
   Output out;
 };
 
-// POOL_NOT_FOUND if there is none.
-absl::StatusOr<v1::Pool> FindPool(const Client& client, std::string_view name);
+JsonObject DescribePool(const v1::Pool& pool);
 
 absl::Status CreateWorld(Context& context);
 absl::Status ListWorlds(Context& context);
 absl::Status DropWorld(Context& context);
 absl::Status CreatePool(Context& context);
 absl::Status ListPools(Context& context);
+absl::Status UpgradePool(Context& context);
 absl::Status ClearPool(Context& context);
 absl::Status DropPool(Context& context);
 absl::Status Digest(Context& context);
@@ -32,9 +32,19 @@ absl::Status Promote(Context& context);
 absl::Status Create(Context& context);
 absl::Status Get(Context& context);
 absl::Status Update(Context& context);
+absl::Status Patch(Context& context);
 absl::Status Destroy(Context& context);
 absl::Status List(Context& context);
+absl::Status Reserve(Context& context);
+absl::Status Release(Context& context);
+absl::Status Refs(Context& context);
+absl::Status Check(Context& context);
 absl::Status Import(Context& context);
 absl::Status Watch(Context& context);
+
+absl::Status Save(Context& context);
+absl::Status Load(Context& context);
+absl::Status Inspect(Context& context);
+absl::Status Verify(Context& context);
 
 }  // namespace slotstore::cli

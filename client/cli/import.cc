@@ -1,14 +1,20 @@
 // `slotctl import`: a whole file as one batch, so that a bad record leaves nothing behind.
+#include <absl/strings/strip.h>
+
 #include "slotstore/client/cli/commands.h"
 #include "slotstore/client/cli/input.h"
+#include "slotstore/client/cli/pool_types.h"
 #include "slotstore/client/cli/progress_bar.h"
+#include "slotstore/client/internal/files.h"
 #include "slotstore/core/contract/limits.h"
+#include "slotstore/core/json/syntax.h"
 #include "slotstore/core/world/pool_type.h"
 
 namespace slotstore::cli {
 namespace {
 
 using internal::Concat;
+using internal::DescribeFile;
 
 constexpr size_t kLinesPerProgress = 4096;
 
@@ -17,8 +23,7 @@ class Importer {
   explicit Importer(Context& context) : context_(context), arguments_(context.arguments) {}
 
   absl::StatusOr<CommitResult> Run() {
-    SLOTSTORE_ASSIGN_OR_RETURN(const v1::Pool pool, FindPool(context_.client, arguments_.subject));
-    SLOTSTORE_ASSIGN_OR_RETURN(type_, internal::PoolType::Parse(pool.type()));
+    SLOTSTORE_ASSIGN_OR_RETURN(type_, PoolTypes(context_.client).OfPool(arguments_.subject));
     SLOTSTORE_RETURN_IF_ERROR(Read());
     absl::StatusOr<CommitResult> result = context_.client.Commit(
         std::move(batch_),
@@ -33,6 +38,7 @@ class Importer {
   absl::Status Read() {
     SLOTSTORE_ASSIGN_OR_RETURN(const std::string text,
                                ReadText(*arguments_.file, limits::kBatchBytes));
+    if (type_.is_document()) return ReadDocuments(text);
     return ForEachLine(text, [&](std::string_view line, size_t number) {
       if (number % kLinesPerProgress == 0)
         progress_.Show("reading", line.data() - text.data(), text.size());
@@ -45,13 +51,45 @@ class Importer {
     });
   }
 
+  // One array, or else a document a line, or else one document laid out over several lines.
+  absl::Status ReadDocuments(std::string_view text) {
+    const std::string_view trimmed = Trimmed(text);
+    const size_t first_end = trimmed.find_first_of("\r\n");
+    const bool by_line = first_end != std::string_view::npos
+                             ? json::Validate(trimmed.substr(0, first_end)).ok()
+                             : !trimmed.starts_with('[');
+    if (!by_line && trimmed.starts_with('[')) {
+      const auto elements = json::SplitArray(text);
+      SLOTSTORE_RETURN_IF_ERROR(
+          internal::WithContext(elements.status(), DescribeFile(*arguments_.file)));
+      for (const json::ElementText& element : *elements)
+        SLOTSTORE_RETURN_IF_ERROR(Add(element.text, element.line));
+      return absl::OkStatus();
+    }
+    if (!by_line && json::Validate(text).ok()) return Add(text, 1);
+    // A first line that only opens an object is the start of a document, not a broken record.
+    if (!by_line && Trimmed(trimmed.substr(0, first_end)) == "{")
+      return internal::WithContext(json::Validate(text), DescribeFile(*arguments_.file));
+
+    return ForEachLine(text, [&](std::string_view line, size_t number) {
+      if (number % kLinesPerProgress == 0)
+        progress_.Show("reading", line.data() - text.data(), text.size());
+      if (Trimmed(line).empty()) return absl::OkStatus();
+      const absl::Status valid = json::Validate(line);
+      if (valid.ok()) return Add(line, number);
+      absl::string_view problem = internal::Piece(internal::ErrorText(valid));
+      absl::ConsumePrefix(&problem, "line 1, ");
+      return AtLine(internal::Error(ReasonOf(valid), problem), number);
+    });
+  }
+
   absl::Status Add(std::string_view value, size_t line) {
     if (lines_.size() == limits::kBatchObjects) {
       return AtLine(internal::Error(Reason::kLimitExceeded, "an import holds at most ",
                                     limits::kBatchObjects, " objects; split the file"),
                     line);
     }
-    batch_.Create(arguments_.subject, value);
+    batch_.Create(arguments_.subject, value, {.json = true});
     lines_.push_back(static_cast<uint32_t>(line));
     return absl::OkStatus();
   }

@@ -4,21 +4,20 @@
 
 #include <algorithm>
 #include <array>
-#include <cerrno>
-#include <cstdio>
-#include <memory>
-#include <system_error>
 
 #include <absl/strings/ascii.h>
 #include <absl/strings/escaping.h>
 
+#include "slotstore/client/internal/files.h"
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/contract/text.h"
 
 namespace slotstore::cli {
 namespace {
 
+using internal::DescribeFile;
 using internal::Error;
+using internal::kUtf8Mark;
 using internal::Piece;
 using std::string_view_literals::operator""sv;
 
@@ -32,7 +31,6 @@ constexpr std::array<ByteOrderMark, 4> kMarks = {{{"\xFF\xFE\0\0"sv, "UTF-32LE"}
                                                   {"\0\0\xFE\xFF"sv, "UTF-32BE"},
                                                   {"\xFF\xFE"sv, "UTF-16LE"},
                                                   {"\xFE\xFF"sv, "UTF-16BE"}}};
-constexpr std::string_view kUtf8Mark = "\xEF\xBB\xBF";
 
 absl::StatusOr<std::string> ToUtf8(std::string& bytes, const ByteOrderMark& mark) {
   iconv_t converter = iconv_open("UTF-8", mark.encoding);
@@ -63,30 +61,17 @@ bool LooksLikeUnmarkedUtf16(std::string_view bytes) {
 
 }  // namespace
 
-std::string DescribeFile(const std::string& path) {
-  return path == "-" ? "standard input" : internal::Quote(path);
-}
-
 absl::StatusOr<std::string> ReadBytes(const std::string& path, size_t max_bytes) {
-  const auto failed = [&] {
-    return Error(Reason::kIoError, "cannot read ", DescribeFile(path), ": ",
-                 std::generic_category().message(errno));
-  };
-  const std::unique_ptr<FILE, int (*)(FILE*)> opened(
-      path == "-" ? nullptr : std::fopen(path.c_str(), "rbe"), &std::fclose);
-  FILE* file = path == "-" ? stdin : opened.get();
-  if (file == nullptr) return failed();
+  SLOTSTORE_ASSIGN_OR_RETURN(const auto file, internal::InputFile::Open(path));
   std::string bytes;
-  std::array<char, size_t{64} * 1024> buffer;
-  while (const size_t got = std::fread(buffer.data(), 1, buffer.size(), file)) {
-    bytes.append(buffer.data(), got);
-    if (bytes.size() > max_bytes) {
-      return Error(Reason::kLimitExceeded, DescribeFile(path), " is larger than the limit of ",
-                   max_bytes, " bytes");
-    }
+  if (file->size() <= max_bytes) bytes.reserve(file->size());
+  while (std::max(file->size(), file->offset()) <= max_bytes) {
+    SLOTSTORE_ASSIGN_OR_RETURN(const std::string more, file->Next());
+    if (more.empty()) return bytes;
+    bytes += more;
   }
-  if (std::ferror(file) != 0) return failed();
-  return bytes;
+  return Error(Reason::kLimitExceeded, DescribeFile(path), " is larger than the limit of ",
+               max_bytes, " bytes");
 }
 
 absl::StatusOr<std::string> ReadText(const std::string& path, size_t max_bytes) {

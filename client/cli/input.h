@@ -12,9 +12,6 @@
 
 namespace slotstore::cli {
 
-// For messages: the quoted path, or "standard input" for "-".
-std::string DescribeFile(const std::string& path);
-
 // A file's exact bytes, or LIMIT_EXCEEDED as soon as there are more than `max_bytes`.
 absl::StatusOr<std::string> ReadBytes(const std::string& path, size_t max_bytes);
 

@@ -4,13 +4,15 @@
 
 #include "slotstore/client/cli/commands.h"
 #include "slotstore/client/cli/input.h"
+#include "slotstore/client/cli/pool_types.h"
+#include "slotstore/client/internal/files.h"
 #include "slotstore/core/contract/limits.h"
 #include "slotstore/core/contract/text.h"
+#include "slotstore/core/json/syntax.h"
 
 namespace slotstore::cli {
 namespace {
 
-// Even at the largest value, this many fit one read.
 constexpr size_t kObjectsPerRead = 1000;
 
 // The result views `text`.
@@ -47,16 +49,49 @@ absl::StatusOr<std::vector<Target>> ReadTargets(const Arguments& arguments, std:
   return targets;
 }
 
-absl::StatusOr<std::string> ReadValue(const Arguments& arguments) {
-  if (arguments.file) return ReadBytes(*arguments.file, limits::kValueBytes);
-  return DecodeValue(*arguments.value, arguments.encoding);
+// Checked here, so that an error names the file beside its line and column.
+absl::StatusOr<std::string> ReadDocument(const std::string& path) {
+  // In UTF-16 the largest document is twice as long.
+  SLOTSTORE_ASSIGN_OR_RETURN(std::string text, ReadText(path, 2 * limits::kDocumentBytes + 2));
+  SLOTSTORE_RETURN_IF_ERROR(
+      internal::WithContext(json::Validate(text), internal::DescribeFile(path)));
+  return text;
+}
+
+absl::StatusOr<std::string> ReadValue(const Arguments& arguments, bool is_document) {
+  if (is_document) return arguments.file ? ReadDocument(*arguments.file) : *arguments.value;
+  return arguments.file ? ReadBytes(*arguments.file, limits::kValueBytes)
+                        : DecodeValue(*arguments.value, arguments.encoding);
+}
+
+// Commits a write to one object, under the guard that was asked for.
+absl::Status CommitGuarded(Context& context, Target target, Batch& batch) {
+  if (context.arguments.if_revision != 0) batch.Require(target, context.arguments.if_revision);
+  SLOTSTORE_ASSIGN_OR_RETURN(const CommitResult result, context.client.Commit(std::move(batch)));
+  context.out.Result("", JsonObject().Number("revision", result.revision));
+  return absl::OkStatus();
+}
+
+absl::Status Print(Output& out, PoolTypes& types, const Objects& objects) {
+  for (const Objects::Object object : objects) {
+    SLOTSTORE_ASSIGN_OR_RETURN(const bool is_document, types.IsDocument(object.handle));
+    if (!out.json()) {
+      is_document ? out.Document(object.value) : out.Value(object.value);
+      continue;
+    }
+    JsonObject line = JsonObject().Handle(object.handle).Number("revision", object.revision);
+    if (!object.name.empty()) line.Text("name", object.name);
+    out.Result("", is_document ? line.Raw("value", object.value)
+                               : line.Value(object.value, out.encoding()));
+  }
+  return absl::OkStatus();
 }
 
 }  // namespace
 
 absl::Status Create(Context& context) {
   const Arguments& arguments = context.arguments;
-  CreateOptions options;
+  CreateOptions options{.json = true};
   if (arguments.handle) {
     SLOTSTORE_ASSIGN_OR_RETURN(options.handle, ParseHandle(*arguments.handle));
   }
@@ -64,7 +99,9 @@ absl::Status Create(Context& context) {
     SLOTSTORE_RETURN_IF_ERROR(internal::CheckName("object", *arguments.name));
     options.name = *arguments.name;
   }
-  SLOTSTORE_ASSIGN_OR_RETURN(const std::string value, ReadValue(arguments));
+  SLOTSTORE_ASSIGN_OR_RETURN(const internal::PoolType type,
+                             PoolTypes(context.client).OfPool(arguments.subject));
+  SLOTSTORE_ASSIGN_OR_RETURN(const std::string value, ReadValue(arguments, type.is_document()));
   Batch batch;
   batch.Create(arguments.subject, value, options);
   SLOTSTORE_ASSIGN_OR_RETURN(const CommitResult result, context.client.Commit(std::move(batch)));
@@ -74,24 +111,27 @@ absl::Status Create(Context& context) {
 }
 
 absl::Status Get(Context& context) {
-  Output& out = context.out;
+  const Arguments& arguments = context.arguments;
   std::string piped;
-  SLOTSTORE_ASSIGN_OR_RETURN(const std::vector<Target> targets,
-                             ReadTargets(context.arguments, piped));
+  SLOTSTORE_ASSIGN_OR_RETURN(const std::vector<Target> targets, ReadTargets(arguments, piped));
+  const GetOptions options{.include_names = context.out.json(),
+                           .json = true,
+                           .pointer = arguments.pointer,
+                           .depth = arguments.depth};
+  PoolTypes types(context.client);
+  // What is reached is printed once, which takes one read.
+  size_t per_read = arguments.depth > 0 ? targets.size() : kObjectsPerRead;
   for (std::span<const Target> rest = targets; !rest.empty();) {
-    const auto some = rest.first(std::min(rest.size(), kObjectsPerRead));
-    rest = rest.subspan(some.size());
-    SLOTSTORE_ASSIGN_OR_RETURN(const Objects objects,
-                               context.client.GetMany(some, {.include_names = out.json()}));
-    for (const Objects::Object object : objects) {
-      if (!out.json()) {
-        out.Value(object.value);
-        continue;
-      }
-      JsonObject line = JsonObject().Handle(object.handle).Number("revision", object.revision);
-      if (!object.name.empty()) line.Text("name", object.name);
-      out.Line(line.Value(object.value, out.encoding()).str());
+    const auto some = rest.first(std::min(rest.size(), per_read));
+    const absl::StatusOr<Objects> objects = context.client.GetMany(some, options);
+    if (ReasonOf(objects.status()) == Reason::kLimitExceeded && some.size() > 1 &&
+        arguments.depth == 0) {
+      per_read = some.size() / 2;
+      continue;
     }
+    SLOTSTORE_RETURN_IF_ERROR(objects.status());
+    SLOTSTORE_RETURN_IF_ERROR(Print(context.out, types, *objects));
+    rest = rest.subspan(some.size());
   }
   return absl::OkStatus();
 }
@@ -99,10 +139,61 @@ absl::Status Get(Context& context) {
 absl::Status Update(Context& context) {
   const Arguments& arguments = context.arguments;
   SLOTSTORE_ASSIGN_OR_RETURN(const Target target, ParseTarget(arguments.subject));
-  SLOTSTORE_ASSIGN_OR_RETURN(const std::string value, ReadValue(arguments));
-  SLOTSTORE_ASSIGN_OR_RETURN(const uint64_t revision,
-                             context.client.Update(target, value, arguments.if_revision));
-  context.out.Result("", JsonObject().Number("revision", revision));
+  SLOTSTORE_ASSIGN_OR_RETURN(const bool is_document, PoolTypes(context.client).IsDocument(target));
+  SLOTSTORE_ASSIGN_OR_RETURN(const std::string value, ReadValue(arguments, is_document));
+  return CommitGuarded(context, target,
+                       Batch().Update(target, value, {arguments.field_mask, /*json=*/true}));
+}
+
+absl::Status Patch(Context& context) {
+  const Arguments& arguments = context.arguments;
+  SLOTSTORE_ASSIGN_OR_RETURN(const Target target, ParseTarget(arguments.subject));
+  const std::string& path = arguments.json_patch ? *arguments.json_patch : *arguments.merge_patch;
+  SLOTSTORE_ASSIGN_OR_RETURN(const std::string patch,
+                             ReadText(path, 2 * limits::kDocumentBytes + 2));
+  Batch batch;
+  return CommitGuarded(
+      context, target,
+      arguments.json_patch ? batch.Patch(target, patch) : batch.MergePatch(target, patch));
+}
+
+absl::Status Reserve(Context& context) {
+  Batch batch;
+  batch.Reserve(context.arguments.subject, context.arguments.count, context.arguments.range);
+  SLOTSTORE_ASSIGN_OR_RETURN(const CommitResult result, context.client.Commit(std::move(batch)));
+  for (const AnyHandle handle : result.handles) context.out.Handle(handle);
+  return absl::OkStatus();
+}
+
+absl::Status Release(Context& context) {
+  std::string piped;
+  SLOTSTORE_ASSIGN_OR_RETURN(const std::vector<Target> targets,
+                             ReadTargets(context.arguments, piped));
+  Batch batch;
+  for (const Target target : targets) {
+    if (target.named())
+      return internal::Error(Reason::kInvalidHandle, "a reserved handle has no name");
+    batch.Release(target.handle());
+  }
+  return context.client.Commit(std::move(batch)).status();
+}
+
+absl::Status Refs(Context& context) {
+  SLOTSTORE_ASSIGN_OR_RETURN(const Target target, ParseTarget(context.arguments.subject));
+  SLOTSTORE_ASSIGN_OR_RETURN(const std::vector<AnyHandle> referrers,
+                             context.client.ListReferrers(target));
+  for (const AnyHandle handle : referrers) context.out.Handle(handle);
+  return absl::OkStatus();
+}
+
+absl::Status Check(Context& context) {
+  SLOTSTORE_ASSIGN_OR_RETURN(const std::vector<DanglingReference> dangling,
+                             context.client.ListDangling());
+  for (const auto& [referrer, target] : dangling) {
+    context.out.Result(
+        ToString(referrer) + " " + ToString(target),
+        JsonObject().Text("referrer", ToString(referrer)).Text("target", ToString(target)));
+  }
   return absl::OkStatus();
 }
 

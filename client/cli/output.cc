@@ -9,6 +9,7 @@
 
 #include <absl/strings/escaping.h>
 #include <absl/strings/str_format.h>
+#include <absl/strings/str_replace.h>
 #include <absl/strings/str_split.h>
 
 #include "slotstore/core/contract/error.h"
@@ -17,26 +18,8 @@
 namespace slotstore::cli {
 namespace {
 
+using internal::JsonString;
 using internal::Piece;
-
-// Also escapes DEL and the C1 controls, which JSON allows and terminals obey.
-std::string JsonString(std::string_view text) {
-  std::string out = "\"";
-  for (size_t i = 0; i < text.size(); ++i) {
-    auto byte = static_cast<uint8_t>(text[i]);
-    const bool c1 = byte == 0xC2 && i + 1 < text.size() && static_cast<uint8_t>(text[i + 1]) < 0xA0;
-    if (c1) byte = static_cast<uint8_t>(text[++i]);
-    if (byte == '\n') {
-      out += "\\n";
-    } else if (c1 || byte < 0x20 || byte == 0x7F) {
-      absl::StrAppendFormat(&out, "\\u%04x", byte);
-    } else {
-      if (byte == '"' || byte == '\\') out += '\\';
-      out += text[i];
-    }
-  }
-  return out + "\"";
-}
 
 std::string Encoded(std::string_view value, Encoding encoding) {
   return encoding == Encoding::kHex ? absl::BytesToHexString(Piece(value))
@@ -80,7 +63,7 @@ void Output::Line(std::string_view text) {
 }
 
 void Output::Result(std::string_view text, const JsonObject& object) {
-  if (json_) return Line(object.str());
+  if (json_) return Document(object.str());
   if (!text.empty()) Line(text);
 }
 
@@ -94,6 +77,19 @@ void Output::Value(std::string_view value) {
   for (const absl::string_view line : absl::StrSplit(Piece(value), '\n')) {
     Line(internal::Printable({line.data(), line.size()}));
   }
+}
+
+void Output::Document(std::string_view text) {
+  if (!terminal_) return Line(text);
+  // Only DEL and the C1 controls can be left, and only inside strings.
+  std::string safe(text);
+  absl::StrReplaceAll({{"\x7F", "\\u007f"}}, &safe);
+  for (int control = 0x80; control < 0xA0; ++control) {
+    absl::StrReplaceAll(
+        {{std::string{'\xC2', static_cast<char>(control)}, absl::StrFormat("\\u%04x", control)}},
+        &safe);
+  }
+  Line(safe);
 }
 
 std::string Output::Inline(std::string_view value) const {

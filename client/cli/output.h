@@ -45,6 +45,8 @@ class Output {
   void Handle(AnyHandle handle);
   // Exactly as stored, unless it would go to a terminal.
   void Value(std::string_view value);
+  // JSON text, with the characters that a terminal would obey written as escapes.
+  void Document(std::string_view text);
   // For a value inside a line: quoted, or in the encoding that was asked for.
   std::string Inline(std::string_view value) const;
   // Left-aligns the first `text_columns`, and right-aligns the rest.

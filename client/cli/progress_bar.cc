@@ -26,19 +26,21 @@ ProgressBar::~ProgressBar() {
   if (drawn_) std::cerr << kWipe;
 }
 
-void ProgressBar::Show(std::string_view stage, uint64_t done_bytes, uint64_t total_bytes) {
+void ProgressBar::Show(std::string_view stage, uint64_t done, uint64_t total,
+                       std::string_view unit) {
   if (!terminal_) return;
   const auto now = std::chrono::steady_clock::now();
-  if (now < next_draw_ && !(drawn_ && done_bytes == total_bytes)) return;
+  if (now < next_draw_ && !(drawn_ && done == total)) return;
   next_draw_ = now + kDrawInterval;
   drawn_ = true;
   std::string line = absl::StrFormat("%s%-8s ", std::string(kWipe), std::string(stage));
-  if (total_bytes > 0) {
-    const uint64_t done = std::min(done_bytes, total_bytes);
-    absl::StrAppendFormat(&line, "[%-*s] %3d%%  ", kWidth,
-                          std::string(done * kWidth / total_bytes, '#'), done * 100 / total_bytes);
+  if (total > 0) {
+    done = std::min(done, total);
+    absl::StrAppendFormat(&line, "[%-*s] %3d%%  ", kWidth, std::string(done * kWidth / total, '#'),
+                          done * 100 / total);
   }
-  std::cerr << line + HumanBytes(done_bytes);
+  std::cerr << line + (unit.empty() ? HumanBytes(done)
+                                    : std::to_string(done).append(" ").append(unit));
 }
 
 }  // namespace slotstore::cli

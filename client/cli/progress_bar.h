@@ -14,8 +14,8 @@ class ProgressBar {
   ProgressBar(const ProgressBar&) = delete;
   ~ProgressBar();
 
-  // With a `total_bytes` of 0 it shows only how much is done.
-  void Show(std::string_view stage, uint64_t done_bytes, uint64_t total_bytes);
+  // In bytes, unless a `unit` is given. With a `total` of 0 it shows only how much is done.
+  void Show(std::string_view stage, uint64_t done, uint64_t total, std::string_view unit = {});
 
  private:
   const bool terminal_;

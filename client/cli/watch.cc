@@ -1,9 +1,13 @@
 // `slotctl watch`: each line is the revision, what happened, and to what.
+#include <array>
 #include <iostream>
 
 #include "slotstore/client/cli/commands.h"
 #include "slotstore/client/internal/watch_stream.h"
+#include "slotstore/core/contract/limits.h"
 #include "slotstore/core/contract/text.h"
+#include "slotstore/core/json/store.h"
+#include "slotstore/core/world/pool_type.h"
 #include "slotstore/core/world/values.h"
 
 namespace slotstore::cli {
@@ -16,16 +20,28 @@ class ChangePrinter {
  public:
   explicit ChangePrinter(Output& out) : out_(out) {}
 
+  // For a watch that starts without a snapshot.
+  void Learn(const v1::Pool& pool) {
+    types_[static_cast<uint8_t>(pool.id())] =
+        internal::PoolType::Parse(pool).value_or(internal::PoolType());
+  }
+
   void Print(const v1::Change& change) {
     revision_ = change.revision();
     for (const v1::Effect& effect : change.effects()) {
       PrintObjects("create", effect.created().handles(), &effect.created().values(),
                    &effect.created());
       PrintObjects("update", effect.updated().handles(), &effect.updated().values());
+      PrintObjects(
+          effect.patched().format() == v1::PATCH_FORMAT_MERGE_PATCH ? "merge-patch" : "json-patch",
+          effect.patched().handles(), &effect.patched().patches());
       PrintObjects("destroy", effect.destroyed().handles());
       if (effect.has_pool_created()) PrintPool("create-pool", effect.pool_created().pool());
+      if (effect.has_pool_upgraded()) PrintPool("upgrade-pool", effect.pool_upgraded());
       if (effect.has_pool_cleared()) PrintPool("clear-pool", effect.pool_cleared());
       if (effect.has_pool_dropped()) PrintPool("drop-pool", effect.pool_dropped());
+      if (effect.has_pool_created()) Learn(effect.pool_created().pool());
+      if (effect.has_pool_upgraded()) Learn(effect.pool_upgraded());
     }
   }
 
@@ -34,7 +50,8 @@ class ChangePrinter {
     if (part.first() && part.cause() != v1::SnapshotPart::CAUSE_NEW_WATCH) {
       const char* cause = part.cause() == v1::SnapshotPart::CAUSE_HISTORY_CHANGED
                               ? "history-changed"
-                              : "fell-behind";
+                          : part.cause() == v1::SnapshotPart::CAUSE_LOADED ? "loaded"
+                                                                           : "fell-behind";
       out_.Result(Concat(revision_, " resync ", cause), Event("resync").Text("cause", cause));
     }
     Print(part.content());
@@ -45,27 +62,40 @@ class ChangePrinter {
     return JsonObject().Number("revision", revision_).Text("event", event);
   }
 
-  void PrintObjects(std::string_view event,
-                    const google::protobuf::RepeatedField<uint64_t>& handles,
+  // One line of JSON, if the pool holds documents.
+  std::optional<std::string> AsDocument(AnyHandle handle, std::string_view value) const {
+    const internal::PoolType& type = types_[handle.pool()];
+    if (type.schema) {
+      if (absl::StatusOr<std::string> text = type.schema->ToJson(value); text.ok())
+        return *std::move(text);
+    } else if (type.is_document()) {
+      json::Store store;
+      if (const absl::StatusOr<json::Value> document = store.Parse(value); document.ok())
+        return document->view().Text();
+    }
+    return std::nullopt;
+  }
+
+  void PrintObjects(std::string_view event, const internal::HandleColumn& handles,
                     const v1::Values* values = nullptr,
                     const v1::ObjectsCreated* created = nullptr) {
     internal::ValueReader reader(values != nullptr ? *values : v1::Values::default_instance());
     for (int i = 0; i < handles.size(); ++i) {
       const auto handle = AnyHandle::FromBits(handles[i]);
-      const std::string_view value = values != nullptr ? reader.Next() : "";
-      const std::string_view name = created != nullptr && i < created->names_size()
-                                        ? std::string_view(created->names(i))
-                                        : "";
-      if (out_.json()) {
-        JsonObject line = Event(event).Handle(handle);
-        if (!name.empty()) line.Text("name", name);
-        if (values != nullptr) line.Value(value, out_.encoding());
-        out_.Line(line.str());
-      } else {
-        out_.Line(Concat(revision_, " ", event, " ", ToString(handle),
-                         name.empty() ? "" : " @" + Quote(name),
-                         values != nullptr ? " " + out_.Inline(value) : ""));
+      std::string text = Concat(revision_, " ", event, " ", ToString(handle));
+      JsonObject line = Event(event).Handle(handle);
+      if (created != nullptr && i < created->names_size() && !created->names(i).empty()) {
+        text += " @" + Quote(created->names(i));
+        line.Text("name", created->names(i));
       }
+      if (values != nullptr) {
+        const std::string_view value = reader.Next();
+        const std::optional<std::string> document = AsDocument(handle, value);
+        if (!out_.json()) text += " " + (document ? *document : out_.Inline(value));
+        if (out_.json())
+          document ? line.Raw("value", *document) : line.Value(value, out_.encoding());
+      }
+      out_.Document(out_.json() ? line.str() : text);
     }
   }
 
@@ -78,6 +108,7 @@ class ChangePrinter {
 
   Output& out_;
   uint64_t revision_ = 0;
+  std::array<internal::PoolType, limits::kPools> types_;
 };
 
 }  // namespace
@@ -86,18 +117,21 @@ absl::Status Watch(Context& context) {
   const Arguments& arguments = context.arguments;
   v1::WatchRequest request;
   for (const std::string& pool : arguments.subjects) {
-    SLOTSTORE_RETURN_IF_ERROR(FindPool(context.client, pool).status());
+    SLOTSTORE_RETURN_IF_ERROR(context.client.GetPool(pool).status());
     request.add_pools(pool);
   }
   SLOTSTORE_ASSIGN_OR_RETURN(const uint64_t revision, context.client.Revision());
+  ChangePrinter printer(context.out);
   if (arguments.changes_only || arguments.after_revision) {
+    SLOTSTORE_ASSIGN_OR_RETURN(const std::vector<v1::Pool> pools, context.client.ListPools());
+    for (const v1::Pool& pool : pools)
+      printer.Learn(context.client.GetPool(pool.name()).value_or(pool));
     request.set_after_revision(arguments.after_revision.value_or(revision));
     request.set_history_id(context.client.history_id());
   }
   if (arguments.until_revision) request.set_heartbeat_ms(1);
 
   const uint64_t until = arguments.until_revision.value_or(UINT64_MAX);
-  ChangePrinter printer(context.out);
   std::stop_source stop;
   bool connected = true;
   const auto message = [&](const v1::WatchResponse& response) {

@@ -3,7 +3,9 @@
 #include <absl/strings/str_join.h>
 
 #include "slotstore/client/cli/commands.h"
+#include "slotstore/client/cli/schema_file.h"
 #include "slotstore/core/contract/text.h"
+#include "slotstore/core/world/pool_type.h"
 
 namespace slotstore::cli {
 namespace {
@@ -11,22 +13,26 @@ namespace {
 using internal::Concat;
 using internal::Printable;
 
-JsonObject Describe(const v1::Pool& pool) {
-  return JsonObject()
-      .Text("name", pool.name())
-      .Text("type", pool.type())
-      .Number("id", pool.id())
-      .Number("max_objects", pool.max_objects());
+absl::StatusOr<PoolSpec> SpecOf(const Arguments& arguments) {
+  PoolSpec spec{arguments.subject, arguments.type, arguments.max_objects, arguments.pool_id};
+  SLOTSTORE_ASSIGN_OR_RETURN(spec.on_destroy, internal::ParsePolicy(arguments.on_destroy));
+  spec.ref_offsets = arguments.ref_offsets;
+  if (arguments.schema) {
+    SLOTSTORE_ASSIGN_OR_RETURN(spec.schema, ReadSchema(*arguments.schema, arguments.proto_paths));
+  }
+  return spec;
 }
 
 void PrintStatsAsJson(Context& context, const v1::StatsResponse& stats,
                       const v1::DescribeServerResponse& server) {
   std::vector<std::string> pools;
   for (const v1::PoolStats& pool : stats.pools()) {
-    pools.push_back(Describe(pool.pool())
+    pools.push_back(DescribePool(pool.pool())
                         .Number("objects", pool.objects())
                         .Number("slots", pool.slots())
                         .Number("retired_slots", pool.retired_slots())
+                        .Number("reserved_slots", pool.reserved_slots())
+                        .Number("references", pool.references())
                         .Number("memory_bytes", pool.memory_bytes())
                         .str());
   }
@@ -77,12 +83,14 @@ void PrintStats(Context& context, const v1::StatsResponse& stats,
 
 }  // namespace
 
-absl::StatusOr<v1::Pool> FindPool(const Client& client, std::string_view name) {
-  SLOTSTORE_ASSIGN_OR_RETURN(const std::vector<v1::Pool> pools, client.ListPools());
-  for (const v1::Pool& pool : pools) {
-    if (pool.name() == name) return pool;
-  }
-  return internal::Error(Reason::kPoolNotFound, "there is no pool named ", internal::Quote(name));
+JsonObject DescribePool(const v1::Pool& pool) {
+  return JsonObject()
+      .Text("name", pool.name())
+      .Text("type", pool.type())
+      .Number("id", pool.id())
+      .Number("max_objects", pool.max_objects())
+      .Text("on_destroy", internal::PolicyName(pool.on_destroy()))
+      .Raw("ref_offsets", Concat("[", absl::StrJoin(pool.ref_offsets(), ","), "]"));
 }
 
 absl::Status CreateWorld(Context& context) {
@@ -108,20 +116,24 @@ absl::Status DropWorld(Context& context) {
 }
 
 absl::Status CreatePool(Context& context) {
-  const Arguments& arguments = context.arguments;
-  SLOTSTORE_ASSIGN_OR_RETURN(const uint8_t id,
-                             context.client.CreatePool({arguments.subject, arguments.type,
-                                                        arguments.max_objects, arguments.pool_id}));
-  context.out.Result("", JsonObject().Text("name", arguments.subject).Number("id", id));
+  SLOTSTORE_ASSIGN_OR_RETURN(const PoolSpec spec, SpecOf(context.arguments));
+  SLOTSTORE_ASSIGN_OR_RETURN(const uint8_t id, context.client.CreatePool(spec));
+  context.out.Result("", JsonObject().Text("name", spec.name).Number("id", id));
   return absl::OkStatus();
+}
+
+absl::Status UpgradePool(Context& context) {
+  SLOTSTORE_ASSIGN_OR_RETURN(const PoolSpec spec, SpecOf(context.arguments));
+  return context.client.UpgradePool(spec);
 }
 
 absl::Status ListPools(Context& context) {
   SLOTSTORE_ASSIGN_OR_RETURN(const std::vector<v1::Pool> pools, context.client.ListPools());
   for (const v1::Pool& pool : pools) {
     context.out.Result(Concat(Printable(pool.name()), "\t", Printable(pool.type()), "\t", pool.id(),
-                              "\t", pool.max_objects() == 0 ? "-" : Concat(pool.max_objects())),
-                       Describe(pool));
+                              "\t", pool.max_objects() == 0 ? "-" : Concat(pool.max_objects()),
+                              "\t", internal::PolicyName(pool.on_destroy())),
+                       DescribePool(pool));
   }
   return absl::OkStatus();
 }

@@ -1,7 +1,6 @@
-add_executable(slotstore-demo demo.cc)
-target_link_libraries(slotstore-demo PRIVATE slotstore::client)
-
-add_executable(slotstore-quickstart quickstart.cc)
-target_link_libraries(slotstore-quickstart PRIVATE slotstore::client)
-
-add_custom_target(examples DEPENDS slotstore-demo slotstore-quickstart)
+add_custom_target(examples)
+foreach(example demo ldtk quickstart)
+  add_executable(slotstore-${example} ${example}.cc)
+  target_link_libraries(slotstore-${example} PRIVATE slotstore::client)
+  add_dependencies(examples slotstore-${example})
+endforeach()

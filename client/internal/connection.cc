@@ -1,8 +1,10 @@
 #include "slotstore/client/internal/connection.h"
 
 #include <algorithm>
+#include <array>
 #include <thread>
 
+#include <absl/random/random.h>
 #include <absl/strings/ascii.h>
 #include <absl/strings/str_split.h>
 
@@ -22,6 +24,12 @@ constexpr milliseconds kConnectWait{250};
 constexpr size_t kIdleStreams = 64;
 
 }  // namespace
+
+std::string NewRequestId() {
+  thread_local absl::BitGen random;
+  const std::array<uint64_t, 2> words = {random(), random()};
+  return {reinterpret_cast<const char*>(words.data()), sizeof(words)};
+}
 
 Server::Server(std::string address)
     : address_(std::move(address)),

@@ -50,6 +50,8 @@ class Server {
   std::vector<std::unique_ptr<ExchangeStream>> idle_;
 };
 
+std::string NewRequestId();
+
 struct Attempt {
   std::chrono::system_clock::time_point system_deadline() const {
     return deadline.on_system_clock();

@@ -34,13 +34,15 @@ void ReportRevision(const World& now, const Undo& undo, const MirrorOptions& opt
   absl::flat_hash_set<AnyHandle> created;
   absl::flat_hash_set<AnyHandle> updated;
   std::array<std::string_view, limits::kPools> pool_names;
-  const char* bytes = undo.bytes.data();
+  const char* bytes = undo.saved.bytes.data();
+  auto document = undo.saved.documents.begin();
   auto replaced = undo.pools.begin();
   for (size_t i = 0; i < undo.steps.size(); ++i) {
     const Undo::Step& step = undo.steps[i];
     const AnyHandle handle = step.handle;
     const std::string_view old_value(bytes, step.value_bytes);
     bytes += step.value_bytes + step.name_bytes;
+    const json::View old_document = step.document ? (document++)->value.view() : json::View();
     const ObjectPool* live_in =
         now.Find(handle) != nullptr ? now.PoolWithId(handle.pool()) : nullptr;
     std::string_view& pool_name = pool_names[handle.pool()];
@@ -58,7 +60,12 @@ void ReportRevision(const World& now, const Undo& undo, const MirrorOptions& opt
       case StepKind::kDestroyed:
         if (!options.on_destroy || created.contains(handle)) break;
         if (pool_name.empty()) pool_name = PoolAt(now, undo, i).description().name();
-        options.on_destroy({handle, pool_name, old_value});
+        options.on_destroy({handle, pool_name, step.document ? old_document.Text() : old_value});
+        break;
+      case StepKind::kFilled:  // a mirror keeps no reservations
+      case StepKind::kReserved:
+      case StepKind::kReleased:
+      case StepKind::kPoolUpgraded:
         break;
       case StepKind::kPoolReplaced:
         pool_name = {};

@@ -26,7 +26,7 @@ absl::Status MirrorInbox::Receive(v1::WatchResponse response, const std::stop_to
   if (response.has_snapshot()) {
     const v1::SnapshotPart& part = response.snapshot();
     if (part.first())
-      building_ = std::make_unique<World>(part.content().revision(), RecordLayout::kInPlace);
+      building_ = std::make_unique<World>(part.content().revision(), Keeper::kMirror);
     if (!building_) return Error(Reason::kUnknown, "a snapshot began without its first part");
     SLOTSTORE_RETURN_IF_ERROR(building_->Apply(part.content(), nullptr));
     if (!part.last()) return absl::OkStatus();

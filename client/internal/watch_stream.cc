@@ -3,6 +3,7 @@
 #include <condition_variable>
 
 #include "slotstore/client/internal/connection.h"
+#include "slotstore/client/internal/local_world.h"
 #include "slotstore/core/contract/text.h"
 #include "slotstore/proto/wire/errors.h"
 #include "slotstore/proto/wire/fragments.h"
@@ -53,6 +54,7 @@ absl::StatusOr<v1::Header> WatchStream::Latest(Client client) {
 
 absl::Status WatchStream::Run(const Client& client, v1::WatchRequest request,
                               const Handlers& handlers, const std::stop_token& stop) {
+  if (client.local_) return LocalWorld::NeedsServer();
   Connection& connection = *client.connection_;
   SLOTSTORE_RETURN_IF_ERROR(connection.CheckAddresses());
   SLOTSTORE_RETURN_IF_ERROR(CheckName("world", client.world()));

@@ -51,6 +51,10 @@ constexpr auto kCatalogue = std::to_array<Entry>({
     {Reason::kPointerNotFound, "POINTER_NOT_FOUND", Code::kNotFound},
     {Reason::kInvalidPatch, "INVALID_PATCH", Code::kInvalidArgument},
     {Reason::kPatchTestFailed, "PATCH_TEST_FAILED", Code::kAborted},
+    {Reason::kStillReferenced, "STILL_REFERENCED", Code::kFailedPrecondition},
+    {Reason::kInvalidSchema, "INVALID_SCHEMA", Code::kInvalidArgument},
+    {Reason::kIncompatibleSchema, "INCOMPATIBLE_SCHEMA", Code::kFailedPrecondition},
+    {Reason::kWorldNotEmpty, "WORLD_NOT_EMPTY", Code::kFailedPrecondition},
 });
 
 constexpr bool CatalogueFollowsEnum() {

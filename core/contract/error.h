@@ -50,6 +50,10 @@ enum class Reason : uint8_t {
   kPointerNotFound,
   kInvalidPatch,
   kPatchTestFailed,
+  kStillReferenced,
+  kInvalidSchema,
+  kIncompatibleSchema,
+  kWorldNotEmpty,
 };
 
 // The reason as it is spelled on the wire and by slotctl, such as "STALE_HANDLE".

@@ -10,9 +10,11 @@ inline constexpr size_t kMiB = 1024 * kKiB;
 inline constexpr size_t kGiB = 1024 * kMiB;
 
 // Values.
-inline constexpr size_t kValueBytes = 1 * kMiB;      // in `bytes` and `fixed:N` pools
+inline constexpr size_t kValueBytes = 1 * kMiB;      // in all but json pools
 inline constexpr size_t kDocumentBytes = 64 * kMiB;  // JSON text
 inline constexpr size_t kDocumentDepth = 1000;
+inline constexpr size_t kSchemaBytes = 1 * kMiB;
+inline constexpr size_t kRefOffsets = 1024;
 
 // Names of worlds, pools and objects, and request ids.
 inline constexpr size_t kNameBytes = 256;
@@ -20,6 +22,8 @@ inline constexpr size_t kNameBytes = 256;
 // One batch or one read.
 inline constexpr size_t kBatchBytes = 1 * kGiB;
 inline constexpr size_t kBatchObjects = size_t{1} << 24;
+// What a batch did, or a read found: the same values, and more columns beside them.
+inline constexpr size_t kChangeBytes = kBatchBytes + 24 * kBatchObjects;
 inline constexpr size_t kBatchGrowthBytes = 4 * kGiB;  // memory that one batch may add to a world
 inline constexpr size_t kPageObjects = 100'000;
 
@@ -35,6 +39,7 @@ inline constexpr size_t kRangeObjects = 4096;  // a range lies within one page
 inline constexpr size_t kWorlds = 100'000;
 inline constexpr size_t kWatchers = 10'000;
 inline constexpr size_t kWatcherBacklogBytes = 16 * kMiB;  // or --history-bytes, if larger
+inline constexpr size_t kTransfers = 32;                   // saves and loads at once
 inline constexpr size_t kPoolsWithMetrics = 2'000;
 inline constexpr size_t kUnconfirmedBytes = 256 * kMiB;  // writes waiting for a disk or replica
 inline constexpr size_t kRetryWindowSeconds = 600;

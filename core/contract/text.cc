@@ -79,6 +79,24 @@ std::string Quote(std::string_view text, size_t max_bytes) {
   return out;
 }
 
+std::string JsonString(std::string_view text) {
+  std::string out = "\"";
+  for (size_t i = 0; i < text.size(); ++i) {
+    auto byte = static_cast<uint8_t>(text[i]);
+    const bool c1 = byte == 0xC2 && i + 1 < text.size() && static_cast<uint8_t>(text[i + 1]) < 0xA0;
+    if (c1) byte = static_cast<uint8_t>(text[++i]);
+    if (byte == '\n') {
+      out += "\\n";
+    } else if (c1 || byte < 0x20 || byte == 0x7F) {
+      absl::StrAppendFormat(&out, "\\u%04x", byte);
+    } else {
+      if (byte == '"' || byte == '\\') out += '\\';
+      out += text[i];
+    }
+  }
+  return out + "\"";
+}
+
 absl::Status CheckName(std::string_view what, std::string_view name) {
   if (name.empty()) return Error(Reason::kInvalidName, "the ", what, " name is empty");
   if (name.size() > limits::kNameBytes) {

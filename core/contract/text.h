@@ -9,6 +9,8 @@
 
 namespace slotstore::internal {
 
+inline constexpr std::string_view kUtf8Mark = "\xEF\xBB\xBF";
+
 // The length of the longest prefix that is well-formed UTF-8.
 size_t ValidUtf8Prefix(std::string_view text);
 inline bool IsUtf8(std::string_view text) { return ValidUtf8Prefix(text) == text.size(); }
@@ -19,6 +21,9 @@ std::string Printable(std::string_view text);
 
 // Printable, in double quotes, with quotes and backslashes escaped; cut short past `max_bytes`.
 std::string Quote(std::string_view text, size_t max_bytes = 300);
+
+// UTF-8 `text` as a JSON string. It also escapes DEL and the C1 controls, which terminals obey.
+std::string JsonString(std::string_view text);
 
 // INVALID_NAME unless `name` is 1 to limits::kNameBytes bytes of UTF-8 without control characters.
 // `what` is "world", "pool" or "object".

@@ -22,7 +22,7 @@ using Edit = absl::FunctionRef<absl::Status(Editor& editor, Token argument)>;
 
 // Runs `edit` with the value that `text` spells, and takes it all back if it fails.
 absl::StatusOr<Patched> Transact(Value& document, size_t text_bytes, std::string_view text,
-                                 size_t max_depth, Edit edit) {
+                                 size_t max_depth, Edit edit, std::string_view tracked_key = {}) {
   if (document.type() == Type::kInvalid) {
     return Error(Reason::kInvalidValue, "there is no document to edit");
   }
@@ -34,7 +34,7 @@ absl::StatusOr<Patched> Transact(Value& document, size_t text_bytes, std::string
 
   internal::Storage& storage = *Access::StorageOf(document);
   auto journal = std::make_unique<internal::Journal>(storage);
-  Editor editor(*journal, Access::TokenOf(document), text_bytes);
+  Editor editor(*journal, Access::TokenOf(document), text_bytes, tracked_key);
   {
     const auto lock = storage.Lock();
     SLOTSTORE_ASSIGN_OR_RETURN(const Token argument, parsed->Build(storage));
@@ -43,7 +43,9 @@ absl::StatusOr<Patched> Transact(Value& document, size_t text_bytes, std::string
     storage.Release(argument);
     if (!status.ok()) return status;
   }
-  Patched patched = {.text_bytes = editor.text_bytes()};
+  Patched patched = {.text_bytes = editor.text_bytes(),
+                     .tracked_added = std::move(editor.tracked_added),
+                     .tracked_removed = std::move(editor.tracked_removed)};
   Access::JournalOf(patched.undo) = std::move(journal);
   return patched;
 }
@@ -77,14 +79,17 @@ void Undo::Revert(Value& document) && {
   journal->Revert(Access::TokenOf(document));
 }
 
-absl::StatusOr<Patched> ApplyPatch(Value& document, size_t text_bytes, std::string_view patch) {
+absl::StatusOr<Patched> ApplyPatch(Value& document, size_t text_bytes, std::string_view patch,
+                                   std::string_view tracked_key) {
   // An operation's value lies inside the patch's array and the operation's object.
-  return Transact(document, text_bytes, patch, limits::kDocumentDepth + 2, internal::RunJsonPatch);
+  return Transact(document, text_bytes, patch, limits::kDocumentDepth + 2, internal::RunJsonPatch,
+                  tracked_key);
 }
 
-absl::StatusOr<Patched> ApplyMergePatch(Value& document, size_t text_bytes,
-                                        std::string_view patch) {
-  return Transact(document, text_bytes, patch, limits::kDocumentDepth, internal::RunMergePatch);
+absl::StatusOr<Patched> ApplyMergePatch(Value& document, size_t text_bytes, std::string_view patch,
+                                        std::string_view tracked_key) {
+  return Transact(document, text_bytes, patch, limits::kDocumentDepth, internal::RunMergePatch,
+                  tracked_key);
 }
 
 absl::Status Add(Value& document, std::string_view pointer, View value) {

@@ -8,7 +8,9 @@
 
 #include <cstddef>
 #include <memory>
+#include <string>
 #include <string_view>
+#include <vector>
 
 #include <absl/status/status.h>
 #include <absl/status/statusor.h>
@@ -42,16 +44,22 @@ class Undo {
 struct Patched {
   Undo undo;
   size_t text_bytes = 0;  // the document's TextBytes() now
+  // With a `tracked_key`: the JSON text of each value that came to stand, or ceased to stand, under
+  // that key anywhere in the document. It lets an index follow without reading the document again.
+  std::vector<std::string> tracked_added;
+  std::vector<std::string> tracked_removed;
 };
 
 // JSON Patch (RFC 6902). `text_bytes` is the document's TextBytes(), which the caller carries from
 // one patch to the next. INVALID_PATCH, INVALID_POINTER, POINTER_NOT_FOUND or PATCH_TEST_FAILED;
 // LIMIT_EXCEEDED if an operation would take the document past limits::kDocumentDepth or
 // limits::kDocumentBytes, or if the patch copies more than limits::kDocumentBytes in all.
-absl::StatusOr<Patched> ApplyPatch(Value& document, size_t text_bytes, std::string_view patch);
+absl::StatusOr<Patched> ApplyPatch(Value& document, size_t text_bytes, std::string_view patch,
+                                   std::string_view tracked_key = {});
 
 // JSON Merge Patch (RFC 7396), likewise. INVALID_PATCH or LIMIT_EXCEEDED.
-absl::StatusOr<Patched> ApplyMergePatch(Value& document, size_t text_bytes, std::string_view patch);
+absl::StatusOr<Patched> ApplyMergePatch(Value& document, size_t text_bytes, std::string_view patch,
+                                        std::string_view tracked_key = {});
 
 // Single operations of JSON Patch, final at once. They insert a copy of `value`, which may be from
 // any store, so no cycle can form. The depth is limited; the document's size is not known to them.

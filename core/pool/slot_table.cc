@@ -195,7 +195,16 @@ bool SlotTable::IsReserved(uint32_t index) const {
 }
 
 uint32_t SlotTable::GenerationAfter(uint32_t index) const {
-  return GenerationAt(index) + (IsLive(index) || IsReserved(index) ? 1 : 0);
+  return std::max(GenerationAt(index) + (IsLive(index) || IsReserved(index) ? 1 : 0),
+                  options_.first_generation);
+}
+
+void SlotTable::RaiseFirstGeneration(uint32_t generation) {
+  if (generation <= options_.first_generation) return;
+  options_.first_generation = generation;
+  for (uint32_t index = NextUsed(0); index != kEnd; index = NextUsed(index + 1)) {
+    if (!IsLive(index) && !IsReserved(index)) MarkFree(index, GenerationAfter(index));
+  }
 }
 
 uint32_t SlotTable::NextLive(uint32_t from_index) const {

@@ -96,6 +96,8 @@ class SlotTable {
 
   // A live or reserved slot's generation, the one that a free slot issues next, or kRetired.
   uint32_t GenerationAt(uint32_t index) const { return TagGeneration(TagAt(index)); }
+  // The generation above all that the slot has issued or promised.
+  uint32_t GenerationAfter(uint32_t index) const;
   bool IsLive(uint32_t index) const { return TagAt(index) % 2 != 0; }
   AnyHandle HandleAt(uint32_t index) const { return {options_.id, GenerationAt(index), index}; }
   // The first live slot at or after `from_index`, or kEnd.
@@ -104,6 +106,8 @@ class SlotTable {
   uint32_t NextUsed(uint32_t from_index) const;
   // The lowest generation above all that were ever issued here. Linear in the slots.
   uint32_t UnissuedGeneration() const;
+  // Makes no free slot issue a generation below this one. Live and reserved slots stay as they are.
+  void RaiseFirstGeneration(uint32_t generation);
   // A table in which every handle of this one is stale.
   SlotTable Emptied() const;
 
@@ -152,8 +156,6 @@ class SlotTable {
   uint32_t NextPage(uint32_t from_number) const;
   uint32_t NextPageWithRoom(uint32_t from_number) const;
   Page& PageWithTag(uint32_t index);
-  // The generation above all that a used slot has issued or promised.
-  uint32_t GenerationAfter(uint32_t index) const;
   // Takes a slot that is neither live nor free out of the retired or reserved count.
   void Uncount(uint32_t tag) { --(tag == kRetired * 2 ? retired_ : reserved_); }
   void GrowDirectory(uint32_t number);

@@ -1,5 +1,7 @@
 slotstore_library(world
-  SOURCES apply.cc batch.cc compactor.cc digest.cc object_pool.cc pool_filter.cc pool_type.cc
-    read.cc snapshot.cc value_store.cc values.cc world.cc
-  PUBLIC slotstore::pool slotstore::messages absl::flat_hash_map absl::flat_hash_set
+  SOURCES apply.cc apply_pools.cc batch.cc compactor.cc digest.cc document_store.cc integrity.cc links.cc
+    object_pool.cc plan.cc pool_filter.cc pool_type.cc read.cc read_references.cc schema.cc
+    schema_files.cc schema_upgrade.cc snapshot.cc value_store.cc values.cc world.cc
+  PUBLIC slotstore::pool slotstore::json slotstore::messages absl::btree absl::flat_hash_map
+    absl::flat_hash_set
   PRIVATE absl::str_format xxhash)

@@ -13,38 +13,74 @@ namespace {
 
 using StepKind = Undo::Step::Kind;
 
-constexpr int kCreatesPerGrowthCheck = 64;
-
 void RememberObject(StepKind kind, const ObjectPool& pool, AnyHandle handle, const std::byte* cell,
                     Undo* undo) {
   if (undo == nullptr) return;
-  const size_t start = undo->bytes.size();
-  pool.values().AppendTo(cell, undo->bytes);
-  const auto value_bytes = static_cast<uint32_t>(undo->bytes.size() - start);
+  std::string& bytes = undo->saved.bytes;
+  const size_t start = bytes.size();
+  pool.values().Save(cell, undo->saved);
+  const auto value_bytes = static_cast<uint32_t>(bytes.size() - start);
   const std::string_view name = kind == StepKind::kDestroyed ? pool.NameAt(handle.index()) : "";
-  if (!name.empty()) undo->bytes += name;
-  undo->steps.push_back(
-      {handle, pool.RevisionOf(cell), value_bytes, static_cast<uint16_t>(name.size()), kind});
+  if (!name.empty()) bytes += name;
+  undo->steps.push_back({handle, pool.RevisionOf(cell), value_bytes,
+                         static_cast<uint16_t>(name.size()), kind, pool.documents() != nullptr});
 }
 
-// A value that the pool held a moment ago cannot be refused.
-void Restored(const absl::Status& status) {
-  if (!status.ok()) std::abort();
+void NoteDemands(const ObjectPool& pool, AnyHandle referrer, World::Transaction& transaction) {
+  for (const Reference& reference : pool.written_references()) {
+    if (transaction.demands == nullptr || !IsStrict(reference.policy)) continue;
+    transaction.demands->push_back(
+        {referrer, reference.target, transaction.undo->steps.size() - 1});
+  }
 }
 
-absl::Status OnlyInSnapshots() {
-  return Error(Reason::kInvalidRequest, "dead slots and pool ids belong in a snapshot");
+// Reserved handles count towards a cap, so that each of them can be filled.
+absl::Status CheckFree(const ObjectPool& pool, AnyHandle handle) {
+  const SlotTable& slots = pool.slots();
+  SLOTSTORE_RETURN_IF_ERROR(slots.CheckOccupy(handle));
+  if (slots.reserved() == 0 || slots.IsReserved(handle.index()) ||
+      slots.HasRoomFor(slots.reserved() + 1)) {
+    return absl::OkStatus();
+  }
+  return Error(Reason::kPoolFull,
+               "the pool's objects and reserved handles have reached its maximum of ",
+               slots.options().max_objects);
 }
 
 }  // namespace
 
-absl::Status World::Apply(const v1::Change& change, Undo* undo) {
+// Charges what a pool grows by to a transaction, looking every so many slots.
+class World::GrowthMeter {
+ public:
+  GrowthMeter(const ObjectPool& pool, Transaction& transaction)
+      : pool_(pool), transaction_(transaction), bytes_(Measure()) {}
+
+  absl::Status AfterItem(int item, int count) {
+    if ((item + 1) % 64 != 0 && item + 1 != count) return absl::OkStatus();
+    const int64_t before = std::exchange(bytes_, Measure());
+    transaction_.growth_left_bytes -= std::max<int64_t>(bytes_ - before, 0);
+    if (transaction_.growth_left_bytes >= 0) return absl::OkStatus();
+    return Error(Reason::kLimitExceeded, "the objects need more memory than is allowed");
+  }
+
+ private:
+  int64_t Measure() const { return static_cast<int64_t>(pool_.stats().memory_bytes); }
+
+  const ObjectPool& pool_;
+  Transaction& transaction_;
+  int64_t bytes_;
+};
+
+absl::Status World::Apply(const v1::Change& change, Undo* undo, size_t max_growth_bytes) {
   if (change.revision() < revision_) {
     return Error(Reason::kRevisionMismatch, "the change is revision ", change.revision(),
                  ", but the world is at ", revision_);
   }
   if (undo != nullptr) undo->revision_before = revision_;
-  Transaction transaction{change.revision(), undo};
+  Transaction transaction{.revision = change.revision(),
+                          .undo = undo,
+                          .in_snapshot = undo == nullptr && change.revision() == revision_,
+                          .growth_left_bytes = static_cast<int64_t>(max_growth_bytes)};
   for (const v1::Effect& effect : change.effects()) {
     if (absl::Status status = ApplyEffect(effect, transaction); !status.ok()) {
       if (undo != nullptr) Revert(std::exchange(*undo, {}));
@@ -55,29 +91,59 @@ absl::Status World::Apply(const v1::Change& change, Undo* undo) {
   return absl::OkStatus();
 }
 
+template <typename Write>
+absl::Status World::Rewrite(const google::protobuf::RepeatedField<uint64_t>& handles,
+                            const v1::Values& values, Transaction& transaction, Write write) {
+  SLOTSTORE_RETURN_IF_ERROR(CheckValues(values, handles.size()));
+  ValueReader reader(values);
+  for (int i = 0; i < handles.size(); ++i) {
+    PrefetchAhead(handles, i);
+    const auto handle = AnyHandle::FromBits(handles[i]);
+    ObjectPool* pool = pool_by_id_[handle.pool()];
+    std::byte* cell = pool != nullptr ? pool->slots().Find(handle) : nullptr;
+    if (cell == nullptr) return AtItem(ExplainMissing(handle), i);
+    RememberObject(StepKind::kUpdated, *pool, handle, cell, transaction.undo);
+    if (absl::Status status = write(*pool, handle, cell, reader.Next()); !status.ok())
+      return AtItem(status, i);
+    NoteDemands(*pool, handle, transaction);
+  }
+  return absl::OkStatus();
+}
+
 absl::Status World::ApplyEffect(const v1::Effect& effect, Transaction& transaction) {
   revision_ = transaction.revision;
   switch (effect.kind_case()) {
     case v1::Effect::kCreated:
       return Create(effect.created(), transaction);
     case v1::Effect::kUpdated:
-      return Update(effect.updated(), transaction);
+      return Rewrite(
+          effect.updated().handles(), effect.updated().values(), transaction,
+          [&](ObjectPool& pool, AnyHandle handle, std::byte* cell, std::string_view value) {
+            return pool.Update(handle, cell, value, revision_);
+          });
+    case v1::Effect::kPatched:
+      return Rewrite(
+          effect.patched().handles(), effect.patched().patches(), transaction,
+          [&](ObjectPool& pool, AnyHandle handle, std::byte* cell, std::string_view patch) {
+            return pool.Patch(handle, cell, effect.patched().format(), patch, revision_,
+                              transaction.undo != nullptr ? &transaction.undo->saved : nullptr);
+          });
     case v1::Effect::kDestroyed:
       return Destroy(effect.destroyed(), transaction);
+    case v1::Effect::kReserved:
+      return keeper_ == Keeper::kMirror ? absl::OkStatus()
+                                        : Reserve(effect.reserved(), transaction);
+    case v1::Effect::kReleased:
+      return keeper_ == Keeper::kMirror ? absl::OkStatus()
+                                        : Release(effect.released(), transaction);
     case v1::Effect::kPoolCreated:
       return CreatePool(effect.pool_created(), transaction);
-    case v1::Effect::kPoolCleared: {
-      SLOTSTORE_ASSIGN_OR_RETURN(const ObjectPool* pool, ExistingPool(effect.pool_cleared().id()));
-      ReplacePool(pool->id(), pool->Emptied(), pool_ids_.first_generation(pool->id()),
-                  transaction.undo);
-      return absl::OkStatus();
-    }
-    case v1::Effect::kPoolDropped: {
-      SLOTSTORE_ASSIGN_OR_RETURN(const ObjectPool* pool, ExistingPool(effect.pool_dropped().id()));
-      ReplacePool(pool->id(), nullptr, pool->slots().UnissuedGeneration(), transaction.undo);
-      last_drop_revision_ = revision_;
-      return absl::OkStatus();
-    }
+    case v1::Effect::kPoolCleared:
+      return RemoveObjects(effect.pool_cleared(), /*drop=*/false, transaction);
+    case v1::Effect::kPoolDropped:
+      return RemoveObjects(effect.pool_dropped(), /*drop=*/true, transaction);
+    case v1::Effect::kPoolUpgraded:
+      return UpgradePool(effect.pool_upgraded(), transaction);
     case v1::Effect::kDeadSlots:
       return MarkDead(effect.dead_slots(), transaction);
     case v1::Effect::kUsedPoolId:
@@ -98,27 +164,30 @@ absl::Status World::Create(const v1::ObjectsCreated& created, Transaction& trans
                              ExistingPool(AnyHandle::FromBits(created.handles(0)).pool()));
 
   ValueReader values(created.values());
-  auto pool_bytes = static_cast<int64_t>(pool->stats().memory_bytes);
+  GrowthMeter growth(*pool, transaction);
   for (int i = 0; i < count; ++i) {
-    const absl::Status status = CreateOne(
-        *pool, AnyHandle::FromBits(created.handles(i)), values.Next(),
-        created.revisions().empty() ? transaction.revision : created.revisions(i),
-        created.names().empty() ? std::string_view() : created.names(i), transaction.undo);
-    if (!status.ok()) return AtItem(status, i);
-    if ((i + 1) % kCreatesPerGrowthCheck != 0 && i + 1 != count) continue;
-    const auto bytes_now = static_cast<int64_t>(pool->stats().memory_bytes);
-    transaction.growth_left_bytes -= std::max<int64_t>(bytes_now - pool_bytes, 0);
-    pool_bytes = bytes_now;
-    if (transaction.growth_left_bytes < 0) {
-      return Error(Reason::kLimitExceeded, "the objects need more memory than is allowed");
-    }
+    if (absl::Status status = CreateOne(*pool, created, i, values.Next(), transaction);
+        !status.ok())
+      return AtItem(status, i);
+    SLOTSTORE_RETURN_IF_ERROR(growth.AfterItem(i, count));
   }
   return absl::OkStatus();
 }
 
-absl::Status World::CreateOne(ObjectPool& pool, AnyHandle handle, std::string_view value,
-                              uint64_t revision, std::string_view name, Undo* undo) {
-  SLOTSTORE_RETURN_IF_ERROR(pool.slots().CheckOccupy(handle));
+absl::Status World::CreateOne(ObjectPool& pool, const v1::ObjectsCreated& created, int item,
+                              std::string_view value, Transaction& transaction) {
+  const auto handle = AnyHandle::FromBits(created.handles(item));
+  const SlotTable& slots = pool.slots();
+  const uint32_t generation_before = slots.GenerationAt(handle.index());
+  // A rollback can bring back an object from before the pool's first generation.
+  const bool revived = transaction.in_snapshot && handle.generation() != 0 &&
+                       handle.generation() < generation_before &&
+                       generation_before == slots.options().first_generation &&
+                       !slots.IsReserved(handle.index());
+  SLOTSTORE_RETURN_IF_ERROR(CheckFree(
+      pool, revived ? AnyHandle(handle.pool(), generation_before, handle.index()) : handle));
+
+  const std::string_view name = created.names().empty() ? std::string_view() : created.names(item);
   if (!name.empty()) {
     SLOTSTORE_RETURN_IF_ERROR(CheckName("object", name));
     if (const AnyHandle holder = HandleNamed(name)) {
@@ -126,26 +195,19 @@ absl::Status World::CreateOne(ObjectPool& pool, AnyHandle handle, std::string_vi
                    ToString(holder));
     }
   }
-  const uint32_t generation_before = pool.slots().GenerationAt(handle.index());
+  const uint64_t revision = created.revisions().empty() ? revision_ : created.revisions(item);
+  if (revision == 0 || revision > revision_) {
+    return Error(Reason::kInvalidRequest, "object ", ToString(handle), " cannot be at revision ",
+                 revision);
+  }
+  const bool filled = slots.reserved() > 0 && slots.IsReserved(handle.index());
   SLOTSTORE_RETURN_IF_ERROR(pool.Create(handle, value, revision, name));
   if (!name.empty()) handle_by_name_.emplace(std::string(name), handle);
-  if (undo != nullptr) undo->steps.push_back({.handle = handle, .before = generation_before});
-  return absl::OkStatus();
-}
-
-absl::Status World::Update(const v1::ObjectsUpdated& updated, Transaction& transaction) {
-  SLOTSTORE_RETURN_IF_ERROR(CheckValues(updated.values(), updated.handles_size()));
-  ValueReader values(updated.values());
-  for (int i = 0; i < updated.handles_size(); ++i) {
-    PrefetchAhead(updated.handles(), i);
-    const auto handle = AnyHandle::FromBits(updated.handles(i));
-    ObjectPool* pool = pool_by_id_[handle.pool()];
-    std::byte* cell = pool != nullptr ? pool->slots().Find(handle) : nullptr;
-    if (cell == nullptr) return AtItem(ExplainMissing(handle), i);
-    RememberObject(StepKind::kUpdated, *pool, handle, cell, transaction.undo);
-    const absl::Status status = pool->Update(handle, cell, values.Next(), transaction.revision);
-    if (!status.ok()) return AtItem(status, i);
-  }
+  if (transaction.undo == nullptr) return absl::OkStatus();
+  transaction.undo->steps.push_back({.handle = handle,
+                                     .before = generation_before,
+                                     .kind = filled ? StepKind::kFilled : StepKind::kCreated});
+  NoteDemands(pool, handle, transaction);
   return absl::OkStatus();
 }
 
@@ -157,132 +219,122 @@ absl::Status World::Destroy(const v1::ObjectsDestroyed& destroyed, Transaction& 
     if (cell == nullptr) return AtItem(ExplainMissing(handle), i);
     ObjectPool& pool = *pool_by_id_[handle.pool()];
     RememberObject(StepKind::kDestroyed, pool, handle, cell, transaction.undo);
-    Vacate(pool, handle.index(), handle.generation() + 1);
+    Vacate(pool, handle.index(), pool.GenerationAfter(handle.index()));
   }
   return absl::OkStatus();
 }
 
-absl::Status World::CreatePool(const v1::PoolCreated& created, Transaction& transaction) {
-  const v1::Pool& description = created.pool();
-  SLOTSTORE_RETURN_IF_ERROR(CheckName("pool", description.name()));
-  SLOTSTORE_ASSIGN_OR_RETURN(const PoolType type, PoolType::Parse(description.type()));
-  if (FindPool(description.name()).ok()) {
-    return Error(Reason::kPoolExists, "there is already a pool named ", Quote(description.name()));
+absl::Status World::Reserve(const v1::Reservations& reserved, Transaction& transaction) {
+  if (reserved.handles().empty()) return absl::OkStatus();
+  SLOTSTORE_ASSIGN_OR_RETURN(ObjectPool * pool,
+                             ExistingPool(AnyHandle::FromBits(reserved.handles(0)).pool()));
+  GrowthMeter growth(*pool, transaction);
+  for (int i = 0; i < reserved.handles_size(); ++i) {
+    const auto handle = AnyHandle::FromBits(reserved.handles(i));
+    SLOTSTORE_RETURN_IF_ERROR(CheckFree(*pool, handle));
+    if (pool->slots().IsReserved(handle.index())) {
+      return Error(Reason::kHandleInUse, "handle ", ToString(handle), " is already reserved");
+    }
+    if (transaction.undo != nullptr) {
+      transaction.undo->steps.push_back({.handle = handle,
+                                         .before = pool->slots().GenerationAt(handle.index()),
+                                         .kind = StepKind::kReserved});
+    }
+    pool->Reserve(handle);
+    SLOTSTORE_RETURN_IF_ERROR(growth.AfterItem(i, reserved.handles_size()));
   }
-  if (description.id() >= limits::kPools) {
-    return Error(Reason::kInvalidRequest, "pool id ", description.id(), " is not from 0 to 255");
-  }
-  const auto id = static_cast<uint8_t>(description.id());
-  SLOTSTORE_RETURN_IF_ERROR(pool_ids_.CheckFree(id));
-  const uint32_t generation = created.first_generation();
-  if (generation < pool_ids_.first_generation(id) || generation > kMaxGeneration) {
-    return Error(Reason::kInvalidRequest, "pool ", id, " cannot start at generation ", generation);
-  }
-  ReplacePool(id, std::make_shared<ObjectPool>(description, type, generation, layout_), generation,
-              transaction.undo);
   return absl::OkStatus();
 }
 
-absl::Status World::MarkDead(const v1::DeadSlots& dead, const Transaction& transaction) {
-  if (transaction.undo != nullptr) return OnlyInSnapshots();
+absl::Status World::Release(const v1::Reservations& released, Transaction& transaction) {
+  for (int i = 0; i < released.handles_size(); ++i) {
+    const auto handle = AnyHandle::FromBits(released.handles(i));
+    ObjectPool* pool = pool_by_id_[handle.pool()];
+    if (Find(handle) != nullptr) {
+      return AtItem(Error(Reason::kHandleInUse, "handle ", ToString(handle),
+                          " has an object; destroy that instead"),
+                    i);
+    }
+    if (pool == nullptr || !pool->slots().IsReserved(handle.index()) ||
+        pool->slots().HandleAt(handle.index()) != handle) {
+      return AtItem(ExplainMissing(handle), i);
+    }
+    if (transaction.undo != nullptr) {
+      transaction.undo->steps.push_back(
+          {.handle = handle, .before = handle.generation(), .kind = StepKind::kReleased});
+    }
+    pool->Vacate(handle.index(), handle.generation() + 1);
+  }
+  return absl::OkStatus();
+}
+
+absl::Status World::MarkDead(const v1::DeadSlots& dead, Transaction& transaction) {
+  SLOTSTORE_RETURN_IF_ERROR(CheckInSnapshot(transaction));
   SLOTSTORE_ASSIGN_OR_RETURN(ObjectPool * pool, ExistingPool(dead.pool_id()));
-  if (dead.indexes_size() != dead.generations_size()) {
+  if (dead.indexes_size() != dead.generations_size())
     return Error(Reason::kInvalidRequest, "dead slots need one generation each");
-  }
+  GrowthMeter growth(*pool, transaction);
   for (int i = 0; i < dead.indexes_size(); ++i) {
     const uint32_t index = dead.indexes(i);
     const uint32_t generation = dead.generations(i);
-    if (index > kMaxIndex || pool->slots().IsLive(index) || generation > kRetired ||
-        generation < pool->slots().GenerationAt(index)) {
+    if (index > kMaxIndex || generation > kRetired || generation < pool->GenerationAfter(index) ||
+        pool->slots().IsReserved(index)) {
       return Error(Reason::kInvalidRequest, "slot ", index, " of pool ", dead.pool_id(),
-                   " cannot be dead at generation ", generation);
+                   " cannot go on at generation ", generation);
     }
-    pool->Vacate(index, generation);
+    pool->Raise(index, generation);
+    SLOTSTORE_RETURN_IF_ERROR(growth.AfterItem(i, dead.indexes_size()));
   }
   return absl::OkStatus();
 }
 
-absl::Status World::MarkUsed(const v1::UsedPoolId& used, const Transaction& transaction) {
-  if (transaction.undo != nullptr) return OnlyInSnapshots();
-  const auto id = static_cast<uint8_t>(used.pool_id());
-  if (id != used.pool_id() || pool_by_id_[id] != nullptr || used.first_generation() > kRetired ||
-      used.first_generation() < pool_ids_.first_generation(id)) {
-    return Error(Reason::kInvalidRequest, "pool id ", used.pool_id(),
-                 " cannot be left at generation ", used.first_generation());
-  }
-  pool_ids_.Free(id, used.first_generation());
-  last_drop_revision_ = revision_;
-  return absl::OkStatus();
+absl::Status World::CheckInSnapshot(const Transaction& transaction) const {
+  if (transaction.in_snapshot) return absl::OkStatus();
+  return Error(Reason::kInvalidRequest, "revision ", revision_,
+               " holds what belongs in a snapshot");
 }
 
 void World::Revert(Undo undo) {
-  std::string_view bytes = undo.bytes;
+  std::string_view bytes = undo.saved.bytes;
   for (; !undo.steps.empty(); undo.steps.pop_back()) {
     const Undo::Step& step = undo.steps.back();
     const std::string_view old = bytes.substr(bytes.size() - step.value_bytes - step.name_bytes);
-    const std::string_view value = old.substr(0, step.value_bytes);
-    const std::string_view name = old.substr(step.value_bytes);
     bytes.remove_suffix(old.size());
-    ObjectPool* pool = pool_by_id_[step.handle.pool()];
-    switch (step.kind) {
-      case StepKind::kCreated:
-        Vacate(*pool, step.handle.index(), static_cast<uint32_t>(step.before));
-        break;
-      case StepKind::kUpdated:
-        Restored(pool->Update(step.handle, pool->slots().Find(step.handle), value, step.before));
-        break;
-      case StepKind::kDestroyed:
-        Restored(pool->Create(step.handle, value, step.before, name));
-        if (!name.empty()) handle_by_name_.emplace(std::string(name), step.handle);
-        break;
-      case StepKind::kPoolReplaced:
-        ReplacePool(step.handle.pool(), std::move(undo.pools.back()),
-                    static_cast<uint32_t>(step.before), nullptr);
-        undo.pools.pop_back();
-        break;
-    }
+    Revert(step, old.substr(0, step.value_bytes), old.substr(step.value_bytes), undo);
   }
   revision_ = undo.revision_before;
 }
 
-absl::StatusOr<ObjectPool*> World::ExistingPool(uint32_t id) {
-  if (id < limits::kPools && pool_by_id_[id] != nullptr) return pool_by_id_[id];
-  return Error(Reason::kPoolNotFound, "there is no pool with id ", id);
+void World::Revert(const Undo::Step& step, std::string_view value, std::string_view name,
+                   Undo& undo) {
+  ObjectPool* pool = pool_by_id_[step.handle.pool()];
+  const auto generation = static_cast<uint32_t>(step.before);
+  switch (step.kind) {
+    case StepKind::kCreated:
+    case StepKind::kReserved:
+      return Vacate(*pool, step.handle.index(), generation);
+    case StepKind::kFilled:
+    case StepKind::kReleased:
+      Vacate(*pool, step.handle.index(), generation);
+      return pool->Reserve(step.handle);
+    case StepKind::kUpdated:
+    case StepKind::kDestroyed:
+      if (!name.empty()) handle_by_name_.emplace(std::string(name), step.handle);
+      return pool->Restore(step.handle, value, undo.saved, step.before, name);
+    case StepKind::kPoolReplaced:
+      ReplacePool(step.handle.pool(), std::move(undo.pools.back()), generation, nullptr);
+      return undo.pools.pop_back();
+    case StepKind::kPoolUpgraded:
+      // The values are by now those that the old schema had accepted.
+      if (!pool->SetSchema(std::move(undo.schemas.back())).ok()) std::abort();
+      return undo.schemas.pop_back();
+  }
 }
 
 void World::Vacate(ObjectPool& pool, uint32_t index, uint32_t generation) {
-  if (const std::string_view name = pool.NameAt(index); !name.empty()) {
+  if (const std::string_view name = pool.NameAt(index); !name.empty())
     handle_by_name_.erase(Piece(name));
-  }
   pool.Vacate(index, generation);
-}
-
-void World::ReplacePool(uint8_t id, std::shared_ptr<ObjectPool> pool, uint32_t first_generation,
-                        Undo* undo) {
-  auto place = std::partition_point(pools_.begin(), pools_.end(),
-                                    [id](const auto& each) { return each->id() < id; });
-  std::shared_ptr<ObjectPool> old;
-  if (pool_by_id_[id] != nullptr) {
-    old = std::move(*place);
-    place = pools_.erase(place);
-    for (const auto& [index, name] : old->names()) handle_by_name_.erase(name);
-  }
-  if (undo != nullptr) {
-    undo->steps.push_back({.handle = AnyHandle(id, 0, 0),
-                           .before = pool_ids_.first_generation(id),
-                           .kind = StepKind::kPoolReplaced});
-    undo->pools.push_back(std::move(old));
-  }
-  pool_by_id_[id] = pool.get();
-  if (!pool) {
-    pool_ids_.Free(id, first_generation);
-    return;
-  }
-  pool_ids_.Take(id, first_generation);
-  for (const auto& [index, name] : pool->names()) {
-    handle_by_name_.emplace(name, pool->slots().HandleAt(index));
-  }
-  pools_.insert(place, std::move(pool));
 }
 
 }  // namespace slotstore::internal

@@ -1,13 +1,17 @@
 #include "slotstore/core/world/batch.h"
 
+#include <algorithm>
+
+#include <absl/container/inlined_vector.h>
+
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/contract/text.h"
+#include "slotstore/core/world/integrity.h"
+#include "slotstore/core/world/plan.h"
 #include "slotstore/core/world/values.h"
 
 namespace slotstore::internal {
 namespace {
-
-using HandleColumn = google::protobuf::RepeatedField<uint64_t>;
 
 absl::Status CheckSize(const v1::CommitRequest& request) {
   size_t objects = 0;
@@ -16,16 +20,6 @@ absl::Status CheckSize(const v1::CommitRequest& request) {
   if (objects <= limits::kBatchObjects) return absl::OkStatus();
   return Error(Reason::kLimitExceeded, "the batch touches ", objects, " objects; the limit is ",
                limits::kBatchObjects);
-}
-
-absl::Status TakeHandles(const World& world, v1::Targets& targets, HandleColumn& handles) {
-  handles.Swap(targets.mutable_handles());
-  for (const std::string& name : targets.names()) {
-    const absl::StatusOr<AnyHandle> handle = world.Resolve(name);
-    if (!handle.ok()) return AtItem(handle.status(), handles.size());
-    handles.Add(handle->bits());
-  }
-  return absl::OkStatus();
 }
 
 absl::Status CheckGuard(const World& world, v1::Guard& guard) {
@@ -58,112 +52,92 @@ absl::Status CheckGuards(const World& world, v1::CommitRequest& request) {
   return absl::OkStatus();
 }
 
-absl::Status ChooseHandles(const ObjectPool& pool, int count, HandleColumn& handles) {
-  handles.Reserve(count);
-  for (uint32_t from_index = 0; handles.size() < count;) {
-    const AnyHandle handle = pool.slots().NextFree(from_index);
-    if (!handle) return Error(Reason::kPoolFull, "the pool has no free slot left");
-    handles.AddAlreadyReserved(handle.bits());
-    from_index = handle.index() + 1;
+// The operations of one batch, and what follows from them.
+class Runner {
+ public:
+  Runner(World& world, const GrowthLimit& limit, Committed& committed)
+      : world_(world),
+        limit_(limit),
+        committed_(committed),
+        transaction_{.revision = committed.change.revision(),
+                     .undo = &committed.undo,
+                     .growth_left_bytes = static_cast<int64_t>(limit.bytes),
+                     .demands = &demands_} {}
+
+  absl::Status Run(v1::CommitRequest& request) {
+    const size_t memory_before = world_.memory_bytes();
+    bool adds = false;
+    for (int i = 0; i < request.operations_size(); ++i) {
+      v1::Operation& operation = *request.mutable_operations(i);
+      adds |= !operation.has_destroy() && !operation.has_release() && !operation.has_clear_pool() &&
+              !operation.has_drop_pool();
+      const absl::Status status = RunOne(operation);
+      if (transaction_.growth_left_bytes < 0) return TooMuchMemory();
+      if (!status.ok()) return AtOperation(status, i);
+    }
+    SLOTSTORE_RETURN_IF_ERROR(ApplyPolicies(world_, transaction_, committed_.change));
+    SLOTSTORE_RETURN_IF_ERROR(CheckDemands());
+    if (adds && world_.memory_bytes() > memory_before + limit_.bytes) return TooMuchMemory();
+    return CheckChangeSize(committed_.change.ByteSizeLong());
   }
-  return absl::OkStatus();
-}
 
-absl::Status PlanCreate(const World& world, v1::CreateObjects& create, v1::ObjectsCreated& effect) {
-  SLOTSTORE_ASSIGN_OR_RETURN(const ObjectPool* pool, world.FindPool(create.pool()));
-  const int count = create.values().lengths_size();
-  SLOTSTORE_RETURN_IF_ERROR(CheckOptionalColumn("handles", create.handles_size(), count));
-  effect.mutable_values()->Swap(create.mutable_values());
-  effect.mutable_names()->Swap(create.mutable_names());
-  if (create.handles().empty()) return ChooseHandles(*pool, count, *effect.mutable_handles());
-
-  // The effect finds its pool from the first handle, so that one has to belong to the named pool.
-  const auto first = AnyHandle::FromBits(create.handles(0));
-  if (first.pool() != pool->id()) return AtItem(pool->slots().CheckOccupy(first), 0);
-  effect.mutable_handles()->Swap(create.mutable_handles());
-  return absl::OkStatus();
-}
-
-absl::Status PlanCreatePool(const World& world, const v1::Pool& wanted, v1::PoolCreated& effect) {
-  SLOTSTORE_ASSIGN_OR_RETURN(const PoolType type, PoolType::Parse(wanted.type()));
-  v1::Pool& pool = *effect.mutable_pool();
-  pool.set_name(wanted.name());
-  pool.set_type(type.ToString());
-  pool.set_max_objects(wanted.max_objects());
-  if (wanted.has_id()) {
-    pool.set_id(wanted.id());
-  } else {
-    SLOTSTORE_ASSIGN_OR_RETURN(const uint8_t id, world.pool_ids().Choose());
-    pool.set_id(id);
+ private:
+  static absl::Status AtOperation(const absl::Status& status, size_t operation) {
+    return WithDetail(status, kOperationDetail, absl::StrCat(operation));
   }
-  effect.set_first_generation(world.pool_ids().first_generation(static_cast<uint8_t>(pool.id())));
-  return absl::OkStatus();
-}
 
-absl::Status DescribePool(const World& world, std::string_view name, v1::Pool& description) {
-  SLOTSTORE_ASSIGN_OR_RETURN(const ObjectPool* pool, world.FindPool(name));
-  description = pool->description();
-  return absl::OkStatus();
-}
-
-// Turns what was asked into what will happen: names become handles, and new objects get theirs.
-absl::Status Plan(const World& world, v1::Operation& operation, v1::Effect& effect) {
-  switch (operation.kind_case()) {
-    case v1::Operation::kCreate:
-      return PlanCreate(world, *operation.mutable_create(), *effect.mutable_created());
-    case v1::Operation::kUpdate:
-      effect.mutable_updated()->mutable_values()->Swap(
-          operation.mutable_update()->mutable_values());
-      return TakeHandles(world, *operation.mutable_update()->mutable_targets(),
-                         *effect.mutable_updated()->mutable_handles());
-    case v1::Operation::kDestroy:
-      return TakeHandles(world, *operation.mutable_destroy(),
-                         *effect.mutable_destroyed()->mutable_handles());
-    case v1::Operation::kCreatePool:
-      return PlanCreatePool(world, operation.create_pool(), *effect.mutable_pool_created());
-    case v1::Operation::kClearPool:
-      return DescribePool(world, operation.clear_pool(), *effect.mutable_pool_cleared());
-    case v1::Operation::kDropPool:
-      return DescribePool(world, operation.drop_pool(), *effect.mutable_pool_dropped());
-    case v1::Operation::KIND_NOT_SET:
-      break;
+  static absl::Status CheckChangeSize(size_t bytes) {
+    if (bytes <= limits::kChangeBytes) return absl::OkStatus();
+    return Error(Reason::kLimitExceeded, "the batch's effects come to more than ",
+                 limits::kChangeBytes, " bytes");
   }
-  return Error(Reason::kInvalidRequest, "an operation is empty, or from a newer release");
-}
 
-absl::Status RunOperation(World& world, v1::Operation& operation, World::Transaction& transaction,
-                          Committed& committed) {
-  v1::Effect& effect = *committed.change.add_effects();
-  SLOTSTORE_RETURN_IF_ERROR(Plan(world, operation, effect));
-  const size_t steps_before = committed.undo.steps.size();
-  SLOTSTORE_RETURN_IF_ERROR(world.ApplyEffect(effect, transaction));
-  committed.response.mutable_handles()->MergeFrom(effect.created().handles());
-  if (effect.has_pool_created()) committed.response.add_pool_ids(effect.pool_created().pool().id());
-  if (committed.undo.steps.size() == steps_before) committed.change.mutable_effects()->RemoveLast();
-  return absl::OkStatus();
-}
-
-absl::Status RunOperations(World& world, v1::CommitRequest& request, const GrowthLimit& limit,
-                           Committed& committed) {
-  const auto too_large = [&] {
-    return WithDetail(Error(Reason::kLimitExceeded, "the batch needs more than the ", limit.bytes,
-                            " bytes of memory that ", limit.name, " leaves for it"),
+  absl::Status TooMuchMemory() const {
+    return WithDetail(Error(Reason::kLimitExceeded, "the batch needs more than the ", limit_.bytes,
+                            " bytes of memory that ", limit_.name, " leaves for it"),
                       kLimitDetail, "memory");
-  };
-  const size_t memory_before = world.memory_bytes();
-  World::Transaction transaction{committed.change.revision(), &committed.undo,
-                                 static_cast<int64_t>(limit.bytes)};
-  bool adds = false;
-  for (int i = 0; i < request.operations_size(); ++i) {
-    v1::Operation& operation = *request.mutable_operations(i);
-    adds |= !operation.has_destroy() && !operation.has_clear_pool() && !operation.has_drop_pool();
-    const absl::Status status = RunOperation(world, operation, transaction, committed);
-    if (transaction.growth_left_bytes < 0) return too_large();
-    if (!status.ok()) return WithDetail(status, kOperationDetail, absl::StrCat(i));
   }
-  if (adds && world.memory_bytes() > memory_before + limit.bytes) return too_large();
-  return absl::OkStatus();
-}
+
+  absl::Status RunOne(v1::Operation& operation) {
+    v1::Effect& effect = *committed_.change.add_effects();
+    SLOTSTORE_RETURN_IF_ERROR(Plan(world_, operation, effect));
+    SLOTSTORE_RETURN_IF_ERROR(
+        CheckChangeSize(updated_bytes_ += effect.updated().values().data().size()));
+    first_steps_.push_back(committed_.undo.steps.size());
+    SLOTSTORE_RETURN_IF_ERROR(world_.ApplyEffect(effect, transaction_));
+    v1::CommitResponse& response = committed_.response;
+    response.mutable_handles()->MergeFrom(effect.created().handles());
+    response.mutable_handles()->MergeFrom(effect.reserved().handles());
+    if (effect.has_pool_created()) {
+      v1::Pool& pool = *effect.mutable_pool_created()->mutable_pool();
+      response.add_pool_ids(pool.id());
+      pool = world_.PoolWithId(static_cast<uint8_t>(pool.id()))->DescriptionWithSchema();
+    }
+    if (committed_.undo.steps.size() == first_steps_.back())
+      committed_.change.mutable_effects()->RemoveLast();
+    return absl::OkStatus();
+  }
+
+  absl::Status CheckDemands() const {
+    for (const World::Demand& demand : demands_) {
+      const absl::Status status = CheckDemand(world_, demand);
+      if (status.ok()) continue;
+      const auto* operation =
+          std::prev(std::upper_bound(first_steps_.begin(), first_steps_.end(), demand.step));
+      return AtOperation(AtItem(status, demand.step - *operation),
+                         operation - first_steps_.begin());
+    }
+    return absl::OkStatus();
+  }
+
+  World& world_;
+  const GrowthLimit& limit_;
+  Committed& committed_;
+  std::vector<World::Demand> demands_;
+  World::Transaction transaction_;
+  absl::InlinedVector<size_t, 8> first_steps_;  // of each operation, in the undo record
+  size_t updated_bytes_ = 0;
+};
 
 }  // namespace
 
@@ -174,7 +148,7 @@ absl::StatusOr<Committed> Commit(World& world, v1::CommitRequest& request,
   Committed committed;
   committed.undo.revision_before = world.revision();
   committed.change.set_revision(world.revision() + 1);
-  const absl::Status status = RunOperations(world, request, limit, committed);
+  const absl::Status status = Runner(world, limit, committed).Run(request);
   if (!status.ok() || committed.change.effects().empty()) {
     world.Revert(std::exchange(committed.undo, {}));
   }
@@ -185,7 +159,7 @@ absl::StatusOr<Committed> Commit(World& world, v1::CommitRequest& request,
 size_t CountCreates(const v1::CommitRequest& request) {
   size_t creates = 0;
   for (const v1::Operation& operation : request.operations()) {
-    creates += operation.create().values().lengths_size();
+    creates += size_t{operation.reserve().count()} + operation.create().values().lengths_size();
   }
   return creates;
 }

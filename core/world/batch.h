@@ -30,7 +30,7 @@ struct GrowthLimit {
 absl::StatusOr<Committed> Commit(World& world, v1::CommitRequest& request,
                                  const GrowthLimit& limit = {});
 
-// How many objects a batch creates.
+// How many handles a batch creates or reserves.
 size_t CountCreates(const v1::CommitRequest& request);
 
 }  // namespace slotstore::internal

@@ -5,6 +5,7 @@
 #include <array>
 
 #include <absl/strings/str_format.h>
+#include <absl/strings/str_join.h>
 
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/world/snapshot.h"
@@ -17,7 +18,8 @@ void Digest::Add(const v1::Change& part) {
     if (effect.has_pool_created()) {
       const v1::Pool& pool = effect.pool_created().pool();
       Add(Subject::kPool, pool.id(),
-          Concat(pool.name(), "\n", pool.type(), "\n", pool.max_objects()));
+          Concat(pool.name(), "\n", pool.type(), "\n", pool.max_objects(), "\n", pool.on_destroy(),
+                 "\n", absl::StrJoin(pool.ref_offsets(), ","), "\n", pool.schema()));
     }
     const v1::ObjectsCreated& created = effect.created();
     ValueReader values(created.values());

@@ -10,6 +10,8 @@
 #include <absl/container/flat_hash_map.h>
 
 #include "slotstore/core/pool/slot_table.h"
+#include "slotstore/core/world/document_store.h"
+#include "slotstore/core/world/links.h"
 #include "slotstore/core/world/pool_type.h"
 #include "slotstore/core/world/value_store.h"
 #include "slotstore/v1/batch.pb.h"
@@ -29,18 +31,30 @@ class ObjectPool {
     virtual bool BeforeChange(const ObjectPool& pool, uint32_t index) = 0;
   };
 
-  // `description` has its id, and `type` is its parsed type.
-  ObjectPool(v1::Pool description, const PoolType& type, uint32_t first_generation,
-             RecordLayout layout);
+  // `pool` has its id, and `type` is parsed from it.
+  ObjectPool(const v1::Pool& pool, PoolType type, uint32_t first_generation, Keeper keeper);
+  ObjectPool(const ObjectPool&) = delete;
   // A new pool like this one, in which all of this one's handles are stale.
   std::shared_ptr<ObjectPool> Emptied() const;
 
+  // Without the schema.
   const v1::Pool& description() const { return description_; }
+  v1::Pool DescriptionWithSchema() const;
   const PoolType& type() const { return type_; }
   uint8_t id() const { return slots_.options().id; }
   const SlotTable& slots() const { return slots_; }
   const ValueStore& values() const { return *values_; }
+  // Null unless this is a json pool.
+  const DocumentStore* documents() const { return documents_; }
+  const Links& links() const { return links_; }
   PoolStats stats() const;
+
+  // The generation that a slot issues once it is free. After a rollback that can be well above its
+  // object's.
+  uint32_t GenerationAfter(uint32_t index) const;
+  bool HasSkipAt(uint32_t index) const { return !skips_.empty() && skips_.contains(index); }
+  // The lowest generation above all that were ever issued here.
+  uint32_t UnissuedGeneration() const;
 
   // In index order.
   template <typename Visit>
@@ -65,12 +79,27 @@ class ObjectPool {
   std::string_view NameAt(uint32_t index) const;
   const absl::flat_hash_map<uint32_t, std::string>& names() const { return names_; }
 
-  // The slot is free. The caller has checked the handle and the name.
+  // The slot is free or reserved. The caller has checked the handle and the name.
   absl::Status Create(AnyHandle handle, std::string_view value, uint64_t revision,
                       std::string_view name);
   absl::Status Update(AnyHandle handle, std::byte* cell, std::string_view value, uint64_t revision);
+  // `saved` is as for DocumentStore::Patch.
+  absl::Status Patch(AnyHandle handle, std::byte* cell, v1::PatchFormat format,
+                     std::string_view patch, uint64_t revision, SavedValues* saved);
+  // The references that the last of those three wrote.
+  const References& written_references() const { return found_; }
+  // Puts the newest saved value back under `handle`, which may have been destroyed since.
+  void Restore(AnyHandle handle, std::string_view bytes, SavedValues& saved, uint64_t revision,
+               std::string_view name);
   // Destroys the slot's object, if there is one, and has the slot issue `generation` next.
   void Vacate(uint32_t index, uint32_t generation);
+  void Reserve(AnyHandle handle);
+  // Makes sure that a slot, or with RaiseAll every slot, issues no generation below this one again.
+  // An object stays; a reservation below it does not.
+  void Raise(uint32_t index, uint32_t generation);
+  void RaiseAll(uint32_t generation) { slots_.RaiseFirstGeneration(generation); }
+  // Gives a proto pool another schema, unless a stored value does not fit it.
+  absl::Status SetSchema(std::shared_ptr<const Schema> schema);
 
   void AddObserver(std::shared_ptr<Observer> observer);
 
@@ -85,16 +114,22 @@ class ObjectPool {
     std::memcpy(cell + revision_offset_, &revision, sizeof(revision));
   }
   void Announce(uint32_t index);
+  void SetName(uint32_t index, std::string_view name);
   void RelocateSomeValues();
 
   v1::Pool description_;
   PoolType type_;
-  RecordLayout layout_;
+  Keeper keeper_;
   std::unique_ptr<ValueStore> values_;
+  DocumentStore* documents_;
   size_t revision_offset_;
   SlotTable slots_;
   absl::flat_hash_map<uint32_t, std::string> names_;
   size_t name_bytes_ = 0;
+  Links links_;
+  References found_;
+  // By index, where a live slot's next generation is not simply the one after its object's.
+  absl::flat_hash_map<uint32_t, uint32_t> skips_;
   std::vector<std::shared_ptr<Observer>> observers_;
 
   Compaction compaction_level_ = Compaction::kWasteful;

@@ -3,7 +3,6 @@
 #include <algorithm>
 
 #include "slotstore/core/contract/error.h"
-#include "slotstore/core/world/values.h"
 
 namespace slotstore::internal {
 
@@ -25,22 +24,31 @@ void PoolFilter::Trim(v1::Change& change) {
   effects.DeleteSubrange(kept, effects.size() - kept);
 }
 
+bool PoolFilter::Trim(HandleColumn& handles, v1::Values& values) const {
+  HandleColumn kept_handles;
+  v1::Values kept_values;
+  ValueReader reader(values);
+  for (const uint64_t handle : handles) {
+    const std::string_view value = reader.Next();
+    if (!KeepsHandle(handle)) continue;
+    kept_handles.Add(handle);
+    AppendValue(value, kept_values);
+  }
+  handles.Swap(&kept_handles);
+  values.Swap(&kept_values);
+  return !handles.empty();
+}
+
 bool PoolFilter::Trim(v1::Effect& effect) {
   switch (effect.kind_case()) {
     case v1::Effect::kCreated:
       return !effect.created().handles().empty() && KeepsHandle(effect.created().handles(0));
-    case v1::Effect::kUpdated: {
-      v1::ObjectsUpdated kept;
-      ValueReader values(effect.updated().values());
-      for (const uint64_t handle : effect.updated().handles()) {
-        const std::string_view value = values.Next();
-        if (!KeepsHandle(handle)) continue;
-        kept.add_handles(handle);
-        AppendValue(value, *kept.mutable_values());
-      }
-      effect.mutable_updated()->Swap(&kept);
-      return !effect.updated().handles().empty();
-    }
+    case v1::Effect::kUpdated:
+      return Trim(*effect.mutable_updated()->mutable_handles(),
+                  *effect.mutable_updated()->mutable_values());
+    case v1::Effect::kPatched:
+      return Trim(*effect.mutable_patched()->mutable_handles(),
+                  *effect.mutable_patched()->mutable_patches());
     case v1::Effect::kDestroyed: {
       auto& handles = *effect.mutable_destroyed()->mutable_handles();
       handles.erase(std::remove_if(handles.begin(), handles.end(),
@@ -56,6 +64,10 @@ bool PoolFilter::Trim(v1::Effect& effect) {
       return Keeps(effect.pool_cleared().name());
     case v1::Effect::kPoolDropped:
       return Keeps(effect.pool_dropped().name());
+    case v1::Effect::kPoolUpgraded:
+      return Keeps(effect.pool_upgraded().name());
+    case v1::Effect::kReserved:
+    case v1::Effect::kReleased:
     case v1::Effect::kDeadSlots:
     case v1::Effect::kUsedPoolId:
     case v1::Effect::KIND_NOT_SET:

@@ -7,6 +7,7 @@
 
 #include <absl/container/flat_hash_set.h>
 
+#include "slotstore/core/world/values.h"
 #include "slotstore/core/world/world.h"
 #include "slotstore/v1/changes.pb.h"
 
@@ -30,6 +31,7 @@ class PoolFilter {
  private:
   // Returns whether anything is left of the effect.
   bool Trim(v1::Effect& effect);
+  bool Trim(HandleColumn& handles, v1::Values& values) const;
   bool KeepsHandle(uint64_t bits) const { return ids_[AnyHandle::FromBits(bits).pool()]; }
 
   absl::flat_hash_set<std::string> names_;

@@ -2,21 +2,31 @@
 #pragma once
 
 #include <cstddef>
+#include <cstdint>
 
 #include <absl/status/status.h>
 
 #include "slotstore/core/world/world.h"
 #include "slotstore/v1/batch.pb.h"
 #include "slotstore/v1/operations.pb.h"
+#include "slotstore/v1/references.pb.h"
 
 namespace slotstore::internal {
 
 // Stops with LIMIT_EXCEEDED once the values and names pass `max_bytes`.
-absl::Status Get(const World& world, const v1::GetRequest& request, size_t max_bytes,
-                 v1::GetResponse& response);
+absl::Status Answer(const World& world, const v1::GetRequest& request, v1::GetResponse& response,
+                    size_t max_bytes = limits::kBatchBytes);
+absl::Status Answer(const World& world, const v1::ListRequest& request, v1::ListResponse& response);
+absl::Status Answer(const World& world, const v1::ListPoolsRequest& request,
+                    v1::ListPoolsResponse& response);
+absl::Status Answer(const World& world, const v1::StatsRequest& request,
+                    v1::StatsResponse& response);
+absl::Status Answer(const World& world, const v1::ListReferrersRequest& request,
+                    v1::ListReferrersResponse& response);
+absl::Status Answer(const World& world, const v1::ListDanglingRequest& request,
+                    v1::ListDanglingResponse& response);
 
-absl::Status List(const World& world, const v1::ListRequest& request, v1::ListResponse& response);
-
-void ReportStats(const World& world, v1::StatsResponse& response);
+// The objects in a page of a listing, for the size that was asked.
+int PageSize(uint32_t asked);
 
 }  // namespace slotstore::internal

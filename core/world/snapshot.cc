@@ -19,12 +19,16 @@ struct Slots {
   void Add(const ObjectPool& pool, uint32_t index, bool with_dead) {
     bytes += kBytesPerSlot;
     const SlotTable& slots = pool.slots();
-    if (slots.IsLive(index)) {
-      AddLive(pool, slots.HandleAt(index));
-    } else if (with_dead && slots.GenerationAt(index) != slots.options().first_generation) {
+    const bool is_live = slots.IsLive(index);
+    if (is_live) AddLive(pool, slots.HandleAt(index));
+    if (!with_dead) return;
+    if (!is_live && slots.IsReserved(index)) {
+      reserved.add_handles(slots.HandleAt(index).bits());
+    } else if (is_live ? pool.HasSkipAt(index)
+                       : slots.GenerationAt(index) != slots.options().first_generation) {
       dead.set_pool_id(pool.id());
       dead.add_indexes(index);
-      dead.add_generations(slots.GenerationAt(index));
+      dead.add_generations(pool.GenerationAfter(index));
     }
   }
 
@@ -45,10 +49,12 @@ struct Slots {
     while (!live.names().empty() && live.names_size() < live.handles_size()) live.add_names();
     if (!live.handles().empty()) part.add_effects()->mutable_created()->Swap(&live);
     if (!dead.indexes().empty()) part.add_effects()->mutable_dead_slots()->Swap(&dead);
+    if (!reserved.handles().empty()) part.add_effects()->mutable_reserved()->Swap(&reserved);
   }
 
   v1::ObjectsCreated live;
   v1::DeadSlots dead;
+  v1::Reservations reserved;
   size_t bytes = 0;
 };
 
@@ -137,7 +143,8 @@ Snapshot::Snapshot(const World& world, const Options& options) : revision_(world
   for (const std::shared_ptr<ObjectPool>& pool : world.pools()) {
     if (!options.pools.Keeps(pool->description().name())) continue;
     v1::PoolCreated& created = *pool_effects_.add_effects()->mutable_pool_created();
-    *created.mutable_pool() = pool->description();
+    *created.mutable_pool() = pool->DescriptionWithSchema();
+    objects_ += pool->slots().size();
     created.set_first_generation(pool->slots().options().first_generation);
     auto scan = std::make_shared<Scan>(
         options.with_dead_slots, options.max_set_aside_bytes + pool->stats().memory_bytes / 4);

@@ -22,7 +22,7 @@ class Snapshot {
  public:
   struct Options {
     PoolFilter pools;
-    // Also what decides future handles: the generations of dead slots and of dropped pools.
+    // Also what decides future handles: reservations, and the generations of dead slots and pools.
     bool with_dead_slots = false;
     // The world will not change until the last part is read, so it need not be observed.
     bool frozen = false;
@@ -38,6 +38,7 @@ class Snapshot {
   ~Snapshot();
 
   uint64_t revision() const { return revision_; }
+  uint64_t objects() const { return objects_; }
   // False until Next has been called at least once.
   bool done() const { return started_ && scans_.empty(); }
   // UNAVAILABLE if the reader was too slow for the writers; a new snapshot may do better.
@@ -52,6 +53,7 @@ class Snapshot {
   };
 
   uint64_t revision_;
+  uint64_t objects_ = 0;
   v1::Change pool_effects_;
   std::vector<PoolScan> scans_;
   bool started_ = false;

@@ -6,37 +6,55 @@
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/contract/limits.h"
 #include "slotstore/core/memory/size_class_heap.h"
+#include "slotstore/core/pool/slot_table.h"
+#include "slotstore/core/world/document_store.h"
 
 namespace slotstore::internal {
 namespace {
 
 constexpr size_t kLargestCompactRecord = 256;
 
-absl::Status WrongRecordSize(size_t bytes, size_t record_bytes) {
-  return Error(Reason::kInvalidValue, "the value is ", bytes,
-               " bytes long, but a fixed:", record_bytes, " pool takes exactly ", record_bytes);
+// What the two stores of plain bytes ask of a value.
+absl::Status Inspect(const PoolType& type, Keeper keeper, std::string_view value,
+                     References& found) {
+  if (type.record_bytes != 0 && value.size() != type.record_bytes) {
+    return Error(Reason::kInvalidValue, "the value is ", value.size(),
+                 " bytes long, but a fixed:", type.record_bytes, " pool takes exactly ",
+                 type.record_bytes);
+  }
+  if (value.size() > limits::kValueBytes) {
+    return Error(Reason::kLimitExceeded, "the value is ", value.size(),
+                 " bytes long; the limit is ", limits::kValueBytes);
+  }
+  if (keeper == Keeper::kMirror) return absl::OkStatus();
+  for (const uint32_t offset : type.ref_offsets) {
+    const AnyHandle target = HandleAtOffset(value, offset);
+    if (!target) continue;
+    if (absl::Status status = CheckWellFormed(target); !status.ok())
+      return WithContext(status, Concat("at offset ", offset));
+    found.push_back({target, type.on_destroy});
+  }
+  return type.schema ? type.schema->Inspect(value, type.on_destroy, found) : absl::OkStatus();
 }
 
 class RecordStore final : public ValueStore {
  public:
-  explicit RecordStore(size_t record_bytes) : record_bytes_(record_bytes) {}
+  RecordStore(const PoolType& type, Keeper keeper) : type_(type), keeper_(keeper) {}
 
-  size_t cell_bytes() const override { return record_bytes_; }
-  absl::Status Create(std::byte* cell, std::string_view value) override {
-    if (value.size() != record_bytes_) return WrongRecordSize(value.size(), record_bytes_);
-    std::memcpy(cell, value.data(), record_bytes_);
+  size_t cell_bytes() const override { return type_.record_bytes; }
+  absl::Status Write(std::byte* cell, bool /*occupied*/, std::string_view value,
+                     References& found) override {
+    SLOTSTORE_RETURN_IF_ERROR(Inspect(type_, keeper_, value, found));
+    std::memcpy(cell, value.data(), value.size());
     return absl::OkStatus();
   }
-  absl::Status Replace(std::byte* cell, std::string_view value) override {
-    return Create(cell, value);
-  }
   std::string_view View(const std::byte* cell) const override {
-    return {reinterpret_cast<const char*>(cell), record_bytes_};
+    return {reinterpret_cast<const char*>(cell), type_.record_bytes};
   }
-  void AppendTo(const std::byte* cell, std::string& out) const override { out += View(cell); }
 
  private:
-  size_t record_bytes_;
+  const PoolType& type_;
+  Keeper keeper_;
 };
 
 // A heap value in the eight bytes of its cell: the block's address and the value's length. A length
@@ -72,26 +90,16 @@ class Blob {
 
 class BlobStore final : public ValueStore {
  public:
-  // `record_bytes` is 0 for values of any length.
-  explicit BlobStore(size_t record_bytes) : record_bytes_(record_bytes) {}
+  BlobStore(const PoolType& type, Keeper keeper) : type_(type), keeper_(keeper) {}
 
   size_t cell_bytes() const override { return sizeof(Blob); }
 
-  absl::Status Create(std::byte* cell, std::string_view value) override {
-    SLOTSTORE_RETURN_IF_ERROR(Check(value));
-    Fill(cell, Allocate(value), value);
-    return absl::OkStatus();
-  }
-
-  absl::Status Replace(std::byte* cell, std::string_view value) override {
-    SLOTSTORE_RETURN_IF_ERROR(Check(value));
-    const Blob old(cell);
-    if (old.length() == value.size()) {
-      Fill(cell, old.block(), value);
-    } else {
-      Destroy(cell);
-      Fill(cell, Allocate(value), value);
-    }
+  absl::Status Write(std::byte* cell, bool occupied, std::string_view value,
+                     References& found) override {
+    SLOTSTORE_RETURN_IF_ERROR(Inspect(type_, keeper_, value, found));
+    const bool in_place = occupied && Blob(cell).length() == value.size();
+    if (occupied && !in_place) Destroy(cell);
+    Fill(cell, in_place ? Blob(cell).block() : Allocate(value), value);
     return absl::OkStatus();
   }
 
@@ -104,7 +112,6 @@ class BlobStore final : public ValueStore {
     const Blob blob(cell);
     return {blob.data(), blob.length()};
   }
-  void AppendTo(const std::byte* cell, std::string& out) const override { out += View(cell); }
 
   void Prefetch(const std::byte* cell) const override { __builtin_prefetch(Blob(cell).block()); }
 
@@ -126,17 +133,6 @@ class BlobStore final : public ValueStore {
   }
 
  private:
-  absl::Status Check(std::string_view value) const {
-    if (record_bytes_ != 0 && value.size() != record_bytes_) {
-      return WrongRecordSize(value.size(), record_bytes_);
-    }
-    if (value.size() > limits::kValueBytes) {
-      return Error(Reason::kLimitExceeded, "the value is ", value.size(),
-                   " bytes long; the limit is ", limits::kValueBytes);
-    }
-    return absl::OkStatus();
-  }
-
   void* Allocate(std::string_view value) {
     return value.empty() ? nullptr : heap_.Allocate(Blob::BlockBytesFor(value.size()));
   }
@@ -147,18 +143,27 @@ class BlobStore final : public ValueStore {
     blob.StoreIn(cell);
   }
 
-  size_t record_bytes_;
+  const PoolType& type_;
+  Keeper keeper_;
   SizeClassHeap heap_;
 };
 
 }  // namespace
 
-std::unique_ptr<ValueStore> ValueStore::For(const PoolType& type, RecordLayout layout) {
+std::unique_ptr<ValueStore> ValueStore::For(const PoolType& type, Keeper keeper) {
+  if (type.kind == PoolType::Kind::kJson)
+    return std::make_unique<DocumentStore>(type.on_destroy, keeper);
   if (type.kind == PoolType::Kind::kFixed &&
-      (layout == RecordLayout::kInPlace || type.record_bytes <= kLargestCompactRecord)) {
-    return std::make_unique<RecordStore>(type.record_bytes);
+      (keeper == Keeper::kMirror || type.record_bytes <= kLargestCompactRecord)) {
+    return std::make_unique<RecordStore>(type, keeper);
   }
-  return std::make_unique<BlobStore>(type.record_bytes);
+  return std::make_unique<BlobStore>(type, keeper);
+}
+
+void ValueStore::Restore(std::byte* cell, bool occupied, std::string_view bytes,
+                         SavedValues& /*saved*/, References& found) {
+  // A value that the pool held a moment ago cannot be refused.
+  if (!Write(cell, occupied, bytes, found).ok()) std::abort();
 }
 
 }  // namespace slotstore::internal

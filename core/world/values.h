@@ -10,6 +10,8 @@
 
 namespace slotstore::internal {
 
+using HandleColumn = google::protobuf::RepeatedField<uint64_t>;
+
 // INVALID_REQUEST unless the column holds `count` values that fill its data exactly.
 absl::Status CheckValues(const v1::Values& values, size_t count);
 // INVALID_REQUEST unless an optional column of `size` entries is empty or has one per object.
@@ -17,14 +19,16 @@ absl::Status CheckOptionalColumn(std::string_view column, size_t size, size_t co
 // `status`, marked with the position in its column of the object that caused it.
 absl::Status AtItem(absl::Status status, size_t item);
 
-inline size_t CountOf(const v1::Targets& targets) {
-  return static_cast<size_t>(targets.handles_size()) + targets.names_size();
-}
+size_t CountOf(const v1::Targets& targets);
+// The objects or handles that an operation is about.
+size_t CountObjects(const v1::Operation& operation);
 
-inline size_t CountObjects(const v1::Operation& operation) {
-  return operation.create().values().lengths_size() + CountOf(operation.update().targets()) +
-         CountOf(operation.destroy());
-}
+absl::Status CheckRangeCount(size_t count);
+// Adds the handles of the targets' ranges.
+absl::Status AppendRanges(const v1::Targets& targets, HandleColumn& handles);
+
+// For values that the server works out, which can be far larger than the request.
+absl::Status AppendWithinBatch(std::string_view value, v1::Values& values);
 
 inline void AppendValue(std::string_view value, v1::Values& values) {
   values.mutable_data()->append(value);

@@ -1,5 +1,7 @@
-// A world's lookups. Its writes are in apply.cc.
+// A world's lookups. Its writes are in apply.cc and apply_pools.cc.
 #include "slotstore/core/world/world.h"
+
+#include <algorithm>
 
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/contract/text.h"
@@ -21,7 +23,13 @@ absl::StatusOr<const ObjectPool*> World::FindPool(std::string_view name) const {
 
 absl::Status World::ExplainMissing(AnyHandle handle) const {
   const ObjectPool* pool = pool_by_id_[handle.pool()];
-  return pool != nullptr ? pool->slots().ExplainMissing(handle) : pool_ids_.ExplainMissing(handle);
+  if (pool == nullptr) return pool_ids_.ExplainMissing(handle);
+  const SlotTable& slots = pool->slots();
+  if (slots.IsLive(handle.index()) && handle > slots.HandleAt(handle.index()) &&
+      handle.generation() < pool->GenerationAfter(handle.index())) {
+    return Error(Reason::kStaleHandle, "object ", ToString(handle), " was removed by a rollback");
+  }
+  return slots.ExplainMissing(handle);
 }
 
 AnyHandle World::HandleNamed(std::string_view name) const {
@@ -46,6 +54,20 @@ void World::PrefetchAhead(const google::protobuf::RepeatedField<uint64_t>& handl
     const auto handle = AnyHandle::FromBits(handles[position + kDistance]);
     if (const std::byte* cell = Find(handle)) pool_by_id_[handle.pool()]->values().Prefetch(cell);
   }
+}
+
+bool World::HasObjects() const {
+  return std::any_of(pools_.begin(), pools_.end(),
+                     [](const auto& pool) { return pool->slots().size() > 0; });
+}
+
+bool World::HasIssuedHandles() const {
+  for (size_t id = 0; id < limits::kPools; ++id) {
+    const ObjectPool* pool = pool_by_id_[id];
+    if (pool_ids_.first_generation(static_cast<uint8_t>(id)) > 1) return true;
+    if (pool != nullptr && pool->slots().NextUsed(0) != SlotTable::kEnd) return true;
+  }
+  return false;
 }
 
 void World::CompactNames() {

@@ -22,8 +22,8 @@ namespace slotstore::internal {
 // mirror or in recovery, passes through ApplyEffect. It has one owner at a time.
 class World {
  public:
-  explicit World(uint64_t revision = 0, RecordLayout layout = RecordLayout::kCompact)
-      : revision_(revision), layout_(layout) {}
+  explicit World(uint64_t revision = 0, Keeper keeper = Keeper::kServer)
+      : revision_(revision), keeper_(keeper) {}
 
   uint64_t revision() const { return revision_; }
   // No pool that had objects was dropped after this revision.
@@ -53,16 +53,30 @@ class World {
 
   // Applies a later revision, or a snapshot's part at the current one. With `undo`, a failure
   // changes nothing and a success can be reverted; without, a failure leaves the world unusable.
-  absl::Status Apply(const v1::Change& change, Undo* undo);
+  absl::Status Apply(const v1::Change& change, Undo* undo, size_t max_growth_bytes = INT64_MAX);
   // Takes back the latest revision that has not been reverted, or the part of it that was applied.
   void Revert(Undo undo);
 
+  // Makes this world, just loaded from a savegame, fit to take the place of `current` as
+  // `revision`: it will never issue a handle that `current` has, whether or not that is alive.
+  absl::Status Succeed(const World& current, uint64_t revision);
+  bool HasObjects() const;
+  bool HasIssuedHandles() const;
+
+  // A reference that has to point at a live object once its batch is complete.
+  struct Demand {
+    AnyHandle referrer;
+    AnyHandle target;
+    size_t step;  // of the undo record, at which it was written
+  };
   // What the effects of one revision share.
   struct Transaction {
     uint64_t revision = 0;
     Undo* undo = nullptr;
+    bool in_snapshot = false;
     // Creates fail with LIMIT_EXCEEDED once they have taken more than this.
     int64_t growth_left_bytes = INT64_MAX;
+    std::vector<Demand>* demands = nullptr;  // needs `undo`
   };
   // One step of Apply, for a caller that works out each effect from the state that the last left.
   absl::Status ApplyEffect(const v1::Effect& effect, Transaction& transaction);
@@ -71,14 +85,25 @@ class World {
   void CompactNames();
 
  private:
+  class GrowthMeter;
+
   absl::Status Create(const v1::ObjectsCreated& created, Transaction& transaction);
-  absl::Status CreateOne(ObjectPool& pool, AnyHandle handle, std::string_view value,
-                         uint64_t revision, std::string_view name, Undo* undo);
-  absl::Status Update(const v1::ObjectsUpdated& updated, Transaction& transaction);
+  absl::Status CreateOne(ObjectPool& pool, const v1::ObjectsCreated& created, int item,
+                         std::string_view value, Transaction& transaction);
+  template <typename Write>
+  absl::Status Rewrite(const google::protobuf::RepeatedField<uint64_t>& handles,
+                       const v1::Values& values, Transaction& transaction, Write write);
   absl::Status Destroy(const v1::ObjectsDestroyed& destroyed, Transaction& transaction);
+  absl::Status Reserve(const v1::Reservations& reserved, Transaction& transaction);
+  absl::Status Release(const v1::Reservations& released, Transaction& transaction);
+  absl::Status MarkDead(const v1::DeadSlots& dead, Transaction& transaction);
+  void Revert(const Undo::Step& step, std::string_view value, std::string_view name, Undo& undo);
+
   absl::Status CreatePool(const v1::PoolCreated& created, Transaction& transaction);
-  absl::Status MarkDead(const v1::DeadSlots& dead, const Transaction& transaction);
+  absl::Status RemoveObjects(const v1::Pool& pool, bool drop, Transaction& transaction);
+  absl::Status UpgradePool(const v1::Pool& upgraded, Transaction& transaction);
   absl::Status MarkUsed(const v1::UsedPoolId& used, const Transaction& transaction);
+  absl::Status CheckInSnapshot(const Transaction& transaction) const;
   absl::StatusOr<ObjectPool*> ExistingPool(uint32_t id);
   void Vacate(ObjectPool& pool, uint32_t index, uint32_t generation);
   // Puts `pool`, or with null nothing, in the place of whatever has this id.
@@ -87,7 +112,7 @@ class World {
 
   uint64_t revision_;
   uint64_t last_drop_revision_ = 0;
-  RecordLayout layout_;
+  Keeper keeper_;
   std::vector<std::shared_ptr<ObjectPool>> pools_;
   std::array<ObjectPool*, limits::kPools> pool_by_id_{};
   PoolIds pool_ids_;

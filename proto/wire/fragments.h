@@ -44,8 +44,8 @@ class Fragmenter {
 // Joins the fragments of one stream.
 class Reassembler {
  public:
-  // A batch grows by its handles on the way to a watcher, and a read by its revisions.
-  static constexpr size_t kReplyBytes = limits::kBatchBytes + 32 * limits::kBatchObjects;
+  // The largest change, and the receipt that goes with it to a replica.
+  static constexpr size_t kReplyBytes = limits::kChangeBytes + 16 * limits::kBatchObjects;
 
   explicit Reassembler(size_t max_bytes = kReplyBytes) : max_bytes_(max_bytes) {}
 

@@ -3,6 +3,6 @@ find_package(spdlog CONFIG REQUIRED)
 slotstore_library(engine
   SOURCES checkpoint.cc cursor.cc engine.cc executor.cc hosted_world.cc image.cc journal.cc
     lineage.cc log_writer.cc maintenance.cc receipts.cc repair.cc requests.cc state.cc strand.cc
-    watch.cc
-  PUBLIC slotstore::world slotstore::storage slotstore::metrics absl::any_invocable spdlog::spdlog
+    transfers.cc watch.cc
+  PUBLIC slotstore::savegame slotstore::storage slotstore::metrics absl::any_invocable spdlog::spdlog
   PRIVATE absl::random_random)

@@ -16,10 +16,10 @@ constexpr auto kRetryInterval = std::chrono::seconds(3);
 }  // namespace
 
 absl::StatusOr<Checkpoint::Progress> Checkpoint::Step() {
+  SLOTSTORE_ASSIGN_OR_RETURN(const std::vector<RecordPtr> records, image_.Next());
   if (!file_) {
     SLOTSTORE_ASSIGN_OR_RETURN(file_, engine_.data()->BeginSnapshot());
   }
-  SLOTSTORE_ASSIGN_OR_RETURN(const std::vector<RecordPtr> records, image_.Next());
   for (const RecordPtr& record : records) SLOTSTORE_RETURN_IF_ERROR(file_->Add(*record));
   if (!image_.done()) return records.empty() ? Progress::kWaiting : Progress::kWorking;
   SLOTSTORE_RETURN_IF_ERROR(engine_.KeepSnapshot(image_.state(), *file_));
@@ -51,6 +51,8 @@ Checkpointer::Checkpointer(Engine& engine)
 void Checkpointer::Run(const std::stop_token& stop) {
   for (Signal never; !stop.stop_requested();) {
     absl::Status status = Due() ? WriteSnapshot(stop) : absl::OkStatus();
+    // Such a snapshot was overtaken by events, and the next will do.
+    if (ReasonOf(status) == Reason::kUnavailable) status = absl::OkStatus();
     if (!status.ok()) engine_.metrics().snapshot_failures.Increment();
     status.Update(DropOldLog());
     if (!status.ok()) spdlog::error("the log cannot be shortened for now: {}", ErrorText(status));

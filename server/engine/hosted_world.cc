@@ -13,8 +13,8 @@ HostedWorld::HostedWorld(const Record& created, const Journal& journal,
       name_(created.world_created().name()),
       journal_(journal),
       total_bytes_(std::move(total_bytes)),
-      world_(created.world_created().revision()),
-      history_id_(created.world_created().history_id()),
+      world_(std::make_unique<World>(created.world_created().revision())),
+      ancestry_(ReadAncestry(created.world_created())),
       position_(created.position()) {
   Publish();
 }
@@ -41,6 +41,13 @@ void HostedWorld::RunAndWait(absl::FunctionRef<void()> task) {
 void HostedWorld::SamplePools(Sample& sample) const {
   const std::lock_guard lock(gauges_mutex_);
   for (const auto& gauge : gauges_) {
+    const json::Stats documents = gauge->documents ? gauge->documents->Load() : json::Stats();
+    for (size_t i = 0; gauge->documents && i < kJsonKinds.size(); ++i) {
+      const json::KindStats& kind = documents.*kJsonKinds[i].second;
+      sample.json[i] = {sample.json[i].unique + kind.unique,
+                        sample.json[i].references + kind.references,
+                        sample.json[i].bytes + kind.bytes};
+    }
     if (sample.pools.size() < limits::kPoolsWithMetrics) {
       sample.pools.push_back({name_, gauge->name, gauge->max_objects, gauge->stats.Load()});
     } else {
@@ -50,16 +57,27 @@ void HostedWorld::SamplePools(Sample& sample) const {
 }
 
 void HostedWorld::FillHeader(v1::Header& header) const {
-  header.set_revision(world_.revision());
-  header.set_history_id(history_id_);
+  header.set_revision(world_->revision());
+  header.set_history_id(history_id());
 }
 
-void HostedWorld::Advance(uint64_t position, std::optional<Undo> undo, uint64_t history_id) {
-  if (position > journal_.reached(Horizon::kStored)) {
-    unconfirmed_.push_back({position, position_, history_id_, std::move(undo)});
+void HostedWorld::Advance(uint64_t position, std::optional<Undo> undo) {
+  Note({position, position_, ancestry_, std::move(undo)});
+}
+
+void HostedWorld::Replace(uint64_t position, std::unique_ptr<World> world,
+                          const Ancestry& ancestry) {
+  if (world) world_.swap(world);
+  Note({position, position_, std::exchange(ancestry_, ancestry), std::nullopt, std::move(world)});
+}
+
+void HostedWorld::Note(Unconfirmed change) {
+  position_ = change.position;
+  if (position_ > journal_.reached(Horizon::kStored)) {
+    unconfirmed_.push_back(std::move(change));
+  } else {
+    change.undo.reset();  // it may hold memory that the figures below should not count
   }
-  position_ = position;
-  history_id_ = history_id;
   WakeWaiters(Clock::time_point::min());
   Publish();
 }
@@ -75,11 +93,12 @@ void HostedWorld::Tend(Clock::time_point now) {
 }
 
 void HostedWorld::Publish() {
-  const auto& pools = world_.pools();
+  const auto& pools = world_->pools();
   const bool same_pools = std::equal(
       pools.begin(), pools.end(), gauges_.begin(), gauges_.end(), [](auto& pool, auto& gauge) {
         return pool->description().name() == gauge->name &&
-               pool->description().max_objects() == gauge->max_objects;
+               pool->description().max_objects() == gauge->max_objects &&
+               (pool->documents() != nullptr) == (gauge->documents != nullptr);
       });
   std::unique_lock lock(gauges_mutex_, std::defer_lock);
   if (!same_pools) {
@@ -89,20 +108,24 @@ void HostedWorld::Publish() {
       PoolGauge& gauge = *gauges_.emplace_back(std::make_unique<PoolGauge>());
       gauge.name = pool->description().name();
       gauge.max_objects = pool->description().max_objects();
+      if (pool->documents() != nullptr) gauge.documents = std::make_unique<Seqlock<json::Stats>>();
     }
   }
-  for (size_t i = 0; i < pools.size(); ++i) gauges_[i]->stats.Store(pools[i]->stats());
+  for (size_t i = 0; i < pools.size(); ++i) {
+    gauges_[i]->stats.Store(pools[i]->stats());
+    if (gauges_[i]->documents) gauges_[i]->documents->Store(pools[i]->documents()->stats());
+  }
 
-  const size_t memory_bytes = world_.memory_bytes();
+  const size_t memory_bytes = world_->memory_bytes();
   if (memory_bytes != published_.memory_bytes) {
     *total_bytes_ += static_cast<int64_t>(memory_bytes - published_.memory_bytes);
   }
-  published_ = {.revision = world_.revision(),
-                .history_id = history_id_,
+  published_ = {.revision = world_->revision(),
+                .history_id = history_id(),
                 .position = position_,
                 .memory_bytes = memory_bytes,
                 .publications = published_.publications + 1,
-                .wasteful = Wasteful(world_),
+                .wasteful = Wasteful(*world_),
                 .needs_tending = !unconfirmed_.empty() || !waiters_.empty()};
   summary_.Store(published_);
 }
@@ -116,9 +139,10 @@ void HostedWorld::Settle() {
   if (!failed) return;
   for (; !unconfirmed_.empty(); unconfirmed_.pop_back()) {
     Unconfirmed& lost = unconfirmed_.back();
-    if (lost.undo) world_.Revert(*std::move(lost.undo));
+    if (lost.undo) world_->Revert(*std::move(lost.undo));
     position_ = lost.position_before;
-    history_id_ = lost.history_id_before;
+    ancestry_ = lost.ancestry_before;
+    if (lost.replaced) world_ = std::move(lost.replaced);
   }
   Publish();
 }
@@ -126,7 +150,7 @@ void HostedWorld::Settle() {
 void HostedWorld::WakeWaiters(Clock::time_point now) {
   // The strand is ours, so Run only queues and the list holds still.
   std::erase_if(waiters_, [&](Waiter& waiter) {
-    if (waiter.revision > world_.revision() && waiter.deadline > now) return false;
+    if (waiter.revision > world_->revision() && waiter.deadline > now) return false;
     Run(std::move(waiter.task));
     return true;
   });

@@ -11,6 +11,7 @@
 #include <vector>
 
 #include "slotstore/core/memory/seqlock.h"
+#include "slotstore/core/savegame/savegame.h"
 #include "slotstore/core/world/world.h"
 #include "slotstore/server/engine/journal.h"
 #include "slotstore/server/engine/strand.h"
@@ -18,6 +19,18 @@
 #include "slotstore/v1/envelope.pb.h"
 
 namespace slotstore::internal {
+
+// Between an Ancestry and the two records that carry one.
+template <typename Message>
+Ancestry ReadAncestry(const Message& message) {
+  return {message.history_id(), message.origin().history_id(), message.origin().revision()};
+}
+template <typename Message>
+void WriteAncestry(const Ancestry& ancestry, Message& message) {
+  message.set_history_id(ancestry.history_id);
+  message.mutable_origin()->set_history_id(ancestry.origin_history_id);
+  message.mutable_origin()->set_revision(ancestry.origin_revision);
+}
 
 // A world on a server: who may touch it, how far its state is ahead of the disk, and the figures
 // that other threads may read.
@@ -52,15 +65,18 @@ class HostedWorld : public std::enable_shared_from_this<HostedWorld> {
   std::atomic<uint64_t> dropped_at = 0;
 
   // The rest only inside a task.
-  World& world() { return world_; }
-  uint64_t history_id() const { return history_id_; }
+  World& world() { return *world_; }
+  const Ancestry& ancestry() const { return ancestry_; }
+  uint64_t history_id() const { return ancestry_.history_id; }
   // The last record that the state reflects. Nothing read here is shown until that is released.
   uint64_t position() const { return position_; }
   void FillHeader(v1::Header& header) const;
 
   // Notes that the state now reflects the record at `position`, keeping what is needed to take it
   // back until it is stored.
-  void Advance(uint64_t position, std::optional<Undo> undo, uint64_t history_id);
+  void Advance(uint64_t position, std::optional<Undo> undo);
+  // The same, for a record that brings new content, or with null only a new ancestry.
+  void Replace(uint64_t position, std::unique_ptr<World> world, const Ancestry& ancestry);
   // Runs `task` as a task of its own once the world has reached `revision`, or at the first Tend
   // after `deadline`.
   void AwaitRevision(uint64_t revision, Clock::time_point deadline, Task task);
@@ -72,8 +88,9 @@ class HostedWorld : public std::enable_shared_from_this<HostedWorld> {
   struct Unconfirmed {
     uint64_t position;
     uint64_t position_before;
-    uint64_t history_id_before;
+    Ancestry ancestry_before;
     std::optional<Undo> undo;
+    std::unique_ptr<World> replaced;
   };
   struct Waiter {
     uint64_t revision;
@@ -84,8 +101,10 @@ class HostedWorld : public std::enable_shared_from_this<HostedWorld> {
     std::string name;
     uint32_t max_objects = 0;
     Seqlock<PoolStats> stats;
+    std::unique_ptr<Seqlock<json::Stats>> documents;  // for a json pool
   };
 
+  void Note(Unconfirmed change);
   void Settle();
   void WakeWaiters(Clock::time_point now);
 
@@ -95,8 +114,8 @@ class HostedWorld : public std::enable_shared_from_this<HostedWorld> {
   const std::shared_ptr<std::atomic<int64_t>> total_bytes_;
   Strand strand_;
 
-  World world_;
-  uint64_t history_id_;
+  std::unique_ptr<World> world_;
+  Ancestry ancestry_;
   uint64_t position_;
   std::deque<Unconfirmed> unconfirmed_;
   std::vector<Waiter> waiters_;

@@ -32,6 +32,7 @@ Image::Image(std::shared_ptr<State> state, Journal& journal, std::mutex& catalog
                                                          .from_position = tail_position_ + 1,
                                                          .snapshot_bytes = state_->memory_bytes(),
                                                          .wake = wake_});
+  interrupted_ = state_->loading();
   lineage_ = state_->lineage();
   worlds_ = state_->Worlds();
   std::reverse(worlds_.begin(), worlds_.end());
@@ -39,6 +40,8 @@ Image::Image(std::shared_ptr<State> state, Journal& journal, std::mutex& catalog
 }
 
 absl::StatusOr<std::vector<RecordPtr>> Image::Next() {
+  if (interrupted_)
+    return Error(Reason::kUnavailable, "a load or a new epoch came during the snapshot");
   std::vector<RecordPtr> records;
   switch (stage_) {
     case Stage::kStart:
@@ -85,7 +88,7 @@ absl::Status Image::ReadWorlds(std::vector<RecordPtr>& records) {
         included_[hosted.id()] = hosted.position();
         WorldCreated& created = *AddRecord(records, hosted.id()).mutable_world_created();
         created.set_name(hosted.name());
-        created.set_history_id(hosted.history_id());
+        WriteAncestry(hosted.ancestry(), created);
         created.set_revision(snapshot_->revision());
       }
       part = snapshot_->Next();
@@ -109,9 +112,9 @@ absl::Status Image::ReadTail(std::vector<RecordPtr>& records) {
   SLOTSTORE_ASSIGN_OR_RETURN(std::vector<RecordPtr> tail, cursor_->Read(end_position_));
   for (RecordPtr& record : tail) {
     tail_position_ = record->position();
-    if (record->has_epoch()) {
-      return Error(Reason::kUnavailable, "a new epoch began during the snapshot");
-    }
+    // These cannot be applied to worlds that were read at different moments.
+    interrupted_ = record->has_epoch() || record->has_load_part() || record->has_load_end();
+    if (interrupted_) return Next().status();
     if (!record->has_change() || record->position() > included_[record->world_id()]) {
       records.push_back(std::move(record));
     }

@@ -46,6 +46,7 @@ class Image {
   const Horizon horizon_;
   const std::function<void()> wake_;
   Stage stage_ = Stage::kStart;
+  bool interrupted_ = false;
   Lineage lineage_;
   std::vector<WorldPtr> worlds_;  // still to be read, from the back
   std::unique_ptr<Snapshot> snapshot_;

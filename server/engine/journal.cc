@@ -238,11 +238,13 @@ void Journal::AdvanceHorizon(Horizon horizon, uint64_t position, Answers& answer
       ForEachCursor(offer);
       continue;
     }
-    for (const uint64_t world_id : {uint64_t{0}, entry.record->world_id()}) {
+    const auto offer_to_followers_of = [&](uint64_t world_id) {
       const auto found = cursors_.find(world_id);
-      if (found == cursors_.end()) continue;
+      if (found == cursors_.end()) return;
       for (Cursor* cursor : found->second) offer(*cursor);
-    }
+    };
+    offer_to_followers_of(0);
+    if (entry.record->world_id() != 0) offer_to_followers_of(entry.record->world_id());
   }
   reached_[Index(horizon)] = position;
 

@@ -5,7 +5,6 @@
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/contract/text.h"
 #include "slotstore/core/world/batch.h"
-#include "slotstore/core/world/read.h"
 
 namespace slotstore::internal {
 namespace {
@@ -19,18 +18,6 @@ uint64_t UnixMs() {
   return std::chrono::duration_cast<std::chrono::milliseconds>(now).count();
 }
 
-// Nothing if the request has no id.
-absl::StatusOr<std::optional<Receipt>> ReceiptFor(std::string_view world,
-                                                  std::string_view request_id,
-                                                  std::string_view content) {
-  if (request_id.empty()) return std::nullopt;
-  if (request_id.size() > limits::kNameBytes) {
-    return Error(Reason::kLimitExceeded, "the request id is ", request_id.size(),
-                 " bytes long; the limit is ", limits::kNameBytes);
-  }
-  return Receipts::For(WorldOrDefault(world), request_id, content, UnixMs());
-}
-
 // What a batch asks, without the fields that may differ between its attempts.
 std::string ContentOf(const v1::CommitRequest& request) {
   std::string content;
@@ -38,13 +25,6 @@ std::string ContentOf(const v1::CommitRequest& request) {
   for (const v1::Operation& operation : request.operations()) operation.AppendToString(&content);
   for (const v1::Guard& guard : request.guards()) guard.AppendToString(&content);
   return content;
-}
-
-absl::StatusOr<std::optional<Receipt>> FindEarlier(State& state,
-                                                   const std::optional<Receipt>& receipt,
-                                                   uint32_t retry_age_ms) {
-  if (!receipt) return std::nullopt;
-  return state.receipts().Find(*receipt, retry_age_ms);
 }
 
 absl::Status CheckHistory(const HostedWorld& world, uint64_t history_id) {
@@ -59,16 +39,38 @@ absl::Status NotYetAt(uint64_t revision) {
 
 }  // namespace
 
+absl::StatusOr<std::optional<Receipt>> ReceiptFor(std::string_view world,
+                                                  std::string_view request_id,
+                                                  std::string_view content) {
+  if (request_id.empty()) return std::nullopt;
+  if (request_id.size() > limits::kNameBytes) {
+    return Error(Reason::kLimitExceeded, "the request id is ", request_id.size(),
+                 " bytes long; the limit is ", limits::kNameBytes);
+  }
+  return Receipts::For(WorldOrDefault(world), request_id, content, UnixMs());
+}
+
+absl::StatusOr<std::optional<Receipt>> FindEarlier(State& state,
+                                                   const std::optional<Receipt>& receipt,
+                                                   uint32_t retry_age_ms) {
+  if (!receipt) return std::nullopt;
+  return state.receipts().Find(*receipt, retry_age_ms);
+}
+
 struct Requests::Call {
   Scope scope;
-  Reader task;
+  Task task;
   Done done;
   bool writes = false;
   bool waited = false;
 };
 
-void Requests::Read(const Scope& scope, Reader reader, Done done) {
-  Dispatch(std::make_unique<Call>(Call{scope, std::move(reader), std::move(done)}));
+void Requests::Read(const Scope& scope, Task task, Done done) {
+  Dispatch(std::make_unique<Call>(Call{scope, std::move(task), std::move(done)}));
+}
+
+void Requests::Write(const Scope& scope, Task task, Done done) {
+  Dispatch(std::make_unique<Call>(Call{scope, std::move(task), std::move(done), /*writes=*/true}));
 }
 
 void Requests::Dispatch(std::unique_ptr<Call> call) {
@@ -129,23 +131,14 @@ void Requests::Get(const v1::GetRequest& request, size_t max_bytes, v1::GetRespo
   const auto reader = [this, &request, max_bytes, &response](HostedWorld& hosted) {
     response.Clear();
     hosted.FillHeader(*response.mutable_header());
-    SLOTSTORE_RETURN_IF_ERROR(internal::Get(hosted.world(), request, max_bytes, response));
+    SLOTSTORE_RETURN_IF_ERROR(Answer(hosted.world(), request, response, max_bytes));
     if (request.allow_missing()) {
       const auto missing = std::count(response.revisions().begin(), response.revisions().end(), 0);
       if (missing > 0) engine_.metrics().stale_lookups.Increment(static_cast<double>(missing));
     }
     return absl::OkStatus();
   };
-  Read(Scope::Of(request), reader, std::move(done));
-}
-
-void Requests::List(const v1::ListRequest& request, v1::ListResponse& response, Done done) {
-  const auto reader = [&request, &response](HostedWorld& hosted) {
-    response.Clear();
-    hosted.FillHeader(*response.mutable_header());
-    return internal::List(hosted.world(), request, response);
-  };
-  Read(Scope::Of(request), reader, std::move(done));
+  Read(Scope::Of(request), Task(reader), std::move(done));
 }
 
 void Requests::Commit(v1::CommitRequest& request, v1::CommitResponse& response, Done done) {
@@ -155,8 +148,7 @@ void Requests::Commit(v1::CommitRequest& request, v1::CommitResponse& response, 
                receipt = *std::move(receipt)](HostedWorld& hosted) mutable {
     return CommitIn(hosted, request, std::move(receipt), response);
   };
-  Dispatch(
-      std::make_unique<Call>(Call{Scope::Of(request), std::move(task), std::move(done), true}));
+  Write(Scope::Of(request), std::move(task), std::move(done));
 }
 
 absl::Status Requests::CommitIn(HostedWorld& hosted, v1::CommitRequest& request,
@@ -204,7 +196,7 @@ absl::Status Requests::CommitIn(HostedWorld& hosted, v1::CommitRequest& request,
     return appended.status();
   }
   if ((*appended)->has_receipt()) state->receipts().Add((*appended)->receipt());
-  hosted.Advance((*appended)->position(), std::move(committed->undo), hosted.history_id());
+  hosted.Advance((*appended)->position(), std::move(committed->undo));
   return absl::OkStatus();
 }
 
@@ -278,8 +270,7 @@ void Requests::DropWorld(const v1::DropWorldRequest& request, Done done) {
     const std::lock_guard lock(engine_.catalog_mutex());
     return engine_.AppendToCatalog(std::move(record));
   };
-  Dispatch(
-      std::make_unique<Call>(Call{Scope::Of(request), std::move(task), std::move(finish), true}));
+  Write(Scope::Of(request), std::move(task), std::move(finish));
 }
 
 void Requests::ListWorlds(const v1::ListWorldsRequest& request, v1::ListWorldsResponse& response,

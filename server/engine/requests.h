@@ -7,6 +7,7 @@
 
 #include <absl/functional/any_invocable.h>
 
+#include "slotstore/core/world/read.h"
 #include "slotstore/server/engine/engine.h"
 #include "slotstore/v1/batch.pb.h"
 #include "slotstore/v1/worlds.pb.h"
@@ -27,20 +28,43 @@ struct Scope {
   uint64_t min_revision = 0;
 };
 
+// Nothing if the request has no id. `content` is what it asks.
+absl::StatusOr<std::optional<Receipt>> ReceiptFor(std::string_view world,
+                                                  std::string_view request_id,
+                                                  std::string_view content);
+// As Receipts::Find, for a request that may have no id.
+absl::StatusOr<std::optional<Receipt>> FindEarlier(State& state,
+                                                   const std::optional<Receipt>& receipt,
+                                                   uint32_t retry_age_ms);
+
 // Clients' requests. None waits: each calls `done`, at once or later on any thread, when all that
 // its answer shows has been released. Until then the request and the response must stay alive.
 class Requests {
  public:
   // Runs with the world to itself. If the log fails it runs again, on what was stored.
-  using Reader = absl::AnyInvocable<absl::Status(HostedWorld&)>;
+  using Task = absl::AnyInvocable<absl::Status(HostedWorld&)>;
 
   explicit Requests(Engine& engine) : engine_(engine) {}
 
-  void Read(const Scope& scope, Reader reader, Done done);
+  void Read(const Scope& scope, Task task, Done done);
+  // The same, on a server that takes writes. After a failure of the log it does not run again.
+  void Write(const Scope& scope, Task task, Done done);
+  // For the requests that an overload of Answer in core/world/read.h serves.
+  template <typename Request, typename Response>
+  void Query(const Request& request, Response& response, Done done) {
+    const auto task = [&request, &response](HostedWorld& hosted) {
+      response.Clear();
+      hosted.FillHeader(*response.mutable_header());
+      return Answer(hosted.world(), request, response);
+    };
+    Read(Scope::Of(request), Task(task), std::move(done));
+  }
   void Get(const v1::GetRequest& request, size_t max_bytes, v1::GetResponse& response, Done done);
-  void List(const v1::ListRequest& request, v1::ListResponse& response, Done done);
   // Uses up the request.
   void Commit(v1::CommitRequest& request, v1::CommitResponse& response, Done done);
+  // From inside a Write task.
+  absl::Status CommitIn(HostedWorld& hosted, v1::CommitRequest& request,
+                        std::optional<Receipt> receipt, v1::CommitResponse& response);
 
   void CreateWorld(const v1::CreateWorldRequest& request, v1::CreateWorldResponse& response,
                    Done done);
@@ -55,8 +79,6 @@ class Requests {
   void RunInWorld(HostedWorld& world, std::unique_ptr<Call> call);
   void AnswerAt(uint64_t position, absl::Status status, std::unique_ptr<Call> call);
   void AnswerWriteAt(uint64_t position, absl::Status status, Done done);
-  absl::Status CommitIn(HostedWorld& hosted, v1::CommitRequest& request,
-                        std::optional<Receipt> receipt, v1::CommitResponse& response);
   absl::Status CreateWorldNow(const v1::CreateWorldRequest& request, v1::Header& header);
 
   Engine& engine_;

@@ -31,6 +31,11 @@ absl::Status State::Apply(const Record& record, Source source) {
       SLOTSTORE_RETURN_IF_ERROR(ApplyToCatalog(record, source));
       if (record.has_epoch()) ApplyEpoch(record.epoch());
       break;
+    case Record::kLoadPart:
+      return ApplyLoadPart(record.load_part());
+    case Record::kLoadEnd:
+      SLOTSTORE_RETURN_IF_ERROR(ApplyLoadEnd(record, source));
+      break;
     case Record::kSnapshotStart: {
       const std::lock_guard lock(mutex_);
       for (const Epoch& epoch : record.snapshot_start().epochs()) lineage_.Add(epoch);
@@ -66,8 +71,7 @@ absl::Status State::ApplyChange(const Record& record, Source source) {
     status = world.Apply(change, undo ? &*undo : nullptr);
     if (!status.ok()) return;
     // A position of 0 is within every horizon.
-    hosted->Advance(source == Source::kStored ? 0 : record.position(), std::move(undo),
-                    hosted->history_id());
+    hosted->Advance(source == Source::kStored ? 0 : record.position(), std::move(undo));
   });
   return status;
 }
@@ -97,14 +101,39 @@ absl::Status State::ApplyToCatalog(const Record& record, Source source) {
   return absl::OkStatus();
 }
 
+absl::Status State::ApplyLoadPart(const LoadPart& part) {
+  v1::Change content;
+  if (!content.ParseFromString(part.content()))
+    return Error(Reason::kInvalidRequest, "a load's part cannot be decoded");
+  std::unique_ptr<World>& world = loads_[part.load_id()];
+  if (!world) world = std::make_unique<World>(content.revision());
+  return world->Apply(content, nullptr);
+}
+
+absl::Status State::ApplyLoadEnd(const Record& record, Source source) {
+  const auto load = loads_.extract(record.load_end().load_id());
+  if (!record.load_end().applied()) return absl::OkStatus();
+  if (!load) return Error(Reason::kInvalidRequest, "a load ends that never began");
+  SLOTSTORE_ASSIGN_OR_RETURN(const WorldPtr hosted, WorldWithId(record.world_id()));
+  absl::Status status;
+  hosted->RunAndWait([&] {
+    status = load.mapped()->Succeed(hosted->world(), record.revision());
+    if (!status.ok()) return;
+    hosted->Replace(source == Source::kStored ? 0 : record.position(), std::move(load.mapped()),
+                    ReadAncestry(record.load_end()));
+  });
+  return status;
+}
+
 // Every world waits for the epoch's record, lossy or not: what a restarted primary finds in its log
 // may never have reached its synchronous replica.
 void State::ApplyEpoch(const Epoch& epoch) {
+  loads_.clear();
   for (const WorldPtr& world : Worlds()) {
     world->RunAndWait([&] {
-      world->Advance(
-          epoch.first_position(), std::nullopt,
-          epoch.lossy() ? NextHistoryId(world->history_id(), epoch) : world->history_id());
+      Ancestry ancestry = world->ancestry();
+      if (epoch.lossy()) ancestry.history_id = NextHistoryId(ancestry.history_id, epoch);
+      world->Replace(epoch.first_position(), nullptr, ancestry);
     });
   }
 }

@@ -34,6 +34,20 @@ class State {
     uint64_t catalog_position = 0;
   };
 
+  // While one exists, a primary's load is in the log but not yet in the state.
+  class Loading {
+   public:
+    Loading(State& state, std::mutex& catalog_mutex) : state_(state) {
+      const std::lock_guard lock(catalog_mutex);
+      ++state_.own_loads_;
+    }
+    Loading(const Loading&) = delete;
+    ~Loading() { --state_.own_loads_; }
+
+   private:
+    State& state_;
+  };
+
   explicit State(const Journal& journal) : journal_(journal) {}
 
   // Applies a record of a log or a snapshot. For a change or an epoch it waits for the worlds.
@@ -48,6 +62,9 @@ class State {
   // Whether anything was ever written, beyond the empty default world.
   bool HoldsData();
 
+  // With the catalog mutex held: whether the log has parts of a load that has not ended.
+  bool loading() const { return own_loads_ > 0 || !loads_.empty(); }
+
   Lineage lineage() const;
   Receipts& receipts() { return receipts_; }
 
@@ -60,6 +77,8 @@ class State {
 
   absl::Status ApplyChange(const Record& record, Source source);
   absl::Status ApplyToCatalog(const Record& record, Source source);
+  absl::Status ApplyLoadPart(const LoadPart& part);
+  absl::Status ApplyLoadEnd(const Record& record, Source source);
   void ApplyEpoch(const Epoch& epoch);
   absl::StatusOr<WorldPtr> WorldWithId(uint64_t id) const;
 
@@ -73,6 +92,8 @@ class State {
   const std::shared_ptr<std::atomic<int64_t>> memory_bytes_ =
       std::make_shared<std::atomic<int64_t>>(0);
   Receipts receipts_;
+  std::atomic<int> own_loads_ = 0;
+  std::map<uint64_t, std::unique_ptr<World>> loads_;  // those read from a log, by load id
 
   mutable std::mutex mutex_;
   std::map<std::string, WorldPtr, std::less<>> by_name_;

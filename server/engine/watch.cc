@@ -90,9 +90,11 @@ void Watch::OpenIn(HostedWorld& hosted) {
       cursor.from_position = journal.FindRevision(hosted.id(), *revision_ + 1);
     }
   } else {
-    cause_ = !revision_     ? v1::SnapshotPart::CAUSE_NEW_WATCH
-             : same_history ? v1::SnapshotPart::CAUSE_FELL_BEHIND
-                            : v1::SnapshotPart::CAUSE_HISTORY_CHANGED;
+    cause_ = !revision_      ? v1::SnapshotPart::CAUSE_NEW_WATCH
+             : !same_history ? v1::SnapshotPart::CAUSE_HISTORY_CHANGED
+             : loaded_       ? v1::SnapshotPart::CAUSE_LOADED
+                             : v1::SnapshotPart::CAUSE_FELL_BEHIND;
+    loaded_ = false;
     if (revision_) engine_.metrics().watch_resyncs.Increment();
     snapshot_ = std::make_unique<Snapshot>(world, Snapshot::Options{.pools = filter_});
     cursor.snapshot_bytes = world.memory_bytes();
@@ -143,6 +145,8 @@ std::optional<std::string> Watch::NextChanges() {
     if (record.has_change() && record.revision() > *revision_) {
       broken = record.revision() != *revision_ + 1;
       if (!broken) AppendChange(record, message);
+    } else if (record.load_end().applied() && record.revision() > *revision_) {
+      broken = loaded_ = true;
     } else if (record.position() > opened_position_) {
       broken = record.has_world_dropped() || record.epoch().lossy();
     }

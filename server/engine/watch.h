@@ -45,6 +45,7 @@ class Watch final : public Feed {
   std::optional<uint64_t> revision_;
   uint64_t history_id_;
   bool may_resume_ = true;
+  bool loaded_ = false;  // it met a load, which is why it has to start again
 
   bool open_ = false;
   WorldPtr world_;  // null if the watch was opened on a missing world

@@ -6,6 +6,7 @@
 #include <thread>
 
 #include <absl/synchronization/mutex.h>
+#include <google/protobuf/stubs/logging.h>
 #include <grpc/support/log.h>
 #include <spdlog/sinks/stdout_sinks.h>
 #include <spdlog/spdlog.h>
@@ -31,6 +32,8 @@ void SetUpProcess(const Flags& flags) {
   spdlog::set_level(spdlog::level::from_str(flags.log_level));
   gpr_set_log_function(
       [](gpr_log_func_args* entry) { spdlog::warn("gRPC: {}", Printable(entry->message)); });
+  // Protobuf logs about bad input that the client is told of anyway, with the client's text in it.
+  google::protobuf::SetLogHandler(nullptr);
   // Debian's Abseil checks lock order even in release builds, and gRPC locks through it.
   absl::SetMutexDeadlockDetectionMode(absl::OnDeadlockCycle::kIgnore);
   // Left to itself, malloc raises this as large batches pass, and then keeps their memory.

@@ -1,4 +1,4 @@
 slotstore_library(metrics
   SOURCES exporter.cc metrics.cc
-  PUBLIC slotstore::pool prometheus-cpp::core
+  PUBLIC slotstore::world prometheus-cpp::core
   PRIVATE prometheus-cpp::pull)

@@ -37,10 +37,27 @@ class Sampler final : public prometheus::Collectable {
              [](auto& pool) { return pool.stats.slots; });
     per_pool("pool_retired_slots", "Slots that ran out of generations.",
              [](auto& pool) { return pool.stats.retired_slots; });
+    per_pool("pool_reserved_slots", "Handles that are reserved and not yet filled.",
+             [](auto& pool) { return pool.stats.reserved_slots; });
     per_pool("pool_memory_bytes", "Memory that the pool holds.",
              [](auto& pool) { return pool.stats.memory_bytes; });
     per_pool("pool_max_objects", "The pool's cap, or 0 if it has none.",
              [](auto& pool) { return pool.max_objects; });
+
+    const auto per_kind = [&](const char* name, const char* help,
+                              size_t json::KindStats::* figure) {
+      prometheus::MetricFamily& family = AddGauges(families, name, help);
+      for (size_t i = 0; i < kJsonKinds.size(); ++i) {
+        prometheus::ClientMetric& metric = family.metric.emplace_back();
+        metric.label = {{"kind", kJsonKinds[i].first}};
+        metric.gauge.value = static_cast<double>(sample.json[i].*figure);
+      }
+    };
+    per_kind("json_unique_values", "Distinct values that the json pools hold.",
+             &json::KindStats::unique);
+    per_kind("json_references", "Places in documents that use those values.",
+             &json::KindStats::references);
+    per_kind("json_bytes", "Memory that those values take.", &json::KindStats::bytes);
 
     const auto single = [&](const char* name, const char* help, auto value) {
       AddGauges(families, name, help).metric.emplace_back().gauge.value =

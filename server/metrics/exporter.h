@@ -1,5 +1,6 @@
 #pragma once
 
+#include <array>
 #include <cstdint>
 #include <functional>
 #include <memory>
@@ -9,6 +10,7 @@
 #include <absl/status/statusor.h>
 
 #include "slotstore/core/pool/slot_table.h"
+#include "slotstore/core/world/document_store.h"
 #include "slotstore/server/metrics/metrics.h"
 
 namespace prometheus {
@@ -28,6 +30,7 @@ struct Sample {
 
   std::vector<Pool> pools;  // at most limits::kPoolsWithMetrics
   uint64_t pools_left_out = 0;
+  std::array<json::KindStats, kJsonKinds.size()> json;  // summed over all json pools
   uint64_t worlds = 0;
   uint64_t memory_bytes = 0;
   uint64_t max_memory_bytes = 0;

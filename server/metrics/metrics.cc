@@ -57,8 +57,8 @@ Metrics::Metrics()
                                 "How long it took to write and sync a group of log records.")),
       log_records(AddCounter(*registry, "log_records_total", "Records written to the log.")),
       snapshots(AddCounter(*registry, "snapshots_total", "Snapshots written to disk.")),
-      snapshot_failures(AddCounter(*registry, "snapshot_failures_total",
-                                   "Snapshots that were begun and given up.")),
+      snapshot_failures(
+          AddCounter(*registry, "snapshot_failures_total", "Snapshots that could not be written.")),
       watchers(AddGauge(*registry, "watchers", "Open watches.")),
       watch_resyncs(AddCounter(*registry, "watch_resyncs_total",
                                "Snapshots sent to watchers that could not go on from changes.")),

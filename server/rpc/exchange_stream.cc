@@ -84,8 +84,8 @@ class ExchangeStream final : public ExchangeReactor,
         return requests_.Get(call.request.get(), limits::kBatchBytes, *call.response.mutable_get(),
                              answer(&methods_.get));
       case v1::ExchangeRequest::kList:
-        return requests_.List(call.request.list(), *call.response.mutable_list(),
-                              answer(&methods_.list));
+        return requests_.Query(call.request.list(), *call.response.mutable_list(),
+                               answer(&methods_.list));
       case v1::ExchangeRequest::kFragment:
       case v1::ExchangeRequest::KIND_NOT_SET:
         break;

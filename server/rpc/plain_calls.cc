@@ -32,6 +32,10 @@ absl::Status AddGuardedTarget(const Request& request, v1::Targets& targets,
 void CopyResult(const v1::CommitResponse& result, v1::CreateObjectResponse& response) {
   response.set_handle(ToString(AnyHandle::FromBits(result.handles(0))));
 }
+void CopyResult(const v1::CommitResponse& result, v1::ReserveResponse& response) {
+  for (const uint64_t bits : result.handles())
+    response.add_handles(ToString(AnyHandle::FromBits(bits)));
+}
 void CopyResult(const v1::CommitResponse& result, v1::CreatePoolResponse& response) {
   response.set_id(result.pool_ids(0));
 }
@@ -67,6 +71,7 @@ void ServePlain(Requests& requests, const v1::CreateObjectRequest& request,
   CommitOne(requests, request, response, std::move(done), [&](auto&, v1::Operation& operation) {
     v1::CreateObjects& create = *operation.mutable_create();
     create.set_pool(request.pool());
+    create.set_json(request.json());
     AppendValue(request.value(), *create.mutable_values());
     if (!request.name().empty()) create.add_names(request.name());
     if (request.handle().empty()) return absl::OkStatus();
@@ -85,6 +90,8 @@ void ServePlain(Requests& requests, const v1::GetObjectRequest& request,
   get.set_history_id(request.history_id());
   get.set_min_revision(request.min_revision());
   get.set_include_names(true);
+  get.set_json(request.json());
+  get.set_pointer(request.pointer());
   if (absl::Status status = AddTarget(request.handle(), *get.mutable_targets()); !status.ok()) {
     return done(status);
   }
@@ -110,6 +117,8 @@ void ServePlain(Requests& requests, const v1::UpdateObjectRequest& request,
   CommitOne(
       requests, request, response, std::move(done), [&](auto& batch, v1::Operation& operation) {
         AppendValue(request.value(), *operation.mutable_update()->mutable_values());
+        operation.mutable_update()->set_json(request.json());
+        *operation.mutable_update()->mutable_field_mask() = request.field_mask();
         return AddGuardedTarget(request, *operation.mutable_update()->mutable_targets(), batch);
       });
 }
@@ -120,6 +129,19 @@ void ServePlain(Requests& requests, const v1::DestroyObjectRequest& request,
             [&](auto& batch, v1::Operation& operation) {
               return AddGuardedTarget(request, *operation.mutable_destroy(), batch);
             });
+}
+
+void ServePlain(Requests& requests, const v1::ReserveRequest& request,
+                v1::ReserveResponse& response, Done done) {
+  CommitOne(requests, request, response, std::move(done), [&](auto&, v1::Operation& operation) {
+    v1::ReserveHandles& reserve = *operation.mutable_reserve();
+    reserve.set_pool(request.pool());
+    reserve.set_count(request.count());
+    reserve.set_range(request.range());
+    if (request.count() <= limits::kPageObjects) return absl::OkStatus();
+    return Error(Reason::kLimitExceeded, "this call reserves at most ", limits::kPageObjects,
+                 " handles; use Commit for more");
+  });
 }
 
 void ServePlain(Requests& requests, const v1::CreatePoolRequest& request,

@@ -16,6 +16,8 @@ void ServePlain(Requests& requests, const v1::UpdateObjectRequest& request,
                 v1::UpdateObjectResponse& response, Done done);
 void ServePlain(Requests& requests, const v1::DestroyObjectRequest& request,
                 v1::DestroyObjectResponse& response, Done done);
+void ServePlain(Requests& requests, const v1::ReserveRequest& request,
+                v1::ReserveResponse& response, Done done);
 void ServePlain(Requests& requests, const v1::CreatePoolRequest& request,
                 v1::CreatePoolResponse& response, Done done);
 void ServePlain(Requests& requests, const v1::ClearPoolRequest& request,

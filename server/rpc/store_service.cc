@@ -8,7 +8,9 @@
 #include "slotstore/core/world/read.h"
 #include "slotstore/proto/wire/errors.h"
 #include "slotstore/server/engine/requests.h"
+#include "slotstore/server/engine/transfers.h"
 #include "slotstore/server/engine/watch.h"
+#include "slotstore/server/rpc/blocking_stream.h"
 #include "slotstore/server/rpc/exchange_stream.h"
 #include "slotstore/server/rpc/feed_stream.h"
 #include "slotstore/server/rpc/plain_calls.h"
@@ -17,6 +19,7 @@
 namespace slotstore::internal {
 namespace {
 
+using Clock = std::chrono::steady_clock;
 using Context = grpc::CallbackServerContext;
 using Reactor = grpc::ServerUnaryReactor;
 
@@ -63,13 +66,15 @@ using Callbacks =
             Store::WithCallbackMethod_Get, Store::WithCallbackMethod_List,
             Store::WithCallbackMethod_Exchange, Store::WithCallbackMethod_CreateObject,
             Store::WithCallbackMethod_GetObject, Store::WithCallbackMethod_UpdateObject,
-            Store::WithCallbackMethod_DestroyObject, Store::WithCallbackMethod_CreatePool,
-            Store::WithCallbackMethod_ListPools, Store::WithCallbackMethod_ClearPool,
-            Store::WithCallbackMethod_DropPool, Store::WithCallbackMethod_CreateWorld,
-            Store::WithCallbackMethod_ListWorlds, Store::WithCallbackMethod_DropWorld,
-            Store::WithCallbackMethod_Digest, Store::WithCallbackMethod_Stats,
-            Store::WithCallbackMethod_Compact, Store::WithCallbackMethod_DescribeServer,
-            Store::WithCallbackMethod_Promote>::Service;
+            Store::WithCallbackMethod_DestroyObject, Store::WithCallbackMethod_Reserve,
+            Store::WithCallbackMethod_ListReferrers, Store::WithCallbackMethod_ListDangling,
+            Store::WithCallbackMethod_Save, Store::WithCallbackMethod_Load,
+            Store::WithCallbackMethod_CreatePool, Store::WithCallbackMethod_ListPools,
+            Store::WithCallbackMethod_ClearPool, Store::WithCallbackMethod_DropPool,
+            Store::WithCallbackMethod_CreateWorld, Store::WithCallbackMethod_ListWorlds,
+            Store::WithCallbackMethod_DropWorld, Store::WithCallbackMethod_Digest,
+            Store::WithCallbackMethod_Stats, Store::WithCallbackMethod_Compact,
+            Store::WithCallbackMethod_DescribeServer, Store::WithCallbackMethod_Promote>::Service;
 
 class StoreService final : public Callbacks {
  public:
@@ -84,7 +89,7 @@ class StoreService final : public Callbacks {
         v1::Store::service_full_name());
     for (int i = 0; i < service->method_count(); ++i) {
       const auto* method = service->method(i);
-      if (!method->client_streaming()) {
+      if (method->name() != "Exchange" && method->name() != "Watch") {
         methods_.try_emplace(method->input_type(), engine_.metrics(), method->name());
       }
     }
@@ -105,12 +110,6 @@ class StoreService final : public Callbacks {
     return Serve(context, *request, *response, [&](Done done) {
       requests_.Get(*request, limits::kMessageBytes, *response, std::move(done));
     });
-  }
-
-  Reactor* List(Context* context, const v1::ListRequest* request,
-                v1::ListResponse* response) override {
-    return Serve(context, *request, *response,
-                 [&](Done done) { requests_.List(*request, *response, std::move(done)); });
   }
 
   ExchangeReactor* Exchange(Context* /*context*/) override {
@@ -146,21 +145,53 @@ class StoreService final : public Callbacks {
   SLOTSTORE_PLAIN_CALL(GetObject)
   SLOTSTORE_PLAIN_CALL(UpdateObject)
   SLOTSTORE_PLAIN_CALL(DestroyObject)
+  SLOTSTORE_PLAIN_CALL(Reserve)
   SLOTSTORE_PLAIN_CALL(CreatePool)
   SLOTSTORE_PLAIN_CALL(ClearPool)
   SLOTSTORE_PLAIN_CALL(DropPool)
 #undef SLOTSTORE_PLAIN_CALL
 
-  Reactor* ListPools(Context* context, const v1::ListPoolsRequest* request,
-                     v1::ListPoolsResponse* response) override {
-    return ServeRead(context, *request, *response, [](const World& world, auto& out) {
-      for (const auto& pool : world.pools()) *out.add_pools() = pool->description();
+#define SLOTSTORE_QUERY(Name)                                                                     \
+  Reactor* Name(Context* context, const v1::Name##Request* request, v1::Name##Response* response) \
+      override {                                                                                  \
+    return Serve(context, *request, *response,                                                    \
+                 [&](Done done) { requests_.Query(*request, *response, std::move(done)); });      \
+  }
+  SLOTSTORE_QUERY(List)
+  SLOTSTORE_QUERY(ListPools)
+  SLOTSTORE_QUERY(ListReferrers)
+  SLOTSTORE_QUERY(ListDangling)
+  SLOTSTORE_QUERY(Stats)
+#undef SLOTSTORE_QUERY
+
+  grpc::ServerWriteReactor<v1::SaveResponse>* Save(Context* /*context*/,
+                                                   const v1::SaveRequest* request) override {
+    using Stream = BlockingStream<grpc::ServerWriteReactor<v1::SaveResponse>>;
+    return Stream::Start(transfers_, [this, request, start = Clock::now()](Stream& stream) {
+      absl::Status status = internal::Save(
+          engine_, *request, [&](const auto& message) { return stream.Write(message); });
+      methods_.at(request->GetDescriptor()).Record(status, start);
+      return status;
     });
   }
 
-  Reactor* Stats(Context* context, const v1::StatsRequest* request,
-                 v1::StatsResponse* response) override {
-    return ServeRead(context, *request, *response, ReportStats);
+  grpc::ServerBidiReactor<v1::LoadRequest, v1::LoadResponse>* Load(Context* /*context*/) override {
+    using Stream = BlockingStream<grpc::ServerBidiReactor<v1::LoadRequest, v1::LoadResponse>>;
+    return Stream::Start(transfers_, [this, start = Clock::now()](Stream& stream) {
+      v1::LoadRequest first;
+      if (!stream.Read(first))
+        return Error(Reason::kInvalidRequest, "the stream ended before its first message");
+      // A stream that breaks reads as a file that is cut short, and so changes nothing.
+      const auto source = [&stream, message = first]() mutable {
+        while (message.data().empty() && stream.Read(message)) {
+        }
+        return std::exchange(*message.mutable_data(), {});
+      };
+      absl::Status status = internal::Load(
+          engine_, first, source, [&](const auto& message) { return stream.Write(message); });
+      methods_.at(first.GetDescriptor()).Record(status, start);
+      return status;
+    });
   }
 
   Reactor* CreateWorld(Context* context, const v1::CreateWorldRequest* request,
@@ -241,7 +272,7 @@ class StoreService final : public Callbacks {
                  const google::protobuf::Message& response, Handle handle) {
     Reactor* reactor = context->DefaultReactor();
     handle([reactor, &response, &method = methods_.at(request.GetDescriptor()),
-            start = std::chrono::steady_clock::now()](absl::Status status) {
+            start = Clock::now()](absl::Status status) {
       if (status.ok() && response.ByteSizeLong() > limits::kMessageBytes)
         status = TooLargeForUnary();
       method.Record(status, start);
@@ -250,24 +281,12 @@ class StoreService final : public Callbacks {
     return reactor;
   }
 
-  template <typename Request, typename Response, typename Fill>
-  Reactor* ServeRead(Context* context, const Request& request, Response& response, Fill fill) {
-    return Serve(context, request, response, [&](Done done) {
-      const auto reader = [&response, fill](HostedWorld& hosted) {
-        response.Clear();
-        hosted.FillHeader(*response.mutable_header());
-        fill(hosted.world(), response);
-        return absl::OkStatus();
-      };
-      requests_.Read(Scope::Of(request), reader, std::move(done));
-    });
-  }
-
   const Backend backend_;
   Engine& engine_;
   Requests requests_;
   BatchMethods batch_methods_;
-  // By request type, which is unique to each unary RPC.
+  std::atomic<size_t> transfers_ = 0;
+  // By request type, which is unique to each RPC.
   absl::node_hash_map<const google::protobuf::Descriptor*, Metrics::Method> methods_;
 };
 

@@ -7,5 +7,5 @@ slotstore_test(core
     pool/registry_test.cc
   LINK slotstore::core Threads::Threads)
 
-slotstore_test(world SOURCES world/world_test.cc LINK slotstore::test_model)
+slotstore_test(world SOURCES savegame/savegame_test.cc world/world_test.cc LINK slotstore::test_model)
 add_subdirectory(json)

@@ -14,3 +14,4 @@ function(slotstore_fuzz target)
 endfunction()
 
 slotstore_fuzz(json LINK slotstore::json)
+slotstore_fuzz(savegame LINK slotstore::savegame)

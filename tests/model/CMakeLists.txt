@@ -1,1 +1,1 @@
-slotstore_library(test_model SOURCES model.cc PUBLIC slotstore::world)
+slotstore_library(test_model SOURCES model.cc PUBLIC slotstore::savegame)

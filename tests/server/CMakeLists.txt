@@ -5,4 +5,3 @@ slotstore_library(test_engine
 slotstore_test(server
   SOURCES crash_test.cc engine_test.cc storage_test.cc
   LINK slotstore::test_engine)
-target_compile_definitions(server_test PRIVATE FIXTURES="${PROJECT_SOURCE_DIR}/tests/fixtures")

@@ -69,6 +69,7 @@ class Simulation {
     std::shared_ptr<PendingCommit> pending;
     Model::Step step;
     uint64_t revision;  // that its answer shows
+    std::vector<AnyHandle> created;
   };
 
   bool OneIn(uint32_t count) { return random_() % count == 0; }
@@ -132,7 +133,10 @@ class Simulation {
     Model next = model();
     Model::Step step = next.Next();
     step.request.set_request_id(Concat("request ", ++requests_));
-    calls_.push_back({server_->Begin(step.request), step, next.revision()});
+    calls_.push_back({server_->Begin(step.request),
+                      step,
+                      next.revision(),
+                      {next.issued().begin() + model().issued().size(), next.issued().end()}});
     if (step.reason == Reason::kNone) {
       versions_.push_back({std::move(next), std::move(step)});
     } else {
@@ -169,7 +173,7 @@ class Simulation {
         return Broken(Concat("a write disagreed with the model: ", status->ToString()));
       }
       seen_revision_ = std::max(seen_revision_, call.revision);
-      for (const uint64_t handle : call.step.handles) {
+      for (const AnyHandle handle : call.created) {
         if (!seen_handles_.insert(handle).second) return Broken("a handle was issued twice");
       }
     }
@@ -219,7 +223,7 @@ class Simulation {
   std::vector<std::shared_ptr<PendingGet>> reads_;
   uint64_t history_id_ = 0;
   uint64_t seen_revision_ = 0;
-  std::set<uint64_t> seen_handles_;
+  std::set<AnyHandle> seen_handles_;
   int requests_ = 0;
   int lossy_recoveries_ = 0;
   int retries_ = 0;

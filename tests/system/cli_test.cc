@@ -6,6 +6,7 @@
 
 #include "slotstore/tests/support/resident.h"
 #include "slotstore/tests/support/status.h"
+#include "slotstore/tests/system/harness/matchers.h"
 #include "slotstore/tests/system/harness/server_process.h"
 #include "slotstore/tests/system/harness/sockets.h"
 
@@ -17,23 +18,6 @@ using testing::ElementsAre;
 using testing::HasSubstr;
 using testing::Not;
 using testing::StartsWith;
-
-MATCHER_P2(FailedWith, reason, text, Concat("exits 1 with ", reason, " and mentions ", text)) {
-  *result_listener << "exit code " << arg.exit_code << ", " << arg.err;
-  return arg.exit_code == 1 && arg.out.empty() &&
-         arg.err.starts_with(Concat("error: ", reason, ": ")) &&
-         arg.err.find(text) != std::string::npos && Lines(arg.err).size() == 1;
-}
-
-std::string Utf16(const std::u16string& text, bool big_endian) {
-  std::string bytes;
-  for (const char16_t unit : text) {
-    const auto low = static_cast<char>(unit);
-    const auto high = static_cast<char>(unit >> 8);
-    bytes += big_endian ? std::string{high, low} : std::string{low, high};
-  }
-  return bytes;
-}
 
 class Cli : public testing::Test {
  protected:
@@ -69,7 +53,7 @@ TEST_F(Cli, WorldsAndPoolsAreSeparateAndCanBeDropped) {
   server.Ok(
       {"--world", "match 1", "pool", "create", "q", "--type", "fixed:2", "--max-objects", "1"});
   EXPECT_EQ(server.Ok({"world", "list"}), "default\nmatch 1");
-  EXPECT_EQ(server.Ok({"pool", "list", "--world", "match 1"}), "q\tfixed:2\t1\t1");
+  EXPECT_EQ(server.Ok({"pool", "list", "--world", "match 1"}), "q\tfixed:2\t1\t1\tweak");
   EXPECT_THAT(server.Ctl({"--world", "match 1", "create", "q", "abc"}),
               FailedWith("INVALID_VALUE", "3 bytes"));
   server.Ok({"--world", "match 1", "create", "q", "ab"});

@@ -60,7 +60,9 @@ TEST_F(Wire, RandomBatchesAgreeWithTheModelOnPrimaryReplicaAndMirrors) {
            [&](auto& event) { EXPECT_TRUE(reported.emplace(event.handle, event.value).second); },
        .on_update = [&](auto& event) { reported.at(event.handle) = event.value; },
        .on_destroy = [&](auto& event) { EXPECT_EQ(reported.erase(event.handle), 1U); }});
+  const TempDir files;
   Model model(42);
+  Model saved = model;
   for (int i = 1; i <= 2000; ++i) {
     const Model::Step step = model.Next();
     const auto response = Call(&Stub::Commit, step.request);
@@ -69,6 +71,14 @@ TEST_F(Wire, RandomBatchesAgreeWithTheModelOnPrimaryReplicaAndMirrors) {
       ASSERT_THAT(response->handles(), testing::ElementsAreArray(step.handles));
     }
     if (i % 700 == 0) replica.Restart(SIGKILL);
+    if (i % 400 == 100) {
+      Must(client.Save(files / "save", {.json = i % 800 == 100}));
+      saved = model;
+    }
+    if (i % 400 == 240) {
+      ASSERT_EQ(client.Load(files / "save", {.mode = LoadMode::kRollback}).ok(),
+                model.RollBackTo(saved));
+    }
     if (i % 250 != 0) continue;
 
     Must(client.Compact());
@@ -80,11 +90,19 @@ TEST_F(Wire, RandomBatchesAgreeWithTheModelOnPrimaryReplicaAndMirrors) {
     ASSERT_EQ(reported.size(), model.contents().size());
     for (const auto& [handle, object] : model.contents())
       ASSERT_EQ(reported.at(handle), object.value);
+    std::set<std::pair<AnyHandle, AnyHandle>> references;
+    for (const auto& [referrer, target] : Must(replica.client().ListDangling()))
+      references.emplace(referrer, target);
+    for (const auto& [target, object] : model.contents()) {
+      for (const AnyHandle referrer : Must(replica.client().ListReferrers(target)))
+        references.emplace(referrer, target);
+    }
+    ASSERT_EQ(references, model.references());
     ASSERT_EQ(narrow.List("pool2"), mirror.List("pool2"));
     const std::vector<AnyHandle> in_pool = narrow.List("pool2");
     for (const AnyHandle handle : model.issued()) {
       const bool followed = std::count(in_pool.begin(), in_pool.end(), handle) > 0;
-      ASSERT_EQ(narrow.GetBytes(handle), followed ? mirror.GetBytes(handle) : std::nullopt);
+      ASSERT_EQ(narrow.RevisionOf(handle), followed ? mirror.RevisionOf(handle) : 0);
     }
   }
 }
@@ -98,6 +116,10 @@ TEST_F(Wire, ZeroAndAllOnesGetATypedErrorFromEveryCall) {
     EXPECT_ERROR(client.Update(handle, "x"), Reason::kInvalidHandle);
     EXPECT_ERROR(client.Destroy(handle), Reason::kInvalidHandle);
     EXPECT_ERROR(client.Commit(Batch().Require(handle, 0)), Reason::kInvalidHandle);
+    EXPECT_ERROR(client.Commit(Batch().Patch(handle, "[]")), Reason::kInvalidHandle);
+    EXPECT_ERROR(client.Commit(Batch().Release(handle)), Reason::kInvalidHandle);
+    EXPECT_ERROR(client.Commit(Batch().Destroy(Range<>{handle, 2})), Reason::kInvalidHandle);
+    EXPECT_ERROR(client.ListReferrers(handle), Reason::kInvalidHandle);
     v1::CommitRequest commit;
     v1::CreateObjects& create = *commit.add_operations()->mutable_create();
     create.set_pool(handle ? "p" : "zero");
@@ -148,12 +170,17 @@ TEST_F(Wire, PlainCallsWorkOnOneObjectWithHandlesAsText) {
   v1::DestroyObjectRequest destroy;
   destroy.set_handle("1:1:0");
   EXPECT_OK(Call(&Stub::DestroyObject, destroy));
+  v1::ReserveRequest reserve;
+  reserve.set_pool("p");
+  reserve.set_count(2);
+  EXPECT_THAT(Must(Call(&Stub::Reserve, reserve)).handles(),
+              testing::ElementsAre("1:2:0", "1:1:1"));
   v1::ClearPoolRequest clear;
   clear.set_pool("p");
   EXPECT_OK(Call(&Stub::ClearPool, clear));
   v1::DropPoolRequest drop;
   drop.set_pool("p");
-  EXPECT_EQ(Must(Call(&Stub::DropPool, drop)).header().revision(), 6U);
+  EXPECT_EQ(Must(Call(&Stub::DropPool, drop)).header().revision(), 7U);
 }
 
 TEST_F(Wire, UnaryCallWhoseReplyWouldNotFitIsRefusedBeforeItActs) {

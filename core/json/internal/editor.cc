@@ -29,11 +29,13 @@ bool FitsInLevels(const Storage& storage, Token container, size_t levels) {
 
 absl::Status Editor::Add(const Place& place, Cell value) {
   text_bytes_ += TextBytes(storage_, value);
+  TrackInside(value, tracked_added);
   return Attach(place, value, /*shift=*/true);
 }
 
 absl::Status Editor::Replace(const Place& place, Cell value) {
   text_bytes_ += TextBytes(storage_, value);
+  TrackInside(value, tracked_added);
   return Attach(place, value, /*shift=*/false);
 }
 
@@ -42,6 +44,7 @@ absl::Status Editor::Remove(const Place& place) {
     return Error(Reason::kInvalidPatch, "the whole document cannot be removed");
   }
   text_bytes_ -= TextBytes(storage_, place.value);
+  TrackInside(place.value, tracked_removed);
   Detach(place);
   return absl::OkStatus();
 }
@@ -83,7 +86,10 @@ absl::Status Editor::Attach(const Place& place, Cell value, bool shift) {
   const Cell stored = stays_bare ? Cell(storage_.FloatOf(value)) : storage_.AddReference(value);
   if (!stored.valid()) return OutOfTokens();
 
+  TrackAt(place, value, tracked_added);
   if (place.value.valid() && !(in_array && shift)) {
+    TrackAt(place, place.value, tracked_removed);
+    TrackInside(place.value, tracked_removed);
     text_bytes_ -= TextBytes(storage_, place.value);
     if (place.ancestors.empty()) {
       journal_.ReplaceRoot(root_, stored.token());
@@ -109,7 +115,29 @@ absl::Status Editor::Attach(const Place& place, Cell value, bool shift) {
   return absl::OkStatus();
 }
 
+void Editor::TrackAt(const Place& place, Cell value, std::vector<std::string>& texts) const {
+  if (tracked_key_.empty() || place.ancestors.empty() || Storage::IsArray(place.ancestors.back()))
+    return;
+  if (place.key == tracked_key_) AppendText(storage_, value, texts.emplace_back());
+}
+
+void Editor::TrackInside(Cell value, std::vector<std::string>& texts) const {
+  if (tracked_key_.empty() || !IsContainer(value.token())) return;
+  const Token key = storage_.FindString(tracked_key_);
+  if (key == Token::kInvalid) return;
+  for (absl::InlinedVector<Token, 8> pending = {value.token()}; !pending.empty();) {
+    const Token container = pending.back();
+    pending.pop_back();
+    uint64_t cursor = 0;
+    for (Member member; (member = storage_.Next(container, cursor)).value.valid();) {
+      if (member.key == key) AppendText(storage_, member.value, texts.emplace_back());
+      if (IsContainer(member.value.token())) pending.push_back(member.value.token());
+    }
+  }
+}
+
 void Editor::Detach(const Place& place) {
+  TrackAt(place, place.value, tracked_removed);
   const Token parent = place.ancestors.back();
   text_bytes_ -= PunctuationBytes(place, storage_.Size(parent) - 1);
   if (Storage::IsArray(parent)) {

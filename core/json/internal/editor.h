@@ -2,6 +2,8 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <string>
+#include <vector>
 
 #include <absl/status/status.h>
 
@@ -15,8 +17,12 @@ namespace slotstore::json::internal {
 // for one change. After an error the caller reverts the journal.
 class Editor {
  public:
-  Editor(Journal& journal, Token& root, size_t text_bytes)
-      : storage_(journal.storage()), journal_(journal), root_(root), text_bytes_(text_bytes) {}
+  Editor(Journal& journal, Token& root, size_t text_bytes, std::string_view tracked_key)
+      : storage_(journal.storage()),
+        journal_(journal),
+        root_(root),
+        text_bytes_(text_bytes),
+        tracked_key_(tracked_key) {}
 
   Storage& storage() const { return storage_; }
   Token root() const { return root_; }
@@ -33,7 +39,16 @@ class Editor {
   // LIMIT_EXCEEDED if the text is now too long.
   absl::Status CheckSize() const;
 
+  // As in Patched.
+  std::vector<std::string> tracked_added;
+  std::vector<std::string> tracked_removed;
+
  private:
+  // Notes `value` itself if it stands under the tracked key at `place`.
+  void TrackAt(const Place& place, Cell value, std::vector<std::string>& texts) const;
+  // Notes the members with the tracked key inside `value`.
+  void TrackInside(Cell value, std::vector<std::string>& texts) const;
+
   // These two leave the length of the value's own text to their callers.
   absl::Status Attach(const Place& place, Cell value, bool shift);
   void Detach(const Place& place);
@@ -46,6 +61,7 @@ class Editor {
   Journal& journal_;
   Token& root_;
   int64_t text_bytes_;
+  std::string_view tracked_key_;
 };
 
 }  // namespace slotstore::json::internal

@@ -63,7 +63,7 @@ TEST(World, RandomBatchesAgreeWithTheModelHereAndOnCopies) {
     SCOPED_TRACE(seed);
     test::Model model(seed);
     World world;
-    World replica(0, RecordLayout::kInPlace);
+    World replica(0, Keeper::kMirror);
     for (int i = 0; i < 1500; ++i) {
       test::Model::Step step = model.Next();
       reasons.insert(step.reason);
@@ -84,11 +84,14 @@ TEST(World, RandomBatchesAgreeWithTheModelHereAndOnCopies) {
       ASSERT_EQ(ContentsOf(world), model.contents());
       ASSERT_EQ(ContentsOf(replica), model.contents());
       ASSERT_EQ(DigestOf(replica), DigestOf(world));
+      size_t references = 0;
+      for (const auto& pool : world.pools()) references += pool->links().size();
+      ASSERT_EQ(references, model.references().size());
     }
     const std::set<AnyHandle> distinct(model.issued().begin(), model.issued().end());
     EXPECT_EQ(distinct.size(), model.issued().size());
   }
-  EXPECT_GE(reasons.size(), 10U);
+  EXPECT_GE(reasons.size(), 13U);
 }
 
 TEST(World, CopyFromASnapshotTakenUnderWritesIssuesTheSameHandles) {
@@ -298,7 +301,7 @@ TEST(World, ListingPagesThroughAFullCappedPool) {
     std::vector<uint64_t> listed;
     for (bool more = true; more; request.set_after(listed.back())) {
       v1::ListResponse page;
-      ASSERT_OK(List(world, request, page));
+      ASSERT_OK(Answer(world, request, page));
       ASSERT_FALSE(page.handles().empty());
       listed.insert(listed.end(), page.handles().begin(), page.handles().end());
       more = page.more();

@@ -1,0 +1,63 @@
+// The user's files. Errors are IO_ERROR, and name the path and the system's reason.
+#pragma once
+
+#include <cstdint>
+#include <cstdio>
+#include <memory>
+#include <string>
+#include <string_view>
+
+#include <absl/status/statusor.h>
+
+namespace slotstore::internal {
+
+using FilePtr = std::unique_ptr<FILE, int (*)(FILE*)>;
+
+// For messages: the quoted path, or "standard input" for "-".
+std::string DescribeFile(const std::string& path);
+
+// A file, or with "-" standard input, read in pieces.
+class InputFile {
+ public:
+  static absl::StatusOr<std::unique_ptr<InputFile>> Open(const std::string& path);
+
+  // Empty at the end.
+  absl::StatusOr<std::string> Next();
+  // Fails for a pipe that has been read from.
+  absl::Status Rewind();
+  uint64_t offset() const { return offset_; }
+  // 0 if it is not known.
+  uint64_t size() const { return size_; }
+
+ private:
+  InputFile(std::string path, FilePtr file) : path_(std::move(path)), file_(std::move(file)) {}
+
+  std::string path_;
+  FilePtr file_;
+  uint64_t offset_ = 0;
+  uint64_t size_ = 0;
+};
+
+// New content for a path. Until Commit it is a file beside it, so whatever happens the path holds
+// either all of the old content or all of the new. A link is followed, and its target replaced.
+class ReplacementFile {
+ public:
+  explicit ReplacementFile(std::string path) : path_(std::move(path)) {}
+  ReplacementFile(const ReplacementFile&) = delete;
+  ~ReplacementFile() { Discard(); }
+
+  // Begins, or begins again, with nothing.
+  absl::Status Restart();
+  absl::Status Append(std::string_view bytes);
+  absl::Status Commit();
+
+ private:
+  void Discard();
+
+  std::string path_;
+  std::string target_;
+  std::string unfinished_;
+  FilePtr file_{nullptr, &std::fclose};
+};
+
+}  // namespace slotstore::internal

@@ -1,0 +1,106 @@
+#include "slotstore/client/internal/local_world.h"
+
+#include <absl/random/random.h>
+
+#include "slotstore/core/savegame/merge.h"
+#include "slotstore/core/world/batch.h"
+#include "slotstore/core/world/compactor.h"
+#include "slotstore/core/world/digest.h"
+
+namespace slotstore::internal {
+namespace {
+
+// Long enough for a page that is being refilled to show it.
+constexpr uint64_t kRevisionsBetweenCompactions = 64;
+
+uint64_t NewHistoryId() { return absl::BitGen()() | 1; }
+
+}  // namespace
+
+LocalWorld::LocalWorld() : ancestry_{NewHistoryId()} {}
+
+absl::Status LocalWorld::NeedsServer() {
+  return Error(Reason::kInvalidRequest,
+               "this needs a server; a local client has one world, and nobody else to tell");
+}
+
+absl::Status LocalWorld::Admit(const std::string& world, v1::Header& header) const {
+  header.set_revision(world_->revision());
+  header.set_history_id(ancestry_.history_id);
+  return world == "default" ? absl::OkStatus() : NeedsServer();
+}
+
+absl::Status LocalWorld::Call(const v1::ExchangeRequest& request, v1::ExchangeResponse& response) {
+  if (request.has_get()) return Call(request.get(), *response.mutable_get());
+  if (request.has_list()) return Call(request.list(), *response.mutable_list());
+  const std::lock_guard lock(mutex_);
+  v1::Header header;
+  SLOTSTORE_RETURN_IF_ERROR(Admit(request.commit().world(), header));
+  return CommitNow(request.commit(), *response.mutable_commit());
+}
+
+absl::Status LocalWorld::CommitNow(v1::CommitRequest request, v1::CommitResponse& response) {
+  {
+    SLOTSTORE_ASSIGN_OR_RETURN(Committed committed, Commit(*world_, request));
+    response = std::move(committed.response);
+  }
+  if (world_->revision() >= next_compaction_revision_ && Wasteful(*world_)) {
+    Compact(Compaction::kWasteful);
+    next_compaction_revision_ = world_->revision() + kRevisionsBetweenCompactions;
+  }
+  return Admit("default", *response.mutable_header());
+}
+
+size_t LocalWorld::Compact(Compaction level) {
+  Compactor compactor(level);
+  while (compactor.Step(*world_)) {
+  }
+  return compactor.reclaimed_bytes();
+}
+
+absl::Status LocalWorld::Call(const v1::DigestRequest& request, v1::DigestResponse& response) {
+  const std::lock_guard lock(mutex_);
+  response.set_digest(DigestOf(*world_));
+  return Admit(request.world(), *response.mutable_header());
+}
+
+absl::Status LocalWorld::Call(const v1::CompactRequest& /*request*/,
+                              v1::CompactResponse& response) {
+  const std::lock_guard lock(mutex_);
+  response.set_reclaimed_bytes(Compact(Compaction::kEverything));
+  response.set_memory_bytes(world_->memory_bytes());
+  return absl::OkStatus();
+}
+
+absl::Status LocalWorld::Save(const v1::SaveRequest& request, v1::Header& header,
+                              const ByteSink& sink) {
+  const std::lock_guard lock(mutex_);
+  SLOTSTORE_RETURN_IF_ERROR(Admit(request.world(), header));
+  Snapshot snapshot(*world_, {.with_dead_slots = true, .frozen = true});
+  return WriteSavegame(
+      request.format(), request.world(), header, snapshot, [&] { return snapshot.Next(); }, sink);
+}
+
+absl::Status LocalWorld::Load(const v1::LoadRequest& request, ByteSource source,
+                              v1::LoadResponse& response) {
+  SLOTSTORE_ASSIGN_OR_RETURN(Savegame savegame, ReadSavegame(std::move(source)));
+  response.set_objects(savegame.objects());
+  const std::lock_guard lock(mutex_);
+  SLOTSTORE_RETURN_IF_ERROR(Admit(request.world(), *response.mutable_header()));
+  SLOTSTORE_RETURN_IF_ERROR(CheckLoadable(*world_, request.mode()));
+  if (request.mode() == v1::LoadRequest::MODE_MERGE) {
+    SLOTSTORE_ASSIGN_OR_RETURN(v1::CommitRequest batch,
+                               PlanMerge(*savegame.world, *world_, request.name_prefix()));
+    v1::CommitResponse committed;
+    SLOTSTORE_RETURN_IF_ERROR(CommitNow(std::move(batch), committed));
+    SLOTSTORE_RETURN_IF_ERROR(ReportMerge(*savegame.world, committed, response));
+  } else {
+    SLOTSTORE_RETURN_IF_ERROR(
+        savegame.world->Succeed(*world_, RevisionAfterLoading(*savegame.world, *world_)));
+    ancestry_ = ancestry_.AfterLoading(savegame.header, *world_, NewHistoryId());
+    world_ = std::move(savegame.world);
+  }
+  return Admit(request.world(), *response.mutable_header());
+}
+
+}  // namespace slotstore::internal

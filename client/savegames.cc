@@ -1,0 +1,160 @@
+// Client::Save and Client::Load: the files, and the streams that carry them.
+#include <condition_variable>
+#include <thread>
+
+#include "slotstore/client/client.h"
+#include "slotstore/client/internal/connection.h"
+#include "slotstore/client/internal/files.h"
+#include "slotstore/client/internal/local_world.h"
+#include "slotstore/client/internal/request_fields.h"
+#include "slotstore/proto/wire/errors.h"
+
+namespace slotstore {
+namespace {
+
+using internal::Attempt;
+using internal::Error;
+
+// Cancels a call once it has made no progress for as long as its timeout.
+class Watchdog {
+ public:
+  Watchdog(grpc::ClientContext& context, internal::Deadline& deadline)
+      : context_(context),
+        deadline_(deadline),
+        thread_([this](const std::stop_token& stop) { Run(stop); }) {}
+
+  void NoteProgress() {
+    const std::lock_guard lock(mutex_);
+    deadline_.Restart();
+  }
+  // For the status with which the call ended.
+  absl::Status Explain(const grpc::Status& status) const {
+    return fired_ && !status.ok() ? Error(Reason::kDeadlineExceeded, "no answer in time")
+                                  : internal::FromGrpc(status);
+  }
+
+ private:
+  void Run(const std::stop_token& stop) {
+    std::unique_lock lock(mutex_);
+    std::condition_variable_any never;
+    while (deadline_.left().count() > 0) {
+      never.wait_for(lock, stop, deadline_.left(), [] { return false; });
+      if (stop.stop_requested()) return;
+    }
+    fired_ = true;
+    context_.TryCancel();
+  }
+
+  grpc::ClientContext& context_;
+  internal::Deadline& deadline_;
+  std::mutex mutex_;
+  std::atomic<bool> fired_ = false;
+  std::jthread thread_;
+};
+
+absl::Status Download(Attempt& attempt, const v1::SaveRequest& request, const Progress& progress,
+                      internal::ReplacementFile& file, v1::Header& header) {
+  grpc::ClientContext context;
+  Watchdog watchdog(context, attempt.deadline);
+  const auto stream = attempt.server.stub().Save(&context, request);
+  absl::Status status = file.Restart();
+  for (v1::SaveResponse response; status.ok() && stream->Read(&response); watchdog.NoteProgress()) {
+    header = response.header();
+    status = file.Append(response.data());
+    if (progress) progress(response.objects_saved(), response.objects_total());
+  }
+  if (!status.ok()) context.TryCancel();
+  status.Update(watchdog.Explain(stream->Finish()));
+  return status;
+}
+
+absl::Status Upload(Attempt& attempt, v1::LoadRequest request, const internal::ByteSource& source,
+                    v1::LoadResponse& result) {
+  grpc::ClientContext context;
+  Watchdog watchdog(context, attempt.deadline);
+  const auto stream = attempt.server.stub().Load(&context);
+  absl::Status status;
+  for (; stream->Write(request); watchdog.NoteProgress()) {
+    absl::StatusOr<std::string> data = source();
+    status = data.status();
+    if (!data.ok() || data->empty()) break;
+    request.Clear();
+    request.set_data(*std::move(data));
+  }
+  if (!status.ok()) context.TryCancel();
+  stream->WritesDone();
+  result.Clear();
+  for (v1::LoadResponse response; stream->Read(&response); watchdog.NoteProgress())
+    result.MergeFrom(response);
+  status.Update(watchdog.Explain(stream->Finish()));
+  return status;
+}
+
+}  // namespace
+
+absl::StatusOr<uint64_t> Client::Save(const std::string& path, const SaveOptions& options) const {
+  v1::SaveRequest request;
+  SLOTSTORE_RETURN_IF_ERROR(internal::FillSharedFields(*this, min_revision_, request));
+  request.set_format(options.json ? v1::SaveRequest::FORMAT_JSON : v1::SaveRequest::FORMAT_BINARY);
+  internal::ReplacementFile file(path);
+  v1::Header header;
+  if (local_) {
+    SLOTSTORE_RETURN_IF_ERROR(file.Restart());
+    SLOTSTORE_RETURN_IF_ERROR(
+        local_->Save(request, header, [&](std::string_view bytes) { return file.Append(bytes); }));
+  } else {
+    SLOTSTORE_RETURN_IF_ERROR(connection_->Call(options_.timeout, [&](Attempt& attempt) {
+      return Download(attempt, request, options.progress, file, header);
+    }));
+  }
+  Learn(header);
+  SLOTSTORE_RETURN_IF_ERROR(file.Commit());
+  return header.revision();
+}
+
+absl::StatusOr<LoadResult> Client::Load(const std::string& path, const LoadOptions& options) const {
+  v1::LoadRequest request;
+  SLOTSTORE_RETURN_IF_ERROR(internal::FillSharedFields(*this, min_revision_, request));
+  if (!options.name_prefix.empty())
+    SLOTSTORE_RETURN_IF_ERROR(internal::CheckName("prefix of an object", options.name_prefix));
+  request.set_mode(options.mode == LoadMode::kMerge      ? v1::LoadRequest::MODE_MERGE
+                   : options.mode == LoadMode::kRollback ? v1::LoadRequest::MODE_ROLLBACK
+                                                         : v1::LoadRequest::MODE_NEW);
+  request.set_name_prefix(options.name_prefix);
+  SLOTSTORE_ASSIGN_OR_RETURN(const auto file, internal::InputFile::Open(path));
+  const auto source = [&] {
+    absl::StatusOr<std::string> data = file->Next();
+    if (options.progress) options.progress(file->offset(), file->size());
+    return data;
+  };
+
+  v1::LoadResponse response;
+  absl::Status status;
+  if (local_) {
+    status = local_->Load(request, source, response);
+  } else {
+    status = connection_->Call(options_.timeout, [&](Attempt& attempt) {
+      internal::MarkRetry(attempt, request);
+      SLOTSTORE_RETURN_IF_ERROR(file->Rewind());
+      return Upload(attempt, request, source, response);
+    });
+  }
+  const Reason reason = ReasonOf(status);
+  if (reason == Reason::kDamagedFile || reason == Reason::kUnsupportedVersion)
+    return internal::WithContext(status, internal::Quote(path));
+  SLOTSTORE_RETURN_IF_ERROR(status);
+  if (response.old_handles_size() != response.new_handles_size())
+    return Error(Reason::kUnknown, "the server's reply lacks handles");
+
+  // Whoever asks for a load knows that the world's old handles may be void.
+  memory_->history_id = response.header().history_id();
+  LoadResult result{response.header().revision(), response.objects()};
+  result.new_handles.reserve(response.old_handles_size());
+  for (int i = 0; i < response.old_handles_size(); ++i) {
+    result.new_handles.emplace_back(AnyHandle::FromBits(response.old_handles(i)),
+                                    AnyHandle::FromBits(response.new_handles(i)));
+  }
+  return result;
+}
+
+}  // namespace slotstore

@@ -1,0 +1,46 @@
+// What the two formats have in common.
+#pragma once
+
+#include <memory>
+#include <string_view>
+
+#include "slotstore/core/savegame/byte_reader.h"
+#include "slotstore/core/savegame/savegame.h"
+
+namespace slotstore::internal {
+
+inline constexpr std::string_view kSavegameMagic = "SLOTSAVE";
+inline constexpr std::string_view kJsonFormatName = "slotstore savegame";
+
+class SaveWriter {
+ public:
+  virtual ~SaveWriter() = default;
+
+  // The first part has all of the pools.
+  virtual absl::Status Add(const v1::Change& part) = 0;
+  virtual absl::Status Finish() = 0;
+};
+
+// Builds the world that a file describes.
+class SavegameBuilder {
+ public:
+  explicit SavegameBuilder(size_t max_memory_bytes) : max_memory_bytes_(max_memory_bytes) {}
+
+  absl::Status Begin(SaveHeader header);
+  // An error other than LIMIT_EXCEEDED or UNSUPPORTED_VERSION is DAMAGED_FILE.
+  absl::Status Add(v1::Change& part);
+  Savegame& savegame() { return savegame_; }
+
+ private:
+  size_t max_memory_bytes_;
+  Savegame savegame_;
+};
+
+absl::Status CheckSavegameVersion(uint64_t version);
+
+std::unique_ptr<SaveWriter> NewBinaryWriter(SaveHeader header, ByteSink sink);
+std::unique_ptr<SaveWriter> NewJsonWriter(SaveHeader header, ByteSink sink);
+absl::Status ReadBinary(ByteReader& reader, SavegameBuilder& builder);
+absl::Status ReadJson(ByteReader& reader, SavegameBuilder& builder);
+
+}  // namespace slotstore::internal

@@ -1,0 +1,145 @@
+// One JSON document with a pool or a slot a line, in index order, so that two saves can be diffed.
+#include <algorithm>
+#include <array>
+
+#include <absl/strings/escaping.h>
+#include <absl/strings/str_join.h>
+
+#include "slotstore/core/contract/error.h"
+#include "slotstore/core/contract/text.h"
+#include "slotstore/core/savegame/formats.h"
+#include "slotstore/core/world/values.h"
+
+namespace slotstore::internal {
+namespace {
+
+std::string Base64(std::string_view bytes) {
+  return Concat("\"", absl::Base64Escape(Piece(bytes)), "\"");
+}
+
+std::string PoolLine(const v1::PoolCreated& created) {
+  const v1::Pool& pool = created.pool();
+  std::string line = Concat("{\"id\":", pool.id(), ",\"name\":", JsonString(pool.name()),
+                            ",\"type\":", JsonString(pool.type()),
+                            ",\"on_destroy\":", JsonString(PolicyName(pool.on_destroy())));
+  if (pool.max_objects() != 0) line += Concat(",\"max_objects\":", pool.max_objects());
+  if (!pool.ref_offsets().empty())
+    line += Concat(",\"ref_offsets\":[", absl::StrJoin(pool.ref_offsets(), ","), "]");
+  if (created.first_generation() != 1)
+    line += Concat(",\"first_generation\":", created.first_generation());
+  if (!pool.schema().empty()) line += ",\"schema\":" + Base64(pool.schema());
+  return line + "}";
+}
+
+std::string List(const std::vector<std::string>& lines) {
+  return lines.empty() ? "[]" : Concat("[\n", absl::StrJoin(lines, ",\n"), "\n]");
+}
+
+class JsonWriter final : public SaveWriter {
+ public:
+  JsonWriter(SaveHeader header, ByteSink sink)
+      : header_(std::move(header)), sink_(std::move(sink)) {}
+
+  absl::Status Add(const v1::Change& part) override {
+    std::string text;
+    if (!std::exchange(begun_, true)) {
+      SLOTSTORE_ASSIGN_OR_RETURN(text, Opening(part));
+    }
+    lines_.clear();
+    for (const v1::Effect& effect : part.effects()) {
+      SLOTSTORE_RETURN_IF_ERROR(AddObjects(effect.created()));
+      const v1::DeadSlots& dead = effect.dead_slots();
+      for (int i = 0; i < dead.indexes_size(); ++i) {
+        lines_.push_back({dead.pool_id(), dead.indexes(i),
+                          Concat("{\"pool\":", dead.pool_id(), ",\"index\":", dead.indexes(i),
+                                 ",\"next_generation\":", dead.generations(i), "}")});
+      }
+      for (const uint64_t bits : effect.reserved().handles()) {
+        const auto handle = AnyHandle::FromBits(bits);
+        lines_.push_back(
+            {handle.pool(), handle.index(), Concat("{\"reserved\":\"", ToString(handle), "\"}")});
+      }
+    }
+    std::stable_sort(lines_.begin(), lines_.end(), [](const Line& a, const Line& b) {
+      return std::pair(a.pool, a.index) < std::pair(b.pool, b.index);
+    });
+    for (const Line& line : lines_) text.append(std::exchange(separator_, ",\n")).append(line.text);
+    return sink_(text);
+  }
+
+  absl::Status Finish() override { return sink_("\n]\n}\n"); }
+
+ private:
+  struct Line {
+    uint32_t pool;
+    uint32_t index;
+    std::string text;
+  };
+
+  absl::StatusOr<std::string> Opening(const v1::Change& first_part) {
+    std::vector<std::string> pools;
+    std::array<std::string, limits::kPools> dropped;
+    for (const v1::Effect& effect : first_part.effects()) {
+      if (effect.has_used_pool_id()) {
+        const v1::UsedPoolId& used = effect.used_pool_id();
+        dropped[used.pool_id()] = Concat("{\"id\":", used.pool_id(),
+                                         ",\"first_generation\":", used.first_generation(), "}");
+      }
+      if (!effect.has_pool_created()) continue;
+      const v1::Pool& pool = effect.pool_created().pool();
+      SLOTSTORE_ASSIGN_OR_RETURN(types_[pool.id()], PoolType::Parse(pool));
+      pools.push_back(PoolLine(effect.pool_created()));
+      dropped[pool.id()].clear();
+    }
+    std::vector<std::string> dropped_lines(dropped.begin(), dropped.end());
+    std::erase(dropped_lines, "");
+    return Concat("{\n\"format\":", JsonString(kJsonFormatName),
+                  ",\n\"format_version\":", kSavegameVersion,
+                  ",\n\"origin\":{\"world\":", JsonString(header_.world()),
+                  ",\"revision\":", header_.revision(), ",\"history_id\":\"", header_.history_id(),
+                  "\"},\n\"pools\":", List(pools), ",\n\"pools_dropped\":", List(dropped_lines),
+                  ",\n\"slots\":[");
+  }
+
+  absl::Status AddObjects(const v1::ObjectsCreated& created) {
+    ValueReader values(created.values());
+    for (int i = 0; i < created.handles_size(); ++i) {
+      const auto handle = AnyHandle::FromBits(created.handles(i));
+      const bool named = i < created.names_size() && !created.names(i).empty();
+      lines_.push_back({handle.pool(), handle.index(),
+                        Concat("{\"handle\":\"", ToString(handle), "\",",
+                               named ? Concat("\"name\":", JsonString(created.names(i)), ",") : "",
+                               "\"revision\":", created.revisions(i), ",",
+                               ValueMember(types_[handle.pool()], values.Next()), "}")});
+    }
+    return absl::OkStatus();
+  }
+
+  // The most readable form that gives back exactly these bytes.
+  static std::string ValueMember(const PoolType& type, std::string_view value) {
+    if (type.kind == PoolType::Kind::kJson) return Concat("\"value\":", value);
+    if (type.schema) {
+      const absl::StatusOr<std::string> text = type.schema->ToJson(value);
+      const absl::StatusOr<std::string> back = text.ok() ? type.schema->FromJson(*text) : text;
+      if (back.ok() && *back == value) return "\"value\":" + *text;
+    } else if (IsUtf8(value) && value.find('\0') == std::string_view::npos) {
+      return "\"text\":" + JsonString(value);
+    }
+    return "\"base64\":" + Base64(value);
+  }
+
+  SaveHeader header_;
+  ByteSink sink_;
+  std::array<PoolType, limits::kPools> types_;
+  std::vector<Line> lines_;
+  std::string_view separator_ = "\n";
+  bool begun_ = false;
+};
+
+}  // namespace
+
+std::unique_ptr<SaveWriter> NewJsonWriter(SaveHeader header, ByteSink sink) {
+  return std::make_unique<JsonWriter>(std::move(header), std::move(sink));
+}
+
+}  // namespace slotstore::internal

@@ -1,0 +1,23 @@
+#pragma once
+
+#include <string_view>
+
+#include <absl/status/statusor.h>
+
+#include "slotstore/core/world/world.h"
+#include "slotstore/v1/batch.pb.h"
+#include "slotstore/v1/savegames.pb.h"
+
+namespace slotstore::internal {
+
+// The batch that adds all of `source`'s objects to `target` as it is now, under new handles and
+// with their references rewritten. Pools are matched by name, and created if they are missing;
+// WRONG_TYPE names one that does not match. A reference that was dead stays dead.
+absl::StatusOr<v1::CommitRequest> PlanMerge(const World& source, const World& target,
+                                            std::string_view name_prefix);
+
+// Pairs each of `source`'s handles with the one that the committed batch gave its object.
+absl::Status ReportMerge(const World& source, const v1::CommitResponse& committed,
+                         v1::LoadResponse& response);
+
+}  // namespace slotstore::internal

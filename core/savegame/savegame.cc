@@ -1,0 +1,107 @@
+#include "slotstore/core/savegame/savegame.h"
+
+#include <algorithm>
+
+#include "slotstore/core/contract/error.h"
+#include "slotstore/core/savegame/formats.h"
+
+namespace slotstore::internal {
+namespace {
+
+// Far beyond any real world, and far from where counting on would wrap.
+constexpr uint64_t kMaxRevision = uint64_t{1} << 53;
+
+}  // namespace
+
+absl::Status WriteSavegame(v1::SaveRequest::Format format, const std::string& world,
+                           const v1::Header& header, const Snapshot& snapshot,
+                           absl::FunctionRef<absl::StatusOr<v1::Change>()> next_part,
+                           const ByteSink& sink) {
+  if (!v1::SaveRequest::Format_IsValid(format))
+    return Error(Reason::kInvalidRequest, "format ", format, " is unknown");
+  SaveHeader origin;
+  origin.set_world(world);
+  origin.set_revision(header.revision());
+  origin.set_history_id(header.history_id());
+  const auto writer = (format == v1::SaveRequest::FORMAT_JSON ? NewJsonWriter : NewBinaryWriter)(
+      std::move(origin), sink);
+  while (!snapshot.done()) {
+    SLOTSTORE_ASSIGN_OR_RETURN(const v1::Change part, next_part());
+    SLOTSTORE_RETURN_IF_ERROR(writer->Add(part));
+  }
+  return writer->Finish();
+}
+
+uint64_t Savegame::objects() const {
+  uint64_t count = 0;
+  for (const auto& pool : world->pools()) count += pool->slots().size();
+  return count;
+}
+
+absl::Status CheckSavegameVersion(uint64_t version) {
+  if (version == 0) return Error(Reason::kDamagedFile, "the savegame has no format version");
+  if (version <= kSavegameVersion) return absl::OkStatus();
+  return Error(Reason::kUnsupportedVersion, "the savegame has format version ", version,
+               ", from a newer release; this one reads up to version ", kSavegameVersion);
+}
+
+absl::Status SavegameBuilder::Begin(SaveHeader header) {
+  if (header.revision() > kMaxRevision)
+    return Error(Reason::kDamagedFile, "revision ", header.revision(), " is out of range");
+  savegame_.world = std::make_unique<World>(header.revision());
+  savegame_.header = std::move(header);
+  return absl::OkStatus();
+}
+
+absl::Status SavegameBuilder::Add(v1::Change& part) {
+  World& world = *savegame_.world;
+  for (const v1::Effect& effect : part.effects()) {
+    const bool content = effect.has_created() || effect.has_pool_created() ||
+                         effect.has_dead_slots() || effect.has_used_pool_id() ||
+                         effect.has_reserved();
+    if (!content)
+      return Error(Reason::kDamagedFile, "the savegame holds something other than pools and slots");
+  }
+  part.set_revision(world.revision());
+  const size_t left = max_memory_bytes_ - std::min(max_memory_bytes_, world.memory_bytes());
+  const absl::Status status = world.Apply(part, nullptr, std::min(left, limits::kBatchGrowthBytes));
+  if (status.ok() || ReasonOf(status) == Reason::kLimitExceeded) return status;
+  absl::Status damaged = Error(Reason::kDamagedFile, ErrorText(status));
+  for (const auto& [key, value] : ErrorDetails(status)) damaged = WithDetail(damaged, key, value);
+  return damaged;
+}
+
+absl::StatusOr<Savegame> ReadSavegame(ByteSource source, size_t max_memory_bytes) {
+  ByteReader reader(std::move(source));
+  SavegameBuilder builder(max_memory_bytes);
+  SLOTSTORE_ASSIGN_OR_RETURN(const std::string_view start, reader.Peek(kSavegameMagic.size()));
+  if (start.empty()) return Error(Reason::kDamagedFile, "the savegame is empty");
+  const bool binary = kSavegameMagic.starts_with(start.substr(0, kSavegameMagic.size()));
+  SLOTSTORE_RETURN_IF_ERROR((binary ? ReadBinary : ReadJson)(reader, builder));
+  return std::move(builder.savegame());
+}
+
+Ancestry Ancestry::AfterLoading(const SaveHeader& file, const World& replaced,
+                                uint64_t new_history_id) const {
+  const bool related = file.history_id() == history_id ||
+                       (file.history_id() == origin_history_id && origin_history_id != 0 &&
+                        file.revision() <= origin_revision);
+  if (related) return *this;
+  return {replaced.HasIssuedHandles() ? new_history_id : history_id, file.history_id(),
+          file.revision()};
+}
+
+absl::Status CheckLoadable(const World& world, v1::LoadRequest::Mode mode) {
+  if (!v1::LoadRequest::Mode_IsValid(mode))
+    return Error(Reason::kInvalidRequest, "load mode ", mode, " is unknown");
+  if (mode > v1::LoadRequest::MODE_NEW || !world.HasObjects()) return absl::OkStatus();
+  return Error(Reason::kWorldNotEmpty,
+               "the world has objects; roll back to replace them, merge to add to them, or load "
+               "into a new world");
+}
+
+uint64_t RevisionAfterLoading(const World& loaded, const World& current) {
+  return std::max(loaded.revision(), current.revision()) + 1;
+}
+
+}  // namespace slotstore::internal

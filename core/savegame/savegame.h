@@ -1,0 +1,65 @@
+// Savegames: one revision of a world as a self-contained stream of bytes, in either format.
+// docs/savegame-format.md describes both.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <functional>
+#include <memory>
+#include <string>
+#include <string_view>
+
+#include <absl/functional/function_ref.h>
+#include <absl/status/statusor.h>
+
+#include "slotstore/core/world/snapshot.h"
+#include "slotstore/core/world/world.h"
+#include "slotstore/internal/savegame.pb.h"
+#include "slotstore/v1/savegames.pb.h"
+
+namespace slotstore::internal {
+
+inline constexpr uint32_t kSavegameVersion = 1;
+
+using ByteSink = std::function<absl::Status(std::string_view bytes)>;
+// The next bytes; empty at the end.
+using ByteSource = std::function<absl::StatusOr<std::string>()>;
+
+// Writes `snapshot`, which has its dead slots. `next_part` calls its Next, with the world to
+// itself.
+absl::Status WriteSavegame(v1::SaveRequest::Format format, const std::string& world,
+                           const v1::Header& header, const Snapshot& snapshot,
+                           absl::FunctionRef<absl::StatusOr<v1::Change>()> next_part,
+                           const ByteSink& sink);
+
+struct Savegame {
+  uint64_t objects() const;
+
+  SaveHeader header;
+  std::unique_ptr<World> world;
+};
+
+// DAMAGED_FILE or UNSUPPORTED_VERSION if it is not a whole savegame that this release can read.
+// LIMIT_EXCEEDED if the world would take more than `max_memory_bytes`. The source's own errors
+// come through as they are.
+absl::StatusOr<Savegame> ReadSavegame(ByteSource source, size_t max_memory_bytes = SIZE_MAX);
+
+// Which other worlds' handles mean the same as this one's.
+struct Ancestry {
+  // After `file` has replaced the world's content. If the file's handles may have named other
+  // objects here, the world takes `new_history_id`.
+  Ancestry AfterLoading(const SaveHeader& file, const World& replaced,
+                        uint64_t new_history_id) const;
+
+  uint64_t history_id = 0;
+  // The last savegame from elsewhere that was loaded: the two worlds agree up to its revision.
+  uint64_t origin_history_id = 0;
+  uint64_t origin_revision = 0;
+};
+
+// WORLD_NOT_EMPTY if `mode` asks for an empty world and this one is not.
+absl::Status CheckLoadable(const World& world, v1::LoadRequest::Mode mode);
+// The revision at which `loaded` replaces `current`: above both, so that no guard sees one twice.
+uint64_t RevisionAfterLoading(const World& loaded, const World& current);
+
+}  // namespace slotstore::internal

@@ -1,0 +1,171 @@
+#include "slotstore/core/world/plan.h"
+
+#include "slotstore/core/contract/error.h"
+#include "slotstore/core/contract/text.h"
+#include "slotstore/core/world/values.h"
+
+namespace slotstore::internal {
+namespace {
+
+absl::Status NoFreeSlots() { return Error(Reason::kPoolFull, "the pool has run out of slots"); }
+
+absl::Status ChooseSlots(const SlotTable& slots, size_t count, bool range, HandleColumn& handles) {
+  if (!range) return ChooseHandles(slots, count, handles);
+  SLOTSTORE_RETURN_IF_ERROR(CheckRangeCount(count));
+  const AnyHandle first = slots.NextFreeRange(static_cast<uint32_t>(count));
+  if (!first) return NoFreeSlots();
+  for (size_t i = 0; i < count; ++i) handles.Add(first.bits() + i);
+  return absl::OkStatus();
+}
+
+// Replaces each value by convert(its position, it).
+template <typename Convert>
+absl::Status ConvertValues(v1::Values& values, int count, Convert convert) {
+  SLOTSTORE_RETURN_IF_ERROR(CheckValues(values, count));
+  v1::Values converted;
+  ValueReader reader(values);
+  for (int i = 0; i < count; ++i) {
+    const absl::StatusOr<std::string> value = convert(i, reader.Next());
+    if (!value.ok()) return AtItem(value.status(), i);
+    SLOTSTORE_RETURN_IF_ERROR(AppendWithinBatch(*value, converted));
+  }
+  values.Swap(&converted);
+  return absl::OkStatus();
+}
+
+absl::Status PlanCreate(const World& world, v1::CreateObjects& create, v1::ObjectsCreated& effect) {
+  SLOTSTORE_ASSIGN_OR_RETURN(const ObjectPool* pool, world.FindPool(create.pool()));
+  const int count = create.values().lengths_size();
+  SLOTSTORE_RETURN_IF_ERROR(CheckOptionalColumn("handles", create.handles_size(), count));
+  if (const Schema* schema = pool->type().schema.get(); schema != nullptr && create.json()) {
+    SLOTSTORE_RETURN_IF_ERROR(
+        ConvertValues(*create.mutable_values(), count,
+                      [&](int, std::string_view text) { return schema->FromJson(text); }));
+  }
+  effect.mutable_values()->Swap(create.mutable_values());
+  effect.mutable_names()->Swap(create.mutable_names());
+  if (create.handles().empty())
+    return ChooseSlots(pool->slots(), count, create.range(), *effect.mutable_handles());
+  if (create.range())
+    return Error(Reason::kInvalidRequest, "give a create its handles or ask for a range, not both");
+
+  // The effect finds its pool from the first handle, so that one has to belong to the named pool.
+  const auto first = AnyHandle::FromBits(create.handles(0));
+  if (first.pool() != pool->id()) return AtItem(pool->slots().CheckOccupy(first), 0);
+  effect.mutable_handles()->Swap(create.mutable_handles());
+  return absl::OkStatus();
+}
+
+absl::Status PlanUpdate(const World& world, v1::UpdateObjects& update, v1::ObjectsUpdated& effect) {
+  SLOTSTORE_RETURN_IF_ERROR(
+      TakeHandles(world, *update.mutable_targets(), *effect.mutable_handles()));
+  effect.mutable_values()->Swap(update.mutable_values());
+  const bool masked = !update.field_mask().empty();
+  if (!masked && !update.json()) return absl::OkStatus();
+  const auto convert = [&](int i, std::string_view given) -> absl::StatusOr<std::string> {
+    const auto handle = AnyHandle::FromBits(effect.handles(i));
+    const std::byte* cell = world.Find(handle);
+    if (cell == nullptr) return world.ExplainMissing(handle);
+    const ObjectPool& pool = *world.PoolWithId(handle.pool());
+    const Schema* schema = pool.type().schema.get();
+    if (schema == nullptr && masked) {
+      return Error(Reason::kWrongType, "a field mask needs a proto pool, and object ",
+                   ToString(handle), " is ", pool.description().type());
+    }
+    SLOTSTORE_ASSIGN_OR_RETURN(std::string value, schema != nullptr && update.json()
+                                                      ? schema->FromJson(given)
+                                                      : std::string(given));
+    return masked ? schema->Masked(pool.values().View(cell), value, update.field_mask()) : value;
+  };
+  return ConvertValues(*effect.mutable_values(), effect.handles_size(), convert);
+}
+
+absl::Status PlanCreatePool(const World& world, v1::Pool& wanted, v1::PoolCreated& effect) {
+  v1::Pool& pool = *effect.mutable_pool();
+  pool.Swap(&wanted);
+  if (!pool.has_id()) {
+    SLOTSTORE_ASSIGN_OR_RETURN(const uint8_t id, world.pool_ids().Choose());
+    pool.set_id(id);
+  }
+  effect.set_first_generation(world.pool_ids().first_generation(static_cast<uint8_t>(pool.id())));
+  return absl::OkStatus();
+}
+
+absl::Status DescribePool(const World& world, std::string_view name, v1::Pool& description) {
+  SLOTSTORE_ASSIGN_OR_RETURN(const ObjectPool* pool, world.FindPool(name));
+  description = pool->description();
+  return absl::OkStatus();
+}
+
+absl::Status PlanUpgrade(const World& world, const v1::Pool& wanted, v1::Pool& effect) {
+  SLOTSTORE_RETURN_IF_ERROR(DescribePool(world, wanted.name(), effect));
+  if (!wanted.type().empty()) effect.set_type(wanted.type());
+  effect.set_schema(wanted.schema());
+  return absl::OkStatus();
+}
+
+}  // namespace
+
+absl::Status TakeHandles(const World& world, v1::Targets& targets, HandleColumn& handles) {
+  handles.Swap(targets.mutable_handles());
+  SLOTSTORE_RETURN_IF_ERROR(AppendRanges(targets, handles));
+  for (const std::string& name : targets.names()) {
+    const absl::StatusOr<AnyHandle> handle = world.Resolve(name);
+    if (!handle.ok()) return AtItem(handle.status(), handles.size());
+    handles.Add(handle->bits());
+  }
+  return absl::OkStatus();
+}
+
+absl::Status ChooseHandles(const SlotTable& slots, size_t count, HandleColumn& handles) {
+  handles.Reserve(handles.size() + static_cast<int>(count));
+  for (uint32_t from_index = 0; count > 0; --count) {
+    const AnyHandle handle = slots.NextFree(from_index);
+    if (!handle) return NoFreeSlots();
+    handles.AddAlreadyReserved(handle.bits());
+    from_index = handle.index() + 1;
+  }
+  return absl::OkStatus();
+}
+
+absl::Status Plan(const World& world, v1::Operation& operation, v1::Effect& effect) {
+  switch (operation.kind_case()) {
+    case v1::Operation::kCreate:
+      return PlanCreate(world, *operation.mutable_create(), *effect.mutable_created());
+    case v1::Operation::kUpdate:
+      return PlanUpdate(world, *operation.mutable_update(), *effect.mutable_updated());
+    case v1::Operation::kPatch:
+      effect.mutable_patched()->set_format(operation.patch().format());
+      effect.mutable_patched()->mutable_patches()->Swap(
+          operation.mutable_patch()->mutable_patches());
+      return TakeHandles(world, *operation.mutable_patch()->mutable_targets(),
+                         *effect.mutable_patched()->mutable_handles());
+    case v1::Operation::kDestroy:
+      return TakeHandles(world, *operation.mutable_destroy(),
+                         *effect.mutable_destroyed()->mutable_handles());
+    case v1::Operation::kReserve: {
+      const v1::ReserveHandles& reserve = operation.reserve();
+      SLOTSTORE_ASSIGN_OR_RETURN(const ObjectPool* pool, world.FindPool(reserve.pool()));
+      return ChooseSlots(pool->slots(), reserve.count(), reserve.range(),
+                         *effect.mutable_reserved()->mutable_handles());
+    }
+    case v1::Operation::kRelease:
+      effect.mutable_released()->mutable_handles()->Swap(
+          operation.mutable_release()->mutable_handles());
+      return absl::OkStatus();
+    case v1::Operation::kCreatePool:
+      return PlanCreatePool(world, *operation.mutable_create_pool(),
+                            *effect.mutable_pool_created());
+    case v1::Operation::kClearPool:
+      return DescribePool(world, operation.clear_pool(), *effect.mutable_pool_cleared());
+    case v1::Operation::kDropPool:
+      return DescribePool(world, operation.drop_pool(), *effect.mutable_pool_dropped());
+    case v1::Operation::kUpgradePool:
+      return PlanUpgrade(world, operation.upgrade_pool(), *effect.mutable_pool_upgraded());
+    case v1::Operation::KIND_NOT_SET:
+      break;
+  }
+  return Error(Reason::kInvalidRequest, "an operation is empty, or from a newer release");
+}
+
+}  // namespace slotstore::internal

@@ -1,0 +1,248 @@
+#include "slotstore/core/world/schema.h"
+
+#include <absl/strings/ascii.h>
+#include <absl/strings/strip.h>
+#include <google/protobuf/descriptor.pb.h>
+#include <google/protobuf/dynamic_message.h>
+#include <google/protobuf/io/coded_stream.h>
+#include <google/protobuf/io/zero_copy_stream_impl_lite.h>
+#include <google/protobuf/util/field_mask_util.h>
+#include <google/protobuf/util/json_util.h>
+#include <google/protobuf/util/type_resolver.h>
+#include <google/protobuf/util/type_resolver_util.h>
+
+#include "slotstore/core/contract/error.h"
+#include "slotstore/core/contract/limits.h"
+#include "slotstore/core/contract/text.h"
+#include "slotstore/core/json/syntax.h"
+#include "slotstore/core/pool/slot_table.h"
+#include "slotstore/core/world/schema_files.h"
+
+namespace slotstore::internal {
+namespace {
+
+namespace pb = google::protobuf;
+
+constexpr const char* kTypeUrlPrefix = "type.googleapis.com";
+
+// A Ref message of a schema, which has both forms of its handle.
+class RefFields {
+ public:
+  explicit RefFields(pb::Message& ref) : ref_(ref) {}
+
+  AnyHandle handle() const {
+    return AnyHandle::FromBits(ref_.GetReflection()->GetUInt64(ref_, Field(1)));
+  }
+  std::string text() const {
+    return ref_.GetReflection()->GetString(ref_, Field(kRefTextFieldNumber));
+  }
+  void Set(AnyHandle handle, std::string text = "") {
+    ref_.GetReflection()->SetUInt64(&ref_, Field(1), handle.bits());
+    ref_.GetReflection()->SetString(&ref_, Field(kRefTextFieldNumber), std::move(text));
+  }
+
+ private:
+  const pb::FieldDescriptor* Field(int number) const {
+    return ref_.GetDescriptor()->FindFieldByNumber(number);
+  }
+
+  pb::Message& ref_;
+};
+
+// Returns whether the reference stays.
+using RefVisitor = absl::FunctionRef<absl::StatusOr<bool>(RefFields ref, v1::OnDestroy policy)>;
+
+absl::Status CheckKnown(const pb::Message& message) {
+  const pb::UnknownFieldSet& unknown = message.GetReflection()->GetUnknownFields(message);
+  for (int i = 0; i < unknown.field_count(); ++i) {
+    const int number = unknown.field(i).number();
+    const pb::Descriptor& type = *message.GetDescriptor();
+    if (type.IsReservedNumber(number)) continue;
+    if (const pb::FieldDescriptor* field = type.FindFieldByNumber(number)) {
+      return Error(Reason::kInvalidValue, "the value of ", field->full_name(), " is not a valid ",
+                   field->type_name());
+    }
+    return Error(Reason::kInvalidValue, type.full_name(), " has no field ", number,
+                 " in the pool's schema");
+  }
+  return absl::OkStatus();
+}
+
+// Visits every Ref in `message`. Returns false if `message` is a Ref, or a map entry of one, that
+// should go. The depth is bounded by protobuf's parser.
+absl::StatusOr<bool> VisitRefs(pb::Message& message, v1::OnDestroy policy, RefVisitor visit) {
+  SLOTSTORE_RETURN_IF_ERROR(CheckKnown(message));
+  if (IsRef(*message.GetDescriptor())) return visit(RefFields(message), policy);
+  const pb::Reflection& reflection = *message.GetReflection();
+  std::vector<const pb::FieldDescriptor*> fields;
+  reflection.ListFields(message, &fields);
+  for (const pb::FieldDescriptor* field : fields) {
+    if (field->message_type() == nullptr) continue;
+    const v1::OnDestroy own = field->options().GetExtension(v1::on_destroy);
+    const v1::OnDestroy inner = own == v1::ON_DESTROY_UNSPECIFIED ? policy : own;
+    if (!field->is_repeated()) {
+      pb::Message& child = *reflection.MutableMessage(&message, field);
+      SLOTSTORE_ASSIGN_OR_RETURN(const bool stays, VisitRefs(child, inner, visit));
+      if (stays) continue;
+      if (message.GetDescriptor()->options().map_entry()) return false;
+      field->is_required() ? child.Clear() : reflection.ClearField(&message, field);
+      continue;
+    }
+    const int size = reflection.FieldSize(message, field);
+    int kept = 0;
+    for (int i = 0; i < size; ++i) {
+      SLOTSTORE_ASSIGN_OR_RETURN(
+          const bool stays,
+          VisitRefs(*reflection.MutableRepeatedMessage(&message, field, i), inner, visit));
+      if (stays && kept++ != i) reflection.SwapElements(&message, field, kept - 1, i);
+    }
+    for (; kept < size; ++kept) reflection.RemoveLast(&message, field);
+  }
+  return true;
+}
+
+// With maps in key order, so that equal messages give equal digests.
+std::string Serialized(const pb::Message& message) {
+  std::string bytes;
+  {
+    pb::io::StringOutputStream stream(&bytes);
+    pb::io::CodedOutputStream out(&stream);
+    out.SetSerializationDeterministic(true);
+    message.SerializePartialToCodedStream(&out);
+  }
+  return bytes;
+}
+
+absl::Status FromProtobuf(const pb::util::Status& status, const pb::Descriptor& type) {
+  if (status.ok()) return absl::OkStatus();
+  const std::string message = status.message().ToString();
+  absl::string_view why = absl::StripAsciiWhitespace(message);
+  absl::ConsumePrefix(&why, ": ");
+  return Error(Reason::kInvalidValue, "not a ", type.full_name(), ": ",
+               Printable(std::string(why.substr(0, 300))));
+}
+
+}  // namespace
+
+bool IsRef(const pb::Descriptor& type) {
+  return type.file()->pool() == &BuiltInFiles() && type.name() == "Ref";
+}
+
+Schema::Schema() = default;
+Schema::~Schema() = default;
+
+absl::StatusOr<std::shared_ptr<const Schema>> Schema::Load(std::string encoded,
+                                                           const std::string& message_name) {
+  std::shared_ptr<Schema> schema(new Schema);
+  SLOTSTORE_ASSIGN_OR_RETURN(schema->files_, DecodeSchema(encoded));
+  schema->message_ = schema->files_->FindMessageTypeByName(message_name);
+  if (schema->message_ == nullptr) {
+    return Error(Reason::kInvalidSchema,
+                 encoded.empty() ? "a proto pool needs a schema that defines "
+                                 : "the schema has no message ",
+                 Quote(message_name), "; the name includes its package");
+  }
+  schema->encoded_ = std::move(encoded);
+  schema->factory_ = std::make_unique<pb::DynamicMessageFactory>(schema->files_.get());
+  schema->prototype_ = schema->factory_->GetPrototype(schema->message_);
+  schema->resolver_.reset(
+      pb::util::NewTypeResolverForDescriptorPool(kTypeUrlPrefix, schema->files_.get()));
+  schema->type_url_ = Concat(kTypeUrlPrefix, "/", message_name);
+  return schema;
+}
+
+absl::StatusOr<std::unique_ptr<pb::Message>> Schema::Parse(std::string_view value) const {
+  std::unique_ptr<pb::Message> message(prototype_->New());
+  if (message->ParsePartialFromArray(value.data(), static_cast<int>(value.size()))) return message;
+  return Error(Reason::kInvalidValue, "the value is not an encoded ", message_->full_name(),
+               ", or has a string that is not UTF-8");
+}
+
+absl::Status Schema::Inspect(std::string_view value, v1::OnDestroy pool_policy,
+                             References& found) const {
+  SLOTSTORE_ASSIGN_OR_RETURN(const auto message, Parse(value));
+  if (!message->IsInitialized()) {
+    return Error(Reason::kInvalidValue,
+                 "the value lacks required fields: ", message->InitializationErrorString());
+  }
+  const auto note = [&](RefFields ref, v1::OnDestroy policy) -> absl::StatusOr<bool> {
+    if (!ref.text().empty()) return Error(Reason::kInvalidValue, "slotstore.v1.Ref has no field 2");
+    if (!ref.handle()) return true;
+    SLOTSTORE_RETURN_IF_ERROR(WithContext(CheckWellFormed(ref.handle()), "in a Ref"));
+    found.push_back({ref.handle(), policy});
+    return true;
+  };
+  return VisitRefs(*message, pool_policy, note).status();
+}
+
+absl::StatusOr<std::string> Schema::Retargeted(std::string_view value, v1::OnDestroy pool_policy,
+                                               Retarget retarget) const {
+  SLOTSTORE_ASSIGN_OR_RETURN(const auto message, Parse(value));
+  bool changed = false;
+  const auto change = [&](RefFields ref, v1::OnDestroy policy) {
+    if (!ref.handle()) return true;
+    const AnyHandle target = retarget({ref.handle(), policy});
+    changed |= target != ref.handle();
+    ref.Set(target);
+    return static_cast<bool>(target);
+  };
+  SLOTSTORE_RETURN_IF_ERROR(VisitRefs(*message, pool_policy, change).status());
+  return changed ? Serialized(*message) : std::string(value);
+}
+
+absl::StatusOr<std::string> Schema::Masked(std::string_view value, std::string_view source,
+                                           const FieldMask& mask) const {
+  pb::FieldMask paths;
+  for (const std::string& path : mask) {
+    // The utility passes over empty names, and follows a path by recursion.
+    const bool plain = !path.empty() && path.size() <= limits::kNameBytes &&
+                       path.find("..") == std::string::npos && !path.starts_with('.') &&
+                       !path.ends_with('.');
+    if (!plain || !pb::util::FieldMaskUtil::GetFieldDescriptors(message_, path, nullptr)) {
+      return Error(Reason::kInvalidRequest, "the field mask's path ", Quote(path),
+                   " is not a field of ", message_->full_name());
+    }
+    paths.add_paths(path);
+  }
+  SLOTSTORE_ASSIGN_OR_RETURN(const auto message, Parse(value));
+  SLOTSTORE_ASSIGN_OR_RETURN(const auto fields, Parse(source));
+  pb::util::FieldMaskUtil::MergeOptions options;
+  options.set_replace_message_fields(true);
+  options.set_replace_repeated_fields(true);
+  pb::util::FieldMaskUtil::MergeMessageTo(*fields, paths, options, message.get());
+  return Serialized(*message);
+}
+
+absl::StatusOr<std::string> Schema::ToJson(std::string_view value) const {
+  SLOTSTORE_ASSIGN_OR_RETURN(const auto message, Parse(value));
+  const auto to_text = [](RefFields ref, v1::OnDestroy) {
+    if (ref.handle()) ref.Set({}, ToString(ref.handle()));
+    return true;
+  };
+  SLOTSTORE_RETURN_IF_ERROR(VisitRefs(*message, {}, to_text).status());
+  std::string text;
+  SLOTSTORE_RETURN_IF_ERROR(FromProtobuf(
+      pb::util::BinaryToJsonString(resolver_.get(), type_url_, Serialized(*message), &text),
+      *message_));
+  return text;
+}
+
+absl::StatusOr<std::string> Schema::FromJson(std::string_view text) const {
+  // Protobuf's own parser lets much pass that is not JSON, and gives no line or column.
+  SLOTSTORE_RETURN_IF_ERROR(json::Validate(text));
+  std::string value;
+  SLOTSTORE_RETURN_IF_ERROR(FromProtobuf(
+      pb::util::JsonToBinaryString(resolver_.get(), type_url_, {text.data(), text.size()}, &value),
+      *message_));
+  SLOTSTORE_ASSIGN_OR_RETURN(const auto message, Parse(value));
+  const auto from_text = [](RefFields ref, v1::OnDestroy) -> absl::StatusOr<bool> {
+    if (ref.text().empty()) return true;
+    SLOTSTORE_ASSIGN_OR_RETURN(const AnyHandle handle, ParseHandle(ref.text()));
+    ref.Set(handle);
+    return true;
+  };
+  SLOTSTORE_RETURN_IF_ERROR(VisitRefs(*message, {}, from_text).status());
+  return Serialized(*message);
+}
+
+}  // namespace slotstore::internal

@@ -1,0 +1,24 @@
+// Schemas as they travel and are stored: encoded FileDescriptorSets.
+#pragma once
+
+#include <memory>
+#include <string>
+
+#include <absl/status/statusor.h>
+#include <google/protobuf/descriptor.h>
+
+namespace slotstore::internal {
+
+// The files that every schema may import without including them: protobuf's own and ref.proto.
+// Here Ref has a second, textual field, through which its JSON form is written and read.
+const google::protobuf::DescriptorPool& BuiltInFiles();
+inline constexpr int kRefTextFieldNumber = 2;
+
+// `file` and all that it imports, but for the built-in files.
+std::string EncodeSchema(const google::protobuf::FileDescriptor& file);
+
+// INVALID_SCHEMA unless the files are complete and consistent. They may come in any order.
+absl::StatusOr<std::unique_ptr<google::protobuf::DescriptorPool>> DecodeSchema(
+    const std::string& encoded);
+
+}  // namespace slotstore::internal

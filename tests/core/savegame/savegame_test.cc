@@ -1,0 +1,242 @@
+#include "slotstore/core/savegame/savegame.h"
+
+#include <set>
+
+#include "slotstore/core/savegame/merge.h"
+#include "slotstore/core/world/batch.h"
+#include "slotstore/core/world/digest.h"
+#include "slotstore/tests/model/model.h"
+#include "slotstore/tests/support/files.h"
+#include "slotstore/tests/support/status.h"
+
+namespace slotstore::internal {
+namespace {
+
+using test::ContentsOf;
+using test::Model;
+using test::Must;
+
+constexpr auto kBinary = v1::SaveRequest::FORMAT_BINARY;
+constexpr auto kJson = v1::SaveRequest::FORMAT_JSON;
+
+std::string Saved(const World& world, v1::SaveRequest::Format format) {
+  std::string bytes;
+  v1::Header header;
+  header.set_revision(world.revision());
+  Snapshot snapshot(world, {.with_dead_slots = true});
+  Must(WriteSavegame(
+      format, "w", header, snapshot, [&] { return snapshot.Next(); },
+      [&](std::string_view more) {
+        bytes += more;
+        return absl::OkStatus();
+      }));
+  return bytes;
+}
+
+// In small pieces, so that every boundary falls inside something.
+absl::StatusOr<Savegame> Read(std::string_view bytes, size_t max_memory_bytes = SIZE_MAX) {
+  const auto next = [&] {
+    const std::string piece(bytes.substr(0, 61));
+    bytes.remove_prefix(piece.size());
+    return piece;
+  };
+  return ReadSavegame(next, max_memory_bytes);
+}
+
+void Play(Model& model, World& world, int steps) {
+  for (int i = 0; i < steps; ++i) {
+    Model::Step step = model.Next();
+    const auto committed = Commit(world, step.request);
+    ASSERT_EQ(ReasonOf(committed.status()), step.reason) << committed.status();
+    if (committed.ok()) {
+      ASSERT_THAT(committed->response.handles(), testing::ElementsAreArray(step.handles));
+    }
+  }
+  ASSERT_EQ(ContentsOf(world), model.contents());
+}
+
+std::set<std::pair<AnyHandle, AnyHandle>> ReferencesOf(const World& world) {
+  std::set<std::pair<AnyHandle, AnyHandle>> pairs;
+  for (const auto& pool : world.pools()) {
+    pool->links().ForEachFrom(0, 0, [&](uint32_t index, AnyHandle target) {
+      return pairs.emplace(pool->slots().HandleAt(index), target).second;
+    });
+  }
+  return pairs;
+}
+
+// S1
+TEST(Savegame, LoadedWorldHasTheSameObjectsAndIssuesTheSameHandles) {
+  for (uint32_t seed = 1; seed <= 8; ++seed) {
+    SCOPED_TRACE(seed);
+    Model model(seed);
+    World world;
+    Play(model, world, 300);
+    const Savegame loaded = Must(Read(Saved(world, seed % 2 == 0 ? kJson : kBinary)));
+    EXPECT_EQ(DigestOf(*loaded.world), DigestOf(world));
+    EXPECT_EQ(ReferencesOf(*loaded.world), model.references());
+    EXPECT_EQ(Saved(*loaded.world, kJson), Saved(world, kJson));
+    Play(model, *loaded.world, 200);
+  }
+}
+
+// S3
+TEST(Savegame, RollbacksToAnyEarlierSaveAgreeWithTheModelAndRepeatNoHandle) {
+  int rollbacks = 0;
+  for (uint32_t seed = 1; seed <= 6; ++seed) {
+    SCOPED_TRACE(seed);
+    Model model(seed);
+    auto world = std::make_unique<World>();
+    std::vector<std::pair<Model, std::string>> saves;
+    for (size_t round = 0; round < 12 && !HasFailure(); ++round) {
+      Play(model, *world, 50);
+      saves.emplace_back(model, Saved(*world, round % 2 == 0 ? kJson : kBinary));
+      Play(model, *world, 50);
+      const auto& [then, bytes] = saves[round * 7 % saves.size() / 2];
+      Savegame loaded = Must(Read(bytes));
+      const bool restored =
+          loaded.world->Succeed(*world, RevisionAfterLoading(*loaded.world, *world)).ok();
+      ASSERT_EQ(restored, model.RollBackTo(then));
+      if (!restored) continue;
+      ++rollbacks;
+      // Through another file, which has to carry what the rollback has to remember.
+      world =
+          round % 3 == 0 ? Must(Read(Saved(*loaded.world, kJson))).world : std::move(loaded.world);
+      ASSERT_EQ(ReferencesOf(*world), model.references());
+      for (const AnyHandle handle : model.issued()) {
+        ASSERT_TRUE(model.contents().contains(handle) ||
+                    ReasonOf(world->ExplainMissing(handle)) == Reason::kStaleHandle)
+            << handle;
+      }
+    }
+    EXPECT_EQ(std::set<AnyHandle>(model.issued().begin(), model.issued().end()).size(),
+              model.issued().size());
+  }
+  EXPECT_GT(rollbacks, 40);
+}
+
+// S2
+TEST(Savegame, MergingTwiceCopiesLiveReferencesAndKeepsDeadOnesDead) {
+  size_t dead_references = 0;
+  for (uint32_t seed = 1; seed <= 12; ++seed) {
+    SCOPED_TRACE(seed);
+    Model model(seed);
+    World source;
+    Play(model, source, 200);
+    World target;
+    for (const char* prefix : {"a/", "b/"}) {
+      v1::CommitRequest batch = Must(PlanMerge(source, target, prefix));
+      for (v1::Operation& operation : *batch.mutable_operations()) {
+        if (operation.has_create_pool()) operation.mutable_create_pool()->clear_max_objects();
+      }
+      v1::LoadResponse merged;
+      ASSERT_OK(ReportMerge(source, Must(Commit(target, batch)).response, merged));
+      std::map<AnyHandle, AnyHandle> copy_of;
+      for (int i = 0; i < merged.old_handles_size(); ++i) {
+        copy_of[AnyHandle::FromBits(merged.old_handles(i))] =
+            AnyHandle::FromBits(merged.new_handles(i));
+      }
+      ASSERT_EQ(copy_of.size(), model.contents().size());
+      const auto references = ReferencesOf(target);
+      for (const auto& [referrer, old_target] : model.references()) {
+        const auto is_copy = [&, from = copy_of[referrer], to = old_target](const auto& pair) {
+          if (pair.first != from) return false;
+          if (model.contents().contains(to)) return pair.second == copy_of[to];
+          return target.Find(pair.second) == nullptr &&
+                 ReasonOf(target.ExplainMissing(pair.second)) == Reason::kStaleHandle;
+        };
+        ASSERT_TRUE(std::any_of(references.begin(), references.end(), is_copy))
+            << referrer << " to " << old_target;
+        dead_references += model.contents().contains(old_target) ? 0 : 1;
+      }
+    }
+  }
+  EXPECT_GT(dead_references, 20U);
+}
+
+TEST(Savegame, CutOrFlippedFileIsRefused) {
+  Model model(3);
+  World world;
+  Play(model, world, 30);
+  const std::string binary = Saved(world, kBinary);
+  for (size_t at = 0; at < binary.size(); ++at) {
+    std::string flipped = binary;
+    flipped[at] ^= 4;
+    EXPECT_ERROR(Read(flipped),
+                 at >= 8 && at < 12 ? Reason::kUnsupportedVersion : Reason::kDamagedFile)
+        << at;
+    EXPECT_ERROR(Read(binary.substr(0, at)), Reason::kDamagedFile, at == 0 ? "empty" : "cut short")
+        << at;
+  }
+  EXPECT_ERROR(Read(binary + "x"), Reason::kDamagedFile, "after its end");
+  const std::string json = Saved(world, kJson);
+  for (size_t size = 0; size + 1 < json.size(); size += 7)
+    EXPECT_ERROR(Read(json.substr(0, size)), Reason::kDamagedFile) << size;
+}
+
+TEST(Savegame, EditedJsonLoadsOrNamesItsLine) {
+  const auto file = [](const std::string& slots, const std::string& version = "1") {
+    return "\xEF\xBB\xBF{ \"format\" : \"slotstore savegame\", \"format_version\": " + version +
+           ",\r\n \"origin\": {\"revision\": 4},\r\n \"pools\": [{\"type\": \"json\", \"name\": "
+           "\"\\u00e9\", \"id\": 1}],"
+           " \"pools_dropped\": [],\r\n \"slots\": [\r\n" +
+           slots + "\r\n]}\r\n\r\n";
+  };
+  const Savegame loaded =
+      Must(Read(file(R"({"value": { "a" : [1, "]}\""] }, "handle": "1:3:7"})")));
+  EXPECT_EQ(ContentsOf(*loaded.world),
+            (test::Contents{{AnyHandle(1, 3, 7), {R"({"a":[1,"]}\""]})", "", 4}}}));
+  EXPECT_ERROR(Read(file("", "2")), Reason::kUnsupportedVersion, "format version 2");
+  for (const char* slots :
+       {R"({"handle": "1:1:0", "value": tru})", R"({"handle": "2:1:0", "value": 1})",
+        R"({"handle": "1:1:0"})", R"({"handle": "1:1:0", "value": 1, "revision": 5})",
+        R"({"handle": "1:1:0", "valeu": 1})",
+        R"({"handle": "1:1:0", "value": 1}, {"handle": "1:2:0", "value": 1})",
+        R"({"pool": 1, "index": -1})"}) {
+    EXPECT_ERROR(Read(file(slots)), Reason::kDamagedFile, "line 5 ") << slots;
+  }
+  EXPECT_ERROR(Read("{\"name\": \"some other JSON\"}"), Reason::kDamagedFile,
+               "not a slotstore savegame");
+  EXPECT_ERROR(Read(file(R"({"handle": "1:1:99999", "value": 1})"), 10'000),
+               Reason::kLimitExceeded);
+}
+
+TEST(Savegame, HistoryIdChangesOnlyWhenTheFileCouldReuseAHandle) {
+  Model model(1);
+  World used;
+  Play(model, used, 50);
+  const auto file = [](uint64_t history_id, uint64_t revision) {
+    SaveHeader header;
+    header.set_history_id(history_id);
+    header.set_revision(revision);
+    return header;
+  };
+  EXPECT_EQ(Ancestry{1}.AfterLoading(file(1, 10), used, 9).history_id, 1U);
+  EXPECT_EQ(Ancestry{1}.AfterLoading(file(2, 10), used, 9).history_id, 9U);
+  const Ancestry loaded = Ancestry{1}.AfterLoading(file(2, 10), World(), 9);
+  EXPECT_EQ(loaded.history_id, 1U);
+  EXPECT_EQ(loaded.AfterLoading(file(2, 10), used, 9).history_id, 1U);
+  EXPECT_EQ(loaded.AfterLoading(file(2, 11), used, 9).history_id, 9U);
+}
+
+// Released formats stay readable: tests/fixtures/README.md says what the files hold. The save part
+// of P1.
+TEST(Fixture, SavegamesOfFormatVersion1Load) {
+  for (const char* name : {"savegame-v1.save", "savegame-v1.json"}) {
+    const Savegame loaded = Must(Read(test::ReadFile(std::string(FIXTURES "/") + name)));
+    const World& world = *loaded.world;
+    EXPECT_EQ(DigestOf(world), "047264e11cb7d3dab391cb7f268bbf93");
+    EXPECT_EQ(ContentsOf(world).at(world.HandleNamed("quest")).value,
+              R"({"giver":{"$handle":"3:1:0"},"steps":[1,2.5]})");
+    EXPECT_EQ(ReferencesOf(world).size(), 3U);
+    const SlotTable& notes = world.PoolWithId(1)->slots();
+    EXPECT_EQ(notes.stats().retired_slots, 1U);
+    EXPECT_TRUE(notes.IsReserved(3));
+    EXPECT_EQ(notes.NextFree(), AnyHandle(1, 2, 1));
+    EXPECT_EQ(world.PoolWithId(1)->GenerationAfter(0), 3U);
+    EXPECT_EQ(world.pool_ids().first_generation(5), 2U);
+  }
+}
+
+}  // namespace
+}  // namespace slotstore::internal
