@@ -1,1 +1,3 @@
-slotstore_library(memory SOURCES block_pool.cc region.cc size_class_heap.cc)
+slotstore_library(memory
+  SOURCES arena.cc block_list.cc checks.cc region.cc size_class_heap.cc
+  PUBLIC Threads::Threads)

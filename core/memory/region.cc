@@ -9,6 +9,8 @@
 #include <cstring>
 #include <new>
 
+#include "slotstore/core/memory/checks.h"
+
 namespace slotstore::internal {
 namespace {
 
@@ -58,12 +60,28 @@ Region::Region(size_t bytes, size_t alignment) : size_(bytes) {
   if (data_ == nullptr) throw std::bad_alloc();
 }
 
+Region Region::ForArray(size_t elements, size_t element_bytes, size_t alignment) {
+  if (elements > SIZE_MAX / element_bytes) throw std::bad_alloc();
+  return Region(elements * element_bytes, alignment);
+}
+
 Region::~Region() {
   if (size_ >= kMapFromBytes) {
+    // Poison would outlast the mapping, and hit whoever gets these addresses next.
+    Unpoison(data_, size_);
     Unmap(data_, size_);
   } else {
     std::free(data_);
   }
+}
+
+// The memory may be poisoned.
+[[gnu::no_sanitize("address")]] void MakeResident(std::span<std::byte> zeroed) {
+  if (zeroed.empty()) return;
+  volatile std::byte* bytes = zeroed.data();
+  const auto page = static_cast<size_t>(getpagesize());
+  for (size_t offset = 0; offset < zeroed.size(); offset += page) bytes[offset] = std::byte{0};
+  bytes[zeroed.size() - 1] = std::byte{0};
 }
 
 }  // namespace slotstore::internal

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstddef>
+#include <span>
 #include <utility>
 
 namespace slotstore::internal {
@@ -14,6 +15,8 @@ class Region {
   Region() = default;
   // `alignment` is a power of two. Throws std::bad_alloc when there is no memory.
   explicit Region(size_t bytes, size_t alignment = alignof(std::max_align_t));
+  // Also throws if the size overflows. `element_bytes` is at least 1.
+  static Region ForArray(size_t elements, size_t element_bytes, size_t alignment);
   Region(Region&& other) noexcept { Swap(other); }
   Region& operator=(Region&& other) noexcept {
     Region(std::move(other)).Swap(*this);
@@ -37,5 +40,8 @@ class Region {
   std::byte* data_ = nullptr;
   size_t size_ = 0;
 };
+
+// Takes the page faults of memory that is still all zero now, rather than at its first use.
+void MakeResident(std::span<std::byte> zeroed);
 
 }  // namespace slotstore::internal

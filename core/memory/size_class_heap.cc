@@ -30,11 +30,11 @@ size_t SizeClassHeap::BlockBytes(size_t bytes) {
 void* SizeClassHeap::Allocate(size_t bytes) {
   const size_t index = ClassIndex(bytes);
   if (index >= classes_.size()) classes_.resize(index + 1);
-  std::unique_ptr<BlockPool>& pool = classes_[index].active;
+  std::unique_ptr<ClassPool>& pool = classes_[index].active;
   const size_t before = pool ? pool->memory_bytes() : 0;
   if (!pool) {
     const size_t block_bytes = BlockBytes(bytes);
-    pool = std::make_unique<BlockPool>(BlockPool::Options{
+    pool = std::make_unique<ClassPool>(ClassPool::Options{
         .block_bytes = block_bytes,
         .alignment = block_bytes > kSmallBytes ? size_t{16} : size_t{8},
         .first_chunk_blocks = std::max<size_t>(kFirstChunkBytes / block_bytes, 1)});
@@ -58,7 +58,7 @@ void SizeClassHeap::Free(void* block, size_t bytes) {
 
 void SizeClassHeap::BeginEvacuation(Compaction level) {
   for (SizeClass& size_class : classes_) {
-    const BlockPool* pool = size_class.active.get();
+    const ClassPool* pool = size_class.active.get();
     if (pool == nullptr || size_class.draining) continue;
     if (!WorthCompacting(pool->live_blocks() * pool->block_bytes(),
                          pool->touched_blocks() * pool->block_bytes(), level)) {

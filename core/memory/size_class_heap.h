@@ -33,9 +33,10 @@ class SizeClassHeap {
   size_t memory_bytes() const { return pool_bytes_ + classes_.capacity() * sizeof(SizeClass); }
 
  private:
+  using ClassPool = BasicBlockPool<ThreadPolicy::kNone, Checks::kFast>;
   struct SizeClass {
-    std::unique_ptr<BlockPool> active;
-    std::unique_ptr<BlockPool> draining;
+    std::unique_ptr<ClassPool> active;
+    std::unique_ptr<ClassPool> draining;
   };
 
   void ReleaseIfDrained(SizeClass& size_class);

@@ -2,6 +2,8 @@
 
 #include <cstring>
 
+#include "slotstore/core/memory/checks.h"
+
 namespace slotstore::internal {
 namespace {
 
@@ -10,6 +12,12 @@ void MoveCell(std::byte* to, std::byte* from, const CellType& type) {
     type.relocate(to, from);
   } else {
     std::memcpy(to, from, type.bytes);
+  }
+}
+
+void PoisonFreeCells(const Page& page, const CellType& type) {
+  for (uint32_t slot = 0; type.poisoned && slot < page.cell_count; ++slot) {
+    if (!page.live.Test(slot)) Poison(page.Cell(slot, type), type.bytes);
   }
 }
 
@@ -29,10 +37,21 @@ uint32_t SlotBits::FirstRun(uint32_t count) const {
   return kPageSlots;
 }
 
+uint64_t Page::PackedPositions(uint32_t word, uint64_t slots) const {
+  uint64_t positions = 0;
+  uint64_t position = 1;
+  for (uint64_t stored = packing->stored.word(word); stored != 0; stored &= stored - 1) {
+    if ((slots & stored & -stored) != 0) positions |= position;
+    position <<= 1;
+  }
+  return positions;
+}
+
 void Page::GrowTags(uint32_t count) {
   Region grown(count * sizeof(uint32_t));
-  if (tags.size() > 0) std::memcpy(grown.data(), tags.data(), tags.size());
-  tags = std::move(grown);
+  if (!tags.empty()) std::memcpy(grown.data(), tags.data(), tags.size_bytes());
+  tags = {grown.as<uint32_t>(), count};
+  tag_memory = std::move(grown);
 }
 
 void Page::Spread(const CellType& type) {
@@ -40,9 +59,11 @@ void Page::Spread(const CellType& type) {
   for (uint32_t slot = live.Next(0); slot < kPageSlots; slot = live.Next(slot + 1)) {
     MoveCell(spread.data() + slot * type.bytes, Cell(slot, type), type);
   }
-  cells = std::move(spread);
+  cells = {spread.data(), spread.size()};
+  cell_memory = std::move(spread);
   cell_count = tag_count();
   packing.reset();
+  PoisonFreeCells(*this, type);
 }
 
 void Page::Pack(const CellType& type) {
@@ -59,9 +80,17 @@ void Page::Pack(const CellType& type) {
     MoveCell(next, Cell(slot, type), type);
     next += type.bytes;
   }
-  cells = std::move(packed);
+  cells = {packed.data(), packed.size()};
+  cell_memory = std::move(packed);
   cell_count = live_count;
   packing = std::move(ranks);
+}
+
+void Page::Borrow(std::span<uint32_t> zeroed_tags, std::byte* first_cell, const CellType& type) {
+  tags = zeroed_tags;
+  cell_count = tag_count();
+  cells = {first_cell, cell_count * type.bytes};
+  PoisonFreeCells(*this, type);
 }
 
 }  // namespace slotstore::internal

@@ -5,6 +5,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <memory>
+#include <span>
 
 #include "slotstore/core/memory/region.h"
 
@@ -58,6 +59,8 @@ struct CellType {
   size_t alignment = 1;
   // Moves an object and ends the old one's life. Null when copying the bytes does that.
   void (*relocate)(void* to, void* from) = nullptr;
+  // Whether cells start out poisoned for ASan. The table's user unpoisons those that it occupies.
+  bool poisoned = false;
 };
 
 // The storage of up to kPageSlots slots: a tag for each, and a cell for each live one.
@@ -78,25 +81,32 @@ struct Page {
     const uint64_t earlier = packing->stored.word(slot / 64) & ((uint64_t{1} << (slot % 64)) - 1);
     return cells.data() + (packing->cells_before[slot / 64] + std::popcount(earlier)) * type.bytes;
   }
-  uint32_t* tag_data() const { return tags.as<uint32_t>(); }
-  uint32_t tag_count() const { return static_cast<uint32_t>(tags.size() / sizeof(uint32_t)); }
+  // For stored slots within one word of a packed page: their cells, as bits counted from the word's
+  // first cell.
+  uint64_t PackedPositions(uint32_t word, uint64_t slots) const;
+  uint32_t* tag_data() const { return tags.data(); }
+  uint32_t tag_count() const { return static_cast<uint32_t>(tags.size()); }
   size_t memory_bytes() const {
-    return sizeof(Page) + tags.size() + cells.size() + (packing ? sizeof(Packing) : 0);
+    return sizeof(Page) + tags.size_bytes() + cells.size() + (packing ? sizeof(Packing) : 0);
   }
 
   void GrowTags(uint32_t count);
   // Makes the page plain, with a cell for every tag.
   void Spread(const CellType& type);
   void Pack(const CellType& type);
+  // Makes this a plain page in memory that someone else owns.
+  void Borrow(std::span<uint32_t> zeroed_tags, std::byte* first_cell, const CellType& type);
 
-  Region tags;
-  Region cells;
+  std::span<uint32_t> tags;
+  std::span<std::byte> cells;
   std::unique_ptr<Packing> packing;
   uint32_t cell_count = 0;
   uint32_t live_count = 0;
   bool recently_filled = false;  // spares a page that creates are about to spread again
   SlotBits live{false};
   SlotBits free{true};  // not live, reserved or retired
+  Region tag_memory;    // both empty in a page that borrows
+  Region cell_memory;
 };
 
 }  // namespace slotstore::internal

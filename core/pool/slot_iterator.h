@@ -10,8 +10,8 @@
 
 namespace slotstore::internal {
 
-// Visits the live slots of a table whose cells hold a T. It keeps only an index, so it survives
-// any change to the table.
+// Visits the live slots of a table whose cells hold a T. It may be advanced after any change to
+// the table, and is good to read from then until the next change.
 template <typename T>
 class SlotIterator {
  public:
@@ -22,22 +22,50 @@ class SlotIterator {
   using pointer = void;
 
   SlotIterator() = default;
-  explicit SlotIterator(const SlotTable& table) : table_(&table), index_(table.NextLive(0)) {}
+  explicit SlotIterator(const SlotTable& table) : SlotIterator(table, table.cell_bytes()) {}
+  // For callers that know the cell size at compile time.
+  SlotIterator(const SlotTable& table, size_t cell_bytes)
+      : table_(&table), cell_bytes_(cell_bytes) {
+    Seek(0);
+  }
 
   value_type operator*() const {
-    const AnyHandle handle = table_->HandleAt(index_);
-    return {handle.As<std::remove_const_t<T>>(), *reinterpret_cast<T*>(table_->Find(handle))};
+    const uint32_t slot = Lowest(group_.slots);
+    return {{table_->options().id, group_.tags[slot] / 2, group_.first_index + slot},
+            *reinterpret_cast<T*>(group_.first_cell + Lowest(group_.cells) * cell_bytes_)};
   }
   SlotIterator& operator++() {
-    index_ = table_->NextLive(index_ + 1);
+    __builtin_prefetch(group_.first_cell + Lowest(group_.cells) * cell_bytes_ + kPrefetchBytes);
+    const uint64_t slots = group_.slots;
+    group_.slots &= slots - 1;
+    group_.cells &= group_.cells - 1;
+    if (group_.slots == 0 || version_ != table_->version()) [[unlikely]]
+      Seek(group_.first_index + Lowest(slots) + 1);
     return *this;
   }
   void operator++(int) { ++*this; }
-  bool operator==(const SlotIterator& other) const { return index_ == other.index_; }
+  bool operator==(const SlotIterator& other) const {
+    if (group_.slots == 0 || other.group_.slots == 0) return group_.slots == other.group_.slots;
+    return (**this).first == (*other).first;
+  }
 
  private:
+  // The processor's own prefetching stops at each page of virtual memory.
+  static constexpr size_t kPrefetchBytes = 4096;
+
+  // Unlike std::countr_zero it need not test for zero.
+  static uint32_t Lowest(uint64_t bits) { return __builtin_ctzll(bits); }
+  void Seek(uint32_t from_index) {
+    // Through a copy, so that this iterator's address is not taken and it can live in registers.
+    const SlotTable::LiveGroup group = table_->NextLiveGroup(from_index);
+    group_ = group;
+    version_ = table_->version();
+  }
+
   const SlotTable* table_ = nullptr;
-  uint32_t index_ = SlotTable::kEnd;
+  size_t cell_bytes_ = 0;
+  SlotTable::LiveGroup group_;
+  SlotTable::Version version_{};
 };
 
 }  // namespace slotstore::internal

@@ -12,12 +12,6 @@ constexpr uint32_t kMaxPages = uint32_t{1} << (32 - kPageShift);
 constexpr uint32_t kSmallestPageSlots = 16;
 constexpr uint32_t kPagesScannedPerStep = 1024;
 
-void AssignBit(const Region& bits, uint32_t position, bool value) {
-  uint64_t& word = bits.as<uint64_t>()[position / 64];
-  word = (word & ~(uint64_t{1} << (position % 64))) | static_cast<uint64_t>(value)
-                                                          << (position % 64);
-}
-
 // The first position in [from, size) whose bit equals `value`, or max(from, size).
 uint32_t FindBit(const Region& bits, uint32_t from, uint32_t size, bool value) {
   for (uint32_t position = from; position < size; position = (position / 64 + 1) * 64) {
@@ -30,6 +24,13 @@ uint32_t FindBit(const Region& bits, uint32_t from, uint32_t size, bool value) {
 
 uint32_t FirstSlotOf(uint32_t number, uint32_t from_index) {
   return number == from_index >> kPageShift ? from_index % kPageSlots : 0;
+}
+
+// Through an integer, since the result lies outside the allocation.
+template <typename T>
+T* Origin(T* first, size_t bytes_before) {
+  // NOLINTNEXTLINE(performance-no-int-to-ptr)
+  return reinterpret_cast<T*>(reinterpret_cast<uintptr_t>(first) - bytes_before);
 }
 
 absl::Status WrongPool(AnyHandle handle, uint8_t id) {
@@ -49,27 +50,44 @@ absl::Status CheckWellFormed(AnyHandle handle) {
 SlotTable::SlotTable(const PoolOptions& options, const CellType& type)
     : options_(options), type_(type) {
   assert(options.first_generation >= 1 && options.first_generation <= kMaxGeneration);
+  if (options.fixed) TakeFixedMemory();
 }
 
 void SlotTable::Swap(SlotTable& other) noexcept {
   std::swap(directory_, other.directory_);
   std::swap(directory_size_, other.directory_size_);
+  std::swap(plain_prefix_, other.plain_prefix_);
   std::swap(options_, other.options_);
+  std::swap(live_tag_bias_, other.live_tag_bias_);
   std::swap(type_, other.type_);
   std::swap(existing_pages_, other.existing_pages_);
   std::swap(full_pages_, other.full_pages_);
-  std::swap(first_page_with_room_, other.first_page_with_room_);
+  std::swap(lowest_free_, other.lowest_free_);
+  std::swap(second_free_, other.second_free_);
+  std::swap(high_water_, other.high_water_);
+  std::swap(fixed_memory_, other.fixed_memory_);
   std::swap(pages_, other.pages_);
   std::swap(size_, other.size_);
   std::swap(retired_, other.retired_);
   std::swap(reserved_, other.reserved_);
   std::swap(cell_count_, other.cell_count_);
   std::swap(page_bytes_, other.page_bytes_);
+  Changed();
+  other.Changed();
 }
 
-std::byte* SlotTable::FindPacked(AnyHandle handle) const {
-  if (TagAt(handle.index()) != LiveTag(handle)) return nullptr;
-  return PageAt(handle.index() >> kPageShift)->Cell(handle.index() % kPageSlots, type_);
+std::byte* SlotTable::FindAnywhere(const Entry* entries, size_t index, uint64_t live_tag) const {
+  if (index >> kPageShift >= directory_size_) return nullptr;
+  const Entry& entry = entries[index >> kPageShift];
+  const uint32_t slot = index % kPageSlots;
+  if (slot < entry.plain_slots) {
+    return entry.tag_origin[index] == live_tag ? entry.Cell(index, type_.bytes) : nullptr;
+  }
+  return TagAt(index) == live_tag ? entry.page->Cell(slot, type_) : nullptr;
+}
+
+void SlotTable::FailMissing(const char* action, AnyHandle handle) const {
+  Fail(Concat(action, ": ", ExplainMissing(handle).message()).c_str());
 }
 
 absl::Status SlotTable::ExplainMissing(AnyHandle handle) const {
@@ -86,27 +104,30 @@ absl::Status SlotTable::ExplainMissing(AnyHandle handle) const {
 }
 
 AnyHandle SlotTable::NextFree(uint32_t from_index) const {
+  const bool lowest = from_index <= lowest_free_;
+  if (lowest) from_index = lowest_free_;
   for (uint32_t number = NextPageWithRoom(from_index >> kPageShift); number < kMaxPages;
        number = NextPageWithRoom(number + 1)) {
     uint32_t slot = FirstSlotOf(number, from_index);
     if (const Page* page = PageAt(number)) slot = page->free.Next(slot);
     if (slot == kPageSlots) continue;
     const uint32_t index = number << kPageShift | slot;
-    return index > kMaxIndex ? AnyHandle() : HandleAt(index);
+    if (lowest) RaiseLowestFree(index);
+    return Reaches(uint64_t{index} + 1) ? HandleAt(index) : AnyHandle();
   }
   return {};
 }
 
 AnyHandle SlotTable::NextFreeRange(uint32_t count) const {
   assert(count >= 1 && count <= kPageSlots);
-  for (uint32_t number = NextPageWithRoom(0); number < kMaxPages;
+  for (uint32_t number = NextPageWithRoom(lowest_free_ >> kPageShift); number < kMaxPages;
        number = NextPageWithRoom(number + 1)) {
     const Page* page = PageAt(number);
     if (page != nullptr && page->live_count + count > kPageSlots) continue;
     const uint32_t slot = page != nullptr ? page->free.FirstRun(count) : 0;
     if (slot == kPageSlots) continue;
     const uint32_t first = number << kPageShift | slot;
-    if (first > kMaxIndex - (count - 1)) break;
+    if (!Reaches(uint64_t{first} + count)) break;
     uint32_t generation = 0;
     for (uint32_t i = 0; i < count; ++i) generation = std::max(generation, GenerationAt(first + i));
     return {options_.id, generation, first};
@@ -133,6 +154,10 @@ absl::Status SlotTable::CheckOccupy(AnyHandle handle) const {
     return Error(Reason::kPoolFull, "the pool holds its maximum of ", options_.max_objects,
                  " objects");
   }
+  if (!Reaches(uint64_t{handle.index()} + 1)) {
+    return Error(Reason::kPoolFull, "handle ", ToString(handle), " lies beyond the pool's ",
+                 options_.max_objects, " fixed slots");
+  }
   return absl::OkStatus();
 }
 
@@ -144,38 +169,32 @@ std::byte* SlotTable::Occupy(AnyHandle handle) {
   if (!page.HasCell(slot)) Reshape(number, [&] { page.Spread(type_); });
   if (!page.free.Test(slot)) [[unlikely]]
     Uncount(page.tag_data()[slot]);
-  page.tag_data()[slot] = handle.generation() * 2 + 1;
-  page.live.Set(slot);
-  page.free.Clear(slot);
-  if (page.free.none()) AssignBit(full_pages_, number, true);
-  page.recently_filled = true;
-  ++page.live_count;
-  ++size_;
+  BeginLife(page, handle);
   return page.Cell(slot, type_);
+}
+
+SlotTable::Occupied SlotTable::SearchAndOccupy() {
+  const AnyHandle handle = NextFree();
+  return {handle, handle ? Occupy(handle) : nullptr};
 }
 
 void SlotTable::MarkFree(uint32_t index, uint32_t generation) {
   assert(generation >= options_.first_generation && generation <= kRetired);
-  const uint32_t number = index >> kPageShift;
   const uint32_t slot = index % kPageSlots;
   Page& page = PageWithTag(index);
   uint32_t& tag = page.tag_data()[slot];
   if (tag % 2 != 0) {
-    page.live.Clear(slot);
-    --page.live_count;
-    --size_;
+    EndLife(page, index);
   } else if (!page.free.Test(slot)) {
     Uncount(tag);
   }
   tag = generation == options_.first_generation ? 0 : generation * 2;
   if (generation == kRetired) {
     ++retired_;
-    page.free.Clear(slot);
+    RemoveFree(page, index);
   } else {
-    page.free.Set(slot);
-    first_page_with_room_ = std::min(first_page_with_room_, number);
+    AddFree(page, index);
   }
-  AssignBit(full_pages_, number, page.free.none());
 }
 
 void SlotTable::Reserve(AnyHandle handle) {
@@ -183,8 +202,7 @@ void SlotTable::Reserve(AnyHandle handle) {
   Page& page = PageWithTag(handle.index());
   assert(page.free.Test(slot));
   page.tag_data()[slot] = handle.generation() * 2;
-  page.free.Clear(slot);
-  AssignBit(full_pages_, handle.index() >> kPageShift, page.free.none());
+  RemoveFree(page, handle.index());
   ++reserved_;
 }
 
@@ -216,6 +234,22 @@ uint32_t SlotTable::NextLive(uint32_t from_index) const {
   return kEnd;
 }
 
+SlotTable::LiveGroup SlotTable::NextLiveGroup(uint32_t from_index) const {
+  const auto live_from = [](const Page& page, uint32_t index) {
+    return page.live.word(index % kPageSlots / 64) & ~uint64_t{0} << (index % 64);
+  };
+  const Page* page = PageAt(from_index >> kPageShift);
+  if (page == nullptr || live_from(*page, from_index) == 0) {
+    from_index = NextLive(from_index);
+    if (from_index == kEnd) return {};
+    page = PageAt(from_index >> kPageShift);
+  }
+  const uint32_t first_slot = from_index % kPageSlots / 64 * 64;
+  const uint64_t slots = live_from(*page, from_index);
+  return {slots, page->packing ? page->PackedPositions(first_slot / 64, slots) : slots,
+          page->Cell(first_slot, type_), page->tag_data() + first_slot, from_index / 64 * 64};
+}
+
 uint32_t SlotTable::NextUsed(uint32_t from_index) const {
   for (uint32_t number = NextPage(from_index >> kPageShift); number < directory_size_;
        number = NextPage(number + 1)) {
@@ -244,6 +278,7 @@ SlotTable SlotTable::Emptied() const {
 }
 
 uint32_t SlotTable::CompactStep(uint32_t from_index, Compaction level) {
+  if (options_.fixed) return kEnd;
   uint32_t number = NextPage(from_index >> kPageShift);
   for (uint32_t scanned = 0; number < directory_size_; number = NextPage(number + 1)) {
     if (scanned++ == kPagesScannedPerStep) return number << kPageShift;
@@ -283,11 +318,7 @@ uint32_t SlotTable::NextPage(uint32_t from_number) const {
 }
 
 uint32_t SlotTable::NextPageWithRoom(uint32_t from_number) const {
-  if (from_number > first_page_with_room_) {
-    return FindBit(full_pages_, from_number, directory_size_, false);
-  }
-  return first_page_with_room_ =
-             FindBit(full_pages_, first_page_with_room_, directory_size_, false);
+  return FindBit(full_pages_, from_number, directory_size_, false);
 }
 
 Page& SlotTable::PageWithTag(uint32_t index) {
@@ -297,16 +328,37 @@ Page& SlotTable::PageWithTag(uint32_t index) {
   if (page != nullptr && slot < page->tag_count()) [[likely]]
     return *page;
 
-  if (page == nullptr) {
-    if (number >= directory_size_) GrowDirectory(number);
-    page = pages_.emplace_back(OwnedPage{number, std::make_unique<Page>()}).page.get();
-    directory()[number] = {.page = page, .position = static_cast<uint32_t>(pages_.size() - 1)};
-    AssignBit(existing_pages_, number, true);
-    page_bytes_ += page->memory_bytes();
-  }
+  if (page == nullptr) page = &AddPage(number);
   const uint32_t slots =
       number == 0 ? std::max(kSmallestPageSlots, std::bit_ceil(slot + 1)) : kPageSlots;
   Reshape(number, [&] { page->GrowTags(slots); });
+  return *page;
+}
+
+void SlotTable::TakeFixedMemory() {
+  const size_t slots = options_.max_objects;
+  Require(slots > 0, "a fixed pool needs max_objects");
+  // Rounding up keeps the tags, which follow the cells, aligned.
+  const size_t cells = (slots + 3) / 4 * 4;
+  fixed_memory_ = Region::ForArray(cells, type_.bytes + sizeof(uint32_t),
+                                   std::max(type_.alignment, alignof(std::max_align_t)));
+  auto* tags = reinterpret_cast<uint32_t*>(fixed_memory_.data() + cells * type_.bytes);
+  for (size_t first = 0; first < slots; first += kPageSlots) {
+    const auto number = static_cast<uint32_t>(first >> kPageShift);
+    Page& page = AddPage(number);
+    Reshape(number, [&] {
+      page.Borrow({tags + first, std::min<size_t>(slots - first, kPageSlots)},
+                  fixed_memory_.data() + first * type_.bytes, type_);
+    });
+  }
+}
+
+Page& SlotTable::AddPage(uint32_t number) {
+  if (number >= directory_size_) GrowDirectory(number);
+  Page* page = pages_.emplace_back(OwnedPage{number, std::make_unique<Page>()}).page.get();
+  directory()[number] = {.page = page, .position = static_cast<uint32_t>(pages_.size() - 1)};
+  AssignBit(existing_pages_, number, true);
+  page_bytes_ += page->memory_bytes();
   return *page;
 }
 
@@ -336,6 +388,15 @@ void SlotTable::DropPage(uint32_t number) {
   pages_.pop_back();
   entry = {};
   AssignBit(existing_pages_, number, false);
+  UpdatePlainPrefix(number);
+}
+
+void SlotTable::UpdatePlainPrefix(uint32_t changed_number) {
+  if (changed_number > plain_prefix_ >> kPageShift) return;
+  uint32_t number = changed_number;
+  while (number + 1 < directory_size_ && directory()[number].plain_slots == kPageSlots) ++number;
+  plain_prefix_ = std::min<uint64_t>(
+      (uint64_t{number} << kPageShift) + directory()[number].plain_slots, UINT32_MAX);
 }
 
 // Runs a change to a page's storage, and brings the totals and the directory up to date.
@@ -346,11 +407,14 @@ void SlotTable::Reshape(uint32_t number, Change change) {
   const size_t bytes_before = page.memory_bytes();
   const size_t cells_before = page.cell_count;
   change();
+  Changed();
   page_bytes_ += page.memory_bytes() - bytes_before;
   cell_count_ += page.cell_count - cells_before;
-  entry.tags = page.tag_data();
-  entry.cells = page.cells.data();
+  const size_t first_index = size_t{number} << kPageShift;
+  entry.tag_origin = Origin(page.tag_data(), first_index * sizeof(uint32_t));
+  entry.cell_origin = Origin(page.cells.data(), first_index * type_.bytes);
   entry.plain_slots = page.packing ? 0 : page.cell_count;
+  UpdatePlainPrefix(number);
 }
 
 }  // namespace slotstore::internal

@@ -1,12 +1,15 @@
 #pragma once
 
+#include <algorithm>
 #include <cstddef>
 #include <cstdint>
 #include <memory>
+#include <span>
 #include <vector>
 
 #include <absl/status/status.h>
 
+#include "slotstore/core/memory/checks.h"
 #include "slotstore/core/memory/compaction.h"
 #include "slotstore/core/memory/region.h"
 #include "slotstore/core/pool/handle.h"
@@ -18,6 +21,8 @@ struct PoolOptions {
   uint8_t id = 1;                 // the top byte of the pool's handles
   uint32_t max_objects = 0;       // 0 lets the pool grow
   uint32_t first_generation = 1;  // above 1 when an earlier pool had this id
+  // Takes the slots below max_objects at once, in one block, and never allocates or moves again.
+  bool fixed = false;
 };
 
 struct PoolStats {
@@ -41,8 +46,31 @@ class SlotTable {
   // An index past every slot.
   static constexpr uint32_t kEnd = UINT32_MAX;
 
+  // Changes whenever a slot's life begins or ends, or a cell moves. A type of its own, so that the
+  // compiler knows that a loop's writes to objects leave it alone.
+  enum class Version : uint64_t {};
+
+  // Live slots among the 64 from `first_index`. The nth set bit of `slots` is a slot's distance
+  // from there, and the nth set bit of `cells` is its cell's distance from `first_cell`.
+  struct LiveGroup {
+    uint64_t slots = 0;
+    uint64_t cells = 0;
+    std::byte* first_cell = nullptr;
+    const uint32_t* tags = nullptr;  // from first_index
+    uint32_t first_index = 0;
+  };
+
+  struct Occupied {
+    AnyHandle handle;
+    std::byte* cell = nullptr;
+  };
+
   SlotTable(const PoolOptions& options, const CellType& type);
-  SlotTable(SlotTable&& other) noexcept : SlotTable(other.options_, other.type_) { Swap(other); }
+  // Leaves `other` empty, and no longer fixed.
+  SlotTable(SlotTable&& other) noexcept : options_(other.options_), type_(other.type_) {
+    options_.fixed = false;
+    Swap(other);
+  }
   SlotTable& operator=(SlotTable&&) = delete;
   void Swap(SlotTable& other) noexcept;
 
@@ -50,25 +78,40 @@ class SlotTable {
   std::byte* Find(AnyHandle handle) const { return Find(handle, type_.bytes); }
   // The same, for callers that know the cell size at compile time.
   std::byte* Find(AnyHandle handle, size_t cell_bytes) const {
-    const uint32_t number = handle.index() >> kPageShift;
-    const uint32_t slot = handle.index() % kPageSlots;
-    if (number >= directory_size_) [[unlikely]]
+    const size_t index = handle.index();
+    const Entry* entries = directory();
+    const uint64_t live_tag = LiveTag(handle);
+    // Both paths use the two values above, which lets the compiler load them once for a whole loop.
+    if (index >= plain_prefix_) [[unlikely]]
+      return FindAnywhere(entries, index, live_tag);
+    const Entry& entry = entries[index >> kPageShift];
+    if (entry.tag_origin[index] != live_tag) [[unlikely]]
       return nullptr;
-    const Entry& entry = directory()[number];
-    if (slot >= entry.plain_slots) [[unlikely]]
-      return FindPacked(handle);
-    return entry.tags[slot] == LiveTag(handle) ? entry.cells + slot * cell_bytes : nullptr;
+    return entry.Cell(index, cell_bytes);
+  }
+  // Like Find, but a handle that is not live may get the cell at its index.
+  std::byte* FindInBounds(AnyHandle handle, size_t cell_bytes) const {
+    if (!IsPlain(handle.index())) [[unlikely]]
+      return Find(handle, cell_bytes);
+    return EntryOf(handle.index()).Cell(handle.index(), cell_bytes);
   }
   // Starts loading what Find(handle) will read.
-  void Prefetch(AnyHandle handle) const {
-    const uint32_t number = handle.index() >> kPageShift;
-    const uint32_t slot = handle.index() % kPageSlots;
-    if (number >= directory_size_ || slot >= directory()[number].plain_slots) return;
-    const Entry& entry = directory()[number];
-    __builtin_prefetch(entry.tags + slot);
-    __builtin_prefetch(entry.cells + slot * type_.bytes);
-    __builtin_prefetch(entry.cells + (slot + 1) * type_.bytes - 1);
+  [[gnu::always_inline]] void Prefetch(AnyHandle handle) const { Prefetch(handle, type_.bytes); }
+  // Inlined by force, or g++ takes a function that only prefetches for one without effect.
+  [[gnu::always_inline]] void Prefetch(AnyHandle handle, size_t cell_bytes) const {
+    const size_t index = handle.index();
+    if (!IsPlain(index)) [[unlikely]]
+      return;
+    const std::byte* cell = EntryOf(index).Cell(index, cell_bytes);
+    __builtin_prefetch(EntryOf(index).tag_origin + index);
+    __builtin_prefetch(cell);
+    // Cells whose size divides a cache line do not straddle two.
+    if (cell_bytes > 64 || (cell_bytes & (cell_bytes - 1)) != 0) {
+      __builtin_prefetch(cell + cell_bytes - 1);
+    }
   }
+  // Aborts, saying that `action` met a handle that Find does not.
+  [[noreturn, gnu::cold]] void FailMissing(const char* action, AnyHandle handle) const;
   // Why Find(handle) is null: STALE_HANDLE, INVALID_HANDLE or WRONG_POOL.
   absl::Status ExplainMissing(AnyHandle handle) const;
 
@@ -84,8 +127,30 @@ class SlotTable {
   absl::Status CheckOccupy(AnyHandle handle) const;
   // Makes `handle` live and returns its cell, whose contents are unspecified.
   std::byte* Occupy(AnyHandle handle);
+  // Occupy(NextFree()), or nulls if there is no room.
+  Occupied OccupyLowest(size_t cell_bytes) {
+    if (!HasRoomFor(1)) [[unlikely]]
+      return {};
+    const uint32_t index = lowest_free_;
+    if (!IsPlain(index) || index > kMaxIndex) [[unlikely]]
+      return SearchAndOccupy();
+    const Entry& entry = EntryOf(index);
+    Page& page = *entry.page;
+    if (!page.free.Test(index % kPageSlots)) return SearchAndOccupy();
+    const Occupied occupied{{options_.id, TagGeneration(entry.tag_origin[index]), index},
+                            entry.Cell(index, cell_bytes)};
+    BeginLife(page, occupied.handle);
+    return occupied;
+  }
   // Ends the life of a live handle.
-  void Release(AnyHandle handle) { MarkFree(handle.index(), handle.generation() + 1); }
+  void Release(AnyHandle handle) {
+    if (handle.generation() == kMaxGeneration) [[unlikely]]
+      return MarkFree(handle.index(), kRetired);
+    Page& page = *EntryOf(handle.index()).page;
+    page.tags[handle.index() % kPageSlots] = (handle.generation() + 1) * 2;
+    EndLife(page, handle.index());
+    AddFree(page, handle.index());
+  }
   // Makes a slot free, to issue `generation` next, or retires it with kRetired. Going backwards
   // is only for undoing a change that nobody has seen.
   void MarkFree(uint32_t index, uint32_t generation);
@@ -102,6 +167,8 @@ class SlotTable {
   AnyHandle HandleAt(uint32_t index) const { return {options_.id, GenerationAt(index), index}; }
   // The first live slot at or after `from_index`, or kEnd.
   uint32_t NextLive(uint32_t from_index) const;
+  // The first group that has any at or after `from_index`, without those before it; or no slots.
+  [[gnu::pure]] LiveGroup NextLiveGroup(uint32_t from_index) const;
   // The first slot at or after `from_index` that is or has been live or reserved, or kEnd.
   uint32_t NextUsed(uint32_t from_index) const;
   // The lowest generation above all that were ever issued here. Linear in the slots.
@@ -112,7 +179,8 @@ class SlotTable {
   SlotTable Emptied() const;
 
   bool wasteful() const {
-    return WorthCompacting(size_ * type_.bytes, cell_count_ * type_.bytes, Compaction::kWasteful);
+    return !options_.fixed &&
+           WorthCompacting(size_ * type_.bytes, cell_count_ * type_.bytes, Compaction::kWasteful);
   }
   // Packs at most one page, the first that is worth it at or after `from_index`. Returns the index
   // to go on from, or kEnd.
@@ -121,13 +189,27 @@ class SlotTable {
   const PoolOptions& options() const { return options_; }
   size_t size() const { return size_; }
   size_t reserved() const { return reserved_; }
+  size_t cell_bytes() const { return type_.bytes; }
+  Version version() const { return version_; }
+  // The most slots that were live at once. From any thread.
+  uint64_t high_water() const { return high_water_.get(); }
+  // The cells and tags of a fixed table.
+  std::span<std::byte> fixed_memory() const { return {fixed_memory_.data(), fixed_memory_.size()}; }
   PoolStats stats() const;
 
  private:
   // What a lookup needs, side by side. All zero for a page that does not exist.
   struct Entry {
-    const uint32_t* tags;
-    std::byte* cells;
+    std::byte* Cell(size_t index, size_t cell_bytes) const {
+      std::byte* cell = cell_origin + index * cell_bytes;
+      // Spares the caller's test for null.
+      if (cell == nullptr) __builtin_unreachable();
+      return cell;
+    }
+
+    // Where index 0 would be if the page reached back that far, which saves a lookup two steps.
+    const uint32_t* tag_origin;
+    std::byte* cell_origin;
     Page* page;
     uint32_t plain_slots;  // 0 when the page is packed
     uint32_t position;     // in pages_
@@ -136,9 +218,7 @@ class SlotTable {
   // A tag is generation * 2, plus 1 while live; 0 is a slot that was never used. A handle of
   // another pool yields a value above every live tag, so one comparison checks all three.
   // A reserved slot has the tag of a free one, and is missing from its page's free bits.
-  uint64_t LiveTag(AnyHandle handle) const {
-    return ((handle.bits() >> 32) ^ (uint64_t{options_.id} << 24)) * 2 + 1;
-  }
+  uint64_t LiveTag(AnyHandle handle) const { return (handle.bits() >> 32) * 2 + live_tag_bias_; }
   uint32_t TagGeneration(uint32_t tag) const {
     return tag == 0 ? options_.first_generation : tag / 2;
   }
@@ -152,7 +232,63 @@ class SlotTable {
   Page* PageAt(uint32_t number) const {
     return number < directory_size_ ? directory()[number].page : nullptr;
   }
-  std::byte* FindPacked(AnyHandle handle) const;
+  // Whether the slot has a cell in a plain page.
+  bool IsPlain(size_t index) const {
+    if (index < plain_prefix_) [[likely]]
+      return true;
+    const size_t number = index >> kPageShift;
+    return number < directory_size_ && index % kPageSlots < directory()[number].plain_slots;
+  }
+  const Entry& EntryOf(size_t index) const { return directory()[index >> kPageShift]; }
+  // Whether the slots before `end_index` can all be used.
+  bool Reaches(uint64_t end_index) const {
+    return end_index <= (options_.fixed ? options_.max_objects : uint64_t{kMaxIndex} + 1);
+  }
+
+  void Changed() { version_ = Version{static_cast<uint64_t>(version_) + 1}; }
+  void BeginLife(Page& page, AnyHandle handle) {
+    const uint32_t slot = handle.index() % kPageSlots;
+    page.tags[slot] = handle.generation() * 2 + 1;
+    page.live.Set(slot);
+    page.recently_filled = true;
+    ++page.live_count;
+    RemoveFree(page, handle.index());
+    Changed();
+    high_water_.RaiseTo(++size_);
+  }
+  void EndLife(Page& page, uint32_t index) {
+    page.live.Clear(index % kPageSlots);
+    --page.live_count;
+    --size_;
+    Changed();
+  }
+  void AddFree(Page& page, uint32_t index) {
+    page.free.Set(index % kPageSlots);
+    AssignBit(full_pages_, index >> kPageShift, false);
+    if (index == lowest_free_) return;
+    second_free_ = std::min(second_free_, std::max(lowest_free_, index));
+    lowest_free_ = std::min(lowest_free_, index);
+  }
+  void RemoveFree(Page& page, uint32_t index) {
+    page.free.Clear(index % kPageSlots);
+    AssignBit(full_pages_, index >> kPageShift, page.free.none());
+    if (index == lowest_free_) RaiseLowestFree(second_free_);
+  }
+  void RaiseLowestFree(uint32_t index) const {
+    lowest_free_ = index;
+    second_free_ = std::max(second_free_, index + 1);
+  }
+  static void AssignBit(const Region& bits, uint32_t position, bool value) {
+    uint64_t& word = bits.as<uint64_t>()[position / 64];
+    word = (word & ~(uint64_t{1} << (position % 64))) | static_cast<uint64_t>(value)
+                                                            << (position % 64);
+  }
+
+  [[gnu::pure]] std::byte* FindAnywhere(const Entry* entries, size_t index,
+                                        uint64_t live_tag) const;
+  Occupied SearchAndOccupy();
+  void TakeFixedMemory();
+  Page& AddPage(uint32_t number);
   uint32_t NextPage(uint32_t from_number) const;
   uint32_t NextPageWithRoom(uint32_t from_number) const;
   Page& PageWithTag(uint32_t index);
@@ -160,6 +296,7 @@ class SlotTable {
   void Uncount(uint32_t tag) { --(tag == kRetired * 2 ? retired_ : reserved_); }
   void GrowDirectory(uint32_t number);
   void DropPage(uint32_t number);
+  void UpdatePlainPrefix(uint32_t changed_number);
   template <typename Change>
   void Reshape(uint32_t number, Change change);
 
@@ -167,11 +304,19 @@ class SlotTable {
   // being Regions they are resident only where pages exist.
   Region directory_;
   uint32_t directory_size_ = 0;
+  uint32_t plain_prefix_ = 0;  // every slot below this is plain
   PoolOptions options_;
+  uint64_t live_tag_bias_ = 1 - (uint64_t{options_.id} << 25);
   CellType type_;
   Region existing_pages_;
   Region full_pages_;
-  mutable uint32_t first_page_with_room_ = 0;  // a lower bound
+  // No slot below second_free_ is free, except perhaps lowest_free_. So a create that follows a
+  // destroy or another create needs no search.
+  mutable uint32_t lowest_free_ = 0;
+  mutable uint32_t second_free_ = 1;
+  Version version_{};
+  SharedWord high_water_;
+  Region fixed_memory_;
   struct OwnedPage {
     uint32_t number;
     std::unique_ptr<Page> page;

@@ -1,16 +1,15 @@
 #include <unistd.h>
 
-#include <atomic>
 #include <random>
 #include <set>
-#include <thread>
 #include <vector>
 
 #include <gtest/gtest.h>
 
+#include "slotstore/core/memory/arena.h"
 #include "slotstore/core/memory/block_pool.h"
 #include "slotstore/core/memory/region.h"
-#include "slotstore/core/memory/seqlock.h"
+#include "slotstore/core/memory/ring.h"
 #include "slotstore/core/memory/size_class_heap.h"
 #include "slotstore/tests/support/resident.h"
 
@@ -52,6 +51,25 @@ TEST(BlockPool, FixedPoolRunsOutAndReusesFreedBlocks) {
   pool.Free(only);
   EXPECT_EQ(pool.Allocate(), only);
   EXPECT_EQ(pool.touched_blocks(), 1U);
+}
+
+TEST(BlockPool, MetadataGrowsByTheChunkAndNotByTheBlock) {
+  BlockPool pool({.block_bytes = 8, .first_chunk_blocks = 1024});
+  for (int i = 0; i < 1024; ++i) ASSERT_NE(pool.Allocate(), nullptr);
+  EXPECT_EQ(pool.metadata_bytes(), sizeof(pool));
+  for (int i = 0; i < 7 * 1024; ++i) ASSERT_NE(pool.Allocate(), nullptr);
+  EXPECT_EQ(pool.metadata_bytes(), sizeof(pool) + 3 * (sizeof(Region) + sizeof(void*)));
+}
+
+TEST(BlockPool, LockFreePoolRunsOutAndReusesFreedBlocks) {
+  BasicBlockPool<ThreadPolicy::kLockFree> pool(
+      {.block_bytes = 13, .alignment = 1, .first_chunk_blocks = 4});
+  std::set<void*> blocks;
+  while (void* block = pool.Allocate()) blocks.insert(block);
+  EXPECT_EQ(blocks.size(), 4U);
+  for (void* block : blocks) pool.Free(block);
+  while (void* block = pool.Allocate()) EXPECT_EQ(blocks.erase(block), 1U);
+  EXPECT_TRUE(blocks.empty());
 }
 
 TEST(BlockPool, SizeThatOverflowsIsRefused) {
@@ -100,18 +118,79 @@ TEST(SizeClassHeap, EvacuationKeepsContentsAndReturnsMemory) {
   }
 }
 
-TEST(Seqlock, ReaderNeverSeesHalfAWrite) {
-  struct Triple {
-    uint64_t a = 0, b = 0, c = 0;
-  };
-  constexpr uint64_t kWrites = 200'000;
-  Seqlock<Triple> shared;
-  const std::jthread writer([&] {
-    for (uint64_t i = 1; i <= kWrites; ++i) shared.Store({i, i * 2, i * 3});
-  });
-  for (Triple seen; seen.a != kWrites;) {
-    seen = shared.Load();
-    ASSERT_TRUE(seen.b == seen.a * 2 && seen.c == seen.a * 3);
+TEST(Ring, HoldsExactlyItsCapacityInOrderAndCountsRefusals) {
+  Ring<int> ring(3);
+  int sent = 0;
+  int received = 0;
+  for (int round = 1; round <= 5; ++round) {
+    while (auto slot = ring.Claim()) {
+      *slot = sent++;
+      ring.Publish(std::move(slot));
+    }
+    EXPECT_EQ(ring.size(), 3U);
+    EXPECT_EQ(ring.exhaustions(), static_cast<uint64_t>(round));
+    for (int i = 0; i < 2; ++i) {
+      auto slot = ring.Peek();
+      EXPECT_EQ(*slot, received++);
+      ring.Commit(std::move(slot));
+    }
+  }
+}
+
+TEST(Ring, DroppedClaimIsNotSentAndDroppedPeekStaysAndEachElementEndsOnce) {
+  using Shared = Ring<std::shared_ptr<int>, Checks::kDebug>;
+  static_assert(!std::is_copy_constructible_v<Shared::WriteSlot> &&
+                !std::is_copy_assignable_v<Shared::ReadSlot>);
+  const auto witness = std::make_shared<int>();
+  {
+    Shared ring(2);
+    *ring.Claim() = witness;
+    EXPECT_FALSE(ring.Peek());
+    EXPECT_EQ(witness.use_count(), 1);
+
+    Shared::WriteSlot slot;
+    slot = ring.Claim();
+    const void* written = &(*slot = witness);
+    ring.Publish(std::move(slot));
+    for (int i = 0; i < 2; ++i) EXPECT_EQ(&*ring.Peek(), written);
+    EXPECT_EQ(witness.use_count(), 2);
+  }
+  EXPECT_EQ(witness.use_count(), 1);
+}
+
+TEST(Arena, FixedArenaRefusesAndCountsWhatDoesNotFitUntilReset) {
+  Arena arena({.bytes = 64, .grow = false});
+  const void* first = arena.Allocate(1);
+  EXPECT_EQ(arena.AllocateArray<uint64_t>(7).size(), 7U);
+  EXPECT_EQ(arena.Allocate(1, 1), nullptr);
+  EXPECT_TRUE(arena.AllocateArray<uint64_t>(SIZE_MAX / 8 + 2).empty());
+  EXPECT_THROW(std::pmr::vector<int>(1, &arena), std::bad_alloc);
+  EXPECT_EQ(arena.exhaustions(), 3U);
+  arena.Reset();
+  EXPECT_EQ(arena.high_water(), 64U);
+  EXPECT_EQ(arena.Allocate(64), first);
+}
+
+TEST(Arena, GrowsWithoutMovingAnythingAndShrinksAtReset) {
+  for (const Checks checks : {Checks::kChecked, Checks::kDebug}) {
+    Arena arena({.bytes = 100, .checks = checks});
+    std::mt19937 random(1);
+    std::pmr::vector<std::string_view> blocks(&arena);
+    for (int i = 0; i < 2000; ++i) {
+      const size_t bytes = random() % 300;
+      const size_t alignment = size_t{1} << random() % 14;
+      void* block = arena.Allocate(bytes, alignment);
+      ASSERT_EQ(reinterpret_cast<uintptr_t>(block) % alignment, 0U);
+      blocks.emplace_back(static_cast<char*>(std::memset(block, i, bytes)), bytes);
+    }
+    for (size_t i = 0; i < blocks.size(); ++i) {
+      ASSERT_EQ(blocks[i].find_first_not_of(static_cast<char>(i)), std::string_view::npos);
+    }
+    blocks = std::pmr::vector<std::string_view>(&arena);
+    EXPECT_GT(arena.used_bytes(), 250'000U);
+    arena.Reset();
+    EXPECT_EQ(arena.used_bytes(), 0U);
+    EXPECT_EQ(arena.memory_bytes(), 100U);
   }
 }
 

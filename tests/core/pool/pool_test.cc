@@ -254,6 +254,69 @@ TEST(Pool, MoveOnlyObjectsAreDestroyedOnce) {
   EXPECT_EQ(witness.use_count(), 1);
 }
 
+TEST(Pool, BatchLookupAnswersAsGetDoesAtAnyLength) {
+  Pool<Record> pool;
+  std::vector<Handle<Record>> handles = Fill(pool, 9000);
+  for (size_t i = 4096; i < 8000; ++i) pool.Destroy(handles[i]);
+  pool.Compact();
+  std::mt19937_64 random(3);
+  for (int i = 0; i < 500; ++i) handles.push_back(Handle<Record>::FromBits(random()));
+  std::shuffle(handles.begin(), handles.end(), random);
+  for (const size_t count : {0, 1, 64, 65, 9500}) {
+    size_t visited = 0;
+    std::as_const(pool).GetEach({handles.data(), count}, [&](auto handle, const Record* record) {
+      ASSERT_EQ(handle, handles[visited++]);
+      ASSERT_EQ(record, pool.Get(handle));
+    });
+    EXPECT_EQ(visited, count);
+  }
+}
+
+TEST(Pool, LoopSeesDestroysCreatesAndCompactionAheadOfIt) {
+  Pool<Record> pool;
+  const auto handles = Fill(pool, 5000);
+  std::vector<uint64_t> seen;
+  for (auto [handle, record] : pool) {
+    seen.push_back(record[0]);
+    if (handle == handles[0]) {
+      for (size_t i = 1; i < handles.size(); ++i) {
+        if (i != 3 && i != 5 && i != 9 && i != 4999) pool.Destroy(handles[i]);
+      }
+    } else if (handle == handles[3]) {
+      pool.Compact();
+      pool.Destroy(handles[5]);
+    } else if (handle == handles[9]) {
+      ASSERT_OK(pool.CreateWithHandle({1, 2, 10}, {77}));
+    }
+  }
+  EXPECT_EQ(seen, (std::vector<uint64_t>{0, 3, 9, 77, 4999}));
+}
+
+TEST(Pool, FixedPoolNeverMovesAndKeepsWithinItsSlots) {
+  for (const uint32_t cap : {1U, 4095U, 4096U, 4099U}) {
+    Pool<uint16_t, Checks::kDebug> pool({.max_objects = cap, .fixed = true});
+    const uint16_t* first = &pool[pool.Create(0)];
+    for (uint32_t i = 1; i < cap; ++i) ASSERT_EQ(&pool[pool.Create(1)], first + i);
+    EXPECT_FALSE(pool.Create(0));
+    pool.Clear();
+    pool.Compact();
+    EXPECT_FALSE(pool.CompactStep());
+    EXPECT_ERROR(pool.CreateWithHandle({1, 1, cap}, 0), Reason::kPoolFull, "fixed");
+
+    // With a slot retired, the cap alone would let the pool reach past its memory.
+    const Handle<uint16_t> last(1, kMaxGeneration, 0);
+    ASSERT_OK(pool.CreateWithHandle(last, 0));
+    EXPECT_EQ(&pool[last], first);
+    pool.Release(last);
+    EXPECT_FALSE(pool.CreateRange(std::min(cap, 4096U)));
+    while (pool.Create(0)) {
+    }
+    EXPECT_EQ(pool.size(), cap - 1);
+    EXPECT_EQ(pool.high_water(), cap);
+    EXPECT_EQ(pool.exhaustions(), 4U);
+  }
+}
+
 TEST(Pool, RandomRunAgreesWithASimpleModel) {
   constexpr uint32_t kSlots = 3 * 4096;
   std::mt19937 random(7);
