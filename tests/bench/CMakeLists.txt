@@ -11,6 +11,7 @@ function(slotstore_bench suite)
     PRIVATE ${ARG_LINK} slotstore::bench_report slotstore::test_support benchmark::benchmark)
 endfunction()
 
+slotstore_bench(core LINK slotstore::core absl::flat_hash_map)
 slotstore_bench(json LINK slotstore::json)
 if(CMAKE_SYSTEM_PROCESSOR STREQUAL "x86_64")
   target_compile_definitions(json_bench PRIVATE RAPIDJSON_SSE42)
