@@ -60,7 +60,8 @@ struct MirrorOptions {
   // that exist now as created; a handle from before must not be used again.
   std::function<void()> on_history_change;
 
-  // Changes that may wait for Poll before the mirror stops reading from the server.
+  // Changes that may wait for Poll before the mirror stops reading from the server. It also stops
+  // at 4,096 messages.
   size_t max_pending_bytes = size_t{64} << 20;
 };
 

@@ -3,20 +3,29 @@
 #include "slotstore/client/internal/watch_stream.h"
 
 namespace slotstore::internal {
+namespace {
+
+constexpr size_t kMaxPendingMessages = 4096;
+
+}  // namespace
 
 MirrorInbox::MirrorInbox(Client client, v1::WatchRequest request, size_t max_bytes)
     : max_bytes_(max_bytes),
+      pending_(kMaxPendingMessages),
       status_(Error(Reason::kUnavailable, "the mirror is not connected yet")) {
   thread_ = std::jthread([this, client = std::move(client),
                           request = std::move(request)](const std::stop_token& stop) {
+    const std::stop_callback wake(stop, [&] { taken_.Ring(); });
     const WatchStream::Handlers handlers{
         .message = [&](v1::WatchResponse response) { return Receive(std::move(response), stop); },
         .interrupted =
             [&](const absl::Status& status) {
-              SetStatus(status, /*ended=*/false);
+              SetStatus(status);
               return true;
             }};
-    SetStatus(WatchStream::Run(client, request, handlers, stop), /*ended=*/true);
+    SetStatus(WatchStream::Run(client, request, handlers, stop));
+    ended_ = true;
+    arrived_.Ring();
   });
 }
 
@@ -34,46 +43,50 @@ absl::Status MirrorInbox::Receive(v1::WatchResponse response, const std::stop_to
     item.snapshot = std::move(building_);
   }
   building_.reset();
-  const size_t bytes = sizeof(Item) + response.SpaceUsedLong();
+  const size_t bytes = sizeof(Pending) + response.SpaceUsedLong() +
+                       (item.snapshot ? item.snapshot->memory_bytes() : 0);
   item.response = std::move(response);
 
-  std::unique_lock lock(mutex_);
-  status_ = absl::OkStatus();
-  if (item.snapshot) {
-    items_.clear();
-    bytes_ = 0;
-  }
-  items_.push_back(std::move(item));
-  bytes_ += bytes;
-  changed_.notify_all();
-  changed_.wait(lock, stop, [&] { return bytes_ <= max_bytes_; });
+  // The wait below leaves room, unless the mirror is stopping.
+  Ring<Pending>::WriteSlot slot = pending_.Claim();
+  if (!slot) return Error(Reason::kUnavailable, "the mirror is stopping");
+  *slot = {std::move(item), bytes};
+  SetStatus(absl::OkStatus());
+  pending_bytes_ += bytes;
+  pending_.Publish(std::move(slot));
+  arrived_.Ring();
+  taken_.WaitUntil(Doorbell::Clock::time_point::max(), [&] {
+    return stop.stop_requested() ||
+           (pending_bytes_ <= max_bytes_ && pending_.size() < pending_.capacity());
+  });
   return absl::OkStatus();
 }
 
-std::deque<MirrorInbox::Item> MirrorInbox::Take(std::chrono::steady_clock::time_point deadline) {
-  std::unique_lock lock(mutex_);
+std::vector<MirrorInbox::Item> MirrorInbox::Take(std::chrono::steady_clock::time_point deadline) {
   if (deadline > std::chrono::steady_clock::now()) {
-    changed_.wait_until(lock, deadline, [&] { return !items_.empty() || ended_; });
+    arrived_.WaitUntil(deadline, [&] { return pending_.size() > 0 || ended_; });
   }
-  if (std::exchange(bytes_, 0) > max_bytes_) changed_.notify_all();
-  return std::exchange(items_, {});
+  std::vector<Item> items;
+  // Only what is there now, so that a fast stream cannot hold up a frame for ever.
+  for (size_t left = pending_.size(); left > 0; --left) {
+    Ring<Pending>::ReadSlot slot = pending_.Peek();
+    if (slot->item.snapshot) items.clear();
+    items.push_back(std::move(slot->item));
+    pending_bytes_ -= slot->bytes;
+    pending_.Commit(std::move(slot));
+  }
+  if (!items.empty()) taken_.Ring();
+  return items;
 }
 
 absl::Status MirrorInbox::status() const {
-  const std::lock_guard lock(mutex_);
+  const std::lock_guard lock(status_mutex_);
   return status_;
 }
 
-bool MirrorInbox::ended() const {
-  const std::lock_guard lock(mutex_);
-  return ended_;
-}
-
-void MirrorInbox::SetStatus(const absl::Status& status, bool ended) {
-  const std::lock_guard lock(mutex_);
+void MirrorInbox::SetStatus(const absl::Status& status) {
+  const std::lock_guard lock(status_mutex_);
   status_ = status;
-  ended_ = ended;
-  changed_.notify_all();
 }
 
 }  // namespace slotstore::internal

@@ -1,14 +1,15 @@
 #pragma once
 
+#include <atomic>
 #include <chrono>
-#include <condition_variable>
-#include <deque>
 #include <memory>
 #include <mutex>
 #include <thread>
 #include <vector>
 
 #include "slotstore/client/client.h"
+#include "slotstore/client/internal/doorbell.h"
+#include "slotstore/core/memory/ring.h"
 #include "slotstore/core/world/world.h"
 #include "slotstore/v1/watch.pb.h"
 
@@ -26,26 +27,33 @@ class MirrorInbox {
 
   MirrorInbox(Client client, v1::WatchRequest request, size_t max_bytes);
 
-  // Waits until `deadline` at most for there to be something.
-  std::deque<Item> Take(std::chrono::steady_clock::time_point deadline);
+  // Waits until `deadline` at most for there to be something. Takes no lock.
+  std::vector<Item> Take(std::chrono::steady_clock::time_point deadline);
   // OK while the stream is up.
   absl::Status status() const;
   // Whether the watch has ended for good.
-  bool ended() const;
+  bool ended() const { return ended_; }
 
  private:
+  struct Pending {
+    Item item;
+    size_t bytes = 0;
+  };
+
   absl::Status Receive(v1::WatchResponse response, const std::stop_token& stop);
-  void SetStatus(const absl::Status& status, bool ended);
+  void SetStatus(const absl::Status& status);
 
   const size_t max_bytes_;
   std::unique_ptr<World> building_;
 
-  mutable std::mutex mutex_;
-  std::condition_variable_any changed_;
-  std::deque<Item> items_;
-  size_t bytes_ = 0;
+  Ring<Pending> pending_;
+  std::atomic<size_t> pending_bytes_ = 0;
+  Doorbell arrived_;
+  Doorbell taken_;
+  std::atomic<bool> ended_ = false;
+
+  mutable std::mutex status_mutex_;
   absl::Status status_;
-  bool ended_ = false;
   std::jthread thread_;
 };
 

@@ -253,6 +253,22 @@ TEST_F(Library, StalledWatcherCostsBoundedMemoryAndTheFastOneStays) {
   EXPECT_EQ(stalled.Digest(), fast.Digest());
 }
 
+TEST_F(Library, MirrorThatIsNotPolledStopsAtOnceOrCatchesUp) {
+  const AnyHandle handle = Fill(client, "p", 1, "0")[0];
+  Mirror polled(client);
+  Mirror late(client);
+  Mirror abandoned(client);
+  for (Mirror* mirror : {&polled, &late, &abandoned}) ASSERT_OK(mirror->Sync());
+  // Waiting for each revision keeps it in a message of its own, until the inboxes are full.
+  for (int i = 1; i <= 4500; ++i) {
+    Batch batch;
+    batch.Update(handle, std::to_string(i));
+    ASSERT_OK(polled.WaitFor(Must(client.Commit(std::move(batch))).revision));
+  }
+  ASSERT_OK(late.Sync());
+  EXPECT_EQ(late.GetBytes(handle), "4500");
+}
+
 TEST_F(Library, ThousandsOfWorldsCostKilobytesEachAndListInPages) {
   const int64_t start = ResidentBytes(server.process().pid());
   for (int i = 0; i < 2100; ++i)
