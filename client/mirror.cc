@@ -96,7 +96,9 @@ class Mirror::Impl {
     failure_ = world_->Apply(change, &undo);
     if (!failure_.ok()) return;
     revision_ = change.revision();
-    if (internal::WantsEvents(options_)) internal::ReportRevision(*world_, undo, options_);
+    if (internal::WantsEvents(options_))
+      internal::ReportRevision(*world_, undo, options_, scratch_);
+    scratch_.Reset();
   }
 
   void CompactALittle() {
@@ -117,6 +119,7 @@ class Mirror::Impl {
   absl::Status failure_;  // a change did not apply; the mirror stays at the revision before it
   std::optional<internal::Compactor> compactor_;
   Clock::time_point next_compaction_;
+  Arena scratch_;
   internal::MirrorInbox inbox_;
 };
 

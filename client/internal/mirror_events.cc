@@ -1,6 +1,7 @@
 #include "slotstore/client/internal/mirror_events.h"
 
 #include <array>
+#include <memory_resource>
 
 #include <absl/container/flat_hash_set.h>
 
@@ -8,6 +9,8 @@ namespace slotstore::internal {
 namespace {
 
 using Callback = std::function<void(const MirrorEvent&)>;
+using ScratchSet = absl::flat_hash_set<AnyHandle, absl::Hash<AnyHandle>, std::equal_to<>,
+                                       std::pmr::polymorphic_allocator<AnyHandle>>;
 using StepKind = Undo::Step::Kind;
 
 void ReportLive(const Callback& callback, const ObjectPool& pool, AnyHandle handle) {
@@ -30,9 +33,10 @@ const ObjectPool& PoolAt(const World& now, const Undo& undo, size_t position) {
 
 }  // namespace
 
-void ReportRevision(const World& now, const Undo& undo, const MirrorOptions& options) {
-  absl::flat_hash_set<AnyHandle> created;
-  absl::flat_hash_set<AnyHandle> updated;
+void ReportRevision(const World& now, const Undo& undo, const MirrorOptions& options,
+                    Arena& scratch) {
+  ScratchSet created(&scratch);
+  ScratchSet updated(&scratch);
   std::array<std::string_view, limits::kPools> pool_names;
   const char* bytes = undo.saved.bytes.data();
   auto document = undo.saved.documents.begin();
