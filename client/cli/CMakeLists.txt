@@ -1,5 +1,5 @@
 slotstore_library(cli
-  SOURCES arguments.cc import.cc input.cc object_commands.cc output.cc pool_types.cc
+  SOURCES arguments.cc import.cc input.cc memory_map.cc object_commands.cc output.cc pool_types.cc
     progress_bar.cc savegame_commands.cc schema_file.cc watch.cc
     world_commands.cc
   PUBLIC slotstore::client

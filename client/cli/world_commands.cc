@@ -4,6 +4,7 @@
 
 #include "slotstore/client/cli/commands.h"
 #include "slotstore/client/cli/schema_file.h"
+#include "slotstore/client/cli/memory_map.h"
 #include "slotstore/core/contract/text.h"
 #include "slotstore/core/world/pool_type.h"
 
@@ -44,7 +45,8 @@ void PrintStatsAsJson(Context& context, const v1::StatsResponse& stats,
                                .Number("worlds", server.worlds())
                                .Number("memory_bytes", server.memory_bytes())
                                .Number("max_memory_bytes", server.max_memory_bytes())
-                               .Text("problem", server.problem());
+                               .Text("problem", server.problem())
+                               .Raw("memory_map", MemoryMapAsJson(server));
   context.out.Line(JsonObject()
                        .Text("world", context.client.world())
                        .Number("revision", stats.header().revision())
@@ -64,6 +66,7 @@ void PrintStats(Context& context, const v1::StatsResponse& stats,
       server.worlds() == 1 ? " world, " : " worlds, ", HumanBytes(server.memory_bytes()),
       server.max_memory_bytes() == 0 ? "" : " of " + HumanBytes(server.max_memory_bytes()))));
   if (!server.problem().empty()) out.Line("problem: " + Printable(server.problem()));
+  PrintMemoryMap(out, server);
   out.Line(Concat("world ", context.client.world(), ": revision ", stats.header().revision(), ", ",
                   HumanBytes(stats.memory_bytes())));
   if (stats.pools().empty()) return;

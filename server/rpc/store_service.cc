@@ -13,6 +13,7 @@
 #include "slotstore/server/rpc/blocking_stream.h"
 #include "slotstore/server/rpc/exchange_stream.h"
 #include "slotstore/server/rpc/feed_stream.h"
+#include "slotstore/server/rpc/memory_map.h"
 #include "slotstore/server/rpc/plain_calls.h"
 #include "slotstore/v1/store.grpc.pb.h"
 
@@ -251,6 +252,7 @@ class StoreService final : public Callbacks {
       absl::Status problem = engine_.journal().failure();
       problem.Update(backend_.follower.progress().problem);
       response->set_problem(std::string(problem.message()));
+      DescribeMemory(engine_, *response);
       done(absl::OkStatus());
     });
   }

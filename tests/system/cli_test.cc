@@ -69,6 +69,28 @@ TEST_F(Cli, WorldsAndPoolsAreSeparateAndCanBeDropped) {
   EXPECT_THAT(server.Ctl({"list", "p"}), FailedWith("POOL_NOT_FOUND", "\"p\""));
 }
 
+TEST_F(Cli, StatsShowsTheServersMemoryMap) {
+  server.Ok({"create", "p", std::string(100'000, 'x')});
+  for (int i = 0; i < 17; ++i) Must(server.client().CreateWorld(std::to_string(i)));
+  const v1::DescribeServerResponse about = Must(server.client().DescribeServer());
+  uint64_t world_bytes = 0;
+  for (const v1::MemoryMapEntry& entry : about.memory_map()) {
+    if (entry.lifetime() == "until_released") world_bytes += entry.size_bytes();
+  }
+  EXPECT_EQ(world_bytes, about.memory_bytes());
+  const v1::MemoryMapEntry& largest = about.memory_map(0);
+  EXPECT_GT(largest.size_bytes(), 100'000U);
+
+  const std::string address = Concat("0x", absl::Hex(largest.address()));
+  EXPECT_THAT(server.Ok({"--json", "stats"}),
+              HasSubstr(Concat(R"("memory_map":[{"name":"world default","address":")", address,
+                               R"(","size_bytes":)", largest.size_bytes(),
+                               R"(,"lifetime":"until_released"},)")));
+  const std::string text = server.Ok({"stats"});
+  EXPECT_THAT(text, testing::ContainsRegex("world default +until_released +" + address));
+  EXPECT_THAT(text, testing::ContainsRegex(R"(other worlds \(2\) +until_released +- )"));
+}
+
 TEST_F(Cli, WrongUsageExitsTwoAndHelpExitsZero) {
   for (const Words& words : {Words{},
                              {"frobnicate"},

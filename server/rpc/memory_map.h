@@ -1,0 +1,11 @@
+#pragma once
+
+#include "slotstore/server/engine/engine.h"
+#include "slotstore/v1/operations.pb.h"
+
+namespace slotstore::internal {
+
+// Fills in the response's memory_map, from figures that no world has to stop for.
+void DescribeMemory(Engine& engine, v1::DescribeServerResponse& response);
+
+}  // namespace slotstore::internal
