@@ -53,7 +53,7 @@ class Pool {
   }
 
   // Takes the lowest free slot. Null, and a counted exhaustion, if the pool is full.
-  [[nodiscard]] Handle<T> Create(T value) {
+  [[nodiscard, gnu::always_inline]] Handle<T> Create(T value) {
     if constexpr (kDebug) ownership_.ChangePool();
     const auto [handle, cell] = slots_.OccupyLowest(sizeof(T));
     if (cell == nullptr) [[unlikely]] {
@@ -151,6 +151,8 @@ class Pool {
     T* object = Get(handle);
     if (object == nullptr) return false;
     if constexpr (kDebug) ownership_.Destroy(handle.index());
+    // The next create is likely to write here.
+    __builtin_prefetch(object, /*rw=*/1);
     object->~T();
     if constexpr (kDebug) internal::Poison(object, sizeof(T));
     slots_.Release(handle);

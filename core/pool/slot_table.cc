@@ -169,7 +169,7 @@ std::byte* SlotTable::Occupy(AnyHandle handle) {
   if (!page.HasCell(slot)) Reshape(number, [&] { page.Spread(type_); });
   if (!page.free.Test(slot)) [[unlikely]]
     Uncount(page.tag_data()[slot]);
-  BeginLife(page, handle);
+  BeginLife(EntryOf(handle.index()), handle.index(), handle.generation());
   return page.Cell(slot, type_);
 }
 
@@ -318,7 +318,12 @@ uint32_t SlotTable::NextPage(uint32_t from_number) const {
 }
 
 uint32_t SlotTable::NextPageWithRoom(uint32_t from_number) const {
-  return FindBit(full_pages_, from_number, directory_size_, false);
+  for (uint32_t number = from_number;; ++number) {
+    number = FindBit(full_pages_, number, directory_size_, false);
+    const Page* page = PageAt(number);
+    if (page == nullptr || !page->free.none()) return number;
+    AssignBit(full_pages_, number, true);
+  }
 }
 
 Page& SlotTable::PageWithTag(uint32_t index) {
@@ -371,7 +376,6 @@ void SlotTable::GrowDirectory(uint32_t number) {
   for (const OwnedPage& owned : pages_) {
     grown.as<Entry>()[owned.number] = directory()[owned.number];
     AssignBit(existing, owned.number, true);
-    AssignBit(full, owned.number, owned.page->free.none());
   }
   directory_ = std::move(grown);
   existing_pages_ = std::move(existing);

@@ -5,6 +5,7 @@
 #include <cstdint>
 #include <memory>
 #include <span>
+#include <utility>
 #include <vector>
 
 #include <absl/status/status.h>
@@ -128,26 +129,26 @@ class SlotTable {
   // Makes `handle` live and returns its cell, whose contents are unspecified.
   std::byte* Occupy(AnyHandle handle);
   // Occupy(NextFree()), or nulls if there is no room.
-  Occupied OccupyLowest(size_t cell_bytes) {
+  [[gnu::always_inline]] Occupied OccupyLowest(size_t cell_bytes) {
     if (!HasRoomFor(1)) [[unlikely]]
       return {};
     const uint32_t index = lowest_free_;
     if (!IsPlain(index) || index > kMaxIndex) [[unlikely]]
       return SearchAndOccupy();
     const Entry& entry = EntryOf(index);
-    Page& page = *entry.page;
-    if (!page.free.Test(index % kPageSlots)) return SearchAndOccupy();
-    const Occupied occupied{{options_.id, TagGeneration(entry.tag_origin[index]), index},
-                            entry.Cell(index, cell_bytes)};
-    BeginLife(page, occupied.handle);
-    return occupied;
+    if (!entry.page->free.Test(index % kPageSlots)) return SearchAndOccupy();
+    const uint32_t generation = TagGeneration(entry.tag_origin[index]);
+    std::byte* cell = entry.Cell(index, cell_bytes);
+    BeginLife(entry, index, generation);
+    return {{options_.id, generation, index}, cell};
   }
   // Ends the life of a live handle.
   void Release(AnyHandle handle) {
     if (handle.generation() == kMaxGeneration) [[unlikely]]
       return MarkFree(handle.index(), kRetired);
-    Page& page = *EntryOf(handle.index()).page;
-    page.tags[handle.index() % kPageSlots] = (handle.generation() + 1) * 2;
+    const Entry& entry = EntryOf(handle.index());
+    Page& page = *entry.page;
+    entry.tag_origin[handle.index()] = (handle.generation() + 1) * 2;
     EndLife(page, handle.index());
     AddFree(page, handle.index());
   }
@@ -208,7 +209,7 @@ class SlotTable {
     }
 
     // Where index 0 would be if the page reached back that far, which saves a lookup two steps.
-    const uint32_t* tag_origin;
+    uint32_t* tag_origin;
     std::byte* cell_origin;
     Page* page;
     uint32_t plain_slots;  // 0 when the page is packed
@@ -246,13 +247,14 @@ class SlotTable {
   }
 
   void Changed() { version_ = Version{static_cast<uint64_t>(version_) + 1}; }
-  void BeginLife(Page& page, AnyHandle handle) {
-    const uint32_t slot = handle.index() % kPageSlots;
-    page.tags[slot] = handle.generation() * 2 + 1;
-    page.live.Set(slot);
+  // The index comes apart from the generation, so that no address waits for a tag to load.
+  void BeginLife(const Entry& entry, uint32_t index, uint32_t generation) {
+    Page& page = *entry.page;
+    entry.tag_origin[index] = generation * 2 + 1;
+    page.live.Set(index % kPageSlots);
     page.recently_filled = true;
     ++page.live_count;
-    RemoveFree(page, handle.index());
+    RemoveFree(page, index);
     Changed();
     high_water_.RaiseTo(++size_);
   }
@@ -266,12 +268,13 @@ class SlotTable {
     page.free.Set(index % kPageSlots);
     AssignBit(full_pages_, index >> kPageShift, false);
     if (index == lowest_free_) return;
-    second_free_ = std::min(second_free_, std::max(lowest_free_, index));
-    lowest_free_ = std::min(lowest_free_, index);
+    const auto [lower, higher] =
+        index < lowest_free_ ? std::pair(index, lowest_free_) : std::pair(lowest_free_, index);
+    lowest_free_ = lower;
+    second_free_ = higher < second_free_ ? higher : second_free_;
   }
   void RemoveFree(Page& page, uint32_t index) {
     page.free.Clear(index % kPageSlots);
-    AssignBit(full_pages_, index >> kPageShift, page.free.none());
     if (index == lowest_free_) RaiseLowestFree(second_free_);
   }
   void RaiseLowestFree(uint32_t index) const {
@@ -309,7 +312,7 @@ class SlotTable {
   uint64_t live_tag_bias_ = 1 - (uint64_t{options_.id} << 25);
   CellType type_;
   Region existing_pages_;
-  Region full_pages_;
+  Region full_pages_;  // those that a search has found full since their last release
   // No slot below second_free_ is free, except perhaps lowest_free_. So a create that follows a
   // destroy or another create needs no search.
   mutable uint32_t lowest_free_ = 0;
