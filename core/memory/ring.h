@@ -1,5 +1,6 @@
 #pragma once
 
+#include <array>
 #include <atomic>
 #include <cstddef>
 #include <cstdint>
@@ -122,16 +123,21 @@ class Ring {
   static constexpr size_t kLineBytes = 64;
   static constexpr char kSpent[] = "use of a ring slot that is empty, published or committed";
 
+  // Keeps what two threads write off one cache line. Unlike alignas, it leaves the layout of
+  // whatever holds a ring alone.
+  using Gap = std::array<std::byte, kLineBytes>;
   // What one side alone reads. It looks at the other's count only on reaching `limit`.
-  struct alignas(kLineBytes) End {
+  struct End {
+    Gap gap{};
     uint64_t passed = 0;
     uint64_t limit = 0;
     size_t position = 0;
     bool slot_held = false;
     internal::OwningThread thread;
   };
-  struct alignas(kLineBytes) Count {
+  struct Count {
     std::atomic<uint64_t> passed = 0;
+    Gap gap{};
   };
 
   static void Vacate(T* element) {
@@ -173,6 +179,7 @@ class Ring {
   const internal::Region memory_;
   const size_t capacity_;
   End ends_[2];
+  [[maybe_unused]] Gap gap_{};
   Count counts_[2];
   internal::SharedWord exhaustions_;
 };
