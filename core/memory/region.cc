@@ -76,7 +76,7 @@ Region::~Region() {
 }
 
 // The memory may be poisoned.
-[[gnu::no_sanitize("address")]] void MakeResident(std::span<std::byte> zeroed) {
+[[gnu::no_sanitize_address]] void MakeResident(std::span<std::byte> zeroed) {
   if (zeroed.empty()) return;
   volatile std::byte* bytes = zeroed.data();
   const auto page = static_cast<size_t>(getpagesize());

@@ -24,11 +24,11 @@ class SlotBits {
   bool Test(uint32_t slot) const { return (words_[slot / 64] >> (slot % 64) & 1) != 0; }
   void Set(uint32_t slot) {
     words_[slot / 64] |= uint64_t{1} << (slot % 64);
-    nonzero_ |= uint64_t{1} << (slot / 64);
+    nonzero_ |= uint64_t{1} << (slot / 64 % kWords);
   }
   void Clear(uint32_t slot) {
     const uint64_t rest = words_[slot / 64] &= ~(uint64_t{1} << (slot % 64));
-    nonzero_ &= ~(static_cast<uint64_t>(rest == 0) << (slot / 64));
+    nonzero_ &= ~(static_cast<uint64_t>(rest == 0) << (slot / 64 % kWords));
   }
   bool none() const { return nonzero_ == 0; }
   uint64_t word(uint32_t position) const { return words_[position]; }

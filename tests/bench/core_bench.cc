@@ -22,6 +22,8 @@
 #include "slotstore/tests/bench/report.h"
 #include "slotstore/tests/support/resident.h"
 
+// The analyzer loses track of a std::function's storage in an initializer list.
+// NOLINTBEGIN(clang-analyzer-cplusplus.NewDeleteLeaks)
 namespace slotstore::bench {
 namespace {
 
@@ -355,6 +357,7 @@ void CompareGrowth(const Report& report, size_t objects) {
 
 }  // namespace
 }  // namespace slotstore::bench
+// NOLINTEND(clang-analyzer-cplusplus.NewDeleteLeaks)
 
 int main(int argc, char** argv) {
   namespace bench = slotstore::bench;
