@@ -27,7 +27,7 @@ MemoryMap MapWorlds(State& state) {
   sizes.reserve(worlds.size());
   for (const WorldPtr& world : worlds)
     sizes.emplace_back(world->summary().memory_bytes, world.get());
-  std::ranges::stable_sort(sizes, std::greater(), [](const auto& size) { return size.first; });
+  std::ranges::sort(sizes, std::greater());
 
   MemoryMap map;
   for (const auto& [bytes, world] : sizes) {
