@@ -17,9 +17,15 @@ if(PROJECT_IS_TOP_LEVEL)
   set(CMAKE_CXX_STANDARD 20)
   set(CMAKE_CXX_EXTENSIONS OFF)
   set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+  # Most of a file's time goes into the headers of protobuf, gRPC and GoogleTest, for the linter even
+  # more than for the compiler. So a target's private names must differ from file to file.
+  set(CMAKE_UNITY_BUILD ON CACHE BOOL "Compile each target's files together")
+  set(CMAKE_UNITY_BUILD_BATCH_SIZE 12)
   set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
-  # g++ 12 raises -Wrestrict inside std::string's own concatenation (GCC bug 105329).
-  add_compile_options(-Wall -Wextra -Werror -Wno-missing-field-initializers -Wno-restrict)
+  # g++ 12 raises -Wrestrict inside std::string's own concatenation (GCC bug 105329), and
+  # -Wsubobject-linkage takes the files of a unity build for headers.
+  add_compile_options(-Wall -Wextra -Werror -Wno-missing-field-initializers -Wno-restrict
+    -Wno-subobject-linkage)
   find_program(CCACHE ccache)
   if(CCACHE)
     set(CMAKE_CXX_COMPILER_LAUNCHER ${CCACHE})

@@ -92,8 +92,9 @@ struct DanglingReference {
 // Calls on one world of a server. Thread-safe, and cheap to copy: copies share their connections.
 //
 // A call waits for its answer. It reconnects and retries until its timeout, and a write is applied
-// once however often it is sent. After UNAVAILABLE, DEADLINE_EXCEEDED, RETRY_EXPIRED or
-// STORAGE_FAILED a write may or may not have happened; after any other error it has not.
+// once however often it is sent. After UNAVAILABLE, DEADLINE_EXCEEDED, RETRY_EXPIRED,
+// HISTORY_CHANGED or STORAGE_FAILED a write may or may not have happened; after any other error it
+// has not.
 class Client {
  public:
   // `servers` is HOST:PORT, or several with commas between: a primary and its replicas. Calls go to

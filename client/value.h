@@ -1,8 +1,9 @@
 // The C++ types that stand for objects and their values.
 #pragma once
 
+#include <array>
+#include <bit>
 #include <concepts>
-#include <cstring>
 #include <string>
 #include <string_view>
 #include <type_traits>
@@ -83,8 +84,9 @@ absl::StatusOr<T> Decode(std::string_view value) {
     return Error(Reason::kWrongType, "the value has ", value.size(), " bytes, and the C++ type ",
                  sizeof(T));
   }
-  alignas(T) unsigned char bytes[sizeof(T)];
-  return *static_cast<const T*>(std::memcpy(bytes, value.data(), sizeof(T)));
+  std::array<char, sizeof(T)> bytes;
+  value.copy(bytes.data(), bytes.size());
+  return std::bit_cast<T>(bytes);
 }
 template <ProtoMessage T>
 absl::StatusOr<T> Decode(std::string_view value) {

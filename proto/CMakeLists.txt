@@ -15,6 +15,7 @@ function(slotstore_proto name)
     IMPORT_DIRS ${CMAKE_CURRENT_SOURCE_DIR} PROTOC_OUT_DIR ${generated})
 
   add_library(slotstore_${name} STATIC ${sources})
+  set_target_properties(slotstore_${name} PROPERTIES UNITY_BUILD OFF)
   add_library(slotstore::${name} ALIAS slotstore_${name})
   target_include_directories(slotstore_${name} SYSTEM PUBLIC $<BUILD_INTERFACE:${generated}>)
   target_link_libraries(slotstore_${name} PUBLIC ${ARG_LINK})

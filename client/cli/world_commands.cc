@@ -3,8 +3,8 @@
 #include <absl/strings/str_join.h>
 
 #include "slotstore/client/cli/commands.h"
-#include "slotstore/client/cli/schema_file.h"
 #include "slotstore/client/cli/memory_map.h"
+#include "slotstore/client/cli/schema_file.h"
 #include "slotstore/core/contract/text.h"
 #include "slotstore/core/world/pool_type.h"
 

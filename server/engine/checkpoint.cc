@@ -11,6 +11,7 @@ namespace slotstore::internal {
 namespace {
 
 constexpr auto kCheckInterval = std::chrono::milliseconds(100);
+constexpr int kOvertakenBeforeFailure = 300;
 constexpr auto kRetryInterval = std::chrono::seconds(3);
 
 }  // namespace
@@ -49,10 +50,12 @@ Checkpointer::Checkpointer(Engine& engine)
       thread_([this](const std::stop_token& stop) { Run(stop); }) {}
 
 void Checkpointer::Run(const std::stop_token& stop) {
+  int overtaken = 0;
   for (Signal never; !stop.stop_requested();) {
     absl::Status status = Due() ? WriteSnapshot(stop) : absl::OkStatus();
-    // Such a snapshot was overtaken by events, and the next will do.
-    if (ReasonOf(status) == Reason::kUnavailable) status = absl::OkStatus();
+    // Such a snapshot was overtaken by events, and the next will do, unless that goes on and on.
+    overtaken = ReasonOf(status) == Reason::kUnavailable ? overtaken + 1 : 0;
+    if (overtaken % kOvertakenBeforeFailure != 0) status = absl::OkStatus();
     if (!status.ok()) engine_.metrics().snapshot_failures.Increment();
     status.Update(DropOldLog());
     if (!status.ok()) spdlog::error("the log cannot be shortened for now: {}", ErrorText(status));

@@ -80,6 +80,7 @@ bool Cursor::Wants(const Record& record) const {
 void Cursor::TryToAttach() {
   if (next_position_ < journal_.first_in_memory()) return;
   state_ = State::kAttached;
+  if (log_) log_.emplace(*journal_.data_);  // closes its file
   for (uint64_t position = next_position_; position <= journal_.reached(options_.horizon);
        ++position) {
     if (Wants(*journal_.At(position).record)) Enqueue(journal_.At(position));

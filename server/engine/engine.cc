@@ -43,7 +43,11 @@ absl::StatusOr<std::unique_ptr<Engine>> Engine::Open(EngineOptions options, Dire
     spdlog::warn("the data directory was a replica's; starting without --follow promotes it");
     SLOTSTORE_RETURN_IF_ERROR(engine->Promote().status());
   } else {
-    const bool lossy = !is_new && survey.mode.lossy && !survey.closed;
+    // A standby that is left behind still believes that it has everything. Should it be promoted,
+    // its history and ours must not pass for the same.
+    const std::string standby = is_new ? "" : lineage.epochs().back().synchronous_replica();
+    const bool leaves_standby = !standby.empty() && standby != engine->options_.synchronous_replica;
+    const bool lossy = leaves_standby || (!is_new && survey.mode.lossy && !survey.closed);
     SLOTSTORE_RETURN_IF_ERROR(engine->BeginEpoch(/*promotion=*/false, lossy));
   }
   return engine;
@@ -86,7 +90,8 @@ absl::Status Engine::BeginEpoch(bool promotion, bool lossy) {
   {
     const std::lock_guard lock(catalog_mutex_);
     // A first start that crashed may have logged epochs and nothing else.
-    const bool only_epochs = journal_.last() == lineage.epochs().size();
+    const bool only_epochs =
+        journal_.last() == lineage.epochs().size() && state()->world_count() == 0;
     SLOTSTORE_RETURN_IF_ERROR(AppendToCatalog(std::move(record)));
     if (only_epochs) SLOTSTORE_RETURN_IF_ERROR(AppendToCatalog(NewWorldRecord(kDefaultWorld)));
   }
@@ -94,7 +99,9 @@ absl::Status Engine::BeginEpoch(bool promotion, bool lossy) {
   // it.
   SLOTSTORE_RETURN_IF_ERROR(RecordMode(false));
   if (lossy)
-    spdlog::warn("acknowledged writes may have been lost; every world has a new history id");
+    spdlog::warn(
+        "every world has a new history id, after a lossy crash or promotion, or a change of "
+        "--sync-replica");
   readable_ = true;
   primary_ = true;
   return absl::OkStatus();
@@ -172,6 +179,15 @@ absl::Status Engine::ApplyFromPrimary(Record record) {
   }
   if (!journal_.CheckWritable().ok()) FlushLog();
   SLOTSTORE_RETURN_IF_ERROR(journal_.CheckWritable());
+  if (record.has_world_dropped()) {
+    // Reads that wait for a revision of it would otherwise wait for good.
+    if (const auto world = state()->WorldWithId(record.world_id()); world.ok()) {
+      (*world)->RunAndWait([&] {
+        (*world)->dropped_at = record.position();
+        (*world)->Tend(HostedWorld::Clock::time_point::max());
+      });
+    }
+  }
   // Applied first, so that a record that cannot be applied never reaches the log.
   const std::lock_guard lock(catalog_mutex_);
   SLOTSTORE_RETURN_IF_ERROR(state()->Apply(record, State::Source::kUnconfirmed));

@@ -32,7 +32,7 @@ Image::Image(std::shared_ptr<State> state, Journal& journal, std::mutex& catalog
                                                          .from_position = tail_position_ + 1,
                                                          .snapshot_bytes = state_->memory_bytes(),
                                                          .wake = wake_});
-  interrupted_ = state_->loading();
+  during_load_ = state_->loading();
   lineage_ = state_->lineage();
   worlds_ = state_->Worlds();
   std::reverse(worlds_.begin(), worlds_.end());
@@ -40,8 +40,8 @@ Image::Image(std::shared_ptr<State> state, Journal& journal, std::mutex& catalog
 }
 
 absl::StatusOr<std::vector<RecordPtr>> Image::Next() {
-  if (interrupted_)
-    return Error(Reason::kUnavailable, "a load or a new epoch came during the snapshot");
+  if (during_load_)
+    return Error(Reason::kUnavailable, "a snapshot cannot begin in the middle of a load");
   std::vector<RecordPtr> records;
   switch (stage_) {
     case Stage::kStart:
@@ -112,10 +112,13 @@ absl::Status Image::ReadTail(std::vector<RecordPtr>& records) {
   SLOTSTORE_ASSIGN_OR_RETURN(std::vector<RecordPtr> tail, cursor_->Read(end_position_));
   for (RecordPtr& record : tail) {
     tail_position_ = record->position();
-    // These cannot be applied to worlds that were read at different moments.
-    interrupted_ = record->has_epoch() || record->has_load_part() || record->has_load_end();
-    if (interrupted_) return Next().status();
-    if (!record->has_change() || record->position() > included_[record->world_id()]) {
+    if (record->has_epoch())
+      return Error(Reason::kUnavailable, "a new epoch began during the snapshot");
+    const bool reflected = record->position() <= included_[record->world_id()];
+    if (reflected && record->has_load_end()) {
+      // Its parts are in the image all the same, and have to be let go of.
+      AddRecord(records).mutable_load_end()->set_load_id(record->load_end().load_id());
+    } else if (!reflected || !record->has_change()) {
       records.push_back(std::move(record));
     }
   }

@@ -46,7 +46,7 @@ class Image {
   const Horizon horizon_;
   const std::function<void()> wake_;
   Stage stage_ = Stage::kStart;
-  bool interrupted_ = false;
+  bool during_load_ = false;  // the image would lack the load's first parts
   Lineage lineage_;
   std::vector<WorldPtr> worlds_;  // still to be read, from the back
   std::unique_ptr<Snapshot> snapshot_;

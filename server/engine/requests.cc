@@ -127,11 +127,16 @@ void Requests::AnswerWriteAt(uint64_t position, absl::Status status, Done done) 
 }
 
 void Requests::Get(const v1::GetRequest& request, size_t max_bytes, v1::GetResponse& response,
-                   Done done) {
-  const auto reader = [this, &request, max_bytes, &response](HostedWorld& hosted) {
+                   Done done, std::function<void()> built) {
+  const auto reader = [this, &request, max_bytes, &response,
+                       built = std::move(built)](HostedWorld& hosted) {
     response.Clear();
     hosted.FillHeader(*response.mutable_header());
-    SLOTSTORE_RETURN_IF_ERROR(Answer(hosted.world(), request, response, max_bytes));
+    if (absl::Status status = Answer(hosted.world(), request, response, max_bytes); !status.ok()) {
+      response.clear_values();
+      return status;
+    }
+    if (built) built();
     if (request.allow_missing()) {
       const auto missing = std::count(response.revisions().begin(), response.revisions().end(), 0);
       if (missing > 0) engine_.metrics().stale_lookups.Increment(static_cast<double>(missing));
@@ -159,9 +164,8 @@ absl::Status Requests::CommitIn(HostedWorld& hosted, v1::CommitRequest& request,
   SLOTSTORE_ASSIGN_OR_RETURN(const auto earlier,
                              FindEarlier(*state, receipt, request.retry_age_ms()));
   if (earlier) {
+    // With the history id of its day, so that its handles are not taken for those of a later one.
     Receipts::ReadAnswer(*earlier, response);
-    // The write survived, so its handles hold under the history that the world has now.
-    response.mutable_header()->set_history_id(hosted.history_id());
     return absl::OkStatus();
   }
 

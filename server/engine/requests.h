@@ -2,6 +2,7 @@
 
 #include <chrono>
 #include <cstdint>
+#include <functional>
 #include <memory>
 #include <string_view>
 
@@ -59,7 +60,9 @@ class Requests {
     };
     Read(Scope::Of(request), Task(task), std::move(done));
   }
-  void Get(const v1::GetRequest& request, size_t max_bytes, v1::GetResponse& response, Done done);
+  // `built` is called when the response has its values, which may be long before `done`.
+  void Get(const v1::GetRequest& request, size_t max_bytes, v1::GetResponse& response, Done done,
+           std::function<void()> built = {});
   // Uses up the request.
   void Commit(v1::CommitRequest& request, v1::CommitResponse& response, Done done);
   // From inside a Write task.

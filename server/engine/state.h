@@ -54,6 +54,7 @@ class State {
   absl::Status Apply(const Record& record, Source source);
 
   Lookup Find(std::string_view name);
+  absl::StatusOr<WorldPtr> WorldWithId(uint64_t id) const;
   // By name, starting after `after`.
   std::vector<WorldPtr> Worlds(std::string_view after = "", size_t limit = SIZE_MAX);
   uint64_t catalog_position() { return Find("").catalog_position; }
@@ -80,7 +81,6 @@ class State {
   absl::Status ApplyLoadPart(const LoadPart& part);
   absl::Status ApplyLoadEnd(const Record& record, Source source);
   void ApplyEpoch(const Epoch& epoch);
-  absl::StatusOr<WorldPtr> WorldWithId(uint64_t id) const;
 
   // These need mutex_.
   void Insert(const WorldPtr& world);

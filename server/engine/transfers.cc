@@ -18,15 +18,23 @@ constexpr int kPairsPerMessage = 65'536;
 // How many parts of a load may be on their way to the disk and the synchronous replica.
 constexpr size_t kPartsInFlight = 16;
 
-// Starts a call and waits for its `done`.
+// A load holds up snapshots, and the replica that it is waiting for may need one.
+constexpr auto kLongestPartWait = std::chrono::seconds(10);
+
+// Starts a call, and gives the status that its `done` will get.
 template <typename Start>
-absl::Status Await(Start start) {
+std::future<absl::Status> Begin(Start start) {
   std::promise<absl::Status> promise;
   std::future<absl::Status> future = promise.get_future();
   start([promise = std::move(promise)](absl::Status status) mutable {
     promise.set_value(std::move(status));
   });
-  return future.get();
+  return future;
+}
+
+template <typename Start>
+absl::Status Await(Start start) {
+  return Begin(start).get();
 }
 
 class Loader {
@@ -58,8 +66,7 @@ class Loader {
   }
 
   absl::Status InWorld(Requests::Task task) {
-    return Await(
-        [&](Done done) { requests_.Write(Scope::Of(request_), std::move(task), std::move(done)); });
+    return Await([&](Done done) { requests_.Write(scope_, std::move(task), std::move(done)); });
   }
 
   // Refuses before a long file has been read what would be refused after.
@@ -67,6 +74,8 @@ class Loader {
     SLOTSTORE_RETURN_IF_ERROR(CheckName("world", world_name_));
     SLOTSTORE_ASSIGN_OR_RETURN(const auto earlier,
                                FindEarlier(*engine_.state(), receipt_, request_.retry_age_ms()));
+    // The first attempt may itself have changed the history id.
+    if (earlier && request_.mode() != v1::LoadRequest::MODE_MERGE) scope_.history_id = 0;
     const absl::Status status = InWorld([&](HostedWorld& hosted) {
       if (request_.mode() == v1::LoadRequest::MODE_ROLLBACK)
         replaced_bytes_ = hosted.world().memory_bytes();
@@ -108,16 +117,27 @@ class Loader {
   // The content goes into the log in parts, while the world goes on serving. One small record then
   // swaps it in, or discards it.
   absl::Status Replace(v1::Header& header) {
-    const State::Loading loading(*engine_.state(), engine_.catalog_mutex());
+    if (may_create()) SLOTSTORE_RETURN_IF_ERROR(CreateWorldIfMissing());
+    loading_.emplace(*engine_.state(), engine_.catalog_mutex());
     absl::Status status = LogContent();
-    if (status.ok() && may_create()) status = CreateWorldIfMissing();
-    if (status.ok()) status = InWorld([&](HostedWorld& hosted) { return SwapIn(hosted, header); });
-    if (savegame_.world) {
+    if (status.ok()) {
+      status = InWorld([&](HostedWorld& hosted) {
+        absl::Status swapped = SwapIn(hosted, header);
+        EndLoading();
+        return swapped;
+      });
+    }
+    EndLoading();
+    return status;
+  }
+
+  void EndLoading() {
+    if (loading_ && savegame_.world) {
       Record discard;
       discard.mutable_load_end()->set_load_id(load_id_);
       engine_.journal().Append(std::move(discard)).IgnoreError();  // the next epoch does it too
     }
-    return status;
+    loading_.reset();
   }
 
   absl::Status LogContent() {
@@ -132,9 +152,13 @@ class Loader {
       SLOTSTORE_ASSIGN_OR_RETURN(const RecordPtr appended, journal.Append(std::move(record)));
       in_flight.push_back(appended->position());
       if (in_flight.size() < kPartsInFlight) continue;
-      SLOTSTORE_RETURN_IF_ERROR(Await([&](Done done) {
-        journal.When(Horizon::kReleased, in_flight.front(), std::move(done));
-      }));
+      auto released = Begin(
+          [&](Done done) { journal.When(Horizon::kReleased, in_flight.front(), std::move(done)); });
+      if (released.wait_for(kLongestPartWait) == std::future_status::timeout) {
+        return Error(Reason::kUnavailable,
+                     "the disk or the synchronous replica is not keeping up with the load");
+      }
+      SLOTSTORE_RETURN_IF_ERROR(released.get());
       in_flight.pop_front();
     }
     return absl::OkStatus();
@@ -157,10 +181,16 @@ class Loader {
     hosted.FillHeader(header);
     if (earlier) {
       header.set_revision(earlier->revision());
+      header.set_history_id(earlier->history_id());
       return engine_.journal().failure();
     }
     const World& current = hosted.world();
     SLOTSTORE_RETURN_IF_ERROR(CheckLoadable(current, request_.mode()));
+    replaced_bytes_ = current.memory_bytes();
+    if (savegame_.world->memory_bytes() > MemoryAllowed()) {
+      return Error(Reason::kLimitExceeded,
+                   "the savegame needs more memory than --max-memory leaves");
+    }
     const Ancestry ancestry = hosted.ancestry().AfterLoading(savegame_.header, current, NewId());
     SLOTSTORE_RETURN_IF_ERROR(
         savegame_.world->Succeed(current, RevisionAfterLoading(*savegame_.world, current)));
@@ -174,6 +204,7 @@ class Loader {
     WriteAncestry(ancestry, end);
     if (receipt_) {
       receipt_->set_revision(record.revision());
+      receipt_->set_history_id(ancestry.history_id);
       *record.mutable_receipt() = *receipt_;
     }
     SLOTSTORE_ASSIGN_OR_RETURN(const RecordPtr appended,
@@ -188,10 +219,12 @@ class Loader {
   Requests requests_;
   const v1::LoadRequest& request_;
   const std::string world_name_;
+  Scope scope_ = Scope::Of(request_);
   const uint64_t load_id_ = NewId();
   std::optional<Receipt> receipt_;
   size_t replaced_bytes_ = 0;
   Savegame savegame_;
+  std::optional<State::Loading> loading_;
 };
 
 }  // namespace

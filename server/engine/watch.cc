@@ -145,7 +145,12 @@ std::optional<std::string> Watch::NextChanges() {
     if (record.has_change() && record.revision() > *revision_) {
       broken = record.revision() != *revision_ + 1;
       if (!broken) AppendChange(record, message);
-    } else if (record.load_end().applied() && record.revision() > *revision_) {
+    } else if (record.has_change()) {
+      // The watcher is ahead of this server, and its filter has yet to meet the pools made since.
+      if (record.revision() > opened_revision_ && !filter_.keeps_all()) Trimmed(record);
+    } else if (record.load_end().applied() &&
+               record.revision() >
+                   (filter_.keeps_all() ? *revision_ : std::min(*revision_, opened_revision_))) {
       broken = loaded_ = true;
     } else if (record.position() > opened_position_) {
       broken = record.has_world_dropped() || record.epoch().lossy();
@@ -165,10 +170,15 @@ std::optional<std::string> Watch::NextChanges() {
 void Watch::AppendChange(const Record& record, std::string& message) {
   revision_ = record.revision();
   if (filter_.keeps_all()) return AppendEncodedChange(record.change(), message);
+  const v1::Change change = Trimmed(record);
+  if (!change.effects().empty()) AppendEncodedChange(change.SerializeAsString(), message);
+}
+
+v1::Change Watch::Trimmed(const Record& record) {
   v1::Change change;
   change.ParseFromString(record.change());
   filter_.Trim(change);
-  if (!change.effects().empty()) AppendEncodedChange(change.SerializeAsString(), message);
+  return change;
 }
 
 void Watch::Restart() {

@@ -34,6 +34,7 @@ class Watch final : public Feed {
   std::optional<std::string> NextChanges();
   void Restart();
   void AppendChange(const Record& record, std::string& message);
+  v1::Change Trimmed(const Record& record);
   v1::WatchResponse WithHeader() const;
 
   Engine& engine_;

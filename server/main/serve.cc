@@ -1,4 +1,5 @@
 #include <malloc.h>
+#include <sys/resource.h>
 
 #include <csignal>
 #include <iostream>
@@ -39,6 +40,11 @@ void SetUpProcess(const Flags& flags) {
   // Left to itself, malloc raises this as large batches pass, and then keeps their memory.
   mallopt(M_MMAP_THRESHOLD, kMappedAllocationBytes);
   mallopt(M_TRIM_THRESHOLD, kMappedAllocationBytes);
+  // The usual soft limit of 1,024 files is far fewer than our clients.
+  if (rlimit files{}; getrlimit(RLIMIT_NOFILE, &files) == 0) {
+    files.rlim_cur = files.rlim_max;
+    setrlimit(RLIMIT_NOFILE, &files);
+  }
   // A closed pipe and a file size limit should be errors that we report, not signals that kill.
   std::signal(SIGPIPE, SIG_IGN);
   std::signal(SIGXFSZ, SIG_IGN);

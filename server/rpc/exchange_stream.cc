@@ -82,7 +82,9 @@ class ExchangeStream final : public ExchangeReactor,
                                 answer(&methods_.commit));
       case v1::ExchangeRequest::kGet:
         return requests_.Get(call.request.get(), limits::kBatchBytes, *call.response.mutable_get(),
-                             answer(&methods_.get));
+                             answer(&methods_.get), [this, &call] {
+                               Charge(call, call.response.get().values().data().size());
+                             });
       case v1::ExchangeRequest::kList:
         return requests_.Query(call.request.list(), *call.response.mutable_list(),
                                answer(&methods_.list));
@@ -94,10 +96,14 @@ class ExchangeStream final : public ExchangeReactor,
         Error(Reason::kInvalidRequest, "the request is empty, or from a newer release"));
   }
 
+  void Charge(Call& call, size_t bytes) {
+    const std::lock_guard lock(mutex_);
+    open_bytes_ += bytes - std::exchange(call.bytes, bytes);
+  }
+
   void Answer(std::unique_ptr<Call> call) {
-    call->bytes = call->response.ByteSizeLong();
+    Charge(*call, call->response.ByteSizeLong());
     std::unique_lock lock(mutex_);
-    open_bytes_ += call->bytes;
     answered_.push_back(std::move(call));
     Proceed(lock);
   }

@@ -70,7 +70,7 @@ absl::StatusOr<std::unique_ptr<DataDirectory>> DataDirectory::Open(Directory& di
   data->last_position_ = survey.position;
   data->mode_ = survey.mode;
   if (survey.segments.empty()) {
-    SLOTSTORE_ASSIGN_OR_RETURN(data->log_, data->CreateSegment(FileName{}));
+    SLOTSTORE_ASSIGN_OR_RETURN(data->log_, data->FinishSegment({}, data->BeginSegment({})));
     data->segments_.push_back({FileName{}, data->log_->size()});
   } else {
     if (survey.segments.size() > 1) {
@@ -142,15 +142,18 @@ absl::Status DataDirectory::Close() {
   });
 }
 
-absl::StatusOr<FrameWriter> DataDirectory::CreateSegment(const FileName& name) {
-  const std::string unfinished = name.With(FileName::kUnfinished);
-  SLOTSTORE_ASSIGN_OR_RETURN(FrameWriter writer,
-                             FrameWriter::Create(directory_, unfinished, FileKind::kLog));
+absl::StatusOr<FrameWriter> DataDirectory::BeginSegment(const FileName& name) {
+  return FrameWriter::Create(directory_, name.With(FileName::kUnfinished), FileKind::kLog);
+}
+
+absl::StatusOr<FrameWriter> DataDirectory::FinishSegment(const FileName& name,
+                                                         absl::StatusOr<FrameWriter> begun) {
+  SLOTSTORE_ASSIGN_OR_RETURN(FrameWriter writer, std::move(begun));
   writer.Add(FrameKind::kMode, std::string(1, mode_.ToByte()));
   SLOTSTORE_RETURN_IF_ERROR(writer.Sync());
-  SLOTSTORE_RETURN_IF_ERROR(Publish(unfinished, name.With(FileName::kLog)));
-  // Opened again, so that errors name the file as it is now called.
-  return FrameWriter::Resume(directory_, name.With(FileName::kLog), writer.salt(), writer.size());
+  SLOTSTORE_RETURN_IF_ERROR(Publish(name.With(FileName::kUnfinished), name.With(FileName::kLog)));
+  writer.file().NoteRenamed(name.With(FileName::kLog));
+  return writer;
 }
 
 absl::Status DataDirectory::RollSegment() {
@@ -161,7 +164,10 @@ absl::Status DataDirectory::RollSegment() {
   if (name == current) return absl::OkStatus();
 
   SLOTSTORE_RETURN_IF_ERROR(log_->Sync());
-  SLOTSTORE_ASSIGN_OR_RETURN(FrameWriter next, CreateSegment(name));
+  // Being out of file descriptors is no reason to stop: this segment can grow for now.
+  absl::StatusOr<FrameWriter> begun = BeginSegment(name);
+  if (!begun.ok()) return absl::OkStatus();
+  SLOTSTORE_ASSIGN_OR_RETURN(FrameWriter next, FinishSegment(name, std::move(begun)));
   log_->Add(FrameKind::kContinued);
   SLOTSTORE_RETURN_IF_ERROR(log_->Sync());
   files_lock.lock();
@@ -212,7 +218,7 @@ absl::Status DataDirectory::ReplaceAllWith(SnapshotFile& snapshot) {
     const FileName name{segments_.back().name.series + 1, snapshot.position_};
     files_lock.unlock();
     const FileName segment{name.series, name.position + 1};
-    SLOTSTORE_ASSIGN_OR_RETURN(FrameWriter log, CreateSegment(segment));
+    SLOTSTORE_ASSIGN_OR_RETURN(FrameWriter log, FinishSegment(segment, BeginSegment(segment)));
     SLOTSTORE_RETURN_IF_ERROR(Publish(snapshot.name_, name.With(FileName::kSnapshot)));
     snapshot.name_.clear();
 

@@ -92,7 +92,9 @@ class DataDirectory {
 
   template <typename Write>
   absl::Status WriteLog(Write write);
-  absl::StatusOr<FrameWriter> CreateSegment(const FileName& name);
+  absl::StatusOr<FrameWriter> BeginSegment(const FileName& name);
+  absl::StatusOr<FrameWriter> FinishSegment(const FileName& name,
+                                            absl::StatusOr<FrameWriter> begun);
   absl::Status RollSegment();
   absl::Status Publish(const std::string& unfinished_name, const std::string& name);
 

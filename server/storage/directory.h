@@ -23,6 +23,8 @@ class File {
   // Reads `size` bytes, or fewer at the end of the file, and returns how many.
   virtual absl::StatusOr<size_t> ReadAt(uint64_t offset, char* out, size_t size) = 0;
   virtual absl::StatusOr<uint64_t> Size() = 0;
+  // What errors call the file from now on.
+  virtual void NoteRenamed(const std::string& /*name*/) {}
 };
 
 // One flat folder. It may be used from several threads, and a File from one at a time.

@@ -30,7 +30,7 @@ class FrameWriter {
   // After a failure: tries to take back everything past `size`.
   void CutBack(uint64_t size);
 
-  uint64_t salt() const { return salt_; }
+  File& file() { return *file_; }
   uint64_t size() const { return written_bytes_ + buffer_.size(); }
   size_t buffered_bytes() const { return buffer_.size(); }
   uint64_t unsynced_bytes() const { return size() - synced_bytes_; }

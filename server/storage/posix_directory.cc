@@ -75,6 +75,8 @@ class PosixFile final : public File {
     return facts.st_size;
   }
 
+  void NoteRenamed(const std::string& name) override { path_.replace_filename(name); }
+
  private:
   Descriptor descriptor_;
   fs::path path_;

@@ -1,4 +1,6 @@
 find_package(benchmark CONFIG REQUIRED)
+# The linter finds this folder's settings only beside the file that it is given.
+set(CMAKE_UNITY_BUILD OFF)
 
 slotstore_library(bench_report SOURCES report.cc PRIVATE absl::str_format)
 
@@ -16,4 +18,8 @@ slotstore_bench(json LINK slotstore::json)
 if(CMAKE_SYSTEM_PROCESSOR STREQUAL "x86_64")
   target_compile_definitions(json_bench PRIVATE RAPIDJSON_SSE42)
   target_compile_options(json_bench PRIVATE -msse4.2)
+endif()
+
+if(NOT SLOTSTORE_CORE_ONLY)
+  slotstore_bench(storage LINK slotstore::harness)
 endif()

@@ -4,6 +4,7 @@
 #include <cstdint>
 #include <cstdio>
 #include <cstdlib>
+#include <set>
 #include <string>
 #include <string_view>
 #include <utility>
@@ -71,19 +72,36 @@ struct Applied {
   std::string text_before;
 };
 
+constexpr std::string_view kTrackedKey = "a";
+
+std::multiset<std::string> TrackedStrings(View document) {
+  std::multiset<std::string> texts;
+  for (Walker walker(document); walker.Next();) {
+    if (walker.value()[kTrackedKey].AsString()) texts.insert(walker.value()[kTrackedKey].Text());
+  }
+  return texts;
+}
+
 void TryPatch(decltype(ApplyPatch) apply, std::string_view patch, Value& document,
               std::vector<Applied>& history) {
   std::string before = document.view().Text();
   if (before.size() > kMaxCheckedBytes) return;
   Store replica_store;
   Value replica = *replica_store.Parse(before);
-  const absl::Status replayed = apply(replica, before.size(), patch).status();
+  const absl::Status replayed = apply(replica, before.size(), patch, "").status();
 
-  auto patched = apply(document, before.size(), patch);
+  std::multiset<std::string> tracked = TrackedStrings(document.view());
+  auto patched = apply(document, before.size(), patch, kTrackedKey);
   Require(patched.status() == replayed, "the outcome does not depend on the store's history");
   Require(document.view().Text() == replica.view().Text(), "nor does the result");
   if (!patched.ok()) return Require(document.view().Text() == before, "a failure changes nothing");
   if (patched->text_bytes <= kMaxCheckedBytes) CheckDocument(document.view(), patched->text_bytes);
+  tracked.insert(patched->tracked_added.begin(), patched->tracked_added.end());
+  for (const std::string& text : patched->tracked_removed) {
+    if (const auto found = tracked.find(text); found != tracked.end()) tracked.erase(found);
+  }
+  std::erase_if(tracked, [](const std::string& text) { return !text.starts_with('"'); });
+  Require(tracked == TrackedStrings(document.view()), "the tracked members follow the edits");
   history.push_back({std::move(patched->undo), std::move(before)});
 }
 

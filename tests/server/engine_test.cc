@@ -1,3 +1,7 @@
+#include <future>
+
+#include "slotstore/server/engine/checkpoint.h"
+#include "slotstore/server/engine/transfers.h"
 #include "slotstore/server/engine/watch.h"
 #include "slotstore/tests/server/simulated_disk.h"
 #include "slotstore/tests/server/stepped_server.h"
@@ -168,6 +172,74 @@ TEST(Watch, StalledWatcherCatchesUpFromTheLogOrIsResynced) {
   }
 }
 
+TEST(Watch, FilteredWatcherThatIsAheadOfItsServerMissesNothing) {
+  const auto server = Must(SteppedServer::Start(nullptr));
+  v1::WatchRequest request = After(*server, 1);
+  request.add_pools("p");
+  Watcher watcher(*server, request);
+  ASSERT_OK(watcher.Drain());
+  server->Put("known to the watcher, like its pool");
+  server->Put("new");
+  ASSERT_OK(watcher.Drain());
+  EXPECT_EQ(watcher.changes.size(), 1U);
+}
+
+TEST(Engine, LeavingTheSynchronousReplicaBehindChangesTheHistoryId) {
+  SimulatedDisk disk;
+  const auto history_id = [&](const char* standby) {
+    return Must(SteppedServer::Start(&disk, {.synchronous_replica = standby}))
+        ->HeaderNow()
+        .history_id();
+  };
+  const uint64_t first = history_id("");
+  EXPECT_EQ(history_id("standby"), first);
+  EXPECT_EQ(history_id("standby"), first);
+  EXPECT_NE(history_id(""), first);
+}
+
+TEST(Engine, SnapshotIsWholeWhereverARollbackFallsInIt) {
+  for (int steps_before = 1; steps_before <= 4; ++steps_before) {
+    SimulatedDisk disk;
+    auto server = Must(SteppedServer::Start(&disk));
+    server->engine().StartLogThread();
+    const auto commit = [&](v1::CommitRequest request) {
+      std::promise<absl::Status> done;
+      v1::CommitResponse response;
+      server->requests().Commit(request, response,
+                                [&](absl::Status status) { done.set_value(std::move(status)); });
+      Must(done.get_future().get());
+    };
+    v1::CommitRequest pool;
+    pool.add_operations()->mutable_create_pool()->set_name("p");
+    pool.mutable_operations(0)->mutable_create_pool()->set_type("bytes");
+    commit(pool);
+    commit(CreateRequest("saved"));
+    v1::LoadRequest rollback;
+    rollback.set_mode(v1::LoadRequest::MODE_ROLLBACK);
+    std::string file;
+    Must(internal::Save(server->engine(), {}, [&](const v1::SaveResponse& response) {
+      file += response.data();
+      return absl::OkStatus();
+    }));
+    commit(CreateRequest("rolled back"));
+
+    auto checkpoint = std::make_unique<internal::Checkpoint>(server->engine(), [] {});
+    server->engine().FlushLog();  // waits for the log thread to leave the disk
+    for (int step = 1; step < steps_before; ++step) Must(checkpoint->Step());
+    Must(internal::Load(
+        server->engine(), rollback, [&] { return std::exchange(file, {}); },
+        [](auto&) { return absl::OkStatus(); }));
+    server->engine().FlushLog();
+    while (Must(checkpoint->Step()) != internal::Checkpoint::Progress::kDone) {
+    }
+    checkpoint.reset();
+    server.reset();
+    server = Must(SteppedServer::Start(&disk));
+    EXPECT_EQ(server->ContentsNow().size(), 1U);
+    EXPECT_EQ(server->Put("next"), AnyHandle(1, 2, 1));
+  }
+}
+
 TEST(Watch, AnotherHistoryIdResyncsAndADroppedWorldEndsIt) {
   const auto server = Must(SteppedServer::Start(nullptr));
   server->Put("x");
@@ -206,6 +278,16 @@ TEST(Retries, GetTheFirstAnswerFromMemoryLogOrSnapshot) {
     server.reset();
     server = Must(SteppedServer::Start(&disk));
   }
+}
+
+TEST(Retries, AnswerFromADroppedWorldDoesNotPassForItsSuccessors) {
+  const auto server = Must(SteppedServer::Start(nullptr));
+  server->Put("makes the pool");
+  const uint64_t history_id =
+      Must(server->Commit(CreateRequest("once", "id"))).header().history_id();
+  Must(server->DropWorld("default"));
+  Must(server->CreateWorld("default"));
+  EXPECT_EQ(Must(server->Commit(CreateRequest("once", "id"))).header().history_id(), history_id);
 }
 
 TEST(Retries, OneFromBeforeTheWindowIsRefusedRatherThanRepeated) {

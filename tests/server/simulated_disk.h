@@ -11,7 +11,7 @@
 
 namespace slotstore::test {
 
-// A directory in memory that keeps only what POSIX promises. For one thread.
+// A directory in memory that keeps only what POSIX promises. For one thread at a time.
 class SimulatedDisk final : public internal::Directory {
  public:
   explicit SimulatedDisk(uint32_t seed = 1) : random_(seed) {}

@@ -1,10 +1,15 @@
 add_subdirectory(harness)
 
-protobuf_generate(LANGUAGE cpp OUT_VAR schema_sources
-  PROTOS ${CMAKE_CURRENT_SOURCE_DIR}/schemas/game/item.proto ${CMAKE_CURRENT_SOURCE_DIR}/schemas/game/player.proto
-  IMPORT_DIRS ${CMAKE_CURRENT_SOURCE_DIR}/schemas ${PROJECT_SOURCE_DIR}/proto
-  PROTOC_OUT_DIR ${CMAKE_CURRENT_BINARY_DIR})
+set(schemas schemas/game/item schemas/game/player)
+list(TRANSFORM schemas APPEND .proto OUTPUT_VARIABLE schema_protos)
+list(TRANSFORM schemas APPEND .pb.cc OUTPUT_VARIABLE schema_sources)
+add_custom_command(OUTPUT ${schema_sources}
+  COMMAND protobuf::protoc -I schemas -I ${PROJECT_SOURCE_DIR}/proto
+    --cpp_out ${CMAKE_CURRENT_BINARY_DIR}/schemas ${schema_protos}
+  DEPENDS ${schema_protos}
+  WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR})
 add_library(test_schemas STATIC ${schema_sources})
+set_target_properties(test_schemas PROPERTIES UNITY_BUILD OFF)
 target_compile_options(test_schemas PRIVATE -O0)
 target_include_directories(test_schemas SYSTEM PUBLIC ${CMAKE_CURRENT_BINARY_DIR}/schemas)
 target_link_libraries(test_schemas PUBLIC slotstore::messages)

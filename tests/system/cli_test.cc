@@ -212,7 +212,7 @@ TEST_F(Cli, ServerWarnsThatItIsInMemoryAndEndsOnSigtermWithStreamsOpen) {
   EXPECT_THAT(server.log(), HasSubstr("in memory only"));
   const Client client = server.client();
   Fill(client, "p", 50, std::string(1 << 20, 'x'));
-  const ServerProcess replica(ServerProcess::kInMemory, {"--follow", server.address()});
+  const ServerProcess replica(kInMemory, {"--follow", server.address()});
   Process stalled({BIN_DIR "/slotctl", "--server", server.address(), "watch"});
   ASSERT_TRUE(Eventually([&] {
     return server.Metric("slotstore_watchers") == 1 && server.Metric("slotstore_replicas") == 1;
@@ -232,7 +232,7 @@ TEST_F(Cli, EveryMinecraftItemComesBackTheSameFromTheReplica) {
                 *TestData() / "minecraft-data/items.json"})
           .out;
   ASSERT_GT(Lines(lines).size(), 1000U);
-  const ServerProcess replica(ServerProcess::kInMemory, {"--follow", server.address()});
+  const ServerProcess replica(kInMemory, {"--follow", server.address()});
   WriteFile(files / "items", lines);
   const std::string handles = server.Ok({"import", "p", files / "items"});
   EXPECT_EQ(replica.Ok({"--min-revision", "2", "get", "-"}, handles) + "\n", lines);
@@ -242,7 +242,7 @@ TEST_F(Cli, EveryMinecraftItemComesBackTheSameFromTheReplica) {
 
 TEST(Memory, CompactionAfterDestroyingNineTenthsLeavesAQuarterAtMost) {
   for (const char* type : {"fixed:64", "bytes"}) {
-    ServerProcess server(ServerProcess::kInMemory, {"--history-bytes", "1048576"});
+    ServerProcess server(kInMemory, {"--history-bytes", "1048576"});
     const Client client = server.client();
     Must(client.CreatePool({"p", type}));
     const int64_t start = ResidentBytes(server.process().pid());
@@ -283,7 +283,7 @@ TEST(Memory, CompactionAfterDestroyingNineTenthsLeavesAQuarterAtMost) {
 }
 
 TEST(Memory, AtTheLimitWritesAreRefusedAndReadsAndDestroysGoOn) {
-  const ServerProcess server(ServerProcess::kInMemory, {"--max-memory", "8MiB"});
+  const ServerProcess server(kInMemory, {"--max-memory", "8MiB"});
   const Client client = server.client();
   Must(client.CreatePool({"p", "bytes"}));
   const std::string value(100'000, 'x');

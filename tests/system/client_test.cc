@@ -42,7 +42,7 @@ MirrorOptions Recording(std::vector<std::string>& events) {
 class Library : public testing::Test {
  protected:
   void SetUp() override { Must(client.CreatePool({"p", "bytes"})); }
-  ServerProcess server{ServerProcess::kInMemory, {"--history-bytes", "4096"}};
+  ServerProcess server{kInMemory, {"--history-bytes", "4096"}};
   const Client client = server.client();
   std::vector<std::string> events;
 };

@@ -35,7 +35,7 @@ class Documents : public testing::Test {
     EXPECT_EQ(outcome.exit_code, 0) << outcome.err;
   }
 
-  ServerProcess server{ServerProcess::kOnDisk};
+  ServerProcess server{kOnDisk};
   const Client client = server.client();
   TempDir files;
 };
@@ -82,7 +82,7 @@ TEST_F(Documents, PatchAndMergePatchExamplesOfTheRfcsPass) {
         if (record["doc"] && !record["disabled"])
           run(record["doc"], record["patch"], record["expected"], false);
         for (const auto [none, example] : record["cases"].children())
-          run(example["source"], example["patch"], example["result"], true);
+          run(record["given"], example["patch"], example["result"], true);
       }
     }
   }
@@ -145,7 +145,7 @@ TEST_F(Documents, LargestDocumentTravelsInChunksAndItsPatchCostsOnlyThePatch) {
     text += Concat(R"({"id":)", i, R"(,"kind":"a rather long name for a kind"},)");
   text += "\"" + std::string((64 << 20) - text.size() - 3, 'x') + "\"]";
   WriteFile(files / "large", text);
-  const ServerProcess replica(ServerProcess::kInMemory, {"--follow", server.address()});
+  const ServerProcess replica(kInMemory, {"--follow", server.address()});
   const AnyHandle handle =
       Must(ParseHandle(server.Ok({"create", "docs", "--file", files / "large"})));
   EXPECT_TRUE(replica.Ok({"--min-revision", "2", "get", ToString(handle)}) == text);
@@ -289,7 +289,7 @@ TEST_F(Documents, AfterEachKindOfSchemaChangeLogSnapshotAndANewReplicaAgree) {
     }));
     server.Stop(SIGKILL);
     server.Start(Words{});
-    const ServerProcess replica(ServerProcess::kInMemory, {"--follow", server.address()});
+    const ServerProcess replica(kInMemory, {"--follow", server.address()});
     EXPECT_EQ(replica.Ok({"digest"}) + replica.Ok({"get", object}), before);
   }
   EXPECT_EQ(server.Ok({"get", object}), R"({"life":"-7","other":{"$handle":"1:1:0"}})");

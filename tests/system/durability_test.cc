@@ -17,8 +17,6 @@ using internal::Concat;
 using testing::AllOf;
 using testing::HasSubstr;
 
-constexpr auto kOnDisk = ServerProcess::kOnDisk;
-
 std::map<fs::path, std::string> FilesIn(const std::string& directory) {
   std::map<fs::path, std::string> files;
   for (const auto& entry : fs::directory_iterator(directory))
@@ -212,7 +210,7 @@ TEST_F(StoppedServer, DamageStopsTheStartAndRepairSalvagesThePrefix) {
   const TempDir repaired;
   EXPECT_THAT(Run({"repair", "--into", repaired / "new"}).out, HasSubstr("revision 3, 2 objects"));
   EXPECT_TRUE(FilesIn(server.data_dir()) == files);
-  const ServerProcess salvaged(ServerProcess::kInMemory, {"--data-dir", repaired / "new"});
+  const ServerProcess salvaged(kInMemory, {"--data-dir", repaired / "new"});
   EXPECT_EQ(salvaged.Ok({"get", "-"}, salvaged.Ok({"list", "p"})), "first\nsecond");
 }
 

@@ -13,7 +13,6 @@ namespace {
 using std::chrono::milliseconds;
 using testing::HasSubstr;
 
-constexpr auto kOnDisk = ServerProcess::kOnDisk;
 constexpr const char* kResyncs = "slotstore_replica_full_resyncs_total";
 
 class Replication : public testing::Test {
@@ -34,7 +33,17 @@ TEST_F(Replication, ReplicaFollowsWorldsAndRefusesWritesWithThePrimarysAddress) 
   const Client match = Must(client.CreateWorld("match"));
   Must(match.CreatePool({"q", "fixed:1"}));
   EXPECT_TRUE(InSync(match, replica.client().InWorld("match")));
+  // This read stays parked on the replica after its client has given up.
+  EXPECT_FALSE(replica.client()
+                   .InWorld("match")
+                   .WithMinRevision(9)
+                   .WithTimeout(milliseconds(100))
+                   .Revision()
+                   .ok());
   Must(client.DropWorld("match"));
+  EXPECT_TRUE(Eventually([&] {
+    return replica.Metric("slotstore_memory_bytes") == primary.Metric("slotstore_memory_bytes");
+  }));
   EXPECT_TRUE(Eventually([&] { return Must(replica.client().ListWorlds()).size() == 1; }));
 
   for (const absl::Status& status :
@@ -111,7 +120,7 @@ TEST_F(Replication, ReplicaKeepsItsDataRatherThanFollowAnEmptyUnrelatedOrRestore
   const ServerProcess empty;
   const ServerProcess unrelated;
   Must(unrelated.client().CreatePool({"q", "bytes"}));
-  const ServerProcess restored(ServerProcess::kInMemory, {"--data-dir", backup.path()});
+  const ServerProcess restored(kInMemory, {"--data-dir", backup.path()});
   for (const ServerProcess* other : {&empty, &unrelated, &restored}) {
     link.PointAt(other->address());
     replica.Restart();
@@ -153,7 +162,7 @@ class SynchronousReplication : public testing::Test {
 };
 
 TEST_F(SynchronousReplication, WriteWaitsForTheStandbyAndNoOtherReplicaShowsItFirst) {
-  const ServerProcess other(ServerProcess::kInMemory, {"--follow", primary.address()});
+  const ServerProcess other(kInMemory, {"--follow", primary.address()});
   ASSERT_TRUE(InSync(client, other.client()));
   standby.Stop();
   EXPECT_ERROR(client.WithTimeout(milliseconds(300)).Create("p", "waits"),
@@ -161,8 +170,7 @@ TEST_F(SynchronousReplication, WriteWaitsForTheStandbyAndNoOtherReplicaShowsItFi
   EXPECT_TRUE(Must(other.client().List("p")).empty());
   EXPECT_GT(primary.Metric("slotstore_unconfirmed_bytes"), 0);
 
-  const ServerProcess impostor(ServerProcess::kInMemory,
-                               {"--follow", primary.address(), "--name", "standby"});
+  const ServerProcess impostor(kInMemory, {"--follow", primary.address(), "--name", "standby"});
   EXPECT_TRUE(
       Eventually([&] { return impostor.log().find("--durability sync") != std::string::npos; }));
   standby.Start();
@@ -223,9 +231,24 @@ TEST_F(SynchronousReplication, CreateWhoseReplyIsLostHappensOnceAcrossReconnectR
   }
 }
 
+TEST(Standby, LoadThatWaitsForItDoesNotHoldUpItsFirstSnapshot) {
+  const TempDir files;
+  Must(Client::Local().Save(files / "empty"));
+  ServerProcess primary(kOnDisk, {"--sync-replica", "standby"});
+  ServerProcess standby(kOnDisk, {"--follow", primary.address(), "--name", "standby"});
+  Must(primary.client().Revision());
+  standby.Stop();
+  auto load = std::async(std::launch::async, [&] {
+    return primary.client().Load(files / "empty", {.mode = LoadMode::kRollback});
+  });
+  ASSERT_TRUE(Eventually([&] { return primary.Metric("slotstore_unconfirmed_bytes") > 0; }));
+  standby.Start();
+  EXPECT_OK(load.get());
+}
+
 // W3
 TEST(SlowLink, ReplicaConvergesUnderSteadyWritesWithATinyHistory) {
-  for (const auto storage : {ServerProcess::kInMemory, kOnDisk}) {
+  for (const auto storage : {kInMemory, kOnDisk}) {
     const ServerProcess primary(storage, {"--history-bytes", "4096", "--log-bytes", "64KiB"});
     const Client client = primary.client();
     Must(client.CreatePool({"p", "bytes"}));
@@ -233,7 +256,7 @@ TEST(SlowLink, ReplicaConvergesUnderSteadyWritesWithATinyHistory) {
     const AnyHandle large = Must(client.Create("p", std::string(1 << 20, 'L')));
     Proxy link(primary.address());
     link.LimitReplies(4'000'000);
-    const ServerProcess replica(ServerProcess::kInMemory, {"--follow", link.address()});
+    const ServerProcess replica(kInMemory, {"--follow", link.address()});
 
     size_t writes = 0;
     const Client impatient = replica.client().WithTimeout(milliseconds(1));

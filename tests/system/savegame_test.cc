@@ -22,7 +22,7 @@ class Savegames : public testing::Test {
     server.Ok({"create", "p", R"({"$handle":"1:1:0"})"});
   }
 
-  ServerProcess server{ServerProcess::kOnDisk};
+  ServerProcess server{kOnDisk};
   const Client client = server.client();
   TempDir files;
   const std::string file = files / "world.save";
@@ -58,7 +58,7 @@ TEST_F(Savegames, LoadedCopyHasTheSameDigestCapAndNextHandles) {
 
 // S3
 TEST_F(Savegames, HandleIssuedAfterTheSaveStaysStaleThroughRollbackRestartAndFailover) {
-  ServerProcess replica(ServerProcess::kOnDisk, {"--follow", server.address()});
+  ServerProcess replica(kOnDisk, {"--follow", server.address()});
   std::vector<std::string> events;
   const auto note = [&](const char* kind) {
     return
@@ -173,7 +173,7 @@ TEST_F(Savegames, SaveUnderWritesIsOneRevisionAndALargeLoadReachesTheReplica) {
   }
   const uint64_t revision = save.get();
 
-  const ServerProcess replica(ServerProcess::kInMemory, {"--follow", server.address()});
+  const ServerProcess replica(kInMemory, {"--follow", server.address()});
   ASSERT_TRUE(InSync(client, replica.client()));
   const Client copy = client.InWorld("copy");
   EXPECT_EQ(Must(copy.Load(file)).revision, revision + 1);

@@ -49,8 +49,7 @@ Contents Listed(const Client& client, const Model& model) {
 }
 
 TEST_F(Wire, RandomBatchesAgreeWithTheModelOnPrimaryReplicaAndMirrors) {
-  ServerProcess replica(ServerProcess::kOnDisk,
-                        {"--follow", server.address(), "--log-bytes", "20000"});
+  ServerProcess replica(kOnDisk, {"--follow", server.address(), "--log-bytes", "20000"});
   // One mirror of a single pool, and one known only through its callbacks.
   Mirror narrow(client, {.pools = {"pool2"}});
   std::map<AnyHandle, std::string> reported;

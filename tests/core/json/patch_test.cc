@@ -30,7 +30,7 @@ class JsonPatch : public StoreFixture {
     Value document = Parse(text);
     const Token token = document.token();
     const std::string before = document.view().Text();
-    auto patched = apply(document, before.size(), patch);
+    auto patched = apply(document, before.size(), patch, "");
     std::string after = document.view().Text();
     if (patched.ok()) {
       EXPECT_EQ(patched->text_bytes, after.size());

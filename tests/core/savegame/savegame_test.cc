@@ -83,7 +83,7 @@ TEST(Savegame, LoadedWorldHasTheSameObjectsAndIssuesTheSameHandles) {
 // S3
 TEST(Savegame, RollbacksToAnyEarlierSaveAgreeWithTheModelAndRepeatNoHandle) {
   int rollbacks = 0;
-  for (uint32_t seed = 1; seed <= 6; ++seed) {
+  for (uint32_t seed = 1; seed <= 12; ++seed) {
     SCOPED_TRACE(seed);
     Model model(seed);
     auto world = std::make_unique<World>();

@@ -8,7 +8,7 @@
 
 namespace slotstore::test {
 
-ServerProcess::ServerProcess(Storage storage, Words flags) : storage_(storage) {
+ServerProcess::ServerProcess(ServerStorage storage, Words flags) : storage_(storage) {
   Start(std::move(flags));
 }
 

@@ -13,12 +13,12 @@ namespace slotstore::test {
 
 using Words = std::vector<std::string>;
 
+enum ServerStorage { kInMemory, kOnDisk };
+
 // A real slotstored on loopback. Starting waits for its ready line, and throws if none comes.
 class ServerProcess {
  public:
-  enum Storage { kInMemory, kOnDisk };
-
-  explicit ServerProcess(Storage storage = kInMemory, Words flags = {});
+  explicit ServerProcess(ServerStorage storage = kInMemory, Words flags = {});
 
   // Returns the exit code.
   int Stop(int signal = SIGTERM);
@@ -41,7 +41,7 @@ class ServerProcess {
 
  private:
   TempDir home_;
-  Storage storage_;
+  ServerStorage storage_;
   Words flags_;
   std::string address_ = "127.0.0.1:0";
   int metrics_port_ = 0;

@@ -1,0 +1,137 @@
+// Restarts beside Redis loading the same data, and saves and loads, on real servers and files.
+#include <filesystem>
+#include <random>
+#include <stdexcept>
+
+#include "slotstore/tests/bench/report.h"
+#include "slotstore/tests/support/resident.h"
+#include "slotstore/tests/support/status.h"
+#include "slotstore/tests/system/harness/server_process.h"
+#include "slotstore/tests/system/harness/sockets.h"
+
+namespace slotstore::bench {
+namespace {
+
+using internal::Concat;
+using test::Must;
+using test::ServerProcess;
+
+constexpr size_t kValueBytes = 64;
+constexpr size_t kBatchObjects = 10'000;
+constexpr double kMegabyte = 1e6;
+
+// Half random and half zeros, as a struct with small numbers in it tends to be.
+std::string ValueOf(size_t number) {
+  std::minstd_rand random(number + 1);
+  std::string value(kValueBytes, '\0');
+  for (size_t i = 0; i < kValueBytes; i += 2) value[i] = static_cast<char>(random());
+  return value;
+}
+
+// At its quickest to load: one RDB file, with neither compression nor checksum.
+class Redis {
+ public:
+  void Start() {
+    process_ = std::make_unique<test::Process>(
+        test::Words{"redis-server", "--bind", "127.0.0.1", "--port", Concat(port_), "--dir",
+                    home_.path(), "--save", "", "--rdbcompression", "no", "--rdbchecksum", "no"});
+    if (!test::Eventually(
+            [&] { return process_->out().find("Ready to accept") != std::string::npos; },
+            std::chrono::seconds(120))) {
+      throw std::runtime_error("redis-server did not start: " + process_->out());
+    }
+    socket_ = test::Socket::Connect(port_);
+  }
+  void Kill() { process_.reset(); }
+
+  void Expect(const std::vector<std::string>& command, const std::string& reply) const {
+    std::string bytes = Concat("*", command.size(), "\r\n");
+    for (const std::string& word : command) bytes += Concat("$", word.size(), "\r\n", word, "\r\n");
+    if (!socket_.Send(bytes) || socket_.Receive() != reply + "\r\n")
+      throw std::runtime_error("Redis refused " + command[0]);
+  }
+
+ private:
+  test::TempDir home_;
+  const int port_ = test::Socket::Listen().port();
+  std::unique_ptr<test::Process> process_;
+  test::Socket socket_;
+};
+
+template <typename Work>
+double Timed(Work work) {
+  return Seconds([&] {
+    work();
+    return 0;
+  });
+}
+
+void MeasureSavegames(const Report& report, ServerProcess& server, const std::string& size,
+                      const std::string& digest) {
+  const test::TempDir files;
+  const pid_t pid = server.process().pid();
+  const auto resident = static_cast<double>(test::ResidentBytes(pid));
+  report.Add({"resident_" + size, "MB", resident / kMegabyte});
+  for (const bool json : {false, true}) {
+    const std::string suffix = (json ? "_json_" : "_") + size;
+    // Resets the kernel's record of the peak.
+    test::WriteFile(Concat("/proc/", pid, "/clear_refs"), "5");
+    report.Add({"save" + suffix, "s",
+                Timed([&] { Must(server.client().Save(files / "save", {.json = json})); })});
+    report.Add({"save_extra_memory" + suffix, "MB",
+                (static_cast<double>(test::PeakResidentBytes(pid)) - resident) / kMegabyte});
+    report.Add({"file" + suffix, "MB",
+                static_cast<double>(std::filesystem::file_size(files / "save")) / kMegabyte});
+
+    ServerProcess other(test::kOnDisk);
+    report.Add({"load" + suffix, "s", Timed([&] { Must(other.client().Load(files / "save")); })});
+    const auto peak = static_cast<double>(test::PeakResidentBytes(other.process().pid()));
+    report.Add({"load_extra_memory" + suffix, "MB",
+                (peak - other.Metric("slotstore_memory_bytes")) / kMegabyte});
+    if (other.Ok({"digest"}) != digest) throw std::runtime_error("the loaded world differs");
+  }
+}
+
+void Measure(const Report& report, size_t objects, const std::string& size) {
+  ServerProcess server(test::kOnDisk);
+  Redis redis;
+  redis.Start();
+  const Client client = server.client();
+  Must(client.CreatePool({"p", "bytes"}));
+  for (size_t first = 0; first < objects; first += kBatchObjects) {
+    Batch batch;
+    std::vector<std::string> command = {"MSET"};
+    for (size_t i = first; i < first + kBatchObjects; ++i) {
+      command.push_back(Concat(i));
+      batch.Create("p", command.emplace_back(ValueOf(i)));
+    }
+    Must(client.Commit(std::move(batch)));
+    redis.Expect(command, "+OK");
+  }
+  redis.Expect({"SAVE"}, "+OK");
+  const std::string digest = server.Ok({"digest"});
+
+  const std::vector<double> best = BestOfEach(0, {[&] {
+                                                    server.Stop(SIGKILL);
+                                                    return Timed([&] { server.Start(); });
+                                                  },
+                                                  [&] {
+                                                    redis.Kill();
+                                                    return Timed([&] { redis.Start(); });
+                                                  }});
+  redis.Expect({"DBSIZE"}, Concat(":", objects));
+  redis.Kill();
+  if (server.Ok({"digest"}) != digest) throw std::runtime_error("the recovered world differs");
+  report.Add({"restart_" + size, "s", best[0], best[1], "Redis"});
+  MeasureSavegames(report, server, size, digest);
+}
+
+}  // namespace
+}  // namespace slotstore::bench
+
+int main(int argc, char** argv) {
+  const slotstore::bench::Report report(argc, argv);
+  slotstore::bench::Measure(report, 1'000'000, "1m");
+  if (!report.quick()) slotstore::bench::Measure(report, 10'000'000, "10m");
+  return 0;
+}
