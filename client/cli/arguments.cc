@@ -146,8 +146,8 @@ class Grammar {
                                                        : Encoding::kText;
             },
             "How binary values are written in arguments, imported lines and output")
-        ->type_name("")
-        ->check(CLI::IsMember({"text", "hex", "base64"}));
+        ->type_name("text|hex|base64")
+        ->check(CLI::IsMember({"text", "hex", "base64"}).description(""));
     AddNumber(app_, "--min-revision", "R", arguments_.min_revision, 0, UINT64_MAX,
               "Read only once the server has this revision of the world");
     app_.add_option("--timeout", arguments_.timeout_seconds, "How long to wait for an answer")
@@ -164,7 +164,7 @@ class Grammar {
   }
 
   void AddPoolCommands() {
-    CLI::App& pool = Add(app_, "pool", nullptr, "Create, list, clear or drop pools");
+    CLI::App& pool = Add(app_, "pool", nullptr, "Create, list, upgrade, clear or drop pools");
     CLI::App& create =
         WithSubject(Add(pool, "create", CreatePool, "Create an empty pool"), "NAME", "Its name");
     create.add_option("--type", arguments_.type, "What it holds")
@@ -178,9 +178,9 @@ class Grammar {
     create
         .add_option("--on-destroy", arguments_.on_destroy,
                     "What happens to its objects when something that they refer to is destroyed")
-        ->type_name("")
+        ->type_name("weak|restrict|cascade|clear")
         ->capture_default_str()
-        ->check(CLI::IsMember({"weak", "restrict", "cascade", "clear"}));
+        ->check(CLI::IsMember({"weak", "restrict", "cascade", "clear"}).description(""));
     create
         .add_option("--ref-offsets", arguments_.ref_offsets,
                     "Where a fixed record holds 8-byte handles")
@@ -258,9 +258,9 @@ class Grammar {
   void AddSavegameCommands() {
     WithFile(Add(app_, "save", Save, "Write the world to a savegame"), "It is replaced atomically")
         .add_option("--format", arguments_.format, "Compressed and checksummed, or readable")
-        ->type_name("")
+        ->type_name("binary|json")
         ->capture_default_str()
-        ->check(CLI::IsMember({"binary", "json"}));
+        ->check(CLI::IsMember({"binary", "json"}).description(""));
     CLI::App& load = WithFile(Add(app_, "load", Load, "Read a savegame into a new or empty world"),
                               "In either format");
     CLI::Option* merge = load.add_flag(

@@ -66,10 +66,8 @@ void PrintStats(Context& context, const v1::StatsResponse& stats,
       server.worlds() == 1 ? " world, " : " worlds, ", HumanBytes(server.memory_bytes()),
       server.max_memory_bytes() == 0 ? "" : " of " + HumanBytes(server.max_memory_bytes()))));
   if (!server.problem().empty()) out.Line("problem: " + Printable(server.problem()));
-  PrintMemoryMap(out, server);
   out.Line(Concat("world ", context.client.world(), ": revision ", stats.header().revision(), ", ",
                   HumanBytes(stats.memory_bytes())));
-  if (stats.pools().empty()) return;
 
   std::vector<std::vector<std::string>> rows = {
       {"POOL", "TYPE", "ID", "OBJECTS", "CAP", "SLOTS", "USED", "RETIRED", "MEMORY"}};
@@ -81,7 +79,9 @@ void PrintStats(Context& context, const v1::StatsResponse& stats,
          each.slots() == 0 ? "-" : Concat(each.objects() * 100 / each.slots(), "%"),
          Concat(each.retired_slots()), HumanBytes(each.memory_bytes())});
   }
-  out.Table(rows, /*text_columns=*/2);
+  if (!stats.pools().empty()) out.Table(rows, /*text_columns=*/2);
+  out.Line("");
+  PrintMemoryMap(out, server);
 }
 
 }  // namespace

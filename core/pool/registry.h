@@ -24,7 +24,7 @@ class Registry {
 
   // The pool belongs to the registry and stays at its address until it is dropped.
   template <typename T>
-  absl::StatusOr<Pool<T>*> CreatePool(const NewPool& wanted = {}) {
+  absl::StatusOr<Pool<T>*> CreatePool(const NewPool& wanted) {
     SLOTSTORE_ASSIGN_OR_RETURN(const uint8_t id, wanted.id ? *wanted.id : ids_.Choose());
     SLOTSTORE_RETURN_IF_ERROR(ids_.CheckFree(id));
     auto held =
@@ -33,6 +33,11 @@ class Registry {
     pools_[id] = std::move(held);
     ids_.Take(id, ids_.first_generation(id));
     return pool;
+  }
+
+  template <typename T>
+  absl::StatusOr<Pool<T>*> CreatePool() {
+    return CreatePool<T>(NewPool());
   }
 
   // Destroys a pool and its objects. Their handles stay stale when the id is used again.

@@ -1,6 +1,7 @@
 // One JSON document with a pool or a slot a line, in index order, so that two saves can be diffed.
 #include <algorithm>
 #include <array>
+#include <tuple>
 
 #include <absl/strings/escaping.h>
 #include <absl/strings/str_join.h>
@@ -60,8 +61,9 @@ class JsonWriter final : public SaveWriter {
             {handle.pool(), handle.index(), Concat("{\"reserved\":\"", ToString(handle), "\"}")});
       }
     }
-    std::stable_sort(lines_.begin(), lines_.end(), [](const Line& a, const Line& b) {
-      return std::pair(a.pool, a.index) < std::pair(b.pool, b.index);
+    // A live slot's next generation has to follow its object, as "pool" follows "handle".
+    std::sort(lines_.begin(), lines_.end(), [](const Line& a, const Line& b) {
+      return std::tie(a.pool, a.index, a.text) < std::tie(b.pool, b.index, b.text);
     });
     for (const Line& line : lines_) text.append(std::exchange(separator_, ",\n")).append(line.text);
     return sink_(text);

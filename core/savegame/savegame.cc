@@ -64,7 +64,7 @@ absl::Status SavegameBuilder::Add(v1::Change& part) {
   }
   part.set_revision(world.revision());
   const size_t left = max_memory_bytes_ - std::min(max_memory_bytes_, world.memory_bytes());
-  const absl::Status status = world.Apply(part, nullptr, std::min(left, limits::kBatchGrowthBytes));
+  absl::Status status = world.Apply(part, nullptr, std::min(left, limits::kBatchGrowthBytes));
   if (status.ok() || ReasonOf(status) == Reason::kLimitExceeded) return status;
   absl::Status damaged = Error(Reason::kDamagedFile, ErrorText(status));
   for (const auto& [key, value] : ErrorDetails(status)) damaged = WithDetail(damaged, key, value);

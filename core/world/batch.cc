@@ -2,8 +2,6 @@
 
 #include <algorithm>
 
-#include <absl/container/inlined_vector.h>
-
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/contract/text.h"
 #include "slotstore/core/world/integrity.h"
@@ -55,10 +53,12 @@ absl::Status CheckGuards(const World& world, v1::CommitRequest& request) {
 // The operations of one batch, and what follows from them.
 class Runner {
  public:
-  Runner(World& world, const GrowthLimit& limit, Committed& committed)
+  Runner(World& world, const GrowthLimit& limit, Committed& committed,
+         std::pmr::memory_resource* scratch)
       : world_(world),
         limit_(limit),
         committed_(committed),
+        scratch_(scratch),
         transaction_{.revision = committed.change.revision(),
                      .undo = &committed.undo,
                      .growth_left_bytes = static_cast<int64_t>(limit.bytes),
@@ -75,7 +75,7 @@ class Runner {
       if (transaction_.growth_left_bytes < 0) return TooMuchMemory();
       if (!status.ok()) return AtOperation(status, i);
     }
-    SLOTSTORE_RETURN_IF_ERROR(ApplyPolicies(world_, transaction_, committed_.change));
+    SLOTSTORE_RETURN_IF_ERROR(ApplyPolicies(world_, transaction_, committed_.change, scratch_));
     SLOTSTORE_RETURN_IF_ERROR(CheckDemands());
     if (adds && world_.memory_bytes() > memory_before + limit_.bytes) return TooMuchMemory();
     return CheckChangeSize(committed_.change.ByteSizeLong());
@@ -122,7 +122,7 @@ class Runner {
     for (const World::Demand& demand : demands_) {
       const absl::Status status = CheckDemand(world_, demand);
       if (status.ok()) continue;
-      const auto* operation =
+      const auto operation =
           std::prev(std::upper_bound(first_steps_.begin(), first_steps_.end(), demand.step));
       return AtOperation(AtItem(status, demand.step - *operation),
                          operation - first_steps_.begin());
@@ -133,22 +133,23 @@ class Runner {
   World& world_;
   const GrowthLimit& limit_;
   Committed& committed_;
-  std::vector<World::Demand> demands_;
+  std::pmr::memory_resource* scratch_;
+  std::pmr::vector<World::Demand> demands_{scratch_};
   World::Transaction transaction_;
-  absl::InlinedVector<size_t, 8> first_steps_;  // of each operation, in the undo record
+  std::pmr::vector<size_t> first_steps_{scratch_};  // of each operation, in the undo record
   size_t updated_bytes_ = 0;
 };
 
 }  // namespace
 
-absl::StatusOr<Committed> Commit(World& world, v1::CommitRequest& request,
-                                 const GrowthLimit& limit) {
+absl::StatusOr<Committed> Commit(World& world, v1::CommitRequest& request, const GrowthLimit& limit,
+                                 std::pmr::memory_resource* scratch) {
   SLOTSTORE_RETURN_IF_ERROR(CheckSize(request));
   SLOTSTORE_RETURN_IF_ERROR(CheckGuards(world, request));
   Committed committed;
   committed.undo.revision_before = world.revision();
   committed.change.set_revision(world.revision() + 1);
-  const absl::Status status = Runner(world, limit, committed).Run(request);
+  absl::Status status = Runner(world, limit, committed, scratch).Run(request);
   if (!status.ok() || committed.change.effects().empty()) {
     world.Revert(std::exchange(committed.undo, {}));
   }

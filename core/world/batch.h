@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstddef>
+#include <memory_resource>
 #include <string_view>
 
 #include <absl/status/statusor.h>
@@ -26,9 +27,11 @@ struct GrowthLimit {
 };
 
 // Checks a batch's guards and runs its operations as the world's next revision, or fails and
-// leaves the world as it was. The values are moved out of `request`.
-absl::StatusOr<Committed> Commit(World& world, v1::CommitRequest& request,
-                                 const GrowthLimit& limit = {});
+// leaves the world as it was. The values are moved out of `request`. Nothing is left in `scratch`
+// afterwards.
+absl::StatusOr<Committed> Commit(
+    World& world, v1::CommitRequest& request, const GrowthLimit& limit = {},
+    std::pmr::memory_resource* scratch = std::pmr::new_delete_resource());
 
 // How many handles a batch creates or reserves.
 size_t CountCreates(const v1::CommitRequest& request);

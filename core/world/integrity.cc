@@ -13,7 +13,12 @@ namespace {
 
 class Enforcer {
  public:
-  explicit Enforcer(const World& world) : world_(world) {
+  Enforcer(const World& world, std::pmr::memory_resource* scratch)
+      : world_(world),
+        strict_pools_(scratch),
+        cascade_(scratch),
+        restrictions_(scratch),
+        clearings_(scratch) {
     for (const auto& pool : world.pools()) {
       if (pool->links().any_strict()) strict_pools_.push_back(pool.get());
     }
@@ -111,17 +116,18 @@ class Enforcer {
   }
 
   const World& world_;
-  std::vector<const ObjectPool*> strict_pools_;
-  std::vector<AnyHandle> cascade_;
+  std::pmr::vector<const ObjectPool*> strict_pools_;
+  std::pmr::vector<AnyHandle> cascade_;
   absl::flat_hash_set<AnyHandle> doomed_;
-  std::vector<Pair> restrictions_;
-  std::vector<Pair> clearings_;
+  std::pmr::vector<Pair> restrictions_;
+  std::pmr::vector<Pair> clearings_;
 };
 
 }  // namespace
 
-absl::Status ApplyPolicies(World& world, World::Transaction& transaction, v1::Change& change) {
-  Enforcer enforcer(world);
+absl::Status ApplyPolicies(World& world, World::Transaction& transaction, v1::Change& change,
+                           std::pmr::memory_resource* scratch) {
+  Enforcer enforcer(world, scratch);
   if (enforcer.idle()) return absl::OkStatus();
   enforcer.Trace(*transaction.undo);
   SLOTSTORE_RETURN_IF_ERROR(enforcer.CheckRestrictions());

@@ -3,6 +3,7 @@
 #include <array>
 #include <cstdint>
 #include <memory>
+#include <memory_resource>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -76,7 +77,7 @@ class World {
     bool in_snapshot = false;
     // Creates fail with LIMIT_EXCEEDED once they have taken more than this.
     int64_t growth_left_bytes = INT64_MAX;
-    std::vector<Demand>* demands = nullptr;  // needs `undo`
+    std::pmr::vector<Demand>* demands = nullptr;  // needs `undo`
   };
   // One step of Apply, for a caller that works out each effect from the state that the last left.
   absl::Status ApplyEffect(const v1::Effect& effect, Transaction& transaction);

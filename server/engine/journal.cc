@@ -192,8 +192,8 @@ void Journal::Stop() {
 
 uint64_t Journal::FindRevision(uint64_t world_id, uint64_t revision) const {
   const std::lock_guard lock(mutex_);
-  for (auto entry = recent_.rbegin(); entry != recent_.rend(); ++entry) {
-    const Record& record = *entry->record;
+  for (size_t i = recent_.size(); i > 0; --i) {
+    const Record& record = *recent_[i - 1].record;
     if (record.world_id() == world_id && !record.has_world_dropped() &&
         record.revision() <= revision) {
       return record.position();

@@ -4,6 +4,7 @@
 
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/contract/text.h"
+#include "slotstore/core/memory/arena.h"
 #include "slotstore/core/world/batch.h"
 
 namespace slotstore::internal {
@@ -114,7 +115,7 @@ void Requests::AnswerAt(uint64_t position, absl::Status status, std::unique_ptr<
                           call = std::move(call)](const absl::Status& outcome) mutable {
                            if (ReasonOf(outcome) == Reason::kStorageFailed)
                              return Dispatch(std::move(call));
-                           call->done(outcome.ok() ? std::move(status) : outcome);
+                           call->done(outcome.ok() ? status : outcome);
                          });
 }
 
@@ -122,7 +123,7 @@ void Requests::AnswerWriteAt(uint64_t position, absl::Status status, Done done) 
   engine_.journal().When(
       Horizon::kReleased, position,
       [status = std::move(status), done = std::move(done)](const absl::Status& outcome) mutable {
-        done(outcome.ok() ? std::move(status) : outcome);
+        done(outcome.ok() ? status : outcome);
       });
 }
 
@@ -174,7 +175,10 @@ absl::Status Requests::CommitIn(HostedWorld& hosted, v1::CommitRequest& request,
   const size_t memory_left = max_memory - std::min(max_memory, state->memory_bytes());
   const bool memory_bound = max_memory != 0 && memory_left < limit.bytes;
   if (memory_bound) limit = {memory_left, "--max-memory"};
-  absl::StatusOr<Committed> committed = internal::Commit(hosted.world(), request, limit);
+  // One for each thread rather than each world, of which there can be thousands.
+  thread_local Arena scratch;
+  absl::StatusOr<Committed> committed = internal::Commit(hosted.world(), request, limit, &scratch);
+  scratch.Reset();
   if (!committed.ok()) {
     if (memory_bound && ErrorDetail(committed.status(), kLimitDetail)) {
       engine_.metrics().memory_refusals.Increment();

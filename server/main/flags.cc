@@ -66,9 +66,9 @@ std::variant<Flags, int> ParseFlags(int argc, char** argv) {
   app.add_option("--durability", durability,
                  "Answer a write once it is synced; or once it is written, syncing every second; "
                  "or never sync")
-      ->type_name("")
+      ->type_name("sync|interval|none")
       ->capture_default_str()
-      ->check(CLI::IsMember({"sync", "interval", "none"}));
+      ->check(CLI::IsMember({"sync", "interval", "none"}).description(""));
   AddAddress(app, "--follow", engine.follow, "Be a read-only replica of this primary");
   AddName(app, "--name", engine.name, "This server's name as a replica");
   AddName(app, "--sync-replica", engine.synchronous_replica,
@@ -81,9 +81,9 @@ std::variant<Flags, int> ParseFlags(int argc, char** argv) {
           "The least log between snapshots, and the older log kept for watchers and replicas")
       ->default_str("16MiB");
   app.add_option("--log-level", flags.log_level, "What to log on standard error")
-      ->type_name("")
+      ->type_name("debug|info|warn|error")
       ->capture_default_str()
-      ->check(CLI::IsMember({"debug", "info", "warn", "error"}));
+      ->check(CLI::IsMember({"debug", "info", "warn", "error"}).description(""));
 
   CLI::App& verify = *app.add_subcommand("verify", "Check a stopped server's data directory");
   AddDirectory(verify, flags);

@@ -53,9 +53,8 @@ class BlockingStream final : public Reactor {
 
  private:
   // A reactor that cannot read has no OnReadDone to override.
-  virtual void OnReadDone(bool ok) {
-    Complete(ok);
-  }  // NOLINT(modernize-use-override,clang-diagnostic-inconsistent-missing-override)
+  // NOLINTNEXTLINE(modernize-use-override,clang-diagnostic-inconsistent-missing-override)
+  virtual void OnReadDone(bool ok) { Complete(ok); }
   void OnWriteDone(bool ok) override { Complete(ok); }
   void OnDone() override { delete this; }
 

@@ -10,7 +10,7 @@ std::optional<FileName> FileName::Parse(std::string_view name, std::string_view 
   const size_t dash = name.find('-');
   if (dash == std::string_view::npos) return std::nullopt;
   FileName parsed;
-  std::from_chars(name.data(), name.data() + dash, parsed.series);
+  std::from_chars(name.data(), name.data() + name.size(), parsed.series);
   std::from_chars(name.data() + dash + 1, name.data() + name.size(), parsed.position);
   if (parsed.With(suffix) != name) return std::nullopt;
   return parsed;

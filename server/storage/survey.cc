@@ -70,7 +70,7 @@ class Surveyor {
   }
 
   absl::Status Apply(const FrameReader& reader, uint64_t offset, Record record) {
-    const absl::Status status = apply_(std::move(record));
+    absl::Status status = apply_(std::move(record));
     if (status.ok()) return status;
     if (ReasonOf(status) == Reason::kUnsupportedVersion) {
       return WithContext(status, directory_.PathOf(""));

@@ -66,8 +66,8 @@ class SimulatedDisk::SimulatedFile final : public internal::File {
 absl::Status SimulatedDisk::Operate() {
   if (power_left_ > 0) --power_left_;
   if (power_left_ == 0) return Error(Reason::kIoError, "the power is off");
-  if (failure_in_ > 0 && --failure_in_ == 0)
-    return Error(Reason::kIoError, "No space left on device");
+  if (failure_in_ >= 0) --failure_in_;
+  if (failure_in_ == 0) return Error(Reason::kIoError, "No space left on device");
   return absl::OkStatus();
 }
 

@@ -272,12 +272,12 @@ TEST_F(Documents, AfterEachKindOfSchemaChangeLogSnapshotAndANewReplicaAgree) {
   }
 
   const std::string added = "bool added = 4; ";
-  for (const std::string& fields : {"int32 hp = 1; string note = 2; " + added + ref + ";",
-                                    "int64 hp = 1; string note = 2; " + added + ref + ";",
-                                    "int64 life = 1; string note = 2; " + added + ref + ";",
-                                    "int64 life = 1; reserved 2; " + added + ref + ";",
-                                    "int64 life = 1; reserved 2; " + added + ref +
-                                        " [(slotstore.v1.on_destroy) = ON_DESTROY_CASCADE];"}) {
+  for (const std::string& fields : {Concat("int32 hp = 1; string note = 2; ", added, ref, ";"),
+                                    Concat("int64 hp = 1; string note = 2; ", added, ref, ";"),
+                                    Concat("int64 life = 1; string note = 2; ", added, ref, ";"),
+                                    Concat("int64 life = 1; reserved 2; ", added, ref, ";"),
+                                    Concat("int64 life = 1; reserved 2; ", added, ref,
+                                           " [(slotstore.v1.on_destroy) = ON_DESTROY_CASCADE];")}) {
     server.Ok({"pool", "upgrade", "m", "--schema", schema(fields)});
     const std::string before = server.Ok({"digest"}) + server.Ok({"get", object});
     server.Stop(SIGKILL);
