@@ -67,9 +67,12 @@ class Importer {
       return absl::OkStatus();
     }
     if (!by_line && json::Validate(text).ok()) return Add(text, 1);
-    // A first line that only opens an object is the start of a document, not a broken record.
-    if (!by_line && Trimmed(trimmed.substr(0, first_end)) == "{")
-      return internal::WithContext(json::Validate(text), DescribeFile(*arguments_.file));
+    // A second line that opens no object means one document with a fault, not a bad first record.
+    if (!by_line) {
+      const std::string_view rest = Trimmed(trimmed.substr(first_end));
+      if (trimmed.starts_with('{') && !rest.starts_with('{'))
+        return internal::WithContext(json::Validate(text), DescribeFile(*arguments_.file));
+    }
 
     return ForEachLine(text, [&](std::string_view line, size_t number) {
       if (number % kLinesPerProgress == 0)

@@ -5,6 +5,22 @@
 #include <grpc/support/log.h>
 
 #include "slotstore/client/cli/commands.h"
+#include "slotstore/core/contract/text.h"
+
+namespace {
+
+// A call that the server has parked ends only by its deadline, which says nothing of the cause.
+std::string ExplainSilence(const slotstore::cli::Context& context, const absl::Status& status) {
+  if (slotstore::ReasonOf(status) != slotstore::Reason::kDeadlineExceeded) return "";
+  const auto server = context.client.WithTimeout(std::chrono::milliseconds(500)).DescribeServer();
+  if (!server.ok()) return "";
+  if (!server->problem().empty())
+    return "; the server says " + slotstore::internal::Printable(server->problem());
+  const uint64_t revision = context.arguments.min_revision;
+  return revision == 0 ? "" : "; it may not have reached revision " + std::to_string(revision);
+}
+
+}  // namespace
 
 int main(int argc, char** argv) {
   namespace cli = slotstore::cli;
@@ -28,6 +44,6 @@ int main(int argc, char** argv) {
   absl::Status status = arguments.command(context);
   status.Update(context.out.Flush());
   if (status.ok()) return 0;
-  std::cerr << "error: " << status.message() << "\n";
+  std::cerr << "error: " << status.message() << ExplainSilence(context, status) << "\n";
   return 1;
 }

@@ -13,6 +13,7 @@ inline constexpr size_t kGiB = 1024 * kMiB;
 inline constexpr size_t kValueBytes = 1 * kMiB;      // in all but json pools
 inline constexpr size_t kDocumentBytes = 64 * kMiB;  // JSON text
 inline constexpr size_t kDocumentDepth = 1000;
+inline constexpr size_t kMessageDepth = 64;  // as far as protobuf's JSON goes
 inline constexpr size_t kSchemaBytes = 1 * kMiB;
 inline constexpr size_t kRefOffsets = 1024;
 

@@ -20,6 +20,11 @@ absl::Status CheckSameType(const ObjectPool& source, const ObjectPool& target) {
     return Error(Reason::kWrongType, context,
                  " has other reference offsets in the savegame than in the world");
   }
+  if (source.type().on_destroy != target.type().on_destroy) {
+    return Error(Reason::kWrongType, context, " has the on-destroy policy ",
+                 PolicyName(source.type().on_destroy), " in the savegame and ",
+                 PolicyName(target.type().on_destroy), " in the world");
+  }
   if (!source.type().schema) return absl::OkStatus();
   return WithContext(source.type().schema->CheckUpgradeTo(*target.type().schema),
                      "the world's schema of " + context + " cannot read the savegame's values");

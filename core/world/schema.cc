@@ -1,6 +1,9 @@
 #include "slotstore/core/world/schema.h"
 
+#include <optional>
+
 #include <absl/strings/ascii.h>
+#include <absl/strings/str_split.h>
 #include <absl/strings/strip.h>
 #include <google/protobuf/descriptor.pb.h>
 #include <google/protobuf/dynamic_message.h>
@@ -8,6 +11,7 @@
 #include <google/protobuf/io/zero_copy_stream_impl_lite.h>
 #include <google/protobuf/util/field_mask_util.h>
 #include <google/protobuf/util/json_util.h>
+#include <google/protobuf/util/time_util.h>
 #include <google/protobuf/util/type_resolver.h>
 #include <google/protobuf/util/type_resolver_util.h>
 
@@ -68,10 +72,53 @@ absl::Status CheckKnown(const pb::Message& message) {
   return absl::OkStatus();
 }
 
+// Protobuf's JSON cannot show a time that is out of range, and would show another in its place.
+absl::Status CheckTime(const pb::Message& message) {
+  const pb::Descriptor& type = *message.GetDescriptor();
+  const bool duration = type.well_known_type() == pb::Descriptor::WELLKNOWNTYPE_DURATION;
+  if (type.file()->pool() != &BuiltInFiles() ||
+      (!duration && type.well_known_type() != pb::Descriptor::WELLKNOWNTYPE_TIMESTAMP)) {
+    return absl::OkStatus();
+  }
+  using pb::util::TimeUtil;
+  const int64_t seconds = message.GetReflection()->GetInt64(message, type.field(0));
+  const int64_t nanos = message.GetReflection()->GetInt32(message, type.field(1));
+  const bool valid = duration ? seconds >= TimeUtil::kDurationMinSeconds &&
+                                    seconds <= TimeUtil::kDurationMaxSeconds &&
+                                    !(seconds > 0 && nanos < 0) && !(seconds < 0 && nanos > 0)
+                              : seconds >= TimeUtil::kTimestampMinSeconds &&
+                                    seconds <= TimeUtil::kTimestampMaxSeconds && nanos >= 0;
+  if (valid && std::abs(nanos) < 1'000'000'000) return absl::OkStatus();
+  return Error(Reason::kInvalidValue, seconds, " seconds and ", nanos, " nanos are not a valid ",
+               type.full_name());
+}
+
+// The path in the schema's own names, for one that may use the JSON names. Nothing if there is
+// none.
+std::optional<std::string> FieldPath(const pb::Descriptor* type, const std::string& path) {
+  std::string names;
+  for (const absl::string_view part : absl::StrSplit(path, '.')) {
+    const pb::FieldDescriptor* found =
+        type != nullptr ? type->FindFieldByName(std::string(part)) : nullptr;
+    for (int i = 0; found == nullptr && type != nullptr && i < type->field_count(); ++i) {
+      if (type->field(i)->json_name() == part) found = type->field(i);
+    }
+    if (found == nullptr) return std::nullopt;
+    names += (names.empty() ? "" : ".") + found->name();
+    type = found->is_repeated() ? nullptr : found->message_type();
+  }
+  return names;
+}
+
 // Visits every Ref in `message`. Returns false if `message` is a Ref, or a map entry of one, that
-// should go. The depth is bounded by protobuf's parser.
-absl::StatusOr<bool> VisitRefs(pb::Message& message, v1::OnDestroy policy, RefVisitor visit) {
+// should go.
+absl::StatusOr<bool> VisitRefs(pb::Message& message, v1::OnDestroy policy, RefVisitor visit,
+                               size_t depth = 1) {
+  if (depth > limits::kMessageDepth)
+    return Error(Reason::kLimitExceeded, "the message is nested deeper than the limit of ",
+                 limits::kMessageDepth);
   SLOTSTORE_RETURN_IF_ERROR(CheckKnown(message));
+  SLOTSTORE_RETURN_IF_ERROR(CheckTime(message));
   if (IsRef(*message.GetDescriptor())) return visit(RefFields(message), policy);
   const pb::Reflection& reflection = *message.GetReflection();
   std::vector<const pb::FieldDescriptor*> fields;
@@ -82,7 +129,7 @@ absl::StatusOr<bool> VisitRefs(pb::Message& message, v1::OnDestroy policy, RefVi
     const v1::OnDestroy inner = own == v1::ON_DESTROY_UNSPECIFIED ? policy : own;
     if (!field->is_repeated()) {
       pb::Message& child = *reflection.MutableMessage(&message, field);
-      SLOTSTORE_ASSIGN_OR_RETURN(const bool stays, VisitRefs(child, inner, visit));
+      SLOTSTORE_ASSIGN_OR_RETURN(const bool stays, VisitRefs(child, inner, visit, depth + 1));
       if (stays) continue;
       if (message.GetDescriptor()->options().map_entry()) return false;
       field->is_required() ? child.Clear() : reflection.ClearField(&message, field);
@@ -92,8 +139,8 @@ absl::StatusOr<bool> VisitRefs(pb::Message& message, v1::OnDestroy policy, RefVi
     int kept = 0;
     for (int i = 0; i < size; ++i) {
       SLOTSTORE_ASSIGN_OR_RETURN(
-          const bool stays,
-          VisitRefs(*reflection.MutableRepeatedMessage(&message, field, i), inner, visit));
+          const bool stays, VisitRefs(*reflection.MutableRepeatedMessage(&message, field, i), inner,
+                                      visit, depth + 1));
       if (stays && kept++ != i) reflection.SwapElements(&message, field, kept - 1, i);
     }
     for (; kept < size; ++kept) reflection.RemoveLast(&message, field);
@@ -137,10 +184,10 @@ absl::StatusOr<std::shared_ptr<const Schema>> Schema::Load(std::string encoded,
   SLOTSTORE_ASSIGN_OR_RETURN(schema->files_, DecodeSchema(encoded));
   schema->message_ = schema->files_->FindMessageTypeByName(message_name);
   if (schema->message_ == nullptr) {
-    return Error(Reason::kInvalidSchema,
-                 encoded.empty() ? "a proto pool needs a schema that defines "
-                                 : "the schema has no message ",
-                 Quote(message_name), "; the name includes its package");
+    if (encoded.empty())
+      return Error(Reason::kInvalidSchema, "a proto pool needs a schema, and none was given");
+    return Error(Reason::kInvalidSchema, "the schema has no message ", Quote(message_name),
+                 "; the name includes its package");
   }
   schema->encoded_ = std::move(encoded);
   schema->factory_ = std::make_unique<pb::DynamicMessageFactory>(schema->files_.get());
@@ -194,15 +241,12 @@ absl::StatusOr<std::string> Schema::Masked(std::string_view value, std::string_v
                                            const FieldMask& mask) const {
   pb::FieldMask paths;
   for (const std::string& path : mask) {
-    // The utility passes over empty names, and follows a path by recursion.
-    const bool plain = !path.empty() && path.size() <= limits::kNameBytes &&
-                       path.find("..") == std::string::npos && !path.starts_with('.') &&
-                       !path.ends_with('.');
-    if (!plain || !pb::util::FieldMaskUtil::GetFieldDescriptors(message_, path, nullptr)) {
+    // The utility below follows a path by recursion.
+    const auto names = path.size() <= limits::kNameBytes ? FieldPath(message_, path) : std::nullopt;
+    if (!names)
       return Error(Reason::kInvalidRequest, "the field mask's path ", Quote(path),
                    " is not a field of ", message_->full_name());
-    }
-    paths.add_paths(path);
+    paths.add_paths(*names);
   }
   SLOTSTORE_ASSIGN_OR_RETURN(const auto message, Parse(value));
   SLOTSTORE_ASSIGN_OR_RETURN(const auto fields, Parse(source));

@@ -4,6 +4,7 @@
 #include <spdlog/spdlog.h>
 
 #include "slotstore/core/contract/error.h"
+#include "slotstore/core/contract/text.h"
 
 namespace slotstore::internal {
 
@@ -35,6 +36,8 @@ absl::StatusOr<std::unique_ptr<Engine>> Engine::Open(EngineOptions options, Dire
   const bool is_new = lineage.epochs().empty();
 
   if (!engine->options_.follow.empty()) {
+    if (!is_new && !survey.mode.replica)
+      spdlog::warn("the data directory was a primary's; --follow makes it a read-only replica");
     // A former primary may hold writes that its synchronous replica, now the primary, never got.
     engine->readable_ =
         !is_new && (survey.mode.replica || lineage.epochs().back().synchronous_replica().empty());
@@ -165,6 +168,13 @@ absl::Status Engine::CheckWritable() const {
   return WithDetail(
       Error(Reason::kNotPrimary, "this is a read-only replica; the primary is ", options_.follow),
       kPrimaryDetail, options_.follow);
+}
+
+absl::Status Engine::CheckStandby() const {
+  if (!primary_ || options_.synchronous_replica.empty() || standby_connections > 0)
+    return absl::OkStatus();
+  return Error(Reason::kUnavailable, "writes are waiting for the synchronous replica ",
+               Quote(options_.synchronous_replica), ", which is not connected");
 }
 
 absl::Status Engine::AppendToCatalog(Record record) {

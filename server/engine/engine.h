@@ -58,6 +58,9 @@ class Engine {
   // UNAVAILABLE on a replica that has nothing to show yet.
   absl::Status CheckReadable() const;
   absl::Status CheckWritable() const;
+  // UNAVAILABLE on a primary whose synchronous replica is away.
+  absl::Status CheckStandby() const;
+  std::atomic<int> standby_connections = 0;
 
   // Whoever holds this sees the same worlds and epochs in the state as in the journal.
   std::mutex& catalog_mutex() { return catalog_mutex_; }

@@ -96,6 +96,12 @@ std::variant<Flags, int> ParseFlags(int argc, char** argv) {
 
   try {
     app.parse(argc, argv);
+    // Either would quietly give a server that keeps nothing.
+    if (flags.data_dir.empty() && app.count("--data-dir") > 0)
+      throw CLI::ValidationError("--data-dir is empty");
+    if (flags.data_dir.empty() && app.count("--durability") > 0 && durability != "none") {
+      throw CLI::ValidationError("--durability " + durability + " needs --data-dir");
+    }
   } catch (const CLI::Success& help) {
     return app.exit(help);
   } catch (const CLI::ParseError& error) {

@@ -12,6 +12,7 @@ ReplicaFeed::ReplicaFeed(Engine& engine, FollowRequest hello, std::function<void
 
 ReplicaFeed::~ReplicaFeed() {
   if (state_) engine_.metrics().replicas.Decrement();
+  if (synchronous_) --engine_.standby_connections;
 }
 
 absl::StatusOr<std::optional<std::string>> ReplicaFeed::Next() {
@@ -67,6 +68,7 @@ absl::Status ReplicaFeed::Admit() {
   }
   state_ = state;
   synchronous_ = horizon_ == Horizon::kStored;
+  if (synchronous_) ++engine_.standby_connections;
   engine_.metrics().replicas.Increment();
   spdlog::info("{} replica {} connected at record {}",
                synchronous_ ? "synchronous" : "asynchronous", Quote(hello_.name()),

@@ -250,6 +250,7 @@ class StoreService final : public Callbacks {
       response->set_memory_bytes(engine_.state()->memory_bytes());
       response->set_max_memory_bytes(options.max_memory_bytes);
       absl::Status problem = engine_.journal().failure();
+      problem.Update(engine_.CheckStandby());
       problem.Update(backend_.follower.progress().problem);
       response->set_problem(std::string(problem.message()));
       DescribeMemory(engine_, *response);

@@ -106,8 +106,8 @@ TEST_F(Cli, WrongUsageExitsTwoAndHelpExitsZero) {
   }
   EXPECT_THAT(server.Ok({"--help"}), HasSubstr("pool:generation:index"));
   EXPECT_THAT(server.Ok({"create", "--help"}), HasSubstr("--handle"));
-  for (const char* flag :
-       {"--durability=often", "--listen=7411", "--max-memory=lots", "--max-memory=-1", "--nope"}) {
+  for (const char* flag : {"--durability=often", "--listen=7411", "--max-memory=lots",
+                           "--max-memory=-1", "--nope", "--durability=sync"}) {
     EXPECT_EQ(RunToEnd({BIN_DIR "/slotstored", flag}).exit_code, 2) << flag;
   }
 }

@@ -136,6 +136,8 @@ TEST_F(Documents, ImportTakesLinesOrOneArrayAndABadRecordKeepsNothing) {
               FailedWith("INVALID_VALUE", "line 3, column 3"));
   EXPECT_THAT(server.Ctl({"import", "docs", "-"}, "[\n1,\n{\"$handle\": 5}\n]"),
               FailedWith("INVALID_HANDLE", "line 3"));
+  EXPECT_THAT(server.Ctl({"import", "docs", "-"}, "{\"a\": 1,\n \"b\": x}\n"),
+              FailedWith("INVALID_VALUE", "line 2, column 7"));
   EXPECT_EQ(server.Ok({"digest"}), digest);
 }
 
@@ -199,6 +201,27 @@ TEST_F(Documents, ProtoPoolTakesJsonAndMasksAndChecksItsValues) {
   EXPECT_THAT(
       server.Ctl({"pool", "create", "x", "--type", "proto:A", "--schema", files / "bad.proto"}),
       FailedWith("INVALID_SCHEMA", "bad.proto:2:13"));
+}
+
+TEST_F(Documents, ProtoValueThatJsonCouldNotShowIsRefused) {
+  WriteFile(files / "t.proto",
+            "syntax = 'proto3'; import 'google/protobuf/timestamp.proto'; import "
+            "'google/protobuf/duration.proto';"
+            "message T { T kid = 1; google.protobuf.Timestamp at = 2; google.protobuf.Duration "
+            "span = 3; int32 max_hp = 4; }");
+  server.Ok({"pool", "create", "t", "--type", "proto:T", "--schema", files / "t.proto"});
+  std::string nested = "{}";
+  for (int depth = 1; depth < 64; ++depth) nested = Concat("{\"kid\":", nested, "}");
+  EXPECT_EQ(server.Ok({"get", server.Ok({"create", "t", nested})}), nested);
+  EXPECT_THAT(server.Ctl({"create", "t", Concat("{\"kid\":", nested, "}")}),
+              FailedWith("LIMIT_EXCEEDED", "64"));
+  EXPECT_THAT(server.Ctl({"create", "t", R"({"at":{"seconds":"999999999999"}})"}),
+              FailedWith("INVALID_VALUE", "Timestamp"));
+  EXPECT_THAT(server.Ctl({"create", "t", R"({"span":{"seconds":1,"nanos":-5}})"}),
+              FailedWith("INVALID_VALUE", "Duration"));
+  const std::string handle = server.Ok({"create", "t", R"({"at":"2020-02-29T00:00:00Z"})"});
+  server.Ok({"update", handle, R"({"maxHp":5})", "--field-mask", "maxHp"});
+  EXPECT_EQ(server.Ok({"get", handle}), R"({"at":"2020-02-29T00:00:00Z","maxHp":5})");
 }
 
 TEST_F(Documents, GeneratedMessagesWorkWithClientAndMirrorUnderEachFieldsPolicy) {

@@ -169,6 +169,8 @@ TEST_F(SynchronousReplication, WriteWaitsForTheStandbyAndNoOtherReplicaShowsItFi
                Reason::kDeadlineExceeded);
   EXPECT_TRUE(Must(other.client().List("p")).empty());
   EXPECT_GT(primary.Metric("slotstore_unconfirmed_bytes"), 0);
+  EXPECT_THAT(primary.Ctl({"--timeout", "0.2", "stats"}).err,
+              HasSubstr("waiting for the synchronous replica"));
 
   const ServerProcess impostor(kInMemory, {"--follow", primary.address(), "--name", "standby"});
   EXPECT_TRUE(

@@ -119,6 +119,10 @@ TEST_F(Savegames, MergeRewritesReferencesKeepsDeadOnesDeadAndNamesAClash) {
   server.Ok({"--world", "w", "pool", "create", "p", "--type", "bytes"});
   EXPECT_THAT(server.Ctl({"--world", "w", "load", file, "--merge"}),
               FailedWith("WRONG_TYPE", "pool \"p\" holds json"));
+  server.Ok({"--world", "w", "pool", "drop", "p"});
+  server.Ok({"--world", "w", "pool", "create", "p", "--type", "json", "--on-destroy", "cascade"});
+  EXPECT_THAT(server.Ctl({"--world", "w", "load", file, "--merge"}),
+              FailedWith("WRONG_TYPE", "policy weak"));
 }
 
 TEST_F(Savegames, BadFileChangesNothingAndAFailedSaveKeepsTheOldOne) {
