@@ -14,4 +14,6 @@ function(slotstore_fuzz target)
 endfunction()
 
 slotstore_fuzz(json LINK slotstore::json)
-slotstore_fuzz(savegame LINK slotstore::savegame)
+if(SLOTSTORE_WORLD)
+  slotstore_fuzz(savegame LINK slotstore::savegame)
+endif()
