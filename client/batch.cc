@@ -13,6 +13,32 @@ bool KeepsOrder(Target target, const v1::Targets& targets) {
   return targets.ranges().empty() && (target.named() || targets.names().empty());
 }
 
+// A negative time wraps around, and the server refuses it as too long.
+v1::AttributeChange ToWire(const AttributeChange& change) {
+  v1::AttributeChange message;
+  if (change.zone) message.set_zone(*change.zone);
+  if (change.owner) message.set_owner(*change.owner);
+  if (change.destroy_with_owner) message.set_destroy_with_owner(*change.destroy_with_owner);
+  if (change.ttl) message.set_ttl_ms(change.ttl->count());
+  return message;
+}
+
+v1::Number ToWire(Number number) {
+  v1::Number message;
+  if (const double* real = std::get_if<double>(&number)) {
+    message.set_real(*real);
+  } else {
+    message.set_integer(std::get<int64_t>(number));
+  }
+  return message;
+}
+
+bool HasAttributesOf(const CreateOptions& options, const v1::AttributeChange& attributes) {
+  return attributes.zone() == options.zone && attributes.owner() == options.owner &&
+         attributes.destroy_with_owner() == options.destroy_with_owner &&
+         attributes.ttl_ms() == static_cast<uint64_t>(options.ttl.count());
+}
+
 }  // namespace
 
 PoolSpec ProtoPool(std::string name, const google::protobuf::Descriptor& message,
@@ -27,10 +53,15 @@ size_t Batch::Create(std::string_view pool, std::string_view value, const Create
   v1::Operation* last = Last(v1::Operation::kCreate);
   if (last == nullptr || last->create().pool() != pool || last->create().range() ||
       last->create().json() != options.json ||
+      !HasAttributesOf(options, last->create().attributes()) ||
       last->create().handles().empty() == static_cast<bool>(options.handle)) {
     last = request_.add_operations();
     last->mutable_create()->set_pool(Checked("pool", pool));
     last->mutable_create()->set_json(options.json);
+    if (!HasAttributesOf(options, last->create().attributes())) {
+      *last->mutable_create()->mutable_attributes() =
+          ToWire({options.zone, options.owner, options.destroy_with_owner, options.ttl});
+    }
   }
   v1::CreateObjects& create = *last->mutable_create();
   if (!options.name.empty() || !create.names().empty()) {
@@ -87,6 +118,43 @@ Batch& Batch::AddPatch(Target target, std::string_view patch, v1::PatchFormat fo
   }
   AddTarget(target, *last->mutable_patch()->mutable_targets());
   internal::AppendValue(patch, *last->mutable_patch()->mutable_patches());
+  return *this;
+}
+
+v1::AddToField& Batch::BeginAdd(Target target, Number amount, const Bounds& bounds) {
+  v1::AddToField& add = *request_.add_operations()->mutable_add();
+  add.set_handle(target.handle().bits());
+  if (target.named()) add.set_name(Checked("object", target.name()));
+  *add.mutable_amount() = ToWire(amount);
+  if (bounds.min) *add.mutable_min() = ToWire(*bounds.min);
+  if (bounds.max) *add.mutable_max() = ToWire(*bounds.max);
+  add.set_clamp(bounds.clamp);
+  return add;
+}
+
+size_t Batch::Add(Target target, NumberField field, Number amount, const Bounds& bounds) {
+  v1::AddToField& add = BeginAdd(target, amount, bounds);
+  add.set_offset(field.offset);
+  add.set_type(field.type);
+  return adds_++;
+}
+
+size_t Batch::Add(Target target, std::string_view pointer, Number amount, const Bounds& bounds) {
+  const absl::Status status = internal::CheckPointerText(pointer);
+  problem_.Update(status);
+  BeginAdd(target, amount, bounds).set_pointer(std::string(status.ok() ? pointer : ""));
+  return adds_++;
+}
+
+Batch& Batch::Set(Target target, const AttributeChange& change) {
+  v1::AttributeChange attributes = ToWire(change);
+  v1::Operation* last = Last(v1::Operation::kSetAttributes);
+  if (last == nullptr || !KeepsOrder(target, last->set_attributes().targets()) ||
+      last->set_attributes().attributes().SerializeAsString() != attributes.SerializeAsString()) {
+    last = request_.add_operations();
+    last->mutable_set_attributes()->mutable_attributes()->Swap(&attributes);
+  }
+  AddTarget(target, *last->mutable_set_attributes()->mutable_targets());
   return *this;
 }
 

@@ -1,11 +1,13 @@
 #pragma once
 
+#include <chrono>
 #include <cstddef>
 #include <cstdint>
 #include <optional>
 #include <span>
 #include <string>
 #include <string_view>
+#include <variant>
 #include <vector>
 
 #include <absl/status/status.h>
@@ -37,7 +39,52 @@ struct CreateOptions {
   AnyHandle handle;       // exactly this handle; null takes the lowest free slot
   std::string_view name;  // unique in the world; empty for none
   bool json = false;      // the value for a proto pool is given as JSON
+  uint32_t zone = 0;      // 0 is none: every mirror of the pool has the object
+  uint64_t owner = 0;     // the id of the session that alone may write it; 0 lets anyone
+  // When its owner's session ends it is destroyed. Otherwise it stays, without an owner.
+  bool destroy_with_owner = false;
+  std::chrono::milliseconds ttl{0};  // it is destroyed after this long; 0 lets it live
 };
+
+// Sets those that are present. Each means what it does in CreateOptions.
+struct AttributeChange {
+  std::optional<uint32_t> zone;
+  std::optional<uint64_t> owner;
+  std::optional<bool> destroy_with_owner;
+  std::optional<std::chrono::milliseconds> ttl;
+};
+
+using Number = std::variant<int64_t, double>;
+
+// A number inside a fixed record.
+struct NumberField {
+  uint32_t offset = 0;
+  v1::NumberType type = v1::NUMBER_TYPE_UNSPECIFIED;
+};
+
+// A sum past either bound fails with OUT_OF_BOUNDS, or with `clamp` stops there.
+struct Bounds {
+  std::optional<Number> min;
+  std::optional<Number> max;
+  bool clamp = false;
+};
+
+// The field that a member is, as in FieldOf(&Player::gold).
+template <FixedRecord T, typename Member>
+  requires std::is_arithmetic_v<Member>
+NumberField FieldOf(Member T::* member) {
+  static_assert(sizeof(Member) <= 8);
+  const auto record = std::bit_cast<T>(std::array<char, sizeof(T)>{});
+  const auto offset =
+      reinterpret_cast<const char*>(&(record.*member)) - reinterpret_cast<const char*>(&record);
+  // The integer types come in pairs of signed and unsigned, by size.
+  const int integer = v1::NUMBER_TYPE_INT8 + 2 * std::countr_zero(sizeof(Member)) +
+                      (std::is_unsigned_v<Member> ? 1 : 0);
+  return {static_cast<uint32_t>(offset), std::is_integral_v<Member>
+                                             ? static_cast<v1::NumberType>(integer)
+                                         : sizeof(Member) == 4 ? v1::NUMBER_TYPE_FLOAT
+                                                               : v1::NUMBER_TYPE_DOUBLE};
+}
 
 struct UpdateOptions {
   // For a proto pool: only the fields at these paths, such as "stats.hp", are replaced.
@@ -85,6 +132,19 @@ class Batch {
     return AddPatch(target, patch, v1::PATCH_FORMAT_MERGE_PATCH);
   }
 
+  // Adds to a number inside an object, whatever it is by then, so there is nothing to retry. These
+  // return the place of the sum in CommitResult::sums.
+  template <FixedRecord T, typename Member>
+  size_t Add(Handle<T> handle, Member T::* member, Number amount, const Bounds& bounds = {}) {
+    return Add(handle, FieldOf(member), amount, bounds);
+  }
+  size_t Add(Target target, NumberField field, Number amount, const Bounds& bounds = {});
+  // For json and proto pools, at a JSON Pointer such as "/stats/hp".
+  size_t Add(Target target, std::string_view pointer, Number amount, const Bounds& bounds = {});
+
+  // Moves an object to a zone, hands it over or claims it, or gives it a time to live.
+  Batch& Set(Target target, const AttributeChange& change);
+
   Batch& Destroy(Target target);
   template <typename T>
   Batch& Destroy(Range<T> range) {
@@ -117,11 +177,13 @@ class Batch {
   void Describe(const PoolSpec& pool, v1::Pool& message);
   size_t BeginRange(std::string_view pool);
   void AddToRange(std::string_view value);
+  v1::AddToField& BeginAdd(Target target, Number amount, const Bounds& bounds);
   Batch& DestroyRange(AnyHandle first, uint32_t count);
   Batch& AddPatch(Target target, std::string_view patch, v1::PatchFormat format);
 
   v1::CommitRequest request_;
   size_t creates_ = 0;
+  size_t adds_ = 0;
   absl::Status problem_;
 };
 
@@ -129,6 +191,7 @@ struct CommitResult {
   uint64_t revision = 0;
   std::vector<AnyHandle> handles;  // of the created objects and the reserved slots
   std::vector<uint8_t> pool_ids;   // of the created pools
+  std::vector<Number> sums;        // of the adds: an integer or a real, as the field is
 };
 
 }  // namespace slotstore

@@ -67,6 +67,7 @@ Client Client::InWorld(std::string world) const {
   client.memory_ = connection_->MemoryOf(world);
   client.options_.world = std::move(world);
   client.min_revision_ = 0;
+  client.session_ = 0;
   return client;
 }
 
@@ -79,6 +80,12 @@ Client Client::WithTimeout(std::chrono::milliseconds timeout) const {
 Client Client::WithMinRevision(uint64_t revision) const {
   Client client = *this;
   client.min_revision_ = revision;
+  return client;
+}
+
+Client Client::WithSession(uint64_t id) const {
+  Client client = *this;
+  client.session_ = id;
   return client;
 }
 
@@ -118,20 +125,24 @@ absl::StatusOr<CommitResult> Client::Commit(Batch batch, const Progress& progres
   v1::ExchangeRequest request;
   v1::CommitRequest& commit = *request.mutable_commit();
   commit.Swap(&batch.request_);
+  commit.set_session(session_);
   SLOTSTORE_RETURN_IF_ERROR(FillSharedFields(*this, min_revision_, commit));
   v1::ExchangeResponse response;
   const absl::Status status = Exchange(request, response, progress);
   if (!status.ok()) return InCallersTerms(status, commit);
 
   const v1::CommitResponse& answer = response.commit();
-  if (static_cast<size_t>(answer.handles_size()) != batch.creates_) {
-    return Error(Reason::kUnknown, "the server's reply lacks handles");
+  if (static_cast<size_t>(answer.handles_size()) != batch.creates_ ||
+      static_cast<size_t>(answer.sums_size()) != batch.adds_) {
+    return Error(Reason::kUnknown, "the server's reply lacks handles or sums");
   }
   Learn(answer.header());
   CommitResult result{.revision = answer.header().revision()};
   result.handles.reserve(answer.handles_size());
   for (const uint64_t bits : answer.handles()) result.handles.push_back(AnyHandle::FromBits(bits));
   result.pool_ids.assign(answer.pool_ids().begin(), answer.pool_ids().end());
+  for (const v1::Number& sum : answer.sums())
+    result.sums.push_back(sum.has_real() ? Number(sum.real()) : Number(sum.integer()));
   return result;
 }
 
@@ -152,10 +163,10 @@ absl::StatusOr<Objects> Client::GetMany(TargetList list, const GetOptions& optio
   get.set_allow_missing(options.allow_missing);
   get.set_omit_values(options.omit_values);
   get.set_include_names(options.include_names);
+  get.set_include_attributes(options.include_attributes);
   get.set_json(options.json);
   get.set_depth(options.depth);
-  if (!internal::IsUtf8(options.pointer))
-    return Error(Reason::kInvalidPointer, internal::Quote(options.pointer), " is not UTF-8");
+  SLOTSTORE_RETURN_IF_ERROR(internal::CheckPointerText(options.pointer));
   get.set_pointer(options.pointer);
   v1::ExchangeResponse response;
   SLOTSTORE_RETURN_IF_ERROR(Exchange(request, response));
@@ -189,6 +200,7 @@ absl::StatusOr<Objects> Client::List(std::string_view pool, const ListOptions& o
   list.set_page_size(options.page_size);
   list.set_include_values(!options.omit_values);
   list.set_include_names(options.include_names);
+  list.set_include_attributes(options.include_attributes);
   list.set_json(options.json);
   v1::ExchangeResponse response;
   SLOTSTORE_RETURN_IF_ERROR(Exchange(request, response));
@@ -270,6 +282,34 @@ absl::StatusOr<std::vector<DanglingReference>> Client::ListDangling() const {
     if (!page.has_next()) return dangling;
     *request.mutable_after() = page.next();
   }
+}
+
+absl::StatusOr<uint64_t> Client::OpenSession(const SessionOptions& options) const {
+  Batch batch;
+  v1::Session& session = *batch.request_.add_operations()->mutable_open_session();
+  session.set_ttl_ms(std::clamp<int64_t>(options.ttl.count(), 1, UINT32_MAX));
+  if (!options.name.empty()) session.set_name(batch.Checked("session", options.name));
+  SLOTSTORE_ASSIGN_OR_RETURN(const CommitResult result, WithSession(0).Commit(std::move(batch)));
+  return result.revision;
+}
+
+absl::Status Client::KeepAlive(uint64_t session) const {
+  v1::KeepAliveRequest request;
+  request.set_session(session);
+  return Unary<v1::KeepAliveResponse>(request, &Stub::KeepAlive).status();
+}
+
+absl::Status Client::CloseSession(uint64_t session) const {
+  Batch batch;
+  batch.request_.add_operations()->set_close_session(session);
+  return WithSession(0).Commit(std::move(batch)).status();
+}
+
+absl::StatusOr<std::vector<v1::Session>> Client::ListSessions() const {
+  SLOTSTORE_ASSIGN_OR_RETURN(
+      const auto response,
+      Unary<v1::ListSessionsResponse>(v1::ListSessionsRequest(), &Stub::ListSessions));
+  return std::vector<v1::Session>(response.sessions().begin(), response.sessions().end());
 }
 
 absl::StatusOr<uint8_t> Client::CreatePool(const PoolSpec& pool) const {

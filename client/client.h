@@ -42,6 +42,7 @@ struct GetOptions {
   bool allow_missing = false;  // otherwise the first missing object fails the call
   bool omit_values = false;
   bool include_names = false;
+  bool include_attributes = false;
   bool json = false;    // gives the values of proto pools as JSON
   std::string pointer;  // for json and proto pools: only the JSON at this pointer (RFC 6901)
   uint32_t depth = 0;   // also reads what the objects refer to, and so on, for this many steps
@@ -52,6 +53,7 @@ struct ListOptions {
   uint32_t page_size = 1000;
   bool omit_values = false;
   bool include_names = false;
+  bool include_attributes = false;
   bool json = false;  // gives the values of a proto pool as JSON
 };
 
@@ -82,6 +84,12 @@ struct LoadResult {
   std::vector<std::pair<AnyHandle, AnyHandle>> new_handles;
 };
 
+struct SessionOptions {
+  // How long the session outlasts its client's silence.
+  std::chrono::milliseconds ttl = std::chrono::seconds(10);
+  std::string name;  // for people
+};
+
 struct DanglingReference {
   bool operator==(const DanglingReference&) const = default;
 
@@ -110,6 +118,9 @@ class Client {
   // Its reads wait until the server has this revision of the world: use it to read your own write
   // from a replica.
   Client WithMinRevision(uint64_t revision) const;
+
+  // Its writes are those of this session. Session::client() is such a client.
+  Client WithSession(uint64_t id) const;
 
   // One object. The typed forms are for fixed and proto pools; the others take any pool's values as
   // bytes.
@@ -156,7 +167,7 @@ class Client {
     return GetMany(std::move(list), options);
   }
   // Handles to create objects under later, so that one batch can create objects that refer to each
-  // other. They stay reserved until they are filled or released.
+  // other. They stay reserved until they are filled or released, or this client's session ends.
   absl::StatusOr<std::vector<AnyHandle>> Reserve(std::string_view pool, uint32_t count) const;
   // One page, by index.
   absl::StatusOr<Objects> List(std::string_view pool, const ListOptions& options = {}) const;
@@ -164,6 +175,13 @@ class Client {
   // References. Long answers are gathered from several revisions.
   absl::StatusOr<std::vector<AnyHandle>> ListReferrers(Target target) const;
   absl::StatusOr<std::vector<DanglingReference>> ListDangling() const;
+
+  // Sessions, for programs that keep them alive themselves; Session does that for you. OpenSession
+  // returns the id, and CloseSession ends anyone's.
+  absl::StatusOr<uint64_t> OpenSession(const SessionOptions& options = {}) const;
+  absl::Status KeepAlive(uint64_t session) const;
+  absl::Status CloseSession(uint64_t session) const;
+  absl::StatusOr<std::vector<v1::Session>> ListSessions() const;
 
   // Savegames. Save writes one revision, which it returns, and replaces the file atomically. A load
   // happens whole or not at all.
@@ -228,6 +246,7 @@ class Client {
   std::shared_ptr<internal::WorldMemory> memory_;
   ClientOptions options_;
   uint64_t min_revision_ = 0;
+  uint64_t session_ = 0;
 };
 
 }  // namespace slotstore

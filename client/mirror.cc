@@ -1,7 +1,10 @@
 #include "slotstore/client/mirror.h"
 
+#include <deque>
+
 #include "slotstore/client/internal/mirror_events.h"
 #include "slotstore/client/internal/mirror_inbox.h"
+#include "slotstore/client/internal/predictions.h"
 #include "slotstore/client/internal/watch_stream.h"
 #include "slotstore/core/contract/text.h"
 #include "slotstore/core/world/compactor.h"
@@ -13,8 +16,8 @@ namespace {
 using Clock = std::chrono::steady_clock;
 using internal::Error;
 
-// A mirror of some pools learns of revisions that pass it by only from heartbeats.
-constexpr uint32_t kFilteredHeartbeatMs = 250;
+// A mirror of part of a world learns of revisions that pass it by only from heartbeats.
+constexpr uint32_t kHeartbeatMs = 250;
 // Long enough for a page that is being refilled to show it.
 constexpr auto kCompactionInterval = std::chrono::milliseconds(200);
 
@@ -22,10 +25,18 @@ bool HoldsMessage(const internal::ObjectPool& pool, const google::protobuf::Desc
   return pool.type().schema && pool.type().schema->message().full_name() == message.full_name();
 }
 
-v1::WatchRequest RequestFor(const MirrorOptions& options) {
+v1::WatchRequest RequestFor(const Interest& interest) {
   v1::WatchRequest request;
-  request.mutable_pools()->Add(options.pools.begin(), options.pools.end());
-  if (!options.pools.empty()) request.set_heartbeat_ms(kFilteredHeartbeatMs);
+  request.mutable_pools()->Add(interest.pools.begin(), interest.pools.end());
+  request.mutable_zones()->Add(interest.zones.begin(), interest.zones.end());
+  return request;
+}
+
+v1::WatchRequest RequestFor(const MirrorOptions& options) {
+  v1::WatchRequest request = RequestFor(Interest{options.pools, options.zones});
+  request.set_heartbeat_ms(kHeartbeatMs);
+  request.set_encoding(v1::WatchRequest::ENCODING_DELTAS);
+  request.set_tick_ms(std::clamp<int64_t>(options.tick.count(), 0, UINT32_MAX));
   return request;
 }
 
@@ -36,26 +47,57 @@ class Mirror::Impl {
   Impl(const Client& client, MirrorOptions options)
       : client_(client),
         options_(std::move(options)),
-        inbox_(client, RequestFor(options_), options_.max_pending_bytes) {}
+        inbox_(client, RequestFor(options_), options_.max_pending_bytes) {
+    selections_.emplace_back(RequestFor(options_));
+  }
 
   bool Poll(Clock::time_point deadline) {
     bool changed = false;
     for (internal::MirrorInbox::Item& item : inbox_.Take(deadline)) {
       if (!failure_.ok()) break;
-      const v1::Header& header = item.response.header();
-      changed |= item.snapshot || !item.response.changes().empty();
-      if (item.snapshot) Replace(std::move(item.snapshot), header);
-      for (const v1::Change& change : item.response.changes()) Apply(change);
-      if (failure_.ok()) revision_ = header.revision();
+      const v1::WatchResponse& response = item.response;
+      changed |= item.snapshot || !response.changes().empty() || response.has_reselection();
+      const internal::Selection before =
+          item.snapshot ? selections_.front() : internal::Selection();
+      for (; selection_id_ < response.selection_id() && selections_.size() > 1; ++selection_id_)
+        selections_.pop_front();
+      if (item.snapshot) Replace(std::move(item.snapshot), response.header(), before);
+      for (const v1::Change& change : response.changes()) Apply(change);
+      if (response.has_reselection()) Apply(response.reselection());
+      if (failure_.ok()) revision_ = response.header().revision();
+    }
+    if (predictions_.AnyEndBy(revision_)) {
+      v1::Change nothing;
+      nothing.set_revision(revision_);
+      Apply(nothing);
+      changed = true;
     }
     CompactALittle();
     return changed;
   }
 
+  absl::Status Select(const Interest& interest) {
+    v1::WatchRequest request = RequestFor(interest);
+    SLOTSTORE_RETURN_IF_ERROR(internal::Selection::Check(request));
+    internal::Selection selection(request);
+    if (selection.key() == selections_.back().key()) return absl::OkStatus();
+    request.set_selection_id(selection_id_ + selections_.size());
+    selections_.push_back(std::move(selection));
+    inbox_.Select(request);
+    return absl::OkStatus();
+  }
+
+  absl::Status Predict(AnyHandle handle, std::string_view value) {
+    SLOTSTORE_RETURN_IF_ERROR(predictions_.Add(*world_, handle, value));
+    if (options_.on_create)
+      options_.on_create({handle, world_->PoolWithId(handle.pool())->description().name(), value});
+    return absl::OkStatus();
+  }
+
   // `history_id` is 0 for any.
   absl::Status WaitFor(uint64_t revision, uint64_t history_id, Clock::time_point deadline) {
-    for (Poll({});
-         history_id_ == 0 || revision_ < revision || (history_id != 0 && history_id != history_id_);
+    for (Poll({}); history_id_ == 0 || revision_ < revision || selections_.size() > 1 ||
+                   (history_id != 0 && history_id != history_id_);
          Poll(deadline)) {
       if (!failure_.ok() || inbox_.ended()) return status();
       if (Clock::now() < deadline) continue;
@@ -77,27 +119,42 @@ class Mirror::Impl {
   const internal::World& world() const { return *world_; }
   uint64_t revision() const { return revision_; }
   uint64_t history_id() const { return history_id_; }
+  uint64_t resyncs() const { return resyncs_; }
+  internal::Predictions& predictions() { return predictions_; }
 
  private:
-  void Replace(std::unique_ptr<internal::World> world, const v1::Header& header) {
-    const bool same_history = history_id_ == 0 || history_id_ == header.history_id();
+  void Replace(std::unique_ptr<internal::World> world, const v1::Header& header,
+               const internal::Selection& selection_before) {
+    const bool first = history_id_ == 0;
+    const bool same_history = history_id_ == header.history_id();
+    resyncs_ += first ? 0 : 1;
     world_.swap(world);
+    // The old world keeps its own, so comparing the two tells what became of them.
+    std::vector<AnyHandle> confirmed;
+    if (!same_history) predictions_ = {};
+    predictions_.Restore(*world_, header.revision(), confirmed);
     compactor_.reset();
     revision_ = header.revision();
     history_id_ = header.history_id();
-    if (!same_history && options_.on_history_change) options_.on_history_change();
+    if (!first && !same_history && options_.on_history_change) options_.on_history_change();
     if (internal::WantsEvents(options_))
-      internal::ReportResync(*world, *world_, same_history, options_);
+      internal::ReportResync({*world, selection_before}, {*world_, selections_.front()},
+                             same_history, options_);
   }
 
   void Apply(const v1::Change& change) {
     if (!failure_.ok()) return;
     internal::Undo undo;
+    predictions_.Lift(*world_);
     failure_ = world_->Apply(change, &undo);
-    if (!failure_.ok()) return;
-    revision_ = change.revision();
-    if (internal::WantsEvents(options_))
-      internal::ReportRevision(*world_, undo, options_, scratch_);
+    if (failure_.ok()) revision_ = change.revision();
+    std::vector<AnyHandle> confirmed;
+    const auto retracted = predictions_.Restore(*world_, revision_, confirmed);
+    if (!internal::WantsEvents(options_)) return;
+    internal::ReportRevision(*world_, undo, confirmed, options_, scratch_);
+    for (const auto& [handle, pool, value] : retracted) {
+      if (options_.on_destroy) options_.on_destroy({handle, pool, value});
+    }
     scratch_.Reset();
   }
 
@@ -116,6 +173,11 @@ class Mirror::Impl {
   std::unique_ptr<internal::World> world_ = std::make_unique<internal::World>();
   uint64_t revision_ = 0;
   uint64_t history_id_ = 0;
+  uint64_t resyncs_ = 0;
+  // The one that holds, whose id this is, and those asked for since.
+  std::deque<internal::Selection> selections_;
+  uint64_t selection_id_ = 0;
+  internal::Predictions predictions_;
   absl::Status failure_;  // a change did not apply; the mirror stays at the revision before it
   std::optional<internal::Compactor> compactor_;
   Clock::time_point next_compaction_;
@@ -136,6 +198,19 @@ absl::Status Mirror::WaitFor(uint64_t revision, std::chrono::milliseconds timeou
 }
 
 absl::Status Mirror::Sync(std::chrono::milliseconds timeout) { return impl_->Sync(timeout); }
+absl::Status Mirror::Select(const Interest& interest) { return impl_->Select(interest); }
+
+absl::Status Mirror::Predict(AnyHandle reserved, std::string_view value) {
+  return impl_->Predict(reserved, value);
+}
+
+void Mirror::EndPrediction(AnyHandle handle, uint64_t revision) {
+  impl_->predictions().EndAt(handle, revision);
+}
+
+bool Mirror::IsPredicted(AnyHandle handle) const { return impl_->predictions().Has(handle); }
+
+uint64_t Mirror::resyncs() const { return impl_->resyncs(); }
 bool Mirror::ready() const { return impl_->history_id() != 0; }
 absl::Status Mirror::status() const { return impl_->status(); }
 uint64_t Mirror::revision() const { return impl_->revision(); }
@@ -173,6 +248,10 @@ bool Mirror::Holds(AnyHandle handle, const google::protobuf::Descriptor& message
 uint64_t Mirror::RevisionOf(AnyHandle handle) const {
   const std::byte* cell = impl_->world().Find(handle);
   return cell == nullptr ? 0 : impl_->world().PoolWithId(handle.pool())->RevisionOf(cell);
+}
+
+Attributes Mirror::AttributesOf(AnyHandle handle) const {
+  return impl_->world().AttributesOf(handle);
 }
 
 std::vector<AnyHandle> Mirror::List(std::string_view pool) const {

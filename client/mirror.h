@@ -13,6 +13,7 @@
 
 #include "slotstore/client/client.h"
 #include "slotstore/client/value.h"
+#include "slotstore/core/contract/attributes.h"
 #include "slotstore/core/json/value.h"
 #include "slotstore/core/pool/slot_iterator.h"
 
@@ -44,18 +45,33 @@ class PoolView {
 struct MirrorEvent {
   AnyHandle handle;
   std::string_view pool;
-  // The object's value now; for a destroyed object, its last. It lasts until the callback returns.
+  // The object's value now; for one that is gone, the last that the mirror held. It lasts until the
+  // callback returns.
   std::string_view value;
 };
 
-struct MirrorOptions {
-  std::vector<std::string> pools;  // empty mirrors all
+// The part of a world that a mirror holds.
+struct Interest {
+  std::vector<std::string> pools;  // empty is all
+  std::vector<uint32_t> zones;     // empty is all; objects without a zone are always in
+};
 
+struct MirrorOptions {
+  // As in Interest, until Select changes them.
+  std::vector<std::string> pools;
+  std::vector<uint32_t> zones;
+  // Gets each object's latest state once a tick, rather than every revision.
+  std::chrono::milliseconds tick{0};
   // Poll calls these after each whole revision, once for each object that differs from before it.
   // They may read the mirror, but not poll it. A resync reports its differences the same way.
   std::function<void(const MirrorEvent&)> on_create;
   std::function<void(const MirrorEvent&)> on_update;
   std::function<void(const MirrorEvent&)> on_destroy;
+  // An object came into the interest, or went out of it and may return. Without these two,
+  // on_create and on_destroy hear of it. A resync of some zones cannot tell whether an object that
+  // is gone was destroyed, unless its slot has another, and reports it as having left.
+  std::function<void(const MirrorEvent&)> on_enter;
+  std::function<void(const MirrorEvent&)> on_leave;
   // The world may have lost writes. Every object is about to be reported as destroyed, and those
   // that exist now as created; a handle from before must not be used again.
   std::function<void()> on_history_change;
@@ -69,7 +85,7 @@ struct MirrorOptions {
 // nothing changes between two calls of Poll. A thread of its own keeps the connection, resuming or
 // resyncing as needed.
 //
-// Const calls may run side by side; Poll, WaitFor and Sync need the mirror to themselves.
+// Const calls may run side by side; the others need the mirror to themselves.
 // Pointers and views last until the next of those.
 class Mirror {
  public:
@@ -80,11 +96,27 @@ class Mirror {
 
   // Applies the whole revisions that have arrived, without waiting. Returns whether there were any.
   bool Poll();
-  // Polls until the mirror has at least this revision.
+  // Polls until the mirror has at least this revision, under the latest interest.
   absl::Status WaitFor(uint64_t revision,
                        std::chrono::milliseconds timeout = std::chrono::seconds(10));
   // Polls until the mirror has all that the server had when this was called.
   absl::Status Sync(std::chrono::milliseconds timeout = std::chrono::seconds(10));
+  // Asks for another part of the world, without waiting. A later Poll makes the change at one
+  // revision.
+  absl::Status Select(const Interest& interest);
+
+  // Shows an object at once, under a reserved handle that the program will create it with. It is
+  // reported as created now, and as updated when the real one takes its place. Reserve ahead:
+  // a mirror that is behind the reservation may still hold the slot's last object.
+  absl::Status Predict(AnyHandle reserved, std::string_view value);
+  template <Storable T>
+  absl::Status Predict(Handle<T> reserved, const std::type_identity_t<T>& value) {
+    return Predict(AnyHandle(reserved), internal::Encode(value));
+  }
+  // Call it with the revision of that commit, or with 0 if it failed. A prediction that is still
+  // there once the mirror has the revision is reported as destroyed.
+  void EndPrediction(AnyHandle handle, uint64_t revision);
+  bool IsPredicted(AnyHandle handle) const;
 
   // False until the first snapshot has been polled; the mirror is empty until then.
   bool ready() const;
@@ -92,7 +124,9 @@ class Mirror {
   absl::Status status() const;
   uint64_t revision() const;
   uint64_t history_id() const;
-  // Equal to Client::Digest at the same revision, if all pools are mirrored.
+  // The snapshots that it has taken since the first.
+  uint64_t resyncs() const;
+  // Equal to Client::Digest at the same revision, if all is mirrored and nothing predicted.
   std::string Digest() const;
 
   template <FixedRecord T>
@@ -130,6 +164,8 @@ class Mirror {
   std::optional<std::string_view> GetBytes(AnyHandle handle) const;
   // The revision of an object's last change, or 0 if it is not alive.
   uint64_t RevisionOf(AnyHandle handle) const;
+  // All 0 if it is not alive.
+  Attributes AttributesOf(AnyHandle handle) const;
   // Null if no mirrored object has this name.
   AnyHandle Find(std::string_view name) const;
   // A pool's objects in index order; none if it does not exist.

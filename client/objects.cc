@@ -2,9 +2,15 @@
 
 #include <numeric>
 
+#include "slotstore/core/world/attribute_table.h"
 #include "slotstore/core/world/values.h"
 
 namespace slotstore {
+
+Attributes Objects::attributes(size_t position) const {
+  return internal::AttributesAt(attributes_,
+                                order_.empty() ? static_cast<int>(position) : order_[position]);
+}
 
 absl::Status Objects::TakeValues(v1::Values& values) {
   if (revisions_.size() != handles_.size()) {

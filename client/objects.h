@@ -9,6 +9,7 @@
 #include <absl/status/statusor.h>
 
 #include "slotstore/client/value.h"
+#include "slotstore/core/contract/attributes.h"
 #include "slotstore/v1/batch.pb.h"
 
 namespace slotstore {
@@ -52,6 +53,8 @@ class Objects {
     if (!names_.empty()) object.name = names_[i];
     return object;
   }
+  // Of the object at this position, if they were asked for.
+  Attributes attributes(size_t position) const;
   Iterator begin() const { return {*this, 0}; }
   Iterator end() const { return {*this, size()}; }
 
@@ -68,6 +71,7 @@ class Objects {
     world_revision_ = response.header().revision();
     revisions_.Swap(response.mutable_revisions());
     names_.Swap(response.mutable_names());
+    if (response.has_attributes()) attributes_.Swap(response.mutable_attributes());
     return TakeValues(*response.mutable_values());
   }
   absl::Status TakeValues(v1::Values& values);
@@ -75,6 +79,7 @@ class Objects {
   google::protobuf::RepeatedField<uint64_t> handles_;
   google::protobuf::RepeatedField<uint64_t> revisions_;
   google::protobuf::RepeatedPtrField<std::string> names_;
+  v1::AttributeColumns attributes_;
   std::string data_;
   std::vector<uint32_t> starts_;
   std::vector<int> order_;  // empty unless handles and names were mixed

@@ -1,6 +1,6 @@
 slotstore_library(cli
   SOURCES arguments.cc import.cc input.cc memory_map.cc object_commands.cc output.cc pool_types.cc
-    progress_bar.cc savegame_commands.cc schema_file.cc watch.cc
+    progress_bar.cc savegame_commands.cc schema_file.cc session_commands.cc watch.cc
     world_commands.cc
   PUBLIC slotstore::client
   PRIVATE slotstore::savegame CLI11::CLI11 absl::str_format)

@@ -5,8 +5,11 @@
 #include <limits>
 
 #include <CLI/CLI.hpp>
+#include <absl/strings/ascii.h>
+#include <absl/strings/numbers.h>
 
 #include "slotstore/client/cli/commands.h"
+#include "slotstore/core/contract/limits.h"
 #include "slotstore/core/contract/text.h"
 
 namespace slotstore::cli {
@@ -35,6 +38,7 @@ class Grammar {
     AddWorldCommands();
     AddPoolCommands();
     AddObjectCommands();
+    AddMultiplayerCommands();
     AddWatch();
     AddSavegameCommands();
     Add(app_, "digest", Digest, "Print one hash of the world's pools, handles, names and values");
@@ -150,6 +154,8 @@ class Grammar {
         ->check(CLI::IsMember({"text", "hex", "base64"}).description(""));
     AddNumber(app_, "--min-revision", "R", arguments_.min_revision, 0, UINT64_MAX,
               "Read only once the server has this revision of the world");
+    AddNumber(app_, "--session", "ID", arguments_.session, 1, UINT64_MAX, "Write as this session")
+        ->envname("SLOTSTORE_SESSION");
     app_.add_option("--timeout", arguments_.timeout_seconds, "How long to wait for an answer")
         ->type_name("SECONDS")
         ->capture_default_str()
@@ -205,6 +211,7 @@ class Grammar {
     AddValue(create);
     AddText(create, "--handle", "H", arguments_.handle, "Create it under exactly this handle");
     AddText(create, "--name", "NAME", arguments_.name, "Name it, so that @NAME finds it");
+    AddAttributes(create);
 
     WithFile(
         WithSubject(
@@ -255,6 +262,88 @@ class Grammar {
     Add(app_, "check", Check, "Print each reference to a dead object, as REFERRER TARGET");
   }
 
+  CLI::Option* AddTtl(CLI::App& command, const char* help) {
+    const auto read = [this](double seconds) {
+      if (!(seconds >= 0 && seconds <= 1e12))
+        throw CLI::ValidationError("--ttl", "is out of range");
+      arguments_.ttl =
+          std::chrono::ceil<std::chrono::milliseconds>(std::chrono::duration<double>(seconds));
+    };
+    return command.add_option_function<double>("--ttl", read, help)->type_name("SECONDS");
+  }
+
+  void AddAttributes(CLI::App& command) {
+    AddNumber(command, "--zone", "N", arguments_.zone, 0, UINT32_MAX, "Its zone; 0 is none");
+    AddNumber(command, "--owner", "SESSION", arguments_.owner, 0, UINT64_MAX,
+              "The session that alone may write it; 0 lets anyone");
+    command
+        .add_option_function<std::string>(
+            "--on-session-end",
+            [this](const std::string& word) { arguments_.destroy_with_owner = word == "destroy"; },
+            "What becomes of it when its owner's session ends; at first, release")
+        ->type_name("destroy|release")
+        ->check(CLI::IsMember({"destroy", "release"}).description(""));
+    AddTtl(command, "Destroy it after this long; 0 lets it live");
+  }
+
+  template <typename Field>
+  static CLI::Option* AddAmount(CLI::App& command, const char* flag, Field& field,
+                                const char* help) {
+    const auto read = [flag, &field](const std::string& text) {
+      int64_t integer = 0;
+      double real = 0;
+      const bool is_real = text.find_first_of(".eE") != std::string::npos;
+      if (is_real ? !absl::SimpleAtod(text, &real) : !absl::SimpleAtoi(text, &integer))
+        throw CLI::ValidationError(flag, "takes a 64-bit integer, or a number such as 0.5");
+      field = is_real ? Number(real) : Number(integer);
+    };
+    return command.add_option_function<std::string>(flag, read, help)->type_name("NUMBER");
+  }
+
+  void AddMultiplayerCommands() {
+    CLI::App& set =
+        Add(app_, "set", Set, "Move objects to a zone, hand them over, or let them expire");
+    AddHandles(set);
+    AddAttributes(set);
+
+    CLI::App& add = WithSubject(
+        Add(app_, "add", AddToField, "Add to a number inside an object, and print the sum"),
+        "HANDLE", "The object");
+    AddAmount(add, "AMOUNT", arguments_.amount, "It may be negative")->required();
+    CLI::Option* offset = AddNumber(add, "--offset", "N", arguments_.field.offset, 0, UINT32_MAX,
+                                    "Where a fixed record holds the number");
+    RequireOne(add,
+               add.add_option("--pointer", arguments_.pointer,
+                              "Where a json or proto value holds it, such as /stats/hp")
+                   ->type_name("P"),
+               offset);
+    const auto read_type = [this](const std::string& name) {
+      if (!v1::NumberType_Parse("NUMBER_TYPE_" + absl::AsciiStrToUpper(name),
+                                &arguments_.field.type))
+        throw CLI::ValidationError("--type",
+                                   "takes int8 to int64, uint8 to uint64, float or double");
+    };
+    offset->needs(add.add_option_function<std::string>("--type", read_type, "The type at --offset")
+                      ->type_name("int32|uint8|float|...")
+                      ->needs(offset));
+    AddAmount(add, "--min", arguments_.bounds.min, "Refuse a sum below this");
+    AddAmount(add, "--max", arguments_.bounds.max, "Refuse a sum above this");
+    add.add_flag("--clamp", arguments_.bounds.clamp, "Stop at a bound rather than refuse");
+
+    CLI::App& session = Add(app_, "session", nullptr, "Open, renew, list or close sessions");
+    CLI::App& open = Add(session, "open", OpenSession, "Open a session and print its id");
+    AddTtl(open, "How long it lasts without a renewal; 10 by default");
+    AddText(open, "--name", "NAME", arguments_.name, "For people");
+    const auto with_id = [this](CLI::App& command) {
+      AddNumber(command, "ID", "", arguments_.session_subject, 1, UINT64_MAX, "The session")
+          ->required();
+    };
+    with_id(Add(session, "renew", RenewSession, "Give a session a whole lease again"));
+    Add(session, "list", ListSessions, "Print a session a line: id, lease in seconds and name");
+    with_id(
+        Add(session, "close", CloseSession, "End a session, destroying or releasing its objects"));
+  }
+
   void AddSavegameCommands() {
     WithFile(Add(app_, "save", Save, "Write the world to a savegame"), "It is replaced atomically")
         .add_option("--format", arguments_.format, "Compressed and checksummed, or readable")
@@ -280,6 +369,12 @@ class Grammar {
     CLI::App& watch =
         Add(app_, "watch", Watch, "Print the world's objects, and then a change a line");
     watch.add_option("POOL", arguments_.subjects, "Only these pools")->type_name("");
+    watch.add_option("--zones", arguments_.zones, "Only the objects in these zones, and in none")
+        ->type_name("N[,...]")
+        ->delimiter(',')
+        ->allow_extra_args(false);
+    AddNumber(watch, "--tick-ms", "MS", arguments_.tick_ms, 0, limits::kLongestTickMs,
+              "Only each object's latest state, once in this long");
     CLI::Option* changes_only = watch.add_flag("--changes-only", arguments_.changes_only,
                                                "Leave out the objects that exist already");
     AddNumber(watch, "--after-revision", "R", arguments_.after_revision, 0, UINT64_MAX,

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <chrono>
 #include <cstdint>
 #include <optional>
 #include <string>
@@ -7,6 +8,8 @@
 #include <vector>
 
 #include <absl/status/status.h>
+
+#include "slotstore/client/batch.h"
 
 namespace slotstore::cli {
 
@@ -24,6 +27,7 @@ struct Arguments {
   bool json = false;
   double timeout_seconds = 30;
   uint64_t min_revision = 0;
+  uint64_t session = 0;
   Encoding encoding = Encoding::kText;
 
   std::string subject;  // the world, pool or object that the command is about
@@ -53,6 +57,16 @@ struct Arguments {
   std::optional<uint64_t> after_revision;
   std::optional<uint64_t> until_revision;
   bool changes_only = false;
+  std::vector<uint32_t> zones;
+  uint32_t tick_ms = 0;
+  std::optional<uint32_t> zone;
+  std::optional<uint64_t> owner;
+  std::optional<bool> destroy_with_owner;
+  std::optional<std::chrono::milliseconds> ttl;
+  uint64_t session_subject = 0;
+  Number amount;
+  Bounds bounds;
+  NumberField field;
 };
 
 // The arguments, or the exit code after help or a usage error has been printed.

@@ -39,8 +39,15 @@ absl::Status Reserve(Context& context);
 absl::Status Release(Context& context);
 absl::Status Refs(Context& context);
 absl::Status Check(Context& context);
+absl::Status Set(Context& context);
+absl::Status AddToField(Context& context);
 absl::Status Import(Context& context);
 absl::Status Watch(Context& context);
+
+absl::Status OpenSession(Context& context);
+absl::Status RenewSession(Context& context);
+absl::Status ListSessions(Context& context);
+absl::Status CloseSession(Context& context);
 
 absl::Status Save(Context& context);
 absl::Status Load(Context& context);

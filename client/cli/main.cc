@@ -39,8 +39,9 @@ int main(int argc, char** argv) {
   const slotstore::Client client(
       arguments.servers,
       {.world = arguments.world, .timeout = timeout, .connect_timeout = std::chrono::seconds(1)});
-  cli::Context context{arguments, client.WithMinRevision(arguments.min_revision),
-                       cli::Output(arguments.json, arguments.encoding)};
+  cli::Context context{
+      arguments, client.WithMinRevision(arguments.min_revision).WithSession(arguments.session),
+      cli::Output(arguments.json, arguments.encoding)};
   absl::Status status = arguments.command(context);
   status.Update(context.out.Flush());
   if (status.ok()) return 0;

@@ -73,7 +73,8 @@ absl::Status CommitGuarded(Context& context, Target target, Batch& batch) {
 }
 
 absl::Status Print(Output& out, PoolTypes& types, const Objects& objects) {
-  for (const Objects::Object object : objects) {
+  for (size_t i = 0; i < objects.size(); ++i) {
+    const Objects::Object object = objects[i];
     SLOTSTORE_ASSIGN_OR_RETURN(const bool is_document, types.IsDocument(object.handle));
     if (!out.json()) {
       is_document ? out.Document(object.value) : out.Value(object.value);
@@ -81,6 +82,7 @@ absl::Status Print(Output& out, PoolTypes& types, const Objects& objects) {
     }
     JsonObject line = JsonObject().Handle(object.handle).Number("revision", object.revision);
     if (!object.name.empty()) line.Text("name", object.name);
+    line.Attributes(objects.attributes(i));
     out.Result("", is_document ? line.Raw("value", object.value)
                                : line.Value(object.value, out.encoding()));
   }
@@ -91,7 +93,11 @@ absl::Status Print(Output& out, PoolTypes& types, const Objects& objects) {
 
 absl::Status Create(Context& context) {
   const Arguments& arguments = context.arguments;
-  CreateOptions options{.json = true};
+  CreateOptions options{.json = true,
+                        .zone = arguments.zone.value_or(0),
+                        .owner = arguments.owner.value_or(0),
+                        .destroy_with_owner = arguments.destroy_with_owner.value_or(false),
+                        .ttl = arguments.ttl.value_or(std::chrono::milliseconds(0))};
   if (arguments.handle) {
     SLOTSTORE_ASSIGN_OR_RETURN(options.handle, ParseHandle(*arguments.handle));
   }
@@ -115,6 +121,7 @@ absl::Status Get(Context& context) {
   std::string piped;
   SLOTSTORE_ASSIGN_OR_RETURN(const std::vector<Target> targets, ReadTargets(arguments, piped));
   const GetOptions options{.include_names = context.out.json(),
+                           .include_attributes = context.out.json(),
                            .json = true,
                            .pointer = arguments.pointer,
                            .depth = arguments.depth};
@@ -155,6 +162,39 @@ absl::Status Patch(Context& context) {
   return CommitGuarded(
       context, target,
       arguments.json_patch ? batch.Patch(target, patch) : batch.MergePatch(target, patch));
+}
+
+absl::Status Set(Context& context) {
+  const Arguments& arguments = context.arguments;
+  if (!arguments.zone && !arguments.owner && !arguments.destroy_with_owner && !arguments.ttl) {
+    return internal::Error(Reason::kInvalidRequest,
+                           "give at least one of --zone, --owner, --on-session-end and --ttl");
+  }
+  std::string piped;
+  SLOTSTORE_ASSIGN_OR_RETURN(const std::vector<Target> targets, ReadTargets(arguments, piped));
+  Batch batch;
+  for (const Target target : targets)
+    batch.Set(target,
+              {arguments.zone, arguments.owner, arguments.destroy_with_owner, arguments.ttl});
+  SLOTSTORE_ASSIGN_OR_RETURN(const CommitResult result, context.client.Commit(std::move(batch)));
+  context.out.Result("", JsonObject().Number("revision", result.revision));
+  return absl::OkStatus();
+}
+
+absl::Status AddToField(Context& context) {
+  const Arguments& arguments = context.arguments;
+  SLOTSTORE_ASSIGN_OR_RETURN(const Target target, ParseTarget(arguments.subject));
+  Batch batch;
+  if (arguments.field.type == v1::NUMBER_TYPE_UNSPECIFIED) {
+    batch.Add(target, arguments.pointer, arguments.amount, arguments.bounds);
+  } else {
+    batch.Add(target, arguments.field, arguments.amount, arguments.bounds);
+  }
+  SLOTSTORE_ASSIGN_OR_RETURN(const CommitResult result, context.client.Commit(std::move(batch)));
+  const std::string sum =
+      std::visit([](auto number) { return internal::NumberText(number); }, result.sums[0]);
+  context.out.Result(sum, JsonObject().Raw("sum", sum).Number("revision", result.revision));
+  return absl::OkStatus();
 }
 
 absl::Status Reserve(Context& context) {

@@ -32,6 +32,14 @@ size_t Characters(std::string_view text) {
 
 }  // namespace
 
+JsonObject& JsonObject::Attributes(const slotstore::Attributes& attributes) {
+  if (attributes.zone != 0) Number("zone", attributes.zone);
+  if (attributes.owner != 0) Number("owner", attributes.owner);
+  if (attributes.destroy_with_owner) Text("on_session_end", "destroy");
+  if (attributes.expires_unix_ms != 0) Number("expires_unix_ms", attributes.expires_unix_ms);
+  return *this;
+}
+
 JsonObject& JsonObject::Raw(std::string_view key, std::string_view json) {
   absl::StrAppend(&members_, members_.empty() ? "\"" : ",\"", Piece(key), "\":", Piece(json));
   return *this;

@@ -8,6 +8,7 @@
 #include <absl/status/status.h>
 
 #include "slotstore/client/cli/arguments.h"
+#include "slotstore/core/contract/attributes.h"
 #include "slotstore/core/pool/handle.h"
 
 namespace slotstore::cli {
@@ -24,6 +25,8 @@ class JsonObject {
   JsonObject& HistoryId(uint64_t id) { return Text("history_id", std::to_string(id)); }
   // "value" if it is text, and otherwise "value_base64" or, if that was asked for, "value_hex".
   JsonObject& Value(std::string_view value, Encoding encoding);
+  // Those that are not 0.
+  JsonObject& Attributes(const slotstore::Attributes& attributes);
   JsonObject& Raw(std::string_view key, std::string_view json);
 
   std::string str() const { return "{" + members_ + "}"; }

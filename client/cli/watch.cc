@@ -7,6 +7,7 @@
 #include "slotstore/core/contract/limits.h"
 #include "slotstore/core/contract/text.h"
 #include "slotstore/core/json/store.h"
+#include "slotstore/core/world/attribute_table.h"
 #include "slotstore/core/world/pool_type.h"
 #include "slotstore/core/world/values.h"
 
@@ -31,6 +32,10 @@ class ChangePrinter {
     for (const v1::Effect& effect : change.effects()) {
       PrintObjects("create", effect.created().handles(), &effect.created().values(),
                    &effect.created());
+      PrintObjects("enter", effect.entered().handles(), &effect.entered().values(),
+                   &effect.entered());
+      PrintObjects("leave", effect.left().handles());
+      PrintAttributes(effect.attributes_set());
       PrintObjects("update", effect.updated().handles(), &effect.updated().values());
       PrintObjects(
           effect.patched().format() == v1::PATCH_FORMAT_MERGE_PATCH ? "merge-patch" : "json-patch",
@@ -88,6 +93,8 @@ class ChangePrinter {
         text += " @" + Quote(created->names(i));
         line.Text("name", created->names(i));
       }
+      if (created != nullptr)
+        Describe(internal::AttributesAt(created->attributes(), i), text, line);
       if (values != nullptr) {
         const std::string_view value = reader.Next();
         const std::optional<std::string> document = AsDocument(handle, value);
@@ -96,6 +103,25 @@ class ChangePrinter {
           document ? line.Raw("value", *document) : line.Value(value, out_.encoding());
       }
       out_.Document(out_.json() ? line.str() : text);
+    }
+  }
+
+  static void Describe(const Attributes& attributes, std::string& text, JsonObject& line) {
+    line.Attributes(attributes);
+    if (attributes.zone != 0) text += Concat(" zone=", attributes.zone);
+    if (attributes.owner != 0) text += Concat(" owner=", attributes.owner);
+    if (attributes.destroy_with_owner) text += " on_session_end=destroy";
+    if (attributes.expires_unix_ms != 0)
+      text += Concat(" expires_unix_ms=", attributes.expires_unix_ms);
+  }
+
+  void PrintAttributes(const v1::AttributesSet& set) {
+    for (int i = 0; i < set.handles_size(); ++i) {
+      const auto handle = AnyHandle::FromBits(set.handles(i));
+      std::string text = Concat(revision_, " set ", ToString(handle));
+      JsonObject line = Event("set").Handle(handle);
+      Describe(internal::AttributesAt(set.attributes(), i), text, line);
+      out_.Result(text, line);
     }
   }
 
@@ -120,6 +146,9 @@ absl::Status Watch(Context& context) {
     SLOTSTORE_RETURN_IF_ERROR(context.client.GetPool(pool).status());
     request.add_pools(pool);
   }
+  request.mutable_zones()->Add(arguments.zones.begin(), arguments.zones.end());
+  request.set_tick_ms(arguments.tick_ms);
+  request.set_encoding(v1::WatchRequest::ENCODING_PATCHES);
   SLOTSTORE_ASSIGN_OR_RETURN(const uint64_t revision, context.client.Revision());
   ChangePrinter printer(context.out);
   if (arguments.changes_only || arguments.after_revision) {
@@ -154,7 +183,7 @@ absl::Status Watch(Context& context) {
     return true;
   };
   const absl::Status status =
-      internal::WatchStream::Run(context.client, request, {message, interrupted}, stop.get_token());
+      internal::WatchStream(context.client, request).Run({message, interrupted}, stop.get_token());
   return stop.stop_requested() ? absl::OkStatus() : status;
 }
 

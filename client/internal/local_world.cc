@@ -1,6 +1,7 @@
 #include "slotstore/client/internal/local_world.h"
 
 #include <absl/random/random.h>
+#include <absl/time/clock.h>
 
 #include "slotstore/core/savegame/merge.h"
 #include "slotstore/core/world/batch.h"
@@ -24,10 +25,26 @@ absl::Status LocalWorld::NeedsServer() {
                "this needs a server; a local client has one world, and nobody else to tell");
 }
 
-absl::Status LocalWorld::Admit(const std::string& world, v1::Header& header) const {
+absl::Status LocalWorld::Admit(const std::string& world, v1::Header& header) {
+  const uint64_t now = absl::ToUnixMillis(absl::Now());
+  if (v1::CommitRequest nothing; world_->next_expiry_unix_ms() <= now) {
+    SLOTSTORE_RETURN_IF_ERROR(
+        Commit(*world_, nothing, {.unix_ms = now, .expiries = limits::kBatchObjects}).status());
+  }
+  FillHeader(header);
+  return world == "default" ? absl::OkStatus() : NeedsServer();
+}
+
+void LocalWorld::FillHeader(v1::Header& header) const {
   header.set_revision(world_->revision());
   header.set_history_id(ancestry_.history_id);
-  return world == "default" ? absl::OkStatus() : NeedsServer();
+}
+
+absl::Status LocalWorld::Call(const v1::KeepAliveRequest& request,
+                              v1::KeepAliveResponse& response) {
+  const std::lock_guard lock(mutex_);
+  SLOTSTORE_RETURN_IF_ERROR(Admit(request.world(), *response.mutable_header()));
+  return world_->CheckSession(request.session());
 }
 
 absl::Status LocalWorld::Call(const v1::ExchangeRequest& request, v1::ExchangeResponse& response) {
@@ -41,14 +58,18 @@ absl::Status LocalWorld::Call(const v1::ExchangeRequest& request, v1::ExchangeRe
 
 absl::Status LocalWorld::CommitNow(v1::CommitRequest request, v1::CommitResponse& response) {
   {
-    SLOTSTORE_ASSIGN_OR_RETURN(Committed committed, Commit(*world_, request));
+    SLOTSTORE_ASSIGN_OR_RETURN(
+        Committed committed,
+        Commit(*world_, request,
+               {.unix_ms = static_cast<uint64_t>(absl::ToUnixMillis(absl::Now()))}));
     response = std::move(committed.response);
   }
   if (world_->revision() >= next_compaction_revision_ && Wasteful(*world_)) {
     Compact(Compaction::kWasteful);
     next_compaction_revision_ = world_->revision() + kRevisionsBetweenCompactions;
   }
-  return Admit("default", *response.mutable_header());
+  FillHeader(*response.mutable_header());
+  return absl::OkStatus();
 }
 
 size_t LocalWorld::Compact(Compaction level) {
@@ -60,8 +81,9 @@ size_t LocalWorld::Compact(Compaction level) {
 
 absl::Status LocalWorld::Call(const v1::DigestRequest& request, v1::DigestResponse& response) {
   const std::lock_guard lock(mutex_);
+  SLOTSTORE_RETURN_IF_ERROR(Admit(request.world(), *response.mutable_header()));
   response.set_digest(DigestOf(*world_));
-  return Admit(request.world(), *response.mutable_header());
+  return absl::OkStatus();
 }
 
 absl::Status LocalWorld::Call(const v1::CompactRequest& /*request*/,
@@ -76,7 +98,7 @@ absl::Status LocalWorld::Save(const v1::SaveRequest& request, v1::Header& header
                               const ByteSink& sink) {
   const std::lock_guard lock(mutex_);
   SLOTSTORE_RETURN_IF_ERROR(Admit(request.world(), header));
-  Snapshot snapshot(*world_, {.with_dead_slots = true, .frozen = true});
+  Snapshot snapshot(*world_, {.purpose = Snapshot::Purpose::kSavegame, .frozen = true});
   return WriteSavegame(
       request.format(), request.world(), header, snapshot, [&] { return snapshot.Next(); }, sink);
 }
@@ -95,9 +117,11 @@ absl::Status LocalWorld::Load(const v1::LoadRequest& request, ByteSource source,
     SLOTSTORE_RETURN_IF_ERROR(CommitNow(std::move(batch), committed));
     SLOTSTORE_RETURN_IF_ERROR(ReportMerge(*savegame.world, committed, response));
   } else {
+    const Ancestry ancestry = ancestry_.AfterLoading(savegame.header, *world_, NewHistoryId());
     SLOTSTORE_RETURN_IF_ERROR(
-        savegame.world->Succeed(*world_, RevisionAfterLoading(*savegame.world, *world_)));
-    ancestry_ = ancestry_.AfterLoading(savegame.header, *world_, NewHistoryId());
+        savegame.world->Succeed(*world_, RevisionAfterLoading(*savegame.world, *world_),
+                                ancestry.history_id == ancestry_.history_id));
+    ancestry_ = ancestry;
     world_ = std::move(savegame.world);
   }
   return Admit(request.world(), *response.mutable_header());

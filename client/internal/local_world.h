@@ -29,6 +29,8 @@ class LocalWorld {
     }
   }
   absl::Status Call(const v1::ExchangeRequest& request, v1::ExchangeResponse& response);
+  // A local session lasts until it is closed.
+  absl::Status Call(const v1::KeepAliveRequest& request, v1::KeepAliveResponse& response);
   absl::Status Call(const v1::DigestRequest& request, v1::DigestResponse& response);
   absl::Status Call(const v1::CompactRequest& request, v1::CompactResponse& response);
   absl::Status Save(const v1::SaveRequest& request, v1::Header& header, const ByteSink& sink);
@@ -38,7 +40,9 @@ class LocalWorld {
 
  private:
   // These need mutex_.
-  absl::Status Admit(const std::string& world, v1::Header& header) const;
+  // Destroys what has expired, and gives the header for a call that may go ahead.
+  absl::Status Admit(const std::string& world, v1::Header& header);
+  void FillHeader(v1::Header& header) const;
   absl::Status CommitNow(v1::CommitRequest request, v1::CommitResponse& response);
   size_t Compact(Compaction level);
 

@@ -1,5 +1,6 @@
 #include "slotstore/client/internal/mirror_events.h"
 
+#include <algorithm>
 #include <array>
 #include <memory_resource>
 
@@ -20,11 +21,20 @@ void ReportLive(const Callback& callback, const ObjectPool& pool, AnyHandle hand
   callback({handle, pool.description().name(), value});
 }
 
+const Callback& OnArrival(const MirrorOptions& options, bool enters) {
+  return enters && options.on_enter ? options.on_enter : options.on_create;
+}
+
+const Callback& OnRemoval(const MirrorOptions& options, bool leaves) {
+  return leaves && options.on_leave ? options.on_leave : options.on_destroy;
+}
+
 // The pool that had this id when step `position` ran.
 const ObjectPool& PoolAt(const World& now, const Undo& undo, size_t position) {
   const uint8_t id = undo.steps[position].handle.pool();
   for (size_t i = 0, replaced = 0; replaced < undo.pools.size(); ++i) {
-    if (undo.steps[i].kind != StepKind::kPoolReplaced) continue;
+    const StepKind kind = undo.steps[i].kind;
+    if (kind != StepKind::kPoolReplaced && kind != StepKind::kPoolLeft) continue;
     if (i > position && undo.steps[i].handle.pool() == id) return *undo.pools[replaced];
     ++replaced;
   }
@@ -33,8 +43,8 @@ const ObjectPool& PoolAt(const World& now, const Undo& undo, size_t position) {
 
 }  // namespace
 
-void ReportRevision(const World& now, const Undo& undo, const MirrorOptions& options,
-                    Arena& scratch) {
+void ReportRevision(const World& now, const Undo& undo, std::span<const AnyHandle> confirmed,
+                    const MirrorOptions& options, Arena& scratch) {
   ScratchSet created(&scratch);
   ScratchSet updated(&scratch);
   std::array<std::string_view, limits::kPools> pool_names;
@@ -52,30 +62,43 @@ void ReportRevision(const World& now, const Undo& undo, const MirrorOptions& opt
     std::string_view& pool_name = pool_names[handle.pool()];
     switch (step.kind) {
       case StepKind::kCreated:
+      case StepKind::kEntered:
         created.insert(handle);
-        if (live_in != nullptr) ReportLive(options.on_create, *live_in, handle);
+        if (live_in == nullptr) break;
+        ReportLive(std::binary_search(confirmed.begin(), confirmed.end(), handle)
+                       ? options.on_update
+                       : OnArrival(options, step.kind == StepKind::kEntered),
+                   *live_in, handle);
         break;
       case StepKind::kUpdated:
+      case StepKind::kAttributesSet:
         if (live_in != nullptr && options.on_update && !created.contains(handle) &&
             updated.insert(handle).second) {
           ReportLive(options.on_update, *live_in, handle);
         }
         break;
       case StepKind::kDestroyed:
-        if (!options.on_destroy || created.contains(handle)) break;
+      case StepKind::kLeft: {
+        const Callback& callback = OnRemoval(options, step.kind == StepKind::kLeft);
+        if (!callback || created.contains(handle)) break;
         if (pool_name.empty()) pool_name = PoolAt(now, undo, i).description().name();
-        options.on_destroy({handle, pool_name, step.document ? old_document.Text() : old_value});
+        callback({handle, pool_name, step.document ? old_document.Text() : old_value});
         break;
-      case StepKind::kFilled:  // a mirror keeps no reservations
+      }
+      case StepKind::kFilled:  // a mirror keeps no reservations or sessions
       case StepKind::kReserved:
       case StepKind::kReleased:
+      case StepKind::kSessionOpened:
+      case StepKind::kSessionClosed:
       case StepKind::kPoolUpgraded:
         break;
       case StepKind::kPoolReplaced:
+      case StepKind::kPoolLeft:
         pool_name = {};
         if (const ObjectPool* old = (replaced++)->get()) {
           old->ForEachHandle([&](AnyHandle each) {
-            if (!created.contains(each)) ReportLive(options.on_destroy, *old, each);
+            if (!created.contains(each))
+              ReportLive(OnRemoval(options, step.kind == StepKind::kPoolLeft), *old, each);
           });
         }
         break;
@@ -83,21 +106,27 @@ void ReportRevision(const World& now, const Undo& undo, const MirrorOptions& opt
   }
 }
 
-void ReportResync(const World& before, const World& now, bool same_history,
+void ReportResync(const MirroredPart& before, const MirroredPart& now, bool same_history,
                   const MirrorOptions& options) {
-  for (const auto& pool : before.pools()) {
+  for (const auto& pool : before.world.pools()) {
+    const ObjectPool* successor = now.world.PoolWithId(pool->id());
+    const bool selected = now.selection.KeepsPool(pool->description().name());
+    const bool zoned = successor != nullptr && !now.selection.zones().empty();
     pool->ForEachHandle([&](AnyHandle handle) {
-      if (!same_history || now.Find(handle) == nullptr)
-        ReportLive(options.on_destroy, *pool, handle);
+      if (same_history && now.world.Find(handle) != nullptr) return;
+      const bool may_live = !selected || (zoned && !successor->slots().IsLive(handle.index()));
+      ReportLive(OnRemoval(options, same_history && may_live), *pool, handle);
     });
   }
-  for (const auto& pool : now.pools()) {
+  for (const auto& pool : now.world.pools()) {
+    const bool saw_all =
+        before.selection.zones().empty() && before.selection.KeepsPool(pool->description().name());
     pool->ForEachHandle([&](AnyHandle handle) {
-      const std::byte* old_cell = same_history ? before.Find(handle) : nullptr;
+      const std::byte* old_cell = same_history ? before.world.Find(handle) : nullptr;
       if (old_cell == nullptr) {
-        ReportLive(options.on_create, *pool, handle);
-      } else if (before.PoolWithId(handle.pool())->RevisionOf(old_cell) !=
-                 pool->RevisionOf(now.Find(handle))) {
+        ReportLive(OnArrival(options, same_history && !saw_all), *pool, handle);
+      } else if (before.world.PoolWithId(handle.pool())->RevisionOf(old_cell) !=
+                 pool->RevisionOf(now.world.Find(handle))) {
         ReportLive(options.on_update, *pool, handle);
       }
     });

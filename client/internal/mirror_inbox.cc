@@ -1,7 +1,5 @@
 #include "slotstore/client/internal/mirror_inbox.h"
 
-#include "slotstore/client/internal/watch_stream.h"
-
 namespace slotstore::internal {
 namespace {
 
@@ -11,10 +9,10 @@ constexpr size_t kMaxPendingMessages = 4096;
 
 MirrorInbox::MirrorInbox(Client client, v1::WatchRequest request, size_t max_bytes)
     : max_bytes_(max_bytes),
+      stream_(std::move(client), std::move(request)),
       pending_(kMaxPendingMessages),
       status_(Error(Reason::kUnavailable, "the mirror is not connected yet")) {
-  thread_ = std::jthread([this, client = std::move(client),
-                          request = std::move(request)](const std::stop_token& stop) {
+  thread_ = std::jthread([this](const std::stop_token& stop) {
     const std::stop_callback wake(stop, [&] { taken_.Ring(); });
     const WatchStream::Handlers handlers{
         .message = [&](v1::WatchResponse response) { return Receive(std::move(response), stop); },
@@ -23,7 +21,7 @@ MirrorInbox::MirrorInbox(Client client, v1::WatchRequest request, size_t max_byt
               SetStatus(status);
               return true;
             }};
-    SetStatus(WatchStream::Run(client, request, handlers, stop));
+    SetStatus(stream_.Run(handlers, stop));
     ended_ = true;
     arrived_.Ring();
   });

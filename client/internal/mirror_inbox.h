@@ -9,6 +9,7 @@
 
 #include "slotstore/client/client.h"
 #include "slotstore/client/internal/doorbell.h"
+#include "slotstore/client/internal/watch_stream.h"
 #include "slotstore/core/memory/ring.h"
 #include "slotstore/core/world/world.h"
 #include "slotstore/v1/watch.pb.h"
@@ -29,6 +30,7 @@ class MirrorInbox {
 
   // Waits until `deadline` at most for there to be something. Takes no lock.
   std::vector<Item> Take(std::chrono::steady_clock::time_point deadline);
+  void Select(const v1::WatchRequest& request) { stream_.Select(request); }
   // OK while the stream is up.
   absl::Status status() const;
   // Whether the watch has ended for good.
@@ -44,6 +46,7 @@ class MirrorInbox {
   void SetStatus(const absl::Status& status);
 
   const size_t max_bytes_;
+  WatchStream stream_;
   std::unique_ptr<World> building_;
 
   Ring<Pending> pending_;

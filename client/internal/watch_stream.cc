@@ -5,6 +5,7 @@
 #include "slotstore/client/internal/connection.h"
 #include "slotstore/client/internal/local_world.h"
 #include "slotstore/core/contract/text.h"
+#include "slotstore/core/world/selection.h"
 #include "slotstore/proto/wire/errors.h"
 #include "slotstore/proto/wire/fragments.h"
 
@@ -13,15 +14,39 @@ namespace {
 
 constexpr auto kPause = std::chrono::milliseconds(50);
 
-// Sets `refused` if it was the handler that ended the stream.
-absl::Status FollowOnce(Server& server, v1::WatchRequest& request,
-                        const WatchStream::Handlers& handlers, const std::stop_token& stop,
-                        bool& refused) {
+}  // namespace
+
+void WatchStream::Select(const v1::WatchRequest& request) {
+  const std::lock_guard lock(mutex_);
+  // Without a stream, no server can come to answer the ones in between.
+  if (!send_) selections_.resize(1);
+  selections_.push_back(request);
+  if (send_) send_(request);
+}
+
+void WatchStream::Reach(const v1::WatchResponse& response) {
+  request_.set_after_revision(response.header().revision());
+  request_.set_history_id(response.header().history_id());
+  if (response.selection_id() == request_.selection_id()) return;
+  const std::lock_guard lock(mutex_);
+  while (selections_.size() > 1 && selections_.front().selection_id() < response.selection_id())
+    selections_.pop_front();
+  *request_.mutable_pools() = selections_.front().pools();
+  *request_.mutable_zones() = selections_.front().zones();
+  request_.set_selection_id(selections_.front().selection_id());
+}
+
+absl::Status WatchStream::FollowOnce(Server& server, const Handlers& handlers,
+                                     const std::stop_token& stop, bool& refused) {
   if (!server.Connect(2 * kPause)) return Error(Reason::kUnavailable, "cannot connect");
   grpc::ClientContext context;
   const std::stop_callback cancel(stop, [&] { context.TryCancel(); });
   const auto stream = server.stub().Watch(&context);
-  stream->Write(request);
+  stream->Write(request_);
+  std::unique_lock lock(mutex_);
+  send_ = [&](const v1::WatchRequest& selection) { stream->Write(selection); };
+  if (selections_.size() > 1) send_(selections_.back());
+  lock.unlock();
 
   absl::Status status;
   Reassembler reassembler;
@@ -29,19 +54,20 @@ absl::Status FollowOnce(Server& server, v1::WatchRequest& request,
     const absl::StatusOr<bool> whole = reassembler.Take(response);
     status = whole.status();
     if (!whole.ok() || !*whole) continue;
-    if (response.has_header() && (!response.has_snapshot() || response.snapshot().last())) {
-      request.set_after_revision(response.header().revision());
-      request.set_history_id(response.header().history_id());
-    }
+    if (response.has_header() && (!response.has_snapshot() || response.snapshot().last()))
+      Reach(response);
+    // Handles reach the program through the watch too, so its calls have to carry their history id.
+    client_.Learn(response.header());
     status = handlers.message(std::exchange(response, {}));
     refused = !status.ok();
   }
   if (!status.ok()) context.TryCancel();
+  lock.lock();
+  send_ = nullptr;
+  lock.unlock();
   status.Update(FromGrpc(stream->Finish()));
   return status.ok() ? Error(Reason::kUnavailable, "the server closed the stream") : status;
 }
-
-}  // namespace
 
 absl::StatusOr<v1::Header> WatchStream::Latest(Client client) {
   client.memory_ = std::make_shared<WorldMemory>();
@@ -52,28 +78,19 @@ absl::StatusOr<v1::Header> WatchStream::Latest(Client client) {
   return header;
 }
 
-absl::Status WatchStream::Run(const Client& client, v1::WatchRequest request,
-                              const Handlers& handlers, const std::stop_token& stop) {
-  if (client.local_) return LocalWorld::NeedsServer();
-  Connection& connection = *client.connection_;
+absl::Status WatchStream::Run(const Handlers& handlers, const std::stop_token& stop) {
+  if (client_.local_) return LocalWorld::NeedsServer();
+  Connection& connection = *client_.connection_;
   SLOTSTORE_RETURN_IF_ERROR(connection.CheckAddresses());
-  SLOTSTORE_RETURN_IF_ERROR(CheckName("world", client.world()));
-  for (const std::string& pool : request.pools())
-    SLOTSTORE_RETURN_IF_ERROR(CheckName("pool", pool));
-  request.set_world(client.world());
-  // Handles reach the program through the watch too, so its calls have to carry their history id.
-  Handlers learning = handlers;
-  learning.message = [&](v1::WatchResponse response) {
-    client.Learn(response.header());
-    return handlers.message(std::move(response));
-  };
-
+  SLOTSTORE_RETURN_IF_ERROR(CheckName("world", client_.world()));
+  SLOTSTORE_RETURN_IF_ERROR(Selection::Check(request_));
+  request_.set_world(client_.world());
   std::mutex mutex;
   std::condition_variable_any stopped;
   while (true) {
     Server& server = connection.current();
     bool refused = false;
-    absl::Status status = FollowOnce(server, request, learning, stop, refused);
+    absl::Status status = FollowOnce(server, handlers, stop, refused);
     if (refused || stop.stop_requested()) return status;
     const bool unavailable = ReasonOf(status) == Reason::kUnavailable;
     if (unavailable) {

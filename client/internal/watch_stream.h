@@ -1,6 +1,8 @@
 #pragma once
 
+#include <deque>
 #include <functional>
+#include <mutex>
 #include <stop_token>
 
 #include <absl/status/status.h>
@@ -9,6 +11,8 @@
 #include "slotstore/v1/watch.pb.h"
 
 namespace slotstore::internal {
+
+class Server;
 
 // A watch that outlasts its connections: it resumes after the last revision that it passed on.
 class WatchStream {
@@ -20,11 +24,30 @@ class WatchStream {
     std::function<bool(const absl::Status&)> interrupted;
   };
 
+  WatchStream(Client client, v1::WatchRequest request)
+      : client_(std::move(client)), request_(std::move(request)), selections_{request_} {}
+
   // Follows the client's world until `stop` or a handler ends it, and returns the reason.
-  static absl::Status Run(const Client& client, v1::WatchRequest request, const Handlers& handlers,
-                          const std::stop_token& stop);
+  absl::Status Run(const Handlers& handlers, const std::stop_token& stop);
+  // From any thread: asks for the selection of `request`, whose id is above all earlier ones.
+  void Select(const v1::WatchRequest& request);
+
   // Where the world stands now, whatever history id the client knows.
   static absl::StatusOr<v1::Header> Latest(Client client);
+
+ private:
+  // Sets `refused` if it was the handler that ended the stream.
+  absl::Status FollowOnce(Server& server, const Handlers& handlers, const std::stop_token& stop,
+                          bool& refused);
+  void Reach(const v1::WatchResponse& response);
+
+  const Client client_;
+  v1::WatchRequest request_;  // where to resume
+
+  std::mutex mutex_;
+  // The selection that holds there, and those asked for since.
+  std::deque<v1::WatchRequest> selections_;
+  std::function<void(const v1::WatchRequest&)> send_;  // while there is a stream
 };
 
 }  // namespace slotstore::internal

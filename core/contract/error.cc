@@ -55,6 +55,9 @@ constexpr auto kCatalogue = std::to_array<Entry>({
     {Reason::kInvalidSchema, "INVALID_SCHEMA", Code::kInvalidArgument},
     {Reason::kIncompatibleSchema, "INCOMPATIBLE_SCHEMA", Code::kFailedPrecondition},
     {Reason::kWorldNotEmpty, "WORLD_NOT_EMPTY", Code::kFailedPrecondition},
+    {Reason::kNotOwner, "NOT_OWNER", Code::kFailedPrecondition},
+    {Reason::kSessionEnded, "SESSION_ENDED", Code::kFailedPrecondition},
+    {Reason::kOutOfBounds, "OUT_OF_BOUNDS", Code::kOutOfRange},
 });
 
 constexpr bool CatalogueFollowsEnum() {

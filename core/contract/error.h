@@ -54,6 +54,9 @@ enum class Reason : uint8_t {
   kInvalidSchema,
   kIncompatibleSchema,
   kWorldNotEmpty,
+  kNotOwner,
+  kSessionEnded,
+  kOutOfBounds,
 };
 
 // The reason as it is spelled on the wire and by slotctl, such as "STALE_HANDLE".

@@ -35,6 +35,15 @@ inline constexpr size_t kUnaryCreates = 500'000;  // so that their handles fit o
 // One world.
 inline constexpr size_t kPools = 256;
 inline constexpr size_t kRangeObjects = 4096;  // a range lies within one page
+inline constexpr size_t kSessions = 10'000;
+inline constexpr size_t kLeastSessionMs = 100;
+inline constexpr size_t kLongestSessionMs = 86'400'000;
+inline constexpr size_t kLongestTtlMs = size_t{100} * 365 * 86'400'000;
+
+// One watch.
+inline constexpr size_t kWatchedPools = 1024;
+inline constexpr size_t kWatchedZones = 4096;
+inline constexpr size_t kLongestTickMs = 60'000;
 
 // One server.
 inline constexpr size_t kWorlds = 100'000;

@@ -97,6 +97,11 @@ std::string JsonString(std::string_view text) {
   return out + "\"";
 }
 
+absl::Status CheckPointerText(std::string_view pointer) {
+  return IsUtf8(pointer) ? absl::OkStatus()
+                         : Error(Reason::kInvalidPointer, Quote(pointer), " is not UTF-8");
+}
+
 absl::Status CheckName(std::string_view what, std::string_view name) {
   if (name.empty()) return Error(Reason::kInvalidName, "the ", what, " name is empty");
   if (name.size() > limits::kNameBytes) {

@@ -1,6 +1,8 @@
 // Users' text in names, messages, logs and terminals.
 #pragma once
 
+#include <array>
+#include <charconv>
 #include <cstddef>
 #include <string>
 #include <string_view>
@@ -25,8 +27,17 @@ std::string Quote(std::string_view text, size_t max_bytes = 300);
 // UTF-8 `text` as a JSON string. It also escapes DEL and the C1 controls, which terminals obey.
 std::string JsonString(std::string_view text);
 
+// The shortest text that reads back as this number.
+template <typename Number>
+std::string NumberText(Number number) {
+  std::array<char, 32> digits{};
+  return {digits.data(), std::to_chars(digits.begin(), digits.end(), number).ptr};
+}
+
 // INVALID_NAME unless `name` is 1 to limits::kNameBytes bytes of UTF-8 without control characters.
-// `what` is "world", "pool" or "object".
+// `what` is a word such as "world" or "pool".
 absl::Status CheckName(std::string_view what, std::string_view name);
+// INVALID_POINTER unless a JSON Pointer is UTF-8, without which protobuf would not send it.
+absl::Status CheckPointerText(std::string_view pointer);
 
 }  // namespace slotstore::internal

@@ -3,6 +3,7 @@ find_path(XXHASH_INCLUDE_DIR xxhash.h REQUIRED)
 
 slotstore_library(json
   SOURCES
+    diff.cc
     patch.cc store.cc syntax.cc value.cc walker.cc
     internal/arrays.cc
     internal/builder.cc

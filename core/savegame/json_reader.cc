@@ -53,6 +53,8 @@ class JsonReader {
     std::optional<uint64_t> revision;
     std::optional<std::string> value;
     bool value_is_json = false;
+    Attributes attributes;
+    std::string on_session_end = "release";
     std::optional<uint64_t> pool;
     std::optional<uint64_t> index;
     std::optional<uint64_t> next_generation;
@@ -163,6 +165,9 @@ class JsonReader {
       if (key == "handle") return HandleText(slot.handle);
       if (key == "revision") return Number(UINT64_MAX, slot.revision);
       if (key == "name") return String(slot.name);
+      if (key == "zone") return Number(UINT32_MAX, slot.attributes.zone);
+      if (key == "on_session_end") return String(slot.on_session_end);
+      if (key == "expires_unix_ms") return Number(INT64_MAX, slot.attributes.expires_unix_ms);
       if (key == "text") return String(slot.value.emplace());
       if (key == "base64") return Base64(slot.value.emplace());
       if (key == "reserved") return HandleText(slot.reserved);
@@ -200,8 +205,12 @@ class JsonReader {
       SLOTSTORE_RETURN_IF_ERROR(AsDamage(encoded.status()));
       slot.value = *encoded;
     }
+    slot.attributes.destroy_with_owner = slot.on_session_end == "destroy";
+    if (!slot.attributes.destroy_with_owner && slot.on_session_end != "release")
+      return cursor_.Damaged(R"("on_session_end" is "destroy" or "release")");
     v1::ObjectsCreated& created = *effect_.mutable_created();
     created.Clear();
+    AppendAttributes(slot.attributes, 0, created);
     created.add_handles(slot.handle.bits());
     created.add_revisions(slot.revision.value_or(world.revision()));
     created.add_names(std::move(slot.name));

@@ -32,6 +32,15 @@ std::string PoolLine(const v1::PoolCreated& created) {
   return line + "}";
 }
 
+std::string AttributeMembers(const Attributes& attributes) {
+  std::string members;
+  if (attributes.zone != 0) members += Concat("\"zone\":", attributes.zone, ",");
+  if (attributes.destroy_with_owner) members += R"("on_session_end":"destroy",)";
+  if (attributes.expires_unix_ms != 0)
+    members += Concat("\"expires_unix_ms\":", attributes.expires_unix_ms, ",");
+  return members;
+}
+
 std::string List(const std::vector<std::string>& lines) {
   return lines.empty() ? "[]" : Concat("[\n", absl::StrJoin(lines, ",\n"), "\n]");
 }
@@ -112,6 +121,7 @@ class JsonWriter final : public SaveWriter {
                         Concat("{\"handle\":\"", ToString(handle), "\",",
                                named ? Concat("\"name\":", JsonString(created.names(i)), ",") : "",
                                "\"revision\":", created.revisions(i), ",",
+                               AttributeMembers(AttributesAt(created.attributes(), i)),
                                ValueMember(types_[handle.pool()], values.Next()), "}")});
     }
     return absl::OkStatus();

@@ -97,25 +97,40 @@ class MergePlanner {
         placement.new_handles[static_cast<int>(place - placement.old_indexes.begin())]);
   }
 
+  // One operation gives all of its objects the same attributes.
+  v1::CreateObjects* BeginCreate(const ObjectPool& pool, const Attributes& attributes) {
+    v1::CreateObjects* create = request_.add_operations()->mutable_create();
+    create->set_pool(pool.description().name());
+    v1::AttributeChange& change = *create->mutable_attributes();
+    change.set_zone(attributes.zone);
+    change.set_destroy_with_owner(attributes.destroy_with_owner);
+    if (attributes.expires_unix_ms != 0) change.set_expires_unix_ms(attributes.expires_unix_ms);
+    return create;
+  }
+
   absl::Status Copy(const ObjectPool& pool, std::string_view name_prefix) {
     const Placement& placement = placements_[pool.id()];
-    v1::CreateObjects& create = *request_.add_operations()->mutable_create();
-    create.set_pool(pool.description().name());
-    *create.mutable_handles() = placement.new_handles;
     const auto retarget = [&](const Reference& reference) {
       return source_.Find(reference.target) != nullptr ? NewHandleOf(reference.target)
                                                        : placement.tombstone;
     };
     std::string value;
+    v1::CreateObjects* create = nullptr;
+    Attributes last;
+    auto new_handle = placement.new_handles.begin();
     for (const uint32_t index : placement.old_indexes) {
+      const Attributes attributes = pool.attributes().At(index);
+      if (std::exchange(last, attributes) != attributes || create == nullptr)
+        create = BeginCreate(pool, attributes);
+      create->add_handles(*new_handle++);
       value.clear();
       pool.values().AppendTo(pool.slots().Find(pool.slots().HandleAt(index)), value);
       if (pool.links().size() > 0) {
         SLOTSTORE_ASSIGN_OR_RETURN(value, pool.type().Retargeted(value, retarget));
       }
-      SLOTSTORE_RETURN_IF_ERROR(AppendWithinBatch(value, *create.mutable_values()));
+      SLOTSTORE_RETURN_IF_ERROR(AppendWithinBatch(value, *create->mutable_values()));
       const std::string_view name = pool.NameAt(index);
-      if (!pool.names().empty()) create.add_names(name.empty() ? "" : Concat(name_prefix, name));
+      if (!pool.names().empty()) create->add_names(name.empty() ? "" : Concat(name_prefix, name));
     }
     return absl::OkStatus();
   }

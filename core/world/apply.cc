@@ -5,6 +5,7 @@
 
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/contract/text.h"
+#include "slotstore/core/world/deltas.h"
 #include "slotstore/core/world/values.h"
 #include "slotstore/core/world/world.h"
 
@@ -13,6 +14,16 @@ namespace {
 
 using StepKind = Undo::Step::Kind;
 
+// Call it before the step is added.
+void RememberAttributes(const ObjectPool& pool, AnyHandle handle, Undo& undo) {
+  if (const Attributes old = pool.attributes().At(handle.index()); old != Attributes())
+    undo.attributes.emplace_back(undo.steps.size(), old);
+}
+
+uint64_t RevisionOfItem(const v1::Effect& effect, int item, uint64_t revision) {
+  return revision - std::min(OptionalAt(effect.ages(), item), revision - 1);
+}
+
 void RememberObject(StepKind kind, const ObjectPool& pool, AnyHandle handle, const std::byte* cell,
                     Undo* undo) {
   if (undo == nullptr) return;
@@ -20,7 +31,8 @@ void RememberObject(StepKind kind, const ObjectPool& pool, AnyHandle handle, con
   const size_t start = bytes.size();
   pool.values().Save(cell, undo->saved);
   const auto value_bytes = static_cast<uint32_t>(bytes.size() - start);
-  const std::string_view name = kind == StepKind::kDestroyed ? pool.NameAt(handle.index()) : "";
+  const std::string_view name = kind != StepKind::kUpdated ? pool.NameAt(handle.index()) : "";
+  if (kind != StepKind::kUpdated) RememberAttributes(pool, handle, *undo);
   if (!name.empty()) bytes += name;
   undo->steps.push_back({handle, pool.RevisionOf(cell), value_bytes,
                          static_cast<uint16_t>(name.size()), kind, pool.documents() != nullptr});
@@ -92,7 +104,8 @@ absl::Status World::Apply(const v1::Change& change, Undo* undo, size_t max_growt
 }
 
 template <typename Write>
-absl::Status World::Rewrite(const google::protobuf::RepeatedField<uint64_t>& handles,
+absl::Status World::Rewrite(const v1::Effect& effect,
+                            const google::protobuf::RepeatedField<uint64_t>& handles,
                             const v1::Values& values, Transaction& transaction, Write write) {
   SLOTSTORE_RETURN_IF_ERROR(CheckValues(values, handles.size()));
   ValueReader reader(values);
@@ -103,7 +116,8 @@ absl::Status World::Rewrite(const google::protobuf::RepeatedField<uint64_t>& han
     std::byte* cell = pool != nullptr ? pool->slots().Find(handle) : nullptr;
     if (cell == nullptr) return AtItem(ExplainMissing(handle), i);
     RememberObject(StepKind::kUpdated, *pool, handle, cell, transaction.undo);
-    if (absl::Status status = write(*pool, handle, cell, reader.Next()); !status.ok())
+    const uint64_t revision = RevisionOfItem(effect, i, revision_);
+    if (absl::Status status = write(*pool, handle, cell, reader.Next(), revision); !status.ok())
       return AtItem(status, i);
     NoteDemands(*pool, handle, transaction);
   }
@@ -114,22 +128,39 @@ absl::Status World::ApplyEffect(const v1::Effect& effect, Transaction& transacti
   revision_ = transaction.revision;
   switch (effect.kind_case()) {
     case v1::Effect::kCreated:
-      return Create(effect.created(), transaction);
+      return Create(effect.created(), StepKind::kCreated, transaction);
     case v1::Effect::kUpdated:
-      return Rewrite(
-          effect.updated().handles(), effect.updated().values(), transaction,
-          [&](ObjectPool& pool, AnyHandle handle, std::byte* cell, std::string_view value) {
-            return pool.Update(handle, cell, value, revision_);
-          });
+      return Update(effect, effect.updated(), transaction);
+    case v1::Effect::kBytesChanged:
+    case v1::Effect::kFieldsChanged: {
+      SLOTSTORE_ASSIGN_OR_RETURN(const v1::ObjectsUpdated updated, ExpandDelta(*this, effect));
+      return Update(effect, updated, transaction);
+    }
     case v1::Effect::kPatched:
-      return Rewrite(
-          effect.patched().handles(), effect.patched().patches(), transaction,
-          [&](ObjectPool& pool, AnyHandle handle, std::byte* cell, std::string_view patch) {
-            return pool.Patch(handle, cell, effect.patched().format(), patch, revision_,
-                              transaction.undo != nullptr ? &transaction.undo->saved : nullptr);
-          });
+      return Rewrite(effect, effect.patched().handles(), effect.patched().patches(), transaction,
+                     [&](ObjectPool& pool, AnyHandle handle, std::byte* cell,
+                         std::string_view patch, uint64_t revision) {
+                       return pool.Patch(
+                           handle, cell, effect.patched().format(), patch, revision,
+                           transaction.undo != nullptr ? &transaction.undo->saved : nullptr);
+                     });
+    case v1::Effect::kAttributesSet:
+      return SetAttributes(effect, transaction);
     case v1::Effect::kDestroyed:
-      return Destroy(effect.destroyed(), transaction);
+      return Remove(effect.destroyed(), StepKind::kDestroyed, transaction);
+    case v1::Effect::kEntered:
+    case v1::Effect::kLeft:
+    case v1::Effect::kPoolLeft:
+      // A handle that left can name its object again, which no other copy of a world may allow.
+      if (keeper_ != Keeper::kMirror)
+        return Error(Reason::kInvalidRequest, "the change holds what belongs in a watch");
+      return effect.has_entered() ? Create(effect.entered(), StepKind::kEntered, transaction)
+             : effect.has_left()  ? Remove(effect.left(), StepKind::kLeft, transaction)
+                                  : LeavePool(effect.pool_left(), transaction);
+    case v1::Effect::kSessionOpened:
+      return OpenSession(effect.session_opened(), transaction);
+    case v1::Effect::kSessionClosed:
+      return CloseSession(effect.session_closed(), transaction);
     case v1::Effect::kReserved:
       return keeper_ == Keeper::kMirror ? absl::OkStatus()
                                         : Reserve(effect.reserved(), transaction);
@@ -154,8 +185,39 @@ absl::Status World::ApplyEffect(const v1::Effect& effect, Transaction& transacti
   return Error(Reason::kUnsupportedVersion, "the change holds an effect from a newer release");
 }
 
-absl::Status World::Create(const v1::ObjectsCreated& created, Transaction& transaction) {
+absl::Status World::Update(const v1::Effect& effect, const v1::ObjectsUpdated& updated,
+                           Transaction& transaction) {
+  return Rewrite(effect, updated.handles(), updated.values(), transaction,
+                 [](ObjectPool& pool, AnyHandle handle, std::byte* cell, std::string_view value,
+                    uint64_t revision) { return pool.Update(handle, cell, value, revision); });
+}
+
+absl::Status World::SetAttributes(const v1::Effect& effect, Transaction& transaction) {
+  const v1::AttributesSet& set = effect.attributes_set();
+  SLOTSTORE_RETURN_IF_ERROR(CheckAttributes(set.attributes(), set.handles_size()));
+  if (set.has_values()) SLOTSTORE_RETURN_IF_ERROR(CheckValues(set.values(), set.handles_size()));
+  for (int i = 0; i < set.handles_size(); ++i) {
+    const auto handle = AnyHandle::FromBits(set.handles(i));
+    const std::byte* cell = Find(handle);
+    if (cell == nullptr) return AtItem(ExplainMissing(handle), i);
+    const Attributes attributes = AttributesAt(set.attributes(), i);
+    SLOTSTORE_RETURN_IF_ERROR(CheckOwnerExists(attributes.owner));
+    ObjectPool& pool = *pool_by_id_[handle.pool()];
+    if (transaction.undo != nullptr) {
+      RememberAttributes(pool, handle, *transaction.undo);
+      transaction.undo->steps.push_back(
+          {.handle = handle, .before = pool.RevisionOf(cell), .kind = StepKind::kAttributesSet});
+    }
+    pool.SetAttributes(handle.index(), attributes);
+    pool.Touch(handle, RevisionOfItem(effect, i, revision_));
+  }
+  return absl::OkStatus();
+}
+
+absl::Status World::Create(const v1::ObjectsCreated& created, StepKind kind,
+                           Transaction& transaction) {
   const int count = created.handles_size();
+  SLOTSTORE_RETURN_IF_ERROR(CheckAttributes(created.attributes(), count));
   SLOTSTORE_RETURN_IF_ERROR(CheckValues(created.values(), count));
   SLOTSTORE_RETURN_IF_ERROR(CheckOptionalColumn("names", created.names_size(), count));
   SLOTSTORE_RETURN_IF_ERROR(CheckOptionalColumn("revisions", created.revisions_size(), count));
@@ -166,7 +228,7 @@ absl::Status World::Create(const v1::ObjectsCreated& created, Transaction& trans
   ValueReader values(created.values());
   GrowthMeter growth(*pool, transaction);
   for (int i = 0; i < count; ++i) {
-    if (absl::Status status = CreateOne(*pool, created, i, values.Next(), transaction);
+    if (absl::Status status = CreateOne(*pool, created, i, values.Next(), kind, transaction);
         !status.ok())
       return AtItem(status, i);
     SLOTSTORE_RETURN_IF_ERROR(growth.AfterItem(i, count));
@@ -175,13 +237,13 @@ absl::Status World::Create(const v1::ObjectsCreated& created, Transaction& trans
 }
 
 absl::Status World::CreateOne(ObjectPool& pool, const v1::ObjectsCreated& created, int item,
-                              std::string_view value, Transaction& transaction) {
+                              std::string_view value, StepKind kind, Transaction& transaction) {
   const auto handle = AnyHandle::FromBits(created.handles(item));
   const SlotTable& slots = pool.slots();
   const uint32_t generation_before = slots.GenerationAt(handle.index());
   // A rollback can bring back an object from before the pool's first generation.
-  const bool revived = transaction.in_snapshot && handle.generation() != 0 &&
-                       handle.generation() < generation_before &&
+  const bool revived = (transaction.in_snapshot || kind == StepKind::kEntered) &&
+                       handle.generation() != 0 && handle.generation() < generation_before &&
                        generation_before == slots.options().first_generation &&
                        !slots.IsReserved(handle.index());
   SLOTSTORE_RETURN_IF_ERROR(CheckFree(
@@ -200,26 +262,33 @@ absl::Status World::CreateOne(ObjectPool& pool, const v1::ObjectsCreated& create
     return Error(Reason::kInvalidRequest, "object ", ToString(handle), " cannot be at revision ",
                  revision);
   }
+  const Attributes attributes =
+      created.has_attributes() ? AttributesAt(created.attributes(), item) : Attributes();
+  SLOTSTORE_RETURN_IF_ERROR(CheckOwnerExists(attributes.owner));
   const bool filled = slots.reserved() > 0 && slots.IsReserved(handle.index());
   SLOTSTORE_RETURN_IF_ERROR(pool.Create(handle, value, revision, name));
   if (!name.empty()) handle_by_name_.emplace(std::string(name), handle);
-  if (transaction.undo == nullptr) return absl::OkStatus();
-  transaction.undo->steps.push_back({.handle = handle,
-                                     .before = generation_before,
-                                     .kind = filled ? StepKind::kFilled : StepKind::kCreated});
-  NoteDemands(pool, handle, transaction);
+  if (transaction.undo != nullptr) {
+    if (filled) RememberAttributes(pool, handle, *transaction.undo);
+    transaction.undo->steps.push_back(
+        {.handle = handle, .before = generation_before, .kind = filled ? StepKind::kFilled : kind});
+    NoteDemands(pool, handle, transaction);
+  }
+  if (filled || created.has_attributes()) pool.SetAttributes(handle.index(), attributes);
   return absl::OkStatus();
 }
 
-absl::Status World::Destroy(const v1::ObjectsDestroyed& destroyed, Transaction& transaction) {
-  for (int i = 0; i < destroyed.handles_size(); ++i) {
-    PrefetchAhead(destroyed.handles(), i);
-    const auto handle = AnyHandle::FromBits(destroyed.handles(i));
+absl::Status World::Remove(const v1::ObjectsRemoved& removed, StepKind kind,
+                           Transaction& transaction) {
+  for (int i = 0; i < removed.handles_size(); ++i) {
+    PrefetchAhead(removed.handles(), i);
+    const auto handle = AnyHandle::FromBits(removed.handles(i));
     const std::byte* cell = Find(handle);
     if (cell == nullptr) return AtItem(ExplainMissing(handle), i);
     ObjectPool& pool = *pool_by_id_[handle.pool()];
-    RememberObject(StepKind::kDestroyed, pool, handle, cell, transaction.undo);
-    Vacate(pool, handle.index(), pool.GenerationAfter(handle.index()));
+    RememberObject(kind, pool, handle, cell, transaction.undo);
+    Vacate(pool, handle.index(),
+           kind == StepKind::kLeft ? handle.generation() : pool.GenerationAfter(handle.index()));
   }
   return absl::OkStatus();
 }
@@ -235,12 +304,15 @@ absl::Status World::Reserve(const v1::Reservations& reserved, Transaction& trans
     if (pool->slots().IsReserved(handle.index())) {
       return Error(Reason::kHandleInUse, "handle ", ToString(handle), " is already reserved");
     }
+    const uint64_t owner = OptionalAt(reserved.owners(), i);
+    SLOTSTORE_RETURN_IF_ERROR(CheckSession(owner));
     if (transaction.undo != nullptr) {
       transaction.undo->steps.push_back({.handle = handle,
                                          .before = pool->slots().GenerationAt(handle.index()),
                                          .kind = StepKind::kReserved});
     }
     pool->Reserve(handle);
+    pool->SetAttributes(handle.index(), {.owner = owner});
     SLOTSTORE_RETURN_IF_ERROR(growth.AfterItem(i, reserved.handles_size()));
   }
   return absl::OkStatus();
@@ -260,6 +332,7 @@ absl::Status World::Release(const v1::Reservations& released, Transaction& trans
       return AtItem(ExplainMissing(handle), i);
     }
     if (transaction.undo != nullptr) {
+      RememberAttributes(*pool, handle, *transaction.undo);
       transaction.undo->steps.push_back(
           {.handle = handle, .before = handle.generation(), .kind = StepKind::kReleased});
     }
@@ -301,6 +374,11 @@ void World::Revert(Undo undo) {
     const std::string_view old = bytes.substr(bytes.size() - step.value_bytes - step.name_bytes);
     bytes.remove_suffix(old.size());
     Revert(step, old.substr(0, step.value_bytes), old.substr(step.value_bytes), undo);
+    if (!undo.attributes.empty() && undo.attributes.back().first + 1 == undo.steps.size()) {
+      pool_by_id_[step.handle.pool()]->SetAttributes(step.handle.index(),
+                                                     undo.attributes.back().second);
+      undo.attributes.pop_back();
+    }
   }
   revision_ = undo.revision_before;
 }
@@ -311,6 +389,7 @@ void World::Revert(const Undo::Step& step, std::string_view value, std::string_v
   const auto generation = static_cast<uint32_t>(step.before);
   switch (step.kind) {
     case StepKind::kCreated:
+    case StepKind::kEntered:
     case StepKind::kReserved:
       return Vacate(*pool, step.handle.index(), generation);
     case StepKind::kFilled:
@@ -319,9 +398,20 @@ void World::Revert(const Undo::Step& step, std::string_view value, std::string_v
       return pool->Reserve(step.handle);
     case StepKind::kUpdated:
     case StepKind::kDestroyed:
+    case StepKind::kLeft:
       if (!name.empty()) handle_by_name_.emplace(std::string(name), step.handle);
       return pool->Restore(step.handle, value, undo.saved, step.before, name);
+    case StepKind::kAttributesSet:
+      pool->SetAttributes(step.handle.index(), {});
+      return pool->Touch(step.handle, step.before);
+    case StepKind::kSessionOpened:
+      sessions_.erase(step.before);
+      return;
+    case StepKind::kSessionClosed:
+      sessions_.emplace(step.before, std::move(undo.sessions.back()));
+      return undo.sessions.pop_back();
     case StepKind::kPoolReplaced:
+    case StepKind::kPoolLeft:
       ReplacePool(step.handle.pool(), std::move(undo.pools.back()), generation, nullptr);
       return undo.pools.pop_back();
     case StepKind::kPoolUpgraded:

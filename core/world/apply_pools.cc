@@ -30,6 +30,20 @@ void RaisePast(const ObjectPool* current, uint32_t first_generation, ObjectPool&
   loaded.RaiseAll(first_generation);
 }
 
+// Whoever owns an object now also owns its older state.
+void KeepOwners(const ObjectPool& current, ObjectPool& loaded) {
+  for (const auto& [owner, index] : current.attributes().owners()) {
+    if (!current.slots().IsLive(index) ||
+        loaded.slots().Find(current.slots().HandleAt(index)) == nullptr) {
+      continue;
+    }
+    Attributes attributes = loaded.attributes().At(index);
+    attributes.owner = owner;
+    attributes.destroy_with_owner = current.attributes().At(index).destroy_with_owner;
+    loaded.SetAttributes(index, attributes);
+  }
+}
+
 }  // namespace
 
 absl::Status World::CreatePool(const v1::PoolCreated& created, Transaction& transaction) {
@@ -64,6 +78,14 @@ absl::Status World::RemoveObjects(const v1::Pool& pool, bool drop, Transaction& 
   return absl::OkStatus();
 }
 
+absl::Status World::LeavePool(const v1::Pool& pool, Transaction& transaction) {
+  SLOTSTORE_ASSIGN_OR_RETURN(const ObjectPool* old, ExistingPool(pool.id()));
+  // Its id's generation stays, so that the same pool can come back.
+  ReplacePool(old->id(), nullptr, pool_ids_.first_generation(old->id()), transaction.undo);
+  if (transaction.undo != nullptr) transaction.undo->steps.back().kind = StepKind::kPoolLeft;
+  return absl::OkStatus();
+}
+
 absl::Status World::UpgradePool(const v1::Pool& upgraded, Transaction& transaction) {
   SLOTSTORE_ASSIGN_OR_RETURN(ObjectPool * pool, ExistingPool(upgraded.id()));
   std::shared_ptr<const Schema> old = pool->type().schema;
@@ -94,7 +116,8 @@ absl::Status World::MarkUsed(const v1::UsedPoolId& used, const Transaction& tran
   return absl::OkStatus();
 }
 
-absl::Status World::Succeed(const World& current, uint64_t revision) {
+absl::Status World::Succeed(const World& current, uint64_t revision, bool same_history) {
+  sessions_ = current.sessions_;
   for (size_t number = 0; number < limits::kPools; ++number) {
     const auto id = static_cast<uint8_t>(number);
     const ObjectPool* theirs = current.PoolWithId(id);
@@ -109,6 +132,7 @@ absl::Status World::Succeed(const World& current, uint64_t revision) {
                    ", has run out of generations here; load the file into a new world");
     } else {
       RaisePast(theirs, their_first, *ours);
+      if (theirs != nullptr && same_history) KeepOwners(*theirs, *ours);
       pool_ids_.Take(id, ours->slots().options().first_generation);
     }
   }

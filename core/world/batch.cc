@@ -4,7 +4,9 @@
 
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/contract/text.h"
+#include "slotstore/core/world/addition.h"
 #include "slotstore/core/world/integrity.h"
+#include "slotstore/core/world/ownership.h"
 #include "slotstore/core/world/plan.h"
 #include "slotstore/core/world/values.h"
 
@@ -53,29 +55,35 @@ absl::Status CheckGuards(const World& world, v1::CommitRequest& request) {
 // The operations of one batch, and what follows from them.
 class Runner {
  public:
-  Runner(World& world, const GrowthLimit& limit, Committed& committed,
-         std::pmr::memory_resource* scratch)
+  Runner(World& world, uint64_t session, const Circumstances& circumstances, Committed& committed)
       : world_(world),
-        limit_(limit),
+        writer_{session, committed.change.revision(), circumstances.unix_ms},
+        limit_(circumstances.limit),
         committed_(committed),
-        scratch_(scratch),
+        scratch_(circumstances.scratch),
         transaction_{.revision = committed.change.revision(),
                      .undo = &committed.undo,
-                     .growth_left_bytes = static_cast<int64_t>(limit.bytes),
+                     .growth_left_bytes = static_cast<int64_t>(limit_.bytes),
                      .demands = &demands_} {}
 
-  absl::Status Run(v1::CommitRequest& request) {
+  absl::Status Run(v1::CommitRequest& request, size_t expiries) {
     const size_t memory_before = world_.memory_bytes();
+    if (expiries > 0)
+      SLOTSTORE_RETURN_IF_ERROR(ApplyAll(PlanExpiry(world_, writer_.unix_ms, expiries)));
     bool adds = false;
     for (int i = 0; i < request.operations_size(); ++i) {
       v1::Operation& operation = *request.mutable_operations(i);
       adds |= !operation.has_destroy() && !operation.has_release() && !operation.has_clear_pool() &&
-              !operation.has_drop_pool();
+              !operation.has_drop_pool() && !operation.has_close_session();
       const absl::Status status = RunOne(operation);
       if (transaction_.growth_left_bytes < 0) return TooMuchMemory();
       if (!status.ok()) return AtOperation(status, i);
     }
-    SLOTSTORE_RETURN_IF_ERROR(ApplyPolicies(world_, transaction_, committed_.change, scratch_));
+    // These writes are not the caller's, so a reference that already dangled does not fail them.
+    transaction_.demands = nullptr;
+    SLOTSTORE_RETURN_IF_ERROR(ApplyPolicies(
+        world_, committed_.undo, [&](v1::Effect effect) { return Apply(std::move(effect)); },
+        scratch_));
     SLOTSTORE_RETURN_IF_ERROR(CheckDemands());
     if (adds && world_.memory_bytes() > memory_before + limit_.bytes) return TooMuchMemory();
     return CheckChangeSize(committed_.change.ByteSizeLong());
@@ -99,11 +107,32 @@ class Runner {
   }
 
   absl::Status RunOne(v1::Operation& operation) {
-    v1::Effect& effect = *committed_.change.add_effects();
-    SLOTSTORE_RETURN_IF_ERROR(Plan(world_, operation, effect));
-    SLOTSTORE_RETURN_IF_ERROR(
-        CheckChangeSize(updated_bytes_ += effect.updated().values().data().size()));
     first_steps_.push_back(committed_.undo.steps.size());
+    if (operation.has_close_session())
+      return ApplyAll(PlanSessionEnd(world_, operation.close_session()));
+    v1::Effect effect;
+    if (operation.has_add()) {
+      SLOTSTORE_ASSIGN_OR_RETURN(*committed_.response.add_sums(),
+                                 PlanAdd(world_, operation.add(), effect));
+    } else {
+      SLOTSTORE_RETURN_IF_ERROR(Plan(world_, writer_, operation, effect));
+    }
+    SLOTSTORE_RETURN_IF_ERROR(CheckOwnership(world_, writer_.session, effect));
+    return Apply(std::move(effect));
+  }
+
+  absl::Status ApplyAll(std::vector<v1::Effect> effects) {
+    for (v1::Effect& effect : effects) SLOTSTORE_RETURN_IF_ERROR(Apply(std::move(effect)));
+    return absl::OkStatus();
+  }
+
+  // Adds the effect to the change, unless it does nothing.
+  absl::Status Apply(v1::Effect effect) {
+    SLOTSTORE_RETURN_IF_ERROR(
+        CheckChangeSize(updated_bytes_ += effect.updated().values().data().size() +
+                                          effect.attributes_set().values().data().size()));
+    NoteZones(effect);
+    const size_t steps_before = committed_.undo.steps.size();
     SLOTSTORE_RETURN_IF_ERROR(world_.ApplyEffect(effect, transaction_));
     v1::CommitResponse& response = committed_.response;
     response.mutable_handles()->MergeFrom(effect.created().handles());
@@ -113,9 +142,18 @@ class Runner {
       response.add_pool_ids(pool.id());
       pool = world_.PoolWithId(static_cast<uint8_t>(pool.id()))->DescriptionWithSchema();
     }
-    if (committed_.undo.steps.size() == first_steps_.back())
-      committed_.change.mutable_effects()->RemoveLast();
+    if (committed_.undo.steps.size() > steps_before) committed_.change.add_effects()->Swap(&effect);
     return absl::OkStatus();
+  }
+
+  void NoteZones(v1::Effect& effect) const {
+    const auto zoned = [](const auto& pool) { return !pool->attributes().zones().empty(); };
+    if (std::none_of(world_.pools().begin(), world_.pools().end(), zoned)) return;
+    const HandleColumn& handles = ExistingHandlesOf(effect);
+    for (int i = 0; i < handles.size(); ++i) {
+      AppendOptional(world_.AttributesOf(AnyHandle::FromBits(handles[i])).zone, i,
+                     *effect.mutable_zones_before());
+    }
   }
 
   absl::Status CheckDemands() const {
@@ -131,6 +169,7 @@ class Runner {
   }
 
   World& world_;
+  const Writer writer_;
   const GrowthLimit& limit_;
   Committed& committed_;
   std::pmr::memory_resource* scratch_;
@@ -142,14 +181,16 @@ class Runner {
 
 }  // namespace
 
-absl::StatusOr<Committed> Commit(World& world, v1::CommitRequest& request, const GrowthLimit& limit,
-                                 std::pmr::memory_resource* scratch) {
+absl::StatusOr<Committed> Commit(World& world, v1::CommitRequest& request,
+                                 const Circumstances& circumstances) {
   SLOTSTORE_RETURN_IF_ERROR(CheckSize(request));
+  SLOTSTORE_RETURN_IF_ERROR(world.CheckSession(request.session()));
   SLOTSTORE_RETURN_IF_ERROR(CheckGuards(world, request));
   Committed committed;
   committed.undo.revision_before = world.revision();
   committed.change.set_revision(world.revision() + 1);
-  absl::Status status = Runner(world, limit, committed, scratch).Run(request);
+  absl::Status status = Runner(world, request.session(), circumstances, committed)
+                            .Run(request, circumstances.expiries);
   if (!status.ok() || committed.change.effects().empty()) {
     world.Revert(std::exchange(committed.undo, {}));
   }

@@ -26,12 +26,20 @@ struct GrowthLimit {
   std::string_view name = "the limit for one batch";
 };
 
+// What a batch is handed, since the world has no clock and no allocator of its own.
+struct Circumstances {
+  GrowthLimit limit;
+  uint64_t unix_ms = 0;  // what times to live count from
+  // Before its operations, the batch destroys up to this many objects whose time has come.
+  size_t expiries = 0;
+  // Nothing is left in it afterwards.
+  std::pmr::memory_resource* scratch = std::pmr::new_delete_resource();
+};
+
 // Checks a batch's guards and runs its operations as the world's next revision, or fails and
-// leaves the world as it was. The values are moved out of `request`. Nothing is left in `scratch`
-// afterwards.
-absl::StatusOr<Committed> Commit(
-    World& world, v1::CommitRequest& request, const GrowthLimit& limit = {},
-    std::pmr::memory_resource* scratch = std::pmr::new_delete_resource());
+// leaves the world as it was. The values are moved out of `request`.
+absl::StatusOr<Committed> Commit(World& world, v1::CommitRequest& request,
+                                 const Circumstances& circumstances = {});
 
 // How many handles a batch creates or reserves.
 size_t CountCreates(const v1::CommitRequest& request);

@@ -39,6 +39,8 @@ json::View DocumentStore::Document(const std::byte* cell) const {
   return store_->Borrow(Cell::At(cell).token);
 }
 
+size_t DocumentStore::TextBytes(const std::byte* cell) { return Cell::At(cell).text_bytes; }
+
 absl::Status DocumentStore::Write(std::byte* cell, bool occupied, std::string_view value,
                                   References& found) {
   SLOTSTORE_ASSIGN_OR_RETURN(json::Value document, store_->Parse(value));

@@ -17,6 +17,7 @@ class DocumentStore final : public ValueStore {
   DocumentStore(v1::OnDestroy policy, Keeper keeper) : policy_(policy), keeper_(keeper) {}
 
   json::View Document(const std::byte* cell) const;
+  static size_t TextBytes(const std::byte* cell);
   // Edits the document in place. `added` and `removed` get the references that came and went, and
   // `saved`, whose newest document Save has just taken from this cell, what it takes to go back.
   absl::Status Patch(std::byte* cell, v1::PatchFormat format, std::string_view patch,

@@ -35,8 +35,35 @@ class Enforcer {
       if (step.kind != Undo::Step::Kind::kPoolReplaced) continue;
       if (const ObjectPool* old = (replaced++)->get()) TraceInto(*old);
     }
-    // NOLINTNEXTLINE(modernize-loop-convert)
-    for (size_t i = 0; i < cascade_.size(); ++i) TraceTo(cascade_[i]);
+    TraceCascade();
+  }
+
+  // Of these live objects and of all that would go with them, those that must not be destroyed.
+  absl::flat_hash_set<AnyHandle> Spared(const std::vector<AnyHandle>& objects) {
+    doomed_.insert(objects.begin(), objects.end());
+    cascade_.assign(objects.begin(), objects.end());
+    TraceCascade();
+    absl::flat_hash_set<AnyHandle> spared;
+    std::vector<AnyHandle> unvisited;
+    const auto spare = [&](AnyHandle handle) {
+      if (doomed_.contains(handle) && spared.insert(handle).second) unvisited.push_back(handle);
+    };
+    for (const auto& [referrer, target] : restrictions_) {
+      if (!doomed_.contains(referrer)) spare(target);
+    }
+    while (!unvisited.empty()) {
+      const AnyHandle survivor = unvisited.back();
+      unvisited.pop_back();
+      const Links& links = world_.PoolWithId(survivor.pool())->links();
+      links.ForEachFrom(survivor.index(), 0, [&](uint32_t referrer, AnyHandle target) {
+        if (referrer != survivor.index()) return false;
+        const Links::Policies policies = links.Between(referrer, target);
+        if (policies.Has(v1::ON_DESTROY_CASCADE) || policies.Has(v1::ON_DESTROY_RESTRICT))
+          spare(target);
+        return true;
+      });
+    }
+    return spared;
   }
 
   absl::Status CheckRestrictions() const {
@@ -85,6 +112,11 @@ class Enforcer {
  private:
   using Pair = std::pair<AnyHandle, AnyHandle>;  // referrer and target
 
+  void TraceCascade() {
+    // NOLINTNEXTLINE(modernize-loop-convert)
+    for (size_t i = 0; i < cascade_.size(); ++i) TraceTo(cascade_[i]);
+  }
+
   void TraceTo(AnyHandle dead) {
     for (const ObjectPool* pool : strict_pools_) {
       pool->links().ForEachTo(dead.bits(), 0, [&](uint32_t referrer, AnyHandle target) {
@@ -125,23 +157,32 @@ class Enforcer {
 
 }  // namespace
 
-absl::Status ApplyPolicies(World& world, World::Transaction& transaction, v1::Change& change,
+absl::Status ApplyPolicies(const World& world, const Undo& undo,
+                           absl::FunctionRef<absl::Status(v1::Effect)> apply,
                            std::pmr::memory_resource* scratch) {
   Enforcer enforcer(world, scratch);
   if (enforcer.idle()) return absl::OkStatus();
-  enforcer.Trace(*transaction.undo);
+  enforcer.Trace(undo);
   SLOTSTORE_RETURN_IF_ERROR(enforcer.CheckRestrictions());
-
-  // These writes are not the caller's, so a reference that already dangled does not fail them.
-  World::Transaction own = transaction;
-  own.demands = nullptr;
-  const auto apply = [&](v1::Effect effect) {
-    if (effect.kind_case() == v1::Effect::KIND_NOT_SET) return absl::OkStatus();
-    return world.ApplyEffect(*change.add_effects() = std::move(effect), own);
-  };
-  SLOTSTORE_RETURN_IF_ERROR(apply(enforcer.Cascade()));
+  if (v1::Effect cascade = enforcer.Cascade(); cascade.has_destroyed())
+    SLOTSTORE_RETURN_IF_ERROR(apply(std::move(cascade)));
   SLOTSTORE_ASSIGN_OR_RETURN(v1::Effect clearing, enforcer.Clearing());
-  return apply(std::move(clearing));
+  return clearing.has_updated() ? apply(std::move(clearing)) : absl::OkStatus();
+}
+
+std::vector<AnyHandle> TakeRestricted(const World& world, std::vector<AnyHandle>& doomed) {
+  std::vector<AnyHandle> taken;
+  // What is spared no longer cascades, and so leaves referrers alive that may restrict others.
+  while (true) {
+    Enforcer enforcer(world, std::pmr::new_delete_resource());
+    if (enforcer.idle()) return taken;
+    const absl::flat_hash_set<AnyHandle> spared = enforcer.Spared(doomed);
+    if (spared.empty()) return taken;
+    std::erase_if(doomed, [&](AnyHandle handle) {
+      if (spared.contains(handle)) taken.push_back(handle);
+      return spared.contains(handle);
+    });
+  }
 }
 
 absl::Status CheckDemand(const World& world, const World::Demand& demand) {

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "slotstore/core/contract/error.h"
+#include "slotstore/core/world/values.h"
 
 namespace slotstore::internal {
 namespace {
@@ -54,6 +55,7 @@ PoolStats ObjectPool::stats() const {
   // The world's index of names holds a second copy of each.
   const size_t name_entry_bytes = sizeof(decltype(names_)::value_type) + 1;
   stats.memory_bytes += sizeof(*this) + values_->memory_bytes() + links_.memory_bytes() +
+                        attributes_.memory_bytes() +
                         2 * (names_.capacity() * name_entry_bytes + name_bytes_) +
                         skips_.capacity() * (sizeof(decltype(skips_)::value_type) + 1) +
                         (type_.schema ? type_.schema->memory_bytes() : 0);
@@ -74,6 +76,16 @@ std::string_view ObjectPool::NameAt(uint32_t index) const {
   if (names_.empty()) return {};
   const auto found = names_.find(index);
   return found == names_.end() ? std::string_view() : found->second;
+}
+
+void ObjectPool::AppendObjectTo(AnyHandle handle, const Attributes& attributes,
+                                v1::ObjectsCreated& objects) const {
+  const std::byte* cell = slots_.Find(handle);
+  AppendName(NameAt(handle.index()), objects.handles_size(), *objects.mutable_names());
+  AppendAttributes(attributes, objects.handles_size(), objects);
+  objects.add_handles(handle.bits());
+  objects.add_revisions(RevisionOf(cell));
+  AppendValueTo(cell, *objects.mutable_values());
 }
 
 absl::Status ObjectPool::Create(AnyHandle handle, std::string_view value, uint64_t revision,
@@ -121,6 +133,16 @@ absl::Status ObjectPool::Patch(AnyHandle handle, std::byte* cell, v1::PatchForma
   return absl::OkStatus();
 }
 
+void ObjectPool::SetAttributes(uint32_t index, const Attributes& attributes) {
+  Announce(index);
+  attributes_.Set(index, attributes);
+}
+
+void ObjectPool::Touch(AnyHandle handle, uint64_t revision) {
+  Announce(handle.index());
+  SetRevision(slots_.Find(handle), revision);
+}
+
 void ObjectPool::Restore(AnyHandle handle, std::string_view bytes, SavedValues& saved,
                          uint64_t revision, std::string_view name) {
   const uint32_t index = handle.index();
@@ -141,6 +163,7 @@ void ObjectPool::Restore(AnyHandle handle, std::string_view bytes, SavedValues& 
 
 void ObjectPool::Vacate(uint32_t index, uint32_t generation) {
   Announce(index);
+  attributes_.Set(index, {});
   if (slots_.IsLive(index)) {
     values_->Destroy(slots_.Find(slots_.HandleAt(index)));
     links_.Set(index, {});
@@ -209,6 +232,7 @@ void ObjectPool::BeginCompaction(Compaction level) {
   if (level == Compaction::kEverything || values_->wasteful()) values_->BeginCompaction(level);
   relocate_index_ = 0;
   if (names_.size() < names_.capacity() / 4) names_.rehash(0);
+  attributes_.Compact();
 }
 
 bool ObjectPool::CompactStep() {

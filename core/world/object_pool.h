@@ -10,11 +10,13 @@
 #include <absl/container/flat_hash_map.h>
 
 #include "slotstore/core/pool/slot_table.h"
+#include "slotstore/core/world/attribute_table.h"
 #include "slotstore/core/world/document_store.h"
 #include "slotstore/core/world/links.h"
 #include "slotstore/core/world/pool_type.h"
 #include "slotstore/core/world/value_store.h"
 #include "slotstore/v1/batch.pb.h"
+#include "slotstore/v1/changes.pb.h"
 #include "slotstore/v1/pools.pb.h"
 
 namespace slotstore::internal {
@@ -47,6 +49,7 @@ class ObjectPool {
   // Null unless this is a json pool.
   const DocumentStore* documents() const { return documents_; }
   const Links& links() const { return links_; }
+  const AttributeTable& attributes() const { return attributes_; }
   PoolStats stats() const;
 
   // The generation that a slot issues once it is free. After a rollback that can be well above its
@@ -75,6 +78,9 @@ class ObjectPool {
     values_->AppendTo(cell, data);
     column.add_lengths(static_cast<uint32_t>(data.size() - before));
   }
+  // Adds a live object, whole, with the attributes given.
+  void AppendObjectTo(AnyHandle handle, const Attributes& attributes,
+                      v1::ObjectsCreated& objects) const;
   // Empty if the object has none.
   std::string_view NameAt(uint32_t index) const;
   const absl::flat_hash_map<uint32_t, std::string>& names() const { return names_; }
@@ -88,6 +94,10 @@ class ObjectPool {
                      std::string_view patch, uint64_t revision, SavedValues* saved);
   // The references that the last of those three wrote.
   const References& written_references() const { return found_; }
+  // For a live or reserved slot. Vacate takes them away.
+  void SetAttributes(uint32_t index, const Attributes& attributes);
+  // Gives a live object another revision, and leaves its value.
+  void Touch(AnyHandle handle, uint64_t revision);
   // Puts the newest saved value back under `handle`, which may have been destroyed since.
   void Restore(AnyHandle handle, std::string_view bytes, SavedValues& saved, uint64_t revision,
                std::string_view name);
@@ -126,6 +136,7 @@ class ObjectPool {
   SlotTable slots_;
   absl::flat_hash_map<uint32_t, std::string> names_;
   size_t name_bytes_ = 0;
+  AttributeTable attributes_;
   Links links_;
   References found_;
   // By index, where a live slot's next generation is not simply the one after its object's.

@@ -7,6 +7,8 @@
 namespace slotstore::internal {
 namespace {
 
+constexpr uint32_t kDefaultLeaseMs = 10'000;
+
 absl::Status NoFreeSlots() { return Error(Reason::kPoolFull, "the pool has run out of slots"); }
 
 absl::Status ChooseSlots(const SlotTable& slots, size_t count, bool range, HandleColumn& handles) {
@@ -33,7 +35,48 @@ absl::Status ConvertValues(v1::Values& values, int count, Convert convert) {
   return absl::OkStatus();
 }
 
-absl::Status PlanCreate(const World& world, v1::CreateObjects& create, v1::ObjectsCreated& effect) {
+absl::StatusOr<Attributes> Changed(Attributes attributes, const v1::AttributeChange& change,
+                                   const Writer& writer) {
+  if (change.has_zone()) attributes.zone = change.zone();
+  if (change.has_owner()) attributes.owner = change.owner();
+  if (change.has_destroy_with_owner()) attributes.destroy_with_owner = change.destroy_with_owner();
+  if (change.ttl_ms() > limits::kLongestTtlMs) {
+    return Error(Reason::kLimitExceeded, "a time to live is at most ", limits::kLongestTtlMs,
+                 " ms, not ", change.ttl_ms());
+  }
+  if (change.has_ttl_ms())
+    attributes.expires_unix_ms = change.ttl_ms() == 0 ? 0 : writer.unix_ms + change.ttl_ms();
+  if (change.has_expires_unix_ms())
+    attributes.expires_unix_ms = std::min<uint64_t>(change.expires_unix_ms(), INT64_MAX);
+  return attributes;
+}
+
+absl::Status PlanAttributes(const World& world, const Writer& writer, v1::SetAttributes& set,
+                            v1::AttributesSet& effect) {
+  SLOTSTORE_RETURN_IF_ERROR(TakeHandles(world, *set.mutable_targets(), *effect.mutable_handles()));
+  bool moves = false;
+  for (int i = 0; i < effect.handles_size(); ++i) {
+    const auto handle = AnyHandle::FromBits(effect.handles(i));
+    if (world.Find(handle) == nullptr) return AtItem(world.ExplainMissing(handle), i);
+    const Attributes before = world.AttributesOf(handle);
+    SLOTSTORE_ASSIGN_OR_RETURN(const Attributes after, Changed(before, set.attributes(), writer));
+    moves |= after.zone != before.zone;
+    AppendAttributes(after, i, effect);
+  }
+  std::string value;
+  for (int i = 0; moves && i < effect.handles_size(); ++i) {
+    const auto handle = AnyHandle::FromBits(effect.handles(i));
+    const ObjectPool& pool = *world.PoolWithId(handle.pool());
+    value.clear();
+    pool.values().AppendTo(world.Find(handle), value);
+    SLOTSTORE_RETURN_IF_ERROR(AppendWithinBatch(value, *effect.mutable_values()));
+    AppendName(pool.NameAt(handle.index()), i, *effect.mutable_names());
+  }
+  return absl::OkStatus();
+}
+
+absl::Status PlanCreate(const World& world, const Writer& writer, v1::CreateObjects& create,
+                        v1::ObjectsCreated& effect) {
   SLOTSTORE_ASSIGN_OR_RETURN(const ObjectPool* pool, world.FindPool(create.pool()));
   const int count = create.values().lengths_size();
   SLOTSTORE_RETURN_IF_ERROR(CheckOptionalColumn("handles", create.handles_size(), count));
@@ -42,6 +85,9 @@ absl::Status PlanCreate(const World& world, v1::CreateObjects& create, v1::Objec
         ConvertValues(*create.mutable_values(), count,
                       [&](int, std::string_view text) { return schema->FromJson(text); }));
   }
+  SLOTSTORE_ASSIGN_OR_RETURN(const Attributes attributes, Changed({}, create.attributes(), writer));
+  for (int i = 0; attributes != Attributes() && i < count; ++i)
+    AppendAttributes(attributes, i, effect);
   effect.mutable_values()->Swap(create.mutable_values());
   effect.mutable_names()->Swap(create.mutable_names());
   if (create.handles().empty())
@@ -128,10 +174,11 @@ absl::Status ChooseHandles(const SlotTable& slots, size_t count, HandleColumn& h
   return absl::OkStatus();
 }
 
-absl::Status Plan(const World& world, v1::Operation& operation, v1::Effect& effect) {
+absl::Status Plan(const World& world, const Writer& writer, v1::Operation& operation,
+                  v1::Effect& effect) {
   switch (operation.kind_case()) {
     case v1::Operation::kCreate:
-      return PlanCreate(world, *operation.mutable_create(), *effect.mutable_created());
+      return PlanCreate(world, writer, *operation.mutable_create(), *effect.mutable_created());
     case v1::Operation::kUpdate:
       return PlanUpdate(world, *operation.mutable_update(), *effect.mutable_updated());
     case v1::Operation::kPatch:
@@ -146,6 +193,8 @@ absl::Status Plan(const World& world, v1::Operation& operation, v1::Effect& effe
     case v1::Operation::kReserve: {
       const v1::ReserveHandles& reserve = operation.reserve();
       SLOTSTORE_ASSIGN_OR_RETURN(const ObjectPool* pool, world.FindPool(reserve.pool()));
+      if (writer.session != 0)
+        effect.mutable_reserved()->mutable_owners()->Resize(reserve.count(), writer.session);
       return ChooseSlots(pool->slots(), reserve.count(), reserve.range(),
                          *effect.mutable_reserved()->mutable_handles());
     }
@@ -162,6 +211,17 @@ absl::Status Plan(const World& world, v1::Operation& operation, v1::Effect& effe
       return DescribePool(world, operation.drop_pool(), *effect.mutable_pool_dropped());
     case v1::Operation::kUpgradePool:
       return PlanUpgrade(world, operation.upgrade_pool(), *effect.mutable_pool_upgraded());
+    case v1::Operation::kSetAttributes:
+      return PlanAttributes(world, writer, *operation.mutable_set_attributes(),
+                            *effect.mutable_attributes_set());
+    case v1::Operation::kOpenSession: {
+      v1::Session& session = *effect.mutable_session_opened() = operation.open_session();
+      session.set_id(writer.revision);
+      if (session.ttl_ms() == 0) session.set_ttl_ms(kDefaultLeaseMs);
+      return absl::OkStatus();
+    }
+    case v1::Operation::kAdd:
+    case v1::Operation::kCloseSession:
     case v1::Operation::KIND_NOT_SET:
       break;
   }

@@ -9,9 +9,18 @@
 
 namespace slotstore::internal {
 
+// What a batch's operations depend on beside the world.
+struct Writer {
+  uint64_t session = 0;
+  uint64_t revision = 0;  // that the batch will be
+  uint64_t unix_ms = 0;
+};
+
 // Turns what was asked into what will happen: names become handles, new objects get theirs, and
 // JSON and field masks become whole encoded values. The values are moved out of `operation`.
-absl::Status Plan(const World& world, v1::Operation& operation, v1::Effect& effect);
+// Adds and the ends of sessions have planners of their own.
+absl::Status Plan(const World& world, const Writer& writer, v1::Operation& operation,
+                  v1::Effect& effect);
 
 // The handles of all the targets, in order. They are moved out of `targets`.
 absl::Status TakeHandles(const World& world, v1::Targets& targets, HandleColumn& handles);

@@ -97,6 +97,8 @@ class Getter {
   absl::Status Add(AnyHandle handle) {
     const int item = response_.revisions_size();
     const std::byte* cell = world_.Find(handle);
+    if (request_.include_attributes())
+      AppendAttributes(world_.AttributesOf(handle), item, response_);
     if (cell == nullptr) {
       if (!request_.allow_missing()) return AtItem(world_.ExplainMissing(handle), item);
       response_.add_revisions(0);
@@ -187,6 +189,8 @@ absl::Status Answer(const World& world, const v1::ListRequest& request,
        index = slots.NextLive(index + 1)) {
     const AnyHandle handle = slots.HandleAt(index);
     const std::byte* cell = slots.Find(handle);
+    if (request.include_attributes())
+      AppendAttributes(pool->attributes().At(index), response.handles_size(), response);
     response.add_handles(handle.bits());
     response.add_revisions(pool->RevisionOf(cell));
     if (request.include_values())
@@ -207,6 +211,12 @@ absl::Status Answer(const World& world, const v1::ListPoolsRequest& request,
     SLOTSTORE_ASSIGN_OR_RETURN(const ObjectPool* pool, world.FindPool(request.pool()));
     *response.add_pools() = pool->DescriptionWithSchema();
   }
+  return absl::OkStatus();
+}
+
+absl::Status Answer(const World& world, const v1::ListSessionsRequest& /*request*/,
+                    v1::ListSessionsResponse& response) {
+  for (const auto& [id, session] : world.sessions()) *response.add_sessions() = session;
   return absl::OkStatus();
 }
 

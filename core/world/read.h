@@ -19,6 +19,8 @@ absl::Status Answer(const World& world, const v1::GetRequest& request, v1::GetRe
 absl::Status Answer(const World& world, const v1::ListRequest& request, v1::ListResponse& response);
 absl::Status Answer(const World& world, const v1::ListPoolsRequest& request,
                     v1::ListPoolsResponse& response);
+absl::Status Answer(const World& world, const v1::ListSessionsRequest& request,
+                    v1::ListSessionsResponse& response);
 absl::Status Answer(const World& world, const v1::StatsRequest& request,
                     v1::StatsResponse& response);
 absl::Status Answer(const World& world, const v1::ListReferrersRequest& request,

@@ -93,16 +93,22 @@ absl::Status CheckTime(const pb::Message& message) {
                type.full_name());
 }
 
+// By its own name or its JSON name. Null if there is none, or no type.
+const pb::FieldDescriptor* FieldNamed(const pb::Descriptor* type, absl::string_view name) {
+  if (type == nullptr) return nullptr;
+  const pb::FieldDescriptor* found = type->FindFieldByName(std::string(name));
+  for (int i = 0; found == nullptr && i < type->field_count(); ++i) {
+    if (type->field(i)->json_name() == name) found = type->field(i);
+  }
+  return found;
+}
+
 // The path in the schema's own names, for one that may use the JSON names. Nothing if there is
 // none.
 std::optional<std::string> FieldPath(const pb::Descriptor* type, const std::string& path) {
   std::string names;
   for (const absl::string_view part : absl::StrSplit(path, '.')) {
-    const pb::FieldDescriptor* found =
-        type != nullptr ? type->FindFieldByName(std::string(part)) : nullptr;
-    for (int i = 0; found == nullptr && type != nullptr && i < type->field_count(); ++i) {
-      if (type->field(i)->json_name() == part) found = type->field(i);
-    }
+    const pb::FieldDescriptor* found = FieldNamed(type, part);
     if (found == nullptr) return std::nullopt;
     names += (names.empty() ? "" : ".") + found->name();
     type = found->is_repeated() ? nullptr : found->message_type();
@@ -254,6 +260,29 @@ absl::StatusOr<std::string> Schema::Masked(std::string_view value, std::string_v
   options.set_replace_message_fields(true);
   options.set_replace_repeated_fields(true);
   pb::util::FieldMaskUtil::MergeMessageTo(*fields, paths, options, message.get());
+  return Serialized(*message);
+}
+
+absl::StatusOr<std::string> Schema::Edited(std::string_view value, std::string_view pointer,
+                                           FieldEdit edit) const {
+  if (!pointer.starts_with('/') || pointer.size() > limits::kNameBytes) {
+    return Error(Reason::kInvalidPointer, Quote(pointer),
+                 " is not a pointer to a field, such as /stats/hp");
+  }
+  SLOTSTORE_ASSIGN_OR_RETURN(const auto message, Parse(value));
+  pb::Message* parent = message.get();
+  const pb::FieldDescriptor* field = nullptr;
+  for (const absl::string_view step : absl::StrSplit(Piece(pointer.substr(1)), '/')) {
+    const pb::Descriptor* type = field == nullptr ? message_ : field->message_type();
+    const pb::FieldDescriptor* next = FieldNamed(type, step);
+    if (next == nullptr || next->is_repeated() || IsRef(*type)) {
+      return Error(Reason::kPointerNotFound, Quote(pointer), " is not a singular field of ",
+                   message_->full_name());
+    }
+    if (field != nullptr) parent = parent->GetReflection()->MutableMessage(parent, field);
+    field = next;
+  }
+  SLOTSTORE_RETURN_IF_ERROR(edit(*parent, *field));
   return Serialized(*message);
 }
 

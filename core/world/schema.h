@@ -45,6 +45,12 @@ class Schema {
   absl::StatusOr<std::string> Masked(std::string_view value, std::string_view source,
                                      const FieldMask& mask) const;
 
+  // `value` after `edit` has been given the singular field at a JSON Pointer, and its message.
+  using FieldEdit = absl::FunctionRef<absl::Status(google::protobuf::Message&,
+                                                   const google::protobuf::FieldDescriptor&)>;
+  absl::StatusOr<std::string> Edited(std::string_view value, std::string_view pointer,
+                                     FieldEdit edit) const;
+
   // Protobuf's JSON mapping, except that a Ref is {"$handle": "1:1:42"}.
   absl::StatusOr<std::string> ToJson(std::string_view value) const;
   absl::StatusOr<std::string> FromJson(std::string_view text) const;

@@ -7,6 +7,7 @@
 #include <absl/container/flat_hash_map.h>
 
 #include "slotstore/core/contract/error.h"
+#include "slotstore/core/world/values.h"
 
 namespace slotstore::internal {
 namespace {
@@ -16,37 +17,30 @@ constexpr size_t kBytesPerSlot = 16;
 
 // Slots of one pool on their way into a part.
 struct Slots {
-  void Add(const ObjectPool& pool, uint32_t index, bool with_dead) {
+  void Add(const ObjectPool& pool, uint32_t index, const Snapshot::Options& options) {
     bytes += kBytesPerSlot;
     const SlotTable& slots = pool.slots();
     const bool is_live = slots.IsLive(index);
-    if (is_live) AddLive(pool, slots.HandleAt(index));
-    if (!with_dead) return;
-    if (!is_live && slots.IsReserved(index)) {
+    Attributes attributes = pool.attributes().At(index);
+    const bool lapses =
+        options.purpose == Snapshot::Purpose::kSavegame && std::exchange(attributes.owner, 0) != 0;
+    if (is_live && options.selection.KeepsZone(attributes.zone)) {
+      pool.AppendObjectTo(slots.HandleAt(index), attributes, live);
+      bytes += pool.NameAt(index).size() + *live.values().lengths().rbegin();
+    }
+    if (options.purpose == Snapshot::Purpose::kWatch) return;
+    if (!is_live && slots.IsReserved(index) && !lapses) {
+      AppendOptional(attributes.owner, reserved.handles_size(), *reserved.mutable_owners());
       reserved.add_handles(slots.HandleAt(index).bits());
     } else if (is_live ? pool.HasSkipAt(index)
-                       : slots.GenerationAt(index) != slots.options().first_generation) {
+                       : pool.GenerationAfter(index) != slots.options().first_generation) {
       dead.set_pool_id(pool.id());
       dead.add_indexes(index);
       dead.add_generations(pool.GenerationAfter(index));
     }
   }
 
-  void AddLive(const ObjectPool& pool, AnyHandle handle) {
-    const std::byte* cell = pool.slots().Find(handle);
-    const std::string_view name = pool.NameAt(handle.index());
-    if (!name.empty()) {
-      while (live.names_size() < live.handles_size()) live.add_names();
-      live.add_names()->assign(name);
-    }
-    live.add_handles(handle.bits());
-    live.add_revisions(pool.RevisionOf(cell));
-    pool.AppendValueTo(cell, *live.mutable_values());
-    bytes += name.size() + *live.values().lengths().rbegin();
-  }
-
   void MoveInto(v1::Change& part) {
-    while (!live.names().empty() && live.names_size() < live.handles_size()) live.add_names();
     if (!live.handles().empty()) part.add_effects()->mutable_created()->Swap(&live);
     if (!dead.indexes().empty()) part.add_effects()->mutable_dead_slots()->Swap(&dead);
     if (!reserved.handles().empty()) part.add_effects()->mutable_reserved()->Swap(&reserved);
@@ -62,8 +56,9 @@ struct Slots {
 
 class Snapshot::Scan final : public ObjectPool::Observer {
  public:
-  Scan(bool with_dead, size_t max_set_aside_bytes)
-      : with_dead_(with_dead), max_set_aside_bytes_(max_set_aside_bytes) {}
+  Scan(std::shared_ptr<const Options> options, size_t pool_bytes)
+      : options_(std::move(options)),
+        max_set_aside_bytes_(options_->max_set_aside_bytes + pool_bytes / 4) {}
 
   bool BeforeChange(const ObjectPool& pool, uint32_t index) override {
     if (abandoned_.load(std::memory_order_relaxed) || next_index_ == SlotTable::kEnd) return false;
@@ -77,7 +72,7 @@ class Snapshot::Scan final : public ObjectPool::Observer {
     if (set_aside_.empty() || set_aside_.back().bytes >= kPartBytes) set_aside_.emplace_back();
     Slots& slots = set_aside_.back();
     set_aside_bytes_ -= slots.bytes;
-    slots.Add(pool, index, with_dead_);
+    slots.Add(pool, index, *options_);
     set_aside_bytes_ += slots.bytes;
     return true;
   }
@@ -95,7 +90,7 @@ class Snapshot::Scan final : public ObjectPool::Observer {
   size_t ReadOn(const ObjectPool& pool, v1::Change& part) {
     const SlotTable& table = pool.slots();
     const auto next = [&](uint32_t from) {
-      return with_dead_ ? table.NextUsed(from) : table.NextLive(from);
+      return options_->purpose == Purpose::kWatch ? table.NextLive(from) : table.NextUsed(from);
     };
     Slots slots;
     for (next_index_ = next(next_index_);
@@ -104,7 +99,7 @@ class Snapshot::Scan final : public ObjectPool::Observer {
       if (WasSetAside(next_index_)) {
         ++slots.bytes;
       } else {
-        slots.Add(pool, next_index_, with_dead_);
+        slots.Add(pool, next_index_, *options_);
       }
     }
     slots.MoveInto(part);
@@ -122,7 +117,7 @@ class Snapshot::Scan final : public ObjectPool::Observer {
     return found != marks_.end() && found->second.Test(index % kPageSlots);
   }
 
-  const bool with_dead_;
+  const std::shared_ptr<const Options> options_;
   const size_t max_set_aside_bytes_;
   uint32_t next_index_ = 0;
   absl::flat_hash_map<uint32_t, SlotBits> marks_;  // by page number
@@ -133,21 +128,25 @@ class Snapshot::Scan final : public ObjectPool::Observer {
 };
 
 Snapshot::Snapshot(const World& world, const Options& options) : revision_(world.revision()) {
-  for (size_t id = 0; options.with_dead_slots && id < limits::kPools; ++id) {
+  const auto shared_options = std::make_shared<const Options>(options);
+  if (options.purpose == Purpose::kServer) {
+    for (const auto& [id, session] : world.sessions())
+      *opening_.add_effects()->mutable_session_opened() = session;
+  }
+  for (size_t id = 0; options.purpose != Purpose::kWatch && id < limits::kPools; ++id) {
     const uint32_t generation = world.pool_ids().first_generation(static_cast<uint8_t>(id));
     if (generation == 1) continue;
-    v1::UsedPoolId& used = *pool_effects_.add_effects()->mutable_used_pool_id();
+    v1::UsedPoolId& used = *opening_.add_effects()->mutable_used_pool_id();
     used.set_pool_id(static_cast<uint32_t>(id));
     used.set_first_generation(generation);
   }
   for (const std::shared_ptr<ObjectPool>& pool : world.pools()) {
-    if (!options.pools.Keeps(pool->description().name())) continue;
-    v1::PoolCreated& created = *pool_effects_.add_effects()->mutable_pool_created();
+    if (!options.selection.KeepsPool(pool->description().name())) continue;
+    v1::PoolCreated& created = *opening_.add_effects()->mutable_pool_created();
     *created.mutable_pool() = pool->DescriptionWithSchema();
     objects_ += pool->slots().size();
     created.set_first_generation(pool->slots().options().first_generation);
-    auto scan = std::make_shared<Scan>(
-        options.with_dead_slots, options.max_set_aside_bytes + pool->stats().memory_bytes / 4);
+    auto scan = std::make_shared<Scan>(shared_options, pool->stats().memory_bytes);
     if (!options.frozen) pool->AddObserver(scan);
     scans_.push_back({pool, std::move(scan)});
   }
@@ -159,7 +158,7 @@ Snapshot::~Snapshot() {
 
 absl::StatusOr<v1::Change> Snapshot::Next() {
   v1::Change part;
-  if (!std::exchange(started_, true)) part.Swap(&pool_effects_);
+  if (!std::exchange(started_, true)) part.Swap(&opening_);
   part.set_revision(revision_);
 
   size_t bytes = 0;

@@ -7,7 +7,7 @@
 
 #include <absl/status/statusor.h>
 
-#include "slotstore/core/world/pool_filter.h"
+#include "slotstore/core/world/selection.h"
 #include "slotstore/core/world/world.h"
 #include "slotstore/v1/changes.pb.h"
 
@@ -20,10 +20,16 @@ namespace slotstore::internal {
 // old state is set aside, and goes out with the next part.
 class Snapshot {
  public:
-  struct Options {
-    PoolFilter pools;
+  enum class Purpose {
+    kWatch,  // pools and objects
     // Also what decides future handles: reservations, and the generations of dead slots and pools.
-    bool with_dead_slots = false;
+    // It is as if no object had an owner, and the sessions' reservations had lapsed.
+    kSavegame,
+    kServer,  // everything, with the sessions
+  };
+  struct Options {
+    Purpose purpose = Purpose::kWatch;
+    Selection selection;
     // The world will not change until the last part is read, so it need not be observed.
     bool frozen = false;
     // Give up when old states have piled up to this, plus a quarter of the pool.
@@ -54,7 +60,7 @@ class Snapshot {
 
   uint64_t revision_;
   uint64_t objects_ = 0;
-  v1::Change pool_effects_;
+  v1::Change opening_;  // sessions and pools
   std::vector<PoolScan> scans_;
   bool started_ = false;
 };

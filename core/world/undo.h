@@ -19,16 +19,22 @@ struct Undo {
       kFilled,  // created under a reserved handle
       kUpdated,
       kDestroyed,
+      kEntered,
+      kLeft,
+      kAttributesSet,
       kReserved,
       kReleased,
       kPoolReplaced,
       kPoolUpgraded,
+      kPoolLeft,
+      kSessionOpened,
+      kSessionClosed,
     };
 
     // For the steps on pools, only its pool id counts.
     AnyHandle handle;
-    // What stood before: the object's revision for kUpdated and kDestroyed, the id's first
-    // generation for kPoolReplaced, and otherwise the slot's generation.
+    // What stood before: the revision of an object that existed, the first generation of a pool's
+    // id, and otherwise the slot's generation. For the steps on sessions, the session's id.
     uint64_t before = 0;
     // The lengths of the old value and name, which follow those of earlier steps in `saved.bytes`.
     uint32_t value_bytes = 0;
@@ -40,7 +46,11 @@ struct Undo {
   uint64_t revision_before = 0;
   std::vector<Step> steps;
   SavedValues saved;
-  // One for each kPoolReplaced step: the pool that was cleared or dropped, or null for a new one.
+  // By step, the attributes that its slot had, unless all were 0.
+  std::vector<std::pair<size_t, Attributes>> attributes;
+  // One for each kSessionClosed step.
+  std::vector<v1::Session> sessions;
+  // One for each kPoolReplaced and kPoolLeft step: the pool that went, or null for a new one.
   std::vector<std::shared_ptr<ObjectPool>> pools;
   // One for each kPoolUpgraded step.
   std::vector<std::shared_ptr<const Schema>> schemas;

@@ -37,7 +37,15 @@ size_t CountOf(const v1::Targets& targets) {
 size_t CountObjects(const v1::Operation& operation) {
   return CountOf(operation.update().targets()) + CountOf(operation.patch().targets()) +
          CountOf(operation.destroy()) + operation.create().values().lengths_size() +
-         operation.reserve().count() + operation.release().handles_size();
+         operation.reserve().count() + operation.release().handles_size() +
+         CountOf(operation.set_attributes().targets()) + (operation.has_add() ? 1 : 0);
+}
+
+const HandleColumn& ExistingHandlesOf(const v1::Effect& effect) {
+  return effect.has_updated()     ? effect.updated().handles()
+         : effect.has_patched()   ? effect.patched().handles()
+         : effect.has_destroyed() ? effect.destroyed().handles()
+                                  : effect.attributes_set().handles();
 }
 
 absl::Status CheckRangeCount(size_t count) {
@@ -66,6 +74,13 @@ absl::Status AppendWithinBatch(std::string_view value, v1::Values& values) {
   }
   AppendValue(value, values);
   return absl::OkStatus();
+}
+
+void AppendName(std::string_view name, int item,
+                google::protobuf::RepeatedPtrField<std::string>& names) {
+  if (name.empty() && names.empty()) return;
+  while (names.size() < item) names.Add();
+  names.Add()->assign(name);
 }
 
 absl::Status AtItem(absl::Status status, size_t item) {

@@ -7,6 +7,7 @@
 #include <absl/status/status.h>
 
 #include "slotstore/v1/batch.pb.h"
+#include "slotstore/v1/changes.pb.h"
 
 namespace slotstore::internal {
 
@@ -23,6 +24,9 @@ size_t CountOf(const v1::Targets& targets);
 // The objects or handles that an operation is about.
 size_t CountObjects(const v1::Operation& operation);
 
+// Those that a logged effect rewrites or destroys.
+const HandleColumn& ExistingHandlesOf(const v1::Effect& effect);
+
 absl::Status CheckRangeCount(size_t count);
 // Adds the handles of the targets' ranges.
 absl::Status AppendRanges(const v1::Targets& targets, HandleColumn& handles);
@@ -34,6 +38,24 @@ inline void AppendValue(std::string_view value, v1::Values& values) {
   values.mutable_data()->append(value);
   values.add_lengths(static_cast<uint32_t>(value.size()));
 }
+
+// For a column that is empty while all of its entries would be `absent`. Call it for each in turn.
+template <typename Entry>
+void AppendOptional(std::type_identity_t<Entry> entry, int item,
+                    google::protobuf::RepeatedField<Entry>& column,
+                    std::type_identity_t<Entry> absent = {}) {
+  if (entry == absent && column.empty()) return;
+  column.Resize(item, absent);
+  column.Add(entry);
+}
+template <typename Entry>
+Entry OptionalAt(const google::protobuf::RepeatedField<Entry>& column, int item,
+                 std::type_identity_t<Entry> absent = {}) {
+  return item < column.size() ? column[item] : absent;
+}
+// The same for a column of names.
+void AppendName(std::string_view name, int item,
+                google::protobuf::RepeatedPtrField<std::string>& names);
 
 // Hands out the values of a checked column, in order.
 class ValueReader {

@@ -1,4 +1,4 @@
-// A world's lookups. Its writes are in apply.cc and apply_pools.cc.
+// A world's lookups. Its writes are in apply.cc, apply_pools.cc and apply_sessions.cc.
 #include "slotstore/core/world/world.h"
 
 #include <algorithm>
@@ -9,7 +9,7 @@
 namespace slotstore::internal {
 
 size_t World::memory_bytes() const {
-  size_t bytes = sizeof(*this);
+  size_t bytes = sizeof(*this) + sessions_.size() * (sizeof(v1::Session) + limits::kNameBytes);
   for (const auto& pool : pools_) bytes += pool->stats().memory_bytes;
   return bytes;
 }
@@ -40,6 +40,20 @@ AnyHandle World::HandleNamed(std::string_view name) const {
 absl::StatusOr<AnyHandle> World::Resolve(std::string_view name) const {
   if (const AnyHandle handle = HandleNamed(name)) return handle;
   return Error(Reason::kNameNotFound, "no object is named ", Quote(name));
+}
+
+absl::Status World::CheckSession(uint64_t id) const {
+  if (id == 0 || sessions_.contains(id)) return absl::OkStatus();
+  return Error(Reason::kSessionEnded, "session ", id, " has ended, or was never opened");
+}
+
+uint64_t World::next_expiry_unix_ms() const {
+  uint64_t next = UINT64_MAX;
+  for (const auto& pool : pools_) {
+    const AttributeTable::Index& expiries = pool->attributes().expiries();
+    if (!expiries.empty()) next = std::min(next, expiries.begin()->first);
+  }
+  return next;
 }
 
 void World::PrefetchAhead(const google::protobuf::RepeatedField<uint64_t>& handles,

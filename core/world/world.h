@@ -8,6 +8,7 @@
 #include <string_view>
 #include <vector>
 
+#include <absl/container/btree_map.h>
 #include <absl/container/flat_hash_map.h>
 #include <absl/status/statusor.h>
 
@@ -49,6 +50,17 @@ class World {
   // The same, with the reason as an error.
   absl::StatusOr<AnyHandle> Resolve(std::string_view name) const;
 
+  // All 0 unless the object is alive.
+  Attributes AttributesOf(AnyHandle handle) const {
+    return Find(handle) != nullptr ? pool_by_id_[handle.pool()]->attributes().At(handle.index())
+                                   : Attributes();
+  }
+  // By id. A mirror keeps none.
+  const absl::btree_map<uint64_t, v1::Session>& sessions() const { return sessions_; }
+  // SESSION_ENDED unless the session is open. 0 passes.
+  absl::Status CheckSession(uint64_t id) const;
+  // When the first object's time to live runs out; UINT64_MAX if none has one.
+  uint64_t next_expiry_unix_ms() const;
   // Starts loading the objects a little ahead of `position`, for a loop over `handles`.
   void PrefetchAhead(const google::protobuf::RepeatedField<uint64_t>& handles, int position) const;
 
@@ -60,7 +72,8 @@ class World {
 
   // Makes this world, just loaded from a savegame, fit to take the place of `current` as
   // `revision`: it will never issue a handle that `current` has, whether or not that is alive.
-  absl::Status Succeed(const World& current, uint64_t revision);
+  // It takes over the sessions, and if equal handles are the same objects, what they own.
+  absl::Status Succeed(const World& current, uint64_t revision, bool same_history);
   bool HasObjects() const;
   bool HasIssuedHandles() const;
 
@@ -88,13 +101,26 @@ class World {
  private:
   class GrowthMeter;
 
-  absl::Status Create(const v1::ObjectsCreated& created, Transaction& transaction);
+  // `kind` is kCreated or kEntered.
+  absl::Status Create(const v1::ObjectsCreated& created, Undo::Step::Kind kind,
+                      Transaction& transaction);
   absl::Status CreateOne(ObjectPool& pool, const v1::ObjectsCreated& created, int item,
-                         std::string_view value, Transaction& transaction);
+                         std::string_view value, Undo::Step::Kind kind, Transaction& transaction);
   template <typename Write>
-  absl::Status Rewrite(const google::protobuf::RepeatedField<uint64_t>& handles,
+  absl::Status Rewrite(const v1::Effect& effect,
+                       const google::protobuf::RepeatedField<uint64_t>& handles,
                        const v1::Values& values, Transaction& transaction, Write write);
-  absl::Status Destroy(const v1::ObjectsDestroyed& destroyed, Transaction& transaction);
+  absl::Status Update(const v1::Effect& effect, const v1::ObjectsUpdated& updated,
+                      Transaction& transaction);
+  absl::Status SetAttributes(const v1::Effect& effect, Transaction& transaction);
+  // `kind` is kDestroyed or kLeft.
+  absl::Status Remove(const v1::ObjectsRemoved& removed, Undo::Step::Kind kind,
+                      Transaction& transaction);
+  absl::Status CheckOwnerExists(uint64_t owner) const {
+    return owner == 0 || keeper_ == Keeper::kMirror ? absl::OkStatus() : CheckSession(owner);
+  }
+  absl::Status OpenSession(const v1::Session& session, Transaction& transaction);
+  absl::Status CloseSession(uint64_t id, Transaction& transaction);
   absl::Status Reserve(const v1::Reservations& reserved, Transaction& transaction);
   absl::Status Release(const v1::Reservations& released, Transaction& transaction);
   absl::Status MarkDead(const v1::DeadSlots& dead, Transaction& transaction);
@@ -102,6 +128,7 @@ class World {
 
   absl::Status CreatePool(const v1::PoolCreated& created, Transaction& transaction);
   absl::Status RemoveObjects(const v1::Pool& pool, bool drop, Transaction& transaction);
+  absl::Status LeavePool(const v1::Pool& pool, Transaction& transaction);
   absl::Status UpgradePool(const v1::Pool& upgraded, Transaction& transaction);
   absl::Status MarkUsed(const v1::UsedPoolId& used, const Transaction& transaction);
   absl::Status CheckInSnapshot(const Transaction& transaction) const;
@@ -118,6 +145,7 @@ class World {
   std::array<ObjectPool*, limits::kPools> pool_by_id_{};
   PoolIds pool_ids_;
   absl::flat_hash_map<std::string, AnyHandle> handle_by_name_;
+  absl::btree_map<uint64_t, v1::Session> sessions_;
 };
 
 }  // namespace slotstore::internal

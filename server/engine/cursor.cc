@@ -32,7 +32,7 @@ Cursor::~Cursor() {
   if (peers->second.empty()) journal_.cursors_.erase(peers);
 }
 
-absl::StatusOr<std::vector<RecordPtr>> Cursor::Read(uint64_t last_position) {
+absl::StatusOr<std::vector<Journal::Entry>> Cursor::Read(uint64_t last_position) {
   std::unique_lock lock(journal_.mutex_);
   if (state_ == State::kLagging) TryToAttach();
   if (state_ == State::kLost) return Lost();
@@ -44,27 +44,29 @@ absl::StatusOr<std::vector<RecordPtr>> Cursor::Read(uint64_t last_position) {
     return ReadLog(position, last_position);
   }
 
-  std::vector<RecordPtr> records;
+  std::vector<Journal::Entry> records;
   for (size_t bytes = 0; !queue_.empty() && queue_.front().record->position() <= last_position &&
                          (records.empty() || bytes + queue_.front().bytes <= kReadBytes);
        queue_.pop_front()) {
     bytes += queue_.front().bytes;
     queue_bytes_ -= queue_.front().bytes;
-    records.push_back(std::move(queue_.front().record));
+    records.push_back(std::move(queue_.front()));
   }
   largest_bytes_ = std::min(largest_bytes_, queue_bytes_);
   caught_up_ = queue_.empty();
   return records;
 }
 
-absl::StatusOr<std::vector<RecordPtr>> Cursor::ReadLog(uint64_t position, uint64_t last_position) {
+absl::StatusOr<std::vector<Journal::Entry>> Cursor::ReadLog(uint64_t position,
+                                                            uint64_t last_position) {
   if (!log_) return Lost();
-  std::vector<RecordPtr> records;
+  std::vector<Journal::Entry> records;
   for (size_t bytes = 0; bytes < kReadBytes && position <= last_position; ++position) {
     SLOTSTORE_ASSIGN_OR_RETURN(RecordPtr record, log_->Read(position));
     if (!record) return Lost();
-    bytes += record->ByteSizeLong();
-    if (Wants(*record)) records.push_back(std::move(record));
+    const size_t record_bytes = record->ByteSizeLong();
+    bytes += record_bytes;
+    if (Wants(*record)) records.push_back({std::move(record), record_bytes});
   }
   const std::lock_guard lock(journal_.mutex_);
   if (state_ == State::kLost) return Lost();

@@ -38,7 +38,7 @@ class Cursor {
 
   // The next records, about a megabyte of them; it may read the disk. After an empty result,
   // `wake` is called when there is reason to ask again. UNAVAILABLE if the cursor is lost.
-  absl::StatusOr<std::vector<RecordPtr>> Read(uint64_t last_position = UINT64_MAX);
+  absl::StatusOr<std::vector<Journal::Entry>> Read(uint64_t last_position = UINT64_MAX);
   // Whether the last Read found the horizon, rather than just nothing in one stretch of log.
   bool caught_up() const { return caught_up_; }
 
@@ -54,7 +54,7 @@ class Cursor {
   void TryToAttach();
 
   bool Wants(const Record& record) const;
-  absl::StatusOr<std::vector<RecordPtr>> ReadLog(uint64_t position, uint64_t last_position);
+  absl::StatusOr<std::vector<Journal::Entry>> ReadLog(uint64_t position, uint64_t last_position);
 
   enum class State { kAttached, kLagging, kLost };
 

@@ -200,8 +200,9 @@ absl::Status Engine::ApplyFromPrimary(Record record) {
   }
   // Applied first, so that a record that cannot be applied never reaches the log.
   const std::lock_guard lock(catalog_mutex_);
-  SLOTSTORE_RETURN_IF_ERROR(state()->Apply(record, State::Source::kUnconfirmed));
-  return journal_.Append(std::move(record)).status();
+  std::shared_ptr<const Overwritten> overwritten;
+  SLOTSTORE_RETURN_IF_ERROR(state()->Apply(record, State::Source::kUnconfirmed, &overwritten));
+  return journal_.Append(std::move(record), std::move(overwritten)).status();
 }
 
 absl::Status Engine::MarkAccepted() {

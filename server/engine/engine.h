@@ -10,6 +10,7 @@
 #include <absl/status/statusor.h>
 
 #include "slotstore/core/contract/limits.h"
+#include "slotstore/server/engine/frames.h"
 #include "slotstore/server/engine/journal.h"
 #include "slotstore/server/engine/log_writer.h"
 #include "slotstore/server/engine/state.h"
@@ -50,6 +51,7 @@ class Engine {
   const EngineOptions& options() const { return options_; }
   Metrics& metrics() const { return metrics_; }
   Journal& journal() { return journal_; }
+  Frames& frames() { return frames_; }
   DataDirectory* data() const { return data_.get(); }
   // A replica's is replaced by a full resync.
   std::shared_ptr<State> state() const;
@@ -90,6 +92,7 @@ class Engine {
   Metrics& metrics_;
   std::unique_ptr<DataDirectory> data_;
   Journal journal_;
+  Frames frames_{metrics_};
   std::unique_ptr<LogWriter> writer_;
 
   mutable std::mutex state_mutex_;

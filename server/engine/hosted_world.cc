@@ -8,18 +8,30 @@
 namespace slotstore::internal {
 
 HostedWorld::HostedWorld(const Record& created, const Journal& journal,
-                         std::shared_ptr<std::atomic<int64_t>> total_bytes)
+                         std::shared_ptr<WorldTotals> totals)
     : id_(created.world_id()),
       name_(created.world_created().name()),
       journal_(journal),
-      total_bytes_(std::move(total_bytes)),
+      totals_(std::move(totals)),
       world_(std::make_unique<World>(created.world_created().revision())),
       ancestry_(ReadAncestry(created.world_created())),
       position_(created.position()) {
   Publish();
 }
 
-HostedWorld::~HostedWorld() { *total_bytes_ -= static_cast<int64_t>(published_.memory_bytes); }
+HostedWorld::~HostedWorld() {
+  totals_->memory_bytes -= static_cast<int64_t>(published_.memory_bytes);
+  if (published_.timed()) SetTimed(false);
+}
+
+void HostedWorld::SetTimed(bool timed) {
+  const std::lock_guard lock(totals_->mutex);
+  if (timed) {
+    totals_->timed_worlds.insert(id_);
+  } else {
+    totals_->timed_worlds.erase(id_);
+  }
+}
 
 void HostedWorld::Run(Task task) {
   // The last other owner may let go from inside a task.
@@ -39,6 +51,7 @@ void HostedWorld::RunAndWait(absl::FunctionRef<void()> task) {
 }
 
 void HostedWorld::SamplePools(Sample& sample) const {
+  sample.sessions += summary().sessions;
   const std::lock_guard lock(gauges_mutex_);
   for (const auto& gauge : gauges_) {
     const json::Stats documents = gauge->documents ? gauge->documents->Load() : json::Stats();
@@ -118,16 +131,22 @@ void HostedWorld::Publish() {
 
   const size_t memory_bytes = world_->memory_bytes();
   if (memory_bytes != published_.memory_bytes) {
-    *total_bytes_ += static_cast<int64_t>(memory_bytes - published_.memory_bytes);
+    totals_->memory_bytes += static_cast<int64_t>(memory_bytes - published_.memory_bytes);
   }
+  const bool was_timed = published_.timed();
+  const auto& sessions = world_->sessions();
   published_ = {.revision = world_->revision(),
                 .history_id = history_id(),
                 .position = position_,
                 .memory_bytes = memory_bytes,
                 .publications = published_.publications + 1,
+                .sessions = sessions.size(),
+                .newest_session = sessions.empty() ? 0 : sessions.rbegin()->first,
+                .next_expiry_unix_ms = world_->next_expiry_unix_ms(),
                 .wasteful = Wasteful(*world_),
                 .needs_tending = !unconfirmed_.empty() || !waiters_.empty()};
   summary_.Store(published_);
+  if (published_.timed() != was_timed) SetTimed(!was_timed);
 }
 
 void HostedWorld::Settle() {

@@ -10,10 +10,14 @@
 #include <string>
 #include <vector>
 
+#include <absl/container/flat_hash_set.h>
+
 #include "slotstore/core/memory/seqlock.h"
 #include "slotstore/core/savegame/savegame.h"
 #include "slotstore/core/world/world.h"
+#include "slotstore/server/engine/audience.h"
 #include "slotstore/server/engine/journal.h"
+#include "slotstore/server/engine/leases.h"
 #include "slotstore/server/engine/strand.h"
 #include "slotstore/server/metrics/exporter.h"
 #include "slotstore/v1/envelope.pb.h"
@@ -32,6 +36,13 @@ void WriteAncestry(const Ancestry& ancestry, Message& message) {
   message.mutable_origin()->set_revision(ancestry.origin_revision);
 }
 
+// What all the worlds of a state keep up to date together.
+struct WorldTotals {
+  std::atomic<int64_t> memory_bytes = 0;
+  std::mutex mutex;
+  absl::flat_hash_set<uint64_t> timed_worlds;  // the ids of those whose summary is timed()
+};
+
 // A world on a server: who may touch it, how far its state is ahead of the disk, and the figures
 // that other threads may read.
 class HostedWorld : public std::enable_shared_from_this<HostedWorld> {
@@ -39,18 +50,21 @@ class HostedWorld : public std::enable_shared_from_this<HostedWorld> {
   using Clock = std::chrono::steady_clock;
 
   struct Summary {
+    bool timed() const { return sessions > 0 || next_expiry_unix_ms != UINT64_MAX; }
+
     uint64_t revision = 0;
     uint64_t history_id = 0;
     uint64_t position = 0;
     uint64_t memory_bytes = 0;
     uint64_t publications = 0;
+    uint64_t sessions = 0;
+    uint64_t newest_session = 0;
+    uint64_t next_expiry_unix_ms = UINT64_MAX;
     bool wasteful = false;
     bool needs_tending = false;  // it holds undo records or waiting reads
   };
 
-  // `total_bytes` is the sum over all worlds, which this one keeps its share of up to date.
-  HostedWorld(const Record& created, const Journal& journal,
-              std::shared_ptr<std::atomic<int64_t>> total_bytes);
+  HostedWorld(const Record& created, const Journal& journal, std::shared_ptr<WorldTotals> totals);
   ~HostedWorld();
 
   // From any thread. A task has the world to itself, and never sees a write that the log has failed
@@ -63,6 +77,8 @@ class HostedWorld : public std::enable_shared_from_this<HostedWorld> {
   void SamplePools(Sample& sample) const;
   // The position of the record that dropped the world; 0 while it exists.
   std::atomic<uint64_t> dropped_at = 0;
+  Audience audience;
+  Leases leases;
 
   // The rest only inside a task.
   World& world() { return *world_; }
@@ -106,12 +122,13 @@ class HostedWorld : public std::enable_shared_from_this<HostedWorld> {
 
   void Note(Unconfirmed change);
   void Settle();
+  void SetTimed(bool timed);
   void WakeWaiters(Clock::time_point now);
 
   const uint64_t id_;
   const std::string name_;
   const Journal& journal_;
-  const std::shared_ptr<std::atomic<int64_t>> total_bytes_;
+  const std::shared_ptr<WorldTotals> totals_;
   Strand strand_;
 
   std::unique_ptr<World> world_;

@@ -83,8 +83,8 @@ absl::Status Image::ReadWorlds(std::vector<RecordPtr>& records) {
     absl::StatusOr<v1::Change> part;
     hosted.RunAndWait([&] {
       if (!snapshot_) {
-        snapshot_ =
-            std::make_unique<Snapshot>(hosted.world(), Snapshot::Options{.with_dead_slots = true});
+        snapshot_ = std::make_unique<Snapshot>(
+            hosted.world(), Snapshot::Options{.purpose = Snapshot::Purpose::kServer});
         included_[hosted.id()] = hosted.position();
         WorldCreated& created = *AddRecord(records, hosted.id()).mutable_world_created();
         created.set_name(hosted.name());
@@ -109,8 +109,8 @@ absl::Status Image::ReadTail(std::vector<RecordPtr>& records) {
   if (journal_.failed() && end_position_ > journal_.reached(Horizon::kStored)) {
     return journal_.failure();
   }
-  SLOTSTORE_ASSIGN_OR_RETURN(std::vector<RecordPtr> tail, cursor_->Read(end_position_));
-  for (RecordPtr& record : tail) {
+  SLOTSTORE_ASSIGN_OR_RETURN(std::vector<Journal::Entry> tail, cursor_->Read(end_position_));
+  for (auto& [record, bytes, overwritten] : tail) {
     tail_position_ = record->position();
     if (record->has_epoch())
       return Error(Reason::kUnavailable, "a new epoch began during the snapshot");

@@ -35,7 +35,7 @@ void Journal::Restore(Record record) {
     recent_.clear();
     recent_bytes_ = 0;
   }
-  Remember(std::make_shared<const Record>(std::move(record)));
+  Remember(std::make_shared<const Record>(std::move(record)), nullptr);
   for (auto& reached : reached_) reached = last();
   unconfirmed_bytes_ = 0;
   Trim();
@@ -67,7 +67,8 @@ absl::Status Journal::CheckWritable() const {
   return absl::OkStatus();
 }
 
-absl::StatusOr<RecordPtr> Journal::Append(Record record) {
+absl::StatusOr<RecordPtr> Journal::Append(Record record,
+                                          std::shared_ptr<const Overwritten> overwritten) {
   auto appended = std::make_shared<Record>(std::move(record));
   Answers answers;
   bool to_write = false;
@@ -80,7 +81,7 @@ absl::StatusOr<RecordPtr> Journal::Append(Record record) {
       return Error(Reason::kCannotFollow, "record ", appended->position(), " came after ", last());
     }
     if (appended->has_world_created()) appended->set_world_id(appended->position());
-    Remember(appended);
+    Remember(appended, std::move(overwritten));
     to_write = data_ != nullptr;
     if (!to_write) Advance(last_, answers);
   }
@@ -213,10 +214,11 @@ void Journal::Deliver(Answers answers) {
   for (auto& [done, status] : answers) done(std::move(status));
 }
 
-void Journal::Remember(RecordPtr record) {
-  const size_t bytes = record->ByteSizeLong() + kRecordOverheadBytes;
+void Journal::Remember(RecordPtr record, std::shared_ptr<const Overwritten> overwritten) {
+  const size_t bytes = record->ByteSizeLong() + kRecordOverheadBytes +
+                       (overwritten ? overwritten->memory_bytes() : 0);
   last_ = record->position();
-  recent_.push_back({std::move(record), bytes});
+  recent_.push_back({std::move(record), bytes, std::move(overwritten)});
   recent_bytes_ += bytes;
   unconfirmed_bytes_ += bytes;
 }

@@ -15,6 +15,7 @@
 #include <absl/functional/any_invocable.h>
 #include <absl/status/statusor.h>
 
+#include "slotstore/core/world/overwritten.h"
 #include "slotstore/server/storage/data_directory.h"
 
 namespace slotstore::internal {
@@ -33,6 +34,11 @@ enum class Horizon {
 // those who wait when they are safe. Thread-safe.
 class Journal {
  public:
+  struct Entry {
+    RecordPtr record;
+    size_t bytes = 0;
+    std::shared_ptr<const Overwritten> overwritten;  // null unless watchers wanted it
+  };
   struct Usage {
     size_t history_bytes = 0;
     size_t unconfirmed_bytes = 0;
@@ -49,7 +55,8 @@ class Journal {
   // OK unless the log has failed, the server is stopping, or too much is unconfirmed.
   absl::Status CheckWritable() const;
   // Gives the record the next position, or checks that it has that one.
-  absl::StatusOr<RecordPtr> Append(Record record);
+  absl::StatusOr<RecordPtr> Append(Record record,
+                                   std::shared_ptr<const Overwritten> overwritten = nullptr);
 
   uint64_t last() const { return last_.load(); }
   uint64_t reached(Horizon horizon) const { return reached_[Index(horizon)].load(); }
@@ -85,10 +92,6 @@ class Journal {
  private:
   friend class Cursor;
 
-  struct Entry {
-    RecordPtr record;
-    size_t bytes;
-  };
   using Answers = std::vector<std::pair<Done, absl::Status>>;
 
   static size_t Index(Horizon horizon) { return static_cast<size_t>(horizon); }
@@ -97,7 +100,7 @@ class Journal {
   // These need mutex_.
   uint64_t first_in_memory() const { return last_ + 1 - recent_.size(); }
   const Entry& At(uint64_t position) const { return recent_[position - first_in_memory()]; }
-  void Remember(RecordPtr record);
+  void Remember(RecordPtr record, std::shared_ptr<const Overwritten> overwritten);
   void Advance(uint64_t stored, Answers& answers);
   void AdvanceHorizon(Horizon horizon, uint64_t position, Answers& answers);
   void Trim();

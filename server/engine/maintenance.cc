@@ -39,6 +39,7 @@ void Maintenance::Tick() {
   const size_t max_memory = engine_.options().max_memory_bytes;
   const bool near_limit = max_memory != 0 && state->memory_bytes() > max_memory / 10 * 9;
   const bool full_pass = near_limit && Clock::now() >= next_full_pass_;
+  engine_.frames().Sweep();
   if (!near_limit) compacted_at_.clear();
   untrimmed_peak_bytes_ = std::max(untrimmed_peak_bytes_, state->memory_bytes());
 

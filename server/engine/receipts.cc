@@ -33,6 +33,7 @@ void Receipts::WriteAnswer(const v1::CommitResponse& response, Receipt& receipt)
   receipt.set_revision(response.header().revision());
   receipt.set_history_id(response.header().history_id());
   *receipt.mutable_pool_ids() = response.pool_ids();
+  for (const v1::Number& sum : response.sums()) receipt.add_sums(sum.SerializeAsString());
   uint64_t run_end = 0;
   for (const uint64_t handle : response.handles()) {
     if (handle != run_end) {
@@ -48,6 +49,7 @@ void Receipts::ReadAnswer(const Receipt& receipt, v1::CommitResponse& response) 
   response.mutable_header()->set_revision(receipt.revision());
   response.mutable_header()->set_history_id(receipt.history_id());
   *response.mutable_pool_ids() = receipt.pool_ids();
+  for (const std::string& sum : receipt.sums()) response.add_sums()->ParseFromString(sum);
   for (int run = 0; run < std::min(receipt.run_starts_size(), receipt.run_lengths_size()); ++run) {
     for (uint32_t i = 0; i < receipt.run_lengths(run); ++i) {
       response.add_handles(receipt.run_starts(run) + i);

@@ -14,17 +14,13 @@ constexpr auto kRevisionWait = std::chrono::seconds(2);
 constexpr size_t kDefaultPageWorlds = 1000;
 constexpr size_t kMaxPageWorlds = 10'000;
 
-uint64_t UnixMs() {
-  const auto now = std::chrono::system_clock::now().time_since_epoch();
-  return std::chrono::duration_cast<std::chrono::milliseconds>(now).count();
-}
-
 // What a batch asks, without the fields that may differ between its attempts.
 std::string ContentOf(const v1::CommitRequest& request) {
   std::string content;
   if (request.request_id().empty()) return content;
   for (const v1::Operation& operation : request.operations()) operation.AppendToString(&content);
   for (const v1::Guard& guard : request.guards()) guard.AppendToString(&content);
+  if (request.session() != 0) content += Concat(request.session());
   return content;
 }
 
@@ -39,6 +35,11 @@ absl::Status NotYetAt(uint64_t revision) {
 }
 
 }  // namespace
+
+uint64_t UnixMs() {
+  const auto now = std::chrono::system_clock::now().time_since_epoch();
+  return std::chrono::duration_cast<std::chrono::milliseconds>(now).count();
+}
 
 absl::StatusOr<std::optional<Receipt>> ReceiptFor(std::string_view world,
                                                   std::string_view request_id,
@@ -158,7 +159,8 @@ void Requests::Commit(v1::CommitRequest& request, v1::CommitResponse& response, 
 }
 
 absl::Status Requests::CommitIn(HostedWorld& hosted, v1::CommitRequest& request,
-                                std::optional<Receipt> receipt, v1::CommitResponse& response) {
+                                std::optional<Receipt> receipt, v1::CommitResponse& response,
+                                Circumstances circumstances) {
   // A receipt may belong to a write that a failed log has just taken back.
   if (engine_.journal().failed()) return engine_.journal().failure();
   const std::shared_ptr<State> state = engine_.state();
@@ -170,14 +172,15 @@ absl::Status Requests::CommitIn(HostedWorld& hosted, v1::CommitRequest& request,
     return absl::OkStatus();
   }
 
-  GrowthLimit limit;
+  GrowthLimit& limit = circumstances.limit;
   const size_t max_memory = engine_.options().max_memory_bytes;
   const size_t memory_left = max_memory - std::min(max_memory, state->memory_bytes());
   const bool memory_bound = max_memory != 0 && memory_left < limit.bytes;
   if (memory_bound) limit = {memory_left, "--max-memory"};
   // One for each thread rather than each world, of which there can be thousands.
   thread_local Arena scratch;
-  absl::StatusOr<Committed> committed = internal::Commit(hosted.world(), request, limit, &scratch);
+  circumstances.scratch = &scratch;
+  absl::StatusOr<Committed> committed = internal::Commit(hosted.world(), request, circumstances);
   scratch.Reset();
   if (!committed.ok()) {
     if (memory_bound && ErrorDetail(committed.status(), kLimitDetail)) {
@@ -198,7 +201,8 @@ absl::Status Requests::CommitIn(HostedWorld& hosted, v1::CommitRequest& request,
     Receipts::WriteAnswer(response, *receipt);
     *record.mutable_receipt() = *std::move(receipt);
   }
-  const absl::StatusOr<RecordPtr> appended = engine_.journal().Append(std::move(record));
+  const absl::StatusOr<RecordPtr> appended = engine_.journal().Append(
+      std::move(record), hosted.audience.Note(hosted.world(), committed->change, committed->undo));
   if (!appended.ok()) {
     hosted.world().Revert(std::move(committed->undo));
     return appended.status();
@@ -206,6 +210,15 @@ absl::Status Requests::CommitIn(HostedWorld& hosted, v1::CommitRequest& request,
   if ((*appended)->has_receipt()) state->receipts().Add((*appended)->receipt());
   hosted.Advance((*appended)->position(), std::move(committed->undo));
   return absl::OkStatus();
+}
+
+void Requests::KeepAlive(const v1::KeepAliveRequest& request, v1::KeepAliveResponse& response,
+                         Done done) {
+  const auto renew = [&request, &response](HostedWorld& hosted) {
+    hosted.FillHeader(*response.mutable_header());
+    return hosted.leases.Renew(hosted.world(), request.session(), Leases::Clock::now());
+  };
+  Write(Scope::Of(request), renew, std::move(done));
 }
 
 void Requests::CreateWorld(const v1::CreateWorldRequest& request, v1::CreateWorldResponse& response,

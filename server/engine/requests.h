@@ -8,6 +8,7 @@
 
 #include <absl/functional/any_invocable.h>
 
+#include "slotstore/core/world/batch.h"
 #include "slotstore/core/world/read.h"
 #include "slotstore/server/engine/engine.h"
 #include "slotstore/v1/batch.pb.h"
@@ -28,6 +29,8 @@ struct Scope {
   uint64_t history_id = 0;
   uint64_t min_revision = 0;
 };
+
+uint64_t UnixMs();
 
 // Nothing if the request has no id. `content` is what it asks.
 absl::StatusOr<std::optional<Receipt>> ReceiptFor(std::string_view world,
@@ -67,7 +70,9 @@ class Requests {
   void Commit(v1::CommitRequest& request, v1::CommitResponse& response, Done done);
   // From inside a Write task.
   absl::Status CommitIn(HostedWorld& hosted, v1::CommitRequest& request,
-                        std::optional<Receipt> receipt, v1::CommitResponse& response);
+                        std::optional<Receipt> receipt, v1::CommitResponse& response,
+                        Circumstances circumstances = {.unix_ms = UnixMs()});
+  void KeepAlive(const v1::KeepAliveRequest& request, v1::KeepAliveResponse& response, Done done);
 
   void CreateWorld(const v1::CreateWorldRequest& request, v1::CreateWorldResponse& response,
                    Done done);

@@ -19,11 +19,12 @@ absl::Status WorldNotFound(std::string_view name) {
   return Error(Reason::kWorldNotFound, "there is no world named ", Quote(name));
 }
 
-absl::Status State::Apply(const Record& record, Source source) {
+absl::Status State::Apply(const Record& record, Source source,
+                          std::shared_ptr<const Overwritten>* overwritten) {
   switch (record.kind_case()) {
     case Record::kChange:
     case Record::kWorldPart:
-      SLOTSTORE_RETURN_IF_ERROR(ApplyChange(record, source));
+      SLOTSTORE_RETURN_IF_ERROR(ApplyChange(record, source, overwritten));
       break;
     case Record::kWorldCreated:
     case Record::kWorldDropped:
@@ -52,7 +53,8 @@ absl::Status State::Apply(const Record& record, Source source) {
   return absl::OkStatus();
 }
 
-absl::Status State::ApplyChange(const Record& record, Source source) {
+absl::Status State::ApplyChange(const Record& record, Source source,
+                                std::shared_ptr<const Overwritten>* overwritten) {
   SLOTSTORE_ASSIGN_OR_RETURN(const WorldPtr hosted, WorldWithId(record.world_id()));
   v1::Change change;
   if (!change.ParseFromString(record.has_change() ? record.change() : record.world_part())) {
@@ -70,6 +72,7 @@ absl::Status State::ApplyChange(const Record& record, Source source) {
     if (source == Source::kUnconfirmed) undo.emplace();
     status = world.Apply(change, undo ? &*undo : nullptr);
     if (!status.ok()) return;
+    if (undo && overwritten != nullptr) *overwritten = hosted->audience.Note(world, change, *undo);
     // A position of 0 is within every horizon.
     hosted->Advance(source == Source::kStored ? 0 : record.position(), std::move(undo));
   });
@@ -81,7 +84,7 @@ absl::Status State::ApplyToCatalog(const Record& record, Source source) {
   if (record.has_world_dropped()) {
     SLOTSTORE_ASSIGN_OR_RETURN(world, WorldWithId(record.world_id()));
   } else if (record.has_world_created()) {
-    world = std::make_shared<HostedWorld>(record, journal_, memory_bytes_);
+    world = std::make_shared<HostedWorld>(record, journal_, totals_);
   }
   const std::lock_guard lock(mutex_);
   if (record.has_world_dropped()) {
@@ -117,7 +120,8 @@ absl::Status State::ApplyLoadEnd(const Record& record, Source source) {
   SLOTSTORE_ASSIGN_OR_RETURN(const WorldPtr hosted, WorldWithId(record.world_id()));
   absl::Status status;
   hosted->RunAndWait([&] {
-    status = load.mapped()->Succeed(hosted->world(), record.revision());
+    status = load.mapped()->Succeed(hosted->world(), record.revision(),
+                                    record.load_end().history_id() == hosted->history_id());
     if (!status.ok()) return;
     hosted->Replace(source == Source::kStored ? 0 : record.position(), std::move(load.mapped()),
                     ReadAncestry(record.load_end()));
@@ -154,6 +158,15 @@ std::vector<WorldPtr> State::Worlds(std::string_view after, size_t limit) {
   for (auto each = by_name_.upper_bound(after); each != by_name_.end() && worlds.size() < limit;
        ++each) {
     worlds.push_back(each->second);
+  }
+  return worlds;
+}
+
+std::vector<WorldPtr> State::TimedWorlds() const {
+  std::vector<WorldPtr> worlds;
+  const std::scoped_lock lock(mutex_, totals_->mutex);
+  for (const uint64_t id : totals_->timed_worlds) {
+    if (const auto found = by_id_.find(id); found != by_id_.end()) worlds.push_back(found->second);
   }
   return worlds;
 }

@@ -51,7 +51,9 @@ class State {
   explicit State(const Journal& journal) : journal_(journal) {}
 
   // Applies a record of a log or a snapshot. For a change or an epoch it waits for the worlds.
-  absl::Status Apply(const Record& record, Source source);
+  // For an unconfirmed change, `overwritten` gets what this server's watchers want noted.
+  absl::Status Apply(const Record& record, Source source,
+                     std::shared_ptr<const Overwritten>* overwritten = nullptr);
 
   Lookup Find(std::string_view name);
   absl::StatusOr<WorldPtr> WorldWithId(uint64_t id) const;
@@ -59,7 +61,9 @@ class State {
   std::vector<WorldPtr> Worlds(std::string_view after = "", size_t limit = SIZE_MAX);
   uint64_t catalog_position() { return Find("").catalog_position; }
   size_t world_count() const;
-  size_t memory_bytes() const { return static_cast<size_t>(memory_bytes_->load()); }
+  size_t memory_bytes() const { return static_cast<size_t>(totals_->memory_bytes.load()); }
+  // Those with a session or an object that expires.
+  std::vector<WorldPtr> TimedWorlds() const;
   // Whether anything was ever written, beyond the empty default world.
   bool HoldsData();
 
@@ -76,7 +80,8 @@ class State {
     WorldPtr world;  // created or dropped by the record; null for an epoch
   };
 
-  absl::Status ApplyChange(const Record& record, Source source);
+  absl::Status ApplyChange(const Record& record, Source source,
+                           std::shared_ptr<const Overwritten>* overwritten);
   absl::Status ApplyToCatalog(const Record& record, Source source);
   absl::Status ApplyLoadPart(const LoadPart& part);
   absl::Status ApplyLoadEnd(const Record& record, Source source);
@@ -89,8 +94,7 @@ class State {
   std::vector<WorldPtr> Settle();
 
   const Journal& journal_;
-  const std::shared_ptr<std::atomic<int64_t>> memory_bytes_ =
-      std::make_shared<std::atomic<int64_t>>(0);
+  const std::shared_ptr<WorldTotals> totals_ = std::make_shared<WorldTotals>();
   Receipts receipts_;
   std::atomic<int> own_loads_ = 0;
   std::map<uint64_t, std::unique_ptr<World>> loads_;  // those read from a log, by load id

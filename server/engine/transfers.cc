@@ -143,7 +143,8 @@ class Loader {
   absl::Status LogContent() {
     Journal& journal = engine_.journal();
     std::deque<uint64_t> in_flight;
-    for (Snapshot snapshot(*savegame_.world, {.with_dead_slots = true, .frozen = true});
+    for (Snapshot snapshot(*savegame_.world,
+                           {.purpose = Snapshot::Purpose::kSavegame, .frozen = true});
          !snapshot.done();) {
       SLOTSTORE_ASSIGN_OR_RETURN(const v1::Change part, snapshot.Next());
       Record record;
@@ -193,7 +194,8 @@ class Loader {
     }
     const Ancestry ancestry = hosted.ancestry().AfterLoading(savegame_.header, current, NewId());
     SLOTSTORE_RETURN_IF_ERROR(
-        savegame_.world->Succeed(current, RevisionAfterLoading(*savegame_.world, current)));
+        savegame_.world->Succeed(current, RevisionAfterLoading(*savegame_.world, current),
+                                 ancestry.history_id == hosted.history_id()));
 
     Record record;
     record.set_world_id(hosted.id());
@@ -238,8 +240,8 @@ absl::Status Save(Engine& engine, const v1::SaveRequest& request,
     world = hosted.shared_from_this();
     // Nobody retries a save half-way, so old states may pile up for as long as the reader needs.
     snapshot = std::make_unique<Snapshot>(
-        hosted.world(),
-        Snapshot::Options{.with_dead_slots = true, .max_set_aside_bytes = limits::kBatchBytes});
+        hosted.world(), Snapshot::Options{.purpose = Snapshot::Purpose::kSavegame,
+                                          .max_set_aside_bytes = limits::kBatchBytes});
     hosted.FillHeader(*response.mutable_header());
     return absl::OkStatus();
   };

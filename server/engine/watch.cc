@@ -12,8 +12,10 @@ namespace {
 
 constexpr uint32_t kDefaultHeartbeatMs = 5000;
 constexpr uint32_t kLeastHeartbeatMs = 100;
+// Of records, gathered into one change. A tick that has more is sent in several.
+constexpr size_t kGatheredBytes = 8 * limits::kMiB;
 
-// Adds a change to an encoded WatchResponse as it was encoded at commit, once for all watchers.
+// Adds a change to an encoded WatchResponse without encoding it again.
 void AppendEncodedChange(const std::string& change, std::string& message) {
   constexpr uint32_t kLengthDelimited = 2;
   {
@@ -27,17 +29,51 @@ void AppendEncodedChange(const std::string& change, std::string& message) {
 
 }  // namespace
 
+absl::Status Watch::Check(const v1::WatchRequest& request) {
+  if (!v1::WatchRequest::Encoding_IsValid(request.encoding()))
+    return Error(Reason::kInvalidRequest, "encoding ", request.encoding(), " is unknown");
+  if (request.tick_ms() > limits::kLongestTickMs) {
+    return Error(Reason::kLimitExceeded, "a tick is at most ", limits::kLongestTickMs, " ms, not ",
+                 request.tick_ms());
+  }
+  return Selection::Check(request);
+}
+
 Watch::Watch(Engine& engine, v1::WatchRequest request, std::function<void()> wake)
     : engine_(engine),
       request_(std::move(request)),
       wake_(std::move(wake)),
-      filter_({request_.pools().begin(), request_.pools().end()}),
+      wanted_(request_),
       history_id_(request_.history_id()) {
   if (request_.has_after_revision()) revision_ = request_.after_revision();
   engine_.metrics().watchers.Increment();
 }
 
 Watch::~Watch() { engine_.metrics().watchers.Decrement(); }
+
+void Watch::Select(const v1::WatchRequest& request) {
+  {
+    const std::lock_guard lock(wanted_mutex_);
+    *wanted_.mutable_pools() = request.pools();
+    *wanted_.mutable_zones() = request.zones();
+    wanted_.set_selection_id(request.selection_id());
+    wants_another_ = true;
+  }
+  wake_();
+}
+
+v1::WatchRequest Watch::Wanted() {
+  const std::lock_guard lock(wanted_mutex_);
+  wants_another_ = false;
+  return wanted_;
+}
+
+Watch::View Watch::ViewOf(HostedWorld& hosted, const v1::WatchRequest& request) const {
+  View view{Selection(request), request.selection_id()};
+  view.pool_ids = view.selection.IdsIn(hosted.world());
+  view.seat = std::make_unique<Audience::Seat>(hosted.audience, request);
+  return view;
+}
 
 std::chrono::milliseconds Watch::heartbeat_interval() const {
   const uint32_t asked = request_.heartbeat_ms();
@@ -46,10 +82,13 @@ std::chrono::milliseconds Watch::heartbeat_interval() const {
 }
 
 absl::StatusOr<std::optional<std::string>> Watch::Next() {
+  due_ = Clock::time_point::max();
   if (!open_) SLOTSTORE_RETURN_IF_ERROR(Open());
   if (!Released()) return std::nullopt;
   if (!world_) return WorldNotFound(WorldOrDefault(request_.world()));
-  return snapshot_ ? NextPart() : NextChanges();
+  std::optional<std::string> message = snapshot_ ? NextPart() : NextChanges();
+  if (message) engine_.metrics().watch_sent_bytes.Increment(static_cast<double>(message->size()));
+  return message;
 }
 
 std::string Watch::Heartbeat() {
@@ -80,23 +119,24 @@ void Watch::OpenIn(HostedWorld& hosted) {
   Journal& journal = engine_.journal();
   opened_position_ = hosted.position();
   opened_revision_ = world.revision();
-  filter_.StartFrom(world);
   Cursor::Options cursor{.world_id = hosted.id(), .wake = wake_};
 
   const bool same_history = history_id_ == hosted.history_id();
-  if (revision_ && may_resume_ && same_history &&
-      (filter_.keeps_all() || *revision_ >= world.last_drop_revision())) {
+  // The ids that pools have now say nothing of those that were dropped.
+  if (revision_ && !resync_ && same_history &&
+      (request_.pools().empty() || *revision_ >= world.last_drop_revision())) {
+    view_ = ViewOf(hosted, request_);
     if (*revision_ < world.revision()) {
       cursor.from_position = journal.FindRevision(hosted.id(), *revision_ + 1);
     }
   } else {
     cause_ = !revision_      ? v1::SnapshotPart::CAUSE_NEW_WATCH
              : !same_history ? v1::SnapshotPart::CAUSE_HISTORY_CHANGED
-             : loaded_       ? v1::SnapshotPart::CAUSE_LOADED
-                             : v1::SnapshotPart::CAUSE_FELL_BEHIND;
-    loaded_ = false;
-    if (revision_) engine_.metrics().watch_resyncs.Increment();
-    snapshot_ = std::make_unique<Snapshot>(world, Snapshot::Options{.pools = filter_});
+                             : resync_.value_or(v1::SnapshotPart::CAUSE_FELL_BEHIND);
+    view_ = ViewOf(hosted, Wanted());
+    if (revision_ && cause_ != v1::SnapshotPart::CAUSE_RESELECTED)
+      engine_.metrics().watch_resyncs.Increment();
+    snapshot_ = std::make_unique<Snapshot>(world, Snapshot::Options{.selection = view_.selection});
     cursor.snapshot_bytes = world.memory_bytes();
     revision_ = world.revision();
     history_id_ = hosted.history_id();
@@ -137,56 +177,134 @@ std::optional<std::string> Watch::NextPart() {
 }
 
 std::optional<std::string> Watch::NextChanges() {
-  const absl::StatusOr<std::vector<RecordPtr>> records = cursor_->Read();
-  bool broken = !records.ok();
+  BeginReselection();
+  if (!open_) return std::nullopt;
+  const uint64_t end = ChooseEnd();
   std::string message;
-  for (size_t i = 0; !broken && i < records->size(); ++i) {
-    const Record& record = *(*records)[i];
-    if (record.has_change() && record.revision() > *revision_) {
-      broken = record.revision() != *revision_ + 1;
-      if (!broken) AppendChange(record, message);
-    } else if (record.has_change()) {
-      // The watcher is ahead of this server, and its filter has yet to meet the pools made since.
-      if (record.revision() > opened_revision_ && !filter_.keeps_all()) Trimmed(record);
-    } else if (record.load_end().applied() &&
-               record.revision() >
-                   (filter_.keeps_all() ? *revision_ : std::min(*revision_, opened_revision_))) {
-      broken = loaded_ = true;
-    } else if (record.position() > opened_position_) {
-      broken = record.has_world_dropped() || record.epoch().lossy();
-    }
+  while (*revision_ < end && sent_ < backlog_.size())
+    AppendFrame(request_.tick_ms() == 0 ? 1 : end - *revision_, message);
+  const bool advanced = sent_ > 0;
+  backlog_.erase(backlog_.begin(), backlog_.begin() + std::exchange(sent_, 0));
+
+  v1::WatchResponse response;
+  if (reselection_ && reselection_->change.revision() == *revision_) {
+    view_ = std::move(reselection_->view);
+    *response.mutable_reselection() = std::move(reselection_->change);
+    reselection_.reset();
   }
-  // Reaching the present without meeting the revisions that exist means that they are gone.
-  if (broken || (cursor_->caught_up() && *revision_ < opened_revision_)) {
-    Restart();
-  } else if (!records->empty()) {
+  const bool any = !message.empty() || response.has_reselection();
+  response.MergeFrom(WithHeader());
+  if (broken_ && backlog_.empty()) {
+    Restart(*broken_);
+  } else if (!any && (advanced || !cursor_->caught_up()) && due_ == Clock::time_point::max()) {
     wake_();
   }
-  if (message.empty()) return std::nullopt;
-  WithHeader().AppendToString(&message);
+  if (!any) return std::nullopt;
+  response.AppendToString(&message);
   return message;
 }
 
-void Watch::AppendChange(const Record& record, std::string& message) {
-  revision_ = record.revision();
-  if (filter_.keeps_all()) return AppendEncodedChange(record.change(), message);
-  const v1::Change change = Trimmed(record);
-  if (!change.effects().empty()) AppendEncodedChange(change.SerializeAsString(), message);
+void Watch::BeginReselection() {
+  const Journal& journal = engine_.journal();
+  if (reselection_ && journal.failed() &&
+      reselection_->position > journal.reached(Horizon::kStored))
+    return Restart();
+  if (!wants_another_ || reselection_) return;
+  bool too_much = false;
+  world_->RunAndWait([&] {
+    // Otherwise the records that are on their way bring another chance.
+    if (world_->history_id() != history_id_ || world_->world().revision() < *revision_) return;
+    View view = ViewOf(*world_, Wanted());
+    std::optional<v1::Change> change = Reselect(world_->world(), view_.selection, view.selection);
+    too_much = !change;
+    if (change) reselection_ = {std::move(view), *std::move(change), world_->position()};
+  });
+  if (too_much) Restart(v1::SnapshotPart::CAUSE_RESELECTED);
 }
 
-v1::Change Watch::Trimmed(const Record& record) {
-  v1::Change change;
-  change.ParseFromString(record.change());
-  filter_.Trim(change);
-  return change;
+uint64_t Watch::ChooseEnd() {
+  const std::chrono::milliseconds length(request_.tick_ms());
+  const int64_t tick = length.count() == 0 ? 0 : Clock::now().time_since_epoch() / length;
+  const bool ticked = length.count() != 0 && !reselection_;
+  const bool waiting = ticked && tick == last_tick_;
+  // While it waits, records pile up in the cursor, which bounds them.
+  if (!waiting || backlog_.empty()) ReadOn(length.count() == 0 || waiting ? 0 : kGatheredBytes);
+  uint64_t end = *revision_ + backlog_.size();
+  if (reselection_) return std::min(end, reselection_->change.revision());
+  if (!ticked || backlog_.empty()) return end;
+  if (waiting) {
+    end = *revision_;
+  } else if (cursor_->caught_up() && !broken_) {
+    last_tick_ = tick;
+    end = std::min(end, world_->audience.EndOfTick(request_.tick_ms(), tick, end));
+  }
+  if (last_tick_ == tick) due_ = Clock::time_point((tick + 1) * length);
+  return end;
 }
 
-void Watch::Restart() {
+void Watch::ReadOn(size_t max_bytes) {
+  size_t bytes = 0;
+  for (const Journal::Entry& entry : backlog_) bytes += entry.bytes;
+  for (bool more = true; more && !broken_ && bytes <= max_bytes;) {
+    const absl::StatusOr<std::vector<Journal::Entry>> entries = cursor_->Read();
+    if (!entries.ok()) broken_ = v1::SnapshotPart::CAUSE_FELL_BEHIND;
+    for (size_t i = 0; !broken_ && i < entries->size(); ++i) {
+      Take((*entries)[i]);
+      bytes += (*entries)[i].bytes;
+    }
+    more = !broken_ && !entries->empty() && !cursor_->caught_up();
+  }
+  // Reaching the present without meeting the revisions that exist means that they are gone.
+  if (!broken_ && cursor_->caught_up() && *revision_ + backlog_.size() < opened_revision_)
+    broken_ = v1::SnapshotPart::CAUSE_FELL_BEHIND;
+}
+
+void Watch::Take(const Journal::Entry& entry) {
+  const Record& record = *entry.record;
+  const uint64_t read = *revision_ + backlog_.size();
+  const bool by_pool = !view_.selection.pools().empty();
+  if (record.has_change() && record.revision() == read + 1) {
+    backlog_.push_back(entry);
+  } else if (record.has_change() && record.revision() <= read) {
+    // The watcher is ahead of this server, and its view has yet to meet the pools made since.
+    v1::Change change;
+    if (by_pool && record.revision() > opened_revision_) change.ParseFromString(record.change());
+    for (const v1::Effect& effect : change.effects())
+      view_.selection.Follow(effect, view_.pool_ids);
+  } else if (record.load_end().applied() &&
+             record.revision() > (by_pool ? std::min(read, opened_revision_) : read)) {
+    broken_ = v1::SnapshotPart::CAUSE_LOADED;
+  } else if (record.has_change() || (record.position() > opened_position_ &&
+                                     (record.has_world_dropped() || record.epoch().lossy()))) {
+    broken_ = v1::SnapshotPart::CAUSE_FELL_BEHIND;
+  }
+}
+
+void Watch::AppendFrame(size_t count, std::string& message) {
+  const auto entries = std::span(backlog_).subspan(sent_, count);
+  const std::shared_ptr<const Frame> frame = engine_.frames().Get(
+      entries, {history_id_, view_.selection, view_.pool_ids, request_.encoding()});
+  if (!frame->showable) {
+    broken_ = v1::SnapshotPart::CAUSE_FELL_BEHIND;
+    return backlog_.resize(sent_);
+  }
+  const std::string& change = frame->as_logged ? entries.front().record->change() : frame->encoded;
+  if (!change.empty()) AppendEncodedChange(change, message);
+  view_.pool_ids = frame->pool_ids;
+  *revision_ += count;
+  sent_ += count;
+}
+
+void Watch::Restart(Cause cause) {
   open_ = false;
-  may_resume_ = false;
+  resync_ = cause;
   awaiting_release_ = false;
   snapshot_.reset();
   cursor_.reset();
+  backlog_.clear();
+  broken_.reset();
+  reselection_.reset();
+  view_ = {};
   world_.reset();
   wake_();
 }
@@ -195,6 +313,7 @@ v1::WatchResponse Watch::WithHeader() const {
   v1::WatchResponse response;
   response.mutable_header()->set_revision(*revision_);
   response.mutable_header()->set_history_id(history_id_);
+  response.set_selection_id(view_.id);
   return response;
 }
 

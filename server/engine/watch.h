@@ -1,9 +1,11 @@
 #pragma once
 
+#include <atomic>
 #include <functional>
 #include <memory>
+#include <mutex>
 
-#include "slotstore/core/world/pool_filter.h"
+#include "slotstore/core/world/selection.h"
 #include "slotstore/core/world/snapshot.h"
 #include "slotstore/server/engine/cursor.h"
 #include "slotstore/server/engine/engine.h"
@@ -15,9 +17,17 @@ namespace slotstore::internal {
 // One watcher's v1::WatchResponse messages: a snapshot or a resumption, then every change.
 class Watch final : public Feed {
  public:
+  using Clock = std::chrono::steady_clock;
+
+  static absl::Status Check(const v1::WatchRequest& request);
+  // The request has been checked.
   Watch(Engine& engine, v1::WatchRequest request, std::function<void()> wake);
   ~Watch() override;
 
+  // From any thread: takes the selection of a later request, which has been checked.
+  void Select(const v1::WatchRequest& request);
+
+  Clock::time_point due() const override { return due_; }
   absl::StatusOr<std::optional<std::string>> Next() override;
   std::string Heartbeat() override;
   std::chrono::milliseconds heartbeat_interval() const override;
@@ -25,37 +35,69 @@ class Watch final : public Feed {
  private:
   using Cause = v1::SnapshotPart::Cause;
 
+  // A selection, and what goes with it in the open world.
+  struct View {
+    Selection selection;
+    uint64_t id = 0;
+    Selection::PoolIdSet pool_ids;
+    std::unique_ptr<Audience::Seat> seat;
+  };
+  // The next view, which takes over once the watcher has reached the change's revision.
+  struct Reselection {
+    View view;
+    v1::Change change;
+    uint64_t position = 0;
+  };
+
   absl::Status Open();
   void OpenIn(HostedWorld& hosted);
+  v1::WatchRequest Wanted();
+  View ViewOf(HostedWorld& hosted, const v1::WatchRequest& request) const;
   // Whether the state that the watch was opened on may be shown.
   bool Released();
-  // These return nothing, having closed the watch, if it has to start again from a snapshot.
+  // These may close the watch, to start again from a snapshot.
   std::optional<std::string> NextPart();
   std::optional<std::string> NextChanges();
-  void Restart();
-  void AppendChange(const Record& record, std::string& message);
-  v1::Change Trimmed(const Record& record);
+  void BeginReselection();
+  void Restart(Cause cause = v1::SnapshotPart::CAUSE_FELL_BEHIND);
+
+  void ReadOn(size_t max_bytes);
+  void Take(const Journal::Entry& entry);
+  // The last revision to send now, which may be one that the watcher has.
+  uint64_t ChooseEnd();
+  // Moves the first `count` revisions of the backlog into `message`, as one change.
+  void AppendFrame(size_t count, std::string& message);
   v1::WatchResponse WithHeader() const;
 
   Engine& engine_;
   const v1::WatchRequest request_;
   const std::function<void()> wake_;
-  PoolFilter filter_;
+
+  std::mutex wanted_mutex_;
+  v1::WatchRequest wanted_;  // with the latest selection
+  std::atomic<bool> wants_another_ = false;
 
   // Where the watcher stands, once it has been sent anything.
   std::optional<uint64_t> revision_;
   uint64_t history_id_;
-  bool may_resume_ = true;
-  bool loaded_ = false;  // it met a load, which is why it has to start again
+  std::optional<Cause> resync_;  // why it may not resume
 
   bool open_ = false;
   WorldPtr world_;  // null if the watch was opened on a missing world
+  View view_;
+  std::optional<Reselection> reselection_;
   uint64_t opened_position_ = 0;
   uint64_t opened_revision_ = 0;
   bool awaiting_release_ = false;
   std::unique_ptr<Snapshot> snapshot_;
   Cause cause_ = v1::SnapshotPart::CAUSE_UNSPECIFIED;  // set until the first part is sent
   std::unique_ptr<Cursor> cursor_;
+
+  std::vector<Journal::Entry> backlog_;  // read and not sent: the revisions after revision_
+  size_t sent_ = 0;                      // of the backlog, while a message is being made
+  std::optional<Cause> broken_;          // nothing can follow the backlog
+  int64_t last_tick_ = -1;
+  Clock::time_point due_ = Clock::time_point::max();
 };
 
 }  // namespace slotstore::internal

@@ -16,6 +16,7 @@
 #include "slotstore/core/contract/text.h"
 #include "slotstore/proto/wire/address.h"
 #include "slotstore/server/engine/checkpoint.h"
+#include "slotstore/server/engine/reaper.h"
 #include "slotstore/server/main/commands.h"
 #include "slotstore/server/metrics/exporter.h"
 #include "slotstore/server/rpc/listener.h"
@@ -115,6 +116,7 @@ absl::Status Run(Engine& engine, Address grpc_address, Address metrics_address) 
   std::optional<Checkpointer> checkpointer;
   if (engine.data() != nullptr) checkpointer.emplace(engine);
   Maintenance maintenance(engine);
+  const Reaper reaper(engine);
   Follower follower(engine);
   Executor executor(kExecutorThreads);
 

@@ -66,6 +66,7 @@ class Sampler final : public prometheus::Collectable {
     single("pools_without_series", "Pools beyond the cap on per-pool series.",
            sample.pools_left_out);
     single("worlds", "Worlds on this server.", sample.worlds);
+    single("sessions", "Open sessions in all worlds.", sample.sessions);
     single("memory_bytes", "Memory that all worlds hold.", sample.memory_bytes);
     single("max_memory_bytes", "The value of --max-memory, or 0.", sample.max_memory_bytes);
     single("history_bytes", "Recent changes kept in memory.", sample.history_bytes);

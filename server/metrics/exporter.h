@@ -32,6 +32,7 @@ struct Sample {
   uint64_t pools_left_out = 0;
   std::array<json::KindStats, kJsonKinds.size()> json;  // summed over all json pools
   uint64_t worlds = 0;
+  uint64_t sessions = 0;
   uint64_t memory_bytes = 0;
   uint64_t max_memory_bytes = 0;
   uint64_t history_bytes = 0;

@@ -51,6 +51,10 @@ class Metrics {
 
   prometheus::Gauge& watchers;
   prometheus::Counter& watch_resyncs;
+  prometheus::Counter& watch_encodings;
+  prometheus::Counter& watch_sent_bytes;
+  prometheus::Counter& sessions_lapsed;
+  prometheus::Counter& objects_expired;
   prometheus::Gauge& replicas;
   prometheus::Counter& replica_full_resyncs;
 

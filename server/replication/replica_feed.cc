@@ -80,10 +80,14 @@ absl::StatusOr<std::vector<RecordPtr>> ReplicaFeed::NextRecords() {
   if (engine_.state() != state_)
     return Error(Reason::kUnavailable, "the primary replaced its data");
   if (cursor_) {
-    auto records = cursor_->Read();
-    if (records.ok()) return records;
+    const auto entries = cursor_->Read();
+    if (entries.ok()) {
+      std::vector<RecordPtr> records;
+      for (const Journal::Entry& entry : *entries) records.push_back(entry.record);
+      return records;
+    }
     spdlog::warn("replica {} needs a full resync: {}", Quote(hello_.name()),
-                 ErrorText(records.status()));
+                 ErrorText(entries.status()));
     cursor_.reset();
     image_ = std::make_unique<Image>(engine_, horizon_, wake_);
   }

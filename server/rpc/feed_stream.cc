@@ -138,9 +138,10 @@ class FeedStream final : public RawReactor, public std::enable_shared_from_this<
 
   std::optional<std::string> HeartbeatIfDue() {
     const Clock::time_point now = Clock::now();
-    const Clock::time_point due = last_write_ + feed_->heartbeat_interval();
-    if (now >= due) return feed_->Heartbeat();
-    if (timer_at_ <= now) {
+    const Clock::time_point heartbeat = last_write_ + feed_->heartbeat_interval();
+    if (now >= heartbeat) return feed_->Heartbeat();
+    const Clock::time_point due = std::min(heartbeat, feed_->due());
+    if (timer_at_ <= now || due < timer_at_) {
       timer_at_ = due;
       executor_.PostAt(due, [weak = weak_from_this()] {
         if (const auto self = weak.lock()) self->Wake();

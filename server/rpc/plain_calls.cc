@@ -39,6 +39,9 @@ void CopyResult(const v1::CommitResponse& result, v1::ReserveResponse& response)
 void CopyResult(const v1::CommitResponse& result, v1::CreatePoolResponse& response) {
   response.set_id(result.pool_ids(0));
 }
+void CopyResult(const v1::CommitResponse& result, v1::OpenSessionResponse& response) {
+  response.set_session(result.header().revision());
+}
 void CopyResult(const v1::CommitResponse& /*result*/, google::protobuf::Message& /*response*/) {}
 
 // `fill` takes the batch and its one operation.
@@ -52,6 +55,7 @@ void CommitOne(Requests& requests, const Request& request, Response& response, D
   batch.set_history_id(request.history_id());
   batch.set_request_id(request.request_id());
   batch.set_retry_age_ms(request.retry_age_ms());
+  if constexpr (requires { request.session(); }) batch.set_session(request.session());
   if (absl::Status status = fill(batch, *batch.add_operations()); !status.ok()) return done(status);
   requests.Commit(
       batch, result,
@@ -72,6 +76,7 @@ void ServePlain(Requests& requests, const v1::CreateObjectRequest& request,
     v1::CreateObjects& create = *operation.mutable_create();
     create.set_pool(request.pool());
     create.set_json(request.json());
+    *create.mutable_attributes() = request.attributes();
     AppendValue(request.value(), *create.mutable_values());
     if (!request.name().empty()) create.add_names(request.name());
     if (request.handle().empty()) return absl::OkStatus();
@@ -90,6 +95,7 @@ void ServePlain(Requests& requests, const v1::GetObjectRequest& request,
   get.set_history_id(request.history_id());
   get.set_min_revision(request.min_revision());
   get.set_include_names(true);
+  get.set_include_attributes(true);
   get.set_json(request.json());
   get.set_pointer(request.pointer());
   if (absl::Status status = AddTarget(request.handle(), *get.mutable_targets()); !status.ok()) {
@@ -107,6 +113,11 @@ void ServePlain(Requests& requests, const v1::GetObjectRequest& request,
           response.set_value(std::move(*got.mutable_values()->mutable_data()));
           response.set_revision(got.revisions(0));
           response.set_name(got.names(0));
+          const Attributes attributes = AttributesAt(got.attributes(), 0);
+          response.set_zone(attributes.zone);
+          response.set_owner(attributes.owner);
+          response.set_destroy_with_owner(attributes.destroy_with_owner);
+          response.set_expires_unix_ms(attributes.expires_unix_ms);
         }
         done(std::move(status));
       });
@@ -141,6 +152,23 @@ void ServePlain(Requests& requests, const v1::ReserveRequest& request,
     if (request.count() <= limits::kPageObjects) return absl::OkStatus();
     return Error(Reason::kLimitExceeded, "this call reserves at most ", limits::kPageObjects,
                  " handles; use Commit for more");
+  });
+}
+
+void ServePlain(Requests& requests, const v1::OpenSessionRequest& request,
+                v1::OpenSessionResponse& response, Done done) {
+  CommitOne(requests, request, response, std::move(done), [&](auto&, v1::Operation& operation) {
+    operation.mutable_open_session()->set_ttl_ms(request.ttl_ms());
+    operation.mutable_open_session()->set_name(request.name());
+    return absl::OkStatus();
+  });
+}
+
+void ServePlain(Requests& requests, const v1::CloseSessionRequest& request,
+                v1::CloseSessionResponse& response, Done done) {
+  CommitOne(requests, request, response, std::move(done), [&](auto&, v1::Operation& operation) {
+    operation.set_close_session(request.session());
+    return absl::OkStatus();
   });
 }
 

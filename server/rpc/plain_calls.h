@@ -4,6 +4,7 @@
 #include "slotstore/server/engine/requests.h"
 #include "slotstore/v1/objects.pb.h"
 #include "slotstore/v1/pools.pb.h"
+#include "slotstore/v1/sessions.pb.h"
 
 namespace slotstore::internal {
 
@@ -18,6 +19,10 @@ void ServePlain(Requests& requests, const v1::DestroyObjectRequest& request,
                 v1::DestroyObjectResponse& response, Done done);
 void ServePlain(Requests& requests, const v1::ReserveRequest& request,
                 v1::ReserveResponse& response, Done done);
+void ServePlain(Requests& requests, const v1::OpenSessionRequest& request,
+                v1::OpenSessionResponse& response, Done done);
+void ServePlain(Requests& requests, const v1::CloseSessionRequest& request,
+                v1::CloseSessionResponse& response, Done done);
 void ServePlain(Requests& requests, const v1::CreatePoolRequest& request,
                 v1::CreatePoolResponse& response, Done done);
 void ServePlain(Requests& requests, const v1::ClearPoolRequest& request,

@@ -29,6 +29,14 @@ absl::Status TooLargeForUnary() {
                " bytes; make this call on the Exchange stream");
 }
 
+absl::StatusOr<v1::WatchRequest> DecodeWatchRequest(const std::string& message) {
+  v1::WatchRequest request;
+  if (!request.ParseFromString(message))
+    return Error(Reason::kInvalidRequest, "the message is not a WatchRequest");
+  SLOTSTORE_RETURN_IF_ERROR(Watch::Check(request));
+  return request;
+}
+
 // Hashes a world a part at a time, so that its writers and the executor's other tasks get turns.
 struct DigestJob {
   static void Continue(std::unique_ptr<DigestJob> job, const Backend& backend) {
@@ -68,6 +76,8 @@ using Callbacks =
             Store::WithCallbackMethod_Exchange, Store::WithCallbackMethod_CreateObject,
             Store::WithCallbackMethod_GetObject, Store::WithCallbackMethod_UpdateObject,
             Store::WithCallbackMethod_DestroyObject, Store::WithCallbackMethod_Reserve,
+            Store::WithCallbackMethod_OpenSession, Store::WithCallbackMethod_KeepAlive,
+            Store::WithCallbackMethod_CloseSession, Store::WithCallbackMethod_ListSessions,
             Store::WithCallbackMethod_ListReferrers, Store::WithCallbackMethod_ListDangling,
             Store::WithCallbackMethod_Save, Store::WithCallbackMethod_Load,
             Store::WithCallbackMethod_CreatePool, Store::WithCallbackMethod_ListPools,
@@ -120,18 +130,17 @@ class StoreService final : public Callbacks {
   RawReactor* Watch(Context* /*context*/) override {
     const auto open = [this](const std::string& message,
                              std::function<void()> wake) -> absl::StatusOr<std::unique_ptr<Feed>> {
-      v1::WatchRequest request;
-      if (!request.ParseFromString(message)) {
-        return Error(Reason::kInvalidRequest, "the message is not a WatchRequest");
-      }
+      SLOTSTORE_ASSIGN_OR_RETURN(v1::WatchRequest request, DecodeWatchRequest(message));
       if (engine_.metrics().watchers.Value() >= limits::kWatchers) {
         return Error(Reason::kLimitExceeded, "the server has its limit of ", limits::kWatchers,
                      " watchers");
       }
       return std::make_unique<internal::Watch>(engine_, std::move(request), std::move(wake));
     };
-    const auto receive = [](Feed&, const std::string&) {
-      return Error(Reason::kInvalidRequest, "a watch takes one request");
+    const auto receive = [](Feed& feed, const std::string& message) {
+      SLOTSTORE_ASSIGN_OR_RETURN(const v1::WatchRequest request, DecodeWatchRequest(message));
+      static_cast<internal::Watch&>(feed).Select(request);
+      return absl::OkStatus();
     };
     return NewFeedStream(backend_.executor, {open, receive});
   }
@@ -147,6 +156,8 @@ class StoreService final : public Callbacks {
   SLOTSTORE_PLAIN_CALL(UpdateObject)
   SLOTSTORE_PLAIN_CALL(DestroyObject)
   SLOTSTORE_PLAIN_CALL(Reserve)
+  SLOTSTORE_PLAIN_CALL(OpenSession)
+  SLOTSTORE_PLAIN_CALL(CloseSession)
   SLOTSTORE_PLAIN_CALL(CreatePool)
   SLOTSTORE_PLAIN_CALL(ClearPool)
   SLOTSTORE_PLAIN_CALL(DropPool)
@@ -162,8 +173,15 @@ class StoreService final : public Callbacks {
   SLOTSTORE_QUERY(ListPools)
   SLOTSTORE_QUERY(ListReferrers)
   SLOTSTORE_QUERY(ListDangling)
+  SLOTSTORE_QUERY(ListSessions)
   SLOTSTORE_QUERY(Stats)
 #undef SLOTSTORE_QUERY
+
+  Reactor* KeepAlive(Context* context, const v1::KeepAliveRequest* request,
+                     v1::KeepAliveResponse* response) override {
+    return Serve(context, *request, *response,
+                 [&](Done done) { requests_.KeepAlive(*request, *response, std::move(done)); });
+  }
 
   grpc::ServerWriteReactor<v1::SaveResponse>* Save(Context* /*context*/,
                                                    const v1::SaveRequest* request) override {

@@ -47,12 +47,13 @@ void Check(const World& world) {
   header.set_revision(world.revision());
   for (const auto format : {v1::SaveRequest::FORMAT_BINARY, v1::SaveRequest::FORMAT_JSON}) {
     std::string bytes;
-    Snapshot snapshot(world, {.with_dead_slots = true});
+    Snapshot snapshot(world, {.purpose = Snapshot::Purpose::kSavegame});
     Require(WriteSavegame(
                 format, "w", header, snapshot, [&] { return snapshot.Next(); }, Into(bytes))
                 .ok());
     const absl::StatusOr<Savegame> again = Read(bytes);
-    Require(again.ok() && again->world->Succeed(world, world.revision() + 1).ok());
+    Require(again.ok() &&
+            again->world->Succeed(world, world.revision() + 1, /*same_history=*/true).ok());
     Require(DigestOf(*again->world) == digest);
   }
   World target;

@@ -23,7 +23,7 @@ std::string Saved(const World& world, v1::SaveRequest::Format format) {
   std::string bytes;
   v1::Header header;
   header.set_revision(world.revision());
-  Snapshot snapshot(world, {.with_dead_slots = true});
+  Snapshot snapshot(world, {.purpose = Snapshot::Purpose::kSavegame});
   Must(WriteSavegame(
       format, "w", header, snapshot, [&] { return snapshot.Next(); },
       [&](std::string_view more) {
@@ -95,7 +95,9 @@ TEST(Savegame, RollbacksToAnyEarlierSaveAgreeWithTheModelAndRepeatNoHandle) {
       const auto& [then, bytes] = saves[round * 7 % saves.size() / 2];
       Savegame loaded = Must(Read(bytes));
       const bool restored =
-          loaded.world->Succeed(*world, RevisionAfterLoading(*loaded.world, *world)).ok();
+          loaded.world
+              ->Succeed(*world, RevisionAfterLoading(*loaded.world, *world), /*same_history=*/true)
+              .ok();
       ASSERT_EQ(restored, model.RollBackTo(then));
       if (!restored) continue;
       ++rollbacks;

@@ -108,7 +108,7 @@ TEST(World, CopyFromASnapshotTakenUnderWritesIssuesTheSameHandles) {
     };
     for (int i = 0; i < 300; ++i) take(world, model.Next());
     test::Model model_of_copy = model;
-    Snapshot snapshot(world, {.with_dead_slots = true});
+    Snapshot snapshot(world, {.purpose = Snapshot::Purpose::kServer});
     World copy(snapshot.revision());
     while (!snapshot.done()) {
       for (int i = 0; i < 100; ++i) take(world, model.Next());
@@ -259,8 +259,8 @@ TEST(World, BatchOfFarHandlesStopsAtItsGrowthLimitAndTheMemoryComesBack) {
     create.add_handles(AnyHandle(1, 1, page * 4096).bits());
     AppendValue(std::string(64, 'x'), *create.mutable_values());
   }
-  EXPECT_ERROR(Commit(world, request, {32 * limits::kMiB, "--max-memory"}), Reason::kLimitExceeded,
-               "--max-memory");
+  EXPECT_ERROR(Commit(world, request, {.limit = {32 * limits::kMiB, "--max-memory"}}),
+               Reason::kLimitExceeded, "--max-memory");
   EXPECT_LT(world.memory_bytes(), 64 * limits::kMiB);
   CompactAll(world, Compaction::kEverything);
   EXPECT_LT(world.memory_bytes(), 32 * limits::kKiB);

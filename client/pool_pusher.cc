@@ -1,0 +1,76 @@
+#include "slotstore/client/pool_pusher.h"
+
+#include "slotstore/core/contract/limits.h"
+#include "slotstore/core/contract/text.h"
+
+namespace slotstore::internal {
+
+absl::StatusOr<RecordPusher::Records> RecordPusher::ReadStore(uint8_t pool_id) {
+  pool_.id = pool_id;
+  const absl::Status created = client_.CreatePool(pool_).status();
+  if (ReasonOf(created) != Reason::kPoolExists) SLOTSTORE_RETURN_IF_ERROR(created);
+  const absl::StatusOr<v1::Pool> pool = client_.GetPool(pool_.name);
+  if (ReasonOf(pool.status()) == Reason::kPoolNotFound && !created.ok()) return created;
+  SLOTSTORE_RETURN_IF_ERROR(pool.status());
+  if (pool->id() != pool_id || pool->type() != pool_.type) {
+    return Error(Reason::kWrongType, "pool ", Quote(pool_.name), " is ", pool->type(), " with id ",
+                 pool->id(), ", and the embedded pool is ", pool_.type, " with id ", pool_id);
+  }
+  Records stored;
+  ListOptions options{.page_size = limits::kPageObjects, .include_attributes = true};
+  for (bool more = true; more;) {
+    SLOTSTORE_ASSIGN_OR_RETURN(const Objects page, client_.List(pool_.name, options));
+    for (size_t i = 0; i < page.size(); ++i) {
+      stored.handles.push_back(options.after = page[i].handle);
+      stored.zones.push_back(page.attributes(i).zone);
+      stored.data += page[i].value;
+    }
+    more = page.more();
+    revision_ = page.world_revision();
+  }
+  return stored;
+}
+
+absl::StatusOr<uint64_t> RecordPusher::Push(uint8_t pool_id, Records now) {
+  if (!pushed_) {
+    SLOTSTORE_ASSIGN_OR_RETURN(pushed_, ReadStore(pool_id));
+  }
+  const Records before = *std::exchange(pushed_, std::nullopt);
+  const auto record = [&](const Records& records, size_t i) {
+    return std::string_view(records.data).substr(i * record_bytes_, record_bytes_);
+  };
+  // Each kind of write comes together, which keeps the batch in few columns.
+  Batch batch;
+  std::vector<size_t> created, updated, moved;
+  size_t old = 0;
+  for (size_t i = 0; i < now.handles.size(); ++i) {
+    const AnyHandle handle = now.handles[i];
+    for (; old < before.handles.size() && before.handles[old].index() <= handle.index() &&
+           before.handles[old] != handle;
+         ++old) {
+      batch.Destroy(before.handles[old]);
+    }
+    if (old == before.handles.size() || before.handles[old] != handle) {
+      created.push_back(i);
+      continue;
+    }
+    if (record(before, old) != record(now, i)) updated.push_back(i);
+    if (before.zones[old++] != now.zones[i]) moved.push_back(i);
+  }
+  for (; old < before.handles.size(); ++old) batch.Destroy(before.handles[old]);
+  for (const size_t i : updated) batch.Update(now.handles[i], record(now, i));
+  for (const size_t i : moved) batch.Set(now.handles[i], {.zone = now.zones[i]});
+  for (CreateOptions options = options_; const size_t i : created) {
+    options.handle = now.handles[i];
+    options.zone = now.zones[i];
+    batch.Create(pool_.name, record(now, i), options);
+  }
+  if (!batch.empty()) {
+    SLOTSTORE_ASSIGN_OR_RETURN(const CommitResult result, client_.Commit(std::move(batch)));
+    revision_ = result.revision;
+  }
+  pushed_ = std::move(now);
+  return revision_;
+}
+
+}  // namespace slotstore::internal

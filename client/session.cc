@@ -1,0 +1,102 @@
+#include "slotstore/client/session.h"
+
+#include <algorithm>
+#include <condition_variable>
+#include <mutex>
+#include <thread>
+
+namespace slotstore {
+namespace {
+
+constexpr int kRenewalsPerLease = 4;
+constexpr std::chrono::milliseconds kLongestSessionCall = std::chrono::seconds(1);
+
+bool EndsSession(const absl::Status& status) {
+  const Reason reason = ReasonOf(status);
+  return reason == Reason::kSessionEnded || reason == Reason::kHistoryChanged ||
+         reason == Reason::kWorldNotFound;
+}
+
+}  // namespace
+
+class Session::Impl {
+ public:
+  Impl(const Client& client, uint64_t id, std::chrono::milliseconds ttl)
+      : id_(id),
+        client_(client.WithSession(id)),
+        history_id_(client.history_id()),
+        interval_(ttl / kRenewalsPerLease),
+        thread_([this](const std::stop_token& stop) { Renew(stop); }) {}
+  Impl(const Impl&) = delete;
+  ~Impl() { Close(client_.WithTimeout(kLongestSessionCall)).IgnoreError(); }
+
+  uint64_t id() const { return id_; }
+  const Client& client() const { return client_; }
+  absl::Status status() const {
+    const std::lock_guard lock(mutex_);
+    return status_;
+  }
+
+  absl::Status Close(const Client& client) {
+    if (EndsSession(status())) return absl::OkStatus();
+    absl::Status closed = CheckHistory();
+    if (closed.ok()) closed = client.CloseSession(id_);
+    if (!closed.ok() && !EndsSession(closed)) return closed;
+    Note(internal::Error(Reason::kSessionEnded, "session ", id_, " was closed"));
+    return absl::OkStatus();
+  }
+
+ private:
+  // After AcceptNewHistory the id could be a stranger's.
+  absl::Status CheckHistory() const {
+    if (client_.history_id() == history_id_) return absl::OkStatus();
+    return internal::Error(Reason::kHistoryChanged, "session ", id_, " is from another history");
+  }
+
+  void Note(const absl::Status& status) {
+    const std::lock_guard lock(mutex_);
+    if (!EndsSession(status_)) status_ = status;
+  }
+
+  void Renew(const std::stop_token& stop) {
+    const Client brief = client_.WithTimeout(std::min(interval_, kLongestSessionCall));
+    std::condition_variable_any never;
+    for (auto next = std::chrono::steady_clock::now() + interval_;;) {
+      std::unique_lock lock(mutex_);
+      never.wait_until(lock, stop, next, [] { return false; });
+      if (stop.stop_requested() || EndsSession(status_)) return;
+      lock.unlock();
+      next = std::chrono::steady_clock::now();
+      absl::Status renewed = CheckHistory();
+      if (renewed.ok()) renewed = brief.KeepAlive(id_);
+      next +=
+          renewed.ok() ? interval_ : std::min(interval_, kLongestSessionCall) / kRenewalsPerLease;
+      Note(renewed);
+    }
+  }
+
+  const uint64_t id_;
+  const Client client_;
+  const uint64_t history_id_;
+  const std::chrono::milliseconds interval_;
+  mutable std::mutex mutex_;
+  absl::Status status_;
+  std::jthread thread_;
+};
+
+absl::StatusOr<Session> Session::Open(const Client& client, const SessionOptions& options) {
+  SLOTSTORE_ASSIGN_OR_RETURN(const uint64_t id, client.OpenSession(options));
+  return Session(std::make_unique<Impl>(client, id, options.ttl));
+}
+
+Session::Session(std::unique_ptr<Impl> impl) : impl_(std::move(impl)) {}
+Session::Session(Session&&) noexcept = default;
+Session& Session::operator=(Session&&) noexcept = default;
+Session::~Session() = default;
+
+uint64_t Session::id() const { return impl_->id(); }
+const Client& Session::client() const { return impl_->client(); }
+absl::Status Session::status() const { return impl_->status(); }
+absl::Status Session::Close() { return impl_->Close(impl_->client()); }
+
+}  // namespace slotstore

@@ -1,0 +1,95 @@
+#include "slotstore/core/world/ownership.h"
+
+#include "slotstore/core/contract/error.h"
+#include "slotstore/core/contract/text.h"
+#include "slotstore/core/world/integrity.h"
+#include "slotstore/core/world/values.h"
+
+namespace slotstore::internal {
+namespace {
+
+absl::Status NotOwner(AnyHandle handle, uint64_t owner, uint64_t session) {
+  return Error(Reason::kNotOwner, ToString(handle), " belongs to session ", owner,
+               session == 0 ? ", and this write has no session" : Concat(", not to ", session));
+}
+
+// Destroys what it can of `doomed`, and gives the others, with `kept`, what `change` makes of their
+// attributes.
+template <typename Change>
+std::vector<v1::Effect> DestroyOrKeep(const World& world, std::vector<AnyHandle> doomed,
+                                      std::vector<AnyHandle> kept, Change change) {
+  const std::vector<AnyHandle> spared = TakeRestricted(world, doomed);
+  kept.insert(kept.end(), spared.begin(), spared.end());
+  std::vector<v1::Effect> effects(2);
+  v1::AttributesSet& set = *effects[0].mutable_attributes_set();
+  for (const AnyHandle handle : kept) {
+    Attributes attributes = world.AttributesOf(handle);
+    change(attributes);
+    AppendAttributes(attributes, set.handles_size(), set);
+    set.add_handles(handle.bits());
+  }
+  v1::ObjectsRemoved& destroyed = *effects[1].mutable_destroyed();
+  for (const AnyHandle handle : doomed) destroyed.add_handles(handle.bits());
+  return effects;
+}
+
+}  // namespace
+
+absl::Status CheckOwnership(const World& world, uint64_t session, const v1::Effect& effect) {
+  if (world.sessions().empty()) return absl::OkStatus();
+  if (effect.has_pool_cleared() || effect.has_pool_dropped()) {
+    const v1::Pool& named =
+        effect.has_pool_cleared() ? effect.pool_cleared() : effect.pool_dropped();
+    const ObjectPool& pool = *world.PoolWithId(static_cast<uint8_t>(named.id()));
+    for (const auto& [owner, index] : pool.attributes().owners()) {
+      if (owner != session) return NotOwner(pool.slots().HandleAt(index), owner, session);
+    }
+  }
+  // Anything else about a handle is for the effect itself to refuse.
+  const bool fills = effect.has_created() || effect.has_released();
+  const HandleColumn& handles = effect.has_created()    ? effect.created().handles()
+                                : effect.has_released() ? effect.released().handles()
+                                                        : ExistingHandlesOf(effect);
+  for (int i = 0; i < handles.size(); ++i) {
+    const auto handle = AnyHandle::FromBits(handles[i]);
+    const ObjectPool* pool = world.PoolWithId(handle.pool());
+    const uint64_t owner = pool != nullptr ? pool->attributes().At(handle.index()).owner : 0;
+    if (owner != 0 && owner != session && pool->slots().HandleAt(handle.index()) == handle &&
+        pool->slots().IsLive(handle.index()) != fills) {
+      return AtItem(NotOwner(handle, owner, session), i);
+    }
+  }
+  return absl::OkStatus();
+}
+
+std::vector<v1::Effect> PlanSessionEnd(const World& world, uint64_t session) {
+  std::vector<AnyHandle> doomed;
+  std::vector<AnyHandle> kept;
+  v1::Reservations lapsed;
+  for (const auto& pool : world.pools()) {
+    ForEachWith(pool->attributes().owners(), session, [&](uint32_t index) {
+      const AnyHandle handle = pool->slots().HandleAt(index);
+      if (!pool->slots().IsLive(index)) return lapsed.add_handles(handle.bits());
+      (pool->attributes().At(index).destroy_with_owner ? doomed : kept).push_back(handle);
+    });
+  }
+  std::vector<v1::Effect> effects = DestroyOrKeep(world, std::move(doomed), std::move(kept),
+                                                  [](Attributes& each) { each.owner = 0; });
+  effects.emplace_back().mutable_released()->Swap(&lapsed);
+  effects.emplace_back().set_session_closed(session);
+  return effects;
+}
+
+std::vector<v1::Effect> PlanExpiry(const World& world, uint64_t unix_ms, size_t most) {
+  std::vector<AnyHandle> doomed;
+  for (const auto& pool : world.pools()) {
+    for (const auto& [expiry, index] : pool->attributes().expiries()) {
+      if (expiry > unix_ms || doomed.size() == most) break;
+      doomed.push_back(pool->slots().HandleAt(index));
+    }
+  }
+  return DestroyOrKeep(world, std::move(doomed), {},
+                       [](Attributes& each) { each.expires_unix_ms = 0; });
+}
+
+}  // namespace slotstore::internal

@@ -1,0 +1,69 @@
+#pragma once
+
+#include <chrono>
+#include <deque>
+#include <memory>
+#include <mutex>
+#include <span>
+#include <string>
+
+#include <absl/container/flat_hash_map.h>
+#include <absl/functional/function_ref.h>
+
+#include "slotstore/core/world/selection.h"
+#include "slotstore/server/engine/journal.h"
+#include "slotstore/server/metrics/metrics.h"
+
+namespace slotstore::internal {
+
+// One or more revisions, as one change for watchers of one kind.
+struct Frame {
+  bool showable = true;           // otherwise the watcher needs a snapshot
+  bool as_logged = false;         // the record's own bytes serve
+  std::string encoded;            // a v1::Change; empty if nothing selected was touched
+  Selection::PoolIdSet pool_ids;  // afterwards
+};
+
+// Makes frames, and keeps the latest for a moment, so that each is encoded once for all the
+// watchers of a server who share it. Thread-safe.
+class Frames {
+ public:
+  struct Viewer {
+    uint64_t history_id;
+    const Selection& selection;
+    const Selection::PoolIdSet& pool_ids;
+    v1::WatchRequest::Encoding encoding;
+  };
+
+  explicit Frames(Metrics& metrics) : metrics_(metrics) {}
+
+  // `entries` are consecutive changes of one world.
+  std::shared_ptr<const Frame> Get(std::span<const Journal::Entry> entries, const Viewer& viewer);
+  // Lets go of what nobody has been given for a while.
+  void Sweep();
+
+ private:
+  using Clock = std::chrono::steady_clock;
+  struct Kept {
+    std::once_flag made;
+    std::shared_ptr<const void> thing;
+  };
+  struct Age {
+    std::string key;
+    size_t bytes;
+    Clock::time_point made;
+  };
+
+  // `make` runs outside the lock, and only those who want the same thing wait for it.
+  template <typename Thing>
+  std::shared_ptr<const Thing> Shared(const std::string& key,
+                                      absl::FunctionRef<size_t(Thing&)> make);
+
+  Metrics& metrics_;
+  std::mutex mutex_;
+  absl::flat_hash_map<std::string, std::shared_ptr<Kept>> kept_;
+  std::deque<Age> ages_;  // oldest first
+  size_t bytes_ = 0;
+};
+
+}  // namespace slotstore::internal
