@@ -16,8 +16,6 @@ namespace {
 using Clock = std::chrono::steady_clock;
 using internal::Error;
 
-// A mirror of part of a world learns of revisions that pass it by only from heartbeats.
-constexpr uint32_t kHeartbeatMs = 250;
 // Long enough for a page that is being refilled to show it.
 constexpr auto kCompactionInterval = std::chrono::milliseconds(200);
 
@@ -34,7 +32,6 @@ v1::WatchRequest RequestFor(const Interest& interest) {
 
 v1::WatchRequest RequestFor(const MirrorOptions& options) {
   v1::WatchRequest request = RequestFor(Interest{options.pools, options.zones});
-  request.set_heartbeat_ms(kHeartbeatMs);
   request.set_encoding(v1::WatchRequest::ENCODING_DELTAS);
   request.set_tick_ms(std::clamp<int64_t>(options.tick.count(), 0, UINT32_MAX));
   return request;

@@ -12,6 +12,8 @@ namespace {
 
 constexpr uint32_t kDefaultHeartbeatMs = 5000;
 constexpr uint32_t kLeastHeartbeatMs = 100;
+// Somebody may be waiting for a revision that touched nothing selected.
+constexpr uint32_t kUntoldRevisionMs = 250;
 // Of records, gathered into one change. A tick that has more is sent in several.
 constexpr size_t kGatheredBytes = 8 * limits::kMiB;
 
@@ -77,8 +79,8 @@ Watch::View Watch::ViewOf(HostedWorld& hosted, const v1::WatchRequest& request) 
 
 std::chrono::milliseconds Watch::heartbeat_interval() const {
   const uint32_t asked = request_.heartbeat_ms();
-  return std::chrono::milliseconds(asked == 0 ? kDefaultHeartbeatMs
-                                              : std::max(asked, kLeastHeartbeatMs));
+  const uint32_t usual = asked == 0 ? kDefaultHeartbeatMs : std::max(asked, kLeastHeartbeatMs);
+  return std::chrono::milliseconds(untold_ ? std::min(usual, kUntoldRevisionMs) : usual);
 }
 
 absl::StatusOr<std::optional<std::string>> Watch::Next() {
@@ -92,6 +94,7 @@ absl::StatusOr<std::optional<std::string>> Watch::Next() {
 }
 
 std::string Watch::Heartbeat() {
+  untold_ = false;
   const bool standing = open_ && !awaiting_release_ && !snapshot_;
   return standing ? WithHeader().SerializeAsString() : std::string();
 }
@@ -193,6 +196,7 @@ std::optional<std::string> Watch::NextChanges() {
     reselection_.reset();
   }
   const bool any = !message.empty() || response.has_reselection();
+  untold_ = !any && (untold_ || advanced);
   response.MergeFrom(WithHeader());
   if (broken_ && backlog_.empty()) {
     Restart(*broken_);

@@ -96,6 +96,7 @@ class Watch final : public Feed {
   std::vector<Journal::Entry> backlog_;  // read and not sent: the revisions after revision_
   size_t sent_ = 0;                      // of the backlog, while a message is being made
   std::optional<Cause> broken_;          // nothing can follow the backlog
+  bool untold_ = false;                  // revision_ has moved since the last message
   int64_t last_tick_ = -1;
   Clock::time_point due_ = Clock::time_point::max();
 };

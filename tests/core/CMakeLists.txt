@@ -17,6 +17,8 @@ set_source_files_properties(pool/runtime_test.cc PROPERTIES COMPILE_OPTIONS -O1)
 add_test(NAME EmbeddingExample COMMAND embedding_example)
 
 if(SLOTSTORE_WORLD)
-  slotstore_test(world SOURCES savegame/savegame_test.cc world/world_test.cc LINK slotstore::test_model)
+  slotstore_test(world
+    SOURCES savegame/savegame_test.cc world/addition_test.cc world/ownership_test.cc world/world_test.cc
+    LINK slotstore::test_model)
 endif()
 add_subdirectory(json)

@@ -3,5 +3,5 @@ slotstore_library(test_engine
   PUBLIC slotstore::engine slotstore::test_model slotstore::test_support)
 
 slotstore_test(server
-  SOURCES crash_test.cc engine_test.cc storage_test.cc
+  SOURCES crash_test.cc engine_test.cc interest_test.cc storage_test.cc
   LINK slotstore::test_engine)

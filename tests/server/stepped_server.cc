@@ -107,6 +107,13 @@ v1::Header SteppedServer::HeaderNow(const std::string& world) {
   return header;
 }
 
+Described SteppedServer::DescribeNow(const internal::Selection& selection) {
+  Described objects;
+  InWorld(*engine_, "default",
+          [&](auto& hosted) { objects = Describe(hosted.world(), selection); });
+  return objects;
+}
+
 void SteppedServer::Compact() {
   InWorld(*engine_, "default", [](internal::HostedWorld& hosted) {
     for (internal::Compactor compactor(Compaction::kEverything); compactor.Step(hosted.world());) {

@@ -7,6 +7,7 @@
 #include "slotstore/server/engine/engine.h"
 #include "slotstore/server/engine/requests.h"
 #include "slotstore/tests/model/model.h"
+#include "slotstore/tests/model/text_batches.h"
 
 namespace slotstore::test {
 
@@ -45,6 +46,7 @@ class SteppedServer {
   Contents ContentsNow(const std::string& world = "default");
   v1::Header HeaderNow(const std::string& world = "default");
   void Compact();
+  Described DescribeNow(const internal::Selection& selection = {});
 
  private:
   SteppedServer() = default;

@@ -5,6 +5,7 @@
 
 #include "fixture.h"
 #include "slotstore/core/contract/limits.h"
+#include "slotstore/core/json/diff.h"
 #include "slotstore/tests/support/files.h"
 
 namespace slotstore::json {
@@ -241,6 +242,36 @@ TEST_F(JsonPatch, PassesTheExamplesOfRfc7396) {
     }
   }
   EXPECT_EQ(count, 15);
+}
+
+TEST_F(JsonPatch, DiffGivesBackEveryDocumentFromEveryOtherExactly) {
+  const std::vector<std::string> texts = {"1",
+                                          "1.0",
+                                          "-0.0",
+                                          "0.0",
+                                          "null",
+                                          "[]",
+                                          "{}",
+                                          "[1,2,3]",
+                                          "[1,[2,{}]]",
+                                          "[3]",
+                                          R"({"a":1,"b":[1,2]})",
+                                          R"({"b":[1,2],"a":1})",
+                                          R"({"a":null,"":{"~/":2},"b":[1]})",
+                                          R"({"a":null,"":{"~/":3,"\n":4}})",
+                                          Nested(40, "1"),
+                                          Nested(40, "2")};
+  for (const std::string& from : texts) {
+    for (const std::string& to : texts) {
+      Value document = Parse(from);
+      const std::string patch = Diff(document.view(), Parse(to).view());
+      ASSERT_OK(ApplyPatch(document, from.size(), patch)) << from << " " << patch;
+      EXPECT_EQ(document.view().Text(), to) << from << " " << patch;
+      EXPECT_EQ(patch == "[]", from == to);
+    }
+  }
+  EXPECT_EQ(Diff(Parse(R"({"a":[1,2],"b":0})").view(), Parse(R"({"a":[1,5],"b":0})").view()),
+            R"([{"op":"replace","path":"/a/1","value":5}])");
 }
 
 }  // namespace

@@ -13,26 +13,16 @@
 #include "slotstore/core/world/snapshot.h"
 #include "slotstore/core/world/values.h"
 #include "slotstore/tests/model/model.h"
+#include "slotstore/tests/model/text_batches.h"
 #include "slotstore/tests/support/status.h"
 
 namespace slotstore::internal {
 namespace {
 
+using test::AddPool;
 using test::ContentsOf;
 using test::Must;
-
-absl::StatusOr<Committed> RunBatch(World& world, const std::string& text) {
-  v1::CommitRequest request;
-  if (!google::protobuf::TextFormat::ParseFromString(text, &request))
-    return absl::InternalError(text);
-  return Commit(world, request);
-}
-
-void AddPool(World& world, const std::string& name, const std::string& type,
-             const std::string& more = "") {
-  Must(RunBatch(world, Concat("operations { create_pool { name: '", name, "' type: '", type, "' ",
-                              more, " } }")));
-}
+using test::RunBatch;
 
 absl::StatusOr<Committed> Add(World& world, const std::string& pool, size_t count,
                               const std::string& value) {

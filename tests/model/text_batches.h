@@ -1,0 +1,28 @@
+// Batches written as text, and worlds read as text.
+#pragma once
+
+#include <map>
+#include <string>
+
+#include "slotstore/core/world/batch.h"
+#include "slotstore/core/world/selection.h"
+
+namespace slotstore::test {
+
+// A v1::CommitRequest in protobuf's text format. Throws if it is not one.
+v1::CommitRequest BatchOf(const std::string& text);
+absl::StatusOr<internal::Committed> RunBatch(internal::World& world, const std::string& text,
+                                             const internal::Circumstances& circumstances = {});
+// `more` is further fields of the v1::Pool.
+void AddPool(internal::World& world, const std::string& name, const std::string& type,
+             const std::string& more = "");
+// The fields of a v1::Pool that give it this message's schema.
+std::string SchemaField(const google::protobuf::Descriptor& message);
+// The field of a batch that holds one value.
+std::string ValuesField(const std::string& value, const std::string& field = "values");
+
+// All there is to know of each object, read without snapshots.
+using Described = std::map<std::string, std::string>;
+Described Describe(const internal::World& world, const internal::Selection& selection = {});
+
+}  // namespace slotstore::test
