@@ -42,4 +42,7 @@ slotstore_proto(replication_messages PROTOS internal/replication.proto
 slotstore_proto(replication_service GRPC PROTOS internal/replication.proto
   LINK slotstore::replication_messages gRPC::grpc++)
 
+slotstore_proto(etcd_messages PROTOS internal/etcd.proto LINK protobuf::libprotobuf)
+slotstore_proto(etcd_service GRPC PROTOS internal/etcd.proto LINK slotstore::etcd_messages gRPC::grpc++)
+
 add_subdirectory(wire)

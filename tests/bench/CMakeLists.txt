@@ -21,5 +21,10 @@ if(CMAKE_SYSTEM_PROCESSOR STREQUAL "x86_64")
 endif()
 
 if(NOT SLOTSTORE_CORE_ONLY)
-  slotstore_bench(storage LINK slotstore::harness)
+  add_library(bench_redis STATIC redis.cc)
+  target_link_libraries(bench_redis PUBLIC slotstore::bench_report slotstore::harness hiredis)
+  slotstore_bench(storage LINK bench_redis)
+  slotstore_bench(mirror LINK bench_redis slotstore::wire)
+  slotstore_bench(service SOURCES empty_call.cc stores.cc
+    LINK bench_redis slotstore::etcd_service slotstore::wire)
 endif()

@@ -3,11 +3,11 @@
 #include <random>
 #include <stdexcept>
 
+#include "slotstore/tests/bench/redis.h"
 #include "slotstore/tests/bench/report.h"
 #include "slotstore/tests/support/resident.h"
 #include "slotstore/tests/support/status.h"
 #include "slotstore/tests/system/harness/server_process.h"
-#include "slotstore/tests/system/harness/sockets.h"
 
 namespace slotstore::bench {
 namespace {
@@ -27,36 +27,6 @@ std::string ValueOf(size_t number) {
   for (size_t i = 0; i < kValueBytes; i += 2) value[i] = static_cast<char>(random());
   return value;
 }
-
-// At its quickest to load: one RDB file, with neither compression nor checksum.
-class Redis {
- public:
-  void Start() {
-    process_ = std::make_unique<test::Process>(
-        test::Words{"redis-server", "--bind", "127.0.0.1", "--port", Concat(port_), "--dir",
-                    home_.path(), "--save", "", "--rdbcompression", "no", "--rdbchecksum", "no"});
-    if (!test::Eventually(
-            [&] { return process_->out().find("Ready to accept") != std::string::npos; },
-            std::chrono::seconds(120))) {
-      throw std::runtime_error("redis-server did not start: " + process_->out());
-    }
-    socket_ = test::Socket::Connect(port_);
-  }
-  void Kill() { process_.reset(); }
-
-  void Expect(const std::vector<std::string>& command, const std::string& reply) const {
-    std::string bytes = Concat("*", command.size(), "\r\n");
-    for (const std::string& word : command) bytes += Concat("$", word.size(), "\r\n", word, "\r\n");
-    if (!socket_.Send(bytes) || socket_.Receive() != reply + "\r\n")
-      throw std::runtime_error("Redis refused " + command[0]);
-  }
-
- private:
-  test::TempDir home_;
-  const int port_ = test::Socket::Listen().port();
-  std::unique_ptr<test::Process> process_;
-  test::Socket socket_;
-};
 
 template <typename Work>
 double Timed(Work work) {
@@ -94,8 +64,9 @@ void MeasureSavegames(const Report& report, ServerProcess& server, const std::st
 
 void Measure(const Report& report, size_t objects, const std::string& size) {
   ServerProcess server(test::kOnDisk);
-  Redis redis;
-  redis.Start();
+  // At its quickest to load: one RDB file, with neither compression nor checksum.
+  RedisProcess redis({"--rdbcompression", "no", "--rdbchecksum", "no"});
+  RedisClient peer(redis);
   const Client client = server.client();
   Must(client.CreatePool({"p", "bytes"}));
   for (size_t first = 0; first < objects; first += kBatchObjects) {
@@ -106,9 +77,9 @@ void Measure(const Report& report, size_t objects, const std::string& size) {
       batch.Create("p", command.emplace_back(ValueOf(i)));
     }
     Must(client.Commit(std::move(batch)));
-    redis.Expect(command, "+OK");
+    peer.Call(std::vector<std::string_view>(command.begin(), command.end()));
   }
-  redis.Expect({"SAVE"}, "+OK");
+  peer.Call({"SAVE"});
   const std::string digest = server.Ok({"digest"});
 
   const std::vector<double> best = BestOfEach(0, {[&] {
@@ -119,7 +90,8 @@ void Measure(const Report& report, size_t objects, const std::string& size) {
                                                     redis.Kill();
                                                     return Timed([&] { redis.Start(); });
                                                   }});
-  redis.Expect({"DBSIZE"}, Concat(":", objects));
+  if (static_cast<size_t>(RedisClient(redis).Call({"DBSIZE"})->integer) != objects)
+    throw std::runtime_error("Redis has lost keys");
   redis.Kill();
   if (server.Ok({"digest"}) != digest) throw std::runtime_error("the recovered world differs");
   report.Add({"restart_" + size, "s", best[0], best[1], "Redis"});

@@ -1,5 +1,7 @@
 #include "slotstore/tests/support/resident.h"
 
+#include <ctime>
+#include <stdexcept>
 #include <string>
 
 #include "slotstore/tests/support/files.h"
@@ -16,5 +18,13 @@ int64_t StatusBytes(pid_t process, const std::string& field) {
 
 int64_t ResidentBytes(pid_t process) { return StatusBytes(process, "VmRSS:"); }
 int64_t PeakResidentBytes(pid_t process) { return StatusBytes(process, "VmHWM:"); }
+
+double CpuSeconds(pid_t process) {
+  clockid_t clock{};
+  timespec time{};
+  if (clock_getcpuclockid(process, &clock) != 0 || clock_gettime(clock, &time) != 0)
+    throw std::runtime_error("cannot read a process's clock");
+  return static_cast<double>(time.tv_sec) + static_cast<double>(time.tv_nsec) / 1e9;
+}
 
 }  // namespace slotstore::test

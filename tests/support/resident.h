@@ -10,4 +10,7 @@ namespace slotstore::test {
 int64_t ResidentBytes(pid_t process);
 int64_t PeakResidentBytes(pid_t process);
 
+// The processor time of all its threads so far, in the kernel too.
+double CpuSeconds(pid_t process);
+
 }  // namespace slotstore::test

@@ -1,5 +1,5 @@
 slotstore_library(harness
-  SOURCES process.cc proxy.cc server_process.cc sockets.cc
+  SOURCES etcd_process.cc process.cc proxy.cc server_process.cc sockets.cc
   PUBLIC slotstore::client slotstore::test_support)
 target_compile_definitions(slotstore_harness PUBLIC
   BIN_DIR="${PROJECT_BINARY_DIR}/bin" SOURCE_DIR="${PROJECT_SOURCE_DIR}")

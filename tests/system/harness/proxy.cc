@@ -40,7 +40,7 @@ void Proxy::Accept() {
   }
 }
 
-void Proxy::Pump(Link& link, bool replies) const {
+void Proxy::Pump(Link& link, bool replies) {
   const Socket& from = replies ? link.server : link.client;
   const Socket& to = replies ? link.client : link.server;
   for (std::string bytes; !(bytes = from.Receive()).empty();) {
@@ -48,6 +48,7 @@ void Proxy::Pump(Link& link, bool replies) const {
     if (const size_t rate = bytes_per_second_; replies && rate != 0) {
       std::this_thread::sleep_for(std::chrono::microseconds(bytes.size() * 1'000'000 / rate));
     }
+    if (replies) reply_bytes_ += bytes.size();
     if (!to.Send(bytes)) break;
   }
   to.Shutdown();

@@ -21,6 +21,7 @@ class Proxy {
   void PointAt(const std::string& target);
   // On the open connections, nothing more from the server arrives.
   void DropReplies();
+  size_t reply_bytes() const { return reply_bytes_; }
   void LimitReplies(size_t bytes_per_second) { bytes_per_second_ = bytes_per_second; }
 
  private:
@@ -33,10 +34,11 @@ class Proxy {
   };
 
   void Accept();
-  void Pump(Link& link, bool replies) const;
+  void Pump(Link& link, bool replies);
 
   Socket listener_ = Socket::Listen();
   std::atomic<size_t> bytes_per_second_ = 0;
+  std::atomic<size_t> reply_bytes_ = 0;
   std::mutex mutex_;
   std::string target_;
   std::list<Link> links_;
