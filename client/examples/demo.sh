@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
-# Starts a primary and a replica on free ports, plays the demo on them, and shows their metrics.
-# usage: demo.sh FOLDER_OF_THE_PROGRAMS
+# Starts a primary and a replica on free ports, plays the arena on them, and shows their metrics.
+# usage: demo.sh FOLDER_OF_THE_PROGRAMS [--ticks N] [--seed N]
 set -euo pipefail
 bin=$1
 scratch=$(mktemp -d)
@@ -31,10 +31,10 @@ primary_metrics=$metrics
 start replica --follow "$primary"
 echo
 
-"$bin/slotstore-demo" "$primary" "$grpc"
+"$bin/slotstore-arena" "$primary" "$grpc" "$scratch/arena.save" "${@:2}"
 
 echo
 echo "From http://$primary_metrics/metrics:"
 curl --silent --show-error --fail --noproxy '*' "http://$primary_metrics/metrics" |
   grep -E '^slotstore_(pool_(objects|slots|retired_slots|memory_bytes)|compaction)' |
-  grep -v _bucket | sed 's/^/  /'
+  grep -v -e _bucket -e 'world="arena"' -e 'pool="\(bombs\|inputs\|purses\)"' | sed 's/^/  /'

@@ -1,0 +1,106 @@
+#include "bot.h"
+
+namespace arena {
+namespace {
+
+constexpr int kBombPrice = 5, kBombRange = 12;
+
+}  // namespace
+
+Bot::Bot(slotstore::Session session, char player, uint32_t seed)
+    : session_(std::move(session)),
+      mirror_(session_.client(), {.pools = interest_.pools, .tick = std::chrono::milliseconds(50)}),
+      input_{.player = player, .goal = {kWidth / 2, kHeight / 2}},
+      random_(seed + player) {}
+
+absl::Status Bot::Join() {
+  const slotstore::Client& client = session_.client();
+  // The purse outlasts the session, and is found again by name.
+  const std::string name = std::string("purse/") + player();
+  absl::StatusOr<slotstore::AnyHandle> purse = client.Find(name);
+  if (slotstore::ReasonOf(purse.status()) == slotstore::Reason::kNameNotFound)
+    purse = client.Create("purses", Purse{.gold = 2 * kBombPrice}, {.name = name});
+  SLOTSTORE_RETURN_IF_ERROR(purse.status());
+  input_.purse = purse->As<Purse>();
+
+  slotstore::Batch batch;
+  const size_t input =
+      batch.Create("inputs", input_, {.owner = session_.id(), .destroy_with_owner = true});
+  const size_t bomb = batch.Reserve("bombs", 1);
+  SLOTSTORE_ASSIGN_OR_RETURN(const auto result, client.Commit(std::move(batch)));
+  input_handle_ = result.handles[input].As<Input>();
+  next_bomb_ = result.handles[bomb].As<Bomb>();
+  reserved_at_ = result.revision;
+  return mirror_.WaitFor(result.revision, kPatience);
+}
+
+absl::Status Bot::Tick() {
+  mirror_.Poll();
+  const auto fighters = mirror_.pool<Fighter>("fighters");
+  const Fighter* me = nullptr;
+  for (auto [handle, fighter] : fighters) {
+    if (fighter.player == player()) me = &fighter;
+  }
+  if (me == nullptr) return Follow(nullptr);
+
+  const Fighter self = *me;  // Select and Predict end the life of pointers into the mirror
+  std::optional<Point> enemy;
+  for (auto [handle, fighter] : fighters) {
+    if (&fighter != me && Distance(fighter.at, self.at) <= kBombRange) enemy = fighter.at;
+  }
+  SLOTSTORE_RETURN_IF_ERROR(Follow(&self));
+  SLOTSTORE_RETURN_IF_ERROR(Steer(self.at));
+  return enemy && random_() % 6 == 0 ? Throw(*enemy) : absl::OkStatus();
+}
+
+// Without a fighter in sight it looks everywhere, since a new one can appear in any zone.
+absl::Status Bot::Follow(const Fighter* me) {
+  interest_.zones.clear();
+  if (me != nullptr) {
+    for (const int dy : {-kZoneHeight, 0, kZoneHeight}) {
+      for (const int dx : {-kZoneWidth, 0, kZoneWidth}) {
+        const Point at{me->at.x + dx, me->at.y + dy};
+        if (at == OnMap(at.x, at.y)) interest_.zones.push_back(ZoneOf(at));
+      }
+    }
+  }
+  return mirror_.Select(interest_);
+}
+
+// Towards the nearest loot in sight, or else the middle.
+absl::Status Bot::Steer(Point from) {
+  std::optional<Point> nearest;
+  for (auto [handle, loot] : mirror_.pool<Loot>("loot")) {
+    if (!loot.holder && (!nearest || Distance(from, loot.at) < Distance(from, *nearest)))
+      nearest = loot.at;
+  }
+  const Point goal = nearest.value_or(Point{kWidth / 2, kHeight / 2});
+  if (goal == input_.goal) return absl::OkStatus();
+  input_.goal = goal;
+  return session_.client().Update(input_handle_, input_).status();
+}
+
+absl::Status Bot::Throw(Point at) {
+  // A mirror that is behind the reservation may still hold the slot's last bomb.
+  if (mirror_.revision() < reserved_at_) return absl::OkStatus();
+  const Bomb bomb{.at = at, .fuse_ticks = 3};
+  ++bombs_predicted_;
+  SLOTSTORE_RETURN_IF_ERROR(mirror_.Predict(next_bomb_, bomb));
+  slotstore::Batch batch;
+  batch.Add(input_.purse, &Purse::gold, -kBombPrice, {.min = 0});
+  batch.Create("bombs", bomb, {.handle = next_bomb_, .zone = ZoneOf(at)});
+  const size_t next = batch.Reserve("bombs", 1);
+  const auto result = session_.client().Commit(std::move(batch));
+  mirror_.EndPrediction(next_bomb_, result.ok() ? result->revision : 0);
+
+  if (slotstore::ReasonOf(result.status()) == slotstore::Reason::kOutOfBounds) {
+    ++bombs_refused_;  // too poor; the handle stays reserved for the next try
+    return absl::OkStatus();
+  }
+  SLOTSTORE_RETURN_IF_ERROR(result.status());
+  next_bomb_ = result->handles[next].As<Bomb>();
+  reserved_at_ = result->revision;
+  return absl::OkStatus();
+}
+
+}  // namespace arena

@@ -1,0 +1,43 @@
+#pragma once
+
+#include <random>
+
+#include "records.h"
+#include "slotstore/client/mirror.h"
+#include "slotstore/client/session.h"
+
+namespace arena {
+
+// A player, who knows only what its own mirror shows.
+class Bot {
+ public:
+  Bot(slotstore::Session session, char player, uint32_t seed);
+
+  absl::Status Join();
+  absl::Status Tick();
+  absl::Status Leave() { return session_.Close(); }
+
+  char player() const { return static_cast<char>(input_.player); }
+  slotstore::Mirror& mirror() { return mirror_; }
+  const slotstore::Interest& interest() const { return interest_; }
+  int bombs_predicted() const { return bombs_predicted_; }
+  int bombs_refused() const { return bombs_refused_; }
+
+ private:
+  absl::Status Follow(const Fighter* me);
+  absl::Status Steer(Point from);
+  absl::Status Throw(Point at);
+
+  slotstore::Session session_;
+  slotstore::Interest interest_{.pools = {"fighters", "sparks", "loot", "bombs"}};
+  slotstore::Mirror mirror_;
+  Input input_;
+  Handle<Input> input_handle_;
+  Handle<Bomb> next_bomb_;    // reserved
+  uint64_t reserved_at_ = 0;  // the revision that reserved it
+  int bombs_predicted_ = 0;
+  int bombs_refused_ = 0;
+  std::mt19937 random_;
+};
+
+}  // namespace arena

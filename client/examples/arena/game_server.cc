@@ -1,0 +1,181 @@
+#include "game_server.h"
+
+#include <set>
+
+namespace arena {
+namespace {
+
+using slotstore::Batch;
+using slotstore::FixedType;
+
+constexpr uint32_t kMaxFighters = 26, kMaxSparks = 8192;
+constexpr int kBlastRadius = 3, kSparksPerBomb = 400;
+constexpr int kLootGold = 4, kMaxGold = 20;
+constexpr std::chrono::seconds kLootTtl{2};
+
+// Loot on the ground can expire between a look at the mirror and the commit.
+absl::Status CommitUnlessExpired(const slotstore::Client& client, Batch batch) {
+  const absl::Status status = client.Commit(std::move(batch)).status();
+  return slotstore::ReasonOf(status) == slotstore::Reason::kStaleHandle ? absl::OkStatus() : status;
+}
+
+// Fills an embedded pool from the store's, under the same handles.
+template <typename T>
+absl::Status Restore(const slotstore::Client& client, const slotstore::Mirror& mirror,
+                     std::string_view name, uint32_t max_objects, slotstore::Pool<T>& pool) {
+  for (auto [handle, object] : mirror.pool<T>(name))
+    SLOTSTORE_RETURN_IF_ERROR(pool.CreateWithHandle(handle, object));
+  if (pool.size() == max_objects) return absl::OkStatus();
+  // The free slots need the store's generations too, or the pool would issue handles that are
+  // already stale there. Reserving the slots tells what those are.
+  SLOTSTORE_ASSIGN_OR_RETURN(const auto free, client.Reserve(name, max_objects - pool.size()));
+  Batch release;
+  for (const slotstore::AnyHandle handle : free) {
+    SLOTSTORE_RETURN_IF_ERROR(pool.CreateWithHandle(handle.As<T>(), {}));
+    pool.Destroy(handle.As<T>());
+    release.Release(handle);
+  }
+  return client.Commit(std::move(release)).status();
+}
+
+}  // namespace
+
+GameServer::GameServer(slotstore::Session session, uint32_t seed)
+    : session_(std::move(session)),
+      mirror_(session_.client()),
+      fighters_({.id = 1, .max_objects = kMaxFighters}),
+      sparks_({.id = 2, .max_objects = kMaxSparks}),
+      fighter_pusher_(session_.client(), "fighters",
+                      {.zone_of = [](const Fighter& fighter) { return ZoneOf(fighter.at); },
+                       .owner = session_.id()}),
+      spark_pusher_(session_.client(), "sparks",
+                    {.zone_of = [](const Spark& spark) { return ZoneOf(spark.at); }}),
+      random_(seed) {}
+
+absl::Status GameServer::Start() {
+  Batch batch;
+  batch.CreatePool({.name = "fighters", .type = FixedType<Fighter>(), .id = fighters_.id()});
+  batch.CreatePool({.name = "sparks", .type = FixedType<Spark>(), .id = sparks_.id()});
+  // A fighter takes along whatever it still holds when it is destroyed.
+  batch.CreatePool({.name = "loot",
+                    .type = FixedType<Loot>(),
+                    .on_destroy = slotstore::v1::ON_DESTROY_CASCADE,
+                    .ref_offsets = {offsetof(Loot, holder)}});
+  batch.CreatePool({"bombs", FixedType<Bomb>()});
+  batch.CreatePool({"purses", FixedType<Purse>()});
+  batch.CreatePool({"inputs", FixedType<Input>()});
+  return session_.client().Commit(std::move(batch)).status();
+}
+
+absl::Status GameServer::Resume() {
+  const slotstore::Client& client = session_.client();
+  SLOTSTORE_RETURN_IF_ERROR(mirror_.Sync(kPatience));
+  SLOTSTORE_RETURN_IF_ERROR(Restore(client, mirror_, "fighters", kMaxFighters, fighters_));
+  SLOTSTORE_RETURN_IF_ERROR(Restore(client, mirror_, "sparks", kMaxSparks, sparks_));
+  Batch claim;  // a savegame keeps no owners
+  for (auto [handle, fighter] : fighters_) claim.Set(handle, {.owner = session_.id()});
+  return client.Commit(std::move(claim)).status();
+}
+
+absl::Status GameServer::Tick() {
+  const slotstore::Client& client = session_.client();
+  SLOTSTORE_RETURN_IF_ERROR(mirror_.Sync(kPatience));
+  // A push is a revision of its own. Loot has to be dropped before the push that destroys its
+  // holder, and can be given only after the push that creates it.
+  Batch before, after;
+  BurnFuses(before);
+  MoveFighters(before);
+  SpawnFighters(after);
+  if (Roll(2) == 0) {
+    const Point at{Roll(kWidth), Roll(kHeight)};
+    after.Create("loot", Loot{.at = at}, {.zone = ZoneOf(at), .ttl = kLootTtl});
+  }
+  if (!before.empty()) SLOTSTORE_RETURN_IF_ERROR(client.Commit(std::move(before)).status());
+  SLOTSTORE_RETURN_IF_ERROR(fighter_pusher_.Push(fighters_).status());
+  SLOTSTORE_RETURN_IF_ERROR(spark_pusher_.Push(sparks_).status());
+  if (!after.empty()) SLOTSTORE_RETURN_IF_ERROR(client.Commit(std::move(after)).status());
+  return PickUpLoot();
+}
+
+absl::Status GameServer::Pause() {
+  SLOTSTORE_RETURN_IF_ERROR(mirror_.Sync(kPatience));
+  for (auto [handle, loot] : mirror_.pool<Loot>("loot")) {
+    if (loot.holder) continue;
+    Batch batch;
+    batch.Set(handle, {.ttl = std::chrono::seconds(0)});
+    SLOTSTORE_RETURN_IF_ERROR(CommitUnlessExpired(session_.client(), std::move(batch)));
+  }
+  return absl::OkStatus();
+}
+
+void GameServer::BurnFuses(Batch& batch) {
+  for (auto [handle, spark] : sparks_) {
+    if (--spark.ticks_left == 0) sparks_.Destroy(handle);
+  }
+  for (auto [handle, bomb] : mirror_.pool<Bomb>("bombs")) {
+    if (bomb.fuse_ticks > 0) {
+      batch.Update(handle, {bomb.at, bomb.fuse_ticks - 1});
+      continue;
+    }
+    batch.Destroy(handle);
+    for (auto [victim, fighter] : fighters_)
+      fighter.hp -= Distance(fighter.at, bomb.at) <= kBlastRadius;
+    for (int i = 0; i < kSparksPerBomb && sparks_.size() < kMaxSparks; ++i) {
+      const auto spread = [&] { return Roll(kBlastRadius + 1) - Roll(kBlastRadius + 1); };
+      std::ignore =
+          sparks_.Create({OnMap(bomb.at.x + spread(), bomb.at.y + spread()), 1 + Roll(5)});
+    }
+  }
+}
+
+void GameServer::MoveFighters(Batch& batch) {
+  for (auto [handle, fighter] : fighters_) {
+    if (const Input* input = InputOf(fighter); input == nullptr) {
+      fighters_.Destroy(handle);  // its player has left, and the cascade takes its loot
+    } else if (fighter.hp > 0) {
+      fighter.at = OnMap(fighter.at.x + std::clamp(input->goal.x - fighter.at.x, -1, 1),
+                         fighter.at.y + std::clamp(input->goal.y - fighter.at.y, -1, 1));
+    } else {
+      for (auto [item, loot] : mirror_.pool<Loot>("loot")) {
+        if (loot.holder != handle) continue;
+        const Point at = OnMap(fighter.at.x + Roll(7) - 3, fighter.at.y + Roll(3) - 1);
+        batch.Update(item, {.at = at}).Set(item, {.zone = ZoneOf(at), .ttl = kLootTtl});
+      }
+      fighters_.Destroy(handle);
+    }
+  }
+}
+
+void GameServer::SpawnFighters(Batch& batch) {
+  std::set<int64_t> fighting;
+  for (auto [handle, fighter] : fighters_) fighting.insert(fighter.player);
+  for (auto [handle, input] : mirror_.pool<Input>("inputs")) {
+    if (fighting.contains(input.player)) continue;
+    const Handle<Fighter> born =
+        fighters_.Create({static_cast<int32_t>(input.player), 2, {Roll(kWidth), Roll(kHeight)}});
+    if (born) batch.Create("loot", Loot{.holder = born});
+  }
+}
+
+absl::Status GameServer::PickUpLoot() {
+  for (auto [item, loot] : mirror_.pool<Loot>("loot")) {
+    for (auto [handle, fighter] : fighters_) {
+      if (loot.holder || Distance(fighter.at, loot.at) > 1) continue;
+      Batch batch;
+      batch.Update(item, {.holder = handle}).Set(item, {.zone = 0, .ttl = std::chrono::seconds(0)});
+      batch.Add(InputOf(fighter)->purse, &Purse::gold, kLootGold, {.max = kMaxGold, .clamp = true});
+      SLOTSTORE_RETURN_IF_ERROR(CommitUnlessExpired(session_.client(), std::move(batch)));
+      break;
+    }
+  }
+  return absl::OkStatus();
+}
+
+const Input* GameServer::InputOf(const Fighter& fighter) const {
+  for (auto [handle, input] : mirror_.pool<Input>("inputs")) {
+    if (input.player == fighter.player) return &input;
+  }
+  return nullptr;
+}
+
+}  // namespace arena
