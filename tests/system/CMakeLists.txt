@@ -15,8 +15,8 @@ target_include_directories(test_schemas SYSTEM PUBLIC ${CMAKE_CURRENT_BINARY_DIR
 target_link_libraries(test_schemas PUBLIC slotstore::messages)
 
 slotstore_test(system
-  SOURCES cli_test.cc client_test.cc documents_test.cc durability_test.cc multiplayer_test.cc
-    replication_test.cc savegame_test.cc wire_test.cc
+  SOURCES cli_test.cc client_test.cc docs_test.cc documents_test.cc durability_test.cc
+    multiplayer_test.cc replication_test.cc savegame_test.cc wire_test.cc
   LINK slotstore::harness slotstore::test_model slotstore::wire test_schemas)
 
 add_test(NAME Demo COMMAND ${PROJECT_SOURCE_DIR}/client/examples/demo.sh ${PROJECT_BINARY_DIR}/bin)

@@ -16,7 +16,6 @@ namespace {
 using internal::Concat;
 using testing::ElementsAre;
 using testing::HasSubstr;
-using testing::Not;
 using testing::StartsWith;
 
 class Cli : public testing::Test {
@@ -311,27 +310,6 @@ TEST(Memory, PoolThatIsMoreThanHalfWasteIsCompactedUnasked) {
     return server.Metric(R"(slotstore_pool_slots{world="default",pool="p"})") == 10'000;
   }));
   EXPECT_GE(server.Metric("slotstore_compactions_total"), 1);
-}
-
-TEST(Readme, ExamplesPrintWhatItShows) {
-  const ServerProcess server;
-  const std::string readme = ReadFile(SOURCE_DIR "/README.md");
-  const auto block = [&](const std::string& language) {
-    const size_t start = readme.find("```" + language + "\n") + language.size() + 4;
-    return readme.substr(start, readme.find("```", start) - start);
-  };
-  std::string script =
-      Concat("exec 2>&1; PATH=" BIN_DIR ":$PATH; export SLOTSTORE_SERVER=", server.address(), "\n");
-  std::string expected;
-  for (const std::string& line : Lines(block("console"))) {
-    (line.starts_with("$ ") ? script : expected) +=
-        line.substr(line.starts_with("$ ") ? 2 : 0) + "\n";
-  }
-  ASSERT_THAT(expected, Not(testing::IsEmpty()));
-  EXPECT_EQ(RunToEnd({"bash", "-c", script}).out, expected);
-
-  EXPECT_THAT(ReadFile(SOURCE_DIR "/client/examples/quickstart.cc"), HasSubstr(block("cpp")));
-  EXPECT_EQ(RunToEnd({BIN_DIR "/slotstore-quickstart", server.address()}).out, "1:1:0 has 25 hp\n");
 }
 
 }  // namespace
