@@ -201,12 +201,14 @@ absl::StatusOr<Objects> Client::List(std::string_view pool, const ListOptions& o
   list.set_include_values(!options.omit_values);
   list.set_include_names(options.include_names);
   list.set_include_attributes(options.include_attributes);
+  list.set_include_unissued_generation(options.include_unissued_generation);
   list.set_json(options.json);
   v1::ExchangeResponse response;
   SLOTSTORE_RETURN_IF_ERROR(Exchange(request, response));
   Learn(response.list().header());
 
   Objects objects;
+  objects.unissued_generation_ = response.list().unissued_generation();
   objects.more_ = response.list().more();
   objects.handles_.Swap(response.mutable_list()->mutable_handles());
   SLOTSTORE_RETURN_IF_ERROR(objects.Take(*response.mutable_list()));

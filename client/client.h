@@ -54,6 +54,7 @@ struct ListOptions {
   bool omit_values = false;
   bool include_names = false;
   bool include_attributes = false;
+  bool include_unissued_generation = false;
   bool json = false;  // gives the values of a proto pool as JSON
 };
 

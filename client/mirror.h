@@ -106,8 +106,8 @@ class Mirror {
   absl::Status Select(const Interest& interest);
 
   // Shows an object at once, under a reserved handle that the program will create it with. It is
-  // reported as created now, and as updated when the real one takes its place. Reserve ahead:
-  // a mirror that is behind the reservation may still hold the slot's last object.
+  // reported as created now, and as updated when the real one takes its place. A mirror that is
+  // behind the reservation may still hold the slot's last object, and gives HANDLE_IN_USE.
   absl::Status Predict(AnyHandle reserved, std::string_view value);
   template <Storable T>
   absl::Status Predict(Handle<T> reserved, const std::type_identity_t<T>& value) {

@@ -7,9 +7,8 @@
 
 namespace slotstore {
 
-Attributes Objects::attributes(size_t position) const {
-  return internal::AttributesAt(attributes_,
-                                order_.empty() ? static_cast<int>(position) : order_[position]);
+Attributes Objects::AttributesAt(int item) const {
+  return internal::AttributesAt(attributes_, item);
 }
 
 absl::Status Objects::TakeValues(v1::Values& values) {

@@ -29,6 +29,7 @@ class Objects {
     uint64_t revision = 0;  // of its last change
     std::string_view value;
     std::string_view name;  // if names were asked for
+    Attributes attributes;  // if they were asked for
   };
 
   class Iterator {
@@ -51,16 +52,18 @@ class Objects {
     Object object{AnyHandle::FromBits(handles_[i]), revisions_[i]};
     if (!starts_.empty()) object.value = {data_.data() + starts_[i], starts_[i + 1] - starts_[i]};
     if (!names_.empty()) object.name = names_[i];
+    if (has_attributes_) object.attributes = AttributesAt(i);
     return object;
   }
-  // Of the object at this position, if they were asked for.
-  Attributes attributes(size_t position) const;
   Iterator begin() const { return {*this, 0}; }
   Iterator end() const { return {*this, size()}; }
 
   uint64_t world_revision() const { return world_revision_; }
   // For a page of a listing: whether there is another.
   bool more() const { return more_; }
+  // For the last page, if it was asked for: the lowest generation above all that the pool has
+  // issued.
+  uint32_t unissued_generation() const { return unissued_generation_; }
 
  private:
   friend class Client;
@@ -71,9 +74,11 @@ class Objects {
     world_revision_ = response.header().revision();
     revisions_.Swap(response.mutable_revisions());
     names_.Swap(response.mutable_names());
-    if (response.has_attributes()) attributes_.Swap(response.mutable_attributes());
+    has_attributes_ = response.has_attributes();
+    if (has_attributes_) attributes_.Swap(response.mutable_attributes());
     return TakeValues(*response.mutable_values());
   }
+  Attributes AttributesAt(int item) const;
   absl::Status TakeValues(v1::Values& values);
 
   google::protobuf::RepeatedField<uint64_t> handles_;
@@ -84,6 +89,8 @@ class Objects {
   std::vector<uint32_t> starts_;
   std::vector<int> order_;  // empty unless handles and names were mixed
   uint64_t world_revision_ = 0;
+  uint32_t unissued_generation_ = 0;
+  bool has_attributes_ = false;
   bool more_ = false;
 };
 

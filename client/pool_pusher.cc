@@ -17,21 +17,34 @@ absl::StatusOr<RecordPusher::Records> RecordPusher::ReadStore(uint8_t pool_id) {
                  pool->id(), ", and the embedded pool is ", pool_.type, " with id ", pool_id);
   }
   Records stored;
-  ListOptions options{.page_size = limits::kPageObjects, .include_attributes = true};
+  ListOptions options{.page_size = limits::kPageObjects,
+                      .include_attributes = true,
+                      .include_unissued_generation = true};
   for (bool more = true; more;) {
     SLOTSTORE_ASSIGN_OR_RETURN(const Objects page, client_.List(pool_.name, options));
-    for (size_t i = 0; i < page.size(); ++i) {
-      stored.handles.push_back(options.after = page[i].handle);
-      stored.zones.push_back(page.attributes(i).zone);
-      stored.data += page[i].value;
+    for (const Objects::Object object : page) {
+      stored.handles.push_back(options.after = object.handle);
+      stored.zones.push_back(object.attributes.zone);
+      stored.data += object.value;
     }
+    stored.unissued_generation = page.unissued_generation();
     more = page.more();
     revision_ = page.world_revision();
   }
   return stored;
 }
 
-absl::StatusOr<uint64_t> RecordPusher::Push(uint8_t pool_id, Records now) {
+absl::StatusOr<const RecordPusher::Records*> RecordPusher::Pull(uint8_t pool_id) {
+  SLOTSTORE_ASSIGN_OR_RETURN(pushed_, ReadStore(pool_id));
+  if (options_.owner == 0) return &*pushed_;
+  Batch claim;
+  for (const AnyHandle handle : pushed_->handles) claim.Set(handle, {.owner = options_.owner});
+  SLOTSTORE_ASSIGN_OR_RETURN(const CommitResult result, client_.Commit(std::move(claim)));
+  revision_ = result.revision;
+  return &*pushed_;
+}
+
+absl::Status RecordPusher::Stage(uint8_t pool_id, Records now, Batch& batch) {
   if (!pushed_) {
     SLOTSTORE_ASSIGN_OR_RETURN(pushed_, ReadStore(pool_id));
   }
@@ -40,7 +53,6 @@ absl::StatusOr<uint64_t> RecordPusher::Push(uint8_t pool_id, Records now) {
     return std::string_view(records.data).substr(i * record_bytes_, record_bytes_);
   };
   // Each kind of write comes together, which keeps the batch in few columns.
-  Batch batch;
   std::vector<size_t> created, updated, moved;
   size_t old = 0;
   for (size_t i = 0; i < now.handles.size(); ++i) {
@@ -65,11 +77,18 @@ absl::StatusOr<uint64_t> RecordPusher::Push(uint8_t pool_id, Records now) {
     options.zone = now.zones[i];
     batch.Create(pool_.name, record(now, i), options);
   }
+  staged_ = std::move(now);
+  return absl::OkStatus();
+}
+
+absl::StatusOr<uint64_t> RecordPusher::Push(uint8_t pool_id, Records now) {
+  Batch batch;
+  SLOTSTORE_RETURN_IF_ERROR(Stage(pool_id, std::move(now), batch));
   if (!batch.empty()) {
     SLOTSTORE_ASSIGN_OR_RETURN(const CommitResult result, client_.Commit(std::move(batch)));
     revision_ = result.revision;
   }
-  pushed_ = std::move(now);
+  Committed();
   return revision_;
 }
 

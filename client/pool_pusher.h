@@ -23,6 +23,7 @@ class RecordPusher {
     std::vector<AnyHandle> handles;
     std::vector<uint32_t> zones;
     std::string data;
+    uint32_t unissued_generation = 0;  // of those that were read
   };
 
   RecordPusher(Client client, PoolSpec pool, size_t record_bytes, CreateOptions options)
@@ -30,6 +31,10 @@ class RecordPusher {
         pool_(std::move(pool)),
         record_bytes_(record_bytes),
         options_(options) {}
+  // What the store holds, claimed for the owner.
+  absl::StatusOr<const Records*> Pull(uint8_t pool_id);
+  absl::Status Stage(uint8_t pool_id, Records now, Batch& batch);
+  void Committed() { pushed_ = std::exchange(staged_, std::nullopt); }
   absl::StatusOr<uint64_t> Push(uint8_t pool_id, Records now);
 
  private:
@@ -40,6 +45,7 @@ class RecordPusher {
   size_t record_bytes_;
   CreateOptions options_;
   std::optional<Records> pushed_;  // what the store holds, if that is known
+  std::optional<Records> staged_;
   uint64_t revision_ = 0;
 };
 
@@ -57,7 +63,8 @@ class PoolPusher {
     bool destroy_with_owner = false;
   };
 
-  // The store's pool is created, with the embedded pool's id, if it is missing.
+  // The store's pool is created, with the embedded pool's id, if it is missing. To give it
+  // references or a cap, create it first.
   PoolPusher(Client client, std::string pool, Options options = {})
       : zone_of_(std::move(options.zone_of)),
         pusher_(std::move(client), {std::move(pool), FixedType<T>()}, sizeof(T),
@@ -68,17 +75,43 @@ class PoolPusher {
   // destroyed.
   template <Checks kChecks>
   absl::StatusOr<uint64_t> Push(const Pool<T, kChecks>& pool) {
-    internal::RecordPusher::Records now;
-    now.data.reserve(pool.size() * sizeof(T));
-    for (const auto [handle, object] : pool) {
-      now.handles.push_back(handle);
-      now.zones.push_back(zone_of_ ? zone_of_(object) : 0);
-      now.data += internal::Encode(object);
+    return pusher_.Push(pool.id(), RecordsOf(pool));
+  }
+  // The same in two steps, so that several pools and other writes make one revision: Stage adds
+  // what differs to `batch`, and Committed says that the batch went through.
+  template <Checks kChecks>
+  absl::Status Stage(const Pool<T, kChecks>& pool, Batch& batch) {
+    return pusher_.Stage(pool.id(), RecordsOf(pool), batch);
+  }
+  void Committed() { pusher_.Committed(); }
+
+  // The way back, after a restart or a load: fills a new pool with the store's objects, and claims
+  // them for the owner. The pool will issue no handle that the store has seen.
+  template <Checks kChecks>
+  absl::Status Pull(Pool<T, kChecks>& pool) {
+    SLOTSTORE_ASSIGN_OR_RETURN(const auto* stored, pusher_.Pull(pool.id()));
+    for (size_t i = 0; i < stored->handles.size(); ++i) {
+      const auto record = std::string_view(stored->data).substr(i * sizeof(T), sizeof(T));
+      SLOTSTORE_RETURN_IF_ERROR(
+          pool.CreateWithHandle(stored->handles[i].template As<T>(), *internal::Decode<T>(record)));
     }
-    return pusher_.Push(pool.id(), std::move(now));
+    pool.SkipGenerationsBelow(stored->unissued_generation);
+    return absl::OkStatus();
   }
 
  private:
+  template <Checks kChecks>
+  internal::RecordPusher::Records RecordsOf(const Pool<T, kChecks>& pool) const {
+    internal::RecordPusher::Records records;
+    records.data.reserve(pool.size() * sizeof(T));
+    for (const auto [handle, object] : pool) {
+      records.handles.push_back(handle);
+      records.zones.push_back(zone_of_ ? zone_of_(object) : 0);
+      records.data += internal::Encode(object);
+    }
+    return records;
+  }
+
   std::function<uint32_t(const T&)> zone_of_;
   internal::RecordPusher pusher_;
 };

@@ -73,8 +73,7 @@ absl::Status CommitGuarded(Context& context, Target target, Batch& batch) {
 }
 
 absl::Status Print(Output& out, PoolTypes& types, const Objects& objects) {
-  for (size_t i = 0; i < objects.size(); ++i) {
-    const Objects::Object object = objects[i];
+  for (const Objects::Object object : objects) {
     SLOTSTORE_ASSIGN_OR_RETURN(const bool is_document, types.IsDocument(object.handle));
     if (!out.json()) {
       is_document ? out.Document(object.value) : out.Value(object.value);
@@ -82,7 +81,7 @@ absl::Status Print(Output& out, PoolTypes& types, const Objects& objects) {
     }
     JsonObject line = JsonObject().Handle(object.handle).Number("revision", object.revision);
     if (!object.name.empty()) line.Text("name", object.name);
-    line.Attributes(objects.attributes(i));
+    line.Attributes(object.attributes);
     out.Result("", is_document ? line.Raw("value", object.value)
                                : line.Value(object.value, out.encoding()));
   }

@@ -221,6 +221,10 @@ class Pool {
   const_iterator begin() const { return const_iterator(slots_, sizeof(T)); }
   const_iterator end() const { return {}; }
 
+  // No free slot issues a generation below this one from now on. After refilling a pool with
+  // CreateWithHandle, it keeps the handles of objects that died earlier stale.
+  void SkipGenerationsBelow(uint32_t generation) { slots_.RaiseFirstGeneration(generation); }
+
   size_t size() const { return slots_.size(); }
   bool empty() const { return size() == 0; }
   uint8_t id() const { return slots_.options().id; }

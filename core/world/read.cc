@@ -200,6 +200,8 @@ absl::Status Answer(const World& world, const v1::ListRequest& request,
       name_bytes += response.add_names()->assign(pool->NameAt(index)).size();
   }
   response.set_more(index != SlotTable::kEnd);
+  if (request.include_unissued_generation() && !response.more())
+    response.set_unissued_generation(pool->UnissuedGeneration());
   return absl::OkStatus();
 }
 

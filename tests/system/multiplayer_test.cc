@@ -147,11 +147,11 @@ TEST_F(Multiplayer, MirrorsThatJoinAndAreCutOffEqualTheirViewsWhileObjectsMoveAn
     ASSERT_OK(mirrors[i].WaitFor(all.world_revision(), milliseconds(60'000)));
     std::vector<AnyHandle> view;
     for (size_t item = 0; item < all.size(); ++item) {
-      if (all.attributes(item).zone != 0 && all.attributes(item).zone != zones[i]) continue;
+      if (all[item].attributes.zone != 0 && all[item].attributes.zone != zones[i]) continue;
       view.push_back(all[item].handle);
       EXPECT_EQ(mirrors[i].GetBytes(view.back()), all[item].value);
       EXPECT_EQ(mirrors[i].RevisionOf(view.back()), all[item].revision);
-      EXPECT_EQ(mirrors[i].AttributesOf(view.back()), all.attributes(item));
+      EXPECT_EQ(mirrors[i].AttributesOf(view.back()), all[item].attributes);
     }
     EXPECT_EQ(mirrors[i].List("units"), view);
   }
@@ -234,8 +234,9 @@ TEST_F(Multiplayer, EmbeddedPoolIsPushedUnderItsOwnHandles) {
   std::vector<Handle<Unit>> handles(30);
   std::optional<PoolPusher<Unit>> pusher;
   for (int frame = 0; frame < 40; ++frame) {
-    if (frame % 15 == 0)
+    if (frame % 10 == 0)
       pusher.emplace(client, "local", PoolPusher<Unit>::Options{.zone_of = &Unit::zone});
+    if (frame == 20) Must(pusher->Pull(local = Pool<Unit>({.id = 9})));
     for (int step = 0; step < 25; ++step) {
       Handle<Unit>& handle = handles[random() % handles.size()];
       if (local.Get(handle) == nullptr) handle = local.Create({});
@@ -250,7 +251,7 @@ TEST_F(Multiplayer, EmbeddedPoolIsPushedUnderItsOwnHandles) {
       const Unit* unit = local.Get(stored[i].handle.As<Unit>());
       ASSERT_NE(unit, nullptr);
       EXPECT_EQ(stored[i].value, internal::Encode(*unit));
-      EXPECT_EQ(stored.attributes(i).zone, unit->zone);
+      EXPECT_EQ(stored[i].attributes.zone, unit->zone);
     }
   }
   EXPECT_ERROR(PoolPusher<Unit>(client, "units").Push(local), Reason::kWrongType, "with id 9");

@@ -19,25 +19,6 @@ absl::Status CommitUnlessExpired(const slotstore::Client& client, Batch batch) {
   return slotstore::ReasonOf(status) == slotstore::Reason::kStaleHandle ? absl::OkStatus() : status;
 }
 
-// Fills an embedded pool from the store's, under the same handles.
-template <typename T>
-absl::Status Restore(const slotstore::Client& client, const slotstore::Mirror& mirror,
-                     std::string_view name, uint32_t max_objects, slotstore::Pool<T>& pool) {
-  for (auto [handle, object] : mirror.pool<T>(name))
-    SLOTSTORE_RETURN_IF_ERROR(pool.CreateWithHandle(handle, object));
-  if (pool.size() == max_objects) return absl::OkStatus();
-  // The free slots need the store's generations too, or the pool would issue handles that are
-  // already stale there. Reserving the slots tells what those are.
-  SLOTSTORE_ASSIGN_OR_RETURN(const auto free, client.Reserve(name, max_objects - pool.size()));
-  Batch release;
-  for (const slotstore::AnyHandle handle : free) {
-    SLOTSTORE_RETURN_IF_ERROR(pool.CreateWithHandle(handle.As<T>(), {}));
-    pool.Destroy(handle.As<T>());
-    release.Release(handle);
-  }
-  return client.Commit(std::move(release)).status();
-}
-
 }  // namespace
 
 GameServer::GameServer(slotstore::Session session, uint32_t seed)
@@ -68,32 +49,25 @@ absl::Status GameServer::Start() {
 }
 
 absl::Status GameServer::Resume() {
-  const slotstore::Client& client = session_.client();
-  SLOTSTORE_RETURN_IF_ERROR(mirror_.Sync(kPatience));
-  SLOTSTORE_RETURN_IF_ERROR(Restore(client, mirror_, "fighters", kMaxFighters, fighters_));
-  SLOTSTORE_RETURN_IF_ERROR(Restore(client, mirror_, "sparks", kMaxSparks, sparks_));
-  Batch claim;  // a savegame keeps no owners
-  for (auto [handle, fighter] : fighters_) claim.Set(handle, {.owner = session_.id()});
-  return client.Commit(std::move(claim)).status();
+  SLOTSTORE_RETURN_IF_ERROR(fighter_pusher_.Pull(fighters_));
+  return spark_pusher_.Pull(sparks_);
 }
 
 absl::Status GameServer::Tick() {
-  const slotstore::Client& client = session_.client();
   SLOTSTORE_RETURN_IF_ERROR(mirror_.Sync(kPatience));
-  // A push is a revision of its own. Loot has to be dropped before the push that destroys its
-  // holder, and can be given only after the push that creates it.
-  Batch before, after;
-  BurnFuses(before);
-  MoveFighters(before);
-  SpawnFighters(after);
+  Batch batch;
+  BurnFuses(batch);
+  MoveFighters(batch);
+  SpawnFighters(batch);
   if (Roll(2) == 0) {
     const Point at{Roll(kWidth), Roll(kHeight)};
-    after.Create("loot", Loot{.at = at}, {.zone = ZoneOf(at), .ttl = kLootTtl});
+    batch.Create("loot", Loot{.at = at}, {.zone = ZoneOf(at), .ttl = kLootTtl});
   }
-  if (!before.empty()) SLOTSTORE_RETURN_IF_ERROR(client.Commit(std::move(before)).status());
-  SLOTSTORE_RETURN_IF_ERROR(fighter_pusher_.Push(fighters_).status());
-  SLOTSTORE_RETURN_IF_ERROR(spark_pusher_.Push(sparks_).status());
-  if (!after.empty()) SLOTSTORE_RETURN_IF_ERROR(client.Commit(std::move(after)).status());
+  SLOTSTORE_RETURN_IF_ERROR(fighter_pusher_.Stage(fighters_, batch));
+  SLOTSTORE_RETURN_IF_ERROR(spark_pusher_.Stage(sparks_, batch));
+  SLOTSTORE_RETURN_IF_ERROR(session_.client().Commit(std::move(batch)).status());
+  fighter_pusher_.Committed();
+  spark_pusher_.Committed();
   return PickUpLoot();
 }
 
