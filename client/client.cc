@@ -20,6 +20,9 @@ using internal::FillSharedFields;
 using internal::MarkRetry;
 using Stub = v1::Store::Stub;
 
+// A larger value is worth a message of its own.
+constexpr size_t kMergedValueBytes = 4096;
+
 size_t NumberIn(const std::optional<std::string>& detail) {
   size_t number = 0;
   if (detail) std::from_chars(detail->data(), detail->data() + detail->size(), number);
@@ -217,8 +220,16 @@ absl::StatusOr<Objects> Client::List(std::string_view pool, const ListOptions& o
 
 absl::StatusOr<AnyHandle> Client::Create(std::string_view pool, std::string_view value,
                                          const CreateOptions& options) const {
+  const auto add = [&](Batch& batch) { return batch.Create(pool, value, options); };
+  if (value.size() <= kMergedValueBytes && !options.handle) {
+    SLOTSTORE_ASSIGN_OR_RETURN(
+        const auto written,
+        memory_->merger.Merge({session_, options_.timeout, {}, add},
+                              [this](Batch batch) { return Commit(std::move(batch)); }));
+    return written.created;
+  }
   Batch batch;
-  batch.Create(pool, value, options);
+  add(batch);
   SLOTSTORE_ASSIGN_OR_RETURN(const CommitResult result, Commit(std::move(batch)));
   return result.handles.front();
 }
@@ -230,7 +241,14 @@ absl::StatusOr<std::string> Client::Get(Target target) const {
 
 absl::StatusOr<uint64_t> Client::Update(Target target, std::string_view value,
                                         uint64_t if_revision) const {
-  return CommitGuarded(std::move(Batch().Update(target, value)), target, if_revision);
+  if (value.size() > kMergedValueBytes || !target.handle() || if_revision != 0)
+    return CommitGuarded(std::move(Batch().Update(target, value)), target, if_revision);
+  const auto add = [&](Batch& batch) { return batch.Update(target, value), size_t{0}; };
+  SLOTSTORE_ASSIGN_OR_RETURN(
+      const auto written,
+      memory_->merger.Merge({session_, options_.timeout, target.handle(), add},
+                            [this](Batch batch) { return Commit(std::move(batch)); }));
+  return written.revision;
 }
 
 absl::StatusOr<uint64_t> Client::Destroy(Target target, uint64_t if_revision) const {

@@ -124,7 +124,7 @@ class Client {
   Client WithSession(uint64_t id) const;
 
   // One object. The typed forms are for fixed and proto pools; the others take any pool's values as
-  // bytes.
+  // bytes. Small creates and unguarded updates that threads make at once may share one revision.
   absl::StatusOr<AnyHandle> Create(std::string_view pool, std::string_view value,
                                    const CreateOptions& options = {}) const;
   template <Storable T>

@@ -33,7 +33,7 @@ endif()
 
 slotstore_proto(journal_messages PROTOS internal/journal.proto LINK protobuf::libprotobuf)
 slotstore_proto(service_messages
-  PROTOS v1/store.proto internal/status_details.proto
+  PROTOS v1/store.proto internal/health.proto internal/status_details.proto
   LINK slotstore::messages)
 slotstore_proto(store_service GRPC PROTOS v1/store.proto
   LINK slotstore::service_messages gRPC::grpc++)

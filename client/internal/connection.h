@@ -14,11 +14,12 @@
 #include <absl/status/status.h>
 
 #include "slotstore/client/internal/exchange_stream.h"
+#include "slotstore/client/internal/write_merger.h"
 #include "slotstore/v1/store.grpc.pb.h"
 
 namespace slotstore::internal {
 
-// What the clients of one world have learnt about it.
+// What the clients of one world share.
 struct WorldMemory {
   // Keeps the first that it is told.
   void Learn(uint64_t id) {
@@ -27,6 +28,7 @@ struct WorldMemory {
   }
 
   std::atomic<uint64_t> history_id = 0;
+  WriteMerger merger;
 };
 
 // One server. Thread-safe.

@@ -8,7 +8,7 @@
 namespace slotstore::internal {
 namespace {
 
-constexpr size_t kRelocatedBytesPerStep = size_t{256} * 1024;
+constexpr size_t kRelocatedBytesPerStep = size_t{64} * 1024;
 constexpr size_t kVisitCostBytes = 64;
 
 size_t RoundUp(size_t bytes, size_t step) { return (bytes + step - 1) / step * step; }

@@ -12,7 +12,6 @@
 namespace slotstore::internal {
 namespace {
 
-constexpr size_t kPartBytes = 256 * limits::kKiB;
 constexpr size_t kBytesPerSlot = 16;
 
 // Slots of one pool on their way into a part.
@@ -69,7 +68,8 @@ class Snapshot::Scan final : public ObjectPool::Observer {
       return false;
     }
     marks_.try_emplace(index >> kPageShift, false).first->second.Set(index % kPageSlots);
-    if (set_aside_.empty() || set_aside_.back().bytes >= kPartBytes) set_aside_.emplace_back();
+    if (set_aside_.empty() || set_aside_.back().bytes >= options_->part_bytes)
+      set_aside_.emplace_back();
     Slots& slots = set_aside_.back();
     set_aside_bytes_ -= slots.bytes;
     slots.Add(pool, index, *options_);
@@ -94,7 +94,7 @@ class Snapshot::Scan final : public ObjectPool::Observer {
     };
     Slots slots;
     for (next_index_ = next(next_index_);
-         next_index_ != SlotTable::kEnd && slots.bytes < kPartBytes;
+         next_index_ != SlotTable::kEnd && slots.bytes < options_->part_bytes;
          next_index_ = next(next_index_ + 1)) {
       if (WasSetAside(next_index_)) {
         ++slots.bytes;
@@ -127,7 +127,8 @@ class Snapshot::Scan final : public ObjectPool::Observer {
   std::atomic<bool> abandoned_ = false;
 };
 
-Snapshot::Snapshot(const World& world, const Options& options) : revision_(world.revision()) {
+Snapshot::Snapshot(const World& world, const Options& options)
+    : revision_(world.revision()), part_bytes_(options.part_bytes) {
   const auto shared_options = std::make_shared<const Options>(options);
   if (options.purpose == Purpose::kServer) {
     for (const auto& [id, session] : world.sessions())
@@ -166,14 +167,14 @@ absl::StatusOr<v1::Change> Snapshot::Next() {
     if (scan->overflowed()) {
       return Error(Reason::kUnavailable, "the world changed faster than its snapshot was read");
     }
-    while (bytes < kPartBytes) {
+    while (bytes < part_bytes_) {
       const size_t taken = scan->TakeSetAside(part);
       if (taken == 0) break;
       bytes += taken;
     }
   }
   for (const auto& [pool, scan] : scans_) {
-    if (bytes < kPartBytes) bytes += scan->ReadOn(*pool, part);
+    if (bytes < part_bytes_) bytes += scan->ReadOn(*pool, part);
   }
   std::erase_if(scans_, [](const PoolScan& each) { return each.scan->done(); });
   return part;

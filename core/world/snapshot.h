@@ -32,6 +32,7 @@ class Snapshot {
     Selection selection;
     // The world will not change until the last part is read, so it need not be observed.
     bool frozen = false;
+    size_t part_bytes = 256 * limits::kKiB;
     // Give up when old states have piled up to this, plus a quarter of the pool.
     size_t max_set_aside_bytes = 32 * limits::kMiB;
   };
@@ -59,6 +60,7 @@ class Snapshot {
   };
 
   uint64_t revision_;
+  size_t part_bytes_;
   uint64_t objects_ = 0;
   v1::Change opening_;  // sessions and pools
   std::vector<PoolScan> scans_;

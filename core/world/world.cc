@@ -2,6 +2,7 @@
 #include "slotstore/core/world/world.h"
 
 #include <algorithm>
+#include <span>
 
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/contract/text.h"
@@ -56,16 +57,21 @@ uint64_t World::next_expiry_unix_ms() const {
   return next;
 }
 
-void World::PrefetchAhead(const google::protobuf::RepeatedField<uint64_t>& handles,
-                          int position) const {
-  // The slot is asked for twice as early as the value that it points to.
-  constexpr int kDistance = 8;
-  if (position + 2 * kDistance < handles.size()) {
-    const auto handle = AnyHandle::FromBits(handles[position + 2 * kDistance]);
+// The slots of the group after next, and the values that the slots of the next group point to.
+// Tight loops keep many more loads in flight than one prefetch for each object that is handled.
+void World::PrefetchGroups(const google::protobuf::RepeatedField<uint64_t>& handles,
+                           int position) const {
+  const auto group = [&](int ahead) {
+    const int end = std::min(position + (ahead + 1) * kPrefetchGroup, handles.size());
+    const int start = position == 0 ? 0 : std::min(position + ahead * kPrefetchGroup, end);
+    return std::span(handles.data() + start, handles.data() + end);
+  };
+  for (const uint64_t bits : group(2)) {
+    const auto handle = AnyHandle::FromBits(bits);
     if (const ObjectPool* pool = pool_by_id_[handle.pool()]) pool->slots().Prefetch(handle);
   }
-  if (position + kDistance < handles.size()) {
-    const auto handle = AnyHandle::FromBits(handles[position + kDistance]);
+  for (const uint64_t bits : group(1)) {
+    const auto handle = AnyHandle::FromBits(bits);
     if (const std::byte* cell = Find(handle)) pool_by_id_[handle.pool()]->values().Prefetch(cell);
   }
 }

@@ -61,8 +61,11 @@ class World {
   absl::Status CheckSession(uint64_t id) const;
   // When the first object's time to live runs out; UINT64_MAX if none has one.
   uint64_t next_expiry_unix_ms() const;
-  // Starts loading the objects a little ahead of `position`, for a loop over `handles`.
-  void PrefetchAhead(const google::protobuf::RepeatedField<uint64_t>& handles, int position) const;
+  // For a loop over `handles`, at each position: has the objects loaded by the time it gets to
+  // them.
+  void PrefetchAhead(const google::protobuf::RepeatedField<uint64_t>& handles, int position) const {
+    if (position % kPrefetchGroup == 0 && handles.size() > 1) PrefetchGroups(handles, position);
+  }
 
   // Applies a later revision, or a snapshot's part at the current one. With `undo`, a failure
   // changes nothing and a success can be reverted; without, a failure leaves the world unusable.
@@ -100,6 +103,9 @@ class World {
 
  private:
   class GrowthMeter;
+  static constexpr int kPrefetchGroup = 32;
+
+  void PrefetchGroups(const google::protobuf::RepeatedField<uint64_t>& handles, int position) const;
 
   // `kind` is kCreated or kEntered.
   absl::Status Create(const v1::ObjectsCreated& created, Undo::Step::Kind kind,

@@ -82,6 +82,8 @@ absl::Status Checkpointer::WriteSnapshot(const std::stop_token& stop) {
   while (!stop.stop_requested()) {
     SLOTSTORE_ASSIGN_OR_RETURN(const Checkpoint::Progress progress, checkpoint.Step());
     if (progress == Checkpoint::Progress::kWaiting) signal_->Wait(stop, kCheckInterval);
+    // A request's thread that was woken on this core would otherwise wait out a whole time slice.
+    std::this_thread::yield();
     if (progress != Checkpoint::Progress::kDone) continue;
     peak_memory_bytes_ = memory_bytes;
     engine_.metrics().snapshots.Increment();

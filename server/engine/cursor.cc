@@ -17,7 +17,7 @@ absl::Status Lost() { return Error(Reason::kUnavailable, "the changes are no lon
 Cursor::Cursor(Journal& journal, Options options)
     : journal_(journal), options_(std::move(options)), next_position_(options_.from_position) {
   const std::lock_guard lock(journal_.mutex_);
-  max_queue_bytes_ = std::max({limits::kWatcherBacklogBytes, journal_.max_history_bytes_,
+  max_queue_bytes_ = std::max({limits::kWatcherBacklogBytes, journal_.max_history_bytes_.load(),
                                journal_.data_ == nullptr ? options_.snapshot_bytes : 0});
   if (journal_.data_ != nullptr) log_.emplace(*journal_.data_);
   if (next_position_ == 0) next_position_ = journal_.reached(options_.horizon) + 1;

@@ -20,7 +20,7 @@ Record NewWorldRecord(std::string_view name) {
 Engine::Engine(EngineOptions options, Metrics& metrics)
     : options_(std::move(options)),
       metrics_(metrics),
-      journal_(options_.history_bytes),
+      journal_(options_.history_bytes.value_or(256 * limits::kKiB)),
       state_(std::make_shared<State>(journal_)) {}
 
 Engine::~Engine() { journal_.Stop(); }
@@ -128,6 +128,10 @@ absl::StatusOr<bool> Engine::Promote() {
   const bool lossy = PromotionIsLossy();
   SLOTSTORE_RETURN_IF_ERROR(BeginEpoch(/*promotion=*/true, lossy));
   return lossy;
+}
+
+void Engine::ExpectResumptions() {
+  journal_.KeepHistory(options_.history_bytes.value_or(8 * limits::kMiB));
 }
 
 void Engine::StartLogThread() {

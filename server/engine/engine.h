@@ -4,6 +4,7 @@
 #include <cstdint>
 #include <memory>
 #include <mutex>
+#include <optional>
 #include <string>
 #include <thread>
 
@@ -21,7 +22,8 @@ namespace slotstore::internal {
 
 struct EngineOptions {
   Durability durability = Durability::kSync;
-  size_t history_bytes = 8 * limits::kMiB;
+  // Absent is 8 MiB once the server has had a watcher or a replica, and 256 KiB until then.
+  std::optional<size_t> history_bytes;
   size_t max_memory_bytes = 0;  // 0 is no limit
   // The least log between two snapshots, and how much older log is kept for those who fall behind.
   size_t log_bytes = 16 * limits::kMiB;
@@ -51,6 +53,8 @@ class Engine {
   const EngineOptions& options() const { return options_; }
   Metrics& metrics() const { return metrics_; }
   Journal& journal() { return journal_; }
+  // A watcher or a replica has come, and may want to resume later.
+  void ExpectResumptions();
   Frames& frames() { return frames_; }
   DataDirectory* data() const { return data_.get(); }
   // A replica's is replaced by a full resync.

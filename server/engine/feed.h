@@ -17,7 +17,9 @@ class Feed {
   // With nothing, the feed calls the `wake` that it was made with when there is reason to ask
   // again. An error ends the stream.
   virtual absl::StatusOr<std::optional<std::string>> Next() = 0;
-  // After Next gave nothing: when to ask again even without a wake.
+  // After Next gave a message: whether the next would be nothing, and need not be asked for.
+  virtual bool drained() const { return false; }
+  // After Next: when to ask again even without a wake.
   virtual std::chrono::steady_clock::time_point due() const {
     return std::chrono::steady_clock::time_point::max();
   }

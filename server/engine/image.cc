@@ -7,7 +7,8 @@
 namespace slotstore::internal {
 namespace {
 
-constexpr size_t kBytesPerCall = 256 * limits::kKiB;
+// Small, since requests wait while a part of their world is read.
+constexpr size_t kBytesPerCall = 64 * limits::kKiB;
 
 Record& AddRecord(std::vector<RecordPtr>& records, uint64_t world_id = 0) {
   auto record = std::make_shared<Record>();
@@ -84,7 +85,8 @@ absl::Status Image::ReadWorlds(std::vector<RecordPtr>& records) {
     hosted.RunAndWait([&] {
       if (!snapshot_) {
         snapshot_ = std::make_unique<Snapshot>(
-            hosted.world(), Snapshot::Options{.purpose = Snapshot::Purpose::kServer});
+            hosted.world(),
+            Snapshot::Options{.purpose = Snapshot::Purpose::kServer, .part_bytes = kBytesPerCall});
         included_[hosted.id()] = hosted.position();
         WorldCreated& created = *AddRecord(records, hosted.id()).mutable_world_created();
         created.set_name(hosted.name());

@@ -63,7 +63,7 @@ class Journal {
   // Once the log has failed, nothing beyond reached(kStored) ever will be.
   bool failed() const { return failed_.load(); }
   absl::Status failure() const;
-  size_t max_history_bytes() const { return max_history_bytes_; }
+  void KeepHistory(size_t bytes) { max_history_bytes_ = bytes; }
   Usage usage() const;
 
   // Calls `done`, at once or later on any thread: with OK when `position` is within the horizon,
@@ -108,7 +108,7 @@ class Journal {
   template <typename Visit>
   void ForEachCursor(Visit visit) const;
 
-  const size_t max_history_bytes_;
+  std::atomic<size_t> max_history_bytes_;
   mutable std::mutex mutex_;
   std::condition_variable unwritten_;
   DataDirectory* data_ = nullptr;

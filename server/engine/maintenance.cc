@@ -72,6 +72,7 @@ size_t Maintenance::RunPass(HostedWorld& world, Compaction level) {
       if (more) metrics.compaction_pause_seconds.Observe(SecondsSince(start));
       if (!more) world.Publish();
     });
+    std::this_thread::yield();
   }
   if (compactor.reclaimed_bytes() > 0) {
     metrics.compactions.Increment();

@@ -48,6 +48,7 @@ Watch::Watch(Engine& engine, v1::WatchRequest request, std::function<void()> wak
       wanted_(request_),
       history_id_(request_.history_id()) {
   if (request_.has_after_revision()) revision_ = request_.after_revision();
+  engine_.ExpectResumptions();
   engine_.metrics().watchers.Increment();
 }
 
@@ -85,6 +86,7 @@ std::chrono::milliseconds Watch::heartbeat_interval() const {
 
 absl::StatusOr<std::optional<std::string>> Watch::Next() {
   due_ = Clock::time_point::max();
+  drained_ = false;
   if (!open_) SLOTSTORE_RETURN_IF_ERROR(Open());
   if (!Released()) return std::nullopt;
   if (!world_) return WorldNotFound(WorldOrDefault(request_.world()));
@@ -196,11 +198,13 @@ std::optional<std::string> Watch::NextChanges() {
     reselection_.reset();
   }
   const bool any = !message.empty() || response.has_reselection();
+  drained_ = drained_ && !broken_ && backlog_.empty() && !wants_another_;
   untold_ = !any && (untold_ || advanced);
   response.MergeFrom(WithHeader());
   if (broken_ && backlog_.empty()) {
     Restart(*broken_);
-  } else if (!any && (advanced || !cursor_->caught_up()) && due_ == Clock::time_point::max()) {
+  } else if (!any && !drained_ && (advanced || !cursor_->caught_up()) &&
+             due_ == Clock::time_point::max()) {
     wake_();
   }
   if (!any) return std::nullopt;
@@ -242,7 +246,8 @@ uint64_t Watch::ChooseEnd() {
     last_tick_ = tick;
     end = std::min(end, world_->audience.EndOfTick(request_.tick_ms(), tick, end));
   }
-  if (last_tick_ == tick) due_ = Clock::time_point((tick + 1) * length);
+  if (last_tick_ == tick && end < *revision_ + backlog_.size())
+    due_ = Clock::time_point((tick + 1) * length);
   return end;
 }
 
@@ -256,6 +261,7 @@ void Watch::ReadOn(size_t max_bytes) {
       Take((*entries)[i]);
       bytes += (*entries)[i].bytes;
     }
+    drained_ = !broken_ && cursor_->caught_up();
     more = !broken_ && !entries->empty() && !cursor_->caught_up();
   }
   // Reaching the present without meeting the revisions that exist means that they are gone.

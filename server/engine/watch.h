@@ -27,6 +27,7 @@ class Watch final : public Feed {
   // From any thread: takes the selection of a later request, which has been checked.
   void Select(const v1::WatchRequest& request);
 
+  bool drained() const override { return drained_; }
   Clock::time_point due() const override { return due_; }
   absl::StatusOr<std::optional<std::string>> Next() override;
   std::string Heartbeat() override;
@@ -96,7 +97,8 @@ class Watch final : public Feed {
   std::vector<Journal::Entry> backlog_;  // read and not sent: the revisions after revision_
   size_t sent_ = 0;                      // of the backlog, while a message is being made
   std::optional<Cause> broken_;          // nothing can follow the backlog
-  bool untold_ = false;                  // revision_ has moved since the last message
+  bool drained_ = false;
+  bool untold_ = false;  // revision_ has moved since the last message
   int64_t last_tick_ = -1;
   Clock::time_point due_ = Clock::time_point::max();
 };

@@ -22,7 +22,8 @@ CLI::Option* AddAddress(CLI::App& app, const char* flag, std::string& value, con
       ->check(Checked([](const std::string& text) { return Address::Parse(text).status(); }));
 }
 
-CLI::Option* AddSize(CLI::App& app, const char* flag, size_t& value, const char* help) {
+template <typename Size>
+CLI::Option* AddSize(CLI::App& app, const char* flag, Size& value, const char* help) {
   // The later transform runs first, and keeps a minus sign from wrapping around.
   const auto non_negative = [](const std::string& text) {
     return text.starts_with('-') ? Error(Reason::kInvalidRequest, "a size cannot be negative")
@@ -75,8 +76,8 @@ std::variant<Flags, int> ParseFlags(int argc, char** argv) {
           "As the primary, show nothing until the replica with this --name holds it");
   AddSize(app, "--max-memory", engine.max_memory_bytes,
           "Refuse writes that take the worlds' memory past this");
-  AddSize(app, "--history-bytes", engine.history_bytes, "Changes kept in memory for watchers")
-      ->default_str("8MiB");
+  AddSize(app, "--history-bytes", engine.history_bytes,
+          "Changes kept in memory for watchers; by default 8MiB, and 256KiB until the first comes");
   AddSize(app, "--log-bytes", engine.log_bytes,
           "The least log between snapshots, and the older log kept for watchers and replicas")
       ->default_str("16MiB");

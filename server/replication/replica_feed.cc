@@ -69,6 +69,7 @@ absl::Status ReplicaFeed::Admit() {
   state_ = state;
   synchronous_ = horizon_ == Horizon::kStored;
   if (synchronous_) ++engine_.standby_connections;
+  engine_.ExpectResumptions();
   engine_.metrics().replicas.Increment();
   spdlog::info("{} replica {} connected at record {}",
                synchronous_ ? "synchronous" : "asynchronous", Quote(hello_.name()),

@@ -1,6 +1,6 @@
 slotstore_library(rpc
-  SOURCES exchange_stream.cc feed_stream.cc listener.cc memory_map.cc plain_calls.cc
-    store_service.cc
-  PUBLIC slotstore::engine slotstore::replication
-  PRIVATE slotstore::wire gRPC::grpc++_reflection)
+  SOURCES blocking_stream.cc call.cc exchange_stream.cc feed_stream.cc health.cc listener.cc
+    memory_map.cc plain_calls.cc poller.cc store_service.cc unary_call.cc
+  PUBLIC slotstore::engine slotstore::replication slotstore::wire
+  PRIVATE gRPC::grpc++_reflection)
 target_compile_definitions(slotstore_rpc PRIVATE SLOTSTORE_VERSION="${PROJECT_VERSION}")

@@ -1,7 +1,6 @@
 #include "slotstore/server/rpc/exchange_stream.h"
 
 #include <deque>
-#include <memory>
 #include <mutex>
 #include <optional>
 
@@ -15,32 +14,32 @@ namespace {
 // Past either, the stream is not read, so a client that does not take its replies is held back.
 constexpr size_t kMaxOpenCalls = 256;
 constexpr size_t kMaxOpenBytes = 16 * limits::kMiB;
+// A stream whose last call took this long hands the polling over before the next.
+constexpr auto kLongCall = std::chrono::microseconds(400);
 
-struct Call {
+struct Exchanged {
   v1::ExchangeRequest request;
   v1::ExchangeResponse response;
+  std::chrono::steady_clock::time_point start;
   size_t bytes = 0;  // what it counts for in open_bytes_
 };
 
-class ExchangeStream final : public ExchangeReactor,
-                             public std::enable_shared_from_this<ExchangeStream> {
+class ExchangeStream final : public Reactor {
  public:
   ExchangeStream(Requests& requests, BatchMethods& methods)
       : requests_(requests), methods_(methods) {}
 
-  void Begin() {
-    self_ = shared_from_this();
+ private:
+  void OnStart() override {
     std::unique_lock lock(mutex_);
     Proceed(lock);
   }
 
- private:
   void OnReadDone(bool ok) override {
-    const absl::StatusOr<bool> whole = ok ? reassembler_.Take(incoming_) : false;
-    if (whole.ok() && *whole) Start();
+    const absl::Status status = ok ? Receive() : absl::OkStatus();
     std::unique_lock lock(mutex_);
     reading_ = false;
-    if (!ok || !whole.ok()) ending_ = whole.status();
+    if (!ok || !status.ok()) ending_ = status;
     Proceed(lock);
   }
 
@@ -57,100 +56,109 @@ class ExchangeStream final : public ExchangeReactor,
     Proceed(lock);
   }
 
-  void OnDone() override { self_.reset(); }
-
-  void Start() {
-    auto owned = std::make_unique<Call>();
-    Call& call = *owned;
-    call.request.Swap(&incoming_);
-    call.response.set_id(call.request.id());
+  absl::Status Receive() {
+    if (slow_ || incoming_bytes() >= kLongWorkBytes) call().poller->HandOver();
+    const auto exchanged = std::make_shared<Exchanged>();
+    exchanged->start = std::chrono::steady_clock::now();
+    SLOTSTORE_RETURN_IF_ERROR(Parse(exchanged->request));
+    SLOTSTORE_ASSIGN_OR_RETURN(const bool whole, reassembler_.Take(exchanged->request));
+    if (!whole) return absl::OkStatus();
+    exchanged->response.set_id(exchanged->request.id());
     {
       const std::lock_guard lock(mutex_);
       ++open_calls_;
     }
-    const auto answer = [&](Metrics::Method* method) {
-      return [self = shared_from_this(), call = std::move(owned), method,
-              start = std::chrono::steady_clock::now()](const absl::Status& status) mutable {
-        if (method != nullptr) method->Record(status, start);
-        if (!status.ok()) *call->response.mutable_error() = ToMessage(status);
-        self->Answer(std::move(call));
-      };
+    Serve(exchanged);
+    slow_ = std::chrono::steady_clock::now() - exchanged->start >= kLongCall;
+    return absl::OkStatus();
+  }
+
+  Done Answering(const std::shared_ptr<Exchanged>& exchanged, Metrics::Method* method) {
+    return [self = Shared(this), exchanged, method](const absl::Status& status) {
+      if (method != nullptr) method->Record(status, exchanged->start);
+      if (!status.ok()) *exchanged->response.mutable_error() = ToMessage(status);
+      self->Answer(exchanged);
     };
-    switch (call.request.kind_case()) {
+  }
+
+  void Serve(const std::shared_ptr<Exchanged>& exchanged) {
+    v1::ExchangeRequest& request = exchanged->request;
+    v1::ExchangeResponse& response = exchanged->response;
+    switch (request.kind_case()) {
       case v1::ExchangeRequest::kCommit:
-        return requests_.Commit(*call.request.mutable_commit(), *call.response.mutable_commit(),
-                                answer(&methods_.commit));
+        return requests_.Commit(*request.mutable_commit(), *response.mutable_commit(),
+                                Answering(exchanged, &methods_.commit));
       case v1::ExchangeRequest::kGet:
-        return requests_.Get(call.request.get(), limits::kBatchBytes, *call.response.mutable_get(),
-                             answer(&methods_.get), [this, &call] {
-                               Charge(call, call.response.get().values().data().size());
+        return requests_.Get(request.get(), limits::kBatchBytes, *response.mutable_get(),
+                             Answering(exchanged, &methods_.get), [this, each = exchanged.get()] {
+                               const std::lock_guard lock(mutex_);
+                               Charge(*each, each->response.get().values().data().size());
                              });
       case v1::ExchangeRequest::kList:
-        return requests_.Query(call.request.list(), *call.response.mutable_list(),
-                               answer(&methods_.list));
+        return requests_.Query(request.list(), *response.mutable_list(),
+                               Answering(exchanged, &methods_.list));
       case v1::ExchangeRequest::kFragment:
       case v1::ExchangeRequest::KIND_NOT_SET:
         break;
     }
-    answer(nullptr)(
+    Answering(exchanged, nullptr)(
         Error(Reason::kInvalidRequest, "the request is empty, or from a newer release"));
   }
 
-  void Charge(Call& call, size_t bytes) {
-    const std::lock_guard lock(mutex_);
-    open_bytes_ += bytes - std::exchange(call.bytes, bytes);
+  // Needs mutex_.
+  void Charge(Exchanged& exchanged, size_t bytes) {
+    open_bytes_ += bytes - std::exchange(exchanged.bytes, bytes);
   }
 
-  void Answer(std::unique_ptr<Call> call) {
-    Charge(*call, call->response.ByteSizeLong());
+  void Answer(const std::shared_ptr<Exchanged>& exchanged) {
+    const size_t bytes = exchanged->response.ByteSizeLong();
     std::unique_lock lock(mutex_);
-    answered_.push_back(std::move(call));
+    Charge(*exchanged, bytes);
+    answered_.push_back(exchanged);
     Proceed(lock);
   }
 
-  // Starts whatever is due. gRPC never runs a reaction inline, so holding the lock is safe, and it
-  // keeps a read or write from starting after Finish.
+  // Starts whatever is due. No reaction runs inline, so holding the lock is safe, and it keeps a
+  // read or write from starting after Finish.
   void Proceed(std::unique_lock<std::mutex>& lock) {
     if (finished_) return;
-    if (broken_ || (ending_ && open_calls_ == 0 && !writing_ && fragmenter_.done())) {
+    if (!writing_ && (broken_ || (ending_ && open_calls_ == 0 && fragmenter_.done()))) {
       finished_ = true;
-      const grpc::Status status = broken_ ? grpc::Status::CANCELLED : ToGrpc(*ending_);
+      const absl::Status status =
+          broken_ ? Error(Reason::kUnavailable, "the stream broke") : *ending_;
       lock.unlock();
       return Finish(status);
     }
+    if (broken_) return;
     if (!writing_ && (!fragmenter_.done() || !answered_.empty())) {
-      TakeOutgoing();
       writing_ = true;
-      StartWrite(&outgoing_);
-      outgoing_.Clear();  // StartWrite has encoded it
+      StartWrite(TakeOutgoing());
     }
     if (!reading_ && !ending_ && open_calls_ < kMaxOpenCalls && open_bytes_ < kMaxOpenBytes) {
       reading_ = true;
-      StartRead(&incoming_);
+      StartRead();
     }
   }
 
-  void TakeOutgoing() {
+  grpc::ByteBuffer TakeOutgoing() {
     if (fragmenter_.done()) {
-      const std::unique_ptr<Call> call = std::move(answered_.front());
+      const std::shared_ptr<Exchanged> exchanged = std::move(answered_.front());
       answered_.pop_front();
       --open_calls_;
-      open_bytes_ -= call->bytes;
-      if (call->bytes <= kFragmentBytes) return outgoing_.Swap(&call->response);
-      fragmenter_ = Fragmenter(call->response.SerializeAsString());
+      open_bytes_ -= exchanged->bytes;
+      if (exchanged->bytes <= kFragmentBytes) return EncodedAsMeasured(exchanged->response);
+      fragmenter_ = Fragmenter(exchanged->response.SerializeAsString());
     }
-    outgoing_ = fragmenter_.Next<v1::ExchangeResponse>();
+    return Encoded(fragmenter_.Next<v1::ExchangeResponse>());
   }
 
   Requests& requests_;
   BatchMethods& methods_;
-  std::shared_ptr<ExchangeStream> self_;  // until OnDone
-  v1::ExchangeRequest incoming_;
   Reassembler reassembler_{limits::kBatchBytes};
+  bool slow_ = false;
 
   std::mutex mutex_;
-  std::deque<std::unique_ptr<Call>> answered_;
-  v1::ExchangeResponse outgoing_;
+  std::deque<std::shared_ptr<Exchanged>> answered_;
   Fragmenter fragmenter_;
   size_t open_calls_ = 0;  // started and not yet written
   size_t open_bytes_ = 0;
@@ -163,10 +171,8 @@ class ExchangeStream final : public ExchangeReactor,
 
 }  // namespace
 
-ExchangeReactor* NewExchangeStream(Requests& requests, BatchMethods& methods) {
-  const auto stream = std::make_shared<ExchangeStream>(requests, methods);
-  stream->Begin();
-  return stream.get();
+std::shared_ptr<Reactor> NewExchangeStream(Requests& requests, BatchMethods& methods) {
+  return std::make_shared<ExchangeStream>(requests, methods);
 }
 
 }  // namespace slotstore::internal

@@ -5,7 +5,6 @@
 #include <vector>
 
 #include "slotstore/core/contract/error.h"
-#include "slotstore/proto/wire/errors.h"
 #include "slotstore/proto/wire/fragments.h"
 #include "slotstore/v1/watch.pb.h"
 
@@ -14,48 +13,32 @@ namespace {
 
 using Clock = Executor::Clock;
 
-std::string Flatten(const grpc::ByteBuffer& buffer) {
-  grpc::Slice slice;
-  if (!buffer.DumpToSingleSlice(&slice).ok()) return {};
-  return {reinterpret_cast<const char*>(slice.begin()), slice.size()};
-}
-
-grpc::ByteBuffer Wrap(std::string message) {
-  auto* owned = new std::string(std::move(message));
-  grpc::Slice slice(
-      owned->data(), owned->size(), [](void* string) { delete static_cast<std::string*>(string); },
-      owned);
-  return {&slice, 1};
-}
-
-class FeedStream final : public RawReactor, public std::enable_shared_from_this<FeedStream> {
+class FeedStream final : public Reactor {
  public:
   FeedStream(Executor& executor, FeedProtocol protocol)
-      : executor_(executor), protocol_(std::move(protocol)) {}
-
-  void Begin() {
-    self_ = shared_from_this();
-    StartRead(&incoming_);
-  }
+      : executor_(executor), protocol_(std::move(protocol)), incoming_(protocol_.prototype.New()) {}
 
  private:
+  void OnStart() override { StartRead(); }
+
   void OnReadDone(bool ok) override {
     if (!ok) {
       if (!feed_) End(Error(Reason::kInvalidRequest, "the stream ended before its first message"));
       return;
     }
-    const absl::Status status = feed_ ? protocol_.receive(*feed_, Flatten(incoming_)) : Open();
+    absl::Status status = Parse(*incoming_);
+    if (status.ok()) status = feed_ ? protocol_.receive(*feed_, *incoming_) : Open();
     if (!status.ok()) return End(status);
     // Under the lock, so that no read starts after Finish. The reaction never runs inline.
     const std::lock_guard lock(mutex_);
-    if (!finished_) StartRead(&incoming_);
+    if (!finished_) StartRead();
   }
 
   void OnWriteDone(bool ok) override {
     if (!ok) End(Error(Reason::kUnavailable, "the stream was closed"));
     const std::lock_guard lock(mutex_);
     writing_ = false;
-    Schedule();
+    if (std::exchange(again_, false)) Schedule();
   }
 
   void OnCancel() override { End(Error(Reason::kUnavailable, "the stream was cancelled")); }
@@ -63,22 +46,25 @@ class FeedStream final : public RawReactor, public std::enable_shared_from_this<
   // The feed is destroyed by the executor, since that may free a world and takes the journal's
   // lock.
   void OnDone() override {
-    executor_.Post([self = std::move(self_)] {
+    executor_.Post([self = Shared(this)] {
       std::unique_lock lock(self->pump_mutex_);
       self->feed_.reset();
     });
   }
 
   absl::Status Open() {
-    SLOTSTORE_ASSIGN_OR_RETURN(std::unique_ptr<Feed> feed,
-                               protocol_.open(Flatten(incoming_), [weak = weak_from_this()] {
-                                 if (const auto self = weak.lock()) self->Wake();
-                               }));
+    SLOTSTORE_ASSIGN_OR_RETURN(std::unique_ptr<Feed> feed, protocol_.open(*incoming_, Waker()));
     const std::lock_guard lock(mutex_);
     feed_ = std::move(feed);
     opened_ = true;
     Schedule();
     return absl::OkStatus();
+  }
+
+  std::function<void()> Waker() {
+    return [weak = std::weak_ptr(Shared(this))] {
+      if (const auto self = weak.lock()) self->Wake();
+    };
   }
 
   void Wake() {
@@ -94,8 +80,9 @@ class FeedStream final : public RawReactor, public std::enable_shared_from_this<
 
   // Needs mutex_. During a write there is nothing to do: its end schedules the pump.
   void Schedule() {
+    again_ |= writing_;
     if (finished_ || writing_ || std::exchange(scheduled_, true)) return;
-    executor_.Post([self = shared_from_this()] { self->Pump(); });
+    executor_.Post([self = Shared(this)] { self->Pump(); });
   }
 
   // The only caller of StartWrite and Finish.
@@ -103,6 +90,7 @@ class FeedStream final : public RawReactor, public std::enable_shared_from_this<
     const std::lock_guard pump_lock(pump_mutex_);
     std::unique_lock lock(mutex_);
     scheduled_ = false;
+    again_ |= writing_;
     if (finished_ || writing_) return;
     if (!ending_ && opened_) {
       lock.unlock();
@@ -111,16 +99,17 @@ class FeedStream final : public RawReactor, public std::enable_shared_from_this<
       lock.lock();
       if (message.ok()) {
         writing_ = true;
+        again_ = scheduled_ || ending_ || !fragmenter_.done() || !feed_->drained();
         lock.unlock();
-        outgoing_ = Wrap(**std::move(message));
         last_write_ = Clock::now();
-        return StartWrite(&outgoing_);
+        SetTimer(last_write_);
+        return StartWrite(Wrapped(**std::move(message)));
       }
       ending_ = message.status();
     }
     if (!ending_) return;
     finished_ = true;
-    const grpc::Status status = ToGrpc(*ending_);
+    const absl::Status status = *ending_;
     lock.unlock();
     Finish(status);
   }
@@ -138,26 +127,22 @@ class FeedStream final : public RawReactor, public std::enable_shared_from_this<
 
   std::optional<std::string> HeartbeatIfDue() {
     const Clock::time_point now = Clock::now();
-    const Clock::time_point heartbeat = last_write_ + feed_->heartbeat_interval();
-    if (now >= heartbeat) return feed_->Heartbeat();
-    const Clock::time_point due = std::min(heartbeat, feed_->due());
-    if (timer_at_ <= now || due < timer_at_) {
-      timer_at_ = due;
-      executor_.PostAt(due, [weak = weak_from_this()] {
-        if (const auto self = weak.lock()) self->Wake();
-      });
-    }
+    if (now >= last_write_ + feed_->heartbeat_interval()) return feed_->Heartbeat();
+    SetTimer(now);
     return std::nullopt;
+  }
+
+  void SetTimer(Clock::time_point now) {
+    const Clock::time_point due = std::min(last_write_ + feed_->heartbeat_interval(), feed_->due());
+    if (timer_at_ <= now || due < timer_at_) executor_.PostAt(timer_at_ = due, Waker());
   }
 
   Executor& executor_;
   const FeedProtocol protocol_;
-  std::shared_ptr<FeedStream> self_;  // until OnDone
-  grpc::ByteBuffer incoming_;
+  const std::unique_ptr<google::protobuf::Message> incoming_;
 
-  std::mutex pump_mutex_;  // taken before mutex_, and never by a gRPC thread
+  std::mutex pump_mutex_;  // taken before mutex_, and never by a polling thread
   std::unique_ptr<Feed> feed_;
-  grpc::ByteBuffer outgoing_;
   Fragmenter fragmenter_;
   Clock::time_point last_write_;
   Clock::time_point timer_at_;
@@ -166,16 +151,15 @@ class FeedStream final : public RawReactor, public std::enable_shared_from_this<
   bool opened_ = false;
   bool scheduled_ = false;
   bool writing_ = false;
+  bool again_ = false;  // there is reason to pump once the write is done
   bool finished_ = false;
   std::optional<absl::Status> ending_;
 };
 
 }  // namespace
 
-RawReactor* NewFeedStream(Executor& executor, FeedProtocol protocol) {
-  const auto stream = std::make_shared<FeedStream>(executor, std::move(protocol));
-  stream->Begin();
-  return stream.get();
+std::shared_ptr<Reactor> NewFeedStream(Executor& executor, FeedProtocol protocol) {
+  return std::make_shared<FeedStream>(executor, std::move(protocol));
 }
 
 }  // namespace slotstore::internal

@@ -1,15 +1,14 @@
 #pragma once
 
+#include <atomic>
+#include <future>
 #include <memory>
 #include <string>
+#include <vector>
 
 #include <absl/status/statusor.h>
 
 #include "slotstore/server/rpc/store_service.h"
-
-namespace grpc {
-class Server;
-}
 
 namespace slotstore::internal {
 
@@ -24,14 +23,21 @@ class Listener {
 
   int port() const { return port_; }
   // What the health service answers.
-  void SetServing(bool serving);
+  void SetServing(bool serving) { serving_ = serving; }
 
  private:
+  class Service;
   Listener();
 
-  std::unique_ptr<grpc::Service> store_;
-  std::unique_ptr<grpc::Service> replication_;
+  std::atomic<bool> serving_ = false;
+  Routes routes_;
+  std::vector<std::unique_ptr<Service>> services_;
+  std::unique_ptr<grpc::ServerCompletionQueue> queue_;
   std::unique_ptr<grpc::Server> server_;
+  std::unique_ptr<Poller> poller_;
+  // Every call holds a copy, and the last one to go fulfils the future.
+  std::shared_ptr<void> alive_;
+  std::future<void> no_calls_;
   int port_ = 0;
 };
 

@@ -6,10 +6,7 @@
 #include "slotstore/server/engine/executor.h"
 #include "slotstore/server/engine/maintenance.h"
 #include "slotstore/server/replication/follower.h"
-
-namespace grpc {
-class Service;
-}
+#include "slotstore/server/rpc/call.h"
 
 namespace slotstore::internal {
 
@@ -21,7 +18,7 @@ struct Backend {
   Executor& executor;
 };
 
-// slotstore.v1.Store.
-std::unique_ptr<grpc::Service> NewStoreService(const Backend& backend);
+// slotstore.v1.Store, and the replicas' service. The routes keep alive what they need.
+void AddStoreRoutes(const Backend& backend, Routes& routes);
 
 }  // namespace slotstore::internal

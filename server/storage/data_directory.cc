@@ -10,7 +10,7 @@ namespace {
 
 constexpr size_t kWriteBytes = limits::kMiB;
 // Syncing a snapshot as it grows keeps the log's own syncs from queueing behind one huge flush.
-constexpr size_t kSnapshotSyncBytes = 4 * limits::kMiB;
+constexpr size_t kSnapshotSyncBytes = limits::kMiB;
 
 }  // namespace
 

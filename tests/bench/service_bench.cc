@@ -133,7 +133,7 @@ class ServiceBench {
       report_.Add({kind == Values::Kind::kJson ? "small_worlds_memory_json" : "small_worlds_memory",
                    "B", static_cast<double>(test::ResidentBytes(pid) - before) / kWorlds});
     }
-    double cores = 0;
+    std::array<std::vector<double>, 2> cores;  // for many worlds, and for one
     const auto across = [&](size_t worlds) -> Trial {
       return [&, worlds] {
         const double cpu_before = test::CpuSeconds(pid);
@@ -149,12 +149,14 @@ class ServiceBench {
           }
           return batches * 1000 / seconds_;
         });
-        if (worlds > 1) cores = (test::CpuSeconds(pid) - cpu_before) / seconds_;
+        cores[worlds == 1 ? 1 : 0].push_back((test::CpuSeconds(pid) - cpu_before) / seconds_);
         return rate;
       };
     };
     Compare("small_worlds_update", across(kWorlds), {{"our one world", across(1)}});
-    report_.Add({"small_worlds_server_cores", "cores", cores});
+    if (cores[0].empty()) return;
+    report_.Add({"small_worlds_server_cores", "cores", Quantile(cores[0], 0.5),
+                 Quantile(cores[1], 0.5), "our one world"});
   }
 
  private:

@@ -231,6 +231,40 @@ TEST_F(Library, LargeSnapshotAndOneHugeRevisionArriveWhole) {
   EXPECT_EQ(Must(client.GetMany(handles))[49'999].value, std::string(1000, 'b'));
 }
 
+TEST_F(Library, SingleWritesOfManyThreadsShareRevisionsButNotErrors) {
+  ServerProcess durable(kOnDisk);
+  const Client shared = durable.client();
+  Must(shared.CreatePool({"p", "bytes"}));
+  const std::vector<AnyHandle> handles = Fill(shared, "p", 2, "");
+  const AnyHandle contested = handles[0];
+  Must(shared.Destroy(handles[1]));
+  constexpr int kThreads = 24;
+  constexpr int kRounds = 40;
+  const auto play = [&](int thread) {
+    std::vector<uint64_t> revisions;
+    for (int round = 0; round < kRounds; ++round) {
+      const std::string value = Concat(thread, "/", round);
+      const AnyHandle own = Must(shared.Create("p", value));
+      EXPECT_EQ(Must(shared.Get(own)), value);
+      Must(shared.Update(own, value + "!"));
+      if (thread == 0) {
+        EXPECT_ERROR(shared.Update(handles[1], value), Reason::kStaleHandle);
+      }
+      if (thread % 6 == 0) revisions.push_back(Must(shared.Update(contested, value)));
+    }
+    return revisions;
+  };
+  std::vector<std::future<std::vector<uint64_t>>> threads(kThreads);
+  for (int i = 0; i < kThreads; ++i) threads[i] = std::async(std::launch::async, play, i);
+  std::set<uint64_t> contested_revisions;
+  for (auto& thread : threads) {
+    for (const uint64_t revision : thread.get())
+      EXPECT_TRUE(contested_revisions.insert(revision).second);
+  }
+  EXPECT_EQ(Must(shared.List("p")).size(), size_t{kThreads * kRounds + 1});
+  EXPECT_LT(Must(shared.Revision()), uint64_t{2} * kThreads * kRounds);
+}
+
 // W6
 TEST_F(Library, StalledWatcherCostsBoundedMemoryAndTheFastOneStays) {
   const std::vector<AnyHandle> handles = Fill(client, "p", 10'000, std::string(200, '0'));

@@ -1,0 +1,83 @@
+#include "slotstore/client/internal/write_merger.h"
+
+#include <future>
+
+#include <absl/container/flat_hash_set.h>
+
+#include "slotstore/core/contract/error.h"
+
+namespace slotstore::internal {
+namespace {
+
+// Batches under way at once. With two, the server works on one while the other waits for the disk.
+constexpr int kLanes = 2;
+constexpr size_t kMergedWrites = 1024;
+
+// After these, sending a write again could apply it twice.
+bool MayHaveHappened(const absl::Status& status) {
+  const Reason reason = ReasonOf(status);
+  return reason == Reason::kUnavailable || reason == Reason::kDeadlineExceeded ||
+         reason == Reason::kRetryExpired || reason == Reason::kHistoryChanged ||
+         reason == Reason::kStorageFailed || reason == Reason::kUnknown;
+}
+
+absl::StatusOr<WriteMerger::Written> ShareOf(const absl::StatusOr<CommitResult>& result,
+                                             const WriteMerger::Write& write, size_t place) {
+  SLOTSTORE_RETURN_IF_ERROR(result.status());
+  return WriteMerger::Written{result->revision,
+                              write.updated ? AnyHandle() : result->handles[place]};
+}
+
+}  // namespace
+
+struct WriteMerger::Group {
+  uint64_t session = 0;
+  std::chrono::milliseconds timeout{};
+  Batch batch;
+  size_t writes = 0;
+  absl::flat_hash_set<AnyHandle> updated;
+  std::promise<absl::StatusOr<CommitResult>> promise;
+  std::shared_future<absl::StatusOr<CommitResult>> result = promise.get_future();
+};
+
+absl::StatusOr<WriteMerger::Written> WriteMerger::Merge(const Write& write, Commit commit) {
+  const auto alone = [&] {
+    Batch batch;
+    const size_t place = write.add(batch);
+    return ShareOf(commit(std::move(batch)), write, place);
+  };
+  std::unique_lock lock(mutex_);
+  const bool leads = !open_;
+  if (leads) open_ = std::make_shared<Group>(Group{write.session, write.timeout});
+  const std::shared_ptr<Group> group = open_;
+  if (group->session != write.session || group->timeout != write.timeout ||
+      group->writes == kMergedWrites ||
+      (write.updated && !group->updated.insert(write.updated).second)) {
+    lock.unlock();
+    return alone();
+  }
+  ++group->writes;
+  const size_t place = write.add(group->batch);
+  leads ? Lead(group, lock, commit) : lock.unlock();
+  const absl::StatusOr<CommitResult>& result = group->result.get();
+  const bool settled = result.ok() || group->writes == 1 || MayHaveHappened(result.status());
+  return settled ? ShareOf(result, write, place) : alone();
+}
+
+void WriteMerger::Lead(const std::shared_ptr<Group>& group, std::unique_lock<std::mutex>& lock,
+                       Commit commit) {
+  // Past this wait it goes ahead without a lane, so a stuck batch costs others little of their
+  // time.
+  lane_freed_.wait_for(lock, std::min(group->timeout / 10, std::chrono::milliseconds(100)),
+                       [&] { return busy_lanes_ < kLanes; });
+  ++busy_lanes_;
+  open_.reset();
+  lock.unlock();
+  group->promise.set_value(commit(std::move(group->batch)));
+  lock.lock();
+  --busy_lanes_;
+  lock.unlock();
+  lane_freed_.notify_one();
+}
+
+}  // namespace slotstore::internal

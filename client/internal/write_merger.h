@@ -1,0 +1,49 @@
+#pragma once
+
+#include <chrono>
+#include <condition_variable>
+#include <memory>
+#include <mutex>
+
+#include <absl/functional/function_ref.h>
+
+#include "slotstore/client/batch.h"
+
+namespace slotstore::internal {
+
+// Makes one batch of the single writes that several threads make at once on a world. A lone caller
+// sends its own write, on its own thread, at once. Thread-safe.
+class WriteMerger {
+ public:
+  struct Write {
+    // Only writes that agree in these two are merged.
+    uint64_t session = 0;
+    std::chrono::milliseconds timeout;
+    // What it updates, or null. Two updates of one object never share a revision, or a guard could
+    // not tell them apart.
+    AnyHandle updated;
+    // Adds the write, and returns the place of its handle if it creates one.
+    absl::FunctionRef<size_t(Batch&)> add;
+  };
+  struct Written {
+    uint64_t revision = 0;
+    AnyHandle created;
+  };
+  using Commit = absl::FunctionRef<absl::StatusOr<CommitResult>(Batch)>;
+
+  // `commit` is this caller's way to the server, and may come to carry other callers' writes. If
+  // one of those is refused, each is sent again alone, so that a caller gets only errors of its
+  // own.
+  absl::StatusOr<Written> Merge(const Write& write, Commit commit);
+
+ private:
+  struct Group;
+  void Lead(const std::shared_ptr<Group>& group, std::unique_lock<std::mutex>& lock, Commit commit);
+
+  std::mutex mutex_;
+  std::condition_variable lane_freed_;
+  int busy_lanes_ = 0;
+  std::shared_ptr<Group> open_;  // it waits for a lane, and others may join it
+};
+
+}  // namespace slotstore::internal

@@ -1,0 +1,48 @@
+#include "slotstore/server/rpc/blocking_stream.h"
+
+#include <thread>
+
+#include "slotstore/core/contract/error.h"
+#include "slotstore/core/contract/limits.h"
+
+namespace slotstore::internal {
+
+void BlockingStream::OnStart() {
+  if (++running_ > limits::kTransfers) {
+    --running_;
+    return Finish(Error(Reason::kUnavailable, "the server is at its limit of ", limits::kTransfers,
+                        " saves and loads"));
+  }
+  // The server does not stop before every reactor is gone, which is the thread's last act.
+  std::thread([self = Shared(this)] {
+    const absl::Status status = self->serve_(*self);
+    --self->running_;
+    self->Finish(status);
+  }).detach();
+}
+
+absl::StatusOr<bool> BlockingStream::Read(google::protobuf::Message& message) {
+  StartRead();
+  if (!Await()) return false;
+  SLOTSTORE_RETURN_IF_ERROR(Parse(message));
+  return true;
+}
+
+absl::Status BlockingStream::Write(const google::protobuf::Message& message) {
+  StartWrite(Encoded(message));
+  return Await() ? absl::OkStatus() : Error(Reason::kUnavailable, "the stream was closed");
+}
+
+void BlockingStream::Complete(bool ok) {
+  const std::lock_guard lock(mutex_);
+  result_ = ok;
+  completed_.notify_one();
+}
+
+bool BlockingStream::Await() {
+  std::unique_lock lock(mutex_);
+  completed_.wait(lock, [&] { return result_.has_value(); });
+  return *std::exchange(result_, std::nullopt);
+}
+
+}  // namespace slotstore::internal

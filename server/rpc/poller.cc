@@ -1,0 +1,79 @@
+#include "slotstore/server/rpc/poller.h"
+
+#include <grpcpp/completion_queue.h>
+
+namespace slotstore::internal {
+namespace {
+
+constexpr auto kLongestCompletion = std::chrono::milliseconds(2);
+constexpr int kQuietLooksBeforeSleep = 100;
+
+}  // namespace
+
+Poller::Poller(grpc::CompletionQueue& queue, unsigned threads) : queue_(queue) {
+  while (threads_.size() < threads) threads_.emplace_back([this] { Work(); });
+}
+
+Poller::~Poller() {
+  queue_.Shutdown();
+  threads_.clear();
+}
+
+void Poller::HandOver() {
+  std::unique_lock lock(mutex_);
+  if (polling_ != std::this_thread::get_id()) return;
+  polling_ = std::thread::id();
+  lock.unlock();
+  changed_.notify_one();
+}
+
+void Poller::Work() {
+  while (AwaitTurn()) {
+    for (bool ours = true; ours;) {
+      void* tag = nullptr;
+      bool ok = false;
+      if (!queue_.Next(&tag, &ok)) {
+        const std::lock_guard lock(mutex_);
+        stopped_ = true;
+        return changed_.notify_all();
+      }
+      uint64_t step = ++steps_;
+      if (!watched_) {
+        const std::lock_guard lock(mutex_);
+        changed_.notify_one();
+      }
+      (*static_cast<Completion*>(tag))(ok);
+      // Whoever takes the turn moves the count on.
+      ours =
+          steps_.compare_exchange_strong(step, step + 1) && polling_ == std::this_thread::get_id();
+    }
+  }
+}
+
+bool Poller::AwaitTurn() {
+  std::unique_lock lock(mutex_);
+  bool watching = false;
+  for (int quiet = 0; !stopped_;) {
+    uint64_t seen = steps_;
+    if (polling_ == std::thread::id()) {
+      if (seen % 2 == 0 || steps_.compare_exchange_strong(seen, seen + 1)) break;
+      continue;
+    }
+    watching = watching || !watched_.exchange(true);
+    if (watching && quiet < kQuietLooksBeforeSleep) {
+      const bool waited = changed_.wait_for(lock, kLongestCompletion) == std::cv_status::timeout;
+      if (waited && seen % 2 != 0 && steps_.compare_exchange_strong(seen, seen + 1)) break;
+      quiet = steps_ == seen ? quiet + 1 : 0;
+      continue;
+    }
+    // The poller counts a step before it looks at watched_, so one of the two notices the other.
+    if (std::exchange(watching, false)) watched_ = false;
+    if (watched_ || (steps_ == seen && seen % 2 == 0)) changed_.wait(lock);
+    quiet = 0;
+  }
+  if (watching) watched_ = false;
+  polling_ = std::this_thread::get_id();
+  return !stopped_;
+}
+
+}  // namespace slotstore::internal

@@ -1,0 +1,48 @@
+#pragma once
+
+#include <atomic>
+#include <condition_variable>
+#include <cstdint>
+#include <functional>
+#include <mutex>
+#include <thread>
+#include <vector>
+
+namespace grpc {
+class CompletionQueue;
+}
+
+namespace slotstore::internal {
+
+// What a completion queue's tags point to.
+using Completion = std::function<void(bool ok)>;
+
+// Runs a completion queue's events on threads of which only one polls at a time. Several pollers
+// would wake each other on every message, which costs more than a small call does. A thread that
+// meets long work hands the polling on first; one that is surprised by it is relieved within
+// milliseconds.
+class Poller {
+ public:
+  Poller(grpc::CompletionQueue& queue, unsigned threads);
+  // Shuts the queue down and drains it.
+  ~Poller();
+
+  // From a completion, before work that will take long.
+  void HandOver();
+
+ private:
+  void Work();
+  // Returns false when it is time to stop.
+  bool AwaitTurn();
+
+  grpc::CompletionQueue& queue_;
+  std::atomic<std::thread::id> polling_{};  // whose turn it is, if anyone's
+  std::atomic<uint64_t> steps_ = 0;         // odd while that thread is in a completion
+  std::atomic<bool> watched_ = false;       // a waiting thread is looking at steps_
+  std::mutex mutex_;
+  std::condition_variable changed_;
+  bool stopped_ = false;
+  std::vector<std::jthread> threads_;
+};
+
+}  // namespace slotstore::internal
