@@ -53,10 +53,12 @@ absl::Status InCallersTerms(const absl::Status& status, const v1::CommitRequest&
 }  // namespace
 
 Client::Client(std::string_view servers, ClientOptions options)
-    : connection_(std::make_shared<internal::Connection>(servers, options.connect_timeout)),
+    : connection_(std::make_shared<internal::Connection>(servers, options.connect_timeout,
+                                                         options.security)),
       memory_(connection_->MemoryOf(options.world)),
       options_(std::move(options)) {
   memory_->history_id = options_.history_id;
+  options_.security = {};  // the connection has it, and copies of a client should be cheap
 }
 
 Client Client::Local() {
@@ -403,8 +405,10 @@ absl::StatusOr<v1::DigestResponse> Client::Digest() const {
   return Unary<v1::DigestResponse>(v1::DigestRequest(), &Stub::Digest);
 }
 
-absl::StatusOr<v1::StatsResponse> Client::Stats() const {
-  return Unary<v1::StatsResponse>(v1::StatsRequest(), &Stub::Stats);
+absl::StatusOr<v1::StatsResponse> Client::Stats(bool include_pages) const {
+  v1::StatsRequest request;
+  request.set_include_pages(include_pages);
+  return Unary<v1::StatsResponse>(request, &Stub::Stats);
 }
 
 absl::StatusOr<v1::CompactResponse> Client::Compact() const {

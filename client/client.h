@@ -15,6 +15,7 @@
 #include "slotstore/client/objects.h"
 #include "slotstore/client/value.h"
 #include "slotstore/core/contract/error.h"
+#include "slotstore/core/contract/security.h"
 #include "slotstore/v1/operations.pb.h"
 #include "slotstore/v1/pools.pb.h"
 #include "slotstore/v1/worlds.pb.h"
@@ -36,6 +37,7 @@ struct ClientOptions {
   std::chrono::milliseconds connect_timeout = std::chrono::seconds(3);
   // What history_id() returned when the handles that this program has kept were valid; or 0.
   uint64_t history_id = 0;
+  Security security;
 };
 
 struct GetOptions {
@@ -206,7 +208,7 @@ class Client {
   // This world. operations.proto and worlds.proto explain the replies.
   absl::StatusOr<uint64_t> Revision() const;
   absl::StatusOr<v1::DigestResponse> Digest() const;
-  absl::StatusOr<v1::StatsResponse> Stats() const;
+  absl::StatusOr<v1::StatsResponse> Stats(bool include_pages = false) const;
   absl::StatusOr<v1::CompactResponse> Compact() const;
 
   // The server that calls now go to.

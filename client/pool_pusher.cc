@@ -7,10 +7,11 @@ namespace slotstore::internal {
 
 absl::StatusOr<RecordPusher::Records> RecordPusher::ReadStore(uint8_t pool_id) {
   pool_.id = pool_id;
-  const absl::Status created = client_.CreatePool(pool_).status();
-  if (ReasonOf(created) != Reason::kPoolExists) SLOTSTORE_RETURN_IF_ERROR(created);
-  const absl::StatusOr<v1::Pool> pool = client_.GetPool(pool_.name);
-  if (ReasonOf(pool.status()) == Reason::kPoolNotFound && !created.ok()) return created;
+  absl::StatusOr<v1::Pool> pool = client_.GetPool(pool_.name);
+  if (ReasonOf(pool.status()) == Reason::kPoolNotFound) {
+    SLOTSTORE_RETURN_IF_ERROR(client_.CreatePool(pool_).status());
+    pool = client_.GetPool(pool_.name);
+  }
   SLOTSTORE_RETURN_IF_ERROR(pool.status());
   if (pool->id() != pool_id || pool->type() != pool_.type) {
     return Error(Reason::kWrongType, "pool ", Quote(pool_.name), " is ", pool->type(), " with id ",

@@ -33,7 +33,7 @@ endif()
 
 slotstore_proto(journal_messages PROTOS internal/journal.proto LINK protobuf::libprotobuf)
 slotstore_proto(service_messages
-  PROTOS v1/store.proto internal/health.proto internal/status_details.proto
+  PROTOS v1/store.proto internal/status_details.proto
   LINK slotstore::messages)
 slotstore_proto(store_service GRPC PROTOS v1/store.proto
   LINK slotstore::service_messages gRPC::grpc++)
@@ -42,6 +42,10 @@ slotstore_proto(replication_messages PROTOS internal/replication.proto
 slotstore_proto(replication_service GRPC PROTOS internal/replication.proto
   LINK slotstore::replication_messages gRPC::grpc++)
 
+# Kept out of the client library, whose users may link gRPC's own copy.
+slotstore_proto(health_messages PROTOS internal/health.proto LINK protobuf::libprotobuf)
+slotstore_proto(health_service GRPC PROTOS internal/health.proto
+  LINK slotstore::health_messages gRPC::grpc++)
 slotstore_proto(etcd_messages PROTOS internal/etcd.proto LINK protobuf::libprotobuf)
 slotstore_proto(etcd_service GRPC PROTOS internal/etcd.proto LINK slotstore::etcd_messages gRPC::grpc++)
 

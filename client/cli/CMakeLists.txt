@@ -1,9 +1,10 @@
 slotstore_library(cli
-  SOURCES arguments.cc import.cc input.cc memory_map.cc object_commands.cc output.cc pool_types.cc
-    progress_bar.cc savegame_commands.cc schema_file.cc session_commands.cc watch.cc
-    world_commands.cc
+  SOURCES arguments.cc completion.cc health.cc import.cc input.cc memory_map.cc object_commands.cc
+    output.cc pool_types.cc progress_bar.cc savegame_commands.cc schema_file.cc screen.cc
+    session_commands.cc top.cc watch.cc world_commands.cc
   PUBLIC slotstore::client
-  PRIVATE slotstore::savegame CLI11::CLI11 absl::str_format)
+  PRIVATE slotstore::health_service slotstore::savegame slotstore::wire CLI11::CLI11 absl::str_format)
+set_target_properties(slotstore_cli PROPERTIES UNITY_BUILD_BATCH_SIZE 20)
 target_compile_definitions(slotstore_cli PRIVATE SLOTSTORE_VERSION="${PROJECT_VERSION}")
 # CLI11 is large, and runs once.
 set_source_files_properties(arguments.cc PROPERTIES COMPILE_OPTIONS -O0)

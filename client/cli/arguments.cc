@@ -9,6 +9,7 @@
 #include <absl/strings/numbers.h>
 
 #include "slotstore/client/cli/commands.h"
+#include "slotstore/client/cli/completion.h"
 #include "slotstore/core/contract/limits.h"
 #include "slotstore/core/contract/text.h"
 
@@ -43,8 +44,22 @@ class Grammar {
     AddSavegameCommands();
     Add(app_, "digest", Digest, "Print one hash of the world's pools, handles, names and values");
     Add(app_, "stats", Stats, "Print occupancy and memory");
+    CLI::App& top =
+        Add(app_, "top", Top, "Show pools, pages, rates and lag live, until q is pressed");
+    top.add_option("--interval", arguments_.interval_seconds, "Between two frames")
+        ->type_name("SECONDS")
+        ->capture_default_str()
+        ->check(CLI::Range(0.05, 3600.0).description(""));
+    AddNumber(top, "--frames", "N", arguments_.count, 1, UINT32_MAX,
+              "Stop after this many; without a terminal, 1 by default");
+    Add(app_, "health", Health, "Print \"serving\", or fail if the server is not");
     Add(app_, "compact", Compact, "Give back the world's unused memory, and print how much");
     Add(app_, "promote", Promote, "Make the replica at --server the primary");
+    Add(app_, "completion", Completion, "Print a script that completes slotctl's words in a shell")
+        .add_option("SHELL", arguments_.subject, "bash, zsh or fish")
+        ->type_name("")
+        ->required()
+        ->check(CLI::IsMember({"bash", "zsh", "fish"}).description(""));
   }
 
   CLI::App& app() { return app_; }
@@ -141,6 +156,20 @@ class Grammar {
         ->type_name("NAME")
         ->envname("SLOTSTORE_WORLD")
         ->capture_default_str();
+    app_.add_option("--token", arguments_.token,
+                    "A bearer token; the variable keeps it out of process lists")
+        ->type_name("T")
+        ->envname("SLOTSTORE_TOKEN");
+    app_.add_flag("--tls", arguments_.tls, "Use TLS, trusting the system's authorities");
+    AddText(app_, "--tls-ca", "FILE", arguments_.tls_ca, "Use TLS, trusting this authority")
+        ->envname("SLOTSTORE_TLS_CA");
+    CLI::Option* certificate = AddText(app_, "--tls-cert", "FILE", arguments_.tls_cert,
+                                       "Use TLS, and show this certificate")
+                                   ->envname("SLOTSTORE_TLS_CERT");
+    certificate->needs(
+        AddText(app_, "--tls-key", "FILE", arguments_.tls_key, "That certificate's key")
+            ->envname("SLOTSTORE_TLS_KEY")
+            ->needs(certificate));
     app_.add_flag("--json", arguments_.json, "Print each result as a line of JSON");
     app_.add_option_function<std::string>(
             "--encoding",
@@ -388,12 +417,28 @@ class Grammar {
   CLI::App app_{"Reads and writes a slotstore server.", "slotctl"};
 };
 
+CommandWords WordsOf(const CLI::App& command) {
+  CommandWords words{command.get_name()};
+  for (const CLI::Option* option : command.get_options()) {
+    for (const std::string& name : option->get_lnames())
+      words.options.push_back(
+          {"--" + name, option->get_expected_max() > 0, option->get_type_name()});
+  }
+  for (const CLI::App* each : command.get_subcommands({})) words.commands.push_back(WordsOf(*each));
+  return words;
+}
+
 }  // namespace
 
 std::variant<Arguments, int> ParseArguments(int argc, char** argv) {
   Arguments arguments;
   Grammar grammar(arguments);
   CLI::App& app = grammar.app();
+  if (argc > 2 && argv[1] == kCompleteCommand) {
+    for (const std::string& word : Complete(WordsOf(app), {argv + 2, argv + argc}))
+      std::cout << word << '\n';
+    return 0;
+  }
   try {
     app.parse(argc, argv);
   } catch (const CLI::Success& help) {

@@ -24,6 +24,11 @@ struct Arguments {
 
   std::string servers = "127.0.0.1:7411";
   std::string world = "default";
+  std::string token;
+  bool tls = false;
+  std::optional<std::string> tls_ca;
+  std::optional<std::string> tls_cert;
+  std::optional<std::string> tls_key;
   bool json = false;
   double timeout_seconds = 30;
   uint64_t min_revision = 0;
@@ -64,6 +69,7 @@ struct Arguments {
   std::optional<bool> destroy_with_owner;
   std::optional<std::chrono::milliseconds> ttl;
   uint64_t session_subject = 0;
+  double interval_seconds = 1;
   Number amount;
   Bounds bounds;
   NumberField field;

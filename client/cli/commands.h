@@ -10,6 +10,7 @@ namespace slotstore::cli {
 
 struct Context {
   const Arguments& arguments;
+  const Security security;
   const Client client;
   Output out;
 };
@@ -26,6 +27,9 @@ absl::Status ClearPool(Context& context);
 absl::Status DropPool(Context& context);
 absl::Status Digest(Context& context);
 absl::Status Stats(Context& context);
+absl::Status Top(Context& context);
+absl::Status Health(Context& context);
+absl::Status Completion(Context& context);
 absl::Status Compact(Context& context);
 absl::Status Promote(Context& context);
 

@@ -5,6 +5,8 @@
 #include <grpc/support/log.h>
 
 #include "slotstore/client/cli/commands.h"
+#include "slotstore/client/cli/input.h"
+#include "slotstore/core/contract/limits.h"
 #include "slotstore/core/contract/text.h"
 
 namespace {
@@ -18,6 +20,24 @@ std::string ExplainSilence(const slotstore::cli::Context& context, const absl::S
     return "; the server says " + slotstore::internal::Printable(server->problem());
   const uint64_t revision = context.arguments.min_revision;
   return revision == 0 ? "" : "; it may not have reached revision " + std::to_string(revision);
+}
+
+absl::StatusOr<slotstore::Security> SecurityOf(const slotstore::cli::Arguments& arguments) {
+  slotstore::Security security{.token = arguments.token};
+  if (!arguments.tls && !arguments.tls_ca && !arguments.tls_cert) return security;
+  slotstore::Tls& tls = security.tls.emplace();
+  for (const auto& [path, pem] : {std::pair(arguments.tls_ca, &tls.ca_pem),
+                                  {arguments.tls_cert, &tls.certificate_pem},
+                                  {arguments.tls_key, &tls.key_pem}}) {
+    if (!path) continue;
+    SLOTSTORE_ASSIGN_OR_RETURN(
+        *pem, slotstore::cli::ReadText(*path, slotstore::limits::kSettingsFileBytes));
+    if (pem->find("-----BEGIN ") == std::string::npos) {
+      return slotstore::internal::Error(slotstore::Reason::kInvalidValue,
+                                        slotstore::internal::Quote(*path), " is not a PEM file");
+    }
+  }
+  return security;
 }
 
 }  // namespace
@@ -34,13 +54,20 @@ int main(int argc, char** argv) {
   gpr_set_log_function([](gpr_log_func_args*) {});
   google::protobuf::SetLogHandler(nullptr);
 
+  const absl::StatusOr<slotstore::Security> security = SecurityOf(arguments);
+  if (!security.ok()) {
+    std::cerr << "error: " << security.status().message() << "\n";
+    return 1;
+  }
   const auto timeout = std::chrono::ceil<std::chrono::milliseconds>(
       std::chrono::duration<double>(arguments.timeout_seconds));
-  const slotstore::Client client(
-      arguments.servers,
-      {.world = arguments.world, .timeout = timeout, .connect_timeout = std::chrono::seconds(1)});
+  const slotstore::Client client(arguments.servers, {.world = arguments.world,
+                                                     .timeout = timeout,
+                                                     .connect_timeout = std::chrono::seconds(1),
+                                                     .security = *security});
   cli::Context context{
-      arguments, client.WithMinRevision(arguments.min_revision).WithSession(arguments.session),
+      arguments, *security,
+      client.WithMinRevision(arguments.min_revision).WithSession(arguments.session),
       cli::Output(arguments.json, arguments.encoding)};
   absl::Status status = arguments.command(context);
   status.Update(context.out.Flush());

@@ -31,9 +31,9 @@ std::string NewRequestId() {
   return {reinterpret_cast<const char*>(words.data()), sizeof(words)};
 }
 
-Server::Server(std::string address)
+Server::Server(std::string address, const Security& security)
     : address_(std::move(address)),
-      channel_(OpenChannel(address_)),
+      channel_(OpenChannel(address_, security)),
       stub_(v1::Store::NewStub(channel_)) {}
 
 bool Server::Connect(milliseconds longest) {
@@ -65,18 +65,23 @@ absl::Status Server::Exchange(const v1::ExchangeRequest& request, v1::ExchangeRe
   return status;
 }
 
-Connection::Connection(std::string_view servers, milliseconds connect_timeout)
-    : connect_timeout_(connect_timeout) {
+Connection::Connection(std::string_view servers, milliseconds connect_timeout,
+                       const Security& security)
+    : setup_problem_(CheckTokenText(security.token)), connect_timeout_(connect_timeout) {
+  if (security.tls && security.tls->certificate_pem.empty() != security.tls->key_pem.empty())
+    setup_problem_.Update(
+        Error(Reason::kInvalidRequest, "a client's certificate and its key go together"));
   for (absl::string_view part : absl::StrSplit(Piece(servers), ',')) {
     std::string address(absl::StripAsciiWhitespace(part));
-    address_problem_.Update(Address::Parse(address).status());
-    if (address_problem_.ok()) servers_.push_back(std::make_unique<Server>(std::move(address)));
+    setup_problem_.Update(Address::Parse(address).status());
+    if (setup_problem_.ok())
+      servers_.push_back(std::make_unique<Server>(std::move(address), security));
   }
 }
 
 absl::Status Connection::Call(milliseconds timeout,
                               absl::FunctionRef<absl::Status(Attempt&)> attempt) {
-  SLOTSTORE_RETURN_IF_ERROR(address_problem_);
+  SLOTSTORE_RETURN_IF_ERROR(setup_problem_);
   Deadline deadline(timeout);
   const Clock::time_point start = Clock::now();
   std::optional<Clock::time_point> first_sent;
@@ -86,7 +91,9 @@ absl::Status Connection::Call(milliseconds timeout,
     Server& server = current();
     absl::Status status;
     if (!server.Connect(std::min(kConnectWait, deadline.left()))) {
-      status = Error(Reason::kUnavailable, "cannot connect; is slotstored running there?");
+      status = Error(Reason::kUnavailable,
+                     "cannot connect; is slotstored running there, and do both ends agree on TLS "
+                     "and certificates?");
     } else {
       ever_answered_.store(true, std::memory_order_relaxed);
       const Clock::time_point now = Clock::now();

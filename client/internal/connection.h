@@ -15,6 +15,7 @@
 
 #include "slotstore/client/internal/exchange_stream.h"
 #include "slotstore/client/internal/write_merger.h"
+#include "slotstore/core/contract/security.h"
 #include "slotstore/v1/store.grpc.pb.h"
 
 namespace slotstore::internal {
@@ -34,7 +35,7 @@ struct WorldMemory {
 // One server. Thread-safe.
 class Server {
  public:
-  explicit Server(std::string address);
+  Server(std::string address, const Security& security);
 
   const std::string& address() const { return address_; }
   v1::Store::Stub& stub() { return *stub_; }
@@ -67,7 +68,8 @@ struct Attempt {
 // A client's servers, and the choice among them. Thread-safe.
 class Connection {
  public:
-  Connection(std::string_view servers, std::chrono::milliseconds connect_timeout);
+  Connection(std::string_view servers, std::chrono::milliseconds connect_timeout,
+             const Security& security);
 
   // Runs `attempt` until it gets an answer, moving on from a server that is unavailable or, if
   // there are others, not the primary.
@@ -75,7 +77,7 @@ class Connection {
                     absl::FunctionRef<absl::Status(Attempt&)> attempt);
 
   // For streams, which do their own retrying.
-  absl::Status CheckAddresses() const { return address_problem_; }
+  absl::Status CheckSetup() const { return setup_problem_; }
   Server& current() { return *servers_[current_ % servers_.size()]; }
   void MoveOnFrom(const Server& server);
 
@@ -83,7 +85,7 @@ class Connection {
   std::shared_ptr<WorldMemory> RenewMemoryOf(const std::string& world);
 
  private:
-  absl::Status address_problem_;
+  absl::Status setup_problem_;
   std::vector<std::unique_ptr<Server>> servers_;
   const std::chrono::milliseconds connect_timeout_;
   std::atomic<size_t> current_ = 0;

@@ -81,7 +81,7 @@ absl::StatusOr<v1::Header> WatchStream::Latest(Client client) {
 absl::Status WatchStream::Run(const Handlers& handlers, const std::stop_token& stop) {
   if (client_.local_) return LocalWorld::NeedsServer();
   Connection& connection = *client_.connection_;
-  SLOTSTORE_RETURN_IF_ERROR(connection.CheckAddresses());
+  SLOTSTORE_RETURN_IF_ERROR(connection.CheckSetup());
   SLOTSTORE_RETURN_IF_ERROR(CheckName("world", client_.world()));
   SLOTSTORE_RETURN_IF_ERROR(Selection::Check(request_));
   request_.set_world(client_.world());

@@ -58,6 +58,8 @@ constexpr auto kCatalogue = std::to_array<Entry>({
     {Reason::kNotOwner, "NOT_OWNER", Code::kFailedPrecondition},
     {Reason::kSessionEnded, "SESSION_ENDED", Code::kFailedPrecondition},
     {Reason::kOutOfBounds, "OUT_OF_BOUNDS", Code::kOutOfRange},
+    {Reason::kUnauthenticated, "UNAUTHENTICATED", Code::kUnauthenticated},
+    {Reason::kPermissionDenied, "PERMISSION_DENIED", Code::kPermissionDenied},
 });
 
 constexpr bool CatalogueFollowsEnum() {

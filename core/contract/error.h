@@ -57,6 +57,8 @@ enum class Reason : uint8_t {
   kNotOwner,
   kSessionEnded,
   kOutOfBounds,
+  kUnauthenticated,
+  kPermissionDenied,
 };
 
 // The reason as it is spelled on the wire and by slotctl, such as "STALE_HANDLE".

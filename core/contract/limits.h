@@ -26,6 +26,8 @@ inline constexpr size_t kBatchObjects = size_t{1} << 24;
 // What a batch did, or a read found: the same values, and more columns beside them.
 inline constexpr size_t kChangeBytes = kBatchBytes + 24 * kBatchObjects;
 inline constexpr size_t kBatchGrowthBytes = 4 * kGiB;  // memory that one batch may add to a world
+// What a request would take in memory once decoded, by an estimate that is made beforehand.
+inline constexpr size_t kDecodedBytes = 2 * kGiB;
 inline constexpr size_t kPageObjects = 100'000;
 
 // One gRPC message. Streams carry anything larger as fragments.
@@ -49,7 +51,11 @@ inline constexpr size_t kLongestTickMs = 60'000;
 inline constexpr size_t kWorlds = 100'000;
 inline constexpr size_t kWatchers = 10'000;
 inline constexpr size_t kWatcherBacklogBytes = 16 * kMiB;  // or --history-bytes, if larger
-inline constexpr size_t kTransfers = 32;                   // saves and loads at once
+inline constexpr size_t kCalls = 20'000;                   // open at once, streams included
+inline constexpr size_t kFragmentedBytes = 2 * kGiB;  // of all requests that are still arriving
+inline constexpr size_t kTokenLines = 10'000;
+inline constexpr size_t kSettingsFileBytes = 4 * kMiB;  // tokens, configuration, certificates
+inline constexpr size_t kTransfers = 32;                // saves and loads at once
 inline constexpr size_t kPoolsWithMetrics = 2'000;
 inline constexpr size_t kUnconfirmedBytes = 256 * kMiB;  // writes waiting for a disk or replica
 inline constexpr size_t kRetryWindowSeconds = 600;

@@ -225,6 +225,14 @@ void SlotTable::RaiseFirstGeneration(uint32_t generation) {
   }
 }
 
+std::vector<SlotTable::PageUse> SlotTable::PageUses() const {
+  std::vector<PageUse> uses;
+  for (uint32_t number = NextPage(0); number < directory_size_; number = NextPage(number + 1))
+    uses.push_back({PageAt(number)->live_count, PageAt(number)->cell_count,
+                    PageAt(number)->packing != nullptr});
+  return uses;
+}
+
 uint32_t SlotTable::NextLive(uint32_t from_index) const {
   for (uint32_t number = NextPage(from_index >> kPageShift); number < directory_size_;
        number = NextPage(number + 1)) {

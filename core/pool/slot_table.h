@@ -197,6 +197,13 @@ class SlotTable {
   // The cells and tags of a fixed table.
   std::span<std::byte> fixed_memory() const { return {fixed_memory_.data(), fixed_memory_.size()}; }
   PoolStats stats() const;
+  struct PageUse {
+    uint32_t objects;
+    uint32_t slots;  // that have a cell
+    bool packed;
+  };
+  // Of the pages that exist, by index.
+  std::vector<PageUse> PageUses() const;
 
  private:
   // What a lookup needs, side by side. All zero for a page that does not exist.

@@ -1,5 +1,5 @@
 slotstore_library(world
-  SOURCES addition.cc apply.cc apply_pools.cc apply_sessions.cc attribute_table.cc batch.cc compactor.cc
+  SOURCES access.cc addition.cc apply.cc apply_pools.cc apply_sessions.cc attribute_table.cc batch.cc compactor.cc
     deltas.cc digest.cc document_store.cc integrity.cc links.cc net_change.cc net_change_show.cc
     object_pool.cc overwritten.cc ownership.cc plan.cc pool_type.cc read.cc read_references.cc
     schema.cc schema_files.cc schema_upgrade.cc selection.cc snapshot.cc value_store.cc values.cc
@@ -7,4 +7,4 @@ slotstore_library(world
   PUBLIC slotstore::pool slotstore::json slotstore::messages absl::btree absl::flat_hash_map
     absl::flat_hash_set
   PRIVATE absl::int128 absl::str_format xxhash)
-set_target_properties(slotstore_world PROPERTIES UNITY_BUILD_BATCH_SIZE 15)
+set_target_properties(slotstore_world PROPERTIES UNITY_BUILD_BATCH_SIZE 16)

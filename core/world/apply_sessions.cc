@@ -18,7 +18,7 @@ absl::Status World::OpenSession(const v1::Session& session, Transaction& transac
     return Error(Reason::kLimitExceeded, "the world has its limit of ", limits::kSessions,
                  " sessions");
   }
-  sessions_.emplace(session.id(), session).first->second.DiscardUnknownFields();
+  sessions_.emplace(session.id(), session);
   if (transaction.undo != nullptr) {
     transaction.undo->steps.push_back(
         {.before = session.id(), .kind = Undo::Step::Kind::kSessionOpened});

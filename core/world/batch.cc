@@ -57,7 +57,9 @@ class Runner {
  public:
   Runner(World& world, uint64_t session, const Circumstances& circumstances, Committed& committed)
       : world_(world),
-        writer_{session, committed.change.revision(), circumstances.unix_ms},
+        writer_{session, committed.change.revision(), circumstances.unix_ms,
+                circumstances.access.holder},
+        access_(circumstances.access),
         limit_(circumstances.limit),
         committed_(committed),
         scratch_(circumstances.scratch),
@@ -82,8 +84,8 @@ class Runner {
     // These writes are not the caller's, so a reference that already dangled does not fail them.
     transaction_.demands = nullptr;
     SLOTSTORE_RETURN_IF_ERROR(ApplyPolicies(
-        world_, committed_.undo, [&](v1::Effect effect) { return Apply(std::move(effect)); },
-        scratch_));
+        world_, access_, committed_.undo,
+        [&](v1::Effect effect) { return Apply(std::move(effect)); }, scratch_));
     SLOTSTORE_RETURN_IF_ERROR(CheckDemands());
     if (adds && world_.memory_bytes() > memory_before + limit_.bytes) return TooMuchMemory();
     return CheckChangeSize(committed_.change.ByteSizeLong());
@@ -108,6 +110,7 @@ class Runner {
 
   absl::Status RunOne(v1::Operation& operation) {
     first_steps_.push_back(committed_.undo.steps.size());
+    SLOTSTORE_RETURN_IF_ERROR(CheckOperation(world_, access_, operation));
     if (operation.has_close_session())
       return ApplyAll(PlanSessionEnd(world_, operation.close_session()));
     v1::Effect effect;
@@ -118,6 +121,10 @@ class Runner {
       SLOTSTORE_RETURN_IF_ERROR(Plan(world_, writer_, operation, effect));
     }
     SLOTSTORE_RETURN_IF_ERROR(CheckOwnership(world_, writer_.session, effect));
+    const v1::AttributeChange& change = operation.set_attributes().attributes();
+    if (change.owner() != 0 || change.destroy_with_owner() || change.ttl_ms() != 0 ||
+        change.expires_unix_ms() != 0)
+      SLOTSTORE_RETURN_IF_ERROR(CheckDooming(world_, access_, effect.attributes_set()));
     return Apply(std::move(effect));
   }
 
@@ -158,7 +165,7 @@ class Runner {
 
   absl::Status CheckDemands() const {
     for (const World::Demand& demand : demands_) {
-      const absl::Status status = CheckDemand(world_, demand);
+      const absl::Status status = CheckDemand(world_, access_, demand);
       if (status.ok()) continue;
       const auto operation =
           std::prev(std::upper_bound(first_steps_.begin(), first_steps_.end(), demand.step));
@@ -170,6 +177,7 @@ class Runner {
 
   World& world_;
   const Writer writer_;
+  const Access& access_;
   const GrowthLimit& limit_;
   Committed& committed_;
   std::pmr::memory_resource* scratch_;
@@ -185,6 +193,10 @@ absl::StatusOr<Committed> Commit(World& world, v1::CommitRequest& request,
                                  const Circumstances& circumstances) {
   SLOTSTORE_RETURN_IF_ERROR(CheckSize(request));
   SLOTSTORE_RETURN_IF_ERROR(world.CheckSession(request.session()));
+  SLOTSTORE_RETURN_IF_ERROR(circumstances.access.RequireHolder(world, request.session()));
+  for (const v1::Guard& guard : request.guards())
+    SLOTSTORE_RETURN_IF_ERROR(
+        CheckTargets(world, circumstances.access, Right::kRead, guard.targets()));
   SLOTSTORE_RETURN_IF_ERROR(CheckGuards(world, request));
   Committed committed;
   committed.undo.revision_before = world.revision();

@@ -7,6 +7,7 @@
 #include <absl/status/statusor.h>
 
 #include "slotstore/core/contract/limits.h"
+#include "slotstore/core/world/access.h"
 #include "slotstore/core/world/undo.h"
 #include "slotstore/core/world/world.h"
 #include "slotstore/v1/batch.pb.h"
@@ -29,6 +30,7 @@ struct GrowthLimit {
 // What a batch is handed, since the world has no clock and no allocator of its own.
 struct Circumstances {
   GrowthLimit limit;
+  Access access;
   uint64_t unix_ms = 0;  // what times to live count from
   // Before its operations, the batch destroys up to this many objects whose time has come.
   size_t expiries = 0;

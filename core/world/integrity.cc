@@ -38,11 +38,15 @@ class Enforcer {
     TraceCascade();
   }
 
-  // Of these live objects and of all that would go with them, those that must not be destroyed.
-  absl::flat_hash_set<AnyHandle> Spared(const std::vector<AnyHandle>& objects) {
+  // As if these live objects were destroyed.
+  void Suppose(const std::vector<AnyHandle>& objects) {
     doomed_.insert(objects.begin(), objects.end());
     cascade_.assign(objects.begin(), objects.end());
     TraceCascade();
+  }
+
+  // Of those and of all that would go with them, the ones that must not be destroyed.
+  absl::flat_hash_set<AnyHandle> Spared() const {
     absl::flat_hash_set<AnyHandle> spared;
     std::vector<AnyHandle> unvisited;
     const auto spare = [&](AnyHandle handle) {
@@ -66,9 +70,26 @@ class Enforcer {
     return spared;
   }
 
-  absl::Status CheckRestrictions() const {
+  absl::Status CheckWritable(const Access& access) const {
+    if (access.everywhere >= Right::kWrite) return absl::OkStatus();
+    const auto writable = [&](AnyHandle handle) {
+      return access.On(world_, handle) >= Right::kWrite;
+    };
+    if (std::all_of(cascade_.begin(), cascade_.end(), writable) &&
+        std::all_of(clearings_.begin(), clearings_.end(),
+                    [&](const Pair& each) { return writable(each.first); })) {
+      return absl::OkStatus();
+    }
+    return Error(Reason::kPermissionDenied,
+                 "destroying this would change objects in a pool that this token may not write");
+  }
+
+  absl::Status CheckRestrictions(const Access& access) const {
     for (const auto& [referrer, target] : restrictions_) {
       if (doomed_.contains(referrer)) continue;
+      if (access.On(world_, referrer) < Right::kRead)
+        return Error(Reason::kStillReferenced, "object ", ToString(target),
+                     " is still referred to");
       return Error(Reason::kStillReferenced, "object ", ToString(target),
                    " is still referred to by ", ToString(referrer), " in pool ",
                    Quote(world_.PoolWithId(referrer.pool())->description().name()));
@@ -157,17 +178,31 @@ class Enforcer {
 
 }  // namespace
 
-absl::Status ApplyPolicies(const World& world, const Undo& undo,
+absl::Status ApplyPolicies(const World& world, const Access& access, const Undo& undo,
                            absl::FunctionRef<absl::Status(v1::Effect)> apply,
                            std::pmr::memory_resource* scratch) {
   Enforcer enforcer(world, scratch);
   if (enforcer.idle()) return absl::OkStatus();
   enforcer.Trace(undo);
-  SLOTSTORE_RETURN_IF_ERROR(enforcer.CheckRestrictions());
+  SLOTSTORE_RETURN_IF_ERROR(enforcer.CheckWritable(access));
+  SLOTSTORE_RETURN_IF_ERROR(enforcer.CheckRestrictions(access));
   if (v1::Effect cascade = enforcer.Cascade(); cascade.has_destroyed())
     SLOTSTORE_RETURN_IF_ERROR(apply(std::move(cascade)));
   SLOTSTORE_ASSIGN_OR_RETURN(v1::Effect clearing, enforcer.Clearing());
   return clearing.has_updated() ? apply(std::move(clearing)) : absl::OkStatus();
+}
+
+absl::Status CheckDooming(const World& world, const Access& access, const v1::AttributesSet& set) {
+  if (access.everywhere >= Right::kWrite) return absl::OkStatus();
+  std::vector<AnyHandle> doomed;
+  for (int i = 0; i < set.handles_size(); ++i) {
+    const Attributes after = AttributesAt(set.attributes(), i);
+    if (after.expires_unix_ms != 0 || (after.destroy_with_owner && after.owner != 0))
+      doomed.push_back(AnyHandle::FromBits(set.handles(i)));
+  }
+  Enforcer enforcer(world, std::pmr::new_delete_resource());
+  enforcer.Suppose(doomed);
+  return enforcer.CheckWritable(access);
 }
 
 std::vector<AnyHandle> TakeRestricted(const World& world, std::vector<AnyHandle>& doomed) {
@@ -176,7 +211,8 @@ std::vector<AnyHandle> TakeRestricted(const World& world, std::vector<AnyHandle>
   while (true) {
     Enforcer enforcer(world, std::pmr::new_delete_resource());
     if (enforcer.idle()) return taken;
-    const absl::flat_hash_set<AnyHandle> spared = enforcer.Spared(doomed);
+    enforcer.Suppose(doomed);
+    const absl::flat_hash_set<AnyHandle> spared = enforcer.Spared();
     if (spared.empty()) return taken;
     std::erase_if(doomed, [&](AnyHandle handle) {
       if (spared.contains(handle)) taken.push_back(handle);
@@ -185,7 +221,9 @@ std::vector<AnyHandle> TakeRestricted(const World& world, std::vector<AnyHandle>
   }
 }
 
-absl::Status CheckDemand(const World& world, const World::Demand& demand) {
+absl::Status CheckDemand(const World& world, const Access& access, const World::Demand& demand) {
+  // Whether it is accepted tells whether the target is alive.
+  SLOTSTORE_RETURN_IF_ERROR(access.Require(Right::kRead, world, demand.target));
   if (world.Find(demand.target) != nullptr || world.Find(demand.referrer) == nullptr)
     return absl::OkStatus();
   const ObjectPool& pool = *world.PoolWithId(demand.referrer.pool());

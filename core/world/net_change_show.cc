@@ -22,6 +22,7 @@ class NetChange::Presenter {
     const bool is = object.alive && selection_.KeepsZone(object.attributes.zone);
     if (was && !is) (object.alive ? left_ : destroyed_).add_handles(object.handle.bits());
     if (!is) return true;
+    if (!was && !object.value) return false;
     size_t first_patch = object.patches_in_value;
     if (!was) {
       AddWhole(object);

@@ -217,6 +217,8 @@ absl::Status Plan(const World& world, const Writer& writer, v1::Operation& opera
     case v1::Operation::kOpenSession: {
       v1::Session& session = *effect.mutable_session_opened() = operation.open_session();
       session.set_id(writer.revision);
+      session.set_holder(std::string(writer.holder));
+      session.DiscardUnknownFields();
       if (session.ttl_ms() == 0) session.set_ttl_ms(kDefaultLeaseMs);
       return absl::OkStatus();
     }

@@ -14,6 +14,7 @@ struct Writer {
   uint64_t session = 0;
   uint64_t revision = 0;  // that the batch will be
   uint64_t unix_ms = 0;
+  std::string_view holder;
 };
 
 // Turns what was asked into what will happen: names become handles, new objects get theirs, and

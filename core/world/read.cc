@@ -43,11 +43,29 @@ absl::Status AppendAsAsked(const ObjectPool& pool, const std::byte* cell, bool j
   return AppendAt(document.view(), pointer, values);
 }
 
+void DescribePages(const SlotTable& slots, v1::PoolStats& report) {
+  constexpr size_t kMostEntries = 512;
+  const std::vector<SlotTable::PageUse> pages = slots.PageUses();
+  const size_t each = (pages.size() + kMostEntries - 1) / kMostEntries;
+  report.set_pages_per_entry(each);
+  for (size_t i = 0; i < pages.size(); ++i) {
+    if (i % each == 0) {
+      report.add_page_objects(0);
+      report.add_page_slots(0);
+      report.add_page_packed(false);
+    }
+    *report.mutable_page_objects()->rbegin() += pages[i].objects;
+    *report.mutable_page_slots()->rbegin() += pages[i].slots;
+    *report.mutable_page_packed()->rbegin() |= pages[i].packed;
+  }
+}
+
 class Getter {
  public:
   Getter(const World& world, const v1::GetRequest& request, v1::GetResponse& response,
-         size_t max_bytes)
+         const Access& access, size_t max_bytes)
       : world_(world),
+        access_(access),
         request_(request),
         response_(response),
         values_(*response.mutable_values()),
@@ -65,9 +83,9 @@ class Getter {
     SLOTSTORE_RETURN_IF_ERROR(AddAll(targets.handles()));
     SLOTSTORE_RETURN_IF_ERROR(AddAll(in_ranges));
     for (const std::string& name : targets.names()) {
-      const AnyHandle handle = world_.HandleNamed(name);
+      const AnyHandle handle = access_.HandleNamed(world_, name);
       if (!handle && !request_.allow_missing())
-        return AtItem(world_.Resolve(name).status(), response_.revisions_size());
+        return AtItem(NoObjectNamed(name), response_.revisions_size());
       response_.add_named_handles(handle.bits());
       SLOTSTORE_RETURN_IF_ERROR(Add(handle));
     }
@@ -87,6 +105,9 @@ class Getter {
   }
 
   absl::Status AddAll(const HandleColumn& handles) {
+    for (int i = 0; access_.everywhere < Right::kRead && i < handles.size(); ++i)
+      SLOTSTORE_RETURN_IF_ERROR(
+          access_.Require(Right::kRead, world_, AnyHandle::FromBits(handles[i])));
     for (int i = 0; i < handles.size(); ++i) {
       world_.PrefetchAhead(handles, i);
       SLOTSTORE_RETURN_IF_ERROR(Add(AnyHandle::FromBits(handles[i])));
@@ -139,7 +160,8 @@ class Getter {
             ->links()
             .ForEachFrom(from.index(), 0, [&](uint32_t referrer, AnyHandle target) {
               if (referrer != from.index()) return false;
-              if (world_.Find(target) != nullptr && seen.insert(target.bits()).second)
+              if (world_.Find(target) != nullptr && access_.On(world_, target) >= Right::kRead &&
+                  seen.insert(target.bits()).second)
                 next.Add(target.bits());
               return true;
             });
@@ -153,6 +175,7 @@ class Getter {
   }
 
   const World& world_;
+  const Access& access_;
   const v1::GetRequest& request_;
   v1::GetResponse& response_;
   v1::Values& values_;
@@ -168,12 +191,13 @@ int PageSize(uint32_t asked) {
 }
 
 absl::Status Answer(const World& world, const v1::GetRequest& request, v1::GetResponse& response,
-                    size_t max_bytes) {
-  return Getter(world, request, response, max_bytes).Run();
+                    const Access& access, size_t max_bytes) {
+  return Getter(world, request, response, access, max_bytes).Run();
 }
 
-absl::Status Answer(const World& world, const v1::ListRequest& request,
-                    v1::ListResponse& response) {
+absl::Status Answer(const World& world, const v1::ListRequest& request, v1::ListResponse& response,
+                    const Access& access) {
+  SLOTSTORE_RETURN_IF_ERROR(access.Require(Right::kRead, request.pool()));
   SLOTSTORE_ASSIGN_OR_RETURN(const ObjectPool* pool, world.FindPool(request.pool()));
   const SlotTable& slots = pool->slots();
   uint32_t index = 0;
@@ -206,10 +230,14 @@ absl::Status Answer(const World& world, const v1::ListRequest& request,
 }
 
 absl::Status Answer(const World& world, const v1::ListPoolsRequest& request,
-                    v1::ListPoolsResponse& response) {
+                    v1::ListPoolsResponse& response, const Access& access) {
   if (request.pool().empty()) {
-    for (const auto& pool : world.pools()) *response.add_pools() = pool->description();
+    for (const auto& pool : world.pools()) {
+      if (access.On(pool->description().name()) >= Right::kRead)
+        *response.add_pools() = pool->description();
+    }
   } else {
+    SLOTSTORE_RETURN_IF_ERROR(access.Require(Right::kRead, request.pool()));
     SLOTSTORE_ASSIGN_OR_RETURN(const ObjectPool* pool, world.FindPool(request.pool()));
     *response.add_pools() = pool->DescriptionWithSchema();
   }
@@ -217,15 +245,16 @@ absl::Status Answer(const World& world, const v1::ListPoolsRequest& request,
 }
 
 absl::Status Answer(const World& world, const v1::ListSessionsRequest& /*request*/,
-                    v1::ListSessionsResponse& response) {
+                    v1::ListSessionsResponse& response, const Access& /*access*/) {
   for (const auto& [id, session] : world.sessions()) *response.add_sessions() = session;
   return absl::OkStatus();
 }
 
-absl::Status Answer(const World& world, const v1::StatsRequest& /*request*/,
-                    v1::StatsResponse& response) {
-  response.set_memory_bytes(world.memory_bytes());
+absl::Status Answer(const World& world, const v1::StatsRequest& request,
+                    v1::StatsResponse& response, const Access& access) {
+  if (access.everywhere >= Right::kRead) response.set_memory_bytes(world.memory_bytes());
   for (const auto& pool : world.pools()) {
+    if (access.On(pool->description().name()) < Right::kRead) continue;
     const PoolStats stats = pool->stats();
     v1::PoolStats& report = *response.add_pools();
     *report.mutable_pool() = pool->description();
@@ -235,6 +264,7 @@ absl::Status Answer(const World& world, const v1::StatsRequest& /*request*/,
     report.set_reserved_slots(stats.reserved_slots);
     report.set_memory_bytes(stats.memory_bytes);
     report.set_references(pool->links().size());
+    if (request.include_pages()) DescribePages(pool->slots(), report);
     if (pool->documents() == nullptr) continue;
     const json::Stats documents = pool->documents()->stats();
     for (const auto& [name, member] : kJsonKinds) {

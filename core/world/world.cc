@@ -40,6 +40,10 @@ AnyHandle World::HandleNamed(std::string_view name) const {
 
 absl::StatusOr<AnyHandle> World::Resolve(std::string_view name) const {
   if (const AnyHandle handle = HandleNamed(name)) return handle;
+  return NoObjectNamed(name);
+}
+
+absl::Status NoObjectNamed(std::string_view name) {
   return Error(Reason::kNameNotFound, "no object is named ", Quote(name));
 }
 

@@ -154,4 +154,6 @@ class World {
   absl::btree_map<uint64_t, v1::Session> sessions_;
 };
 
+absl::Status NoObjectNamed(std::string_view name);
+
 }  // namespace slotstore::internal

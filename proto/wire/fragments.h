@@ -9,6 +9,7 @@
 
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/contract/limits.h"
+#include "slotstore/proto/wire/decoded_size.h"
 #include "slotstore/v1/envelope.pb.h"
 
 namespace slotstore::internal {
@@ -47,7 +48,15 @@ class Reassembler {
   // The largest change, and the receipt that goes with it to a replica.
   static constexpr size_t kReplyBytes = limits::kChangeBytes + 16 * limits::kBatchObjects;
 
-  explicit Reassembler(size_t max_bytes = kReplyBytes) : max_bytes_(max_bytes) {}
+  // For replies.
+  Reassembler() = default;
+  static Reassembler ForRequests() {
+    Reassembler reassembler;
+    reassembler.max_bytes_ = limits::kBatchBytes;
+    reassembler.weighs_ = true;
+    return reassembler;
+  }
+  size_t held_bytes() const { return joined_.size(); }
 
   // Returns true if `message` is whole, as it came or replaced by what the fragments held.
   template <typename Message>
@@ -62,6 +71,11 @@ class Reassembler {
     }
     joined_ += message.fragment().data();
     if (!message.fragment().last()) return false;
+    if (weighs_ && DecodedBytes(*Message::descriptor(), joined_) > limits::kDecodedBytes) {
+      return Error(Reason::kLimitExceeded,
+                   "the request has so many parts that it would take more than ",
+                   limits::kDecodedBytes, " bytes to decode");
+    }
     if (!message.ParseFromString(std::exchange(joined_, {})) || message.has_fragment()) {
       return Error(Reason::kInvalidRequest, "the joined fragments are not a message");
     }
@@ -69,7 +83,8 @@ class Reassembler {
   }
 
  private:
-  size_t max_bytes_;
+  size_t max_bytes_ = kReplyBytes;
+  bool weighs_ = false;
   std::string joined_;
 };
 

@@ -1,5 +1,7 @@
 #include "slotstore/server/engine/requests.h"
 
+#include <xxhash.h>
+
 #include <algorithm>
 
 #include "slotstore/core/contract/error.h"
@@ -61,18 +63,40 @@ absl::StatusOr<std::optional<Receipt>> FindEarlier(State& state,
 
 struct Requests::Call {
   Scope scope;
-  Task task;
+  ScopedTask task;
   Done done;
+  Access access;
   bool writes = false;
   bool waited = false;
 };
 
+absl::Status Requests::Require(Right right, std::string_view world) const {
+  SLOTSTORE_ASSIGN_OR_RETURN(const Access access, caller_.In(WorldOrDefault(world)));
+  return access.RequireEverywhere(right);
+}
+
 void Requests::Read(const Scope& scope, Task task, Done done) {
-  Dispatch(std::make_unique<Call>(Call{scope, std::move(task), std::move(done)}));
+  if (absl::Status status = Require(Right::kRead, scope.world); !status.ok()) return done(status);
+  Scoped(Right::kRead, scope, std::move(done),
+         [task = std::move(task)](HostedWorld& hosted, const Access&) mutable {
+           return task(hosted);
+         });
 }
 
 void Requests::Write(const Scope& scope, Task task, Done done) {
-  Dispatch(std::make_unique<Call>(Call{scope, std::move(task), std::move(done), /*writes=*/true}));
+  if (absl::Status status = Require(Right::kAdmin, scope.world); !status.ok()) return done(status);
+  Scoped(Right::kAdmin, scope, std::move(done),
+         [task = std::move(task)](HostedWorld& hosted, const Access&) mutable {
+           return task(hosted);
+         });
+}
+
+void Requests::Scoped(Right right, const Scope& scope, Done done, ScopedTask task) {
+  absl::StatusOr<Access> access = caller_.In(WorldOrDefault(scope.world));
+  const absl::Status allowed = access.ok() ? access->RequireAnywhere(right) : access.status();
+  if (!allowed.ok()) return done(allowed);
+  Dispatch(std::make_unique<Call>(
+      Call{scope, std::move(task), std::move(done), *std::move(access), right > Right::kRead}));
 }
 
 void Requests::Dispatch(std::unique_ptr<Call> call) {
@@ -106,7 +130,7 @@ void Requests::RunInWorld(HostedWorld& world, std::unique_ptr<Call> call) {
           RunInWorld(*keep, std::move(call));
         });
   }
-  if (status.ok()) status = call->task(world);
+  if (status.ok()) status = call->task(world, call->access);
   AnswerAt(std::max(world.position(), world.dropped_at.load()), std::move(status), std::move(call));
 }
 
@@ -130,11 +154,12 @@ void Requests::AnswerWriteAt(uint64_t position, absl::Status status, Done done) 
 
 void Requests::Get(const v1::GetRequest& request, size_t max_bytes, v1::GetResponse& response,
                    Done done, std::function<void()> built) {
-  const auto reader = [this, &request, max_bytes, &response,
-                       built = std::move(built)](HostedWorld& hosted) {
+  auto reader = [this, &request, max_bytes, &response, built = std::move(built)](
+                    HostedWorld& hosted, const Access& access) {
     response.Clear();
     hosted.FillHeader(*response.mutable_header());
-    if (absl::Status status = Answer(hosted.world(), request, response, max_bytes); !status.ok()) {
+    if (absl::Status status = Answer(hosted.world(), request, response, access, max_bytes);
+        !status.ok()) {
       response.clear_values();
       return status;
     }
@@ -145,17 +170,22 @@ void Requests::Get(const v1::GetRequest& request, size_t max_bytes, v1::GetRespo
     }
     return absl::OkStatus();
   };
-  Read(Scope::Of(request), Task(reader), std::move(done));
+  Scoped(Right::kRead, Scope::Of(request), std::move(done), std::move(reader));
 }
 
 void Requests::Commit(v1::CommitRequest& request, v1::CommitResponse& response, Done done) {
   auto receipt = ReceiptFor(request.world(), request.request_id(), ContentOf(request));
   if (!receipt.ok()) return done(receipt.status());
-  auto task = [this, &request, &response,
-               receipt = *std::move(receipt)](HostedWorld& hosted) mutable {
-    return CommitIn(hosted, request, std::move(receipt), response);
+  auto task = [this, &request, &response, receipt = *std::move(receipt)](
+                  HostedWorld& hosted, const Access& access) mutable {
+    // Another token's retry is not the same request, and must not get its answer.
+    if (receipt && !access.holder.empty())
+      receipt->set_fingerprint(receipt->fingerprint() ^
+                               XXH3_64bits(access.holder.data(), access.holder.size()));
+    return CommitIn(hosted, request, std::move(receipt), response,
+                    {.access = access, .unix_ms = UnixMs()});
   };
-  Write(Scope::Of(request), std::move(task), std::move(done));
+  Scoped(Right::kWrite, Scope::Of(request), std::move(done), std::move(task));
 }
 
 absl::Status Requests::CommitIn(HostedWorld& hosted, v1::CommitRequest& request,
@@ -214,16 +244,19 @@ absl::Status Requests::CommitIn(HostedWorld& hosted, v1::CommitRequest& request,
 
 void Requests::KeepAlive(const v1::KeepAliveRequest& request, v1::KeepAliveResponse& response,
                          Done done) {
-  const auto renew = [&request, &response](HostedWorld& hosted) {
+  const auto renew = [&request, &response](HostedWorld& hosted, const Access& access) {
+    SLOTSTORE_RETURN_IF_ERROR(access.RequireHolder(hosted.world(), request.session()));
     hosted.FillHeader(*response.mutable_header());
     return hosted.leases.Renew(hosted.world(), request.session(), Leases::Clock::now());
   };
-  Write(Scope::Of(request), renew, std::move(done));
+  Scoped(Right::kWrite, Scope::Of(request), std::move(done), renew);
 }
 
 void Requests::CreateWorld(const v1::CreateWorldRequest& request, v1::CreateWorldResponse& response,
                            Done done) {
-  if (absl::Status allowed = engine_.CheckWritable(); !allowed.ok()) return done(allowed);
+  absl::Status allowed = Require(Right::kAdmin, request.world());
+  allowed.Update(engine_.CheckWritable());
+  if (!allowed.ok()) return done(allowed);
   std::unique_lock lock(engine_.catalog_mutex());
   absl::Status status = CreateWorldNow(request, *response.mutable_header());
   const uint64_t position = engine_.journal().last();
@@ -265,7 +298,8 @@ absl::Status Requests::CreateWorldNow(const v1::CreateWorldRequest& request, v1:
 }
 
 void Requests::DropWorld(const v1::DropWorldRequest& request, Done done) {
-  absl::Status status = engine_.CheckWritable();
+  absl::Status status = Require(Right::kAdmin, request.world());
+  status.Update(engine_.CheckWritable());
   status.Update(CheckName("world", request.world()));
   auto receipt = ReceiptFor(request.world(), request.request_id(), "drop");
   status.Update(receipt.status());
@@ -301,7 +335,13 @@ void Requests::ListWorlds(const v1::ListWorldsRequest& request, v1::ListWorldsRe
                                ? kDefaultPageWorlds
                                : std::min<size_t>(request.page_size(), kMaxPageWorlds);
   const std::shared_ptr<State> state = engine_.state();
-  const std::vector<WorldPtr> worlds = state->Worlds(request.after(), page_size + 1);
+  const bool sees_all = caller_.OnServer().value_or(Right::kNone) >= Right::kRead;
+  std::vector<WorldPtr> worlds =
+      state->Worlds(request.after(), sees_all ? page_size + 1 : SIZE_MAX);
+  std::erase_if(worlds, [&](const WorldPtr& world) {
+    const absl::StatusOr<Access> access = caller_.In(world->name());
+    return !access.ok() || access->highest() < Right::kRead;
+  });
   uint64_t position = state->catalog_position();
   response.set_more(worlds.size() > page_size);
   for (size_t i = 0; i < std::min(worlds.size(), page_size); ++i) {

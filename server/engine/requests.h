@@ -10,6 +10,7 @@
 
 #include "slotstore/core/world/batch.h"
 #include "slotstore/core/world/read.h"
+#include "slotstore/server/engine/caller.h"
 #include "slotstore/server/engine/engine.h"
 #include "slotstore/v1/batch.pb.h"
 #include "slotstore/v1/worlds.pb.h"
@@ -48,20 +49,27 @@ class Requests {
   // Runs with the world to itself. If the log fails it runs again, on what was stored.
   using Task = absl::AnyInvocable<absl::Status(HostedWorld&)>;
 
-  explicit Requests(Engine& engine) : engine_(engine) {}
+  explicit Requests(Engine& engine, const Caller& caller = Anyone())
+      : engine_(engine), caller_(caller) {}
 
+  const Caller& caller() const { return caller_; }
+  // PERMISSION_DENIED unless the caller has this right on every pool of the world.
+  absl::Status Require(Right right, std::string_view world) const;
+
+  // For a task that may read all of the world.
   void Read(const Scope& scope, Task task, Done done);
-  // The same, on a server that takes writes. After a failure of the log it does not run again.
+  // For one that may do anything to it, on a server that takes writes. After a failure of the log
+  // it does not run again.
   void Write(const Scope& scope, Task task, Done done);
   // For the requests that an overload of Answer in core/world/read.h serves.
   template <typename Request, typename Response>
   void Query(const Request& request, Response& response, Done done) {
-    const auto task = [&request, &response](HostedWorld& hosted) {
-      response.Clear();
-      hosted.FillHeader(*response.mutable_header());
-      return Answer(hosted.world(), request, response);
-    };
-    Read(Scope::Of(request), Task(task), std::move(done));
+    Scoped(Right::kRead, Scope::Of(request), std::move(done),
+           [&request, &response](HostedWorld& hosted, const Access& access) {
+             response.Clear();
+             hosted.FillHeader(*response.mutable_header());
+             return Answer(hosted.world(), request, response, access);
+           });
   }
   // `built` is called when the response has its values, which may be long before `done`.
   void Get(const v1::GetRequest& request, size_t max_bytes, v1::GetResponse& response, Done done,
@@ -83,6 +91,10 @@ class Requests {
  private:
   struct Call;
 
+  // For a task that keeps to its access by itself, once the caller has `right` somewhere in the
+  // world.
+  using ScopedTask = absl::AnyInvocable<absl::Status(HostedWorld&, const Access&)>;
+  void Scoped(Right right, const Scope& scope, Done done, ScopedTask task);
   void Dispatch(std::unique_ptr<Call> call);
   void RunInWorld(HostedWorld& world, std::unique_ptr<Call> call);
   void AnswerAt(uint64_t position, absl::Status status, std::unique_ptr<Call> call);
@@ -90,6 +102,7 @@ class Requests {
   absl::Status CreateWorldNow(const v1::CreateWorldRequest& request, v1::Header& header);
 
   Engine& engine_;
+  const Caller& caller_;
 };
 
 }  // namespace slotstore::internal

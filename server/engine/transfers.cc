@@ -39,14 +39,15 @@ absl::Status Await(Start start) {
 
 class Loader {
  public:
-  Loader(Engine& engine, const v1::LoadRequest& request)
+  Loader(Engine& engine, const v1::LoadRequest& request, const Caller& caller)
       : engine_(engine),
-        requests_(engine),
+        requests_(engine, caller),
         request_(request),
         world_name_(WorldOrDefault(request.world())) {}
 
   absl::Status Run(ByteSource source,
                    const std::function<absl::Status(const v1::LoadResponse&)>& send) {
+    SLOTSTORE_RETURN_IF_ERROR(requests_.Require(Right::kAdmin, world_name_));
     SLOTSTORE_RETURN_IF_ERROR(engine_.CheckWritable());
     SLOTSTORE_ASSIGN_OR_RETURN(
         receipt_, ReceiptFor(world_name_, request_.request_id(),
@@ -232,7 +233,8 @@ class Loader {
 }  // namespace
 
 absl::Status Save(Engine& engine, const v1::SaveRequest& request,
-                  const std::function<absl::Status(const v1::SaveResponse&)>& send) {
+                  const std::function<absl::Status(const v1::SaveResponse&)>& send,
+                  const Caller& caller) {
   WorldPtr world;
   std::unique_ptr<Snapshot> snapshot;
   v1::SaveResponse response;
@@ -245,7 +247,7 @@ absl::Status Save(Engine& engine, const v1::SaveRequest& request,
     hosted.FillHeader(*response.mutable_header());
     return absl::OkStatus();
   };
-  Requests requests(engine);
+  Requests requests(engine, caller);
   SLOTSTORE_RETURN_IF_ERROR(
       Await([&](Done done) { requests.Read(Scope::Of(request), begin, std::move(done)); }));
   response.set_objects_total(snapshot->objects());
@@ -270,8 +272,9 @@ absl::Status Save(Engine& engine, const v1::SaveRequest& request,
 }
 
 absl::Status Load(Engine& engine, const v1::LoadRequest& request, ByteSource source,
-                  const std::function<absl::Status(const v1::LoadResponse&)>& send) {
-  return Loader(engine, request).Run(std::move(source), send);
+                  const std::function<absl::Status(const v1::LoadResponse&)>& send,
+                  const Caller& caller) {
+  return Loader(engine, request, caller).Run(std::move(source), send);
 }
 
 }  // namespace slotstore::internal

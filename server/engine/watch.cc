@@ -41,8 +41,10 @@ absl::Status Watch::Check(const v1::WatchRequest& request) {
   return Selection::Check(request);
 }
 
-Watch::Watch(Engine& engine, v1::WatchRequest request, std::function<void()> wake)
+Watch::Watch(Engine& engine, v1::WatchRequest request, std::function<void()> wake,
+             const Caller& caller)
     : engine_(engine),
+      caller_(caller),
       request_(std::move(request)),
       wake_(std::move(wake)),
       wanted_(request_),
@@ -54,7 +56,20 @@ Watch::Watch(Engine& engine, v1::WatchRequest request, std::function<void()> wak
 
 Watch::~Watch() { engine_.metrics().watchers.Decrement(); }
 
-void Watch::Select(const v1::WatchRequest& request) {
+absl::Status Watch::CheckPermitted(const Selection& selection) const {
+  SLOTSTORE_ASSIGN_OR_RETURN(const Access access, caller_.In(WorldOrDefault(request_.world())));
+  SLOTSTORE_RETURN_IF_ERROR(access.RequireAnywhere(Right::kRead));
+  // Narrowing "all" silently would leave a resumed watcher wrong once its rights change.
+  if (selection.pools().empty() && access.everywhere < Right::kRead)
+    return Error(Reason::kPermissionDenied, "this token may read only some pools; name them");
+  for (const std::string& pool : selection.pools())
+    SLOTSTORE_RETURN_IF_ERROR(access.Require(Right::kRead, pool));
+  return absl::OkStatus();
+}
+
+absl::Status Watch::Select(const v1::WatchRequest& request) {
+  SLOTSTORE_RETURN_IF_ERROR(Selection::Check(request));
+  SLOTSTORE_RETURN_IF_ERROR(CheckPermitted(Selection(request)));
   {
     const std::lock_guard lock(wanted_mutex_);
     *wanted_.mutable_pools() = request.pools();
@@ -63,6 +78,7 @@ void Watch::Select(const v1::WatchRequest& request) {
     wants_another_ = true;
   }
   wake_();
+  return absl::OkStatus();
 }
 
 v1::WatchRequest Watch::Wanted() {
@@ -90,7 +106,10 @@ absl::StatusOr<std::optional<std::string>> Watch::Next() {
   if (!open_) SLOTSTORE_RETURN_IF_ERROR(Open());
   if (!Released()) return std::nullopt;
   if (!world_) return WorldNotFound(WorldOrDefault(request_.world()));
+  // Before and after, since the selection can change in between, and the tokens at any time.
+  SLOTSTORE_RETURN_IF_ERROR(CheckPermitted(view_.selection));
   std::optional<std::string> message = snapshot_ ? NextPart() : NextChanges();
+  if (message && open_) SLOTSTORE_RETURN_IF_ERROR(CheckPermitted(view_.selection));
   if (message) engine_.metrics().watch_sent_bytes.Increment(static_cast<double>(message->size()));
   return message;
 }
@@ -105,6 +124,7 @@ absl::Status Watch::Open() {
   if (revision_ && history_id_ == 0) {
     return Error(Reason::kInvalidRequest, "after_revision needs the history_id that came with it");
   }
+  if (!resync_) SLOTSTORE_RETURN_IF_ERROR(CheckPermitted(Selection(request_)));
   SLOTSTORE_RETURN_IF_ERROR(engine_.CheckReadable());
   const std::shared_ptr<State> state = engine_.state();
   const State::Lookup lookup = state->Find(WorldOrDefault(request_.world()));

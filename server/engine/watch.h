@@ -7,6 +7,7 @@
 
 #include "slotstore/core/world/selection.h"
 #include "slotstore/core/world/snapshot.h"
+#include "slotstore/server/engine/caller.h"
 #include "slotstore/server/engine/cursor.h"
 #include "slotstore/server/engine/engine.h"
 #include "slotstore/server/engine/feed.h"
@@ -21,11 +22,12 @@ class Watch final : public Feed {
 
   static absl::Status Check(const v1::WatchRequest& request);
   // The request has been checked.
-  Watch(Engine& engine, v1::WatchRequest request, std::function<void()> wake);
+  Watch(Engine& engine, v1::WatchRequest request, std::function<void()> wake,
+        const Caller& caller = Anyone());
   ~Watch() override;
 
-  // From any thread: takes the selection of a later request, which has been checked.
-  void Select(const v1::WatchRequest& request);
+  // From any thread: takes the selection of a later request.
+  absl::Status Select(const v1::WatchRequest& request);
 
   bool drained() const override { return drained_; }
   Clock::time_point due() const override { return due_; }
@@ -50,6 +52,7 @@ class Watch final : public Feed {
     uint64_t position = 0;
   };
 
+  absl::Status CheckPermitted(const Selection& selection) const;
   absl::Status Open();
   void OpenIn(HostedWorld& hosted);
   v1::WatchRequest Wanted();
@@ -71,6 +74,7 @@ class Watch final : public Feed {
   v1::WatchResponse WithHeader() const;
 
   Engine& engine_;
+  const Caller& caller_;
   const v1::WatchRequest request_;
   const std::function<void()> wake_;
 

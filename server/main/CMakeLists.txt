@@ -1,11 +1,13 @@
+find_package(tomlplusplus CONFIG REQUIRED)
+
 slotstore_library(daemon
-  SOURCES flags.cc offline.cc serve.cc
+  SOURCES flags.cc logging.cc offline.cc protection.cc serve.cc settings_files.cc
   PUBLIC slotstore::engine
-  PRIVATE slotstore::rpc slotstore::wire CLI11::CLI11 absl::synchronization)
+  PRIVATE slotstore::rpc slotstore::wire CLI11::CLI11 absl::synchronization tomlplusplus::tomlplusplus)
 target_compile_definitions(slotstore_daemon PRIVATE SLOTSTORE_VERSION="${PROJECT_VERSION}")
 # CLI11 is large, and runs once.
 set_source_files_properties(flags.cc PROPERTIES COMPILE_OPTIONS -O0)
 
-# No code refers to the service's descriptor, which reflection and the metrics look up by name.
+# No code refers to the service's descriptor, which the listener and reflection look up by name.
 add_executable(slotstored main.cc $<TARGET_OBJECTS:slotstore_service_messages>)
 target_link_libraries(slotstored PRIVATE slotstore::daemon)

@@ -3,10 +3,13 @@
 #include <iostream>
 
 #include <CLI/CLI.hpp>
+#include <absl/strings/ascii.h>
+#include <absl/strings/str_replace.h>
 
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/contract/text.h"
 #include "slotstore/proto/wire/address.h"
+#include "slotstore/server/main/settings_files.h"
 
 namespace slotstore::internal {
 namespace {
@@ -41,6 +44,85 @@ CLI::Option* AddName(CLI::App& app, const char* flag, std::string& value, const 
       ->check(Checked([](const std::string& text) { return CheckName("replica", text); }));
 }
 
+CLI::Option* AddFile(CLI::App& app, const char* flag, std::string& path, const char* help) {
+  // An empty path, as from a variable that was not set, would quietly turn a protection off.
+  const auto named = [](const std::string& text) {
+    return text.empty() ? Error(Reason::kInvalidRequest, "the path is empty") : absl::OkStatus();
+  };
+  return app.add_option(flag, path, help)->type_name("FILE")->check(Checked(named));
+}
+
+void AddAccessFlags(CLI::App& app, Flags& flags) {
+  AddFile(app, "--token-file", flags.token_file,
+          "Require one of its bearer tokens; SIGHUP reads it again");
+  AddFile(app, "--tls-cert", flags.tls_cert,
+          "Serve TLS with this certificate; a replica also shows it to its primary");
+  AddFile(app, "--tls-key", flags.tls_key, "That certificate's key");
+  AddFile(app, "--tls-client-ca", flags.tls_client_ca,
+          "Require client certificates from this authority");
+  AddFile(app, "--follow-tls-ca", flags.follow_tls_ca,
+          "Reach the primary over TLS, trusting this authority");
+  AddFile(app, "--follow-token-file", flags.follow_token_file,
+          "Holds the token to show the primary");
+  app.add_flag("--allow-unauthenticated", flags.allow_unauthenticated,
+               "Listen beyond loopback without tokens or client certificates");
+}
+
+constexpr std::string_view kVariablePrefix = "SLOTSTORED_";
+
+std::string VariableFor(const std::string& key) {
+  return Concat(kVariablePrefix, absl::StrReplaceAll(absl::AsciiStrToUpper(key), {{"-", "_"}}));
+}
+
+std::vector<std::string> KeysOf(const CLI::App& app) {
+  std::vector<std::string> keys;
+  for (const CLI::Option* option : app.get_options()) {
+    if (option->get_configurable()) keys.push_back(option->get_single_name());
+  }
+  return keys;
+}
+
+// Gives the flag its value, unless it has one.
+void Apply(CLI::App& app, const Setting& setting) {
+  const std::vector<std::string> keys = KeysOf(app);
+  if (std::find(keys.begin(), keys.end(), setting.key) == keys.end())
+    throw CLI::ValidationError(setting.place, Concat("the key ", Quote(setting.key), " is unknown",
+                                                     Suggestion(setting.key, keys)));
+  CLI::Option& option = *app.get_option("--" + setting.key);
+  if (!option.empty()) return;
+  try {
+    option.add_result(setting.value)->run_callback();
+  } catch (const CLI::ParseError& error) {
+    throw CLI::ValidationError(setting.place, error.what());
+  }
+}
+
+void ApplyEnvironment(CLI::App& app) {
+  const std::vector<std::string> keys = KeysOf(app);
+  std::vector<std::string> variables(keys.size());
+  std::transform(keys.begin(), keys.end(), variables.begin(), VariableFor);
+  for (char** entry = environ; *entry != nullptr; ++entry) {
+    const std::string text = *entry;
+    if (!text.starts_with(kVariablePrefix)) continue;
+    const std::string name = text.substr(0, text.find('='));
+    const auto found = std::find(variables.begin(), variables.end(), name);
+    if (found != variables.end()) {
+      Apply(app, {keys[found - variables.begin()], text.substr(name.size() + 1), name});
+    } else if (name.find("_PORT") == std::string::npos &&
+               name.find("_SERVICE_") == std::string::npos) {
+      // Those two are what Kubernetes sets for a service of our name.
+      throw CLI::ValidationError(
+          Concat("the variable ", name, " is unknown", Suggestion(name, variables)));
+    }
+  }
+}
+
+void ApplyConfigFile(CLI::App& app, const std::string& path) {
+  const absl::StatusOr<std::vector<Setting>> settings = ReadConfigFile(path);
+  if (!settings.ok()) throw CLI::ValidationError(std::string(ErrorText(settings.status())));
+  for (const Setting& setting : *settings) Apply(app, setting);
+}
+
 void AddDirectory(CLI::App& command, Flags& flags) {
   command
       .add_option("directory,--data-dir", flags.data_dir, "The data directory; it is not changed")
@@ -56,10 +138,15 @@ std::variant<Flags, int> ParseFlags(int argc, char** argv) {
   std::string durability = "sync";
   CLI::App app("The slotstore server: typed pools of objects under generational handles.",
                "slotstored");
-  app.footer("Sizes take a unit, as in 512MiB or 4GiB. Port 0 picks a free port.");
+  app.footer(
+      "Sizes take a unit, as in 512MiB or 4GiB. Port 0 picks a free port.\n"
+      "Each flag is also a variable, such as SLOTSTORED_DATA_DIR, and a key of the --config file,\n"
+      "such as data-dir. A flag beats a variable, and that beats the file.");
   app.set_version_flag("--version", "slotstored " SLOTSTORE_VERSION);
   app.require_subcommand(0, 1);
 
+  std::string config;
+  AddFile(app, "--config", config, "Take further flags from this TOML file");
   AddAddress(app, "--listen", flags.listen, "Where to serve gRPC");
   AddAddress(app, "--metrics-listen", flags.metrics_listen, "Where to serve /metrics");
   app.add_option("--data-dir", flags.data_dir, "Where to keep the data; without it, in memory only")
@@ -86,6 +173,13 @@ std::variant<Flags, int> ParseFlags(int argc, char** argv) {
       ->capture_default_str()
       ->check(CLI::IsMember({"debug", "info", "warn", "error"}).description(""));
 
+  app.add_option("--log-format", flags.log_format,
+                 "A line of text, or a JSON object, for each entry")
+      ->type_name("text|json")
+      ->capture_default_str()
+      ->check(CLI::IsMember({"text", "json"}).description(""));
+  AddAccessFlags(app, flags);
+
   CLI::App& verify = *app.add_subcommand("verify", "Check a stopped server's data directory");
   AddDirectory(verify, flags);
   CLI::App& repair = *app.add_subcommand(
@@ -97,6 +191,13 @@ std::variant<Flags, int> ParseFlags(int argc, char** argv) {
 
   try {
     app.parse(argc, argv);
+    if (!verify && !repair) {
+      ApplyEnvironment(app);
+      if (!config.empty()) ApplyConfigFile(app, config);
+    }
+    if (flags.tls_cert.empty() != flags.tls_key.empty() ||
+        (flags.tls_cert.empty() && !flags.tls_client_ca.empty()))
+      throw CLI::ValidationError("TLS needs both --tls-cert and --tls-key");
     // Either would quietly give a server that keeps nothing.
     if (flags.data_dir.empty() && app.count("--data-dir") > 0)
       throw CLI::ValidationError("--data-dir is empty");
@@ -106,7 +207,12 @@ std::variant<Flags, int> ParseFlags(int argc, char** argv) {
   } catch (const CLI::Success& help) {
     return app.exit(help);
   } catch (const CLI::ParseError& error) {
-    std::cerr << "error: " << Printable(error.what()) << "\nRun slotstored --help for the flags.\n";
+    const std::string unknown = app.remaining().empty() ? "" : app.remaining().front();
+    std::cerr << "error: " << Printable(error.what())
+              << (unknown.starts_with("--")
+                      ? Suggestion(unknown.substr(2, unknown.find('=') - 2), KeysOf(app))
+                      : "")
+              << "\nRun slotstored --help for the flags.\n";
     return 2;
   }
   for (const Durability each : {Durability::kSync, Durability::kInterval, Durability::kNone}) {

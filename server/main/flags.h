@@ -16,6 +16,15 @@ struct Flags {
   std::string data_dir;
   std::string repair_into;
   std::string log_level = "info";
+  std::string log_format = "text";
+  // Paths, each empty if it is not given.
+  std::string token_file;
+  std::string tls_cert;
+  std::string tls_key;
+  std::string tls_client_ca;
+  std::string follow_tls_ca;
+  std::string follow_token_file;
+  bool allow_unauthenticated = false;
   EngineOptions engine;
 };
 

@@ -1,5 +1,7 @@
 #include <iostream>
 
+#include <spdlog/spdlog.h>
+
 #include "slotstore/server/main/commands.h"
 #include "slotstore/server/main/flags.h"
 
@@ -22,6 +24,10 @@ int main(int argc, char** argv) {
       break;
   }
   if (status.ok()) return 0;
+  if (flags.log_format == "json") {
+    spdlog::critical("{}", std::string(status.message()));
+    return 1;
+  }
   std::cerr << "error: " << status.message() << "\n";
   return 1;
 }

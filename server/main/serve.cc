@@ -7,9 +7,6 @@
 #include <thread>
 
 #include <absl/synchronization/mutex.h>
-#include <google/protobuf/stubs/logging.h>
-#include <grpc/support/log.h>
-#include <spdlog/sinks/stdout_sinks.h>
 #include <spdlog/spdlog.h>
 
 #include "slotstore/core/contract/error.h"
@@ -18,6 +15,8 @@
 #include "slotstore/server/engine/checkpoint.h"
 #include "slotstore/server/engine/reaper.h"
 #include "slotstore/server/main/commands.h"
+#include "slotstore/server/main/logging.h"
+#include "slotstore/server/main/protection.h"
 #include "slotstore/server/metrics/exporter.h"
 #include "slotstore/server/rpc/listener.h"
 
@@ -29,13 +28,7 @@ constexpr int kMappedAllocationBytes = limits::kMiB;
 constexpr auto kExitGrace = std::chrono::milliseconds(500);
 
 void SetUpProcess(const Flags& flags) {
-  spdlog::set_default_logger(spdlog::stderr_logger_mt("slotstored"));
-  spdlog::set_pattern("%Y-%m-%dT%H:%M:%S.%eZ %l %v", spdlog::pattern_time_type::utc);
-  spdlog::set_level(spdlog::level::from_str(flags.log_level));
-  gpr_set_log_function(
-      [](gpr_log_func_args* entry) { spdlog::warn("gRPC: {}", Printable(entry->message)); });
-  // Protobuf logs about bad input that the client is told of anyway, with the client's text in it.
-  google::protobuf::SetLogHandler(nullptr);
+  SetUpLogging(flags);
   // Debian's Abseil checks lock order even in release builds, and gRPC locks through it.
   absl::SetMutexDeadlockDetectionMode(absl::OnDeadlockCycle::kIgnore);
   // Left to itself, malloc raises this as large batches pass, and then keeps their memory.
@@ -51,13 +44,12 @@ void SetUpProcess(const Flags& flags) {
   std::signal(SIGXFSZ, SIG_IGN);
 }
 
-// Threads inherit the mask, so this comes before the first of them.
-sigset_t BlockStopSignals() {
+// Threads inherit the mask, so it is set before any of them starts.
+sigset_t MaskSignals(int how, std::initializer_list<int> numbers = {SIGTERM, SIGINT, SIGHUP}) {
   sigset_t signals;
   sigemptyset(&signals);
-  sigaddset(&signals, SIGTERM);
-  sigaddset(&signals, SIGINT);
-  pthread_sigmask(SIG_BLOCK, &signals, nullptr);
+  for (const int number : numbers) sigaddset(&signals, number);
+  pthread_sigmask(how, &signals, nullptr);
   return signals;
 }
 
@@ -92,14 +84,16 @@ Sample TakeSample(Engine& engine, const Follower& follower) {
   return sample;
 }
 
-void AwaitStop(const sigset_t& signals, const Engine& engine, Listener& listener) {
-  constexpr timespec kWhileSyncing = {.tv_nsec = 20'000'000};
-  while (!engine.CheckReadable().ok()) {
-    if (sigtimedwait(&signals, nullptr, &kWhileSyncing) > 0) return;
+void AwaitStop(const sigset_t& signals, const Engine& engine, Listener& listener,
+               Protection& protection) {
+  constexpr timespec kLookEvery = {.tv_nsec = 50'000'000};
+  for (int received = 0; received != SIGTERM && received != SIGINT;) {
+    const bool serving = engine.CheckReadable().ok();
+    listener.SetServing(serving);
+    received =
+        serving ? sigwaitinfo(&signals, nullptr) : sigtimedwait(&signals, nullptr, &kLookEvery);
+    if (received == SIGHUP) protection.ReloadTokens();
   }
-  listener.SetServing(true);
-  int received = 0;
-  sigwait(&signals, &received);
 }
 
 // Once the data is safe nothing is worth waiting for, and gRPC would wait long for a frozen peer.
@@ -110,22 +104,28 @@ void ExitSoon(int exit_code) {
   }).detach();
 }
 
-absl::Status Run(Engine& engine, Address grpc_address, Address metrics_address) {
-  const sigset_t signals = BlockStopSignals();
+// What exists from before the recovery, so that health checks are answered during it.
+struct Front {
+  Protection protection;
+  Executor executor{kExecutorThreads};
+  std::unique_ptr<Listener> listener;
+};
+
+absl::Status Run(Engine& engine, Front& front, Address grpc_address, Address metrics_address) {
+  const sigset_t signals = MaskSignals(SIG_BLOCK);
   engine.StartLogThread();
   std::optional<Checkpointer> checkpointer;
   if (engine.data() != nullptr) checkpointer.emplace(engine);
   Maintenance maintenance(engine);
   const Reaper reaper(engine);
-  Follower follower(engine);
-  Executor executor(kExecutorThreads);
+  Follower follower(engine, front.protection.towards_primary());
 
   SLOTSTORE_ASSIGN_OR_RETURN(const auto exporter,
                              Exporter::Start(metrics_address.ToString(), engine.metrics(),
                                              [&] { return TakeSample(engine, follower); }));
-  SLOTSTORE_ASSIGN_OR_RETURN(
-      const auto listener,
-      Listener::Start(grpc_address.ToString(), {engine, maintenance, follower, executor}));
+  // Its calls use all of the above, so it goes first.
+  const std::unique_ptr<Listener> listener = std::move(front.listener);
+  listener->Serve({engine, maintenance, follower, front.executor, front.protection.tokens()});
   listener->SetServing(engine.CheckReadable().ok());
   grpc_address.port = listener->port();
   metrics_address.port = exporter->port();
@@ -133,7 +133,7 @@ absl::Status Run(Engine& engine, Address grpc_address, Address metrics_address) 
             << "\n"
             << std::flush;
 
-  AwaitStop(signals, engine, *listener);
+  AwaitStop(signals, engine, *listener, front.protection);
   spdlog::info("stopping");
   listener->SetServing(false);
   follower.Stop();
@@ -155,6 +155,15 @@ absl::Status Serve(const Flags& flags) {
   if (grpc_address.port != 0 && grpc_address.ToString() == metrics_address.ToString()) {
     return Error(Reason::kIoError, "--listen and --metrics-listen are both ", flags.listen);
   }
+  MaskSignals(SIG_BLOCK);
+  Front front{Protection(flags)};
+  SLOTSTORE_RETURN_IF_ERROR(front.protection.SetUp(grpc_address));
+  SLOTSTORE_ASSIGN_OR_RETURN(
+      front.listener,
+      Listener::Start(grpc_address.ToString(), front.protection.tls(), front.executor));
+  // A recovery may be cut short at any point.
+  MaskSignals(SIG_UNBLOCK, {SIGTERM, SIGINT});
+
   std::unique_ptr<Directory> directory;
   if (flags.data_dir.empty()) {
     spdlog::warn("data is in memory only, and is lost when this process ends; --data-dir keeps it");
@@ -166,7 +175,7 @@ absl::Status Serve(const Flags& flags) {
   SLOTSTORE_ASSIGN_OR_RETURN(const auto engine,
                              Engine::Open(flags.engine, directory.get(), metrics));
   malloc_trim(0);
-  return Run(*engine, grpc_address, metrics_address);
+  return Run(*engine, front, grpc_address, metrics_address);
 }
 
 }  // namespace slotstore::internal

@@ -89,12 +89,16 @@ Metrics::Method::Method(Metrics& metrics, const std::string& name)
 void Metrics::Method::Record(const absl::Status& status,
                              std::chrono::steady_clock::time_point start) {
   requests_.Increment();
+  metrics_.all_requests.fetch_add(1, std::memory_order_relaxed);
   duration_.Observe(SecondsSince(start));
-  if (status.ok()) return;
+  if (!status.ok()) metrics_.CountError(status);
+}
+
+void Metrics::CountError(const absl::Status& status) {
   const Reason reason = ReasonOf(status);
-  metrics_.request_errors_.Add(ReasonLabel(reason)).Increment();
-  if (reason == Reason::kStaleHandle) metrics_.stale_lookups.Increment();
-  if (reason == Reason::kPoolFull) metrics_.pool_exhaustions.Increment();
+  request_errors_.Add(ReasonLabel(reason)).Increment();
+  if (reason == Reason::kStaleHandle) stale_lookups.Increment();
+  if (reason == Reason::kPoolFull) pool_exhaustions.Increment();
 }
 
 }  // namespace slotstore::internal

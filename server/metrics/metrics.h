@@ -1,5 +1,6 @@
 #pragma once
 
+#include <atomic>
 #include <chrono>
 #include <memory>
 #include <string>
@@ -33,6 +34,7 @@ class Metrics {
   };
 
   Metrics();
+  void CountError(const absl::Status& status);
 
   const std::shared_ptr<prometheus::Registry> registry;
 
@@ -57,6 +59,7 @@ class Metrics {
   prometheus::Counter& objects_expired;
   prometheus::Gauge& replicas;
   prometheus::Counter& replica_full_resyncs;
+  std::atomic<uint64_t> all_requests = 0;
 
  private:
   prometheus::Family<prometheus::Counter>& requests_;

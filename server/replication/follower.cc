@@ -124,12 +124,13 @@ class Follower::Session {
   const std::shared_ptr<Acknowledgements> acknowledgements_ = std::make_shared<Acknowledgements>();
 };
 
-Follower::Follower(Engine& engine) : engine_(engine) {
+Follower::Follower(Engine& engine, Security security)
+    : engine_(engine), security_(std::move(security)) {
   if (!engine.primary()) thread_ = std::jthread([this](const std::stop_token& stop) { Run(stop); });
 }
 
 void Follower::Run(const std::stop_token& stop) {
-  const std::shared_ptr<grpc::Channel> channel = OpenChannel(engine_.options().follow);
+  const std::shared_ptr<grpc::Channel> channel = OpenChannel(engine_.options().follow, security_);
   const auto stub = Replication::NewStub(channel);
   std::mutex mutex;
   std::condition_variable_any stopped;

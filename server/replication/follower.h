@@ -9,6 +9,7 @@
 
 #include <absl/status/statusor.h>
 
+#include "slotstore/core/contract/security.h"
 #include "slotstore/server/engine/engine.h"
 
 namespace slotstore::internal {
@@ -24,7 +25,7 @@ class Follower {
     absl::Status problem;  // why it is not connected
   };
 
-  explicit Follower(Engine& engine);
+  Follower(Engine& engine, Security security);
 
   Progress progress() const;
   // Stops following and makes the engine the primary. Returns whether the history ids changed.
@@ -41,6 +42,7 @@ class Follower {
   void NoteLost(const absl::Status& status);
 
   Engine& engine_;
+  const Security security_;
   mutable std::mutex mutex_;
   bool connected_ = false;
   absl::Status problem_;

@@ -7,8 +7,9 @@
 
 namespace slotstore::internal {
 
-ReplicaFeed::ReplicaFeed(Engine& engine, FollowRequest hello, std::function<void()> wake)
-    : engine_(engine), hello_(std::move(hello)), wake_(std::move(wake)) {}
+ReplicaFeed::ReplicaFeed(Engine& engine, FollowRequest hello, std::function<void()> wake,
+                         const Caller& caller)
+    : engine_(engine), caller_(caller), hello_(std::move(hello)), wake_(std::move(wake)) {}
 
 ReplicaFeed::~ReplicaFeed() {
   if (state_) engine_.metrics().replicas.Decrement();
@@ -16,6 +17,7 @@ ReplicaFeed::~ReplicaFeed() {
 }
 
 absl::StatusOr<std::optional<std::string>> ReplicaFeed::Next() {
+  SLOTSTORE_RETURN_IF_ERROR(caller_.CheckReplica());
   const bool first = !state_;
   if (first) SLOTSTORE_RETURN_IF_ERROR(Admit());
   SLOTSTORE_ASSIGN_OR_RETURN(const std::vector<RecordPtr> records, NextRecords());

@@ -5,6 +5,7 @@
 #include <memory>
 
 #include "slotstore/internal/replication.pb.h"
+#include "slotstore/server/engine/caller.h"
 #include "slotstore/server/engine/cursor.h"
 #include "slotstore/server/engine/engine.h"
 #include "slotstore/server/engine/feed.h"
@@ -18,7 +19,8 @@ inline constexpr auto kReplicaHeartbeat = std::chrono::milliseconds(500);
 // replica stands, or a snapshot first when that is gone.
 class ReplicaFeed final : public Feed {
  public:
-  ReplicaFeed(Engine& engine, FollowRequest hello, std::function<void()> wake);
+  ReplicaFeed(Engine& engine, FollowRequest hello, std::function<void()> wake,
+              const Caller& caller = Anyone());
   ~ReplicaFeed() override;
 
   absl::StatusOr<std::optional<std::string>> Next() override;
@@ -33,6 +35,7 @@ class ReplicaFeed final : public Feed {
   absl::StatusOr<std::vector<RecordPtr>> NextRecords();
 
   Engine& engine_;
+  const Caller& caller_;
   const FollowRequest hello_;
   const std::function<void()> wake_;
   std::shared_ptr<State> state_;  // null until the replica is admitted

@@ -62,6 +62,15 @@ absl::Status Reactor::Parse(google::protobuf::Message& message) {
                ", or has a string that is not UTF-8");
 }
 
+std::shared_ptr<Reactor> NewRefusal(absl::Status status) {
+  struct Refusal final : Reactor {
+    explicit Refusal(absl::Status why) : status(std::move(why)) {}
+    void OnStart() override { Finish(status); }
+    const absl::Status status;
+  };
+  return std::make_shared<Refusal>(std::move(status));
+}
+
 grpc::ByteBuffer Encoded(const google::protobuf::Message& message) {
   message.ByteSizeLong();
   return EncodedAsMeasured(message);

@@ -12,6 +12,7 @@
 #include <grpcpp/support/async_stream.h>
 #include <grpcpp/support/byte_buffer.h>
 
+#include "slotstore/server/engine/requests.h"
 #include "slotstore/server/rpc/poller.h"
 
 namespace slotstore::internal {
@@ -22,6 +23,8 @@ struct Call {
   grpc::ServerContext context;
   grpc::ServerAsyncReaderWriter<grpc::ByteBuffer, grpc::ByteBuffer> stream{&context};
   Poller* poller = nullptr;
+  std::unique_ptr<Caller> caller;
+  std::optional<Requests> requests;  // that caller's
   // gRPC may report the call's end before it has a reactor. The second of the two runs `on_end`.
   std::atomic<bool> met = false;
   std::function<void()> on_end;
@@ -76,6 +79,9 @@ class Reactor : public std::enable_shared_from_this<Reactor> {
   Completion write_done_;
   Completion finished_;
 };
+
+// Ends its call with `status`, having read nothing.
+std::shared_ptr<Reactor> NewRefusal(absl::Status status);
 
 // The reactors of a server's methods, by their full names.
 using Routes = std::map<std::string, std::function<std::shared_ptr<Reactor>(Call&)>>;

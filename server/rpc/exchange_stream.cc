@@ -26,8 +26,9 @@ struct Exchanged {
 
 class ExchangeStream final : public Reactor {
  public:
-  ExchangeStream(Requests& requests, BatchMethods& methods)
-      : requests_(requests), methods_(methods) {}
+  ExchangeStream(Requests& requests, BatchMethods& methods, std::atomic<size_t>& fragmented_bytes)
+      : requests_(requests), methods_(methods), fragmented_bytes_(fragmented_bytes) {}
+  ~ExchangeStream() override { fragmented_bytes_ -= held_bytes_; }
 
  private:
   void OnStart() override {
@@ -62,6 +63,13 @@ class ExchangeStream final : public Reactor {
     exchanged->start = std::chrono::steady_clock::now();
     SLOTSTORE_RETURN_IF_ERROR(Parse(exchanged->request));
     SLOTSTORE_ASSIGN_OR_RETURN(const bool whole, reassembler_.Take(exchanged->request));
+    if (const size_t held = reassembler_.held_bytes(); held != held_bytes_) {
+      const size_t total = fragmented_bytes_ += held - std::exchange(held_bytes_, held);
+      if (!whole && total > limits::kFragmentedBytes) {
+        return Error(Reason::kUnavailable, "the server holds its limit of ",
+                     limits::kFragmentedBytes, " bytes of requests that are still arriving");
+      }
+    }
     if (!whole) return absl::OkStatus();
     exchanged->response.set_id(exchanged->request.id());
     {
@@ -154,7 +162,9 @@ class ExchangeStream final : public Reactor {
 
   Requests& requests_;
   BatchMethods& methods_;
-  Reassembler reassembler_{limits::kBatchBytes};
+  std::atomic<size_t>& fragmented_bytes_;
+  Reassembler reassembler_ = Reassembler::ForRequests();
+  size_t held_bytes_ = 0;  // its share of those
   bool slow_ = false;
 
   std::mutex mutex_;
@@ -171,8 +181,9 @@ class ExchangeStream final : public Reactor {
 
 }  // namespace
 
-std::shared_ptr<Reactor> NewExchangeStream(Requests& requests, BatchMethods& methods) {
-  return std::make_shared<ExchangeStream>(requests, methods);
+std::shared_ptr<Reactor> NewExchangeStream(Requests& requests, BatchMethods& methods,
+                                           std::atomic<size_t>& fragmented_bytes) {
+  return std::make_shared<ExchangeStream>(requests, methods, fragmented_bytes);
 }
 
 }  // namespace slotstore::internal

@@ -12,6 +12,8 @@ struct BatchMethods {
   Metrics::Method list;
 };
 
-std::shared_ptr<Reactor> NewExchangeStream(Requests& requests, BatchMethods& methods);
+// `fragmented_bytes` is what all of a server's streams hold of requests that are still arriving.
+std::shared_ptr<Reactor> NewExchangeStream(Requests& requests, BatchMethods& methods,
+                                           std::atomic<size_t>& fragmented_bytes);
 
 }  // namespace slotstore::internal

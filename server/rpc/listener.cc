@@ -1,12 +1,17 @@
 #include "slotstore/server/rpc/listener.h"
 
 #include <grpcpp/ext/proto_server_reflection_plugin.h>
+#include <grpcpp/security/server_credentials.h>
 #include <grpcpp/server.h>
 #include <grpcpp/server_builder.h>
 
 #include "slotstore/core/contract/error.h"
+#include "slotstore/core/contract/limits.h"
+#include "slotstore/internal/health.pb.h"
+#include "slotstore/internal/replication.pb.h"
 #include "slotstore/proto/wire/channel.h"
 #include "slotstore/server/rpc/health.h"
+#include "slotstore/v1/store.grpc.pb.h"
 
 namespace slotstore::internal {
 namespace {
@@ -14,20 +19,33 @@ namespace {
 // Long enough for replies that are already on their way to leave.
 constexpr auto kShutdownGrace = std::chrono::milliseconds(100);
 
+std::shared_ptr<grpc::ServerCredentials> CredentialsFor(const std::optional<Tls>& tls) {
+  if (!tls) return grpc::InsecureServerCredentials();
+  grpc::SslServerCredentialsOptions options(
+      tls->ca_pem.empty() ? GRPC_SSL_DONT_REQUEST_CLIENT_CERTIFICATE
+                          : GRPC_SSL_REQUEST_AND_REQUIRE_CLIENT_CERTIFICATE_AND_VERIFY);
+  options.pem_root_certs = tls->ca_pem;
+  options.pem_key_cert_pairs.push_back({tls->key_pem, tls->certificate_pem});
+  return grpc::SslServerCredentials(options);
+}
+
 }  // namespace
 
-// The routes of one service. Declaring every method as two streams of bytes lets one kind of
+// The methods of one service. Declaring every method as two streams of bytes lets one kind of
 // reactor serve them all; on the wire there is no difference.
 class Listener::Service final : public grpc::Service {
  public:
-  void Add(const Routes::value_type& route) {
-    AddMethod(new grpc::internal::RpcServiceMethod(
-        route.first.c_str(), grpc::internal::RpcMethod::BIDI_STREAMING, nullptr));
-    routes_.push_back(&route);
+  explicit Service(const google::protobuf::ServiceDescriptor& service) {
+    methods_.reserve(service.method_count());  // gRPC keeps pointers to the names
+    for (int i = 0; i < service.method_count(); ++i) {
+      methods_.push_back(Concat("/", service.full_name(), "/", service.method(i)->name()));
+      AddMethod(new grpc::internal::RpcServiceMethod(
+          methods_.back().c_str(), grpc::internal::RpcMethod::BIDI_STREAMING, nullptr));
+    }
   }
 
   void AcceptAll(Listener& listener) {
-    for (size_t method = 0; method < routes_.size(); ++method)
+    for (size_t method = 0; method < methods_.size(); ++method)
       Accept(listener, method, listener.alive_);
   }
 
@@ -47,14 +65,14 @@ class Listener::Service final : public grpc::Service {
       const std::unique_ptr<Awaited> owned(awaited);
       if (!ok) return;
       Accept(listener, method, owned->call->alive);
-      std::shared_ptr<Reactor> reactor = routes_[method]->second(*owned->call);
+      std::shared_ptr<Reactor> reactor = listener.Route(methods_[method], *owned->call);
       Reactor::Start(std::move(reactor), std::move(owned->call));
     };
     RequestAsyncBidiStreaming(static_cast<int>(method), &call.context, &call.stream,
                               listener.queue_.get(), listener.queue_.get(), &awaited->accepted);
   }
 
-  std::vector<const Routes::value_type*> routes_;
+  std::vector<std::string> methods_;
 };
 
 Listener::Listener() {
@@ -63,18 +81,35 @@ Listener::Listener() {
   alive_ = std::shared_ptr<void>(nullptr, [promise](void*) { promise->set_value(); });
 }
 
+std::shared_ptr<Reactor> Listener::Route(const std::string& method, Call& call) {
+  if (const auto found = health_routes_.find(method); found != health_routes_.end())
+    return found->second(call);
+  if (!has_routes_)
+    return NewRefusal(Error(Reason::kUnavailable, "the server is recovering its data"));
+  if (static_cast<size_t>(call.alive.use_count()) > idle_copies_ + limits::kCalls) {
+    return NewRefusal(
+        Error(Reason::kUnavailable, "the server has its limit of ", limits::kCalls, " open calls"));
+  }
+  return routes_.at(method)(call);
+}
+
+void Listener::Serve(const Backend& backend) {
+  AddStoreRoutes(backend, routes_);
+  has_routes_ = true;
+}
+
 absl::StatusOr<std::unique_ptr<Listener>> Listener::Start(const std::string& address,
-                                                          const Backend& backend) {
+                                                          const std::optional<Tls>& tls,
+                                                          Executor& executor) {
   std::unique_ptr<Listener> listener(new Listener);
-  AddStoreRoutes(backend, listener->routes_);
-  AddHealthRoutes(listener->serving_, backend.executor, listener->routes_);
-  std::string service;
-  for (const auto& route : listener->routes_) {
-    if (service.empty() || !route.first.starts_with(service)) {
-      service = route.first.substr(0, route.first.rfind('/') + 1);
-      listener->services_.push_back(std::make_unique<Service>());
-    }
-    listener->services_.back()->Add(route);
+  AddHealthRoutes(listener->serving_, executor, listener->health_routes_);
+  const auto* store = google::protobuf::DescriptorPool::generated_pool()->FindServiceByName(
+      v1::Store::service_full_name());
+  for (const auto* service :
+       {store, FollowRequest::descriptor()->file()->service(0),
+        grpc::health::v1::HealthCheckRequest::descriptor()->file()->service(0)}) {
+    listener->services_.push_back(std::make_unique<Service>(*service));
+    listener->idle_copies_ += service->method_count();
   }
 
   grpc::reflection::InitProtoReflectionServerBuilderPlugin();
@@ -85,7 +120,7 @@ absl::StatusOr<std::unique_ptr<Listener>> Listener::Start(const std::string& add
                              kMinPingIntervalMs);
   builder.AddChannelArgument(GRPC_ARG_KEEPALIVE_PERMIT_WITHOUT_CALLS, 1);
   builder.AddChannelArgument(GRPC_ARG_KEEPALIVE_TIME_MS, 6 * kKeepaliveMs);
-  builder.AddListeningPort(address, grpc::InsecureServerCredentials(), &listener->port_);
+  builder.AddListeningPort(address, CredentialsFor(tls), &listener->port_);
   for (const auto& each : listener->services_) builder.RegisterService(each.get());
   listener->queue_ = builder.AddCompletionQueue();
   listener->server_ = builder.BuildAndStart();

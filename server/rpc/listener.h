@@ -8,6 +8,7 @@
 
 #include <absl/status/statusor.h>
 
+#include "slotstore/core/contract/security.h"
 #include "slotstore/server/rpc/store_service.h"
 
 namespace slotstore::internal {
@@ -15,8 +16,11 @@ namespace slotstore::internal {
 // The gRPC port: the store, replication, health and reflection.
 class Listener {
  public:
+  // Until Serve it answers only for health and reflection, and refuses the rest as UNAVAILABLE.
   static absl::StatusOr<std::unique_ptr<Listener>> Start(const std::string& address,
-                                                         const Backend& backend);
+                                                         const std::optional<Tls>& tls,
+                                                         Executor& executor);
+  void Serve(const Backend& backend);
   // Cuts off open streams and waits for every call to end. Stop the engine first, or parked
   // replies would hold it up.
   ~Listener();
@@ -28,15 +32,19 @@ class Listener {
  private:
   class Service;
   Listener();
+  std::shared_ptr<Reactor> Route(const std::string& method, Call& call);
 
   std::atomic<bool> serving_ = false;
+  Routes health_routes_;
   Routes routes_;
+  std::atomic<bool> has_routes_ = false;
   std::vector<std::unique_ptr<Service>> services_;
   std::unique_ptr<grpc::ServerCompletionQueue> queue_;
   std::unique_ptr<grpc::Server> server_;
   std::unique_ptr<Poller> poller_;
   // Every call holds a copy, and the last one to go fulfils the future.
   std::shared_ptr<void> alive_;
+  size_t idle_copies_ = 1;  // this one, and one for each method's next call
   std::future<void> no_calls_;
   int port_ = 0;
 };

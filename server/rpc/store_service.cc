@@ -55,7 +55,6 @@ class StoreService : public std::enable_shared_from_this<StoreService> {
   explicit StoreService(const Backend& backend)
       : backend_(backend),
         engine_(backend.engine),
-        requests_(engine_),
         batch_methods_{{engine_.metrics(), "Commit"},
                        {engine_.metrics(), "Get"},
                        {engine_.metrics(), "List"}} {}
@@ -65,8 +64,10 @@ class StoreService : public std::enable_shared_from_this<StoreService> {
     AddUnary(&StoreService::Commit);
     AddUnary(&StoreService::Get);
     AddUnary(&StoreService::Query<v1::ListRequest, v1::ListResponse>);
-    Add("Exchange", [this](Call&) { return NewExchangeStream(requests_, batch_methods_); });
-    Add("Watch", [this](Call&) { return Watch(); });
+    Add("Exchange", [this](Requests& requests) {
+      return NewExchangeStream(requests, batch_methods_, fragmented_bytes_);
+    });
+    Add("Watch", [this](Requests& requests) { return Watch(requests.caller()); });
     AddUnary(&StoreService::Plain<v1::CreateObjectRequest, v1::CreateObjectResponse>);
     AddUnary(&StoreService::Plain<v1::GetObjectRequest, v1::GetObjectResponse>);
     AddUnary(&StoreService::Plain<v1::UpdateObjectRequest, v1::UpdateObjectResponse>);
@@ -92,7 +93,9 @@ class StoreService : public std::enable_shared_from_this<StoreService> {
     AddUnary(&StoreService::Compact);
     AddUnary(&StoreService::DescribeServer);
     AddUnary(&StoreService::Promote);
-    routes["/slotstore.internal.Replication/Follow"] = [this](Call&) { return Follow(); };
+    Add(
+        "Follow", [this](Requests& requests) { return Follow(requests.caller()); },
+        "slotstore.internal.Replication");
   }
 
  private:
@@ -103,20 +106,37 @@ class StoreService : public std::enable_shared_from_this<StoreService> {
     return name.substr(0, name.size() - std::string_view("Request").size());
   }
 
-  void Add(const std::string& method, std::function<std::shared_ptr<Reactor>(Call&)> make) {
-    (*routes_)["/slotstore.v1.Store/" + method] =
-        [keep = shared_from_this(), make = std::move(make)](Call& call) { return make(call); };
+  // Every route comes through here, so none reads a message from a caller who is not known.
+  void Add(const std::string& method, std::function<std::shared_ptr<Reactor>(Requests&)> make,
+           std::string_view service = "slotstore.v1.Store") {
+    (*routes_)[Concat("/", service, "/", method)] = [self = shared_from_this(),
+                                                     make = std::move(make)](Call& call) {
+      call.caller = self->CallerOf(call.context);
+      const absl::Status known = call.caller->OnServer().status();
+      if (known.ok()) return make(call.requests.emplace(self->engine_, *call.caller));
+      self->engine_.metrics().CountError(known);
+      return NewRefusal(known);
+    };
+  }
+
+  std::unique_ptr<Caller> CallerOf(const grpc::ServerContext& context) const {
+    if (backend_.tokens == nullptr) return std::make_unique<Caller>();
+    const auto header = context.client_metadata().find("authorization");
+    if (header == context.client_metadata().end()) return backend_.tokens->CallerWith("");
+    return backend_.tokens->CallerWith({header->second.data(), header->second.size()});
   }
 
   template <typename Request, typename Response>
-  void AddUnary(void (StoreService::*serve)(Request&, Response&, Done)) {
+  void AddUnary(void (StoreService::*serve)(Requests&, Request&, Response&, Done)) {
     Metrics::Method& method = methods_.emplace_back(engine_.metrics(), MethodOf<Request>());
-    const UnaryHandler handler = [this, serve, &method](auto& request, auto& response, Done done) {
-      (this->*serve)(static_cast<Request&>(request), static_cast<Response&>(response),
-                     Counted(method, response, std::move(done)));
-    };
-    Add(MethodOf<Request>(), [handler](Call&) {
-      return NewUnaryCall(Request::default_instance(), Response::default_instance(), handler);
+    Add(MethodOf<Request>(), [this, serve, &method](Requests& requests) {
+      return NewUnaryCall(
+          Request::default_instance(), Response::default_instance(),
+          [this, serve, &method, &requests](auto& request, auto& response, Done done) {
+            (this->*serve)(requests, static_cast<Request&>(request),
+                           static_cast<Response&>(response),
+                           Counted(method, response, std::move(done)));
+          });
     });
   }
 
@@ -132,78 +152,89 @@ class StoreService : public std::enable_shared_from_this<StoreService> {
   }
 
   template <typename Request>
-  void AddTransfer(absl::Status (StoreService::*serve)(Request& first, BlockingStream&)) {
+  void AddTransfer(absl::Status (StoreService::*serve)(Requests&, Request& first,
+                                                       BlockingStream&)) {
     Metrics::Method& method = methods_.emplace_back(engine_.metrics(), MethodOf<Request>());
-    const auto transfer = [this, serve, &method](BlockingStream& stream) {
+    const auto transfer = [this, serve, &method](Requests& requests, BlockingStream& stream) {
       const Clock::time_point start = Clock::now();
       Request first;
       SLOTSTORE_ASSIGN_OR_RETURN(const bool begun, stream.Read(first));
       if (!begun)
         return Error(Reason::kInvalidRequest, "the stream ended before its first message");
-      absl::Status status = (this->*serve)(first, stream);
+      absl::Status status = (this->*serve)(requests, first, stream);
       method.Record(status, start);
       return status;
     };
-    Add(MethodOf<Request>(),
-        [this, transfer](Call&) { return std::make_shared<BlockingStream>(transfers_, transfer); });
+    Add(MethodOf<Request>(), [this, transfer](Requests& requests) {
+      return std::make_shared<BlockingStream>(transfers_,
+                                              std::bind_front(transfer, std::ref(requests)));
+    });
   }
 
   template <typename Request, typename Response>
-  void Plain(Request& request, Response& response, Done done) {
-    ServePlain(requests_, request, response, std::move(done));
+  void Plain(Requests& requests, Request& request, Response& response, Done done) {
+    ServePlain(requests, request, response, std::move(done));
   }
   template <typename Request, typename Response>
-  void Query(Request& request, Response& response, Done done) {
-    requests_.Query(request, response, std::move(done));
+  void Query(Requests& requests, Request& request, Response& response, Done done) {
+    requests.Query(request, response, std::move(done));
   }
 
-  void Commit(v1::CommitRequest& request, v1::CommitResponse& response, Done done) {
+  void Commit(Requests& requests, v1::CommitRequest& request, v1::CommitResponse& response,
+              Done done) {
     if (CountCreates(request) > limits::kUnaryCreates) return done(TooLargeForUnary());
-    requests_.Commit(request, response, std::move(done));
+    requests.Commit(request, response, std::move(done));
   }
-  void Get(v1::GetRequest& request, v1::GetResponse& response, Done done) {
-    requests_.Get(request, limits::kMessageBytes, response, std::move(done));
+  void Get(Requests& requests, v1::GetRequest& request, v1::GetResponse& response, Done done) {
+    requests.Get(request, limits::kMessageBytes, response, std::move(done));
   }
-  void KeepAlive(v1::KeepAliveRequest& request, v1::KeepAliveResponse& response, Done done) {
-    requests_.KeepAlive(request, response, std::move(done));
+  void KeepAlive(Requests& requests, v1::KeepAliveRequest& request, v1::KeepAliveResponse& response,
+                 Done done) {
+    requests.KeepAlive(request, response, std::move(done));
   }
-  void CreateWorld(v1::CreateWorldRequest& request, v1::CreateWorldResponse& response, Done done) {
-    requests_.CreateWorld(request, response, std::move(done));
+  void CreateWorld(Requests& requests, v1::CreateWorldRequest& request,
+                   v1::CreateWorldResponse& response, Done done) {
+    requests.CreateWorld(request, response, std::move(done));
   }
-  void ListWorlds(v1::ListWorldsRequest& request, v1::ListWorldsResponse& response, Done done) {
-    requests_.ListWorlds(request, response, std::move(done));
+  void ListWorlds(Requests& requests, v1::ListWorldsRequest& request,
+                  v1::ListWorldsResponse& response, Done done) {
+    requests.ListWorlds(request, response, std::move(done));
   }
-  void DropWorld(v1::DropWorldRequest& request, v1::DropWorldResponse& /*response*/, Done done) {
-    requests_.DropWorld(request, std::move(done));
+  void DropWorld(Requests& requests, v1::DropWorldRequest& request,
+                 v1::DropWorldResponse& /*response*/, Done done) {
+    requests.DropWorld(request, std::move(done));
   }
-  void Compact(v1::CompactRequest& request, v1::CompactResponse& response, Done done) {
+  void Compact(Requests& requests, v1::CompactRequest& request, v1::CompactResponse& response,
+               Done done) {
+    if (absl::Status allowed = requests.Require(Right::kAdmin, request.world()); !allowed.ok())
+      return done(allowed);
     backend_.maintenance.Compact(request, response, std::move(done));
   }
 
-  std::shared_ptr<Reactor> Watch() {
-    const auto open = [this](const google::protobuf::Message& message,
-                             std::function<void()> wake) -> absl::StatusOr<std::unique_ptr<Feed>> {
+  std::shared_ptr<Reactor> Watch(const Caller& caller) {
+    const auto open = [this, &caller](
+                          const google::protobuf::Message& message,
+                          std::function<void()> wake) -> absl::StatusOr<std::unique_ptr<Feed>> {
       const auto& request = static_cast<const v1::WatchRequest&>(message);
       SLOTSTORE_RETURN_IF_ERROR(Watch::Check(request));
       if (engine_.metrics().watchers.Value() >= limits::kWatchers) {
         return Error(Reason::kLimitExceeded, "the server has its limit of ", limits::kWatchers,
                      " watchers");
       }
-      return std::make_unique<internal::Watch>(engine_, request, std::move(wake));
+      return std::make_unique<internal::Watch>(engine_, request, std::move(wake), caller);
     };
     const auto receive = [](Feed& feed, const google::protobuf::Message& message) {
-      const auto& request = static_cast<const v1::WatchRequest&>(message);
-      SLOTSTORE_RETURN_IF_ERROR(Watch::Check(request));
-      static_cast<internal::Watch&>(feed).Select(request);
-      return absl::OkStatus();
+      return static_cast<internal::Watch&>(feed).Select(
+          static_cast<const v1::WatchRequest&>(message));
     };
     return NewFeedStream(backend_.executor, {v1::WatchRequest::default_instance(), open, receive});
   }
 
-  std::shared_ptr<Reactor> Follow() {
-    const auto open = [this](const google::protobuf::Message& hello, std::function<void()> wake) {
+  std::shared_ptr<Reactor> Follow(const Caller& caller) {
+    const auto open = [this, &caller](const google::protobuf::Message& hello,
+                                      std::function<void()> wake) {
       return std::make_unique<ReplicaFeed>(engine_, static_cast<const FollowRequest&>(hello),
-                                           std::move(wake));
+                                           std::move(wake), caller);
     };
     const auto receive = [](Feed& feed, const google::protobuf::Message& message) {
       static_cast<ReplicaFeed&>(feed).Acknowledge(
@@ -213,12 +244,13 @@ class StoreService : public std::enable_shared_from_this<StoreService> {
     return NewFeedStream(backend_.executor, {FollowRequest::default_instance(), open, receive});
   }
 
-  absl::Status Save(v1::SaveRequest& request, BlockingStream& stream) {
-    return internal::Save(engine_, request,
-                          [&](const auto& message) { return stream.Write(message); });
+  absl::Status Save(Requests& requests, v1::SaveRequest& request, BlockingStream& stream) {
+    return internal::Save(
+        engine_, request, [&](const auto& message) { return stream.Write(message); },
+        requests.caller());
   }
 
-  absl::Status Load(v1::LoadRequest& first, BlockingStream& stream) {
+  absl::Status Load(Requests& requests, v1::LoadRequest& first, BlockingStream& stream) {
     // A stream that breaks reads as a file that is cut short, and so changes nothing.
     const auto source = [&stream, message = first]() mutable -> absl::StatusOr<std::string> {
       for (bool more = true; more && message.data().empty();) {
@@ -226,11 +258,13 @@ class StoreService : public std::enable_shared_from_this<StoreService> {
       }
       return std::exchange(*message.mutable_data(), {});
     };
-    return internal::Load(engine_, first, source,
-                          [&](const auto& message) { return stream.Write(message); });
+    return internal::Load(
+        engine_, first, source, [&](const auto& message) { return stream.Write(message); },
+        requests.caller());
   }
 
-  void Digest(v1::DigestRequest& request, v1::DigestResponse& response, Done done) {
+  void Digest(Requests& requests, v1::DigestRequest& request, v1::DigestResponse& response,
+              Done done) {
     auto job = std::make_unique<DigestJob>(DigestJob{&response, std::move(done)});
     const auto begin = [job = job.get()](HostedWorld& hosted) {
       hosted.FillHeader(*job->response->mutable_header());
@@ -238,15 +272,15 @@ class StoreService : public std::enable_shared_from_this<StoreService> {
       job->snapshot = std::make_unique<Snapshot>(hosted.world(), Snapshot::Options{});
       return absl::OkStatus();
     };
-    requests_.Read(Scope::Of(request), begin,
-                   [this, job = std::move(job)](absl::Status status) mutable {
-                     if (!status.ok()) return job->done(std::move(status));
-                     DigestJob::Continue(std::move(job), backend_);
-                   });
+    requests.Read(Scope::Of(request), begin,
+                  [this, job = std::move(job)](absl::Status status) mutable {
+                    if (!status.ok()) return job->done(std::move(status));
+                    DigestJob::Continue(std::move(job), backend_);
+                  });
   }
 
-  void DescribeServer(v1::DescribeServerRequest& /*request*/, v1::DescribeServerResponse& response,
-                      Done done) {
+  void DescribeServer(Requests& requests, v1::DescribeServerRequest& /*request*/,
+                      v1::DescribeServerResponse& response, Done done) {
     const EngineOptions& options = engine_.options();
     response.set_version(SLOTSTORE_VERSION);
     if (!engine_.primary()) response.set_primary(options.follow);
@@ -257,13 +291,30 @@ class StoreService : public std::enable_shared_from_this<StoreService> {
     response.set_max_memory_bytes(options.max_memory_bytes);
     absl::Status problem = engine_.journal().failure();
     problem.Update(engine_.CheckStandby());
-    problem.Update(backend_.follower.progress().problem);
-    response.set_problem(std::string(problem.message()));
-    DescribeMemory(engine_, response);
+    const Follower::Progress progress = backend_.follower.progress();
+    problem.Update(progress.problem);
+    response.set_lag_records(progress.lag_records);
+    response.set_lag_seconds(progress.lag_seconds);
+    const Metrics& metrics = engine_.metrics();
+    response.set_requests(metrics.all_requests);
+    response.set_compactions(static_cast<uint64_t>(metrics.compactions.Value()));
+    response.set_reclaimed_bytes(static_cast<uint64_t>(metrics.compaction_reclaimed_bytes.Value()));
+    response.set_watchers(static_cast<uint64_t>(metrics.watchers.Value()));
+    response.set_replicas(static_cast<uint64_t>(metrics.replicas.Value()));
+    // Both can name worlds.
+    const bool sees_all = requests.caller().OnServer().value_or(Right::kNone) >= Right::kRead;
+    if (!problem.ok())
+      response.set_problem(
+          std::string(sees_all ? problem.message() : Piece(ReasonName(ReasonOf(problem)))));
+    if (sees_all) DescribeMemory(engine_, response);
     done(absl::OkStatus());
   }
 
-  void Promote(v1::PromoteRequest& /*request*/, v1::PromoteResponse& response, Done done) {
+  void Promote(Requests& requests, v1::PromoteRequest& /*request*/, v1::PromoteResponse& response,
+               Done done) {
+    if (requests.caller().OnServer().value_or(Right::kNone) < Right::kAdmin)
+      return done(
+          Error(Reason::kPermissionDenied, "this token lacks the right to administer the server"));
     backend_.executor.Post([this, &response, done = std::move(done)]() mutable {
       const absl::StatusOr<bool> history_changed = backend_.follower.Promote();
       response.set_history_changed(history_changed.value_or(false));
@@ -273,9 +324,9 @@ class StoreService : public std::enable_shared_from_this<StoreService> {
 
   const Backend backend_;
   Engine& engine_;
-  Requests requests_;
   BatchMethods batch_methods_;
   std::atomic<size_t> transfers_ = 0;
+  std::atomic<size_t> fragmented_bytes_ = 0;
   std::deque<Metrics::Method> methods_;
   Routes* routes_ = nullptr;  // during AddTo
 };

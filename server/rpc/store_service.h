@@ -2,6 +2,7 @@
 
 #include <memory>
 
+#include "slotstore/server/access/tokens.h"
 #include "slotstore/server/engine/engine.h"
 #include "slotstore/server/engine/executor.h"
 #include "slotstore/server/engine/maintenance.h"
@@ -16,6 +17,7 @@ struct Backend {
   Maintenance& maintenance;
   Follower& follower;
   Executor& executor;
+  const Tokens* tokens;  // null lets anyone do anything
 };
 
 // slotstore.v1.Store, and the replicas' service. The routes keep alive what they need.

@@ -115,7 +115,11 @@ class Etcd final : public Store {
       put.set_key(std::string(internal::Encode(number)));
       put.set_value(std::string(values_.Of(number, version)));
     }
-    Call(request);
+    if (numbers.size() > 1) return static_cast<void>(Call(request));
+    grpc::ClientContext context;
+    etcdserverpb::PutResponse response;
+    if (!stub_->Put(&context, request.success(0).put(), &response).ok())
+      throw std::runtime_error("etcd refused a put");
   }
   void Get(Numbers numbers, std::optional<uint32_t> version) override {
     etcdserverpb::TxnRequest request;

@@ -25,11 +25,11 @@ class Viewer {
   void Disconnect() { watch_.reset(); }
   void Connect(SteppedServer& server) {
     watch_ = std::make_unique<internal::Watch>(server.engine(), request_, [] {});
-    if (wanted_.selection_id() > request_.selection_id()) watch_->Select(wanted_);
+    if (wanted_.selection_id() > request_.selection_id()) Must(watch_->Select(wanted_));
   }
   void Select(v1::WatchRequest selection) {
     selection.set_selection_id(wanted_.selection_id() + 1);
-    watch_->Select(asked_[selection.selection_id()] = wanted_ = selection);
+    Must(watch_->Select(asked_[selection.selection_id()] = wanted_ = selection));
   }
 
   void Step() {

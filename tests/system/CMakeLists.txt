@@ -19,6 +19,11 @@ slotstore_test(system
     multiplayer_test.cc replication_test.cc savegame_test.cc wire_test.cc
   LINK slotstore::harness slotstore::test_model slotstore::wire test_schemas)
 
+# No code refers to the service's descriptor, which the table of roles looks up by name.
+slotstore_test(operating
+  SOURCES access_test.cc limits_test.cc operating_test.cc $<TARGET_OBJECTS:slotstore_service_messages>
+  LINK slotstore::harness slotstore::replication_messages slotstore::wire)
+
 add_test(NAME Demo COMMAND ${PROJECT_SOURCE_DIR}/client/examples/demo.sh ${PROJECT_BINARY_DIR}/bin)
 
 # The example clients. The runner itself uses the Python example's stubs.

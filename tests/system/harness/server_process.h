@@ -32,7 +32,11 @@ class ServerProcess {
   Process& process() { return *process_; }
   std::string log() const { return process_->err(); }
 
-  Client client() const { return Client(address_, {.timeout = std::chrono::seconds(30)}); }
+  Client client(Security security = {}) const {
+    return Client(address_, {.timeout = std::chrono::seconds(30),
+                             .connect_timeout = std::chrono::seconds(30),
+                             .security = std::move(security)});
+  }
   Outcome Ctl(const Words& arguments, const std::string& input = "") const;
   // The output of a slotctl command that has to work, without its last newline.
   std::string Ok(const Words& arguments, const std::string& input = "") const;

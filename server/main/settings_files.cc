@@ -1,0 +1,102 @@
+#include "slotstore/server/main/settings_files.h"
+
+#include <algorithm>
+#include <cerrno>
+#include <cstdio>
+#include <memory>
+#include <numeric>
+#include <system_error>
+
+#include <absl/strings/ascii.h>
+#include <toml++/toml.h>
+
+#include "slotstore/core/contract/error.h"
+#include "slotstore/core/contract/limits.h"
+#include "slotstore/core/contract/saved_text.h"
+#include "slotstore/core/contract/text.h"
+
+namespace slotstore::internal {
+namespace {
+
+size_t EditDistance(std::string_view from, std::string_view to) {
+  std::vector<size_t> row(to.size() + 1);
+  std::iota(row.begin(), row.end(), 0);
+  for (const char letter : from) {
+    size_t diagonal = row[0]++;
+    for (size_t i = 1; i < row.size(); ++i) {
+      const size_t kept =
+          diagonal + (absl::ascii_tolower(letter) == absl::ascii_tolower(to[i - 1]) ? 0 : 1);
+      diagonal = std::exchange(row[i], std::min({kept, row[i] + 1, row[i - 1] + 1}));
+    }
+  }
+  return row.back();
+}
+
+}  // namespace
+
+absl::StatusOr<std::string> ReadSettingsFile(const std::string& path) {
+  const std::unique_ptr<FILE, int (*)(FILE*)> file(std::fopen(path.c_str(), "rbe"), &std::fclose);
+  std::string bytes(file ? limits::kSettingsFileBytes + 1 : 0, '\0');
+  if (file) bytes.resize(std::fread(bytes.data(), 1, bytes.size(), file.get()));
+  if (!file || std::ferror(file.get()) != 0) {
+    const int number = errno;
+    return Error(Reason::kIoError, "cannot read ", Quote(path), ": ",
+                 std::generic_category().message(number));
+  }
+  if (bytes.size() > limits::kSettingsFileBytes) {
+    return Error(Reason::kLimitExceeded, Quote(path), " is larger than the limit of ",
+                 limits::kSettingsFileBytes, " bytes");
+  }
+  bytes.shrink_to_fit();
+  const absl::StatusOr<std::string> text = DecodeText(std::move(bytes));
+  SLOTSTORE_RETURN_IF_ERROR(WithContext(text.status(), Quote(path)));
+  std::string lines;
+  SLOTSTORE_RETURN_IF_ERROR(ForEachLine(*text, [&](std::string_view line, size_t) {
+    lines.append(line).push_back('\n');
+    return absl::OkStatus();
+  }));
+  return lines;
+}
+
+absl::StatusOr<std::vector<Setting>> ReadConfigFile(const std::string& path) {
+  SLOTSTORE_ASSIGN_OR_RETURN(const std::string text, ReadSettingsFile(path));
+  const auto place = [&](const toml::source_region& source) {
+    return Concat(Quote(path), ", line ", source.begin.line);
+  };
+  toml::table table;
+  try {
+    table = toml::parse(text);
+  } catch (const toml::parse_error& error) {
+    return Error(Reason::kInvalidValue, place(error.source()), ": ",
+                 Printable(error.description()));
+  }
+  std::vector<Setting> settings;
+  for (const auto& [key, node] : table) {
+    Setting& setting =
+        settings.emplace_back(Setting{std::string(key.str()), "", place(node.source())});
+    if (const auto* string = node.as_string()) {
+      setting.value = string->get();
+    } else if (const auto* integer = node.as_integer()) {
+      setting.value = std::to_string(integer->get());
+    } else if (const auto* boolean = node.as_boolean()) {
+      setting.value = boolean->get() ? "true" : "false";
+    } else {
+      return Error(
+          Reason::kInvalidValue, setting.place, ": ", Quote(setting.key),
+          " is not a string, a whole number, true or false; the file has no tables or arrays");
+    }
+  }
+  return settings;
+}
+
+std::string Suggestion(const std::string& word, const std::vector<std::string>& known) {
+  const auto distance = [&](const std::string& each) {
+    return word.size() > 3 && each.find(word) != std::string::npos ? 1 : EditDistance(word, each);
+  };
+  const auto best = std::min_element(known.begin(), known.end(), [&](const auto& a, const auto& b) {
+    return distance(a) < distance(b);
+  });
+  return distance(*best) <= 2 + word.size() / 8 ? Concat("; did you mean ", *best, "?") : "";
+}
+
+}  // namespace slotstore::internal
