@@ -6,6 +6,9 @@ option(SLOTSTORE_CORE_ONLY "Build only slotstore::core, which needs neither gRPC
 cmake_dependent_option(SLOTSTORE_WORLD "Add core/world, which needs protobuf, to a core-only build"
   OFF SLOTSTORE_CORE_ONLY ON)
 option(SLOTSTORE_TESTS "Build the tests" ${PROJECT_IS_TOP_LEVEL})
+cmake_dependent_option(SLOTSTORE_PROGRAMS "Build slotstored, slotctl and the examples"
+  ${PROJECT_IS_TOP_LEVEL} "NOT SLOTSTORE_TESTS" ON)
+option(SLOTSTORE_INSTALL "Add the install rules" ${PROJECT_IS_TOP_LEVEL})
 option(SLOTSTORE_BENCHMARKS "Build the benchmarks" OFF)
 set(SLOTSTORE_SANITIZE "" CACHE STRING "Value for -fsanitize=, such as address,undefined")
 
@@ -34,6 +37,9 @@ if(PROJECT_IS_TOP_LEVEL)
   if(MOLD)
     add_link_options(-fuse-ld=mold)
   endif()
+elseif(NOT SLOTSTORE_PROGRAMS AND NOT SLOTSTORE_INSTALL)
+  # The parent project builds only what it links.
+  set_property(DIRECTORY PROPERTY EXCLUDE_FROM_ALL ON)
 endif()
 
 if(SLOTSTORE_SANITIZE)
@@ -71,10 +77,15 @@ if(SLOTSTORE_WORLD)
 endif()
 add_subdirectory(core)
 if(NOT SLOTSTORE_CORE_ONLY)
-  find_package(CLI11 CONFIG REQUIRED)
-  add_subdirectory(server)
+  if(SLOTSTORE_PROGRAMS)
+    find_package(CLI11 CONFIG REQUIRED)
+    add_subdirectory(server)
+    add_custom_target(programs DEPENDS slotstored slotctl)
+  endif()
   add_subdirectory(client)
-  add_custom_target(programs DEPENDS slotstored slotctl)
+endif()
+if(SLOTSTORE_INSTALL)
+  include(cmake/install.cmake)
 endif()
 
 if(SLOTSTORE_TESTS)

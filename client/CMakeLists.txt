@@ -7,5 +7,7 @@ slotstore_library(client
   PRIVATE slotstore::savegame slotstore::wire absl::random_random absl::time)
 set_target_properties(slotstore_client PROPERTIES UNITY_BUILD_BATCH_SIZE 20)
 
-add_subdirectory(cli)
-add_subdirectory(examples)
+if(SLOTSTORE_PROGRAMS)
+  add_subdirectory(cli)
+  add_subdirectory(examples)
+endif()
