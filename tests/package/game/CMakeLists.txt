@@ -1,0 +1,26 @@
+# A project that uses slotstore: the installed package, or with -DREPOSITORY=URL a git repository.
+cmake_minimum_required(VERSION 3.25)
+project(game LANGUAGES CXX)
+enable_testing()
+
+set(COMPONENTS core CACHE STRING "core, client or both")
+
+if(REPOSITORY)
+  if(NOT "client" IN_LIST COMPONENTS)
+    set(SLOTSTORE_CORE_ONLY ON)
+  endif()
+  include(FetchContent)
+  FetchContent_Declare(slotstore GIT_REPOSITORY ${REPOSITORY} GIT_TAG main)
+  FetchContent_MakeAvailable(slotstore)
+else()
+  find_package(slotstore 0.1 REQUIRED COMPONENTS ${COMPONENTS})
+endif()
+
+if("core" IN_LIST COMPONENTS)
+  add_executable(embedded embedded.cc)
+  target_link_libraries(embedded PRIVATE slotstore::core)
+endif()
+if("client" IN_LIST COMPONENTS)
+  add_executable(online online.cc)
+  target_link_libraries(online PRIVATE slotstore::client)
+endif()
