@@ -46,6 +46,9 @@ check_tree() {
   local file
   "$1/bin/slotstored" --version
   "$1/bin/slotctl" --version
+  "$1/bin/slotctl" completion bash | cmp - "$1/share/bash-completion/completions/slotctl"
+  "$1/bin/slotctl" completion zsh | cmp - "$1/share/zsh/vendor-completions/_slotctl"
+  "$1/bin/slotctl" completion fish | cmp - "$1/share/fish/vendor_completions.d/slotctl.fish"
   cmp "$root/LICENSE" "$1/share/doc/slotstore/copyright"
   for file in "$root"/proto/slotstore/v1/*.proto; do
     cmp "$file" "$1/include/slotstore/v1/${file##*/}"
