@@ -29,8 +29,18 @@ void WatchStream::Reach(const v1::WatchResponse& response) {
   request_.set_history_id(response.header().history_id());
   if (response.selection_id() == request_.selection_id()) return;
   const std::lock_guard lock(mutex_);
-  while (selections_.size() > 1 && selections_.front().selection_id() < response.selection_id())
-    selections_.pop_front();
+  SelectUpTo(response.selection_id());
+}
+
+void WatchStream::StartOver() {
+  const std::lock_guard lock(mutex_);
+  if (selections_.size() == 1) return;
+  SelectUpTo(UINT64_MAX);
+  request_.clear_after_revision();
+}
+
+void WatchStream::SelectUpTo(uint64_t id) {
+  while (selections_.size() > 1 && selections_.front().selection_id() < id) selections_.pop_front();
   *request_.mutable_pools() = selections_.front().pools();
   *request_.mutable_zones() = selections_.front().zones();
   request_.set_selection_id(selections_.front().selection_id());
@@ -97,6 +107,7 @@ absl::Status WatchStream::Run(const Handlers& handlers, const std::stop_token& s
       status = WithContext(status, server.address());
       connection.MoveOnFrom(server);
     }
+    if (ReasonOf(status) == Reason::kPermissionDenied) StartOver();
     if (!handlers.interrupted(status)) return status;
     std::unique_lock lock(mutex);
     stopped.wait_for(lock, stop, unavailable ? kPause : 5 * kPause, [] { return false; });

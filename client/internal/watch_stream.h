@@ -40,6 +40,11 @@ class WatchStream {
   absl::Status FollowOnce(Server& server, const Handlers& handlers, const std::stop_token& stop,
                           bool& refused);
   void Reach(const v1::WatchResponse& response);
+  // Goes on from a snapshot of the latest selection, since the one that it holds may be the refused
+  // one.
+  void StartOver();
+  // Needs mutex_.
+  void SelectUpTo(uint64_t id);
 
   const Client client_;
   v1::WatchRequest request_;  // where to resume

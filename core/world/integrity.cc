@@ -70,6 +70,13 @@ class Enforcer {
     return spared;
   }
 
+  // Whether any policy could reach beyond what `access` may write.
+  bool CouldOverreach(const Access& access) const {
+    return std::any_of(strict_pools_.begin(), strict_pools_.end(), [&](const ObjectPool* pool) {
+      return access.On(pool->description().name()) < Right::kWrite;
+    });
+  }
+
   absl::Status CheckWritable(const Access& access) const {
     if (access.everywhere >= Right::kWrite) return absl::OkStatus();
     const auto writable = [&](AnyHandle handle) {
@@ -80,8 +87,9 @@ class Enforcer {
                     [&](const Pair& each) { return writable(each.first); })) {
       return absl::OkStatus();
     }
-    return Error(Reason::kPermissionDenied,
-                 "destroying this would change objects in a pool that this token may not write");
+    return Error(
+        Reason::kPermissionDenied,
+        "the end of this object would change others in a pool that this token may not write");
   }
 
   absl::Status CheckRestrictions(const Access& access) const {
@@ -176,6 +184,14 @@ class Enforcer {
   std::pmr::vector<Pair> clearings_;
 };
 
+absl::Status CheckMayDestroy(const World& world, const Access& access,
+                             const std::vector<AnyHandle>& objects) {
+  Enforcer enforcer(world, std::pmr::new_delete_resource());
+  if (!enforcer.CouldOverreach(access)) return absl::OkStatus();
+  enforcer.Suppose(objects);
+  return enforcer.CheckWritable(access);
+}
+
 }  // namespace
 
 absl::Status ApplyPolicies(const World& world, const Access& access, const Undo& undo,
@@ -200,9 +216,7 @@ absl::Status CheckDooming(const World& world, const Access& access, const v1::At
     if (after.expires_unix_ms != 0 || (after.destroy_with_owner && after.owner != 0))
       doomed.push_back(AnyHandle::FromBits(set.handles(i)));
   }
-  Enforcer enforcer(world, std::pmr::new_delete_resource());
-  enforcer.Suppose(doomed);
-  return enforcer.CheckWritable(access);
+  return CheckMayDestroy(world, access, doomed);
 }
 
 std::vector<AnyHandle> TakeRestricted(const World& world, std::vector<AnyHandle>& doomed) {
@@ -224,9 +238,14 @@ std::vector<AnyHandle> TakeRestricted(const World& world, std::vector<AnyHandle>
 absl::Status CheckDemand(const World& world, const Access& access, const World::Demand& demand) {
   // Whether it is accepted tells whether the target is alive.
   SLOTSTORE_RETURN_IF_ERROR(access.Require(Right::kRead, world, demand.target));
-  if (world.Find(demand.target) != nullptr || world.Find(demand.referrer) == nullptr)
-    return absl::OkStatus();
+  if (world.Find(demand.referrer) == nullptr) return absl::OkStatus();
   const ObjectPool& pool = *world.PoolWithId(demand.referrer.pool());
+  // It ties the referrer's end to the target's, which may be on a clock.
+  if (access.everywhere < Right::kWrite &&
+      pool.links().Between(demand.referrer.index(), demand.target).Has(v1::ON_DESTROY_CASCADE)) {
+    SLOTSTORE_RETURN_IF_ERROR(CheckMayDestroy(world, access, {demand.referrer}));
+  }
+  if (world.Find(demand.target) != nullptr) return absl::OkStatus();
   if (!pool.links().Between(demand.referrer.index(), demand.target).strict())
     return absl::OkStatus();
   return WithContext(

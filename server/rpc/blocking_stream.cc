@@ -7,15 +7,23 @@
 
 namespace slotstore::internal {
 
-void BlockingStream::OnStart() {
-  if (++running_ > limits::kTransfers) {
-    --running_;
-    return Finish(Error(Reason::kUnavailable, "the server is at its limit of ", limits::kTransfers,
-                        " saves and loads"));
-  }
+absl::Status BlockingStream::Admit() {
+  SLOTSTORE_RETURN_IF_ERROR(Parse(*protocol_.first));
+  SLOTSTORE_RETURN_IF_ERROR(protocol_.admit(*protocol_.first));
+  if (++running_ <= limits::kTransfers) return absl::OkStatus();
+  --running_;
+  return Error(Reason::kUnavailable, "the server is at its limit of ", limits::kTransfers,
+               " saves and loads");
+}
+
+void BlockingStream::OnReadDone(bool ok) {
+  if (std::exchange(begun_, true)) return Complete(ok);
+  if (!ok)
+    return Finish(Error(Reason::kInvalidRequest, "the stream ended before its first message"));
+  if (const absl::Status admitted = Admit(); !admitted.ok()) return Finish(admitted);
   // The server does not stop before every reactor is gone, which is the thread's last act.
   std::thread([self = Shared(this)] {
-    const absl::Status status = self->serve_(*self);
+    const absl::Status status = self->protocol_.serve(*self->protocol_.first, *self);
     --self->running_;
     self->Finish(status);
   }).detach();

@@ -22,6 +22,7 @@ struct Call {
   std::shared_ptr<void> alive;  // the listener does not stop while a copy exists
   grpc::ServerContext context;
   grpc::ServerAsyncReaderWriter<grpc::ByteBuffer, grpc::ByteBuffer> stream{&context};
+  std::shared_ptr<void> place;  // its use count is the open calls of this kind
   Poller* poller = nullptr;
   std::unique_ptr<Caller> caller;
   std::optional<Requests> requests;  // that caller's

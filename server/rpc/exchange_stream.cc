@@ -61,6 +61,7 @@ class ExchangeStream final : public Reactor {
     if (slow_ || incoming_bytes() >= kLongWorkBytes) call().poller->HandOver();
     const auto exchanged = std::make_shared<Exchanged>();
     exchanged->start = std::chrono::steady_clock::now();
+    const size_t request_bytes = held_bytes_ + incoming_bytes();
     SLOTSTORE_RETURN_IF_ERROR(Parse(exchanged->request));
     SLOTSTORE_ASSIGN_OR_RETURN(const bool whole, reassembler_.Take(exchanged->request));
     if (const size_t held = reassembler_.held_bytes(); held != held_bytes_) {
@@ -75,6 +76,7 @@ class ExchangeStream final : public Reactor {
     {
       const std::lock_guard lock(mutex_);
       ++open_calls_;
+      Charge(*exchanged, request_bytes);
     }
     Serve(exchanged);
     slow_ = std::chrono::steady_clock::now() - exchanged->start >= kLongCall;
@@ -119,6 +121,7 @@ class ExchangeStream final : public Reactor {
   }
 
   void Answer(const std::shared_ptr<Exchanged>& exchanged) {
+    exchanged->request.Clear();
     const size_t bytes = exchanged->response.ByteSizeLong();
     std::unique_lock lock(mutex_);
     Charge(*exchanged, bytes);

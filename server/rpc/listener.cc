@@ -82,15 +82,16 @@ Listener::Listener() {
 }
 
 std::shared_ptr<Reactor> Listener::Route(const std::string& method, Call& call) {
-  if (const auto found = health_routes_.find(method); found != health_routes_.end())
-    return found->second(call);
-  if (!has_routes_)
+  const bool health = health_routes_.contains(method);
+  if (!health && !has_routes_)
     return NewRefusal(Error(Reason::kUnavailable, "the server is recovering its data"));
-  if (static_cast<size_t>(call.alive.use_count()) > idle_copies_ + limits::kCalls) {
+  const std::shared_ptr<void>& places = health ? health_places_ : store_places_;
+  if (static_cast<size_t>(places.use_count()) > limits::kCalls) {
     return NewRefusal(
         Error(Reason::kUnavailable, "the server has its limit of ", limits::kCalls, " open calls"));
   }
-  return routes_.at(method)(call);
+  call.place = places;
+  return (health ? health_routes_ : routes_).at(method)(call);
 }
 
 void Listener::Serve(const Backend& backend) {
@@ -109,7 +110,6 @@ absl::StatusOr<std::unique_ptr<Listener>> Listener::Start(const std::string& add
        {store, FollowRequest::descriptor()->file()->service(0),
         grpc::health::v1::HealthCheckRequest::descriptor()->file()->service(0)}) {
     listener->services_.push_back(std::make_unique<Service>(*service));
-    listener->idle_copies_ += service->method_count();
   }
 
   grpc::reflection::InitProtoReflectionServerBuilderPlugin();

@@ -44,7 +44,9 @@ class Listener {
   std::unique_ptr<Poller> poller_;
   // Every call holds a copy, and the last one to go fulfils the future.
   std::shared_ptr<void> alive_;
-  size_t idle_copies_ = 1;  // this one, and one for each method's next call
+  // Health checks need no token, so they are counted apart and cannot crowd out the rest.
+  const std::shared_ptr<void> health_places_ = std::make_shared<int>();
+  const std::shared_ptr<void> store_places_ = std::make_shared<int>();
   std::future<void> no_calls_;
   int port_ = 0;
 };

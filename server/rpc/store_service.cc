@@ -79,8 +79,8 @@ class StoreService : public std::enable_shared_from_this<StoreService> {
     AddUnary(&StoreService::Query<v1::ListSessionsRequest, v1::ListSessionsResponse>);
     AddUnary(&StoreService::Query<v1::ListReferrersRequest, v1::ListReferrersResponse>);
     AddUnary(&StoreService::Query<v1::ListDanglingRequest, v1::ListDanglingResponse>);
-    AddTransfer(&StoreService::Save);
-    AddTransfer(&StoreService::Load);
+    AddTransfer(&StoreService::Save, Right::kRead);
+    AddTransfer(&StoreService::Load, Right::kAdmin);
     AddUnary(&StoreService::Plain<v1::CreatePoolRequest, v1::CreatePoolResponse>);
     AddUnary(&StoreService::Query<v1::ListPoolsRequest, v1::ListPoolsResponse>);
     AddUnary(&StoreService::Plain<v1::ClearPoolRequest, v1::ClearPoolResponse>);
@@ -152,22 +152,25 @@ class StoreService : public std::enable_shared_from_this<StoreService> {
   }
 
   template <typename Request>
-  void AddTransfer(absl::Status (StoreService::*serve)(Requests&, Request& first,
-                                                       BlockingStream&)) {
+  void AddTransfer(absl::Status (StoreService::*transfer)(Requests&, Request& first,
+                                                          BlockingStream&),
+                   Right right) {
     Metrics::Method& method = methods_.emplace_back(engine_.metrics(), MethodOf<Request>());
-    const auto transfer = [this, serve, &method](Requests& requests, BlockingStream& stream) {
-      const Clock::time_point start = Clock::now();
-      Request first;
-      SLOTSTORE_ASSIGN_OR_RETURN(const bool begun, stream.Read(first));
-      if (!begun)
-        return Error(Reason::kInvalidRequest, "the stream ended before its first message");
-      absl::Status status = (this->*serve)(requests, first, stream);
-      method.Record(status, start);
-      return status;
-    };
-    Add(MethodOf<Request>(), [this, transfer](Requests& requests) {
-      return std::make_shared<BlockingStream>(transfers_,
-                                              std::bind_front(transfer, std::ref(requests)));
+    Add(MethodOf<Request>(), [this, transfer, right, &method](Requests& requests) {
+      const auto admit = [right, &method, &requests](const google::protobuf::Message& first) {
+        absl::Status status = requests.Require(right, static_cast<const Request&>(first).world());
+        if (!status.ok()) method.Record(status, Clock::now());
+        return status;
+      };
+      const auto serve = [this, transfer, &method, &requests](google::protobuf::Message& first,
+                                                              BlockingStream& stream) {
+        const Clock::time_point start = Clock::now();
+        absl::Status status = (this->*transfer)(requests, static_cast<Request&>(first), stream);
+        method.Record(status, start);
+        return status;
+      };
+      return std::make_shared<BlockingStream>(
+          transfers_, BlockingStream::Protocol{std::make_unique<Request>(), admit, serve});
     });
   }
 

@@ -221,6 +221,15 @@ TEST_F(Guarded, PoliciesDoNothingThatTheTokenMayNot) {
     Must(root.DropPool("guards"));
   }
   for (const std::string pool : {"guards", "links"})
+    Must(root.CreatePool({.name = pool, .type = "json", .on_destroy = v1::ON_DESTROY_CASCADE}));
+  const AnyHandle guarded = Must(player.Create("links", "0"));
+  Must(root.Create("guards", Link(guarded)));
+  const AnyHandle fuse = Must(player.Create("links", "0", {.ttl = std::chrono::hours(1)}));
+  EXPECT_ERROR(player.Update(guarded, Link(fuse)), Reason::kPermissionDenied);
+  EXPECT_OK(player.Create("links", Link(fuse)));
+  Must(root.Commit(Batch().DropPool("guards").DropPool("links")));
+
+  for (const std::string pool : {"guards", "links"})
     Must(root.CreatePool({.name = pool, .type = "json", .on_destroy = v1::ON_DESTROY_RESTRICT}));
   Must(root.Create("guards", Link(own)));
   EXPECT_EQ(player.Destroy(own).status().message(),
@@ -245,6 +254,11 @@ TEST_F(Guarded, WatchKeepsToItsPoolsAndEndsWhenItsTokenIsWithdrawn) {
   ASSERT_OK(widened.Select({.pools = {"p", "vault"}}));
   EXPECT_TRUE(refused(widened, Reason::kPermissionDenied));
   EXPECT_FALSE(widened.GetJson(hidden) || everything.ready());
+  for (Mirror* narrowed : {&everything, &widened}) {
+    ASSERT_OK(narrowed->Select({.pools = {"p", "map"}}));
+    ASSERT_OK(narrowed->Sync());
+    EXPECT_TRUE(narrowed->GetJson(own));
+  }
 
   WriteTokens(GrantLine("guest", "read"));
   Reload("read 10 grants");

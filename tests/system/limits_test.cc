@@ -73,7 +73,8 @@ class Limits : public testing::Test {
  protected:
   void SetUp() override { Cap(limits::kGiB); }
   void TearDown() override {
-    EXPECT_TRUE(Eventually([&] { return client.Revision().ok(); })) << server.log();
+    ASSERT_TRUE(server.process().Running()) << server.log();
+    EXPECT_OK(client.Revision());
   }
   // Past this, the server's allocations fail and it dies.
   void Cap(size_t bytes) {
@@ -108,11 +109,12 @@ class Limits : public testing::Test {
   }
 
   ServerProcess server;
-  const Client client = server.client().WithTimeout(std::chrono::minutes(4));
+  const Client client = server.client().WithTimeout(std::chrono::seconds(90));
   int names = 0;
 };
 
 TEST_F(Limits, OfValuesAndNames) {
+  Cap(3 * limits::kGiB);  // the JSON parser reserves far more than it touches
   Must(client.CreatePool({"j", "json"}));
   Holds("value", limits::kValueBytes,
         [&](size_t n) { return client.Create("p", std::string(n, 'v')); });
@@ -222,8 +224,8 @@ TEST_F(Limits, OfWatchesAndTransfers) {
   Holds(
       "transfers", limits::kTransfers,
       [&, open = size_t{0}](size_t n) mutable {
-        // A load that gets no message stays open, and the last call is a save.
-        for (; open + 1 < n; ++open) streams.Open("Load");
+        // A load whose file never comes stays open, and the last call is a save.
+        for (; open + 1 < n; ++open) streams.Open("Load"), streams.Send("");
         const TempDir files;
         absl::Status status;
         Eventually([&] {
