@@ -7,11 +7,14 @@ COPY deploy/packages/run.txt /tmp/packages.txt
 RUN apt-get update \
     && grep -v '^#' /tmp/packages.txt | xargs apt-get install -y --no-install-recommends \
     && rm -rf /var/lib/apt/lists/* /tmp/packages.txt \
-    && useradd --system slotstore \
-    && install -d -o slotstore /data
+    && groupadd --gid 10001 slotstore \
+    && useradd --uid 10001 --gid 10001 --shell /usr/sbin/nologin slotstore \
+    && install -d -m 0750 -o slotstore -g slotstore /data
 COPY --from=build /src/build/bin/slotstored /src/build/bin/slotctl /usr/local/bin/
-USER slotstore
+# By number, so that an orchestrator can tell that it is not root.
+USER 10001:10001
 VOLUME /data
 EXPOSE 7411 7412
-HEALTHCHECK --interval=10s CMD ["slotctl", "--timeout", "2", "world", "list"]
+HEALTHCHECK --interval=10s --start-period=5m CMD ["slotctl", "--server", "127.0.0.1:7411", "health"]
+# It starts only if given --token-file, --tls-client-ca or --allow-unauthenticated.
 ENTRYPOINT ["slotstored", "--data-dir", "/data", "--listen", "0.0.0.0:7411", "--metrics-listen", "0.0.0.0:7412"]

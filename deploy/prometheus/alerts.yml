@@ -1,0 +1,66 @@
+# docs/operations.md says what to do about each. Alerts about a pool's content come from the primary
+# alone, since its replicas would repeat them.
+groups:
+  - name: slotstore
+    rules:
+      - alert: SlotstoreDown
+        expr: up{job="slotstore"} == 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} does not answer scrapes"
+
+      - alert: SlotstoreSyncFailed
+        expr: slotstore_storage_failed == 1
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} cannot write its log, and refuses writes"
+
+      - alert: SlotstoreSnapshotsFailing
+        expr: increase(slotstore_snapshot_failures_total[15m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} could not write a snapshot"
+
+      - alert: SlotstoreReplicaLagging
+        expr: slotstore_replica_lag_seconds > 30
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} last caught up {{ $value | humanizeDuration }} ago"
+
+      - alert: SlotstoreMemoryNearlyFull
+        expr: slotstore_memory_bytes / (slotstore_max_memory_bytes > 0) > 0.9
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} is at {{ $value | humanizePercentage }} of --max-memory"
+
+      - alert: SlotstorePoolNearlyFull
+        expr: |
+          (slotstore_pool_objects + slotstore_pool_reserved_slots)
+            / (slotstore_pool_max_objects > 0) > 0.9
+          and on (job, instance) slotstore_primary == 1
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.world }}/{{ $labels.pool }} is {{ $value | humanizePercentage }} full"
+
+      - alert: SlotstoreSlotsRetiring
+        expr: |
+          slotstore_pool_retired_slots - min_over_time(slotstore_pool_retired_slots[1h]) > 0
+          and on (job, instance) slotstore_primary == 1
+        labels: {severity: info}
+        annotations:
+          summary: "{{ $labels.world }}/{{ $labels.pool }} retired {{ $value }} slots in an hour"
+
+      # Compaction starts below an occupancy of a half, and leaves small pools alone.
+      - alert: SlotstoreCompactionBehind
+        expr: |
+          slotstore_pool_objects / (slotstore_pool_slots > 65536) < 0.4
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: >-
+            {{ $labels.world }}/{{ $labels.pool }} on {{ $labels.instance }} uses
+            {{ $value | humanizePercentage }} of its slots

@@ -1,0 +1,10 @@
+global:
+  scrape_interval: 5s
+  evaluation_interval: 5s
+
+rule_files: [alerts.yml]
+
+scrape_configs:
+  - job_name: slotstore
+    static_configs:
+      - targets: ["primary:7412", "replica:7412"]
