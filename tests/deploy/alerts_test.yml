@@ -1,0 +1,136 @@
+# For `promtool test rules`. Series have a sample a minute. Each test holds what must fire beside
+# what must not, and promtool fails on any alert that is not listed.
+rule_files: [../../deploy/prometheus/alerts.yml]
+
+tests:
+  - name: a server is down, not one that restarted or another job's
+    interval: 1m
+    input_series:
+      - {series: 'up{job="slotstore", instance="a"}', values: 1 0 0}
+      - {series: 'up{job="slotstore", instance="restarted"}', values: 1 0 1}
+      - {series: 'up{job="other", instance="b"}', values: 0 0 0}
+    alert_rule_test:
+      - {alertname: SlotstoreDown, eval_time: 1m}
+      - alertname: SlotstoreDown
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {severity: critical, job: slotstore, instance: a}
+            exp_annotations: {summary: a does not answer scrapes}
+
+  - name: a failed sync fires at once, until the restart
+    interval: 1m
+    input_series:
+      - {series: 'slotstore_storage_failed{instance="a"}', values: 0 1 0}
+    alert_rule_test:
+      - {alertname: SlotstoreSyncFailed, eval_time: 0m}
+      - alertname: SlotstoreSyncFailed
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: a}
+            exp_annotations: {summary: "a cannot write its log, and refuses writes"}
+      - {alertname: SlotstoreSyncFailed, eval_time: 2m}
+
+  - name: a failed snapshot fires for a quarter of an hour
+    interval: 1m
+    input_series:
+      - {series: 'slotstore_snapshot_failures_total{instance="a"}', values: 0 0 1x20}
+    alert_rule_test:
+      - {alertname: SlotstoreSnapshotsFailing, eval_time: 1m}
+      - alertname: SlotstoreSnapshotsFailing
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a}
+            exp_annotations: {summary: a could not write a snapshot}
+      - {alertname: SlotstoreSnapshotsFailing, eval_time: 20m}
+
+  - name: a replica stays behind, not one that is close or catches up
+    interval: 1m
+    input_series:
+      - {series: 'slotstore_replica_lag_seconds{instance="a"}', values: 0+60x3}
+      - {series: 'slotstore_replica_lag_seconds{instance="close"}', values: 30x3}
+      - {series: 'slotstore_replica_lag_seconds{instance="caught-up"}', values: 0 60 120 0}
+    alert_rule_test:
+      - {alertname: SlotstoreReplicaLagging, eval_time: 2m}
+      - alertname: SlotstoreReplicaLagging
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a}
+            exp_annotations: {summary: a last caught up 3m 0s ago}
+
+  - name: memory is near its limit, not on a server with room or without a limit
+    interval: 1m
+    input_series:
+      - {series: 'slotstore_memory_bytes{instance="a"}', values: 95x5}
+      - {series: 'slotstore_max_memory_bytes{instance="a"}', values: 100x5}
+      - {series: 'slotstore_memory_bytes{instance="roomy"}', values: 90x5}
+      - {series: 'slotstore_max_memory_bytes{instance="roomy"}', values: 100x5}
+      - {series: 'slotstore_memory_bytes{instance="unlimited"}', values: 95x5}
+      - {series: 'slotstore_max_memory_bytes{instance="unlimited"}', values: 0x5}
+    alert_rule_test:
+      - {alertname: SlotstoreMemoryNearlyFull, eval_time: 4m}
+      - alertname: SlotstoreMemoryNearlyFull
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a}
+            exp_annotations: {summary: a is at 95% of --max-memory}
+
+  - name: reservations fill a pool, not one with room, without a cap or on a replica
+    interval: 1m
+    input_series:
+      - {series: 'slotstore_primary{instance="a"}', values: 1x5}
+      - {series: 'slotstore_primary{instance="b"}', values: 0x5}
+      - {series: 'slotstore_pool_objects{instance="a", world="w", pool="full"}', values: 85x5}
+      - {series: 'slotstore_pool_reserved_slots{instance="a", world="w", pool="full"}', values: 10x5}
+      - {series: 'slotstore_pool_max_objects{instance="a", world="w", pool="full"}', values: 100x5}
+      - {series: 'slotstore_pool_objects{instance="a", world="w", pool="roomy"}', values: 90x5}
+      - {series: 'slotstore_pool_reserved_slots{instance="a", world="w", pool="roomy"}', values: 0x5}
+      - {series: 'slotstore_pool_max_objects{instance="a", world="w", pool="roomy"}', values: 100x5}
+      - {series: 'slotstore_pool_objects{instance="a", world="w", pool="uncapped"}', values: 95x5}
+      - {series: 'slotstore_pool_reserved_slots{instance="a", world="w", pool="uncapped"}', values: 0x5}
+      - {series: 'slotstore_pool_max_objects{instance="a", world="w", pool="uncapped"}', values: 0x5}
+      - {series: 'slotstore_pool_objects{instance="b", world="w", pool="full"}', values: 85x5}
+      - {series: 'slotstore_pool_reserved_slots{instance="b", world="w", pool="full"}', values: 10x5}
+      - {series: 'slotstore_pool_max_objects{instance="b", world="w", pool="full"}', values: 100x5}
+    alert_rule_test:
+      - {alertname: SlotstorePoolNearlyFull, eval_time: 4m}
+      - alertname: SlotstorePoolNearlyFull
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a, world: w, pool: full}
+            exp_annotations: {summary: w/full is 95% full}
+
+  - name: slots retired within the hour, not long ago or on a replica
+    interval: 1m
+    input_series:
+      - {series: 'slotstore_primary{instance="a"}', values: 1x70}
+      - {series: 'slotstore_primary{instance="b"}', values: 0x70}
+      - {series: 'slotstore_pool_retired_slots{instance="a", world="w", pool="hot"}', values: 0 2x69}
+      - {series: 'slotstore_pool_retired_slots{instance="a", world="w", pool="old"}', values: 7x70}
+      - {series: 'slotstore_pool_retired_slots{instance="b", world="w", pool="hot"}', values: 0 2x69}
+    alert_rule_test:
+      - {alertname: SlotstoreSlotsRetiring, eval_time: 0m}
+      - alertname: SlotstoreSlotsRetiring
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: {severity: info, instance: a, world: w, pool: hot}
+            exp_annotations: {summary: w/hot retired 2 slots in an hour}
+      - {alertname: SlotstoreSlotsRetiring, eval_time: 65m}
+
+  - name: a pool stays sparse, not one that is half full, small or compacted
+    interval: 1m
+    input_series:
+      - {series: 'slotstore_pool_objects{instance="a", world="w", pool="sparse"}', values: 10000x15}
+      - {series: 'slotstore_pool_slots{instance="a", world="w", pool="sparse"}', values: 100000x15}
+      - {series: 'slotstore_pool_objects{instance="a", world="w", pool="half"}', values: 50000x15}
+      - {series: 'slotstore_pool_slots{instance="a", world="w", pool="half"}', values: 100000x15}
+      - {series: 'slotstore_pool_objects{instance="a", world="w", pool="small"}', values: 1x15}
+      - {series: 'slotstore_pool_slots{instance="a", world="w", pool="small"}', values: 4096x15}
+      - {series: 'slotstore_pool_objects{instance="a", world="w", pool="packed"}', values: 100000x15}
+      - {series: 'slotstore_pool_slots{instance="a", world="w", pool="packed"}', values: 1000000x10 100000x4}
+    alert_rule_test:
+      - {alertname: SlotstoreCompactionBehind, eval_time: 14m}
+      - alertname: SlotstoreCompactionBehind
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a, world: w, pool: sparse}
+            exp_annotations: {summary: w/sparse on a uses 10% of its slots}

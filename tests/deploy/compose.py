@@ -1,0 +1,111 @@
+"""Runs docker-compose.yml's services as local processes, changing only addresses and paths."""
+
+import json
+import os
+import re
+import shutil
+import tempfile
+import urllib.parse
+from pathlib import Path
+
+import yaml
+
+from processes import ANY_PORT, ROOT, Server, eventually, fetch, run, started
+
+LISTENING = re.compile(r"0\.0\.0\.0:\d+")
+
+
+def services():
+    return yaml.safe_load(run("docker-compose", "--file", "docker-compose.yml", "config",
+                              cwd=ROOT))["services"]
+
+
+def dockerfile_instruction(name):
+    return re.findall(rf"^{name} (.*)$", (ROOT / "deploy/Dockerfile").read_text(), re.MULTILINE)[-1]
+
+
+def mounts(service):
+    """Maps each path in the container to a volume's name or a folder of the checkout."""
+    return {target: source for source, target, _ in (v.split(":") for v in service["volumes"])}
+
+
+class LocalCompose:
+    """Everything that it starts or writes ends when `stack` closes."""
+
+    def __init__(self, stack, programs):
+        self.stack = stack
+        self.programs = programs
+        self.services = services()
+        self.folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        # From "service:port" to where that is on this machine.
+        self.addresses = {}
+
+    def start_server(self, name):
+        program, *flags = json.loads(dockerfile_instruction("ENTRYPOINT"))
+        assert program == "slotstored"
+        flags += self.services[name]["command"]
+        server = Server(self.stack, self.programs, *self._localise(name, flags))
+        self._record(name, flags[flags.index("--listen") + 1], server.address)
+        self._record(name, flags[flags.index("--metrics-listen") + 1], server.metrics_address)
+        self._await_health(name)
+        return server
+
+    def start_prometheus(self):
+        flags = self.services["prometheus"]["command"]
+        command = ["prometheus", *self._localise("prometheus", flags)]
+        config_file = self.folder / "prometheus/etc/prometheus/prometheus.yml"
+        config = yaml.safe_load(config_file.read_text())
+        for job in config["scrape_configs"]:
+            for group in job["static_configs"]:
+                group["targets"] = [self.addresses[target] for target in group["targets"]]
+        config_file.write_text(yaml.safe_dump(config))
+
+        log = self.folder / "prometheus.log"
+        with log.open("w") as output:
+            process = self.stack.enter_context(started(command, stderr=output))
+
+        def listening():
+            if process.poll() is not None:
+                raise RuntimeError(f"Prometheus ended:\n{log.read_text()}")
+            return re.search(r'msg="Listening on" address=(\S+)\n', log.read_text())
+
+        address = eventually(listening, "Prometheus to listen")[1]
+        self._record("prometheus", LISTENING.search(" ".join(flags))[0], address)
+        self._await_health("prometheus")
+
+    def ask_prometheus(self, url, path, **parameters):
+        """`url` is Prometheus as another container would name it."""
+        address = self.addresses[urllib.parse.urlsplit(url).netloc]
+        reply = fetch(f"http://{address}/api/v1/{path}?{urllib.parse.urlencode(parameters)}")
+        return json.loads(reply)["data"]
+
+    def check_health(self, name):
+        form, *command = self.services[name]["healthcheck"]["test"]
+        assert form == "CMD"
+        command = [re.sub(r"127\.0\.0\.1:(\d+)", lambda m: self.addresses[f"{name}:{m[1]}"], word)
+                   for word in command]
+        run(*command, env={"PATH": f"{self.programs}:{os.environ['PATH']}"})
+        return True
+
+    def _await_health(self, name):
+        eventually(lambda: self.check_health(name), f"{name} to be healthy")
+
+    def _record(self, name, listening, address):
+        assert LISTENING.fullmatch(listening), f"no other container can reach {listening}"
+        self.addresses[f"{name}:{listening.split(':')[1]}"] = address
+
+    def _localise(self, name, words):
+        words = [self.addresses.get(word, LISTENING.sub(ANY_PORT, word)) for word in words]
+        for target, source in mounts(self.services[name]).items():
+            local = self.folder / name / target.lstrip("/")
+            if source.startswith("/"):
+                shutil.copytree(source, local, dirs_exist_ok=True)
+            else:
+                local.mkdir(parents=True, exist_ok=True)
+            words = [re.sub(rf"(^|=){target}(?=/|$)", rf"\g<1>{local}", word) for word in words]
+        for word in words:
+            value = word.split("=")[-1]
+            assert not value.startswith("/") or Path(value).is_relative_to(self.folder), \
+                f"{value} is on no volume"
+            assert not re.fullmatch(r"[a-z]+:\d+", value), f"no service listens on {value}"
+        return words
