@@ -76,8 +76,10 @@ class TopFrame {
                                      "CHANGE/S", "MEMORY", BarWidth() + 5, "OCCUPANCY")));
     // The largest first, and as many as fit.
     std::vector<v1::PoolStats> pools(now_.world.pools().begin(), now_.world.pools().end());
-    std::stable_sort(pools.begin(), pools.end(),
-                     [](auto& a, auto& b) { return a.memory_bytes() > b.memory_bytes(); });
+    std::sort(pools.begin(), pools.end(), [](auto& a, auto& b) {
+      return std::pair(b.memory_bytes(), a.pool().id()) <
+             std::pair(a.memory_bytes(), b.pool().id());
+    });
     size_t shown = 0;
     for (; shown < pools.size() && lines.size() + 4 <= size_.rows; ++shown) {
       lines.push_back(PoolLine(pools[shown]));

@@ -99,6 +99,7 @@ Tokens::Hash Tokens::HashOf(std::string_view token) {
 }
 
 absl::StatusOr<Tokens::Grant> Tokens::ParseGrant(std::string_view line) {
+  if (!IsUtf8(line)) return BadLine("it is not UTF-8; save the file as that");
   std::istringstream words{std::string(line)};
   Grant grant;
   std::string token;

@@ -19,11 +19,14 @@ void Audience::Count(const v1::WatchRequest& request, int step) {
   const std::lock_guard lock(mutex_);
   seats_ += step;
   if (request.encoding() == v1::WatchRequest::ENCODING_DELTAS) want_deltas_ += step;
-  if (request.tick_ms() != 0 && (ticks_[request.tick_ms()].watchers += step) == 0)
-    ticks_.erase(request.tick_ms());
+  if (request.tick_ms() != 0) {
+    ticks_[request.tick_ms()].watchers += step;
+    if (ticks_[request.tick_ms()].watchers == 0) ticks_.erase(request.tick_ms());
+  }
   if (request.encoding() > v1::WatchRequest::ENCODING_WHOLE_VALUES) return;
   const auto count = [&](const std::string& pool) {
-    if ((want_documents_[pool] += step) == 0) want_documents_.erase(pool);
+    want_documents_[pool] += step;
+    if (want_documents_[pool] == 0) want_documents_.erase(pool);
   };
   if (request.pools().empty()) count("");
   for (const std::string& pool : request.pools()) count(pool);

@@ -53,8 +53,7 @@ absl::StatusOr<std::vector<RecordPtr>> Image::Next() {
     case Stage::kWorlds:
       SLOTSTORE_RETURN_IF_ERROR(ReadWorlds(records));
       if (!records.empty()) break;
-      receipts_ = state_->receipts().Save();
-      std::reverse(receipts_.begin(), receipts_.end());
+      receipts_end_ = state_->receipts().added();
       if (!journal_.failed()) {
         const std::lock_guard lock(catalog_mutex_);
         end_position_ = std::max(end_position_, journal_.last());
@@ -65,9 +64,9 @@ absl::StatusOr<std::vector<RecordPtr>> Image::Next() {
       stage_ = Stage::kReceipts;
       [[fallthrough]];
     case Stage::kReceipts:
-      AddRecord(records).mutable_receipts()->Swap(&receipts_.back());
-      receipts_.pop_back();
-      if (receipts_.empty()) stage_ = Stage::kTail;
+      *AddRecord(records).mutable_receipts() =
+          state_->receipts().SaveSome(next_receipt_, receipts_end_);
+      if (next_receipt_ >= receipts_end_) stage_ = Stage::kTail;
       break;
     case Stage::kTail:
       SLOTSTORE_RETURN_IF_ERROR(ReadTail(records));

@@ -50,7 +50,8 @@ class Image {
   Lineage lineage_;
   std::vector<WorldPtr> worlds_;  // still to be read, from the back
   std::unique_ptr<Snapshot> snapshot_;
-  std::vector<ReceiptList> receipts_;
+  uint64_t next_receipt_ = 0;
+  uint64_t receipts_end_ = 0;
   // By world id, the last record that the image already reflects.
   absl::flat_hash_map<uint64_t, uint64_t> included_;
   std::unique_ptr<Cursor> cursor_;

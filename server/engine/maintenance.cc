@@ -11,6 +11,7 @@ namespace {
 
 constexpr auto kTickInterval = std::chrono::milliseconds(200);
 constexpr auto kFullPassInterval = std::chrono::seconds(1);
+constexpr auto kTrimInterval = std::chrono::seconds(5);
 constexpr size_t kTrimBytes = 4 * limits::kMiB;
 
 }  // namespace
@@ -54,9 +55,14 @@ void Maintenance::Tick() {
     }
   }
   if (full_pass) next_full_pass_ = Clock::now() + kFullPassInterval;
-  // Small blocks go back to malloc, which keeps them unless it is told otherwise.
-  if (state->memory_bytes() + kTrimBytes < untrimmed_peak_bytes_) {
+  // Small blocks go back to malloc, which keeps them unless it is told otherwise: those of objects,
+  // and for each thread those of the largest calls that it has served.
+  const uint64_t requests = engine_.metrics().all_requests + engine_.journal().last();
+  if (state->memory_bytes() + kTrimBytes < untrimmed_peak_bytes_ ||
+      (requests != requests_at_trim_ && Clock::now() >= next_trim_)) {
     malloc_trim(0);
+    requests_at_trim_ = requests;
+    next_trim_ = Clock::now() + kTrimInterval;
     untrimmed_peak_bytes_ = 0;
   }
   executor_.PostAt(Clock::now() + kTickInterval, [this] { Tick(); });

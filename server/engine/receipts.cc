@@ -11,6 +11,7 @@ namespace slotstore::internal {
 namespace {
 
 constexpr size_t kEntryOverheadBytes = 80;
+constexpr size_t kListBytes = 64 * limits::kKiB;
 // A retry's age is measured before it travels, so its first attempt may be older than it says.
 constexpr uint64_t kTravelMs = 1000;
 
@@ -93,23 +94,25 @@ void Receipts::Add(const Receipt& receipt) {
     forgotten_unix_ms_ = std::max(forgotten_unix_ms_, oldest.unix_ms());
     bytes_ -= kept_.front().encoded.size() + kEntryOverheadBytes;
     kept_.pop_front();
+    ++forgotten_;
   }
 }
 
-std::vector<ReceiptList> Receipts::Save() const {
+uint64_t Receipts::added() const {
   const std::lock_guard lock(mutex_);
-  std::vector<ReceiptList> lists(1);
-  lists.back().set_forgotten_unix_ms(forgotten_unix_ms_);
-  size_t list_bytes = 0;
-  for (const Kept& kept : kept_) {
-    if (list_bytes > limits::kMiB) {
-      lists.emplace_back();
-      list_bytes = 0;
-    }
-    lists.back().add_receipts(kept.encoded);
-    list_bytes += kept.encoded.size();
+  return forgotten_ + kept_.size();
+}
+
+ReceiptList Receipts::SaveSome(uint64_t& from, uint64_t end) const {
+  const std::lock_guard lock(mutex_);
+  ReceiptList list;
+  list.set_forgotten_unix_ms(forgotten_unix_ms_);
+  from = std::max(from, forgotten_);
+  for (size_t bytes = 0; from < end && bytes < kListBytes; ++from) {
+    list.add_receipts(kept_[from - forgotten_].encoded);
+    bytes += list.receipts().rbegin()->size();
   }
-  return lists;
+  return list;
 }
 
 absl::Status Receipts::Load(const ReceiptList& list) {

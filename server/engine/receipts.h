@@ -32,8 +32,9 @@ class Receipts {
   absl::StatusOr<std::optional<Receipt>> Find(const Receipt& request, uint32_t retry_age_ms) const;
   void Add(const Receipt& receipt);
 
-  // For snapshots.
-  std::vector<ReceiptList> Save() const;
+  // For snapshots, which take the receipts up to a count in pieces. SaveSome moves `from` on.
+  uint64_t added() const;
+  ReceiptList SaveSome(uint64_t& from, uint64_t end) const;
   absl::Status Load(const ReceiptList& list);
 
  private:
@@ -46,6 +47,7 @@ class Receipts {
   mutable std::mutex mutex_;
   std::deque<Kept> kept_;  // oldest first
   absl::flat_hash_map<Key, const Kept*> by_key_;
+  uint64_t forgotten_ = 0;  // before the front of kept_
   size_t bytes_ = 0;
   uint64_t forgotten_unix_ms_ = 0;
 };

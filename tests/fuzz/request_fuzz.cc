@@ -26,8 +26,8 @@ std::string Setting() {
     operations { create_pool { name: 'f' type: 'fixed:16' ref_offsets: 8 on_destroy: ON_DESTROY_CASCADE } }
     operations { create_pool { name: 'b' type: 'bytes' max_objects: 8 } }
     operations { create_pool { name: 'j' type: 'json' on_destroy: ON_DESTROY_CLEAR } }
-    operations { create_pool { name: 'p' type: 'proto:slotstore.v1.Number' )" +
-         SchemaField(*v1::Number::descriptor()) + R"( } }
+    operations { create_pool { name: 'p' type: 'proto:slotstore.v1.AttributeChange' )" +
+         SchemaField(*v1::AttributeChange::descriptor()) + R"( } }
     operations { open_session {} }
     operations { create { pool: 'b' names: 'b' values { data: 'bytes' lengths: 5 } attributes { zone: 1 } } }
     operations { create { pool: 'f' names: 'f' values { data: '01234567\0\0\0\0\1\0\0\2' lengths: 16 } } }
@@ -73,6 +73,16 @@ void Send(SteppedServer& server, v1::ExchangeRequest& request) {
 }
 
 void Play(std::string_view input) {
+  std::vector<v1::ExchangeRequest> requests;
+  for (const absl::string_view piece : absl::StrSplit(internal::Piece(input), "\n--\n")) {
+    internal::DecodedBytes(*v1::ExchangeRequest::descriptor(), {piece.data(), piece.size()});
+    v1::ExchangeRequest request;
+    if (request.ParseFromArray(piece.data(), static_cast<int>(piece.size())) &&
+        request.kind_case() != v1::ExchangeRequest::KIND_NOT_SET)
+      requests.push_back(std::move(request));
+  }
+  if (requests.empty()) return;
+
   static const v1::CommitRequest setting = BatchOf(Setting());
   SimulatedDisk disk;
   const internal::EngineOptions options{.max_memory_bytes = 8 * limits::kMiB};
@@ -84,12 +94,8 @@ void Play(std::string_view input) {
   auto watch = std::make_unique<internal::Watch>(server->engine(), watched, [] {});
   std::unique_ptr<internal::World> mirror;
   Follow(*watch, mirror);
-  for (const absl::string_view piece : absl::StrSplit(internal::Piece(input), "\n--\n")) {
-    internal::DecodedBytes(*v1::ExchangeRequest::descriptor(), {piece.data(), piece.size()});
-    v1::ExchangeRequest request;
-    if (request.ParseFromArray(piece.data(), static_cast<int>(piece.size())))
-      Send(*server, request);
-  }
+  for (v1::ExchangeRequest& request : requests) Send(*server, request);
+  if (server->HeaderNow().revision() == 1) return;
   internal::Reap(server->engine(), {}, INT64_MAX);
   server->engine().FlushLog();
   Follow(*watch, mirror);

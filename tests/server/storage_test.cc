@@ -160,14 +160,32 @@ TEST_F(Storage, LogSnapshotOrBothGiveTheSameNextHandlesAndRevision) {
   }
 }
 
-// Released formats stay readable: tests/fixtures/README.md says what the directory holds.
-TEST(Fixture, DataDirectoryOfFormatVersion1Opens) {
+// Released formats stay readable: tests/fixtures/README.md says what each directory holds.
+Files FixtureFiles(const std::string& name) {
   Files files;
-  for (const auto& entry : std::filesystem::directory_iterator(FIXTURES "/data-v1")) {
+  for (const auto& entry : std::filesystem::directory_iterator(FIXTURES "/" + name))
     files[entry.path().filename()] = ReadFile(entry.path());
-  }
+  return files;
+}
+
+TEST(Fixture, SessionsAndAttributesOfFormatVersion1Open) {
   SimulatedDisk disk;
-  disk.SetFiles(files);
+  disk.SetFiles(FixtureFiles("data-v1-sessions"));
+  const auto server = Must(SteppedServer::Start(&disk));
+  EXPECT_EQ(server->DescribeNow(),
+            (Described{{"pool 1", "p"},
+                       {"1:1:0", R"(@avatar revision 12 zone 8 owner 2! until 0 {"n":4})"},
+                       {"1:1:2", "@ revision 5 zone 0 owner 0 until 4797756971113 2"},
+                       {"1:1:3", "@ revision 11 zone 0 owner 0 until 0 3"}}));
+  EXPECT_ERROR(server->Commit(BatchOf("session: 9")), Reason::kSessionEnded);
+  Must(server->Commit(BatchOf("operations { close_session: 2 }")));
+  EXPECT_EQ(server->Put("0"), AnyHandle(1, 2, 0));
+  EXPECT_EQ(server->Put("0"), AnyHandle(1, 2, 1));
+}
+
+TEST(Fixture, DataDirectoryOfFormatVersion1Opens) {
+  SimulatedDisk disk;
+  disk.SetFiles(FixtureFiles("data-v1"));
   const auto server = Must(SteppedServer::Start(&disk));
   EXPECT_EQ(server->ContentsNow(),
             (Contents{{AnyHandle(1, 1, 0), {"alice, level 2", "player/alice", 10}},

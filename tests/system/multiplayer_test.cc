@@ -146,12 +146,12 @@ TEST_F(Multiplayer, MirrorsThatJoinAndAreCutOffEqualTheirViewsWhileObjectsMoveAn
   for (size_t i = 0; i < mirrors.size(); ++i) {
     ASSERT_OK(mirrors[i].WaitFor(all.world_revision(), milliseconds(60'000)));
     std::vector<AnyHandle> view;
-    for (size_t item = 0; item < all.size(); ++item) {
-      if (all[item].attributes.zone != 0 && all[item].attributes.zone != zones[i]) continue;
-      view.push_back(all[item].handle);
-      EXPECT_EQ(mirrors[i].GetBytes(view.back()), all[item].value);
-      EXPECT_EQ(mirrors[i].RevisionOf(view.back()), all[item].revision);
-      EXPECT_EQ(mirrors[i].AttributesOf(view.back()), all[item].attributes);
+    for (const Objects::Object object : all) {
+      if (object.attributes.zone != 0 && object.attributes.zone != zones[i]) continue;
+      view.push_back(object.handle);
+      EXPECT_EQ(mirrors[i].GetBytes(view.back()), object.value);
+      EXPECT_EQ(mirrors[i].RevisionOf(view.back()), object.revision);
+      EXPECT_EQ(mirrors[i].AttributesOf(view.back()), object.attributes);
     }
     EXPECT_EQ(mirrors[i].List("units"), view);
   }

@@ -22,11 +22,11 @@ absl::StatusOr<Contents> Read(const Client& client, const slotstore::Interest& i
     slotstore::ListOptions options{.include_attributes = true};
     for (bool more = selects(interest.pools, pool.name()); more;) {
       SLOTSTORE_ASSIGN_OR_RETURN(const slotstore::Objects page, client.List(pool.name(), options));
-      for (size_t i = 0; i < page.size(); ++i) {
-        const uint32_t zone = page[i].attributes.zone;
+      for (const slotstore::Objects::Object object : page) {
+        const uint32_t zone = object.attributes.zone;
         if (zone == 0 || selects(interest.zones, zone))
-          contents[page[i].handle] = {std::string(page[i].value), zone};
-        options.after = page[i].handle;
+          contents[object.handle] = {std::string(object.value), zone};
+        options.after = object.handle;
       }
       more = page.more();
     }

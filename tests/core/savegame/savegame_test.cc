@@ -240,5 +240,14 @@ TEST(Fixture, SavegamesOfFormatVersion1Load) {
   }
 }
 
+TEST(Fixture, AttributesInSavegamesOfFormatVersion1Load) {
+  for (const char* name : {"savegame-v1-attributes.save", "savegame-v1-attributes.json"}) {
+    const Savegame loaded = Must(Read(test::ReadFile(std::string(FIXTURES "/") + name)));
+    EXPECT_EQ(loaded.world->AttributesOf({1, 1, 0}),
+              (Attributes{.zone = 8, .destroy_with_owner = true}));
+    EXPECT_EQ(loaded.world->AttributesOf({1, 1, 2}), Attributes{.expires_unix_ms = 4797756971113});
+  }
+}
+
 }  // namespace
 }  // namespace slotstore::internal
