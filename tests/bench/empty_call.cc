@@ -63,6 +63,7 @@ void ServeEmptyCalls() {
   std::cout << port << '\n' << std::flush;
   void* tag = nullptr;
   for (bool ok = false; queue->Next(&tag, &ok);) (*static_cast<Step*>(tag))(ok);
+  server->Shutdown();
   std::abort();
 }
 

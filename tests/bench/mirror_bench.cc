@@ -324,7 +324,9 @@ void MeasureCapacity(const Report& report) {
   size_t held = 0;
   for (size_t size = 250; size <= limits::kWatchers; size += report.quick() ? size : 250) {
     crowd.GrowTo(size, game.Commit(1));
-    if (!holds() && !holds()) break;
+    bool held_up = holds();
+    if (!held_up) held_up = holds();  // one stall of the machine should not decide
+    if (!held_up) break;
     held = size;
   }
   report.Add({"watchers_at_20_ticks", "count", static_cast<double>(held)});

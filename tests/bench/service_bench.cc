@@ -189,6 +189,7 @@ class ServiceBench {
   }
   static double Together(size_t threads, const std::function<double(size_t)>& work) {
     std::vector<std::future<double>> rates;
+    rates.reserve(threads);
     for (size_t i = 0; i < threads; ++i) rates.push_back(std::async(std::launch::async, work, i));
     double sum = 0;
     for (std::future<double>& rate : rates) sum += rate.get();

@@ -247,11 +247,11 @@ TEST_F(Multiplayer, EmbeddedPoolIsPushedUnderItsOwnHandles) {
     EXPECT_EQ(Must(pusher->Push(local)), revision);
     const Objects stored = Must(client.List("local", {.include_attributes = true}));
     ASSERT_EQ(stored.size(), local.size());
-    for (size_t i = 0; i < stored.size(); ++i) {
-      const Unit* unit = local.Get(stored[i].handle.As<Unit>());
+    for (const Objects::Object object : stored) {
+      const Unit* unit = local.Get(object.handle.As<Unit>());
       ASSERT_NE(unit, nullptr);
-      EXPECT_EQ(stored[i].value, internal::Encode(*unit));
-      EXPECT_EQ(stored[i].attributes.zone, unit->zone);
+      EXPECT_EQ(object.value, internal::Encode(*unit));
+      EXPECT_EQ(object.attributes.zone, unit->zone);
     }
   }
   EXPECT_ERROR(PoolPusher<Unit>(client, "units").Push(local), Reason::kWrongType, "with id 9");
