@@ -16,7 +16,7 @@ using Task = absl::AnyInvocable<void()>;
 class Strand {
  public:
   void Run(Task task);
-  // Not from one of the strand's own tasks, and not on a gRPC thread.
+  // Not from one of the strand's own tasks, and not on a thread that polls gRPC.
   void RunAndWait(absl::FunctionRef<void()> task);
 
  private:

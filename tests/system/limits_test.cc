@@ -230,6 +230,8 @@ TEST_F(Limits, OfWatchesAndTransfers) {
         absl::Status status;
         Eventually([&] {
           status = client.WithTimeout(std::chrono::seconds(1)).Save(files / "save").status();
+          // The save may have overtaken the last load, and had it refused.
+          if (status.ok() && n > limits::kTransfers) streams.Open("Load"), streams.Send("");
           return status.ok() == (n <= limits::kTransfers);
         });
         return status;

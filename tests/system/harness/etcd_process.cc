@@ -4,9 +4,7 @@
 
 namespace slotstore::test {
 
-EtcdProcess::EtcdProcess(std::vector<std::string> flags) : flags_(std::move(flags)) { Start(); }
-
-void EtcdProcess::Start() {
+EtcdProcess::EtcdProcess(const std::vector<std::string>& flags) {
   const std::string url = "http://" + address();
   std::vector<std::string> command = {"etcd",
                                       "--data-dir",
@@ -17,7 +15,7 @@ void EtcdProcess::Start() {
                                       url,
                                       "--listen-peer-urls",
                                       "http://127.0.0.1:0"};
-  command.insert(command.end(), flags_.begin(), flags_.end());
+  command.insert(command.end(), flags.begin(), flags.end());
   const auto serving = [&] {
     return process_->err().find("serving insecure client") != std::string::npos ||
            process_->err().find("serving client requests") != std::string::npos;
