@@ -326,11 +326,11 @@ TEST_F(LargeLimits, OfStreams) {
 }
 
 TEST_F(LargeLimits, OfRequestsStillArriving) {
-  const std::string nearly_all(limits::kBatchBytes - limits::kMiB, 'x');
+  const std::string most(limits::kBatchBytes / 4 * 3, 'x');
   OpenStreams streams(server.address());
   for (int i = 0; i < 3; ++i) {
     streams.Open("Exchange");
-    streams.SendFragments(nearly_all, /*last=*/false);
+    streams.SendFragments(most, /*last=*/false);
   }
   streams.EndSending();
   EXPECT_ERROR(streams.Answer(), Reason::kUnavailable, "still arriving");
@@ -344,7 +344,8 @@ TEST_F(LargeLimits, OfWritesWaitingForAStandby) {
   operation.mutable_create_pool()->set_name("p");
   operation.mutable_create_pool()->set_type("bytes");
   for (size_t i = 0; i < 300; ++i) {
-    if (i % 100 == 0) streams.Open("Exchange");
+    // A stream with 16 MiB unanswered is not read.
+    if (i % 10 == 0) streams.Open("Exchange");
     streams.Send(request.SerializeAsString());
     operation.mutable_create()->set_pool("p");
     operation.mutable_create()->mutable_values()->set_data(std::string(limits::kMiB, 'v'));
