@@ -1,5 +1,6 @@
 #include "slotstore/client/client.h"
 
+#include <algorithm>
 #include <charconv>
 
 #include "slotstore/client/internal/connection.h"
@@ -76,6 +77,13 @@ Client Client::InWorld(std::string world) const {
   return client;
 }
 
+Client Client::Apart() const {
+  Client client = *this;
+  client.memory_ = std::make_shared<internal::WorldMemory>();
+  client.memory_->server = memory_->server.load();
+  return client;
+}
+
 Client Client::WithTimeout(std::chrono::milliseconds timeout) const {
   Client client = *this;
   client.options_.timeout = timeout;
@@ -103,7 +111,7 @@ void Client::Learn(const v1::Header& header) const { memory_->Learn(header.histo
 absl::Status Client::Exchange(v1::ExchangeRequest& request, v1::ExchangeResponse& response,
                               const Progress& progress) const {
   if (local_) return local_->Call(request, response);
-  return connection_->Call(options_.timeout, [&](Attempt& attempt) {
+  return connection_->Call(*memory_, options_.timeout, [&](Attempt& attempt) {
     if (request.has_commit()) MarkRetry(attempt, *request.mutable_commit());
     return attempt.server.Exchange(request, response, attempt.deadline, progress);
   });
@@ -115,12 +123,12 @@ absl::StatusOr<Response> Client::Unary(Request request, Method method) const {
   Response response;
   const auto attempt_once = [&](Attempt& attempt) {
     MarkRetry(attempt, request);
-    grpc::ClientContext context;
+    internal::OpenCalls::Context context(attempt.server.calls());
     context.set_deadline(attempt.system_deadline());
     return internal::FromGrpc((attempt.server.stub().*method)(&context, request, &response));
   };
   SLOTSTORE_RETURN_IF_ERROR(local_ ? local_->Call(request, response)
-                                   : connection_->Call(options_.timeout, attempt_once));
+                                   : connection_->Call(*memory_, options_.timeout, attempt_once));
   if constexpr (requires { response.header(); }) Learn(response.header());
   return response;
 }
@@ -380,14 +388,35 @@ absl::StatusOr<Client> Client::CreateWorld(std::string world) const {
   return client;
 }
 
-absl::StatusOr<std::vector<v1::World>> Client::ListWorlds() const {
-  std::vector<v1::World> worlds;
-  for (v1::ListWorldsRequest request;; request.set_after(worlds.back().name())) {
-    SLOTSTORE_ASSIGN_OR_RETURN(const auto page,
-                               Unary<v1::ListWorldsResponse>(request, &Stub::ListWorlds));
-    worlds.insert(worlds.end(), page.worlds().begin(), page.worlds().end());
-    if (!page.more() || page.worlds().empty()) return worlds;
+absl::StatusOr<std::vector<v1::World>> Client::ListWorlds(std::string_view only_group) const {
+  const Client roaming = Apart();
+  std::vector<v1::Group> groups;
+  if (only_group.empty()) {
+    SLOTSTORE_ASSIGN_OR_RETURN(groups, ListGroups());
+  } else {
+    SLOTSTORE_RETURN_IF_ERROR(CheckName("group", only_group));
   }
+  if (groups.empty()) groups.emplace_back().set_name(std::string(only_group));
+  std::vector<v1::World> worlds;
+  for (const v1::Group& group : groups) {
+    // It has never had a primary.
+    if (!group.members().empty() && group.members(0).role() == v1::Member::ROLE_REPLICA) continue;
+    v1::ListWorldsRequest request;
+    request.set_group(group.name());
+    for (;; request.set_after(worlds.back().name())) {
+      SLOTSTORE_ASSIGN_OR_RETURN(const auto page,
+                                 roaming.Unary<v1::ListWorldsResponse>(request, &Stub::ListWorlds));
+      worlds.insert(worlds.end(), page.worlds().begin(), page.worlds().end());
+      if (!page.more() || page.worlds().empty()) break;
+    }
+  }
+  // A world that is moving may be in two lists.
+  std::stable_sort(worlds.begin(), worlds.end(),
+                   [](auto& a, auto& b) { return a.name() < b.name(); });
+  worlds.erase(std::unique(worlds.begin(), worlds.end(),
+                           [](auto& a, auto& b) { return a.name() == b.name(); }),
+               worlds.end());
+  return worlds;
 }
 
 absl::Status Client::DropWorld(std::string world) const {
@@ -420,7 +449,41 @@ absl::StatusOr<v1::DescribeServerResponse> Client::DescribeServer() const {
 }
 
 absl::StatusOr<v1::PromoteResponse> Client::Promote() const {
-  return Unary<v1::PromoteResponse>(v1::PromoteRequest(), &Stub::Promote);
+  const Client pinned = Apart();
+  if (connection_->CheckSetup().ok()) pinned.memory_->server = &connection_->ServerFor(*memory_);
+  pinned.memory_->pinned = true;
+  return pinned.Unary<v1::PromoteResponse>(v1::PromoteRequest(), &Stub::Promote);
+}
+
+absl::StatusOr<std::vector<v1::Group>> Client::ListGroups() const {
+  SLOTSTORE_ASSIGN_OR_RETURN(
+      const auto cluster, Apart().Unary<v1::DescribeClusterResponse>(v1::DescribeClusterRequest(),
+                                                                     &Stub::DescribeCluster));
+  return std::vector<v1::Group>(cluster.groups().begin(), cluster.groups().end());
+}
+
+absl::StatusOr<v1::Group> Client::Switchover(std::string_view group, std::string_view to) const {
+  SLOTSTORE_RETURN_IF_ERROR(CheckName("group", group));
+  if (!to.empty()) SLOTSTORE_RETURN_IF_ERROR(CheckName("server", to));
+  SLOTSTORE_ASSIGN_OR_RETURN(const std::vector<v1::Group> groups, ListGroups());
+  v1::SwitchoverRequest request;
+  request.set_group(std::string(group));
+  request.set_to(std::string(to));
+  // While there is no primary, whichever comes next will do.
+  for (const v1::Group& each : groups) {
+    if (each.name() == group) request.set_from_epoch(std::max<uint64_t>(each.epoch(), 1));
+  }
+  SLOTSTORE_ASSIGN_OR_RETURN(const auto response,
+                             Apart().Unary<v1::SwitchoverResponse>(request, &Stub::Switchover));
+  return response.group();
+}
+
+absl::StatusOr<v1::MoveWorldResponse> Client::MoveWorld(std::string world,
+                                                        std::string_view group) const {
+  SLOTSTORE_RETURN_IF_ERROR(CheckName("group", group));
+  v1::MoveWorldRequest request;
+  request.set_group(std::string(group));
+  return InWorld(std::move(world)).Unary<v1::MoveWorldResponse>(request, &Stub::MoveWorld);
 }
 
 }  // namespace slotstore

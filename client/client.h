@@ -16,6 +16,7 @@
 #include "slotstore/client/value.h"
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/contract/security.h"
+#include "slotstore/v1/cluster.pb.h"
 #include "slotstore/v1/operations.pb.h"
 #include "slotstore/v1/pools.pb.h"
 #include "slotstore/v1/worlds.pb.h"
@@ -109,7 +110,8 @@ struct DanglingReference {
 class Client {
  public:
   // `servers` is HOST:PORT, or several with commas between: a primary and its replicas. Calls go to
-  // the first that answers, and writes to the first that is the primary. Nothing is sent yet.
+  // the first that answers, and writes to the first that is the primary. In a cluster any one
+  // server will do, and calls go to the primary of the world's group. Nothing is sent yet.
   explicit Client(std::string_view servers = "127.0.0.1:7411", ClientOptions options = {});
 
   // One world in this process, with no server: for single-player games and for tools. Everything
@@ -119,7 +121,7 @@ class Client {
   Client InWorld(std::string world) const;
   Client WithTimeout(std::chrono::milliseconds timeout) const;
   // Its reads wait until the server has this revision of the world: use it to read your own write
-  // from a replica.
+  // from a replica. In a cluster, only such a client and its mirrors read from replicas.
   Client WithMinRevision(uint64_t revision) const;
 
   // Its writes are those of this session. Session::client() is such a client.
@@ -200,9 +202,10 @@ class Client {
   absl::Status ClearPool(std::string_view pool) const;
   absl::Status DropPool(std::string_view pool) const;
 
-  // Worlds. CreateWorld returns a client for the new one.
+  // Worlds. CreateWorld returns a client for the new one. In a cluster, ListWorlds gives one
+  // group's, or by default those of all.
   absl::StatusOr<Client> CreateWorld(std::string world) const;
-  absl::StatusOr<std::vector<v1::World>> ListWorlds() const;
+  absl::StatusOr<std::vector<v1::World>> ListWorlds(std::string_view group = {}) const;
   absl::Status DropWorld(std::string world) const;
 
   // This world. operations.proto and worlds.proto explain the replies.
@@ -214,6 +217,12 @@ class Client {
   // The server that calls now go to.
   absl::StatusOr<v1::DescribeServerResponse> DescribeServer() const;
   absl::StatusOr<v1::PromoteResponse> Promote() const;
+
+  // A cluster; cluster.proto explains the calls. Outside one there are no groups. With an empty
+  // `to`, Switchover hands over to the standby. A large world may need a longer timeout to move.
+  absl::StatusOr<std::vector<v1::Group>> ListGroups() const;
+  absl::StatusOr<v1::Group> Switchover(std::string_view group, std::string_view to = {}) const;
+  absl::StatusOr<v1::MoveWorldResponse> MoveWorld(std::string world, std::string_view group) const;
 
   const std::string& world() const { return options_.world; }
   // Learnt from the first reply, and sent with every call after it. If the world may have lost
@@ -236,6 +245,8 @@ class Client {
     std::vector<int> named_positions;
   };
 
+  // A copy that knows no history id, and teaches this one nothing.
+  Client Apart() const;
   absl::StatusOr<Objects> GetMany(TargetList list, const GetOptions& options) const;
   absl::StatusOr<uint64_t> CommitGuarded(Batch batch, Target target, uint64_t if_revision) const;
   absl::Status Exchange(v1::ExchangeRequest& request, v1::ExchangeResponse& response,

@@ -1,60 +1,21 @@
 // Client::Save and Client::Load: the files, and the streams that carry them.
-#include <condition_variable>
-#include <thread>
-
 #include "slotstore/client/client.h"
 #include "slotstore/client/internal/connection.h"
 #include "slotstore/client/internal/files.h"
 #include "slotstore/client/internal/local_world.h"
 #include "slotstore/client/internal/request_fields.h"
-#include "slotstore/proto/wire/errors.h"
+#include "slotstore/proto/wire/watchdog.h"
 
 namespace slotstore {
 namespace {
 
 using internal::Attempt;
 using internal::Error;
-
-// Cancels a call once it has made no progress for as long as its timeout.
-class Watchdog {
- public:
-  Watchdog(grpc::ClientContext& context, internal::Deadline& deadline)
-      : context_(context),
-        deadline_(deadline),
-        thread_([this](const std::stop_token& stop) { Run(stop); }) {}
-
-  void NoteProgress() {
-    const std::lock_guard lock(mutex_);
-    deadline_.Restart();
-  }
-  // For the status with which the call ended.
-  absl::Status Explain(const grpc::Status& status) const {
-    return fired_ && !status.ok() ? Error(Reason::kDeadlineExceeded, "no answer in time")
-                                  : internal::FromGrpc(status);
-  }
-
- private:
-  void Run(const std::stop_token& stop) {
-    std::unique_lock lock(mutex_);
-    std::condition_variable_any never;
-    while (deadline_.left().count() > 0) {
-      never.wait_for(lock, stop, deadline_.left(), [] { return false; });
-      if (stop.stop_requested()) return;
-    }
-    fired_ = true;
-    context_.TryCancel();
-  }
-
-  grpc::ClientContext& context_;
-  internal::Deadline& deadline_;
-  std::mutex mutex_;
-  std::atomic<bool> fired_ = false;
-  std::jthread thread_;
-};
+using internal::Watchdog;
 
 absl::Status Download(Attempt& attempt, const v1::SaveRequest& request, const Progress& progress,
                       internal::ReplacementFile& file, v1::Header& header) {
-  grpc::ClientContext context;
+  internal::OpenCalls::Context context(attempt.server.calls());
   Watchdog watchdog(context, attempt.deadline);
   const auto stream = attempt.server.stub().Save(&context, request);
   absl::Status status = file.Restart();
@@ -70,7 +31,7 @@ absl::Status Download(Attempt& attempt, const v1::SaveRequest& request, const Pr
 
 absl::Status Upload(Attempt& attempt, v1::LoadRequest request, const internal::ByteSource& source,
                     v1::LoadResponse& result) {
-  grpc::ClientContext context;
+  internal::OpenCalls::Context context(attempt.server.calls());
   Watchdog watchdog(context, attempt.deadline);
   const auto stream = attempt.server.stub().Load(&context);
   absl::Status status;
@@ -103,7 +64,7 @@ absl::StatusOr<uint64_t> Client::Save(const std::string& path, const SaveOptions
     SLOTSTORE_RETURN_IF_ERROR(
         local_->Save(request, header, [&](std::string_view bytes) { return file.Append(bytes); }));
   } else {
-    SLOTSTORE_RETURN_IF_ERROR(connection_->Call(options_.timeout, [&](Attempt& attempt) {
+    SLOTSTORE_RETURN_IF_ERROR(connection_->Call(*memory_, options_.timeout, [&](Attempt& attempt) {
       return Download(attempt, request, options.progress, file, header);
     }));
   }
@@ -133,7 +94,7 @@ absl::StatusOr<LoadResult> Client::Load(const std::string& path, const LoadOptio
   if (local_) {
     status = local_->Load(request, source, response);
   } else {
-    status = connection_->Call(options_.timeout, [&](Attempt& attempt) {
+    status = connection_->Call(*memory_, options_.timeout, [&](Attempt& attempt) {
       internal::MarkRetry(attempt, request);
       SLOTSTORE_RETURN_IF_ERROR(file->Rewind());
       return Upload(attempt, request, source, response);

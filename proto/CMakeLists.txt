@@ -22,9 +22,9 @@ function(slotstore_proto name)
 endfunction()
 
 slotstore_proto(messages
-  PROTOS v1/attributes.proto v1/batch.proto v1/changes.proto v1/envelope.proto v1/objects.proto
-    v1/operations.proto v1/pools.proto v1/ref.proto v1/references.proto v1/savegames.proto
-    v1/sessions.proto v1/watch.proto v1/worlds.proto internal/savegame.proto
+  PROTOS v1/attributes.proto v1/batch.proto v1/changes.proto v1/cluster.proto v1/envelope.proto
+    v1/objects.proto v1/operations.proto v1/pools.proto v1/ref.proto v1/references.proto
+    v1/savegames.proto v1/sessions.proto v1/watch.proto v1/worlds.proto internal/savegame.proto
   LINK protobuf::libprotobuf)
 
 if(SLOTSTORE_CORE_ONLY)
@@ -46,7 +46,8 @@ slotstore_proto(replication_service GRPC PROTOS internal/replication.proto
 slotstore_proto(health_messages PROTOS internal/health.proto LINK protobuf::libprotobuf)
 slotstore_proto(health_service GRPC PROTOS internal/health.proto
   LINK slotstore::health_messages gRPC::grpc++)
-slotstore_proto(etcd_messages PROTOS internal/etcd.proto LINK protobuf::libprotobuf)
+slotstore_proto(etcd_messages PROTOS internal/etcd.proto internal/ledger.proto
+  LINK protobuf::libprotobuf)
 slotstore_proto(etcd_service GRPC PROTOS internal/etcd.proto LINK slotstore::etcd_messages gRPC::grpc++)
 
 add_subdirectory(wire)

@@ -1,6 +1,6 @@
 slotstore_library(cli
-  SOURCES arguments.cc completion.cc health.cc import.cc input.cc memory_map.cc object_commands.cc
-    output.cc pool_types.cc progress_bar.cc savegame_commands.cc schema_file.cc screen.cc
+  SOURCES arguments.cc cluster_commands.cc completion.cc health.cc import.cc input.cc memory_map.cc
+    object_commands.cc output.cc pool_types.cc progress_bar.cc savegame_commands.cc schema_file.cc screen.cc
     session_commands.cc top.cc watch.cc world_commands.cc
   PUBLIC slotstore::client
   PRIVATE slotstore::health_service slotstore::savegame slotstore::wire CLI11::CLI11 absl::str_format)

@@ -42,6 +42,7 @@ class Grammar {
     AddMultiplayerCommands();
     AddWatch();
     AddSavegameCommands();
+    AddClusterCommands();
     Add(app_, "digest", Digest, "Print one hash of the world's pools, handles, names and values");
     Add(app_, "stats", Stats, "Print occupancy and memory");
     CLI::App& top =
@@ -148,7 +149,8 @@ class Grammar {
   }
 
   void AddGlobalOptions() {
-    app_.add_option("--server", arguments_.servers, "The server, or a primary and its replicas")
+    app_.add_option("--server", arguments_.servers,
+                    "The server; a primary and its replicas; or any of a cluster")
         ->type_name("HOST:PORT[,...]")
         ->envname("SLOTSTORE_SERVER")
         ->capture_default_str();
@@ -392,6 +394,24 @@ class Grammar {
              "In either format");
     WithFile(Add(app_, "verify", Verify, "Check that a savegame would load, without a server"),
              "In either format");
+  }
+
+  void AddClusterCommands() {
+    CLI::App& cluster = Add(app_, "cluster", nullptr,
+                            "Show a cluster, hand over a primary's role, or move a world");
+    Add(cluster, "status", ClusterStatus, "Print each group's epoch, servers and worlds");
+    CLI::App& switchover = Add(cluster, "switchover", Switchover,
+                               "Make another server its group's primary, losing nothing");
+    switchover
+        .add_option("GROUP,--group", arguments_.group, "By default, that of the server at --server")
+        ->type_name("NAME");
+    AddText(switchover, "--to", "NAME", arguments_.name,
+            "The new primary; by default, the standby");
+    WithSubject(Add(cluster, "move", MoveWorld, "Move a live world to another group"), "WORLD",
+                "Its name")
+        .add_option("GROUP", arguments_.group, "Where to")
+        ->type_name("")
+        ->required();
   }
 
   void AddWatch() {

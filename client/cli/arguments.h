@@ -41,6 +41,7 @@ struct Arguments {
   std::optional<std::string> file;
   std::optional<std::string> handle;
   std::optional<std::string> name;
+  std::string group;
   std::string type;
   uint32_t max_objects = 0;
   std::optional<uint32_t> pool_id;

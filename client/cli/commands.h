@@ -53,6 +53,10 @@ absl::Status RenewSession(Context& context);
 absl::Status ListSessions(Context& context);
 absl::Status CloseSession(Context& context);
 
+absl::Status ClusterStatus(Context& context);
+absl::Status Switchover(Context& context);
+absl::Status MoveWorld(Context& context);
+
 absl::Status Save(Context& context);
 absl::Status Load(Context& context);
 absl::Status Inspect(Context& context);

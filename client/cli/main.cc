@@ -11,15 +11,20 @@
 
 namespace {
 
-// A call that the server has parked ends only by its deadline, which says nothing of the cause.
+// A call that the server has parked or put off ends by its deadline, which says little of the
+// cause.
 std::string ExplainSilence(const slotstore::cli::Context& context, const absl::Status& status) {
-  if (slotstore::ReasonOf(status) != slotstore::Reason::kDeadlineExceeded) return "";
-  const auto server = context.client.WithTimeout(std::chrono::milliseconds(500)).DescribeServer();
+  const slotstore::Reason reason = slotstore::ReasonOf(status);
+  if (reason != slotstore::Reason::kDeadlineExceeded && reason != slotstore::Reason::kUnavailable)
+    return "";
+  const auto server = context.client.WithTimeout(std::chrono::milliseconds(300)).DescribeServer();
   if (!server.ok()) return "";
   if (!server->problem().empty())
     return "; the server says " + slotstore::internal::Printable(server->problem());
   const uint64_t revision = context.arguments.min_revision;
-  return revision == 0 ? "" : "; it may not have reached revision " + std::to_string(revision);
+  return revision == 0 || reason == slotstore::Reason::kUnavailable
+             ? ""
+             : "; it may not have reached revision " + std::to_string(revision);
 }
 
 absl::StatusOr<slotstore::Security> SecurityOf(const slotstore::cli::Arguments& arguments) {

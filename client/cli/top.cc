@@ -22,8 +22,8 @@ struct Reading {
 absl::StatusOr<Reading> TakeReading(const Client& client) {
   Reading reading;
   client.AcceptNewHistory();  // it holds no handles
-  SLOTSTORE_ASSIGN_OR_RETURN(reading.server, client.DescribeServer());
   SLOTSTORE_ASSIGN_OR_RETURN(reading.world, client.Stats(/*include_pages=*/true));
+  SLOTSTORE_ASSIGN_OR_RETURN(reading.server, client.DescribeServer());
   reading.time = std::chrono::steady_clock::now();
   return reading;
 }
@@ -50,8 +50,7 @@ class TopFrame {
     std::vector<std::string> lines = {
         absl::StrFormat(
             "%s  %s  durability %s  worlds %d  memory %s%s",
-            internal::Printable(arguments_.servers),
-            server.primary().empty() ? "primary" : "replica",
+            internal::Printable(arguments_.servers), server.is_primary() ? "primary" : "replica",
             internal::Printable(server.durability()), server.worlds(),
             HumanBytes(server.memory_bytes()),
             server.max_memory_bytes() == 0 ? "" : " of " + HumanBytes(server.max_memory_bytes())),

@@ -24,6 +24,11 @@ absl::StatusOr<PoolSpec> SpecOf(const Arguments& arguments) {
   return spec;
 }
 
+std::string RoleOf(const v1::DescribeServerResponse& server) {
+  return Concat(server.is_primary() ? "primary" : "replica", server.primary().empty() ? "" : " of ",
+                server.primary(), server.group().empty() ? "" : " in group ", server.group());
+}
+
 void PrintStatsAsJson(Context& context, const v1::StatsResponse& stats,
                       const v1::DescribeServerResponse& server) {
   std::vector<std::string> pools;
@@ -39,8 +44,9 @@ void PrintStatsAsJson(Context& context, const v1::StatsResponse& stats,
   }
   const JsonObject about = JsonObject()
                                .Text("version", server.version())
-                               .Text("role", server.primary().empty() ? "primary" : "replica")
+                               .Text("role", server.is_primary() ? "primary" : "replica")
                                .Text("primary", server.primary())
+                               .Text("group", server.group())
                                .Text("durability", server.durability())
                                .Number("worlds", server.worlds())
                                .Number("memory_bytes", server.memory_bytes())
@@ -61,8 +67,7 @@ void PrintStats(Context& context, const v1::StatsResponse& stats,
                 const v1::DescribeServerResponse& server) {
   Output& out = context.out;
   out.Line(Printable(Concat(
-      "server: ", server.primary().empty() ? "primary" : "replica of " + server.primary(),
-      ", durability ", server.durability(), ", ", server.worlds(),
+      "server: ", RoleOf(server), ", durability ", server.durability(), ", ", server.worlds(),
       server.worlds() == 1 ? " world, " : " worlds, ", HumanBytes(server.memory_bytes()),
       server.max_memory_bytes() == 0 ? "" : " of " + HumanBytes(server.max_memory_bytes()))));
   if (!server.problem().empty()) out.Line("problem: " + Printable(server.problem()));
@@ -109,7 +114,8 @@ absl::Status ListWorlds(Context& context) {
     context.out.Result(Printable(world.name()), JsonObject()
                                                     .Text("name", world.name())
                                                     .Number("revision", world.revision())
-                                                    .HistoryId(world.history_id()));
+                                                    .HistoryId(world.history_id())
+                                                    .Text("group", world.group()));
   }
   return absl::OkStatus();
 }
@@ -159,9 +165,10 @@ absl::Status Digest(Context& context) {
 }
 
 absl::Status Stats(Context& context) {
+  // First, so that in a cluster the server is one that holds the world.
+  SLOTSTORE_ASSIGN_OR_RETURN(const v1::StatsResponse stats, context.client.Stats());
   SLOTSTORE_ASSIGN_OR_RETURN(const v1::DescribeServerResponse server,
                              context.client.DescribeServer());
-  SLOTSTORE_ASSIGN_OR_RETURN(const v1::StatsResponse stats, context.client.Stats());
   (context.out.json() ? PrintStatsAsJson : PrintStats)(context, stats, server);
   return absl::OkStatus();
 }
@@ -184,7 +191,7 @@ absl::Status Promote(Context& context) {
   context.out.Result(
       Concat(Printable(context.arguments.servers), " is the primary",
              response.history_changed()
-                 ? "; it was an asynchronous replica, so every world has a new history id"
+                 ? "; it may lack the last writes, so every world has a new history id"
                  : ""),
       JsonObject().Flag("history_changed", response.history_changed()));
   return absl::OkStatus();

@@ -10,7 +10,6 @@
 
 #include "slotstore/core/contract/error.h"
 #include "slotstore/proto/wire/address.h"
-#include "slotstore/proto/wire/channel.h"
 
 namespace slotstore::internal {
 namespace {
@@ -20,8 +19,22 @@ using std::chrono::milliseconds;
 
 constexpr milliseconds kFirstPause{5};
 constexpr milliseconds kLongestPause{200};
-constexpr milliseconds kConnectWait{250};
-constexpr size_t kIdleStreams = 64;
+// From any server to its group's primary, and on to the world's.
+constexpr int kRedirections = 2;
+
+// Empty if there is a problem.
+std::vector<std::string> CheckedAddresses(std::string_view servers, const Security& security,
+                                          absl::Status& problem) {
+  problem = CheckTokenText(security.token);
+  if (security.tls && security.tls->certificate_pem.empty() != security.tls->key_pem.empty())
+    problem.Update(
+        Error(Reason::kInvalidRequest, "a client's certificate and its key go together"));
+  std::vector<std::string> addresses;
+  for (const absl::string_view part : absl::StrSplit(Piece(servers), ','))
+    problem.Update(
+        Address::Parse(addresses.emplace_back(absl::StripAsciiWhitespace(part))).status());
+  return problem.ok() ? addresses : std::vector<std::string>();
+}
 
 }  // namespace
 
@@ -31,55 +44,12 @@ std::string NewRequestId() {
   return {reinterpret_cast<const char*>(words.data()), sizeof(words)};
 }
 
-Server::Server(std::string address, const Security& security)
-    : address_(std::move(address)),
-      channel_(OpenChannel(address_, security)),
-      stub_(v1::Store::NewStub(channel_)) {}
-
-bool Server::Connect(milliseconds longest) {
-  return channel_->GetState(/*try_to_connect=*/true) == GRPC_CHANNEL_READY ||
-         channel_->WaitForConnected(std::chrono::system_clock::now() + longest);
-}
-
-absl::Status Server::Exchange(const v1::ExchangeRequest& request, v1::ExchangeResponse& response,
-                              Deadline& deadline, const SendProgress& progress) {
-  std::unique_ptr<ExchangeStream> stream;
-  std::unique_lock lock(mutex_);
-  if (!idle_.empty()) {
-    stream = std::move(idle_.back());
-    idle_.pop_back();
-  }
-  lock.unlock();
-  if (!stream) stream = std::make_unique<ExchangeStream>(*stub_);
-  const absl::Status status = stream->RoundTrip(request, response, deadline, progress);
-
-  std::vector<std::unique_ptr<ExchangeStream>> discarded;
-  lock.lock();
-  if (!stream->usable()) {
-    // The others were most likely cut with it.
-    if (ReasonOf(status) == Reason::kUnavailable) discarded.swap(idle_);
-  } else if (idle_.size() < kIdleStreams) {
-    idle_.push_back(std::move(stream));
-  }
-  lock.unlock();
-  return status;
-}
-
 Connection::Connection(std::string_view servers, milliseconds connect_timeout,
                        const Security& security)
-    : setup_problem_(CheckTokenText(security.token)), connect_timeout_(connect_timeout) {
-  if (security.tls && security.tls->certificate_pem.empty() != security.tls->key_pem.empty())
-    setup_problem_.Update(
-        Error(Reason::kInvalidRequest, "a client's certificate and its key go together"));
-  for (absl::string_view part : absl::StrSplit(Piece(servers), ',')) {
-    std::string address(absl::StripAsciiWhitespace(part));
-    setup_problem_.Update(Address::Parse(address).status());
-    if (setup_problem_.ok())
-      servers_.push_back(std::make_unique<Server>(std::move(address), security));
-  }
-}
+    : servers_(CheckedAddresses(servers, security, setup_problem_), security),
+      connect_timeout_(connect_timeout) {}
 
-absl::Status Connection::Call(milliseconds timeout,
+absl::Status Connection::Call(WorldMemory& world, milliseconds timeout,
                               absl::FunctionRef<absl::Status(Attempt&)> attempt) {
   SLOTSTORE_RETURN_IF_ERROR(setup_problem_);
   Deadline deadline(timeout);
@@ -87,50 +57,65 @@ absl::Status Connection::Call(milliseconds timeout,
   std::optional<Clock::time_point> first_sent;
   absl::Status unavailable;  // the latest, which also means that a write may have got through
   milliseconds pause = kFirstPause;
+  int redirections = 0;
   for (size_t tries = 1;; ++tries) {
-    Server& server = current();
-    absl::Status status;
-    if (!server.Connect(std::min(kConnectWait, deadline.left()))) {
-      status = Error(Reason::kUnavailable,
-                     "cannot connect; is slotstored running there, and do both ends agree on TLS "
-                     "and certificates?");
-    } else {
+    Server& server = ServerFor(world);
+    absl::Status status = servers_.Reach(server, deadline.left());
+    if (status.ok()) {
       ever_answered_.store(true, std::memory_order_relaxed);
       const Clock::time_point now = Clock::now();
       const auto age = first_sent ? std::chrono::ceil<milliseconds>(now - *first_sent).count() : 0;
       Attempt this_attempt{server, deadline, static_cast<uint32_t>(age)};
-      status = attempt(this_attempt);
+      server.calls().Expect([&] {
+        status = attempt(this_attempt);
+        return !absl::IsDeadlineExceeded(status);
+      });
       if (!first_sent && ReasonOf(status) != Reason::kNotPrimary) first_sent = now;
     }
 
     const Reason reason = ReasonOf(status);
+    const bool clustered = servers_.clustered();
     if (reason == Reason::kUnavailable) {
       unavailable = WithContext(status, server.address());
     } else if (reason == Reason::kDeadlineExceeded) {
-      MoveOnFrom(server);
+      MoveOn(world, server, status);
       return !unavailable.ok() ? unavailable
                                : Error(reason, server.address(), " gave no answer within ",
                                        timeout.count(), " ms");
-    } else if (reason != Reason::kNotPrimary || (unavailable.ok() && tries >= servers_.size())) {
+    } else if (reason != Reason::kNotPrimary ||
+               (!clustered && unavailable.ok() && tries >= servers_.given())) {
+      if (clustered && world.server == nullptr) world.server = &server;
       return status;
     }
-    MoveOnFrom(server);
-    if (tries % servers_.size() == 0) {
+    redirections = MoveOn(world, server, status) ? redirections + 1 : 0;
+    if (clustered ? redirections == 0 || redirections > kRedirections
+                  : tries % servers_.given() == 0) {
       std::this_thread::sleep_for(std::min(pause, deadline.left()));
-      pause = std::min(pause * 2, kLongestPause);
+      pause = std::min(pause * 3 / 2, kLongestPause);
     }
     const bool never_there =
-        !ever_answered_ && tries >= servers_.size() && Clock::now() - start >= connect_timeout_;
+        !ever_answered_ && tries >= servers_.given() && Clock::now() - start >= connect_timeout_;
     if (never_there || deadline.left() == milliseconds::zero())
       return unavailable.ok() ? status : unavailable;
   }
 }
 
-void Connection::MoveOnFrom(const Server& server) {
-  size_t position = current_;
-  if (servers_[position % servers_.size()].get() == &server) {
-    current_.compare_exchange_strong(position, position + 1);
+Server& Connection::ServerFor(const WorldMemory& world) const {
+  Server* const known = world.server;
+  return known != nullptr ? *known : servers_.current();
+}
+
+bool Connection::MoveOn(WorldMemory& world, Server& server, const absl::Status& failure) {
+  if (world.pinned) return false;
+  if (!servers_.clustered()) {
+    servers_.MoveOnFrom(server);
+    return false;
   }
+  const std::optional<std::string> primary = ErrorDetail(failure, kPrimaryDetail);
+  world.server = primary ? servers_.At(*primary) : nullptr;
+  // Also when it was another that failed, since the current one may keep naming that.
+  if (!primary) servers_.MoveOnFrom(servers_.current());
+  return primary.has_value();
 }
 
 std::shared_ptr<WorldMemory> Connection::MemoryOf(const std::string& world) {

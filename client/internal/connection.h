@@ -8,15 +8,12 @@
 #include <mutex>
 #include <string>
 #include <string_view>
-#include <vector>
 
 #include <absl/functional/function_ref.h>
 #include <absl/status/status.h>
 
-#include "slotstore/client/internal/exchange_stream.h"
+#include "slotstore/client/internal/servers.h"
 #include "slotstore/client/internal/write_merger.h"
-#include "slotstore/core/contract/security.h"
-#include "slotstore/v1/store.grpc.pb.h"
 
 namespace slotstore::internal {
 
@@ -29,28 +26,9 @@ struct WorldMemory {
   }
 
   std::atomic<uint64_t> history_id = 0;
+  std::atomic<Server*> server = nullptr;  // in a cluster, where its calls go; null if unknown
+  bool pinned = false;                    // to that server, whatever happens
   WriteMerger merger;
-};
-
-// One server. Thread-safe.
-class Server {
- public:
-  Server(std::string address, const Security& security);
-
-  const std::string& address() const { return address_; }
-  v1::Store::Stub& stub() { return *stub_; }
-  // Returns whether it is connected, having waited a moment at most.
-  bool Connect(std::chrono::milliseconds longest);
-  // One call on a stream that no other caller is using.
-  absl::Status Exchange(const v1::ExchangeRequest& request, v1::ExchangeResponse& response,
-                        Deadline& deadline, const SendProgress& progress);
-
- private:
-  const std::string address_;
-  const std::shared_ptr<grpc::Channel> channel_;
-  const std::unique_ptr<v1::Store::Stub> stub_;
-  std::mutex mutex_;
-  std::vector<std::unique_ptr<ExchangeStream>> idle_;
 };
 
 std::string NewRequestId();
@@ -73,22 +51,23 @@ class Connection {
 
   // Runs `attempt` until it gets an answer, moving on from a server that is unavailable or, if
   // there are others, not the primary.
-  absl::Status Call(std::chrono::milliseconds timeout,
+  absl::Status Call(WorldMemory& world, std::chrono::milliseconds timeout,
                     absl::FunctionRef<absl::Status(Attempt&)> attempt);
 
   // For streams, which do their own retrying.
   absl::Status CheckSetup() const { return setup_problem_; }
-  Server& current() { return *servers_[current_ % servers_.size()]; }
-  void MoveOnFrom(const Server& server);
+  Servers& servers() { return servers_; }
+  Server& ServerFor(const WorldMemory& world) const;
+  // After a failure on `server`. Returns whether that has named the one to try next.
+  bool MoveOn(WorldMemory& world, Server& server, const absl::Status& failure);
 
   std::shared_ptr<WorldMemory> MemoryOf(const std::string& world);
   std::shared_ptr<WorldMemory> RenewMemoryOf(const std::string& world);
 
  private:
   absl::Status setup_problem_;
-  std::vector<std::unique_ptr<Server>> servers_;
+  Servers servers_;
   const std::chrono::milliseconds connect_timeout_;
-  std::atomic<size_t> current_ = 0;
   std::atomic<bool> ever_answered_ = false;
 
   std::mutex mutex_;

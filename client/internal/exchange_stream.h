@@ -1,40 +1,16 @@
 #pragma once
 
-#include <algorithm>
-#include <chrono>
 #include <functional>
 #include <memory>
 
 #include <absl/status/status.h>
-#include <grpcpp/client_context.h>
 #include <grpcpp/completion_queue.h>
 
+#include "slotstore/client/internal/open_calls.h"
+#include "slotstore/proto/wire/deadline.h"
 #include "slotstore/v1/store.grpc.pb.h"
 
 namespace slotstore::internal {
-
-// When a call gives up.
-class Deadline {
- public:
-  explicit Deadline(std::chrono::milliseconds timeout)
-      : timeout_(std::min<std::chrono::milliseconds>(timeout, std::chrono::days(365))) {
-    Restart();
-  }
-
-  void Restart() { at_ = std::chrono::steady_clock::now() + timeout_; }
-  std::chrono::milliseconds left() const {
-    const auto left =
-        std::chrono::ceil<std::chrono::milliseconds>(at_ - std::chrono::steady_clock::now());
-    return std::max(left, std::chrono::milliseconds::zero());
-  }
-  std::chrono::system_clock::time_point on_system_clock() const {
-    return std::chrono::system_clock::now() + left();
-  }
-
- private:
-  std::chrono::milliseconds timeout_;
-  std::chrono::steady_clock::time_point at_;
-};
 
 using SendProgress = std::function<void(size_t sent_bytes, size_t total_bytes)>;
 
@@ -42,8 +18,8 @@ using SendProgress = std::function<void(size_t sent_bytes, size_t total_bytes)>;
 // call costs no thread hop and no new HTTP/2 stream.
 class ExchangeStream {
  public:
-  explicit ExchangeStream(v1::Store::Stub& stub)
-      : stream_(stub.PrepareAsyncExchange(&context_, &queue_)) {}
+  ExchangeStream(v1::Store::Stub& stub, OpenCalls& calls)
+      : context_(calls), stream_(stub.PrepareAsyncExchange(&context_, &queue_)) {}
   ~ExchangeStream();
 
   absl::Status RoundTrip(const v1::ExchangeRequest& request, v1::ExchangeResponse& response,
@@ -63,7 +39,7 @@ class ExchangeStream {
   }
 
   grpc::CompletionQueue queue_;
-  grpc::ClientContext context_;
+  OpenCalls::Context context_;
   std::unique_ptr<grpc::ClientAsyncReaderWriter<v1::ExchangeRequest, v1::ExchangeResponse>> stream_;
   int pending_ = 0;
   bool started_ = false;

@@ -13,6 +13,9 @@ namespace slotstore::internal {
 namespace {
 
 constexpr auto kPause = std::chrono::milliseconds(50);
+constexpr auto kLongestReach = std::chrono::milliseconds(1000);
+// Often enough that silence says something of the server.
+constexpr uint32_t kClusterHeartbeatMs = 500;
 
 }  // namespace
 
@@ -48,11 +51,19 @@ void WatchStream::SelectUpTo(uint64_t id) {
 
 absl::Status WatchStream::FollowOnce(Server& server, const Handlers& handlers,
                                      const std::stop_token& stop, bool& refused) {
-  if (!server.Connect(2 * kPause)) return Error(Reason::kUnavailable, "cannot connect");
-  grpc::ClientContext context;
+  Servers& servers = client_.connection_->servers();
+  if (absl::Status reached = servers.Reach(server, kLongestReach); !reached.ok())
+    return absl::IsDeadlineExceeded(reached) ? Error(Reason::kUnavailable, "no answer") : reached;
+  if (servers.clustered() && request_.heartbeat_ms() == 0)
+    request_.set_heartbeat_ms(kClusterHeartbeatMs);
+  OpenCalls::Context context(server.calls());
   const std::stop_callback cancel(stop, [&] { context.TryCancel(); });
-  const auto stream = server.stub().Watch(&context);
-  stream->Write(request_);
+  std::unique_ptr<grpc::ClientReaderWriter<v1::WatchRequest, v1::WatchResponse>> stream;
+  server.calls().Expect([&] {
+    stream = server.stub().Watch(&context);
+    stream->Write(request_);
+    return false;
+  });
   std::unique_lock lock(mutex_);
   send_ = [&](const v1::WatchRequest& selection) { stream->Write(selection); };
   if (selections_.size() > 1) send_(selections_.back());
@@ -60,7 +71,8 @@ absl::Status WatchStream::FollowOnce(Server& server, const Handlers& handlers,
 
   absl::Status status;
   Reassembler reassembler;
-  for (v1::WatchResponse response; status.ok() && stream->Read(&response);) {
+  for (v1::WatchResponse response;
+       status.ok() && server.calls().Expect([&] { return stream->Read(&response); });) {
     const absl::StatusOr<bool> whole = reassembler.Take(response);
     status = whole.status();
     if (!whole.ok() || !*whole) continue;
@@ -80,7 +92,7 @@ absl::Status WatchStream::FollowOnce(Server& server, const Handlers& handlers,
 }
 
 absl::StatusOr<v1::Header> WatchStream::Latest(Client client) {
-  client.memory_ = std::make_shared<WorldMemory>();
+  client = client.Apart();
   SLOTSTORE_ASSIGN_OR_RETURN(const uint64_t revision, client.Revision());
   v1::Header header;
   header.set_revision(revision);
@@ -95,18 +107,22 @@ absl::Status WatchStream::Run(const Handlers& handlers, const std::stop_token& s
   SLOTSTORE_RETURN_IF_ERROR(CheckName("world", client_.world()));
   SLOTSTORE_RETURN_IF_ERROR(Selection::Check(request_));
   request_.set_world(client_.world());
+  request_.set_allow_replica(client_.min_revision_ > 0);
+  WorldMemory& world = *client_.memory_;
   std::mutex mutex;
   std::condition_variable_any stopped;
-  while (true) {
-    Server& server = connection.current();
+  for (bool redirected = false;;) {
+    Server& server = connection.ServerFor(world);
     bool refused = false;
     absl::Status status = FollowOnce(server, handlers, stop, refused);
     if (refused || stop.stop_requested()) return status;
-    const bool unavailable = ReasonOf(status) == Reason::kUnavailable;
-    if (unavailable) {
-      status = WithContext(status, server.address());
-      connection.MoveOnFrom(server);
-    }
+    const bool elsewhere = ReasonOf(status) == Reason::kNotPrimary;
+    const bool unavailable = elsewhere || ReasonOf(status) == Reason::kUnavailable;
+    if (unavailable) connection.MoveOn(world, server, status);
+    redirected = elsewhere && !redirected;
+    if (redirected) continue;
+    if (unavailable)
+      status = Error(Reason::kUnavailable, server.address(), ": ", ErrorText(status));
     if (ReasonOf(status) == Reason::kPermissionDenied) StartOver();
     if (!handlers.interrupted(status)) return status;
     std::unique_lock lock(mutex);

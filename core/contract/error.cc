@@ -60,6 +60,8 @@ constexpr auto kCatalogue = std::to_array<Entry>({
     {Reason::kOutOfBounds, "OUT_OF_BOUNDS", Code::kOutOfRange},
     {Reason::kUnauthenticated, "UNAUTHENTICATED", Code::kUnauthenticated},
     {Reason::kPermissionDenied, "PERMISSION_DENIED", Code::kPermissionDenied},
+    {Reason::kGroupNotFound, "GROUP_NOT_FOUND", Code::kNotFound},
+    {Reason::kNoStandby, "NO_STANDBY", Code::kFailedPrecondition},
 });
 
 constexpr bool CatalogueFollowsEnum() {

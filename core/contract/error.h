@@ -59,6 +59,8 @@ enum class Reason : uint8_t {
   kOutOfBounds,
   kUnauthenticated,
   kPermissionDenied,
+  kGroupNotFound,
+  kNoStandby,
 };
 
 // The reason as it is spelled on the wire and by slotctl, such as "STALE_HANDLE".
@@ -100,6 +102,11 @@ absl::Status MakeError(Reason reason, std::string_view message);
 template <typename... Parts>
 absl::Status Error(Reason reason, const Parts&... parts) {
   return MakeError(reason, Concat(parts...));
+}
+
+inline absl::Status NotInCluster() {
+  return Error(Reason::kGroupNotFound,
+               "the server is in no cluster; it was started without --etcd");
 }
 
 // The message without its "REASON: ".

@@ -35,12 +35,19 @@ absl::StatusOr<std::unique_ptr<Engine>> Engine::Open(EngineOptions options, Dire
   const Lineage lineage = engine->state_->lineage();
   const bool is_new = lineage.epochs().empty();
 
-  if (!engine->options_.follow.empty()) {
+  const Epoch last = is_new ? Epoch() : lineage.epochs().back();
+  const bool had_standby = !last.synchronous_replica().empty() || !last.group().empty();
+  const bool crashed_lossy = !is_new && survey.mode.lossy && !survey.closed;
+
+  if (!engine->options_.group.empty()) {
+    engine->readable_ = !last.group().empty() && survey.mode.replica;
+    engine->lost_writes_ =
+        !is_new && last.group().empty() && (crashed_lossy || had_standby || survey.mode.replica);
+  } else if (!engine->options_.follow.empty()) {
     if (!is_new && !survey.mode.replica)
       spdlog::warn("the data directory was a primary's; --follow makes it a read-only replica");
-    // A former primary may hold writes that its synchronous replica, now the primary, never got.
-    engine->readable_ =
-        !is_new && (survey.mode.replica || lineage.epochs().back().synchronous_replica().empty());
+    // A former primary may hold writes that its standby, now the primary, never got.
+    engine->readable_ = !is_new && (survey.mode.replica || !had_standby);
     if (engine->readable_ || is_new) SLOTSTORE_RETURN_IF_ERROR(engine->RecordMode(true));
   } else if (survey.mode.replica && !is_new) {
     spdlog::warn("the data directory was a replica's; starting without --follow promotes it");
@@ -48,10 +55,11 @@ absl::StatusOr<std::unique_ptr<Engine>> Engine::Open(EngineOptions options, Dire
   } else {
     // A standby that is left behind still believes that it has everything. Should it be promoted,
     // its history and ours must not pass for the same.
-    const std::string standby = is_new ? "" : lineage.epochs().back().synchronous_replica();
-    const bool leaves_standby = !standby.empty() && standby != engine->options_.synchronous_replica;
-    const bool lossy = leaves_standby || (!is_new && survey.mode.lossy && !survey.closed);
-    SLOTSTORE_RETURN_IF_ERROR(engine->BeginEpoch(/*promotion=*/false, lossy));
+    const bool leaves_standby =
+        had_standby && (!last.group().empty() ||
+                        last.synchronous_replica() != engine->options_.synchronous_replica);
+    SLOTSTORE_RETURN_IF_ERROR(
+        engine->LeadAlone(/*promotion=*/false, leaves_standby || crashed_lossy));
   }
   return engine;
 }
@@ -78,36 +86,85 @@ absl::StatusOr<Survey> Engine::Recover(Directory& directory) {
   return survey;
 }
 
-absl::Status Engine::BeginEpoch(bool promotion, bool lossy) {
+bool Engine::Blank() const {
+  return journal_.last() == state()->lineage().epochs().size() && state()->world_count() == 0;
+}
+
+absl::Status Engine::BeginEpoch(const Mandate& mandate) {
   const Lineage lineage = state()->lineage();
-  const bool is_new = lineage.epochs().empty();
   Record record;
   Epoch& epoch = *record.mutable_epoch();
   epoch.set_id(NewId());
-  epoch.set_store_id(is_new ? NewId() : lineage.epochs().back().store_id());
-  epoch.set_term(is_new ? 0 : lineage.epochs().back().term() + (promotion ? 1 : 0));
+  epoch.set_store_id(lineage.epochs().empty() ? NewId() : lineage.epochs().back().store_id());
+  epoch.set_term(mandate.term);
   epoch.set_first_position(journal_.last() + 1);
-  epoch.set_lossy(lossy);
+  epoch.set_lossy(mandate.lossy);
   epoch.set_synchronous_replica(options_.synchronous_replica);
-  journal_.RequireReplica(options_.synchronous_replica);
+  epoch.set_group(options_.group);
   {
     const std::lock_guard lock(catalog_mutex_);
     // A first start that crashed may have logged epochs and nothing else.
-    const bool only_epochs =
-        journal_.last() == lineage.epochs().size() && state()->world_count() == 0;
+    const bool with_default = mandate.default_world && Blank();
     SLOTSTORE_RETURN_IF_ERROR(AppendToCatalog(std::move(record)));
-    if (only_epochs) SLOTSTORE_RETURN_IF_ERROR(AppendToCatalog(NewWorldRecord(kDefaultWorld)));
+    if (with_default) SLOTSTORE_RETURN_IF_ERROR(AppendToCatalog(NewWorldRecord(kDefaultWorld)));
   }
-  // The epoch is synced before the mode is, so that no crash can lose both it and the reason for
-  // it.
-  SLOTSTORE_RETURN_IF_ERROR(RecordMode(false));
-  if (lossy)
+  if (mandate.lossy)
     spdlog::warn(
         "every world has a new history id, after a lossy crash or promotion, or a change of "
-        "--sync-replica");
+        "--sync-replica or --group");
+  // The epoch is synced before the mode is, so that no crash can lose both it and the reason for
+  // it.
+  return RecordMode(false);
+}
+
+absl::Status Engine::LeadAlone(bool promotion, bool lossy) {
+  if (!options_.synchronous_replica.empty()) {
+    roster_.Choose(options_.synchronous_replica);
+    roster_.Require(options_.synchronous_replica);
+  }
+  SLOTSTORE_RETURN_IF_ERROR(BeginEpoch({.term = state()->lineage().term() + (promotion ? 1 : 0),
+                                        .lossy = lossy,
+                                        .default_world = true}));
   readable_ = true;
   primary_ = true;
   return absl::OkStatus();
+}
+
+absl::Status Engine::Lead(const Mandate& mandate) {
+  // What a replica holds is on its old primary's disk too, so reads need not wait for a standby.
+  const bool confirmed = readable_ || state()->lineage().group().empty();
+  roster_.Choose("");
+  roster_.Require(confirmed ? std::nullopt : std::optional<std::string>(""));
+  SLOTSTORE_RETURN_IF_ERROR(BeginEpoch(
+      {mandate.term, mandate.lossy || std::exchange(lost_writes_, false), mandate.default_world}));
+  roster_.Require("");
+  NotePrimary("");
+  readable_ = true;
+  primary_ = true;
+  return absl::OkStatus();
+}
+
+void Engine::StepDown(std::chrono::milliseconds grace) {
+  if (!primary_) return;
+  readable_ = false;
+  primary_ = false;
+  journal_.EndOwnAppends();
+  // Every call that had got through is parked or answered after this.
+  for (const WorldPtr& world : state()->Worlds())
+    world->RunAndWait([&] { world->Tend(HostedWorld::Clock::time_point::max()); });
+  journal_.AwaitRelease(journal_.last(), grace).IgnoreError();
+  journal_.EndTenure();
+  FlushLog();
+}
+
+void Engine::NotePrimary(const std::string& address) {
+  const std::lock_guard lock(state_mutex_);
+  primary_address_ = address;
+}
+
+std::string Engine::primary_address() const {
+  const std::lock_guard lock(state_mutex_);
+  return primary_ ? "" : primary_address_;
 }
 
 absl::Status Engine::RecordMode(bool replica) {
@@ -126,7 +183,7 @@ bool Engine::PromotionIsLossy() const {
 absl::StatusOr<bool> Engine::Promote() {
   if (state()->lineage().epochs().empty()) return CheckReadable();
   const bool lossy = PromotionIsLossy();
-  SLOTSTORE_RETURN_IF_ERROR(BeginEpoch(/*promotion=*/true, lossy));
+  SLOTSTORE_RETURN_IF_ERROR(LeadAlone(/*promotion=*/true, lossy));
   return lossy;
 }
 
@@ -162,28 +219,68 @@ std::shared_ptr<State> Engine::state() const {
   return state_;
 }
 
-absl::Status Engine::CheckReadable() const {
+absl::Status Engine::CheckPrimary() const {
+  if (primary_) {
+    if (options_.group.empty() || std::chrono::steady_clock::now() < serve_until_.load())
+      return absl::OkStatus();
+    return Error(Reason::kUnavailable, "the primary could not renew its lease in etcd");
+  }
+  const std::string address = primary_address();
+  if (address.empty())
+    return Error(Reason::kUnavailable, "group ", options_.group, " has no primary just now");
+  return WithDetail(
+      Error(Reason::kNotPrimary, "this is a read-only replica; the primary is ", address),
+      kPrimaryDetail, address);
+}
+
+absl::Status Engine::CheckReadable(bool allow_replica) const {
+  if (!options_.group.empty() && (primary_ || !allow_replica || !readable_)) return CheckPrimary();
   if (readable_) return absl::OkStatus();
   return Error(Reason::kUnavailable, "this replica has not yet synced with ", options_.follow);
 }
 
 absl::Status Engine::CheckWritable() const {
-  if (primary_) return journal_.CheckWritable();
-  return WithDetail(
-      Error(Reason::kNotPrimary, "this is a read-only replica; the primary is ", options_.follow),
-      kPrimaryDetail, options_.follow);
+  SLOTSTORE_RETURN_IF_ERROR(CheckPrimary());
+  return journal_.CheckWritable();
 }
 
 absl::Status Engine::CheckStandby() const {
-  if (!primary_ || options_.synchronous_replica.empty() || standby_connections > 0)
-    return absl::OkStatus();
+  if (!primary_ || !roster_.Stuck()) return absl::OkStatus();
+  if (!options_.group.empty()) {
+    return Error(Reason::kUnavailable,
+                 "writes are waiting for a standby; start another server in group ", options_.group,
+                 ", or see --without-standby");
+  }
   return Error(Reason::kUnavailable, "writes are waiting for the synchronous replica ",
                Quote(options_.synchronous_replica), ", which is not connected");
+}
+
+absl::Status Engine::CheckRoomForWorld(size_t memory_bytes) {
+  if (state()->world_count() >= limits::kWorlds) {
+    return Error(Reason::kLimitExceeded, "the server holds its limit of ", limits::kWorlds,
+                 " worlds");
+  }
+  const size_t max_memory = options_.max_memory_bytes;
+  if (max_memory == 0 || state()->memory_bytes() + memory_bytes < max_memory)
+    return absl::OkStatus();
+  metrics_.memory_refusals.Increment();
+  return Error(Reason::kLimitExceeded, "the server is at its --max-memory of ", max_memory,
+               " bytes");
 }
 
 absl::Status Engine::AppendToCatalog(Record record) {
   SLOTSTORE_ASSIGN_OR_RETURN(const RecordPtr appended, journal_.Append(std::move(record)));
   return state()->Apply(*appended, State::Source::kUnconfirmed);
+}
+
+absl::Status Engine::DropWorld(HostedWorld& world, std::optional<Receipt> receipt) {
+  Record record;
+  record.set_world_id(world.id());
+  record.mutable_world_dropped();
+  if (receipt) *record.mutable_receipt() = *std::move(receipt);
+  world.Tend(HostedWorld::Clock::time_point::max());
+  const std::lock_guard lock(catalog_mutex_);
+  return AppendToCatalog(std::move(record));
 }
 
 absl::Status Engine::ApplyFromPrimary(Record record) {
@@ -212,6 +309,7 @@ absl::Status Engine::ApplyFromPrimary(Record record) {
 absl::Status Engine::MarkAccepted() {
   if (readable_) return absl::OkStatus();
   SLOTSTORE_RETURN_IF_ERROR(RecordMode(true));
+  roster_.Require(std::nullopt);
   readable_ = true;
   return absl::OkStatus();
 }
@@ -232,6 +330,8 @@ absl::Status Engine::Replace(std::shared_ptr<State> state, uint64_t position, Sn
     state_lock.unlock();
     journal_.Reset(position, data_.get());
   }
+  roster_.Require(std::nullopt);
+  lost_writes_ = false;
   readable_ = true;
   for (const WorldPtr& old : state->Worlds()) {
     old->RunAndWait([&] { old->Tend(HostedWorld::Clock::time_point::max()); });

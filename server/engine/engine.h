@@ -1,6 +1,7 @@
 #pragma once
 
 #include <atomic>
+#include <chrono>
 #include <cstdint>
 #include <memory>
 #include <mutex>
@@ -13,7 +14,9 @@
 #include "slotstore/core/contract/limits.h"
 #include "slotstore/server/engine/frames.h"
 #include "slotstore/server/engine/journal.h"
+#include "slotstore/server/engine/locator.h"
 #include "slotstore/server/engine/log_writer.h"
+#include "slotstore/server/engine/roster.h"
 #include "slotstore/server/engine/state.h"
 #include "slotstore/server/metrics/metrics.h"
 #include "slotstore/server/storage/data_directory.h"
@@ -30,6 +33,8 @@ struct EngineOptions {
   std::string follow;               // the primary's address, on a replica
   std::string name;                 // this server's, as a replica
   std::string synchronous_replica;  // whom this server waits for, as a primary
+  // In a group the engine starts as a replica of nobody, and is told when to lead.
+  std::string group;
 };
 
 // A server without its network: the state, the journal and the disk, kept in step through
@@ -61,17 +66,33 @@ class Engine {
   std::shared_ptr<State> state() const;
   bool primary() const { return primary_; }
   bool stopping() const { return stopping_; }
-  // UNAVAILABLE on a replica that has nothing to show yet.
-  absl::Status CheckReadable() const;
+  Roster& roster() { return roster_; }
+  // Whom a replica follows. Empty while its group has no primary.
+  std::string primary_address() const;
+  // NOT_PRIMARY on a replica; UNAVAILABLE if it knows no primary, or on one whose lease is in
+  // doubt.
+  absl::Status CheckPrimary() const;
+  // Fails on a replica that has nothing to show, and in a group on any unless `allow_replica`.
+  absl::Status CheckReadable(bool allow_replica = true) const;
   absl::Status CheckWritable() const;
-  // UNAVAILABLE on a primary whose synchronous replica is away.
+  // UNAVAILABLE on a primary whose standby is away.
   absl::Status CheckStandby() const;
-  std::atomic<int> standby_connections = 0;
+
+  // Null outside a cluster. It is set before the engine first leads, and outlives all calls.
+  Locator* locator() const { return locator_; }
+  void SetLocator(Locator* locator) { locator_ = locator; }
+  bool InTransit(std::string_view world) const {
+    return locator_ != nullptr && primary_ && locator_->InTransit(world);
+  }
 
   // Whoever holds this sees the same worlds and epochs in the state as in the journal.
   std::mutex& catalog_mutex() { return catalog_mutex_; }
+  // LIMIT_EXCEEDED unless another world of this size fits.
+  absl::Status CheckRoomForWorld(size_t memory_bytes);
   // With catalog_mutex held: logs and applies a record that creates or drops a world.
   absl::Status AppendToCatalog(Record record);
+  // From inside one of the world's tasks.
+  absl::Status DropWorld(HostedWorld& world, std::optional<Receipt> receipt);
 
   // A replica's side, from one thread. After an error other than UNAVAILABLE it cannot go on.
   absl::Status ApplyFromPrimary(Record record);
@@ -82,13 +103,31 @@ class Engine {
   // Once nothing follows any more. Returns whether the worlds got new history ids.
   absl::StatusOr<bool> Promote();
 
+  // A group member's side, from one thread.
+  struct Mandate {
+    uint64_t term = 0;
+    bool lossy = false;          // shown writes may be missing here
+    bool default_world = false;  // creates it, if the log is blank
+  };
+  // Once nothing follows any more. New records are held back until the roster is told otherwise.
+  absl::Status Lead(const Mandate& mandate);
+  // Takes no more writes, gives the standby `grace` to confirm those under way, and fails the rest.
+  // The data is not shown again until a primary has accepted or replaced it.
+  void StepDown(std::chrono::milliseconds grace);
+  void NotePrimary(const std::string& address);
+  // From any thread: after this, a primary answers nothing.
+  void ServeUntil(std::chrono::steady_clock::time_point end) { serve_until_ = end; }
+  // Whether nothing but epochs was ever logged.
+  bool Blank() const;
+
   // Keeps a finished snapshot of `state`, unless that state has been replaced meanwhile.
   absl::Status KeepSnapshot(const State& state, SnapshotFile& file);
 
  private:
   Engine(EngineOptions options, Metrics& metrics);
   absl::StatusOr<Survey> Recover(Directory& directory);
-  absl::Status BeginEpoch(bool promotion, bool lossy);
+  absl::Status BeginEpoch(const Mandate& mandate);
+  absl::Status LeadAlone(bool promotion, bool lossy);
   bool PromotionIsLossy() const;
   absl::Status RecordMode(bool replica);
 
@@ -96,11 +135,16 @@ class Engine {
   Metrics& metrics_;
   std::unique_ptr<DataDirectory> data_;
   Journal journal_;
+  Roster roster_{journal_};
   Frames frames_{metrics_};
   std::unique_ptr<LogWriter> writer_;
 
   mutable std::mutex state_mutex_;
   std::shared_ptr<State> state_;
+  std::string primary_address_ = options_.follow;
+  Locator* locator_ = nullptr;
+  std::atomic<std::chrono::steady_clock::time_point> serve_until_;
+  bool lost_writes_ = false;  // as far as recovery could tell, before the server was in a group
   std::mutex catalog_mutex_;
   std::mutex replace_mutex_;
   std::atomic<bool> primary_ = false;

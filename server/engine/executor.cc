@@ -26,7 +26,8 @@ void Executor::Post(Task task) {
 
 void Executor::PostAt(Clock::time_point time, Task task) {
   const std::lock_guard lock(mutex_);
-  if (timers_.emplace(time, std::move(task)) == timers_.begin()) changed_.notify_all();
+  const auto timer = timers_.emplace(time, std::move(task));
+  if (timer == timers_.begin()) changed_.notify_all();
 }
 
 void Executor::Work() {

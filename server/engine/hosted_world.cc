@@ -7,13 +7,14 @@
 
 namespace slotstore::internal {
 
-HostedWorld::HostedWorld(const Record& created, const Journal& journal,
-                         std::shared_ptr<WorldTotals> totals)
+HostedWorld::HostedWorld(const Record& created, std::unique_ptr<World> content,
+                         const Journal& journal, std::shared_ptr<WorldTotals> totals)
     : id_(created.world_id()),
       name_(created.world_created().name()),
       journal_(journal),
       totals_(std::move(totals)),
-      world_(std::make_unique<World>(created.world_created().revision())),
+      world_(content ? std::move(content)
+                     : std::make_unique<World>(created.world_created().revision())),
       ancestry_(ReadAncestry(created.world_created())),
       position_(created.position()) {
   Publish();

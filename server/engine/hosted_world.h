@@ -64,7 +64,9 @@ class HostedWorld : public std::enable_shared_from_this<HostedWorld> {
     bool needs_tending = false;  // it holds undo records or waiting reads
   };
 
-  HostedWorld(const Record& created, const Journal& journal, std::shared_ptr<WorldTotals> totals);
+  // With null `content` the world is empty.
+  HostedWorld(const Record& created, std::unique_ptr<World> content, const Journal& journal,
+              std::shared_ptr<WorldTotals> totals);
   ~HostedWorld();
 
   // From any thread. A task has the world to itself, and never sees a write that the log has failed

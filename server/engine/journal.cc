@@ -1,6 +1,7 @@
 #include "slotstore/server/engine/journal.h"
 
 #include <algorithm>
+#include <future>
 
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/contract/limits.h"
@@ -14,6 +15,10 @@ constexpr size_t kRecordOverheadBytes = 256;
 constexpr size_t kMaxWaiters = 100'000;
 
 absl::Status Stopping() { return Error(Reason::kUnavailable, "the server is stopping"); }
+
+absl::Status SteppedDown() {
+  return Error(Reason::kUnavailable, "this server has ceased to be the primary");
+}
 
 absl::Status Backlogged() {
   return Error(Reason::kUnavailable,
@@ -68,7 +73,8 @@ absl::Status Journal::CheckWritable() const {
 }
 
 absl::StatusOr<RecordPtr> Journal::Append(Record record,
-                                          std::shared_ptr<const Overwritten> overwritten) {
+                                          std::shared_ptr<const Overwritten> overwritten,
+                                          uint64_t tenure) {
   auto appended = std::make_shared<Record>(std::move(record));
   Answers answers;
   bool to_write = false;
@@ -76,7 +82,14 @@ absl::StatusOr<RecordPtr> Journal::Append(Record record,
     const std::lock_guard lock(mutex_);
     if (failed_) return failure_;
     if (refusing_) return Stopping();
-    if (appended->position() == 0) appended->set_position(last_ + 1);
+    if (appended->position() == 0) {
+      if (appended->has_epoch()) {
+        tenure_ = last_ + 1;
+        appends_own_ = true;
+      }
+      if (!appends_own_ || (tenure != 0 && tenure != tenure_)) return SteppedDown();
+      appended->set_position(last_ + 1);
+    }
     if (appended->position() != last_ + 1) {
       return Error(Reason::kCannotFollow, "record ", appended->position(), " came after ", last());
     }
@@ -119,16 +132,51 @@ void Journal::When(Horizon horizon, uint64_t position, Done done) {
   done(std::move(status));
 }
 
-void Journal::RequireReplica(std::string name) {
+absl::Status Journal::AwaitRelease(uint64_t position, std::chrono::milliseconds patience) {
+  std::promise<absl::Status> promise;
+  std::future<absl::Status> released = promise.get_future();
+  When(Horizon::kReleased, position, [promise = std::move(promise)](absl::Status status) mutable {
+    promise.set_value(std::move(status));
+  });
+  if (released.wait_for(patience) == std::future_status::ready) return released.get();
+  return Error(Reason::kUnavailable, "the disk or the standby is not keeping up");
+}
+
+void Journal::EndOwnAppends() {
   const std::lock_guard lock(mutex_);
-  required_replica_ = std::move(name);
+  appends_own_ = false;
+}
+
+void Journal::EndTenure() {
+  Answers answers;
+  {
+    const std::lock_guard lock(mutex_);
+    tenure_ = 0;
+    required_replica_ = "";
+    acknowledged_ = 0;
+    ForEachCursor([](Cursor& cursor) { cursor.Wake(); });
+    AnswerWaiters(0, SteppedDown(), answers);
+  }
+  Deliver(std::move(answers));
+}
+
+void Journal::RequireReplica(std::optional<std::string> name) {
+  Answers answers;
+  {
+    const std::lock_guard lock(mutex_);
+    if (name == required_replica_) return;
+    required_replica_ = std::move(name);
+    acknowledged_ = 0;
+    Advance(reached(Horizon::kStored), answers);
+  }
+  Deliver(std::move(answers));
 }
 
 void Journal::Acknowledge(const std::string& replica, uint64_t position) {
   Answers answers;
   {
     const std::lock_guard lock(mutex_);
-    if (replica != required_replica_) return;
+    if (replica.empty() || replica != required_replica_) return;
     acknowledged_ = std::max(acknowledged_, std::min(position, reached(Horizon::kStored)));
     Advance(reached(Horizon::kStored), answers);
   }
@@ -225,8 +273,8 @@ void Journal::Remember(RecordPtr record, std::shared_ptr<const Overwritten> over
 
 void Journal::Advance(uint64_t stored, Answers& answers) {
   AdvanceHorizon(Horizon::kStored, stored, answers);
-  AdvanceHorizon(Horizon::kReleased,
-                 required_replica_.empty() ? stored : std::min(stored, acknowledged_), answers);
+  AdvanceHorizon(Horizon::kReleased, required_replica_ ? std::min(stored, acknowledged_) : stored,
+                 answers);
   Trim();
 }
 

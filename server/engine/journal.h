@@ -8,6 +8,7 @@
 #include <deque>
 #include <map>
 #include <mutex>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -23,6 +24,9 @@ namespace slotstore::internal {
 class Cursor;
 
 using Done = absl::AnyInvocable<void(absl::Status)>;
+
+// A load holds up snapshots, and the standby that it is waiting for may need one.
+inline constexpr auto kLongestReleaseWait = std::chrono::seconds(10);
 
 // How far records have come.
 enum class Horizon {
@@ -54,9 +58,18 @@ class Journal {
 
   // OK unless the log has failed, the server is stopping, or too much is unconfirmed.
   absl::Status CheckWritable() const;
-  // Gives the record the next position, or checks that it has that one.
+  // Checks that the record has the next position, or gives it that one. Only a primary may do the
+  // latter: from an epoch of its own until EndOwnAppends, and with `tenure` only in that one.
   absl::StatusOr<RecordPtr> Append(Record record,
-                                   std::shared_ptr<const Overwritten> overwritten = nullptr);
+                                   std::shared_ptr<const Overwritten> overwritten = nullptr,
+                                   uint64_t tenure = 0);
+
+  // The position of the epoch that made this server the primary; 0 on a replica.
+  uint64_t tenure() const { return tenure_.load(); }
+  // The two steps of ceasing to be one. The second wakes the cursors and tells all who wait to try
+  // again, and from then on nothing is released.
+  void EndOwnAppends();
+  void EndTenure();
 
   uint64_t last() const { return last_.load(); }
   uint64_t reached(Horizon horizon) const { return reached_[Index(horizon)].load(); }
@@ -70,8 +83,13 @@ class Journal {
   // STORAGE_FAILED if it never will be, or UNAVAILABLE.
   void When(Horizon horizon, uint64_t position, Done done);
 
-  // From now on, records are released only once this replica holds them. Empty waits for none.
-  void RequireReplica(std::string name);
+  // Waits until `position` is released. UNAVAILABLE if that takes too long.
+  absl::Status AwaitRelease(uint64_t position,
+                            std::chrono::milliseconds patience = kLongestReleaseWait);
+
+  // From now on, records are released only once this replica holds them. An empty name holds them
+  // all back, and none lets them go once they are stored.
+  void RequireReplica(std::optional<std::string> name);
   void Acknowledge(const std::string& replica, uint64_t position);
 
   // The log writer's side. WaitForUnwritten returns false once the journal is stopped.
@@ -119,7 +137,9 @@ class Journal {
   std::array<std::atomic<uint64_t>, 2> reached_{};
   std::array<std::multimap<uint64_t, Done>, 2> waiters_;
   absl::flat_hash_map<uint64_t, std::vector<Cursor*>> cursors_;  // by world id; 0 follows all
-  std::string required_replica_;
+  std::atomic<uint64_t> tenure_ = 0;
+  bool appends_own_ = false;
+  std::optional<std::string> required_replica_;
   uint64_t acknowledged_ = 0;
   absl::Status failure_;
   std::atomic<bool> failed_ = false;

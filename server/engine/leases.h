@@ -25,6 +25,11 @@ class Leases {
   // These need the world to themselves.
   absl::Status Renew(const World& world, uint64_t session, Clock::time_point now);
   std::vector<uint64_t> Lapsed(const World& world, Clock::time_point now);
+  // After a time in which nobody could renew here.
+  void StartAfresh() {
+    ends_.clear();
+    newest_seen_ = 0;
+  }
 
  private:
   absl::flat_hash_map<uint64_t, Clock::time_point> ends_;

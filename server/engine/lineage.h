@@ -2,6 +2,7 @@
 
 #include <cstdint>
 #include <deque>
+#include <string>
 
 #include <absl/status/statusor.h>
 
@@ -18,6 +19,9 @@ class Lineage {
   void Add(const Epoch& epoch);
   // Oldest first; only the latest are kept.
   const std::deque<Epoch>& epochs() const { return epochs_; }
+  // Of the latest epoch, if there is one.
+  uint64_t term() const { return epochs_.empty() ? 0 : epochs_.back().term(); }
+  std::string group() const { return epochs_.empty() ? "" : epochs_.back().group(); }
 
   // For a replica at `position` in `epoch`, when our own log ends at `last_position`. CANNOT_FOLLOW
   // if following would destroy writes that nobody chose to give up.

@@ -18,7 +18,7 @@ size_t ObjectCount(const World& world) {
 // A failure here is that of the log, which writers are told of.
 void ReapIn(Engine& engine, HostedWorld& hosted, std::chrono::steady_clock::time_point now,
             uint64_t unix_ms) {
-  if (hosted.dropped_at != 0) return;
+  if (engine.InTransit(hosted.name()) || hosted.dropped_at != 0) return;
   v1::CommitResponse response;
   for (const uint64_t session : hosted.leases.Lapsed(hosted.world(), now)) {
     v1::CommitRequest request;

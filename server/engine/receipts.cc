@@ -15,6 +15,11 @@ constexpr size_t kListBytes = 64 * limits::kKiB;
 // A retry's age is measured before it travels, so its first attempt may be older than it says.
 constexpr uint64_t kTravelMs = 1000;
 
+// Never 0.
+uint32_t WorldKey(std::string_view world) {
+  return static_cast<uint32_t>(XXH3_64bits(world.data(), world.size())) | 1;
+}
+
 }  // namespace
 
 Receipt Receipts::For(std::string_view world, std::string_view request_id, std::string_view content,
@@ -27,6 +32,7 @@ Receipt Receipts::For(std::string_view world, std::string_view request_id, std::
   receipt.set_key_high(key.high64);
   receipt.set_fingerprint(XXH3_64bits(content.data(), content.size()));
   receipt.set_unix_ms(unix_ms);
+  receipt.set_world_key(WorldKey(world));
   return receipt;
 }
 
@@ -113,6 +119,15 @@ ReceiptList Receipts::SaveSome(uint64_t& from, uint64_t end) const {
     bytes += list.receipts().rbegin()->size();
   }
   return list;
+}
+
+void Receipts::KeepThoseOf(std::string_view world, ReceiptList& list) {
+  auto& receipts = *list.mutable_receipts();
+  const auto foreign = [key = WorldKey(world),
+                        receipt = Receipt()](const std::string& each) mutable {
+    return receipt.ParseFromString(each) && receipt.world_key() != 0 && receipt.world_key() != key;
+  };
+  receipts.erase(std::remove_if(receipts.begin(), receipts.end(), foreign), receipts.end());
 }
 
 absl::Status Receipts::Load(const ReceiptList& list) {

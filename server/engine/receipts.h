@@ -35,6 +35,8 @@ class Receipts {
   // For snapshots, which take the receipts up to a count in pieces. SaveSome moves `from` on.
   uint64_t added() const;
   ReceiptList SaveSome(uint64_t& from, uint64_t end) const;
+  // Takes out of a list those that are surely of other worlds.
+  static void KeepThoseOf(std::string_view world, ReceiptList& list);
   absl::Status Load(const ReceiptList& list);
 
  private:

@@ -68,6 +68,7 @@ struct Requests::Call {
   Access access;
   bool writes = false;
   bool waited = false;
+  bool located = false;
 };
 
 absl::Status Requests::Require(Right right, std::string_view world) const {
@@ -99,15 +100,20 @@ void Requests::Scoped(Right right, const Scope& scope, Done done, ScopedTask tas
       Call{scope, std::move(task), std::move(done), *std::move(access), right > Right::kRead}));
 }
 
+absl::Status Requests::CheckRole(const Call& call) const {
+  return call.writes ? engine_.CheckWritable() : engine_.CheckReadable(call.scope.allow_replica);
+}
+
 void Requests::Dispatch(std::unique_ptr<Call> call) {
-  const absl::Status allowed = call->writes ? engine_.CheckWritable() : engine_.CheckReadable();
-  if (!allowed.ok()) return call->done(allowed);
+  if (const absl::Status allowed = CheckRole(*call); !allowed.ok()) return call->done(allowed);
   const std::string_view name = WorldOrDefault(call->scope.world);
   const State::Lookup lookup = engine_.state()->Find(name);
   if (lookup.world) {
     HostedWorld* world = lookup.world.get();
     world->Run(
         [this, world, call = std::move(call)]() mutable { RunInWorld(*world, std::move(call)); });
+  } else if (engine_.locator() != nullptr && (!call->located || engine_.InTransit(name))) {
+    Locate(std::move(call));
   } else if (call->scope.min_revision > 0 && !engine_.primary()) {
     call->done(NotYetAt(call->scope.min_revision));
   } else {
@@ -115,7 +121,22 @@ void Requests::Dispatch(std::unique_ptr<Call> call) {
   }
 }
 
+void Requests::Locate(std::unique_ptr<Call> call) {
+  std::string name(WorldOrDefault(call->scope.world));
+  call->located = true;
+  engine_.locator()->Locate(std::move(name),
+                            [this, call = std::move(call)](const absl::Status& status) mutable {
+                              // It may have arrived meanwhile.
+                              status.ok() ? Dispatch(std::move(call)) : call->done(status);
+                            });
+}
+
 void Requests::RunInWorld(HostedWorld& world, std::unique_ptr<Call> call) {
+  if (engine_.locator() != nullptr) {
+    // The role may have changed while the call was queued.
+    if (const absl::Status allowed = CheckRole(*call); !allowed.ok()) return call->done(allowed);
+    if (engine_.InTransit(world.name()) || world.dropped_at != 0) return Locate(std::move(call));
+  }
   if (const uint64_t dropped_at = world.dropped_at) {
     return AnswerAt(dropped_at, WorldNotFound(world.name()), std::move(call));
   }
@@ -256,16 +277,28 @@ void Requests::CreateWorld(const v1::CreateWorldRequest& request, v1::CreateWorl
                            Done done) {
   absl::Status allowed = Require(Right::kAdmin, request.world());
   allowed.Update(engine_.CheckWritable());
+  allowed.Update(CheckName("world", request.world()));
   if (!allowed.ok()) return done(allowed);
+  v1::Header& header = *response.mutable_header();
+  if (engine_.locator() == nullptr) return CreateWorldHere(request, header, std::move(done));
+  engine_.locator()->Place(request.world(), [this, &request, &header, done = std::move(done)](
+                                                const absl::Status& status) mutable {
+    status.ok() ? CreateWorldHere(request, header, std::move(done)) : done(status);
+  });
+}
+
+void Requests::CreateWorldHere(const v1::CreateWorldRequest& request, v1::Header& header,
+                               Done done) {
   std::unique_lock lock(engine_.catalog_mutex());
-  absl::Status status = CreateWorldNow(request, *response.mutable_header());
+  absl::Status status = engine_.CheckWritable();
+  if (!status.ok()) return lock.unlock(), done(status);
+  status = CreateWorldNow(request, header);
   const uint64_t position = engine_.journal().last();
   lock.unlock();
   AnswerWriteAt(position, std::move(status), std::move(done));
 }
 
 absl::Status Requests::CreateWorldNow(const v1::CreateWorldRequest& request, v1::Header& header) {
-  SLOTSTORE_RETURN_IF_ERROR(CheckName("world", request.world()));
   const std::shared_ptr<State> state = engine_.state();
   SLOTSTORE_ASSIGN_OR_RETURN(auto receipt,
                              ReceiptFor(request.world(), request.request_id(), "create"));
@@ -278,16 +311,7 @@ absl::Status Requests::CreateWorldNow(const v1::CreateWorldRequest& request, v1:
   if (state->Find(request.world()).world) {
     return Error(Reason::kWorldExists, "there is already a world named ", Quote(request.world()));
   }
-  if (state->world_count() >= limits::kWorlds) {
-    return Error(Reason::kLimitExceeded, "the server holds its limit of ", limits::kWorlds,
-                 " worlds");
-  }
-  const size_t max_memory = engine_.options().max_memory_bytes;
-  if (max_memory != 0 && state->memory_bytes() >= max_memory) {
-    engine_.metrics().memory_refusals.Increment();
-    return Error(Reason::kLimitExceeded, "the server is at its --max-memory of ", max_memory,
-                 " bytes");
-  }
+  SLOTSTORE_RETURN_IF_ERROR(engine_.CheckRoomForWorld(0));
   Record record = NewWorldRecord(request.world());
   header.set_history_id(record.world_created().history_id());
   if (receipt) {
@@ -310,27 +334,25 @@ void Requests::DropWorld(const v1::DropWorldRequest& request, Done done) {
                  done = std::move(done)](absl::Status result) mutable {
     const auto earlier = FindEarlier(*engine_.state(), receipt, request.retry_age_ms());
     const bool applied_before = earlier.ok() && *earlier && !engine_.journal().failed();
-    if (result.ok() || !applied_before) return done(std::move(result));
+    if (result.ok() || !applied_before || !engine_.primary()) return done(std::move(result));
     AnswerWriteAt(engine_.journal().last(), absl::OkStatus(), std::move(done));
   };
   auto task = [this, &request, receipt = *receipt](HostedWorld& hosted) -> absl::Status {
     SLOTSTORE_ASSIGN_OR_RETURN(const auto earlier,
                                FindEarlier(*engine_.state(), receipt, request.retry_age_ms()));
-    if (earlier) return engine_.journal().failure();
-    Record record;
-    record.set_world_id(hosted.id());
-    record.mutable_world_dropped();
-    if (receipt) *record.mutable_receipt() = *receipt;
-    hosted.Tend(HostedWorld::Clock::time_point::max());
-    const std::lock_guard lock(engine_.catalog_mutex());
-    return engine_.AppendToCatalog(std::move(record));
+    return earlier ? engine_.journal().failure() : engine_.DropWorld(hosted, receipt);
   };
   Write(Scope::Of(request), std::move(task), std::move(finish));
 }
 
 void Requests::ListWorlds(const v1::ListWorldsRequest& request, v1::ListWorldsResponse& response,
                           Done done) {
-  if (absl::Status allowed = engine_.CheckReadable(); !allowed.ok()) return done(allowed);
+  if (!request.group().empty() && request.group() != engine_.options().group) {
+    if (engine_.locator() == nullptr) return done(NotInCluster());
+    return engine_.locator()->Refer(request.group(), std::move(done));
+  }
+  if (absl::Status allowed = engine_.CheckReadable(/*allow_replica=*/false); !allowed.ok())
+    return done(allowed);
   const size_t page_size = request.page_size() == 0
                                ? kDefaultPageWorlds
                                : std::min<size_t>(request.page_size(), kMaxPageWorlds);
@@ -351,6 +373,7 @@ void Requests::ListWorlds(const v1::ListWorldsRequest& request, v1::ListWorldsRe
     world.set_name(worlds[i]->name());
     world.set_revision(summary.revision);
     world.set_history_id(summary.history_id);
+    world.set_group(engine_.options().group);
     position = std::max(position, summary.position);
   }
   engine_.journal().When(

@@ -23,12 +23,16 @@ struct Scope {
   static Scope Of(const Request& request) {
     Scope scope{request.world(), request.history_id()};
     if constexpr (requires { request.min_revision(); }) scope.min_revision = request.min_revision();
+    scope.allow_replica = scope.min_revision > 0 || std::is_same_v<Request, v1::DigestRequest> ||
+                          std::is_same_v<Request, v1::StatsRequest>;
     return scope;
   }
 
   std::string_view world;
   uint64_t history_id = 0;
   uint64_t min_revision = 0;
+  // In a group. A digest and statistics are about the server that is asked.
+  bool allow_replica = false;
 };
 
 uint64_t UnixMs();
@@ -96,9 +100,13 @@ class Requests {
   using ScopedTask = absl::AnyInvocable<absl::Status(HostedWorld&, const Access&)>;
   void Scoped(Right right, const Scope& scope, Done done, ScopedTask task);
   void Dispatch(std::unique_ptr<Call> call);
+  absl::Status CheckRole(const Call& call) const;
+  // For a world that is missing, or in transit.
+  void Locate(std::unique_ptr<Call> call);
   void RunInWorld(HostedWorld& world, std::unique_ptr<Call> call);
   void AnswerAt(uint64_t position, absl::Status status, std::unique_ptr<Call> call);
   void AnswerWriteAt(uint64_t position, absl::Status status, Done done);
+  void CreateWorldHere(const v1::CreateWorldRequest& request, v1::Header& header, Done done);
   absl::Status CreateWorldNow(const v1::CreateWorldRequest& request, v1::Header& header);
 
   Engine& engine_;

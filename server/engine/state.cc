@@ -33,7 +33,9 @@ absl::Status State::Apply(const Record& record, Source source,
       if (record.has_epoch()) ApplyEpoch(record.epoch());
       break;
     case Record::kLoadPart:
-      return ApplyLoadPart(record.load_part());
+      SLOTSTORE_RETURN_IF_ERROR(
+          ApplyLoadPart(record.load_part(), loads_[record.load_part().load_id()]));
+      break;
     case Record::kLoadEnd:
       SLOTSTORE_RETURN_IF_ERROR(ApplyLoadEnd(record, source));
       break;
@@ -79,12 +81,18 @@ absl::Status State::ApplyChange(const Record& record, Source source,
   return status;
 }
 
-absl::Status State::ApplyToCatalog(const Record& record, Source source) {
+absl::Status State::ApplyToCatalog(const Record& record, Source source,
+                                   std::unique_ptr<World> content) {
   WorldPtr world;
   if (record.has_world_dropped()) {
     SLOTSTORE_ASSIGN_OR_RETURN(world, WorldWithId(record.world_id()));
   } else if (record.has_world_created()) {
-    world = std::make_shared<HostedWorld>(record, journal_, totals_);
+    if (const uint64_t load_id = record.world_created().load_id(); load_id != 0 && !content) {
+      const auto load = loads_.extract(load_id);
+      if (!load) return Error(Reason::kInvalidRequest, "a world arrives without its content");
+      content = std::move(load.mapped());
+    }
+    world = std::make_shared<HostedWorld>(record, std::move(content), journal_, totals_);
   }
   const std::lock_guard lock(mutex_);
   if (record.has_world_dropped()) {
@@ -104,11 +112,10 @@ absl::Status State::ApplyToCatalog(const Record& record, Source source) {
   return absl::OkStatus();
 }
 
-absl::Status State::ApplyLoadPart(const LoadPart& part) {
+absl::Status ApplyLoadPart(const LoadPart& part, std::unique_ptr<World>& world) {
   v1::Change content;
   if (!content.ParseFromString(part.content()))
     return Error(Reason::kInvalidRequest, "a load's part cannot be decoded");
-  std::unique_ptr<World>& world = loads_[part.load_id()];
   if (!world) world = std::make_unique<World>(content.revision());
   return world->Apply(content, nullptr);
 }
@@ -138,6 +145,7 @@ void State::ApplyEpoch(const Epoch& epoch) {
       Ancestry ancestry = world->ancestry();
       if (epoch.lossy()) ancestry.history_id = NextHistoryId(ancestry.history_id, epoch);
       world->Replace(epoch.first_position(), nullptr, ancestry);
+      world->leases.StartAfresh();
     });
   }
 }

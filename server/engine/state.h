@@ -34,26 +34,17 @@ class State {
     uint64_t catalog_position = 0;
   };
 
-  // While one exists, a primary's load is in the log but not yet in the state.
-  class Loading {
-   public:
-    Loading(State& state, std::mutex& catalog_mutex) : state_(state) {
-      const std::lock_guard lock(catalog_mutex);
-      ++state_.own_loads_;
-    }
-    Loading(const Loading&) = delete;
-    ~Loading() { --state_.own_loads_; }
-
-   private:
-    State& state_;
-  };
-
   explicit State(const Journal& journal) : journal_(journal) {}
 
   // Applies a record of a log or a snapshot. For a change or an epoch it waits for the worlds.
   // For an unconfirmed change, `overwritten` gets what this server's watchers want noted.
   absl::Status Apply(const Record& record, Source source,
                      std::shared_ptr<const Overwritten>* overwritten = nullptr);
+
+  // For a primary's record that creates a world, whose load only that primary has built.
+  absl::Status Admit(const Record& created, std::unique_ptr<World> content) {
+    return ApplyToCatalog(created, Source::kUnconfirmed, std::move(content));
+  }
 
   Lookup Find(std::string_view name);
   absl::StatusOr<WorldPtr> WorldWithId(uint64_t id) const;
@@ -74,6 +65,8 @@ class State {
   Receipts& receipts() { return receipts_; }
 
  private:
+  friend class LoadLog;
+
   struct Unconfirmed {
     uint64_t position;
     uint64_t catalog_position_before;
@@ -82,8 +75,8 @@ class State {
 
   absl::Status ApplyChange(const Record& record, Source source,
                            std::shared_ptr<const Overwritten>* overwritten);
-  absl::Status ApplyToCatalog(const Record& record, Source source);
-  absl::Status ApplyLoadPart(const LoadPart& part);
+  absl::Status ApplyToCatalog(const Record& record, Source source,
+                              std::unique_ptr<World> content = nullptr);
   absl::Status ApplyLoadEnd(const Record& record, Source source);
   void ApplyEpoch(const Epoch& epoch);
 
@@ -96,7 +89,7 @@ class State {
   const Journal& journal_;
   const std::shared_ptr<WorldTotals> totals_ = std::make_shared<WorldTotals>();
   Receipts receipts_;
-  std::atomic<int> own_loads_ = 0;
+  std::atomic<int> own_loads_ = 0;                    // in the log, and not yet in the state
   std::map<uint64_t, std::unique_ptr<World>> loads_;  // those read from a log, by load id
 
   mutable std::mutex mutex_;
@@ -114,5 +107,7 @@ inline std::string_view WorldOrDefault(std::string_view name) {
 }
 
 absl::Status WorldNotFound(std::string_view name);
+// `world` is null before the first part.
+absl::Status ApplyLoadPart(const LoadPart& part, std::unique_ptr<World>& world);
 
 }  // namespace slotstore::internal

@@ -1,13 +1,13 @@
 #include "slotstore/server/engine/transfers.h"
 
 #include <algorithm>
-#include <deque>
 #include <future>
 
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/contract/text.h"
 #include "slotstore/core/savegame/merge.h"
 #include "slotstore/core/world/snapshot.h"
+#include "slotstore/server/engine/load_log.h"
 #include "slotstore/server/engine/requests.h"
 
 namespace slotstore::internal {
@@ -15,26 +15,16 @@ namespace {
 
 constexpr size_t kMessageBytes = limits::kMiB;
 constexpr int kPairsPerMessage = 65'536;
-// How many parts of a load may be on their way to the disk and the synchronous replica.
-constexpr size_t kPartsInFlight = 16;
 
-// A load holds up snapshots, and the replica that it is waiting for may need one.
-constexpr auto kLongestPartWait = std::chrono::seconds(10);
-
-// Starts a call, and gives the status that its `done` will get.
+// Starts a call, and waits for the status that its `done` gets.
 template <typename Start>
-std::future<absl::Status> Begin(Start start) {
+absl::Status Await(Start start) {
   std::promise<absl::Status> promise;
   std::future<absl::Status> future = promise.get_future();
   start([promise = std::move(promise)](absl::Status status) mutable {
     promise.set_value(std::move(status));
   });
-  return future;
-}
-
-template <typename Start>
-absl::Status Await(Start start) {
-  return Begin(start).get();
+  return future.get();
 }
 
 class Loader {
@@ -115,55 +105,22 @@ class Loader {
     return absl::OkStatus();
   }
 
-  // The content goes into the log in parts, while the world goes on serving. One small record then
-  // swaps it in, or discards it.
   absl::Status Replace(v1::Header& header) {
     if (may_create()) SLOTSTORE_RETURN_IF_ERROR(CreateWorldIfMissing());
-    loading_.emplace(*engine_.state(), engine_.catalog_mutex());
-    absl::Status status = LogContent();
-    if (status.ok()) {
-      status = InWorld([&](HostedWorld& hosted) {
-        absl::Status swapped = SwapIn(hosted, header);
-        EndLoading();
-        return swapped;
-      });
-    }
-    EndLoading();
-    return status;
-  }
-
-  void EndLoading() {
-    if (loading_ && savegame_.world) {
-      Record discard;
-      discard.mutable_load_end()->set_load_id(load_id_);
-      engine_.journal().Append(std::move(discard)).IgnoreError();  // the next epoch does it too
-    }
-    loading_.reset();
-  }
-
-  absl::Status LogContent() {
-    Journal& journal = engine_.journal();
-    std::deque<uint64_t> in_flight;
+    std::optional<LoadLog> log(engine_);
     for (Snapshot snapshot(*savegame_.world,
                            {.purpose = Snapshot::Purpose::kSavegame, .frozen = true});
          !snapshot.done();) {
       SLOTSTORE_ASSIGN_OR_RETURN(const v1::Change part, snapshot.Next());
       Record record;
-      record.mutable_load_part()->set_load_id(load_id_);
       part.SerializeToString(record.mutable_load_part()->mutable_content());
-      SLOTSTORE_ASSIGN_OR_RETURN(const RecordPtr appended, journal.Append(std::move(record)));
-      in_flight.push_back(appended->position());
-      if (in_flight.size() < kPartsInFlight) continue;
-      auto released = Begin(
-          [&](Done done) { journal.When(Horizon::kReleased, in_flight.front(), std::move(done)); });
-      if (released.wait_for(kLongestPartWait) == std::future_status::timeout) {
-        return Error(Reason::kUnavailable,
-                     "the disk or the synchronous replica is not keeping up with the load");
-      }
-      SLOTSTORE_RETURN_IF_ERROR(released.get());
-      in_flight.pop_front();
+      SLOTSTORE_RETURN_IF_ERROR(log->Add(std::move(record)));
     }
-    return absl::OkStatus();
+    return InWorld([&](HostedWorld& hosted) {
+      absl::Status swapped = SwapIn(hosted, *log, header);
+      log.reset();
+      return swapped;
+    });
   }
 
   absl::Status CreateWorldIfMissing() {
@@ -176,7 +133,7 @@ class Loader {
     return ReasonOf(status) == Reason::kWorldExists ? absl::OkStatus() : status;
   }
 
-  absl::Status SwapIn(HostedWorld& hosted, v1::Header& header) {
+  absl::Status SwapIn(HostedWorld& hosted, LoadLog& log, v1::Header& header) {
     const std::shared_ptr<State> state = engine_.state();
     SLOTSTORE_ASSIGN_OR_RETURN(const auto earlier,
                                FindEarlier(*state, receipt_, request_.retry_age_ms()));
@@ -202,7 +159,7 @@ class Loader {
     record.set_world_id(hosted.id());
     record.set_revision(savegame_.world->revision());
     LoadEnd& end = *record.mutable_load_end();
-    end.set_load_id(load_id_);
+    end.set_load_id(log.id());
     end.set_applied(true);
     WriteAncestry(ancestry, end);
     if (receipt_) {
@@ -210,8 +167,7 @@ class Loader {
       receipt_->set_history_id(ancestry.history_id);
       *record.mutable_receipt() = *receipt_;
     }
-    SLOTSTORE_ASSIGN_OR_RETURN(const RecordPtr appended,
-                               engine_.journal().Append(std::move(record)));
+    SLOTSTORE_ASSIGN_OR_RETURN(const RecordPtr appended, log.Finish(std::move(record)));
     if (receipt_) state->receipts().Add(*receipt_);
     hosted.Replace(appended->position(), std::move(savegame_.world), ancestry);
     hosted.FillHeader(header);
@@ -223,11 +179,9 @@ class Loader {
   const v1::LoadRequest& request_;
   const std::string world_name_;
   Scope scope_ = Scope::Of(request_);
-  const uint64_t load_id_ = NewId();
   std::optional<Receipt> receipt_;
   size_t replaced_bytes_ = 0;
   Savegame savegame_;
-  std::optional<State::Loading> loading_;
 };
 
 }  // namespace

@@ -104,6 +104,10 @@ absl::StatusOr<std::optional<std::string>> Watch::Next() {
   due_ = Clock::time_point::max();
   drained_ = false;
   if (!open_) SLOTSTORE_RETURN_IF_ERROR(Open());
+  if (engine_.locator() != nullptr) {
+    SLOTSTORE_RETURN_IF_ERROR(engine_.CheckReadable(request_.allow_replica()));
+    if (!world_) return AskWhere();
+  }
   if (!Released()) return std::nullopt;
   if (!world_) return WorldNotFound(WorldOrDefault(request_.world()));
   // Before and after, since the selection can change in between, and the tokens at any time.
@@ -114,9 +118,29 @@ absl::StatusOr<std::optional<std::string>> Watch::Next() {
   return message;
 }
 
+absl::StatusOr<std::optional<std::string>> Watch::AskWhere() {
+  const std::string name(WorldOrDefault(request_.world()));
+  if (!whereabouts_.valid()) {
+    std::promise<absl::Status> answer;
+    whereabouts_ = answer.get_future();
+    engine_.locator()->Locate(
+        name, [answer = std::move(answer), wake = wake_](absl::Status status) mutable {
+          answer.set_value(std::move(status));
+          wake();
+        });
+  }
+  if (whereabouts_.wait_for(Clock::duration::zero()) != std::future_status::ready)
+    return std::nullopt;
+  SLOTSTORE_RETURN_IF_ERROR(whereabouts_.get());
+  const State::Lookup lookup = engine_.state()->Find(name);
+  if (lookup.world || lookup.catalog_position > engine_.journal().reached(Horizon::kReleased))
+    return Error(Reason::kUnavailable, "worlds came or went as the watch began");
+  return WorldNotFound(name);
+}
+
 std::string Watch::Heartbeat() {
   untold_ = false;
-  const bool standing = open_ && !awaiting_release_ && !snapshot_;
+  const bool standing = open_ && world_ && !awaiting_release_ && !snapshot_;
   return standing ? WithHeader().SerializeAsString() : std::string();
 }
 
@@ -125,10 +149,10 @@ absl::Status Watch::Open() {
     return Error(Reason::kInvalidRequest, "after_revision needs the history_id that came with it");
   }
   if (!resync_) SLOTSTORE_RETURN_IF_ERROR(CheckPermitted(Selection(request_)));
-  SLOTSTORE_RETURN_IF_ERROR(engine_.CheckReadable());
+  SLOTSTORE_RETURN_IF_ERROR(engine_.CheckReadable(request_.allow_replica()));
   const std::shared_ptr<State> state = engine_.state();
   const State::Lookup lookup = state->Find(WorldOrDefault(request_.world()));
-  world_ = lookup.world;
+  if (!engine_.InTransit(WorldOrDefault(request_.world()))) world_ = lookup.world;
   opened_position_ = lookup.catalog_position;
   if (world_) world_->RunAndWait([&] { OpenIn(*world_); });
   // The cursor would not have heard of a drop or a resync that came before it was made.

@@ -2,6 +2,7 @@
 
 #include <atomic>
 #include <functional>
+#include <future>
 #include <memory>
 #include <mutex>
 
@@ -54,6 +55,8 @@ class Watch final : public Feed {
 
   absl::Status CheckPermitted(const Selection& selection) const;
   absl::Status Open();
+  // In a cluster, for a world that is not here: nothing, until there is an error to end with.
+  absl::StatusOr<std::optional<std::string>> AskWhere();
   void OpenIn(HostedWorld& hosted);
   v1::WatchRequest Wanted();
   View ViewOf(HostedWorld& hosted, const v1::WatchRequest& request) const;
@@ -89,6 +92,7 @@ class Watch final : public Feed {
 
   bool open_ = false;
   WorldPtr world_;  // null if the watch was opened on a missing world
+  std::future<absl::Status> whereabouts_;
   View view_;
   std::optional<Reselection> reselection_;
   uint64_t opened_position_ = 0;

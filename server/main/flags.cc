@@ -5,6 +5,7 @@
 #include <CLI/CLI.hpp>
 #include <absl/strings/ascii.h>
 #include <absl/strings/str_replace.h>
+#include <absl/strings/str_split.h>
 
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/contract/text.h"
@@ -66,6 +67,75 @@ void AddAccessFlags(CLI::App& app, Flags& flags) {
           "Holds the token to show the primary");
   app.add_flag("--allow-unauthenticated", flags.allow_unauthenticated,
                "Listen beyond loopback without tokens or client certificates");
+}
+
+void AddClusterFlags(CLI::App& app, Flags& flags) {
+  ClusterOptions& cluster = flags.cluster;
+  const auto read_endpoints = [&cluster](const std::string& text) {
+    for (const absl::string_view part : absl::StrSplit(text, ',')) {
+      cluster.etcd.emplace_back(absl::StripAsciiWhitespace(part));
+      if (const absl::Status valid = Address::Parse(cluster.etcd.back()).status(); !valid.ok())
+        throw CLI::ValidationError("--etcd", std::string(ErrorText(valid)));
+    }
+  };
+  app.add_option_function<std::string>("--etcd", read_endpoints,
+                                       "Join the cluster that this etcd runs")
+      ->type_name("HOST:PORT[,...]");
+  app.add_option("--group", flags.engine.group, "The servers that this one shares its worlds with")
+      ->type_name("NAME")
+      ->check(Checked(CheckGroupName));
+  AddAddress(app, "--advertise", cluster.advertise,
+             "Where servers and clients reach this one; by default --listen");
+  app.add_option_function<int>(
+         "--lease-seconds",
+         [&cluster](int seconds) { cluster.lease_ttl = std::chrono::seconds(seconds); },
+         "How long a silent primary keeps its role")
+      ->type_name("N")
+      ->default_str("5")
+      ->check(CLI::Range(2, 3600).description(""));
+  app.add_option_function<std::string>(
+         "--without-standby",
+         [&cluster](const std::string& word) { cluster.goes_on_alone = word == "continue"; },
+         "What writes do when the group has no standby")
+      ->type_name("wait|continue")
+      ->default_str("wait")
+      ->check(CLI::IsMember({"wait", "continue"}).description(""));
+  app.add_option("--etcd-prefix", cluster.etcd_prefix,
+                 "Starts the cluster's keys, so that several can share an etcd")
+      ->type_name("TEXT")
+      ->capture_default_str();
+  AddFile(app, "--etcd-tls-ca", flags.etcd_tls_ca, "Reach etcd over TLS, trusting this authority");
+  AddFile(app, "--etcd-tls-cert", flags.etcd_tls_cert, "The certificate to show etcd");
+  AddFile(app, "--etcd-tls-key", flags.etcd_tls_key, "That certificate's key");
+}
+
+// After the variables and the file have had their say.
+void CheckClusterFlags(const CLI::App& app, Flags& flags) {
+  const auto given = [&](const char* flag) { return app.count(flag) > 0; };
+  for (const char* flag : {"--group", "--advertise", "--lease-seconds", "--without-standby",
+                           "--etcd-prefix", "--etcd-tls-ca"}) {
+    if (given(flag) && !given("--etcd")) throw CLI::ValidationError(Concat(flag, " needs --etcd"));
+  }
+  if (given("--etcd-tls-cert") != given("--etcd-tls-key") ||
+      (given("--etcd-tls-cert") && !given("--etcd-tls-ca")))
+    throw CLI::ValidationError(
+        "a certificate for etcd needs --etcd-tls-cert, --etcd-tls-key and --etcd-tls-ca");
+  if (!given("--etcd")) return;
+  if (!given("--group")) throw CLI::ValidationError("--etcd needs --group");
+  if (flags.data_dir.empty() || flags.engine.durability != Durability::kSync)
+    throw CLI::ValidationError("--etcd needs --data-dir and --durability sync");
+  for (const char* flag : {"--follow", "--sync-replica"}) {
+    if (given(flag))
+      throw CLI::ValidationError(
+          Concat(flag, " does not go with --etcd, which gives out the roles"));
+  }
+  const Address reached =
+      *Address::Parse(given("--advertise") ? flags.cluster.advertise : flags.listen);
+  if (reached.host == "0.0.0.0" || reached.host == "::" ||
+      (given("--advertise") && reached.port == 0))
+    throw CLI::ValidationError(Concat("nobody can reach ", reached.ToString(),
+                                      "; give --advertise an address that they can"));
+  if (!flags.cluster.etcd_prefix.ends_with('/')) flags.cluster.etcd_prefix += '/';
 }
 
 constexpr std::string_view kVariablePrefix = "SLOTSTORED_";
@@ -158,7 +228,7 @@ std::variant<Flags, int> ParseFlags(int argc, char** argv) {
       ->capture_default_str()
       ->check(CLI::IsMember({"sync", "interval", "none"}).description(""));
   AddAddress(app, "--follow", engine.follow, "Be a read-only replica of this primary");
-  AddName(app, "--name", engine.name, "This server's name as a replica");
+  AddName(app, "--name", engine.name, "This server's name as a replica, or in a group");
   AddName(app, "--sync-replica", engine.synchronous_replica,
           "As the primary, show nothing until the replica with this --name holds it");
   AddSize(app, "--max-memory", engine.max_memory_bytes,
@@ -179,6 +249,7 @@ std::variant<Flags, int> ParseFlags(int argc, char** argv) {
       ->capture_default_str()
       ->check(CLI::IsMember({"text", "json"}).description(""));
   AddAccessFlags(app, flags);
+  AddClusterFlags(app, flags);
 
   CLI::App& verify = *app.add_subcommand("verify", "Check a stopped server's data directory");
   AddDirectory(verify, flags);
@@ -204,6 +275,10 @@ std::variant<Flags, int> ParseFlags(int argc, char** argv) {
     if (flags.data_dir.empty() && app.count("--durability") > 0 && durability != "none") {
       throw CLI::ValidationError("--durability " + durability + " needs --data-dir");
     }
+    for (const Durability each : {Durability::kSync, Durability::kInterval, Durability::kNone}) {
+      if (DurabilityName(each) == durability) engine.durability = each;
+    }
+    CheckClusterFlags(app, flags);
   } catch (const CLI::Success& help) {
     return app.exit(help);
   } catch (const CLI::ParseError& error) {
@@ -214,9 +289,6 @@ std::variant<Flags, int> ParseFlags(int argc, char** argv) {
                       : "")
               << "\nRun slotstored --help for the flags.\n";
     return 2;
-  }
-  for (const Durability each : {Durability::kSync, Durability::kInterval, Durability::kNone}) {
-    if (DurabilityName(each) == durability) engine.durability = each;
   }
   if (verify) flags.command = Flags::Command::kVerify;
   if (repair) flags.command = Flags::Command::kRepair;

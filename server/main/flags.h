@@ -3,6 +3,7 @@
 #include <string>
 #include <variant>
 
+#include "slotstore/server/cluster/cluster.h"
 #include "slotstore/server/engine/engine.h"
 
 namespace slotstore::internal {
@@ -24,8 +25,12 @@ struct Flags {
   std::string tls_client_ca;
   std::string follow_tls_ca;
   std::string follow_token_file;
+  std::string etcd_tls_ca;
+  std::string etcd_tls_cert;
+  std::string etcd_tls_key;
   bool allow_unauthenticated = false;
   EngineOptions engine;
+  ClusterOptions cluster;
 };
 
 // The flags, or the exit code after help or a usage error has been printed.

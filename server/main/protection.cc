@@ -42,6 +42,13 @@ absl::Status Protection::SetUp(const Address& listening) {
     SLOTSTORE_RETURN_IF_ERROR(WithContext(CheckCertificates(own), "--follow-tls-ca"));
     towards_primary_.tls = own;
   }
+  if (!flags_.etcd_tls_ca.empty()) {
+    Tls& etcd = towards_etcd_.emplace();
+    SLOTSTORE_RETURN_IF_ERROR(ReadIfNamed(flags_.etcd_tls_ca, etcd.ca_pem));
+    SLOTSTORE_RETURN_IF_ERROR(ReadIfNamed(flags_.etcd_tls_cert, etcd.certificate_pem));
+    SLOTSTORE_RETURN_IF_ERROR(ReadIfNamed(flags_.etcd_tls_key, etcd.key_pem));
+    SLOTSTORE_RETURN_IF_ERROR(WithContext(CheckCertificates(etcd), "TLS to etcd"));
+  }
   std::string token;
   SLOTSTORE_RETURN_IF_ERROR(ReadIfNamed(flags_.follow_token_file, token));
   towards_primary_.token = Trimmed(token);

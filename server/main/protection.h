@@ -25,6 +25,7 @@ class Protection {
   const Tokens* tokens() const { return flags_.token_file.empty() ? nullptr : &tokens_; }
   const std::optional<Tls>& tls() const { return tls_; }
   const Security& towards_primary() const { return towards_primary_; }
+  const std::optional<Tls>& towards_etcd() const { return towards_etcd_; }
 
  private:
   absl::Status LoadTokens();
@@ -33,6 +34,7 @@ class Protection {
   Tokens tokens_;
   std::optional<Tls> tls_;
   Security towards_primary_;
+  std::optional<Tls> towards_etcd_;
 };
 
 }  // namespace slotstore::internal

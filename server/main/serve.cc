@@ -12,6 +12,7 @@
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/contract/text.h"
 #include "slotstore/proto/wire/address.h"
+#include "slotstore/server/cluster/identity.h"
 #include "slotstore/server/engine/checkpoint.h"
 #include "slotstore/server/engine/reaper.h"
 #include "slotstore/server/main/commands.h"
@@ -60,7 +61,7 @@ absl::StatusOr<Address> ListeningAddress(std::string_view flag, const std::strin
   return resolved;
 }
 
-Sample TakeSample(Engine& engine, const Follower& follower) {
+Sample TakeSample(Engine& engine, const Follower& follower, Cluster* cluster) {
   Sample sample;
   const std::shared_ptr<State> state = engine.state();
   for (const WorldPtr& world : state->Worlds()) world->SamplePools(sample);
@@ -77,6 +78,9 @@ Sample TakeSample(Engine& engine, const Follower& follower) {
   }
   sample.storage_failed = engine.journal().failed();
   sample.primary = engine.primary();
+  sample.standby = cluster != nullptr && cluster->member().standby();
+  sample.waiting_for_standby = !engine.CheckStandby().ok();
+  sample.epoch = state->lineage().term();
   const Follower::Progress progress = follower.progress();
   sample.replica_connected = progress.connected;
   sample.replica_lag_records = progress.lag_records;
@@ -90,8 +94,9 @@ void AwaitStop(const sigset_t& signals, const Engine& engine, Listener& listener
   for (int received = 0; received != SIGTERM && received != SIGINT;) {
     const bool serving = engine.CheckReadable().ok();
     listener.SetServing(serving);
+    const bool for_good = serving && engine.options().group.empty();
     received =
-        serving ? sigwaitinfo(&signals, nullptr) : sigtimedwait(&signals, nullptr, &kLookEvery);
+        for_good ? sigwaitinfo(&signals, nullptr) : sigtimedwait(&signals, nullptr, &kLookEvery);
     if (received == SIGHUP) protection.ReloadTokens();
   }
 }
@@ -109,6 +114,8 @@ struct Front {
   Protection protection;
   Executor executor{kExecutorThreads};
   std::unique_ptr<Listener> listener;
+  ClusterOptions cluster;
+  std::string member_id;
 };
 
 absl::Status Run(Engine& engine, Front& front, Address grpc_address, Address metrics_address) {
@@ -117,15 +124,25 @@ absl::Status Run(Engine& engine, Front& front, Address grpc_address, Address met
   std::optional<Checkpointer> checkpointer;
   if (engine.data() != nullptr) checkpointer.emplace(engine);
   Maintenance maintenance(engine);
-  const Reaper reaper(engine);
   Follower follower(engine, front.protection.towards_primary());
+  std::unique_ptr<Cluster> cluster;
+  if (!front.cluster.etcd.empty()) {
+    cluster = std::make_unique<Cluster>(
+        front.cluster,
+        Cluster::Credentials{front.member_id, front.protection.towards_etcd(),
+                             front.protection.towards_primary()},
+        engine, follower);
+  }
+  const Reaper reaper(engine);
 
   SLOTSTORE_ASSIGN_OR_RETURN(const auto exporter,
-                             Exporter::Start(metrics_address.ToString(), engine.metrics(),
-                                             [&] { return TakeSample(engine, follower); }));
+                             Exporter::Start(metrics_address.ToString(), engine.metrics(), [&] {
+                               return TakeSample(engine, follower, cluster.get());
+                             }));
   // Its calls use all of the above, so it goes first.
   const std::unique_ptr<Listener> listener = std::move(front.listener);
-  listener->Serve({engine, maintenance, follower, front.executor, front.protection.tokens()});
+  listener->Serve(
+      {engine, maintenance, follower, front.executor, front.protection.tokens(), cluster.get()});
   listener->SetServing(engine.CheckReadable().ok());
   grpc_address.port = listener->port();
   metrics_address.port = exporter->port();
@@ -136,6 +153,7 @@ absl::Status Run(Engine& engine, Front& front, Address grpc_address, Address met
   AwaitStop(signals, engine, *listener, front.protection);
   spdlog::info("stopping");
   listener->SetServing(false);
+  if (cluster) cluster->member().Leave();
   follower.Stop();
   checkpointer.reset();
   engine.Stop();
@@ -171,9 +189,19 @@ absl::Status Serve(const Flags& flags) {
     SLOTSTORE_ASSIGN_OR_RETURN(directory, OpenDirectory(flags.data_dir, DirectoryAccess::kOwn));
   }
 
+  EngineOptions options = flags.engine;
+  front.cluster = flags.cluster;
+  if (!options.group.empty()) {
+    std::string& advertise = front.cluster.advertise;
+    if (advertise.empty())
+      advertise = Address{Address::Parse(flags.listen)->host, front.listener->port()}.ToString();
+    if (options.name.empty()) options.name = advertise;
+  }
   Metrics metrics;
-  SLOTSTORE_ASSIGN_OR_RETURN(const auto engine,
-                             Engine::Open(flags.engine, directory.get(), metrics));
+  SLOTSTORE_ASSIGN_OR_RETURN(const auto engine, Engine::Open(options, directory.get(), metrics));
+  if (!options.group.empty()) {
+    SLOTSTORE_ASSIGN_OR_RETURN(front.member_id, MemberIdOf(*directory, options.group));
+  }
   malloc_trim(0);
   return Run(*engine, front, grpc_address, metrics_address);
 }

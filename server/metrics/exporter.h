@@ -41,6 +41,9 @@ struct Sample {
   uint64_t snapshot_bytes = 0;
   bool storage_failed = false;
   bool primary = false;
+  bool standby = false;
+  bool waiting_for_standby = false;
+  uint64_t epoch = 0;
   bool replica_connected = false;
   uint64_t replica_lag_records = 0;
   double replica_lag_seconds = 0;

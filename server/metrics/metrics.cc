@@ -73,6 +73,12 @@ Metrics::Metrics()
       replicas(AddGauge(*registry, "replicas", "Replicas that follow this server now.")),
       replica_full_resyncs(AddCounter(*registry, "replica_full_resyncs_total",
                                       "Times that this replica replaced its data by a snapshot.")),
+      failovers(
+          AddCounter(*registry, "failovers_total",
+                     "Times that this server took over as its group's primary from another.")),
+      etcd_failures(AddCounter(*registry, "etcd_failures_total", "Calls to etcd that failed.")),
+      move_pause_seconds(AddTimer(*registry, "move_pause_seconds",
+                                  "How long a world that left this server was not served.")),
       requests_(AddFamily<prometheus::Counter>(*registry, "requests_total", "Calls answered.")),
       request_seconds_(AddFamily<prometheus::Histogram>(
           *registry, "request_seconds", "Time from a call's arrival to its answer.")),

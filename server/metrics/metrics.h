@@ -59,6 +59,9 @@ class Metrics {
   prometheus::Counter& objects_expired;
   prometheus::Gauge& replicas;
   prometheus::Counter& replica_full_resyncs;
+  prometheus::Counter& failovers;
+  prometheus::Counter& etcd_failures;
+  prometheus::Histogram& move_pause_seconds;
   std::atomic<uint64_t> all_requests = 0;
 
  private:

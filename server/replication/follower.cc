@@ -66,11 +66,13 @@ class Follower::Session {
   FollowRequest Hello() const {
     FollowRequest hello;
     const std::shared_ptr<State> state = engine_.state();
-    if (state->HoldsData()) {
+    if (state->HoldsData() || !state->lineage().group().empty()) {
       *hello.mutable_epoch() = state->lineage().epochs().back();
       hello.set_position(engine_.journal().last());
     }
     hello.set_name(engine_.options().name);
+    hello.set_member_id(follower_.target_.member_id);
+    hello.set_term(follower_.target_.term);
     hello.set_durable(engine_.data() != nullptr &&
                       engine_.options().durability == Durability::kSync);
     return hello;
@@ -81,13 +83,14 @@ class Follower::Session {
     for (FollowResponse response; stream_->Read(&response); FollowResponse().Swap(&response)) {
       SLOTSTORE_ASSIGN_OR_RETURN(const bool whole, reassembler.Take(response));
       if (!whole) continue;
+      if (!resync_ && (response.records().empty() || !response.records(0).has_snapshot_start()))
+        SLOTSTORE_RETURN_IF_ERROR(engine_.MarkAccepted());
       for (Record& record : *response.mutable_records()) {
         SLOTSTORE_RETURN_IF_ERROR(Take(std::move(record)));
       }
       follower_.NoteHeard(response.primary_position(), resync_.has_value());
       // During a resync our own positions may belong to a log that the primary does not share.
       if (resync_) continue;
-      SLOTSTORE_RETURN_IF_ERROR(engine_.MarkAccepted());
       const uint64_t position = engine_.journal().last();
       engine_.journal().When(
           Horizon::kStored, position,
@@ -126,11 +129,19 @@ class Follower::Session {
 
 Follower::Follower(Engine& engine, Security security)
     : engine_(engine), security_(std::move(security)) {
-  if (!engine.primary()) thread_ = std::jthread([this](const std::stop_token& stop) { Run(stop); });
+  if (!engine.options().follow.empty()) Follow({engine.options().follow});
+}
+
+void Follower::Follow(const Target& target) {
+  const std::lock_guard lock(thread_mutex_);
+  if (thread_.joinable() && target == target_) return;
+  thread_ = {};
+  target_ = target;
+  thread_ = std::jthread([this](const std::stop_token& stop) { Run(stop); });
 }
 
 void Follower::Run(const std::stop_token& stop) {
-  const std::shared_ptr<grpc::Channel> channel = OpenChannel(engine_.options().follow, security_);
+  const std::shared_ptr<grpc::Channel> channel = OpenChannel(target_.address, security_);
   const auto stub = Replication::NewStub(channel);
   std::mutex mutex;
   std::condition_variable_any stopped;
@@ -150,7 +161,7 @@ void Follower::Run(const std::stop_token& stop) {
 void Follower::NoteHeard(uint64_t primary_position, bool resyncing) {
   const uint64_t position = resyncing ? 0 : engine_.journal().last();
   const std::lock_guard lock(mutex_);
-  if (!std::exchange(connected_, true)) spdlog::info("following {}", engine_.options().follow);
+  if (!std::exchange(connected_, true)) spdlog::info("following {}", target_.address);
   problem_ = absl::OkStatus();
   lag_records_ = primary_position - std::min(primary_position, position);
   if (lag_records_ == 0) caught_up_at_ = Clock::now();
@@ -164,10 +175,9 @@ void Follower::NoteLost(const absl::Status& status) {
     spdlog::error(
         "refusing to follow {}: {}. This replica keeps its data. Promote it, or empty its data "
         "directory to follow anyway",
-        engine_.options().follow, ErrorText(status));
+        target_.address, ErrorText(status));
   } else {
-    spdlog::warn("not following {}, and trying again: {}", engine_.options().follow,
-                 ErrorText(status));
+    spdlog::warn("not following {}, and trying again: {}", target_.address, ErrorText(status));
   }
 }
 
@@ -190,8 +200,11 @@ absl::StatusOr<bool> Follower::Promote() {
 }
 
 void Follower::Stop() {
-  const std::lock_guard lock(thread_mutex_);
+  const std::lock_guard thread_lock(thread_mutex_);
   thread_ = {};
+  const std::lock_guard lock(mutex_);
+  connected_ = false;
+  problem_ = absl::OkStatus();
 }
 
 }  // namespace slotstore::internal

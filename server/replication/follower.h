@@ -15,7 +15,7 @@
 namespace slotstore::internal {
 
 // Keeps a replica's engine following its primary, across lost connections and restarts.
-// On an engine that is already the primary it does nothing.
+// It starts by itself only if the engine was told whom to follow.
 class Follower {
  public:
   struct Progress {
@@ -25,8 +25,19 @@ class Follower {
     absl::Status problem;  // why it is not connected
   };
 
+  struct Target {
+    bool operator==(const Target&) const = default;
+
+    std::string address;
+    // In a group: this server's id, and the term that the primary must have.
+    std::string member_id;
+    uint64_t term = 0;
+  };
+
   Follower(Engine& engine, Security security);
 
+  // Leaves the present target, if that is another.
+  void Follow(const Target& target);
   Progress progress() const;
   // Stops following and makes the engine the primary. Returns whether the history ids changed.
   // It waits for the disk.
@@ -50,6 +61,7 @@ class Follower {
   Clock::time_point caught_up_at_ = Clock::now();
 
   std::mutex thread_mutex_;
+  Target target_;  // it changes only while there is no thread
   std::jthread thread_;
 };
 

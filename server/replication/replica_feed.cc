@@ -13,14 +13,22 @@ ReplicaFeed::ReplicaFeed(Engine& engine, FollowRequest hello, std::function<void
 
 ReplicaFeed::~ReplicaFeed() {
   if (state_) engine_.metrics().replicas.Decrement();
-  if (synchronous_) --engine_.standby_connections;
 }
 
 absl::StatusOr<std::optional<std::string>> ReplicaFeed::Next() {
   SLOTSTORE_RETURN_IF_ERROR(caller_.CheckReplica());
   const bool first = !state_;
   if (first) SLOTSTORE_RETURN_IF_ERROR(Admit());
+  SLOTSTORE_RETURN_IF_ERROR(CheckUnchanged());
+  if (seat_ && seat_->horizon() != horizon_) {
+    horizon_ = seat_->horizon();
+    cursor_ ? Resume(sent_position_) : BeginImage();
+  }
   SLOTSTORE_ASSIGN_OR_RETURN(const std::vector<RecordPtr> records, NextRecords());
+  SLOTSTORE_RETURN_IF_ERROR(CheckUnchanged());
+  // The next standby is only known to get what was logged before it was chosen.
+  if (horizon_ == Horizon::kStored && seat_->horizon() != horizon_)
+    return Error(Reason::kUnavailable, "the primary has chosen another standby");
   // The first message tells the replica at once that it was admitted.
   if (records.empty() && !first) return std::nullopt;
   FollowResponse response;
@@ -36,22 +44,28 @@ std::string ReplicaFeed::Heartbeat() {
 }
 
 void ReplicaFeed::Acknowledge(uint64_t stored_position) {
-  if (synchronous_) engine_.journal().Acknowledge(hello_.name(), stored_position);
+  if (seated_) seat_->Acknowledge(stored_position);
 }
 
 absl::Status ReplicaFeed::Admit() {
-  SLOTSTORE_RETURN_IF_ERROR(engine_.CheckReadable());
   Journal& journal = engine_.journal();
+  tenure_ = journal.tenure();
+  SLOTSTORE_RETURN_IF_ERROR(engine_.CheckReadable());
   const std::shared_ptr<State> state = engine_.state();
   const Lineage lineage = state->lineage();
   const std::string& awaited = engine_.options().synchronous_replica;
-  if (engine_.primary() && !awaited.empty()) {
+  std::string key = hello_.member_id();
+  if (!key.empty()) {
+    if (!engine_.primary() || lineage.group().empty() || lineage.term() != hello_.term())
+      return Error(Reason::kUnavailable, "it is not the primary of epoch ", hello_.term());
+  } else if (engine_.primary() && !awaited.empty()) {
     if (hello_.name() == awaited && !hello_.durable()) {
       return Error(Reason::kCannotFollow, "the synchronous replica ", Quote(awaited),
                    " needs --data-dir and --durability sync");
     }
-    if (hello_.name() == awaited) horizon_ = Horizon::kStored;
-    if (journal.reached(horizon_) < lineage.epochs().back().first_position()) {
+    if (hello_.name() == awaited) key = awaited;
+    if (journal.reached(key.empty() ? Horizon::kReleased : Horizon::kStored) <
+        lineage.epochs().back().first_position()) {
       return Error(Reason::kUnavailable, "the primary is waiting for its synchronous replica");
     }
   }
@@ -61,43 +75,63 @@ absl::Status ReplicaFeed::Admit() {
     SLOTSTORE_ASSIGN_OR_RETURN(verdict,
                                lineage.Judge(hello_.epoch(), hello_.position(), journal.last()));
   }
-  if (verdict == Lineage::Verdict::kResume) {
-    cursor_ = std::make_unique<Cursor>(
-        journal, Cursor::Options{
-                     .horizon = horizon_, .from_position = hello_.position() + 1, .wake = wake_});
-  } else {
-    image_ = std::make_unique<Image>(engine_, horizon_, wake_);
+  if (!key.empty()) {
+    seat_ = std::make_unique<Roster::Seat>(engine_.roster(), key, wake_);
+    seated_ = true;
+    horizon_ = seat_->horizon();
   }
+  verdict == Lineage::Verdict::kResume ? Resume(hello_.position()) : BeginImage();
   state_ = state;
-  synchronous_ = horizon_ == Horizon::kStored;
-  if (synchronous_) ++engine_.standby_connections;
   engine_.ExpectResumptions();
   engine_.metrics().replicas.Increment();
   spdlog::info("{} replica {} connected at record {}",
-               synchronous_ ? "synchronous" : "asynchronous", Quote(hello_.name()),
-               hello_.position());
+               !hello_.member_id().empty() ? "the group's"
+               : seat_                     ? "synchronous"
+                                           : "asynchronous",
+               Quote(hello_.name()), hello_.position());
   return absl::OkStatus();
 }
 
-absl::StatusOr<std::vector<RecordPtr>> ReplicaFeed::NextRecords() {
+absl::Status ReplicaFeed::CheckUnchanged() const {
   if (engine_.state() != state_)
     return Error(Reason::kUnavailable, "the primary replaced its data");
+  if (tenure_ != 0 && engine_.journal().tenure() != tenure_)
+    return Error(Reason::kUnavailable, "it has ceased to be the primary");
+  return absl::OkStatus();
+}
+
+void ReplicaFeed::Resume(uint64_t position) {
+  sent_position_ = position;
+  cursor_ = std::make_unique<Cursor>(
+      engine_.journal(),
+      Cursor::Options{.horizon = horizon_, .from_position = position + 1, .wake = wake_});
+}
+
+void ReplicaFeed::BeginImage() {
+  cursor_.reset();
+  image_ = std::make_unique<Image>(engine_, horizon_, wake_);
+  if (seat_) seat_->SetResyncing(true);
+}
+
+absl::StatusOr<std::vector<RecordPtr>> ReplicaFeed::NextRecords() {
   if (cursor_) {
     const auto entries = cursor_->Read();
     if (entries.ok()) {
       std::vector<RecordPtr> records;
       for (const Journal::Entry& entry : *entries) records.push_back(entry.record);
+      if (!records.empty()) sent_position_ = records.back()->position();
       return records;
     }
     spdlog::warn("replica {} needs a full resync: {}", Quote(hello_.name()),
                  ErrorText(entries.status()));
-    cursor_.reset();
-    image_ = std::make_unique<Image>(engine_, horizon_, wake_);
+    BeginImage();
   }
   SLOTSTORE_ASSIGN_OR_RETURN(std::vector<RecordPtr> records, image_->Next());
-  if (engine_.state() != state_)
-    return Error(Reason::kUnavailable, "the primary replaced its data");
-  if (image_->done()) cursor_ = std::exchange(image_, nullptr)->TakeCursor();
+  if (image_->done()) {
+    sent_position_ = records.back()->snapshot_end().position();
+    cursor_ = std::exchange(image_, nullptr)->TakeCursor();
+    if (seat_) seat_->SetResyncing(false);
+  }
   return records;
 }
 

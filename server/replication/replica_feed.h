@@ -32,6 +32,9 @@ class ReplicaFeed final : public Feed {
 
  private:
   absl::Status Admit();
+  absl::Status CheckUnchanged() const;
+  void Resume(uint64_t position);
+  void BeginImage();
   absl::StatusOr<std::vector<RecordPtr>> NextRecords();
 
   Engine& engine_;
@@ -39,11 +42,14 @@ class ReplicaFeed final : public Feed {
   const FollowRequest hello_;
   const std::function<void()> wake_;
   std::shared_ptr<State> state_;  // null until the replica is admitted
-  std::atomic<bool> synchronous_ = false;
-  // Any other replica gets only released records, since it could show them to its own clients.
+  uint64_t tenure_ = 0;
+  std::unique_ptr<Roster::Seat> seat_;  // null unless it could be the standby
+  std::atomic<bool> seated_ = false;
+  // All but the standby get only released records, since they could show them to their own clients.
   Horizon horizon_ = Horizon::kReleased;
   std::unique_ptr<Image> image_;
   std::unique_ptr<Cursor> cursor_;
+  uint64_t sent_position_ = 0;  // while there is a cursor
 };
 
 }  // namespace slotstore::internal

@@ -13,7 +13,7 @@ absl::Status BlockingStream::Admit() {
   if (++running_ <= limits::kTransfers) return absl::OkStatus();
   --running_;
   return Error(Reason::kUnavailable, "the server is at its limit of ", limits::kTransfers,
-               " saves and loads");
+               " saves, loads and moves");
 }
 
 void BlockingStream::OnReadDone(bool ok) {
@@ -29,8 +29,14 @@ void BlockingStream::OnReadDone(bool ok) {
   }).detach();
 }
 
-absl::StatusOr<bool> BlockingStream::Read(google::protobuf::Message& message) {
+absl::StatusOr<bool> BlockingStream::Read(google::protobuf::Message& message,
+                                          std::optional<std::chrono::milliseconds> patience) {
   StartRead();
+  if (patience) {
+    std::unique_lock lock(mutex_);
+    if (!completed_.wait_for(lock, *patience, [&] { return result_.has_value(); }))
+      call().context.TryCancel();
+  }
   if (!Await()) return false;
   SLOTSTORE_RETURN_IF_ERROR(Parse(message));
   return true;

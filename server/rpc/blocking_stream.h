@@ -1,5 +1,6 @@
 #pragma once
 
+#include <chrono>
 #include <condition_variable>
 #include <mutex>
 #include <optional>
@@ -25,8 +26,10 @@ class BlockingStream final : public Reactor {
   BlockingStream(std::atomic<size_t>& running, Protocol protocol)
       : running_(running), protocol_(std::move(protocol)) {}
 
-  // False at the end of the peer's messages, or when the stream has broken.
-  absl::StatusOr<bool> Read(google::protobuf::Message& message);
+  // False at the end of the peer's messages, or when the stream has broken, as silence for longer
+  // than `patience` makes it.
+  absl::StatusOr<bool> Read(google::protobuf::Message& message,
+                            std::optional<std::chrono::milliseconds> patience = std::nullopt);
   absl::Status Write(const google::protobuf::Message& message);
 
  private:

@@ -13,8 +13,8 @@
 #include "slotstore/server/rpc/blocking_stream.h"
 #include "slotstore/server/rpc/exchange_stream.h"
 #include "slotstore/server/rpc/feed_stream.h"
-#include "slotstore/server/rpc/memory_map.h"
 #include "slotstore/server/rpc/plain_calls.h"
+#include "slotstore/server/rpc/server_calls.h"
 #include "slotstore/server/rpc/unary_call.h"
 #include "slotstore/v1/store.pb.h"
 
@@ -22,6 +22,8 @@ namespace slotstore::internal {
 namespace {
 
 using Clock = std::chrono::steady_clock;
+
+constexpr std::string_view kPeers = "slotstore.internal.Replication";
 
 absl::Status TooLargeForUnary() {
   return Error(Reason::kLimitExceeded, "the reply would be larger than ", limits::kMessageBytes,
@@ -90,12 +92,14 @@ class StoreService : public std::enable_shared_from_this<StoreService> {
     AddUnary(&StoreService::DropWorld);
     AddUnary(&StoreService::Digest);
     AddUnary(&StoreService::Query<v1::StatsRequest, v1::StatsResponse>);
-    AddUnary(&StoreService::Compact);
-    AddUnary(&StoreService::DescribeServer);
-    AddUnary(&StoreService::Promote);
-    Add(
-        "Follow", [this](Requests& requests) { return Follow(requests.caller()); },
-        "slotstore.internal.Replication");
+    AddUnary(&StoreService::Operate<v1::CompactRequest, v1::CompactResponse>);
+    AddUnary(&StoreService::Operate<v1::DescribeServerRequest, v1::DescribeServerResponse>);
+    AddUnary(&StoreService::Operate<v1::PromoteRequest, v1::PromoteResponse>);
+    AddUnary(&StoreService::Operate<v1::DescribeClusterRequest, v1::DescribeClusterResponse>);
+    AddUnary(&StoreService::Operate<v1::SwitchoverRequest, v1::SwitchoverResponse>);
+    AddUnary(&StoreService::Operate<v1::MoveWorldRequest, v1::MoveWorldResponse>);
+    Add("Follow", [this](Requests& requests) { return Follow(requests.caller()); }, kPeers);
+    Add("Receive", [this](Requests& requests) { return Receive(requests.caller()); }, kPeers);
   }
 
  private:
@@ -183,6 +187,11 @@ class StoreService : public std::enable_shared_from_this<StoreService> {
     requests.Query(request, response, std::move(done));
   }
 
+  template <typename Request, typename Response>
+  void Operate(Requests& requests, Request& request, Response& response, Done done) {
+    internal::Operate(backend_, requests, request, response, std::move(done));
+  }
+
   void Commit(Requests& requests, v1::CommitRequest& request, v1::CommitResponse& response,
               Done done) {
     if (CountCreates(request) > limits::kUnaryCreates) return done(TooLargeForUnary());
@@ -206,12 +215,6 @@ class StoreService : public std::enable_shared_from_this<StoreService> {
   void DropWorld(Requests& requests, v1::DropWorldRequest& request,
                  v1::DropWorldResponse& /*response*/, Done done) {
     requests.DropWorld(request, std::move(done));
-  }
-  void Compact(Requests& requests, v1::CompactRequest& request, v1::CompactResponse& response,
-               Done done) {
-    if (absl::Status allowed = requests.Require(Right::kAdmin, request.world()); !allowed.ok())
-      return done(allowed);
-    backend_.maintenance.Compact(request, response, std::move(done));
   }
 
   std::shared_ptr<Reactor> Watch(const Caller& caller) {
@@ -247,6 +250,21 @@ class StoreService : public std::enable_shared_from_this<StoreService> {
     return NewFeedStream(backend_.executor, {FollowRequest::default_instance(), open, receive});
   }
 
+  std::shared_ptr<Reactor> Receive(const Caller& caller) {
+    const auto admit = [this, &caller](const google::protobuf::Message& /*hello*/) {
+      SLOTSTORE_RETURN_IF_ERROR(caller.CheckReplica());
+      return backend_.cluster != nullptr ? absl::OkStatus() : NotInCluster();
+    };
+    const auto serve = [this](google::protobuf::Message& hello, BlockingStream& stream) {
+      return backend_.cluster->Receive(
+          static_cast<ReceiveRequest&>(hello),
+          {[&](ReceiveRequest& request, auto patience) { return stream.Read(request, patience); },
+           [&](const ReceiveResponse& response) { return stream.Write(response); }});
+    };
+    return std::make_shared<BlockingStream>(
+        transfers_, BlockingStream::Protocol{std::make_unique<ReceiveRequest>(), admit, serve});
+  }
+
   absl::Status Save(Requests& requests, v1::SaveRequest& request, BlockingStream& stream) {
     return internal::Save(
         engine_, request, [&](const auto& message) { return stream.Write(message); },
@@ -280,49 +298,6 @@ class StoreService : public std::enable_shared_from_this<StoreService> {
                     if (!status.ok()) return job->done(std::move(status));
                     DigestJob::Continue(std::move(job), backend_);
                   });
-  }
-
-  void DescribeServer(Requests& requests, v1::DescribeServerRequest& /*request*/,
-                      v1::DescribeServerResponse& response, Done done) {
-    const EngineOptions& options = engine_.options();
-    response.set_version(SLOTSTORE_VERSION);
-    if (!engine_.primary()) response.set_primary(options.follow);
-    response.set_durability(
-        std::string(engine_.data() == nullptr ? "memory" : DurabilityName(options.durability)));
-    response.set_worlds(engine_.state()->world_count());
-    response.set_memory_bytes(engine_.state()->memory_bytes());
-    response.set_max_memory_bytes(options.max_memory_bytes);
-    absl::Status problem = engine_.journal().failure();
-    problem.Update(engine_.CheckStandby());
-    const Follower::Progress progress = backend_.follower.progress();
-    problem.Update(progress.problem);
-    response.set_lag_records(progress.lag_records);
-    response.set_lag_seconds(progress.lag_seconds);
-    const Metrics& metrics = engine_.metrics();
-    response.set_requests(metrics.all_requests);
-    response.set_compactions(static_cast<uint64_t>(metrics.compactions.Value()));
-    response.set_reclaimed_bytes(static_cast<uint64_t>(metrics.compaction_reclaimed_bytes.Value()));
-    response.set_watchers(static_cast<uint64_t>(metrics.watchers.Value()));
-    response.set_replicas(static_cast<uint64_t>(metrics.replicas.Value()));
-    // Both can name worlds.
-    const bool sees_all = requests.caller().OnServer().value_or(Right::kNone) >= Right::kRead;
-    if (!problem.ok())
-      response.set_problem(
-          std::string(sees_all ? problem.message() : Piece(ReasonName(ReasonOf(problem)))));
-    if (sees_all) DescribeMemory(engine_, response);
-    done(absl::OkStatus());
-  }
-
-  void Promote(Requests& requests, v1::PromoteRequest& /*request*/, v1::PromoteResponse& response,
-               Done done) {
-    if (requests.caller().OnServer().value_or(Right::kNone) < Right::kAdmin)
-      return done(
-          Error(Reason::kPermissionDenied, "this token lacks the right to administer the server"));
-    backend_.executor.Post([this, &response, done = std::move(done)]() mutable {
-      const absl::StatusOr<bool> history_changed = backend_.follower.Promote();
-      response.set_history_changed(history_changed.value_or(false));
-      done(history_changed.status());
-    });
   }
 
   const Backend backend_;

@@ -3,6 +3,7 @@
 #include <memory>
 
 #include "slotstore/server/access/tokens.h"
+#include "slotstore/server/cluster/cluster.h"
 #include "slotstore/server/engine/engine.h"
 #include "slotstore/server/engine/executor.h"
 #include "slotstore/server/engine/maintenance.h"
@@ -18,6 +19,7 @@ struct Backend {
   Follower& follower;
   Executor& executor;
   const Tokens* tokens;  // null lets anyone do anything
+  Cluster* cluster;      // null outside one
 };
 
 // slotstore.v1.Store, and the replicas' service. The routes keep alive what they need.

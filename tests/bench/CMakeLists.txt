@@ -23,6 +23,7 @@ endif()
 if(NOT SLOTSTORE_CORE_ONLY)
   add_library(bench_redis STATIC redis.cc)
   target_link_libraries(bench_redis PUBLIC slotstore::bench_report slotstore::harness hiredis)
+  slotstore_bench(cluster LINK slotstore::harness)
   slotstore_bench(storage LINK bench_redis)
   slotstore_bench(mirror LINK bench_redis slotstore::wire)
   slotstore_bench(service SOURCES empty_call.cc stores.cc

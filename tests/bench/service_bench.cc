@@ -99,7 +99,7 @@ class ServiceBench {
     if (report_.Wants("p99")) Maintenance(ours);
     if (report_.quick()) return;
     if (report_.Wants("etcd")) {
-      const test::EtcdProcess etcd({"--max-txn-ops", "1000"});
+      const test::EtcdProcess etcd({.flags = {"--max-txn-ops", "1000"}});
       const auto store = EtcdStore(etcd.address());
       store->Fill(kObjects);
       Compare("etcd_update_1000_durable", Updates(*ours.store), {{"etcd", Updates(*store)}});

@@ -1,6 +1,7 @@
 #include <future>
 
 #include "slotstore/server/engine/checkpoint.h"
+#include "slotstore/server/engine/executor.h"
 #include "slotstore/server/engine/transfers.h"
 #include "slotstore/server/engine/watch.h"
 #include "slotstore/tests/server/simulated_disk.h"
@@ -338,6 +339,16 @@ TEST(Lineage, ReplicaIsReplacedOnlyWhenItsExtraWritesWereGivenUpOnPurpose) {
   internal::Epoch stranger = epoch(1, 1, 0);
   stranger.set_store_id(8);
   EXPECT_ERROR(judge(stranger, 1), Reason::kCannotFollow, "unrelated");
+}
+
+TEST(Executor, TimerFromAnotherThreadWakesAnIdleOne) {
+  internal::Executor executor(1);
+  for (int round = 0; round < 20; ++round) {
+    const auto fired = std::make_shared<std::promise<void>>();
+    executor.PostAt(internal::Executor::Clock::now() + std::chrono::milliseconds(1),
+                    [fired] { fired->set_value(); });
+    ASSERT_EQ(fired->get_future().wait_for(std::chrono::seconds(30)), std::future_status::ready);
+  }
 }
 
 }  // namespace

@@ -10,6 +10,7 @@
 #include "slotstore/proto/wire/channel.h"
 #include "slotstore/proto/wire/errors.h"
 #include "slotstore/tests/support/status.h"
+#include "slotstore/tests/system/harness/certificates.h"
 #include "slotstore/tests/system/harness/matchers.h"
 #include "slotstore/tests/system/harness/server_process.h"
 #include "slotstore/v1/store.grpc.pb.h"
@@ -145,7 +146,11 @@ TEST_F(Guarded, EveryMethodAdmitsExactlyItsRoles) {
       {"Compact", {"", admins}},
       {"DescribeServer", {"", known}},
       {"Promote", {"", {"root"}}},
+      {"DescribeCluster", {"", known}},
+      {"Switchover", {"", {"root"}}},
+      {"MoveWorld", {"group: 'b'", {"root"}}},
       {"Follow", {"", {"root", "replica"}}},
+      {"Receive", {"", {"root", "replica"}}},
   };
   const auto* store = google::protobuf::DescriptorPool::generated_pool()->FindServiceByName(
       v1::Store::service_full_name());
@@ -276,35 +281,8 @@ TEST_F(Guarded, WatchKeepsToItsPoolsAndEndsWhenItsTokenIsWithdrawn) {
   EXPECT_EQ(mirror.GetJson(own).Text(), "1");
 }
 
-class Encrypted : public testing::Test {
+class Encrypted : public testing::Test, protected Certificates {
  protected:
-  // Writes NAME.pem and NAME.key. Without an issuer it is an authority.
-  void Issue(const std::string& name, const std::string& issuer = "") const {
-    Words command = {"openssl",
-                     "req",
-                     "-x509",
-                     "-newkey",
-                     "ec",
-                     "-pkeyopt",
-                     "ec_paramgen_curve:P-256",
-                     "-nodes",
-                     "-subj",
-                     "/CN=" + name,
-                     "-keyout",
-                     Key(name),
-                     "-out",
-                     Pem(name)};
-    if (!issuer.empty())
-      command.insert(command.end(), {"-CA", Pem(issuer), "-CAkey", Key(issuer), "-addext",
-                                     "subjectAltName=IP:127.0.0.1"});
-    ASSERT_EQ(RunToEnd(command).exit_code, 0);
-  }
-  std::string Pem(const std::string& name) const { return files / (name + ".pem"); }
-  std::string Key(const std::string& name) const { return files / (name + ".key"); }
-  Words Showing(const std::string& name, Words more = {}) const {
-    more.insert(more.begin(), {"--tls-cert", Pem(name), "--tls-key", Key(name)});
-    return more;
-  }
   void SetUp() override {
     for (const std::string authority : {"ca", "rogue-ca"}) Issue(authority);
     for (const std::string name : {"server", "client"}) Issue(name, "ca");

@@ -4,28 +4,41 @@
 
 namespace slotstore::test {
 
-EtcdProcess::EtcdProcess(const std::vector<std::string>& flags) {
-  const std::string url = "http://" + address();
-  std::vector<std::string> command = {"etcd",
-                                      "--data-dir",
-                                      home_ / "data",
-                                      "--listen-client-urls",
-                                      url,
-                                      "--advertise-client-urls",
-                                      url,
-                                      "--listen-peer-urls",
-                                      "http://127.0.0.1:0"};
-  command.insert(command.end(), flags.begin(), flags.end());
-  const auto serving = [&] {
-    return process_->err().find("serving insecure client") != std::string::npos ||
-           process_->err().find("serving client requests") != std::string::npos;
+EtcdProcess::EtcdProcess(Options options) : options_(std::move(options)) { Start(); }
+
+void EtcdProcess::Start() {
+  const std::string url = options_.scheme + "://" + address();
+  Words command = options_.host.launcher;
+  // Quick elections make for a quick start.
+  command.insert(command.end(),
+                 {"etcd", "--data-dir", home_ / "data", "--listen-client-urls", url,
+                  "--advertise-client-urls", url, "--listen-peer-urls", "http://127.0.0.1:0",
+                  "--heartbeat-interval", "30", "--election-timeout", "300"});
+  command.insert(command.end(), options_.flags.begin(), options_.flags.end());
+  const auto ready = [&] {
+    return serving() ||
+           (options_.awaits_peers && process_->err().find("starting server") != std::string::npos);
   };
   // Some outgoing connection may have been given its port for a moment.
   const bool started = Eventually([&] {
     process_ = std::make_unique<Process>(command);
-    return Eventually([&] { return serving() || !process_->Running(); }) && process_->Running();
+    return Eventually([&] { return ready() || !process_->Running(); }) && process_->Running();
   });
   if (!started) throw std::runtime_error("etcd did not start: " + process_->err());
+}
+
+bool EtcdProcess::serving() const {
+  const std::string log = process_->err();
+  return log.find("serving insecure client") != std::string::npos ||
+         log.find("serving client requests") != std::string::npos;
+}
+
+std::string EtcdProcess::Ctl(const Words& arguments) const {
+  Words command = {"etcdctl", "--endpoints", address()};
+  command.insert(command.end(), arguments.begin(), arguments.end());
+  const Outcome outcome = RunToEnd(command);
+  if (outcome.exit_code != 0) throw std::runtime_error("etcdctl: " + outcome.err);
+  return outcome.out;
 }
 
 }  // namespace slotstore::test

@@ -9,14 +9,29 @@
 
 namespace slotstore::test {
 
-// A real etcd of one member on loopback. Starting waits until it serves, and throws if it does not.
+// A member of a real etcd, by default the only one.
 class EtcdProcess {
  public:
-  explicit EtcdProcess(const std::vector<std::string>& flags);
+  struct Options {
+    Words flags;
+    Host host;
+    std::string scheme = "http";
+    // Otherwise starting waits until it serves, and throws if it does not.
+    bool awaits_peers = false;
+  };
 
-  std::string address() const { return Loopback(port_); }
+  explicit EtcdProcess(Options options);
+
+  void Kill() { process_.reset(); }
+  // On the same address and data.
+  void Start();
+  bool serving() const;
+  std::string address() const { return options_.host.ip + ":" + std::to_string(port_); }
+  // The output of an etcdctl command that has to work.
+  std::string Ctl(const Words& arguments) const;
 
  private:
+  const Options options_;
   TempDir home_;
   const int port_ = Socket::Listen().port();
   std::unique_ptr<Process> process_;

@@ -13,11 +13,12 @@
 
 namespace slotstore::test {
 
-bool Eventually(const std::function<bool()>& condition, std::chrono::seconds longest) {
+bool Eventually(const std::function<bool()>& condition, std::chrono::seconds longest,
+                std::chrono::milliseconds interval) {
   const auto deadline = std::chrono::steady_clock::now() + longest;
   while (!condition()) {
     if (std::chrono::steady_clock::now() > deadline) return false;
-    std::this_thread::sleep_for(std::chrono::milliseconds(2));
+    std::this_thread::sleep_for(interval);
   }
   return true;
 }

@@ -13,7 +13,8 @@ namespace slotstore::test {
 
 // Asks until `condition` holds, or the time is up. Returns whether it held.
 bool Eventually(const std::function<bool()>& condition,
-                std::chrono::seconds longest = std::chrono::seconds(30));
+                std::chrono::seconds longest = std::chrono::seconds(30),
+                std::chrono::milliseconds interval = std::chrono::milliseconds(2));
 
 // A child process whose output goes to files. It is killed with the object, or with the test.
 class Process {
@@ -36,6 +37,14 @@ class Process {
   TempDir files_;
   pid_t pid_;
   int exit_code_ = -1;
+};
+
+using Words = std::vector<std::string>;
+
+// Where a server runs.
+struct Host {
+  std::string ip = "127.0.0.1";
+  Words launcher;  // goes before the program
 };
 
 struct Outcome {

@@ -8,7 +8,8 @@
 
 namespace slotstore::test {
 
-ServerProcess::ServerProcess(ServerStorage storage, Words flags) : storage_(storage) {
+ServerProcess::ServerProcess(ServerStorage storage, Words flags, Host host)
+    : storage_(storage), host_(std::move(host)) {
   Start(std::move(flags));
 }
 
@@ -19,7 +20,8 @@ int ServerProcess::Stop(int signal) {
 
 void ServerProcess::Start(std::optional<Words> flags, const Words& launcher) {
   if (flags) flags_ = *std::move(flags);
-  Words command = launcher;
+  Words command = host_.launcher;
+  command.insert(command.end(), launcher.begin(), launcher.end());
   command.insert(command.end(),
                  {BIN_DIR "/slotstored", "--listen", address_, "--metrics-listen", "127.0.0.1:0"});
   if (storage_ == kOnDisk) command.insert(command.end(), {"--data-dir", data_dir()});
@@ -35,7 +37,7 @@ void ServerProcess::Start(std::optional<Words> flags, const Words& launcher) {
   const std::string line = process_->out();
   std::smatch found;
   if (!std::regex_match(line, found,
-                        std::regex("ready grpc=(127.0.0.1:\\d+) metrics=127.0.0.1:(\\d+)\n"))) {
+                        std::regex("ready grpc=([\\d.]+:\\d+) metrics=127.0.0.1:(\\d+)\n"))) {
     throw std::runtime_error("slotstored did not start: " + line + log());
   }
   address_ = found[1];

@@ -11,14 +11,12 @@
 
 namespace slotstore::test {
 
-using Words = std::vector<std::string>;
-
 enum ServerStorage { kInMemory, kOnDisk };
 
-// A real slotstored on loopback. Starting waits for its ready line, and throws if none comes.
+// A real slotstored. Starting waits for its ready line, and throws if none comes.
 class ServerProcess {
  public:
-  explicit ServerProcess(ServerStorage storage = kInMemory, Words flags = {});
+  explicit ServerProcess(ServerStorage storage = kInMemory, Words flags = {}, Host host = {});
 
   // Returns the exit code.
   int Stop(int signal = SIGTERM);
@@ -47,7 +45,8 @@ class ServerProcess {
   TempDir home_;
   ServerStorage storage_;
   Words flags_;
-  std::string address_ = "127.0.0.1:0";
+  const Host host_;
+  std::string address_ = host_.ip + ":0";
   int metrics_port_ = 0;
   std::unique_ptr<Process> process_;
 };

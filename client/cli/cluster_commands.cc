@@ -1,0 +1,175 @@
+// Commands on a cluster.
+#include <future>
+#include <map>
+#include <span>
+
+#include <absl/strings/str_format.h>
+#include <absl/strings/str_join.h>
+
+#include "slotstore/client/cli/commands.h"
+#include "slotstore/core/contract/text.h"
+
+namespace slotstore::cli {
+namespace {
+
+using internal::Concat;
+using internal::Printable;
+
+constexpr auto kMemberPatience = std::chrono::seconds(1);
+constexpr size_t kWorldsShown = 10;
+
+struct MemberStatus {
+  v1::Member member;
+  absl::StatusOr<v1::DescribeServerResponse> server;
+
+  std::string role() const {
+    if (member.role() == v1::Member::ROLE_PRIMARY) return "primary";
+    return member.role() == v1::Member::ROLE_STANDBY ? "standby" : "replica";
+  }
+  std::string problem() const {
+    if (member.address().empty()) return "down";
+    return server.ok() ? server->problem() : "no answer from " + member.address();
+  }
+};
+
+struct GroupStatus {
+  v1::Group group;
+  std::vector<MemberStatus> members;
+  std::optional<std::vector<std::string>> worlds;  // absent if the primary gave no list
+};
+
+absl::StatusOr<v1::DescribeServerResponse> DescribeMember(const Context& context,
+                                                          const std::string& address) {
+  const Client client(
+      address, {.timeout = kMemberPatience, .connect_timeout = {}, .security = context.security});
+  SLOTSTORE_ASSIGN_OR_RETURN(v1::DescribeServerResponse server, client.DescribeServer());
+  // A client moves on from a server that is unavailable.
+  if (server.address() != address) return internal::Error(Reason::kUnavailable, "another answered");
+  return server;
+}
+
+GroupStatus StatusOf(const Context& context, const v1::Group& group) {
+  std::vector<std::future<MemberStatus>> asked;
+  for (const v1::Member& member : group.members()) {
+    asked.push_back(std::async(std::launch::async, [&context, &member] {
+      return MemberStatus{member, DescribeMember(context, member.address())};
+    }));
+  }
+  GroupStatus status{group};
+  if (group.epoch() != 0) {
+    const auto worlds = context.client.WithTimeout(kMemberPatience).ListWorlds(group.name());
+    if (worlds.ok()) {
+      std::vector<std::string>& names = status.worlds.emplace();
+      for (const v1::World& world : *worlds) names.push_back(world.name());
+    }
+  }
+  for (std::future<MemberStatus>& each : asked) status.members.push_back(each.get());
+  return status;
+}
+
+std::string JsonArray(const std::vector<std::string>& elements) {
+  return Concat("[", absl::StrJoin(elements, ","), "]");
+}
+
+std::string AsJson(const GroupStatus& status) {
+  std::vector<std::string> members;
+  for (const MemberStatus& each : status.members) {
+    const v1::DescribeServerResponse server = each.server.value_or(v1::DescribeServerResponse());
+    members.push_back(JsonObject()
+                          .Text("name", each.member.name())
+                          .Text("role", each.role())
+                          .Text("address", each.member.address())
+                          .Text("version", server.version())
+                          .Number("lag_records", server.lag_records())
+                          .Number("memory_bytes", server.memory_bytes())
+                          .Text("problem", each.problem())
+                          .str());
+  }
+  std::vector<std::string> worlds = status.worlds.value_or(std::vector<std::string>());
+  for (std::string& world : worlds) world = internal::JsonString(world);
+  return JsonObject()
+      .Text("group", status.group.name())
+      .Number("epoch", status.group.epoch())
+      .Raw("members", JsonArray(members))
+      .Raw("worlds", status.worlds ? JsonArray(worlds) : "null")
+      .str();
+}
+
+void Print(Output& out, const GroupStatus& status) {
+  const v1::Group& group = status.group;
+  out.Line(Concat("group ", Printable(group.name()), ": ",
+                  group.epoch() == 0 ? "no primary" : Concat("epoch ", group.epoch())));
+  std::vector<std::vector<std::string>> rows = {
+      {"  NAME", "ROLE", "ADDRESS", "VERSION", "LAG", "MEMORY"}};
+  for (const MemberStatus& each : status.members) {
+    const bool known = each.server.ok();
+    rows.push_back({"  " + Printable(each.member.name()), each.role(),
+                    each.member.address().empty() ? "-" : Printable(each.member.address()),
+                    known ? Printable(each.server->version()) : "-",
+                    known ? Concat(each.server->lag_records()) : "-",
+                    known ? HumanBytes(each.server->memory_bytes()) : "-"});
+  }
+  out.Table(rows, /*text_columns=*/4);
+  for (const MemberStatus& each : status.members) {
+    if (!each.problem().empty())
+      out.Line(Printable(Concat("  problem at ", each.member.name(), ": ", each.problem())));
+  }
+  if (!status.worlds) return;
+  const size_t count = status.worlds->size();
+  const size_t shown = std::min(count, kWorldsShown);
+  out.Line(Printable(Concat("  ", count, count == 1 ? " world" : " worlds", count == 0 ? "" : ": ",
+                            absl::StrJoin(std::span(*status.worlds).first(shown), ", "),
+                            shown < count ? ", ..." : "")));
+}
+
+}  // namespace
+
+absl::Status ClusterStatus(Context& context) {
+  SLOTSTORE_ASSIGN_OR_RETURN(const std::vector<v1::Group> groups, context.client.ListGroups());
+  if (groups.empty()) return internal::NotInCluster();
+  for (const v1::Group& group : groups) {
+    const GroupStatus status = StatusOf(context, group);
+    context.out.json() ? context.out.Line(AsJson(status)) : Print(context.out, status);
+  }
+  return absl::OkStatus();
+}
+
+absl::Status Switchover(Context& context) {
+  std::string name = context.arguments.group;
+  if (name.empty()) {
+    SLOTSTORE_ASSIGN_OR_RETURN(const v1::DescribeServerResponse server,
+                               context.client.DescribeServer());
+    if (server.group().empty()) return internal::NotInCluster();
+    name = server.group();
+  }
+  SLOTSTORE_ASSIGN_OR_RETURN(const v1::Group group,
+                             context.client.Switchover(name, context.arguments.name.value_or("")));
+  const v1::Member primary = group.members().empty() ? v1::Member() : group.members(0);
+  context.out.Result(Printable(Concat(primary.name(), " is the primary of group ", group.name(),
+                                      ", in epoch ", group.epoch())),
+                     JsonObject()
+                         .Text("group", group.name())
+                         .Number("epoch", group.epoch())
+                         .Text("name", primary.name())
+                         .Text("address", primary.address()));
+  return absl::OkStatus();
+}
+
+absl::Status MoveWorld(Context& context) {
+  const Arguments& arguments = context.arguments;
+  SLOTSTORE_ASSIGN_OR_RETURN(const v1::MoveWorldResponse response,
+                             context.client.MoveWorld(arguments.subject, arguments.group));
+  context.out.Result(
+      Printable(Concat(arguments.subject, " is in group ", arguments.group,
+                       response.moved() ? absl::StrFormat(", after a pause of %.0f ms",
+                                                          response.pause_seconds() * 1000)
+                                        : "")),
+      JsonObject()
+          .Text("world", arguments.subject)
+          .Text("group", arguments.group)
+          .Flag("moved", response.moved())
+          .Raw("pause_seconds", internal::NumberText(response.pause_seconds())));
+  return absl::OkStatus();
+}
+
+}  // namespace slotstore::cli

@@ -1,0 +1,157 @@
+#include "slotstore/client/internal/servers.h"
+
+#include <algorithm>
+#include <condition_variable>
+#include <set>
+
+#include "slotstore/core/contract/error.h"
+#include "slotstore/proto/wire/address.h"
+#include "slotstore/proto/wire/errors.h"
+
+namespace slotstore::internal {
+namespace {
+
+constexpr auto kLongestConnect = std::chrono::milliseconds(250);
+constexpr auto kScoutInterval = std::chrono::milliseconds(200);
+constexpr auto kScoutPatience = std::chrono::milliseconds(400);
+constexpr int kSilentRounds = 4;
+constexpr int kMostRoundsBetweenLooks = 150;
+// Enough to find one that runs. A redirection adds its server all the same.
+constexpr size_t kMostServersLearnt = 16;
+
+}  // namespace
+
+Servers::Servers(const std::vector<std::string>& addresses, Security security)
+    : security_(std::move(security)), given_(addresses.size()) {
+  for (const std::string& address : addresses)
+    servers_.push_back(std::make_unique<Server>(address, security_));
+  if (!servers_.empty()) current_ = servers_.front().get();
+}
+
+void Servers::MoveOnFrom(const Server& tried) {
+  troubled_ = true;
+  const std::lock_guard lock(mutex_);
+  if (current_ != &tried) return;
+  size_t at = std::find_if(servers_.begin(), servers_.end(),
+                           [&](auto& each) { return each.get() == &tried; }) -
+              servers_.begin();
+  for (size_t steps = 0; steps < servers_.size(); ++steps) {
+    current_ = servers_[++at % servers_.size()].get();
+    if (!current().gone) return;
+  }
+}
+
+Server& Servers::Add(const std::string& address) {
+  // A given address comes first, since it may be the only way to a server behind a NAT.
+  for (const std::unique_ptr<Server>& server : servers_) {
+    const auto known = advertised_.find(server.get());
+    if (server->address() == address || (known != advertised_.end() && known->second == address))
+      return *server;
+  }
+  Server& added = *servers_.emplace_back(std::make_unique<Server>(address, security_));
+  advertised_[&added] = address;
+  added.introduced = true;
+  return added;
+}
+
+Server* Servers::At(const std::string& address) {
+  if (!Address::Parse(address).ok()) return nullptr;
+  const std::lock_guard lock(mutex_);
+  Server& server = Add(address);
+  server.gone = false;
+  return &server;
+}
+
+void Servers::Learn(Server& teller, const v1::DescribeClusterResponse& cluster) {
+  teller.introduced = true;
+  if (cluster.address().empty()) return;
+  advertised_[&teller] = cluster.address();
+  for (const v1::Group& group : cluster.groups()) {
+    for (const v1::Member& member : group.members()) {
+      const auto running =
+          std::count_if(servers_.begin(), servers_.end(), [](auto& each) { return !each->gone; });
+      if (static_cast<size_t>(running) < kMostServersLearnt &&
+          Address::Parse(member.address()).ok())
+        Add(member.address());
+    }
+  }
+  if (!clustered_.exchange(true))
+    scout_ = std::jthread([this](const std::stop_token& stop) { Scout(stop); });
+}
+
+absl::StatusOr<v1::DescribeClusterResponse> Servers::Ask(Server& server, bool allow_stale,
+                                                         std::chrono::milliseconds longest) {
+  OpenCalls::Context context(server.calls());
+  context.set_deadline(std::chrono::system_clock::now() + longest);
+  v1::DescribeClusterRequest request;
+  v1::DescribeClusterResponse response;
+  request.set_allow_stale(allow_stale);
+  SLOTSTORE_RETURN_IF_ERROR(FromGrpc(server.stub().DescribeCluster(&context, request, &response)));
+  const std::lock_guard lock(mutex_);
+  Learn(server, response);
+  return response;
+}
+
+absl::Status Servers::Reach(Server& server, std::chrono::milliseconds longest) {
+  if (!server.Connect(std::min(longest, kLongestConnect), clustered_ || given_ > 1)) {
+    return Error(Reason::kUnavailable,
+                 "cannot connect; is slotstored running there, and do both ends agree on TLS "
+                 "and certificates?");
+  }
+  return server.introduced ? absl::OkStatus() : Ask(server, /*allow_stale=*/true, longest).status();
+}
+
+bool Servers::CheckOn(const std::vector<Server*>& known, const std::vector<Server*>& silent) {
+  std::vector<Server*> witnesses = known;
+  std::erase_if(witnesses,
+                [&](Server* each) { return std::count(silent.begin(), silent.end(), each) > 0; });
+  if (witnesses.empty()) return false;
+  Server& witness = *witnesses[next_asked_ % witnesses.size()];
+  witness.Connect(kScoutPatience / 4, /*hurry=*/true);
+  const auto cluster = Ask(witness, /*allow_stale=*/false, kScoutPatience);
+  if (!cluster.ok() || cluster->address().empty()) {
+    ++next_asked_;
+    return false;
+  }
+  std::set<std::string> running = {cluster->address()};
+  for (const v1::Group& group : cluster->groups()) {
+    for (const v1::Member& member : group.members()) running.insert(member.address());
+  }
+  const std::lock_guard lock(mutex_);
+  for (Server* server : known) {
+    const auto name = advertised_.find(server);
+    server->gone = name != advertised_.end() && !running.contains(name->second);
+  }
+  for (Server* server : silent) {
+    if (server->gone) server->calls().CancelAll();
+  }
+  return true;
+}
+
+void Servers::Scout(const std::stop_token& stop) {
+  std::map<const Server*, std::pair<uint64_t, int>> silences;  // times heard, and rounds since
+  std::condition_variable_any never;
+  // It looks often at first, when the cluster may still be starting.
+  for (int rounds = 0, next_look = kSilentRounds;; ++rounds) {
+    std::vector<Server*> known;
+    {
+      std::unique_lock lock(mutex_);
+      never.wait_for(lock, stop, kScoutInterval, [] { return false; });
+      if (stop.stop_requested()) return;
+      for (const std::unique_ptr<Server>& server : servers_) known.push_back(server.get());
+    }
+    std::vector<Server*> silent;
+    for (Server* server : known) {
+      auto& [times, quiet_rounds] = silences[server];
+      const bool heard = server->calls().times_heard() != times;
+      times = server->calls().times_heard();
+      quiet_rounds = heard || !server->calls().awaited() ? 0 : quiet_rounds + 1;
+      if (quiet_rounds >= kSilentRounds) silent.push_back(server);
+    }
+    if (!troubled_.exchange(false) && silent.empty() && rounds < next_look) continue;
+    if (CheckOn(known, silent) || rounds >= next_look)
+      next_look = rounds + std::min(rounds + 1, kMostRoundsBetweenLooks);
+  }
+}
+
+}  // namespace slotstore::internal

@@ -1,0 +1,58 @@
+#pragma once
+
+#include <atomic>
+#include <map>
+#include <memory>
+#include <mutex>
+#include <string>
+#include <thread>
+#include <vector>
+
+#include "slotstore/client/internal/server.h"
+
+namespace slotstore::internal {
+
+// The servers that a client knows: those that it was given, and in a cluster those that they name.
+// Thread-safe.
+//
+// A frozen or cut-off server leaves its calls hanging. So in a cluster a thread asks the others
+// about a silent one, and ends its calls once its lease has run out.
+class Servers {
+ public:
+  // There is at least one address, if a call is to be made.
+  Servers(const std::vector<std::string>& addresses, Security security);
+
+  size_t given() const { return given_; }
+  bool clustered() const { return clustered_; }
+  Server& current() const { return *current_; }
+  // Makes the next one current, unless that has happened since `tried` was.
+  void MoveOnFrom(const Server& tried);
+  // Null if it is no address.
+  Server* At(const std::string& address);
+  // Connects, and the first time asks whether the server is in a cluster.
+  absl::Status Reach(Server& server, std::chrono::milliseconds longest);
+
+ private:
+  // These need mutex_.
+  Server& Add(const std::string& address);
+  void Learn(Server& teller, const v1::DescribeClusterResponse& cluster);
+
+  absl::StatusOr<v1::DescribeClusterResponse> Ask(Server& server, bool allow_stale,
+                                                  std::chrono::milliseconds longest);
+  void Scout(const std::stop_token& stop);
+  bool CheckOn(const std::vector<Server*>& known, const std::vector<Server*>& silent);
+
+  const Security security_;
+  const size_t given_;
+  std::atomic<Server*> current_ = nullptr;
+  std::atomic<bool> clustered_ = false;
+  std::atomic<bool> troubled_ = false;  // a call has failed since the cluster was last asked
+
+  std::mutex mutex_;
+  std::vector<std::unique_ptr<Server>> servers_;     // none is ever removed
+  std::map<const Server*, std::string> advertised_;  // what the cluster calls them
+  size_t next_asked_ = 0;                            // the scout's
+  std::jthread scout_;
+};
+
+}  // namespace slotstore::internal

@@ -1,0 +1,113 @@
+#include "slotstore/server/cluster/arrival.h"
+
+#include <optional>
+
+#include "slotstore/core/contract/text.h"
+#include "slotstore/proto/wire/fragments.h"
+#include "slotstore/server/engine/load_log.h"
+
+namespace slotstore::internal {
+namespace {
+
+constexpr auto kSenderPatience = std::chrono::seconds(15);
+
+// The arriving content, in the log and in memory.
+class Arrival {
+ public:
+  Arrival(Engine& engine, std::string name)
+      : engine_(engine), name_(std::move(name)), log_(engine) {}
+
+  absl::Status Take(Record record) {
+    if (!log_ || record.position() != 0 || record.world_id() != 0) return Unexpected();
+    if (record.has_world_created()) return Create(*log_, std::move(record));
+    if (record.has_load_part()) {
+      // Applied first, so that a part that cannot be applied never reaches the log.
+      SLOTSTORE_RETURN_IF_ERROR(ApplyLoadPart(record.load_part(), content_));
+      SLOTSTORE_RETURN_IF_ERROR(engine_.CheckRoomForWorld(content_->memory_bytes()));
+    } else if (!record.has_receipts() || !Receipts().Load(record.receipts()).ok()) {
+      return Unexpected();
+    }
+    return log_->Add(std::move(record));
+  }
+
+  // In another tenure, what was logged may have been dropped as a tail.
+  absl::Status CheckUndisturbed() const {
+    if (engine_.journal().tenure() == tenure_) return absl::OkStatus();
+    return Error(Reason::kUnavailable, "it has failed over");
+  }
+
+ private:
+  static absl::Status Unexpected() {
+    return Error(Reason::kInvalidRequest, "a record has no place in a move");
+  }
+
+  absl::Status Create(LoadLog& log, Record record) {
+    WorldCreated& created = *record.mutable_world_created();
+    if (!content_ || content_->revision() != created.revision()) return Unexpected();
+    created.set_name(name_);
+    created.set_load_id(log.id());
+    const std::lock_guard lock(engine_.catalog_mutex());
+    const std::shared_ptr<State> state = engine_.state();
+    if (state->Find(name_).world) return Unexpected();
+    SLOTSTORE_ASSIGN_OR_RETURN(const RecordPtr appended, log.Finish(std::move(record)));
+    log_.reset();
+    return state->Admit(*appended, std::move(content_));
+  }
+
+  Engine& engine_;
+  const std::string name_;
+  const uint64_t tenure_ = engine_.journal().tenure();
+  std::optional<LoadLog> log_;
+  std::unique_ptr<World> content_;
+};
+
+absl::StatusOr<int64_t> MarkArriving(Ledger& ledger, Txn as_primary, const ReceiveRequest& hello) {
+  SLOTSTORE_ASSIGN_OR_RETURN(const auto before, ledger.ReadStray(hello.group(), hello.world()));
+  StrayEntry stray;
+  stray.set_arriving(true);
+  const std::string key = ledger.StrayKey(hello.group(), hello.world());
+  SLOTSTORE_ASSIGN_OR_RETURN(
+      const int64_t revision,
+      ledger.etcd().Commit(
+          as_primary.IfModifiedAt(key, before.modified).Put(key, Ledger::Json(stray))));
+  if (revision == 0) return Error(Reason::kUnavailable, "this server has ceased to be the primary");
+  return revision;
+}
+
+}  // namespace
+
+absl::Status ReceiveWorld(Engine& engine, Ledger& ledger, Placement& placement,
+                          const ReceiveRequest& hello, const Sender& sender) {
+  SLOTSTORE_RETURN_IF_ERROR(CheckName("world", hello.world()));
+  SLOTSTORE_RETURN_IF_ERROR(engine.CheckWritable());
+  SLOTSTORE_RETURN_IF_ERROR(engine.CheckStandby());
+  if (hello.group() != engine.options().group)
+    return Error(Reason::kUnavailable,
+                 "its primary's address is that of a server of another group");
+  SLOTSTORE_ASSIGN_OR_RETURN(const auto transit, placement.BeginTransit(hello.world()));
+  if (engine.state()->Find(hello.world()).world)
+    return Error(Reason::kUnavailable, "it has world ", Quote(hello.world()), " already");
+  transit->Bar();
+  Arrival arrival(engine, hello.world());
+  SLOTSTORE_ASSIGN_OR_RETURN(const int64_t revision,
+                             MarkArriving(ledger, placement.AsPrimary(), hello));
+  ReceiveResponse response;
+  response.set_stray_revision(revision);
+  SLOTSTORE_RETURN_IF_ERROR(sender.write(response));
+
+  Reassembler reassembler;
+  for (ReceiveRequest request;;) {
+    SLOTSTORE_ASSIGN_OR_RETURN(const bool more, sender.read(request, kSenderPatience));
+    if (!more) return absl::OkStatus();
+    SLOTSTORE_ASSIGN_OR_RETURN(const bool whole, reassembler.Take(request));
+    if (!whole) continue;
+    if (request.has_record())
+      SLOTSTORE_RETURN_IF_ERROR(arrival.Take(std::move(*request.mutable_record())));
+    if (!request.confirm()) continue;
+    SLOTSTORE_RETURN_IF_ERROR(engine.journal().AwaitRelease(engine.journal().last()));
+    SLOTSTORE_RETURN_IF_ERROR(arrival.CheckUndisturbed());
+    SLOTSTORE_RETURN_IF_ERROR(sender.write(response));
+  }
+}
+
+}  // namespace slotstore::internal

@@ -1,0 +1,88 @@
+#include "slotstore/server/cluster/cluster.h"
+
+#include <algorithm>
+
+#include "slotstore/core/contract/error.h"
+#include "slotstore/server/cluster/departure.h"
+
+namespace slotstore::internal {
+namespace {
+
+constexpr std::chrono::milliseconds kLeastEtcdTimeout{500};
+constexpr std::chrono::milliseconds kLongestEtcdTimeout{2000};
+// Spares etcd when many clients ask at once.
+constexpr auto kDescribedViewAge = std::chrono::milliseconds(50);
+
+}  // namespace
+
+Cluster::Cluster(const ClusterOptions& options, Credentials credentials, Engine& engine,
+                 Follower& follower)
+    : engine_(engine),
+      address_(options.advertise),
+      peers_(std::move(credentials.peers)),
+      // A lease has to outlast the calls to an endpoint that has gone silent.
+      etcd_({options.etcd, credentials.etcd,
+             std::clamp(std::chrono::milliseconds(options.lease_ttl) / 4, kLeastEtcdTimeout,
+                        kLongestEtcdTimeout)},
+            engine.metrics().etcd_failures),
+      ledger_(etcd_, options.etcd_prefix),
+      placement_(engine, ledger_, std::chrono::seconds(limits::kRetryWindowSeconds)) {
+  engine.SetLocator(&placement_);
+  MemberEntry self;
+  self.set_id(credentials.member_id);
+  self.set_name(engine.options().name);
+  self.set_address(address_);
+  self.set_goes_on_alone(options.goes_on_alone);
+  member_ = std::make_unique<Member>(std::move(self), options.lease_ttl, engine, follower, ledger_,
+                                     placement_);
+}
+
+void Cluster::Describe(const v1::DescribeClusterRequest& request,
+                       v1::DescribeClusterResponse& response, Done done) {
+  response.set_address(address_);
+  const auto answer = [&response](const absl::StatusOr<GroupViews>& views, Done finish) {
+    if (!views.ok()) return finish(views.status());
+    for (const auto& [name, view] : *views) *response.add_groups() = view.Describe();
+    finish(absl::OkStatus());
+  };
+  if (request.allow_stale()) return answer(ledger_.LastSeen(), std::move(done));
+  placement_.Ask(std::move(done), [this, answer](Done finish) {
+    answer(ledger_.ReadGroups(kDescribedViewAge), std::move(finish));
+  });
+}
+
+void Cluster::Switchover(const v1::SwitchoverRequest& request, v1::SwitchoverResponse& response,
+                         Done done) {
+  if (!request.group().empty() && request.group() != engine_.options().group)
+    return placement_.Refer(request.group(), std::move(done));
+  if (absl::Status primary = engine_.CheckPrimary(); !primary.ok()) return done(primary);
+  member_->Switchover(request, response, std::move(done));
+}
+
+void Cluster::MoveWorld(Requests& requests, const v1::MoveWorldRequest& request,
+                        v1::MoveWorldResponse& response, Done done) {
+  if (absl::Status valid = CheckGroupName(request.group()); !valid.ok()) return done(valid);
+  const auto world = std::make_shared<WorldPtr>();
+  const auto find = [world](HostedWorld& hosted) {
+    *world = hosted.shared_from_this();
+    return absl::OkStatus();
+  };
+  auto move = [this, world, &request, &response,
+               done = std::move(done)](absl::Status found) mutable {
+    if (!found.ok() || request.group() == engine_.options().group) return done(std::move(found));
+    if (++moves_ > limits::kMoves) {
+      --moves_;
+      return done(
+          Error(Reason::kUnavailable, "the server is at its limit of ", limits::kMoves, " moves"));
+    }
+    movers_.Post([this, world, &request, &response, done = std::move(done)]() mutable {
+      const auto moved = SendWorld(engine_, ledger_, placement_, peers_, *world, request.group());
+      --moves_;
+      if (moved.ok()) response = *moved;
+      done(moved.status());
+    });
+  };
+  requests.Write({request.world()}, find, std::move(move));
+}
+
+}  // namespace slotstore::internal

@@ -1,0 +1,237 @@
+#include "slotstore/server/cluster/departure.h"
+
+#include <thread>
+
+#include <spdlog/spdlog.h>
+
+#include "slotstore/core/contract/text.h"
+#include "slotstore/core/world/snapshot.h"
+#include "slotstore/internal/replication.grpc.pb.h"
+#include "slotstore/proto/wire/channel.h"
+#include "slotstore/proto/wire/fragments.h"
+#include "slotstore/proto/wire/watchdog.h"
+#include "slotstore/server/engine/cursor.h"
+
+namespace slotstore::internal {
+namespace {
+
+constexpr auto kReceiverPatience = std::chrono::seconds(15);
+constexpr auto kLongestPause = std::chrono::seconds(2);
+// The world is barred after a round of catching up that was this short, or after so many.
+constexpr auto kShortRound = std::chrono::milliseconds(20);
+constexpr int kMostRounds = 10;
+constexpr auto kCommitRetry = std::chrono::milliseconds(50);
+constexpr size_t kMovedPartBytes = 64 * limits::kKiB;
+
+class Departure {
+ public:
+  Departure(Engine& engine, Ledger& ledger, Placement& placement, HostedWorld& world,
+            std::string group)
+      : engine_(engine),
+        ledger_(ledger),
+        placement_(placement),
+        world_(world),
+        group_(std::move(group)) {}
+  Departure(const Departure&) = delete;
+  ~Departure() {
+    context_.TryCancel();
+    if (stream_ && !finished_) stream_->Finish();
+  }
+
+  absl::StatusOr<v1::MoveWorldResponse> Run(const Security& security) {
+    SLOTSTORE_ASSIGN_OR_RETURN(auto transit, placement_.BeginTransit(world_.name()));
+    SLOTSTORE_RETURN_IF_ERROR(Connect(security));
+    SLOTSTORE_RETURN_IF_ERROR(SendSnapshot());
+    SLOTSTORE_RETURN_IF_ERROR(SendReceipts());
+    for (int round = 0; round < kMostRounds; ++round) {
+      const Clock::time_point start = Clock::now();
+      SLOTSTORE_RETURN_IF_ERROR(SendChanges(world_.summary(), kLongestReleaseWait));
+      SLOTSTORE_RETURN_IF_ERROR(Confirm({}));
+      if (Clock::now() - start < kShortRound) break;
+    }
+
+    const Clock::time_point paused = Clock::now();
+    Deadline pause_deadline(kLongestPause);
+    const Watchdog pause_watchdog(context_, pause_deadline);
+    transit->Bar();
+    SLOTSTORE_RETURN_IF_ERROR(SendEnd());
+    const absl::Status committed = Commit();
+    stream_->WritesDone();
+    // Dropping the copy is what sends its watchers on.
+    const std::jthread dropper([&transit] { transit.reset(); });
+    finished_ = true;
+    stream_->Finish();  // the receiver serves the world by now, or will once it has asked etcd
+    SLOTSTORE_RETURN_IF_ERROR(committed);
+    v1::MoveWorldResponse response;
+    response.set_moved(true);
+    response.set_pause_seconds(SecondsSince(paused));
+    engine_.metrics().move_pause_seconds.Observe(response.pause_seconds());
+    spdlog::info("moved world {} to group {} at revision {}, pausing it for {:.3f} s",
+                 Quote(world_.name()), group_, revision_, response.pause_seconds());
+    return response;
+  }
+
+ private:
+  using Clock = std::chrono::steady_clock;
+
+  absl::Status Connect(const Security& security) {
+    SLOTSTORE_ASSIGN_OR_RETURN(const GroupView view, ledger_.ReadGroup(group_));
+    if (view.revision == 0) return GroupNotFound(group_);
+    if (!view.leader)
+      return Error(Reason::kUnavailable, "group ", group_, " has no primary just now");
+    stub_ = Replication::NewStub(OpenChannel(view.leader->address(), security));
+    stream_ = stub_->Receive(&context_);
+    ReceiveRequest hello;
+    hello.set_world(world_.name());
+    hello.set_group(group_);
+    return Confirm(std::move(hello));
+  }
+
+  absl::Status Broken() {
+    finished_ = true;
+    const absl::Status status = WithContext(FromGrpc(stream_->Finish()), Concat("group ", group_));
+    // The caller must not take the receiver's redirection for its own.
+    if (!status.ok() && ReasonOf(status) != Reason::kNotPrimary) return status;
+    return Error(Reason::kUnavailable, "group ", group_, " has another primary by now");
+  }
+
+  absl::Status Write(const ReceiveRequest& request) {
+    if (engine_.stopping()) return engine_.journal().CheckWritable();
+    Fragmenter fragmenter(request.ByteSizeLong() > kFragmentBytes ? request.SerializeAsString()
+                                                                  : "");
+    if (fragmenter.done() && !stream_->Write(request)) return Broken();
+    while (!fragmenter.done()) {
+      if (!stream_->Write(fragmenter.Next<ReceiveRequest>())) return Broken();
+    }
+    watchdog_.NoteProgress();
+    return absl::OkStatus();
+  }
+
+  absl::Status Confirm(ReceiveRequest request) {
+    request.set_confirm(true);
+    SLOTSTORE_RETURN_IF_ERROR(Write(request));
+    return stream_->Read(&answer_) ? absl::OkStatus() : Broken();
+  }
+
+  absl::Status Disturbed() const {
+    return Error(Reason::kUnavailable, "world ", Quote(world_.name()),
+                 " was loaded or dropped during the move, or its group failed over");
+  }
+
+  absl::Status SendSnapshot() {
+    std::unique_ptr<Snapshot> snapshot;
+    world_.RunAndWait([&] {
+      snapshot = std::make_unique<Snapshot>(
+          world_.world(),
+          Snapshot::Options{.purpose = Snapshot::Purpose::kServer, .part_bytes = kMovedPartBytes});
+      cursor_ = std::make_unique<Cursor>(
+          engine_.journal(), Cursor::Options{.world_id = world_.id(),
+                                             .from_position = engine_.journal().last() + 1,
+                                             .wake = [] {}});
+    });
+    revision_ = snapshot->revision();
+    for (ReceiveRequest request; !snapshot->done();) {
+      absl::StatusOr<v1::Change> part;
+      world_.RunAndWait([&] { part = snapshot->Next(); });
+      SLOTSTORE_RETURN_IF_ERROR(part.status());
+      part->SerializeToString(request.mutable_record()->mutable_load_part()->mutable_content());
+      SLOTSTORE_RETURN_IF_ERROR(Write(request));
+    }
+    return absl::OkStatus();
+  }
+
+  // Those of later changes go with the changes.
+  absl::Status SendReceipts() {
+    const std::shared_ptr<State> state = engine_.state();
+    const uint64_t end = state->receipts().added();
+    // The receiver keeps them even if the move fails, so they must be of writes that last.
+    SLOTSTORE_RETURN_IF_ERROR(engine_.journal().AwaitRelease(engine_.journal().last()));
+    if (tenure_ != engine_.journal().tenure()) return Disturbed();
+    ReceiveRequest request;
+    ReceiptList& list = *request.mutable_record()->mutable_receipts();
+    for (uint64_t next = 0; next < end;) {
+      list = state->receipts().SaveSome(next, end);
+      Receipts::KeepThoseOf(world_.name(), list);
+      if (!list.receipts().empty() || next >= end) SLOTSTORE_RETURN_IF_ERROR(Write(request));
+    }
+    return absl::OkStatus();
+  }
+
+  absl::Status SendChanges(const HostedWorld::Summary& until, std::chrono::milliseconds patience) {
+    SLOTSTORE_RETURN_IF_ERROR(engine_.journal().AwaitRelease(until.position, patience));
+    do {
+      SLOTSTORE_ASSIGN_OR_RETURN(const std::vector<Journal::Entry> entries, cursor_->Read());
+      for (const Journal::Entry& entry : entries) {
+        if (!entry.record->has_change()) return Disturbed();
+        ReceiveRequest request;
+        Record& record = *request.mutable_record();
+        record.mutable_load_part()->set_content(entry.record->change());
+        if (entry.record->has_receipt()) *record.mutable_receipt() = entry.record->receipt();
+        SLOTSTORE_RETURN_IF_ERROR(Write(request));
+        revision_ = entry.record->revision();
+      }
+    } while (revision_ < until.revision && !cursor_->caught_up());
+    return absl::OkStatus();
+  }
+
+  absl::Status SendEnd() {
+    ReceiveRequest request;
+    WorldCreated& created = *request.mutable_record()->mutable_world_created();
+    HostedWorld::Summary last;
+    world_.RunAndWait([&] {
+      last = world_.summary();
+      WriteAncestry(world_.ancestry(), created);
+    });
+    SLOTSTORE_RETURN_IF_ERROR(SendChanges(last, kLongestPause));
+    if (revision_ != last.revision || world_.dropped_at != 0 ||
+        tenure_ != engine_.journal().tenure())
+      return Disturbed();
+    created.set_revision(revision_);
+    return Confirm(std::move(request));
+  }
+
+  // Returns only when the outcome can no longer change, or the server is stopping.
+  absl::Status Commit() {
+    const std::string& name = world_.name();
+    const std::string arrival = ledger_.StrayKey(group_, name);
+    const std::string stray = Ledger::Json(StrayEntry());
+    const absl::StatusOr<int64_t> committed =
+        ledger_.etcd().Commit(as_primary_.IfModifiedAt(arrival, answer_.stray_revision())
+                                  .Delete(arrival)
+                                  .Put(ledger_.WorldKey(name), Ledger::PlacedIn(group_))
+                                  .Put(ledger_.StrayKey(engine_.options().group, name), stray));
+    if (committed.ok()) return *committed != 0 ? absl::OkStatus() : Disturbed();
+    const Txn defeat = Txn().IfModifiedAt(arrival, answer_.stray_revision()).Put(arrival, stray);
+    while (!engine_.stopping() && !ledger_.etcd().Commit(defeat).ok())
+      std::this_thread::sleep_for(kCommitRetry);
+    return committed.status();
+  }
+
+  Engine& engine_;
+  Ledger& ledger_;
+  Placement& placement_;
+  HostedWorld& world_;
+  const std::string group_;
+  const uint64_t tenure_ = engine_.journal().tenure();
+  Txn as_primary_ = placement_.AsPrimary();
+  std::unique_ptr<Cursor> cursor_;
+  uint64_t revision_ = 0;  // sent so far
+
+  std::unique_ptr<Replication::Stub> stub_;
+  grpc::ClientContext context_;
+  std::unique_ptr<grpc::ClientReaderWriter<ReceiveRequest, ReceiveResponse>> stream_;
+  bool finished_ = false;
+  ReceiveResponse answer_;
+  Deadline deadline_{kReceiverPatience};
+  Watchdog watchdog_{context_, deadline_};
+};
+
+}  // namespace
+
+absl::StatusOr<v1::MoveWorldResponse> SendWorld(Engine& engine, Ledger& ledger,
+                                                Placement& placement, const Security& security,
+                                                const WorldPtr& world, const std::string& group) {
+  return Departure(engine, ledger, placement, *world, group).Run(security);
+}
+
+}  // namespace slotstore::internal

@@ -1,0 +1,332 @@
+#include "slotstore/server/cluster/member.h"
+
+#include <future>
+#include <thread>
+
+#include <spdlog/spdlog.h>
+
+#include "slotstore/core/contract/error.h"
+#include "slotstore/core/contract/text.h"
+
+namespace slotstore::internal {
+namespace {
+
+constexpr auto kPollInterval = std::chrono::milliseconds(100);
+// While a group is between primaries or standbys.
+constexpr auto kQuickPollInterval = std::chrono::milliseconds(20);
+constexpr auto kQuickPollTime = std::chrono::seconds(2);
+constexpr auto kClusterViewAge = std::chrono::seconds(2);
+constexpr auto kReportInterval = std::chrono::milliseconds(500);
+constexpr auto kHandOverGrace = std::chrono::seconds(1);
+constexpr auto kSwitchoverPatience = std::chrono::seconds(4);
+constexpr int kMostSteps = 8;
+
+void RunOn(Executor& executor, Task task) {
+  std::promise<void> ran;
+  executor.Post([&] {
+    task();
+    ran.set_value();
+  });
+  ran.get_future().wait();
+}
+
+}  // namespace
+
+Member::Member(MemberEntry self, std::chrono::seconds lease_ttl, Engine& engine, Follower& follower,
+               Ledger& ledger, Placement& placement)
+    : self_(std::move(self)),
+      lease_ttl_(lease_ttl),
+      engine_(engine),
+      follower_(follower),
+      ledger_(ledger),
+      placement_(placement),
+      group_(engine.options().group),
+      keeper_(engine, ledger, self_.goes_on_alone()) {
+  RunOn(executor_, [this] { Tick(); });
+}
+
+absl::Status Member::problem() const {
+  const std::lock_guard lock(problem_mutex_);
+  return problem_;
+}
+
+void Member::Tick() {
+  if (leaving_) return;
+  const int64_t before = view_.holders.modified;
+  Settle();
+  if (problem().ok()) ledger_.ReadGroups(kClusterViewAge).IgnoreError();
+  if (view_.holders.modified != before) holders_changed_ = Clock::now();
+  const bool quick =
+      !view_.holders->has_standby() && Clock::now() - holders_changed_ < kQuickPollTime;
+  executor_.PostAt(Clock::now() + (quick ? kQuickPollInterval : kPollInterval), [this] { Tick(); });
+}
+
+void Member::Settle() {
+  absl::StatusOr<bool> again = true;
+  for (int step = 0; step < kMostSteps && again.ok() && *again; ++step) again = Step();
+  const std::lock_guard lock(problem_mutex_);
+  // The text of etcd's failures varies from try to try.
+  const bool same = ReasonOf(again.status()) == ReasonOf(problem_) &&
+                    ErrorText(again.status()).substr(0, 7) == ErrorText(problem_).substr(0, 7);
+  problem_ = again.status();
+  if (!same && !again.ok()) spdlog::warn("{}", ErrorText(problem_));
+}
+
+absl::Status Member::RenewLease() {
+  if (lease_ && (lease_->ended() || !lease_->sure())) StepDown("its lease could not be renewed");
+  if (lease_ && !lease_->ended()) return absl::OkStatus();
+  lease_.reset();
+  standby_ = false;
+  SLOTSTORE_RETURN_IF_ERROR(ledger_.CheckVersion());
+  SLOTSTORE_ASSIGN_OR_RETURN(
+      lease_, Lease::Grant(ledger_.etcd(), lease_ttl_, ledger_.MemberKey(group_, self_.id()),
+                           [this](Clock::time_point end) { engine_.ServeUntil(end); }));
+  return absl::OkStatus();
+}
+
+absl::StatusOr<bool> Member::Step() {
+  SLOTSTORE_RETURN_IF_ERROR(RenewLease());
+  SLOTSTORE_ASSIGN_OR_RETURN(view_, ledger_.ReadGroup(group_));
+  const bool leads = view_.leader && view_.leader.lease == lease_->id();
+  standby_ = !leads && view_.holders->standby().id() == self_.id();
+  if (!leads || view_.epoch() != engine_.state()->lineage().term())
+    StepDown("etcd no longer names it");
+  const bool led_by_other = view_.leader && view_.leader->id() != self_.id();
+  engine_.NotePrimary(led_by_other ? view_.leader->address() : "");
+  const auto registered = view_.members.find(self_.id());
+  if (registered == view_.members.end()) return Register();
+  if (registered->second.lease != lease_->id()) {
+    return Error(
+        Reason::kUnavailable, "waiting for the lease of this data directory's last server, ",
+        registered->second->address(), ", to end; if that still runs, the directory is a copy");
+  }
+  if (leads) return AsPrimary();
+  if (!led_by_other) return Campaign();
+  abstain_until_ = {};
+  follower_.Follow({view_.leader->address(), self_.id(), view_.epoch()});
+  return false;
+}
+
+absl::StatusOr<bool> Member::Register() {
+  const std::string key = ledger_.MemberKey(group_, self_.id());
+  SLOTSTORE_RETURN_IF_ERROR(
+      ledger_.etcd()
+          .Commit(Txn().IfCreatedAt(key, 0).Put(key, Ledger::Json(self_), lease_->id()))
+          .status());
+  return true;
+}
+
+absl::StatusOr<bool> Member::Campaign() {
+  follower_.Stop();
+  SLOTSTORE_RETURN_IF_ERROR(engine_.journal().failure());
+  if (view_.leader || Clock::now() < abstain_until_) return false;
+  const bool was_member = engine_.state()->lineage().group() == group_;
+  if (!view_.holders) {
+    if (!was_member) return TakeOver(/*forced=*/false);
+    return Error(Reason::kUnavailable, "etcd has forgotten group ", group_,
+                 "; run slotctl promote on the server with the latest data");
+  }
+  const uint64_t needed = view_.holders->position();
+  if (view_.Holds(self_.id()) &&
+      (needed == 0 || (was_member && engine_.journal().last() >= needed)))
+    return TakeOver(/*forced=*/false);
+  const HoldersEntry& holders = view_.holders.entry;
+  return Error(Reason::kUnavailable, "group ", group_, " has no primary, and only ",
+               Quote(holders.primary().name()),
+               holders.has_standby() ? " or " + Quote(holders.standby().name()) : "",
+               " can take over without losing writes");
+}
+
+absl::StatusOr<bool> Member::TakeOver(bool forced) {
+  const Lineage lineage = engine_.state()->lineage();
+  if (forced || lineage.group() != group_) SLOTSTORE_RETURN_IF_ERROR(placement_.Adopt(forced));
+  LeaderEntry leader;
+  leader.set_id(self_.id());
+  leader.set_address(self_.address());
+  leader.set_epoch_offset(lineage.term() - std::min<uint64_t>(lineage.term(), view_.revision));
+  HoldersEntry holders;
+  holders.mutable_primary()->set_id(self_.id());
+  holders.mutable_primary()->set_name(self_.name());
+  holders.set_position(lineage.group() == group_ ? engine_.journal().last() : 0);
+  // It is in etcd, so that a crash between winning and logging the epoch cannot hide the loss.
+  holders.set_lossy(forced || view_.holders->lossy());
+  replaces_ = view_.holders && view_.holders->primary().id() != self_.id();
+  const std::string leader_key = ledger_.LeaderKey(group_);
+  const std::string holders_key = ledger_.HoldersKey(group_);
+  SLOTSTORE_RETURN_IF_ERROR(ledger_.etcd()
+                                .Commit(Txn()
+                                            .IfCreatedAt(leader_key, 0)
+                                            .IfModifiedAt(holders_key, view_.holders.modified)
+                                            .Put(leader_key, Ledger::Json(leader), lease_->id())
+                                            .Put(holders_key, Ledger::Json(holders)))
+                                .status());
+  return true;
+}
+
+absl::StatusOr<bool> Member::AsPrimary() {
+  if (engine_.journal().failed() &&
+      (!engine_.primary() || view_.members.contains(view_.holders->standby().id()))) {
+    StepDown("its disk has failed");
+    resigned_ = view_.leader.created;
+  }
+  if (resigned_ == view_.leader.created) {
+    const std::string key = ledger_.LeaderKey(group_);
+    SLOTSTORE_RETURN_IF_ERROR(
+        ledger_.etcd().Commit(Txn().IfCreatedAt(key, resigned_).Delete(key)).status());
+    return true;
+  }
+  if (!engine_.primary()) {
+    if (!lease_->sure()) return false;
+    SLOTSTORE_RETURN_IF_ERROR(BeginLeading());
+  }
+  if (view_.holders->lossy()) {
+    HoldersEntry holders = view_.holders.entry;
+    holders.clear_lossy();
+    const std::string key = ledger_.HoldersKey(group_);
+    SLOTSTORE_RETURN_IF_ERROR(ledger_.etcd()
+                                  .Commit(placement_.AsPrimary()
+                                              .IfModifiedAt(key, view_.holders.modified)
+                                              .Put(key, Ledger::Json(holders)))
+                                  .status());
+    return true;
+  }
+  SLOTSTORE_ASSIGN_OR_RETURN(const bool again, keeper_.Step(view_));
+  if (!again) SLOTSTORE_RETURN_IF_ERROR(ReportWorlds());
+  return again;
+}
+
+absl::Status Member::BeginLeading() {
+  follower_.Stop();
+  placement_.Lead(view_);
+  Engine::Mandate mandate{.term = view_.epoch(), .lossy = view_.holders->lossy()};
+  if (engine_.Blank()) {
+    SLOTSTORE_ASSIGN_OR_RETURN(mandate.default_world, placement_.Claim(std::string(kDefaultWorld)));
+  }
+  SLOTSTORE_RETURN_IF_ERROR(engine_.Lead(mandate));
+  keeper_.Restart();
+  if (std::exchange(replaces_, false)) engine_.metrics().failovers.Increment();
+  spdlog::info("this server is the primary of group {}, in epoch {}", group_, view_.epoch());
+  return absl::OkStatus();
+}
+
+// Only on a change, since etcd keeps every revision until it is compacted.
+absl::Status Member::ReportWorlds() {
+  self_.set_worlds(engine_.state()->world_count());
+  if (self_.worlds() == view_.members.at(self_.id())->worlds() || Clock::now() < next_report_)
+    return absl::OkStatus();
+  next_report_ = Clock::now() + kReportInterval;
+  return ledger_.etcd()
+      .Commit(placement_.AsPrimary().Put(ledger_.MemberKey(group_, self_.id()), Ledger::Json(self_),
+                                         lease_->id()))
+      .status();
+}
+
+void Member::StepDown(std::string_view why, std::chrono::milliseconds grace) {
+  if (!engine_.primary()) return;
+  engine_.StepDown(grace);
+  spdlog::log(grace.count() > 0 ? spdlog::level::info : spdlog::level::warn,
+              "this server is no longer the primary: {}", why);
+}
+
+template <typename Condition>
+bool Member::SettleUntil(Clock::duration longest, Condition condition) {
+  for (const Clock::time_point end = Clock::now() + longest; !leaving_ && Clock::now() < end;
+       std::this_thread::sleep_for(kQuickPollInterval)) {
+    Settle();
+    if (condition()) return true;
+  }
+  return false;
+}
+
+absl::Status Member::HandOver(const v1::SwitchoverRequest& request) {
+  Settle();
+  SLOTSTORE_RETURN_IF_ERROR(engine_.CheckPrimary());
+  const uint64_t epoch = view_.epoch();
+  if ((request.from_epoch() != 0 && epoch > request.from_epoch()) || request.to() == self_.name())
+    return absl::OkStatus();
+  std::string wanted;
+  for (const auto& [id, member] : view_.members) {
+    if (member->name() == request.to()) wanted = id;
+  }
+  if (wanted.empty() && !request.to().empty())
+    return Error(Reason::kNoStandby, "no running server of group ", group_, " is named ",
+                 Quote(request.to()));
+
+  keeper_.Prefer(wanted);
+  const bool ready = SettleUntil(kSwitchoverPatience, [&] {
+    return !engine_.primary() || (keeper_.has_sound_standby() &&
+                                  (wanted.empty() || wanted == view_.holders->standby().id()));
+  });
+  keeper_.Prefer("");
+  SLOTSTORE_RETURN_IF_ERROR(engine_.CheckPrimary());
+  if (!ready) {
+    return Error(Reason::kNoStandby,
+                 wanted.empty() ? "no other server of group " + group_ + " has"
+                                : Quote(request.to()) + " has not",
+                 " caught up");
+  }
+  StepDown("it is handing over", kHandOverGrace);
+  resigned_ = view_.leader.created;
+  abstain_until_ = Clock::now() + lease_->ttl();
+  const auto led_anew = [&] { return view_.epoch() > epoch; };
+  SettleUntil(kSwitchoverPatience, [&] { return led_anew() && view_.holders->has_standby(); });
+  if (led_anew() && !engine_.primary()) return absl::OkStatus();
+  return Error(Reason::kNoStandby, "the standby did not take over");
+}
+
+void Member::Switchover(const v1::SwitchoverRequest& request, v1::SwitchoverResponse& response,
+                        Done done) {
+  executor_.Post([this, &request, &response, done = std::move(done)]() mutable {
+    absl::Status status =
+        leaving_ ? Error(Reason::kUnavailable, "the server is stopping") : HandOver(request);
+    *response.mutable_group() = view_.Describe();
+    done(std::move(status));
+  });
+}
+
+absl::StatusOr<bool> Member::Force() {
+  if (leaving_) return Error(Reason::kUnavailable, "the server is stopping");
+  Settle();
+  if (engine_.primary()) return false;
+  if (view_.leader) {
+    return Error(Reason::kInvalidRequest, "group ", group_, " has the primary ",
+                 view_.leader->address(), "; use cluster switchover");
+  }
+  for (const auto& [id, member] : view_.members) {
+    if (id != self_.id() && view_.Holds(id)) {
+      return Error(
+          Reason::kInvalidRequest, Quote(member->name()),
+          " is running and can take over without losing writes; stop it to promote another");
+    }
+  }
+  const auto registered = view_.members.find(self_.id());
+  if (!lease_ || registered == view_.members.end() || registered->second.lease != lease_->id()) {
+    return Error(Reason::kUnavailable, "this server has yet to join its group");
+  }
+  SLOTSTORE_RETURN_IF_ERROR(TakeOver(/*forced=*/true).status());
+  Settle();
+  SLOTSTORE_RETURN_IF_ERROR(engine_.CheckPrimary());
+  return true;
+}
+
+void Member::Promote(v1::PromoteResponse& response, Done done) {
+  executor_.Post([this, &response, done = std::move(done)]() mutable {
+    const absl::StatusOr<bool> history_changed = Force();
+    response.set_history_changed(history_changed.value_or(false));
+    done(history_changed.status());
+  });
+}
+
+void Member::Leave() {
+  leaving_ = true;
+  RunOn(executor_, [this] {
+    StepDown("it is stopping",
+             view_.holders->has_standby() ? kHandOverGrace : std::chrono::milliseconds(1));
+    follower_.Stop();
+    if (!lease_) return;
+    const int64_t id = std::exchange(lease_, nullptr)->id();
+    ledger_.etcd().Revoke(id).IgnoreError();  // it ends by itself too
+  });
+}
+
+}  // namespace slotstore::internal

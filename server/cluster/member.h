@@ -1,0 +1,85 @@
+#pragma once
+
+#include <atomic>
+#include <chrono>
+#include <memory>
+#include <mutex>
+#include <string>
+
+#include "slotstore/server/cluster/lease.h"
+#include "slotstore/server/cluster/ledger.h"
+#include "slotstore/server/cluster/placement.h"
+#include "slotstore/server/cluster/standby_keeper.h"
+#include "slotstore/server/engine/executor.h"
+#include "slotstore/server/replication/follower.h"
+#include "slotstore/v1/operations.pb.h"
+
+namespace slotstore::internal {
+
+// One server's part in its group: it holds a lease, and leads, follows or takes over as etcd says.
+// It polls, since a missed watch event would go unnoticed. Thread-safe.
+class Member {
+ public:
+  // Returns after a first attempt to join.
+  Member(MemberEntry self, std::chrono::seconds lease_ttl, Engine& engine, Follower& follower,
+         Ledger& ledger, Placement& placement);
+
+  bool standby() const { return standby_; }
+  // What keeps it from playing its part.
+  absl::Status problem() const;
+
+  // For this group.
+  void Switchover(const v1::SwitchoverRequest& request, v1::SwitchoverResponse& response,
+                  Done done);
+  // Takes over without being a holder, if there is no primary.
+  void Promote(v1::PromoteResponse& response, Done done);
+  // Leaves the group, so that another server can take over at once.
+  void Leave();
+
+ private:
+  using Clock = std::chrono::steady_clock;
+
+  void Tick();
+  // Steps until nothing more is due at once, and notes the outcome.
+  void Settle();
+  // These return whether another step is due at once.
+  absl::StatusOr<bool> Step();
+  absl::StatusOr<bool> Register();
+  absl::StatusOr<bool> AsPrimary();
+  absl::StatusOr<bool> Campaign();
+  absl::StatusOr<bool> TakeOver(bool forced);
+  absl::Status RenewLease();
+  absl::Status BeginLeading();
+  absl::Status ReportWorlds();
+  void StepDown(std::string_view why, std::chrono::milliseconds grace = {});
+  absl::Status HandOver(const v1::SwitchoverRequest& request);
+  // Returns whether the worlds got new history ids.
+  absl::StatusOr<bool> Force();
+  template <typename Condition>
+  bool SettleUntil(Clock::duration longest, Condition condition);
+
+  MemberEntry self_;
+  const std::chrono::seconds lease_ttl_;
+  Engine& engine_;
+  Follower& follower_;
+  Ledger& ledger_;
+  Placement& placement_;
+  const std::string group_;
+  StandbyKeeper keeper_;
+
+  std::unique_ptr<Lease> lease_;
+  GroupView view_;
+  int64_t resigned_ = 0;  // the revision of a leader key that it no longer wants
+  Clock::time_point abstain_until_;
+  Clock::time_point next_report_;
+  Clock::time_point holders_changed_;
+  bool replaces_ = false;  // its last bid for the leader key was to succeed another server
+
+  std::atomic<bool> standby_ = false;
+  std::atomic<bool> leaving_ = false;
+  mutable std::mutex problem_mutex_;
+  absl::Status problem_;
+  Executor executor_{1};  // the only thread that touches the rest
+};
+
+}  // namespace slotstore::internal

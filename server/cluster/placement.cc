@@ -1,0 +1,266 @@
+#include "slotstore/server/cluster/placement.h"
+
+#include <vector>
+
+#include <spdlog/spdlog.h>
+
+#include "slotstore/core/contract/error.h"
+#include "slotstore/core/contract/text.h"
+
+namespace slotstore::internal {
+namespace {
+
+constexpr auto kTendInterval = std::chrono::milliseconds(200);
+constexpr auto kLongestQueueing = std::chrono::seconds(2);
+constexpr auto kPlacingViewAge = std::chrono::milliseconds(100);
+// etcd takes 128 operations in a transaction.
+constexpr int kClaimsPerTxn = 100;
+
+absl::Status Moving(std::string_view world) {
+  return Error(Reason::kUnavailable, "world ", Quote(world), " is moving between groups");
+}
+
+absl::Status Applied(const absl::StatusOr<int64_t>& revision) {
+  if (!revision.ok() || *revision != 0) return revision.status();
+  return Error(Reason::kUnavailable, "another server changed etcd at the same time");
+}
+
+}  // namespace
+
+Placement::Transit::~Transit() {
+  if (placement_.InTransit(world_)) placement_.Settle(world_).IgnoreError();  // Tend tries again
+  const std::lock_guard lock(placement_.mutex_);
+  placement_.held_.erase(world_);
+}
+
+Placement::Placement(Engine& engine, Ledger& ledger, std::chrono::milliseconds sweep_interval)
+    : engine_(engine),
+      ledger_(ledger),
+      group_(engine.options().group),
+      sweep_interval_(sweep_interval) {
+  tender_.Post([this] { Tend(); });
+}
+
+bool Placement::InTransit(std::string_view world) const {
+  if (!any_barred_) return false;
+  const std::lock_guard lock(mutex_);
+  return barred_.contains(world);
+}
+
+void Placement::Bar(const std::string& world) {
+  const std::lock_guard lock(mutex_);
+  barred_.insert(world);
+  any_barred_ = true;
+}
+
+void Placement::Lead(const GroupView& view) {
+  leader_revision_ = view.leader.created;
+  for (const auto& [world, stray] : view.strays) Bar(world);
+}
+
+Txn Placement::AsPrimary() const {
+  return Txn().IfCreatedAt(ledger_.LeaderKey(group_), leader_revision_);
+}
+
+absl::StatusOr<std::unique_ptr<Placement::Transit>> Placement::BeginTransit(
+    const std::string& world) {
+  const std::lock_guard lock(mutex_);
+  if (barred_.contains(world) || !held_.insert(world).second) return Moving(world);
+  return std::make_unique<Transit>(*this, world);
+}
+
+void Placement::Ask(Done done, absl::AnyInvocable<void(Done)> work) {
+  askers_.Post(
+      [this, done = std::move(done), work = std::move(work), posted = Clock::now()]() mutable {
+        if (Clock::now() - posted < kLongestQueueing && !engine_.stopping())
+          return work(std::move(done));
+        done(Error(Reason::kUnavailable, "too many calls are waiting for etcd"));
+      });
+}
+
+void Placement::Locate(std::string world, Done done) {
+  if (!engine_.primary() || !CheckName("world", world).ok()) return done(engine_.CheckPrimary());
+  Ask(std::move(done), [this, world = std::move(world)](Done answer) { answer(Find(world)); });
+}
+
+absl::Status Placement::Find(const std::string& world) {
+  const uint64_t lifted = bars_lifted_;
+  SLOTSTORE_ASSIGN_OR_RETURN(const auto placed, ledger_.ReadWorld(world));
+  if (placed && placed->group() != group_) return ReferTo(placed->group());
+  // A move may have ended since etcd answered.
+  if (InTransit(world) || lifted != bars_lifted_) return Moving(world);
+  return engine_.CheckPrimary();
+}
+
+void Placement::Refer(std::string group, Done done) {
+  if (absl::Status valid = CheckGroupName(group); !valid.ok()) return done(valid);
+  Ask(std::move(done), [this, group = std::move(group)](Done answer) { answer(ReferTo(group)); });
+}
+
+absl::Status Placement::ReferTo(const std::string& group) {
+  SLOTSTORE_ASSIGN_OR_RETURN(const GroupView view, ledger_.ReadGroup(group));
+  if (view.revision == 0) return GroupNotFound(group);
+  if (!view.leader) return Error(Reason::kUnavailable, "group ", group, " has no primary just now");
+  const std::string& address = view.leader->address();
+  return WithDetail(
+      Error(Reason::kNotPrimary, "that is for group ", group, ", whose primary is ", address),
+      kPrimaryDetail, address);
+}
+
+void Placement::Place(std::string world, Done done) {
+  Ask(std::move(done), [this, world = std::move(world)](Done answer) {
+    const std::lock_guard lock(claims_mutex_);
+    answer(Assign(world));
+  });
+}
+
+absl::Status Placement::Assign(const std::string& world) {
+  SLOTSTORE_ASSIGN_OR_RETURN(const auto placed, ledger_.ReadWorld(world));
+  if (placed && placed->group() != group_) return ReferTo(placed->group());
+  if (InTransit(world)) return Moving(world);
+  SLOTSTORE_ASSIGN_OR_RETURN(const std::string group, placed ? group_ : ChooseGroup());
+  // Writing the key anew also defeats a sweep's delete that is still under way.
+  const std::string key = ledger_.WorldKey(world);
+  Txn txn = AsPrimary().IfModifiedAt(key, placed.modified).Put(key, Ledger::PlacedIn(group));
+  if (!placed) txn.IfCreatedAt(ledger_.StrayKey(group, world), 0);
+  SLOTSTORE_RETURN_IF_ERROR(Applied(ledger_.etcd().Commit(txn)));
+  return group == group_ ? absl::OkStatus() : ReferTo(group);
+}
+
+// The one with the fewest worlds, of those that can take writes.
+absl::StatusOr<std::string> Placement::ChooseGroup() {
+  SLOTSTORE_ASSIGN_OR_RETURN(const GroupViews views, ledger_.ReadGroups(kPlacingViewAge));
+  std::string best = group_;
+  uint64_t fewest = UINT64_MAX;
+  const std::lock_guard lock(mutex_);
+  for (const auto& [name, view] : views) {
+    const MemberEntry* primary = view.primary();
+    if (primary == nullptr ||
+        !(primary->goes_on_alone() || view.members.contains(view.holders->standby().id())))
+      continue;
+    auto& [reported, since] = placed_[name];
+    since -= std::min(since, primary->worlds() < reported ? since : primary->worlds() - reported);
+    reported = primary->worlds();
+    if (reported + since >= fewest) continue;
+    fewest = reported + since;
+    best = name;
+  }
+  ++placed_[best].second;
+  return best;
+}
+
+absl::StatusOr<bool> Placement::Claim(const std::string& world) {
+  const std::string key = ledger_.WorldKey(world);
+  SLOTSTORE_RETURN_IF_ERROR(
+      ledger_.etcd()
+          .Commit(AsPrimary().IfCreatedAt(key, 0).Put(key, Ledger::PlacedIn(group_)))
+          .status());
+  SLOTSTORE_ASSIGN_OR_RETURN(const auto placed, ledger_.ReadWorld(world));
+  return placed->group() == group_;
+}
+
+absl::Status Placement::Adopt(bool discard) {
+  SLOTSTORE_ASSIGN_OR_RETURN(auto placed, ledger_.ReadWorlds());
+  std::vector<Txn> txns;
+  for (const WorldPtr& world : engine_.state()->Worlds()) {
+    const Stored<WorldEntry>& entry = placed[world->name()];
+    if (entry && entry->group() == group_) continue;
+    const bool untouched = world->name() == kDefaultWorld && world->summary().revision == 0;
+    if (entry && !discard && !untouched) {
+      return Error(Reason::kWorldExists, "world ", Quote(world->name()),
+                   " is in this data directory, and also in group ", entry->group(),
+                   "; drop one of the two");
+    }
+    if (txns.empty() || txns.back().request().success_size() == kClaimsPerTxn) txns.emplace_back();
+    const std::string key = ledger_.WorldKey(world->name());
+    txns.back().IfModifiedAt(key, entry.modified);
+    entry ? txns.back().Put(ledger_.StrayKey(group_, world->name()), Ledger::Json(StrayEntry()))
+          : txns.back().Put(key, Ledger::PlacedIn(group_));
+  }
+  for (const Txn& txn : txns) SLOTSTORE_RETURN_IF_ERROR(Applied(ledger_.etcd().Commit(txn)));
+  return absl::OkStatus();
+}
+
+absl::Status Placement::Settle(const std::string& world) {
+  if (engine_.stopping()) return absl::OkStatus();
+  SLOTSTORE_RETURN_IF_ERROR(engine_.CheckWritable());
+  const uint64_t tenure = engine_.journal().tenure();
+  const std::string key = ledger_.StrayKey(group_, world);
+  SLOTSTORE_ASSIGN_OR_RETURN(auto stray, ledger_.ReadStray(group_, world));
+  if (stray->arriving()) {
+    // After this the sender cannot commit.
+    const auto abandoned = ledger_.etcd().Commit(
+        AsPrimary().IfModifiedAt(key, stray.modified).Put(key, Ledger::Json(StrayEntry())));
+    SLOTSTORE_RETURN_IF_ERROR(Applied(abandoned));
+    stray.modified = *abandoned;
+  }
+  if (stray) {
+    SLOTSTORE_ASSIGN_OR_RETURN(const auto placed, ledger_.ReadWorld(world));
+    if (placed->group() != group_) SLOTSTORE_RETURN_IF_ERROR(DropCopy(world));
+    SLOTSTORE_RETURN_IF_ERROR(
+        Applied(ledger_.etcd().Commit(AsPrimary().IfModifiedAt(key, stray.modified).Delete(key))));
+  }
+  if (const WorldPtr kept = engine_.state()->Find(world).world)
+    kept->RunAndWait([&] { kept->leases.StartAfresh(); });
+  const std::lock_guard lock(mutex_);
+  // A later epoch may have barred it for a reason of its own.
+  if (tenure != engine_.journal().tenure()) return Moving(world);
+  ++bars_lifted_;
+  barred_.erase(world);
+  any_barred_ = !barred_.empty();
+  return absl::OkStatus();
+}
+
+absl::Status Placement::DropCopy(const std::string& world) {
+  absl::Status status;
+  if (const WorldPtr copy = engine_.state()->Find(world).world) {
+    const std::lock_guard lock(claims_mutex_);
+    copy->RunAndWait([&] {
+      status = engine_.CheckWritable();
+      if (status.ok() && copy->dropped_at == 0) status = engine_.DropWorld(*copy, std::nullopt);
+    });
+  }
+  SLOTSTORE_RETURN_IF_ERROR(status);
+  return engine_.journal().AwaitRelease(engine_.journal().last());
+}
+
+// A dropped world's key stays for a while, so that a retry of the drop finds its receipt.
+absl::Status Placement::Sweep() {
+  SLOTSTORE_ASSIGN_OR_RETURN(const auto placed, ledger_.ReadWorlds());
+  std::map<std::string, int64_t> unused;
+  for (const auto& [world, entry] : placed) {
+    if (entry->group() != group_) continue;
+    const std::lock_guard lock(claims_mutex_);
+    const State::Lookup lookup = engine_.state()->Find(world);
+    if (lookup.world || lookup.catalog_position > engine_.journal().reached(Horizon::kReleased))
+      continue;
+    if (unused_keys_[world] != entry.modified) {
+      unused[world] = entry.modified;
+      continue;
+    }
+    const std::string key = ledger_.WorldKey(world);
+    SLOTSTORE_RETURN_IF_ERROR(engine_.CheckPrimary());
+    SLOTSTORE_RETURN_IF_ERROR(
+        ledger_.etcd().Commit(AsPrimary().IfModifiedAt(key, entry.modified).Delete(key)).status());
+  }
+  unused_keys_ = std::move(unused);
+  return absl::OkStatus();
+}
+
+void Placement::Tend() {
+  if (engine_.CheckWritable().ok()) {
+    std::vector<std::unique_ptr<Transit>> left_over;
+    {
+      const std::lock_guard lock(mutex_);
+      for (const std::string& world : barred_) {
+        if (held_.insert(world).second)
+          left_over.push_back(std::make_unique<Transit>(*this, world));
+      }
+    }
+    left_over.clear();
+    if (Clock::now() >= next_sweep_ && Sweep().ok()) next_sweep_ = Clock::now() + sweep_interval_;
+  }
+  tender_.PostAt(Clock::now() + kTendInterval, [this] { Tend(); });
+}
+
+}  // namespace slotstore::internal

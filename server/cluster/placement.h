@@ -1,0 +1,99 @@
+#pragma once
+
+#include <atomic>
+#include <chrono>
+#include <functional>
+#include <map>
+#include <memory>
+#include <mutex>
+#include <set>
+#include <string>
+
+#include "slotstore/server/cluster/ledger.h"
+#include "slotstore/server/engine/engine.h"
+#include "slotstore/server/engine/executor.h"
+#include "slotstore/server/engine/locator.h"
+
+namespace slotstore::internal {
+
+// Which worlds this server's group may serve. etcd names one group for each world. Any other that
+// may hold a copy has a stray key for it, from before the copy exists until it is dropped, and its
+// primary bars the world for as long. Thread-safe.
+class Placement final : public Locator {
+ public:
+  // A move's hold on a world's name at one of its two ends.
+  class Transit {
+   public:
+    Transit(Placement& placement, std::string world)
+        : placement_(placement), world_(std::move(world)) {}
+    Transit(const Transit&) = delete;
+    // Does what etcd says about a barred world, now or when it can. No write of the holder's that
+    // would give the world to another group may still be under way.
+    ~Transit();
+
+    void Bar() { placement_.Bar(world_); }
+
+   private:
+    Placement& placement_;
+    const std::string world_;
+  };
+
+  // The key of a dropped world is deleted after one to two times `sweep_interval`.
+  Placement(Engine& engine, Ledger& ledger, std::chrono::milliseconds sweep_interval);
+
+  bool InTransit(std::string_view world) const override;
+  void Locate(std::string world, Done done) override;
+  void Place(std::string world, Done done) override;
+  void Refer(std::string group, Done done) override;
+
+  // Before the engine leads, with a view that shows this server as the primary.
+  void Lead(const GroupView& view);
+  // It does nothing once this server's epoch is over.
+  Txn AsPrimary() const;
+  // Before leading with data that etcd may not know of. A world that another group has is an error,
+  // or with `discard` becomes a stray.
+  absl::Status Adopt(bool discard);
+  // Whether `world` is this group's, having made it so if it was nobody's.
+  absl::StatusOr<bool> Claim(const std::string& world);
+  // UNAVAILABLE if the world is in a move already.
+  absl::StatusOr<std::unique_ptr<Transit>> BeginTransit(const std::string& world);
+  // Runs work that waits for etcd, or refuses it if it has had to queue for long.
+  void Ask(Done done, absl::AnyInvocable<void(Done)> work);
+
+ private:
+  using Clock = std::chrono::steady_clock;
+
+  void Bar(const std::string& world);
+  absl::Status Find(const std::string& world);
+  absl::Status ReferTo(const std::string& group);
+  absl::StatusOr<std::string> ChooseGroup();
+  absl::Status Assign(const std::string& world);
+  absl::Status Settle(const std::string& world);
+  absl::Status DropCopy(const std::string& world);
+  absl::Status Sweep();
+  void Tend();
+
+  Engine& engine_;
+  Ledger& ledger_;
+  const std::string group_;
+  const std::chrono::milliseconds sweep_interval_;
+  std::atomic<int64_t> leader_revision_ = -1;
+
+  mutable std::mutex mutex_;
+  std::set<std::string, std::less<>> barred_;
+  std::atomic<bool> any_barred_ = false;
+  std::atomic<uint64_t> bars_lifted_ = 0;
+  std::set<std::string> held_;  // by a Transit
+  // By group: the count of worlds that it had reported, and how many were sent its way since.
+  std::map<std::string, std::pair<uint64_t, uint64_t>> placed_;
+
+  // From finding that a world is this group's until it exists, and the reverse.
+  std::mutex claims_mutex_;
+  std::map<std::string, int64_t> unused_keys_;  // at the last sweep, with their revisions
+  Clock::time_point next_sweep_ = Clock::now() + sweep_interval_;
+
+  Executor askers_{4};
+  Executor tender_{1};
+};
+
+}  // namespace slotstore::internal

@@ -1,0 +1,113 @@
+#include "slotstore/server/cluster/standby_keeper.h"
+
+#include <spdlog/spdlog.h>
+
+#include "slotstore/core/contract/error.h"
+#include "slotstore/core/contract/text.h"
+
+namespace slotstore::internal {
+namespace {
+
+constexpr auto kLongestStall = std::chrono::milliseconds(1500);
+
+}  // namespace
+
+StandbyKeeper::Replicas StandbyKeeper::Usable(const GroupView& view) {
+  Replicas replicas = engine_.roster().replicas();
+  const Clock::time_point now = Clock::now();
+  std::erase_if(replicas, [&](const auto& each) { return !view.members.contains(each.first); });
+  std::erase_if(owing_, [&](const auto& each) { return !replicas.contains(each.first); });
+  std::erase_if(replicas, [&](const auto& each) {
+    const auto& [id, replica] = each;
+    auto& [acknowledged, since] = owing_.try_emplace(id, replica.acknowledged, now).first->second;
+    const bool awaited = id == candidate_ || id == view.holders->standby().id();
+    const bool stalled = now - since > kLongestStall;
+    // One that has stalled is trusted again only when it moves.
+    const bool owes =
+        stalled || replica.acknowledged <
+                       engine_.journal().reached(awaited ? Horizon::kStored : Horizon::kReleased);
+    if (owes && !replica.resyncing && replica.acknowledged == acknowledged) return stalled;
+    acknowledged = replica.acknowledged;
+    since = now;
+    return false;
+  });
+  return replicas;
+}
+
+bool StandbyKeeper::CaughtUp(const Replicas& replicas, const std::string& id) const {
+  const auto found = replicas.find(id);
+  return found != replicas.end() && !found->second.resyncing &&
+         found->second.acknowledged >= released_before_;
+}
+
+std::string StandbyKeeper::Pick(const Replicas& usable) const {
+  for (const std::string& id : {preferred_, candidate_}) {
+    if (CaughtUp(usable, id)) return id;
+  }
+  for (const auto& [id, replica] : usable) {
+    if (CaughtUp(usable, id)) return id;
+  }
+  // Writes wait for a candidate, so going on alone beats one that is far behind.
+  if (usable.contains(candidate_)) return candidate_;
+  return usable.empty() || goes_on_alone_ ? "" : usable.begin()->first;
+}
+
+absl::StatusOr<bool> StandbyKeeper::Step(const GroupView& view) {
+  if (proposal_ && proposal_->replaces == view.holders.modified)
+    return Write(view, proposal_->entry);
+  proposal_.reset();
+  Roster& roster = engine_.roster();
+  const Replicas usable = Usable(view);
+  const std::string& standby = view.holders->standby().id();
+  const std::string best = Pick(usable);
+  has_sound_standby_ = usable.contains(standby);
+  released_before_ = engine_.journal().reached(Horizon::kReleased);
+
+  if (!standby.empty()) {
+    candidate_.clear();
+    roster.Choose(standby);
+    roster.Require(standby);
+    // With nobody to replace it, it stays a holder, and so can take over should it come back first.
+    const bool replace = usable.contains(standby)
+                             ? !best.empty() && best == preferred_ && best != standby
+                             : !best.empty() || goes_on_alone_;
+    return replace ? Propose(view, "") : false;
+  }
+  if (best != candidate_ || best.empty()) {
+    roster.Require(best.empty() && goes_on_alone_ ? std::nullopt : std::optional<std::string>(""));
+    roster.Choose(best);
+    candidate_ = best;
+    candidate_needs_ = engine_.journal().last();
+  }
+  if (best.empty() || usable.at(best).acknowledged < candidate_needs_) return false;
+  return Propose(view, best);
+}
+
+absl::StatusOr<bool> StandbyKeeper::Propose(const GroupView& view, const std::string& standby) {
+  proposal_ = {view.holders.entry, view.holders.modified};
+  HoldersEntry& entry = proposal_->entry;
+  entry.clear_standby();
+  if (standby.empty()) {
+    spdlog::warn("{} is no longer the standby", Quote(view.holders->standby().name()));
+  } else {
+    entry.mutable_standby()->set_id(standby);
+    entry.mutable_standby()->set_name(view.members.at(standby)->name());
+    entry.set_position(candidate_needs_);
+    spdlog::info("{} becomes the standby", Quote(entry.standby().name()));
+  }
+  return Write(view, entry);
+}
+
+absl::StatusOr<bool> StandbyKeeper::Write(const GroupView& view, const HoldersEntry& entry) {
+  const std::string key = ledger_.HoldersKey(view.name);
+  SLOTSTORE_RETURN_IF_ERROR(
+      ledger_.etcd()
+          .Commit(Txn()
+                      .IfCreatedAt(ledger_.LeaderKey(view.name), view.leader.created)
+                      .IfModifiedAt(key, view.holders.modified)
+                      .Put(key, Ledger::Json(entry)))
+          .status());
+  return true;
+}
+
+}  // namespace slotstore::internal

@@ -1,0 +1,61 @@
+#pragma once
+
+#include <chrono>
+#include <map>
+#include <optional>
+#include <string>
+
+#include "slotstore/server/cluster/ledger.h"
+#include "slotstore/server/engine/engine.h"
+
+namespace slotstore::internal {
+
+// A primary's choice of its standby. At every moment, each server that etcd names as a holder, or
+// may come to name through a write that is under way, has all that anyone was shown. So a standby
+// is struck from etcd before another is fed, and the other is entered only once it has caught up.
+// Use from one thread.
+class StandbyKeeper {
+ public:
+  using Clock = std::chrono::steady_clock;
+
+  // With `goes_on_alone`, writes are released while there is no standby.
+  StandbyKeeper(Engine& engine, Ledger& ledger, bool goes_on_alone)
+      : engine_(engine), ledger_(ledger), goes_on_alone_(goes_on_alone) {}
+
+  // The engine has begun an epoch.
+  void Restart() { candidate_.clear(); }
+  // Makes this member the standby when it can. Empty prefers none.
+  void Prefer(std::string id) { preferred_ = std::move(id); }
+  // As of the last step: whether there is a standby, and it is keeping up.
+  bool has_sound_standby() const { return has_sound_standby_; }
+  // One step, with a view that was read after the last. Returns whether another is due at once.
+  absl::StatusOr<bool> Step(const GroupView& view);
+
+ private:
+  using Replicas = std::map<std::string, Roster::Replica>;
+  struct Proposal {
+    HoldersEntry entry;
+    int64_t replaces = 0;  // the revision of the entry
+  };
+
+  // Those that are connected, alive in etcd, and not known to be stalled.
+  Replicas Usable(const GroupView& view);
+  bool CaughtUp(const Replicas& replicas, const std::string& id) const;
+  std::string Pick(const Replicas& usable) const;
+  absl::StatusOr<bool> Propose(const GroupView& view, const std::string& standby);
+  absl::StatusOr<bool> Write(const GroupView& view, const HoldersEntry& entry);
+
+  Engine& engine_;
+  Ledger& ledger_;
+  const bool goes_on_alone_;
+  std::string preferred_;
+  std::optional<Proposal> proposal_;  // until etcd shows its outcome
+  bool has_sound_standby_ = false;
+  std::string candidate_;
+  uint64_t candidate_needs_ = 0;
+  uint64_t released_before_ = 0;  // at the last step
+  // By id: what a replica had acknowledged, and since when it has owed more.
+  std::map<std::string, std::pair<uint64_t, Clock::time_point>> owing_;
+};
+
+}  // namespace slotstore::internal

@@ -1,0 +1,50 @@
+#include "slotstore/server/engine/load_log.h"
+
+#include "slotstore/core/contract/error.h"
+
+namespace slotstore::internal {
+namespace {
+
+// How many parts may be on their way to the disk and the standby.
+constexpr size_t kPartsInFlight = 16;
+
+}  // namespace
+
+LoadLog::LoadLog(Engine& engine)
+    : journal_(engine.journal()),
+      state_(engine.state()),
+      tenure_(journal_.tenure() != 0 ? journal_.tenure() : UINT64_MAX) {
+  const std::lock_guard lock(engine.catalog_mutex());
+  ++state_->own_loads_;
+}
+
+LoadLog::~LoadLog() {
+  if (!finished_) {
+    Record discard;
+    discard.mutable_load_end()->set_load_id(id_);
+    Finish(std::move(discard)).IgnoreError();  // the next epoch does it too
+  }
+  --state_->own_loads_;
+}
+
+absl::Status LoadLog::Add(Record record) {
+  if (record.has_load_part()) record.mutable_load_part()->set_load_id(id_);
+  SLOTSTORE_ASSIGN_OR_RETURN(const RecordPtr appended,
+                             journal_.Append(std::move(record), nullptr, tenure_));
+  if (appended->has_receipts())
+    SLOTSTORE_RETURN_IF_ERROR(state_->receipts().Load(appended->receipts()));
+  if (appended->has_receipt()) state_->receipts().Add(appended->receipt());
+  in_flight_.push_back(appended->position());
+  if (in_flight_.size() < kPartsInFlight) return absl::OkStatus();
+  SLOTSTORE_RETURN_IF_ERROR(journal_.AwaitRelease(in_flight_.front()));
+  in_flight_.pop_front();
+  return absl::OkStatus();
+}
+
+absl::StatusOr<RecordPtr> LoadLog::Finish(Record record) {
+  absl::StatusOr<RecordPtr> appended = journal_.Append(std::move(record), nullptr, tenure_);
+  finished_ = appended.ok();
+  return appended;
+}
+
+}  // namespace slotstore::internal

@@ -1,0 +1,8 @@
+slotstore_library(fault_parts
+  SOURCES history.cc network.cc workload.cc
+  PUBLIC slotstore::harness slotstore::wire)
+target_compile_options(slotstore_fault_parts PRIVATE -O0)
+
+slotstore_test(cluster
+  SOURCES failover_test.cc fault_test.cc placement_test.cc
+  LINK slotstore::cluster slotstore::fault_parts)

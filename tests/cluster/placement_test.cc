@@ -1,0 +1,227 @@
+// Worlds over several groups, on real servers and a real etcd.
+#include "slotstore/server/cluster/placement.h"
+
+#include <filesystem>
+#include <map>
+
+#include "slotstore/client/mirror.h"
+#include "slotstore/client/session.h"
+#include "slotstore/proto/wire/channel.h"
+#include "slotstore/tests/cluster/fixture.h"
+#include "slotstore/v1/store.grpc.pb.h"
+
+namespace slotstore::test {
+namespace {
+
+using internal::Concat;
+using testing::HasSubstr;
+
+class Worlds : public InCluster {
+ protected:
+  void SetUp() override { cluster.AddAll({"a1", "a2", "b1", "b2"}); }
+  // Every retry of it has the same request id.
+  v1::CreateObjectResponse CreateOnceAt(const std::string& name) {
+    v1::CreateObjectRequest request;
+    request.set_pool("p");
+    request.set_value("once");
+    request.set_request_id("a request id of some length");
+    grpc::ClientContext context;
+    v1::CreateObjectResponse response;
+    EXPECT_TRUE(v1::Store::Stub(internal::OpenChannel(cluster[name].address()))
+                    .CreateObject(&context, request, &response)
+                    .ok());
+    return response;
+  }
+};
+
+TEST_F(Worlds, SpreadOverTheGroupsAndAnyServerFindsThem) {
+  for (int i = 0; i < 9; ++i) {
+    const std::string world = Concat("match/", i);
+    cluster["a2"].Ok({"world", "create", world});
+    cluster["b2"].Ok({"--world", world, "pool", "create", "p", "--type", "bytes"});
+    EXPECT_EQ(cluster["a1"].Ok({"--world", world, "create", "p", world}), "1:1:0");
+    EXPECT_EQ(cluster["b1"].Ok({"--world", world, "get", "1:1:0"}), world);
+  }
+  std::map<std::string, int> by_group;
+  for (const v1::World& world : Must(cluster["b2"].client().ListWorlds()))
+    ++by_group[world.group()];
+  EXPECT_EQ(by_group["a"] + by_group["b"], 10);
+  EXPECT_NEAR(by_group["a"], 5, 1);
+
+  const TempDir files;
+  for (const std::string& name : cluster.Names()) {
+    ServerProcess& server = cluster[name];
+    EXPECT_THAT(server.Ctl({"world", "create", "match/3"}), FailedWith("WORLD_EXISTS", "match/3"));
+    for (const std::string command : {"digest", "watch", "compact"})
+      EXPECT_THAT(server.Ctl({"--world", "none", command}), FailedWith("WORLD_NOT_FOUND", "none"));
+    for (const std::string command : {"digest", "stats", "compact"})
+      server.Ok({"--world", "match/3", command});
+    server.Ok({"--world", "match/3", "save", files / "save"});
+    server.Ok({"--world", "copy of " + name, "load", files / "save"});
+    EXPECT_EQ(cluster.AwaitAgreement("copy of " + name), cluster.AwaitAgreement("match/3"));
+    server.Ok({"world", "drop", "copy of " + name});
+  }
+  EXPECT_EQ(Lines(cluster["a2"].Ok({"world", "list"})).size(), 10U);
+  EXPECT_THAT(
+      cluster["a2"].Ok({"cluster", "status"}),
+      testing::ContainsRegex("group b: epoch [0-9]+\n.*b1 +primary.*b2 +standby.* worlds: match/"));
+  EXPECT_THAT(Lines(cluster["a2"].Ok({"--json", "cluster", "status"})).at(0),
+              HasSubstr(R"("worlds":["default",)"));
+}
+
+TEST_F(Worlds, OneOfManyRacingCreatesWins) {
+  for (int round = 0; round < 5; ++round) {
+    std::atomic<int> winners = 0;
+    std::vector<std::jthread> racers;
+    for (const std::string& name : cluster.Names()) {
+      racers.emplace_back([&, client = cluster[name].client()] {
+        const auto created = client.CreateWorld(Concat("w", round));
+        EXPECT_TRUE(created.ok() || ReasonOf(created.status()) == Reason::kWorldExists)
+            << created.status();
+        winners += created.ok() ? 1 : 0;
+      });
+    }
+    racers.clear();
+    EXPECT_EQ(winners, 1);
+    cluster.AwaitAgreement(Concat("w", round));
+  }
+}
+
+TEST_F(Worlds, MoveKeepsHandlesRevisionSessionsRequestIdsAndMirrors) {
+  const Client client = cluster["b2"].client();
+  Must(client.CreatePool({"p", "bytes"}));
+  const std::vector<AnyHandle> filled = Fill(client, "p", 20'000, "v");
+  Must(client.Destroy(filled[7]));
+  Must(client.CreatePool({"large", "json"}));
+  const AnyHandle large =
+      Must(client.Create("large", Concat("\"", std::string(5 << 20, 'x'), "\"")));
+  Session session = Must(Session::Open(client));
+  const AnyHandle owned = Must(
+      session.client().Create("p", "mine", {.owner = session.id(), .destroy_with_owner = true}));
+  const AnyHandle reserved = Must(session.client().Reserve("large", 1)).front();
+  const std::string first_answer = CreateOnceAt("a1").SerializeAsString();
+  Mirror mirror(client);
+  Mirror ticked(client, {.pools = {"p"}, .tick = std::chrono::milliseconds(50)});
+  for (Mirror* each : {&mirror, &ticked}) ASSERT_OK(each->Sync());
+  SteadyWriter writer(client);
+
+  for (const std::string group : {"b", "a", "b"}) {
+    writer.AwaitMore();
+    EXPECT_THAT(cluster["a2"].Ok({"cluster", "move", "default", group}),
+                HasSubstr("after a pause of"));
+    EXPECT_EQ(cluster.GroupOf("default"), group);
+    for (Mirror* each : {&mirror, &ticked}) ASSERT_OK(each->Sync());
+  }
+  EXPECT_EQ(cluster["a2"].Ok({"cluster", "move", "default", "b"}), "default is in group b");
+  EXPECT_EQ(CreateOnceAt("b1").SerializeAsString(), first_answer);
+  writer.AwaitMore();
+  writer.StopAndCheck(filled.size() + 1);
+  EXPECT_ERROR(client.Get(filled[7]), Reason::kStaleHandle);
+  EXPECT_EQ(Must(client.Get(large)).size(), (5U << 20) + 2);
+  EXPECT_ERROR(client.Update(owned, "theirs"), Reason::kNotOwner);
+  EXPECT_OK(session.client().Create("large", "1", {.handle = reserved}));
+  ASSERT_OK(session.Close());
+  EXPECT_ERROR(client.Get(owned), Reason::kStaleHandle);
+  ASSERT_OK(mirror.Sync());
+  EXPECT_EQ(mirror.resyncs() + ticked.resyncs(), 0U);
+  EXPECT_EQ(mirror.Digest(), cluster.AwaitAgreement("default"));
+  EXPECT_EQ(cluster["a1"].Metric("slotstore_move_pause_seconds_count"), 2);
+
+  for (const std::string name : {"b2", "b1"}) cluster[name].Restart();
+  EXPECT_EQ(mirror.Digest(), cluster.AwaitAgreement("default"));
+}
+
+TEST_F(Worlds, RefusedMoveChangesNothing) {
+  cluster.AddAll({"c1", "c2"}, {"--max-memory", "1MiB"});
+  const Client client = cluster["a1"].client();
+  Must(client.CreatePool({"p", "bytes"}));
+  Fill(client, "p", 4000, std::string(1000, 'v'));
+  const std::string digest = cluster.AwaitAgreement("default");
+  EXPECT_THAT(cluster["b1"].Ctl({"cluster", "move", "default", "c"}),
+              FailedWith("LIMIT_EXCEEDED", "--max-memory"));
+  EXPECT_THAT(cluster["b1"].Ctl({"cluster", "move", "default", "z"}),
+              FailedWith("GROUP_NOT_FOUND", "z"));
+  EXPECT_THAT(cluster["b1"].Ctl({"cluster", "move", "default", "a/b"}),
+              FailedWith("INVALID_NAME", "letters"));
+  EXPECT_THAT(cluster["b1"].Ctl({"cluster", "move", "none", "b"}),
+              FailedWith("WORLD_NOT_FOUND", "none"));
+  cluster["b2"].Stop();
+  EXPECT_THAT(cluster["a1"].Ctl({"--timeout", "1", "cluster", "move", "default", "b"}),
+              FailedWith("UNAVAILABLE", "standby"));
+  EXPECT_EQ(cluster.AwaitAgreement("default"), digest);
+  EXPECT_EQ(cluster.GroupOf("default"), "a");
+}
+
+// What a sender's death just before and just after its commit leaves behind: a whole copy in both.
+TEST_F(Worlds, CopyInBothGroupsIsServedOnlyWhereEtcdSays) {
+  const Client client = cluster["a1"].client();
+  Must(client.CreatePool({"p", "bytes"}));
+  const AnyHandle object = Must(client.Create("p", "before"));
+  const TempDir saved;
+  const auto each_of_a = [&](auto act) {
+    for (const std::string name : {"a2", "a1"}) act(cluster[name], saved / name);
+  };
+  each_of_a([](ServerProcess& server, const std::string& copy) {
+    server.Stop();
+    std::filesystem::copy(server.data_dir(), copy);
+  });
+  const std::string holders =
+      Lines(etcd.Ctl({"get", "--print-value-only", "/slotstore/groups/a/holders"})).at(0);
+  each_of_a([](ServerProcess& server, const std::string&) { server.Start(); });
+  Must(client.MoveWorld("default", "b"));
+  Must(client.Update(object, "after"));
+  cluster.AwaitAgreement("default");
+
+  for (const std::string stray : {"{}", R"({"arriving":true})"}) {
+    each_of_a([](ServerProcess& server, const std::string& copy) {
+      server.Stop();
+      std::filesystem::remove_all(server.data_dir());
+      std::filesystem::copy(copy, server.data_dir());
+    });
+    etcd.Ctl({"put", "/slotstore/groups/a/holders", holders});
+    etcd.Ctl({"put", "/slotstore/groups/a/strays/default", stray});
+    // Without a standby it cannot drop its copy.
+    cluster["a1"].Start();
+    EXPECT_EQ(cluster["a1"].Ok({"get", ToString(object)}), "after");
+    cluster["a2"].Start();
+    EXPECT_TRUE(Eventually(
+        [&] { return etcd.Ctl({"get", "--prefix", "/slotstore/groups/a/strays/"}).empty(); }));
+    EXPECT_EQ(cluster["a1"].Metric("slotstore_worlds"), 0);
+    cluster.AwaitAgreement("default");
+  }
+}
+
+TEST_F(Worlds, DataWithAnotherGroupsWorldFoundsNoGroup) {
+  ServerProcess lone(kOnDisk);
+  for (ServerProcess* server : {&lone, &cluster["a1"]}) server->Ok({"world", "create", "twice"});
+  lone.Stop();
+  lone.Start(cluster.FlagsFor("c1"));
+  EXPECT_TRUE(Eventually([&] {
+    return lone.log().find(R"(world "twice" is in this data directory)") != std::string::npos;
+  }));
+  lone.Stop();
+  lone.Start(Words());
+  EXPECT_EQ(lone.Ok({"world", "list"}), "default\ntwice");
+}
+
+TEST(Sweep, DeletesTheKeysOfThisGroupsDroppedWorldsOnly) {
+  const EtcdProcess etcd({});
+  internal::Metrics metrics;
+  const auto engine = Must(internal::Engine::Open({.group = "a"}, nullptr, metrics));
+  internal::Etcd client({{etcd.address()}, {}, std::chrono::seconds(10)}, metrics.etcd_failures);
+  internal::Ledger ledger(client, "/s/");
+  for (const std::string world : {"default", "dropped", "theirs"})
+    etcd.Ctl(
+        {"put", ledger.WorldKey(world), internal::Ledger::PlacedIn(world == "theirs" ? "b" : "a")});
+  etcd.Ctl({"put", ledger.LeaderKey("a"), "{}"});
+  internal::Placement placement(*engine, ledger, std::chrono::milliseconds(1));
+  placement.Lead(Must(ledger.ReadGroup("a")));
+  engine->ServeUntil(std::chrono::steady_clock::time_point::max());
+  ASSERT_OK(engine->Lead({.default_world = true}));
+  EXPECT_TRUE(Eventually([&] { return !Must(ledger.ReadWorld("dropped")); }));
+  EXPECT_EQ(Must(ledger.ReadWorlds()).size(), 2U);
+}
+
+}  // namespace
+
+}  // namespace slotstore::test
