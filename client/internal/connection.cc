@@ -62,7 +62,6 @@ absl::Status Connection::Call(WorldMemory& world, milliseconds timeout,
     Server& server = ServerFor(world);
     absl::Status status = servers_.Reach(server, deadline.left());
     if (status.ok()) {
-      ever_answered_.store(true, std::memory_order_relaxed);
       const Clock::time_point now = Clock::now();
       const auto age = first_sent ? std::chrono::ceil<milliseconds>(now - *first_sent).count() : 0;
       Attempt this_attempt{server, deadline, static_cast<uint32_t>(age)};
@@ -93,8 +92,8 @@ absl::Status Connection::Call(WorldMemory& world, milliseconds timeout,
       std::this_thread::sleep_for(std::min(pause, deadline.left()));
       pause = std::min(pause * 3 / 2, kLongestPause);
     }
-    const bool never_there =
-        !ever_answered_ && tries >= servers_.given() && Clock::now() - start >= connect_timeout_;
+    const bool never_there = !servers_.ever_connected() && tries >= servers_.given() &&
+                             Clock::now() - start >= connect_timeout_;
     if (never_there || deadline.left() == milliseconds::zero())
       return unavailable.ok() ? status : unavailable;
   }

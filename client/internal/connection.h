@@ -68,7 +68,6 @@ class Connection {
   absl::Status setup_problem_;
   Servers servers_;
   const std::chrono::milliseconds connect_timeout_;
-  std::atomic<bool> ever_answered_ = false;
 
   std::mutex mutex_;
   std::map<std::string, std::shared_ptr<WorldMemory>> memories_;

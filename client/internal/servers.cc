@@ -98,6 +98,7 @@ absl::Status Servers::Reach(Server& server, std::chrono::milliseconds longest) {
                  "cannot connect; is slotstored running there, and do both ends agree on TLS "
                  "and certificates?");
   }
+  ever_connected_.store(true, std::memory_order_relaxed);
   return server.introduced ? absl::OkStatus() : Ask(server, /*allow_stale=*/true, longest).status();
 }
 

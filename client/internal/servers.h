@@ -23,6 +23,7 @@ class Servers {
   Servers(const std::vector<std::string>& addresses, Security security);
 
   size_t given() const { return given_; }
+  bool ever_connected() const { return ever_connected_; }
   bool clustered() const { return clustered_; }
   Server& current() const { return *current_; }
   // Makes the next one current, unless that has happened since `tried` was.
@@ -45,6 +46,7 @@ class Servers {
   const Security security_;
   const size_t given_;
   std::atomic<Server*> current_ = nullptr;
+  std::atomic<bool> ever_connected_ = false;
   std::atomic<bool> clustered_ = false;
   std::atomic<bool> troubled_ = false;  // a call has failed since the cluster was last asked
 

@@ -61,6 +61,15 @@ class Arrival {
   std::unique_ptr<World> content_;
 };
 
+absl::Status CheckSender(Ledger& ledger, const ReceiveRequest& hello) {
+  SLOTSTORE_ASSIGN_OR_RETURN(const auto placed, ledger.ReadWorld(hello.world()));
+  if (placed && placed->group() != hello.group()) {
+    SLOTSTORE_ASSIGN_OR_RETURN(const GroupView view, ledger.ReadGroup(placed->group()));
+    if (view.leader && view.leader->id() == hello.member_id()) return absl::OkStatus();
+  }
+  return Error(Reason::kUnavailable, "etcd does not name the sender as the world's primary");
+}
+
 absl::StatusOr<int64_t> MarkArriving(Ledger& ledger, Txn as_primary, const ReceiveRequest& hello) {
   SLOTSTORE_ASSIGN_OR_RETURN(const auto before, ledger.ReadStray(hello.group(), hello.world()));
   StrayEntry stray;
@@ -84,6 +93,7 @@ absl::Status ReceiveWorld(Engine& engine, Ledger& ledger, Placement& placement,
   if (hello.group() != engine.options().group)
     return Error(Reason::kUnavailable,
                  "its primary's address is that of a server of another group");
+  SLOTSTORE_RETURN_IF_ERROR(CheckSender(ledger, hello));
   SLOTSTORE_ASSIGN_OR_RETURN(const auto transit, placement.BeginTransit(hello.world()));
   if (engine.state()->Find(hello.world()).world)
     return Error(Reason::kUnavailable, "it has world ", Quote(hello.world()), " already");

@@ -84,6 +84,8 @@ class Departure {
     ReceiveRequest hello;
     hello.set_world(world_.name());
     hello.set_group(group_);
+    SLOTSTORE_ASSIGN_OR_RETURN(const GroupView own, ledger_.ReadGroup(engine_.options().group));
+    hello.set_member_id(own.leader->id());
     return Confirm(std::move(hello));
   }
 

@@ -73,8 +73,9 @@ void Member::Settle() {
 }
 
 absl::Status Member::RenewLease() {
-  if (lease_ && (lease_->ended() || !lease_->sure())) StepDown("its lease could not be renewed");
-  if (lease_ && !lease_->ended()) return absl::OkStatus();
+  const bool lives = lease_ && !lease_->ended();
+  if (!lives || !lease_->sure()) StepDown("its lease could not be renewed");
+  if (lives) return absl::OkStatus();
   lease_.reset();
   standby_ = false;
   SLOTSTORE_RETURN_IF_ERROR(ledger_.CheckVersion());
@@ -139,7 +140,10 @@ absl::StatusOr<bool> Member::Campaign() {
 
 absl::StatusOr<bool> Member::TakeOver(bool forced) {
   const Lineage lineage = engine_.state()->lineage();
-  if (forced || lineage.group() != group_) SLOTSTORE_RETURN_IF_ERROR(placement_.Adopt(forced));
+  // An etcd that has forgotten the group cannot tell a stale copy of a world from the only true
+  // one.
+  if (forced || lineage.group() != group_)
+    SLOTSTORE_RETURN_IF_ERROR(placement_.Adopt(forced && view_.holders));
   LeaderEntry leader;
   leader.set_id(self_.id());
   leader.set_address(self_.address());

@@ -244,6 +244,11 @@ absl::Status Placement::Sweep() {
         ledger_.etcd().Commit(AsPrimary().IfModifiedAt(key, entry.modified).Delete(key)).status());
   }
   unused_keys_ = std::move(unused);
+  // A write that had failed may have made a stray key after all.
+  SLOTSTORE_ASSIGN_OR_RETURN(const GroupView view, ledger_.ReadGroup(group_));
+  for (const auto& [world, stray] : view.strays) {
+    if (!engine_.state()->Find(world).world) Bar(world);
+  }
   return absl::OkStatus();
 }
 

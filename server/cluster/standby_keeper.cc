@@ -9,6 +9,8 @@ namespace slotstore::internal {
 namespace {
 
 constexpr auto kLongestStall = std::chrono::milliseconds(1500);
+// A standby that is dropped owes nothing any more, and would otherwise be picked again at once.
+constexpr auto kShunTime = std::chrono::seconds(2);
 
 }  // namespace
 
@@ -16,20 +18,22 @@ StandbyKeeper::Replicas StandbyKeeper::Usable(const GroupView& view) {
   Replicas replicas = engine_.roster().replicas();
   const Clock::time_point now = Clock::now();
   std::erase_if(replicas, [&](const auto& each) { return !view.members.contains(each.first); });
-  std::erase_if(owing_, [&](const auto& each) { return !replicas.contains(each.first); });
+  std::erase_if(paces_, [&](const auto& each) { return !replicas.contains(each.first); });
   std::erase_if(replicas, [&](const auto& each) {
     const auto& [id, replica] = each;
-    auto& [acknowledged, since] = owing_.try_emplace(id, replica.acknowledged, now).first->second;
+    Pace& pace = paces_[id];
+    if (replica.resyncing || replica.acknowledged != pace.acknowledged)
+      pace = {replica.acknowledged};
     const bool awaited = id == candidate_ || id == view.holders->standby().id();
-    const bool stalled = now - since > kLongestStall;
-    // One that has stalled is trusted again only when it moves.
-    const bool owes =
-        stalled || replica.acknowledged <
-                       engine_.journal().reached(awaited ? Horizon::kStored : Horizon::kReleased);
-    if (owes && !replica.resyncing && replica.acknowledged == acknowledged) return stalled;
-    acknowledged = replica.acknowledged;
-    since = now;
-    return false;
+    if (replica.acknowledged >=
+        engine_.journal().reached(awaited ? Horizon::kStored : Horizon::kReleased)) {
+      pace.owes_since = Clock::time_point::max();
+    } else if (pace.owes_since > now) {
+      pace.owes_since = now;
+    } else if (now - pace.owes_since > kLongestStall) {
+      pace.shunned_until = now + kShunTime;
+    }
+    return now < pace.shunned_until;
   });
   return replicas;
 }

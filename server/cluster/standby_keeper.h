@@ -33,6 +33,11 @@ class StandbyKeeper {
 
  private:
   using Replicas = std::map<std::string, Roster::Replica>;
+  struct Pace {
+    uint64_t acknowledged = 0;
+    Clock::time_point owes_since = Clock::time_point::max();
+    Clock::time_point shunned_until;
+  };
   struct Proposal {
     HoldersEntry entry;
     int64_t replaces = 0;  // the revision of the entry
@@ -53,9 +58,8 @@ class StandbyKeeper {
   bool has_sound_standby_ = false;
   std::string candidate_;
   uint64_t candidate_needs_ = 0;
-  uint64_t released_before_ = 0;  // at the last step
-  // By id: what a replica had acknowledged, and since when it has owed more.
-  std::map<std::string, std::pair<uint64_t, Clock::time_point>> owing_;
+  uint64_t released_before_ = 0;       // at the last step
+  std::map<std::string, Pace> paces_;  // by id
 };
 
 }  // namespace slotstore::internal

@@ -68,7 +68,6 @@ struct Requests::Call {
   Access access;
   bool writes = false;
   bool waited = false;
-  bool located = false;
 };
 
 absl::Status Requests::Require(Right right, std::string_view world) const {
@@ -112,7 +111,7 @@ void Requests::Dispatch(std::unique_ptr<Call> call) {
     HostedWorld* world = lookup.world.get();
     world->Run(
         [this, world, call = std::move(call)]() mutable { RunInWorld(*world, std::move(call)); });
-  } else if (engine_.locator() != nullptr && (!call->located || engine_.InTransit(name))) {
+  } else if (engine_.locator() != nullptr) {
     Locate(std::move(call));
   } else if (call->scope.min_revision > 0 && !engine_.primary()) {
     call->done(NotYetAt(call->scope.min_revision));
@@ -122,20 +121,25 @@ void Requests::Dispatch(std::unique_ptr<Call> call) {
 }
 
 void Requests::Locate(std::unique_ptr<Call> call) {
-  std::string name(WorldOrDefault(call->scope.world));
-  call->located = true;
-  engine_.locator()->Locate(std::move(name),
-                            [this, call = std::move(call)](const absl::Status& status) mutable {
-                              // It may have arrived meanwhile.
-                              status.ok() ? Dispatch(std::move(call)) : call->done(status);
-                            });
+  const std::string name(WorldOrDefault(call->scope.world));
+  engine_.locator()->Locate(name, [this, name,
+                                   call = std::move(call)](const absl::Status& status) mutable {
+    if (!status.ok()) return call->done(status);
+    const State::Lookup lookup = engine_.state()->Find(name);
+    // To run the call now would put it behind later ones of its stream.
+    if (lookup.world)
+      return call->done(Error(Reason::kUnavailable, "world ", Quote(name), " has only just come"));
+    AnswerWriteAt(lookup.catalog_position, WorldNotFound(name), std::move(call->done));
+  });
 }
 
 void Requests::RunInWorld(HostedWorld& world, std::unique_ptr<Call> call) {
   if (engine_.locator() != nullptr) {
-    // The role may have changed while the call was queued.
+    // The role may have changed while the call was queued. Losing it lifts the bars, so it comes
+    // second.
+    const bool elsewhere = engine_.InTransit(world.name()) || world.dropped_at != 0;
     if (const absl::Status allowed = CheckRole(*call); !allowed.ok()) return call->done(allowed);
-    if (engine_.InTransit(world.name()) || world.dropped_at != 0) return Locate(std::move(call));
+    if (elsewhere) return Locate(std::move(call));
   }
   if (const uint64_t dropped_at = world.dropped_at) {
     return AnswerAt(dropped_at, WorldNotFound(world.name()), std::move(call));

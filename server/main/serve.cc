@@ -126,6 +126,12 @@ absl::Status Run(Engine& engine, Front& front, Address grpc_address, Address met
   Maintenance maintenance(engine);
   Follower follower(engine, front.protection.towards_primary());
   std::unique_ptr<Cluster> cluster;
+  std::atomic<Cluster*> joined = nullptr;
+
+  SLOTSTORE_ASSIGN_OR_RETURN(const auto exporter,
+                             Exporter::Start(metrics_address.ToString(), engine.metrics(),
+                                             [&] { return TakeSample(engine, follower, joined); }));
+  // Only once nothing can fail any more, since it may take over at once.
   if (!front.cluster.etcd.empty()) {
     cluster = std::make_unique<Cluster>(
         front.cluster,
@@ -133,12 +139,8 @@ absl::Status Run(Engine& engine, Front& front, Address grpc_address, Address met
                              front.protection.towards_primary()},
         engine, follower);
   }
+  joined = cluster.get();
   const Reaper reaper(engine);
-
-  SLOTSTORE_ASSIGN_OR_RETURN(const auto exporter,
-                             Exporter::Start(metrics_address.ToString(), engine.metrics(), [&] {
-                               return TakeSample(engine, follower, cluster.get());
-                             }));
   // Its calls use all of the above, so it goes first.
   const std::unique_ptr<Listener> listener = std::move(front.listener);
   listener->Serve(

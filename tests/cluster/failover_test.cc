@@ -190,6 +190,19 @@ TEST_F(Failover, StalledStandbyIsReplaced) {
   cluster.AwaitAgreement("default");
 }
 
+TEST_F(Failover, IdleReplicaCanBecomeTheStandbyAfterEtcdWasAway) {
+  const Client client = Begin({"a1", "a2", "a3"}, {"--lease-seconds", "8"});
+  const std::string standby = cluster.Standby("a");
+  cluster.AwaitAgreement("default");
+  etcd.Kill();
+  // Two seconds' worth, which is well within the lease.
+  ASSERT_TRUE(
+      Eventually([&] { return cluster[standby].Metric("slotstore_etcd_failures_total") > 40; }));
+  cluster[standby].Stop(SIGKILL);
+  etcd.Start();
+  EXPECT_OK(client.Create("p", "v"));
+}
+
 TEST_F(Failover, PrimaryWithAFullDiskResigns) {
   const Client client = Begin({"a1", "a2", "a3"});
   ASSERT_EQ(RunToEnd({"prlimit", "--pid", Concat(cluster["a1"].process().pid()), "--fsize=50000"})

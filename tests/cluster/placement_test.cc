@@ -6,6 +6,7 @@
 
 #include "slotstore/client/mirror.h"
 #include "slotstore/client/session.h"
+#include "slotstore/internal/replication.grpc.pb.h"
 #include "slotstore/proto/wire/channel.h"
 #include "slotstore/tests/cluster/fixture.h"
 #include "slotstore/v1/store.grpc.pb.h"
@@ -150,6 +151,29 @@ TEST_F(Worlds, RefusedMoveChangesNothing) {
               FailedWith("UNAVAILABLE", "standby"));
   EXPECT_EQ(cluster.AwaitAgreement("default"), digest);
   EXPECT_EQ(cluster.GroupOf("default"), "a");
+}
+
+TEST_F(Worlds, OnlyAWorldsPrimaryMaySendIt) {
+  grpc::ClientContext context;
+  const auto stub = internal::Replication::NewStub(internal::OpenChannel(cluster["b1"].address()));
+  const auto stream = stub->Receive(&context);
+  internal::ReceiveRequest hello;
+  hello.set_world("default");
+  hello.set_group("b");
+  stream->Write(hello);
+  stream->WritesDone();
+  EXPECT_THAT(stream->Finish().error_message(), HasSubstr("does not name the sender"));
+}
+
+TEST_F(Worlds, PromotionAfterEtcdIsLostDropsNoWorld) {
+  cluster["a1"].Ok({"pool", "create", "p", "--type", "bytes"});
+  for (const std::string name : {"b2", "b1", "a2", "a1"}) cluster[name].Stop();
+  etcd.Ctl({"del", "--prefix", "/slotstore/"});
+  // Having never held a world, this group makes a default one of its own.
+  cluster["b1"].Start();
+  cluster["b1"].Ok({"promote"});
+  cluster["a1"].Start();
+  EXPECT_THAT(cluster["a1"].Ctl({"promote"}), FailedWith("WORLD_EXISTS", "also in group b"));
 }
 
 // What a sender's death just before and just after its commit leaves behind: a whole copy in both.

@@ -1,5 +1,6 @@
 #include "slotstore/tests/system/harness/cluster_processes.h"
 
+#include <algorithm>
 #include <iostream>
 #include <set>
 #include <stdexcept>
@@ -37,8 +38,9 @@ ClusterProcesses::~ClusterProcesses() {
 }
 
 Words ClusterProcesses::FlagsFor(const std::string& name, const Words& more) const {
-  Words flags = {"--etcd", etcd_, "--group",         name.substr(0, 1),
-                 "--name", name,  "--lease-seconds", "2"};
+  Words flags = {"--etcd", etcd_, "--group", name.substr(0, 1), "--name", name};
+  if (std::count(more.begin(), more.end(), "--lease-seconds") == 0)
+    flags.insert(flags.end(), {"--lease-seconds", "2"});
   flags.insert(flags.end(), flags_.begin(), flags_.end());
   flags.insert(flags.end(), more.begin(), more.end());
   return flags;
