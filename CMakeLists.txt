@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.25)
-project(slotstore VERSION 0.1.0 LANGUAGES CXX)
+project(slotstore VERSION 1.0.0 LANGUAGES CXX)
 
 include(CMakeDependentOption)
 option(SLOTSTORE_CORE_ONLY "Build only slotstore::core, which needs neither gRPC nor protobuf" OFF)

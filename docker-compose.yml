@@ -1,5 +1,6 @@
-# A primary, a replica, Prometheus and Grafana. Nothing here asks for a password, so every port is
-# published on loopback only. The servers' other flags are the ENTRYPOINT in deploy/Dockerfile.
+# A primary, a replica, Prometheus and Grafana; with `--profile cluster`, also etcd and a group of
+# three. Nothing here asks for a password, so every port is published on loopback only. The servers'
+# other flags are the ENTRYPOINT in deploy/Dockerfile.
 x-confined: &confined
   restart: unless-stopped
   cap_drop: [ALL]
@@ -22,6 +23,12 @@ x-server: &server
     <<: *health-timing
     test: ["CMD", "slotctl", "--server", "127.0.0.1:7411", "health"]
 
+x-member: &member
+  <<: *server
+  profiles: [cluster]
+  depends_on:
+    etcd: {condition: service_healthy}
+
 services:
   primary:
     <<: *server
@@ -37,6 +44,44 @@ services:
       primary: {condition: service_healthy}
     ports: ["127.0.0.1:7421:7411", "127.0.0.1:7422:7412"]
     volumes: ["replica:/data"]
+
+  etcd:
+    <<: *confined
+    profiles: [cluster]
+    build:
+      context: deploy
+      dockerfile: etcd.Dockerfile
+    command:
+      - --data-dir=/data
+      - --listen-client-urls=http://0.0.0.0:2379
+      - --advertise-client-urls=http://etcd:2379
+      - --listen-peer-urls=http://127.0.0.1:0
+      - --auto-compaction-retention=1h
+    healthcheck:
+      <<: *health-timing
+      test: ["CMD", "etcdctl", "--endpoints", "127.0.0.1:2379", "endpoint", "health"]
+    volumes: ["etcd:/data"]
+
+  a1:
+    <<: *member
+    command: ["--allow-unauthenticated", "--log-format", "json",
+              "--etcd", "etcd:2379", "--group", "a", "--name", "a1", "--advertise", "a1:7411"]
+    ports: ["127.0.0.1:7431:7411", "127.0.0.1:7432:7412"]
+    volumes: ["a1:/data"]
+
+  a2:
+    <<: *member
+    command: ["--allow-unauthenticated", "--log-format", "json",
+              "--etcd", "etcd:2379", "--group", "a", "--name", "a2", "--advertise", "a2:7411"]
+    ports: ["127.0.0.1:7441:7411", "127.0.0.1:7442:7412"]
+    volumes: ["a2:/data"]
+
+  a3:
+    <<: *member
+    command: ["--allow-unauthenticated", "--log-format", "json",
+              "--etcd", "etcd:2379", "--group", "a", "--name", "a3", "--advertise", "a3:7411"]
+    ports: ["127.0.0.1:7451:7411", "127.0.0.1:7452:7412"]
+    volumes: ["a3:/data"]
 
   prometheus:
     <<: *confined
@@ -76,5 +121,9 @@ services:
 volumes:
   primary:
   replica:
+  etcd:
+  a1:
+  a2:
+  a3:
   prometheus:
   grafana:

@@ -211,7 +211,7 @@ absl::StatusOr<Objects> Client::List(std::string_view pool, const ListOptions& o
   list.set_pool(std::string(pool));
   list.set_after(options.after.bits());
   list.set_page_size(options.page_size);
-  list.set_include_values(!options.omit_values);
+  list.set_omit_values(options.omit_values);
   list.set_include_names(options.include_names);
   list.set_include_attributes(options.include_attributes);
   list.set_include_unissued_generation(options.include_unissued_generation);

@@ -16,8 +16,8 @@
 #include "slotstore/client/value.h"
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/contract/security.h"
+#include "slotstore/v1/admin.pb.h"
 #include "slotstore/v1/cluster.pb.h"
-#include "slotstore/v1/operations.pb.h"
 #include "slotstore/v1/pools.pb.h"
 #include "slotstore/v1/worlds.pb.h"
 
@@ -64,8 +64,13 @@ struct ListOptions {
 // Hears how much of a long transfer is done. The total is 0 if it is not known.
 using Progress = std::function<void(size_t done, size_t total)>;
 
+enum class SaveFormat {
+  kBinary,  // compressed and checksummed
+  kJson,    // readable and diffable
+};
+
 struct SaveOptions {
-  bool json = false;  // readable and diffable, rather than compressed and checksummed
+  SaveFormat format = SaveFormat::kBinary;
   Progress progress;  // in objects
 };
 
@@ -85,7 +90,7 @@ struct LoadResult {
   uint64_t revision = 0;
   uint64_t objects = 0;
   // For a merge: each object's handle in the file and in the world, by the former's pool and index.
-  std::vector<std::pair<AnyHandle, AnyHandle>> new_handles;
+  std::vector<std::pair<AnyHandle, AnyHandle>> handle_pairs;
 };
 
 struct SessionOptions {
@@ -182,7 +187,7 @@ class Client {
   absl::StatusOr<std::vector<DanglingReference>> ListDangling() const;
 
   // Sessions, for programs that keep them alive themselves; Session does that for you. OpenSession
-  // returns the id, and CloseSession ends anyone's.
+  // returns the id, and CloseSession ends any that the token may use.
   absl::StatusOr<uint64_t> OpenSession(const SessionOptions& options = {}) const;
   absl::Status KeepAlive(uint64_t session) const;
   absl::Status CloseSession(uint64_t session) const;
@@ -208,7 +213,7 @@ class Client {
   absl::StatusOr<std::vector<v1::World>> ListWorlds(std::string_view group = {}) const;
   absl::Status DropWorld(std::string world) const;
 
-  // This world. operations.proto and worlds.proto explain the replies.
+  // This world. admin.proto and worlds.proto explain the replies.
   absl::StatusOr<uint64_t> Revision() const;
   absl::StatusOr<v1::DigestResponse> Digest() const;
   absl::StatusOr<v1::StatsResponse> Stats(bool include_pages = false) const;

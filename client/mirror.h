@@ -19,7 +19,7 @@
 
 namespace slotstore {
 
-// One mirrored pool of structs. It lasts until the mirror's next Poll.
+// One mirrored pool of structs. It lasts until the mirror's next call that is not const.
 template <FixedRecord T>
 class PoolView {
  public:
@@ -82,8 +82,8 @@ struct MirrorOptions {
 };
 
 // A local copy of a world, under the server's handles. Reads take no lock and no round trip, and
-// nothing changes between two calls of Poll. A thread of its own keeps the connection, resuming or
-// resyncing as needed.
+// it changes only inside Poll, Sync, WaitFor and Predict. A thread of its own keeps the connection,
+// resuming or resyncing as needed.
 //
 // Const calls may run side by side; the others need the mirror to themselves.
 // Pointers and views last until the next of those.

@@ -56,7 +56,8 @@ absl::Status Upload(Attempt& attempt, v1::LoadRequest request, const internal::B
 absl::StatusOr<uint64_t> Client::Save(const std::string& path, const SaveOptions& options) const {
   v1::SaveRequest request;
   SLOTSTORE_RETURN_IF_ERROR(internal::FillSharedFields(*this, min_revision_, request));
-  request.set_format(options.json ? v1::SaveRequest::FORMAT_JSON : v1::SaveRequest::FORMAT_BINARY);
+  request.set_format(options.format == SaveFormat::kJson ? v1::SaveRequest::FORMAT_JSON
+                                                         : v1::SaveRequest::FORMAT_BINARY);
   internal::ReplacementFile file(path);
   v1::Header header;
   if (local_) {
@@ -110,10 +111,10 @@ absl::StatusOr<LoadResult> Client::Load(const std::string& path, const LoadOptio
   // Whoever asks for a load knows that the world's old handles may be void.
   memory_->history_id = response.header().history_id();
   LoadResult result{response.header().revision(), response.objects()};
-  result.new_handles.reserve(response.old_handles_size());
+  result.handle_pairs.reserve(response.old_handles_size());
   for (int i = 0; i < response.old_handles_size(); ++i) {
-    result.new_handles.emplace_back(AnyHandle::FromBits(response.old_handles(i)),
-                                    AnyHandle::FromBits(response.new_handles(i)));
+    result.handle_pairs.emplace_back(AnyHandle::FromBits(response.old_handles(i)),
+                                     AnyHandle::FromBits(response.new_handles(i)));
   }
   return result;
 }

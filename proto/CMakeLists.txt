@@ -22,8 +22,8 @@ function(slotstore_proto name)
 endfunction()
 
 slotstore_proto(messages
-  PROTOS v1/attributes.proto v1/batch.proto v1/changes.proto v1/cluster.proto v1/envelope.proto
-    v1/objects.proto v1/operations.proto v1/pools.proto v1/ref.proto v1/references.proto
+  PROTOS v1/admin.proto v1/attributes.proto v1/batch.proto v1/changes.proto v1/cluster.proto
+    v1/envelope.proto v1/objects.proto v1/pools.proto v1/ref.proto v1/references.proto
     v1/savegames.proto v1/sessions.proto v1/watch.proto v1/worlds.proto internal/savegame.proto
   LINK protobuf::libprotobuf)
 

@@ -307,13 +307,9 @@ class Grammar {
     AddNumber(command, "--zone", "N", arguments_.zone, 0, UINT32_MAX, "Its zone; 0 is none");
     AddNumber(command, "--owner", "SESSION", arguments_.owner, 0, UINT64_MAX,
               "The session that alone may write it; 0 lets anyone");
-    command
-        .add_option_function<std::string>(
-            "--on-session-end",
-            [this](const std::string& word) { arguments_.destroy_with_owner = word == "destroy"; },
-            "What becomes of it when its owner's session ends; at first, release")
-        ->type_name("destroy|release")
-        ->check(CLI::IsMember({"destroy", "release"}).description(""));
+    command.add_flag(
+        "--destroy-with-owner,!--keep-after-owner", arguments_.destroy_with_owner,
+        "Whether it ends with its owner's session; by default it stays, without an owner");
     AddTtl(command, "Destroy it after this long; 0 lets it live");
   }
 

@@ -4,7 +4,7 @@
 #include <string>
 
 #include "slotstore/client/cli/output.h"
-#include "slotstore/v1/operations.pb.h"
+#include "slotstore/v1/admin.pb.h"
 
 namespace slotstore::cli {
 

@@ -167,7 +167,7 @@ absl::Status Set(Context& context) {
   const Arguments& arguments = context.arguments;
   if (!arguments.zone && !arguments.owner && !arguments.destroy_with_owner && !arguments.ttl) {
     return internal::Error(Reason::kInvalidRequest,
-                           "give at least one of --zone, --owner, --on-session-end and --ttl");
+                           "give at least one of --zone, --owner, --destroy-with-owner and --ttl");
   }
   std::string piped;
   SLOTSTORE_ASSIGN_OR_RETURN(const std::vector<Target> targets, ReadTargets(arguments, piped));

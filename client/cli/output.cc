@@ -35,7 +35,7 @@ size_t Characters(std::string_view text) {
 JsonObject& JsonObject::Attributes(const slotstore::Attributes& attributes) {
   if (attributes.zone != 0) Number("zone", attributes.zone);
   if (attributes.owner != 0) Number("owner", attributes.owner);
-  if (attributes.destroy_with_owner) Text("on_session_end", "destroy");
+  if (attributes.destroy_with_owner) Flag("destroy_with_owner", true);
   if (attributes.expires_unix_ms != 0) Number("expires_unix_ms", attributes.expires_unix_ms);
   return *this;
 }

@@ -70,10 +70,11 @@ absl::StatusOr<internal::Savegame> ReadOffline(const std::string& path) {
 
 absl::Status Save(Context& context) {
   ProgressBar progress;
-  const SaveOptions options{.json = context.arguments.format == "json",
-                            .progress = [&](size_t done, size_t total) {
-                              progress.Show("saving", done, total, "objects");
-                            }};
+  const SaveOptions options{
+      .format = context.arguments.format == "json" ? SaveFormat::kJson : SaveFormat::kBinary,
+      .progress = [&](size_t done, size_t total) {
+        progress.Show("saving", done, total, "objects");
+      }};
   if (*context.arguments.file == "-")
     return internal::Error(Reason::kInvalidRequest,
                            "a savegame goes to a file, so that it can be replaced atomically");
@@ -99,7 +100,7 @@ absl::Status Load(Context& context) {
                                         }});
   }
   SLOTSTORE_RETURN_IF_ERROR(result.status());
-  for (const auto& [old_handle, new_handle] : result->new_handles) {
+  for (const auto& [old_handle, new_handle] : result->handle_pairs) {
     context.out.Result(
         Concat(ToString(old_handle), " ", ToString(new_handle)),
         JsonObject().Text("old", ToString(old_handle)).Text("new", ToString(new_handle)));

@@ -110,7 +110,7 @@ class ChangePrinter {
     line.Attributes(attributes);
     if (attributes.zone != 0) text += Concat(" zone=", attributes.zone);
     if (attributes.owner != 0) text += Concat(" owner=", attributes.owner);
-    if (attributes.destroy_with_owner) text += " on_session_end=destroy";
+    if (attributes.destroy_with_owner) text += " destroy_with_owner";
     if (attributes.expires_unix_ms != 0)
       text += Concat(" expires_unix_ms=", attributes.expires_unix_ms);
   }

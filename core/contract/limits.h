@@ -1,4 +1,5 @@
-// Every limit that a caller can run into. docs/limits.md has the same table.
+// Every limit that a caller can run into. docs/limits.md has the same table. A later release may
+// raise a value.
 #pragma once
 
 #include <cstddef>
@@ -15,6 +16,7 @@ inline constexpr size_t kDocumentBytes = 64 * kMiB;  // JSON text
 inline constexpr size_t kDocumentDepth = 1000;
 inline constexpr size_t kMessageDepth = 64;  // as far as protobuf's JSON goes
 inline constexpr size_t kSchemaBytes = 1 * kMiB;
+inline constexpr size_t kSchemaFiles = 500;
 inline constexpr size_t kRefOffsets = 1024;
 
 // Names of worlds, pools and objects, and request ids.
@@ -29,10 +31,15 @@ inline constexpr size_t kBatchGrowthBytes = 4 * kGiB;  // memory that one batch 
 // What a request would take in memory once decoded, by an estimate that is made beforehand.
 inline constexpr size_t kDecodedBytes = 2 * kGiB;
 inline constexpr size_t kPageObjects = 100'000;
+inline constexpr size_t kPageWorlds = 10'000;
 
 // One gRPC message. Streams carry anything larger as fragments.
 inline constexpr size_t kMessageBytes = 4 * kMiB;
 inline constexpr size_t kUnaryCreates = 500'000;  // so that their handles fit one reply
+
+// Unanswered on one Exchange stream. Past either, it is not read.
+inline constexpr size_t kExchangeCalls = 256;
+inline constexpr size_t kExchangeBytes = 16 * kMiB;
 
 // One world.
 inline constexpr size_t kPools = 256;

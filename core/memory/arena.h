@@ -53,7 +53,7 @@ class Arena final : public std::pmr::memory_resource {
   size_t used_bytes() const { return earlier_bytes_ + (cursor_ - chunk_); }
   size_t memory_bytes() const;
   // From any thread. The high-water mark is the most bytes in use at any reset.
-  uint64_t high_water() const { return high_water_.get(); }
+  uint64_t high_water_bytes() const { return high_water_.get(); }
   uint64_t exhaustions() const { return exhaustions_.get(); }
 
  private:

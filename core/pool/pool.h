@@ -25,8 +25,8 @@ namespace slotstore {
 // A pointer or reference to an object lasts until the pool's next create, destroy or compaction;
 // keep the handle instead. T's move constructor and destructor must not call back into the pool.
 // Const calls may run side by side; anything else needs the pool to itself. The exception is a
-// fixed pool, whose objects never move: there a thread may use an object that it has received,
-// whatever the pool's own thread does with the others.
+// preallocated pool, whose objects never move: there a thread may use an object that it has
+// received, whatever the pool's own thread does with the others.
 template <typename T, Checks kChecks = Checks::kChecked>
 class Pool {
   static_assert(std::is_nothrow_move_constructible_v<T>, "compaction moves objects");
@@ -37,7 +37,7 @@ class Pool {
 
   Pool() : Pool(PoolOptions{}) {}
   explicit Pool(const PoolOptions& options)
-      : slots_(options, kCellType), ownership_(options.fixed ? options.max_objects : 0) {}
+      : slots_(options, kCellType), ownership_(options.preallocated ? options.max_objects : 0) {}
   Pool(Pool&&) noexcept = default;
   Pool& operator=(Pool&& other) noexcept {
     Pool taken(std::move(other));
@@ -166,11 +166,12 @@ class Pool {
     for (auto [handle, object] : *this) Destroy(handle);
   }
 
-  // Passes an object of a fixed pool, which the caller owns, to the ring's consumer. False if the
-  // ring is full; the caller then keeps it. To be destroyed it has to come back to the pool's
-  // thread.
+  // Passes an object of a preallocated pool, which the caller owns, to the ring's consumer. False
+  // if the ring is full; the caller then keeps it. To be destroyed it has to come back to the
+  // pool's thread.
   [[nodiscard]] bool Send(Handle<T> handle, Ring<Handle<T>, kChecks>& ring) {
-    internal::Require(slots_.options().fixed, "only a fixed pool can send its objects");
+    internal::Require(slots_.options().preallocated,
+                      "only a preallocated pool can send its objects");
     if (kChecks != Checks::kFast && Get(handle) == nullptr) slots_.FailMissing("send", handle);
     auto slot = ring.Claim();
     if (!slot) return false;
@@ -181,7 +182,8 @@ class Pool {
   }
   // The next object that was sent through `ring`, now the caller's; null if there is none.
   [[nodiscard]] Handle<T> Receive(Ring<Handle<T>, kChecks>& ring) {
-    internal::Require(slots_.options().fixed, "only a fixed pool can receive its objects");
+    internal::Require(slots_.options().preallocated,
+                      "only a preallocated pool can receive its objects");
     auto slot = ring.Peek();
     if (!slot) return {};
     const Handle<T> handle = *slot;
@@ -244,7 +246,7 @@ class Pool {
     if constexpr (kDebug) internal::Unpoison(cell, sizeof(T));
     return cell;
   }
-  std::span<std::byte> memory() const { return slots_.fixed_memory(); }
+  std::span<std::byte> memory() const { return slots_.preallocated_memory(); }
   static void Relocate(void* to, void* from) {
     new (to) T(std::move(*static_cast<T*>(from)));
     static_cast<T*>(from)->~T();

@@ -60,7 +60,7 @@ class Runtime {
     const auto id = static_cast<uint8_t>(pools_.size() + 1);
     auto& pool =
         Add<Pool<T, kChecks>>(std::move(name), Lifetime::kUntilReleased,
-                              PoolOptions{.id = id, .max_objects = objects, .fixed = true});
+                              PoolOptions{.id = id, .max_objects = objects, .preallocated = true});
     pools_.push_back({map_.size() - 1, &pool.slots_});
     return pool;
   }

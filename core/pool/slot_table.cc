@@ -50,7 +50,7 @@ absl::Status CheckWellFormed(AnyHandle handle) {
 SlotTable::SlotTable(const PoolOptions& options, const CellType& type)
     : options_(options), type_(type) {
   assert(options.first_generation >= 1 && options.first_generation <= kMaxGeneration);
-  if (options.fixed) TakeFixedMemory();
+  if (options.preallocated) Preallocate();
 }
 
 void SlotTable::Swap(SlotTable& other) noexcept {
@@ -65,7 +65,7 @@ void SlotTable::Swap(SlotTable& other) noexcept {
   std::swap(lowest_free_, other.lowest_free_);
   std::swap(second_free_, other.second_free_);
   std::swap(high_water_, other.high_water_);
-  std::swap(fixed_memory_, other.fixed_memory_);
+  std::swap(preallocated_memory_, other.preallocated_memory_);
   std::swap(pages_, other.pages_);
   std::swap(size_, other.size_);
   std::swap(retired_, other.retired_);
@@ -156,7 +156,7 @@ absl::Status SlotTable::CheckOccupy(AnyHandle handle) const {
   }
   if (!Reaches(uint64_t{handle.index()} + 1)) {
     return Error(Reason::kPoolFull, "handle ", ToString(handle), " lies beyond the pool's ",
-                 options_.max_objects, " fixed slots");
+                 options_.max_objects, " preallocated slots");
   }
   return absl::OkStatus();
 }
@@ -286,7 +286,7 @@ SlotTable SlotTable::Emptied() const {
 }
 
 uint32_t SlotTable::CompactStep(uint32_t from_index, Compaction level) {
-  if (options_.fixed) return kEnd;
+  if (options_.preallocated) return kEnd;
   uint32_t number = NextPage(from_index >> kPageShift);
   for (uint32_t scanned = 0; number < directory_size_; number = NextPage(number + 1)) {
     if (scanned++ == kPagesScannedPerStep) return number << kPageShift;
@@ -348,20 +348,20 @@ Page& SlotTable::PageWithTag(uint32_t index) {
   return *page;
 }
 
-void SlotTable::TakeFixedMemory() {
+void SlotTable::Preallocate() {
   const size_t slots = options_.max_objects;
-  Require(slots > 0, "a fixed pool needs max_objects");
+  Require(slots > 0, "a preallocated pool needs max_objects");
   // Rounding up keeps the tags, which follow the cells, aligned.
   const size_t cells = (slots + 3) / 4 * 4;
-  fixed_memory_ = Region::ForArray(cells, type_.bytes + sizeof(uint32_t),
-                                   std::max(type_.alignment, alignof(std::max_align_t)));
-  auto* tags = reinterpret_cast<uint32_t*>(fixed_memory_.data() + cells * type_.bytes);
+  preallocated_memory_ = Region::ForArray(cells, type_.bytes + sizeof(uint32_t),
+                                          std::max(type_.alignment, alignof(std::max_align_t)));
+  auto* tags = reinterpret_cast<uint32_t*>(preallocated_memory_.data() + cells * type_.bytes);
   for (size_t first = 0; first < slots; first += kPageSlots) {
     const auto number = static_cast<uint32_t>(first >> kPageShift);
     Page& page = AddPage(number);
     Reshape(number, [&] {
       page.Borrow({tags + first, std::min<size_t>(slots - first, kPageSlots)},
-                  fixed_memory_.data() + first * type_.bytes, type_);
+                  preallocated_memory_.data() + first * type_.bytes, type_);
     });
   }
 }

@@ -23,7 +23,7 @@ struct PoolOptions {
   uint32_t max_objects = 0;       // 0 lets the pool grow
   uint32_t first_generation = 1;  // above 1 when an earlier pool had this id
   // Takes the slots below max_objects at once, in one block, and never allocates or moves again.
-  bool fixed = false;
+  bool preallocated = false;
 };
 
 struct PoolStats {
@@ -67,9 +67,9 @@ class SlotTable {
   };
 
   SlotTable(const PoolOptions& options, const CellType& type);
-  // Leaves `other` empty, and no longer fixed.
+  // Leaves `other` empty, and no longer preallocated.
   SlotTable(SlotTable&& other) noexcept : options_(other.options_), type_(other.type_) {
-    options_.fixed = false;
+    options_.preallocated = false;
     Swap(other);
   }
   SlotTable& operator=(SlotTable&&) = delete;
@@ -180,7 +180,7 @@ class SlotTable {
   SlotTable Emptied() const;
 
   bool wasteful() const {
-    return !options_.fixed &&
+    return !options_.preallocated &&
            WorthCompacting(size_ * type_.bytes, cell_count_ * type_.bytes, Compaction::kWasteful);
   }
   // Packs at most one page, the first that is worth it at or after `from_index`. Returns the index
@@ -194,8 +194,10 @@ class SlotTable {
   Version version() const { return version_; }
   // The most slots that were live at once. From any thread.
   uint64_t high_water() const { return high_water_.get(); }
-  // The cells and tags of a fixed table.
-  std::span<std::byte> fixed_memory() const { return {fixed_memory_.data(), fixed_memory_.size()}; }
+  // The cells and tags of a preallocated table.
+  std::span<std::byte> preallocated_memory() const {
+    return {preallocated_memory_.data(), preallocated_memory_.size()};
+  }
   PoolStats stats() const;
   struct PageUse {
     uint32_t objects;
@@ -250,7 +252,7 @@ class SlotTable {
   const Entry& EntryOf(size_t index) const { return directory()[index >> kPageShift]; }
   // Whether the slots before `end_index` can all be used.
   bool Reaches(uint64_t end_index) const {
-    return end_index <= (options_.fixed ? options_.max_objects : uint64_t{kMaxIndex} + 1);
+    return end_index <= (options_.preallocated ? options_.max_objects : uint64_t{kMaxIndex} + 1);
   }
 
   void Changed() { version_ = Version{static_cast<uint64_t>(version_) + 1}; }
@@ -297,7 +299,7 @@ class SlotTable {
   [[gnu::pure]] std::byte* FindAnywhere(const Entry* entries, size_t index,
                                         uint64_t live_tag) const;
   Occupied SearchAndOccupy();
-  void TakeFixedMemory();
+  void Preallocate();
   Page& AddPage(uint32_t number);
   uint32_t NextPage(uint32_t from_number) const;
   uint32_t NextPageWithRoom(uint32_t from_number) const;
@@ -326,7 +328,7 @@ class SlotTable {
   mutable uint32_t second_free_ = 1;
   Version version_{};
   SharedWord high_water_;
-  Region fixed_memory_;
+  Region preallocated_memory_;
   struct OwnedPage {
     uint32_t number;
     std::unique_ptr<Page> page;

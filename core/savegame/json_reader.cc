@@ -54,7 +54,6 @@ class JsonReader {
     std::optional<std::string> value;
     bool value_is_json = false;
     Attributes attributes;
-    std::string on_session_end = "release";
     std::optional<uint64_t> pool;
     std::optional<uint64_t> index;
     std::optional<uint64_t> next_generation;
@@ -159,6 +158,12 @@ class JsonReader {
     return absl::OkStatus();
   }
 
+  absl::Status Flag(bool& flag) {
+    SLOTSTORE_ASSIGN_OR_RETURN(const std::string_view text, cursor_.ReadText());
+    flag = text == "true";
+    return flag || text == "false" ? absl::OkStatus() : cursor_.Damaged("expected true or false");
+  }
+
   absl::Status ReadSlot() {
     Slot slot;
     SLOTSTORE_RETURN_IF_ERROR(cursor_.ReadObject([&](const std::string& key) {
@@ -166,7 +171,7 @@ class JsonReader {
       if (key == "revision") return Number(UINT64_MAX, slot.revision);
       if (key == "name") return String(slot.name);
       if (key == "zone") return Number(UINT32_MAX, slot.attributes.zone);
-      if (key == "on_session_end") return String(slot.on_session_end);
+      if (key == "destroy_with_owner") return Flag(slot.attributes.destroy_with_owner);
       if (key == "expires_unix_ms") return Number(INT64_MAX, slot.attributes.expires_unix_ms);
       if (key == "text") return String(slot.value.emplace());
       if (key == "base64") return Base64(slot.value.emplace());
@@ -205,9 +210,6 @@ class JsonReader {
       SLOTSTORE_RETURN_IF_ERROR(AsDamage(encoded.status()));
       slot.value = *encoded;
     }
-    slot.attributes.destroy_with_owner = slot.on_session_end == "destroy";
-    if (!slot.attributes.destroy_with_owner && slot.on_session_end != "release")
-      return cursor_.Damaged(R"("on_session_end" is "destroy" or "release")");
     v1::ObjectsCreated& created = *effect_.mutable_created();
     created.Clear();
     AppendAttributes(slot.attributes, 0, created);

@@ -35,7 +35,7 @@ std::string PoolLine(const v1::PoolCreated& created) {
 std::string AttributeMembers(const Attributes& attributes) {
   std::string members;
   if (attributes.zone != 0) members += Concat("\"zone\":", attributes.zone, ",");
-  if (attributes.destroy_with_owner) members += R"("on_session_end":"destroy",)";
+  if (attributes.destroy_with_owner) members += R"("destroy_with_owner":true,)";
   if (attributes.expires_unix_ms != 0)
     members += Concat("\"expires_unix_ms\":", attributes.expires_unix_ms, ",");
   return members;

@@ -217,7 +217,7 @@ absl::Status Answer(const World& world, const v1::ListRequest& request, v1::List
       AppendAttributes(pool->attributes().At(index), response.handles_size(), response);
     response.add_handles(handle.bits());
     response.add_revisions(pool->RevisionOf(cell));
-    if (request.include_values())
+    if (!request.omit_values())
       SLOTSTORE_RETURN_IF_ERROR(
           AppendAsAsked(*pool, cell, request.json(), "", *response.mutable_values()));
     if (request.include_names())

@@ -9,8 +9,8 @@
 
 #include "slotstore/core/world/access.h"
 #include "slotstore/core/world/world.h"
+#include "slotstore/v1/admin.pb.h"
 #include "slotstore/v1/batch.pb.h"
-#include "slotstore/v1/operations.pb.h"
 #include "slotstore/v1/references.pb.h"
 
 namespace slotstore::internal {

@@ -16,7 +16,6 @@ namespace {
 namespace pb = google::protobuf;
 
 // Protobuf follows imports by recursion.
-constexpr int kMaxFiles = 500;
 
 class FirstError final : public pb::DescriptorPool::ErrorCollector {
  public:
@@ -99,9 +98,9 @@ absl::StatusOr<std::unique_ptr<pb::DescriptorPool>> DecodeSchema(const std::stri
   pb::FileDescriptorSet set;
   if (!set.ParseFromString(encoded))
     return Error(Reason::kInvalidSchema, "the schema is not an encoded FileDescriptorSet");
-  if (set.file_size() > kMaxFiles) {
+  if (static_cast<size_t>(set.file_size()) > limits::kSchemaFiles) {
     return Error(Reason::kLimitExceeded, "the schema has ", set.file_size(),
-                 " files; the limit is ", kMaxFiles);
+                 " files; the limit is ", limits::kSchemaFiles);
   }
   auto pool = std::make_unique<pb::DescriptorPool>(&BuiltInFiles());
   Unbuilt unbuilt;

@@ -10,7 +10,7 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} does not answer scrapes"
 
-      - alert: SlotstoreSyncFailed
+      - alert: SlotstoreStorageFailed
         expr: slotstore_storage_failed == 1
         labels: {severity: critical}
         annotations:
@@ -29,6 +29,20 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} last caught up {{ $value | humanizeDuration }} ago"
 
+      - alert: SlotstoreWaitingForStandby
+        expr: slotstore_waiting_for_standby == 1
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} has no standby, so its writes wait"
+
+      - alert: SlotstoreEtcdFailing
+        expr: rate(slotstore_etcd_failures_total[1m]) > 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} cannot reach etcd"
+
       - alert: SlotstoreMemoryNearlyFull
         expr: slotstore_memory_bytes / (slotstore_max_memory_bytes > 0) > 0.9
         for: 5m
@@ -40,7 +54,7 @@ groups:
         expr: |
           (slotstore_pool_objects + slotstore_pool_reserved_slots)
             / (slotstore_pool_max_objects > 0) > 0.9
-          and on (job, instance) slotstore_primary == 1
+          and on (job, instance) slotstore_is_primary == 1
         for: 5m
         labels: {severity: warning}
         annotations:
@@ -49,7 +63,7 @@ groups:
       - alert: SlotstoreSlotsRetiring
         expr: |
           slotstore_pool_retired_slots - min_over_time(slotstore_pool_retired_slots[1h]) > 0
-          and on (job, instance) slotstore_primary == 1
+          and on (job, instance) slotstore_is_primary == 1
         labels: {severity: info}
         annotations:
           summary: "{{ $labels.world }}/{{ $labels.pool }} retired {{ $value }} slots in an hour"

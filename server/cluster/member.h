@@ -12,7 +12,7 @@
 #include "slotstore/server/cluster/standby_keeper.h"
 #include "slotstore/server/engine/executor.h"
 #include "slotstore/server/replication/follower.h"
-#include "slotstore/v1/operations.pb.h"
+#include "slotstore/v1/admin.pb.h"
 
 namespace slotstore::internal {
 

@@ -8,7 +8,7 @@
 #include "slotstore/core/memory/compaction.h"
 #include "slotstore/server/engine/engine.h"
 #include "slotstore/server/engine/executor.h"
-#include "slotstore/v1/operations.pb.h"
+#include "slotstore/v1/admin.pb.h"
 
 namespace slotstore::internal {
 

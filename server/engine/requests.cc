@@ -14,7 +14,6 @@ namespace {
 
 constexpr auto kRevisionWait = std::chrono::seconds(2);
 constexpr size_t kDefaultPageWorlds = 1000;
-constexpr size_t kMaxPageWorlds = 10'000;
 
 // What a batch asks, without the fields that may differ between its attempts.
 std::string ContentOf(const v1::CommitRequest& request) {
@@ -359,7 +358,7 @@ void Requests::ListWorlds(const v1::ListWorldsRequest& request, v1::ListWorldsRe
     return done(allowed);
   const size_t page_size = request.page_size() == 0
                                ? kDefaultPageWorlds
-                               : std::min<size_t>(request.page_size(), kMaxPageWorlds);
+                               : std::min<size_t>(request.page_size(), limits::kPageWorlds);
   const std::shared_ptr<State> state = engine_.state();
   const bool sees_all = caller_.OnServer().value_or(Right::kNone) >= Right::kRead;
   std::vector<WorldPtr> worlds =

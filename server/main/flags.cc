@@ -235,7 +235,7 @@ std::variant<Flags, int> ParseFlags(int argc, char** argv) {
           "Refuse writes that take the worlds' memory past this");
   AddSize(app, "--history-bytes", engine.history_bytes,
           "Changes kept in memory for watchers; by default 8MiB, and 256KiB until the first comes");
-  AddSize(app, "--log-bytes", engine.log_bytes,
+  AddSize(app, "--snapshot-log-bytes", engine.log_bytes,
           "The least log between snapshots, and the older log kept for watchers and replicas")
       ->default_str("16MiB");
   app.add_option("--log-level", flags.log_level, "What to log on standard error")

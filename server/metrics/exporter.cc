@@ -75,8 +75,8 @@ class Sampler final : public prometheus::Collectable {
     single("log_bytes", "Size of the log on disk.", sample.log_bytes);
     single("snapshot_bytes", "Size of the snapshot on disk.", sample.snapshot_bytes);
     single("storage_failed", "1 once a log write or sync has failed.", sample.storage_failed);
-    single("primary", "1 on a primary, 0 on a replica.", sample.primary);
-    single("standby", "1 while etcd names this server as its group's standby.", sample.standby);
+    single("is_primary", "1 on a primary, 0 on a replica.", sample.primary);
+    single("is_standby", "1 while etcd names this server as its group's standby.", sample.standby);
     single("waiting_for_standby", "1 while this primary holds writes back for lack of a standby.",
            sample.waiting_for_standby);
     single("epoch", "The latest epoch in this server's log; it rises with each new primary.",

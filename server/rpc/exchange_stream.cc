@@ -11,9 +11,6 @@
 namespace slotstore::internal {
 namespace {
 
-// Past either, the stream is not read, so a client that does not take its replies is held back.
-constexpr size_t kMaxOpenCalls = 256;
-constexpr size_t kMaxOpenBytes = 16 * limits::kMiB;
 // A stream whose last call took this long hands the polling over before the next.
 constexpr auto kLongCall = std::chrono::microseconds(400);
 
@@ -145,7 +142,8 @@ class ExchangeStream final : public Reactor {
       writing_ = true;
       StartWrite(TakeOutgoing());
     }
-    if (!reading_ && !ending_ && open_calls_ < kMaxOpenCalls && open_bytes_ < kMaxOpenBytes) {
+    if (!reading_ && !ending_ && open_calls_ < limits::kExchangeCalls &&
+        open_bytes_ < limits::kExchangeBytes) {
       reading_ = true;
       StartRead();
     }

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "slotstore/server/engine/engine.h"
-#include "slotstore/v1/operations.pb.h"
+#include "slotstore/v1/admin.pb.h"
 
 namespace slotstore::internal {
 

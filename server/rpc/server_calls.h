@@ -2,8 +2,8 @@
 #pragma once
 
 #include "slotstore/server/rpc/store_service.h"
+#include "slotstore/v1/admin.pb.h"
 #include "slotstore/v1/cluster.pb.h"
-#include "slotstore/v1/operations.pb.h"
 
 namespace slotstore::internal {
 

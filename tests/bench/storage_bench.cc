@@ -46,8 +46,10 @@ void MeasureSavegames(const Report& report, ServerProcess& server, const std::st
     const std::string suffix = (json ? "_json_" : "_") + size;
     // Resets the kernel's record of the peak.
     test::WriteFile(Concat("/proc/", pid, "/clear_refs"), "5");
-    report.Add({"save" + suffix, "s",
-                Timed([&] { Must(server.client().Save(files / "save", {.json = json})); })});
+    report.Add({"save" + suffix, "s", Timed([&] {
+                  Must(server.client().Save(files / "save",
+                                            {json ? SaveFormat::kJson : SaveFormat::kBinary}));
+                })});
     report.Add({"save_extra_memory" + suffix, "MB",
                 (static_cast<double>(test::PeakResidentBytes(pid)) - resident) / kMegabyte});
     report.Add({"file" + suffix, "MB",

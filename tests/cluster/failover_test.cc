@@ -53,7 +53,7 @@ TEST_F(Failover, StandbyTakesOverWithHandlesSessionsAndMirrorsIntact) {  // F2
 
   const std::string standby = cluster.Standby("a");
   const double epoch = cluster[standby].Metric("slotstore_epoch");
-  EXPECT_TRUE(Eventually([&] { return cluster[standby].Metric("slotstore_standby") == 1; }));
+  EXPECT_TRUE(Eventually([&] { return cluster[standby].Metric("slotstore_is_standby") == 1; }));
   cluster["a1"].Stop(SIGKILL);
   EXPECT_EQ(cluster.Primary("a", "a1"), standby);
   writer.AwaitMore();

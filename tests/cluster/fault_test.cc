@@ -171,7 +171,8 @@ class FaultRun {
   const Words worlds_ = {"one", "two"};
   Network network_;
   EtcdProcess etcd_{{.host = network_.Add("etcd")}};
-  ClusterProcesses cluster_{etcd_.address(), {"--allow-unauthenticated", "--log-bytes", "256KiB"}};
+  ClusterProcesses cluster_{etcd_.address(),
+                            {"--allow-unauthenticated", "--snapshot-log-bytes", "256KiB"}};
   std::list<Workload> workloads_;
   uint32_t failovers_ = 0;
   // This round's.

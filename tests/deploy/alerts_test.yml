@@ -1,4 +1,4 @@
-# For `promtool test rules`. Series have a sample a minute. Each test holds what must fire beside
+# For `promtool test rules`. Each test holds what must fire beside
 # what must not, and promtool fails on any alert that is not listed.
 rule_files: [../../deploy/prometheus/alerts.yml]
 
@@ -22,13 +22,13 @@ tests:
     input_series:
       - {series: 'slotstore_storage_failed{instance="a"}', values: 0 1 0}
     alert_rule_test:
-      - {alertname: SlotstoreSyncFailed, eval_time: 0m}
-      - alertname: SlotstoreSyncFailed
+      - {alertname: SlotstoreStorageFailed, eval_time: 0m}
+      - alertname: SlotstoreStorageFailed
         eval_time: 1m
         exp_alerts:
           - exp_labels: {severity: critical, instance: a}
             exp_annotations: {summary: "a cannot write its log, and refuses writes"}
-      - {alertname: SlotstoreSyncFailed, eval_time: 2m}
+      - {alertname: SlotstoreStorageFailed, eval_time: 2m}
 
   - name: a failed snapshot fires for a quarter of an hour
     interval: 1m
@@ -77,8 +77,8 @@ tests:
   - name: reservations fill a pool, not one with room, without a cap or on a replica
     interval: 1m
     input_series:
-      - {series: 'slotstore_primary{instance="a"}', values: 1x5}
-      - {series: 'slotstore_primary{instance="b"}', values: 0x5}
+      - {series: 'slotstore_is_primary{instance="a"}', values: 1x5}
+      - {series: 'slotstore_is_primary{instance="b"}', values: 0x5}
       - {series: 'slotstore_pool_objects{instance="a", world="w", pool="full"}', values: 85x5}
       - {series: 'slotstore_pool_reserved_slots{instance="a", world="w", pool="full"}', values: 10x5}
       - {series: 'slotstore_pool_max_objects{instance="a", world="w", pool="full"}', values: 100x5}
@@ -102,8 +102,8 @@ tests:
   - name: slots retired within the hour, not long ago or on a replica
     interval: 1m
     input_series:
-      - {series: 'slotstore_primary{instance="a"}', values: 1x70}
-      - {series: 'slotstore_primary{instance="b"}', values: 0x70}
+      - {series: 'slotstore_is_primary{instance="a"}', values: 1x70}
+      - {series: 'slotstore_is_primary{instance="b"}', values: 0x70}
       - {series: 'slotstore_pool_retired_slots{instance="a", world="w", pool="hot"}', values: 0 2x69}
       - {series: 'slotstore_pool_retired_slots{instance="a", world="w", pool="old"}', values: 7x70}
       - {series: 'slotstore_pool_retired_slots{instance="b", world="w", pool="hot"}', values: 0 2x69}
@@ -134,3 +134,29 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, instance: a, world: w, pool: sparse}
             exp_annotations: {summary: w/sparse on a uses 10% of its slots}
+
+  - name: writes keep waiting for a standby, not for a moment
+    interval: 1m
+    input_series:
+      - {series: 'slotstore_waiting_for_standby{instance="a"}', values: 0 1 1}
+      - {series: 'slotstore_waiting_for_standby{instance="brief"}', values: 0 1 0}
+    alert_rule_test:
+      - {alertname: SlotstoreWaitingForStandby, eval_time: 1m}
+      - alertname: SlotstoreWaitingForStandby
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: a}
+            exp_annotations: {summary: "a has no standby, so its writes wait"}
+
+  - name: calls to etcd keep failing, not during one election
+    interval: 15s
+    input_series:
+      - {series: 'slotstore_etcd_failures_total{instance="a"}', values: 0+10x16}
+      - {series: 'slotstore_etcd_failures_total{instance="election"}', values: 0 10x15}
+    alert_rule_test:
+      - {alertname: SlotstoreEtcdFailing, eval_time: 2m}
+      - alertname: SlotstoreEtcdFailing
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: a}
+            exp_annotations: {summary: a cannot reach etcd}

@@ -4,6 +4,8 @@ import json
 import os
 import re
 import shutil
+import socket
+import subprocess
 import tempfile
 import urllib.parse
 from pathlib import Path
@@ -13,11 +15,12 @@ import yaml
 from processes import ANY_PORT, ROOT, Server, eventually, fetch, run, started
 
 LISTENING = re.compile(r"0\.0\.0\.0:\d+")
+ADDRESS = re.compile(r"(0\.0\.0\.0|\b[a-z]\w*):\d+")
 
 
 def services():
-    return yaml.safe_load(run("docker-compose", "--file", "docker-compose.yml", "config",
-                              cwd=ROOT))["services"]
+    return yaml.safe_load(run("docker-compose", "--file", "docker-compose.yml", "--profile",
+                              "cluster", "config", cwd=ROOT))["services"]
 
 
 def dockerfile_instruction(name):
@@ -44,11 +47,19 @@ class LocalCompose:
         program, *flags = json.loads(dockerfile_instruction("ENTRYPOINT"))
         assert program == "slotstored"
         flags += self.services[name]["command"]
+        if "--advertise" in flags:
+            self._reserve(flags[flags.index("--advertise") + 1])
         server = Server(self.stack, self.programs, *self._localise(name, flags))
         self._record(name, flags[flags.index("--listen") + 1], server.address)
         self._record(name, flags[flags.index("--metrics-listen") + 1], server.metrics_address)
         self._await_health(name)
         return server
+
+    def start_etcd(self):
+        self._reserve("etcd:2379")
+        command = ["etcd", *self._localise("etcd", self.services["etcd"]["command"])]
+        self.stack.enter_context(started(command, stderr=subprocess.DEVNULL))
+        self._await_health("etcd")
 
     def start_prometheus(self):
         flags = self.services["prometheus"]["command"]
@@ -56,6 +67,9 @@ class LocalCompose:
         config_file = self.folder / "prometheus/etc/prometheus/prometheus.yml"
         config = yaml.safe_load(config_file.read_text())
         for job in config["scrape_configs"]:
+            for lookup in job.pop("dns_sd_configs"):
+                job["static_configs"].append(
+                    {"targets": [f"{name}:{lookup['port']}" for name in lookup["names"]]})
             for group in job["static_configs"]:
                 group["targets"] = [self.addresses[target] for target in group["targets"]]
         config_file.write_text(yaml.safe_dump(config))
@@ -90,12 +104,23 @@ class LocalCompose:
     def _await_health(self, name):
         eventually(lambda: self.check_health(name), f"{name} to be healthy")
 
+    def _reserve(self, service_port):
+        """For a service that has to know its own address before it starts."""
+        with socket.create_server(("127.0.0.1", 0)) as listener:
+            self.addresses[service_port] = f"127.0.0.1:{listener.getsockname()[1]}"
+
     def _record(self, name, listening, address):
         assert LISTENING.fullmatch(listening), f"no other container can reach {listening}"
         self.addresses[f"{name}:{listening.split(':')[1]}"] = address
 
     def _localise(self, name, words):
-        words = [self.addresses.get(word, LISTENING.sub(ANY_PORT, word)) for word in words]
+        def local_address(match):
+            host, port = match[0].split(":")
+            if host == "0.0.0.0":
+                return self.addresses.get(f"{name}:{port}", ANY_PORT)
+            return self.addresses[match[0]]
+
+        words = [ADDRESS.sub(local_address, word) for word in words]
         for target, source in mounts(self.services[name]).items():
             local = self.folder / name / target.lstrip("/")
             if source.startswith("/"):
@@ -107,5 +132,4 @@ class LocalCompose:
             value = word.split("=")[-1]
             assert not value.startswith("/") or Path(value).is_relative_to(self.folder), \
                 f"{value} is on no volume"
-            assert not re.fullmatch(r"[a-z]+:\d+", value), f"no service listens on {value}"
         return words

@@ -26,6 +26,7 @@ ALERT_TESTS = ROOT / "tests/deploy/alerts_test.yml"
 DASHBOARD = DEPLOY / "grafana/dashboards/slotstore.json"
 DATASOURCES = DEPLOY / "grafana/provisioning/datasources/prometheus.yml"
 PROVIDERS = DEPLOY / "grafana/provisioning/dashboards/slotstore.yml"
+GROUP = "a1", "a2", "a3"
 
 
 def read_yaml(file):
@@ -50,12 +51,13 @@ class Case(unittest.TestCase):
 class Files(Case):
     def test_services_have_health_checks_volumes_and_only_loopback_ports(self):
         services = compose.services()
-        self.assertEqual(set(services), {"primary", "replica", "prometheus", "grafana"})
+        self.assertEqual({name for name in services if "profiles" not in services[name]},
+                         {"primary", "replica", "prometheus", "grafana"})
         for name, service in services.items():
             with self.subTest(name):
                 self.assertIn("test", service["healthcheck"])
                 self.assertIn(name, compose.mounts(service).values())
-                for port in service["ports"]:
+                for port in service.get("ports", []):
                     self.assertRegex(port, r"^127\.0\.0\.1:")
                 for source in compose.mounts(service).values():
                     self.assertTrue(source == name or Path(source).is_dir(), source)
@@ -104,17 +106,20 @@ class Compose(Case):
         self.primary.ctl("pool", "create", "seats", "--type", "bytes", "--max-objects", "1")
         self.primary.ctl("create", "seats", "taken")
         self.primary.ctl("pool", "create", "sparks", "--type", "bytes")
+        self.local.start_etcd()
+        group = {name: self.local.start_server(name) for name in GROUP}
         self.local.start_prometheus()
 
         eventually(self.dashboard_has_data, "data for every dashboard query")
         eventually(lambda: self.query('ALERTS{alertname="SlotstorePoolNearlyFull", pool="seats"}'),
                    "the full pool's alert")
-        eventually(lambda: self.query("sum(up) == 2"), "both servers to be scraped")
+        eventually(lambda: self.query("sum(up) == 5"), "all servers to be scraped")
         eventually(lambda: replica.ctl("digest") == self.primary.ctl("digest"), "equal digests")
         self.expect_rules_read_real_series()
         self.expect_variables_have_values()
         self.expect_published_ports_are_served()
-        for server in self.primary, replica:
+        self.expect_failover(group)
+        for server in self.primary, replica, group["a2"]:
             run("promtool", "check", "metrics", stdin=server.metrics())
 
         replica.stop()
@@ -145,6 +150,14 @@ class Compose(Case):
                 self.assertTrue(self.query(target["expr"]), target["expr"])
         return True
 
+    def expect_failover(self, group):
+        group["a3"].ctl("pool", "create", "players", "--type", "bytes")
+        handle = group["a3"].ctl("create", "players", "alice").strip()
+        group["a1"].stop()
+        group["a3"].ctl("update", handle, "bob")
+        self.assertEqual(group["a2"].ctl("get", handle), "bob\n")
+        self.assertEqual(sum(group[name].metric("failovers_total") for name in GROUP[1:]), 1)
+
     def expect_rules_read_real_series(self):
         rules = [rule for group in self.ask("rules")["groups"] for rule in group["rules"]]
         self.assertEqual({rule["name"] for rule in rules}, alert_names())
@@ -160,7 +173,7 @@ class Compose(Case):
             self.assertTrue(self.ask(f"label/{label}/values", **{"match[]": series}), label)
 
     def expect_published_ports_are_served(self):
-        for name in "primary", "replica", "prometheus":
+        for name in "primary", "replica", "prometheus", *GROUP:
             for port in self.local.services[name]["ports"]:
                 inside = port.split(":")[-1].removesuffix("/tcp")
                 self.assertIn(f"{name}:{inside}", self.local.addresses)

@@ -304,7 +304,7 @@ TEST_F(Documents, AfterEachKindOfSchemaChangeLogSnapshotAndANewReplicaAgree) {
     server.Ok({"pool", "upgrade", "m", "--schema", schema(fields)});
     const std::string before = server.Ok({"digest"}) + server.Ok({"get", object});
     server.Stop(SIGKILL);
-    server.Start(Words{"--log-bytes", "1"});
+    server.Start(Words{"--snapshot-log-bytes", "1"});
     EXPECT_EQ(server.Ok({"digest"}) + server.Ok({"get", object}), before);
     ASSERT_TRUE(Eventually([&] {
       return client.Update(Must(ParseHandle(target)), "0").ok() &&

@@ -50,7 +50,7 @@ struct Writer {
 TEST(Durability, ConcurrentWritersLoseNothingAcrossKills) {
   const char* asked = std::getenv("SLOTSTORE_KILL_ROUNDS");
   const int rounds = asked != nullptr ? std::stoi(asked) : 10;
-  ServerProcess server(kOnDisk, {"--log-bytes", "100KiB"});
+  ServerProcess server(kOnDisk, {"--snapshot-log-bytes", "100KiB"});
   const Client client = server.client();
   Must(client.CreatePool({"p", "bytes"}));
   Mirror mirror(client);
@@ -115,7 +115,7 @@ TEST(Durability, LossyModeKeepsItsHistoryIdOnlyAcrossACleanStop) {
 }
 
 TEST(Durability, DiskUseFollowsLiveData) {
-  const ServerProcess server(kOnDisk, {"--log-bytes", "1MiB"});
+  const ServerProcess server(kOnDisk, {"--snapshot-log-bytes", "1MiB"});
   const Client client = server.client();
   Must(client.CreatePool({"p", "bytes"}));
   const auto disk_bytes = [&] {

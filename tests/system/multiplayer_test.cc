@@ -282,8 +282,8 @@ TEST_F(Multiplayer, SlotctlOwnsMovesAddsAndWatches) {
   const std::string id = server.Ok({"session", "open", "--ttl", "600", "--name", "north"});
   EXPECT_EQ(server.Ok({"session", "list"}), id + " 600 \"north\"");
   server.Ok({"session", "renew", id});
-  server.Ok({"create", "heroes", R"({"gold":5})", "--zone", "1", "--owner", id, "--on-session-end",
-             "destroy"});
+  server.Ok(
+      {"create", "heroes", R"({"gold":5})", "--zone", "1", "--owner", id, "--destroy-with-owner"});
   const Words spend = {"--session", id, "add", "2:1:0", "-3", "--pointer", "/gold", "--min", "0"};
   EXPECT_THAT(server.Ctl({"set", "2:1:0", "--zone", "2"}),
               FailedWith("NOT_OWNER", "session " + id));
@@ -292,11 +292,11 @@ TEST_F(Multiplayer, SlotctlOwnsMovesAddsAndWatches) {
   server.Ok({"--session", id, "set", "2:1:0", "--zone", "2"});
   EXPECT_EQ(
       server.Ok({"--json", "get", "2:1:0"}),
-      R"({"handle":"2:1:0","revision":6,"zone":2,"owner":3,"on_session_end":"destroy","value":{"gold":2}})");
+      R"({"handle":"2:1:0","revision":6,"zone":2,"owner":3,"destroy_with_owner":true,"value":{"gold":2}})");
   server.Ok({"session", "close", id});
   EXPECT_THAT(
       Lines(server.Ok({"watch", "--zones", "2", "--after-revision", "3", "--until-revision", "7"})),
-      ElementsAre(R"(6 enter 2:1:0 zone=2 owner=3 on_session_end=destroy {"gold":2})",
+      ElementsAre(R"(6 enter 2:1:0 zone=2 owner=3 destroy_with_owner {"gold":2})",
                   "7 destroy 2:1:0"));
   EXPECT_THAT(server.Ctl({"session", "renew", id}), FailedWith("SESSION_ENDED", id));
   Must(client.Create("units", Unit{}));

@@ -23,7 +23,7 @@ class Replication : public testing::Test {
     ASSERT_TRUE(InSync(client, replica.client()));
   }
 
-  ServerProcess primary{kOnDisk, {"--history-bytes", "0", "--log-bytes", "1MiB"}};
+  ServerProcess primary{kOnDisk, {"--history-bytes", "0", "--snapshot-log-bytes", "1MiB"}};
   Proxy link{primary.address()};
   ServerProcess replica{kOnDisk, {"--follow", link.address()}};
   const Client client = primary.client();
@@ -251,7 +251,8 @@ TEST(Standby, LoadThatWaitsForItDoesNotHoldUpItsFirstSnapshot) {
 // W3
 TEST(SlowLink, ReplicaConvergesUnderSteadyWritesWithATinyHistory) {
   for (const auto storage : {kInMemory, kOnDisk}) {
-    const ServerProcess primary(storage, {"--history-bytes", "4096", "--log-bytes", "64KiB"});
+    const ServerProcess primary(storage,
+                                {"--history-bytes", "4096", "--snapshot-log-bytes", "64KiB"});
     const Client client = primary.client();
     Must(client.CreatePool({"p", "bytes"}));
     const std::vector<AnyHandle> handles = Fill(client, "p", 4000, std::string(1000, 'a'));

@@ -203,7 +203,7 @@ TEST_F(Savegames, MergeWhoseReplyIsLostHappensOnce) {
   });
   ASSERT_TRUE(Eventually([&] { return Must(client.Revision()) > revision; }));
   link.PointAt(server.address());
-  EXPECT_EQ(Must(merge.get()).new_handles.back().second, AnyHandle(1, 1, 3));
+  EXPECT_EQ(Must(merge.get()).handle_pairs.back().second, AnyHandle(1, 1, 3));
   EXPECT_EQ(Must(client.List("p")).size(), 4U);
 }
 
@@ -224,7 +224,7 @@ TEST(LocalWorld, SavesLoadsRollsBackAndMergesWithNoServer) {
   const Client next_session = Client::Local();
   EXPECT_EQ(Must(next_session.Load(files / "slot")).objects, 2U);
   EXPECT_EQ(Must(next_session.Digest()).digest(), Must(game.Digest()).digest());
-  EXPECT_EQ(Must(game.Load(files / "slot", {.mode = LoadMode::kMerge})).new_handles.size(), 2U);
+  EXPECT_EQ(Must(game.Load(files / "slot", {.mode = LoadMode::kMerge})).handle_pairs.size(), 2U);
   EXPECT_ERROR(game.CreateWorld("another"), Reason::kInvalidRequest, "needs a server");
   EXPECT_ERROR(Mirror(game).WaitFor(1), Reason::kInvalidRequest, "needs a server");
 }

@@ -49,7 +49,7 @@ Contents Listed(const Client& client, const Model& model) {
 }
 
 TEST_F(Wire, RandomBatchesAgreeWithTheModelOnPrimaryReplicaAndMirrors) {
-  ServerProcess replica(kOnDisk, {"--follow", server.address(), "--log-bytes", "20000"});
+  ServerProcess replica(kOnDisk, {"--follow", server.address(), "--snapshot-log-bytes", "20000"});
   // One mirror of a single pool, and one known only through its callbacks.
   Mirror narrow(client, {.pools = {"pool2"}});
   std::map<AnyHandle, std::string> reported;
@@ -71,7 +71,7 @@ TEST_F(Wire, RandomBatchesAgreeWithTheModelOnPrimaryReplicaAndMirrors) {
     }
     if (i % 700 == 0) replica.Restart(SIGKILL);
     if (i % 400 == 100) {
-      Must(client.Save(files / "save", {.json = i % 800 == 100}));
+      Must(client.Save(files / "save", {i % 800 == 100 ? SaveFormat::kJson : SaveFormat::kBinary}));
       saved = model;
     }
     if (i % 400 == 240) {

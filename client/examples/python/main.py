@@ -73,7 +73,7 @@ def list_zone(store: StoreStub, world: str, zone: int) -> dict[int, bytes]:
     """What a watch of this zone should hold, which includes the objects in no zone."""
     objects: dict[int, bytes] = {}
     request = batch.ListRequest(
-        world=world, pool=POOL, include_values=True, include_attributes=True)
+        world=world, pool=POOL, include_attributes=True)
     while True:
         page = store.List(request)
         zones = page.attributes.zones or [0] * len(page.handles)

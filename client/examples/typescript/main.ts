@@ -67,7 +67,7 @@ function hit(handle: string, damage: number): Operation {
 /** What a watch of this zone should hold, which includes the objects in no zone. */
 async function listZone(store: StoreClient, world: string, zone: number): Promise<Objects> {
   const objects: Objects = new Map();
-  const request = { world, pool: POOL, includeValues: true, includeAttributes: true, after: '0' };
+  const request = { world, pool: POOL, includeAttributes: true, after: '0' };
   for (;;) {
     const page = await call<Page>((done) => store.List(request, done));
     split(page.values).forEach((value, i) => {

@@ -167,7 +167,7 @@ TEST(Arena, FixedArenaRefusesAndCountsWhatDoesNotFitUntilReset) {
   EXPECT_THROW(std::pmr::vector<int>(1, &arena), std::bad_alloc);
   EXPECT_EQ(arena.exhaustions(), 3U);
   arena.Reset();
-  EXPECT_EQ(arena.high_water(), 64U);
+  EXPECT_EQ(arena.high_water_bytes(), 64U);
   EXPECT_EQ(arena.Allocate(64), first);
 }
 

@@ -30,7 +30,7 @@ void ExpectDeathOnAnotherThread(const char* cause, const std::function<void()>& 
 
 class OwnershipDeathTest : public testing::Test {
  protected:
-  Pool<Word, kDebug> pool{{.max_objects = 4, .fixed = true}};
+  Pool<Word, kDebug> pool{{.max_objects = 4, .preallocated = true}};
   Ring<Handle<Word>, kDebug> out{4};
   Ring<Handle<Word>, kDebug> back{4};
   const Handle<Word> object = pool.Create(7);
@@ -95,9 +95,10 @@ TEST_F(OwnershipDeathTest, FailedSendKeepsTheObject) {
   EXPECT_EQ(pool[object], 7U);
 }
 
-TEST_F(OwnershipDeathTest, OnlyALiveObjectOfAFixedPoolTravelsAndOnlyBySend) {
+TEST_F(OwnershipDeathTest, OnlyALiveObjectOfAPreallocatedPoolTravelsAndOnlyBySend) {
   Pool<Word, kDebug> growing;
-  ExpectDeath("only a fixed pool", [&] { std::ignore = growing.Send(growing.Create(1), out); });
+  ExpectDeath("only a preallocated pool",
+              [&] { std::ignore = growing.Send(growing.Create(1), out); });
   auto slot = out.Claim();
   *slot = object;
   out.Publish(std::move(slot));

@@ -292,16 +292,16 @@ TEST(Pool, LoopSeesDestroysCreatesAndCompactionAheadOfIt) {
   EXPECT_EQ(seen, (std::vector<uint64_t>{0, 3, 9, 77, 4999}));
 }
 
-TEST(Pool, FixedPoolNeverMovesAndKeepsWithinItsSlots) {
+TEST(Pool, PreallocatedPoolNeverMovesAndKeepsWithinItsSlots) {
   for (const uint32_t cap : {1U, 4095U, 4096U, 4099U}) {
-    Pool<uint16_t, Checks::kDebug> pool({.max_objects = cap, .fixed = true});
+    Pool<uint16_t, Checks::kDebug> pool({.max_objects = cap, .preallocated = true});
     const uint16_t* first = &pool[pool.Create(0)];
     for (uint32_t i = 1; i < cap; ++i) ASSERT_EQ(&pool[pool.Create(1)], first + i);
     EXPECT_FALSE(pool.Create(0));
     pool.Clear();
     pool.Compact();
     EXPECT_FALSE(pool.CompactStep());
-    EXPECT_ERROR(pool.CreateWithHandle({1, 1, cap}, 0), Reason::kPoolFull, "fixed");
+    EXPECT_ERROR(pool.CreateWithHandle({1, 1, cap}, 0), Reason::kPoolFull, "preallocated");
 
     // With a slot retired, the cap alone would let the pool reach past its memory.
     const Handle<uint16_t> last(1, kMaxGeneration, 0);

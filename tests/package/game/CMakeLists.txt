@@ -13,7 +13,7 @@ if(REPOSITORY)
   FetchContent_Declare(slotstore GIT_REPOSITORY ${REPOSITORY} GIT_TAG main)
   FetchContent_MakeAvailable(slotstore)
 else()
-  find_package(slotstore 0.1 REQUIRED COMPONENTS ${COMPONENTS})
+  find_package(slotstore 1.0 REQUIRED COMPONENTS ${COMPONENTS})
 endif()
 
 if("core" IN_LIST COMPONENTS)
