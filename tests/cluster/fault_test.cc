@@ -2,7 +2,7 @@
 #include <algorithm>
 #include <filesystem>
 #include <iostream>
-#include <list>
+#include <map>
 #include <random>
 
 #include "slotstore/tests/cluster/fixture.h"
@@ -29,9 +29,16 @@ class FaultRun {
     AwaitCalm();
     Words addresses;
     for (const std::string& name : cluster_.Names()) addresses.push_back(cluster_[name].address());
-    for (const std::string& world : worlds_) {
+    const auto begin = [&](const std::string& world, int writers) {
       Must(Must(cluster_.client().CreateWorld(world)).CreatePool({"p", "bytes"}));
-      workloads_.emplace_back(world, addresses, random_());
+      workloads_.try_emplace(world, world, addresses, random_(), writers);
+    };
+    for (const std::string& world : busy_worlds_) begin(world, 3);
+    // A deposed primary holds up reads behind the writes that it cannot finish. Only on a world
+    // without those could it give a stale one.
+    for (const std::string group : {"a", "b"}) {
+      begin("quiet " + group, 0);
+      Must(cluster_.client().MoveWorld("quiet " + group, group));
     }
   }
 
@@ -51,7 +58,7 @@ class FaultRun {
     for (size_t round = 0; round < faults.size() || failovers_ < failovers; ++round) {
       if (round % faults.size() == 0) std::shuffle(faults.begin(), faults.end(), random_);
       const auto& [name, fault] = faults[round % faults.size()];
-      world_ = worlds_[random_() % worlds_.size()];
+      world_ = busy_worlds_[random_() % busy_worlds_.size()];
       group_ = cluster_.GroupOf(world_);
       primary_ = cluster_.Primary(group_);
       std::cout << "round " << round << ", " << primary_ << ": " << name << "\n" << std::flush;
@@ -64,9 +71,8 @@ class FaultRun {
 
   void Check() {
     AwaitWrites();
-    auto workload = workloads_.begin();
-    for (const std::string& world : worlds_) {
-      const History history = (workload++)->Finish(cluster_.client());
+    for (auto& [world, workload] : workloads_) {
+      const History history = workload.Finish(cluster_.client());
       EXPECT_THAT(Violations(history), testing::IsEmpty()) << world;
       EXPECT_GT(history.reads.size(), 100U);
       cluster_.AwaitAgreement(world);
@@ -86,7 +92,8 @@ class FaultRun {
     for (const std::string group : {"a", "b"}) cluster_.AwaitSettled(group);
   }
   void AwaitWrites() {
-    for (const Workload& workload : workloads_) {
+    for (const std::string& world : busy_worlds_) {
+      const Workload& workload = workloads_.at(world);
       const size_t wanted = workload.acknowledged() + 20 + random_() % 30;
       if (!Eventually([&] { return workload.acknowledged() >= wanted; }, std::chrono::seconds(60)))
         throw std::runtime_error("writes did not resume");
@@ -94,7 +101,8 @@ class FaultRun {
   }
   // The old primary is still out of action when the new one has taken writes.
   void AwaitFailover() {
-    cluster_.Primary(group_, primary_);
+    workloads_.at("quiet " + group_)
+        .WriteAt(cluster_[cluster_.Primary(group_, primary_)].address());
     ++failovers_;
     AwaitWrites();
   }
@@ -168,12 +176,12 @@ class FaultRun {
   }
 
   std::mt19937 random_;
-  const Words worlds_ = {"one", "two"};
+  const Words busy_worlds_ = {"one", "two"};
   Network network_;
   EtcdProcess etcd_{{.host = network_.Add("etcd")}};
   ClusterProcesses cluster_{etcd_.address(),
                             {"--allow-unauthenticated", "--snapshot-log-bytes", "256KiB"}};
-  std::list<Workload> workloads_;
+  std::map<std::string, Workload> workloads_;
   uint32_t failovers_ = 0;
   // This round's.
   std::string world_;

@@ -10,20 +10,19 @@ namespace {
 
 using Clock = std::chrono::steady_clock;
 
-constexpr int kWriters = 3;
 // They leave the two cores to the servers.
 constexpr auto kWritePace = std::chrono::milliseconds(5);
-constexpr auto kReadPace = std::chrono::milliseconds(25);
+constexpr auto kReadPace = std::chrono::milliseconds(50);
 
 }  // namespace
 
-Workload::Workload(std::string world, const Words& addresses, uint32_t seed)
+Workload::Workload(std::string world, const Words& addresses, uint32_t seed, int writers)
     : world_(std::move(world)) {
   std::mt19937 random(seed);
   const auto any_client = [&] { return ClientOf(addresses[random() % addresses.size()]); };
   watcher_ = std::jthread(
       [this, client = any_client()](const std::stop_token& stop) { Watch(client, stop); });
-  for (int i = 0; i < kWriters; ++i) {
+  for (int i = 0; i < writers; ++i) {
     callers_.emplace_back([this, client = any_client(), own = random()](
                               const std::stop_token& stop) { Write(client, own, stop); });
   }
@@ -38,34 +37,47 @@ Client Workload::ClientOf(const std::string& address) const {
   return client;
 }
 
+AnyHandle Workload::Commit(const Client& client, History::Write write) {
+  Batch batch;
+  if (write.destroys) {
+    batch.Destroy(write.handle);
+  } else {
+    batch.Create("p", write.value);
+  }
+  const absl::StatusOr<CommitResult> result = client.Commit(std::move(batch));
+  write.ended = Clock::now();
+  AnyHandle created;
+  if (result.ok()) {
+    write.revision = result->revision;
+    if (!write.destroys) created = write.handle = result->handles.front();
+    ++acknowledged_;
+  } else {
+    EXPECT_THAT(
+        ReasonOf(result.status()),
+        testing::AnyOf(Reason::kUnavailable, Reason::kDeadlineExceeded, Reason::kNotPrimary))
+        << result.status();
+  }
+  const std::lock_guard lock(mutex_);
+  history_.writes.push_back(std::move(write));
+  return created;
+}
+
+void Workload::WriteAt(const std::string& address) {
+  Commit(ClientOf(address), {.value = internal::Concat(Clock::now().time_since_epoch().count())});
+}
+
 void Workload::Write(const Client& client, uint32_t seed, const std::stop_token& stop) {
   std::mt19937 random(seed);
   std::vector<AnyHandle> own;
   for (int number = 0; !stop.stop_requested(); ++number, std::this_thread::sleep_for(kWritePace)) {
     History::Write write{.destroys = !own.empty() && random() % 3 == 0,
                          .value = internal::Concat(seed, "/", number)};
-    Batch batch;
     if (write.destroys) {
       std::swap(own[random() % own.size()], own.back());
-      batch.Destroy(write.handle = own.back());
+      write.handle = own.back();
       own.pop_back();
-    } else {
-      batch.Create("p", write.value);
     }
-    const absl::StatusOr<CommitResult> result = client.Commit(std::move(batch));
-    write.ended = Clock::now();
-    if (result.ok()) {
-      write.revision = result->revision;
-      if (!write.destroys) own.push_back(write.handle = result->handles.front());
-      ++acknowledged_;
-    } else {
-      EXPECT_THAT(
-          ReasonOf(result.status()),
-          testing::AnyOf(Reason::kUnavailable, Reason::kDeadlineExceeded, Reason::kNotPrimary))
-          << result.status();
-    }
-    const std::lock_guard lock(mutex_);
-    history_.writes.push_back(std::move(write));
+    if (const AnyHandle created = Commit(client, std::move(write))) own.push_back(created);
   }
 }
 
