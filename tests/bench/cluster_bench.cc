@@ -14,6 +14,7 @@ using test::Must;
 using Clock = std::chrono::steady_clock;
 
 constexpr size_t kObjects = 100'000;
+constexpr int kMatches = 50;
 constexpr double kLeaseSeconds = 2;
 
 // The longest that one client, updating an object over and over, waits during `event`.
@@ -32,6 +33,36 @@ double LongestWait(const Client& client, AnyHandle object, const std::function<v
   test::Eventually([&, before = writes.load()] { return writes > before + 10; });
   writer = {};
   return longest.count();
+}
+
+// Callers that each update 100 objects at a time, in a world of their own in group b.
+double BatchesPerSecond(const Client& cluster, std::chrono::seconds length) {
+  std::vector<std::pair<Client, std::vector<AnyHandle>>> matches;
+  for (int i = 0; i < kMatches; ++i) {
+    const Client match = Must(cluster.CreateWorld(std::to_string(i)));
+    Must(cluster.MoveWorld(match.world(), "b"));
+    Must(match.CreatePool({"p", "fixed:64"}));
+    matches.emplace_back(match, test::Fill(match, "p", 100, std::string(64, 'v')));
+  }
+  std::atomic<size_t> batches = 0;
+  const double seconds = Seconds([&] {
+    const Clock::time_point end = Clock::now() + length;
+    std::vector<std::jthread> callers;
+    callers.reserve(matches.size());
+    for (const auto& match : matches) {
+      callers.emplace_back([&] {
+        for (char fill = 0; Clock::now() < end; ++batches) {
+          const std::string value(64, ++fill);
+          Batch batch;
+          for (const AnyHandle handle : match.second) batch.Update(handle, value);
+          Must(match.first.Commit(std::move(batch)));
+        }
+      });
+    }
+    callers.clear();
+    return 0;
+  });
+  return static_cast<double>(batches) / seconds;
 }
 
 void Measure(const Report& report) {
@@ -69,10 +100,9 @@ void Measure(const Report& report) {
   add(
       "switchover",
       [&] { return LongestWait(client, object, [&] { Must(client.Switchover("a")); }); }, false);
-  const auto move = [&, group = std::string("a")]() mutable {
+  std::function<double()> move_on = [&, group = std::string("a")]() mutable {
     return Must(client.MoveWorld("default", group = group == "a" ? "b" : "a")).pause_seconds();
   };
-  std::function<double()> move_on = move;
   add("move_100k_wait", [&] { return LongestWait(client, object, std::ref(move_on)); }, false);
   add(
       "move_100k_pause",
@@ -83,6 +113,10 @@ void Measure(const Report& report) {
       },
       false);
   add("move_100k_whole", [&] { return Seconds(std::ref(move_on)); }, false);
+  if (report.Wants("group_batches")) {
+    report.Add({"group_batches", "1/s",
+                BatchesPerSecond(client, std::chrono::seconds(report.quick() ? 2 : 10))});
+  }
 }
 
 }  // namespace
