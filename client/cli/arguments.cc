@@ -307,8 +307,10 @@ class Grammar {
     AddNumber(command, "--zone", "N", arguments_.zone, 0, UINT32_MAX, "Its zone; 0 is none");
     AddNumber(command, "--owner", "SESSION", arguments_.owner, 0, UINT64_MAX,
               "The session that alone may write it; 0 lets anyone");
-    command.add_flag(
-        "--destroy-with-owner,!--keep-after-owner", arguments_.destroy_with_owner,
+    // Bound to the optional itself, the flag would set that even when it is not given.
+    command.add_flag_function(
+        "--destroy-with-owner,!--keep-after-owner",
+        [this](int64_t count) { arguments_.destroy_with_owner = count > 0; },
         "Whether it ends with its owner's session; by default it stays, without an owner");
     AddTtl(command, "Destroy it after this long; 0 lets it live");
   }

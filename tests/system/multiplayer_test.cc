@@ -298,6 +298,13 @@ TEST_F(Multiplayer, SlotctlOwnsMovesAddsAndWatches) {
       Lines(server.Ok({"watch", "--zones", "2", "--after-revision", "3", "--until-revision", "7"})),
       ElementsAre(R"(6 enter 2:1:0 zone=2 owner=3 destroy_with_owner {"gold":2})",
                   "7 destroy 2:1:0"));
+
+  const std::string next = server.Ok({"session", "open"});
+  const std::string cart =
+      server.Ok({"create", "heroes", "{}", "--owner", next, "--destroy-with-owner"});
+  server.Ok({"--session", next, "set", cart, "--keep-after-owner"});
+  server.Ok({"session", "close", next});
+  EXPECT_EQ(server.Ok({"get", cart}), "{}");
   EXPECT_THAT(server.Ctl({"session", "renew", id}), FailedWith("SESSION_ENDED", id));
   Must(client.Create("units", Unit{}));
   EXPECT_EQ(server.Ok({"add", "1:1:0", "70000", "--offset", "4", "--type", "uint16", "--clamp"}),
