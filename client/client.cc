@@ -400,7 +400,9 @@ absl::StatusOr<std::vector<v1::World>> Client::ListWorlds(std::string_view only_
   std::vector<v1::World> worlds;
   for (const v1::Group& group : groups) {
     // It has never had a primary.
-    if (!group.members().empty() && group.members(0).role() == v1::Member::ROLE_REPLICA) continue;
+    if (group.worlds() == 0 && !group.members().empty() &&
+        group.members(0).role() == v1::Member::ROLE_REPLICA)
+      continue;
     v1::ListWorldsRequest request;
     request.set_group(group.name());
     for (;; request.set_after(worlds.back().name())) {
@@ -411,8 +413,7 @@ absl::StatusOr<std::vector<v1::World>> Client::ListWorlds(std::string_view only_
     }
   }
   // A world that is moving may be in two lists.
-  std::stable_sort(worlds.begin(), worlds.end(),
-                   [](auto& a, auto& b) { return a.name() < b.name(); });
+  std::sort(worlds.begin(), worlds.end(), [](auto& a, auto& b) { return a.name() < b.name(); });
   worlds.erase(std::unique(worlds.begin(), worlds.end(),
                            [](auto& a, auto& b) { return a.name() == b.name(); }),
                worlds.end());
@@ -455,10 +456,11 @@ absl::StatusOr<v1::PromoteResponse> Client::Promote() const {
   return pinned.Unary<v1::PromoteResponse>(v1::PromoteRequest(), &Stub::Promote);
 }
 
-absl::StatusOr<std::vector<v1::Group>> Client::ListGroups() const {
-  SLOTSTORE_ASSIGN_OR_RETURN(
-      const auto cluster, Apart().Unary<v1::DescribeClusterResponse>(v1::DescribeClusterRequest(),
-                                                                     &Stub::DescribeCluster));
+absl::StatusOr<std::vector<v1::Group>> Client::ListGroups(bool allow_stale) const {
+  v1::DescribeClusterRequest request;
+  request.set_allow_stale(allow_stale);
+  SLOTSTORE_ASSIGN_OR_RETURN(const auto cluster, Apart().Unary<v1::DescribeClusterResponse>(
+                                                     request, &Stub::DescribeCluster));
   return std::vector<v1::Group>(cluster.groups().begin(), cluster.groups().end());
 }
 
@@ -484,6 +486,15 @@ absl::StatusOr<v1::MoveWorldResponse> Client::MoveWorld(std::string world,
   v1::MoveWorldRequest request;
   request.set_group(std::string(group));
   return InWorld(std::move(world)).Unary<v1::MoveWorldResponse>(request, &Stub::MoveWorld);
+}
+
+absl::StatusOr<v1::RemoveGroupResponse> Client::RemoveGroup(std::string_view group,
+                                                            bool forget_worlds) const {
+  SLOTSTORE_RETURN_IF_ERROR(CheckName("group", group));
+  v1::RemoveGroupRequest request;
+  request.set_group(std::string(group));
+  request.set_forget_worlds(forget_worlds);
+  return Apart().Unary<v1::RemoveGroupResponse>(request, &Stub::RemoveGroup);
 }
 
 }  // namespace slotstore

@@ -225,9 +225,11 @@ class Client {
 
   // A cluster; cluster.proto explains the calls. Outside one there are no groups. With an empty
   // `to`, Switchover hands over to the standby. A large world may need a longer timeout to move.
-  absl::StatusOr<std::vector<v1::Group>> ListGroups() const;
+  absl::StatusOr<std::vector<v1::Group>> ListGroups(bool allow_stale = false) const;
   absl::StatusOr<v1::Group> Switchover(std::string_view group, std::string_view to = {}) const;
   absl::StatusOr<v1::MoveWorldResponse> MoveWorld(std::string world, std::string_view group) const;
+  absl::StatusOr<v1::RemoveGroupResponse> RemoveGroup(std::string_view group,
+                                                      bool forget_worlds = false) const;
 
   const std::string& world() const { return options_.world; }
   // Learnt from the first reply, and sent with every call after it. If the world may have lost

@@ -95,10 +95,16 @@ absl::StatusOr<LoadResult> Client::Load(const std::string& path, const LoadOptio
   if (local_) {
     status = local_->Load(request, source, response);
   } else {
+    uint64_t furthest = 0;
     status = connection_->Call(*memory_, options_.timeout, [&](Attempt& attempt) {
       internal::MarkRetry(attempt, request);
       SLOTSTORE_RETURN_IF_ERROR(file->Rewind());
-      return Upload(attempt, request, source, response);
+      const internal::Deadline before = attempt.deadline;
+      absl::Status outcome = Upload(attempt, request, source, response);
+      // Sending the same bytes again, only to be turned away, is no progress.
+      if (file->offset() <= furthest) attempt.deadline = before;
+      furthest = std::max<uint64_t>(furthest, file->offset());
+      return outcome;
     });
   }
   const Reason reason = ReasonOf(status);

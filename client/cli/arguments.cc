@@ -53,7 +53,7 @@ class Grammar {
         ->check(CLI::Range(0.05, 3600.0).description(""));
     AddNumber(top, "--frames", "N", arguments_.count, 1, UINT32_MAX,
               "Stop after this many; without a terminal, 1 by default");
-    Add(app_, "health", Health, "Print \"serving\", or fail if the server is not");
+    Add(app_, "health", Health, "Print \"serving\", or fail if a server at --server is not");
     Add(app_, "compact", Compact, "Give back the world's unused memory, and print how much");
     Add(app_, "promote", Promote, "Make the replica at --server the primary");
     Add(app_, "completion", Completion, "Print a script that completes slotctl's words in a shell")
@@ -395,8 +395,9 @@ class Grammar {
   }
 
   void AddClusterCommands() {
-    CLI::App& cluster = Add(app_, "cluster", nullptr,
-                            "Show a cluster, hand over a primary's role, or move a world");
+    CLI::App& cluster =
+        Add(app_, "cluster", nullptr,
+            "Show a cluster, hand over a primary's role, move a world, or remove a group");
     Add(cluster, "status", ClusterStatus, "Print each group's epoch, servers and worlds");
     CLI::App& switchover = Add(cluster, "switchover", Switchover,
                                "Make another server its group's primary, losing nothing");
@@ -410,6 +411,11 @@ class Grammar {
         .add_option("GROUP", arguments_.group, "Where to")
         ->type_name("")
         ->required();
+    WithSubject(
+        Add(cluster, "remove", RemoveGroup, "Forget a group whose servers have all stopped"),
+        "GROUP", "Its name")
+        .add_flag("--forget-worlds", arguments_.forget_worlds,
+                  "Also if it has worlds; their names become free");
   }
 
   void AddWatch() {

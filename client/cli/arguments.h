@@ -57,6 +57,7 @@ struct Arguments {
   uint32_t count = 0;
   bool range = false;
   std::string format = "binary";
+  bool forget_worlds = false;
   bool rollback = false;
   bool merge = false;
   uint64_t if_revision = 0;

@@ -16,6 +16,7 @@ using internal::Concat;
 using internal::Printable;
 
 constexpr auto kMemberPatience = std::chrono::seconds(1);
+constexpr auto kEtcdPatience = std::chrono::seconds(3);
 constexpr size_t kWorldsShown = 10;
 
 struct MemberStatus {
@@ -80,6 +81,7 @@ std::string AsJson(const GroupStatus& status) {
                           .Text("role", each.role())
                           .Text("address", each.member.address())
                           .Text("version", server.version())
+                          .Number("log_position", server.log_position())
                           .Number("lag_records", server.lag_records())
                           .Number("memory_bytes", server.memory_bytes())
                           .Text("problem", each.problem())
@@ -100,13 +102,14 @@ void Print(Output& out, const GroupStatus& status) {
   out.Line(Concat("group ", Printable(group.name()), ": ",
                   group.epoch() == 0 ? "no primary" : Concat("epoch ", group.epoch())));
   std::vector<std::vector<std::string>> rows = {
-      {"  NAME", "ROLE", "ADDRESS", "VERSION", "LAG", "MEMORY"}};
+      {"  NAME", "ROLE", "ADDRESS", "VERSION", "POSITION", "LAG", "MEMORY"}};
   for (const MemberStatus& each : status.members) {
     const bool known = each.server.ok();
     rows.push_back({"  " + Printable(each.member.name()), each.role(),
                     each.member.address().empty() ? "-" : Printable(each.member.address()),
                     known ? Printable(each.server->version()) : "-",
-                    known ? Concat(each.server->lag_records()) : "-",
+                    known ? Concat(each.server->log_position()) : "-",
+                    known && group.epoch() != 0 ? Concat(each.server->lag_records()) : "-",
                     known ? HumanBytes(each.server->memory_bytes()) : "-"});
   }
   out.Table(rows, /*text_columns=*/4);
@@ -125,13 +128,15 @@ void Print(Output& out, const GroupStatus& status) {
 }  // namespace
 
 absl::Status ClusterStatus(Context& context) {
-  SLOTSTORE_ASSIGN_OR_RETURN(const std::vector<v1::Group> groups, context.client.ListGroups());
-  if (groups.empty()) return internal::NotInCluster();
-  for (const v1::Group& group : groups) {
+  SLOTSTORE_ASSIGN_OR_RETURN(const auto last_seen, context.client.ListGroups(/*allow_stale=*/true));
+  const auto fresh = context.client.WithTimeout(kEtcdPatience).ListGroups();
+  if (fresh.ok() && fresh->empty()) return internal::NotInCluster();
+  for (const v1::Group& group : fresh.value_or(last_seen)) {
     const GroupStatus status = StatusOf(context, group);
     context.out.json() ? context.out.Line(AsJson(status)) : Print(context.out, status);
   }
-  return absl::OkStatus();
+  return fresh.ok() ? fresh.status()
+                    : internal::WithContext(fresh.status(), "the roles may be out of date");
 }
 
 absl::Status Switchover(Context& context) {
@@ -169,6 +174,19 @@ absl::Status MoveWorld(Context& context) {
           .Text("group", arguments.group)
           .Flag("moved", response.moved())
           .Raw("pause_seconds", internal::NumberText(response.pause_seconds())));
+  return absl::OkStatus();
+}
+
+absl::Status RemoveGroup(Context& context) {
+  const Arguments& arguments = context.arguments;
+  SLOTSTORE_ASSIGN_OR_RETURN(
+      const v1::RemoveGroupResponse response,
+      context.client.RemoveGroup(arguments.subject, arguments.forget_worlds));
+  const uint64_t worlds = response.forgotten_worlds();
+  context.out.Result(
+      Printable(Concat("removed group ", arguments.subject, ", with ", worlds,
+                       worlds == 1 ? " world" : " worlds")),
+      JsonObject().Text("group", arguments.subject).Number("forgotten_worlds", worlds));
   return absl::OkStatus();
 }
 

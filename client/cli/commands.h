@@ -56,6 +56,7 @@ absl::Status CloseSession(Context& context);
 absl::Status ClusterStatus(Context& context);
 absl::Status Switchover(Context& context);
 absl::Status MoveWorld(Context& context);
+absl::Status RemoveGroup(Context& context);
 
 absl::Status Save(Context& context);
 absl::Status Load(Context& context);

@@ -1,3 +1,5 @@
+#include <absl/strings/ascii.h>
+#include <absl/strings/str_split.h>
 #include <grpcpp/client_context.h>
 
 #include "slotstore/client/cli/commands.h"
@@ -7,10 +9,10 @@
 #include "slotstore/proto/wire/errors.h"
 
 namespace slotstore::cli {
+namespace {
 
-absl::Status Health(Context& context) {
+absl::Status CheckServing(const Context& context, const std::string& server) {
   namespace health = grpc::health::v1;
-  const std::string& server = context.arguments.servers;
   SLOTSTORE_RETURN_IF_ERROR(internal::Address::Parse(server).status());
   grpc::ClientContext call;
   call.set_deadline(std::chrono::system_clock::now() +
@@ -25,6 +27,15 @@ absl::Status Health(Context& context) {
     return internal::Error(Reason::kUnavailable, server,
                            " is not serving: it is recovering, has not yet synced, or is stopping");
   }
+  return absl::OkStatus();
+}
+
+}  // namespace
+
+absl::Status Health(Context& context) {
+  for (const absl::string_view server : absl::StrSplit(context.arguments.servers, ','))
+    SLOTSTORE_RETURN_IF_ERROR(
+        CheckServing(context, std::string(absl::StripAsciiWhitespace(server))));
   context.out.Result("serving", JsonObject().Flag("serving", true));
   return absl::OkStatus();
 }

@@ -164,7 +164,7 @@ absl::Status Watch(Context& context) {
   std::stop_source stop;
   bool connected = true;
   const auto message = [&](const v1::WatchResponse& response) {
-    connected = true;
+    connected = connected || response.has_header();
     if (stop.stop_requested()) return absl::OkStatus();
     if (response.has_snapshot()) printer.Print(response.snapshot());
     for (const v1::Change& change : response.changes()) {

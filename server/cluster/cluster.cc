@@ -85,4 +85,14 @@ void Cluster::MoveWorld(Requests& requests, const v1::MoveWorldRequest& request,
   requests.Write({request.world()}, find, std::move(move));
 }
 
+void Cluster::RemoveGroup(const v1::RemoveGroupRequest& request, v1::RemoveGroupResponse& response,
+                          Done done) {
+  if (absl::Status valid = CheckGroupName(request.group()); !valid.ok()) return done(valid);
+  placement_.Ask(std::move(done), [this, &request, &response](Done finish) {
+    const auto forgotten = ledger_.RemoveGroup(request.group(), request.forget_worlds());
+    response.set_forgotten_worlds(forgotten.value_or(0));
+    finish(forgotten.status());
+  });
+}
+
 }  // namespace slotstore::internal

@@ -39,6 +39,8 @@ class Cluster {
                   Done done);
   void MoveWorld(Requests& requests, const v1::MoveWorldRequest& request,
                  v1::MoveWorldResponse& response, Done done);
+  void RemoveGroup(const v1::RemoveGroupRequest& request, v1::RemoveGroupResponse& response,
+                   Done done);
   absl::Status Receive(const ReceiveRequest& hello, const Sender& sender) {
     return ReceiveWorld(engine_, ledger_, placement_, hello, sender);
   }

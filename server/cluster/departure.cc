@@ -91,7 +91,7 @@ class Departure {
 
   absl::Status Broken() {
     finished_ = true;
-    const absl::Status status = WithContext(FromGrpc(stream_->Finish()), Concat("group ", group_));
+    absl::Status status = WithContext(FromGrpc(stream_->Finish()), Concat("group ", group_));
     // The caller must not take the receiver's redirection for its own.
     if (!status.ok() && ReasonOf(status) != Reason::kNotPrimary) return status;
     return Error(Reason::kUnavailable, "group ", group_, " has another primary by now");

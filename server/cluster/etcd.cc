@@ -54,6 +54,11 @@ struct Etcd::Endpoint {
   etcdserverpb::Lease::Stub leases;
 };
 
+absl::Status Applied(const absl::StatusOr<int64_t>& revision) {
+  if (!revision.ok() || *revision != 0) return revision.status();
+  return Error(Reason::kUnavailable, "another server changed etcd at the same time");
+}
+
 Etcd::Etcd(Options options, prometheus::Counter& failures)
     : options_(std::move(options)), failures_(failures) {}
 

@@ -24,11 +24,16 @@ class Txn {
   Txn& Put(const std::string& key, std::string value, int64_t lease = 0);
   Txn& Delete(const std::string& key);
 
+  // etcd takes 128 conditions and 128 changes in one.
+  bool full() const { return request_.success_size() >= 100; }
   const etcdserverpb::TxnRequest& request() const { return request_; }
 
  private:
   etcdserverpb::TxnRequest request_;
 };
+
+// For what Etcd::Commit returned: UNAVAILABLE if a condition did not hold.
+absl::Status Applied(const absl::StatusOr<int64_t>& revision);
 
 // A client of etcd. A call tries one endpoint once, and after a failure the next call tries the
 // next. Every failure is UNAVAILABLE, and a write that failed may still take effect. Thread-safe.

@@ -20,7 +20,7 @@ constexpr size_t kMemberIdDigits = 16;
 constexpr size_t kMemberFileBytes = 256;
 
 absl::StatusOr<std::string> CreateMemberFile(Directory& directory, const std::string& group) {
-  const std::string id = absl::StrCat(absl::Hex(NewId(), absl::kZeroPad16));
+  std::string id = absl::StrCat(absl::Hex(NewId(), absl::kZeroPad16));
   const std::string unfinished = Concat(kMemberFile, FileName::kUnfinished);
   SLOTSTORE_ASSIGN_OR_RETURN(const auto file,
                              directory.Open(unfinished, Directory::Mode::kCreateEmpty));

@@ -51,11 +51,19 @@ const MemberEntry* GroupView::primary() const {
   return found == members.end() ? nullptr : &found->second.entry;
 }
 
+uint64_t GroupView::unrecorded_worlds() const {
+  uint64_t most = 0;
+  for (const auto& [id, member] : members) {
+    if (!holders && member->epoch() != 0) most = std::max(most, member->worlds());
+  }
+  return most;
+}
+
 v1::Group GroupView::Describe() const {
   v1::Group group;
   group.set_name(name);
   group.set_epoch(epoch());
-  if (primary() != nullptr) group.set_worlds(primary()->worlds());
+  group.set_worlds(primary() != nullptr ? primary()->worlds() : unrecorded_worlds());
   const auto add = [&](const std::string& id, const std::string& member_name,
                        const std::string& address) {
     v1::Member& member = *group.add_members();
@@ -172,6 +180,34 @@ absl::StatusOr<std::map<std::string, Stored<WorldEntry>>> Ledger::ReadWorlds() {
 absl::StatusOr<Stored<StrayEntry>> Ledger::ReadStray(const std::string& group,
                                                      const std::string& world) {
   return ReadEntry<StrayEntry>(etcd_, StrayKey(group, world));
+}
+
+absl::StatusOr<size_t> Ledger::RemoveGroup(const std::string& group, bool forget_worlds) {
+  SLOTSTORE_ASSIGN_OR_RETURN(const GroupView view, ReadGroup(group));
+  if (!view.members.empty()) {
+    return Error(Reason::kInvalidRequest, Quote(view.members.begin()->second->name()), " of group ",
+                 group, " is running, or its lease has yet to end");
+  }
+  SLOTSTORE_ASSIGN_OR_RETURN(auto worlds, ReadWorlds());
+  std::erase_if(worlds, [&](const auto& world) { return world.second->group() != group; });
+  if (view.revision == 0 && worlds.empty()) return GroupNotFound(group);
+  if (!worlds.empty() && !forget_worlds) {
+    return Error(Reason::kInvalidRequest, "etcd places worlds in group ", group, ": ",
+                 worlds.size(), ", such as ", Quote(worlds.begin()->first),
+                 "; move them, or if they are dropped or lost, use --forget-worlds");
+  }
+  // The holders go first, so that none of them can come back and serve a world without a key.
+  std::vector<std::pair<std::string, int64_t>> keys = {{HoldersKey(group), view.holders.modified}};
+  for (const auto& [world, stray] : view.strays)
+    keys.emplace_back(StrayKey(group, world), stray.modified);
+  for (const auto& [world, entry] : worlds) keys.emplace_back(WorldKey(world), entry.modified);
+  for (size_t next = 0; next < keys.size();) {
+    Txn txn = Txn().IfCreatedAt(LeaderKey(group), 0);
+    for (; next < keys.size() && !txn.full(); ++next)
+      txn.IfModifiedAt(keys[next].first, keys[next].second).Delete(keys[next].first);
+    SLOTSTORE_RETURN_IF_ERROR(Applied(etcd_.Commit(txn)));
+  }
+  return worlds.size();
 }
 
 }  // namespace slotstore::internal

@@ -34,6 +34,8 @@ struct GroupView {
   }
   // Null if there is no primary.
   const MemberEntry* primary() const;
+  // Those that a running member holds, if etcd has lost the group's keys and so their names.
+  uint64_t unrecorded_worlds() const;
   v1::Group Describe() const;
 
   std::string name;
@@ -57,6 +59,7 @@ class Ledger {
   Ledger(Etcd& etcd, std::string prefix) : etcd_(etcd), prefix_(std::move(prefix)) {}
 
   Etcd& etcd() { return etcd_; }
+  const std::string& prefix() const { return prefix_; }
   std::string LeaderKey(const std::string& group) const { return GroupKey(group) + "leader"; }
   std::string HoldersKey(const std::string& group) const { return GroupKey(group) + "holders"; }
   std::string MemberKey(const std::string& group, const std::string& id) const {
@@ -78,6 +81,8 @@ class Ledger {
   absl::StatusOr<Stored<WorldEntry>> ReadWorld(const std::string& world);
   absl::StatusOr<std::map<std::string, Stored<WorldEntry>>> ReadWorlds();
   absl::StatusOr<Stored<StrayEntry>> ReadStray(const std::string& group, const std::string& world);
+  // Returns how many worlds it had. After a failure it may be repeated.
+  absl::StatusOr<size_t> RemoveGroup(const std::string& group, bool forget_worlds);
 
  private:
   std::string GroupKey(const std::string& group) const { return prefix_ + "groups/" + group + "/"; }

@@ -109,6 +109,11 @@ absl::StatusOr<bool> Member::Step() {
 }
 
 absl::StatusOr<bool> Member::Register() {
+  for (const auto& [id, member] : view_.members) {
+    if (member->name() == self_.name())
+      spdlog::warn("the server at {} is named {} too", member->address(), Quote(self_.name()));
+  }
+  NoteData();
   const std::string key = ledger_.MemberKey(group_, self_.id());
   SLOTSTORE_RETURN_IF_ERROR(
       ledger_.etcd()
@@ -117,25 +122,47 @@ absl::StatusOr<bool> Member::Register() {
   return true;
 }
 
+void Member::NoteData() {
+  const Lineage lineage = engine_.state()->lineage();
+  const bool ours = lineage.group() == group_;
+  self_.set_worlds(engine_.state()->world_count());
+  self_.set_epoch(ours ? lineage.term() : 0);
+  self_.set_position(ours ? engine_.journal().last() : 0);
+}
+
+// So that a promotion by hand can tell who has the most.
+absl::Status Member::ReportData() {
+  NoteData();
+  const std::string entry = Ledger::Json(self_);
+  if (entry == Ledger::Json(view_.members.at(self_.id()).entry)) return absl::OkStatus();
+  return ledger_.etcd()
+      .Commit(Txn().Put(ledger_.MemberKey(group_, self_.id()), entry, lease_->id()))
+      .status();
+}
+
 absl::StatusOr<bool> Member::Campaign() {
   follower_.Stop();
   SLOTSTORE_RETURN_IF_ERROR(engine_.journal().failure());
   if (view_.leader || Clock::now() < abstain_until_) return false;
   const bool was_member = engine_.state()->lineage().group() == group_;
-  if (!view_.holders) {
-    if (!was_member) return TakeOver(/*forced=*/false);
-    return Error(Reason::kUnavailable, "etcd has forgotten group ", group_,
-                 "; run slotctl promote on the server with the latest data");
-  }
   const uint64_t needed = view_.holders->position();
-  if (view_.Holds(self_.id()) &&
-      (needed == 0 || (was_member && engine_.journal().last() >= needed)))
+  const bool holds_all = view_.Holds(self_.id()) &&
+                         (needed == 0 || (was_member && engine_.journal().last() >= needed));
+  if (view_.holders ? holds_all : !was_member && view_.unrecorded_worlds() == 0)
     return TakeOver(/*forced=*/false);
+  SLOTSTORE_RETURN_IF_ERROR(ReportData());
+  if (!view_.holders) {
+    return Error(Reason::kUnavailable, "etcd has no record of group ", group_, " under ",
+                 Quote(ledger_.prefix()),
+                 "; if --etcd and --etcd-prefix are right, run slotctl promote on the server with "
+                 "the highest position");
+  }
   const HoldersEntry& holders = view_.holders.entry;
-  return Error(Reason::kUnavailable, "group ", group_, " has no primary, and only ",
-               Quote(holders.primary().name()),
-               holders.has_standby() ? " or " + Quote(holders.standby().name()) : "",
-               " can take over without losing writes");
+  return Error(
+      Reason::kUnavailable, "group ", group_, " has no primary, and only the data directory of ",
+      Quote(holders.primary().name()),
+      holders.has_standby() ? " or " + Quote(holders.standby().name()) : "",
+      " can take over without losing writes; if that is gone for good, see slotctl promote");
 }
 
 absl::StatusOr<bool> Member::TakeOver(bool forced) {
@@ -250,7 +277,10 @@ absl::Status Member::HandOver(const v1::SwitchoverRequest& request) {
     return absl::OkStatus();
   std::string wanted;
   for (const auto& [id, member] : view_.members) {
-    if (member->name() == request.to()) wanted = id;
+    if (member->name() != request.to()) continue;
+    if (!wanted.empty())
+      return Error(Reason::kInvalidRequest, "two servers are named ", Quote(request.to()));
+    wanted = id;
   }
   if (wanted.empty() && !request.to().empty())
     return Error(Reason::kNoStandby, "no running server of group ", group_, " is named ",
@@ -294,13 +324,20 @@ absl::StatusOr<bool> Member::Force() {
   if (engine_.primary()) return false;
   if (view_.leader) {
     return Error(Reason::kInvalidRequest, "group ", group_, " has the primary ",
-                 view_.leader->address(), "; use cluster switchover");
+                 view_.leader->address(),
+                 "; use cluster switchover, or if that is dead, wait for its lease to end");
   }
+  NoteData();
   for (const auto& [id, member] : view_.members) {
     if (id != self_.id() && view_.Holds(id)) {
       return Error(
           Reason::kInvalidRequest, Quote(member->name()),
           " is running and can take over without losing writes; stop it to promote another");
+    }
+    if (id != self_.id() && std::pair(member->epoch(), member->position()) >
+                                std::pair(self_.epoch(), self_.position())) {
+      return Error(Reason::kInvalidRequest, Quote(member->name()), " at ", member->address(),
+                   " has writes that this server lacks; promote that one, or stop it first");
     }
   }
   const auto registered = view_.members.find(self_.id());

@@ -50,6 +50,8 @@ class Member {
   absl::StatusOr<bool> TakeOver(bool forced);
   absl::Status RenewLease();
   absl::Status BeginLeading();
+  void NoteData();
+  absl::Status ReportData();
   absl::Status ReportWorlds();
   void StepDown(std::string_view why, std::chrono::milliseconds grace = {});
   absl::Status HandOver(const v1::SwitchoverRequest& request);

@@ -13,16 +13,9 @@ namespace {
 constexpr auto kTendInterval = std::chrono::milliseconds(200);
 constexpr auto kLongestQueueing = std::chrono::seconds(2);
 constexpr auto kPlacingViewAge = std::chrono::milliseconds(100);
-// etcd takes 128 operations in a transaction.
-constexpr int kClaimsPerTxn = 100;
 
 absl::Status Moving(std::string_view world) {
   return Error(Reason::kUnavailable, "world ", Quote(world), " is moving between groups");
-}
-
-absl::Status Applied(const absl::StatusOr<int64_t>& revision) {
-  if (!revision.ok() || *revision != 0) return revision.status();
-  return Error(Reason::kUnavailable, "another server changed etcd at the same time");
 }
 
 }  // namespace
@@ -87,9 +80,22 @@ absl::Status Placement::Find(const std::string& world) {
   const uint64_t lifted = bars_lifted_;
   SLOTSTORE_ASSIGN_OR_RETURN(const auto placed, ledger_.ReadWorld(world));
   if (placed && placed->group() != group_) return ReferTo(placed->group());
+  if (!placed) SLOTSTORE_RETURN_IF_ERROR(CheckAllRecorded());
   // A move may have ended since etcd answered.
   if (InTransit(world) || lifted != bars_lifted_) return Moving(world);
   return engine_.CheckPrimary();
+}
+
+// Otherwise a name without a key may be in use all the same.
+absl::Status Placement::CheckAllRecorded() {
+  SLOTSTORE_ASSIGN_OR_RETURN(const GroupViews views, ledger_.ReadGroups(kPlacingViewAge));
+  for (const auto& [name, view] : views) {
+    if (name != group_ && view.unrecorded_worlds() != 0) {
+      return Error(Reason::kUnavailable, "etcd has no record of the worlds in group ", name,
+                   "; promote one of its servers");
+    }
+  }
+  return absl::OkStatus();
 }
 
 void Placement::Refer(std::string group, Done done) {
@@ -100,6 +106,10 @@ void Placement::Refer(std::string group, Done done) {
 absl::Status Placement::ReferTo(const std::string& group) {
   SLOTSTORE_ASSIGN_OR_RETURN(const GroupView view, ledger_.ReadGroup(group));
   if (view.revision == 0) return GroupNotFound(group);
+  if (view.members.empty()) {
+    return Error(Reason::kUnavailable, "group ", group,
+                 " has no primary, and no running server; start one, or see cluster remove");
+  }
   if (!view.leader) return Error(Reason::kUnavailable, "group ", group, " has no primary just now");
   const std::string& address = view.leader->address();
   return WithDetail(
@@ -118,6 +128,7 @@ absl::Status Placement::Assign(const std::string& world) {
   SLOTSTORE_ASSIGN_OR_RETURN(const auto placed, ledger_.ReadWorld(world));
   if (placed && placed->group() != group_) return ReferTo(placed->group());
   if (InTransit(world)) return Moving(world);
+  if (!placed) SLOTSTORE_RETURN_IF_ERROR(CheckAllRecorded());
   SLOTSTORE_ASSIGN_OR_RETURN(const std::string group, placed ? group_ : ChooseGroup());
   // Writing the key anew also defeats a sweep's delete that is still under way.
   const std::string key = ledger_.WorldKey(world);
@@ -151,10 +162,12 @@ absl::StatusOr<std::string> Placement::ChooseGroup() {
 
 absl::StatusOr<bool> Placement::Claim(const std::string& world) {
   const std::string key = ledger_.WorldKey(world);
-  SLOTSTORE_RETURN_IF_ERROR(
-      ledger_.etcd()
-          .Commit(AsPrimary().IfCreatedAt(key, 0).Put(key, Ledger::PlacedIn(group_)))
-          .status());
+  if (CheckAllRecorded().ok()) {
+    SLOTSTORE_RETURN_IF_ERROR(
+        ledger_.etcd()
+            .Commit(AsPrimary().IfCreatedAt(key, 0).Put(key, Ledger::PlacedIn(group_)))
+            .status());
+  }
   SLOTSTORE_ASSIGN_OR_RETURN(const auto placed, ledger_.ReadWorld(world));
   return placed->group() == group_;
 }
@@ -169,9 +182,10 @@ absl::Status Placement::Adopt(bool discard) {
     if (entry && !discard && !untouched) {
       return Error(Reason::kWorldExists, "world ", Quote(world->name()),
                    " is in this data directory, and also in group ", entry->group(),
-                   "; drop one of the two");
+                   ". A drop sent to this server would go to that group; see \"Two worlds of one "
+                   "name\" in docs/cluster.md");
     }
-    if (txns.empty() || txns.back().request().success_size() == kClaimsPerTxn) txns.emplace_back();
+    if (txns.empty() || txns.back().full()) txns.emplace_back();
     const std::string key = ledger_.WorldKey(world->name());
     txns.back().IfModifiedAt(key, entry.modified);
     entry ? txns.back().Put(ledger_.StrayKey(group_, world->name()), Ledger::Json(StrayEntry()))

@@ -65,6 +65,7 @@ class Placement final : public Locator {
 
   void Bar(const std::string& world);
   absl::Status Find(const std::string& world);
+  absl::Status CheckAllRecorded();
   absl::Status ReferTo(const std::string& group);
   absl::StatusOr<std::string> ChooseGroup();
   absl::Status Assign(const std::string& world);

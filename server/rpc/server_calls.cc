@@ -30,6 +30,7 @@ void Operate(const Backend& backend, Requests& requests,
   if (backend.cluster != nullptr) response.set_address(backend.cluster->address());
   response.set_durability(
       std::string(engine.data() == nullptr ? "memory" : DurabilityName(options.durability)));
+  response.set_log_position(engine.journal().last());
   response.set_worlds(engine.state()->world_count());
   response.set_memory_bytes(engine.state()->memory_bytes());
   response.set_max_memory_bytes(options.max_memory_bytes);
@@ -101,6 +102,13 @@ void Operate(const Backend& backend, Requests& requests, const v1::MoveWorldRequ
   if (absl::Status allowed = RequireClusterAdmin(backend, requests); !allowed.ok())
     return done(allowed);
   backend.cluster->MoveWorld(requests, request, response, std::move(done));
+}
+
+void Operate(const Backend& backend, Requests& requests, const v1::RemoveGroupRequest& request,
+             v1::RemoveGroupResponse& response, Done done) {
+  if (absl::Status allowed = RequireClusterAdmin(backend, requests); !allowed.ok())
+    return done(allowed);
+  backend.cluster->RemoveGroup(request, response, std::move(done));
 }
 
 }  // namespace slotstore::internal

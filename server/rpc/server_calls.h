@@ -19,5 +19,7 @@ void Operate(const Backend& backend, Requests& requests, const v1::SwitchoverReq
              v1::SwitchoverResponse& response, Done done);
 void Operate(const Backend& backend, Requests& requests, const v1::MoveWorldRequest& request,
              v1::MoveWorldResponse& response, Done done);
+void Operate(const Backend& backend, Requests& requests, const v1::RemoveGroupRequest& request,
+             v1::RemoveGroupResponse& response, Done done);
 
 }  // namespace slotstore::internal

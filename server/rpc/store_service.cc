@@ -98,6 +98,7 @@ class StoreService : public std::enable_shared_from_this<StoreService> {
     AddUnary(&StoreService::Operate<v1::DescribeClusterRequest, v1::DescribeClusterResponse>);
     AddUnary(&StoreService::Operate<v1::SwitchoverRequest, v1::SwitchoverResponse>);
     AddUnary(&StoreService::Operate<v1::MoveWorldRequest, v1::MoveWorldResponse>);
+    AddUnary(&StoreService::Operate<v1::RemoveGroupRequest, v1::RemoveGroupResponse>);
     Add("Follow", [this](Requests& requests) { return Follow(requests.caller()); }, kPeers);
     Add("Receive", [this](Requests& requests) { return Receive(requests.caller()); }, kPeers);
   }

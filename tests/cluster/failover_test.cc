@@ -148,6 +148,25 @@ TEST_F(Failover, OnlyAHolderTakesOverUnlessAnOperatorInsists) {
   EXPECT_EQ(cluster["a1"].Ok({"list", "p"}), ToString(early));
 }
 
+TEST_F(Failover, PromotionByHandIsRefusedWhileARunningServerHasMore) {
+  const Client client = Begin({"a1", "a2"});
+  cluster.AddAll({"a3", "a4"});
+  cluster.AwaitAgreement("default");
+  cluster["a3"].Stop();
+  const AnyHandle late = Must(client.Create("p", "late"));
+  cluster.AwaitAgreement("default");
+  for (const std::string name : {"a1", "a2"}) cluster[name].process().Signal(SIGSTOP);
+  cluster["a3"].Start();
+  ASSERT_TRUE(Says("a4", "can take over without losing writes"));
+  ASSERT_TRUE(Eventually(
+      [&] { return cluster["a3"].Ctl({"promote"}).err.find(R"("a4" at )") != std::string::npos; }));
+  EXPECT_THAT(cluster["a3"].Ok({"cluster", "status"}),
+              testing::ContainsRegex("POSITION.* a3 +replica +[^ ]+ +[^ ]+ +[1-9][0-9]* +- "));
+  EXPECT_THAT(cluster["a4"].Ok({"promote"}), HasSubstr("new history id"));
+  EXPECT_EQ(cluster["a3"].Ok({"get", ToString(late)}), "late");
+  for (const std::string name : {"a1", "a2"}) cluster[name].Stop(SIGKILL);
+}
+
 TEST_F(Failover, PrimaryStopsServingWithoutEtcdAndGoesOnWhenThatReturns) {
   const Client client = Begin({"a1", "a2"});
   const AnyHandle object = Must(client.Create("p", "v"));
@@ -155,10 +174,15 @@ TEST_F(Failover, PrimaryStopsServingWithoutEtcdAndGoesOnWhenThatReturns) {
   const absl::Status at_replica = ReadAt("a2");
   EXPECT_ERROR(at_replica, Reason::kNotPrimary);
   EXPECT_EQ(ErrorDetail(at_replica, kPrimaryDetail), cluster["a1"].address());
+  const std::string both = cluster["a1"].address() + "," + cluster["a2"].address();
+  EXPECT_EQ(RunToEnd({BIN_DIR "/slotctl", "--server", both, "health"}).out, "serving\n");
   etcd.Kill();
   EXPECT_TRUE(Eventually([&] { return ReasonOf(ReadAt("a1")) == Reason::kUnavailable; }));
   EXPECT_TRUE(Eventually([&] { return cluster["a1"].Ctl({"health"}).exit_code == 1; }));
   EXPECT_OK(ReadAt("a2", revision));
+  const Outcome status = cluster["a2"].Ctl({"cluster", "status"});
+  EXPECT_THAT(status.out, HasSubstr("problem at a1: UNAVAILABLE"));
+  EXPECT_THAT(status.err, HasSubstr("the roles may be out of date"));
   EXPECT_GT(cluster["a1"].Metric("slotstore_etcd_failures_total"), 0);
   etcd.Start();
   EXPECT_OK(client.Update(object, "w"));
@@ -171,7 +195,7 @@ TEST_F(Failover, GoingOnAloneStrikesTheStandbyOffFirst) {
   const AnyHandle alone = Must(client.Create("p", "alone"));
   cluster["a1"].Stop();
   cluster["a2"].Start();
-  ASSERT_TRUE(Says("a2", R"(only "a1" can take over)"));
+  ASSERT_TRUE(Says("a2", R"(directory of "a1" can take over)"));
   cluster["a1"].Start();
   EXPECT_EQ(cluster.Standby("a"), "a2");
   cluster["a1"].Stop();
@@ -258,7 +282,7 @@ TEST_F(Failover, LoneServersDataFoundsAGroupAndALostEtcdNeedsAnOperator) {
   ClusterProcesses anew(blank.address());
   lone.Start(anew.FlagsFor("a1"));
   cluster["a2"].Start(anew.FlagsFor("a2"));
-  ASSERT_TRUE(Says("a2", "etcd has forgotten group a"));
+  ASSERT_TRUE(Says("a2", "etcd has no record of group a"));
   lone.Ok({"promote"});
   lone.Ok({"update", ToString(object), "newer"});
   EXPECT_EQ(cluster["a2"].Ok({"get", ToString(object)}), "newer");

@@ -55,6 +55,7 @@ class Checker {
   // No read may show less than anybody had been shown when it began.
   void CheckReads() {
     std::vector<std::pair<History::Time, uint64_t>> shown;
+    shown.reserve(history_.writes.size() + history_.reads.size());
     for (const History::Write& write : history_.writes)
       shown.emplace_back(write.ended, write.revision);
     for (const History::Read& read : history_.reads) shown.emplace_back(read.ended, read.revision);

@@ -176,6 +176,44 @@ TEST_F(Worlds, PromotionAfterEtcdIsLostDropsNoWorld) {
   EXPECT_THAT(cluster["a1"].Ctl({"promote"}), FailedWith("WORLD_EXISTS", "also in group b"));
 }
 
+TEST_F(Worlds, OfAGroupThatEtcdHasLostAreNeitherMissingNorFree) {
+  cluster["a1"].Ok({"world", "create", "match"});
+  cluster["a1"].Ok({"cluster", "move", "match", "b"});
+  cluster.AwaitAgreement("match");
+  for (const std::string name : {"b2", "b1", "a2", "a1"}) cluster[name].Stop();
+  etcd.Ctl({"del", "--prefix", "/slotstore/"});
+  for (const std::string name : {"a1", "a2", "b1"}) cluster[name].Start();
+  cluster.Add("b3");  // its empty directory founds nothing
+  cluster["a1"].Ok({"promote"});
+  cluster["a1"].Ok({"pool", "create", "p", "--type", "bytes"});
+  for (Words command : {Words{"world", "list"}, Words{"world", "create", "match"},
+                        Words{"--world", "match", "digest"}}) {
+    command.insert(command.begin(), {"--timeout", "1"});
+    EXPECT_THAT(cluster["a1"].Ctl(command), FailedWith("UNAVAILABLE", "group b"));
+  }
+  cluster["b1"].Ok({"promote"});
+  EXPECT_EQ(cluster["a1"].Ok({"world", "list"}), "default\nmatch");
+}
+
+TEST_F(Worlds, StoppedGroupFailsCallsInTimeUntilItIsRemoved) {
+  ServerProcess& server = cluster["a1"];
+  const TempDir files;
+  server.Ok({"save", files / "save"});
+  server.Ok({"world", "create", "match"});
+  server.Ok({"cluster", "move", "match", "b"});
+  const Words remove = {"cluster", "remove", "b"};
+  EXPECT_THAT(server.Ctl(remove), FailedWith("INVALID_REQUEST", "is running"));
+  for (const std::string name : {"b2", "b1"}) cluster[name].Stop();
+  EXPECT_THAT(server.Ctl({"--timeout", "1", "--world", "match", "load", files / "save"}),
+              FailedWith("UNAVAILABLE", "cluster remove"));
+  EXPECT_THAT(server.Ctl(remove), FailedWith("INVALID_REQUEST", R"(such as "match")"));
+  EXPECT_EQ(server.Ok({"cluster", "remove", "b", "--forget-worlds"}),
+            "removed group b, with 1 world");
+  EXPECT_THAT(server.Ctl(remove), FailedWith("GROUP_NOT_FOUND", "b"));
+  server.Ok({"--world", "match", "load", files / "save"});
+  EXPECT_TRUE(Eventually([&] { return server.Ctl({"world", "list"}).out == "default\nmatch\n"; }));
+}
+
 // What a sender's death just before and just after its commit leaves behind: a whole copy in both.
 TEST_F(Worlds, CopyInBothGroupsIsServedOnlyWhereEtcdSays) {
   const Client client = cluster["a1"].client();

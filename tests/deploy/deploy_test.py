@@ -8,6 +8,7 @@ import json
 import math
 import re
 import shutil
+import subprocess
 import sys
 import tempfile
 import tomllib
@@ -225,6 +226,14 @@ class Backup(Case):
     def await_saved_content(self, server):
         eventually(lambda: self.digests(server) == self.saved, "the saved content")
 
+    def back_up(self, server):
+        page = (ROOT / "docs/operations.md").read_text()
+        script = re.search(r"## Backup.*?```sh\n(.*?)```", page, re.DOTALL)[1]
+        environment = {"PATH": f"{self.programs.resolve()}:/usr/bin:/bin",
+                       "SLOTSTORE_SERVER": server.address}
+        return subprocess.run(["sh", "-c", script], cwd=self.folder, env=environment,
+                              capture_output=True, timeout=60).returncode
+
     def expect_restored(self, server):
         self.assertEqual(self.digests(server), self.saved)
         self.assertFalse(self.history_ids(server) & self.history_ids(self.primary))
@@ -233,12 +242,14 @@ class Backup(Case):
 
     def test_savegames_from_a_replica_restore_every_world(self):
         restored = self.server("restored")
+        self.assertEqual(self.back_up(self.replica), 0)
         for world in self.saved:
-            file = self.folder / f"{world}.save"
-            self.replica.ctl("--world", world, "save", file)
-            self.replica.ctl("verify", file)
-            restored.ctl("--world", world, "load", file)
+            restored.ctl("--world", world, "load", self.folder / f"{world}.save")
         self.expect_restored(restored)
+
+    def test_backup_script_fails_when_it_cannot_list_the_worlds(self):
+        self.replica.stop()
+        self.assertEqual(self.back_up(self.replica), 1)
 
     def test_rollback_restores_one_world_in_place(self):
         self.primary.ctl("--world", "match", "save", self.folder / "match.save")

@@ -149,6 +149,7 @@ TEST_F(Guarded, EveryMethodAdmitsExactlyItsRoles) {
       {"DescribeCluster", {"", known}},
       {"Switchover", {"", {"root"}}},
       {"MoveWorld", {"group: 'b'", {"root"}}},
+      {"RemoveGroup", {"group: 'b'", {"root"}}},
       {"Follow", {"", {"root", "replica"}}},
       {"Receive", {"", {"root", "replica"}}},
   };
