@@ -133,13 +133,12 @@ void Requests::Locate(std::unique_ptr<Call> call) {
 }
 
 void Requests::RunInWorld(HostedWorld& world, std::unique_ptr<Call> call) {
-  if (engine_.locator() != nullptr) {
-    // The role may have changed while the call was queued. Losing it lifts the bars, so it comes
-    // second.
-    const bool elsewhere = engine_.InTransit(world.name()) || world.dropped_at != 0;
-    if (const absl::Status allowed = CheckRole(*call); !allowed.ok()) return call->done(allowed);
-    if (elsewhere) return Locate(std::move(call));
-  }
+  const bool elsewhere =
+      engine_.locator() != nullptr && (engine_.InTransit(world.name()) || world.dropped_at != 0);
+  // The role or the backlog may have changed while the call was queued. Losing the role lifts the
+  // bars, so this comes second.
+  if (const absl::Status allowed = CheckRole(*call); !allowed.ok()) return call->done(allowed);
+  if (elsewhere) return Locate(std::move(call));
   if (const uint64_t dropped_at = world.dropped_at) {
     return AnswerAt(dropped_at, WorldNotFound(world.name()), std::move(call));
   }
