@@ -110,7 +110,7 @@ absl::StatusOr<bool> Member::Step() {
 
 absl::StatusOr<bool> Member::Register() {
   for (const auto& [id, member] : view_.members) {
-    if (member->name() == self_.name())
+    if (member->name() == self_.name() && member->address() != self_.address())
       spdlog::warn("the server at {} is named {} too", member->address(), Quote(self_.name()));
   }
   NoteData();

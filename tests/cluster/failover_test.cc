@@ -35,9 +35,6 @@ class Failover : public InCluster {
     return internal::FromGrpc(v1::Store::Stub(internal::OpenChannel(cluster[name].address()))
                                   .Get(&context, request, &response));
   }
-  bool Says(const std::string& name, const std::string& text) {
-    return Eventually([&] { return cluster[name].log().find(text) != std::string::npos; });
-  }
 };
 
 TEST_F(Failover, StandbyTakesOverWithHandlesSessionsAndMirrorsIntact) {  // F2
@@ -141,7 +138,7 @@ TEST_F(Failover, OnlyAHolderTakesOverUnlessAnOperatorInsists) {
     ASSERT_TRUE(Says(name, "can take over without losing writes"));
   }
   EXPECT_THAT(cluster[other].Ok({"cluster", "status"}), HasSubstr("group a: no primary"));
-  EXPECT_THAT(cluster[other].Ok({"promote"}), HasSubstr("new history id"));
+  ASSERT_TRUE(Promotes(other));
   EXPECT_ERROR(client.Get(early), Reason::kHistoryChanged);
   cluster["a1"].Start();
   cluster.AwaitAgreement("default");
@@ -162,7 +159,7 @@ TEST_F(Failover, PromotionByHandIsRefusedWhileARunningServerHasMore) {
       [&] { return cluster["a3"].Ctl({"promote"}).err.find(R"("a4" at )") != std::string::npos; }));
   EXPECT_THAT(cluster["a3"].Ok({"cluster", "status"}),
               testing::ContainsRegex("POSITION.* a3 +replica +[^ ]+ +[^ ]+ +[1-9][0-9]* +- "));
-  EXPECT_THAT(cluster["a4"].Ok({"promote"}), HasSubstr("new history id"));
+  ASSERT_TRUE(Promotes("a4"));
   EXPECT_EQ(cluster["a3"].Ok({"get", ToString(late)}), "late");
   for (const std::string name : {"a1", "a2"}) cluster[name].Stop(SIGKILL);
 }

@@ -13,6 +13,16 @@ namespace slotstore::test {
 
 class InCluster : public testing::Test {
  protected:
+  bool Says(const std::string& name, const std::string& text) {
+    return Eventually([&] { return cluster[name].log().find(text) != std::string::npos; });
+  }
+  // A server that was killed counts as running until its own lease ends.
+  bool Promotes(const std::string& name) {
+    return Eventually([&] {
+      return cluster[name].Ctl({"promote"}).out.find("new history id") != std::string::npos;
+    });
+  }
+
   EtcdProcess etcd{{}};
   ClusterProcesses cluster{etcd.address()};
 };

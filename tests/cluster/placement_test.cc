@@ -171,7 +171,7 @@ TEST_F(Worlds, PromotionAfterEtcdIsLostDropsNoWorld) {
   etcd.Ctl({"del", "--prefix", "/slotstore/"});
   // Having never held a world, this group makes a default one of its own.
   cluster["b1"].Start();
-  cluster["b1"].Ok({"promote"});
+  ASSERT_TRUE(Promotes("b1"));
   cluster["a1"].Start();
   EXPECT_THAT(cluster["a1"].Ctl({"promote"}), FailedWith("WORLD_EXISTS", "also in group b"));
 }
@@ -183,15 +183,16 @@ TEST_F(Worlds, OfAGroupThatEtcdHasLostAreNeitherMissingNorFree) {
   for (const std::string name : {"b2", "b1", "a2", "a1"}) cluster[name].Stop();
   etcd.Ctl({"del", "--prefix", "/slotstore/"});
   for (const std::string name : {"a1", "a2", "b1"}) cluster[name].Start();
+  ASSERT_TRUE(Says("b1", "etcd has no record"));
   cluster.Add("b3");  // its empty directory founds nothing
-  cluster["a1"].Ok({"promote"});
+  ASSERT_TRUE(Promotes("a1"));
   cluster["a1"].Ok({"pool", "create", "p", "--type", "bytes"});
   for (Words command : {Words{"world", "list"}, Words{"world", "create", "match"},
                         Words{"--world", "match", "digest"}}) {
     command.insert(command.begin(), {"--timeout", "1"});
     EXPECT_THAT(cluster["a1"].Ctl(command), FailedWith("UNAVAILABLE", "group b"));
   }
-  cluster["b1"].Ok({"promote"});
+  ASSERT_TRUE(Promotes("b1"));
   EXPECT_EQ(cluster["a1"].Ok({"world", "list"}), "default\nmatch");
 }
 
@@ -204,8 +205,11 @@ TEST_F(Worlds, StoppedGroupFailsCallsInTimeUntilItIsRemoved) {
   const Words remove = {"cluster", "remove", "b"};
   EXPECT_THAT(server.Ctl(remove), FailedWith("INVALID_REQUEST", "is running"));
   for (const std::string name : {"b2", "b1"}) cluster[name].Stop();
-  EXPECT_THAT(server.Ctl({"--timeout", "1", "--world", "match", "load", files / "save"}),
-              FailedWith("UNAVAILABLE", "cluster remove"));
+  // For a while the client is still told of the stopped servers, and may report on those.
+  EXPECT_TRUE(Eventually([&] {
+    return server.Ctl({"--timeout", "1", "--world", "match", "load", files / "save"})
+               .err.find("see cluster remove") != std::string::npos;
+  }));
   EXPECT_THAT(server.Ctl(remove), FailedWith("INVALID_REQUEST", R"(such as "match")"));
   EXPECT_EQ(server.Ok({"cluster", "remove", "b", "--forget-worlds"}),
             "removed group b, with 1 world");

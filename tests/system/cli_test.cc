@@ -309,7 +309,7 @@ TEST(Memory, PoolThatIsMoreThanHalfWasteIsCompactedUnasked) {
   EXPECT_TRUE(Eventually([&] {
     return server.Metric(R"(slotstore_pool_slots{world="default",pool="p"})") == 10'000;
   }));
-  EXPECT_GE(server.Metric("slotstore_compactions_total"), 1);
+  EXPECT_TRUE(Eventually([&] { return server.Metric("slotstore_compactions_total") >= 1; }));
 }
 
 }  // namespace
