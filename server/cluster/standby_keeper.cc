@@ -4,6 +4,7 @@
 
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/contract/text.h"
+#include "slotstore/server/replication/replica_feed.h"
 
 namespace slotstore::internal {
 namespace {
@@ -11,6 +12,10 @@ namespace {
 constexpr auto kLongestStall = std::chrono::milliseconds(1500);
 // A standby that is dropped owes nothing any more, and would otherwise be picked again at once.
 constexpr auto kShunTime = std::chrono::seconds(2);
+// A replica that is cut off along with the standby owes nothing, so only its silence gives it away.
+// Striking the standby off for it would leave nobody to take over.
+constexpr auto kLongestSilence = 2 * kReplicaHeartbeat;
+static_assert(kLongestSilence < kLongestStall);
 
 }  // namespace
 
@@ -33,7 +38,8 @@ StandbyKeeper::Replicas StandbyKeeper::Usable(const GroupView& view) {
     } else if (now - pace.owes_since > kLongestStall) {
       pace.shunned_until = now + kShunTime;
     }
-    return now < pace.shunned_until;
+    const bool silent = !awaited && !replica.resyncing && now - replica.heard > kLongestSilence;
+    return silent || now < pace.shunned_until;
   });
   return replicas;
 }

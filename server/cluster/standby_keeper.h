@@ -43,7 +43,7 @@ class StandbyKeeper {
     int64_t replaces = 0;  // the revision of the entry
   };
 
-  // Those that are connected, alive in etcd, and not known to be stalled.
+  // Those that are connected, alive in etcd, and not known to be stalled or silent.
   Replicas Usable(const GroupView& view);
   bool CaughtUp(const Replicas& replicas, const std::string& id) const;
   std::string Pick(const Replicas& usable) const;

@@ -27,6 +27,7 @@ void Roster::Seat::Acknowledge(uint64_t position) {
   {
     const std::lock_guard lock(roster_.mutex_);
     replica_.acknowledged = std::max(replica_.acknowledged, position);
+    replica_.heard = std::chrono::steady_clock::now();
   }
   if (tenure_ == roster_.journal_.tenure()) roster_.journal_.Acknowledge(key_, position);
 }

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <chrono>
 #include <cstdint>
 #include <functional>
 #include <map>
@@ -19,6 +20,7 @@ class Roster {
   struct Replica {
     uint64_t acknowledged = 0;
     bool resyncing = false;
+    std::chrono::steady_clock::time_point heard = std::chrono::steady_clock::now();
   };
 
   // One replica's stream, for the journal's tenure in which it was made.

@@ -20,16 +20,19 @@ constexpr auto kReconnectDelay = std::chrono::milliseconds(100);
 constexpr auto kRefusedDelay = std::chrono::seconds(1);
 
 // The newest stored position, handed from the log's thread to the one that writes to the primary.
+// It is sent again after a heartbeat, as a sign of life.
 class Acknowledgements {
  public:
   void Offer(uint64_t position) {
     const std::lock_guard lock(mutex_);
     position_ = std::max(position_, position);
+    due_ = true;
     changed_.notify_one();
   }
-  std::optional<uint64_t> WaitForMoreThan(uint64_t sent, const std::stop_token& stop) {
+  std::optional<uint64_t> Take(const std::stop_token& stop) {
     std::unique_lock lock(mutex_);
-    if (!changed_.wait(lock, stop, [&] { return position_ > sent; })) return std::nullopt;
+    if (!changed_.wait(lock, stop, [&] { return due_; })) return std::nullopt;
+    due_ = false;
     return position_;
   }
 
@@ -37,6 +40,7 @@ class Acknowledgements {
   std::mutex mutex_;
   std::condition_variable_any changed_;
   uint64_t position_ = 0;
+  bool due_ = false;
 };
 
 }  // namespace
@@ -111,8 +115,7 @@ class Follower::Session {
 
   void Acknowledge(const std::stop_token& done) {
     FollowRequest request;
-    while (const auto position =
-               acknowledgements_->WaitForMoreThan(request.stored_position(), done)) {
+    while (const auto position = acknowledgements_->Take(done)) {
       request.set_stored_position(*position);
       if (!stream_->Write(request)) return;
     }

@@ -211,6 +211,21 @@ TEST_F(Failover, StalledStandbyIsReplaced) {
   cluster.AwaitAgreement("default");
 }
 
+TEST_F(Failover, StalledStandbyIsNotGivenUpForAReplicaThatIsSilentToo) {
+  const Client client = Begin({"a1", "a2", "a3"}, {"--lease-seconds", "8"});
+  const AnyHandle kept = Must(client.Create("p", "kept"));
+  cluster.AwaitAgreement("default");
+  const std::string standby = cluster.Standby("a");
+  const Words replicas = {standby == "a2" ? "a3" : "a2", standby};
+  for (const std::string& name : replicas) cluster[name].process().Signal(SIGSTOP);
+  EXPECT_THAT(cluster["a1"].Ctl({"--timeout", "2.5", "create", "p", "waits"}),
+              FailedWith("DEADLINE_EXCEEDED", ""));
+  cluster["a1"].Stop();
+  for (const std::string& name : replicas) cluster[name].process().Signal(SIGCONT);
+  EXPECT_EQ(cluster.Primary("a", "a1"), standby);
+  EXPECT_OK(client.Update(kept, "again"));
+}
+
 TEST_F(Failover, IdleReplicaCanBecomeTheStandbyAfterEtcdWasAway) {
   const Client client = Begin({"a1", "a2", "a3"}, {"--lease-seconds", "8"});
   const std::string standby = cluster.Standby("a");

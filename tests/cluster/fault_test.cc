@@ -118,13 +118,15 @@ class FaultRun {
     cluster_[primary_].process().Signal(SIGCONT);
   }
   void IsolatePrimary() {
-    for (const std::string& name : cluster_.Names()) {
-      if (name != primary_) network_.Cut(primary_, name);
-    }
-    CutPrimaryFromEtcd();
+    Words others = cluster_.Names();
+    std::erase(others, primary_);
+    CutPrimaryFromEtcdAnd(others);
   }
-  void CutPrimaryFromEtcd() {
+  void CutPrimaryFromEtcd() { CutPrimaryFromEtcdAnd({}); }
+  // etcd goes first: between two slow cuts the primary could strike off its only successor.
+  void CutPrimaryFromEtcdAnd(const Words& others) {
     network_.Cut(primary_, "etcd");
+    for (const std::string& name : others) network_.Cut(primary_, name);
     AwaitFailover();
     network_.Heal();
   }
