@@ -1,0 +1,1 @@
+# Files, flags and standard input, as people really give them.

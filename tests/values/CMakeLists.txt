@@ -1,0 +1,1 @@
+# Values that users store: exact parsing, and limits.
