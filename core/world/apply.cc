@@ -287,8 +287,12 @@ absl::Status World::Remove(const v1::ObjectsRemoved& removed, StepKind kind,
     if (cell == nullptr) return AtItem(ExplainMissing(handle), i);
     ObjectPool& pool = *pool_by_id_[handle.pool()];
     RememberObject(kind, pool, handle, cell, transaction.undo);
+    // An object that leaves may enter again. If a rollback brought it back from before the pool's
+    // first generation, its slot looks unused meanwhile.
     Vacate(pool, handle.index(),
-           kind == StepKind::kLeft ? handle.generation() : pool.GenerationAfter(handle.index()));
+           kind == StepKind::kLeft
+               ? std::max(handle.generation(), pool.slots().options().first_generation)
+               : pool.GenerationAfter(handle.index()));
   }
   return absl::OkStatus();
 }
@@ -381,6 +385,7 @@ void World::Revert(Undo undo) {
     }
   }
   revision_ = undo.revision_before;
+  pool_ids_stable_since_ = undo.pool_ids_stable_since_before.value_or(pool_ids_stable_since_);
 }
 
 void World::Revert(const Undo::Step& step, std::string_view value, std::string_view name,

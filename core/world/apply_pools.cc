@@ -1,5 +1,6 @@
 // The changes to a world's set of pools.
 #include <algorithm>
+#include <utility>
 
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/contract/text.h"
@@ -71,7 +72,9 @@ absl::Status World::RemoveObjects(const v1::Pool& pool, bool drop, Transaction& 
   SLOTSTORE_ASSIGN_OR_RETURN(const ObjectPool* old, ExistingPool(pool.id()));
   if (drop) {
     ReplacePool(old->id(), nullptr, old->UnissuedGeneration(), transaction.undo);
-    last_drop_revision_ = revision_;
+    const uint64_t before = std::exchange(pool_ids_stable_since_, revision_);
+    if (transaction.undo != nullptr && !transaction.undo->pool_ids_stable_since_before)
+      transaction.undo->pool_ids_stable_since_before = before;
   } else {
     ReplacePool(old->id(), old->Emptied(), pool_ids_.first_generation(old->id()), transaction.undo);
   }
@@ -112,7 +115,6 @@ absl::Status World::MarkUsed(const v1::UsedPoolId& used, const Transaction& tran
                  " cannot be left at generation ", used.first_generation());
   }
   pool_ids_.Free(id, used.first_generation());
-  last_drop_revision_ = revision_;
   return absl::OkStatus();
 }
 
@@ -136,7 +138,7 @@ absl::Status World::Succeed(const World& current, uint64_t revision, bool same_h
       pool_ids_.Take(id, ours->slots().options().first_generation);
     }
   }
-  revision_ = last_drop_revision_ = revision;
+  revision_ = pool_ids_stable_since_ = revision;
   return absl::OkStatus();
 }
 

@@ -2,6 +2,7 @@
 
 #include <cstdint>
 #include <memory>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -44,6 +45,8 @@ struct Undo {
   };
 
   uint64_t revision_before = 0;
+  // Present if the revision dropped a pool.
+  std::optional<uint64_t> pool_ids_stable_since_before;
   std::vector<Step> steps;
   SavedValues saved;
   // By step, the attributes that its slot had, unless all were 0.

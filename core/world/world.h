@@ -25,11 +25,15 @@ namespace slotstore::internal {
 class World {
  public:
   explicit World(uint64_t revision = 0, Keeper keeper = Keeper::kServer)
-      : revision_(revision), keeper_(keeper) {}
+      : revision_(revision), pool_ids_stable_since_(revision), keeper_(keeper) {}
 
   uint64_t revision() const { return revision_; }
-  // No pool that had objects was dropped after this revision.
-  uint64_t last_drop_revision() const { return last_drop_revision_; }
+  // No pool was dropped, and no savegame loaded, after this revision. So from here on each pool id
+  // has meant the pool that has it now, or none.
+  uint64_t pool_ids_stable_since() const { return pool_ids_stable_since_; }
+  // A world that is rebuilt from a snapshot vouches only for the snapshot's revision, unless it is
+  // told what the original knew.
+  void RestorePoolIdsStableSince(uint64_t revision) { pool_ids_stable_since_ = revision; }
   size_t memory_bytes() const;
 
   // By id.
@@ -145,7 +149,7 @@ class World {
                    Undo* undo);
 
   uint64_t revision_;
-  uint64_t last_drop_revision_ = 0;
+  uint64_t pool_ids_stable_since_;
   Keeper keeper_;
   std::vector<std::shared_ptr<ObjectPool>> pools_;
   std::array<ObjectPool*, limits::kPools> pool_by_id_{};

@@ -173,7 +173,7 @@ void Watch::OpenIn(HostedWorld& hosted) {
   const bool same_history = history_id_ == hosted.history_id();
   // The ids that pools have now say nothing of those that were dropped.
   if (revision_ && !resync_ && same_history &&
-      (request_.pools().empty() || *revision_ >= world.last_drop_revision())) {
+      (request_.pools().empty() || *revision_ >= world.pool_ids_stable_since())) {
     view_ = ViewOf(hosted, request_);
     if (*revision_ < world.revision()) {
       cursor.from_position = journal.FindRevision(hosted.id(), *revision_ + 1);
