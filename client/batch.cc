@@ -198,6 +198,7 @@ void Batch::Describe(const PoolSpec& pool, v1::Pool& message) {
   message.set_on_destroy(pool.on_destroy);
   message.mutable_ref_offsets()->Assign(pool.ref_offsets.begin(), pool.ref_offsets.end());
   message.set_schema(pool.schema);
+  message.set_max_value_bytes(pool.max_value_bytes);
 }
 
 Batch& Batch::ClearPool(std::string_view pool) {

@@ -26,6 +26,9 @@ struct PoolSpec {
   v1::OnDestroy on_destroy = v1::ON_DESTROY_WEAK;
   std::vector<uint32_t> ref_offsets;  // of a fixed record's handles, as from offsetof
   std::string schema;                 // of a proto pool: an encoded FileDescriptorSet
+  // For a bytes or proto pool: the size of the largest value that it takes, up to
+  // limits::kLargestValueBytes. 0 is limits::kValueBytes.
+  uint32_t max_value_bytes = 0;
 };
 
 PoolSpec ProtoPool(std::string name, const google::protobuf::Descriptor& message,
@@ -154,7 +157,8 @@ class Batch {
   Batch& Release(AnyHandle handle);
 
   Batch& CreatePool(const PoolSpec& pool);
-  // Gives the proto pool of this name the spec's schema and type.
+  // Gives the proto pool of this name the spec's schema and type, and its max_value_bytes unless
+  // that is 0.
   Batch& UpgradePool(const PoolSpec& pool);
   Batch& ClearPool(std::string_view pool);
   Batch& DropPool(std::string_view pool);

@@ -11,12 +11,17 @@ inline constexpr size_t kMiB = 1024 * kKiB;
 inline constexpr size_t kGiB = 1024 * kMiB;
 
 // Values.
-inline constexpr size_t kValueBytes = 1 * kMiB;      // in all but json pools
+inline constexpr size_t kValueBytes = 1 * kMiB;          // in all but json pools, by default
+inline constexpr size_t kLargestValueBytes = 64 * kMiB;  // the most that a pool can opt in to
+// What a proto value larger than kValueBytes would take in memory once decoded, by an estimate.
+inline constexpr size_t kDecodedValueBytes = 512 * kMiB;
 inline constexpr size_t kDocumentBytes = 64 * kMiB;  // JSON text
 inline constexpr size_t kDocumentDepth = 1000;
 inline constexpr size_t kMessageDepth = 64;  // as far as protobuf's JSON goes
 inline constexpr size_t kSchemaBytes = 1 * kMiB;
 inline constexpr size_t kSchemaFiles = 500;
+inline constexpr size_t kSchemaDepth = 64;        // nesting in a .proto file or a descriptor
+inline constexpr size_t kSchemaTypeChain = 1000;  // message types, each a field of the one before
 inline constexpr size_t kRefOffsets = 1024;
 
 // Names of worlds, pools and objects, and request ids.
@@ -25,6 +30,7 @@ inline constexpr size_t kNameBytes = 256;
 // One batch or one read.
 inline constexpr size_t kBatchBytes = 1 * kGiB;
 inline constexpr size_t kBatchObjects = size_t{1} << 24;
+inline constexpr size_t kBatchReservations = size_t{1} << 20;
 // What a batch did, or a read found: the same values, and more columns beside them.
 inline constexpr size_t kChangeBytes = kBatchBytes + 24 * kBatchObjects;
 inline constexpr size_t kBatchGrowthBytes = 4 * kGiB;  // memory that one batch may add to a world
@@ -62,8 +68,9 @@ inline constexpr size_t kCalls = 20'000;                   // open at once, stre
 inline constexpr size_t kFragmentedBytes = 2 * kGiB;  // of all requests that are still arriving
 inline constexpr size_t kTokenLines = 10'000;
 inline constexpr size_t kSettingsFileBytes = 4 * kMiB;  // tokens, configuration, certificates
-inline constexpr size_t kTransfers = 32;                // saves, loads and arriving worlds at once
-inline constexpr size_t kMoves = 4;                     // worlds that are leaving at once
+inline constexpr size_t kConfigDepth = 64;  // dotted keys, arrays and tables in the configuration
+inline constexpr size_t kTransfers = 32;    // saves, loads and arriving worlds at once
+inline constexpr size_t kMoves = 4;         // worlds that are leaving at once
 inline constexpr size_t kPoolsWithMetrics = 2'000;
 inline constexpr size_t kUnconfirmedBytes = 256 * kMiB;  // writes waiting for a disk or replica
 inline constexpr size_t kRetryWindowSeconds = 600;

@@ -20,6 +20,8 @@ void Digest::Add(const v1::Change& part) {
       Add(Subject::kPool, pool.id(),
           Concat(pool.name(), "\n", pool.type(), "\n", pool.max_objects(), "\n", pool.on_destroy(),
                  "\n", absl::StrJoin(pool.ref_offsets(), ","), "\n", pool.schema()));
+      if (pool.max_value_bytes() != 0)
+        Add(Subject::kValueLimit, pool.id(), Concat(pool.max_value_bytes()));
     }
     const v1::ObjectsCreated& created = effect.created();
     ValueReader values(created.values());

@@ -17,7 +17,7 @@ class Digest {
   std::string ToString() const;
 
  private:
-  enum class Subject : uint64_t { kPool = 1, kValue, kName };
+  enum class Subject : uint64_t { kPool = 1, kValue, kName, kValueLimit };
   void Add(Subject subject, uint64_t key, std::string_view bytes);
 
   uint64_t low_ = 0;

@@ -190,13 +190,17 @@ void ObjectPool::Raise(uint32_t index, uint32_t generation) {
 }
 
 absl::Status ObjectPool::SetSchema(std::shared_ptr<const Schema> schema) {
+  PoolType next = type_;
+  next.max_value_bytes = schema->max_value_bytes();
+  next.schema = std::move(schema);
   Links links;
   for (uint32_t index = slots_.NextLive(0); keeper_ == Keeper::kServer && index != SlotTable::kEnd;
        index = slots_.NextLive(index + 1)) {
     const AnyHandle handle = slots_.HandleAt(index);
     found_.clear();
-    const absl::Status status =
-        schema->Inspect(values_->View(slots_.Find(handle)), type_.on_destroy, found_);
+    const std::string_view value = values_->View(slots_.Find(handle));
+    absl::Status status = next.CheckSize(value.size());
+    if (status.ok()) status = next.schema->Inspect(value, next.on_destroy, found_);
     if (!status.ok()) {
       return Error(Reason::kIncompatibleSchema, "object ", ToString(handle),
                    " would not fit: ", ErrorText(status));
@@ -204,7 +208,7 @@ absl::Status ObjectPool::SetSchema(std::shared_ptr<const Schema> schema) {
     links.Set(index, found_);
   }
   links_ = std::move(links);
-  type_.schema = std::move(schema);
+  type_ = std::move(next);
   type_.Describe(description_);
   return absl::OkStatus();
 }

@@ -147,6 +147,7 @@ absl::Status PlanUpgrade(const World& world, const v1::Pool& wanted, v1::Pool& e
   SLOTSTORE_RETURN_IF_ERROR(DescribePool(world, wanted.name(), effect));
   if (!wanted.type().empty()) effect.set_type(wanted.type());
   effect.set_schema(wanted.schema());
+  if (wanted.max_value_bytes() != 0) effect.set_max_value_bytes(wanted.max_value_bytes());
   return absl::OkStatus();
 }
 

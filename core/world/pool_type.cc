@@ -36,6 +36,18 @@ absl::Status CheckOffsets(const PoolType& type) {
   return absl::OkStatus();
 }
 
+absl::StatusOr<size_t> MaxValueBytesOf(const v1::Pool& pool, PoolType::Kind kind) {
+  if (pool.max_value_bytes() == 0) return limits::kValueBytes;
+  if (kind != PoolType::Kind::kBytes && kind != PoolType::Kind::kProto) {
+    return Error(Reason::kInvalidRequest, "only bytes and proto pools have max_value_bytes; ",
+                 kind == PoolType::Kind::kJson ? "a json pool always takes documents of 64 MiB"
+                                               : "the size of a fixed record is in its type");
+  }
+  if (pool.max_value_bytes() <= limits::kLargestValueBytes) return pool.max_value_bytes();
+  return Error(Reason::kLimitExceeded, "max_value_bytes is at most ", limits::kLargestValueBytes,
+               ", not ", pool.max_value_bytes());
+}
+
 // The store writes documents without spaces or needless escapes, so a reference has one spelling,
 // and it cannot occur inside a string, where its quotes would be escaped.
 absl::StatusOr<std::string> RetargetedDocument(std::string_view text, v1::OnDestroy policy,
@@ -93,9 +105,11 @@ absl::StatusOr<PoolType> PoolType::Parse(const v1::Pool& pool) {
   type.ref_offsets.assign(pool.ref_offsets().begin(), pool.ref_offsets().end());
   std::sort(type.ref_offsets.begin(), type.ref_offsets.end());
   SLOTSTORE_RETURN_IF_ERROR(CheckOffsets(type));
+  SLOTSTORE_ASSIGN_OR_RETURN(type.max_value_bytes, MaxValueBytesOf(pool, type.kind));
   if (type.kind == Kind::kProto) {
     SLOTSTORE_ASSIGN_OR_RETURN(
-        type.schema, Schema::Load(pool.schema(), pool.type().substr(kProtoPrefix.size())));
+        type.schema,
+        Schema::Load(pool.schema(), pool.type().substr(kProtoPrefix.size()), type.max_value_bytes));
   } else if (!pool.schema().empty()) {
     return Error(Reason::kInvalidRequest, "only proto pools have a schema");
   }
@@ -109,6 +123,16 @@ void PoolType::Describe(v1::Pool& pool) const {
                                        : "bytes");
   pool.set_on_destroy(on_destroy);
   pool.mutable_ref_offsets()->Assign(ref_offsets.begin(), ref_offsets.end());
+  pool.set_max_value_bytes(max_value_bytes == limits::kValueBytes ? 0 : max_value_bytes);
+}
+
+absl::Status PoolType::CheckSize(size_t value_bytes) const {
+  if (value_bytes <= max_value_bytes) return absl::OkStatus();
+  return Error(Reason::kLimitExceeded, "the value is ", value_bytes, " bytes long; the limit is ",
+               max_value_bytes,
+               max_value_bytes < limits::kLargestValueBytes
+                   ? ", unless the pool has a higher max_value_bytes"
+                   : "");
 }
 
 absl::StatusOr<std::string> PoolType::Retargeted(std::string_view value, Retarget retarget) const {

@@ -8,6 +8,7 @@
 
 #include <absl/status/statusor.h>
 
+#include "slotstore/core/contract/limits.h"
 #include "slotstore/core/world/reference.h"
 #include "slotstore/core/world/schema.h"
 #include "slotstore/v1/pools.pb.h"
@@ -25,6 +26,8 @@ struct PoolType {
   void Describe(v1::Pool& pool) const;
 
   bool is_document() const { return kind == Kind::kJson || kind == Kind::kProto; }
+  // LIMIT_EXCEEDED if a pool of this type, other than a json pool, takes no value this long.
+  absl::Status CheckSize(size_t value_bytes) const;
   // `value` has been stored in such a pool and read back.
   absl::StatusOr<std::string> Retargeted(std::string_view value, Retarget retarget) const;
 
@@ -33,6 +36,7 @@ struct PoolType {
   std::vector<uint32_t> ref_offsets;  // for kFixed, ascending
   std::shared_ptr<const Schema> schema;
   v1::OnDestroy on_destroy = v1::ON_DESTROY_WEAK;
+  size_t max_value_bytes = limits::kValueBytes;  // for all but kJson
 };
 
 // The member whose value is a reference, in a JSON document.

@@ -185,7 +185,8 @@ Schema::Schema() = default;
 Schema::~Schema() = default;
 
 absl::StatusOr<std::shared_ptr<const Schema>> Schema::Load(std::string encoded,
-                                                           const std::string& message_name) {
+                                                           const std::string& message_name,
+                                                           size_t max_value_bytes) {
   std::shared_ptr<Schema> schema(new Schema);
   SLOTSTORE_ASSIGN_OR_RETURN(schema->files_, DecodeSchema(encoded));
   schema->message_ = schema->files_->FindMessageTypeByName(message_name);
@@ -196,6 +197,7 @@ absl::StatusOr<std::shared_ptr<const Schema>> Schema::Load(std::string encoded,
                  "; the name includes its package");
   }
   schema->encoded_ = std::move(encoded);
+  schema->max_value_bytes_ = max_value_bytes;
   schema->factory_ = std::make_unique<pb::DynamicMessageFactory>(schema->files_.get());
   schema->prototype_ = schema->factory_->GetPrototype(schema->message_);
   schema->resolver_.reset(

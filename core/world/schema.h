@@ -9,6 +9,7 @@
 #include <google/protobuf/descriptor.h>
 #include <google/protobuf/repeated_field.h>
 
+#include "slotstore/core/contract/limits.h"
 #include "slotstore/core/world/reference.h"
 
 namespace google::protobuf {
@@ -26,12 +27,15 @@ class Schema {
  public:
   using FieldMask = google::protobuf::RepeatedPtrField<std::string>;
 
-  static absl::StatusOr<std::shared_ptr<const Schema>> Load(std::string encoded,
-                                                            const std::string& message_name);
+  static absl::StatusOr<std::shared_ptr<const Schema>> Load(
+      std::string encoded, const std::string& message_name,
+      size_t max_value_bytes = limits::kValueBytes);
   ~Schema();
 
   const std::string& encoded() const { return encoded_; }
   const google::protobuf::Descriptor& message() const { return *message_; }
+  // That of its pool. An upgrade replaces both together.
+  size_t max_value_bytes() const { return max_value_bytes_; }
   // An estimate, from what descriptors and prototypes usually take.
   size_t memory_bytes() const { return 4096 + 12 * encoded_.size(); }
 
@@ -69,6 +73,7 @@ class Schema {
   const google::protobuf::Descriptor* message_ = nullptr;
   const google::protobuf::Message* prototype_ = nullptr;
   std::string type_url_;
+  size_t max_value_bytes_ = 0;
 };
 
 bool IsRef(const google::protobuf::Descriptor& type);

@@ -4,7 +4,6 @@
 #include <cstring>
 
 #include "slotstore/core/contract/error.h"
-#include "slotstore/core/contract/limits.h"
 #include "slotstore/core/memory/size_class_heap.h"
 #include "slotstore/core/pool/slot_table.h"
 #include "slotstore/core/world/document_store.h"
@@ -22,10 +21,7 @@ absl::Status Inspect(const PoolType& type, Keeper keeper, std::string_view value
                  " bytes long, but a fixed:", type.record_bytes, " pool takes exactly ",
                  type.record_bytes);
   }
-  if (value.size() > limits::kValueBytes) {
-    return Error(Reason::kLimitExceeded, "the value is ", value.size(),
-                 " bytes long; the limit is ", limits::kValueBytes);
-  }
+  if (value.size() > type.max_value_bytes) return type.CheckSize(value.size());
   if (keeper == Keeper::kMirror) return absl::OkStatus();
   for (const uint32_t offset : type.ref_offsets) {
     const AnyHandle target = HandleAtOffset(value, offset);
