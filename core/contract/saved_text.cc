@@ -4,6 +4,9 @@
 
 #include <algorithm>
 #include <array>
+#include <cerrno>
+#include <cstdint>
+#include <utility>
 
 #include <absl/strings/ascii.h>
 
@@ -26,45 +29,111 @@ constexpr std::array<ByteOrderMark, 4> kMarks = {{{"\xFF\xFE\0\0"sv, "UTF-32LE"}
                                                   {"\xFF\xFE"sv, "UTF-16LE"},
                                                   {"\xFE\xFF"sv, "UTF-16BE"}}};
 
-absl::StatusOr<std::string> ToUtf8(std::string& bytes, const ByteOrderMark& mark) {
-  iconv_t converter = iconv_open("UTF-8", mark.encoding);
-  if (reinterpret_cast<intptr_t>(converter) == -1) {
-    return Error(Reason::kIoError, "this system cannot read ", mark.encoding, "; save it as UTF-8");
-  }
-  std::string text(bytes.size() * 3 / 2, '\0');
-  char* in = bytes.data() + mark.bytes.size();
-  size_t in_left = bytes.size() - mark.bytes.size();
-  char* out = text.data();
-  size_t out_left = text.size();
-  iconv(converter, &in, &in_left, &out, &out_left);
-  iconv_close(converter);
-  text.resize(text.size() - out_left);
-  if (in_left == 0) return text;
-  return Error(Reason::kInvalidValue, "it starts as ", mark.encoding, ", but line ",
-               std::count(text.begin(), text.end(), '\n') + 1, " is not valid ", mark.encoding);
-}
+// How much of a text's start decides its encoding.
+constexpr size_t kSampleBytes = 4096;
 
 // Mostly-Latin text in UTF-16 has a zero in nearly every other byte, and hardly any between.
-bool LooksLikeUnmarkedUtf16(std::string_view bytes) {
-  bytes = bytes.substr(0, 4096);
+bool LooksLikeUnmarkedUtf16(std::string_view sample) {
   std::array<size_t, 2> zeros{};
-  for (size_t i = 0; i < bytes.size(); ++i) zeros[i % 2] += bytes[i] == '\0' ? 1 : 0;
+  for (size_t i = 0; i < sample.size(); ++i) zeros[i % 2] += sample[i] == '\0' ? 1 : 0;
   const auto [fewer, more] = std::minmax(zeros[0], zeros[1]);
-  return bytes.size() >= 4 && bytes.size() % 2 == 0 && more * 4 > bytes.size() && fewer * 16 < more;
+  return sample.size() >= 4 && sample.size() % 2 == 0 && more * 4 > sample.size() &&
+         fewer * 16 < more;
+}
+
+// In UTF-32, every four bytes are a character, which other data hardly ever manages.
+bool LooksLikeUnmarkedUtf32(std::string_view sample) {
+  const auto all_characters = [&](bool big_endian) {
+    for (size_t at = 0; at < sample.size(); at += 4) {
+      uint32_t code = 0;
+      for (size_t i = 0; i < 4; ++i)
+        code = code << 8 | static_cast<uint8_t>(sample[at + (big_endian ? i : 3 - i)]);
+      if (code > 0x10FFFF || (code < ' ' && !absl::ascii_isspace(code))) return false;
+    }
+    return true;
+  };
+  return sample.size() >= 8 && sample.size() % 4 == 0 &&
+         (all_characters(/*big_endian=*/true) || all_characters(/*big_endian=*/false));
 }
 
 }  // namespace
 
-absl::StatusOr<std::string> DecodeText(std::string bytes) {
+class TextDecoder::Converter {
+ public:
+  explicit Converter(const char* encoding)
+      : encoding_(encoding), iconv_(iconv_open("UTF-8", encoding)) {}
+  Converter(const Converter&) = delete;
+  ~Converter() {
+    if (available()) iconv_close(iconv_);
+  }
+
+  bool available() const { return reinterpret_cast<intptr_t>(iconv_) != -1; }
+
+  // Takes the whole characters out of `bytes`. Part of one may stay, unless these are the `last`.
+  absl::StatusOr<std::string> Convert(std::string& bytes, bool last) {
+    std::string text(bytes.size() * 3 / 2, '\0');
+    char* in = bytes.data();
+    size_t in_left = bytes.size();
+    char* out = text.data();
+    size_t out_left = text.size();
+    iconv(iconv_, &in, &in_left, &out, &out_left);
+    const bool valid = in_left == 0 || (errno == EINVAL && !last);
+    bytes.erase(0, bytes.size() - in_left);
+    text.resize(text.size() - out_left);
+    line_ += std::count(text.begin(), text.end(), '\n');
+    if (valid) return text;
+    return Error(Reason::kInvalidValue, "it starts as ", encoding_, ", but line ", line_,
+                 " is not valid ", encoding_);
+  }
+
+ private:
+  const char* encoding_;
+  iconv_t iconv_;
+  size_t line_ = 1;
+};
+
+TextDecoder::TextDecoder() = default;
+TextDecoder::~TextDecoder() = default;
+
+absl::Status TextDecoder::DetectEncoding() {
+  detected_ = true;
   for (const ByteOrderMark& mark : kMarks) {
-    if (bytes.starts_with(mark.bytes)) return ToUtf8(bytes, mark);
+    if (!pending_.starts_with(mark.bytes)) continue;
+    pending_.erase(0, mark.bytes.size());
+    converter_ = std::make_unique<Converter>(mark.encoding);
+    if (converter_->available()) return absl::OkStatus();
+    return Error(Reason::kIoError, "this system cannot read ", mark.encoding, "; save it as UTF-8");
   }
-  if (LooksLikeUnmarkedUtf16(bytes)) {
-    return Error(Reason::kInvalidValue,
-                 "it looks like UTF-16 without a byte-order mark; save it as UTF-8");
+  const std::string_view sample = std::string_view(pending_).substr(0, kSampleBytes);
+  if (const bool wide = LooksLikeUnmarkedUtf32(sample); wide || LooksLikeUnmarkedUtf16(sample)) {
+    return Error(Reason::kInvalidValue, "it looks like ", wide ? "UTF-32" : "UTF-16",
+                 " without a byte-order mark; save it as UTF-8");
   }
-  if (bytes.starts_with(kUtf8Mark)) bytes.erase(0, kUtf8Mark.size());
-  return bytes;
+  if (pending_.starts_with(kUtf8Mark)) pending_.erase(0, kUtf8Mark.size());
+  return absl::OkStatus();
+}
+
+absl::StatusOr<std::string> TextDecoder::Next(Source source) {
+  while (!ended_) {
+    SLOTSTORE_ASSIGN_OR_RETURN(std::string more, source());
+    ended_ = more.empty();
+    pending_ = pending_.empty() ? std::move(more) : std::move(pending_) + more;
+    if (!detected_ && !ended_ && pending_.size() < kSampleBytes) continue;
+    if (!detected_) SLOTSTORE_RETURN_IF_ERROR(DetectEncoding());
+    if (!converter_) return std::exchange(pending_, {});
+    absl::StatusOr<std::string> text = converter_->Convert(pending_, ended_);
+    if (!text.ok() || !text->empty()) return text;
+  }
+  return std::string();
+}
+
+absl::StatusOr<std::string> DecodeText(std::string bytes) {
+  const auto source = [&] { return std::exchange(bytes, {}); };
+  TextDecoder decoder;
+  SLOTSTORE_ASSIGN_OR_RETURN(std::string text, decoder.Next(source));
+  // What is left can only be part of a character, which is an error.
+  SLOTSTORE_RETURN_IF_ERROR(decoder.Next(source).status());
+  return text;
 }
 
 absl::Status ForEachLine(std::string_view text,
@@ -81,9 +150,27 @@ absl::Status ForEachLine(std::string_view text,
   return absl::OkStatus();
 }
 
+std::string WithLineFeeds(std::string_view text) {
+  std::string lines;
+  ForEachLine(text, [&](std::string_view line, size_t) {
+    lines.append(line).push_back('\n');
+    return absl::OkStatus();
+  }).IgnoreError();
+  std::replace(lines.begin(), lines.end(), '\r', '\n');
+  return lines;
+}
+
 std::string_view Trimmed(std::string_view text) {
   const absl::string_view trimmed = absl::StripAsciiWhitespace(Piece(text));
   return {trimmed.data(), trimmed.size()};
+}
+
+bool IsInQuotes(std::string_view word) {
+  constexpr std::array<std::string_view, 8> kQuotes = {"\"", "'", "`", "“", "”", "„", "‘", "’"};
+  const auto opens = [&](std::string_view mark) { return word.starts_with(mark); };
+  const auto closes = [&](std::string_view mark) { return word.ends_with(mark); };
+  return word.size() > 1 && std::any_of(kQuotes.begin(), kQuotes.end(), opens) &&
+         std::any_of(kQuotes.begin(), kQuotes.end(), closes);
 }
 
 }  // namespace slotstore::internal

@@ -38,7 +38,7 @@ absl::StatusOr<Address> Address::Parse(std::string_view text) {
     uint16_t port = 0;
     const char* end = text.data() + text.size();
     const auto [stop, error] = std::from_chars(text.data() + colon + 1, end, port);
-    if (error == std::errc() && stop == end && Printable(host) == host &&
+    if (error == std::errc() && stop == end && !host.empty() && Printable(host) == host &&
         (bracketed || host.find(':') == std::string_view::npos)) {
       return Address{std::string(host), port};
     }

@@ -22,6 +22,37 @@ constexpr size_t kLeastTokenBytes = 16;
 
 absl::Status BadLine(std::string_view why) { return Error(Reason::kInvalidValue, why); }
 
+// The next two refuse what would load, and then never match what its writer meant.
+absl::Status CheckTokenAsWritten(std::string_view name, std::string_view token) {
+  if (IsInQuotes(token)) return BadLine("the token is in quotes; write it without them");
+  if ((name.ends_with(',') || name.ends_with(';')) && token.ends_with(name.back()))
+    return BadLine("the words have commas or semicolons between them; use only spaces");
+  if (absl::StartsWithIgnoreCase(Piece(token), "token="))
+    return BadLine("the token has token= before it; write it alone");
+  if (token.starts_with("${") && token.ends_with('}'))
+    return BadLine("the token is a variable, and none are expanded here; write the token itself");
+  if (token.size() < kLeastTokenBytes || !CheckTokenText(token).ok())
+    return BadLine(
+        "a token is 16 to 256 visible ASCII characters; make one with `openssl rand -hex 16`");
+  return absl::OkStatus();
+}
+
+absl::Status CheckUnquotedScope(std::string_view key, std::string_view name) {
+  const auto refuse = [](const std::string& mistake) {
+    return BadLine(mistake + ", or put double quotes around a name that really is spelled so");
+  };
+  if (name.find_first_of(",;|") != std::string_view::npos || name.starts_with('['))
+    return refuse(
+        Concat(key, "= takes one name, not a list with commas; write ", key, "=A ", key, "=B"));
+  if (IsInQuotes(name) || name.starts_with('\'') || name.ends_with('"'))
+    return refuse(Concat("the ", key, "'s name has the wrong quotes; remove them"));
+  if (name.substr(0, name.size() - 1).find_first_of("*?") != std::string_view::npos)
+    return refuse("the only wildcard is a * at the end of a world's name; use that");
+  if (name.find("\u00A0") != std::string_view::npos)
+    return refuse(Concat("the ", key, "'s name holds a no-break space; use a plain space"));
+  return absl::OkStatus();
+}
+
 bool Matches(const std::string& pattern, std::string_view world) {
   return pattern.ends_with('*')
              ? world.starts_with(std::string_view(pattern).substr(0, pattern.size() - 1))
@@ -105,12 +136,11 @@ absl::StatusOr<Tokens::Grant> Tokens::ParseGrant(std::string_view line) {
   std::string token;
   std::string right;
   if (!(words >> grant.name >> token >> right))
-    return BadLine("a line is NAME TOKEN RIGHT, and then any world=NAME and pool=NAME");
+    return BadLine(
+        "a line is NAME TOKEN RIGHT, and then any world=NAME and pool=NAME, with spaces between");
   if (!CheckName("token", grant.name).ok())
     return BadLine("the name is not up to 256 bytes of UTF-8");
-  if (token.size() < kLeastTokenBytes || !CheckTokenText(token).ok())
-    return BadLine(
-        "a token is 16 to 256 visible ASCII characters; make one with `openssl rand -hex 16`");
+  SLOTSTORE_RETURN_IF_ERROR(CheckTokenAsWritten(grant.name, token));
   grant.token = HashOf(token);
   grant.right = right == "read"    ? Right::kRead
                 : right == "write" ? Right::kWrite
@@ -120,13 +150,19 @@ absl::StatusOr<Tokens::Grant> Tokens::ParseGrant(std::string_view line) {
     return BadLine("the right is read, write, replicate or admin");
   // A comment here is refused rather than skipped: what it hid by accident would widen the grant.
   for (std::string key; std::getline(words >> std::ws, key, '=');) {
+    if (key.starts_with('#') || key.starts_with("//"))
+      return BadLine("a comment cannot follow a grant; give it a line that starts with #");
+    if (key.starts_with(','))
+      return BadLine("scopes have no commas between them; write world=A world=B");
+    const bool quoted = words.peek() == '"';
     std::string name;
     if ((key != "world" && key != "pool") || std::isspace(words.peek()) != 0 ||
         !(words >> std::quoted(name)) || !CheckName(key, name).ok()) {
       return BadLine(
-          "after the right come only world=NAME and pool=NAME, with quotes around a name that has "
-          "spaces");
+          "after the right come only world=NAME and pool=NAME, with double quotes around a name "
+          "that has spaces");
     }
+    if (!quoted) SLOTSTORE_RETURN_IF_ERROR(CheckUnquotedScope(key, name));
     if (key == "pool" && name.ends_with('*')) return BadLine("only a world's name can end in *");
     (key == "world" ? grant.worlds : grant.pools).push_back(std::move(name));
   }

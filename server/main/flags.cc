@@ -1,12 +1,17 @@
 #include "slotstore/server/main/flags.h"
 
+#include <algorithm>
+#include <chrono>
+#include <functional>
 #include <iostream>
+#include <vector>
 
 #include <CLI/CLI.hpp>
 #include <absl/strings/ascii.h>
 #include <absl/strings/str_replace.h>
 #include <absl/strings/str_split.h>
 
+#include "slotstore/core/contract/command_line.h"
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/contract/text.h"
 #include "slotstore/proto/wire/address.h"
@@ -19,6 +24,18 @@ CLI::Validator Checked(const std::function<absl::Status(const std::string&)>& ch
   return {[check](const std::string& text) { return std::string(ErrorText(check(text))); }, ""};
 }
 
+// An empty value, as from a variable that was not set, would quietly turn a protection off, or put
+// the data somewhere else.
+CLI::Validator NotEmpty(const char* what) {
+  return {[what](const std::string& text) { return text.empty() ? Concat(what, " is empty") : ""; },
+          ""};
+}
+
+uint64_t NumberOrThrow(const char* flag, const absl::StatusOr<uint64_t>& number) {
+  if (!number.ok()) throw CLI::ValidationError(flag, std::string(ErrorText(number.status())));
+  return *number;
+}
+
 CLI::Option* AddAddress(CLI::App& app, const char* flag, std::string& value, const char* help) {
   return app.add_option(flag, value, help)
       ->type_name("HOST:PORT")
@@ -28,15 +45,10 @@ CLI::Option* AddAddress(CLI::App& app, const char* flag, std::string& value, con
 
 template <typename Size>
 CLI::Option* AddSize(CLI::App& app, const char* flag, Size& value, const char* help) {
-  // The later transform runs first, and keeps a minus sign from wrapping around.
-  const auto non_negative = [](const std::string& text) {
-    return text.starts_with('-') ? Error(Reason::kInvalidRequest, "a size cannot be negative")
-                                 : absl::OkStatus();
+  const auto read = [flag, &value](const std::string& text) {
+    value = NumberOrThrow(flag, ParseSize(text));
   };
-  return app.add_option(flag, value, help)
-      ->type_name("BYTES")
-      ->transform(CLI::AsSizeValue(/*kb_is_1000=*/false).description(""))
-      ->transform(Checked(non_negative));
+  return app.add_option_function<std::string>(flag, read, help)->type_name("BYTES");
 }
 
 CLI::Option* AddName(CLI::App& app, const char* flag, std::string& value, const char* help) {
@@ -46,11 +58,7 @@ CLI::Option* AddName(CLI::App& app, const char* flag, std::string& value, const 
 }
 
 CLI::Option* AddFile(CLI::App& app, const char* flag, std::string& path, const char* help) {
-  // An empty path, as from a variable that was not set, would quietly turn a protection off.
-  const auto named = [](const std::string& text) {
-    return text.empty() ? Error(Reason::kInvalidRequest, "the path is empty") : absl::OkStatus();
-  };
-  return app.add_option(flag, path, help)->type_name("FILE")->check(Checked(named));
+  return app.add_option(flag, path, help)->type_name("FILE")->check(NotEmpty("the path"));
 }
 
 void AddAccessFlags(CLI::App& app, Flags& flags) {
@@ -86,13 +94,14 @@ void AddClusterFlags(CLI::App& app, Flags& flags) {
       ->check(Checked(CheckGroupName));
   AddAddress(app, "--advertise", cluster.advertise,
              "Where servers and clients reach this one; by default --listen");
-  app.add_option_function<int>(
-         "--lease-seconds",
-         [&cluster](int seconds) { cluster.lease_ttl = std::chrono::seconds(seconds); },
-         "How long a silent primary keeps its role")
+  const auto read_lease = [&cluster](const std::string& text) {
+    cluster.lease_ttl =
+        std::chrono::seconds(NumberOrThrow("--lease-seconds", ParseWholeNumber(text, 2, 3600)));
+  };
+  app.add_option_function<std::string>("--lease-seconds", read_lease,
+                                       "How long a silent primary keeps its role")
       ->type_name("N")
-      ->default_str("5")
-      ->check(CLI::Range(2, 3600).description(""));
+      ->default_str("5");
   app.add_option_function<std::string>(
          "--without-standby",
          [&cluster](const std::string& word) { cluster.goes_on_alone = word == "continue"; },
@@ -103,7 +112,8 @@ void AddClusterFlags(CLI::App& app, Flags& flags) {
   app.add_option("--etcd-prefix", cluster.etcd_prefix,
                  "Starts the cluster's keys, so that several can share an etcd")
       ->type_name("TEXT")
-      ->capture_default_str();
+      ->capture_default_str()
+      ->check(NotEmpty("the prefix"));
   AddFile(app, "--etcd-tls-ca", flags.etcd_tls_ca, "Reach etcd over TLS, trusting this authority");
   AddFile(app, "--etcd-tls-cert", flags.etcd_tls_cert, "The certificate to show etcd");
   AddFile(app, "--etcd-tls-key", flags.etcd_tls_key, "That certificate's key");
@@ -197,7 +207,21 @@ void AddDirectory(CLI::App& command, Flags& flags) {
   command
       .add_option("directory,--data-dir", flags.data_dir, "The data directory; it is not changed")
       ->type_name("DIR")
+      ->check(NotEmpty("the path"))
       ->required();
+}
+
+void ParseWords(CLI::App& app, int argc, char** argv) {
+  std::vector<CLI::App*> commands = app.get_subcommands([](CLI::App*) { return true; });
+  commands.push_back(&app);
+  std::vector<std::string> words = WordsWithEmptyValues(argc, argv, [&](const std::string& flag) {
+    return std::any_of(commands.begin(), commands.end(), [&](const CLI::App* command) {
+      const CLI::Option* option = command->get_option_no_throw(flag);
+      return option != nullptr && option->get_expected_max() > 0;
+    });
+  });
+  std::reverse(words.begin(), words.end());  // as CLI11 takes them
+  app.parse(words);
 }
 
 }  // namespace
@@ -258,10 +282,11 @@ std::variant<Flags, int> ParseFlags(int argc, char** argv) {
   AddDirectory(repair, flags);
   repair.add_option("target,--into", flags.repair_into, "A new or empty directory")
       ->type_name("DIR")
+      ->check(NotEmpty("the path"))
       ->required();
 
   try {
-    app.parse(argc, argv);
+    ParseWords(app, argc, argv);
     if (!verify && !repair) {
       ApplyEnvironment(app);
       if (!config.empty()) ApplyConfigFile(app, config);

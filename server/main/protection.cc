@@ -52,6 +52,10 @@ absl::Status Protection::SetUp(const Address& listening) {
   std::string token;
   SLOTSTORE_RETURN_IF_ERROR(ReadIfNamed(flags_.follow_token_file, token));
   towards_primary_.token = Trimmed(token);
+  if (IsInQuotes(towards_primary_.token)) {
+    return Error(Reason::kInvalidValue, Quote(flags_.follow_token_file),
+                 ": the token is in quotes; write it without them");
+  }
   return WithContext(CheckTokenText(towards_primary_.token),
                      "--follow-token-file holds only the token");
 }

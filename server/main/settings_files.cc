@@ -32,6 +32,44 @@ size_t EditDistance(std::string_view from, std::string_view to) {
   return row.back();
 }
 
+// Drops the string that `toml` starts with, in any of TOML's four kinds of quotes.
+void SkipTomlString(std::string_view& toml) {
+  const char quote = toml.front();
+  const std::string delimiter(toml.starts_with(std::string(3, quote)) ? 3 : 1, quote);
+  size_t at = delimiter.size();
+  while (at < toml.size() && !toml.substr(at).starts_with(delimiter))
+    at += quote == '"' && toml[at] == '\\' ? 2 : 1;
+  // A multi-line string may end in quotation marks of its own.
+  at = delimiter.size() == 1 ? at + 1 : toml.find_first_not_of(quote, at);
+  toml.remove_prefix(std::min(at, toml.size()));
+}
+
+// The TOML parser recurses once for each part of a dotted key, without a limit. So this counts the
+// dots and opening brackets of each key and its value beforehand.
+absl::Status CheckConfigDepth(std::string_view toml) {
+  size_t depth = 0;
+  size_t open_brackets = 0;
+  for (std::string_view rest = toml; !rest.empty();) {
+    const char symbol = rest.front();
+    if (symbol == '"' || symbol == '\'') {
+      SkipTomlString(rest);
+      continue;
+    }
+    rest.remove_prefix(symbol == '#' ? std::min(rest.find('\n'), rest.size()) : 1);
+    const bool opens = symbol == '[' || symbol == '{';
+    if (opens) ++open_brackets;
+    if ((symbol == ']' || symbol == '}') && open_brackets > 0) --open_brackets;
+    if (symbol == '\n' && open_brackets == 0) depth = 0;
+    if ((opens || symbol == '.') && ++depth > limits::kConfigDepth) {
+      return Error(Reason::kLimitExceeded, "line ",
+                   1 + std::count(toml.begin(), toml.end() - rest.size(), '\n'),
+                   ": it is nested deeper than the limit of ", limits::kConfigDepth,
+                   "; the file has no tables or arrays");
+    }
+  }
+  return absl::OkStatus();
+}
+
 }  // namespace
 
 absl::StatusOr<std::string> ReadSettingsFile(const std::string& path) {
@@ -50,12 +88,7 @@ absl::StatusOr<std::string> ReadSettingsFile(const std::string& path) {
   bytes.shrink_to_fit();
   const absl::StatusOr<std::string> text = DecodeText(std::move(bytes));
   SLOTSTORE_RETURN_IF_ERROR(WithContext(text.status(), Quote(path)));
-  std::string lines;
-  SLOTSTORE_RETURN_IF_ERROR(ForEachLine(*text, [&](std::string_view line, size_t) {
-    lines.append(line).push_back('\n');
-    return absl::OkStatus();
-  }));
-  return lines;
+  return WithLineFeeds(*text);
 }
 
 absl::StatusOr<std::vector<Setting>> ReadConfigFile(const std::string& path) {
@@ -63,12 +96,14 @@ absl::StatusOr<std::vector<Setting>> ReadConfigFile(const std::string& path) {
   const auto place = [&](const toml::source_region& source) {
     return Concat(Quote(path), ", line ", source.begin.line);
   };
+  SLOTSTORE_RETURN_IF_ERROR(WithContext(CheckConfigDepth(text), Quote(path)));
   toml::table table;
   try {
     table = toml::parse(text);
   } catch (const toml::parse_error& error) {
-    return Error(Reason::kInvalidValue, place(error.source()), ": ",
-                 Printable(error.description()));
+    return Error(Reason::kInvalidValue, place(error.source()), ": ", Printable(error.description()),
+                 IsUtf8(text) ? "; a line is key = value, with text in quotes, as in name = 'a'"
+                              : "; save the file as UTF-8");
   }
   std::vector<Setting> settings;
   for (const auto& [key, node] : table) {
@@ -90,6 +125,7 @@ absl::StatusOr<std::vector<Setting>> ReadConfigFile(const std::string& path) {
 }
 
 std::string Suggestion(const std::string& word, const std::vector<std::string>& known) {
+  if (word.size() > limits::kNameBytes) return "";
   const auto distance = [&](const std::string& each) {
     return word.size() > 3 && each.find(word) != std::string::npos ? 1 : EditDistance(word, each);
   };
