@@ -1,12 +1,7 @@
 // Commands on savegame files.
-#include <unistd.h>
-
-#include <filesystem>
-
 #include <absl/strings/str_join.h>
 
 #include "slotstore/client/cli/commands.h"
-#include "slotstore/client/cli/input.h"
 #include "slotstore/client/cli/progress_bar.h"
 #include "slotstore/client/internal/files.h"
 #include "slotstore/core/contract/text.h"
@@ -19,44 +14,8 @@ namespace {
 using internal::Concat;
 using internal::Printable;
 
-// A JSON savegame that an editor has saved as UTF-16 is read through a copy in UTF-8.
-class Utf8Path {
- public:
-  Utf8Path() = default;
-  Utf8Path(const Utf8Path&) = delete;
-  ~Utf8Path() {
-    if (!copy_.empty()) unlink(copy_.c_str());
-  }
-
-  absl::StatusOr<std::string> For(const std::string& path) {
-    std::error_code error;
-    if (!std::filesystem::is_regular_file(path, error)) return path;
-    SLOTSTORE_ASSIGN_OR_RETURN(const auto file, internal::InputFile::Open(path));
-    SLOTSTORE_ASSIGN_OR_RETURN(const std::string start, file->Next());
-    if (!start.starts_with("\xFF\xFE") && !start.starts_with("\xFE\xFF")) return path;
-
-    SLOTSTORE_ASSIGN_OR_RETURN(const std::string text, ReadText(path, SIZE_MAX));
-    std::string name = std::filesystem::temp_directory_path(error) / "slotctl-XXXXXX";
-    const int made = mkstemp(name.data());
-    if (made < 0)
-      return internal::Error(Reason::kIoError, "cannot make a UTF-8 copy of ",
-                             internal::Quote(path));
-    close(made);
-    internal::ReplacementFile copy(copy_ = name);
-    SLOTSTORE_RETURN_IF_ERROR(copy.Restart());
-    SLOTSTORE_RETURN_IF_ERROR(copy.Append(text));
-    SLOTSTORE_RETURN_IF_ERROR(copy.Commit());
-    return name;
-  }
-
- private:
-  std::string copy_;
-};
-
 absl::StatusOr<internal::Savegame> ReadOffline(const std::string& path) {
-  Utf8Path utf8;
-  SLOTSTORE_ASSIGN_OR_RETURN(const std::string readable, utf8.For(path));
-  SLOTSTORE_ASSIGN_OR_RETURN(const auto file, internal::InputFile::Open(readable));
+  SLOTSTORE_ASSIGN_OR_RETURN(const auto file, internal::InputFile::Open(path));
   ProgressBar progress;
   absl::StatusOr<internal::Savegame> savegame = internal::ReadSavegame([&] {
     progress.Show("reading", file->offset(), file->size());
@@ -86,18 +45,16 @@ absl::Status Save(Context& context) {
 
 absl::Status Load(Context& context) {
   const Arguments& arguments = context.arguments;
-  Utf8Path utf8;
-  SLOTSTORE_ASSIGN_OR_RETURN(const std::string path, utf8.For(*arguments.file));
   absl::StatusOr<LoadResult> result;
   {
     ProgressBar progress;
-    result = context.client.Load(path, {.mode = arguments.merge      ? LoadMode::kMerge
-                                                : arguments.rollback ? LoadMode::kRollback
-                                                                     : LoadMode::kNew,
-                                        .name_prefix = arguments.name.value_or(""),
-                                        .progress = [&](size_t done, size_t total) {
-                                          progress.Show("loading", done, total);
-                                        }});
+    result = context.client.Load(
+        *arguments.file,
+        {.mode = arguments.merge      ? LoadMode::kMerge
+                 : arguments.rollback ? LoadMode::kRollback
+                                      : LoadMode::kNew,
+         .name_prefix = arguments.name.value_or(""),
+         .progress = [&](size_t done, size_t total) { progress.Show("loading", done, total); }});
   }
   SLOTSTORE_RETURN_IF_ERROR(result.status());
   for (const auto& [old_handle, new_handle] : result->handle_pairs) {
@@ -134,7 +91,7 @@ absl::Status Inspect(Context& context) {
                      JsonObject()
                          .Text("world", header.world())
                          .Number("revision", header.revision())
-                         .HistoryId(header.history_id())
+                         .HistoryId(savegame.stated_history_id)
                          .Number("objects", savegame.objects())
                          .Text("digest", digest)
                          .Raw("pools", Concat("[", absl::StrJoin(pools, ","), "]")));

@@ -2,8 +2,10 @@
 #include <xxhash.h>
 #include <zstd.h>
 
+#include <algorithm>
 #include <bit>
 #include <cstring>
+#include <utility>
 
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/savegame/formats.h"
@@ -35,6 +37,16 @@ std::string_view BytesOf(const T& value) {
   return {reinterpret_cast<const char*>(&value), sizeof(value)};
 }
 
+// The oldest version that can hold the world, so that older releases read all that they can.
+uint32_t BinaryVersionFor(const v1::Change& first_part) {
+  const auto sets_value_limit = [](const v1::Effect& effect) {
+    return effect.pool_created().pool().max_value_bytes() != 0;
+  };
+  return std::any_of(first_part.effects().begin(), first_part.effects().end(), sets_value_limit)
+             ? 2
+             : 1;
+}
+
 class BinaryWriter final : public SaveWriter {
  public:
   BinaryWriter(SaveHeader header, ByteSink sink)
@@ -42,7 +54,9 @@ class BinaryWriter final : public SaveWriter {
 
   absl::Status Add(const v1::Change& part) override {
     if (!std::exchange(begun_, true)) {
-      SLOTSTORE_RETURN_IF_ERROR(sink_(Concat(kSavegameMagic, BytesOf(kSavegameVersion))));
+      const uint32_t version = BinaryVersionFor(part);
+      checksum_ = version;
+      SLOTSTORE_RETURN_IF_ERROR(sink_(Concat(kSavegameMagic, BytesOf(version))));
       SLOTSTORE_RETURN_IF_ERROR(WriteBlock(header_.SerializeAsString()));
     }
     return WriteBlock(part.SerializeAsString());
@@ -69,7 +83,7 @@ class BinaryWriter final : public SaveWriter {
   SaveHeader header_;
   ByteSink sink_;
   std::unique_ptr<ZSTD_CCtx, decltype(&ZSTD_freeCCtx)> context_{ZSTD_createCCtx(), &ZSTD_freeCCtx};
-  uint64_t checksum_ = kSavegameVersion;
+  uint64_t checksum_ = 0;
   bool begun_ = false;
 };
 

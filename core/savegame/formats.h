@@ -29,6 +29,10 @@ class SavegameBuilder {
   absl::Status Begin(SaveHeader header);
   // An error other than LIMIT_EXCEEDED or UNSUPPORTED_VERSION is DAMAGED_FILE.
   absl::Status Add(v1::Change& part);
+  // After the last Add, for a file that may not be what its origin saved. The file becomes a
+  // history of its own, which it shares only with files that have the same `content_hash`.
+  void NoteEdits(uint64_t content_hash);
+  size_t max_memory_bytes() const { return max_memory_bytes_; }
   Savegame& savegame() { return savegame_; }
 
  private:

@@ -2,8 +2,12 @@
 
 #include <algorithm>
 #include <charconv>
+#include <cmath>
+#include <utility>
 
+#include "slotstore/core/contract/command_line.h"
 #include "slotstore/core/contract/error.h"
+#include "slotstore/core/contract/limits.h"
 #include "slotstore/core/contract/text.h"
 #include "slotstore/core/json/store.h"
 
@@ -11,10 +15,22 @@ namespace slotstore::internal {
 namespace {
 
 constexpr std::string_view kSpace = " \t\r\n";
-// Room for the largest document with its white space.
+constexpr std::string_view kCommentProblem = "JSON has no comments; remove this one";
+// Room for the largest document with its white space, or the largest value in base64.
 constexpr size_t kMaxTextBytes = 2 * limits::kDocumentBytes;
 
+bool StartsComment(char symbol) { return symbol == '/' || symbol == '#'; }
+
 }  // namespace
+
+void JsonCursor::Advance(std::string_view bytes) {
+  for (const char symbol : bytes) {
+    if (symbol == '\r' || (symbol == '\n' && !after_carriage_return_)) ++line_;
+    after_carriage_return_ = symbol == '\r';
+  }
+  if (checksum_ != nullptr) checksum_->Add(bytes);
+  reader_.Skip(bytes.size());
+}
 
 absl::Status JsonCursor::Damaged(std::string_view problem) const {
   return Error(Reason::kDamagedFile, "line ", line_, " of the savegame: ", problem);
@@ -24,10 +40,11 @@ absl::StatusOr<char> JsonCursor::PeekSymbol() {
   while (true) {
     SLOTSTORE_ASSIGN_OR_RETURN(const std::string_view bytes, reader_.Peek(1));
     const size_t spaces = std::min(bytes.find_first_not_of(kSpace), bytes.size());
-    line_ += std::count(bytes.begin(), bytes.begin() + spaces, '\n');
-    reader_.Skip(spaces);
     if (bytes.empty()) return '\0';
-    if (spaces < bytes.size()) return bytes[spaces] == '\0' ? '?' : bytes[spaces];
+    if (spaces > 0) Advance(bytes.substr(0, spaces));
+    if (spaces == bytes.size()) continue;
+    if (StartsComment(bytes[spaces])) return Damaged(kCommentProblem);
+    return bytes[spaces] == '\0' ? '?' : bytes[spaces];
   }
 }
 
@@ -36,7 +53,7 @@ absl::Status JsonCursor::Expect(char symbol) {
   if (found == '\0') return Damaged("the file is cut short");
   if (found != symbol)
     return Damaged(Concat("expected ", Quote({&symbol, 1}), ", not ", Quote({&found, 1})));
-  reader_.Skip(1);
+  Advance({&symbol, 1});
   return absl::OkStatus();
 }
 
@@ -46,8 +63,15 @@ absl::Status JsonCursor::ReadList(char opening, char closing,
   for (bool first = true;; first = false) {
     SLOTSTORE_ASSIGN_OR_RETURN(const char next, PeekSymbol());
     if (next == closing) return Expect(closing);
-    if (!first) SLOTSTORE_RETURN_IF_ERROR(Expect(','));
-    SLOTSTORE_RETURN_IF_ERROR(PeekSymbol().status());
+    if (!first) {
+      const size_t comma_line = line_;
+      SLOTSTORE_RETURN_IF_ERROR(Expect(','));
+      SLOTSTORE_ASSIGN_OR_RETURN(const char after_comma, PeekSymbol());
+      if (after_comma == closing) {
+        line_ = comma_line;
+        return Damaged("JSON allows no trailing comma after the last item; remove it");
+      }
+    }
     SLOTSTORE_RETURN_IF_ERROR(item());
   }
 }
@@ -81,18 +105,49 @@ absl::StatusOr<std::string_view> JsonCursor::ReadText() {
       in_string = symbol != '"';
       continue;
     }
+    if (StartsComment(symbol)) {
+      Advance(bytes.substr(0, size));
+      return Damaged(kCommentProblem);
+    }
     const bool closing = symbol == '}' || symbol == ']';
     if (depth == 0 && (closing || symbol == ',' || symbol == ':' ||
                        kSpace.find(symbol) != std::string_view::npos)) {
       if (size == 0) return Damaged(Concat("expected a value, not ", Quote({&symbol, 1})));
-      line_ += std::count(bytes.begin(), bytes.begin() + size, '\n');
-      reader_.Skip(size);
+      Advance(bytes.substr(0, size));
       return bytes.substr(0, size);
     }
     in_string = symbol == '"';
-    if (symbol == '{' || symbol == '[') ++depth;
     if (closing) --depth;
+    // An entry of "slots" is one level above its document.
+    if ((symbol == '{' || symbol == '[') && ++depth > limits::kDocumentDepth + 1) {
+      return Error(Reason::kLimitExceeded, "line ", line_,
+                   " of the savegame: a value is nested deeper than the limit of ",
+                   limits::kDocumentDepth);
+    }
   }
+}
+
+absl::Status JsonCursor::ReadTextInPieces(absl::FunctionRef<absl::Status(std::string_view)> piece) {
+  size_t line = line_;
+  const auto pass_value = [&] {
+    constexpr size_t kLinesPerPiece = 4096;
+    for (size_t lines = 0; line < line_; line += lines) {
+      lines = std::min(line_ - line, kLinesPerPiece);
+      SLOTSTORE_RETURN_IF_ERROR(piece(std::string(lines, '\n')));
+    }
+    SLOTSTORE_ASSIGN_OR_RETURN(const std::string_view text, ReadText());
+    line = line_;
+    return piece(text);
+  };
+  SLOTSTORE_ASSIGN_OR_RETURN(const char first, PeekSymbol());
+  if (first != '[') return pass_value();
+  SLOTSTORE_RETURN_IF_ERROR(piece("["));
+  std::string_view separator;
+  SLOTSTORE_RETURN_IF_ERROR(ReadArray([&] {
+    SLOTSTORE_RETURN_IF_ERROR(piece(std::exchange(separator, ",")));
+    return pass_value();
+  }));
+  return piece("]");
 }
 
 absl::StatusOr<std::string> JsonCursor::ReadString() {
@@ -107,7 +162,7 @@ absl::StatusOr<std::string> JsonCursor::ReadString() {
     if (const absl::StatusOr<json::Value> value = store.Parse(text); value.ok())
       return std::string(*value->view().AsString());
   }
-  return Damaged(Concat(Quote(text, 40), " is not a string in UTF-8"));
+  return Damaged(Concat(Quote(text, 40), " is not a string in double quotes and UTF-8"));
 }
 
 absl::StatusOr<uint64_t> JsonCursor::ReadNumber(uint64_t most) {
@@ -115,12 +170,17 @@ absl::StatusOr<uint64_t> JsonCursor::ReadNumber(uint64_t most) {
   uint64_t number = 0;
   const auto [stop, error] = std::from_chars(text.data(), text.data() + text.size(), number);
   if (error == std::errc() && stop == text.data() + text.size() && number <= most) return number;
+  // Some tools write every number as a double, such as 12.0. Those are exact below 2^53.
+  const absl::StatusOr<double> real = ParseRealNumber(text, 0, 0x1p53 - 1);
+  if (real.ok() && *real == std::trunc(*real) && *real <= static_cast<double>(most))
+    return static_cast<uint64_t>(*real);
   return Damaged(Concat(Quote(text, 40), " is not a whole number up to ", most));
 }
 
 absl::Status JsonCursor::ReadEnd() {
   SLOTSTORE_ASSIGN_OR_RETURN(const char next, PeekSymbol());
-  return next == '\0' ? absl::OkStatus() : Damaged("there is more after its end");
+  return next == '\0' ? absl::OkStatus()
+                      : Damaged("there is more after its end; a file holds one savegame");
 }
 
 }  // namespace slotstore::internal

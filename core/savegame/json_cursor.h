@@ -9,6 +9,7 @@
 #include <absl/status/statusor.h>
 
 #include "slotstore/core/savegame/byte_reader.h"
+#include "slotstore/core/savegame/json_checksum.h"
 
 namespace slotstore::internal {
 
@@ -16,13 +17,18 @@ namespace slotstore::internal {
 // inner value ends; those are then parsed for real. Errors are DAMAGED_FILE, with the line.
 class JsonCursor {
  public:
-  explicit JsonCursor(ByteReader& reader) : reader_(reader) {}
+  // All that it reads is added to `checksum`, unless that is null.
+  JsonCursor(ByteReader& reader, size_t first_line, JsonChecksum* checksum)
+      : reader_(reader), checksum_(checksum), line_(first_line) {}
 
   // The callbacks read exactly one value each time.
   absl::Status ReadObject(absl::FunctionRef<absl::Status(const std::string& key)> member);
   absl::Status ReadArray(absl::FunctionRef<absl::Status()> element);
   // A value's text, unchecked. It lasts until the cursor's next call.
   absl::StatusOr<std::string_view> ReadText();
+  // The same for an array of any length, or any other value. `piece` gets the text in parts, which
+  // together have the lines that the value had.
+  absl::Status ReadTextInPieces(absl::FunctionRef<absl::Status(std::string_view)> piece);
   absl::StatusOr<std::string> ReadString();
   absl::StatusOr<uint64_t> ReadNumber(uint64_t most);
   absl::Status ReadEnd();
@@ -35,9 +41,13 @@ class JsonCursor {
   absl::StatusOr<char> PeekSymbol();
   absl::Status Expect(char symbol);
   absl::Status ReadList(char opening, char closing, absl::FunctionRef<absl::Status()> item);
+  // Moves past `bytes`, which are the next ones.
+  void Advance(std::string_view bytes);
 
   ByteReader& reader_;
-  size_t line_ = 1;
+  JsonChecksum* checksum_;
+  size_t line_;
+  bool after_carriage_return_ = false;
 };
 
 }  // namespace slotstore::internal

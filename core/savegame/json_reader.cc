@@ -1,242 +1,164 @@
 // Reads what json_writer.cc writes, also after an editor or a tool has laid it out differently.
 #include <algorithm>
 #include <array>
+#include <deque>
 #include <optional>
-
-#include <absl/strings/escaping.h>
-#include <absl/strings/numbers.h>
+#include <string>
+#include <utility>
 
 #include "slotstore/core/contract/error.h"
+#include "slotstore/core/contract/limits.h"
+#include "slotstore/core/contract/saved_text.h"
 #include "slotstore/core/contract/text.h"
 #include "slotstore/core/savegame/formats.h"
+#include "slotstore/core/savegame/json_checksum.h"
 #include "slotstore/core/savegame/json_cursor.h"
-#include "slotstore/core/world/values.h"
+#include "slotstore/core/savegame/json_entries.h"
 
 namespace slotstore::internal {
 namespace {
 
-// The members of the outermost object, in the order in which they have to come.
-constexpr std::array<std::string_view, 6> kSections = {"format", "format_version", "origin",
-                                                       "pools",  "pools_dropped",  "slots"};
+absl::Status ReadFormatName(JsonCursor& cursor, SavegameBuilder& /*builder*/) {
+  SLOTSTORE_ASSIGN_OR_RETURN(const std::string format, cursor.ReadString());
+  return format == kJsonFormatName ? absl::OkStatus()
+                                   : cursor.Damaged(Concat("its format is ", Quote(format, 40)));
+}
 
+absl::Status ReadFormatVersion(JsonCursor& cursor, SavegameBuilder& /*builder*/) {
+  SLOTSTORE_ASSIGN_OR_RETURN(const uint64_t version, cursor.ReadNumber(UINT64_MAX));
+  return CheckSavegameVersion(version);
+}
+
+struct OuterMember {
+  std::string_view key;
+  absl::Status (*read)(JsonCursor&, SavegameBuilder&);
+};
+
+// In the order in which they are written, and have to be understood.
+constexpr auto kOuterMembers = std::to_array<OuterMember>({{"format", ReadFormatName},
+                                                           {"format_version", ReadFormatVersion},
+                                                           {"origin", ReadJsonOrigin},
+                                                           {"pools", ReadJsonPools},
+                                                           {"pools_dropped", ReadJsonDroppedPools},
+                                                           {"slots", ReadJsonSlots}});
+// With these many understood, the file is known to be a savegame of a version that we read.
+constexpr size_t kIdentifyingMembers = 2;
+constexpr size_t kHeldPieceBytes = 256 * limits::kKiB;
+
+// A member that comes in its turn is read as it streams by. One that comes early is held as text
+// until then.
 class JsonReader {
  public:
-  JsonReader(ByteReader& reader, SavegameBuilder& builder) : cursor_(reader), builder_(builder) {}
+  JsonReader(ByteReader& reader, SavegameBuilder& builder)
+      : cursor_(reader, /*first_line=*/1, &checksum_),
+        builder_(builder),
+        max_held_bytes_(
+            std::clamp(builder.max_memory_bytes(), 4 * limits::kMiB, limits::kBatchBytes)) {}
 
   absl::Status Run() {
-    size_t section = 0;
-    const absl::Status status = cursor_.ReadObject([&](const std::string& key) {
-      if (section == kSections.size()) return Unknown(key);
-      if (key != kSections[section])
-        return cursor_.Damaged(
-            Concat("expected ", Quote(kSections[section]), ", not ", Quote(key)));
-      SLOTSTORE_RETURN_IF_ERROR(ReadSection(key));
-      ++section;
-      return absl::OkStatus();
-    });
-    if (section == 0 && (status.ok() || ReasonOf(status) == Reason::kDamagedFile)) {
-      return Error(Reason::kDamagedFile,
-                   "this is not a slotstore savegame, or its start is damaged");
-    }
+    absl::Status status = cursor_.ReadObject([&](const std::string& key) { return Read(key); });
+    if (status.ok() && turn_ < kOuterMembers.size())
+      status = cursor_.Damaged(Concat(Quote(kOuterMembers[turn_].key), " is missing"));
+    if (turn_ == 0 && held_bytes_ == 0 && ReasonOf(status) == Reason::kDamagedFile)
+      return WithContext(status, "this is not a slotstore savegame, or its start is damaged");
     SLOTSTORE_RETURN_IF_ERROR(status);
-    if (section < kSections.size())
-      return cursor_.Damaged(Concat(Quote(kSections[section]), " is missing"));
-    return cursor_.ReadEnd();
+    SLOTSTORE_RETURN_IF_ERROR(cursor_.ReadEnd());
+    if (stated_checksum_ != ChecksumText(checksum_.value())) builder_.NoteEdits(checksum_.value());
+    return absl::OkStatus();
   }
 
  private:
-  // The members that an entry of "slots" can have.
-  struct Slot {
-    AnyHandle handle;
-    AnyHandle reserved;
-    std::string name;
-    std::optional<uint64_t> revision;
-    std::optional<std::string> value;
-    bool value_is_json = false;
-    Attributes attributes;
-    std::optional<uint64_t> pool;
-    std::optional<uint64_t> index;
-    std::optional<uint64_t> next_generation;
+  struct HeldText {
+    size_t first_line = 0;
+    std::deque<std::string> pieces;
   };
 
-  absl::Status Unknown(const std::string& key) const {
-    return cursor_.Damaged(Concat("the member ", Quote(key), " is unknown"));
-  }
-  absl::Status AsDamage(const absl::Status& status) const {
-    return status.ok() ? status : cursor_.Damaged(ErrorText(status));
-  }
-
-  template <typename Field>
-  absl::Status Number(uint64_t most, Field& field) {
-    SLOTSTORE_ASSIGN_OR_RETURN(field, cursor_.ReadNumber(most));
+  absl::Status Read(const std::string& key) {
+    if (key == kChecksumMember) {
+      SLOTSTORE_ASSIGN_OR_RETURN(stated_checksum_, cursor_.ReadString());
+      return absl::OkStatus();
+    }
+    const size_t place = std::find_if(kOuterMembers.begin(), kOuterMembers.end(),
+                                      [&](const OuterMember& each) { return each.key == key; }) -
+                         kOuterMembers.begin();
+    if (place == kOuterMembers.size()) {
+      // A newer version, which may be stated further on, would explain it better.
+      unknown_member_.Update(cursor_.Damaged(Concat("the member ", Quote(key), " is unknown")));
+      if (turn_ >= kIdentifyingMembers) return unknown_member_;
+      return cursor_.ReadTextInPieces([](std::string_view) { return absl::OkStatus(); });
+    }
+    if (place < turn_ || held_[place])
+      return cursor_.Damaged(Concat("the member ", Quote(key), " comes twice"));
+    if (place > turn_) return Hold(place);
+    SLOTSTORE_RETURN_IF_ERROR(TakeTurn(cursor_));
+    while (turn_ < kOuterMembers.size() && held_[turn_]) SLOTSTORE_RETURN_IF_ERROR(TakeHeldTurn());
     return absl::OkStatus();
   }
-  absl::Status String(std::string& field) {
-    SLOTSTORE_ASSIGN_OR_RETURN(field, cursor_.ReadString());
-    return absl::OkStatus();
-  }
-  absl::Status Base64(std::string& field) {
-    SLOTSTORE_ASSIGN_OR_RETURN(const std::string text, cursor_.ReadString());
-    return absl::Base64Unescape(text, &field) ? absl::OkStatus()
-                                              : cursor_.Damaged("a string is not base64");
-  }
-  absl::Status HandleText(AnyHandle& field) {
-    SLOTSTORE_ASSIGN_OR_RETURN(const std::string text, cursor_.ReadString());
-    const absl::StatusOr<AnyHandle> handle = ParseHandle(text);
-    field = handle.value_or(AnyHandle());
-    return AsDamage(handle.status());
+
+  absl::Status TakeTurn(JsonCursor& cursor) {
+    SLOTSTORE_RETURN_IF_ERROR(kOuterMembers[turn_].read(cursor, builder_));
+    return ++turn_ >= kIdentifyingMembers ? unknown_member_ : absl::OkStatus();
   }
 
-  absl::Status ReadSection(const std::string& key) {
-    if (key == "format") {
-      SLOTSTORE_ASSIGN_OR_RETURN(const std::string format, cursor_.ReadString());
-      return format == kJsonFormatName ? absl::OkStatus() : cursor_.Damaged("another format");
-    }
-    if (key == "format_version") {
-      SLOTSTORE_ASSIGN_OR_RETURN(const uint64_t version, cursor_.ReadNumber(UINT64_MAX));
-      return CheckSavegameVersion(version);
-    }
-    if (key == "origin") return ReadOrigin();
-    return cursor_.ReadArray([&] {
-      const size_t line = cursor_.line();
-      // One entry to a part, so that an error can name its line.
-      SLOTSTORE_RETURN_IF_ERROR(key == "slots" ? ReadSlot() : ReadPool(/*dropped=*/key != "pools"));
-      const absl::Status status = builder_.Add(part_);
-      return status.ok() ? status : WithContext(status, Concat("line ", line, " of the savegame"));
+  absl::Status Hold(size_t place) {
+    std::deque<std::string>& pieces = held_[place].emplace(HeldText{cursor_.line(), {""}}).pieces;
+    SLOTSTORE_RETURN_IF_ERROR(cursor_.ReadTextInPieces([&](std::string_view text) {
+      held_bytes_ += text.size();
+      if (held_bytes_ > max_held_bytes_) {
+        return Error(Reason::kLimitExceeded, Quote(kOuterMembers[place].key), " comes before ",
+                     Quote(kOuterMembers[turn_].key), ", and is too large to wait in the ",
+                     max_held_bytes_, " bytes of memory that there are for it; move it after");
+      }
+      if (pieces.back().size() + text.size() > kHeldPieceBytes && !pieces.back().empty())
+        pieces.emplace_back().reserve(kHeldPieceBytes);
+      pieces.back() += text;
+      return absl::OkStatus();
+    }));
+    pieces.emplace_back("\n");  // ends a number
+    return absl::OkStatus();
+  }
+
+  absl::Status TakeHeldTurn() {
+    HeldText& held = *held_[turn_];
+    ByteReader reader([&] {
+      if (held.pieces.empty()) return std::string();
+      std::string piece = std::move(held.pieces.front());
+      held.pieces.pop_front();
+      return piece;
     });
+    JsonCursor cursor(reader, held.first_line, /*checksum=*/nullptr);
+    SLOTSTORE_RETURN_IF_ERROR(TakeTurn(cursor));
+    return cursor.ReadEnd();
   }
 
-  absl::Status ReadOrigin() {
-    SaveHeader header;
-    uint64_t revision = 0;
-    std::string history_text = "0";
-    SLOTSTORE_RETURN_IF_ERROR(cursor_.ReadObject([&](const std::string& key) {
-      if (key == "world") return String(*header.mutable_world());
-      if (key == "revision") return Number(UINT64_MAX, revision);
-      return key == "history_id" ? String(history_text) : Unknown(key);
-    }));
-    uint64_t history_id = 0;
-    if (!absl::SimpleAtoi(history_text, &history_id))
-      return cursor_.Damaged("the history id is not a number");
-    header.set_revision(revision);
-    header.set_history_id(history_id);
-    return builder_.Begin(std::move(header));
-  }
-
-  absl::Status ReadPool(bool dropped) {
-    v1::Pool pool;
-    std::optional<uint64_t> id;
-    uint64_t max_objects = 0;
-    uint64_t first_generation = 1;
-    std::string policy = "weak";
-    SLOTSTORE_RETURN_IF_ERROR(cursor_.ReadObject([&](const std::string& key) {
-      if (key == "id") return Number(UINT8_MAX, id);
-      if (key == "first_generation") return Number(kRetired, first_generation);
-      if (key == "name") return String(*pool.mutable_name());
-      if (key == "type") return String(*pool.mutable_type());
-      if (key == "on_destroy") return String(policy);
-      if (key == "max_objects") return Number(UINT32_MAX, max_objects);
-      if (key == "schema") return Base64(*pool.mutable_schema());
-      if (key != "ref_offsets") return Unknown(key);
-      return cursor_.ReadArray(
-          [&] { return Number(UINT32_MAX, *pool.mutable_ref_offsets()->Add()); });
-    }));
-    if (!id) return cursor_.Damaged("a pool has no id");
-    const absl::StatusOr<v1::OnDestroy> on_destroy = ParsePolicy(policy);
-    SLOTSTORE_RETURN_IF_ERROR(AsDamage(on_destroy.status()));
-
-    if (dropped) {
-      effect_.mutable_used_pool_id()->set_pool_id(*id);
-      effect_.mutable_used_pool_id()->set_first_generation(first_generation);
-      return absl::OkStatus();
-    }
-    pool.set_id(*id);
-    pool.set_max_objects(max_objects);
-    pool.set_on_destroy(*on_destroy);
-    effect_.mutable_pool_created()->mutable_pool()->Swap(&pool);
-    effect_.mutable_pool_created()->set_first_generation(first_generation);
-    return absl::OkStatus();
-  }
-
-  absl::Status Flag(bool& flag) {
-    SLOTSTORE_ASSIGN_OR_RETURN(const std::string_view text, cursor_.ReadText());
-    flag = text == "true";
-    return flag || text == "false" ? absl::OkStatus() : cursor_.Damaged("expected true or false");
-  }
-
-  absl::Status ReadSlot() {
-    Slot slot;
-    SLOTSTORE_RETURN_IF_ERROR(cursor_.ReadObject([&](const std::string& key) {
-      if (key == "handle") return HandleText(slot.handle);
-      if (key == "revision") return Number(UINT64_MAX, slot.revision);
-      if (key == "name") return String(slot.name);
-      if (key == "zone") return Number(UINT32_MAX, slot.attributes.zone);
-      if (key == "destroy_with_owner") return Flag(slot.attributes.destroy_with_owner);
-      if (key == "expires_unix_ms") return Number(INT64_MAX, slot.attributes.expires_unix_ms);
-      if (key == "text") return String(slot.value.emplace());
-      if (key == "base64") return Base64(slot.value.emplace());
-      if (key == "reserved") return HandleText(slot.reserved);
-      if (key == "pool") return Number(UINT8_MAX, slot.pool);
-      if (key == "index") return Number(kMaxIndex, slot.index);
-      if (key == "next_generation") return Number(kRetired, slot.next_generation);
-      if (key != "value") return Unknown(key);
-      slot.value_is_json = true;
-      SLOTSTORE_ASSIGN_OR_RETURN(slot.value, cursor_.ReadText());
-      return absl::OkStatus();
-    }));
-
-    if (slot.handle && slot.value) return PlanObject(slot);
-    effect_.Clear();
-    if (slot.reserved) {
-      effect_.mutable_reserved()->add_handles(slot.reserved.bits());
-    } else if (slot.pool && slot.index && slot.next_generation) {
-      effect_.mutable_dead_slots()->set_pool_id(*slot.pool);
-      effect_.mutable_dead_slots()->add_indexes(*slot.index);
-      effect_.mutable_dead_slots()->add_generations(*slot.next_generation);
-    } else {
-      return cursor_.Damaged(
-          "a slot needs a handle and a value, or a pool, an index and a next_generation");
-    }
-    return absl::OkStatus();
-  }
-
-  absl::Status PlanObject(Slot& slot) {
-    const World& world = *builder_.savegame().world;
-    const ObjectPool* pool = world.PoolWithId(slot.handle.pool());
-    if (pool != nullptr && slot.value_is_json && pool->documents() == nullptr) {
-      if (!pool->type().schema)
-        return cursor_.Damaged(R"(an object of this pool takes "text" or "base64", not "value")");
-      const absl::StatusOr<std::string> encoded = pool->type().schema->FromJson(*slot.value);
-      SLOTSTORE_RETURN_IF_ERROR(AsDamage(encoded.status()));
-      slot.value = *encoded;
-    }
-    v1::ObjectsCreated& created = *effect_.mutable_created();
-    created.Clear();
-    AppendAttributes(slot.attributes, 0, created);
-    created.add_handles(slot.handle.bits());
-    created.add_revisions(slot.revision.value_or(world.revision()));
-    created.add_names(std::move(slot.name));
-    AppendValue(*slot.value, *created.mutable_values());
-    return absl::OkStatus();
-  }
-
+  JsonChecksum checksum_;
   JsonCursor cursor_;
   SavegameBuilder& builder_;
-  v1::Change part_;
-  v1::Effect& effect_ = *part_.add_effects();
+  const size_t max_held_bytes_;
+  size_t turn_ = 0;  // the place in kOuterMembers of the first that has not been understood
+  std::array<std::optional<HeldText>, kOuterMembers.size()> held_;
+  size_t held_bytes_ = 0;
+  absl::Status unknown_member_;
+  std::string stated_checksum_;
 };
 
 }  // namespace
 
 absl::Status ReadJson(ByteReader& reader, SavegameBuilder& builder) {
-  SLOTSTORE_ASSIGN_OR_RETURN(const std::string_view start, reader.Peek(kUtf8Mark.size()));
-  if (start.starts_with(kUtf8Mark)) reader.Skip(kUtf8Mark.size());
-  if (start.starts_with("\xFF\xFE") || start.starts_with("\xFE\xFF") ||
-      start.substr(0, 2).find('\0') != std::string_view::npos) {
-    return Error(Reason::kDamagedFile,
-                 "this is not a slotstore savegame, or it is in UTF-16; save it as UTF-8");
-  }
-  return JsonReader(reader, builder).Run();
+  TextDecoder decoder;
+  absl::Status source_status;
+  const auto next_bytes = [&]() -> absl::StatusOr<std::string> {
+    const absl::StatusOr<std::string_view> bytes = reader.Peek(1);
+    SLOTSTORE_RETURN_IF_ERROR(source_status = bytes.status());
+    reader.Skip(bytes->size());
+    return std::string(*bytes);
+  };
+  ByteReader text([&]() -> absl::StatusOr<std::string> {
+    absl::StatusOr<std::string> decoded = decoder.Next(next_bytes);
+    if (decoded.ok() || !source_status.ok()) return decoded;
+    return Error(Reason::kDamagedFile, ErrorText(decoded.status()));
+  });
+  return JsonReader(text, builder).Run();
 }
 
 }  // namespace slotstore::internal

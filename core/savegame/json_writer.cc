@@ -2,6 +2,7 @@
 #include <algorithm>
 #include <array>
 #include <tuple>
+#include <utility>
 
 #include <absl/strings/escaping.h>
 #include <absl/strings/str_join.h>
@@ -9,6 +10,7 @@
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/contract/text.h"
 #include "slotstore/core/savegame/formats.h"
+#include "slotstore/core/savegame/json_checksum.h"
 #include "slotstore/core/world/values.h"
 
 namespace slotstore::internal {
@@ -24,6 +26,7 @@ std::string PoolLine(const v1::PoolCreated& created) {
                             ",\"type\":", JsonString(pool.type()),
                             ",\"on_destroy\":", JsonString(PolicyName(pool.on_destroy())));
   if (pool.max_objects() != 0) line += Concat(",\"max_objects\":", pool.max_objects());
+  if (pool.max_value_bytes() != 0) line += Concat(",\"max_value_bytes\":", pool.max_value_bytes());
   if (!pool.ref_offsets().empty())
     line += Concat(",\"ref_offsets\":[", absl::StrJoin(pool.ref_offsets(), ","), "]");
   if (created.first_generation() != 1)
@@ -75,10 +78,15 @@ class JsonWriter final : public SaveWriter {
       return std::tie(a.pool, a.index, a.text) < std::tie(b.pool, b.index, b.text);
     });
     for (const Line& line : lines_) text.append(std::exchange(separator_, ",\n")).append(line.text);
+    checksum_.Add(text);
     return sink_(text);
   }
 
-  absl::Status Finish() override { return sink_("\n]\n}\n"); }
+  absl::Status Finish() override {
+    checksum_.Add("]");
+    return sink_(Concat("\n],\n", JsonString(kChecksumMember), ":",
+                        JsonString(ChecksumText(checksum_.value())), "\n}\n"));
+  }
 
  private:
   struct Line {
@@ -135,7 +143,9 @@ class JsonWriter final : public SaveWriter {
       const absl::StatusOr<std::string> back = text.ok() ? type.schema->FromJson(*text) : text;
       if (back.ok() && *back == value) return "\"value\":" + *text;
     } else if (IsUtf8(value) && value.find('\0') == std::string_view::npos) {
-      return "\"text\":" + JsonString(value);
+      // With its escapes, a large value can be longer than a JSON string may be.
+      if (const std::string text = JsonString(value); text.size() <= limits::kDocumentBytes)
+        return "\"text\":" + text;
     }
     return "\"base64\":" + Base64(value);
   }
@@ -144,6 +154,7 @@ class JsonWriter final : public SaveWriter {
   ByteSink sink_;
   std::array<PoolType, limits::kPools> types_;
   std::vector<Line> lines_;
+  JsonChecksum checksum_;
   std::string_view separator_ = "\n";
   bool begun_ = false;
 };

@@ -2,10 +2,14 @@
 
 #include <algorithm>
 #include <array>
+#include <utility>
+#include <vector>
+
+#include <absl/container/flat_hash_map.h>
 
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/contract/text.h"
-#include "slotstore/core/world/plan.h"
+#include "slotstore/core/world/values.h"
 
 namespace slotstore::internal {
 namespace {
@@ -30,12 +34,28 @@ absl::Status CheckSameType(const ObjectPool& source, const ObjectPool& target) {
                      "the world's schema of " + context + " cannot read the savegame's values");
 }
 
+constexpr size_t kTombstonesPerRound = 4096;
+
+// The handles that a pool would issue next, from its lowest free slot upwards.
+struct FreeSlots {
+  absl::StatusOr<AnyHandle> Take() {
+    const AnyHandle handle = slots.NextFree(from_index);
+    if (!handle) return Error(Reason::kPoolFull, "the pool has run out of slots");
+    from_index = handle.index() + 1;
+    return handle;
+  }
+
+  const SlotTable& slots;
+  uint32_t from_index = 0;
+};
+
 class MergePlanner {
  public:
   MergePlanner(const World& source, const World& target)
       : source_(source), target_(target), pool_ids_(target.pool_ids()) {}
 
   absl::StatusOr<v1::CommitRequest> Run(std::string_view name_prefix) {
+    for (const auto& pool : source_.pools()) FindDeadTargets(*pool);
     for (const auto& pool : source_.pools()) SLOTSTORE_RETURN_IF_ERROR(Place(*pool));
     for (const auto& pool : source_.pools()) SLOTSTORE_RETURN_IF_ERROR(Copy(*pool, name_prefix));
     return std::move(request_);
@@ -44,48 +64,82 @@ class MergePlanner {
  private:
   struct Placement {
     std::vector<uint32_t> old_indexes;  // ascending
-    HandleColumn new_handles;
-    // Stale from the start: what this pool's dead references are given.
-    AnyHandle tombstone;
+    std::vector<AnyHandle> new_handles;
+    std::vector<AnyHandle> dead_targets;  // those whose tombstones come from this pool
   };
 
-  bool HasDeadReference(const ObjectPool& pool) const {
-    bool found = false;
-    pool.links().ForEachFrom(0, 0, [&](uint32_t, AnyHandle target) {
-      found = source_.Find(target) == nullptr;
-      return !found;
+  // A tombstone comes from its target's pool, unless that is gone or has no room for a reservation.
+  // The referrer's pool has to have room anyway.
+  void FindDeadTargets(const ObjectPool& referrers) {
+    referrers.links().ForEachFrom(0, 0, [&](uint32_t, AnyHandle dead) {
+      if (source_.Find(dead) != nullptr || !tombstones_.try_emplace(dead).second) return true;
+      const ObjectPool* own = source_.PoolWithId(dead.pool());
+      placements_[own != nullptr && HasRoomInTarget(*own) ? own->id() : referrers.id()]
+          .dead_targets.push_back(dead);
+      return true;
     });
-    return found;
+  }
+
+  bool HasRoomInTarget(const ObjectPool& pool) const {
+    const absl::StatusOr<const ObjectPool*> existing = target_.FindPool(pool.description().name());
+    return !existing.ok() || (*existing)->slots().HasRoomFor(1);
   }
 
   absl::Status Place(const ObjectPool& pool) {
-    Placement& placement = placements_[pool.id()];
-    pool.ForEachHandle([&](AnyHandle handle) { placement.old_indexes.push_back(handle.index()); });
-    const bool needs_tombstone = HasDeadReference(pool);
-    const size_t count = placement.old_indexes.size() + (needs_tombstone ? 1 : 0);
-
     const std::string& name = pool.description().name();
     if (const absl::StatusOr<const ObjectPool*> existing = target_.FindPool(name); existing.ok()) {
       SLOTSTORE_RETURN_IF_ERROR(CheckSameType(pool, **existing));
-      SLOTSTORE_RETURN_IF_ERROR(ChooseHandles((*existing)->slots(), count, placement.new_handles));
-    } else {
-      SLOTSTORE_ASSIGN_OR_RETURN(const uint8_t id, pool_ids_.Choose());
-      pool_ids_.Take(id, pool_ids_.first_generation(id));
-      v1::Pool& created = *request_.add_operations()->mutable_create_pool() =
-          pool.DescriptionWithSchema();
-      created.set_id(id);
-      const SlotTable empty({.id = id, .first_generation = pool_ids_.first_generation(id)}, {});
-      SLOTSTORE_RETURN_IF_ERROR(ChooseHandles(empty, count, placement.new_handles));
+      return PlaceIn((*existing)->slots(), pool);
     }
-    if (!needs_tombstone) return absl::OkStatus();
+    SLOTSTORE_ASSIGN_OR_RETURN(const uint8_t id, pool_ids_.Choose());
+    pool_ids_.Take(id, pool_ids_.first_generation(id));
+    v1::Pool& created = *request_.add_operations()->mutable_create_pool() =
+        pool.DescriptionWithSchema();
+    created.set_id(id);
+    return PlaceIn(SlotTable({.id = id,
+                              .max_objects = created.max_objects(),
+                              .first_generation = pool_ids_.first_generation(id)},
+                             {}),
+                   pool);
+  }
 
-    // A reservation takes the lowest free slot, which is the first that was chosen.
-    placement.tombstone = AnyHandle::FromBits(placement.new_handles[0]);
-    placement.new_handles.erase(placement.new_handles.begin());
-    v1::ReserveHandles& reserve = *request_.add_operations()->mutable_reserve();
-    reserve.set_pool(name);
-    reserve.set_count(1);
-    request_.add_operations()->mutable_release()->add_handles(placement.tombstone.bits());
+  absl::Status PlaceIn(const SlotTable& slots, const ObjectPool& pool) {
+    Placement& placement = placements_[pool.id()];
+    FreeSlots free{slots};
+    SLOTSTORE_RETURN_IF_ERROR(MakeTombstones(pool, free));
+    pool.ForEachHandle([&](AnyHandle handle) { placement.old_indexes.push_back(handle.index()); });
+    while (placement.new_handles.size() < placement.old_indexes.size()) {
+      SLOTSTORE_ASSIGN_OR_RETURN(placement.new_handles.emplace_back(), free.Take());
+    }
+    return absl::OkStatus();
+  }
+
+  // A tombstone is a handle that is reserved and released at once, and so is stale from the start.
+  // Reservations count towards a pool's cap and take the lowest free slots, so this goes in rounds
+  // that use the same few slots again, at their next generations.
+  absl::Status MakeTombstones(const ObjectPool& pool, FreeSlots& free) {
+    const std::vector<AnyHandle>& dead = placements_[pool.id()].dead_targets;
+    size_t per_round = kTombstonesPerRound;
+    while (per_round > 1 && !free.slots.HasRoomFor(per_round)) per_round /= 2;
+    std::vector<AnyHandle> lowest;
+    for (size_t done = 0; done < dead.size();) {
+      const size_t count = std::min(per_round, dead.size() - done);
+      while (lowest.size() < count) {
+        SLOTSTORE_ASSIGN_OR_RETURN(lowest.emplace_back(), free.Take());
+      }
+      v1::ReserveHandles& reserve = *request_.add_operations()->mutable_reserve();
+      reserve.set_pool(pool.description().name());
+      reserve.set_count(count);
+      v1::ReleaseHandles& release = *request_.add_operations()->mutable_release();
+      for (size_t i = 0; i < count; ++i) {
+        const AnyHandle handle = tombstones_[dead[done++]] = lowest[i];
+        release.add_handles(handle.bits());
+        const bool retires = handle.generation() == kMaxGeneration;
+        lowest[i] = retires ? AnyHandle()
+                            : AnyHandle(handle.pool(), handle.generation() + 1, handle.index());
+      }
+      std::erase(lowest, AnyHandle());
+    }
     return absl::OkStatus();
   }
 
@@ -93,8 +147,7 @@ class MergePlanner {
     const Placement& placement = placements_[old.pool()];
     const auto place =
         std::lower_bound(placement.old_indexes.begin(), placement.old_indexes.end(), old.index());
-    return AnyHandle::FromBits(
-        placement.new_handles[static_cast<int>(place - placement.old_indexes.begin())]);
+    return placement.new_handles[place - placement.old_indexes.begin()];
   }
 
   // One operation gives all of its objects the same attributes.
@@ -112,7 +165,7 @@ class MergePlanner {
     const Placement& placement = placements_[pool.id()];
     const auto retarget = [&](const Reference& reference) {
       return source_.Find(reference.target) != nullptr ? NewHandleOf(reference.target)
-                                                       : placement.tombstone;
+                                                       : tombstones_[reference.target];
     };
     std::string value;
     v1::CreateObjects* create = nullptr;
@@ -122,7 +175,7 @@ class MergePlanner {
       const Attributes attributes = pool.attributes().At(index);
       if (std::exchange(last, attributes) != attributes || create == nullptr)
         create = BeginCreate(pool, attributes);
-      create->add_handles(*new_handle++);
+      create->add_handles(new_handle++->bits());
       value.clear();
       pool.values().AppendTo(pool.slots().Find(pool.slots().HandleAt(index)), value);
       if (pool.links().size() > 0) {
@@ -139,6 +192,8 @@ class MergePlanner {
   const World& target_;
   PoolIds pool_ids_;
   std::array<Placement, limits::kPools> placements_;  // by the source's pool id
+  // For each dead target in the source, the stale handle that stands for it.
+  absl::flat_hash_map<AnyHandle, AnyHandle> tombstones_;
   v1::CommitRequest request_;
 };
 

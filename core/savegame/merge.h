@@ -12,7 +12,8 @@ namespace slotstore::internal {
 
 // The batch that adds all of `source`'s objects to `target` as it is now, under new handles and
 // with their references rewritten. Pools are matched by name, and created if they are missing;
-// WRONG_TYPE names one that does not match. A reference that was dead stays dead.
+// WRONG_TYPE names one that does not match. Dead references stay dead, and two of them are
+// equal afterwards exactly if they were before.
 absl::StatusOr<v1::CommitRequest> PlanMerge(const World& source, const World& target,
                                             std::string_view name_prefix);
 

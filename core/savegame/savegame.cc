@@ -49,8 +49,13 @@ absl::Status SavegameBuilder::Begin(SaveHeader header) {
   if (header.revision() > kMaxRevision)
     return Error(Reason::kDamagedFile, "revision ", header.revision(), " is out of range");
   savegame_.world = std::make_unique<World>(header.revision());
+  savegame_.stated_history_id = header.history_id();
   savegame_.header = std::move(header);
   return absl::OkStatus();
+}
+
+void SavegameBuilder::NoteEdits(uint64_t content_hash) {
+  savegame_.header.set_history_id(content_hash | 1);  // 0 means none
 }
 
 absl::Status SavegameBuilder::Add(v1::Change& part) {

@@ -19,7 +19,8 @@
 
 namespace slotstore::internal {
 
-inline constexpr uint32_t kSavegameVersion = 1;
+// The latest format version.
+inline constexpr uint32_t kSavegameVersion = 2;
 
 using ByteSink = std::function<absl::Status(std::string_view bytes)>;
 // The next bytes; empty at the end.
@@ -35,8 +36,11 @@ absl::Status WriteSavegame(v1::SaveRequest::Format format, const std::string& wo
 struct Savegame {
   uint64_t objects() const;
 
+  // Its history id says whose handles the file's are. A JSON file that was edited, or has no
+  // checksum to tell, may have any object under any handle, so there the id comes from the content.
   SaveHeader header;
   std::unique_ptr<World> world;
+  uint64_t stated_history_id = 0;  // as written in the file
 };
 
 // DAMAGED_FILE or UNSUPPORTED_VERSION if it is not a whole savegame that this release can read.

@@ -45,6 +45,7 @@ void Check(const World& world) {
   const std::string digest = DigestOf(world);
   v1::Header header;
   header.set_revision(world.revision());
+  header.set_history_id(2);
   for (const auto format : {v1::SaveRequest::FORMAT_BINARY, v1::SaveRequest::FORMAT_JSON}) {
     std::string bytes;
     Snapshot snapshot(world, {.purpose = Snapshot::Purpose::kSavegame});
@@ -55,6 +56,7 @@ void Check(const World& world) {
     Require(again.ok() &&
             again->world->Succeed(world, world.revision() + 1, /*same_history=*/true).ok());
     Require(DigestOf(*again->world) == digest);
+    Require(again->header.history_id() == header.history_id());  // it does not pass for edited
   }
   World target;
   if (absl::StatusOr<v1::CommitRequest> batch = PlanMerge(world, target, ""); batch.ok())

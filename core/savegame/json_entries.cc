@@ -1,0 +1,218 @@
+#include "slotstore/core/savegame/json_entries.h"
+
+#include <optional>
+#include <string>
+#include <utility>
+
+#include <absl/strings/escaping.h>
+#include <absl/strings/numbers.h>
+
+#include "slotstore/core/contract/error.h"
+#include "slotstore/core/contract/text.h"
+#include "slotstore/core/world/values.h"
+
+namespace slotstore::internal {
+namespace {
+
+class EntryReader {
+ public:
+  enum class Kind { kPool, kDroppedPool, kSlot };
+
+  EntryReader(JsonCursor& cursor, SavegameBuilder& builder) : cursor_(cursor), builder_(builder) {}
+
+  absl::Status ReadOrigin() {
+    SaveHeader header;
+    uint64_t revision = 0;
+    std::string history_text = "0";
+    SLOTSTORE_RETURN_IF_ERROR(cursor_.ReadObject([&](const std::string& key) {
+      if (key == "world") return String(*header.mutable_world());
+      if (key == "revision") return Number(UINT64_MAX, revision);
+      return key == "history_id" ? String(history_text) : Unknown(key);
+    }));
+    uint64_t history_id = 0;
+    if (!absl::SimpleAtoi(history_text, &history_id))
+      return cursor_.Damaged("the history id is not a number");
+    header.set_revision(revision);
+    header.set_history_id(history_id);
+    return builder_.Begin(std::move(header));
+  }
+
+  absl::Status ReadEntries(Kind kind) {
+    return cursor_.ReadArray([&] {
+      const size_t line = cursor_.line();
+      // One entry to a part, so that an error can name its line.
+      SLOTSTORE_RETURN_IF_ERROR(kind == Kind::kSlot ? ReadSlot()
+                                                    : ReadPool(kind == Kind::kDroppedPool));
+      const absl::Status status = builder_.Add(part_);
+      return status.ok() ? status : WithContext(status, Concat("line ", line, " of the savegame"));
+    });
+  }
+
+ private:
+  // The members that an entry of "slots" can have.
+  struct Slot {
+    AnyHandle handle;
+    AnyHandle reserved;
+    std::string name;
+    std::optional<uint64_t> revision;
+    std::optional<std::string> value;
+    bool value_is_json = false;
+    Attributes attributes;
+    std::optional<uint64_t> pool;
+    std::optional<uint64_t> index;
+    std::optional<uint64_t> next_generation;
+  };
+
+  absl::Status Unknown(const std::string& key) const {
+    return cursor_.Damaged(Concat("the member ", Quote(key), " is unknown"));
+  }
+  absl::Status AsDamage(const absl::Status& status) const {
+    return status.ok() ? status : cursor_.Damaged(ErrorText(status));
+  }
+
+  template <typename Field>
+  absl::Status Number(uint64_t most, Field& field) {
+    SLOTSTORE_ASSIGN_OR_RETURN(field, cursor_.ReadNumber(most));
+    return absl::OkStatus();
+  }
+  absl::Status String(std::string& field) {
+    SLOTSTORE_ASSIGN_OR_RETURN(field, cursor_.ReadString());
+    return absl::OkStatus();
+  }
+  absl::Status Base64(std::string& field) {
+    SLOTSTORE_ASSIGN_OR_RETURN(const std::string text, cursor_.ReadString());
+    return absl::Base64Unescape(text, &field) ? absl::OkStatus()
+                                              : cursor_.Damaged("a string is not base64");
+  }
+  absl::Status HandleText(AnyHandle& field) {
+    SLOTSTORE_ASSIGN_OR_RETURN(const std::string text, cursor_.ReadString());
+    const absl::StatusOr<AnyHandle> handle = ParseHandle(text);
+    field = handle.value_or(AnyHandle());
+    return AsDamage(handle.status());
+  }
+
+  absl::Status ReadPool(bool dropped) {
+    v1::Pool pool;
+    std::optional<uint64_t> id;
+    uint64_t max_objects = 0;
+    uint64_t max_value_bytes = 0;
+    uint64_t first_generation = 1;
+    std::string policy = "weak";
+    SLOTSTORE_RETURN_IF_ERROR(cursor_.ReadObject([&](const std::string& key) {
+      if (key == "id") return Number(UINT8_MAX, id);
+      if (key == "first_generation") return Number(kRetired, first_generation);
+      if (key == "name") return String(*pool.mutable_name());
+      if (key == "type") return String(*pool.mutable_type());
+      if (key == "on_destroy") return String(policy);
+      if (key == "max_objects") return Number(UINT32_MAX, max_objects);
+      if (key == "max_value_bytes") return Number(UINT32_MAX, max_value_bytes);
+      if (key == "schema") return Base64(*pool.mutable_schema());
+      if (key != "ref_offsets") return Unknown(key);
+      return cursor_.ReadArray(
+          [&] { return Number(UINT32_MAX, *pool.mutable_ref_offsets()->Add()); });
+    }));
+    if (!id) return cursor_.Damaged("a pool has no id");
+    const absl::StatusOr<v1::OnDestroy> on_destroy = ParsePolicy(policy);
+    SLOTSTORE_RETURN_IF_ERROR(AsDamage(on_destroy.status()));
+
+    if (dropped) {
+      effect_.mutable_used_pool_id()->set_pool_id(*id);
+      effect_.mutable_used_pool_id()->set_first_generation(first_generation);
+      return absl::OkStatus();
+    }
+    pool.set_id(*id);
+    pool.set_max_objects(max_objects);
+    pool.set_max_value_bytes(max_value_bytes);
+    pool.set_on_destroy(*on_destroy);
+    effect_.mutable_pool_created()->mutable_pool()->Swap(&pool);
+    effect_.mutable_pool_created()->set_first_generation(first_generation);
+    return absl::OkStatus();
+  }
+
+  absl::Status Flag(bool& flag) {
+    SLOTSTORE_ASSIGN_OR_RETURN(const std::string_view text, cursor_.ReadText());
+    flag = text == "true";
+    return flag || text == "false" ? absl::OkStatus() : cursor_.Damaged("expected true or false");
+  }
+
+  absl::Status ReadSlot() {
+    Slot slot;
+    SLOTSTORE_RETURN_IF_ERROR(cursor_.ReadObject([&](const std::string& key) {
+      if (key == "handle") return HandleText(slot.handle);
+      if (key == "revision") return Number(UINT64_MAX, slot.revision);
+      if (key == "name") return String(slot.name);
+      if (key == "zone") return Number(UINT32_MAX, slot.attributes.zone);
+      if (key == "destroy_with_owner") return Flag(slot.attributes.destroy_with_owner);
+      if (key == "expires_unix_ms") return Number(INT64_MAX, slot.attributes.expires_unix_ms);
+      if (key == "text") return String(slot.value.emplace());
+      if (key == "base64") return Base64(slot.value.emplace());
+      if (key == "reserved") return HandleText(slot.reserved);
+      if (key == "pool") return Number(UINT8_MAX, slot.pool);
+      if (key == "index") return Number(kMaxIndex, slot.index);
+      if (key == "next_generation") return Number(kRetired, slot.next_generation);
+      if (key != "value") return Unknown(key);
+      slot.value_is_json = true;
+      SLOTSTORE_ASSIGN_OR_RETURN(slot.value, cursor_.ReadText());
+      return absl::OkStatus();
+    }));
+
+    if (slot.handle && slot.value) return PlanObject(slot);
+    effect_.Clear();
+    if (slot.reserved) {
+      effect_.mutable_reserved()->add_handles(slot.reserved.bits());
+    } else if (slot.pool && slot.index && slot.next_generation) {
+      effect_.mutable_dead_slots()->set_pool_id(*slot.pool);
+      effect_.mutable_dead_slots()->add_indexes(*slot.index);
+      effect_.mutable_dead_slots()->add_generations(*slot.next_generation);
+    } else {
+      return cursor_.Damaged(
+          "a slot needs a handle and a value, or a pool, an index and a next_generation");
+    }
+    return absl::OkStatus();
+  }
+
+  absl::Status PlanObject(Slot& slot) {
+    const World& world = *builder_.savegame().world;
+    const ObjectPool* pool = world.PoolWithId(slot.handle.pool());
+    if (pool != nullptr && slot.value_is_json && pool->documents() == nullptr) {
+      if (!pool->type().schema)
+        return cursor_.Damaged(R"(an object of this pool takes "text" or "base64", not "value")");
+      const absl::StatusOr<std::string> encoded = pool->type().schema->FromJson(*slot.value);
+      SLOTSTORE_RETURN_IF_ERROR(AsDamage(encoded.status()));
+      slot.value = *encoded;
+    }
+    v1::ObjectsCreated& created = *effect_.mutable_created();
+    created.Clear();
+    AppendAttributes(slot.attributes, 0, created);
+    created.add_handles(slot.handle.bits());
+    created.add_revisions(slot.revision.value_or(world.revision()));
+    created.add_names(std::move(slot.name));
+    AppendValue(*slot.value, *created.mutable_values());
+    return absl::OkStatus();
+  }
+
+  JsonCursor& cursor_;
+  SavegameBuilder& builder_;
+  v1::Change part_;
+  v1::Effect& effect_ = *part_.add_effects();
+};
+
+}  // namespace
+
+absl::Status ReadJsonOrigin(JsonCursor& cursor, SavegameBuilder& builder) {
+  return EntryReader(cursor, builder).ReadOrigin();
+}
+
+absl::Status ReadJsonPools(JsonCursor& cursor, SavegameBuilder& builder) {
+  return EntryReader(cursor, builder).ReadEntries(EntryReader::Kind::kPool);
+}
+
+absl::Status ReadJsonDroppedPools(JsonCursor& cursor, SavegameBuilder& builder) {
+  return EntryReader(cursor, builder).ReadEntries(EntryReader::Kind::kDroppedPool);
+}
+
+absl::Status ReadJsonSlots(JsonCursor& cursor, SavegameBuilder& builder) {
+  return EntryReader(cursor, builder).ReadEntries(EntryReader::Kind::kSlot);
+}
+
+}  // namespace slotstore::internal
