@@ -2,19 +2,21 @@
 
 #include <algorithm>
 #include <charconv>
+#include <optional>
 
 #include "slotstore/client/internal/connection.h"
 #include "slotstore/client/internal/local_world.h"
 #include "slotstore/client/internal/request_fields.h"
+#include "slotstore/client/internal/unary_call.h"
 #include "slotstore/core/contract/limits.h"
 #include "slotstore/core/contract/text.h"
 #include "slotstore/core/world/values.h"
-#include "slotstore/proto/wire/errors.h"
 
 namespace slotstore {
 namespace {
 
 using internal::Attempt;
+using internal::CallKind;
 using internal::CheckName;
 using internal::Error;
 using internal::FillSharedFields;
@@ -54,8 +56,7 @@ absl::Status InCallersTerms(const absl::Status& status, const v1::CommitRequest&
 }  // namespace
 
 Client::Client(std::string_view servers, ClientOptions options)
-    : connection_(std::make_shared<internal::Connection>(servers, options.connect_timeout,
-                                                         options.security)),
+    : connection_(std::make_shared<internal::Connection>(servers, options)),
       memory_(connection_->MemoryOf(options.world)),
       options_(std::move(options)) {
   memory_->history_id = options_.history_id;
@@ -70,16 +71,15 @@ Client Client::Local() {
 
 Client Client::InWorld(std::string world) const {
   Client client = *this;
-  client.memory_ = connection_->MemoryOf(world);
+  client.memory_.Reset(connection_->MemoryOf(world));
   client.options_.world = std::move(world);
   client.min_revision_ = 0;
-  client.session_ = 0;
-  return client;
+  return client.WithSession(0);
 }
 
 Client Client::Apart() const {
   Client client = *this;
-  client.memory_ = std::make_shared<internal::WorldMemory>();
+  client.memory_.Reset(std::make_shared<internal::WorldMemory>());
   client.memory_->server = memory_->server.load();
   return client;
 }
@@ -99,6 +99,7 @@ Client Client::WithMinRevision(uint64_t revision) const {
 Client Client::WithSession(uint64_t id) const {
   Client client = *this;
   client.session_ = id;
+  if (id != session_) client.session_history_id_ = 0;
   return client;
 }
 
@@ -108,38 +109,49 @@ void Client::AcceptNewHistory() const { memory_->history_id = 0; }
 
 void Client::Learn(const v1::Header& header) const { memory_->Learn(header.history_id()); }
 
+absl::Status Client::LearnOrRefuse(const v1::Header& header) const {
+  internal::WorldMemory& memory = *memory_;
+  memory.Learn(header.history_id());
+  const uint64_t known = memory.history_id;
+  if (known == header.history_id() || known == 0) return absl::OkStatus();
+  return Error(Reason::kHistoryChanged, "world ", internal::Quote(world()),
+               " got a new history id during the call, so the handles in its reply are void");
+}
+
+void Client::StartHistory(uint64_t history_id) const {
+  std::shared_ptr<internal::WorldMemory> memory = connection_->RenewMemoryOf(world());
+  memory->server = memory_->server.load();
+  memory->Learn(history_id);
+  memory_.Reset(std::move(memory));
+}
+
+uint64_t Client::HistoryIdForWrites() const {
+  return session_history_id_ != 0 ? session_history_id_ : history_id();
+}
+
 absl::Status Client::Exchange(v1::ExchangeRequest& request, v1::ExchangeResponse& response,
                               const Progress& progress) const {
   if (local_) return local_->Call(request, response);
-  return connection_->Call(*memory_, options_.timeout, [&](Attempt& attempt) {
+  const CallKind kind = request.has_commit() ? CallKind::kWrite : CallKind::kRead;
+  return connection_->Call(kind, *memory_, options_.timeout, [&](Attempt& attempt) {
     if (request.has_commit()) MarkRetry(attempt, *request.mutable_commit());
     return attempt.server.Exchange(request, response, attempt.deadline, progress);
   });
 }
 
-template <typename Response, typename Request, typename Method>
-absl::StatusOr<Response> Client::Unary(Request request, Method method) const {
-  SLOTSTORE_RETURN_IF_ERROR(FillSharedFields(*this, min_revision_, request));
-  Response response;
-  const auto attempt_once = [&](Attempt& attempt) {
-    MarkRetry(attempt, request);
-    internal::OpenCalls::Context context(attempt.server.calls());
-    context.set_deadline(attempt.system_deadline());
-    return internal::FromGrpc((attempt.server.stub().*method)(&context, request, &response));
-  };
-  SLOTSTORE_RETURN_IF_ERROR(local_ ? local_->Call(request, response)
-                                   : connection_->Call(*memory_, options_.timeout, attempt_once));
-  if constexpr (requires { response.header(); }) Learn(response.header());
-  return response;
+absl::StatusOr<CommitResult> Client::Commit(Batch batch, const Progress& progress) const {
+  return CommitIn(HistoryIdForWrites(), std::move(batch), progress);
 }
 
-absl::StatusOr<CommitResult> Client::Commit(Batch batch, const Progress& progress) const {
+absl::StatusOr<CommitResult> Client::CommitIn(uint64_t history_id, Batch batch,
+                                              const Progress& progress) const {
   SLOTSTORE_RETURN_IF_ERROR(batch.problem_);
   v1::ExchangeRequest request;
   v1::CommitRequest& commit = *request.mutable_commit();
   commit.Swap(&batch.request_);
   commit.set_session(session_);
   SLOTSTORE_RETURN_IF_ERROR(FillSharedFields(*this, min_revision_, commit));
+  commit.set_history_id(history_id);
   v1::ExchangeResponse response;
   const absl::Status status = Exchange(request, response, progress);
   if (!status.ok()) return InCallersTerms(status, commit);
@@ -149,7 +161,7 @@ absl::StatusOr<CommitResult> Client::Commit(Batch batch, const Progress& progres
       static_cast<size_t>(answer.sums_size()) != batch.adds_) {
     return Error(Reason::kUnknown, "the server's reply lacks handles or sums");
   }
-  Learn(answer.header());
+  SLOTSTORE_RETURN_IF_ERROR(LearnOrRefuse(answer.header()));
   CommitResult result{.revision = answer.header().revision()};
   result.handles.reserve(answer.handles_size());
   for (const uint64_t bits : answer.handles()) result.handles.push_back(AnyHandle::FromBits(bits));
@@ -183,7 +195,7 @@ absl::StatusOr<Objects> Client::GetMany(TargetList list, const GetOptions& optio
   get.set_pointer(options.pointer);
   v1::ExchangeResponse response;
   SLOTSTORE_RETURN_IF_ERROR(Exchange(request, response));
-  Learn(response.get().header());
+  SLOTSTORE_RETURN_IF_ERROR(LearnOrRefuse(response.get().header()));
 
   Objects objects;
   const int by_handle = get.targets().handles_size();
@@ -218,7 +230,7 @@ absl::StatusOr<Objects> Client::List(std::string_view pool, const ListOptions& o
   list.set_json(options.json);
   v1::ExchangeResponse response;
   SLOTSTORE_RETURN_IF_ERROR(Exchange(request, response));
-  Learn(response.list().header());
+  SLOTSTORE_RETURN_IF_ERROR(LearnOrRefuse(response.list().header()));
 
   Objects objects;
   objects.unissued_generation_ = response.list().unissued_generation();
@@ -232,10 +244,11 @@ absl::StatusOr<AnyHandle> Client::Create(std::string_view pool, std::string_view
                                          const CreateOptions& options) const {
   const auto add = [&](Batch& batch) { return batch.Create(pool, value, options); };
   if (value.size() <= kMergedValueBytes && !options.handle) {
+    const uint64_t history_id = HistoryIdForWrites();
     SLOTSTORE_ASSIGN_OR_RETURN(
         const auto written,
-        memory_->merger.Merge({session_, options_.timeout, {}, add},
-                              [this](Batch batch) { return Commit(std::move(batch)); }));
+        memory_->merger.Merge({session_, history_id, options_.timeout, {}, add},
+                              [&](Batch batch) { return CommitIn(history_id, std::move(batch)); }));
     return written.created;
   }
   Batch batch;
@@ -254,10 +267,11 @@ absl::StatusOr<uint64_t> Client::Update(Target target, std::string_view value,
   if (value.size() > kMergedValueBytes || !target.handle() || if_revision != 0)
     return CommitGuarded(std::move(Batch().Update(target, value)), target, if_revision);
   const auto add = [&](Batch& batch) { return batch.Update(target, value), size_t{0}; };
+  const uint64_t history_id = HistoryIdForWrites();
   SLOTSTORE_ASSIGN_OR_RETURN(
       const auto written,
-      memory_->merger.Merge({session_, options_.timeout, target.handle(), add},
-                            [this](Batch batch) { return Commit(std::move(batch)); }));
+      memory_->merger.Merge({session_, history_id, options_.timeout, target.handle(), add},
+                            [&](Batch batch) { return CommitIn(history_id, std::move(batch)); }));
   return written.revision;
 }
 
@@ -332,7 +346,7 @@ absl::Status Client::KeepAlive(uint64_t session) const {
 absl::Status Client::CloseSession(uint64_t session) const {
   Batch batch;
   batch.request_.add_operations()->set_close_session(session);
-  return WithSession(0).Commit(std::move(batch)).status();
+  return WithSession(0).CommitIn(HistoryIdForWrites(), std::move(batch)).status();
 }
 
 absl::StatusOr<std::vector<v1::Session>> Client::ListSessions() const {
@@ -377,55 +391,6 @@ absl::Status Client::DropPool(std::string_view pool) const {
   return Commit(std::move(Batch().DropPool(pool))).status();
 }
 
-absl::StatusOr<Client> Client::CreateWorld(std::string world) const {
-  Client client = InWorld(std::move(world));
-  SLOTSTORE_ASSIGN_OR_RETURN(
-      const auto response,
-      client.Unary<v1::CreateWorldResponse>(v1::CreateWorldRequest(), &Stub::CreateWorld));
-  // Clients of an earlier world of this name keep its history id, and so are refused.
-  client.memory_ = connection_->RenewMemoryOf(client.world());
-  client.Learn(response.header());
-  return client;
-}
-
-absl::StatusOr<std::vector<v1::World>> Client::ListWorlds(std::string_view only_group) const {
-  const Client roaming = Apart();
-  std::vector<v1::Group> groups;
-  if (only_group.empty()) {
-    SLOTSTORE_ASSIGN_OR_RETURN(groups, ListGroups());
-  } else {
-    SLOTSTORE_RETURN_IF_ERROR(CheckName("group", only_group));
-  }
-  if (groups.empty()) groups.emplace_back().set_name(std::string(only_group));
-  std::vector<v1::World> worlds;
-  for (const v1::Group& group : groups) {
-    // It has never had a primary.
-    if (group.worlds() == 0 && !group.members().empty() &&
-        group.members(0).role() == v1::Member::ROLE_REPLICA)
-      continue;
-    v1::ListWorldsRequest request;
-    request.set_group(group.name());
-    for (;; request.set_after(worlds.back().name())) {
-      SLOTSTORE_ASSIGN_OR_RETURN(const auto page,
-                                 roaming.Unary<v1::ListWorldsResponse>(request, &Stub::ListWorlds));
-      worlds.insert(worlds.end(), page.worlds().begin(), page.worlds().end());
-      if (!page.more() || page.worlds().empty()) break;
-    }
-  }
-  // A world that is moving may be in two lists.
-  std::sort(worlds.begin(), worlds.end(), [](auto& a, auto& b) { return a.name() < b.name(); });
-  worlds.erase(std::unique(worlds.begin(), worlds.end(),
-                           [](auto& a, auto& b) { return a.name() == b.name(); }),
-               worlds.end());
-  return worlds;
-}
-
-absl::Status Client::DropWorld(std::string world) const {
-  return InWorld(std::move(world))
-      .Unary<v1::DropWorldResponse>(v1::DropWorldRequest(), &Stub::DropWorld)
-      .status();
-}
-
 absl::StatusOr<uint64_t> Client::Revision() const {
   SLOTSTORE_ASSIGN_OR_RETURN(const Objects none, GetMany(TargetList(), {}));
   return none.world_revision();
@@ -443,58 +408,6 @@ absl::StatusOr<v1::StatsResponse> Client::Stats(bool include_pages) const {
 
 absl::StatusOr<v1::CompactResponse> Client::Compact() const {
   return Unary<v1::CompactResponse>(v1::CompactRequest(), &Stub::Compact);
-}
-
-absl::StatusOr<v1::DescribeServerResponse> Client::DescribeServer() const {
-  return Unary<v1::DescribeServerResponse>(v1::DescribeServerRequest(), &Stub::DescribeServer);
-}
-
-absl::StatusOr<v1::PromoteResponse> Client::Promote() const {
-  const Client pinned = Apart();
-  if (connection_->CheckSetup().ok()) pinned.memory_->server = &connection_->ServerFor(*memory_);
-  pinned.memory_->pinned = true;
-  return pinned.Unary<v1::PromoteResponse>(v1::PromoteRequest(), &Stub::Promote);
-}
-
-absl::StatusOr<std::vector<v1::Group>> Client::ListGroups(bool allow_stale) const {
-  v1::DescribeClusterRequest request;
-  request.set_allow_stale(allow_stale);
-  SLOTSTORE_ASSIGN_OR_RETURN(const auto cluster, Apart().Unary<v1::DescribeClusterResponse>(
-                                                     request, &Stub::DescribeCluster));
-  return std::vector<v1::Group>(cluster.groups().begin(), cluster.groups().end());
-}
-
-absl::StatusOr<v1::Group> Client::Switchover(std::string_view group, std::string_view to) const {
-  SLOTSTORE_RETURN_IF_ERROR(CheckName("group", group));
-  if (!to.empty()) SLOTSTORE_RETURN_IF_ERROR(CheckName("server", to));
-  SLOTSTORE_ASSIGN_OR_RETURN(const std::vector<v1::Group> groups, ListGroups());
-  v1::SwitchoverRequest request;
-  request.set_group(std::string(group));
-  request.set_to(std::string(to));
-  // While there is no primary, whichever comes next will do.
-  for (const v1::Group& each : groups) {
-    if (each.name() == group) request.set_from_epoch(std::max<uint64_t>(each.epoch(), 1));
-  }
-  SLOTSTORE_ASSIGN_OR_RETURN(const auto response,
-                             Apart().Unary<v1::SwitchoverResponse>(request, &Stub::Switchover));
-  return response.group();
-}
-
-absl::StatusOr<v1::MoveWorldResponse> Client::MoveWorld(std::string world,
-                                                        std::string_view group) const {
-  SLOTSTORE_RETURN_IF_ERROR(CheckName("group", group));
-  v1::MoveWorldRequest request;
-  request.set_group(std::string(group));
-  return InWorld(std::move(world)).Unary<v1::MoveWorldResponse>(request, &Stub::MoveWorld);
-}
-
-absl::StatusOr<v1::RemoveGroupResponse> Client::RemoveGroup(std::string_view group,
-                                                            bool forget_worlds) const {
-  SLOTSTORE_RETURN_IF_ERROR(CheckName("group", group));
-  v1::RemoveGroupRequest request;
-  request.set_group(std::string(group));
-  request.set_forget_worlds(forget_worlds);
-  return Apart().Unary<v1::RemoveGroupResponse>(request, &Stub::RemoveGroup);
 }
 
 }  // namespace slotstore

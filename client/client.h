@@ -7,11 +7,14 @@
 #include <memory>
 #include <string>
 #include <string_view>
+#include <type_traits>
+#include <utility>
 #include <vector>
 
 #include <absl/status/statusor.h>
 
 #include "slotstore/client/batch.h"
+#include "slotstore/client/internal/world_memory_ref.h"
 #include "slotstore/client/objects.h"
 #include "slotstore/client/value.h"
 #include "slotstore/core/contract/error.h"
@@ -27,8 +30,13 @@ namespace internal {
 class Connection;
 class LocalWorld;
 class WatchStream;
-struct WorldMemory;
 }  // namespace internal
+
+class Session;
+
+// A key for ErrorDetail. When a call fails after an attempt that may have been applied, the error
+// is UNAVAILABLE, and this is the name of the failure's own reason, such as "UNAUTHENTICATED".
+inline constexpr std::string_view kCauseDetail = "cause";
 
 struct ClientOptions {
   std::string world = "default";
@@ -39,6 +47,9 @@ struct ClientOptions {
   // What history_id() returned when the handles that this program has kept were valid; or 0.
   uint64_t history_id = 0;
   Security security;
+  // Takes the place of `connect_timeout`, if shorter, while every server turns the connection down.
+  // With it a program can wait long for a slow link, and yet fail soon where nothing listens.
+  std::chrono::milliseconds refusal_timeout = std::chrono::milliseconds::max();
 };
 
 struct GetOptions {
@@ -110,8 +121,8 @@ struct DanglingReference {
 //
 // A call waits for its answer. It reconnects and retries until its timeout, and a write is applied
 // once however often it is sent. After UNAVAILABLE, DEADLINE_EXCEEDED, RETRY_EXPIRED,
-// HISTORY_CHANGED or STORAGE_FAILED a write may or may not have happened; after any other error it
-// has not.
+// HISTORY_CHANGED, STORAGE_FAILED or UNKNOWN a write may or may not have happened; after any other
+// error it has not.
 class Client {
  public:
   // `servers` is HOST:PORT, or several with commas between: a primary and its replicas. Calls go to
@@ -194,7 +205,9 @@ class Client {
   absl::StatusOr<std::vector<v1::Session>> ListSessions() const;
 
   // Savegames. Save writes one revision, which it returns, and replaces the file atomically. A load
-  // happens whole or not at all.
+  // happens whole or not at all. If it gives the world a new history id, this very object goes on
+  // with that id, so throw away the handles that you used with it. Its earlier copies, and their
+  // sessions, fail with HISTORY_CHANGED.
   absl::StatusOr<uint64_t> Save(const std::string& path, const SaveOptions& options = {}) const;
   absl::StatusOr<LoadResult> Load(const std::string& path, const LoadOptions& options = {}) const;
 
@@ -235,10 +248,12 @@ class Client {
   // Learnt from the first reply, and sent with every call after it. If the world may have lost
   // writes since, calls fail with HISTORY_CHANGED: a handle that you hold could name a stranger.
   uint64_t history_id() const;
-  // Lets calls work again. Throw away the world's handles first, and find them anew by name.
+  // Lets calls work again, also on the copies that share this client's history id. Throw away the
+  // world's handles first, and find them anew by name.
   void AcceptNewHistory() const;
 
  private:
+  friend class Session;
   friend class internal::WatchStream;
 
   struct TargetList {
@@ -255,19 +270,29 @@ class Client {
   // A copy that knows no history id, and teaches this one nothing.
   Client Apart() const;
   absl::StatusOr<Objects> GetMany(TargetList list, const GetOptions& options) const;
+  // The history id that a write or a renewal carries.
+  uint64_t HistoryIdForWrites() const;
+  absl::StatusOr<CommitResult> CommitIn(uint64_t history_id, Batch batch,
+                                        const Progress& progress = {}) const;
   absl::StatusOr<uint64_t> CommitGuarded(Batch batch, Target target, uint64_t if_revision) const;
   absl::Status Exchange(v1::ExchangeRequest& request, v1::ExchangeResponse& response,
                         const Progress& progress = {}) const;
   template <typename Response, typename Request, typename Method>
   absl::StatusOr<Response> Unary(Request request, Method method) const;
   void Learn(const v1::Header& header) const;
+  // For a reply with handles: HISTORY_CHANGED unless they are of the history that calls now name.
+  absl::Status LearnOrRefuse(const v1::Header& header) const;
+  // Leaves the copies behind, with the history id that they know.
+  void StartHistory(uint64_t history_id) const;
 
   std::shared_ptr<internal::Connection> connection_;
   std::shared_ptr<internal::LocalWorld> local_;  // if set, it answers instead
-  std::shared_ptr<internal::WorldMemory> memory_;
+  mutable internal::WorldMemoryRef memory_;
   ClientOptions options_;
   uint64_t min_revision_ = 0;
   uint64_t session_ = 0;
+  // For a Session's client. In any other history, the session's id could be a stranger's.
+  uint64_t session_history_id_ = 0;
 };
 
 }  // namespace slotstore

@@ -1,9 +1,12 @@
 // Client::Save and Client::Load: the files, and the streams that carry them.
+#include <algorithm>
+
 #include "slotstore/client/client.h"
 #include "slotstore/client/internal/connection.h"
 #include "slotstore/client/internal/files.h"
 #include "slotstore/client/internal/local_world.h"
 #include "slotstore/client/internal/request_fields.h"
+#include "slotstore/client/internal/retry_errors.h"
 #include "slotstore/proto/wire/watchdog.h"
 
 namespace slotstore {
@@ -65,9 +68,10 @@ absl::StatusOr<uint64_t> Client::Save(const std::string& path, const SaveOptions
     SLOTSTORE_RETURN_IF_ERROR(
         local_->Save(request, header, [&](std::string_view bytes) { return file.Append(bytes); }));
   } else {
-    SLOTSTORE_RETURN_IF_ERROR(connection_->Call(*memory_, options_.timeout, [&](Attempt& attempt) {
-      return Download(attempt, request, options.progress, file, header);
-    }));
+    SLOTSTORE_RETURN_IF_ERROR(connection_->Call(
+        internal::CallKind::kRead, *memory_, options_.timeout, [&](Attempt& attempt) {
+          return Download(attempt, request, options.progress, file, header);
+        }));
   }
   Learn(header);
   SLOTSTORE_RETURN_IF_ERROR(file.Commit());
@@ -83,9 +87,13 @@ absl::StatusOr<LoadResult> Client::Load(const std::string& path, const LoadOptio
                    : options.mode == LoadMode::kRollback ? v1::LoadRequest::MODE_ROLLBACK
                                                          : v1::LoadRequest::MODE_NEW);
   request.set_name_prefix(options.name_prefix);
+  // A world that is missing or has no objects holds nothing that an old handle could reach.
+  if (options.mode == LoadMode::kNew) request.clear_history_id();
   SLOTSTORE_ASSIGN_OR_RETURN(const auto file, internal::InputFile::Open(path));
+  bool broke_off = false;
   const auto source = [&] {
     absl::StatusOr<std::string> data = file->Next();
+    broke_off |= !data.ok() && file->offset() > 0;
     if (options.progress) options.progress(file->offset(), file->size());
     return data;
   };
@@ -96,7 +104,7 @@ absl::StatusOr<LoadResult> Client::Load(const std::string& path, const LoadOptio
     status = local_->Load(request, source, response);
   } else {
     uint64_t furthest = 0;
-    status = connection_->Call(*memory_, options_.timeout, [&](Attempt& attempt) {
+    const auto upload = [&](Attempt& attempt) {
       internal::MarkRetry(attempt, request);
       SLOTSTORE_RETURN_IF_ERROR(file->Rewind());
       const internal::Deadline before = attempt.deadline;
@@ -105,7 +113,10 @@ absl::StatusOr<LoadResult> Client::Load(const std::string& path, const LoadOptio
       if (file->offset() <= furthest) attempt.deadline = before;
       furthest = std::max<uint64_t>(furthest, file->offset());
       return outcome;
-    });
+    };
+    status = connection_->Call(internal::CallKind::kLoad, *memory_, options_.timeout, upload);
+    // What was sent before the file failed may have been all of the savegame.
+    if (broke_off && ReasonOf(status) == Reason::kIoError) status = internal::InDoubt(status);
   }
   const Reason reason = ReasonOf(status);
   if (reason == Reason::kDamagedFile || reason == Reason::kUnsupportedVersion)
@@ -114,8 +125,9 @@ absl::StatusOr<LoadResult> Client::Load(const std::string& path, const LoadOptio
   if (response.old_handles_size() != response.new_handles_size())
     return Error(Reason::kUnknown, "the server's reply lacks handles");
 
-  // Whoever asks for a load knows that the world's old handles may be void.
-  memory_->history_id = response.header().history_id();
+  if (options.mode == LoadMode::kMerge) SLOTSTORE_RETURN_IF_ERROR(LearnOrRefuse(response.header()));
+  // Whoever asks for a load knows that the world's old handles may be void. Nobody else does.
+  if (!LearnOrRefuse(response.header()).ok()) StartHistory(response.header().history_id());
   LoadResult result{response.header().revision(), response.objects()};
   result.handle_pairs.reserve(response.old_handles_size());
   for (int i = 0; i < response.old_handles_size(); ++i) {

@@ -1,6 +1,7 @@
 #include "slotstore/client/session.h"
 
 #include <algorithm>
+#include <chrono>
 #include <condition_variable>
 #include <mutex>
 #include <thread>
@@ -23,8 +24,7 @@ class Session::Impl {
  public:
   Impl(const Client& client, uint64_t id, std::chrono::milliseconds ttl)
       : id_(id),
-        client_(client.WithSession(id)),
-        history_id_(client.history_id()),
+        client_(ClientOf(client, id)),
         interval_(ttl / kRenewalsPerLease),
         thread_([this](const std::stop_token& stop) { Renew(stop); }) {}
   Impl(const Impl&) = delete;
@@ -39,18 +39,17 @@ class Session::Impl {
 
   absl::Status Close(const Client& client) {
     if (EndsSession(status())) return absl::OkStatus();
-    absl::Status closed = CheckHistory();
-    if (closed.ok()) closed = client.CloseSession(id_);
+    absl::Status closed = client.CloseSession(id_);
     if (!closed.ok() && !EndsSession(closed)) return closed;
     Note(internal::Error(Reason::kSessionEnded, "session ", id_, " was closed"));
     return absl::OkStatus();
   }
 
  private:
-  // After AcceptNewHistory the id could be a stranger's.
-  absl::Status CheckHistory() const {
-    if (client_.history_id() == history_id_) return absl::OkStatus();
-    return internal::Error(Reason::kHistoryChanged, "session ", id_, " is from another history");
+  static Client ClientOf(const Client& opener, uint64_t id) {
+    Client client = opener.WithSession(id);
+    client.session_history_id_ = opener.history_id();
+    return client;
   }
 
   void Note(const absl::Status& status) {
@@ -67,8 +66,8 @@ class Session::Impl {
       if (stop.stop_requested() || EndsSession(status_)) return;
       lock.unlock();
       next = std::chrono::steady_clock::now();
-      absl::Status renewed = CheckHistory();
-      if (renewed.ok()) renewed = brief.KeepAlive(id_);
+      const absl::Status renewed = brief.KeepAlive(id_);
+      // This counts from the start of the call, so one that timed out is followed at once.
       next +=
           renewed.ok() ? interval_ : std::min(interval_, kLongestSessionCall) / kRenewalsPerLease;
       Note(renewed);
@@ -77,7 +76,6 @@ class Session::Impl {
 
   const uint64_t id_;
   const Client client_;
-  const uint64_t history_id_;
   const std::chrono::milliseconds interval_;
   mutable std::mutex mutex_;
   absl::Status status_;

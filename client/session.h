@@ -21,7 +21,8 @@ class Session {
 
   // What an owner is, in CreateOptions and Attributes.
   uint64_t id() const;
-  // Its writes are the session's.
+  // Its writes are the session's. Once the world has a new history id they fail with
+  // HISTORY_CHANGED, also after AcceptNewHistory.
   const Client& client() const;
   // OK while its renewals work. SESSION_ENDED, HISTORY_CHANGED and WORLD_NOT_FOUND are final; after
   // any other error it keeps trying.

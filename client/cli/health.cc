@@ -6,6 +6,7 @@
 #include "slotstore/internal/health.grpc.pb.h"
 #include "slotstore/proto/wire/address.h"
 #include "slotstore/proto/wire/channel.h"
+#include "slotstore/proto/wire/deadline.h"
 #include "slotstore/proto/wire/errors.h"
 
 namespace slotstore::cli {
@@ -15,9 +16,8 @@ absl::Status CheckServing(const Context& context, const std::string& server) {
   namespace health = grpc::health::v1;
   SLOTSTORE_RETURN_IF_ERROR(internal::Address::Parse(server).status());
   grpc::ClientContext call;
-  call.set_deadline(std::chrono::system_clock::now() +
-                    std::chrono::ceil<std::chrono::milliseconds>(
-                        std::chrono::duration<double>(context.arguments.timeout_seconds)));
+  call.set_deadline(internal::MonotonicTimeIn(std::chrono::ceil<std::chrono::milliseconds>(
+      std::chrono::duration<double>(context.arguments.timeout_seconds))));
   health::HealthCheckResponse response;
   const auto stub =
       health::Health::NewStub(internal::OpenChannel(server, {.tls = context.security.tls}));

@@ -2,7 +2,9 @@
 
 #include <algorithm>
 #include <array>
+#include <optional>
 #include <thread>
+#include <vector>
 
 #include <absl/random/random.h>
 #include <absl/strings/ascii.h>
@@ -44,18 +46,25 @@ std::string NewRequestId() {
   return {reinterpret_cast<const char*>(words.data()), sizeof(words)};
 }
 
-Connection::Connection(std::string_view servers, milliseconds connect_timeout,
-                       const Security& security)
-    : servers_(CheckedAddresses(servers, security, setup_problem_), security),
-      connect_timeout_(connect_timeout) {}
+Connection::Connection(std::string_view servers, const ClientOptions& options)
+    : servers_(CheckedAddresses(servers, options.security, setup_problem_), options.security),
+      connect_timeout_(options.connect_timeout),
+      refusal_timeout_(options.refusal_timeout) {}
 
-absl::Status Connection::Call(WorldMemory& world, milliseconds timeout,
+bool Connection::NobodyIsThere(Clock::duration waited) {
+  const auto waited_ms = std::chrono::floor<milliseconds>(waited);
+  return !servers_.ever_connected() &&
+         (waited_ms >= connect_timeout_ || (waited_ms >= refusal_timeout_ && servers_.AllRefuse()));
+}
+
+absl::Status Connection::Call(CallKind kind, WorldMemory& world, milliseconds timeout,
                               absl::FunctionRef<absl::Status(Attempt&)> attempt) {
   SLOTSTORE_RETURN_IF_ERROR(setup_problem_);
   Deadline deadline(timeout);
   const Clock::time_point start = Clock::now();
   std::optional<Clock::time_point> first_sent;
-  absl::Status unavailable;  // the latest, which also means that a write may have got through
+  absl::Status unavailable;  // the latest
+  bool unanswered = false;   // an attempt was sent, and nothing is known of its outcome
   milliseconds pause = kFirstPause;
   int redirections = 0;
   for (size_t tries = 1;; ++tries) {
@@ -70,6 +79,7 @@ absl::Status Connection::Call(WorldMemory& world, milliseconds timeout,
         return !absl::IsDeadlineExceeded(status);
       });
       if (!first_sent && ReasonOf(status) != Reason::kNotPrimary) first_sent = now;
+      unanswered |= ReasonOf(status) == Reason::kUnavailable;
     }
 
     const Reason reason = ReasonOf(status);
@@ -84,7 +94,7 @@ absl::Status Connection::Call(WorldMemory& world, milliseconds timeout,
     } else if (reason != Reason::kNotPrimary ||
                (!clustered && unavailable.ok() && tries >= servers_.given())) {
       if (clustered && world.server == nullptr) world.server = &server;
-      return status;
+      return unanswered ? AfterUnansweredAttempt(kind, status) : status;
     }
     redirections = MoveOn(world, server, status) ? redirections + 1 : 0;
     if (clustered ? redirections == 0 || redirections > kRedirections
@@ -92,10 +102,12 @@ absl::Status Connection::Call(WorldMemory& world, milliseconds timeout,
       std::this_thread::sleep_for(std::min(pause, deadline.left()));
       pause = std::min(pause * 3 / 2, kLongestPause);
     }
-    const bool never_there = !servers_.ever_connected() && tries >= servers_.given() &&
-                             Clock::now() - start >= connect_timeout_;
-    if (never_there || deadline.left() == milliseconds::zero())
+    if (deadline.left() == milliseconds::zero() ||
+        (tries >= servers_.given() && NobodyIsThere(Clock::now() - start))) {
+      if (unanswered && kind != CallKind::kRead && reason == Reason::kNotPrimary)
+        return AfterUnansweredAttempt(kind, status);
       return unavailable.ok() ? status : unavailable;
+    }
   }
 }
 

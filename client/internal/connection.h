@@ -12,12 +12,14 @@
 #include <absl/functional/function_ref.h>
 #include <absl/status/status.h>
 
+#include "slotstore/client/client.h"
+#include "slotstore/client/internal/retry_errors.h"
 #include "slotstore/client/internal/servers.h"
 #include "slotstore/client/internal/write_merger.h"
 
 namespace slotstore::internal {
 
-// What the clients of one world share.
+// What the clients of one world share, for as long as they hold handles of the same history.
 struct WorldMemory {
   // Keeps the first that it is told.
   void Learn(uint64_t id) {
@@ -34,10 +36,6 @@ struct WorldMemory {
 std::string NewRequestId();
 
 struct Attempt {
-  std::chrono::system_clock::time_point system_deadline() const {
-    return deadline.on_system_clock();
-  }
-
   Server& server;
   Deadline& deadline;
   uint32_t age_ms;  // since the first attempt; 0 for that one
@@ -46,12 +44,12 @@ struct Attempt {
 // A client's servers, and the choice among them. Thread-safe.
 class Connection {
  public:
-  Connection(std::string_view servers, std::chrono::milliseconds connect_timeout,
-             const Security& security);
+  Connection(std::string_view servers, const ClientOptions& options);
 
   // Runs `attempt` until it gets an answer, moving on from a server that is unavailable or, if
-  // there are others, not the primary.
-  absl::Status Call(WorldMemory& world, std::chrono::milliseconds timeout,
+  // there are others, not the primary. An error of a write says that nothing changed only if that
+  // holds for all of its attempts.
+  absl::Status Call(CallKind kind, WorldMemory& world, std::chrono::milliseconds timeout,
                     absl::FunctionRef<absl::Status(Attempt&)> attempt);
 
   // For streams, which do their own retrying.
@@ -62,12 +60,17 @@ class Connection {
   bool MoveOn(WorldMemory& world, Server& server, const absl::Status& failure);
 
   std::shared_ptr<WorldMemory> MemoryOf(const std::string& world);
+  // A new one, which MemoryOf gives from now on. Clients that have the old one keep it.
   std::shared_ptr<WorldMemory> RenewMemoryOf(const std::string& world);
 
  private:
+  // Whether a call that has lasted this long should stop waiting for a first connection.
+  bool NobodyIsThere(std::chrono::steady_clock::duration waited);
+
   absl::Status setup_problem_;
   Servers servers_;
   const std::chrono::milliseconds connect_timeout_;
+  const std::chrono::milliseconds refusal_timeout_;
 
   std::mutex mutex_;
   std::map<std::string, std::shared_ptr<WorldMemory>> memories_;

@@ -1,5 +1,7 @@
 #include "slotstore/client/internal/exchange_stream.h"
 
+#include <utility>
+
 #include "slotstore/core/contract/error.h"
 #include "slotstore/proto/wire/errors.h"
 #include "slotstore/proto/wire/fragments.h"
@@ -56,7 +58,9 @@ absl::Status ExchangeStream::Receive(v1::ExchangeResponse& response, Deadline& d
     SLOTSTORE_RETURN_IF_ERROR(Await(deadline));
     const absl::StatusOr<bool> whole = reassembler.Take(response);
     usable_ = whole.ok();
-    if (!whole.ok() || *whole) return whole.status();
+    // The call itself may have worked, so this must not pass for a refusal.
+    if (!whole.ok()) return Error(Reason::kUnknown, "the reply: ", ErrorText(whole.status()));
+    if (*whole) return absl::OkStatus();
   }
 }
 
@@ -69,8 +73,7 @@ absl::Status ExchangeStream::Await(const Deadline& deadline) {
     // After a cancel the operations end at once. They are waited for, since they hold our buffers.
     if (timed_out) {
       queue_.Next(&tag, &ok);
-    } else if (queue_.AsyncNext(&tag, &ok, deadline.on_system_clock()) ==
-               grpc::CompletionQueue::TIMEOUT) {
+    } else if (queue_.AsyncNext(&tag, &ok, deadline.for_grpc()) == grpc::CompletionQueue::TIMEOUT) {
       timed_out = true;
       usable_ = false;
       context_.TryCancel();

@@ -7,6 +7,7 @@
 #include <cerrno>
 #include <filesystem>
 #include <system_error>
+#include <utility>
 
 #include <absl/random/random.h>
 
@@ -32,6 +33,7 @@ std::string DescribeFile(const std::string& path) {
 }
 
 absl::StatusOr<std::unique_ptr<InputFile>> InputFile::Open(const std::string& path) {
+  if (path.empty()) return Error(Reason::kIoError, "cannot read a file: its path is empty");
   FilePtr file = path == "-" ? FilePtr(stdin, [](FILE*) { return 0; })
                              : FilePtr(std::fopen(path.c_str(), "rbe"), &std::fclose);
   struct stat facts{};
@@ -57,6 +59,7 @@ absl::Status InputFile::Rewind() {
 
 absl::Status ReplacementFile::Restart() {
   Discard();
+  if (path_.empty()) return Error(Reason::kIoError, "cannot write a file: its path is empty");
   std::error_code error;
   target_ = fs::weakly_canonical(fs::absolute(path_, error), error);
   struct stat old{};

@@ -25,14 +25,17 @@ absl::Status LocalWorld::NeedsServer() {
                "this needs a server; a local client has one world, and nobody else to tell");
 }
 
-absl::Status LocalWorld::Admit(const std::string& world, v1::Header& header) {
+absl::Status LocalWorld::Admit(const std::string& world, uint64_t history_id, v1::Header& header) {
   const uint64_t now = absl::ToUnixMillis(absl::Now());
   if (v1::CommitRequest nothing; world_->next_expiry_unix_ms() <= now) {
     SLOTSTORE_RETURN_IF_ERROR(
         Commit(*world_, nothing, {.unix_ms = now, .expiries = limits::kBatchObjects}).status());
   }
   FillHeader(header);
-  return world == "default" ? absl::OkStatus() : NeedsServer();
+  if (world != "default") return NeedsServer();
+  if (history_id == 0 || history_id == ancestry_.history_id) return absl::OkStatus();
+  return Error(Reason::kHistoryChanged,
+               "a savegame from elsewhere was loaded, so the world's old handles are void");
 }
 
 void LocalWorld::FillHeader(v1::Header& header) const {
@@ -43,7 +46,7 @@ void LocalWorld::FillHeader(v1::Header& header) const {
 absl::Status LocalWorld::Call(const v1::KeepAliveRequest& request,
                               v1::KeepAliveResponse& response) {
   const std::lock_guard lock(mutex_);
-  SLOTSTORE_RETURN_IF_ERROR(Admit(request.world(), *response.mutable_header()));
+  SLOTSTORE_RETURN_IF_ERROR(Admit(request, *response.mutable_header()));
   return world_->CheckSession(request.session());
 }
 
@@ -52,7 +55,7 @@ absl::Status LocalWorld::Call(const v1::ExchangeRequest& request, v1::ExchangeRe
   if (request.has_list()) return Call(request.list(), *response.mutable_list());
   const std::lock_guard lock(mutex_);
   v1::Header header;
-  SLOTSTORE_RETURN_IF_ERROR(Admit(request.commit().world(), header));
+  SLOTSTORE_RETURN_IF_ERROR(Admit(request.commit(), header));
   return CommitNow(request.commit(), *response.mutable_commit());
 }
 
@@ -81,7 +84,7 @@ size_t LocalWorld::Compact(Compaction level) {
 
 absl::Status LocalWorld::Call(const v1::DigestRequest& request, v1::DigestResponse& response) {
   const std::lock_guard lock(mutex_);
-  SLOTSTORE_RETURN_IF_ERROR(Admit(request.world(), *response.mutable_header()));
+  SLOTSTORE_RETURN_IF_ERROR(Admit(request, *response.mutable_header()));
   response.set_digest(DigestOf(*world_));
   return absl::OkStatus();
 }
@@ -97,7 +100,7 @@ absl::Status LocalWorld::Call(const v1::CompactRequest& /*request*/,
 absl::Status LocalWorld::Save(const v1::SaveRequest& request, v1::Header& header,
                               const ByteSink& sink) {
   const std::lock_guard lock(mutex_);
-  SLOTSTORE_RETURN_IF_ERROR(Admit(request.world(), header));
+  SLOTSTORE_RETURN_IF_ERROR(Admit(request, header));
   Snapshot snapshot(*world_, {.purpose = Snapshot::Purpose::kSavegame, .frozen = true});
   return WriteSavegame(
       request.format(), request.world(), header, snapshot, [&] { return snapshot.Next(); }, sink);
@@ -108,7 +111,7 @@ absl::Status LocalWorld::Load(const v1::LoadRequest& request, ByteSource source,
   SLOTSTORE_ASSIGN_OR_RETURN(Savegame savegame, ReadSavegame(std::move(source)));
   response.set_objects(savegame.objects());
   const std::lock_guard lock(mutex_);
-  SLOTSTORE_RETURN_IF_ERROR(Admit(request.world(), *response.mutable_header()));
+  SLOTSTORE_RETURN_IF_ERROR(Admit(request, *response.mutable_header()));
   SLOTSTORE_RETURN_IF_ERROR(CheckLoadable(*world_, request.mode()));
   if (request.mode() == v1::LoadRequest::MODE_MERGE) {
     SLOTSTORE_ASSIGN_OR_RETURN(v1::CommitRequest batch,
@@ -124,7 +127,7 @@ absl::Status LocalWorld::Load(const v1::LoadRequest& request, ByteSource source,
     ancestry_ = ancestry;
     world_ = std::move(savegame.world);
   }
-  return Admit(request.world(), *response.mutable_header());
+  return Admit(request.world(), /*history_id=*/0, *response.mutable_header());
 }
 
 }  // namespace slotstore::internal

@@ -22,7 +22,7 @@ class LocalWorld {
   absl::Status Call(const Request& request, Response& response) {
     if constexpr (requires { Answer(*world_, request, response); }) {
       const std::lock_guard lock(mutex_);
-      SLOTSTORE_RETURN_IF_ERROR(Admit(request.world(), *response.mutable_header()));
+      SLOTSTORE_RETURN_IF_ERROR(Admit(request, *response.mutable_header()));
       return Answer(*world_, request, response);
     } else {
       return NeedsServer();
@@ -41,7 +41,11 @@ class LocalWorld {
  private:
   // These need mutex_.
   // Destroys what has expired, and gives the header for a call that may go ahead.
-  absl::Status Admit(const std::string& world, v1::Header& header);
+  absl::Status Admit(const std::string& world, uint64_t history_id, v1::Header& header);
+  template <typename Request>
+  absl::Status Admit(const Request& request, v1::Header& header) {
+    return Admit(request.world(), request.history_id(), header);
+  }
   void FillHeader(v1::Header& header) const;
   absl::Status CommitNow(v1::CommitRequest request, v1::CommitResponse& response);
   size_t Compact(Compaction level);

@@ -3,6 +3,7 @@
 
 #include <cstdint>
 #include <string>
+#include <type_traits>
 
 #include "slotstore/client/client.h"
 #include "slotstore/client/internal/connection.h"
@@ -21,6 +22,16 @@ absl::Status FillSharedFields(const Client& client, uint64_t min_revision, Reque
   if constexpr (requires { request.min_revision(); }) request.set_min_revision(min_revision);
   if constexpr (requires { request.request_id(); }) request.set_request_id(NewRequestId());
   return absl::OkStatus();
+}
+
+template <typename Request>
+constexpr CallKind KindOfCall() {
+  const bool changes_servers = std::is_same_v<Request, v1::PromoteRequest> ||
+                               std::is_same_v<Request, v1::SwitchoverRequest> ||
+                               std::is_same_v<Request, v1::MoveWorldRequest> ||
+                               std::is_same_v<Request, v1::RemoveGroupRequest>;
+  const bool has_request_id = requires(Request request) { request.request_id(); };
+  return changes_servers || has_request_id ? CallKind::kWrite : CallKind::kRead;
 }
 
 template <typename Request>

@@ -4,6 +4,7 @@
 
 #include "slotstore/core/contract/error.h"
 #include "slotstore/proto/wire/channel.h"
+#include "slotstore/proto/wire/deadline.h"
 
 namespace slotstore::internal {
 namespace {
@@ -21,14 +22,18 @@ Server::Server(std::string address, const Security& security)
 bool Server::Connect(std::chrono::milliseconds longest, bool hurry) {
   grpc_connectivity_state state = channel_->GetState(/*try_to_connect=*/true);
   if (state == GRPC_CHANNEL_READY) return true;
-  auto end = std::chrono::system_clock::now() + longest;
+  gpr_timespec end = MonotonicTimeIn(longest);
   for (; state != GRPC_CHANNEL_READY; state = channel_->GetState(/*try_to_connect=*/true)) {
     // A channel makes progress only while somebody waits on it.
     if (hurry && state == GRPC_CHANNEL_TRANSIENT_FAILURE)
-      end = std::min(end, std::chrono::system_clock::now() + kRefusedWait);
+      end = gpr_time_min(end, MonotonicTimeIn(kRefusedWait));
     if (!channel_->WaitForStateChange(state, end)) return false;
   }
   return true;
+}
+
+bool Server::refuses() const {
+  return channel_->GetState(/*try_to_connect=*/false) == GRPC_CHANNEL_TRANSIENT_FAILURE;
 }
 
 absl::Status Server::Exchange(const v1::ExchangeRequest& request, v1::ExchangeResponse& response,

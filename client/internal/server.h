@@ -7,6 +7,8 @@
 #include <string>
 #include <vector>
 
+#include <grpcpp/channel.h>
+
 #include "slotstore/client/internal/exchange_stream.h"
 #include "slotstore/client/internal/open_calls.h"
 #include "slotstore/core/contract/security.h"
@@ -25,6 +27,8 @@ class Server {
   // Returns whether it is connected, having waited for `longest` at most, and with `hurry` only a
   // moment once it has been refused.
   bool Connect(std::chrono::milliseconds longest, bool hurry);
+  // Whether the latest attempt to connect has failed, as opposed to taking long.
+  bool refuses() const;
   // One call on a stream that no other caller is using.
   absl::Status Exchange(const v1::ExchangeRequest& request, v1::ExchangeResponse& response,
                         Deadline& deadline, const SendProgress& progress);

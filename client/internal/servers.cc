@@ -6,6 +6,7 @@
 
 #include "slotstore/core/contract/error.h"
 #include "slotstore/proto/wire/address.h"
+#include "slotstore/proto/wire/deadline.h"
 #include "slotstore/proto/wire/errors.h"
 
 namespace slotstore::internal {
@@ -26,6 +27,11 @@ Servers::Servers(const std::vector<std::string>& addresses, Security security)
   for (const std::string& address : addresses)
     servers_.push_back(std::make_unique<Server>(address, security_));
   if (!servers_.empty()) current_ = servers_.front().get();
+}
+
+bool Servers::AllRefuse() {
+  const std::lock_guard lock(mutex_);
+  return std::all_of(servers_.begin(), servers_.end(), [](auto& each) { return each->refuses(); });
 }
 
 void Servers::MoveOnFrom(const Server& tried) {
@@ -82,7 +88,7 @@ void Servers::Learn(Server& teller, const v1::DescribeClusterResponse& cluster) 
 absl::StatusOr<v1::DescribeClusterResponse> Servers::Ask(Server& server, bool allow_stale,
                                                          std::chrono::milliseconds longest) {
   OpenCalls::Context context(server.calls());
-  context.set_deadline(std::chrono::system_clock::now() + longest);
+  context.set_deadline(MonotonicTimeIn(longest));
   v1::DescribeClusterRequest request;
   v1::DescribeClusterResponse response;
   request.set_allow_stale(allow_stale);

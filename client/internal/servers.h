@@ -1,14 +1,19 @@
 #pragma once
 
 #include <atomic>
+#include <chrono>
 #include <map>
 #include <memory>
 #include <mutex>
+#include <stop_token>
 #include <string>
 #include <thread>
 #include <vector>
 
+#include <absl/status/statusor.h>
+
 #include "slotstore/client/internal/server.h"
+#include "slotstore/core/contract/security.h"
 
 namespace slotstore::internal {
 
@@ -26,6 +31,7 @@ class Servers {
   bool ever_connected() const { return ever_connected_; }
   bool clustered() const { return clustered_; }
   Server& current() const { return *current_; }
+  bool AllRefuse();
   // Makes the next one current, unless that has happened since `tried` was.
   void MoveOnFrom(const Server& tried);
   // Null if it is no address.

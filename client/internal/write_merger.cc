@@ -1,9 +1,11 @@
 #include "slotstore/client/internal/write_merger.h"
 
+#include <algorithm>
 #include <future>
 
 #include <absl/container/flat_hash_set.h>
 
+#include "slotstore/client/internal/retry_errors.h"
 #include "slotstore/core/contract/error.h"
 
 namespace slotstore::internal {
@@ -12,14 +14,6 @@ namespace {
 // Batches under way at once. With two, the server works on one while the other waits for the disk.
 constexpr int kLanes = 2;
 constexpr size_t kMergedWrites = 1024;
-
-// After these, sending a write again could apply it twice.
-bool MayHaveHappened(const absl::Status& status) {
-  const Reason reason = ReasonOf(status);
-  return reason == Reason::kUnavailable || reason == Reason::kDeadlineExceeded ||
-         reason == Reason::kRetryExpired || reason == Reason::kHistoryChanged ||
-         reason == Reason::kStorageFailed || reason == Reason::kUnknown;
-}
 
 absl::StatusOr<WriteMerger::Written> ShareOf(const absl::StatusOr<CommitResult>& result,
                                              const WriteMerger::Write& write, size_t place) {
@@ -32,6 +26,7 @@ absl::StatusOr<WriteMerger::Written> ShareOf(const absl::StatusOr<CommitResult>&
 
 struct WriteMerger::Group {
   uint64_t session = 0;
+  uint64_t history_id = 0;
   std::chrono::milliseconds timeout{};
   Batch batch;
   size_t writes = 0;
@@ -48,10 +43,10 @@ absl::StatusOr<WriteMerger::Written> WriteMerger::Merge(const Write& write, Comm
   };
   std::unique_lock lock(mutex_);
   const bool leads = !open_;
-  if (leads) open_ = std::make_shared<Group>(Group{write.session, write.timeout});
+  if (leads) open_ = std::make_shared<Group>(Group{write.session, write.history_id, write.timeout});
   const std::shared_ptr<Group> group = open_;
-  if (group->session != write.session || group->timeout != write.timeout ||
-      group->writes == kMergedWrites ||
+  if (group->session != write.session || group->history_id != write.history_id ||
+      group->timeout != write.timeout || group->writes == kMergedWrites ||
       (write.updated && !group->updated.insert(write.updated).second)) {
     lock.unlock();
     return alone();
@@ -61,7 +56,8 @@ absl::StatusOr<WriteMerger::Written> WriteMerger::Merge(const Write& write, Comm
   leads ? Lead(group, lock, commit) : lock.unlock();
   const absl::StatusOr<CommitResult>& result = group->result.get();
   const bool settled = result.ok() || group->writes == 1 || MayHaveHappened(result.status());
-  return settled ? ShareOf(result, write, place) : alone();
+  if (settled) return ShareOf(result, write, place);
+  return FollowsUnansweredAttempt(result.status()) ? InDoubt(result.status()) : alone();
 }
 
 void WriteMerger::Lead(const std::shared_ptr<Group>& group, std::unique_lock<std::mutex>& lock,

@@ -2,10 +2,12 @@
 
 #include <chrono>
 #include <condition_variable>
+#include <cstdint>
 #include <memory>
 #include <mutex>
 
 #include <absl/functional/function_ref.h>
+#include <absl/status/statusor.h>
 
 #include "slotstore/client/batch.h"
 
@@ -16,8 +18,9 @@ namespace slotstore::internal {
 class WriteMerger {
  public:
   struct Write {
-    // Only writes that agree in these two are merged.
+    // Only writes that agree in these three are merged.
     uint64_t session = 0;
+    uint64_t history_id = 0;
     std::chrono::milliseconds timeout;
     // What it updates, or null. Two updates of one object never share a revision, or a guard could
     // not tell them apart.
@@ -33,7 +36,8 @@ class WriteMerger {
 
   // `commit` is this caller's way to the server, and may come to carry other callers' writes. If
   // one of those is refused, each is sent again alone, so that a caller gets only errors of its
-  // own.
+  // own. But once an attempt of their batch has gone unanswered, none is sent under a new request
+  // id, since that attempt may yet arrive.
   absl::StatusOr<Written> Merge(const Write& write, Commit commit);
 
  private:

@@ -3,7 +3,15 @@
 #include <algorithm>
 #include <chrono>
 
+#include <grpc/support/time.h>
+
 namespace slotstore::internal {
+
+// A deadline as gRPC takes one, on the clock that a step of the wall clock does not move.
+inline gpr_timespec MonotonicTimeIn(std::chrono::milliseconds wait) {
+  return gpr_time_add(gpr_now(GPR_CLOCK_MONOTONIC),
+                      gpr_time_from_millis(wait.count(), GPR_TIMESPAN));
+}
 
 // When a call gives up.
 class Deadline {
@@ -19,9 +27,7 @@ class Deadline {
         std::chrono::ceil<std::chrono::milliseconds>(at_ - std::chrono::steady_clock::now());
     return std::max(left, std::chrono::milliseconds::zero());
   }
-  std::chrono::system_clock::time_point on_system_clock() const {
-    return std::chrono::system_clock::now() + left();
-  }
+  gpr_timespec for_grpc() const { return MonotonicTimeIn(left()); }
 
  private:
   std::chrono::milliseconds timeout_;

@@ -1,8 +1,18 @@
 // The C++ client and its mirror, against real servers.
+#include <fcntl.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include <atomic>
+#include <filesystem>
+#include <functional>
 #include <future>
 #include <set>
 
+#include "slotstore/client/internal/retry_errors.h"
+#include "slotstore/client/internal/write_merger.h"
 #include "slotstore/client/mirror.h"
+#include "slotstore/client/session.h"
 #include "slotstore/tests/support/resident.h"
 #include "slotstore/tests/support/status.h"
 #include "slotstore/tests/system/harness/proxy.h"
@@ -312,6 +322,159 @@ TEST_F(Library, ThousandsOfWorldsCostKilobytesEachAndListInPages) {
   for (const v1::World& world : Must(client.ListWorlds())) names.insert(world.name());
   EXPECT_EQ(names.size(), 2101U);
   EXPECT_EQ(server.Metric("slotstore_pools_without_series"), 101);
+}
+
+TEST_F(Library, SessionIsRenewedWhileNoAnswersCome) {
+  Proxy link(server.address());
+  const Session session = Must(Session::Open(Client(link.address()), {.ttl = milliseconds(2000)}));
+  link.DropReplies();
+  const AnyHandle two_leases = Must(client.Create("p", "", {.ttl = milliseconds(4000)}));
+  ASSERT_TRUE(Eventually([&] { return !client.Get(two_leases).ok(); }));
+  EXPECT_ERROR(session.status(), Reason::kDeadlineExceeded);
+  EXPECT_EQ(Must(client.ListSessions()).size(), 1U);
+  link.PointAt(server.address());
+  EXPECT_TRUE(Eventually([&] { return session.status().ok(); }));
+}
+
+TEST_F(Library, LoadWhoseFileFailsAfterItWasSentSaysThatItMayHaveHappened) {
+  const TempDir files;
+  Must(client.Save(files / "save", {SaveFormat::kJson}));
+  WriteFile(files / "save", ReadFile(files / "save").append(1 << 20, ' '));
+  // Reading a folder fails, so this puts one in the place of the open file.
+  const auto break_file = [&](size_t, size_t) {
+    const int folder = open(files.path().c_str(), O_RDONLY);
+    for (const auto& entry : std::filesystem::directory_iterator("/proc/self/fd")) {
+      if (std::error_code ignored; std::filesystem::equivalent(entry, files / "save", ignored))
+        dup2(folder, std::stoi(entry.path().filename()));
+    }
+    close(folder);
+  };
+  EXPECT_ERROR(client.Load(files / "save", {.mode = LoadMode::kRollback, .progress = break_file}),
+               Reason::kUnavailable, "IO_ERROR");
+}
+
+TEST(WriteMerger, SendsNoWriteAgainOnceItsBatchHasGoneUnanswered) {
+  constexpr int kWrites = 8;
+  const absl::Status refusal = internal::AfterUnansweredAttempt(
+      internal::CallKind::kWrite, internal::Error(Reason::kStaleHandle, "one of them is gone"));
+  internal::WriteMerger merger;
+  std::atomic<int> added = 0;
+  const auto add = [&](Batch& batch) { return ++added, batch.Create("p", "x"); };
+  // The first batches stay under way, so that the later writes pile up in one.
+  const auto commit = [&](const Batch&) -> absl::StatusOr<CommitResult> {
+    Eventually([&] { return added >= kWrites; });
+    return refusal;
+  };
+  EXPECT_TRUE(Eventually([&] {
+    added = 0;
+    std::vector<std::future<absl::Status>> writes(kWrites);
+    for (auto& write : writes) {
+      write = std::async(std::launch::async, [&] {
+        return merger.Merge({.timeout = milliseconds(10'000), .add = add}, commit).status();
+      });
+    }
+    bool merged = false;
+    for (auto& write : writes) merged |= ErrorDetail(write.get(), kCauseDetail) == "STALE_HANDLE";
+    EXPECT_EQ(added, kWrites);
+    return merged || HasFailure();
+  }));
+}
+
+// Calls whose first attempt is applied, while its reply is lost.
+class LostReply : public testing::Test {
+ protected:
+  static constexpr const char* kRoot = "the-token-of-the-operator";
+  static constexpr const char* kCaller = "the-token-of-the-caller";
+
+  std::string WriteTokens(const std::string& callers_right) const {
+    WriteFile(files / "tokens",
+              Concat("root ", kRoot, " admin\n",
+                     callers_right.empty() ? "" : Concat("caller ", kCaller, " ", callers_right)));
+    return files / "tokens";
+  }
+  void GiveCaller(const std::string& right) {
+    WriteTokens(right);
+    const size_t logged = server.log().size();
+    server.process().Signal(SIGHUP);
+    ASSERT_TRUE(
+        Eventually([&] { return server.log().find("grants", logged) != std::string::npos; }));
+  }
+  // The server has applied the call when `meanwhile` runs; the retry then goes to `retry_at`.
+  absl::Status Run(const std::function<absl::Status()>& call,
+                   const std::function<void()>& meanwhile, const std::string& retry_at) {
+    const auto state = [&] {
+      return std::pair(Must(root.Revision()), Must(root.ListWorlds()).size());
+    };
+    const auto before = state();
+    Must(caller.Revision());
+    link.DropReplies();
+    auto outcome = std::async(std::launch::async, call);
+    EXPECT_TRUE(Eventually([&] { return state() != before; }));
+    meanwhile();
+    link.PointAt(retry_at);
+    return outcome.get();
+  }
+  void SetUp() override { Must(root.CreatePool({"p", "bytes"})); }
+
+  TempDir files;
+  ServerProcess server{kInMemory, {"--token-file", WriteTokens("admin")}};
+  Proxy link{server.address()};
+  const Client root = server.client({.token = kRoot});
+  const Client caller{link.address(),
+                      {.timeout = std::chrono::seconds(30), .security = {.token = kCaller}}};
+};
+
+TEST_F(LostReply, RetryWithoutTheRightSaysThatTheWriteMayHaveHappened) {
+  Must(root.Save(files / "save"));
+  for (const auto& [right, cause] :
+       {std::pair("", "UNAUTHENTICATED"), {"read", "PERMISSION_DENIED"}}) {
+    const std::vector<std::function<absl::Status()>> writes = {
+        [&] { return caller.Create("p", "x").status(); },
+        [&] { return caller.CreateWorld("w").status(); }, [&] { return caller.DropWorld("w"); },
+        [&] { return caller.Load(files / "save", {.mode = LoadMode::kRollback}).status(); }};
+    for (const auto& write : writes) {
+      const absl::Status status = Run(write, [&, to = right] { GiveCaller(to); }, server.address());
+      EXPECT_ERROR(status, Reason::kUnavailable, cause);
+      EXPECT_EQ(ErrorDetail(status, kCauseDetail), cause);
+      EXPECT_EQ(ReasonName(ReasonOf(write())), cause);
+      GiveCaller("admin");
+    }
+    // The next round's "w" is another world.
+    caller.InWorld("w").AcceptNewHistory();
+  }
+}
+
+TEST_F(LostReply, RetryThatFindsNoWorldOrNoPrimarySaysThatTheWriteMayHaveHappened) {
+  const ServerProcess other;
+  Must(other.client().DropWorld("default"));
+  const auto create = [&] { return caller.Create("p", "x").status(); };
+  EXPECT_ERROR(Run(create, [] {}, other.address()), Reason::kUnavailable, "WORLD_NOT_FOUND");
+
+  const ServerProcess replica(kInMemory, {"--follow", other.address()});
+  link.PointAt(server.address());
+  const auto brief = [&] {
+    return caller.WithTimeout(milliseconds(2000)).Create("p", "x").status();
+  };
+  EXPECT_ERROR(Run(brief, [] {}, replica.address()), Reason::kUnavailable, "NOT_PRIMARY");
+}
+
+TEST_F(LostReply, LoadFromAPipeThatCannotBeReadAgainSaysThatItMayHaveHappened) {
+  Must(root.Save(files / "save"));
+  ASSERT_EQ(mkfifo((files / "pipe").c_str(), 0600), 0);
+  const Process writer({"cp", files / "save", files / "pipe"});
+  const auto load = [&] {
+    return caller.Load(files / "pipe", {.mode = LoadMode::kRollback}).status();
+  };
+  EXPECT_ERROR(Run(load, [] {}, server.address()), Reason::kUnavailable, "IO_ERROR");
+}
+
+TEST_F(LostReply, RefusalOfTheWriteItselfKeepsItsReason) {
+  const AnyHandle handle = Must(caller.Create("p", "x"));
+  link.DropReplies();
+  auto update = std::async(std::launch::async,
+                           [&] { return caller.Update(handle, "y", /*if_revision=*/1).status(); });
+  link.PointAt(server.address());
+  EXPECT_ERROR(update.get(), Reason::kRevisionMismatch);
 }
 
 }  // namespace

@@ -2,6 +2,7 @@
 #include <future>
 
 #include "slotstore/client/mirror.h"
+#include "slotstore/client/session.h"
 #include "slotstore/tests/support/status.h"
 #include "slotstore/tests/system/harness/matchers.h"
 #include "slotstore/tests/system/harness/proxy.h"
@@ -94,6 +95,69 @@ TEST_F(Savegames, RollbackToAnotherWorldsFileChangesTheHistoryId) {
   Must(other.Save(file));
   const AnyHandle mine = Must(client.Find("a"));
   server.Ok({"load", file, "--rollback"});
+  EXPECT_ERROR(client.Get(mine), Reason::kHistoryChanged);
+}
+
+TEST_F(Savegames, RollbackByOneCopyOfAClientLeavesTheOthersInTheOldHistory) {
+  const Client elsewhere = Client::Local();
+  Must(elsewhere.CreatePool({"p", "json"}));
+  Fill(elsewhere, "p", 5, "\"stranger\"");
+  Must(elsewhere.Save(file));
+  const Client local = Client::Local();
+  Must(local.CreatePool({"p", "json"}));
+  for (const Client& holder : {client, local}) {
+    const Client loader = holder.WithMinRevision(0);
+    const Session session = Must(Session::Open(loader));
+    const AnyHandle mine = Must(holder.Create("p", "\"mine\""));
+    Must(loader.Load(file, {.mode = LoadMode::kRollback}));
+    EXPECT_ERROR(holder.Get(mine), Reason::kHistoryChanged);
+    EXPECT_ERROR(holder.Update(mine, "0"), Reason::kHistoryChanged);
+    EXPECT_ERROR(session.client().Destroy(mine), Reason::kHistoryChanged);
+    EXPECT_EQ(Must(loader.Get(mine)), "\"stranger\"");
+    EXPECT_EQ(Must(loader.InWorld("default").Get(mine)), "\"stranger\"");
+
+    holder.AcceptNewHistory();
+    EXPECT_OK(holder.Create("p", "0"));
+    EXPECT_ERROR(session.client().Create("p", "0"), Reason::kHistoryChanged);
+    EXPECT_ERROR(session.client().KeepAlive(session.id()), Reason::kHistoryChanged);
+  }
+}
+
+TEST_F(Savegames, MirrorOfTheLoadingClientAnnouncesTheNewHistoryAndRevivesNoCopy) {
+  Must(Client::Local().Save(file));
+  int announced = 0;
+  const Client copy = client.WithMinRevision(0);
+  Mirror mirror(client, {.on_history_change = [&] { ++announced; }});
+  ASSERT_OK(mirror.Sync());
+  Must(client.Load(file, {.mode = LoadMode::kRollback}));
+  ASSERT_OK(mirror.Sync());
+  EXPECT_EQ(announced, 1);
+  EXPECT_EQ(mirror.history_id(), client.history_id());
+  EXPECT_ERROR(copy.Revision(), Reason::kHistoryChanged);
+}
+
+TEST_F(Savegames, OneClientSavesDropsAndLoadsAWorldUnderItsName) {
+  const Client copy = client.WithMinRevision(0);
+  Must(client.Save(file));
+  const AnyHandle later = Must(copy.Create("p", "\"later\""));
+  Must(client.DropWorld("default"));
+  ASSERT_OK(client.Load(file));
+  EXPECT_EQ(Must(client.Get(Target::Named("a"))), "\"A\"");
+  ASSERT_EQ(Must(client.Create("p", "\"stranger\"")), later);
+  EXPECT_ERROR(copy.Get(later), Reason::kHistoryChanged);
+}
+
+TEST_F(Savegames, RollbackToAnEditedFileChangesTheHistoryIdAndToAReformattedOneDoesNot) {
+  Must(client.Save(file, {SaveFormat::kJson}));
+  const auto roll_back_to = [&](const std::string& script) {
+    const std::string program = "const save = JSON.parse(fs.readFileSync(0)); " + script +
+                                "; JSON.stringify(save, null, 2)";
+    server.Ok({"load", "-", "--rollback"}, RunToEnd({"node", "-p", program}, ReadFile(file)).out);
+  };
+  const AnyHandle mine = Must(client.Create("p", "\"mine\""));
+  roll_back_to("const pools = save.pools; delete save.pools; save.pools = pools");
+  EXPECT_ERROR(client.Get(mine), Reason::kStaleHandle);
+  roll_back_to(Concat("save.slots.push({handle: '", ToString(mine), "', value: 'stranger'})"));
   EXPECT_ERROR(client.Get(mine), Reason::kHistoryChanged);
 }
 

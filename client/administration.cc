@@ -1,0 +1,114 @@
+// Client's calls that create, list and drop worlds, and those on servers and clusters.
+#include <algorithm>
+#include <utility>
+
+#include "slotstore/client/client.h"
+#include "slotstore/client/internal/connection.h"
+#include "slotstore/client/internal/unary_call.h"
+#include "slotstore/core/contract/text.h"
+
+namespace slotstore {
+
+absl::StatusOr<Client> Client::CreateWorld(std::string world) const {
+  Client client = InWorld(std::move(world));
+  SLOTSTORE_ASSIGN_OR_RETURN(const auto response,
+                             client.Unary<v1::CreateWorldResponse>(v1::CreateWorldRequest(),
+                                                                   &v1::Store::Stub::CreateWorld));
+  // Clients of an earlier world of this name keep its history id, and so are refused.
+  client.StartHistory(response.header().history_id());
+  return client;
+}
+
+absl::StatusOr<std::vector<v1::World>> Client::ListWorlds(std::string_view only_group) const {
+  const Client roaming = Apart();
+  std::vector<v1::Group> groups;
+  if (only_group.empty()) {
+    SLOTSTORE_ASSIGN_OR_RETURN(groups, ListGroups());
+  } else {
+    SLOTSTORE_RETURN_IF_ERROR(internal::CheckName("group", only_group));
+  }
+  if (groups.empty()) groups.emplace_back().set_name(std::string(only_group));
+  std::vector<v1::World> worlds;
+  for (const v1::Group& group : groups) {
+    // It has never had a primary.
+    if (group.worlds() == 0 && !group.members().empty() &&
+        group.members(0).role() == v1::Member::ROLE_REPLICA)
+      continue;
+    v1::ListWorldsRequest request;
+    request.set_group(group.name());
+    for (;; request.set_after(worlds.back().name())) {
+      SLOTSTORE_ASSIGN_OR_RETURN(const auto page, roaming.Unary<v1::ListWorldsResponse>(
+                                                      request, &v1::Store::Stub::ListWorlds));
+      worlds.insert(worlds.end(), page.worlds().begin(), page.worlds().end());
+      if (!page.more() || page.worlds().empty()) break;
+    }
+  }
+  // A world that is moving may be in two lists.
+  std::sort(worlds.begin(), worlds.end(), [](auto& a, auto& b) { return a.name() < b.name(); });
+  worlds.erase(std::unique(worlds.begin(), worlds.end(),
+                           [](auto& a, auto& b) { return a.name() == b.name(); }),
+               worlds.end());
+  return worlds;
+}
+
+absl::Status Client::DropWorld(std::string world) const {
+  return InWorld(std::move(world))
+      .Unary<v1::DropWorldResponse>(v1::DropWorldRequest(), &v1::Store::Stub::DropWorld)
+      .status();
+}
+
+absl::StatusOr<v1::DescribeServerResponse> Client::DescribeServer() const {
+  return Unary<v1::DescribeServerResponse>(v1::DescribeServerRequest(),
+                                           &v1::Store::Stub::DescribeServer);
+}
+
+absl::StatusOr<v1::PromoteResponse> Client::Promote() const {
+  const Client pinned = Apart();
+  if (connection_->CheckSetup().ok()) pinned.memory_->server = &connection_->ServerFor(*memory_);
+  pinned.memory_->pinned = true;
+  return pinned.Unary<v1::PromoteResponse>(v1::PromoteRequest(), &v1::Store::Stub::Promote);
+}
+
+absl::StatusOr<std::vector<v1::Group>> Client::ListGroups(bool allow_stale) const {
+  v1::DescribeClusterRequest request;
+  request.set_allow_stale(allow_stale);
+  SLOTSTORE_ASSIGN_OR_RETURN(const auto cluster, Apart().Unary<v1::DescribeClusterResponse>(
+                                                     request, &v1::Store::Stub::DescribeCluster));
+  return std::vector<v1::Group>(cluster.groups().begin(), cluster.groups().end());
+}
+
+absl::StatusOr<v1::Group> Client::Switchover(std::string_view group, std::string_view to) const {
+  SLOTSTORE_RETURN_IF_ERROR(internal::CheckName("group", group));
+  if (!to.empty()) SLOTSTORE_RETURN_IF_ERROR(internal::CheckName("server", to));
+  SLOTSTORE_ASSIGN_OR_RETURN(const std::vector<v1::Group> groups, ListGroups());
+  v1::SwitchoverRequest request;
+  request.set_group(std::string(group));
+  request.set_to(std::string(to));
+  // While there is no primary, whichever comes next will do.
+  for (const v1::Group& each : groups) {
+    if (each.name() == group) request.set_from_epoch(std::max<uint64_t>(each.epoch(), 1));
+  }
+  SLOTSTORE_ASSIGN_OR_RETURN(const auto response, Apart().Unary<v1::SwitchoverResponse>(
+                                                      request, &v1::Store::Stub::Switchover));
+  return response.group();
+}
+
+absl::StatusOr<v1::MoveWorldResponse> Client::MoveWorld(std::string world,
+                                                        std::string_view group) const {
+  SLOTSTORE_RETURN_IF_ERROR(internal::CheckName("group", group));
+  v1::MoveWorldRequest request;
+  request.set_group(std::string(group));
+  return InWorld(std::move(world))
+      .Unary<v1::MoveWorldResponse>(request, &v1::Store::Stub::MoveWorld);
+}
+
+absl::StatusOr<v1::RemoveGroupResponse> Client::RemoveGroup(std::string_view group,
+                                                            bool forget_worlds) const {
+  SLOTSTORE_RETURN_IF_ERROR(internal::CheckName("group", group));
+  v1::RemoveGroupRequest request;
+  request.set_group(std::string(group));
+  request.set_forget_worlds(forget_worlds);
+  return Apart().Unary<v1::RemoveGroupResponse>(request, &v1::Store::Stub::RemoveGroup);
+}
+
+}  // namespace slotstore
