@@ -1,13 +1,13 @@
 slotstore_library(cli
   SOURCES arguments.cc cluster_commands.cc completion.cc health.cc import.cc input.cc memory_map.cc
-    object_commands.cc output.cc pool_types.cc progress_bar.cc savegame_commands.cc schema_file.cc screen.cc
-    session_commands.cc top.cc watch.cc world_commands.cc
+    object_commands.cc option_types.cc output.cc pool_types.cc progress_bar.cc savegame_commands.cc
+    schema_file.cc screen.cc session_commands.cc target_list.cc top.cc watch.cc world_commands.cc
   PUBLIC slotstore::client
   PRIVATE slotstore::health_service slotstore::savegame slotstore::wire CLI11::CLI11 absl::str_format)
 set_target_properties(slotstore_cli PROPERTIES UNITY_BUILD_BATCH_SIZE 20)
 target_compile_definitions(slotstore_cli PRIVATE SLOTSTORE_VERSION="${PROJECT_VERSION}")
 # CLI11 is large, and runs once.
-set_source_files_properties(arguments.cc PROPERTIES COMPILE_OPTIONS -O0)
+set_source_files_properties(arguments.cc option_types.cc PROPERTIES COMPILE_OPTIONS -O0)
 
 add_executable(slotctl main.cc)
 target_link_libraries(slotctl PRIVATE slotstore::cli gRPC::gpr absl::synchronization)

@@ -1,6 +1,6 @@
 #include "slotstore/client/cli/arguments.h"
 
-#include <charconv>
+#include <cstdlib>
 #include <iostream>
 #include <limits>
 
@@ -10,6 +10,9 @@
 
 #include "slotstore/client/cli/commands.h"
 #include "slotstore/client/cli/completion.h"
+#include "slotstore/client/cli/option_types.h"
+#include "slotstore/core/contract/command_line.h"
+#include "slotstore/core/contract/error.h"
 #include "slotstore/core/contract/limits.h"
 #include "slotstore/core/contract/text.h"
 
@@ -47,10 +50,7 @@ class Grammar {
     Add(app_, "stats", Stats, "Print occupancy and memory");
     CLI::App& top =
         Add(app_, "top", Top, "Show pools, pages, rates and lag live, until q is pressed");
-    top.add_option("--interval", arguments_.interval_seconds, "Between two frames")
-        ->type_name("SECONDS")
-        ->capture_default_str()
-        ->check(CLI::Range(0.05, 3600.0).description(""));
+    AddSeconds(top, "--interval", arguments_.interval_seconds, 0.05, 3600, "Between two frames");
     AddNumber(top, "--frames", "N", arguments_.count, 1, UINT32_MAX,
               "Stop after this many; without a terminal, 1 by default");
     Add(app_, "health", Health, "Print \"serving\", or fail if a server at --server is not");
@@ -78,31 +78,6 @@ class Grammar {
   CLI::App& WithSubject(CLI::App& command, const char* name, const char* help) {
     command.add_option(name, arguments_.subject, help)->type_name("")->required();
     return command;
-  }
-
-  static CLI::Option* AddText(CLI::App& command, const char* flag, const char* type,
-                              std::optional<std::string>& value, const char* help) {
-    return command
-        .add_option_function<std::string>(
-            flag, [&value](const std::string& text) { value = text; }, help)
-        ->type_name(type);
-  }
-
-  // CLI11 would read -1 as a huge number, and 010 as octal.
-  template <typename Field>
-  static CLI::Option* AddNumber(CLI::App& command, const char* flag, const char* type, Field& field,
-                                uint64_t least, uint64_t most, const char* help) {
-    const auto read = [=, &field](const std::string& text) {
-      uint64_t number = 0;
-      const auto [stop, error] = std::from_chars(text.data(), text.data() + text.size(), number);
-      if (error != std::errc() || stop != text.data() + text.size() || number < least ||
-          number > most) {
-        throw CLI::ValidationError(
-            flag, internal::Concat("takes a whole number from ", least, " to ", most));
-      }
-      field = number;
-    };
-    return command.add_option_function<std::string>(flag, read, help)->type_name(type);
   }
 
   static void RequireOne(CLI::App& command, CLI::Option* first, CLI::Option* second) {
@@ -134,8 +109,14 @@ class Grammar {
         .add_option("-I,--proto-path", arguments_.proto_paths,
                     "Another folder to look for imports in")
         ->type_name("DIR")
+        ->check(NotEmpty("the path"))
         ->allow_extra_args(false);
     return schema;
+  }
+
+  void AddMaxValueBytes(CLI::App& command) {
+    AddSize(command, "--max-value-bytes", arguments_.max_value_bytes, limits::kLargestValueBytes,
+            "The largest value of a bytes or proto pool: 1MiB by default, and up to 64MiB");
   }
 
   void AddIfRevision(CLI::App& command) {
@@ -187,10 +168,8 @@ class Grammar {
               "Read only once the server has this revision of the world");
     AddNumber(app_, "--session", "ID", arguments_.session, 1, UINT64_MAX, "Write as this session")
         ->envname("SLOTSTORE_SESSION");
-    app_.add_option("--timeout", arguments_.timeout_seconds, "How long to wait for an answer")
-        ->type_name("SECONDS")
-        ->capture_default_str()
-        ->check(CLI::Range(0.001, 1e6).description(""));
+    AddSeconds(app_, "--timeout", arguments_.timeout_seconds, 0.001, 1e6,
+               "How long to wait for an answer");
   }
 
   void AddWorldCommands() {
@@ -209,6 +188,7 @@ class Grammar {
         ->required();
     AddNumber(create, "--max-objects", "N", arguments_.max_objects, 1, UINT32_MAX,
               "Refuse creates beyond this many objects");
+    AddMaxValueBytes(create);
     AddNumber(create, "--id", "N", arguments_.pool_id, 0, UINT8_MAX,
               "The first number of its handles");
     AddSchema(create);
@@ -218,18 +198,16 @@ class Grammar {
         ->type_name("weak|restrict|cascade|clear")
         ->capture_default_str()
         ->check(CLI::IsMember({"weak", "restrict", "cascade", "clear"}).description(""));
-    create
-        .add_option("--ref-offsets", arguments_.ref_offsets,
-                    "Where a fixed record holds 8-byte handles")
-        ->type_name("N[,...]")
-        ->delimiter(',')
-        ->allow_extra_args(false);
+    AddNumbers(create, "--ref-offsets", arguments_.ref_offsets,
+               "Where a fixed record holds 8-byte handles");
     CLI::App& upgrade = WithSubject(
         Add(pool, "upgrade", UpgradePool, "Give a proto pool a wire-compatible new schema"), "NAME",
         "Its name");
     AddSchema(upgrade)->required();
     upgrade.add_option("--type", arguments_.type, "If the message has a new name")
-        ->type_name("proto:MESSAGE");
+        ->type_name("proto:MESSAGE")
+        ->check(NotEmpty("the type"));
+    AddMaxValueBytes(upgrade);
     Add(pool, "list", ListPools, "Print a pool a line: name, type, id, cap and policy");
     WithSubject(Add(pool, "clear", ClearPool, "Destroy all of a pool's objects"), "NAME",
                 "Its name");
@@ -263,12 +241,8 @@ class Grammar {
                                    "HANDLE", "The object");
     AddValue(update);
     AddIfRevision(update);
-    update
-        .add_option("--field-mask", arguments_.field_mask,
-                    "Replace only these fields of a proto value")
-        ->type_name("PATH[,...]")
-        ->delimiter(',')
-        ->allow_extra_args(false);
+    AddList(update, "--field-mask", "PATH[,...]", "Replace only these fields of a proto value",
+            [this](const std::string& path) { arguments_.field_mask.push_back(path); });
 
     CLI::App& patch =
         WithSubject(Add(app_, "patch", Patch, "Edit a JSON document"), "HANDLE", "The document");
@@ -294,13 +268,12 @@ class Grammar {
   }
 
   CLI::Option* AddTtl(CLI::App& command, const char* help) {
-    const auto read = [this](double seconds) {
-      if (!(seconds >= 0 && seconds <= 1e12))
-        throw CLI::ValidationError("--ttl", "is out of range");
+    const auto read = [this](const std::string& text) {
+      const double seconds = ValueOrThrow("--ttl", internal::ParseRealNumber(text, 0, 1e12));
       arguments_.ttl =
           std::chrono::ceil<std::chrono::milliseconds>(std::chrono::duration<double>(seconds));
     };
-    return command.add_option_function<double>("--ttl", read, help)->type_name("SECONDS");
+    return command.add_option_function<std::string>("--ttl", read, help)->type_name("SECONDS");
   }
 
   void AddAttributes(CLI::App& command) {
@@ -319,12 +292,13 @@ class Grammar {
   static CLI::Option* AddAmount(CLI::App& command, const char* flag, Field& field,
                                 const char* help) {
     const auto read = [flag, &field](const std::string& text) {
+      constexpr double kMost = std::numeric_limits<double>::max();
       int64_t integer = 0;
-      double real = 0;
+      const absl::StatusOr<double> real = internal::ParseRealNumber(text, -kMost, kMost);
       const bool is_real = text.find_first_of(".eE") != std::string::npos;
-      if (is_real ? !absl::SimpleAtod(text, &real) : !absl::SimpleAtoi(text, &integer))
+      if (is_real ? !real.ok() : !absl::SimpleAtoi(text, &integer))
         throw CLI::ValidationError(flag, "takes a 64-bit integer, or a number such as 0.5");
-      field = is_real ? Number(real) : Number(integer);
+      field = is_real ? Number(*real) : Number(integer);
     };
     return command.add_option_function<std::string>(flag, read, help)->type_name("NUMBER");
   }
@@ -362,7 +336,7 @@ class Grammar {
     CLI::App& session = Add(app_, "session", nullptr, "Open, renew, list or close sessions");
     CLI::App& open = Add(session, "open", OpenSession, "Open a session and print its id");
     AddTtl(open, "How long it lasts without a renewal; 10 by default");
-    AddText(open, "--name", "NAME", arguments_.name, "For people");
+    AddText(open, "--name", "NAME", arguments_.name, "For people")->check(NotEmpty("the name"));
     const auto with_id = [this](CLI::App& command) {
       AddNumber(command, "ID", "", arguments_.session_subject, 1, UINT64_MAX, "The session")
           ->required();
@@ -403,9 +377,10 @@ class Grammar {
                                "Make another server its group's primary, losing nothing");
     switchover
         .add_option("GROUP,--group", arguments_.group, "By default, that of the server at --server")
-        ->type_name("NAME");
-    AddText(switchover, "--to", "NAME", arguments_.name,
-            "The new primary; by default, the standby");
+        ->type_name("NAME")
+        ->check(NotEmpty("the name"));
+    AddText(switchover, "--to", "NAME", arguments_.name, "The new primary; by default, the standby")
+        ->check(NotEmpty("the name"));
     WithSubject(Add(cluster, "move", MoveWorld, "Move a live world to another group"), "WORLD",
                 "Its name")
         .add_option("GROUP", arguments_.group, "Where to")
@@ -422,10 +397,7 @@ class Grammar {
     CLI::App& watch =
         Add(app_, "watch", Watch, "Print the world's objects, and then a change a line");
     watch.add_option("POOL", arguments_.subjects, "Only these pools")->type_name("");
-    watch.add_option("--zones", arguments_.zones, "Only the objects in these zones, and in none")
-        ->type_name("N[,...]")
-        ->delimiter(',')
-        ->allow_extra_args(false);
+    AddNumbers(watch, "--zones", arguments_.zones, "Only the objects in these zones, and in none");
     AddNumber(watch, "--tick-ms", "MS", arguments_.tick_ms, 0, limits::kLongestTickMs,
               "Only each object's latest state, once in this long");
     CLI::Option* changes_only = watch.add_flag("--changes-only", arguments_.changes_only,
@@ -440,6 +412,19 @@ class Grammar {
   Arguments& arguments_;
   CLI::App app_{"Reads and writes a slotstore server.", "slotctl"};
 };
+
+// CLI11 takes an empty variable for one that is not set. But it usually comes from a mistake in a
+// script, which would then write to the default world, or send its token without TLS.
+void RefuseEmptyVariables(const CLI::App& app, const Arguments& arguments) {
+  const auto command = arguments.command;
+  if (command == Completion || command == Inspect || command == Verify) return;
+  for (const CLI::Option* option : app.get_options()) {
+    const std::string& variable = option->get_envname();
+    if (variable.empty() || !option->empty() || option->check_lname("token")) continue;
+    if (std::getenv(variable.c_str()) != nullptr)
+      throw CLI::ValidationError(variable + " is empty; give it a value, or unset it");
+  }
+}
 
 CommandWords WordsOf(const CLI::App& command) {
   CommandWords words{command.get_name()};
@@ -464,7 +449,8 @@ std::variant<Arguments, int> ParseArguments(int argc, char** argv) {
     return 0;
   }
   try {
-    app.parse(argc, argv);
+    ParseLiterally(app, argc, argv);
+    RefuseEmptyVariables(app, arguments);
   } catch (const CLI::Success& help) {
     return app.exit(help);
   } catch (const CLI::ParseError& error) {
@@ -476,7 +462,7 @@ std::variant<Arguments, int> ParseArguments(int argc, char** argv) {
     const std::vector<std::string> unknown = app.remaining(/*recurse=*/true);
     const bool mistyped = !unknown.empty() && unknown.front() != "--";
     std::cerr << "error: "
-              << (mistyped ? "unexpected " + internal::Quote(unknown.front())
+              << (mistyped ? "unexpected " + internal::Quote(AsTyped(unknown.front()))
                            : internal::Printable(error.what()))
               << "\nRun " << command << " --help for usage.\n";
     return 2;

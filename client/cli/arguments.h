@@ -44,6 +44,7 @@ struct Arguments {
   std::string group;
   std::string type;
   uint32_t max_objects = 0;
+  uint32_t max_value_bytes = 0;
   std::optional<uint32_t> pool_id;
   std::optional<std::string> schema;
   std::vector<std::string> proto_paths;

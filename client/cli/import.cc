@@ -1,4 +1,5 @@
 // `slotctl import`: a whole file as one batch, so that a bad record leaves nothing behind.
+#include <absl/strings/numbers.h>
 #include <absl/strings/strip.h>
 
 #include "slotstore/client/cli/commands.h"
@@ -8,7 +9,6 @@
 #include "slotstore/client/internal/files.h"
 #include "slotstore/core/contract/limits.h"
 #include "slotstore/core/json/syntax.h"
-#include "slotstore/core/world/pool_type.h"
 
 namespace slotstore::cli {
 namespace {
@@ -23,7 +23,7 @@ class Importer {
   explicit Importer(Context& context) : context_(context), arguments_(context.arguments) {}
 
   absl::StatusOr<CommitResult> Run() {
-    SLOTSTORE_ASSIGN_OR_RETURN(type_, PoolTypes(context_.client).OfPool(arguments_.subject));
+    SLOTSTORE_ASSIGN_OR_RETURN(form_, PoolTypes(context_.client).OfPool(arguments_.subject));
     SLOTSTORE_RETURN_IF_ERROR(Read());
     absl::StatusOr<CommitResult> result = context_.client.Commit(
         std::move(batch_),
@@ -38,12 +38,12 @@ class Importer {
   absl::Status Read() {
     SLOTSTORE_ASSIGN_OR_RETURN(const std::string text,
                                ReadText(*arguments_.file, limits::kBatchBytes));
-    if (type_.is_document()) return ReadDocuments(text);
+    if (form_.is_document) return ReadDocuments(text);
     return ForEachLine(text, [&](std::string_view line, size_t number) {
       if (number % kLinesPerProgress == 0)
         progress_.Show("reading", line.data() - text.data(), text.size());
       const bool is_record = arguments_.encoding == Encoding::kText && !line.empty() &&
-                             line.size() == type_.record_bytes;
+                             line.size() == form_.record_bytes;
       if (!is_record && Trimmed(line).empty()) return absl::OkStatus();
       if (arguments_.encoding == Encoding::kText) return Add(line, number);
       const absl::StatusOr<std::string> value = DecodeValue(line, arguments_.encoding);
@@ -103,7 +103,7 @@ class Importer {
 
   Context& context_;
   const Arguments& arguments_;
-  internal::PoolType type_;
+  ValueForm form_;
   ProgressBar progress_;
   Batch batch_;
   std::vector<uint32_t> lines_;  // of each record

@@ -1,6 +1,8 @@
 #include "slotstore/client/cli/input.h"
 
 #include <algorithm>
+#include <utility>
+#include <vector>
 
 #include <absl/strings/ascii.h>
 #include <absl/strings/escaping.h>
@@ -15,24 +17,78 @@ using internal::DescribeFile;
 using internal::Error;
 using internal::Piece;
 
-absl::StatusOr<std::string> ReadBytes(const std::string& path, size_t max_bytes) {
-  SLOTSTORE_ASSIGN_OR_RETURN(const auto file, internal::InputFile::Open(path));
-  std::string bytes;
-  if (file->size() <= max_bytes) bytes.reserve(file->size());
-  while (std::max(file->size(), file->offset()) <= max_bytes) {
-    SLOTSTORE_ASSIGN_OR_RETURN(const std::string more, file->Next());
-    if (more.empty()) return bytes;
-    bytes += more;
-  }
+namespace {
+
+absl::Status LargerThan(const std::string& path, size_t max_bytes) {
   return Error(Reason::kLimitExceeded, DescribeFile(path), " is larger than the limit of ",
                max_bytes, " bytes");
 }
 
-absl::StatusOr<std::string> ReadText(const std::string& path, size_t max_bytes) {
-  SLOTSTORE_ASSIGN_OR_RETURN(std::string bytes, ReadBytes(path, max_bytes));
-  absl::StatusOr<std::string> text = internal::DecodeText(std::move(bytes));
-  if (text.ok()) return text;
+// The pieces are joined only at the end, so that endless input takes no more than the limit.
+absl::StatusOr<std::string> ReadAllPieces(const std::string& path, size_t max_bytes,
+                                          internal::TextDecoder::Source next) {
+  std::vector<std::string> pieces;
+  size_t size = 0;
+  do {
+    SLOTSTORE_ASSIGN_OR_RETURN(pieces.emplace_back(), next());
+    size += pieces.back().size();
+    if (size > max_bytes) return LargerThan(path, max_bytes);
+  } while (!pieces.back().empty());
+  std::string bytes;
+  bytes.reserve(size);
+  for (std::string& piece : pieces) bytes += std::exchange(piece, {});
+  return bytes;
+}
+
+absl::StatusOr<std::string> NextText(const std::string& path, internal::InputFile& file,
+                                     internal::TextDecoder& decoder) {
+  absl::StatusOr<std::string> text = decoder.Next([&] { return file.Next(); });
+  if (ReasonOf(text.status()) != Reason::kInvalidValue) return text;
   return internal::WithContext(text.status(), DescribeFile(path));
+}
+
+}  // namespace
+
+absl::StatusOr<std::string> ReadBytes(const std::string& path, size_t max_bytes) {
+  SLOTSTORE_ASSIGN_OR_RETURN(const auto file, internal::InputFile::Open(path));
+  if (file->size() > max_bytes) return LargerThan(path, max_bytes);
+  return ReadAllPieces(path, max_bytes, [&] { return file->Next(); });
+}
+
+absl::StatusOr<std::string> ReadText(const std::string& path, size_t max_bytes) {
+  SLOTSTORE_ASSIGN_OR_RETURN(const auto file, internal::InputFile::Open(path));
+  // No encoding takes more than four bytes for one of UTF-8.
+  if (file->size() / 4 > max_bytes + 1) return LargerThan(path, max_bytes);
+  internal::TextDecoder decoder;
+  return ReadAllPieces(path, max_bytes, [&] { return NextText(path, *file, decoder); });
+}
+
+absl::Status ReadLines(const std::string& path, size_t max_line_bytes,
+                       absl::FunctionRef<absl::Status(std::string_view, size_t)> visit) {
+  SLOTSTORE_ASSIGN_OR_RETURN(const auto file, internal::InputFile::Open(path));
+  internal::TextDecoder decoder;
+  std::string line;
+  size_t number = 1;
+  const auto end_line = [&] {
+    // Joining files with cat leaves their marks at the starts of lines.
+    if (line.starts_with(internal::kUtf8Mark)) line.erase(0, internal::kUtf8Mark.size());
+    absl::Status status = visit(line, number++);
+    line.clear();
+    return status;
+  };
+  for (char previous = '\0';;) {
+    SLOTSTORE_ASSIGN_OR_RETURN(const std::string text, NextText(path, *file, decoder));
+    if (text.empty()) return line.empty() ? absl::OkStatus() : end_line();
+    for (const char symbol : text) {
+      if (std::exchange(previous, symbol) == '\r' && symbol == '\n') continue;
+      if (symbol == '\r' || symbol == '\n') {
+        SLOTSTORE_RETURN_IF_ERROR(end_line());
+      } else if ((line += symbol).size() > max_line_bytes) {
+        return Error(Reason::kLimitExceeded, "line ", number, " of ", DescribeFile(path),
+                     " is longer than the limit of ", max_line_bytes, " bytes");
+      }
+    }
+  }
 }
 
 absl::StatusOr<std::string> DecodeValue(std::string_view text, Encoding encoding) {

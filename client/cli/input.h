@@ -19,8 +19,13 @@ using internal::Trimmed;
 // A file's exact bytes, or LIMIT_EXCEEDED as soon as there are more than `max_bytes`.
 absl::StatusOr<std::string> ReadBytes(const std::string& path, size_t max_bytes);
 
-// The same, through DecodeText.
+// The same, as UTF-8 without a byte-order mark.
 absl::StatusOr<std::string> ReadText(const std::string& path, size_t max_bytes);
+
+// Passes `visit` each line of a text file and its number from 1, holding only one at a time. A line
+// ends in LF, CRLF or CR. Stops at the first error; a line past `max_line_bytes` is LIMIT_EXCEEDED.
+absl::Status ReadLines(const std::string& path, size_t max_line_bytes,
+                       absl::FunctionRef<absl::Status(std::string_view line, size_t number)> visit);
 
 // The bytes that `text` stands for in a hex or base64 encoding.
 absl::StatusOr<std::string> DecodeValue(std::string_view text, Encoding encoding);

@@ -7,6 +7,7 @@
 #include "slotstore/client/cli/commands.h"
 #include "slotstore/client/cli/input.h"
 #include "slotstore/core/contract/limits.h"
+#include "slotstore/core/contract/saved_text.h"
 #include "slotstore/core/contract/text.h"
 
 namespace {
@@ -17,6 +18,7 @@ std::string ExplainSilence(const slotstore::cli::Context& context, const absl::S
   const slotstore::Reason reason = slotstore::ReasonOf(status);
   if (reason != slotstore::Reason::kDeadlineExceeded && reason != slotstore::Reason::kUnavailable)
     return "";
+  if (slotstore::ErrorDetail(status, slotstore::kCauseDetail)) return "";
   const auto server = context.client.WithTimeout(std::chrono::milliseconds(300)).DescribeServer();
   if (!server.ok()) return "";
   if (!server->problem().empty())
@@ -36,7 +38,9 @@ absl::StatusOr<slotstore::Security> SecurityOf(const slotstore::cli::Arguments& 
                                   {arguments.tls_key, &tls.key_pem}}) {
     if (!path) continue;
     SLOTSTORE_ASSIGN_OR_RETURN(
-        *pem, slotstore::cli::ReadText(*path, slotstore::limits::kSettingsFileBytes));
+        const std::string text,
+        slotstore::cli::ReadText(*path, slotstore::limits::kSettingsFileBytes));
+    *pem = slotstore::internal::WithLineFeeds(text);
     if (pem->find("-----BEGIN ") == std::string::npos) {
       return slotstore::internal::Error(slotstore::Reason::kInvalidValue,
                                         slotstore::internal::Quote(*path), " is not a PEM file");
@@ -68,8 +72,9 @@ int main(int argc, char** argv) {
       std::chrono::duration<double>(arguments.timeout_seconds));
   const slotstore::Client client(arguments.servers, {.world = arguments.world,
                                                      .timeout = timeout,
-                                                     .connect_timeout = std::chrono::seconds(1),
-                                                     .security = *security});
+                                                     .connect_timeout = timeout,
+                                                     .security = *security,
+                                                     .refusal_timeout = std::chrono::seconds(1)});
   cli::Context context{
       arguments, *security,
       client.WithMinRevision(arguments.min_revision).WithSession(arguments.session),

@@ -5,6 +5,7 @@
 #include "slotstore/client/cli/commands.h"
 #include "slotstore/client/cli/input.h"
 #include "slotstore/client/cli/pool_types.h"
+#include "slotstore/client/cli/target_list.h"
 #include "slotstore/client/internal/files.h"
 #include "slotstore/core/contract/limits.h"
 #include "slotstore/core/contract/text.h"
@@ -13,54 +14,17 @@
 namespace slotstore::cli {
 namespace {
 
-constexpr size_t kObjectsPerRead = 1000;
-
-// The result views `text`.
-absl::StatusOr<Target> ParseTarget(std::string_view text) {
-  if (text.starts_with('@')) return Target::Named(text.substr(1));
-  SLOTSTORE_ASSIGN_OR_RETURN(const AnyHandle handle, ParseHandle(text));
-  return handle;
-}
-
-// The targets view the arguments and `piped`.
-absl::StatusOr<std::vector<Target>> ReadTargets(const Arguments& arguments, std::string& piped) {
-  std::vector<Target> targets;
-  const auto add = [&](std::string_view text) {
-    SLOTSTORE_ASSIGN_OR_RETURN(const Target target, ParseTarget(text));
-    targets.push_back(target);
-    return absl::OkStatus();
-  };
-  bool read_input = false;
-  for (const std::string& subject : arguments.subjects) {
-    if (subject != "-") {
-      SLOTSTORE_RETURN_IF_ERROR(add(subject));
-    } else if (!std::exchange(read_input, true)) {
-      SLOTSTORE_ASSIGN_OR_RETURN(piped, ReadText(subject, SIZE_MAX));
-      SLOTSTORE_RETURN_IF_ERROR(ForEachLine(piped, [&](std::string_view line, size_t number) {
-        // A name may end in a space, and a handle may not.
-        const absl::Status status = Trimmed(line).empty()
-                                        ? absl::OkStatus()
-                                        : add(line.starts_with('@') ? line : Trimmed(line));
-        return status.ok() ? status
-                           : internal::WithContext(status, internal::Concat("line ", number));
-      }));
-    }
-  }
-  return targets;
-}
-
 // Checked here, so that an error names the file beside its line and column.
 absl::StatusOr<std::string> ReadDocument(const std::string& path) {
-  // In UTF-16 the largest document is twice as long.
-  SLOTSTORE_ASSIGN_OR_RETURN(std::string text, ReadText(path, 2 * limits::kDocumentBytes + 2));
+  SLOTSTORE_ASSIGN_OR_RETURN(std::string text, ReadText(path, limits::kDocumentBytes));
   SLOTSTORE_RETURN_IF_ERROR(
       internal::WithContext(json::Validate(text), internal::DescribeFile(path)));
   return text;
 }
 
-absl::StatusOr<std::string> ReadValue(const Arguments& arguments, bool is_document) {
-  if (is_document) return arguments.file ? ReadDocument(*arguments.file) : *arguments.value;
-  return arguments.file ? ReadBytes(*arguments.file, limits::kValueBytes)
+absl::StatusOr<std::string> ReadValue(const Arguments& arguments, const ValueForm& form) {
+  if (form.is_document) return arguments.file ? ReadDocument(*arguments.file) : *arguments.value;
+  return arguments.file ? ReadBytes(*arguments.file, form.max_bytes)
                         : DecodeValue(*arguments.value, arguments.encoding);
 }
 
@@ -74,7 +38,8 @@ absl::Status CommitGuarded(Context& context, Target target, Batch& batch) {
 
 absl::Status Print(Output& out, PoolTypes& types, const Objects& objects) {
   for (const Objects::Object object : objects) {
-    SLOTSTORE_ASSIGN_OR_RETURN(const bool is_document, types.IsDocument(object.handle));
+    SLOTSTORE_ASSIGN_OR_RETURN(const ValueForm form, types.OfObject(object.handle));
+    const bool is_document = form.is_document;
     if (!out.json()) {
       is_document ? out.Document(object.value) : out.Value(object.value);
       continue;
@@ -84,6 +49,28 @@ absl::Status Print(Output& out, PoolTypes& types, const Objects& objects) {
     line.Attributes(object.attributes);
     out.Result("", is_document ? line.Raw("value", object.value)
                                : line.Value(object.value, out.encoding()));
+  }
+  return absl::OkStatus();
+}
+
+absl::Status ReadAndPrint(Context& context, PoolTypes& types, std::span<const Target> targets) {
+  const Arguments& arguments = context.arguments;
+  const GetOptions options{.include_names = context.out.json(),
+                           .include_attributes = context.out.json(),
+                           .json = true,
+                           .pointer = arguments.pointer,
+                           .depth = arguments.depth};
+  for (size_t per_read = targets.size(); !targets.empty();) {
+    const auto some = targets.first(std::min(targets.size(), per_read));
+    const absl::StatusOr<Objects> objects = context.client.GetMany(some, options);
+    if (ReasonOf(objects.status()) == Reason::kLimitExceeded && some.size() > 1 &&
+        arguments.depth == 0) {
+      per_read = some.size() / 2;
+      continue;
+    }
+    SLOTSTORE_RETURN_IF_ERROR(objects.status());
+    SLOTSTORE_RETURN_IF_ERROR(Print(context.out, types, *objects));
+    targets = targets.subspan(some.size());
   }
   return absl::OkStatus();
 }
@@ -104,9 +91,9 @@ absl::Status Create(Context& context) {
     SLOTSTORE_RETURN_IF_ERROR(internal::CheckName("object", *arguments.name));
     options.name = *arguments.name;
   }
-  SLOTSTORE_ASSIGN_OR_RETURN(const internal::PoolType type,
+  SLOTSTORE_ASSIGN_OR_RETURN(const ValueForm form,
                              PoolTypes(context.client).OfPool(arguments.subject));
-  SLOTSTORE_ASSIGN_OR_RETURN(const std::string value, ReadValue(arguments, type.is_document()));
+  SLOTSTORE_ASSIGN_OR_RETURN(const std::string value, ReadValue(arguments, form));
   Batch batch;
   batch.Create(arguments.subject, value, options);
   SLOTSTORE_ASSIGN_OR_RETURN(const CommitResult result, context.client.Commit(std::move(batch)));
@@ -117,36 +104,23 @@ absl::Status Create(Context& context) {
 
 absl::Status Get(Context& context) {
   const Arguments& arguments = context.arguments;
-  std::string piped;
-  SLOTSTORE_ASSIGN_OR_RETURN(const std::vector<Target> targets, ReadTargets(arguments, piped));
-  const GetOptions options{.include_names = context.out.json(),
-                           .include_attributes = context.out.json(),
-                           .json = true,
-                           .pointer = arguments.pointer,
-                           .depth = arguments.depth};
   PoolTypes types(context.client);
-  // What is reached is printed once, which takes one read.
-  size_t per_read = arguments.depth > 0 ? targets.size() : kObjectsPerRead;
-  for (std::span<const Target> rest = targets; !rest.empty();) {
-    const auto some = rest.first(std::min(rest.size(), per_read));
-    const absl::StatusOr<Objects> objects = context.client.GetMany(some, options);
-    if (ReasonOf(objects.status()) == Reason::kLimitExceeded && some.size() > 1 &&
-        arguments.depth == 0) {
-      per_read = some.size() / 2;
-      continue;
-    }
-    SLOTSTORE_RETURN_IF_ERROR(objects.status());
-    SLOTSTORE_RETURN_IF_ERROR(Print(context.out, types, *objects));
-    rest = rest.subspan(some.size());
+  if (arguments.depth == 0) {
+    return TargetList::ReadInPages(arguments.subjects, [&](const TargetList& page) {
+      SLOTSTORE_RETURN_IF_ERROR(ReadAndPrint(context, types, page.Targets()));
+      return context.out.Flush();
+    });
   }
-  return absl::OkStatus();
+  // What is reached is printed once, which takes one read.
+  SLOTSTORE_ASSIGN_OR_RETURN(const TargetList list, TargetList::Read(arguments.subjects));
+  return ReadAndPrint(context, types, list.Targets());
 }
 
 absl::Status Update(Context& context) {
   const Arguments& arguments = context.arguments;
   SLOTSTORE_ASSIGN_OR_RETURN(const Target target, ParseTarget(arguments.subject));
-  SLOTSTORE_ASSIGN_OR_RETURN(const bool is_document, PoolTypes(context.client).IsDocument(target));
-  SLOTSTORE_ASSIGN_OR_RETURN(const std::string value, ReadValue(arguments, is_document));
+  SLOTSTORE_ASSIGN_OR_RETURN(const ValueForm form, PoolTypes(context.client).OfObject(target));
+  SLOTSTORE_ASSIGN_OR_RETURN(const std::string value, ReadValue(arguments, form));
   return CommitGuarded(context, target,
                        Batch().Update(target, value, {arguments.field_mask, /*json=*/true}));
 }
@@ -155,8 +129,7 @@ absl::Status Patch(Context& context) {
   const Arguments& arguments = context.arguments;
   SLOTSTORE_ASSIGN_OR_RETURN(const Target target, ParseTarget(arguments.subject));
   const std::string& path = arguments.json_patch ? *arguments.json_patch : *arguments.merge_patch;
-  SLOTSTORE_ASSIGN_OR_RETURN(const std::string patch,
-                             ReadText(path, 2 * limits::kDocumentBytes + 2));
+  SLOTSTORE_ASSIGN_OR_RETURN(const std::string patch, ReadText(path, limits::kDocumentBytes));
   Batch batch;
   return CommitGuarded(
       context, target,
@@ -169,10 +142,9 @@ absl::Status Set(Context& context) {
     return internal::Error(Reason::kInvalidRequest,
                            "give at least one of --zone, --owner, --destroy-with-owner and --ttl");
   }
-  std::string piped;
-  SLOTSTORE_ASSIGN_OR_RETURN(const std::vector<Target> targets, ReadTargets(arguments, piped));
+  SLOTSTORE_ASSIGN_OR_RETURN(const TargetList list, TargetList::Read(arguments.subjects));
   Batch batch;
-  for (const Target target : targets)
+  for (const Target target : list.Targets())
     batch.Set(target,
               {arguments.zone, arguments.owner, arguments.destroy_with_owner, arguments.ttl});
   SLOTSTORE_ASSIGN_OR_RETURN(const CommitResult result, context.client.Commit(std::move(batch)));
@@ -205,11 +177,9 @@ absl::Status Reserve(Context& context) {
 }
 
 absl::Status Release(Context& context) {
-  std::string piped;
-  SLOTSTORE_ASSIGN_OR_RETURN(const std::vector<Target> targets,
-                             ReadTargets(context.arguments, piped));
+  SLOTSTORE_ASSIGN_OR_RETURN(const TargetList list, TargetList::Read(context.arguments.subjects));
   Batch batch;
-  for (const Target target : targets) {
+  for (const Target target : list.Targets()) {
     if (target.named())
       return internal::Error(Reason::kInvalidHandle, "a reserved handle has no name");
     batch.Release(target.handle());
@@ -237,14 +207,12 @@ absl::Status Check(Context& context) {
 }
 
 absl::Status Destroy(Context& context) {
-  std::string piped;
-  SLOTSTORE_ASSIGN_OR_RETURN(const std::vector<Target> targets,
-                             ReadTargets(context.arguments, piped));
+  SLOTSTORE_ASSIGN_OR_RETURN(const TargetList list, TargetList::Read(context.arguments.subjects));
   Batch batch;
-  for (const Target target : targets) batch.Destroy(target);
+  for (const Target target : list.Targets()) batch.Destroy(target);
   SLOTSTORE_ASSIGN_OR_RETURN(const CommitResult result, context.client.Commit(std::move(batch)));
   context.out.Result(
-      "", JsonObject().Number("destroyed", targets.size()).Number("revision", result.revision));
+      "", JsonObject().Number("destroyed", list.size()).Number("revision", result.revision));
   return absl::OkStatus();
 }
 

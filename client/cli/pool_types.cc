@@ -1,24 +1,36 @@
 #include "slotstore/client/cli/pool_types.h"
 
-namespace slotstore::cli {
+#include <vector>
 
-absl::StatusOr<internal::PoolType> PoolTypes::OfPool(std::string_view name) const {
-  SLOTSTORE_ASSIGN_OR_RETURN(const v1::Pool pool, client_.GetPool(name));
-  return internal::PoolType::ParseName(pool.type());
+#include "slotstore/core/world/pool_type.h"
+
+namespace slotstore::cli {
+namespace {
+
+absl::StatusOr<ValueForm> ValueFormOf(const v1::Pool& pool) {
+  SLOTSTORE_ASSIGN_OR_RETURN(const internal::PoolType type,
+                             internal::PoolType::ParseName(pool.type()));
+  return ValueForm{type.is_document(), type.record_bytes,
+                   pool.max_value_bytes() == 0 ? limits::kValueBytes : pool.max_value_bytes()};
 }
 
-absl::StatusOr<bool> PoolTypes::IsDocument(Target target) {
+}  // namespace
+
+absl::StatusOr<ValueForm> PoolTypes::OfPool(std::string_view name) const {
+  SLOTSTORE_ASSIGN_OR_RETURN(const v1::Pool pool, client_.GetPool(name));
+  return ValueFormOf(pool);
+}
+
+absl::StatusOr<ValueForm> PoolTypes::OfObject(Target target) {
   SLOTSTORE_ASSIGN_OR_RETURN(const AnyHandle handle,
                              target.named() ? client_.Find(target.name()) : target.handle());
-  if (!documents_[handle.pool()]) {
+  if (!forms_[handle.pool()]) {
     SLOTSTORE_ASSIGN_OR_RETURN(const std::vector<v1::Pool> pools, client_.ListPools());
     for (const v1::Pool& pool : pools) {
-      SLOTSTORE_ASSIGN_OR_RETURN(const internal::PoolType type,
-                                 internal::PoolType::ParseName(pool.type()));
-      documents_[static_cast<uint8_t>(pool.id())] = type.is_document();
+      SLOTSTORE_ASSIGN_OR_RETURN(forms_[static_cast<uint8_t>(pool.id())], ValueFormOf(pool));
     }
   }
-  return documents_[handle.pool()].value_or(false);
+  return forms_[handle.pool()].value_or(ValueForm());
 }
 
 }  // namespace slotstore::cli

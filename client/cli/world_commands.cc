@@ -18,6 +18,7 @@ absl::StatusOr<PoolSpec> SpecOf(const Arguments& arguments) {
   PoolSpec spec{arguments.subject, arguments.type, arguments.max_objects, arguments.pool_id};
   SLOTSTORE_ASSIGN_OR_RETURN(spec.on_destroy, internal::ParsePolicy(arguments.on_destroy));
   spec.ref_offsets = arguments.ref_offsets;
+  spec.max_value_bytes = arguments.max_value_bytes;
   if (arguments.schema) {
     SLOTSTORE_ASSIGN_OR_RETURN(spec.schema, ReadSchema(*arguments.schema, arguments.proto_paths));
   }
@@ -92,13 +93,16 @@ void PrintStats(Context& context, const v1::StatsResponse& stats,
 }  // namespace
 
 JsonObject DescribePool(const v1::Pool& pool) {
-  return JsonObject()
-      .Text("name", pool.name())
-      .Text("type", pool.type())
-      .Number("id", pool.id())
-      .Number("max_objects", pool.max_objects())
-      .Text("on_destroy", internal::PolicyName(pool.on_destroy()))
-      .Raw("ref_offsets", Concat("[", absl::StrJoin(pool.ref_offsets(), ","), "]"));
+  JsonObject about =
+      JsonObject()
+          .Text("name", pool.name())
+          .Text("type", pool.type())
+          .Number("id", pool.id())
+          .Number("max_objects", pool.max_objects())
+          .Text("on_destroy", internal::PolicyName(pool.on_destroy()))
+          .Raw("ref_offsets", Concat("[", absl::StrJoin(pool.ref_offsets(), ","), "]"));
+  if (pool.max_value_bytes() != 0) about.Number("max_value_bytes", pool.max_value_bytes());
+  return about;
 }
 
 absl::Status CreateWorld(Context& context) {
@@ -139,10 +143,12 @@ absl::Status UpgradePool(Context& context) {
 absl::Status ListPools(Context& context) {
   SLOTSTORE_ASSIGN_OR_RETURN(const std::vector<v1::Pool> pools, context.client.ListPools());
   for (const v1::Pool& pool : pools) {
-    context.out.Result(Concat(Printable(pool.name()), "\t", Printable(pool.type()), "\t", pool.id(),
-                              "\t", pool.max_objects() == 0 ? "-" : Concat(pool.max_objects()),
-                              "\t", internal::PolicyName(pool.on_destroy())),
-                       DescribePool(pool));
+    context.out.Result(
+        Concat(Printable(pool.name()), "\t", Printable(pool.type()), "\t", pool.id(), "\t",
+               pool.max_objects() == 0 ? "-" : Concat(pool.max_objects()), "\t",
+               internal::PolicyName(pool.on_destroy()),
+               pool.max_value_bytes() == 0 ? "" : Concat("\t", pool.max_value_bytes())),
+        DescribePool(pool));
   }
   return absl::OkStatus();
 }

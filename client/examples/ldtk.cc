@@ -9,6 +9,7 @@
 #include <sstream>
 
 #include "slotstore/client/client.h"
+#include "slotstore/core/contract/saved_text.h"
 #include "slotstore/core/json/patch.h"
 #include "slotstore/core/json/store.h"
 #include "slotstore/core/json/walker.h"
@@ -49,9 +50,16 @@ absl::Status AddThing(json::Store& store, const std::string& pool, json::View so
 }
 
 absl::StatusOr<Things> ReadProject(json::Store& store, const std::string& path) {
-  std::ostringstream text;
-  if (!(text << std::ifstream(path).rdbuf())) return absl::NotFoundError("cannot read " + path);
-  SLOTSTORE_ASSIGN_OR_RETURN(const json::Value project, store.Parse(text.view()));
+  std::ostringstream bytes;
+  if (!(bytes << std::ifstream(path).rdbuf()))
+    return absl::NotFoundError("cannot read \"" + path + "\", or it is empty");
+  SLOTSTORE_ASSIGN_OR_RETURN(const std::string text, slotstore::internal::DecodeText(bytes.str()));
+  SLOTSTORE_ASSIGN_OR_RETURN(const json::Value project, store.Parse(text));
+  if (project.view()["levels"].size() == 0 || project.view()["externalLevels"].AsBool() == true) {
+    return absl::InvalidArgumentError(
+        path +
+        " holds no whole levels; save the project as one world, without separate level files");
+  }
   Things things;
   for (const auto [key, level] : project.view()["levels"].children()) {
     SLOTSTORE_RETURN_IF_ERROR(AddThing(store, "levels", level, things));
@@ -131,7 +139,7 @@ absl::Status Run(const std::string& project, const std::string& prefab, const Cl
 }  // namespace
 
 int main(int argc, char** argv) {
-  if (argc != 5) {
+  if (argc != 5 || *argv[2] == '\0') {
     std::cerr << "usage: slotstore-ldtk PROJECT.ldtk PREFAB_FILE FIRST_SERVER SECOND_SERVER\n";
     return 2;
   }

@@ -7,6 +7,7 @@
 #include "slotstore/tests/support/resident.h"
 #include "slotstore/tests/support/status.h"
 #include "slotstore/tests/system/harness/matchers.h"
+#include "slotstore/tests/system/harness/proxy.h"
 #include "slotstore/tests/system/harness/server_process.h"
 #include "slotstore/tests/system/harness/sockets.h"
 
@@ -196,6 +197,20 @@ TEST_F(Cli, LongImportShowsProgressOnATerminalOnly) {
   EXPECT_THAT(RunToEnd({"script", "-qec", command, "/dev/null"}).out,
               testing::ContainsRegex(R"(\[#+ *\] +[0-9]+%)"));
   EXPECT_EQ(RunToEnd({"sh", "-c", command}).err, "");
+}
+
+TEST_F(Cli, TimeoutHoldsForASlowConnectionButNotWhereNothingListens) {
+  Proxy link(server.address());
+  link.DelayConnections(std::chrono::seconds(2));
+  const auto list_through_link = [&](const char* timeout) {
+    return RunToEnd(
+        {BIN_DIR "/slotctl", "--server", link.address(), "--timeout", timeout, "world", "list"});
+  };
+  EXPECT_EQ(list_through_link("60").out, "default\n");
+  EXPECT_THAT(list_through_link("0.2"), FailedWith("UNAVAILABLE", "cannot connect"));
+  server.Stop();
+  EXPECT_THAT(server.Ctl({"--timeout", "100000", "digest"}),
+              FailedWith("UNAVAILABLE", "cannot connect"));
 }
 
 TEST_F(Cli, TakenPortIsAClearError) {

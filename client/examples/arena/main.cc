@@ -4,6 +4,7 @@
 
 #include <iostream>
 #include <list>
+#include <optional>
 #include <thread>
 
 #include <absl/strings/numbers.h>
@@ -29,7 +30,7 @@ struct Flags {
 };
 
 std::optional<Flags> ParseFlags(const std::vector<std::string>& words) {
-  if (words.size() < 3 || words.size() % 2 == 0) return std::nullopt;
+  if (words.size() < 3 || words.size() % 2 == 0 || words[2].empty()) return std::nullopt;
   Flags flags{words[0], words[1], words[2]};
   for (size_t i = 3; i < words.size(); i += 2) {
     uint32_t* flag = words[i] == "--ticks"  ? &flags.ticks

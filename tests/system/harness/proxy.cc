@@ -43,6 +43,7 @@ void Proxy::Accept() {
 void Proxy::Pump(Link& link, bool replies) {
   const Socket& from = replies ? link.server : link.client;
   const Socket& to = replies ? link.client : link.server;
+  std::this_thread::sleep_for(connection_delay_.load());
   for (std::string bytes; !(bytes = from.Receive()).empty();) {
     if (replies && link.drop_replies) continue;
     if (const size_t rate = bytes_per_second_; replies && rate != 0) {

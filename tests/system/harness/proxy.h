@@ -1,6 +1,7 @@
 #pragma once
 
 #include <atomic>
+#include <chrono>
 #include <list>
 #include <mutex>
 #include <string>
@@ -21,6 +22,8 @@ class Proxy {
   void PointAt(const std::string& target);
   // On the open connections, nothing more from the server arrives.
   void DropReplies();
+  // A new connection carries nothing for this long.
+  void DelayConnections(std::chrono::milliseconds delay) { connection_delay_ = delay; }
   size_t reply_bytes() const { return reply_bytes_; }
   void LimitReplies(size_t bytes_per_second) { bytes_per_second_ = bytes_per_second; }
 
@@ -39,6 +42,7 @@ class Proxy {
   Socket listener_ = Socket::Listen();
   std::atomic<size_t> bytes_per_second_ = 0;
   std::atomic<size_t> reply_bytes_ = 0;
+  std::atomic<std::chrono::milliseconds> connection_delay_{};
   std::mutex mutex_;
   std::string target_;
   std::list<Link> links_;
