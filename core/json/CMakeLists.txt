@@ -4,7 +4,8 @@ find_path(XXHASH_INCLUDE_DIR xxhash.h REQUIRED)
 slotstore_library(json
   SOURCES
     diff.cc
-    patch.cc store.cc syntax.cc value.cc walker.cc
+    numbers.cc patch.cc reader.cc store.cc syntax.cc value.cc walker.cc
+    internal/advice.cc
     internal/arrays.cc
     internal/builder.cc
     internal/editor.cc
@@ -17,8 +18,8 @@ slotstore_library(json
     internal/parser.cc
     internal/pointer.cc
     internal/run.cc
-    internal/scanner.cc
     internal/storage.cc
+    internal/streaming_parser.cc
     internal/writer.cc
   PUBLIC slotstore::contract slotstore::memory
   PRIVATE absl::flat_hash_map absl::flat_hash_set absl::inlined_vector simdjson::simdjson)

@@ -26,13 +26,14 @@ absl::StatusOr<Patched> Transact(Value& document, size_t text_bytes, std::string
   if (document.type() == Type::kInvalid) {
     return Error(Reason::kInvalidValue, "there is no document to edit");
   }
-  const absl::StatusOr<ParsedText> parsed = ParsedText::Read(text, max_depth);
+  internal::Storage& storage = *Access::StorageOf(document);
+  const absl::StatusOr<ParsedText> parsed =
+      ParsedText::Read(text, storage.RoomFor(text), max_depth);
   if (ReasonOf(parsed.status()) == Reason::kInvalidValue) {
     return Error(Reason::kInvalidPatch, slotstore::internal::ErrorText(parsed.status()));
   }
   SLOTSTORE_RETURN_IF_ERROR(parsed.status());
 
-  internal::Storage& storage = *Access::StorageOf(document);
   auto journal = std::make_unique<internal::Journal>(storage);
   Editor editor(*journal, Access::TokenOf(document), text_bytes, tracked_key);
   {

@@ -1,9 +1,9 @@
 // Editing a document in place.
 //
 // Every edit is atomic: after an error the document is as it was. The result and the error depend
-// only on the document and the edit, unless the store runs out of tokens. The cost follows the edit
-// and the values that it copies or discards, not the rest of the document. `document` may come to
-// hold a different token.
+// only on the document and the edit, unless the store runs out of tokens or of the room that
+// Store::LimitGrowth left it. The cost follows the edit and the values that it copies or discards,
+// not the rest of the document. `document` may come to hold a different token.
 #pragma once
 
 #include <cstddef>

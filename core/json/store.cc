@@ -28,7 +28,8 @@ Store& Store::operator=(Store&&) noexcept = default;
 Store::~Store() = default;
 
 absl::StatusOr<Value> Store::Parse(std::string_view text) {
-  SLOTSTORE_ASSIGN_OR_RETURN(const auto parsed, internal::ParsedText::Read(text));
+  SLOTSTORE_ASSIGN_OR_RETURN(const auto parsed,
+                             internal::ParsedText::Read(text, storage_->RoomFor(text)));
   const auto lock = storage_->Lock();
   SLOTSTORE_ASSIGN_OR_RETURN(const Token token, parsed.Build(*storage_));
   return Adopt(token);
@@ -75,6 +76,11 @@ Value Store::Adopt(Token token) { return Access::MakeValue(storage_.get(), token
 void Store::Release(Token token) {
   const auto lock = storage_->Lock();
   storage_->Release(token);
+}
+
+void Store::LimitGrowth(size_t bytes) {
+  const auto lock = storage_->Lock();
+  storage_->LimitGrowth(bytes);
 }
 
 Stats Store::stats() const {

@@ -73,6 +73,12 @@ class Store {
   Value Adopt(Token token);
   void Release(Token token);
 
+  // From now on a parse or a patch fails with LIMIT_EXCEEDED, and before it has taken much memory,
+  // once it is clear that the store would end up over `bytes` larger than it is now. This is a
+  // guard against large texts, not an exact cap: it allows 4 MiB more, and does not check texts of
+  // up to 16 KiB. SIZE_MAX lifts it.
+  void LimitGrowth(size_t bytes);
+
   // These three take constant time.
   Stats stats() const;
   size_t memory_bytes() const;

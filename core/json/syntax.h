@@ -11,7 +11,7 @@
 namespace slotstore::json {
 
 // Whether `text` is one JSON value (RFC 8259, UTF-8, no byte order mark) that a Store can hold.
-// INVALID_VALUE for bad syntax, an integer outside INT64_MIN..UINT64_MAX or a float that overflows.
+// INVALID_VALUE for bad syntax, or a number that is too large for a double.
 // LIMIT_EXCEEDED past limits::kDocumentDepth, or past limits::kDocumentBytes either as given or as
 // it would be written back. Lines and columns in messages count from 1, columns in characters.
 absl::Status Validate(std::string_view text);

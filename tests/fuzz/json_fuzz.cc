@@ -10,6 +10,7 @@
 #include <utility>
 #include <vector>
 
+#include "slotstore/core/json/numbers.h"
 #include "slotstore/core/json/patch.h"
 #include "slotstore/core/json/store.h"
 #include "slotstore/core/json/syntax.h"
@@ -35,14 +36,26 @@ void Compact(Store& store) {
 void CheckSyntax(std::string_view text, const absl::Status& parsed) {
   Require(Validate(text) == parsed, "Validate answers as Parse does");
   Require(parsed.ok() || parsed.ToString().find(": line ") != std::string::npos,
-          "the scanner finds every fault that simdjson does");
+          "the reader finds every fault that simdjson does");
   const std::string array = "[" + std::string(text) + "\n]";
   const auto elements = SplitArray(array);
   if (parsed.ok()) Require(elements.ok() && elements->size() == 1, "a value is one element");
   if (!elements.ok()) return;
   for (const ElementText& element : *elements) {
-    Require(Validate(element.text).ok(), "simdjson accepts all that the scanner does");
+    Require(Validate(element.text).ok(), "each element is a value");
   }
+}
+
+// An integer outside 64 bits takes a text past simdjson, to the streaming parser.
+void CheckBothParsersAgree(std::string_view text, View document) {
+  const std::string wrapped = "[" + std::string(text) + ",100000000000000000000]";
+  Store store;
+  const auto streamed = store.Parse(wrapped);
+  if (!Validate(wrapped).ok()) return;  // one level too deep
+  Require(streamed.ok() && streamed->view()[0].Text() == document.Text(), "both parsers agree");
+  const auto respelled = store.Parse(WithWideIntegersAsFloats(wrapped).value_or(""));
+  Require(respelled.ok() && respelled->view().Text() == streamed->view().Text(),
+          "spelling wide integers as floats changes no value");
 }
 
 void CheckNumber(std::string_view text, View value) {
@@ -117,6 +130,7 @@ void Exercise(Store& store, std::string_view input) {
   CheckSyntax(text, document.status());
   if (!document.ok()) return;
   CheckNumber(text, document->view());
+  CheckBothParsersAgree(text, document->view());
   CheckDocument(document->view(), document->view().TextBytes());
 
   std::vector<Applied> history;

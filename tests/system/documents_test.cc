@@ -97,7 +97,7 @@ TEST_F(Documents, LookalikeValuesEachComeBackAsThemselvesAfterARestart) {
   const std::string handle = server.Ok({"create", "docs", text});
   server.Restart(SIGKILL);
   EXPECT_EQ(server.Ok({"get", handle}), text);
-  EXPECT_THAT(server.Ctl({"create", "docs", "[1,\n 18446744073709551616]"}),
+  EXPECT_THAT(server.Ctl({"create", "docs", "[1,\n 1e999]"}),
               FailedWith("INVALID_VALUE", "line 2, column 2"));
 }
 

@@ -31,6 +31,9 @@ class Builder {
 
   Storage& storage() { return storage_; }
 
+  // Makes room for this many children of open containers.
+  void Reserve(size_t cells) { cells_.reserve(cells); }
+
   // Takes over the token's reference.
   bool Push(Token token) {
     cells_.emplace_back(token);

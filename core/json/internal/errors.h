@@ -17,6 +17,12 @@ inline absl::Status OutOfTokens() {
   return Error(Reason::kLimitExceeded, "the JSON store has no tokens left");
 }
 
+inline absl::Status OutOfRoom() {
+  return slotstore::internal::WithDetail(
+      Error(Reason::kLimitExceeded, "the JSON needs more memory than is allowed"), kLimitDetail,
+      "memory");
+}
+
 inline absl::Status TooLarge(std::string_view what, size_t bytes) {
   return Error(Reason::kLimitExceeded, what, " ", bytes, " bytes of JSON; the limit is ",
                limits::kDocumentBytes);

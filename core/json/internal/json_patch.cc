@@ -115,7 +115,8 @@ class PatchRunner {
     if (copied_bytes_ > limits::kDocumentBytes) return TooLarge("the patch copies", copied_bytes_);
     if (!IsContainer(value.token())) return editor_.Add(place, value);
 
-    SLOTSTORE_ASSIGN_OR_RETURN(const ParsedText parsed, ParsedText::Read(text));
+    SLOTSTORE_ASSIGN_OR_RETURN(const ParsedText parsed,
+                               ParsedText::Read(text, storage_.room_bytes()));
     SLOTSTORE_ASSIGN_OR_RETURN(const Token copy, parsed.Build(storage_));
     absl::Status status = editor_.Add(place, copy);
     storage_.Release(copy);

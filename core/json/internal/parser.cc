@@ -7,8 +7,6 @@
 
 #include "slotstore/core/json/internal/builder.h"
 #include "slotstore/core/json/internal/errors.h"
-#include "slotstore/core/json/internal/scanner.h"
-#include "slotstore/core/json/internal/writer.h"
 
 namespace slotstore::json::internal {
 namespace {
@@ -16,8 +14,10 @@ namespace {
 using simdjson::dom::element;
 using simdjson::dom::element_type;
 
-// Only floats grow when written back, and none more than 1e4 does as 10000.0.
-constexpr size_t kMaxTextGrowth = 3;
+// simdjson and the Builder together take up to this many bytes for each byte of text.
+constexpr size_t kScratchPerTextByte = 24;
+// A text this short cannot outgrow limits::kDocumentBytes when it is written back.
+constexpr size_t kLongestTapedText = 8 * limits::kMiB;
 
 template <typename T>
 T As(element value) {
@@ -30,33 +30,7 @@ Integer IntegerOf(element value) {
   return {static_cast<uint64_t>(number), number < 0};
 }
 
-// This and Feed recurse no deeper than the depth that Read checked.
-size_t WrittenBytes(element value) {
-  size_t inside = 0;
-  switch (value.type()) {
-    case element_type::NULL_VALUE:
-      return 4;
-    case element_type::BOOL:
-      return As<bool>(value) ? 4 : 5;
-    case element_type::INT64:
-    case element_type::UINT64:
-      return IntegerTextBytes(IntegerOf(value));
-    case element_type::DOUBLE:
-      return FloatTextBytes(As<double>(value));
-    case element_type::STRING:
-      return StringTextBytes(As<std::string_view>(value));
-    case element_type::ARRAY:
-      for (const element child : As<simdjson::dom::array>(value)) inside += WrittenBytes(child) + 1;
-      break;
-    case element_type::OBJECT:
-      for (const auto [key, child] : As<simdjson::dom::object>(value)) {
-        inside += StringTextBytes(key) + 1 + WrittenBytes(child) + 1;
-      }
-      break;
-  }
-  return 1 + std::max<size_t>(inside, 1);
-}
-
+// These recurse no deeper than the depth that Read checked.
 bool FeedArray(simdjson::dom::array array, Builder& builder);
 bool FeedObject(simdjson::dom::object object, Builder& builder);
 
@@ -101,44 +75,38 @@ bool FeedObject(simdjson::dom::object object, Builder& builder) {
 }  // namespace
 
 struct ParsedText::Tape {
-  // simdjson takes fewer than `depth` levels, and does not count an empty container as one.
-  simdjson::error_code Parse(std::string_view text, size_t depth) {
+  bool Parse(std::string_view text, size_t depth) {
     simdjson::error_code error = parser.allocate(text.size(), depth);
     if (error == simdjson::SUCCESS) error = parser.parse(text.data(), text.size()).get(root);
     if (error == simdjson::MEMALLOC) throw std::bad_alloc();
-    return error;
+    return error == simdjson::SUCCESS;
   }
 
   simdjson::dom::parser parser;
   element root;
 };
 
-ParsedText::ParsedText() : tape_(std::make_unique<Tape>()) {}
+ParsedText::ParsedText() = default;
 ParsedText::ParsedText(ParsedText&&) noexcept = default;
 ParsedText::~ParsedText() = default;
 
-absl::StatusOr<ParsedText> ParsedText::Read(std::string_view text, size_t max_depth) {
-  if (text.size() > limits::kDocumentBytes) return TooLarge("the text is", text.size());
-  if (text.empty()) return FindFault(text, max_depth);
+absl::StatusOr<ParsedText> ParsedText::Read(std::string_view text, size_t room_bytes,
+                                            size_t max_depth) {
   ParsedText parsed;
-  simdjson::error_code error = parsed.tape_->Parse(text, max_depth);
-  if (error != simdjson::SUCCESS) SLOTSTORE_RETURN_IF_ERROR(FindFault(text, max_depth));
-  if (error == simdjson::DEPTH_ERROR) {
-    // Exactly at the limit, as the scanner has just found.
+  if (!text.empty() &&
+      text.size() <= std::min(kLongestTapedText, room_bytes / kScratchPerTextByte)) {
     parsed.tape_ = std::make_unique<Tape>();
-    error = parsed.tape_->Parse(text, max_depth + 1);
+    if (parsed.tape_->Parse(text, max_depth)) return parsed;
+    // simdjson does not say where a fault is. It also refuses integers outside 64 bits, and
+    // nesting exactly to the limit.
+    parsed.tape_.reset();
   }
-  if (error != simdjson::SUCCESS) {
-    return Error(Reason::kInvalidValue, simdjson::error_message(error));
-  }
-  if (text.size() > limits::kDocumentBytes / kMaxTextGrowth) {
-    const size_t bytes = WrittenBytes(parsed.tape_->root);
-    if (bytes > limits::kDocumentBytes) return TooLarge("the value would be written as", bytes);
-  }
+  SLOTSTORE_ASSIGN_OR_RETURN(parsed.measured_, Measure(text, max_depth));
   return parsed;
 }
 
 absl::StatusOr<Token> ParsedText::Build(Storage& storage) const {
+  if (!tape_) return BuildMeasured(measured_, storage);
   Builder builder(storage);
   const Token value = Feed(tape_->root, builder) ? builder.Finish() : Token::kInvalid;
   if (value == Token::kInvalid) return OutOfTokens();

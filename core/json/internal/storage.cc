@@ -1,5 +1,6 @@
 #include "slotstore/core/json/internal/storage.h"
 
+#include <algorithm>
 #include <cstring>
 
 #include <absl/container/inlined_vector.h>
@@ -129,8 +130,23 @@ size_t Storage::idle_page_bytes() const {
 }
 
 // Free slots beside a live entry are not waste: giving them back would change its token.
+size_t Storage::waste_bytes() const {
+  return heap_.memory_bytes() - heap_.used_bytes() + idle_page_bytes();
+}
+
+void Storage::LimitGrowth(size_t bytes) {
+  // A patch is parsed into the store before it runs, so even one that only removes needs some.
+  constexpr size_t kPassingBytes = size_t{4} * 1024 * 1024;
+  const size_t base = memory_bytes() + kPassingBytes;
+  max_used_bytes_ = base + std::min(bytes, SIZE_MAX - base);
+}
+
+size_t Storage::room_bytes() const {
+  return max_used_bytes_ - std::min(max_used_bytes_, memory_bytes() - waste_bytes());
+}
+
 bool Storage::wasteful() const {
-  const size_t waste = heap_.memory_bytes() - heap_.used_bytes() + idle_page_bytes();
+  const size_t waste = waste_bytes();
   const size_t held = memory_bytes();
   return slotstore::internal::WorthCompacting(held - waste, held, Compaction::kWasteful);
 }

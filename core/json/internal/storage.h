@@ -19,8 +19,8 @@ struct Integer {
   bool operator==(const Integer&) const = default;
 };
 
-// Everything that a Store holds. Nothing here or elsewhere in `internal` locks: each public entry
-// point calls Lock once.
+// Everything that a Store holds. But for RoomFor, nothing here or elsewhere in `internal` locks:
+// each public entry point calls Lock once.
 class Storage {
  public:
   explicit Storage(const StoreOptions& options);
@@ -76,6 +76,18 @@ class Storage {
   }
   static bool IsArray(Token token) { return TagOf(token) == Tag::kArray; }
 
+  // As in Store.
+  void LimitGrowth(size_t bytes);
+  // How much more its values may take.
+  size_t room_bytes() const;
+  // The same for a caller that is about to parse `text`, and does not hold the lock.
+  size_t RoomFor(std::string_view text) const {
+    constexpr size_t kUncheckedTextBytes = size_t{16} * 1024;
+    if (text.size() <= kUncheckedTextBytes) return SIZE_MAX;
+    const auto lock = Lock();
+    return room_bytes();
+  }
+
   Stats stats() const;
   size_t memory_bytes() const;
   bool wasteful() const;
@@ -101,6 +113,8 @@ class Storage {
   // True if `token` is a container that just lost its last reference.
   bool DropReference(Token token);
   size_t idle_page_bytes() const;
+  // What compaction could give back.
+  size_t waste_bytes() const;
   uint32_t Sweep(size_t& work_bytes);
 
   SizeClassHeap heap_;
@@ -109,6 +123,7 @@ class Storage {
   InternTable strings_;
   Arrays arrays_;
   Objects objects_;
+  size_t max_used_bytes_ = SIZE_MAX;
   uint32_t sweep_index_ = 0;
   Sweeping sweeping_ = Sweeping::kDone;
   bool shared_;

@@ -4,11 +4,13 @@
 #include <cmath>
 #include <filesystem>
 #include <random>
+#include <tuple>
 
 #include <nlohmann/json.hpp>
 
 #include "fixture.h"
 #include "slotstore/core/contract/limits.h"
+#include "slotstore/core/json/numbers.h"
 #include "slotstore/tests/support/files.h"
 
 namespace slotstore::json {
@@ -77,15 +79,97 @@ TEST_F(JsonText, ErrorsNameTheLineTheColumnAndTheCause) {
       {R"("\x")", "column 2: the escape sequence"},
       {R"("\ud800")", "column 2: half of a surrogate pair"},
       {R"("\udc00")", "column 2: half of a surrogate pair"},
-      {"[18446744073709551616]", "column 2: the integer does not fit"},
-      {"28446744073709551616", "column 1: the integer does not fit"},
-      {"-9223372036854775809", "column 1: the integer does not fit"},
+      {std::string(309, '9'), "column 1: the number is too large"},
       {"[1e-999,1e999]", "column 9: the number is too large"},
   };
   for (const auto& [text, message] : cases) {
     EXPECT_ERROR(store.Parse(text), Reason::kInvalidValue, message);
     EXPECT_EQ(Validate(text), store.Parse(text).status());
   }
+}
+
+TEST_F(JsonText, ErrorsNameCommonMistakesAndTheirRemedy) {
+  const std::tuple<std::string, std::string, std::string> cases[] = {
+      {"{\n// hp\n\"a\":1}", "line 2, column 1", "no comments, so remove"},
+      {"[1, /* two */ 2]", "column 5", "no comments"},
+      {"{\"a\":1 # one\n}", "column 8", "no comments"},
+      {"{}\r\r// end", "line 3, column 1", "no comments"},
+      {"[1,\r\n2,\r\n]", "line 3", "trailing comma, so remove the comma on line 2"},
+      {R"({"a":1,})", "column 8", "trailing comma"},
+      {"{}{}", "column 3", "more than one document, so put them in one array"},
+      {"{},\n{}", "column 3", "more than one document"},
+      {"1\n2", "line 2", "more than one document"},
+      {"{'a':1}", "column 2", "single quotes, so use double quotes"},
+      {"[“a”]", "column 2", "typographic quotes"},
+      {"{a:1}", "column 2", "put the key in double quotes"},
+      {"[sword]", "column 2", "put a string in double quotes"},
+      {"[NaN]", "column 2", "no NaN or Infinity"},
+      {"[-Infinity]", "column 3", "no NaN or Infinity"},
+      {"[True]", "column 2", "lower case"},
+      {"None", "column 1", "write null"},
+      {R"({"a":undefined})", "column 6", "write null"},
+      {"[0x1F]", "column 3", "hexadecimal"},
+      {"007", "column 2", "leading zeros"},
+      {"[.5]", "column 2", "a digit on each side"},
+      {"[+1]", "column 2", "plus sign"},
+      {"{\"a\":1\n\"b\":2}", "line 2", "missing comma"},
+      {"[1,,2]", "column 4", "extra comma"},
+      {"[[1]", "column 5", "cut short"},
+      {"\xEF\xBB\xBF{}", "column 1", "byte order mark"},
+      {std::string("{\0}\0", 4), "column 2", "UTF-16"},
+      {R"("C:\games")", "column 4", "write a backslash as"},
+  };
+  for (const auto& [text, place, advice] : cases) {
+    EXPECT_ERROR(store.Parse(text), Reason::kInvalidValue, place);
+    EXPECT_ERROR(store.Parse(text), Reason::kInvalidValue, advice);
+  }
+}
+
+TEST_F(JsonText, IntegerOutsideSixtyFourBitsIsKeptAsADouble) {
+  const std::pair<std::string, double> cases[] = {{"100000000000000000000", 1e20},
+                                                  {"18446744073709551616", 0x1p64},
+                                                  {"28446744073709551616", 28446744073709551616.0},
+                                                  {"-9223372036854775809", -0x1p63},
+                                                  {"1" + std::string(308, '0'), 1e308}};
+  for (const auto& [literal, number] : cases) {
+    // The spaces move the literal past every position of the search for it.
+    for (std::string space; space.size() < 45; space += ' ') {
+      const std::string text = "[" + space + literal + ",18446744073709551615]";
+      const Value value = Parse(text);
+      EXPECT_EQ(value.view()[0].type(), Type::kFloat);
+      EXPECT_EQ(value.view()[0].AsDouble(), number);
+      EXPECT_EQ(value.view()[1].AsUint64(), UINT64_MAX);
+      EXPECT_EQ(WithWideIntegersAsFloats(text), "[" + space + literal + ".0,18446744073709551615]");
+    }
+  }
+  EXPECT_EQ(WithWideIntegersAsFloats(R"(["a 100000000000000000000",100000000000000000000e1])"),
+            std::nullopt);
+}
+
+TEST_F(JsonText, ReadsAlikeWithAndWithoutSimdjson) {
+  const std::string text =
+      R"({"\u00e9\ud83d\ude00\u20ac\u0041\n\/":[-0,-0.0,1e-999,5e-324,0.1,-9223372036854775808],)"
+      R"("a":{"k":1},"a":[{"k":null},{"k":true},{},[],false,"\"\\"],"big":{)" +
+      Joined(200, [](size_t i) { return '"' + std::to_string(i % 150) + "\":1.5"; }) + "}}";
+  // simdjson gives up at the second element.
+  EXPECT_EQ(Parse("[" + text + ",100000000000000000000]").view()[0].Text(),
+            Parse(text).view().Text());
+}
+
+TEST_F(JsonText, GrowthLimitRefusesWhatCannotFitAndLeavesNothingBehind) {
+  const auto numbered = [](const char* before, const char* after) {
+    return Joined(400'000, [&](size_t i) { return before + std::to_string(i) + after; });
+  };
+  const std::string zeros = "[" + Joined(2'000'000, [](size_t) { return std::string("0"); }) + "]";
+  store.LimitGrowth(limits::kMiB);
+  for (const std::string& text :
+       {zeros, "[" + numbered("\"", "\"") + "]", "{" + numbered("\"", "\":0") + "}"}) {
+    EXPECT_ERROR(store.Parse(text), Reason::kLimitExceeded, "memory");
+    EXPECT_EQ(store.stats().strings.unique + store.stats().arrays.unique, 0U);
+  }
+  EXPECT_OK(store.Parse("[" + std::string(16 * limits::kMiB, ' ') + "1]"));
+  store.LimitGrowth(8 * limits::kMiB);
+  EXPECT_EQ(Parse(zeros).view().size(), 2'000'000U);
 }
 
 TEST_F(JsonText, DepthIsLimitedExactly) {
