@@ -1,7 +1,13 @@
 #include "slotstore/core/world/plan.h"
 
+#include <algorithm>
+#include <optional>
+#include <string>
+
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/contract/text.h"
+#include "slotstore/core/json/numbers.h"
+#include "slotstore/core/world/schema_files.h"
 #include "slotstore/core/world/values.h"
 
 namespace slotstore::internal {
@@ -33,6 +39,42 @@ absl::Status ConvertValues(v1::Values& values, int count, Convert convert) {
   }
   values.Swap(&converted);
   return absl::OkStatus();
+}
+
+// Mirrors and replicas are sent JSON as it is logged, and those of release 1.0 refuse an integer
+// outside 64 bits. `is_json` is asked about each position.
+template <typename IsJson>
+absl::Status RespellWideIntegers(v1::Values& values, int count, IsJson is_json) {
+  SLOTSTORE_RETURN_IF_ERROR(CheckValues(values, count));
+  const auto respelled = [&](int i, std::string_view text) {
+    return is_json(i) ? json::WithWideIntegersAsFloats(text) : std::nullopt;
+  };
+  ValueReader reader(values);
+  for (int i = 0; i < count; ++i) {
+    if (!respelled(i, reader.Next())) continue;
+    return ConvertValues(values, count, [&](int item, std::string_view text) {
+      return respelled(item, text).value_or(std::string(text));
+    });
+  }
+  return absl::OkStatus();
+}
+
+absl::Status RespellForDocuments(const World& world, const HandleColumn& handles,
+                                 v1::Values& values) {
+  const auto holds_json = [](const auto& pool) {
+    return pool != nullptr && pool->documents() != nullptr;
+  };
+  if (std::none_of(world.pools().begin(), world.pools().end(), holds_json)) return absl::OkStatus();
+  return RespellWideIntegers(values, handles.size(), [&](int i) {
+    return holds_json(world.PoolWithId(AnyHandle::FromBits(handles[i]).pool()));
+  });
+}
+
+// Applying the effect checks the schema too, but only against the limits for stored ones.
+absl::Status CheckNewSchema(const v1::Pool& pool) {
+  if (pool.schema().empty()) return absl::OkStatus();
+  const absl::Status status = DecodeSchema(pool.schema(), kNewSchemaNesting).status();
+  return ReasonOf(status) == Reason::kLimitExceeded ? status : absl::OkStatus();
 }
 
 absl::StatusOr<Attributes> Changed(Attributes attributes, const v1::AttributeChange& change,
@@ -85,6 +127,10 @@ absl::Status PlanCreate(const World& world, const Writer& writer, v1::CreateObje
         ConvertValues(*create.mutable_values(), count,
                       [&](int, std::string_view text) { return schema->FromJson(text); }));
   }
+  if (pool->documents() != nullptr) {
+    SLOTSTORE_RETURN_IF_ERROR(
+        RespellWideIntegers(*create.mutable_values(), count, [](int) { return true; }));
+  }
   SLOTSTORE_ASSIGN_OR_RETURN(const Attributes attributes, Changed({}, create.attributes(), writer));
   for (int i = 0; attributes != Attributes() && i < count; ++i)
     AppendAttributes(attributes, i, effect);
@@ -106,6 +152,7 @@ absl::Status PlanUpdate(const World& world, v1::UpdateObjects& update, v1::Objec
   SLOTSTORE_RETURN_IF_ERROR(
       TakeHandles(world, *update.mutable_targets(), *effect.mutable_handles()));
   effect.mutable_values()->Swap(update.mutable_values());
+  SLOTSTORE_RETURN_IF_ERROR(RespellForDocuments(world, effect.handles(), *effect.mutable_values()));
   const bool masked = !update.field_mask().empty();
   if (!masked && !update.json()) return absl::OkStatus();
   const auto convert = [&](int i, std::string_view given) -> absl::StatusOr<std::string> {
@@ -126,7 +173,17 @@ absl::Status PlanUpdate(const World& world, v1::UpdateObjects& update, v1::Objec
   return ConvertValues(*effect.mutable_values(), effect.handles_size(), convert);
 }
 
+absl::Status PlanPatch(const World& world, v1::PatchDocuments& patch,
+                       v1::DocumentsPatched& effect) {
+  effect.set_format(patch.format());
+  effect.mutable_patches()->Swap(patch.mutable_patches());
+  SLOTSTORE_RETURN_IF_ERROR(
+      TakeHandles(world, *patch.mutable_targets(), *effect.mutable_handles()));
+  return RespellForDocuments(world, effect.handles(), *effect.mutable_patches());
+}
+
 absl::Status PlanCreatePool(const World& world, v1::Pool& wanted, v1::PoolCreated& effect) {
+  SLOTSTORE_RETURN_IF_ERROR(CheckNewSchema(wanted));
   v1::Pool& pool = *effect.mutable_pool();
   pool.Swap(&wanted);
   if (!pool.has_id()) {
@@ -145,6 +202,7 @@ absl::Status DescribePool(const World& world, std::string_view name, v1::Pool& d
 
 absl::Status PlanUpgrade(const World& world, const v1::Pool& wanted, v1::Pool& effect) {
   SLOTSTORE_RETURN_IF_ERROR(DescribePool(world, wanted.name(), effect));
+  SLOTSTORE_RETURN_IF_ERROR(CheckNewSchema(wanted));
   if (!wanted.type().empty()) effect.set_type(wanted.type());
   effect.set_schema(wanted.schema());
   if (wanted.max_value_bytes() != 0) effect.set_max_value_bytes(wanted.max_value_bytes());
@@ -183,11 +241,7 @@ absl::Status Plan(const World& world, const Writer& writer, v1::Operation& opera
     case v1::Operation::kUpdate:
       return PlanUpdate(world, *operation.mutable_update(), *effect.mutable_updated());
     case v1::Operation::kPatch:
-      effect.mutable_patched()->set_format(operation.patch().format());
-      effect.mutable_patched()->mutable_patches()->Swap(
-          operation.mutable_patch()->mutable_patches());
-      return TakeHandles(world, *operation.mutable_patch()->mutable_targets(),
-                         *effect.mutable_patched()->mutable_handles());
+      return PlanPatch(world, *operation.mutable_patch(), *effect.mutable_patched());
     case v1::Operation::kDestroy:
       return TakeHandles(world, *operation.mutable_destroy(),
                          *effect.mutable_destroyed()->mutable_handles());

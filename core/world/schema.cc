@@ -1,6 +1,7 @@
 #include "slotstore/core/world/schema.h"
 
-#include <optional>
+#include <cstdlib>
+#include <vector>
 
 #include <absl/strings/ascii.h>
 #include <absl/strings/str_split.h>
@@ -9,7 +10,6 @@
 #include <google/protobuf/dynamic_message.h>
 #include <google/protobuf/io/coded_stream.h>
 #include <google/protobuf/io/zero_copy_stream_impl_lite.h>
-#include <google/protobuf/util/field_mask_util.h>
 #include <google/protobuf/util/json_util.h>
 #include <google/protobuf/util/time_util.h>
 #include <google/protobuf/util/type_resolver.h>
@@ -18,16 +18,16 @@
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/contract/limits.h"
 #include "slotstore/core/contract/text.h"
-#include "slotstore/core/json/syntax.h"
 #include "slotstore/core/pool/slot_table.h"
+#include "slotstore/core/world/field_mask.h"
+#include "slotstore/core/world/message_wire.h"
+#include "slotstore/core/world/proto_json.h"
 #include "slotstore/core/world/schema_files.h"
 
 namespace slotstore::internal {
 namespace {
 
 namespace pb = google::protobuf;
-
-constexpr const char* kTypeUrlPrefix = "type.googleapis.com";
 
 // A Ref message of a schema, which has both forms of its handle.
 class RefFields {
@@ -93,29 +93,6 @@ absl::Status CheckTime(const pb::Message& message) {
                type.full_name());
 }
 
-// By its own name or its JSON name. Null if there is none, or no type.
-const pb::FieldDescriptor* FieldNamed(const pb::Descriptor* type, absl::string_view name) {
-  if (type == nullptr) return nullptr;
-  const pb::FieldDescriptor* found = type->FindFieldByName(std::string(name));
-  for (int i = 0; found == nullptr && i < type->field_count(); ++i) {
-    if (type->field(i)->json_name() == name) found = type->field(i);
-  }
-  return found;
-}
-
-// The path in the schema's own names, for one that may use the JSON names. Nothing if there is
-// none.
-std::optional<std::string> FieldPath(const pb::Descriptor* type, const std::string& path) {
-  std::string names;
-  for (const absl::string_view part : absl::StrSplit(path, '.')) {
-    const pb::FieldDescriptor* found = FieldNamed(type, part);
-    if (found == nullptr) return std::nullopt;
-    names += (names.empty() ? "" : ".") + found->name();
-    type = found->is_repeated() ? nullptr : found->message_type();
-  }
-  return names;
-}
-
 // Visits every Ref in `message`. Returns false if `message` is a Ref, or a map entry of one, that
 // should go.
 absl::StatusOr<bool> VisitRefs(pb::Message& message, v1::OnDestroy policy, RefVisitor visit,
@@ -177,10 +154,6 @@ absl::Status FromProtobuf(const pb::util::Status& status, const pb::Descriptor& 
 
 }  // namespace
 
-bool IsRef(const pb::Descriptor& type) {
-  return type.file()->pool() == &BuiltInFiles() && type.name() == "Ref";
-}
-
 Schema::Schema() = default;
 Schema::~Schema() = default;
 
@@ -188,7 +161,7 @@ absl::StatusOr<std::shared_ptr<const Schema>> Schema::Load(std::string encoded,
                                                            const std::string& message_name,
                                                            size_t max_value_bytes) {
   std::shared_ptr<Schema> schema(new Schema);
-  SLOTSTORE_ASSIGN_OR_RETURN(schema->files_, DecodeSchema(encoded));
+  SLOTSTORE_ASSIGN_OR_RETURN(schema->files_, DecodeSchema(encoded, kStoredSchemaNesting));
   schema->message_ = schema->files_->FindMessageTypeByName(message_name);
   if (schema->message_ == nullptr) {
     if (encoded.empty())
@@ -201,12 +174,18 @@ absl::StatusOr<std::shared_ptr<const Schema>> Schema::Load(std::string encoded,
   schema->factory_ = std::make_unique<pb::DynamicMessageFactory>(schema->files_.get());
   schema->prototype_ = schema->factory_->GetPrototype(schema->message_);
   schema->resolver_.reset(
-      pb::util::NewTypeResolverForDescriptorPool(kTypeUrlPrefix, schema->files_.get()));
-  schema->type_url_ = Concat(kTypeUrlPrefix, "/", message_name);
+      pb::util::NewTypeResolverForDescriptorPool(std::string(kTypeUrlHost), schema->files_.get()));
+  schema->type_url_ = Concat(kTypeUrlHost, "/", message_name);
   return schema;
 }
 
 absl::StatusOr<std::unique_ptr<pb::Message>> Schema::Parse(std::string_view value) const {
+  if (value.size() > limits::kValueBytes &&
+      DecodedValueBytes(*message_, value) > limits::kDecodedValueBytes) {
+    return Error(Reason::kLimitExceeded, "the value would take more than ",
+                 limits::kDecodedValueBytes,
+                 " bytes to decode; hold many small items in a packed list or a bytes field");
+  }
   std::unique_ptr<pb::Message> message(prototype_->New());
   if (message->ParsePartialFromArray(value.data(), static_cast<int>(value.size()))) return message;
   return Error(Reason::kInvalidValue, "the value is not an encoded ", message_->full_name(),
@@ -247,21 +226,9 @@ absl::StatusOr<std::string> Schema::Retargeted(std::string_view value, v1::OnDes
 
 absl::StatusOr<std::string> Schema::Masked(std::string_view value, std::string_view source,
                                            const FieldMask& mask) const {
-  pb::FieldMask paths;
-  for (const std::string& path : mask) {
-    // The utility below follows a path by recursion.
-    const auto names = path.size() <= limits::kNameBytes ? FieldPath(message_, path) : std::nullopt;
-    if (!names)
-      return Error(Reason::kInvalidRequest, "the field mask's path ", Quote(path),
-                   " is not a field of ", message_->full_name());
-    paths.add_paths(*names);
-  }
   SLOTSTORE_ASSIGN_OR_RETURN(const auto message, Parse(value));
   SLOTSTORE_ASSIGN_OR_RETURN(const auto fields, Parse(source));
-  pb::util::FieldMaskUtil::MergeOptions options;
-  options.set_replace_message_fields(true);
-  options.set_replace_repeated_fields(true);
-  pb::util::FieldMaskUtil::MergeMessageTo(*fields, paths, options, message.get());
+  SLOTSTORE_RETURN_IF_ERROR(CopyMaskedFields(*fields, mask, *message));
   return Serialized(*message);
 }
 
@@ -276,13 +243,21 @@ absl::StatusOr<std::string> Schema::Edited(std::string_view value, std::string_v
   const pb::FieldDescriptor* field = nullptr;
   for (const absl::string_view step : absl::StrSplit(Piece(pointer.substr(1)), '/')) {
     const pb::Descriptor* type = field == nullptr ? message_ : field->message_type();
-    const pb::FieldDescriptor* next = FieldNamed(type, step);
+    const pb::FieldDescriptor* next = FieldNamed(type, {step.data(), step.size()});
     if (next == nullptr || next->is_repeated() || IsRef(*type)) {
       return Error(Reason::kPointerNotFound, Quote(pointer), " is not a singular field of ",
                    message_->full_name());
     }
     if (field != nullptr) parent = parent->GetReflection()->MutableMessage(parent, field);
     field = next;
+    const pb::OneofDescriptor* oneof = field->containing_oneof();
+    const pb::FieldDescriptor* chosen =
+        oneof != nullptr ? parent->GetReflection()->GetOneofFieldDescriptor(*parent, oneof)
+                         : nullptr;
+    if (chosen != nullptr && chosen != field) {
+      return Error(Reason::kPointerNotFound, "nothing is at ", Quote(pointer), ": the oneof ",
+                   oneof->full_name(), " holds ", chosen->name(), ", not ", field->name());
+    }
   }
   SLOTSTORE_RETURN_IF_ERROR(edit(*parent, *field));
   return Serialized(*message);
@@ -303,20 +278,10 @@ absl::StatusOr<std::string> Schema::ToJson(std::string_view value) const {
 }
 
 absl::StatusOr<std::string> Schema::FromJson(std::string_view text) const {
-  // Protobuf's own parser lets much pass that is not JSON, and gives no line or column.
-  SLOTSTORE_RETURN_IF_ERROR(json::Validate(text));
-  std::string value;
-  SLOTSTORE_RETURN_IF_ERROR(FromProtobuf(
-      pb::util::JsonToBinaryString(resolver_.get(), type_url_, {text.data(), text.size()}, &value),
-      *message_));
+  SLOTSTORE_ASSIGN_OR_RETURN(const std::string value,
+                             EncodeProtoJson(text, *message_, *files_, max_value_bytes_));
+  // Decoding puts the fields and the entries of maps in order.
   SLOTSTORE_ASSIGN_OR_RETURN(const auto message, Parse(value));
-  const auto from_text = [](RefFields ref, v1::OnDestroy) -> absl::StatusOr<bool> {
-    if (ref.text().empty()) return true;
-    SLOTSTORE_ASSIGN_OR_RETURN(const AnyHandle handle, ParseHandle(ref.text()));
-    ref.Set(handle);
-    return true;
-  };
-  SLOTSTORE_RETURN_IF_ERROR(VisitRefs(*message, {}, from_text).status());
   return Serialized(*message);
 }
 

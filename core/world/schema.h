@@ -50,12 +50,14 @@ class Schema {
                                      const FieldMask& mask) const;
 
   // `value` after `edit` has been given the singular field at a JSON Pointer, and its message.
+  // POINTER_NOT_FOUND if the way there would displace the member of a oneof that is set.
   using FieldEdit = absl::FunctionRef<absl::Status(google::protobuf::Message&,
                                                    const google::protobuf::FieldDescriptor&)>;
   absl::StatusOr<std::string> Edited(std::string_view value, std::string_view pointer,
                                      FieldEdit edit) const;
 
-  // Protobuf's JSON mapping, except that a Ref is {"$handle": "1:1:42"}.
+  // Protobuf's JSON mapping, except that a Ref is {"$handle": "1:1:42"}. FromJson is exact, or
+  // refuses with the field's name.
   absl::StatusOr<std::string> ToJson(std::string_view value) const;
   absl::StatusOr<std::string> FromJson(std::string_view text) const;
 
@@ -75,7 +77,5 @@ class Schema {
   std::string type_url_;
   size_t max_value_bytes_ = 0;
 };
-
-bool IsRef(const google::protobuf::Descriptor& type);
 
 }  // namespace slotstore::internal

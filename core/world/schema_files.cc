@@ -15,8 +15,6 @@ namespace {
 
 namespace pb = google::protobuf;
 
-// Protobuf follows imports by recursion.
-
 class FirstError final : public pb::DescriptorPool::ErrorCollector {
  public:
   void AddError(const std::string& file, const std::string& element,
@@ -83,6 +81,10 @@ const pb::DescriptorPool& BuiltInFiles() {
   return *kFiles;
 }
 
+bool IsRef(const pb::Descriptor& type) {
+  return type.file()->pool() == &BuiltInFiles() && type.name() == "Ref";
+}
+
 std::string EncodeSchema(const pb::FileDescriptor& file) {
   pb::FileDescriptorSet set;
   std::set<std::string> added;
@@ -90,23 +92,29 @@ std::string EncodeSchema(const pb::FileDescriptor& file) {
   return set.SerializeAsString();
 }
 
-absl::StatusOr<std::unique_ptr<pb::DescriptorPool>> DecodeSchema(const std::string& encoded) {
+absl::StatusOr<std::unique_ptr<pb::DescriptorPool>> DecodeSchema(const std::string& encoded,
+                                                                 const SchemaNesting& most) {
   if (encoded.size() > limits::kSchemaBytes) {
     return Error(Reason::kLimitExceeded, "the schema is ", encoded.size(),
                  " bytes long; the limit is ", limits::kSchemaBytes);
   }
   pb::FileDescriptorSet set;
-  if (!set.ParseFromString(encoded))
-    return Error(Reason::kInvalidSchema, "the schema is not an encoded FileDescriptorSet");
+  if (!set.ParseFromString(encoded)) {
+    return Error(
+        Reason::kInvalidSchema,
+        "the schema is not an encoded FileDescriptorSet, or is nested too deeply to decode");
+  }
   if (static_cast<size_t>(set.file_size()) > limits::kSchemaFiles) {
     return Error(Reason::kLimitExceeded, "the schema has ", set.file_size(),
                  " files; the limit is ", limits::kSchemaFiles);
   }
+  SLOTSTORE_RETURN_IF_ERROR(CheckDeclarations(set, most));
   auto pool = std::make_unique<pb::DescriptorPool>(&BuiltInFiles());
   Unbuilt unbuilt;
   for (const pb::FileDescriptorProto& file : set.file()) unbuilt[file.name()] = &file;
   for (const pb::FileDescriptorProto& file : set.file())
     SLOTSTORE_RETURN_IF_ERROR(Build(file.name(), unbuilt, *pool));
+  SLOTSTORE_RETURN_IF_ERROR(CheckTypeChains(set, *pool, most));
   return pool;
 }
 

@@ -7,18 +7,22 @@
 #include <absl/status/statusor.h>
 #include <google/protobuf/descriptor.h>
 
+#include "slotstore/core/world/schema_nesting.h"
+
 namespace slotstore::internal {
 
 // The files that every schema may import without including them: protobuf's own and ref.proto.
 // Here Ref has a second, textual field, through which its JSON form is written and read.
 const google::protobuf::DescriptorPool& BuiltInFiles();
 inline constexpr int kRefTextFieldNumber = 2;
+bool IsRef(const google::protobuf::Descriptor& type);
 
 // `file` and all that it imports, but for the built-in files.
 std::string EncodeSchema(const google::protobuf::FileDescriptor& file);
 
 // INVALID_SCHEMA unless the files are complete and consistent. They may come in any order.
+// LIMIT_EXCEEDED if they are too large, too many, or nested deeper than `most`.
 absl::StatusOr<std::unique_ptr<google::protobuf::DescriptorPool>> DecodeSchema(
-    const std::string& encoded);
+    const std::string& encoded, const SchemaNesting& most);
 
 }  // namespace slotstore::internal

@@ -7,6 +7,7 @@
 
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/world/schema.h"
+#include "slotstore/core/world/schema_files.h"
 
 namespace slotstore::internal {
 namespace {

@@ -2,7 +2,12 @@
 // nothing, a mirror must equal its view, and a restart must give the same world.
 #include <cstdlib>
 
+#include <absl/strings/escaping.h>
 #include <absl/strings/str_split.h>
+#include <google/protobuf/compiler/parser.h>
+#include <google/protobuf/descriptor.pb.h>
+#include <google/protobuf/io/tokenizer.h>
+#include <google/protobuf/io/zero_copy_stream_impl_lite.h>
 #include <google/protobuf/stubs/logging.h>
 
 #include "slotstore/core/world/values.h"
@@ -20,6 +25,34 @@ void Require(bool condition) {
   if (!condition) std::abort();
 }
 
+// The schema field of a pool whose message reaches every part of the JSON mapping.
+std::string EveryKindOfField() {
+  constexpr std::string_view kSource = R"(
+    syntax = "proto3";
+    import "google/protobuf/any.proto";
+    import "google/protobuf/duration.proto";
+    import "google/protobuf/field_mask.proto";
+    import "google/protobuf/struct.proto";
+    import "google/protobuf/timestamp.proto";
+    import "google/protobuf/wrappers.proto";
+    import "slotstore/v1/ref.proto";
+    enum E { A = 0; B = 1; }
+    message K {
+      repeated sint64 n = 1; float f = 2; bytes b = 3; E e = 4; map<int32, K> m = 5;
+      oneof o { K k = 6; fixed32 u = 7; }
+      repeated slotstore.v1.Ref r = 8;
+      google.protobuf.Any a = 9; google.protobuf.Duration d = 10; google.protobuf.FieldMask p = 11;
+      google.protobuf.Value v = 12; google.protobuf.Timestamp t = 13;
+      google.protobuf.BoolValue w = 14;
+    })";
+  google::protobuf::io::ArrayInputStream stream(kSource.data(), kSource.size());
+  google::protobuf::io::Tokenizer tokens(&stream, nullptr);
+  google::protobuf::FileDescriptorSet set;
+  Require(google::protobuf::compiler::Parser().Parse(&tokens, set.add_file()));
+  set.mutable_file(0)->set_name("k.proto");
+  return "schema: '" + absl::CEscape(set.SerializeAsString()) + "'";
+}
+
 // A pool of each type, with references, a name, a zone and a session.
 std::string Setting() {
   return R"(
@@ -28,6 +61,8 @@ std::string Setting() {
     operations { create_pool { name: 'j' type: 'json' on_destroy: ON_DESTROY_CLEAR } }
     operations { create_pool { name: 'p' type: 'proto:slotstore.v1.AttributeChange' )" +
          SchemaField(*v1::AttributeChange::descriptor()) + R"( } }
+    operations { create_pool { name: 'k' type: 'proto:K' on_destroy: ON_DESTROY_CLEAR )" +
+         EveryKindOfField() + R"( } }
     operations { open_session {} }
     operations { create { pool: 'b' names: 'b' values { data: 'bytes' lengths: 5 } attributes { zone: 1 } } }
     operations { create { pool: 'f' names: 'f' values { data: '01234567\0\0\0\0\1\0\0\2' lengths: 16 } } }

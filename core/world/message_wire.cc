@@ -1,0 +1,106 @@
+#include "slotstore/core/world/message_wire.h"
+
+#include <algorithm>
+#include <utility>
+
+#include <google/protobuf/io/coded_stream.h>
+#include <google/protobuf/wire_format_lite.h>
+
+namespace slotstore::internal {
+namespace {
+
+namespace pb = google::protobuf;
+using Wire = pb::internal::WireFormatLite;
+
+Wire::WireType WireTypeOf(const pb::FieldDescriptor& field) {
+  return Wire::WireTypeForFieldType(static_cast<Wire::FieldType>(field.type()));
+}
+
+void AppendVarint(uint64_t value, std::string& out) {
+  for (; value >= 0x80; value >>= 7) out += static_cast<char>(value | 0x80);
+  out += static_cast<char>(value);
+}
+
+void AppendLengthPrefix(const pb::FieldDescriptor& field, size_t length, std::string& out) {
+  AppendVarint(Wire::MakeTag(field.number(), Wire::WIRETYPE_LENGTH_DELIMITED), out);
+  AppendVarint(length, out);
+}
+
+size_t PackedListBytes(const pb::FieldDescriptor& field, std::string_view content) {
+  if (WireTypeOf(field) != Wire::WIRETYPE_VARINT) return content.size();
+  const bool wide = field.cpp_type() == pb::FieldDescriptor::CPPTYPE_INT64 ||
+                    field.cpp_type() == pb::FieldDescriptor::CPPTYPE_UINT64;
+  const size_t each = wide ? 8 : field.type() == pb::FieldDescriptor::TYPE_BOOL ? 1 : 4;
+  return each *
+         std::count_if(content.begin(), content.end(), [](char c) { return (c & 0x80) == 0; });
+}
+
+// Reads to the end of `in`, or of the group that it is in. `type` is null for an unknown group.
+size_t EstimateFields(const pb::Descriptor* type, pb::io::CodedInputStream& in,
+                      std::string_view encoded, size_t depth) {
+  constexpr size_t kObjectBytes = 56;  // of a message or a string, with its pointer
+  constexpr size_t kFieldBytes = 16;
+  size_t bytes = kObjectBytes + (type != nullptr ? kFieldBytes * type->field_count() : 0);
+  // Protobuf gives up at this depth too.
+  if (std::cmp_greater(depth, pb::io::CodedInputStream::GetDefaultRecursionLimit())) return bytes;
+  while (const uint32_t tag = in.ReadTag()) {
+    const int number = Wire::GetTagFieldNumber(tag);
+    const pb::FieldDescriptor* field = type != nullptr ? type->FindFieldByNumber(number) : nullptr;
+    if (field == nullptr && type != nullptr)
+      field = type->file()->pool()->FindExtensionByNumber(type, number);
+    const pb::Descriptor* inner = field != nullptr ? field->message_type() : nullptr;
+    if (Wire::GetTagWireType(tag) == Wire::WIRETYPE_START_GROUP) {
+      bytes += EstimateFields(inner, in, encoded, depth + 1);
+      continue;
+    }
+    if (Wire::GetTagWireType(tag) != Wire::WIRETYPE_LENGTH_DELIMITED) {
+      if (!Wire::SkipField(&in, tag)) break;
+      bytes += field == nullptr ? kFieldBytes : field->is_repeated() ? sizeof(uint64_t) : 0;
+      continue;
+    }
+    int length = 0;
+    if (!in.ReadVarintSizeAsInt(&length)) break;
+    const std::string_view content = encoded.substr(in.CurrentPosition(), length);
+    const auto outer = in.PushLimit(length);
+    bytes += inner != nullptr ? EstimateFields(inner, in, encoded, depth + 1)
+             : field != nullptr && field->is_packable() ? PackedListBytes(*field, content)
+                                                        : kObjectBytes + content.size();
+    in.Skip(in.BytesUntilLimit());
+    in.PopLimit(outer);
+  }
+  return bytes;
+}
+
+}  // namespace
+
+void WireWriter::AddNumber(const Field& field, uint64_t bits) {
+  AppendVarint(Wire::MakeTag(field.number(), WireTypeOf(field)), bytes_);
+  AddBareNumber(field, bits);
+}
+
+void WireWriter::AddBareNumber(const Field& field, uint64_t bits) {
+  if (field.type() == Field::TYPE_SINT32 || field.type() == Field::TYPE_SINT64)
+    bits = Wire::ZigZagEncode64(static_cast<int64_t>(bits));
+  if (WireTypeOf(field) == Wire::WIRETYPE_VARINT) return AppendVarint(bits, bytes_);
+  const int width = WireTypeOf(field) == Wire::WIRETYPE_FIXED32 ? 32 : 64;
+  for (int shift = 0; shift < width; shift += 8) bytes_ += static_cast<char>(bits >> shift);
+}
+
+void WireWriter::AddBytes(const Field& field, std::string_view bytes) {
+  AppendLengthPrefix(field, bytes.size(), bytes_);
+  bytes_ += bytes;
+}
+
+void WireWriter::Enclose(const Field& field, size_t start) {
+  std::string prefix;
+  AppendLengthPrefix(field, bytes_.size() - start, prefix);
+  bytes_.insert(start, prefix);
+}
+
+size_t DecodedValueBytes(const pb::Descriptor& type, std::string_view encoded) {
+  pb::io::CodedInputStream in(reinterpret_cast<const uint8_t*>(encoded.data()),
+                              static_cast<int>(encoded.size()));
+  return EstimateFields(&type, in, encoded, 0);
+}
+
+}  // namespace slotstore::internal
