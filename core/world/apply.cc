@@ -2,6 +2,7 @@
 // each effect is checked in full.
 #include <algorithm>
 #include <cstdlib>
+#include <optional>
 
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/contract/text.h"
@@ -61,11 +62,14 @@ absl::Status CheckFree(const ObjectPool& pool, AnyHandle handle) {
 
 }  // namespace
 
-// Charges what a pool grows by to a transaction, looking every so many slots.
+// Charges what a pool grows by to a transaction, looking every so many slots. One JSON document can
+// take many times the size of its text, so the pool is also told how much is left.
 class World::GrowthMeter {
  public:
-  GrowthMeter(const ObjectPool& pool, Transaction& transaction)
-      : pool_(pool), transaction_(transaction), bytes_(Measure()) {}
+  GrowthMeter(ObjectPool& pool, Transaction& transaction)
+      : pool_(pool), transaction_(transaction), bytes_(Measure()) {
+    pool.LimitGrowth(std::max<int64_t>(transaction.growth_left_bytes, 0));
+  }
 
   absl::Status AfterItem(int item, int count) {
     if ((item + 1) % 64 != 0 && item + 1 != count) return absl::OkStatus();
@@ -109,17 +113,25 @@ absl::Status World::Rewrite(const v1::Effect& effect,
                             const v1::Values& values, Transaction& transaction, Write write) {
   SLOTSTORE_RETURN_IF_ERROR(CheckValues(values, handles.size()));
   ValueReader reader(values);
+  // Only for documents. Any other value takes about what it took in the request.
+  std::optional<GrowthMeter> growth;
   for (int i = 0; i < handles.size(); ++i) {
     PrefetchAhead(handles, i);
     const auto handle = AnyHandle::FromBits(handles[i]);
     ObjectPool* pool = pool_by_id_[handle.pool()];
     std::byte* cell = pool != nullptr ? pool->slots().Find(handle) : nullptr;
     if (cell == nullptr) return AtItem(ExplainMissing(handle), i);
+    if (pool->documents() != nullptr && !growth) growth.emplace(*pool, transaction);
     RememberObject(StepKind::kUpdated, *pool, handle, cell, transaction.undo);
     const uint64_t revision = RevisionOfItem(effect, i, revision_);
     if (absl::Status status = write(*pool, handle, cell, reader.Next(), revision); !status.ok())
       return AtItem(status, i);
     NoteDemands(*pool, handle, transaction);
+    if (!growth) continue;
+    const bool pool_goes_on =
+        i + 1 < handles.size() && AnyHandle::FromBits(handles[i + 1]).pool() == handle.pool();
+    SLOTSTORE_RETURN_IF_ERROR(growth->AfterItem(i, pool_goes_on ? handles.size() : i + 1));
+    if (!pool_goes_on) growth.reset();
   }
   return absl::OkStatus();
 }

@@ -1,6 +1,9 @@
 #include "slotstore/core/world/batch.h"
 
 #include <algorithm>
+#include <vector>
+
+#include <absl/container/btree_set.h>
 
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/contract/text.h"
@@ -15,8 +18,26 @@ namespace {
 
 absl::Status CheckSize(const v1::CommitRequest& request) {
   size_t objects = 0;
-  for (const v1::Operation& operation : request.operations()) objects += CountObjects(operation);
+  size_t reservations = 0;
+  size_t opened = 0;
+  size_t closed = 0;
+  for (const v1::Operation& operation : request.operations()) {
+    objects += CountObjects(operation);
+    reservations += operation.reserve().count();
+    opened += operation.has_open_session() ? 1 : 0;
+    closed += operation.has_close_session() ? 1 : 0;
+  }
   for (const v1::Guard& guard : request.guards()) objects += CountOf(guard.targets());
+  if (reservations > limits::kBatchReservations) {
+    return Error(Reason::kLimitExceeded, "the batch reserves ", reservations,
+                 " handles; the limit is ", limits::kBatchReservations);
+  }
+  // A session's id is the revision that opened it.
+  if (opened > 1) return Error(Reason::kInvalidRequest, "a batch opens at most one session");
+  if (closed > limits::kSessions) {
+    return Error(Reason::kLimitExceeded, "the batch closes ", closed, " sessions; the limit is ",
+                 limits::kSessions);
+  }
   if (objects <= limits::kBatchObjects) return absl::OkStatus();
   return Error(Reason::kLimitExceeded, "the batch touches ", objects, " objects; the limit is ",
                limits::kBatchObjects);
@@ -77,12 +98,17 @@ class Runner {
       v1::Operation& operation = *request.mutable_operations(i);
       adds |= !operation.has_destroy() && !operation.has_release() && !operation.has_clear_pool() &&
               !operation.has_drop_pool() && !operation.has_close_session();
-      const absl::Status status = RunOne(operation);
-      if (transaction_.growth_left_bytes < 0) return TooMuchMemory();
+      const bool closes_more =
+          i + 1 < request.operations_size() && request.operations(i + 1).has_close_session();
+      const absl::Status status = RunOne(operation, closes_more);
+      if (transaction_.growth_left_bytes < 0 || (!status.ok() && ErrorDetail(status, kLimitDetail)))
+        return TooMuchMemory();
       if (!status.ok()) return AtOperation(status, i);
     }
     // These writes are not the caller's, so a reference that already dangled does not fail them.
+    // Nor does a lack of memory, since destroying is the way to free some.
     transaction_.demands = nullptr;
+    transaction_.growth_left_bytes = INT64_MAX;
     SLOTSTORE_RETURN_IF_ERROR(ApplyPolicies(
         world_, access_, committed_.undo,
         [&](v1::Effect effect) { return Apply(std::move(effect)); }, scratch_));
@@ -108,11 +134,10 @@ class Runner {
                       kLimitDetail, "memory");
   }
 
-  absl::Status RunOne(v1::Operation& operation) {
+  absl::Status RunOne(v1::Operation& operation, bool closes_more) {
     first_steps_.push_back(committed_.undo.steps.size());
     SLOTSTORE_RETURN_IF_ERROR(CheckOperation(world_, access_, operation));
-    if (operation.has_close_session())
-      return ApplyAll(PlanSessionEnd(world_, operation.close_session()));
+    if (operation.has_close_session()) return Close(operation.close_session(), closes_more);
     v1::Effect effect;
     if (operation.has_add()) {
       SLOTSTORE_ASSIGN_OR_RETURN(*committed_.response.add_sums(),
@@ -126,6 +151,18 @@ class Runner {
         change.expires_unix_ms() != 0)
       SLOTSTORE_RETURN_IF_ERROR(CheckDooming(world_, access_, effect.attributes_set()));
     return Apply(std::move(effect));
+  }
+
+  // Sessions that are closed one after another end together, so that none keeps another's objects.
+  absl::Status Close(uint64_t session, bool closes_more) {
+    if (session == 0) return Error(Reason::kInvalidRequest, "0 is no session");
+    SLOTSTORE_RETURN_IF_ERROR(world_.CheckSession(session));
+    if (!closing_.insert(session).second)
+      return Error(Reason::kSessionEnded, "the batch has already closed session ", session);
+    if (closes_more) return absl::OkStatus();
+    const std::vector<uint64_t> sessions(closing_.begin(), closing_.end());
+    closing_.clear();
+    return ApplyAll(PlanSessionEnd(world_, sessions, writer_.unix_ms));
   }
 
   absl::Status ApplyAll(std::vector<v1::Effect> effects) {
@@ -184,6 +221,7 @@ class Runner {
   std::pmr::vector<World::Demand> demands_{scratch_};
   World::Transaction transaction_;
   std::pmr::vector<size_t> first_steps_{scratch_};  // of each operation, in the undo record
+  absl::btree_set<uint64_t> closing_;
   size_t updated_bytes_ = 0;
 };
 

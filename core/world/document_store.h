@@ -22,6 +22,7 @@ class DocumentStore final : public ValueStore {
   // `saved`, whose newest document Save has just taken from this cell, what it takes to go back.
   absl::Status Patch(std::byte* cell, v1::PatchFormat format, std::string_view patch,
                      SavedValues* saved, References& added, References& removed);
+  void LimitGrowth(size_t bytes) { store_->LimitGrowth(bytes); }
   json::Stats stats() const { return store_->stats(); }
 
   size_t cell_bytes() const override;

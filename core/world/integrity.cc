@@ -1,6 +1,9 @@
 #include "slotstore/core/world/integrity.h"
 
 #include <algorithm>
+#include <optional>
+#include <string>
+#include <vector>
 
 #include <absl/container/flat_hash_set.h>
 
@@ -24,6 +27,7 @@ class Enforcer {
     }
   }
 
+  bool clears() const { return !clearings_.empty(); }
   bool idle() const { return strict_pools_.empty(); }
 
   // Follows the references to all that the batch destroyed. The list of the dead grows as it is
@@ -43,31 +47,6 @@ class Enforcer {
     doomed_.insert(objects.begin(), objects.end());
     cascade_.assign(objects.begin(), objects.end());
     TraceCascade();
-  }
-
-  // Of those and of all that would go with them, the ones that must not be destroyed.
-  absl::flat_hash_set<AnyHandle> Spared() const {
-    absl::flat_hash_set<AnyHandle> spared;
-    std::vector<AnyHandle> unvisited;
-    const auto spare = [&](AnyHandle handle) {
-      if (doomed_.contains(handle) && spared.insert(handle).second) unvisited.push_back(handle);
-    };
-    for (const auto& [referrer, target] : restrictions_) {
-      if (!doomed_.contains(referrer)) spare(target);
-    }
-    while (!unvisited.empty()) {
-      const AnyHandle survivor = unvisited.back();
-      unvisited.pop_back();
-      const Links& links = world_.PoolWithId(survivor.pool())->links();
-      links.ForEachFrom(survivor.index(), 0, [&](uint32_t referrer, AnyHandle target) {
-        if (referrer != survivor.index()) return false;
-        const Links::Policies policies = links.Between(referrer, target);
-        if (policies.Has(v1::ON_DESTROY_CASCADE) || policies.Has(v1::ON_DESTROY_RESTRICT))
-          spare(target);
-        return true;
-      });
-    }
-    return spared;
   }
 
   // Whether any policy could reach beyond what `access` may write.
@@ -112,30 +91,35 @@ class Enforcer {
   }
 
   // Once the cascade has been applied.
-  absl::StatusOr<v1::Effect> Clearing() {
+  absl::Status Clear(v1::ObjectsUpdated& updated, v1::DocumentsPatched& patched) {
     std::sort(clearings_.begin(), clearings_.end());
-    v1::Effect effect;
+    std::vector<AnyHandle> targets;
     for (auto each = clearings_.begin(); each != clearings_.end();) {
       const AnyHandle referrer = each->first;
-      const auto end = std::find_if(each, clearings_.end(),
-                                    [&](const Pair& pair) { return pair.first != referrer; });
-      const auto first = std::exchange(each, end);
+      for (targets.clear(); each != clearings_.end() && each->first == referrer; ++each)
+        targets.push_back(each->second);
       const std::byte* cell = world_.Find(referrer);
       if (cell == nullptr) continue;
       const ObjectPool& pool = *world_.PoolWithId(referrer.pool());
+      if (const std::optional<std::string> patch = pool.ClearingPatch(referrer, targets)) {
+        patched.set_format(v1::PATCH_FORMAT_JSON_PATCH);
+        patched.add_handles(referrer.bits());
+        SLOTSTORE_RETURN_IF_ERROR(AppendWithinBatch(*patch, *patched.mutable_patches()));
+        continue;
+      }
       std::string value;
       pool.values().AppendTo(cell, value);
       SLOTSTORE_ASSIGN_OR_RETURN(
           value, pool.type().Retargeted(value, [&](const Reference& reference) {
-            const bool cleared = reference.policy == v1::ON_DESTROY_CLEAR &&
-                                 std::binary_search(first, end, Pair(referrer, reference.target));
+            const bool cleared =
+                reference.policy == v1::ON_DESTROY_CLEAR &&
+                std::binary_search(targets.begin(), targets.end(), reference.target);
             return cleared ? AnyHandle() : reference.target;
           }));
-      effect.mutable_updated()->add_handles(referrer.bits());
-      SLOTSTORE_RETURN_IF_ERROR(
-          AppendWithinBatch(value, *effect.mutable_updated()->mutable_values()));
+      updated.add_handles(referrer.bits());
+      SLOTSTORE_RETURN_IF_ERROR(AppendWithinBatch(value, *updated.mutable_values()));
     }
-    return effect;
+    return absl::OkStatus();
   }
 
  private:
@@ -204,8 +188,12 @@ absl::Status ApplyPolicies(const World& world, const Access& access, const Undo&
   SLOTSTORE_RETURN_IF_ERROR(enforcer.CheckRestrictions(access));
   if (v1::Effect cascade = enforcer.Cascade(); cascade.has_destroyed())
     SLOTSTORE_RETURN_IF_ERROR(apply(std::move(cascade)));
-  SLOTSTORE_ASSIGN_OR_RETURN(v1::Effect clearing, enforcer.Clearing());
-  return clearing.has_updated() ? apply(std::move(clearing)) : absl::OkStatus();
+  if (!enforcer.clears()) return absl::OkStatus();
+  v1::Effect updates;
+  v1::Effect patches;
+  SLOTSTORE_RETURN_IF_ERROR(enforcer.Clear(*updates.mutable_updated(), *patches.mutable_patched()));
+  SLOTSTORE_RETURN_IF_ERROR(apply(std::move(updates)));
+  return apply(std::move(patches));
 }
 
 absl::Status CheckDooming(const World& world, const Access& access, const v1::AttributesSet& set) {
@@ -217,22 +205,6 @@ absl::Status CheckDooming(const World& world, const Access& access, const v1::At
       doomed.push_back(AnyHandle::FromBits(set.handles(i)));
   }
   return CheckMayDestroy(world, access, doomed);
-}
-
-std::vector<AnyHandle> TakeRestricted(const World& world, std::vector<AnyHandle>& doomed) {
-  std::vector<AnyHandle> taken;
-  // What is spared no longer cascades, and so leaves referrers alive that may restrict others.
-  while (true) {
-    Enforcer enforcer(world, std::pmr::new_delete_resource());
-    if (enforcer.idle()) return taken;
-    enforcer.Suppose(doomed);
-    const absl::flat_hash_set<AnyHandle> spared = enforcer.Spared();
-    if (spared.empty()) return taken;
-    std::erase_if(doomed, [&](AnyHandle handle) {
-      if (spared.contains(handle)) taken.push_back(handle);
-      return spared.contains(handle);
-    });
-  }
 }
 
 absl::Status CheckDemand(const World& world, const Access& access, const World::Demand& demand) {

@@ -14,6 +14,8 @@ void Links::Add(uint32_t referrer, const Reference& reference) {
   Link& link = forward_[{referrer, reference.target.bits()}];
   if (link.occurrences++ == 0) reverse_.insert({reference.target.bits(), referrer});
   if (IsStrict(reference.policy) && !link.policies.strict()) ++strict_;
+  if (reference.policy == v1::ON_DESTROY_RESTRICT && !link.policies.Has(reference.policy))
+    ++restricting_;
   link.policies.Add(reference.policy);
 }
 
@@ -27,8 +29,14 @@ Links::Policies Links::Between(uint32_t referrer, AnyHandle target) const {
   return link == forward_.end() ? Policies() : link->second.policies;
 }
 
+uint32_t Links::Occurrences(uint32_t referrer, AnyHandle target) const {
+  const auto link = forward_.find({referrer, target.bits()});
+  return link == forward_.end() ? 0 : link->second.occurrences;
+}
+
 Links::Forward::iterator Links::Erase(Forward::iterator link) {
   if (link->second.policies.strict()) --strict_;
+  if (link->second.policies.Has(v1::ON_DESTROY_RESTRICT)) --restricting_;
   reverse_.erase({link->first.second, link->first.first});
   return forward_.erase(link);
 }

@@ -36,6 +36,8 @@ class Links {
   void Remove(uint32_t referrer, AnyHandle target);
 
   Policies Between(uint32_t referrer, AnyHandle target) const;
+  // How often one object refers to one target.
+  uint32_t Occurrences(uint32_t referrer, AnyHandle target) const;
   // In order of referrer and then target, from the given pair on: visit(referrer, target).
   template <typename Visit>
   void ForEachFrom(uint32_t referrer, uint64_t target_bits, Visit visit) const {
@@ -55,6 +57,7 @@ class Links {
 
   size_t size() const { return forward_.size(); }
   bool any_strict() const { return strict_ > 0; }
+  bool any_restrict() const { return restricting_ > 0; }
   // An estimate: the trees' nodes are between half full and full.
   size_t memory_bytes() const { return size() * 56; }
 
@@ -71,6 +74,7 @@ class Links {
   Forward forward_;
   absl::btree_set<std::pair<uint64_t, uint32_t>> reverse_;
   size_t strict_ = 0;
+  size_t restricting_ = 0;
 };
 
 }  // namespace slotstore::internal

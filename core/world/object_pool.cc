@@ -55,7 +55,7 @@ PoolStats ObjectPool::stats() const {
   // The world's index of names holds a second copy of each.
   const size_t name_entry_bytes = sizeof(decltype(names_)::value_type) + 1;
   stats.memory_bytes += sizeof(*this) + values_->memory_bytes() + links_.memory_bytes() +
-                        attributes_.memory_bytes() +
+                        reference_places_.memory_bytes() + attributes_.memory_bytes() +
                         2 * (names_.capacity() * name_entry_bytes + name_bytes_) +
                         skips_.capacity() * (sizeof(decltype(skips_)::value_type) + 1) +
                         (type_.schema ? type_.schema->memory_bytes() : 0);
@@ -88,6 +88,14 @@ void ObjectPool::AppendObjectTo(AnyHandle handle, const Attributes& attributes,
   AppendValueTo(cell, *objects.mutable_values());
 }
 
+std::optional<std::string> ObjectPool::ClearingPatch(AnyHandle referrer,
+                                                     std::span<const AnyHandle> targets) const {
+  if (documents_ == nullptr) return std::nullopt;
+  const std::byte* cell = slots_.Find(referrer);
+  return reference_places_.ClearingPatch(referrer.index(), documents_->Document(cell),
+                                         DocumentStore::TextBytes(cell), links_, targets);
+}
+
 absl::Status ObjectPool::Create(AnyHandle handle, std::string_view value, uint64_t revision,
                                 std::string_view name) {
   const uint32_t index = handle.index();
@@ -114,6 +122,7 @@ absl::Status ObjectPool::Update(AnyHandle handle, std::byte* cell, std::string_v
   SLOTSTORE_RETURN_IF_ERROR(values_->Write(cell, /*occupied=*/true, value, found_));
   SetRevision(cell, revision);
   links_.Set(handle.index(), found_);
+  reference_places_.Forget(handle.index());
   return absl::OkStatus();
 }
 
@@ -167,6 +176,7 @@ void ObjectPool::Vacate(uint32_t index, uint32_t generation) {
   if (slots_.IsLive(index)) {
     values_->Destroy(slots_.Find(slots_.HandleAt(index)));
     links_.Set(index, {});
+    reference_places_.Forget(index);
     if (!skips_.empty()) skips_.erase(index);
     if (const size_t name_bytes = NameAt(index).size(); name_bytes > 0) {
       name_bytes_ -= name_bytes;
@@ -237,6 +247,7 @@ void ObjectPool::BeginCompaction(Compaction level) {
   relocate_index_ = 0;
   if (names_.size() < names_.capacity() / 4) names_.rehash(0);
   attributes_.Compact();
+  if (level == Compaction::kEverything) reference_places_ = {};
 }
 
 bool ObjectPool::CompactStep() {

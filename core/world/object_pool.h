@@ -3,6 +3,8 @@
 #include <cstdint>
 #include <cstring>
 #include <memory>
+#include <optional>
+#include <span>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -14,6 +16,7 @@
 #include "slotstore/core/world/document_store.h"
 #include "slotstore/core/world/links.h"
 #include "slotstore/core/world/pool_type.h"
+#include "slotstore/core/world/reference_places.h"
 #include "slotstore/core/world/value_store.h"
 #include "slotstore/v1/batch.pb.h"
 #include "slotstore/v1/changes.pb.h"
@@ -85,6 +88,14 @@ class ObjectPool {
   std::string_view NameAt(uint32_t index) const;
   const absl::flat_hash_map<uint32_t, std::string>& names() const { return names_; }
 
+  // For a json pool, as ReferencePlaces::ClearingPatch. Nothing for any other.
+  std::optional<std::string> ClearingPatch(AnyHandle referrer,
+                                           std::span<const AnyHandle> targets) const;
+
+  // Has a json pool give up early on writes that would grow it by more than this from now on.
+  void LimitGrowth(size_t bytes) {
+    if (documents_ != nullptr) documents_->LimitGrowth(bytes);
+  }
   // The slot is free or reserved. The caller has checked the handle and the name.
   absl::Status Create(AnyHandle handle, std::string_view value, uint64_t revision,
                       std::string_view name);
@@ -138,6 +149,7 @@ class ObjectPool {
   size_t name_bytes_ = 0;
   AttributeTable attributes_;
   Links links_;
+  mutable ReferencePlaces reference_places_;
   References found_;
   // By index, where a live slot's next generation is not simply the one after its object's.
   absl::flat_hash_map<uint32_t, uint32_t> skips_;

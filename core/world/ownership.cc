@@ -1,8 +1,15 @@
 #include "slotstore/core/world/ownership.h"
 
+#include <algorithm>
+#include <functional>
+#include <queue>
+#include <utility>
+
+#include <absl/container/flat_hash_set.h>
+
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/contract/text.h"
-#include "slotstore/core/world/integrity.h"
+#include "slotstore/core/world/restrictions.h"
 #include "slotstore/core/world/values.h"
 
 namespace slotstore::internal {
@@ -13,13 +20,10 @@ absl::Status NotOwner(AnyHandle handle, uint64_t owner, uint64_t session) {
                session == 0 ? ", and this write has no session" : Concat(", not to ", session));
 }
 
-// Destroys what it can of `doomed`, and gives the others, with `kept`, what `change` makes of their
-// attributes.
+// Gives `kept` what `change` makes of their attributes, and destroys `doomed`.
 template <typename Change>
-std::vector<v1::Effect> DestroyOrKeep(const World& world, std::vector<AnyHandle> doomed,
-                                      std::vector<AnyHandle> kept, Change change) {
-  const std::vector<AnyHandle> spared = TakeRestricted(world, doomed);
-  kept.insert(kept.end(), spared.begin(), spared.end());
+std::vector<v1::Effect> KeepAndDestroy(const World& world, const std::vector<AnyHandle>& kept,
+                                       Change change, const std::vector<AnyHandle>& doomed) {
   std::vector<v1::Effect> effects(2);
   v1::AttributesSet& set = *effects[0].mutable_attributes_set();
   for (const AnyHandle handle : kept) {
@@ -31,6 +35,26 @@ std::vector<v1::Effect> DestroyOrKeep(const World& world, std::vector<AnyHandle>
   v1::ObjectsRemoved& destroyed = *effects[1].mutable_destroyed();
   for (const AnyHandle handle : doomed) destroyed.add_handles(handle.bits());
   return effects;
+}
+
+// Of all pools, the oldest first.
+std::vector<AnyHandle> ExpiredObjects(const World& world, uint64_t unix_ms, size_t most) {
+  using Expiry = std::pair<uint64_t, AnyHandle>;
+  std::priority_queue<Expiry, std::vector<Expiry>, std::greater<>> next_of_each_pool;
+  const auto offer = [&](const ObjectPool& pool, AttributeTable::Index::const_iterator entry) {
+    if (entry != pool.attributes().expiries().end() && entry->first <= unix_ms)
+      next_of_each_pool.emplace(entry->first, pool.slots().HandleAt(entry->second));
+  };
+  for (const auto& pool : world.pools()) offer(*pool, pool->attributes().expiries().begin());
+  std::vector<AnyHandle> expired;
+  while (!next_of_each_pool.empty() && expired.size() < most) {
+    const auto [time, handle] = next_of_each_pool.top();
+    next_of_each_pool.pop();
+    expired.push_back(handle);
+    const ObjectPool& pool = *world.PoolWithId(handle.pool());
+    offer(pool, pool.attributes().expiries().upper_bound({time, handle.index()}));
+  }
+  return expired;
 }
 
 }  // namespace
@@ -62,34 +86,37 @@ absl::Status CheckOwnership(const World& world, uint64_t session, const v1::Effe
   return absl::OkStatus();
 }
 
-std::vector<v1::Effect> PlanSessionEnd(const World& world, uint64_t session) {
+std::vector<v1::Effect> PlanSessionEnd(const World& world, std::span<const uint64_t> sessions,
+                                       uint64_t unix_ms) {
   std::vector<AnyHandle> doomed;
   std::vector<AnyHandle> kept;
   v1::Reservations lapsed;
-  for (const auto& pool : world.pools()) {
-    ForEachWith(pool->attributes().owners(), session, [&](uint32_t index) {
-      const AnyHandle handle = pool->slots().HandleAt(index);
-      if (!pool->slots().IsLive(index)) return lapsed.add_handles(handle.bits());
-      (pool->attributes().At(index).destroy_with_owner ? doomed : kept).push_back(handle);
-    });
+  for (const uint64_t session : sessions) {
+    for (const auto& pool : world.pools()) {
+      ForEachWith(pool->attributes().owners(), session, [&](uint32_t index) {
+        const AnyHandle handle = pool->slots().HandleAt(index);
+        if (!pool->slots().IsLive(index)) return lapsed.add_handles(handle.bits());
+        (pool->attributes().At(index).destroy_with_owner ? doomed : kept).push_back(handle);
+      });
+    }
   }
-  std::vector<v1::Effect> effects = DestroyOrKeep(world, std::move(doomed), std::move(kept),
-                                                  [](Attributes& each) { each.owner = 0; });
+  const absl::flat_hash_set<uint64_t> ending(sessions.begin(), sessions.end());
+  for (const AnyHandle handle : TakeRestricted(world, unix_ms, doomed)) {
+    // The others are expired referrers, which the next expiry deals with.
+    const Attributes attributes = world.AttributesOf(handle);
+    if (attributes.destroy_with_owner && ending.contains(attributes.owner)) kept.push_back(handle);
+  }
+  std::vector<v1::Effect> effects =
+      KeepAndDestroy(world, kept, [](Attributes& each) { each.owner = 0; }, doomed);
   effects.emplace_back().mutable_released()->Swap(&lapsed);
-  effects.emplace_back().set_session_closed(session);
+  for (const uint64_t session : sessions) effects.emplace_back().set_session_closed(session);
   return effects;
 }
 
 std::vector<v1::Effect> PlanExpiry(const World& world, uint64_t unix_ms, size_t most) {
-  std::vector<AnyHandle> doomed;
-  for (const auto& pool : world.pools()) {
-    for (const auto& [expiry, index] : pool->attributes().expiries()) {
-      if (expiry > unix_ms || doomed.size() == most) break;
-      doomed.push_back(pool->slots().HandleAt(index));
-    }
-  }
-  return DestroyOrKeep(world, std::move(doomed), {},
-                       [](Attributes& each) { each.expires_unix_ms = 0; });
+  std::vector<AnyHandle> doomed = ExpiredObjects(world, unix_ms, most);
+  const std::vector<AnyHandle> kept = TakeRestricted(world, unix_ms, doomed);
+  return KeepAndDestroy(world, kept, [](Attributes& each) { each.expires_unix_ms = 0; }, doomed);
 }
 
 }  // namespace slotstore::internal

@@ -114,7 +114,6 @@ class Limits : public testing::Test {
 };
 
 TEST_F(Limits, OfValuesAndNames) {
-  Cap(3 * limits::kGiB);  // the JSON parser reserves far more than it touches
   Must(client.CreatePool({"j", "json"}));
   Holds("value", limits::kValueBytes,
         [&](size_t n) { return client.Create("p", std::string(n, 'v')); });
@@ -278,7 +277,11 @@ class LargeLimits : public Limits {
 };
 
 TEST_F(LargeLimits, OfOneBatch) {
-  Holds("objects", limits::kBatchObjects, [&](size_t n) { return client.Reserve("p", n); });
+  Holds("objects", limits::kBatchObjects, [&](size_t n) {
+    Batch batch;
+    for (size_t i = 0; i < n; ++i) batch.Create("p", "");
+    return client.Commit(std::move(batch));
+  });
   Holds("mebibytes", limits::kBatchBytes / limits::kMiB - 1, [&](size_t n) {
     Batch batch;
     for (size_t i = 0; i < n; ++i) batch.Create("p", std::string(limits::kMiB, 'v'));
