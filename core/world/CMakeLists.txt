@@ -3,7 +3,7 @@ slotstore_library(world
     deltas.cc digest.cc document_store.cc integrity.cc links.cc net_change.cc net_change_show.cc
     object_pool.cc overwritten.cc ownership.cc plan.cc pool_type.cc read.cc read_references.cc
     reference_places.cc restrictions.cc selection.cc snapshot.cc value_store.cc values.cc world.cc
-    field_mask.cc message_wire.cc proto_json.cc proto_json_scalars.cc
+    encoded_refs.cc field_mask.cc message_wire.cc proto_json.cc proto_json_scalars.cc
     schema.cc schema_files.cc schema_nesting.cc schema_upgrade.cc
   PUBLIC slotstore::pool slotstore::json slotstore::messages absl::btree absl::flat_hash_map
     absl::flat_hash_set

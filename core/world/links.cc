@@ -1,13 +1,36 @@
 #include "slotstore/core/world/links.h"
 
+#include <algorithm>
+
 namespace slotstore::internal {
 
+// A value that is written again mostly refers to what it did before, and those links stay put.
 void Links::Replace(uint32_t referrer, const References& references) {
-  for (auto each = forward_.lower_bound({referrer, 0});
-       each != forward_.end() && each->first.first == referrer;) {
-    each = Erase(each);
+  const auto by_target = [](const Reference& a, const Reference& b) { return a.target < b.target; };
+  References sorted;
+  if (!std::is_sorted(references.begin(), references.end(), by_target)) {
+    sorted = references;
+    std::sort(sorted.begin(), sorted.end(), by_target);
   }
-  for (const Reference& reference : references) Add(referrer, reference);
+  const References& wanted = sorted.empty() ? references : sorted;
+  References added;
+  auto next = wanted.begin();
+  for (auto link = forward_.lower_bound({referrer, 0});
+       link != forward_.end() && link->first.first == referrer;) {
+    const auto target = AnyHandle::FromBits(link->first.second);
+    for (; next != wanted.end() && next->target < target; ++next) added.push_back(*next);
+    const auto first = next;
+    Policies policies;
+    for (; next != wanted.end() && next->target == target; ++next) policies.Add(next->policy);
+    if (policies == link->second.policies) {
+      (link++)->second.occurrences = next - first;
+    } else {
+      link = Erase(link);
+      next = first;
+    }
+  }
+  for (const Reference& reference : added) Add(referrer, reference);
+  for (; next != wanted.end(); ++next) Add(referrer, *next);
 }
 
 void Links::Add(uint32_t referrer, const Reference& reference) {

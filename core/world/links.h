@@ -21,6 +21,7 @@ class Links {
     Policies() : bits_(0) {}
     void Add(v1::OnDestroy policy) { bits_ |= 1 << policy; }
     bool Has(v1::OnDestroy policy) const { return (bits_ >> policy & 1) != 0; }
+    bool operator==(const Policies&) const = default;
     bool strict() const { return bits_ >> (v1::ON_DESTROY_WEAK + 1) != 0; }
 
    private:

@@ -1,6 +1,7 @@
 #include "slotstore/core/world/message_wire.h"
 
 #include <algorithm>
+#include <cstring>
 #include <utility>
 
 #include <google/protobuf/io/coded_stream.h>
@@ -16,10 +17,20 @@ Wire::WireType WireTypeOf(const pb::FieldDescriptor& field) {
   return Wire::WireTypeForFieldType(static_cast<Wire::FieldType>(field.type()));
 }
 
-void AppendVarint(uint64_t value, std::string& out) {
-  for (; value >= 0x80; value >>= 7) out += static_cast<char>(value | 0x80);
-  out += static_cast<char>(value);
+// Returns false if it is cut short, or longer than `most_bytes`.
+bool TakeVarint(std::string_view& bytes, size_t most_bytes, uint64_t& value) {
+  value = 0;
+  for (size_t i = 0; i < std::min(most_bytes, bytes.size()); ++i) {
+    value |= static_cast<uint64_t>(bytes[i] & 0x7F) << (7 * i);
+    if ((bytes[i] & 0x80) != 0) continue;
+    bytes.remove_prefix(i + 1);
+    return true;
+  }
+  return false;
 }
+
+constexpr size_t kLongestVarint = 10;
+constexpr size_t kLongestVarint32 = 5;
 
 void AppendLengthPrefix(const pb::FieldDescriptor& field, size_t length, std::string& out) {
   AppendVarint(Wire::MakeTag(field.number(), Wire::WIRETYPE_LENGTH_DELIMITED), out);
@@ -72,6 +83,54 @@ size_t EstimateFields(const pb::Descriptor* type, pb::io::CodedInputStream& in,
 }
 
 }  // namespace
+
+void AppendVarint(uint64_t value, std::string& out) {
+  for (; value >= 0x80; value >>= 7) out += static_cast<char>(value | 0x80);
+  out += static_cast<char>(value);
+}
+
+bool WireField::HasWireTypeOf(const pb::FieldDescriptor& field) const {
+  return Wire::GetTagWireType(tag) == WireTypeOf(field);
+}
+
+void WireReader::Next() {
+  field_ = {};
+  std::string_view rest = rest_;
+  uint64_t tag = 0;
+  if (!TakeVarint(rest, kLongestVarint32, tag) || tag > UINT32_MAX || tag == 0) return;
+  const char* const after_tag = rest.data();
+  uint64_t size = 0;
+  switch (Wire::GetTagWireType(tag)) {
+    case Wire::WIRETYPE_VARINT:
+      if (!TakeVarint(rest, kLongestVarint, field_.number_value)) return;
+      break;
+    case Wire::WIRETYPE_FIXED32:
+    case Wire::WIRETYPE_FIXED64:
+      size = Wire::GetTagWireType(tag) == Wire::WIRETYPE_FIXED32 ? 4 : 8;
+      if (size > rest.size()) return;
+      std::memcpy(&field_.number_value, rest.data(), size);
+      break;
+    case Wire::WIRETYPE_LENGTH_DELIMITED:
+      if (!TakeVarint(rest, kLongestVarint32, size) || size > rest.size()) return;
+      field_.length = {after_tag, rest.data()};
+      break;
+    default:
+      return;
+  }
+  field_.tag = tag;
+  field_.content = rest.substr(0, size);
+  field_.whole = {rest_.data(), rest.data() + size};
+  rest_.remove_prefix(field_.whole.size());
+}
+
+bool IsPackedList(const pb::FieldDescriptor& field, std::string_view content) {
+  if (WireTypeOf(field) == Wire::WIRETYPE_FIXED32) return content.size() % 4 == 0;
+  if (WireTypeOf(field) == Wire::WIRETYPE_FIXED64) return content.size() % 8 == 0;
+  for (uint64_t element = 0; !content.empty();) {
+    if (!TakeVarint(content, kLongestVarint, element)) return false;
+  }
+  return true;
+}
 
 void WireWriter::AddNumber(const Field& field, uint64_t bits) {
   AppendVarint(Wire::MakeTag(field.number(), WireTypeOf(field)), bytes_);

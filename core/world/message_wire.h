@@ -11,6 +11,40 @@
 
 namespace slotstore::internal {
 
+void AppendVarint(uint64_t value, std::string& out);
+
+// One field as it lies in an encoded message.
+struct WireField {
+  bool is_length_delimited() const { return !length.empty(); }
+  bool HasWireTypeOf(const google::protobuf::FieldDescriptor& field) const;
+
+  uint32_t tag = 0;
+  uint64_t number_value = 0;  // unless it is length-delimited
+  std::string_view whole;
+  std::string_view length;   // the varint before the content, if there is one
+  std::string_view content;  // after the tag and the length
+};
+
+// Goes through the fields of an encoded message. It stops at a group, and at what is malformed.
+class WireReader {
+ public:
+  explicit WireReader(std::string_view message) : rest_(message) { Next(); }
+
+  void Next();
+  bool done() const { return field_.tag == 0; }
+  // Once it is done: whether it got to the end.
+  bool ok() const { return rest_.empty(); }
+  const WireField& field() const { return field_; }
+  int number() const { return static_cast<int>(field_.tag >> 3); }
+
+ private:
+  std::string_view rest_;
+  WireField field_;
+};
+
+// Whether `content` is whole elements of a repeated number field.
+bool IsPackedList(const google::protobuf::FieldDescriptor& field, std::string_view content);
+
 // Appends fields to an encoded message.
 class WireWriter {
  public:

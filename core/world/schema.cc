@@ -1,6 +1,6 @@
 #include "slotstore/core/world/schema.h"
 
-#include <cstdlib>
+#include <optional>
 #include <vector>
 
 #include <absl/strings/ascii.h>
@@ -11,7 +11,6 @@
 #include <google/protobuf/io/coded_stream.h>
 #include <google/protobuf/io/zero_copy_stream_impl_lite.h>
 #include <google/protobuf/util/json_util.h>
-#include <google/protobuf/util/time_util.h>
 #include <google/protobuf/util/type_resolver.h>
 #include <google/protobuf/util/type_resolver_util.h>
 
@@ -19,6 +18,7 @@
 #include "slotstore/core/contract/limits.h"
 #include "slotstore/core/contract/text.h"
 #include "slotstore/core/pool/slot_table.h"
+#include "slotstore/core/world/encoded_refs.h"
 #include "slotstore/core/world/field_mask.h"
 #include "slotstore/core/world/message_wire.h"
 #include "slotstore/core/world/proto_json.h"
@@ -72,25 +72,29 @@ absl::Status CheckKnown(const pb::Message& message) {
   return absl::OkStatus();
 }
 
-// Protobuf's JSON cannot show a time that is out of range, and would show another in its place.
-absl::Status CheckTime(const pb::Message& message) {
+absl::Status CheckTimeIn(const pb::Message& message) {
   const pb::Descriptor& type = *message.GetDescriptor();
-  const bool duration = type.well_known_type() == pb::Descriptor::WELLKNOWNTYPE_DURATION;
-  if (type.file()->pool() != &BuiltInFiles() ||
-      (!duration && type.well_known_type() != pb::Descriptor::WELLKNOWNTYPE_TIMESTAMP)) {
+  if (!IsTime(type)) return absl::OkStatus();
+  return CheckTime(type, message.GetReflection()->GetInt64(message, type.field(0)),
+                   message.GetReflection()->GetInt32(message, type.field(1)));
+}
+
+absl::Status CheckDecodedSize(const pb::Descriptor& type, std::string_view value) {
+  if (value.size() <= limits::kValueBytes ||
+      DecodedValueBytes(type, value) <= limits::kDecodedValueBytes) {
     return absl::OkStatus();
   }
-  using pb::util::TimeUtil;
-  const int64_t seconds = message.GetReflection()->GetInt64(message, type.field(0));
-  const int64_t nanos = message.GetReflection()->GetInt32(message, type.field(1));
-  const bool valid = duration ? seconds >= TimeUtil::kDurationMinSeconds &&
-                                    seconds <= TimeUtil::kDurationMaxSeconds &&
-                                    !(seconds > 0 && nanos < 0) && !(seconds < 0 && nanos > 0)
-                              : seconds >= TimeUtil::kTimestampMinSeconds &&
-                                    seconds <= TimeUtil::kTimestampMaxSeconds && nanos >= 0;
-  if (valid && std::abs(nanos) < 1'000'000'000) return absl::OkStatus();
-  return Error(Reason::kInvalidValue, seconds, " seconds and ", nanos, " nanos are not a valid ",
-               type.full_name());
+  return Error(Reason::kLimitExceeded, "the value would take more than ",
+               limits::kDecodedValueBytes,
+               " bytes to decode; hold many small items in a packed list or a bytes field");
+}
+
+// A small value is decoded at once, which spares those that need it a second reading.
+std::optional<EncodedRefs> RefsOfLargeValue(const pb::Descriptor& type, std::string_view value,
+                                            v1::OnDestroy pool_policy) {
+  constexpr size_t kLargeValueBytes = 4 * limits::kKiB;
+  if (value.size() < kLargeValueBytes) return std::nullopt;
+  return EncodedRefs::Find(type, value, pool_policy);
 }
 
 // Visits every Ref in `message`. Returns false if `message` is a Ref, or a map entry of one, that
@@ -101,15 +105,14 @@ absl::StatusOr<bool> VisitRefs(pb::Message& message, v1::OnDestroy policy, RefVi
     return Error(Reason::kLimitExceeded, "the message is nested deeper than the limit of ",
                  limits::kMessageDepth);
   SLOTSTORE_RETURN_IF_ERROR(CheckKnown(message));
-  SLOTSTORE_RETURN_IF_ERROR(CheckTime(message));
+  SLOTSTORE_RETURN_IF_ERROR(CheckTimeIn(message));
   if (IsRef(*message.GetDescriptor())) return visit(RefFields(message), policy);
   const pb::Reflection& reflection = *message.GetReflection();
   std::vector<const pb::FieldDescriptor*> fields;
   reflection.ListFields(message, &fields);
   for (const pb::FieldDescriptor* field : fields) {
     if (field->message_type() == nullptr) continue;
-    const v1::OnDestroy own = field->options().GetExtension(v1::on_destroy);
-    const v1::OnDestroy inner = own == v1::ON_DESTROY_UNSPECIFIED ? policy : own;
+    const v1::OnDestroy inner = PolicyOf(*field, policy);
     if (!field->is_repeated()) {
       pb::Message& child = *reflection.MutableMessage(&message, field);
       SLOTSTORE_ASSIGN_OR_RETURN(const bool stays, VisitRefs(child, inner, visit, depth + 1));
@@ -180,12 +183,7 @@ absl::StatusOr<std::shared_ptr<const Schema>> Schema::Load(std::string encoded,
 }
 
 absl::StatusOr<std::unique_ptr<pb::Message>> Schema::Parse(std::string_view value) const {
-  if (value.size() > limits::kValueBytes &&
-      DecodedValueBytes(*message_, value) > limits::kDecodedValueBytes) {
-    return Error(Reason::kLimitExceeded, "the value would take more than ",
-                 limits::kDecodedValueBytes,
-                 " bytes to decode; hold many small items in a packed list or a bytes field");
-  }
+  SLOTSTORE_RETURN_IF_ERROR(CheckDecodedSize(*message_, value));
   std::unique_ptr<pb::Message> message(prototype_->New());
   if (message->ParsePartialFromArray(value.data(), static_cast<int>(value.size()))) return message;
   return Error(Reason::kInvalidValue, "the value is not an encoded ", message_->full_name(),
@@ -194,6 +192,11 @@ absl::StatusOr<std::unique_ptr<pb::Message>> Schema::Parse(std::string_view valu
 
 absl::Status Schema::Inspect(std::string_view value, v1::OnDestroy pool_policy,
                              References& found) const {
+  if (const auto refs = RefsOfLargeValue(*message_, value, pool_policy)) {
+    refs->AppendTo(found);
+    // Masks, adds and reading it as JSON will still decode it.
+    return CheckDecodedSize(*message_, value);
+  }
   SLOTSTORE_ASSIGN_OR_RETURN(const auto message, Parse(value));
   if (!message->IsInitialized()) {
     return Error(Reason::kInvalidValue,
@@ -211,6 +214,8 @@ absl::Status Schema::Inspect(std::string_view value, v1::OnDestroy pool_policy,
 
 absl::StatusOr<std::string> Schema::Retargeted(std::string_view value, v1::OnDestroy pool_policy,
                                                Retarget retarget) const {
+  if (const auto refs = RefsOfLargeValue(*message_, value, pool_policy))
+    return refs->Retargeted(retarget);
   SLOTSTORE_ASSIGN_OR_RETURN(const auto message, Parse(value));
   bool changed = false;
   const auto change = [&](RefFields ref, v1::OnDestroy policy) {

@@ -1,9 +1,11 @@
 #include "slotstore/core/world/schema_files.h"
 
+#include <cstdlib>
 #include <map>
 #include <set>
 
 #include <google/protobuf/descriptor.pb.h>
+#include <google/protobuf/util/time_util.h>
 
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/contract/limits.h"
@@ -83,6 +85,31 @@ const pb::DescriptorPool& BuiltInFiles() {
 
 bool IsRef(const pb::Descriptor& type) {
   return type.file()->pool() == &BuiltInFiles() && type.name() == "Ref";
+}
+
+v1::OnDestroy PolicyOf(const pb::FieldDescriptor& field, v1::OnDestroy outer) {
+  const v1::OnDestroy own = field.options().GetExtension(v1::on_destroy);
+  return own == v1::ON_DESTROY_UNSPECIFIED ? outer : own;
+}
+
+bool IsTime(const pb::Descriptor& type) {
+  return (type.well_known_type() == pb::Descriptor::WELLKNOWNTYPE_DURATION ||
+          type.well_known_type() == pb::Descriptor::WELLKNOWNTYPE_TIMESTAMP) &&
+         type.file()->pool() == &BuiltInFiles();
+}
+
+absl::Status CheckTime(const pb::Descriptor& type, int64_t seconds, int32_t nanos) {
+  using pb::util::TimeUtil;
+  if (!IsTime(type)) return absl::OkStatus();
+  const bool valid = type.well_known_type() == pb::Descriptor::WELLKNOWNTYPE_DURATION
+                         ? seconds >= TimeUtil::kDurationMinSeconds &&
+                               seconds <= TimeUtil::kDurationMaxSeconds &&
+                               !(seconds > 0 && nanos < 0) && !(seconds < 0 && nanos > 0)
+                         : seconds >= TimeUtil::kTimestampMinSeconds &&
+                               seconds <= TimeUtil::kTimestampMaxSeconds && nanos >= 0;
+  if (valid && std::abs(int64_t{nanos}) < 1'000'000'000) return absl::OkStatus();
+  return Error(Reason::kInvalidValue, seconds, " seconds and ", nanos, " nanos are not a valid ",
+               type.full_name());
 }
 
 std::string EncodeSchema(const pb::FileDescriptor& file) {

@@ -1,6 +1,7 @@
 // Schemas as they travel and are stored: encoded FileDescriptorSets.
 #pragma once
 
+#include <cstdint>
 #include <memory>
 #include <string>
 
@@ -8,6 +9,7 @@
 #include <google/protobuf/descriptor.h>
 
 #include "slotstore/core/world/schema_nesting.h"
+#include "slotstore/v1/ref.pb.h"
 
 namespace slotstore::internal {
 
@@ -16,6 +18,12 @@ namespace slotstore::internal {
 const google::protobuf::DescriptorPool& BuiltInFiles();
 inline constexpr int kRefTextFieldNumber = 2;
 bool IsRef(const google::protobuf::Descriptor& type);
+// For the references in `field`, given the policy of what lies around it.
+v1::OnDestroy PolicyOf(const google::protobuf::FieldDescriptor& field, v1::OnDestroy outer);
+bool IsTime(const google::protobuf::Descriptor& type);
+// INVALID_VALUE if `type` is Timestamp or Duration and the time is out of its range. Protobuf's
+// JSON cannot show such a time, and would show another in its place.
+absl::Status CheckTime(const google::protobuf::Descriptor& type, int64_t seconds, int32_t nanos);
 
 // `file` and all that it imports, but for the built-in files.
 std::string EncodeSchema(const google::protobuf::FileDescriptor& file);

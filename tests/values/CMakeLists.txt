@@ -1,7 +1,7 @@
 # Values that users store: exact parsing, and limits.
 slotstore_test(values
-  SOURCES exact_values_test.cc huge_json_test.cc large_values_test.cc policies_test.cc
-    request_limits_test.cc
+  SOURCES encoded_refs_test.cc exact_values_test.cc huge_json_test.cc large_values_test.cc
+    policies_test.cc request_limits_test.cc
   LINK slotstore::harness slotstore::test_model)
 
 add_test(NAME ProtoJson.AgreesWithPython

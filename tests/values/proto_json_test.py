@@ -131,7 +131,7 @@ class ProtoJson(unittest.TestCase):
     def read_by_python(self, text):
         try:
             return json_format.Parse(text, self.kinds.All())
-        except (json_format.ParseError, TypeError, ValueError, KeyError):
+        except (json_format.ParseError, TypeError, ValueError, KeyError, AttributeError):
             return None
 
     def assert_same(self, ours, theirs):
