@@ -32,8 +32,9 @@ bool MayHoldWideInteger(std::string_view text) {
 template <typename Whole>
 bool Overflows(std::string_view literal) {
   Whole number = 0;
-  const char* const last = literal.data() + literal.size();
-  const auto [end, error] = std::from_chars(literal.data(), last, number);
+  const char* const first = literal.data();
+  const char* const last = first + literal.size();
+  const auto [end, error] = std::from_chars(first, last, number);
   return end == last && error == std::errc::result_out_of_range;
 }
 

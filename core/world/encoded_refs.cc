@@ -123,7 +123,7 @@ class EncodedRefs::Finder {
     if (!handle) return true;
     const bool in_map = !place.entry.empty();
     refs_.found_.push_back({{handle, place.policy},
-                            bits.content.data(),
+                            bits.content,
                             in_map ? place.entry : field.whole,
                             in_map ? refs_.holders_[place.holder].parent : place.holder});
     return CheckWellFormed(handle).ok();
@@ -160,7 +160,7 @@ std::string EncodedRefs::Retargeted(Retarget retarget) const {
       edits.push_back({each.field, ""});
       lost_bytes[each.holder] += each.field.size();
     } else if (bits != each.reference.target.bits()) {
-      edits.push_back({{each.handle, sizeof(bits)}, std::string(sizeof(bits), '\0')});
+      edits.push_back({each.handle, std::string(sizeof(bits), '\0')});
       std::memcpy(edits.back().now.data(), &bits, sizeof(bits));
     }
   }
@@ -175,12 +175,13 @@ std::string EncodedRefs::Retargeted(Retarget retarget) const {
             [](const Edit& a, const Edit& b) { return a.old.data() < b.old.data(); });
   std::string out;
   out.reserve(value_.size());
-  const char* copied = value_.data();
+  size_t copied = 0;
   for (const Edit& edit : edits) {
-    out.append(copied, edit.old.data()).append(edit.now);
-    copied = edit.old.data() + edit.old.size();
+    const size_t start = edit.old.data() - value_.data();
+    out.append(value_.substr(copied, start - copied)).append(edit.now);
+    copied = start + edit.old.size();
   }
-  out.append(copied, value_.data() + value_.size());
+  out.append(value_.substr(copied));
   return out;
 }
 

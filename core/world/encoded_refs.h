@@ -37,9 +37,9 @@ class EncodedRefs {
   };
   struct Found {
     Reference reference;
-    const char* handle;      // its eight bytes
-    std::string_view field;  // all that goes if it is removed: the field, or its map entry
-    size_t holder;           // of `field`
+    std::string_view handle;  // its eight bytes
+    std::string_view field;   // all that goes if it is removed: the field, or its map entry
+    size_t holder;            // of `field`
   };
 
   std::string_view value_;

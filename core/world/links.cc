@@ -8,9 +8,13 @@ namespace slotstore::internal {
 void Links::Replace(uint32_t referrer, const References& references) {
   const auto by_target = [](const Reference& a, const Reference& b) { return a.target < b.target; };
   References sorted;
-  if (!std::is_sorted(references.begin(), references.end(), by_target)) {
-    sorted = references;
-    std::sort(sorted.begin(), sorted.end(), by_target);
+  const auto unsorted = std::is_sorted_until(references.begin(), references.end(), by_target);
+  if (unsorted != references.end()) {
+    // A long list is often in order, with a few other references after it.
+    References rest(unsorted, references.end());
+    std::sort(rest.begin(), rest.end(), by_target);
+    sorted.resize(references.size());
+    std::merge(references.begin(), unsorted, rest.begin(), rest.end(), sorted.begin(), by_target);
   }
   const References& wanted = sorted.empty() ? references : sorted;
   References added;

@@ -98,7 +98,7 @@ void WireReader::Next() {
   std::string_view rest = rest_;
   uint64_t tag = 0;
   if (!TakeVarint(rest, kLongestVarint32, tag) || tag > UINT32_MAX || tag == 0) return;
-  const char* const after_tag = rest.data();
+  const std::string_view after_tag = rest;
   uint64_t size = 0;
   switch (Wire::GetTagWireType(tag)) {
     case Wire::WIRETYPE_VARINT:
@@ -112,14 +112,14 @@ void WireReader::Next() {
       break;
     case Wire::WIRETYPE_LENGTH_DELIMITED:
       if (!TakeVarint(rest, kLongestVarint32, size) || size > rest.size()) return;
-      field_.length = {after_tag, rest.data()};
+      field_.length = after_tag.substr(0, after_tag.size() - rest.size());
       break;
     default:
       return;
   }
   field_.tag = tag;
   field_.content = rest.substr(0, size);
-  field_.whole = {rest_.data(), rest.data() + size};
+  field_.whole = rest_.substr(0, rest_.size() - rest.size() + size);
   rest_.remove_prefix(field_.whole.size());
 }
 
