@@ -83,7 +83,9 @@ absl::Status ReadLines(const std::string& path, size_t max_line_bytes,
       if (std::exchange(previous, symbol) == '\r' && symbol == '\n') continue;
       if (symbol == '\r' || symbol == '\n') {
         SLOTSTORE_RETURN_IF_ERROR(end_line());
-      } else if ((line += symbol).size() > max_line_bytes) {
+      } else if (line.size() < max_line_bytes) {
+        line += symbol;
+      } else {
         return Error(Reason::kLimitExceeded, "line ", number, " of ", DescribeFile(path),
                      " is longer than the limit of ", max_line_bytes, " bytes");
       }

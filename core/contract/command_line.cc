@@ -81,8 +81,8 @@ absl::StatusOr<uint64_t> ParseSize(std::string_view text) {
     return refuse("is not a size, such as 4096, 512MiB or 1.5GiB");
 
   uint64_t fraction_bytes = 0;
-  for (auto digit = fraction.rbegin(); digit != fraction.rend(); ++digit)
-    fraction_bytes = ((*digit - '0') * *unit + fraction_bytes) / 10;
+  for (size_t left = fraction.size(); left > 0; --left)
+    fraction_bytes = ((fraction[left - 1] - '0') * *unit + fraction_bytes) / 10;
   // Rounding down to 0 would turn a limit off, and 1.000 may be meant as a thousand.
   const bool has_fraction = fraction.find_first_not_of('0') != std::string_view::npos;
   if ((has_fraction && fraction_bytes == 0) || (*unit == 1 && !fraction.empty()))

@@ -32,10 +32,10 @@ uint64_t HashOfNumberOrWord(std::string_view text) {
   if (const auto [stop, error] = std::from_chars(first, last, magnitude);
       error != std::errc() || stop != last) {
     double real = 0;
-    absl::from_chars(text.data(), last, real);
-    if (real != std::trunc(real) || std::abs(real) >= 0x1p64)
-      return HashOfPair('.', std::bit_cast<uint64_t>(real));
-    magnitude = static_cast<uint64_t>(std::abs(real));
+    absl::from_chars(first, last, real);
+    if (real != std::trunc(real) || real >= 0x1p64)
+      return HashOfPair('.', std::bit_cast<uint64_t>(negative ? -real : real));
+    magnitude = static_cast<uint64_t>(real);
   }
   return HashOfPair(negative && magnitude != 0 ? '-' : '+', magnitude);
 }
