@@ -14,9 +14,9 @@
 #include <absl/status/statusor.h>
 
 #include "slotstore/client/batch.h"
-#include "slotstore/client/internal/world_memory_ref.h"
 #include "slotstore/client/objects.h"
 #include "slotstore/client/value.h"
+#include "slotstore/client/world_memory_ref.h"
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/contract/security.h"
 #include "slotstore/v1/admin.pb.h"

@@ -1,10 +1,13 @@
 find_package(prometheus-cpp CONFIG REQUIRED)
 
+add_subdirectory(runtime)
 add_subdirectory(storage)
 add_subdirectory(metrics)
 add_subdirectory(engine)
 add_subdirectory(access)
 add_subdirectory(replication)
+add_subdirectory(api)
+add_subdirectory(follower)
 add_subdirectory(cluster)
 add_subdirectory(rpc)
 add_subdirectory(main)

@@ -25,7 +25,8 @@ absl::Status CheckServing(const Context& context, const std::string& server) {
       internal::WithContext(internal::FromGrpc(stub->Check(&call, {}, &response)), server));
   if (response.status() != health::HealthCheckResponse::SERVING) {
     return internal::Error(Reason::kUnavailable, server,
-                           " is not serving: it is recovering, has not yet synced, or is stopping");
+                           " is not serving: it is recovering, has not yet synced, cannot write "
+                           "its log, or is stopping");
   }
   return absl::OkStatus();
 }

@@ -24,7 +24,7 @@ class Arrival {
       // Applied first, so that a part that cannot be applied never reaches the log.
       SLOTSTORE_RETURN_IF_ERROR(ApplyLoadPart(record.load_part(), content_));
       SLOTSTORE_RETURN_IF_ERROR(engine_.CheckRoomForWorld(content_->memory_bytes()));
-    } else if (!record.has_receipts() || !Receipts().Load(record.receipts()).ok()) {
+    } else if (!record.has_receipts()) {
       return Unexpected();
     }
     return log_->Add(std::move(record));
@@ -86,7 +86,7 @@ absl::StatusOr<int64_t> MarkArriving(Ledger& ledger, Txn as_primary, const Recei
 }  // namespace
 
 absl::Status ReceiveWorld(Engine& engine, Ledger& ledger, Placement& placement,
-                          const ReceiveRequest& hello, const Sender& sender) {
+                          const ReceiveRequest& hello, MessageStream& sender) {
   SLOTSTORE_RETURN_IF_ERROR(CheckName("world", hello.world()));
   SLOTSTORE_RETURN_IF_ERROR(engine.CheckWritable());
   SLOTSTORE_RETURN_IF_ERROR(engine.CheckStandby());
@@ -103,11 +103,11 @@ absl::Status ReceiveWorld(Engine& engine, Ledger& ledger, Placement& placement,
                              MarkArriving(ledger, placement.AsPrimary(), hello));
   ReceiveResponse response;
   response.set_stray_revision(revision);
-  SLOTSTORE_RETURN_IF_ERROR(sender.write(response));
+  SLOTSTORE_RETURN_IF_ERROR(sender.Write(response));
 
   Reassembler reassembler;
   for (ReceiveRequest request;;) {
-    SLOTSTORE_ASSIGN_OR_RETURN(const bool more, sender.read(request, kSenderPatience));
+    SLOTSTORE_ASSIGN_OR_RETURN(const bool more, sender.Read(request, kSenderPatience));
     if (!more) return absl::OkStatus();
     SLOTSTORE_ASSIGN_OR_RETURN(const bool whole, reassembler.Take(request));
     if (!whole) continue;
@@ -116,7 +116,7 @@ absl::Status ReceiveWorld(Engine& engine, Ledger& ledger, Placement& placement,
     if (!request.confirm()) continue;
     SLOTSTORE_RETURN_IF_ERROR(engine.journal().AwaitRelease(engine.journal().last()));
     SLOTSTORE_RETURN_IF_ERROR(arrival.CheckUndisturbed());
-    SLOTSTORE_RETURN_IF_ERROR(sender.write(response));
+    SLOTSTORE_RETURN_IF_ERROR(sender.Write(response));
   }
 }
 

@@ -82,7 +82,7 @@ void Cluster::MoveWorld(Requests& requests, const v1::MoveWorldRequest& request,
       done(moved.status());
     });
   };
-  requests.Write({request.world()}, find, std::move(move));
+  requests.Write({request.world()}, Retry(), find, std::move(move));
 }
 
 void Cluster::RemoveGroup(const v1::RemoveGroupRequest& request, v1::RemoveGroupResponse& response,

@@ -5,9 +5,9 @@
 #include <string>
 #include <vector>
 
+#include "slotstore/server/api/requests.h"
 #include "slotstore/server/cluster/arrival.h"
 #include "slotstore/server/cluster/member.h"
-#include "slotstore/server/engine/requests.h"
 
 namespace slotstore::internal {
 
@@ -20,7 +20,7 @@ struct ClusterOptions {
 };
 
 // A server's membership of a cluster, and the calls that are about that. Thread-safe.
-class Cluster {
+class Cluster final : public ClusterControl {
  public:
   struct Credentials {
     std::string member_id;
@@ -31,17 +31,21 @@ class Cluster {
   Cluster(const ClusterOptions& options, Credentials credentials, Engine& engine,
           Follower& follower);
 
-  const std::string& address() const { return address_; }
+  const std::string& address() const override { return address_; }
+  absl::Status problem() const override { return member_->problem(); }
   Member& member() { return *member_; }
   void Describe(const v1::DescribeClusterRequest& request, v1::DescribeClusterResponse& response,
-                Done done);
+                Done done) override;
+  void Promote(v1::PromoteResponse& response, Done done) override {
+    member_->Promote(response, std::move(done));
+  }
   void Switchover(const v1::SwitchoverRequest& request, v1::SwitchoverResponse& response,
-                  Done done);
+                  Done done) override;
   void MoveWorld(Requests& requests, const v1::MoveWorldRequest& request,
-                 v1::MoveWorldResponse& response, Done done);
+                 v1::MoveWorldResponse& response, Done done) override;
   void RemoveGroup(const v1::RemoveGroupRequest& request, v1::RemoveGroupResponse& response,
-                   Done done);
-  absl::Status Receive(const ReceiveRequest& hello, const Sender& sender) {
+                   Done done) override;
+  absl::Status Receive(const ReceiveRequest& hello, MessageStream& sender) override {
     return ReceiveWorld(engine_, ledger_, placement_, hello, sender);
   }
 
@@ -54,7 +58,7 @@ class Cluster {
   Placement placement_;
   std::unique_ptr<Member> member_;
   std::atomic<size_t> moves_ = 0;
-  Executor movers_{limits::kMoves};
+  ThreadPool movers_{limits::kMoves};
 };
 
 }  // namespace slotstore::internal

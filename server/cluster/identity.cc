@@ -3,11 +3,11 @@
 #include <algorithm>
 #include <vector>
 
+#include <absl/random/random.h>
 #include <absl/strings/str_split.h>
 
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/contract/text.h"
-#include "slotstore/server/engine/engine.h"
 #include "slotstore/server/storage/file_names.h"
 
 namespace slotstore::internal {
@@ -20,7 +20,7 @@ constexpr size_t kMemberIdDigits = 16;
 constexpr size_t kMemberFileBytes = 256;
 
 absl::StatusOr<std::string> CreateMemberFile(Directory& directory, const std::string& group) {
-  std::string id = absl::StrCat(absl::Hex(NewId(), absl::kZeroPad16));
+  std::string id = absl::StrCat(absl::Hex(absl::BitGen()() | 1, absl::kZeroPad16));
   const std::string unfinished = Concat(kMemberFile, FileName::kUnfinished);
   SLOTSTORE_ASSIGN_OR_RETURN(const auto file,
                              directory.Open(unfinished, Directory::Mode::kCreateEmpty));

@@ -8,7 +8,7 @@
 #include <string>
 
 #include "slotstore/server/cluster/etcd.h"
-#include "slotstore/server/engine/executor.h"
+#include "slotstore/server/runtime/thread_pool.h"
 
 namespace slotstore::internal {
 
@@ -41,7 +41,7 @@ class Lease {
   const Listener listener_;
   std::atomic<Clock::time_point> sure_until_;
   std::atomic<bool> ended_ = false;
-  Executor executor_{1};
+  ThreadPool executor_{1};
 };
 
 }  // namespace slotstore::internal

@@ -21,7 +21,7 @@ constexpr auto kHandOverGrace = std::chrono::seconds(1);
 constexpr auto kSwitchoverPatience = std::chrono::seconds(4);
 constexpr int kMostSteps = 8;
 
-void RunOn(Executor& executor, Task task) {
+void RunOn(ThreadPool& executor, Task task) {
   std::promise<void> ran;
   executor.Post([&] {
     task();

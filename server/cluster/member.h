@@ -10,8 +10,8 @@
 #include "slotstore/server/cluster/ledger.h"
 #include "slotstore/server/cluster/placement.h"
 #include "slotstore/server/cluster/standby_keeper.h"
-#include "slotstore/server/engine/executor.h"
-#include "slotstore/server/replication/follower.h"
+#include "slotstore/server/follower/follower.h"
+#include "slotstore/server/runtime/thread_pool.h"
 #include "slotstore/v1/admin.pb.h"
 
 namespace slotstore::internal {
@@ -81,7 +81,7 @@ class Member {
   std::atomic<bool> leaving_ = false;
   mutable std::mutex problem_mutex_;
   absl::Status problem_;
-  Executor executor_{1};  // the only thread that touches the rest
+  ThreadPool executor_{1};  // the only thread that touches the rest
 };
 
 }  // namespace slotstore::internal

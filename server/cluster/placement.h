@@ -11,8 +11,8 @@
 
 #include "slotstore/server/cluster/ledger.h"
 #include "slotstore/server/engine/engine.h"
-#include "slotstore/server/engine/executor.h"
 #include "slotstore/server/engine/locator.h"
+#include "slotstore/server/runtime/thread_pool.h"
 
 namespace slotstore::internal {
 
@@ -93,8 +93,8 @@ class Placement final : public Locator {
   std::map<std::string, int64_t> unused_keys_;  // at the last sweep, with their revisions
   Clock::time_point next_sweep_ = Clock::now() + sweep_interval_;
 
-  Executor askers_{4};
-  Executor tender_{1};
+  ThreadPool askers_{4};
+  ThreadPool tender_{1};
 };
 
 }  // namespace slotstore::internal

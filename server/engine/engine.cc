@@ -1,6 +1,7 @@
 #include "slotstore/server/engine/engine.h"
 
-#include <absl/random/random.h>
+#include <google/protobuf/io/coded_stream.h>
+#include <google/protobuf/wire_format_lite.h>
 #include <spdlog/spdlog.h>
 
 #include "slotstore/core/contract/error.h"
@@ -8,26 +9,53 @@
 
 namespace slotstore::internal {
 
-uint64_t NewId() { return absl::BitGen()() | 1; }
+namespace {
 
-Record NewWorldRecord(std::string_view name) {
+// How much a replica logs ahead of what its worlds have applied, which a promotion has to wait for.
+constexpr size_t kUnappliedBytes = 32 * limits::kMiB;
+
+// Whether this release knows every field of the change's effects. It skips their content.
+bool HasOnlyKnownEffects(const std::string& change) {
+  using Wire = google::protobuf::internal::WireFormatLite;
+  google::protobuf::io::CodedInputStream in(reinterpret_cast<const uint8_t*>(change.data()),
+                                            static_cast<int>(change.size()));
+  while (const uint32_t tag = in.ReadTag()) {
+    if (Wire::GetTagFieldNumber(tag) != v1::Change::kEffectsFieldNumber) {
+      if (!Wire::SkipField(&in, tag)) return false;
+      continue;
+    }
+    const auto whole_change = in.ReadLengthAndPushLimit();
+    while (const uint32_t field = in.ReadTag()) {
+      if (v1::Effect::descriptor()->FindFieldByNumber(Wire::GetTagFieldNumber(field)) == nullptr ||
+          !Wire::SkipField(&in, field)) {
+        return false;
+      }
+    }
+    in.PopLimit(whole_change);
+  }
+  return true;
+}
+}  // namespace
+
+Record NewWorldRecord(std::string_view name, uint64_t history_id) {
   Record record;
   record.mutable_world_created()->set_name(std::string(name));
-  record.mutable_world_created()->set_history_id(NewId());
+  record.mutable_world_created()->set_history_id(history_id);
   return record;
 }
 
-Engine::Engine(EngineOptions options, Metrics& metrics)
+Engine::Engine(EngineOptions options, Metrics& metrics, Runtime& runtime)
     : options_(std::move(options)),
       metrics_(metrics),
-      journal_(options_.history_bytes.value_or(256 * limits::kKiB)),
-      state_(std::make_shared<State>(journal_)) {}
+      runtime_(runtime),
+      journal_(runtime, options_.history_bytes.value_or(256 * limits::kKiB)),
+      state_(std::make_shared<State>(host())) {}
 
 Engine::~Engine() { journal_.Stop(); }
 
 absl::StatusOr<std::unique_ptr<Engine>> Engine::Open(EngineOptions options, Directory* directory,
-                                                     Metrics& metrics) {
-  std::unique_ptr<Engine> engine(new Engine(std::move(options), metrics));
+                                                     Metrics& metrics, Runtime& runtime) {
+  std::unique_ptr<Engine> engine(new Engine(std::move(options), metrics, runtime));
   Survey survey;
   if (directory != nullptr) {
     SLOTSTORE_ASSIGN_OR_RETURN(survey, engine->Recover(*directory));
@@ -71,7 +99,8 @@ absl::StatusOr<Survey> Engine::Recover(Directory& directory) {
     if (record.position() != 0) journal_.Restore(std::move(record));
     return absl::OkStatus();
   });
-  SLOTSTORE_ASSIGN_OR_RETURN(data_, DataDirectory::Open(directory, survey, options_.log_bytes / 2));
+  SLOTSTORE_ASSIGN_OR_RETURN(data_, DataDirectory::Open(directory, survey, options_.log_bytes / 2,
+                                                        [this] { return runtime_.NewId(); }));
   if (survey.torn_bytes > 0) {
     const StoredFile& last = survey.segments.back();
     spdlog::warn("cut a torn tail of {} bytes from {} at offset {}", survey.torn_bytes,
@@ -94,19 +123,23 @@ absl::Status Engine::BeginEpoch(const Mandate& mandate) {
   const Lineage lineage = state()->lineage();
   Record record;
   Epoch& epoch = *record.mutable_epoch();
-  epoch.set_id(NewId());
-  epoch.set_store_id(lineage.epochs().empty() ? NewId() : lineage.epochs().back().store_id());
+  epoch.set_id(runtime_.NewId());
+  epoch.set_store_id(lineage.epochs().empty() ? runtime_.NewId()
+                                              : lineage.epochs().back().store_id());
   epoch.set_term(mandate.term);
   epoch.set_first_position(journal_.last() + 1);
   epoch.set_lossy(mandate.lossy);
   epoch.set_synchronous_replica(options_.synchronous_replica);
   epoch.set_group(options_.group);
+  state()->receipts().CarryClockOver(lineage.epochs().empty() ? Epoch() : lineage.epochs().back(),
+                                     epoch);
   {
     const std::lock_guard lock(catalog_mutex_);
     // A first start that crashed may have logged epochs and nothing else.
     const bool with_default = mandate.default_world && Blank();
     SLOTSTORE_RETURN_IF_ERROR(AppendToCatalog(std::move(record)));
-    if (with_default) SLOTSTORE_RETURN_IF_ERROR(AppendToCatalog(NewWorldRecord(kDefaultWorld)));
+    if (with_default)
+      SLOTSTORE_RETURN_IF_ERROR(AppendToCatalog(NewWorldRecord(kDefaultWorld, runtime_.NewId())));
   }
   if (mandate.lossy)
     spdlog::warn(
@@ -151,7 +184,7 @@ void Engine::StepDown(std::chrono::milliseconds grace) {
   journal_.EndOwnAppends();
   // Every call that had got through is parked or answered after this.
   for (const WorldPtr& world : state()->Worlds())
-    world->RunAndWait([&] { world->Tend(HostedWorld::Clock::time_point::max()); });
+    world->RunAndWait([&] { world->Tend(Time::max()); });
   journal_.AwaitRelease(journal_.last(), grace).IgnoreError();
   journal_.EndTenure();
   FlushLog();
@@ -205,7 +238,7 @@ void Engine::Stop() {
   FlushLog();
   journal_.Stop();
   for (const WorldPtr& world : state()->Worlds()) {
-    world->RunAndWait([&] { world->Tend(HostedWorld::Clock::time_point::max()); });
+    world->RunAndWait([&] { world->Tend(Time::max()); });
   }
 }
 
@@ -221,8 +254,7 @@ std::shared_ptr<State> Engine::state() const {
 
 absl::Status Engine::CheckPrimary() const {
   if (primary_) {
-    if (options_.group.empty() || std::chrono::steady_clock::now() < serve_until_.load())
-      return absl::OkStatus();
+    if (options_.group.empty() || runtime_.Now() < serve_until_.load()) return absl::OkStatus();
     return Error(Reason::kUnavailable, "the primary could not renew its lease in etcd");
   }
   const std::string address = primary_address();
@@ -270,6 +302,7 @@ absl::Status Engine::CheckRoomForWorld(size_t memory_bytes) {
 
 absl::Status Engine::AppendToCatalog(Record record) {
   SLOTSTORE_ASSIGN_OR_RETURN(const RecordPtr appended, journal_.Append(std::move(record)));
+  if (appended->has_receipt()) state()->receipts().Add(appended->receipt());
   return state()->Apply(*appended, State::Source::kUnconfirmed);
 }
 
@@ -278,7 +311,7 @@ absl::Status Engine::DropWorld(HostedWorld& world, std::optional<Receipt> receip
   record.set_world_id(world.id());
   record.mutable_world_dropped();
   if (receipt) *record.mutable_receipt() = *std::move(receipt);
-  world.Tend(HostedWorld::Clock::time_point::max());
+  world.Tend(Time::max());
   const std::lock_guard lock(catalog_mutex_);
   return AppendToCatalog(std::move(record));
 }
@@ -288,22 +321,51 @@ absl::Status Engine::ApplyFromPrimary(Record record) {
     return Error(Reason::kCannotFollow, "the primary sent record ", record.position(), " after ",
                  journal_.last());
   }
-  if (!journal_.CheckWritable().ok()) FlushLog();
-  SLOTSTORE_RETURN_IF_ERROR(journal_.CheckWritable());
-  if (record.has_world_dropped()) {
-    // Reads that wait for a revision of it would otherwise wait for good.
-    if (const auto world = state()->WorldWithId(record.world_id()); world.ok()) {
-      (*world)->RunAndWait([&] {
-        (*world)->dropped_at = record.position();
-        (*world)->Tend(HostedWorld::Clock::time_point::max());
-      });
-    }
+  if (journal_.usage().unconfirmed_bytes > kUnappliedBytes) {
+    FlushLog();
+    FinishApplying();
   }
+  SLOTSTORE_RETURN_IF_ERROR(journal_.CheckWritable());
+  if (record.has_change()) return QueueChangeFromPrimary(std::move(record));
+  const WorldPtr dropped = record.has_world_dropped()
+                               ? state()->WorldWithId(record.world_id()).value_or(nullptr)
+                               : nullptr;
   // Applied first, so that a record that cannot be applied never reaches the log.
   const std::lock_guard lock(catalog_mutex_);
-  std::shared_ptr<const Overwritten> overwritten;
-  SLOTSTORE_RETURN_IF_ERROR(state()->Apply(record, State::Source::kUnconfirmed, &overwritten));
-  return journal_.Append(std::move(record), std::move(overwritten)).status();
+  SLOTSTORE_RETURN_IF_ERROR(state()->Apply(record, State::Source::kUnconfirmed));
+  // Reads that wait for a revision of it would otherwise wait for good.
+  if (dropped) dropped->Post([world = dropped.get()] { world->Tend(Time::max()); });
+  return journal_.Append(std::move(record)).status();
+}
+
+absl::Status Engine::QueueChangeFromPrimary(Record record) {
+  // Once it is in the log, this release could not open the data directory again.
+  if (!HasOnlyKnownEffects(record.change()))
+    return Error(Reason::kUnsupportedVersion, "the change holds an effect from a newer release");
+  const std::shared_ptr<State> current = state();
+  SLOTSTORE_ASSIGN_OR_RETURN(const WorldPtr world, current->WorldWithId(record.world_id()));
+  // A snapshot that begins or ends in between would have the record without its receipt, or
+  // without its effect.
+  const std::lock_guard lock(catalog_mutex_);
+  SLOTSTORE_ASSIGN_OR_RETURN(const RecordPtr logged, journal_.AppendUnapplied(std::move(record)));
+  if (logged->has_receipt()) current->receipts().Restore(logged->receipt());
+  world->Post([this, hosted = world.get(), logged] {
+    std::shared_ptr<const Overwritten> overwritten;
+    const absl::Status status =
+        WithContext(State::ApplyChange(*hosted, *logged, State::Source::kUnconfirmed, &overwritten),
+                    Concat("the primary's record ", logged->position(), " cannot be applied"));
+    if (!status.ok() && !journal_.failed()) {
+      spdlog::critical("{}; this replica stops following", ErrorText(status));
+      journal_.Fail(status);
+    }
+    journal_.MarkApplied(*logged, std::move(overwritten));
+  });
+  return absl::OkStatus();
+}
+
+void Engine::FinishApplying() {
+  if (!journal_.has_unapplied()) return;
+  for (const WorldPtr& world : state()->Worlds()) world->RunAndWait([] {});
 }
 
 absl::Status Engine::MarkAccepted() {
@@ -322,6 +384,7 @@ absl::Status Engine::Replace(std::shared_ptr<State> state, uint64_t position, Sn
     SLOTSTORE_RETURN_IF_ERROR(writer_->Check(data_->ReplaceAllWith(*file)));
     SLOTSTORE_RETURN_IF_ERROR(RecordMode(true));
   }
+  state->InheritFormerHistories(*this->state());
   readable_ = false;
   {
     const std::lock_guard catalog_lock(catalog_mutex_);
@@ -334,7 +397,7 @@ absl::Status Engine::Replace(std::shared_ptr<State> state, uint64_t position, Sn
   lost_writes_ = false;
   readable_ = true;
   for (const WorldPtr& old : state->Worlds()) {
-    old->RunAndWait([&] { old->Tend(HostedWorld::Clock::time_point::max()); });
+    old->RunAndWait([&] { old->Tend(Time::max()); });
   }
   return absl::OkStatus();
 }

@@ -18,6 +18,7 @@
 #include "slotstore/server/engine/log_writer.h"
 #include "slotstore/server/engine/roster.h"
 #include "slotstore/server/engine/state.h"
+#include "slotstore/server/engine/world_queues.h"
 #include "slotstore/server/metrics/metrics.h"
 #include "slotstore/server/storage/data_directory.h"
 
@@ -44,7 +45,7 @@ class Engine {
   // Recovers what `directory` holds, or with null keeps everything in memory only. A directory
   // that is damaged is left as it is.
   static absl::StatusOr<std::unique_ptr<Engine>> Open(EngineOptions options, Directory* directory,
-                                                      Metrics& metrics);
+                                                      Metrics& metrics, Runtime& runtime);
   ~Engine();
 
   // Without the thread, records are stored only by FlushLog.
@@ -57,6 +58,10 @@ class Engine {
 
   const EngineOptions& options() const { return options_; }
   Metrics& metrics() const { return metrics_; }
+  Runtime& runtime() const { return runtime_; }
+  LeaseClock& lease_clock() { return lease_clock_; }
+  WorldQueues& queues() { return queues_; }
+  WorldHost host() const { return {runtime_, journal_, lease_clock_}; }
   Journal& journal() { return journal_; }
   // A watcher or a replica has come, and may want to resume later.
   void ExpectResumptions();
@@ -75,6 +80,13 @@ class Engine {
   // Fails on a replica that has nothing to show, and in a group on any unless `allow_replica`.
   absl::Status CheckReadable(bool allow_replica = true) const;
   absl::Status CheckWritable() const;
+  // How far a world's last record must have come before the world is shown. A replica's records
+  // are its primary's too, so it need not wait until its other worlds have applied theirs.
+  Horizon shown_horizon() const {
+    return journal_.tenure() == 0 && readable_ ? Horizon::kStored : Horizon::kReleased;
+  }
+  // What health checks report: it can serve reads, and its log has not failed.
+  bool Healthy() const { return !stopping_ && !journal_.failed() && CheckReadable().ok(); }
   // UNAVAILABLE on a primary whose standby is away.
   absl::Status CheckStandby() const;
 
@@ -95,7 +107,13 @@ class Engine {
   absl::Status DropWorld(HostedWorld& world, std::optional<Receipt> receipt);
 
   // A replica's side, from one thread. After an error other than UNAVAILABLE it cannot go on.
+  // A change is logged at once, and applied by its world in turn, ahead of every later call.
   absl::Status ApplyFromPrimary(Record record);
+  // Waits for the changes that worlds have yet to apply.
+  void FinishApplying();
+  // When the replica last had every record that its primary could send.
+  void NoteCaughtUp() { caught_up_at_ = runtime_.Now(); }
+  Time caught_up_at() const { return caught_up_at_; }
   // The primary has accepted this replica's log as a prefix of its own.
   absl::Status MarkAccepted();
   // Swaps in a state built from the primary's snapshot; `file` holds the same, or is null.
@@ -116,7 +134,7 @@ class Engine {
   void StepDown(std::chrono::milliseconds grace);
   void NotePrimary(const std::string& address);
   // From any thread: after this, a primary answers nothing.
-  void ServeUntil(std::chrono::steady_clock::time_point end) { serve_until_ = end; }
+  void ServeUntil(Time end) { serve_until_ = end; }
   // Whether nothing but epochs was ever logged.
   bool Blank() const;
 
@@ -124,26 +142,31 @@ class Engine {
   absl::Status KeepSnapshot(const State& state, SnapshotFile& file);
 
  private:
-  Engine(EngineOptions options, Metrics& metrics);
+  Engine(EngineOptions options, Metrics& metrics, Runtime& runtime);
   absl::StatusOr<Survey> Recover(Directory& directory);
   absl::Status BeginEpoch(const Mandate& mandate);
   absl::Status LeadAlone(bool promotion, bool lossy);
   bool PromotionIsLossy() const;
   absl::Status RecordMode(bool replica);
+  absl::Status QueueChangeFromPrimary(Record record);
 
   const EngineOptions options_;
   Metrics& metrics_;
+  Runtime& runtime_;
+  LeaseClock lease_clock_;
+  WorldQueues queues_{runtime_};
   std::unique_ptr<DataDirectory> data_;
   Journal journal_;
   Roster roster_{journal_};
-  Frames frames_{metrics_};
+  Frames frames_{metrics_, runtime_};
   std::unique_ptr<LogWriter> writer_;
 
   mutable std::mutex state_mutex_;
   std::shared_ptr<State> state_;
   std::string primary_address_ = options_.follow;
   Locator* locator_ = nullptr;
-  std::atomic<std::chrono::steady_clock::time_point> serve_until_;
+  std::atomic<Time> serve_until_;
+  std::atomic<Time> caught_up_at_;
   bool lost_writes_ = false;  // as far as recovery could tell, before the server was in a group
   std::mutex catalog_mutex_;
   std::mutex replace_mutex_;
@@ -153,8 +176,6 @@ class Engine {
   std::jthread log_thread_;
 };
 
-// Random and never 0.
-uint64_t NewId();
-Record NewWorldRecord(std::string_view name);
+Record NewWorldRecord(std::string_view name, uint64_t history_id);
 
 }  // namespace slotstore::internal

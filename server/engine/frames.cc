@@ -47,7 +47,7 @@ std::shared_ptr<const Thing> Frames::Shared(const std::string& key,
     const size_t bytes = make(*thing) + sizeof(Thing) + sizeof(Kept) + sizeof(Age) + 2 * key.size();
     kept->thing = thing;
     lock.lock();
-    ages_.push_back({key, bytes, Clock::now()});
+    ages_.push_back({key, bytes, runtime_.Now()});
     bytes_ += bytes;
     lock.unlock();
     Sweep();
@@ -57,7 +57,7 @@ std::shared_ptr<const Thing> Frames::Shared(const std::string& key,
 
 void Frames::Sweep() {
   std::vector<std::shared_ptr<Kept>> dropped;  // freed outside the lock
-  const Clock::time_point too_old = Clock::now() - kKeptFrameTime;
+  const Time too_old = runtime_.Now() - kKeptFrameTime;
   const std::lock_guard lock(mutex_);
   for (; !ages_.empty() &&
          (ages_.front().made < too_old || (ages_.size() > 1 && bytes_ > kKeptFrameBytes));

@@ -35,7 +35,7 @@ class Frames {
     v1::WatchRequest::Encoding encoding;
   };
 
-  explicit Frames(Metrics& metrics) : metrics_(metrics) {}
+  Frames(Metrics& metrics, const Runtime& runtime) : metrics_(metrics), runtime_(runtime) {}
 
   // `entries` are consecutive changes of one world.
   std::shared_ptr<const Frame> Get(std::span<const Journal::Entry> entries, const Viewer& viewer);
@@ -43,7 +43,6 @@ class Frames {
   void Sweep();
 
  private:
-  using Clock = std::chrono::steady_clock;
   struct Kept {
     std::once_flag made;
     std::shared_ptr<const void> thing;
@@ -51,7 +50,7 @@ class Frames {
   struct Age {
     std::string key;
     size_t bytes;
-    Clock::time_point made;
+    Time made;
   };
 
   // `make` runs outside the lock, and only those who want the same thing wait for it.
@@ -60,6 +59,7 @@ class Frames {
                                       absl::FunctionRef<size_t(Thing&)> make);
 
   Metrics& metrics_;
+  const Runtime& runtime_;
   std::mutex mutex_;
   absl::flat_hash_map<std::string, std::shared_ptr<Kept>> kept_;
   std::deque<Age> ages_;  // oldest first

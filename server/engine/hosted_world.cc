@@ -8,15 +8,19 @@
 namespace slotstore::internal {
 
 HostedWorld::HostedWorld(const Record& created, std::unique_ptr<World> content,
-                         const Journal& journal, std::shared_ptr<WorldTotals> totals)
-    : id_(created.world_id()),
+                         const WorldHost& host, std::shared_ptr<WorldTotals> totals)
+    : leases(host.lease_clock),
+      id_(created.world_id()),
       name_(created.world_created().name()),
-      journal_(journal),
+      journal_(host.journal),
       totals_(std::move(totals)),
+      strand_(std::make_shared<Strand>(host.runtime, host.runtime.workers())),
       world_(content ? std::move(content)
                      : std::make_unique<World>(created.world_created().revision())),
       ancestry_(ReadAncestry(created.world_created())),
       position_(created.position()) {
+  if (created.world_created().has_pool_ids_stable_since())
+    world_->RestorePoolIdsStableSince(created.world_created().pool_ids_stable_since());
   Publish();
 }
 
@@ -34,18 +38,24 @@ void HostedWorld::SetTimed(bool timed) {
   }
 }
 
-void HostedWorld::Run(Task task) {
-  // The last other owner may let go from inside a task.
-  const std::shared_ptr<HostedWorld> keep = shared_from_this();
-  strand_.Run([this, task = std::move(task)]() mutable {
-    Settle();
+Task HostedWorld::Settled(Task task) {
+  return [self = shared_from_this(), task = std::move(task)]() mutable {
+    self->Settle();
     task();
-  });
+  };
+}
+
+void HostedWorld::Post(Task task) { strand_->Post(Settled(std::move(task))); }
+
+void HostedWorld::Run(Task task) {
+  // The last other owner may let go from inside the task.
+  const std::shared_ptr<HostedWorld> keep = shared_from_this();
+  strand_->Run(Settled(std::move(task)));
 }
 
 void HostedWorld::RunAndWait(absl::FunctionRef<void()> task) {
   const std::shared_ptr<HostedWorld> keep = shared_from_this();
-  strand_.RunAndWait([&] {
+  strand_->RunAndWait([&] {
     Settle();
     task();
   });
@@ -92,16 +102,16 @@ void HostedWorld::Note(Unconfirmed change) {
   } else {
     change.undo.reset();  // it may hold memory that the figures below should not count
   }
-  WakeWaiters(Clock::time_point::min());
+  WakeWaiters(Time::min());
   Publish();
 }
 
-void HostedWorld::AwaitRevision(uint64_t revision, Clock::time_point deadline, Task task) {
-  waiters_.push_back({revision, deadline, std::move(task)});
+void HostedWorld::AwaitRevision(uint64_t revision, Time deadline, Task task) {
+  waiters_.push_back({revision, history_id(), deadline, std::move(task)});
   Publish();
 }
 
-void HostedWorld::Tend(Clock::time_point now) {
+void HostedWorld::Tend(Time now) {
   WakeWaiters(now);
   Publish();
 }
@@ -167,11 +177,12 @@ void HostedWorld::Settle() {
   Publish();
 }
 
-void HostedWorld::WakeWaiters(Clock::time_point now) {
-  // The strand is ours, so Run only queues and the list holds still.
+void HostedWorld::WakeWaiters(Time now) {
   std::erase_if(waiters_, [&](Waiter& waiter) {
-    if (waiter.revision > world_->revision() && waiter.deadline > now) return false;
-    Run(std::move(waiter.task));
+    if (waiter.revision > world_->revision() && waiter.history_id == history_id() &&
+        waiter.deadline > now)
+      return false;
+    Post(std::move(waiter.task));
     return true;
   });
 }

@@ -10,7 +10,7 @@
 #include <string>
 #include <vector>
 
-#include <absl/container/flat_hash_set.h>
+#include <absl/container/btree_set.h>
 
 #include "slotstore/core/memory/seqlock.h"
 #include "slotstore/core/savegame/savegame.h"
@@ -18,8 +18,8 @@
 #include "slotstore/server/engine/audience.h"
 #include "slotstore/server/engine/journal.h"
 #include "slotstore/server/engine/leases.h"
-#include "slotstore/server/engine/strand.h"
 #include "slotstore/server/metrics/exporter.h"
+#include "slotstore/server/runtime/strand.h"
 #include "slotstore/v1/envelope.pb.h"
 
 namespace slotstore::internal {
@@ -36,19 +36,24 @@ void WriteAncestry(const Ancestry& ancestry, Message& message) {
   message.mutable_origin()->set_revision(ancestry.origin_revision);
 }
 
+// What the worlds of a server need from it. All of it outlives them.
+struct WorldHost {
+  Runtime& runtime;
+  const Journal& journal;
+  const LeaseClock& lease_clock;
+};
+
 // What all the worlds of a state keep up to date together.
 struct WorldTotals {
   std::atomic<int64_t> memory_bytes = 0;
   std::mutex mutex;
-  absl::flat_hash_set<uint64_t> timed_worlds;  // the ids of those whose summary is timed()
+  absl::btree_set<uint64_t> timed_worlds;  // the ids of those whose summary is timed()
 };
 
 // A world on a server: who may touch it, how far its state is ahead of the disk, and the figures
 // that other threads may read.
 class HostedWorld : public std::enable_shared_from_this<HostedWorld> {
  public:
-  using Clock = std::chrono::steady_clock;
-
   struct Summary {
     bool timed() const { return sessions > 0 || next_expiry_unix_ms != UINT64_MAX; }
 
@@ -65,12 +70,13 @@ class HostedWorld : public std::enable_shared_from_this<HostedWorld> {
   };
 
   // With null `content` the world is empty.
-  HostedWorld(const Record& created, std::unique_ptr<World> content, const Journal& journal,
+  HostedWorld(const Record& created, std::unique_ptr<World> content, const WorldHost& host,
               std::shared_ptr<WorldTotals> totals);
   ~HostedWorld();
 
   // From any thread. A task has the world to itself, and never sees a write that the log has failed
-  // to store.
+  // to store. Strand says how the three differ.
+  void Post(Task task);
   void Run(Task task);
   void RunAndWait(absl::FunctionRef<void()> task);
   uint64_t id() const { return id_; }
@@ -81,6 +87,9 @@ class HostedWorld : public std::enable_shared_from_this<HostedWorld> {
   std::atomic<uint64_t> dropped_at = 0;
   Audience audience;
   Leases leases;
+  // Whether the world's queue has a task that ends sessions and objects, or one that calls Tend.
+  std::atomic<bool> reap_queued = false;
+  std::atomic<bool> tend_queued = false;
 
   // The rest only inside a task.
   World& world() { return *world_; }
@@ -95,10 +104,10 @@ class HostedWorld : public std::enable_shared_from_this<HostedWorld> {
   void Advance(uint64_t position, std::optional<Undo> undo);
   // The same, for a record that brings new content, or with null only a new ancestry.
   void Replace(uint64_t position, std::unique_ptr<World> world, const Ancestry& ancestry);
-  // Runs `task` as a task of its own once the world has reached `revision`, or at the first Tend
-  // after `deadline`.
-  void AwaitRevision(uint64_t revision, Clock::time_point deadline, Task task);
-  void Tend(Clock::time_point now);
+  // Runs `task` as a task of its own once the world has reached `revision`, or has another
+  // history id, or at the first Tend after `deadline`.
+  void AwaitRevision(uint64_t revision, Time deadline, Task task);
+  void Tend(Time now);
   // Brings summary() and the pools' samples up to date.
   void Publish();
 
@@ -112,7 +121,8 @@ class HostedWorld : public std::enable_shared_from_this<HostedWorld> {
   };
   struct Waiter {
     uint64_t revision;
-    Clock::time_point deadline;
+    uint64_t history_id;
+    Time deadline;
     Task task;
   };
   struct PoolGauge {
@@ -122,16 +132,17 @@ class HostedWorld : public std::enable_shared_from_this<HostedWorld> {
     std::unique_ptr<Seqlock<json::Stats>> documents;  // for a json pool
   };
 
+  Task Settled(Task task);
   void Note(Unconfirmed change);
   void Settle();
   void SetTimed(bool timed);
-  void WakeWaiters(Clock::time_point now);
+  void WakeWaiters(Time now);
 
   const uint64_t id_;
   const std::string name_;
   const Journal& journal_;
   const std::shared_ptr<WorldTotals> totals_;
-  Strand strand_;
+  const std::shared_ptr<Strand> strand_;
 
   std::unique_ptr<World> world_;
   Ancestry ancestry_;

@@ -53,9 +53,11 @@ absl::StatusOr<std::vector<RecordPtr>> Image::Next() {
     case Stage::kWorlds:
       SLOTSTORE_RETURN_IF_ERROR(ReadWorlds(records));
       if (!records.empty()) break;
-      receipts_end_ = state_->receipts().added();
       if (!journal_.failed()) {
+        // A receipt is added after its record is in the journal, and before a world shows its
+        // change. So these cover all that the worlds hold, and nothing beyond the image's end.
         const std::lock_guard lock(catalog_mutex_);
+        receipts_end_ = state_->receipts().added();
         end_position_ = std::max(end_position_, journal_.last());
       } else {
         // Some of them may be for writes that were taken back.
@@ -91,6 +93,7 @@ absl::Status Image::ReadWorlds(std::vector<RecordPtr>& records) {
         created.set_name(hosted.name());
         WriteAncestry(hosted.ancestry(), created);
         created.set_revision(snapshot_->revision());
+        created.set_pool_ids_stable_since(hosted.world().pool_ids_stable_since());
       }
       part = snapshot_->Next();
     });
@@ -111,7 +114,8 @@ absl::Status Image::ReadTail(std::vector<RecordPtr>& records) {
     return journal_.failure();
   }
   SLOTSTORE_ASSIGN_OR_RETURN(std::vector<Journal::Entry> tail, cursor_->Read(end_position_));
-  for (auto& [record, bytes, overwritten] : tail) {
+  for (Journal::Entry& entry : tail) {
+    RecordPtr& record = entry.record;
     tail_position_ = record->position();
     if (record->has_epoch())
       return Error(Reason::kUnavailable, "a new epoch began during the snapshot");

@@ -13,7 +13,6 @@ namespace {
 // What a record's objects take in memory beyond their encoding.
 constexpr size_t kRecordOverheadBytes = 256;
 constexpr size_t kMaxWaiters = 100'000;
-
 absl::Status Stopping() { return Error(Reason::kUnavailable, "the server is stopping"); }
 
 absl::Status SteppedDown() {
@@ -26,6 +25,8 @@ absl::Status Backlogged() {
 }
 
 }  // namespace
+
+absl::Status CallEnded() { return Error(Reason::kUnavailable, "the call was cancelled"); }
 
 template <typename Visit>
 void Journal::ForEachCursor(Visit visit) const {
@@ -59,6 +60,7 @@ void Journal::Reset(uint64_t position, DataDirectory* data) {
     last_ = position;
     for (auto& reached : reached_) reached = position;
     unconfirmed_bytes_ = 0;
+    unapplied_ = 0;
     ForEachCursor([](Cursor& cursor) { cursor.Lose(); });
     AnswerWaiters(0, Error(Reason::kUnavailable, "the replica has replaced its data"), answers);
   }
@@ -75,6 +77,36 @@ absl::Status Journal::CheckWritable() const {
 absl::StatusOr<RecordPtr> Journal::Append(Record record,
                                           std::shared_ptr<const Overwritten> overwritten,
                                           uint64_t tenure) {
+  return Add(std::move(record), std::move(overwritten), tenure, /*applied=*/true);
+}
+
+absl::StatusOr<RecordPtr> Journal::AppendUnapplied(Record record) {
+  return Add(std::move(record), nullptr, 0, /*applied=*/false);
+}
+
+void Journal::MarkApplied(const Record& record, std::shared_ptr<const Overwritten> overwritten) {
+  const size_t bytes = overwritten ? overwritten->memory_bytes() : 0;
+  Answers answers;
+  {
+    const std::lock_guard lock(mutex_);
+    // The replica may have replaced all its data meanwhile.
+    if (record.position() < first_in_memory() || record.position() > last_) return;
+    Entry& entry = recent_[record.position() - first_in_memory()];
+    if (entry.record.get() != &record) return;
+    entry.applied = true;
+    entry.overwritten = std::move(overwritten);
+    entry.bytes += bytes;
+    recent_bytes_ += bytes;
+    unconfirmed_bytes_ += bytes;
+    --unapplied_;
+    Advance(reached(Horizon::kStored), answers);
+  }
+  Deliver(std::move(answers));
+}
+
+absl::StatusOr<RecordPtr> Journal::Add(Record record,
+                                       std::shared_ptr<const Overwritten> overwritten,
+                                       uint64_t tenure, bool applied) {
   auto appended = std::make_shared<Record>(std::move(record));
   Answers answers;
   bool to_write = false;
@@ -95,6 +127,8 @@ absl::StatusOr<RecordPtr> Journal::Append(Record record,
     }
     if (appended->has_world_created()) appended->set_world_id(appended->position());
     Remember(appended, std::move(overwritten));
+    recent_.back().applied = applied;
+    if (!applied) ++unapplied_;
     to_write = data_ != nullptr;
     if (!to_write) Advance(last_, answers);
   }
@@ -113,7 +147,7 @@ Journal::Usage Journal::usage() const {
   return {recent_bytes_ - unconfirmed_bytes_, unconfirmed_bytes_};
 }
 
-void Journal::When(Horizon horizon, uint64_t position, Done done) {
+void Journal::When(Horizon horizon, uint64_t position, Done done, std::stop_token ended) {
   absl::Status status;
   if (position > reached(horizon)) {
     const std::lock_guard lock(mutex_);
@@ -122,24 +156,37 @@ void Journal::When(Horizon horizon, uint64_t position, Done done) {
       status = absl::OkStatus();
     } else if (failed_ && position > reached(Horizon::kStored)) {
       status = failure_;
-    } else if (stopped_ || waiters.size() >= kMaxWaiters) {
+    } else if (stopped_ || (ended.stop_possible() && waiters.size() >= kMaxWaiters)) {
       status = stopped_ ? Stopping() : Backlogged();
     } else {
-      waiters.emplace(position, std::move(done));
+      waiters.emplace(position, Waiter{std::move(done), std::move(ended)});
       return;
     }
   }
   done(std::move(status));
 }
 
-absl::Status Journal::AwaitRelease(uint64_t position, std::chrono::milliseconds patience) {
-  std::promise<absl::Status> promise;
-  std::future<absl::Status> released = promise.get_future();
-  When(Horizon::kReleased, position, [promise = std::move(promise)](absl::Status status) mutable {
-    promise.set_value(std::move(status));
-  });
-  if (released.wait_for(patience) == std::future_status::ready) return released.get();
+absl::Status Journal::AwaitRelease(uint64_t position, std::chrono::milliseconds patience,
+                                   std::stop_token ended) {
+  std::future<absl::Status> released = FutureOf(
+      [&](Done done) { When(Horizon::kReleased, position, std::move(done), std::move(ended)); });
+  if (runtime_.WaitUntil(released, runtime_.Now() + patience)) return released.get();
   return Error(Reason::kUnavailable, "the disk or the standby is not keeping up");
+}
+
+void Journal::DismissEndedCalls() {
+  Answers answers;
+  {
+    const std::lock_guard lock(mutex_);
+    for (auto& waiters : waiters_) {
+      for (auto each = waiters.begin(); each != waiters.end();) {
+        const bool ended = each->second.ended.stop_requested();
+        if (ended) answers.emplace_back(std::move(each->second.done), CallEnded());
+        each = ended ? waiters.erase(each) : std::next(each);
+      }
+    }
+  }
+  Deliver(std::move(answers));
 }
 
 void Journal::EndOwnAppends() {
@@ -204,7 +251,7 @@ void Journal::MarkStored(uint64_t position) {
   Answers answers;
   {
     const std::lock_guard lock(mutex_);
-    Advance(position, answers);
+    if (!failed_) Advance(position, answers);
   }
   Deliver(std::move(answers));
 }
@@ -273,8 +320,10 @@ void Journal::Remember(RecordPtr record, std::shared_ptr<const Overwritten> over
 
 void Journal::Advance(uint64_t stored, Answers& answers) {
   AdvanceHorizon(Horizon::kStored, stored, answers);
-  AdvanceHorizon(Horizon::kReleased, required_replica_ ? std::min(stored, acknowledged_) : stored,
-                 answers);
+  const uint64_t safe = required_replica_ ? std::min(stored, acknowledged_) : stored;
+  uint64_t released = reached(Horizon::kReleased);
+  while (released < safe && At(released + 1).applied) ++released;
+  AdvanceHorizon(Horizon::kReleased, released, answers);
   Trim();
 }
 
@@ -300,7 +349,8 @@ void Journal::AdvanceHorizon(Horizon horizon, uint64_t position, Answers& answer
 
   auto& waiters = waiters_[Index(horizon)];
   while (!waiters.empty() && waiters.begin()->first <= position) {
-    answers.emplace_back(std::move(waiters.extract(waiters.begin()).mapped()), absl::OkStatus());
+    answers.emplace_back(std::move(waiters.extract(waiters.begin()).mapped().done),
+                         absl::OkStatus());
   }
 }
 
@@ -314,7 +364,7 @@ void Journal::Trim() {
 void Journal::AnswerWaiters(uint64_t after_position, const absl::Status& status, Answers& answers) {
   for (auto& waiters : waiters_) {
     for (auto each = waiters.upper_bound(after_position); each != waiters.end();) {
-      answers.emplace_back(std::move(each->second), status);
+      answers.emplace_back(std::move(each->second.done), status);
       each = waiters.erase(each);
     }
   }

@@ -9,21 +9,20 @@
 #include <map>
 #include <mutex>
 #include <optional>
+#include <stop_token>
 #include <string>
 #include <vector>
 
-#include <absl/container/flat_hash_map.h>
-#include <absl/functional/any_invocable.h>
+#include <absl/container/btree_map.h>
 #include <absl/status/statusor.h>
 
 #include "slotstore/core/world/overwritten.h"
+#include "slotstore/server/runtime/runtime.h"
 #include "slotstore/server/storage/data_directory.h"
 
 namespace slotstore::internal {
 
 class Cursor;
-
-using Done = absl::AnyInvocable<void(absl::Status)>;
 
 // A load holds up snapshots, and the standby that it is waiting for may need one.
 inline constexpr auto kLongestReleaseWait = std::chrono::seconds(10);
@@ -31,7 +30,7 @@ inline constexpr auto kLongestReleaseWait = std::chrono::seconds(10);
 // How far records have come.
 enum class Horizon {
   kStored,    // on this server's disk, as far as its durability asks
-  kReleased,  // stored, and held by the synchronous replica if there is one: fit to be shown
+  kReleased,  // stored, applied, and held by the synchronous replica if any: fit to be shown
 };
 
 // The one order of a server's records. It numbers them, keeps the recent ones in memory, and tells
@@ -42,13 +41,15 @@ class Journal {
     RecordPtr record;
     size_t bytes = 0;
     std::shared_ptr<const Overwritten> overwritten;  // null unless watchers wanted it
+    bool applied = true;
   };
   struct Usage {
     size_t history_bytes = 0;
     size_t unconfirmed_bytes = 0;
   };
 
-  explicit Journal(size_t history_bytes) : max_history_bytes_(history_bytes) {}
+  Journal(Runtime& runtime, size_t history_bytes)
+      : runtime_(runtime), max_history_bytes_(history_bytes) {}
 
   // During recovery: a record that is already in the log.
   void Restore(Record record);
@@ -63,6 +64,11 @@ class Journal {
   absl::StatusOr<RecordPtr> Append(Record record,
                                    std::shared_ptr<const Overwritten> overwritten = nullptr,
                                    uint64_t tenure = 0);
+  // A replica logs a change before its world has applied it, so that confirming it to the primary
+  // waits for no world. It is not released until MarkApplied.
+  absl::StatusOr<RecordPtr> AppendUnapplied(Record record);
+  void MarkApplied(const Record& record, std::shared_ptr<const Overwritten> overwritten);
+  bool has_unapplied() const { return unapplied_ > 0; }
 
   // The position of the epoch that made this server the primary; 0 on a replica.
   uint64_t tenure() const { return tenure_.load(); }
@@ -80,12 +86,15 @@ class Journal {
   Usage usage() const;
 
   // Calls `done`, at once or later on any thread: with OK when `position` is within the horizon,
-  // STORAGE_FAILED if it never will be, or UNAVAILABLE.
-  void When(Horizon horizon, uint64_t position, Done done);
-
+  // STORAGE_FAILED if it never will be, or UNAVAILABLE. The server's own waits have no `ended`, and
+  // do not count towards the limit on those of clients.
+  void When(Horizon horizon, uint64_t position, Done done, std::stop_token ended = {});
   // Waits until `position` is released. UNAVAILABLE if that takes too long.
   absl::Status AwaitRelease(uint64_t position,
-                            std::chrono::milliseconds patience = kLongestReleaseWait);
+                            std::chrono::milliseconds patience = kLongestReleaseWait,
+                            std::stop_token ended = {});
+  // Lets go of the waiters whose calls have ended.
+  void DismissEndedCalls();
 
   // From now on, records are released only once this replica holds them. An empty name holds them
   // all back, and none lets them go once they are stored.
@@ -110,10 +119,17 @@ class Journal {
  private:
   friend class Cursor;
 
+  struct Waiter {
+    Done done;
+    std::stop_token ended;
+  };
   using Answers = std::vector<std::pair<Done, absl::Status>>;
 
   static size_t Index(Horizon horizon) { return static_cast<size_t>(horizon); }
   static void Deliver(Answers answers);
+
+  absl::StatusOr<RecordPtr> Add(Record record, std::shared_ptr<const Overwritten> overwritten,
+                                uint64_t tenure, bool applied);
 
   // These need mutex_.
   uint64_t first_in_memory() const { return last_ + 1 - recent_.size(); }
@@ -126,6 +142,7 @@ class Journal {
   template <typename Visit>
   void ForEachCursor(Visit visit) const;
 
+  Runtime& runtime_;
   std::atomic<size_t> max_history_bytes_;
   mutable std::mutex mutex_;
   std::condition_variable unwritten_;
@@ -135,8 +152,9 @@ class Journal {
   std::atomic<size_t> unconfirmed_bytes_ = 0;
   std::atomic<uint64_t> last_ = 0;
   std::array<std::atomic<uint64_t>, 2> reached_{};
-  std::array<std::multimap<uint64_t, Done>, 2> waiters_;
-  absl::flat_hash_map<uint64_t, std::vector<Cursor*>> cursors_;  // by world id; 0 follows all
+  std::array<std::multimap<uint64_t, Waiter>, 2> waiters_;
+  std::atomic<size_t> unapplied_ = 0;
+  absl::btree_map<uint64_t, std::vector<Cursor*>> cursors_;  // by world id; 0 follows all
   std::atomic<uint64_t> tenure_ = 0;
   bool appends_own_ = false;
   std::optional<std::string> required_replica_;
@@ -146,5 +164,8 @@ class Journal {
   std::atomic<bool> refusing_ = false;
   bool stopped_ = false;
 };
+
+// What a call is answered with once its client has cancelled it or gone away.
+absl::Status CallEnded();
 
 }  // namespace slotstore::internal

@@ -2,30 +2,58 @@
 
 #include <algorithm>
 
-#include "slotstore/core/contract/error.h"
-
 namespace slotstore::internal {
 
-absl::Status Leases::Renew(const World& world, uint64_t session, Clock::time_point now) {
-  if (session == 0) return Error(Reason::kInvalidRequest, "the request names no session");
-  SLOTSTORE_RETURN_IF_ERROR(world.CheckSession(session));
-  ends_[session] = now + std::chrono::milliseconds(world.sessions().at(session).ttl_ms());
-  return absl::OkStatus();
+Leases::Hold Leases::TryHold(uint64_t session, const Access& access) {
+  const std::lock_guard lock(mutex_);
+  const auto found = leases_.find(session);
+  if (found == leases_.end()) return nullptr;
+  const std::shared_ptr<Lease>& lease = found->second;
+  if (access.everywhere != Right::kAdmin && access.holder != lease->holder) return nullptr;
+  ++lease->holds;
+  return {lease.get(), [lease, &clock = clock_](void*) {
+            if (lease->end.load() != Duration::max()) lease->end = clock.now() + lease->ttl;
+            --lease->holds;
+          }};
 }
 
-std::vector<uint64_t> Leases::Lapsed(const World& world, Clock::time_point now) {
-  absl::erase_if(ends_, [&](const auto& each) { return !world.sessions().contains(each.first); });
+void Leases::Track(const v1::Session& session, uint64_t position) {
+  const std::lock_guard lock(mutex_);
+  LeaseOf(session, position);
+}
+
+Leases::Lease& Leases::LeaseOf(const v1::Session& session, uint64_t position) {
+  std::shared_ptr<Lease>& lease = leases_[session.id()];
+  if (!lease)
+    lease.reset(new Lease{session.holder(), std::chrono::milliseconds(session.ttl_ms()), position});
+  return *lease;
+}
+
+std::vector<uint64_t> Leases::Lapsed(const World& world, uint64_t position, uint64_t released) {
+  const Duration now = clock_.now();
+  const std::lock_guard lock(mutex_);
+  absl::erase_if(leases_, [&](const auto& each) { return !world.sessions().contains(each.first); });
   std::vector<uint64_t> lapsed;
-  Clock::time_point next_end = Clock::time_point::max();
+  Duration next_end = Duration::max();
   for (const auto& [id, session] : world.sessions()) {
-    const Clock::time_point end =
-        ends_.try_emplace(id, now + std::chrono::milliseconds(session.ttl_ms())).first->second;
-    if (end <= now) lapsed.push_back(id);
-    next_end = std::min(next_end, end);
+    Lease& lease = LeaseOf(session, position);
     newest_seen_ = id;
+    if (lease.position > released) {
+      next_end = now;
+      continue;
+    }
+    if (lease.holds > 0 || lease.end.load() == Duration::max()) lease.end = now + lease.ttl;
+    if (lease.end.load() <= now) lapsed.push_back(id);
+    next_end = std::min(next_end, lease.end.load());
   }
   next_end_ = next_end;
   return lapsed;
+}
+
+void Leases::StartAfresh() {
+  const std::lock_guard lock(mutex_);
+  for (const auto& [id, lease] : leases_) lease->end = Duration::max();
+  newest_seen_ = 0;
 }
 
 }  // namespace slotstore::internal

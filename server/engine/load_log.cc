@@ -10,9 +10,11 @@ constexpr size_t kPartsInFlight = 16;
 
 }  // namespace
 
-LoadLog::LoadLog(Engine& engine)
+LoadLog::LoadLog(Engine& engine, std::stop_token ended)
     : journal_(engine.journal()),
       state_(engine.state()),
+      ended_(std::move(ended)),
+      id_(engine.runtime().NewId()),
       tenure_(journal_.tenure() != 0 ? journal_.tenure() : UINT64_MAX) {
   const std::lock_guard lock(engine.catalog_mutex());
   ++state_->own_loads_;
@@ -29,14 +31,15 @@ LoadLog::~LoadLog() {
 
 absl::Status LoadLog::Add(Record record) {
   if (record.has_load_part()) record.mutable_load_part()->set_load_id(id_);
+  SLOTSTORE_RETURN_IF_ERROR(state_->receipts().Adopt(record));
   SLOTSTORE_ASSIGN_OR_RETURN(const RecordPtr appended,
                              journal_.Append(std::move(record), nullptr, tenure_));
   if (appended->has_receipts())
-    SLOTSTORE_RETURN_IF_ERROR(state_->receipts().Load(appended->receipts()));
+    SLOTSTORE_RETURN_IF_ERROR(state_->receipts().Add(appended->receipts()));
   if (appended->has_receipt()) state_->receipts().Add(appended->receipt());
   in_flight_.push_back(appended->position());
   if (in_flight_.size() < kPartsInFlight) return absl::OkStatus();
-  SLOTSTORE_RETURN_IF_ERROR(journal_.AwaitRelease(in_flight_.front()));
+  SLOTSTORE_RETURN_IF_ERROR(journal_.AwaitRelease(in_flight_.front(), kLongestReleaseWait, ended_));
   in_flight_.pop_front();
   return absl::OkStatus();
 }
@@ -44,6 +47,7 @@ absl::Status LoadLog::Add(Record record) {
 absl::StatusOr<RecordPtr> LoadLog::Finish(Record record) {
   absl::StatusOr<RecordPtr> appended = journal_.Append(std::move(record), nullptr, tenure_);
   finished_ = appended.ok();
+  if (finished_ && (*appended)->has_receipt()) state_->receipts().Add((*appended)->receipt());
   return appended;
 }
 

@@ -13,7 +13,8 @@ namespace slotstore::internal {
 // record then puts it to use; without that it is discarded. No snapshot can begin meanwhile.
 class LoadLog {
  public:
-  explicit LoadLog(Engine& engine);
+  // Its waits end early once `ended` says so.
+  explicit LoadLog(Engine& engine, std::stop_token ended = {});
   LoadLog(const LoadLog&) = delete;
   ~LoadLog();
 
@@ -26,7 +27,8 @@ class LoadLog {
  private:
   Journal& journal_;
   const std::shared_ptr<State> state_;
-  const uint64_t id_ = NewId();
+  const std::stop_token ended_;
+  const uint64_t id_;
   // A new epoch discards the parts before it, so none may follow one.
   const uint64_t tenure_;
   std::deque<uint64_t> in_flight_;

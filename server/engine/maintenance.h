@@ -1,39 +1,43 @@
 #pragma once
 
+#include <cstddef>
 #include <cstdint>
-#include <string>
+#include <stop_token>
 
 #include <absl/container/flat_hash_map.h>
 
 #include "slotstore/core/memory/compaction.h"
 #include "slotstore/server/engine/engine.h"
-#include "slotstore/server/engine/executor.h"
-#include "slotstore/v1/admin.pb.h"
+#include "slotstore/server/runtime/ticker.h"
 
 namespace slotstore::internal {
 
-// The three levels of memory pressure, and the worlds' other chores, on a thread of its own.
+// Makes one pass over a world, in short steps between its other tasks, and returns the bytes that
+// it gave back. Call it from the world's compaction queue. It stops early once `ended` says so.
+size_t CompactWorld(Engine& engine, HostedWorld& world, Compaction level,
+                    const std::stop_token& ended = {});
+
+// What the server does by itself a few times a second: it lets go of what ended calls and old
+// frames hold, times waiting reads out, and answers the three levels of memory pressure.
 class Maintenance {
  public:
   explicit Maintenance(Engine& engine);
 
-  // The request and the response stay alive until `done`.
-  void Compact(const v1::CompactRequest& request, v1::CompactResponse& response, Done done);
-
  private:
-  using Clock = Executor::Clock;
-
-  void Tick();
-  size_t RunPass(HostedWorld& world, Compaction level);
+  // This one waits for no world.
+  void Sweep();
+  void ReclaimMemory();
+  void Compact(HostedWorld& world, Compaction level);
 
   Engine& engine_;
-  Clock::time_point next_full_pass_;
+  Time next_full_pass_;
   // By world id, its count of publications when all of it was last compacted.
   absl::flat_hash_map<uint64_t, uint64_t> compacted_at_;
   size_t untrimmed_peak_bytes_ = 0;
   uint64_t requests_at_trim_ = 0;
-  Clock::time_point next_trim_;
-  Executor executor_{1};
+  Time next_trim_;
+  Ticker sweeper_;
+  Ticker reclaimer_;
 };
 
 }  // namespace slotstore::internal

@@ -1,11 +1,17 @@
 #include "slotstore/server/engine/reaper.h"
 
-#include "slotstore/server/engine/requests.h"
+#include <algorithm>
+#include <atomic>
+
+#include "slotstore/server/engine/commit.h"
 
 namespace slotstore::internal {
 namespace {
 
 constexpr auto kReapInterval = std::chrono::milliseconds(25);
+// A probe that comes later than this shows that the server was stopped or starved, and the rest of
+// that time does not count against leases.
+constexpr Duration kLongestHeard = std::chrono::milliseconds(30);
 // Bounds how long one revision holds the world. What is left waits for the next tick.
 constexpr size_t kExpiriesPerRevision = 20'000;
 
@@ -16,22 +22,23 @@ size_t ObjectCount(const World& world) {
 }
 
 // A failure here is that of the log, which writers are told of.
-void ReapIn(Engine& engine, HostedWorld& hosted, std::chrono::steady_clock::time_point now,
-            uint64_t unix_ms) {
+void ReapIn(Engine& engine, HostedWorld& hosted, uint64_t unix_ms) {
   if (engine.InTransit(hosted.name()) || hosted.dropped_at != 0) return;
   v1::CommitResponse response;
-  for (const uint64_t session : hosted.leases.Lapsed(hosted.world(), now)) {
-    v1::CommitRequest request;
-    request.add_operations()->set_close_session(session);
-    if (Requests(engine).CommitIn(hosted, request, std::nullopt, response).ok())
-      engine.metrics().sessions_lapsed.Increment();
+  const uint64_t released = engine.journal().reached(Horizon::kReleased);
+  // In one batch, so that their objects go even where they restrict each other.
+  v1::CommitRequest closing;
+  for (const uint64_t session : hosted.leases.Lapsed(hosted.world(), hosted.position(), released))
+    closing.add_operations()->set_close_session(session);
+  if (const int lapsed = closing.operations_size();
+      lapsed > 0 && CommitBatch(engine, hosted, closing, {.unix_ms = unix_ms}, response).ok()) {
+    engine.metrics().sessions_lapsed.Increment(lapsed);
   }
   if (hosted.world().next_expiry_unix_ms() > unix_ms) return;
   const size_t before = ObjectCount(hosted.world());
   v1::CommitRequest request;
-  Requests(engine)
-      .CommitIn(hosted, request, std::nullopt, response,
-                {.unix_ms = unix_ms, .expiries = kExpiriesPerRevision})
+  CommitBatch(engine, hosted, request, {.unix_ms = unix_ms, .expiries = kExpiriesPerRevision},
+              response)
       .IgnoreError();
   engine.metrics().objects_expired.Increment(
       static_cast<double>(before - ObjectCount(hosted.world())));
@@ -39,25 +46,48 @@ void ReapIn(Engine& engine, HostedWorld& hosted, std::chrono::steady_clock::time
 
 }  // namespace
 
-void Reap(Engine& engine, std::chrono::steady_clock::time_point now, uint64_t unix_ms) {
-  if (!engine.CheckWritable().ok()) return;
+bool Reap(Engine& engine, uint64_t unix_ms) {
+  if (!engine.CheckWritable().ok()) return false;
+  bool any_sessions = false;
   for (const WorldPtr& world : engine.state()->TimedWorlds()) {
     const HostedWorld::Summary summary = world->summary();
-    if (summary.next_expiry_unix_ms > unix_ms && !world->leases.Due(now, summary.newest_session))
-      continue;
-    // Behind the keep-alives that are queued, and with the time from before them.
-    world->Run(
-        [&engine, hosted = world.get(), now, unix_ms] { ReapIn(engine, *hosted, now, unix_ms); });
+    any_sessions |= summary.sessions > 0;
+    const bool due =
+        summary.next_expiry_unix_ms <= unix_ms || world->leases.Due(summary.newest_session);
+    if (!due || world->reap_queued.exchange(true)) continue;
+    world->Post([&engine, hosted = world.get(), unix_ms] {
+      hosted->reap_queued = false;
+      ReapIn(engine, *hosted, unix_ms);
+    });
   }
+  return any_sessions;
 }
 
-Reaper::Reaper(Engine& engine) : engine_(engine) {
-  executor_.Post([this] { Tick(); });
-}
+struct Reaper::Listening {
+  std::atomic<bool> probing = false;
+  Time counted_until;
+};
+
+Reaper::Reaper(Engine& engine, Probe probe)
+    : engine_(engine),
+      probe_(std::move(probe)),
+      listening_(new Listening{.counted_until = engine.runtime().Now()}),
+      ticker_(engine.runtime(), kReapInterval, [this] { Tick(); }) {}
 
 void Reaper::Tick() {
-  Reap(engine_, Executor::Clock::now(), UnixMs());
-  executor_.PostAt(Executor::Clock::now() + kReapInterval, [this] { Tick(); });
+  const bool any_sessions = Reap(engine_, engine_.runtime().UnixMs());
+  if (listening_->probing) return;
+  if (!any_sessions) {
+    listening_->counted_until = engine_.runtime().Now();
+    return;
+  }
+  listening_->probing = true;
+  probe_([&engine = engine_, listening = listening_] {
+    const Time now = engine.runtime().Now();
+    engine.lease_clock().Advance(
+        std::min(now - std::exchange(listening->counted_until, now), kLongestHeard));
+    listening->probing = false;
+  });
 }
 
 }  // namespace slotstore::internal

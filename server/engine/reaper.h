@@ -1,28 +1,36 @@
 #pragma once
 
-#include <chrono>
 #include <cstdint>
+#include <functional>
+#include <memory>
 
 #include "slotstore/server/engine/engine.h"
-#include "slotstore/server/engine/executor.h"
+#include "slotstore/server/runtime/ticker.h"
 
 namespace slotstore::internal {
 
-// On a primary, ends the sessions and destroys the objects whose time has come by these clocks.
-// Each is an ordinary logged revision, so replicas and recovery never consult a clock. It does not
-// wait.
-void Reap(Engine& engine, std::chrono::steady_clock::time_point now, uint64_t unix_ms);
+// On a primary, has each world end the sessions whose leases have run out, and destroy the objects
+// that have expired by `unix_ms`. Each is an ordinary logged revision, so replicas and recovery
+// never consult a clock. It only queues that work, and returns whether any world has sessions.
+bool Reap(Engine& engine, uint64_t unix_ms);
 
-// Reaps many times a second, on a thread of its own.
+// Reaps many times a second, and advances the lease clock.
 class Reaper {
  public:
-  explicit Reaper(Engine& engine);
+  // Runs a task by the way that calls come in, behind those that are waiting to be read.
+  using Probe = std::function<void(Task)>;
+
+  Reaper(Engine& engine, Probe probe);
 
  private:
+  struct Listening;
+
   void Tick();
 
   Engine& engine_;
-  Executor executor_{1};
+  const Probe probe_;
+  const std::shared_ptr<Listening> listening_;
+  Ticker ticker_;
 };
 
 }  // namespace slotstore::internal

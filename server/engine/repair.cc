@@ -5,6 +5,7 @@
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/world/digest.h"
 #include "slotstore/server/engine/image.h"
+#include "slotstore/server/runtime/system_runtime.h"
 
 namespace slotstore::internal {
 namespace {
@@ -37,8 +38,10 @@ constexpr uint64_t kEverythingStored = UINT64_MAX / 2;
 }  // namespace
 
 Findings Verify(Directory& directory) {
-  const Journal journal(0);
-  State state(journal);
+  SystemRuntime runtime;
+  const Journal journal(runtime, 0);
+  const LeaseClock lease_clock;
+  State state({runtime, journal, lease_clock});
   return Load(directory, state, /*salvage=*/false);
 }
 
@@ -46,9 +49,11 @@ absl::StatusOr<Findings> Repair(Directory& damaged, Directory& target) {
   SLOTSTORE_ASSIGN_OR_RETURN(const std::vector<std::string> present, target.List());
   if (!present.empty()) return Error(Reason::kIoError, target.PathOf(""), " is not empty");
 
-  Journal journal(0);
+  SystemRuntime runtime;
+  Journal journal(runtime, 0);
+  const LeaseClock lease_clock;
   journal.Reset(kEverythingStored, nullptr);
-  const auto state = std::make_shared<State>(journal);
+  const auto state = std::make_shared<State>(WorldHost{runtime, journal, lease_clock});
   Findings findings = Load(damaged, *state, /*salvage=*/true);
   const absl::Status& problem = findings.survey.problem;
   if (!problem.ok() &&
@@ -60,14 +65,15 @@ absl::StatusOr<Findings> Repair(Directory& damaged, Directory& target) {
   for (const WorldPtr& world : state->Worlds()) position = std::max(position, world->id());
   Record record;
   Epoch& epoch = *record.mutable_epoch();
-  epoch.set_id(NewId());
-  epoch.set_store_id(NewId());
+  epoch.set_id(runtime.NewId());
+  epoch.set_store_id(runtime.NewId());
   epoch.set_first_position(++position);
   epoch.set_lossy(true);
   SLOTSTORE_RETURN_IF_ERROR(state->Apply(record, State::Source::kStored));
   journal.Reset(position, nullptr);
 
-  SLOTSTORE_ASSIGN_OR_RETURN(const auto data, DataDirectory::Open(target, {}, UINT64_MAX));
+  SLOTSTORE_ASSIGN_OR_RETURN(const auto data, DataDirectory::Open(target, {}, UINT64_MAX,
+                                                                  [&] { return runtime.NewId(); }));
   SLOTSTORE_ASSIGN_OR_RETURN(const auto file, data->BeginSnapshot());
   std::mutex catalog_mutex;
   for (Image image(state, journal, catalog_mutex, Horizon::kStored, [] {}); !image.done();) {

@@ -2,11 +2,15 @@
 
 #include <xxhash.h>
 
+#include <algorithm>
+
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/contract/text.h"
 
 namespace slotstore::internal {
 namespace {
+
+constexpr size_t kFormerHistories = 1000;
 
 // Derived rather than random, so that every replica arrives at the same one.
 uint64_t NextHistoryId(uint64_t history_id, const Epoch& epoch) {
@@ -19,13 +23,16 @@ absl::Status WorldNotFound(std::string_view name) {
   return Error(Reason::kWorldNotFound, "there is no world named ", Quote(name));
 }
 
-absl::Status State::Apply(const Record& record, Source source,
-                          std::shared_ptr<const Overwritten>* overwritten) {
+absl::Status State::Apply(const Record& record, Source source) {
   switch (record.kind_case()) {
     case Record::kChange:
-    case Record::kWorldPart:
-      SLOTSTORE_RETURN_IF_ERROR(ApplyChange(record, source, overwritten));
+    case Record::kWorldPart: {
+      SLOTSTORE_ASSIGN_OR_RETURN(const WorldPtr hosted, WorldWithId(record.world_id()));
+      absl::Status status;
+      hosted->RunAndWait([&] { status = ApplyChange(*hosted, record, source); });
+      SLOTSTORE_RETURN_IF_ERROR(status);
       break;
+    }
     case Record::kWorldCreated:
     case Record::kWorldDropped:
     case Record::kEpoch:
@@ -45,40 +52,34 @@ absl::Status State::Apply(const Record& record, Source source,
       break;
     }
     case Record::kReceipts:
-      return receipts_.Load(record.receipts());
+      return receipts_.Restore(record.receipts());
     case Record::kSnapshotEnd:
       break;
     case Record::KIND_NOT_SET:
       return Error(Reason::kUnsupportedVersion, "a record comes from a newer release");
   }
-  if (record.has_receipt()) receipts_.Add(record.receipt());
+  if (record.has_receipt()) receipts_.Restore(record.receipt());
   return absl::OkStatus();
 }
 
-absl::Status State::ApplyChange(const Record& record, Source source,
+absl::Status State::ApplyChange(HostedWorld& hosted, const Record& record, Source source,
                                 std::shared_ptr<const Overwritten>* overwritten) {
-  SLOTSTORE_ASSIGN_OR_RETURN(const WorldPtr hosted, WorldWithId(record.world_id()));
   v1::Change change;
   if (!change.ParseFromString(record.has_change() ? record.change() : record.world_part())) {
     return Error(Reason::kInvalidRequest, "a change cannot be decoded");
   }
-  absl::Status status;
-  hosted->RunAndWait([&] {
-    World& world = hosted->world();
-    if (change.revision() != world.revision() + (record.has_change() ? 1 : 0)) {
-      status = Error(Reason::kRevisionMismatch, "world ", Quote(hosted->name()), " is at revision ",
-                     world.revision(), ", but the record has revision ", change.revision());
-      return;
-    }
-    std::optional<Undo> undo;
-    if (source == Source::kUnconfirmed) undo.emplace();
-    status = world.Apply(change, undo ? &*undo : nullptr);
-    if (!status.ok()) return;
-    if (undo && overwritten != nullptr) *overwritten = hosted->audience.Note(world, change, *undo);
-    // A position of 0 is within every horizon.
-    hosted->Advance(source == Source::kStored ? 0 : record.position(), std::move(undo));
-  });
-  return status;
+  World& world = hosted.world();
+  if (change.revision() != world.revision() + (record.has_change() ? 1 : 0)) {
+    return Error(Reason::kRevisionMismatch, "world ", Quote(hosted.name()), " is at revision ",
+                 world.revision(), ", but the record has revision ", change.revision());
+  }
+  std::optional<Undo> undo;
+  if (source == Source::kUnconfirmed) undo.emplace();
+  SLOTSTORE_RETURN_IF_ERROR(world.Apply(change, undo ? &*undo : nullptr));
+  if (undo && overwritten != nullptr) *overwritten = hosted.audience.Note(world, change, *undo);
+  // A position of 0 is within every horizon.
+  hosted.Advance(source == Source::kStored ? 0 : record.position(), std::move(undo));
+  return absl::OkStatus();
 }
 
 absl::Status State::ApplyToCatalog(const Record& record, Source source,
@@ -86,13 +87,14 @@ absl::Status State::ApplyToCatalog(const Record& record, Source source,
   WorldPtr world;
   if (record.has_world_dropped()) {
     SLOTSTORE_ASSIGN_OR_RETURN(world, WorldWithId(record.world_id()));
+    NoteFormerHistory(world->summary().history_id);
   } else if (record.has_world_created()) {
     if (const uint64_t load_id = record.world_created().load_id(); load_id != 0 && !content) {
       const auto load = loads_.extract(load_id);
       if (!load) return Error(Reason::kInvalidRequest, "a world arrives without its content");
       content = std::move(load.mapped());
     }
-    world = std::make_shared<HostedWorld>(record, std::move(content), journal_, totals_);
+    world = std::make_shared<HostedWorld>(record, std::move(content), host_, totals_);
   }
   const std::lock_guard lock(mutex_);
   if (record.has_world_dropped()) {
@@ -130,6 +132,8 @@ absl::Status State::ApplyLoadEnd(const Record& record, Source source) {
     status = load.mapped()->Succeed(hosted->world(), record.revision(),
                                     record.load_end().history_id() == hosted->history_id());
     if (!status.ok()) return;
+    if (record.load_end().history_id() != hosted->history_id())
+      NoteFormerHistory(hosted->history_id());
     hosted->Replace(source == Source::kStored ? 0 : record.position(), std::move(load.mapped()),
                     ReadAncestry(record.load_end()));
   });
@@ -143,29 +147,71 @@ void State::ApplyEpoch(const Epoch& epoch) {
   for (const WorldPtr& world : Worlds()) {
     world->RunAndWait([&] {
       Ancestry ancestry = world->ancestry();
-      if (epoch.lossy()) ancestry.history_id = NextHistoryId(ancestry.history_id, epoch);
+      if (epoch.lossy()) {
+        NoteFormerHistory(ancestry.history_id);
+        ancestry.history_id = NextHistoryId(ancestry.history_id, epoch);
+      }
       world->Replace(epoch.first_position(), nullptr, ancestry);
       world->leases.StartAfresh();
     });
   }
 }
 
-State::Lookup State::Find(std::string_view name) {
-  std::vector<WorldPtr> released;
+void State::NoteFormerHistory(uint64_t history_id) {
   const std::lock_guard lock(mutex_);
-  released = Settle();
+  former_histories_.push_back(history_id);
+  if (former_histories_.size() > kFormerHistories) former_histories_.pop_front();
+}
+
+void State::InheritFormerHistories(State& older) {
+  std::unique_lock lock(older.mutex_);
+  const std::deque<uint64_t> inherited = older.former_histories_;
+  lock.unlock();
+  for (const uint64_t history_id : inherited) NoteFormerHistory(history_id);
+  for (const WorldPtr& world : older.Worlds()) {
+    const WorldPtr successor = Find(world->name()).world;
+    const uint64_t history_id = world->summary().history_id;
+    if (!successor || successor->summary().history_id != history_id) NoteFormerHistory(history_id);
+  }
+}
+
+bool State::IsFormerHistory(uint64_t history_id) const {
+  const std::lock_guard lock(mutex_);
+  return std::count(former_histories_.begin(), former_histories_.end(), history_id) > 0;
+}
+
+State::Lookup State::Find(std::string_view name) {
+  const std::lock_guard lock(mutex_);
+  Settle();
   const auto found = by_name_.find(name);
   return {found == by_name_.end() ? nullptr : found->second, catalog_position_};
 }
 
 std::vector<WorldPtr> State::Worlds(std::string_view after, size_t limit) {
-  std::vector<WorldPtr> released;
   std::vector<WorldPtr> worlds;
   const std::lock_guard lock(mutex_);
-  released = Settle();
+  Settle();
   for (auto each = by_name_.upper_bound(after); each != by_name_.end() && worlds.size() < limit;
        ++each) {
     worlds.push_back(each->second);
+  }
+  return worlds;
+}
+
+std::vector<WorldPtr> State::ReleasedWorlds() {
+  std::vector<WorldPtr> worlds;
+  const std::lock_guard lock(mutex_);
+  Settle();
+  const uint64_t first_unreleased =
+      unconfirmed_.empty() ? UINT64_MAX : unconfirmed_.front().position;
+  // A world's id is the position of the record that created it.
+  for (const auto& [name, world] : by_name_) {
+    if (world->id() < first_unreleased) worlds.push_back(world);
+  }
+  for (const Unconfirmed& each : unconfirmed_) {
+    if (each.world && each.world->dropped_at == each.position &&
+        each.world->id() < first_unreleased)
+      worlds.push_back(each.world);
   }
   return worlds;
 }
@@ -213,16 +259,19 @@ void State::Erase(const HostedWorld& world) {
   by_id_.erase(world.id());
 }
 
-std::vector<WorldPtr> State::Settle() {
-  std::vector<WorldPtr> released;
-  if (unconfirmed_.empty()) return released;
-  const bool failed = journal_.failed();
-  const uint64_t stored = journal_.reached(Horizon::kStored);
-  for (; !unconfirmed_.empty() && unconfirmed_.front().position <= stored;
+void State::Settle() {
+  if (unconfirmed_.empty()) return;
+  const bool failed = host_.journal.failed();
+  const uint64_t stored = host_.journal.reached(Horizon::kStored);
+  const uint64_t released = host_.journal.reached(Horizon::kReleased);
+  for (; !unconfirmed_.empty() && unconfirmed_.front().position <= released;
        unconfirmed_.pop_front()) {
-    released.push_back(std::move(unconfirmed_.front().world));
+    // Freeing a large world takes long, and the caller may be another world's.
+    if (WorldPtr& world = unconfirmed_.front().world; world && world->dropped_at != 0)
+      host_.runtime.workers().Post([dropped = std::move(world)] {});
   }
-  for (; failed && !unconfirmed_.empty(); unconfirmed_.pop_back()) {
+  for (; failed && !unconfirmed_.empty() && unconfirmed_.back().position > stored;
+       unconfirmed_.pop_back()) {
     const auto& [position, catalog_position_before, world] = unconfirmed_.back();
     catalog_position_ = catalog_position_before;
     if (!world) continue;
@@ -232,7 +281,6 @@ std::vector<WorldPtr> State::Settle() {
       Erase(*world);
     }
   }
-  return released;
 }
 
 }  // namespace slotstore::internal

@@ -34,12 +34,15 @@ class State {
     uint64_t catalog_position = 0;
   };
 
-  explicit State(const Journal& journal) : journal_(journal) {}
+  explicit State(const WorldHost& host) : host_(host), receipts_(host.runtime) {}
 
-  // Applies a record of a log or a snapshot. For a change or an epoch it waits for the worlds.
-  // For an unconfirmed change, `overwritten` gets what this server's watchers want noted.
-  absl::Status Apply(const Record& record, Source source,
-                     std::shared_ptr<const Overwritten>* overwritten = nullptr);
+  // Applies a record of a log or a snapshot, with its receipt. It waits for the worlds that the
+  // record is about.
+  absl::Status Apply(const Record& record, Source source);
+  // The part of that for a change, from inside a task of its world. For an unconfirmed change,
+  // `overwritten` gets what this server's watchers want noted.
+  static absl::Status ApplyChange(HostedWorld& hosted, const Record& record, Source source,
+                                  std::shared_ptr<const Overwritten>* overwritten = nullptr);
 
   // For a primary's record that creates a world, whose load only that primary has built.
   absl::Status Admit(const Record& created, std::unique_ptr<World> content) {
@@ -50,6 +53,9 @@ class State {
   absl::StatusOr<WorldPtr> WorldWithId(uint64_t id) const;
   // By name, starting after `after`.
   std::vector<WorldPtr> Worlds(std::string_view after = "", size_t limit = SIZE_MAX);
+  // As of the last released record: without those whose creation may still be lost, and
+  // with those whose drop may be.
+  std::vector<WorldPtr> ReleasedWorlds();
   uint64_t catalog_position() { return Find("").catalog_position; }
   size_t world_count() const;
   size_t memory_bytes() const { return static_cast<size_t>(totals_->memory_bytes.load()); }
@@ -60,6 +66,12 @@ class State {
 
   // With the catalog mutex held: whether the log has parts of a load that has not ended.
   bool loading() const { return own_loads_ > 0 || !loads_.empty(); }
+
+  // Whether a world here is known to have had this history id, and lost it. Only the latest are
+  // remembered, and only in memory.
+  bool IsFormerHistory(uint64_t history_id) const;
+  // For a state that a full resync puts in the place of `older`.
+  void InheritFormerHistories(State& older);
 
   Lineage lineage() const;
   Receipts& receipts() { return receipts_; }
@@ -73,20 +85,18 @@ class State {
     WorldPtr world;  // created or dropped by the record; null for an epoch
   };
 
-  absl::Status ApplyChange(const Record& record, Source source,
-                           std::shared_ptr<const Overwritten>* overwritten);
   absl::Status ApplyToCatalog(const Record& record, Source source,
                               std::unique_ptr<World> content = nullptr);
   absl::Status ApplyLoadEnd(const Record& record, Source source);
   void ApplyEpoch(const Epoch& epoch);
+  void NoteFormerHistory(uint64_t history_id);
 
   // These need mutex_.
   void Insert(const WorldPtr& world);
   void Erase(const HostedWorld& world);
-  // Returns the dropped worlds that it lets go of, to be freed outside the lock.
-  std::vector<WorldPtr> Settle();
+  void Settle();
 
-  const Journal& journal_;
+  const WorldHost host_;
   const std::shared_ptr<WorldTotals> totals_ = std::make_shared<WorldTotals>();
   Receipts receipts_;
   std::atomic<int> own_loads_ = 0;                    // in the log, and not yet in the state
@@ -98,6 +108,7 @@ class State {
   uint64_t catalog_position_ = 0;
   std::deque<Unconfirmed> unconfirmed_;
   Lineage lineage_;
+  std::deque<uint64_t> former_histories_;
 };
 
 inline constexpr std::string_view kDefaultWorld = "default";

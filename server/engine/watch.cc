@@ -6,6 +6,7 @@
 #include <google/protobuf/io/zero_copy_stream_impl_lite.h>
 
 #include "slotstore/core/contract/error.h"
+#include "slotstore/server/engine/lag.h"
 
 namespace slotstore::internal {
 namespace {
@@ -14,6 +15,8 @@ constexpr uint32_t kDefaultHeartbeatMs = 5000;
 constexpr uint32_t kLeastHeartbeatMs = 100;
 // Somebody may be waiting for a revision that touched nothing selected.
 constexpr uint32_t kUntoldRevisionMs = 250;
+// How often a replica looks for a world that the watcher has already seen on the primary.
+constexpr auto kMissingWorldPoll = std::chrono::milliseconds(20);
 // Of records, gathered into one change. A tick that has more is sent in several.
 constexpr size_t kGatheredBytes = 8 * limits::kMiB;
 
@@ -47,6 +50,11 @@ Watch::Watch(Engine& engine, v1::WatchRequest request, std::function<void()> wak
       caller_(caller),
       request_(std::move(request)),
       wake_(std::move(wake)),
+      arrived_(engine.runtime().Now()),
+      scans_queue_(
+          engine.queues().For(WorldOrDefault(request_.world()), WorldQueues::Purpose::kScans)),
+      changes_queue_(
+          engine.queues().For(WorldOrDefault(request_.world()), WorldQueues::Purpose::kChanges)),
       wanted_(request_),
       history_id_(request_.history_id()) {
   if (request_.has_after_revision()) revision_ = request_.after_revision();
@@ -54,7 +62,14 @@ Watch::Watch(Engine& engine, v1::WatchRequest request, std::function<void()> wak
   engine_.metrics().watchers.Increment();
 }
 
-Watch::~Watch() { engine_.metrics().watchers.Decrement(); }
+Watch::~Watch() {
+  ended_.request_stop();
+  engine_.metrics().watchers.Decrement();
+}
+
+void Watch::Post(Task task) {
+  (scanning_ || wants_another_ ? scans_queue_ : changes_queue_)->Post(std::move(task));
+}
 
 absl::Status Watch::CheckPermitted(const Selection& selection) const {
   SLOTSTORE_ASSIGN_OR_RETURN(const Access access, caller_.In(WorldOrDefault(request_.world())));
@@ -101,9 +116,10 @@ std::chrono::milliseconds Watch::heartbeat_interval() const {
 }
 
 absl::StatusOr<std::optional<std::string>> Watch::Next() {
-  due_ = Clock::time_point::max();
+  due_ = Time::max();
   drained_ = false;
   if (!open_) SLOTSTORE_RETURN_IF_ERROR(Open());
+  if (!open_) return std::nullopt;
   if (engine_.locator() != nullptr) {
     SLOTSTORE_RETURN_IF_ERROR(engine_.CheckReadable(request_.allow_replica()));
     if (!world_) return AskWhere();
@@ -113,6 +129,7 @@ absl::StatusOr<std::optional<std::string>> Watch::Next() {
   // Before and after, since the selection can change in between, and the tokens at any time.
   SLOTSTORE_RETURN_IF_ERROR(CheckPermitted(view_.selection));
   std::optional<std::string> message = snapshot_ ? NextPart() : NextChanges();
+  scanning_ = !open_ || snapshot_;
   if (message && open_) SLOTSTORE_RETURN_IF_ERROR(CheckPermitted(view_.selection));
   if (message) engine_.metrics().watch_sent_bytes.Increment(static_cast<double>(message->size()));
   return message;
@@ -129,8 +146,7 @@ absl::StatusOr<std::optional<std::string>> Watch::AskWhere() {
           wake();
         });
   }
-  if (whereabouts_.wait_for(Clock::duration::zero()) != std::future_status::ready)
-    return std::nullopt;
+  if (whereabouts_.wait_for(Duration::zero()) != std::future_status::ready) return std::nullopt;
   SLOTSTORE_RETURN_IF_ERROR(whereabouts_.get());
   const State::Lookup lookup = engine_.state()->Find(name);
   if (lookup.world || lookup.catalog_position > engine_.journal().reached(Horizon::kReleased))
@@ -154,7 +170,17 @@ absl::Status Watch::Open() {
   const State::Lookup lookup = state->Find(WorldOrDefault(request_.world()));
   if (!engine_.InTransit(WorldOrDefault(request_.world()))) world_ = lookup.world;
   opened_position_ = lookup.catalog_position;
-  if (world_) world_->RunAndWait([&] { OpenIn(*world_); });
+  if (!lookup.world && revision_ && !resync_ && engine_.locator() == nullptr) {
+    SLOTSTORE_ASSIGN_OR_RETURN(const bool behind, LacksHistory(engine_, history_id_, arrived_));
+    if (behind) due_ = engine_.runtime().Now() + kMissingWorldPoll;
+    if (behind) return absl::OkStatus();
+  }
+  absl::StatusOr<bool> opened = true;
+  if (world_) world_->RunAndWait([&] { opened = OpenIn(*world_); });
+  if (!opened.value_or(false)) {
+    world_.reset();
+    return opened.status();
+  }
   // The cursor would not have heard of a drop or a resync that came before it was made.
   if (world_ && (world_->dropped_at != 0 || engine_.state() != state)) {
     return Error(Reason::kUnavailable, "the world was dropped or replaced as the watch began");
@@ -163,7 +189,15 @@ absl::Status Watch::Open() {
   return absl::OkStatus();
 }
 
-void Watch::OpenIn(HostedWorld& hosted) {
+absl::StatusOr<bool> Watch::OpenIn(HostedWorld& hosted) {
+  if (revision_ && !resync_ && !engine_.primary()) {
+    const Seen seen{history_id_, *revision_};
+    SLOTSTORE_ASSIGN_OR_RETURN(const bool behind, IsBehind(engine_, hosted, seen, arrived_));
+    if (behind) {
+      WaitToCatchUp(hosted, seen, arrived_, wake_);
+      return false;
+    }
+  }
   const World& world = hosted.world();
   Journal& journal = engine_.journal();
   opened_position_ = hosted.position();
@@ -171,8 +205,9 @@ void Watch::OpenIn(HostedWorld& hosted) {
   Cursor::Options cursor{.world_id = hosted.id(), .wake = wake_};
 
   const bool same_history = history_id_ == hosted.history_id();
-  // The ids that pools have now say nothing of those that were dropped.
-  if (revision_ && !resync_ && same_history &&
+  // A revision that the primary has not reached cannot be the one that it will have under that
+  // number. And the ids that pools have now say nothing of those that were dropped.
+  if (revision_ && !resync_ && same_history && *revision_ <= world.revision() &&
       (request_.pools().empty() || *revision_ >= world.pool_ids_stable_since())) {
     view_ = ViewOf(hosted, request_);
     if (*revision_ < world.revision()) {
@@ -191,6 +226,7 @@ void Watch::OpenIn(HostedWorld& hosted) {
     history_id_ = hosted.history_id();
   }
   cursor_ = std::make_unique<Cursor>(journal, std::move(cursor));
+  return true;
 }
 
 bool Watch::Released() {
@@ -202,8 +238,9 @@ bool Watch::Released() {
   if (journal.failed() && opened_position_ > journal.reached(Horizon::kStored)) {
     Restart();
   } else if (!std::exchange(awaiting_release_, true)) {
-    journal.When(Horizon::kReleased, opened_position_,
-                 [wake = wake_](const absl::Status&) { wake(); });
+    journal.When(
+        Horizon::kReleased, opened_position_, [wake = wake_](const absl::Status&) { wake(); },
+        ended_.get_token());
   }
   return false;
 }
@@ -247,8 +284,7 @@ std::optional<std::string> Watch::NextChanges() {
   response.MergeFrom(WithHeader());
   if (broken_ && backlog_.empty()) {
     Restart(*broken_);
-  } else if (!any && !drained_ && (advanced || !cursor_->caught_up()) &&
-             due_ == Clock::time_point::max()) {
+  } else if (!any && !drained_ && (advanced || !cursor_->caught_up()) && due_ == Time::max()) {
     wake_();
   }
   if (!any) return std::nullopt;
@@ -276,7 +312,8 @@ void Watch::BeginReselection() {
 
 uint64_t Watch::ChooseEnd() {
   const std::chrono::milliseconds length(request_.tick_ms());
-  const int64_t tick = length.count() == 0 ? 0 : Clock::now().time_since_epoch() / length;
+  const int64_t tick =
+      length.count() == 0 ? 0 : engine_.runtime().Now().time_since_epoch() / length;
   const bool ticked = length.count() != 0 && !reselection_;
   const bool waiting = ticked && tick == last_tick_;
   // While it waits, records pile up in the cursor, which bounds them.
@@ -290,8 +327,7 @@ uint64_t Watch::ChooseEnd() {
     last_tick_ = tick;
     end = std::min(end, world_->audience.EndOfTick(request_.tick_ms(), tick, end));
   }
-  if (last_tick_ == tick && end < *revision_ + backlog_.size())
-    due_ = Clock::time_point((tick + 1) * length);
+  if (last_tick_ == tick && end < *revision_ + backlog_.size()) due_ = Time((tick + 1) * length);
   return end;
 }
 
@@ -316,17 +352,10 @@ void Watch::ReadOn(size_t max_bytes) {
 void Watch::Take(const Journal::Entry& entry) {
   const Record& record = *entry.record;
   const uint64_t read = *revision_ + backlog_.size();
-  const bool by_pool = !view_.selection.pools().empty();
+  if (record.has_change() && record.revision() <= read) return;
   if (record.has_change() && record.revision() == read + 1) {
     backlog_.push_back(entry);
-  } else if (record.has_change() && record.revision() <= read) {
-    // The watcher is ahead of this server, and its view has yet to meet the pools made since.
-    v1::Change change;
-    if (by_pool && record.revision() > opened_revision_) change.ParseFromString(record.change());
-    for (const v1::Effect& effect : change.effects())
-      view_.selection.Follow(effect, view_.pool_ids);
-  } else if (record.load_end().applied() &&
-             record.revision() > (by_pool ? std::min(read, opened_revision_) : read)) {
+  } else if (record.load_end().applied() && record.revision() > read) {
     broken_ = v1::SnapshotPart::CAUSE_LOADED;
   } else if (record.has_change() || (record.position() > opened_position_ &&
                                      (record.has_world_dropped() || record.epoch().lossy()))) {
@@ -351,6 +380,7 @@ void Watch::AppendFrame(size_t count, std::string& message) {
 
 void Watch::Restart(Cause cause) {
   open_ = false;
+  scanning_ = true;
   resync_ = cause;
   awaiting_release_ = false;
   snapshot_.reset();

@@ -5,6 +5,7 @@
 #include <future>
 #include <memory>
 #include <mutex>
+#include <stop_token>
 
 #include "slotstore/core/world/selection.h"
 #include "slotstore/core/world/snapshot.h"
@@ -19,8 +20,6 @@ namespace slotstore::internal {
 // One watcher's v1::WatchResponse messages: a snapshot or a resumption, then every change.
 class Watch final : public Feed {
  public:
-  using Clock = std::chrono::steady_clock;
-
   static absl::Status Check(const v1::WatchRequest& request);
   // The request has been checked.
   Watch(Engine& engine, v1::WatchRequest request, std::function<void()> wake,
@@ -30,8 +29,9 @@ class Watch final : public Feed {
   // From any thread: takes the selection of a later request.
   absl::Status Select(const v1::WatchRequest& request);
 
+  void Post(Task task) override;
   bool drained() const override { return drained_; }
-  Clock::time_point due() const override { return due_; }
+  Time due() const override { return due_; }
   absl::StatusOr<std::optional<std::string>> Next() override;
   std::string Heartbeat() override;
   std::chrono::milliseconds heartbeat_interval() const override;
@@ -57,7 +57,8 @@ class Watch final : public Feed {
   absl::Status Open();
   // In a cluster, for a world that is not here: nothing, until there is an error to end with.
   absl::StatusOr<std::optional<std::string>> AskWhere();
-  void OpenIn(HostedWorld& hosted);
+  // Returns false if a replica first has to catch up with the watcher.
+  absl::StatusOr<bool> OpenIn(HostedWorld& hosted);
   v1::WatchRequest Wanted();
   View ViewOf(HostedWorld& hosted, const v1::WatchRequest& request) const;
   // Whether the state that the watch was opened on may be shown.
@@ -80,6 +81,13 @@ class Watch final : public Feed {
   const Caller& caller_;
   const v1::WatchRequest request_;
   const std::function<void()> wake_;
+  const Time arrived_;
+  std::stop_source ended_;
+
+  // Watchers that have to wait for the world do so apart from those that only send its changes.
+  const std::shared_ptr<Strand> scans_queue_;
+  const std::shared_ptr<Strand> changes_queue_;
+  std::atomic<bool> scanning_ = true;
 
   std::mutex wanted_mutex_;
   v1::WatchRequest wanted_;  // with the latest selection
@@ -108,7 +116,7 @@ class Watch final : public Feed {
   bool drained_ = false;
   bool untold_ = false;  // revision_ has moved since the last message
   int64_t last_tick_ = -1;
-  Clock::time_point due_ = Clock::time_point::max();
+  Time due_ = Time::max();
 };
 
 }  // namespace slotstore::internal

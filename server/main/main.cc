@@ -1,3 +1,6 @@
+#include <unistd.h>
+
+#include <csignal>
 #include <iostream>
 
 #include <spdlog/spdlog.h>
@@ -5,7 +8,24 @@
 #include "slotstore/server/main/commands.h"
 #include "slotstore/server/main/flags.h"
 
+namespace {
+
+// Process 1, as in a container, is not sent the signals that it has no handler for.
+void StopNow(int number) {
+  std::signal(number, SIG_DFL);
+  std::raise(number);
+  _exit(128 + number);
+}
+
+}  // namespace
+
 int main(int argc, char** argv) {
+  // Once the server has recovered its data, it blocks these two and stops in good order instead.
+  struct sigaction stop{};
+  stop.sa_handler = StopNow;
+  stop.sa_flags = SA_NODEFER;
+  for (const int number : {SIGTERM, SIGINT}) sigaction(number, &stop, nullptr);
+
   using slotstore::internal::Flags;
   const auto parsed = slotstore::internal::ParseFlags(argc, argv);
   if (const int* exit_code = std::get_if<int>(&parsed)) return *exit_code;

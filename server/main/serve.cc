@@ -6,6 +6,7 @@
 #include <optional>
 #include <thread>
 
+#include <absl/cleanup/cleanup.h>
 #include <absl/synchronization/mutex.h>
 #include <spdlog/spdlog.h>
 
@@ -14,17 +15,18 @@
 #include "slotstore/proto/wire/address.h"
 #include "slotstore/server/cluster/identity.h"
 #include "slotstore/server/engine/checkpoint.h"
+#include "slotstore/server/engine/maintenance.h"
 #include "slotstore/server/engine/reaper.h"
 #include "slotstore/server/main/commands.h"
 #include "slotstore/server/main/logging.h"
 #include "slotstore/server/main/protection.h"
 #include "slotstore/server/metrics/exporter.h"
 #include "slotstore/server/rpc/listener.h"
+#include "slotstore/server/runtime/system_runtime.h"
 
 namespace slotstore::internal {
 namespace {
 
-constexpr int kExecutorThreads = 2;
 constexpr int kMappedAllocationBytes = limits::kMiB;
 constexpr auto kExitGrace = std::chrono::milliseconds(500);
 
@@ -88,15 +90,9 @@ Sample TakeSample(Engine& engine, const Follower& follower, Cluster* cluster) {
   return sample;
 }
 
-void AwaitStop(const sigset_t& signals, const Engine& engine, Listener& listener,
-               Protection& protection) {
-  constexpr timespec kLookEvery = {.tv_nsec = 50'000'000};
+void AwaitStop(const sigset_t& signals, Protection& protection) {
   for (int received = 0; received != SIGTERM && received != SIGINT;) {
-    const bool serving = engine.CheckReadable().ok();
-    listener.SetServing(serving);
-    const bool for_good = serving && engine.options().group.empty();
-    received =
-        for_good ? sigwaitinfo(&signals, nullptr) : sigtimedwait(&signals, nullptr, &kLookEvery);
+    received = sigwaitinfo(&signals, nullptr);
     if (received == SIGHUP) protection.ReloadTokens();
   }
 }
@@ -112,7 +108,7 @@ void ExitSoon(int exit_code) {
 // What exists from before the recovery, so that health checks are answered during it.
 struct Front {
   Protection protection;
-  Executor executor{kExecutorThreads};
+  SystemRuntime runtime;
   std::unique_ptr<Listener> listener;
   ClusterOptions cluster;
   std::string member_id;
@@ -140,21 +136,21 @@ absl::Status Run(Engine& engine, Front& front, Address grpc_address, Address met
         engine, follower);
   }
   joined = cluster.get();
-  const Reaper reaper(engine);
+  Service service({engine, follower, front.protection.tokens(), cluster.get()});
   // Its calls use all of the above, so it goes first.
   const std::unique_ptr<Listener> listener = std::move(front.listener);
-  listener->Serve(
-      {engine, maintenance, follower, front.executor, front.protection.tokens(), cluster.get()});
-  listener->SetServing(engine.CheckReadable().ok());
+  listener->Serve(service);
+  const Reaper reaper(engine, [&](Task task) { listener->Probe(std::move(task)); });
+
   grpc_address.port = listener->port();
   metrics_address.port = exporter->port();
   std::cout << "ready grpc=" << grpc_address.ToString() << " metrics=" << metrics_address.ToString()
             << "\n"
             << std::flush;
 
-  AwaitStop(signals, engine, *listener, front.protection);
+  AwaitStop(signals, front.protection);
   spdlog::info("stopping");
-  listener->SetServing(false);
+  listener->BeginStopping();
   if (cluster) cluster->member().Leave();
   follower.Stop();
   checkpointer.reset();
@@ -180,7 +176,7 @@ absl::Status Serve(const Flags& flags) {
   SLOTSTORE_RETURN_IF_ERROR(front.protection.SetUp(grpc_address));
   SLOTSTORE_ASSIGN_OR_RETURN(
       front.listener,
-      Listener::Start(grpc_address.ToString(), front.protection.tls(), front.executor));
+      Listener::Start(grpc_address.ToString(), front.protection.tls(), front.runtime.services()));
   // A recovery may be cut short at any point.
   MaskSignals(SIG_UNBLOCK, {SIGTERM, SIGINT});
 
@@ -200,7 +196,9 @@ absl::Status Serve(const Flags& flags) {
     if (options.name.empty()) options.name = advertise;
   }
   Metrics metrics;
-  SLOTSTORE_ASSIGN_OR_RETURN(const auto engine, Engine::Open(options, directory.get(), metrics));
+  SLOTSTORE_ASSIGN_OR_RETURN(const auto engine,
+                             Engine::Open(options, directory.get(), metrics, front.runtime));
+  const absl::Cleanup outlive_tasks = [&] { front.runtime.WaitUntilIdle(); };
   if (!options.group.empty()) {
     SLOTSTORE_ASSIGN_OR_RETURN(front.member_id, MemberIdOf(*directory, options.group));
   }

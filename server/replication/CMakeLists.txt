@@ -1,4 +1,3 @@
 slotstore_library(replication
-  SOURCES follower.cc replica_feed.cc resync.cc
-  PUBLIC slotstore::engine slotstore::replication_service
-  PRIVATE slotstore::wire)
+  SOURCES replica_feed.cc replica_session.cc resync.cc
+  PUBLIC slotstore::engine slotstore::replication_messages)

@@ -23,6 +23,7 @@ class ReplicaFeed final : public Feed {
               const Caller& caller = Anyone());
   ~ReplicaFeed() override;
 
+  void Post(Task task) override { engine_.runtime().services().Post(std::move(task)); }
   absl::StatusOr<std::optional<std::string>> Next() override;
   std::string Heartbeat() override;
   std::chrono::milliseconds heartbeat_interval() const override { return kReplicaHeartbeat; }

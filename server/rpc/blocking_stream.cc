@@ -1,62 +1,86 @@
 #include "slotstore/server/rpc/blocking_stream.h"
 
+#include <condition_variable>
+#include <mutex>
+#include <optional>
 #include <thread>
 
 #include "slotstore/core/contract/error.h"
-#include "slotstore/core/contract/limits.h"
 
 namespace slotstore::internal {
+namespace {
 
-absl::Status BlockingStream::Admit() {
-  SLOTSTORE_RETURN_IF_ERROR(Parse(*protocol_.first));
-  SLOTSTORE_RETURN_IF_ERROR(protocol_.admit(*protocol_.first));
-  if (++running_ <= limits::kTransfers) return absl::OkStatus();
-  --running_;
-  return Error(Reason::kUnavailable, "the server is at its limit of ", limits::kTransfers,
-               " saves, loads and moves");
-}
+class BlockingStream final : public Reactor, public MessageStream {
+ public:
+  BlockingStream(const google::protobuf::Message& request_prototype,
+                 const Method::Transfer& transfer, Requests& requests)
+      : first_(request_prototype.New()), transfer_(transfer), requests_(requests) {}
 
-void BlockingStream::OnReadDone(bool ok) {
-  if (std::exchange(begun_, true)) return Complete(ok);
-  if (!ok)
-    return Finish(Error(Reason::kInvalidRequest, "the stream ended before its first message"));
-  if (const absl::Status admitted = Admit(); !admitted.ok()) return Finish(admitted);
-  // The server does not stop before every reactor is gone, which is the thread's last act.
-  std::thread([self = Shared(this)] {
-    const absl::Status status = self->protocol_.serve(*self->protocol_.first, *self);
-    --self->running_;
-    self->Finish(status);
-  }).detach();
-}
-
-absl::StatusOr<bool> BlockingStream::Read(google::protobuf::Message& message,
-                                          std::optional<std::chrono::milliseconds> patience) {
-  StartRead();
-  if (patience) {
-    std::unique_lock lock(mutex_);
-    if (!completed_.wait_for(lock, *patience, [&] { return result_.has_value(); }))
-      call().context.TryCancel();
+  absl::StatusOr<bool> Read(google::protobuf::Message& message,
+                            std::optional<std::chrono::milliseconds> patience) override {
+    StartRead();
+    if (patience) {
+      std::unique_lock lock(mutex_);
+      if (!completed_.wait_for(lock, *patience, [&] { return result_.has_value(); }))
+        call().context.TryCancel();
+    }
+    if (!AwaitCompletion()) return false;
+    SLOTSTORE_RETURN_IF_ERROR(Parse(message));
+    return true;
   }
-  if (!Await()) return false;
-  SLOTSTORE_RETURN_IF_ERROR(Parse(message));
-  return true;
-}
 
-absl::Status BlockingStream::Write(const google::protobuf::Message& message) {
-  StartWrite(Encoded(message));
-  return Await() ? absl::OkStatus() : Error(Reason::kUnavailable, "the stream was closed");
-}
+  absl::Status Write(const google::protobuf::Message& message) override {
+    StartWrite(Encoded(message));
+    return AwaitCompletion() ? absl::OkStatus()
+                             : Error(Reason::kUnavailable, "the stream was closed");
+  }
 
-void BlockingStream::Complete(bool ok) {
-  const std::lock_guard lock(mutex_);
-  result_ = ok;
-  completed_.notify_one();
-}
+ private:
+  void OnStart() override { StartRead(); }
+  void OnWriteDone(bool ok) override { Complete(ok); }
 
-bool BlockingStream::Await() {
-  std::unique_lock lock(mutex_);
-  completed_.wait(lock, [&] { return result_.has_value(); });
-  return *std::exchange(result_, std::nullopt);
+  void OnReadDone(bool ok) override {
+    if (std::exchange(begun_, true)) return Complete(ok);
+    if (!ok)
+      return Finish(Error(Reason::kInvalidRequest, "the stream ended before its first message"));
+    if (const absl::Status parsed = Parse(*first_); !parsed.ok()) return Finish(parsed);
+    absl::StatusOr<Quota::Place> place = transfer_.admit(requests_, *first_);
+    if (!place.ok()) return Finish(place.status());
+    // The server does not stop before every reactor is gone, which is the thread's last act.
+    std::thread([self = Shared(this), place = *std::move(place)]() mutable {
+      const absl::Status status = self->transfer_.serve(self->requests_, *self->first_, *self);
+      place.reset();
+      self->Finish(status);
+    }).detach();
+  }
+
+  void Complete(bool ok) {
+    const std::lock_guard lock(mutex_);
+    result_ = ok;
+    completed_.notify_one();
+  }
+
+  bool AwaitCompletion() {
+    std::unique_lock lock(mutex_);
+    completed_.wait(lock, [&] { return result_.has_value(); });
+    return *std::exchange(result_, std::nullopt);
+  }
+
+  const std::unique_ptr<google::protobuf::Message> first_;
+  const Method::Transfer& transfer_;
+  Requests& requests_;
+  bool begun_ = false;
+
+  std::mutex mutex_;
+  std::condition_variable completed_;
+  std::optional<bool> result_;
+};
+
+}  // namespace
+
+std::shared_ptr<Reactor> NewBlockingStream(const google::protobuf::Message& request_prototype,
+                                           const Method::Transfer& transfer, Requests& requests) {
+  return std::make_shared<BlockingStream>(request_prototype, transfer, requests);
 }
 
 }  // namespace slotstore::internal

@@ -23,7 +23,10 @@ void Reactor::Start(std::shared_ptr<Reactor> reactor, std::unique_ptr<Call> call
   started.call_ = std::move(call);
   started.self_ = std::move(reactor);
   started.call_->on_end = [&started] {
-    if (started.call_->context.IsCancelled()) started.OnCancel();
+    if (started.call_->context.IsCancelled()) {
+      if (started.call_->admitted) started.call_->admitted->End();
+      started.OnCancel();
+    }
     started.Release();
   };
   started.OnStart();

@@ -12,7 +12,7 @@
 #include <grpcpp/support/async_stream.h>
 #include <grpcpp/support/byte_buffer.h>
 
-#include "slotstore/server/engine/requests.h"
+#include "slotstore/server/api/admission.h"
 #include "slotstore/server/rpc/poller.h"
 
 namespace slotstore::internal {
@@ -22,10 +22,10 @@ struct Call {
   std::shared_ptr<void> alive;  // the listener does not stop while a copy exists
   grpc::ServerContext context;
   grpc::ServerAsyncReaderWriter<grpc::ByteBuffer, grpc::ByteBuffer> stream{&context};
-  std::shared_ptr<void> place;  // its use count is the open calls of this kind
   Poller* poller = nullptr;
-  std::unique_ptr<Caller> caller;
-  std::optional<Requests> requests;  // that caller's
+  // One of these, unless the call is refused.
+  std::unique_ptr<AdmittedCall> admitted;
+  Quota::Place health_place;
   // gRPC may report the call's end before it has a reactor. The second of the two runs `on_end`.
   std::atomic<bool> met = false;
   std::function<void()> on_end;

@@ -11,20 +11,16 @@
 namespace slotstore::internal {
 namespace {
 
-// A stream whose last call took this long hands the polling over before the next.
-constexpr auto kLongCall = std::chrono::microseconds(400);
-
 struct Exchanged {
   v1::ExchangeRequest request;
   v1::ExchangeResponse response;
-  std::chrono::steady_clock::time_point start;
   size_t bytes = 0;  // what it counts for in open_bytes_
 };
 
 class ExchangeStream final : public Reactor {
  public:
-  ExchangeStream(Requests& requests, BatchMethods& methods, std::atomic<size_t>& fragmented_bytes)
-      : requests_(requests), methods_(methods), fragmented_bytes_(fragmented_bytes) {}
+  ExchangeStream(Service& service, Requests& requests, std::atomic<size_t>& fragmented_bytes)
+      : service_(service), requests_(requests), fragmented_bytes_(fragmented_bytes) {}
   ~ExchangeStream() override { fragmented_bytes_ -= held_bytes_; }
 
  private:
@@ -55,9 +51,9 @@ class ExchangeStream final : public Reactor {
   }
 
   absl::Status Receive() {
-    if (slow_ || incoming_bytes() >= kLongWorkBytes) call().poller->HandOver();
+    if (incoming_bytes() >= kLongWorkBytes) call().poller->HandOver();
     const auto exchanged = std::make_shared<Exchanged>();
-    exchanged->start = std::chrono::steady_clock::now();
+    const auto start = std::chrono::steady_clock::now();
     const size_t request_bytes = held_bytes_ + incoming_bytes();
     SLOTSTORE_RETURN_IF_ERROR(Parse(exchanged->request));
     SLOTSTORE_ASSIGN_OR_RETURN(const bool whole, reassembler_.Take(exchanged->request));
@@ -75,41 +71,16 @@ class ExchangeStream final : public Reactor {
       ++open_calls_;
       Charge(*exchanged, request_bytes);
     }
-    Serve(exchanged);
-    slow_ = std::chrono::steady_clock::now() - exchanged->start >= kLongCall;
-    return absl::OkStatus();
-  }
-
-  Done Answering(const std::shared_ptr<Exchanged>& exchanged, Metrics::Method* method) {
-    return [self = Shared(this), exchanged, method](const absl::Status& status) {
-      if (method != nullptr) method->Record(status, exchanged->start);
-      if (!status.ok()) *exchanged->response.mutable_error() = ToMessage(status);
-      self->Answer(exchanged);
+    const auto built = [this, each = exchanged.get()] {
+      const std::lock_guard lock(mutex_);
+      Charge(*each, each->response.get().values().data().size());
     };
-  }
-
-  void Serve(const std::shared_ptr<Exchanged>& exchanged) {
-    v1::ExchangeRequest& request = exchanged->request;
-    v1::ExchangeResponse& response = exchanged->response;
-    switch (request.kind_case()) {
-      case v1::ExchangeRequest::kCommit:
-        return requests_.Commit(*request.mutable_commit(), *response.mutable_commit(),
-                                Answering(exchanged, &methods_.commit));
-      case v1::ExchangeRequest::kGet:
-        return requests_.Get(request.get(), limits::kBatchBytes, *response.mutable_get(),
-                             Answering(exchanged, &methods_.get), [this, each = exchanged.get()] {
-                               const std::lock_guard lock(mutex_);
-                               Charge(*each, each->response.get().values().data().size());
-                             });
-      case v1::ExchangeRequest::kList:
-        return requests_.Query(request.list(), *response.mutable_list(),
-                               Answering(exchanged, &methods_.list));
-      case v1::ExchangeRequest::kFragment:
-      case v1::ExchangeRequest::KIND_NOT_SET:
-        break;
-    }
-    Answering(exchanged, nullptr)(
-        Error(Reason::kInvalidRequest, "the request is empty, or from a newer release"));
+    service_.Exchange(requests_, exchanged->request, exchanged->response, start, built,
+                      [self = Shared(this), exchanged](const absl::Status& status) {
+                        if (!status.ok()) *exchanged->response.mutable_error() = ToMessage(status);
+                        self->Answer(exchanged);
+                      });
+    return absl::OkStatus();
   }
 
   // Needs mutex_.
@@ -161,13 +132,11 @@ class ExchangeStream final : public Reactor {
     return Encoded(fragmenter_.Next<v1::ExchangeResponse>());
   }
 
+  Service& service_;
   Requests& requests_;
-  BatchMethods& methods_;
   std::atomic<size_t>& fragmented_bytes_;
   Reassembler reassembler_ = Reassembler::ForRequests();
   size_t held_bytes_ = 0;  // its share of those
-  bool slow_ = false;
-
   std::mutex mutex_;
   std::deque<std::shared_ptr<Exchanged>> answered_;
   Fragmenter fragmenter_;
@@ -182,9 +151,9 @@ class ExchangeStream final : public Reactor {
 
 }  // namespace
 
-std::shared_ptr<Reactor> NewExchangeStream(Requests& requests, BatchMethods& methods,
+std::shared_ptr<Reactor> NewExchangeStream(Service& service, Requests& requests,
                                            std::atomic<size_t>& fragmented_bytes) {
-  return std::make_shared<ExchangeStream>(requests, methods, fragmented_bytes);
+  return std::make_shared<ExchangeStream>(service, requests, fragmented_bytes);
 }
 
 }  // namespace slotstore::internal

@@ -11,7 +11,7 @@
 namespace slotstore::internal {
 namespace {
 
-using Clock = Executor::Clock;
+using Clock = std::chrono::steady_clock;
 
 class FeedStream final : public Reactor {
  public:
@@ -75,6 +75,7 @@ class FeedStream final : public Reactor {
   void End(absl::Status status) {
     const std::lock_guard lock(mutex_);
     if (!ending_) ending_ = std::move(status);
+    scheduled_ = false;
     Schedule();
   }
 
@@ -82,7 +83,9 @@ class FeedStream final : public Reactor {
   void Schedule() {
     again_ |= writing_;
     if (finished_ || writing_ || std::exchange(scheduled_, true)) return;
-    executor_.Post([self = Shared(this)] { self->Pump(); });
+    Task pump = [self = Shared(this)] { self->Pump(); };
+    // A stream that is ending should not keep its place while the feed's queue is busy.
+    opened_ && !ending_ ? feed_->Post(std::move(pump)) : executor_.Post(std::move(pump));
   }
 
   // The only caller of StartWrite and Finish.

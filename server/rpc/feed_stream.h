@@ -3,9 +3,9 @@
 #include <functional>
 #include <memory>
 
-#include "slotstore/server/engine/executor.h"
 #include "slotstore/server/engine/feed.h"
 #include "slotstore/server/rpc/call.h"
+#include "slotstore/server/runtime/runtime.h"
 
 namespace slotstore::internal {
 
@@ -20,7 +20,7 @@ struct FeedProtocol {
 };
 
 // Sends a feed's messages as fast as the peer takes them, in fragments where they are large, with
-// heartbeats in the silences.
+// heartbeats in the silences. `executor` keeps its timers, and destroys it.
 std::shared_ptr<Reactor> NewFeedStream(Executor& executor, FeedProtocol protocol);
 
 }  // namespace slotstore::internal

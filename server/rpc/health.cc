@@ -23,11 +23,15 @@ HealthCheckResponse HealthOf(const google::protobuf::Message& request, bool serv
 
 class HealthFeed final : public Feed {
  public:
-  HealthFeed(const std::atomic<bool>& serving, const google::protobuf::Message& request)
-      : serving_(serving), request_(static_cast<const HealthCheckRequest&>(request)) {}
+  HealthFeed(const std::function<bool()>& serving, Executor& executor,
+             const google::protobuf::Message& request)
+      : serving_(serving),
+        executor_(executor),
+        request_(static_cast<const HealthCheckRequest&>(request)) {}
 
+  void Post(Task task) override { executor_.Post(std::move(task)); }
   absl::StatusOr<std::optional<std::string>> Next() override {
-    const std::string now = HealthOf(request_, serving_).SerializeAsString();
+    const std::string now = HealthOf(request_, serving_()).SerializeAsString();
     return std::exchange(told_, now) == now ? std::nullopt : std::optional(now);
   }
   std::chrono::steady_clock::time_point due() const override {
@@ -37,19 +41,20 @@ class HealthFeed final : public Feed {
   std::chrono::milliseconds heartbeat_interval() const override { return std::chrono::hours(24); }
 
  private:
-  const std::atomic<bool>& serving_;
+  const std::function<bool()>& serving_;
+  Executor& executor_;
   const HealthCheckRequest request_;
   std::string told_;
 };
 
 }  // namespace
 
-void AddHealthRoutes(const std::atomic<bool>& serving, Executor& executor, Routes& routes) {
+void AddHealthRoutes(const std::function<bool()>& serving, Executor& executor, Routes& routes) {
   routes["/grpc.health.v1.Health/Check"] = [&serving](Call&) {
     return NewUnaryCall(HealthCheckRequest::default_instance(),
                         HealthCheckResponse::default_instance(),
                         [&serving](auto& request, auto& response, Done done) {
-                          const HealthCheckResponse health = HealthOf(request, serving);
+                          const HealthCheckResponse health = HealthOf(request, serving());
                           response.CopyFrom(health);
                           done(health.status() == HealthCheckResponse::SERVICE_UNKNOWN
                                    ? Error(Reason::kNameNotFound, "there is no such service")
@@ -58,8 +63,9 @@ void AddHealthRoutes(const std::atomic<bool>& serving, Executor& executor, Route
   };
   routes["/grpc.health.v1.Health/Watch"] = [&serving, &executor](Call&) {
     return NewFeedStream(executor, {HealthCheckRequest::default_instance(),
-                                    [&serving](const auto& request, const auto&) {
-                                      return std::make_unique<HealthFeed>(serving, request);
+                                    [&serving, &executor](const auto& request, const auto&) {
+                                      return std::make_unique<HealthFeed>(serving, executor,
+                                                                          request);
                                     },
                                     [](Feed&, const auto&) { return absl::OkStatus(); }});
   };

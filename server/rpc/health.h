@@ -2,12 +2,13 @@
 
 #include <atomic>
 
-#include "slotstore/server/engine/executor.h"
 #include "slotstore/server/rpc/call.h"
+#include "slotstore/server/runtime/runtime.h"
 
 namespace slotstore::internal {
 
 // gRPC's health service. The library's own would start threads that poll beside ours.
-void AddHealthRoutes(const std::atomic<bool>& serving, Executor& executor, Routes& routes);
+// `serving` outlives the routes.
+void AddHealthRoutes(const std::function<bool()>& serving, Executor& executor, Routes& routes);
 
 }  // namespace slotstore::internal

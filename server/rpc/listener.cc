@@ -1,5 +1,6 @@
 #include "slotstore/server/rpc/listener.h"
 
+#include <grpcpp/alarm.h>
 #include <grpcpp/ext/proto_server_reflection_plugin.h>
 #include <grpcpp/security/server_credentials.h>
 #include <grpcpp/server.h>
@@ -33,9 +34,9 @@ std::shared_ptr<grpc::ServerCredentials> CredentialsFor(const std::optional<Tls>
 
 // The methods of one service. Declaring every method as two streams of bytes lets one kind of
 // reactor serve them all; on the wire there is no difference.
-class Listener::Service final : public grpc::Service {
+class Listener::GrpcService final : public grpc::Service {
  public:
-  explicit Service(const google::protobuf::ServiceDescriptor& service) {
+  explicit GrpcService(const google::protobuf::ServiceDescriptor& service) {
     methods_.reserve(service.method_count());  // gRPC keeps pointers to the names
     for (int i = 0; i < service.method_count(); ++i) {
       methods_.push_back(Concat("/", service.full_name(), "/", service.method(i)->name()));
@@ -75,28 +76,42 @@ class Listener::Service final : public grpc::Service {
   std::vector<std::string> methods_;
 };
 
-Listener::Listener() {
+Listener::Listener()
+    : serving_([this] {
+        return !stopping_ && service_ != nullptr && service_.load()->engine().Healthy();
+      }) {
   auto promise = std::make_shared<std::promise<void>>();
   no_calls_ = promise->get_future();
   alive_ = std::shared_ptr<void>(nullptr, [promise](void*) { promise->set_value(); });
 }
 
 std::shared_ptr<Reactor> Listener::Route(const std::string& method, Call& call) {
-  const bool health = health_routes_.contains(method);
-  if (!health && !has_routes_)
-    return NewRefusal(Error(Reason::kUnavailable, "the server is recovering its data"));
-  const std::shared_ptr<void>& places = health ? health_places_ : store_places_;
-  if (static_cast<size_t>(places.use_count()) > limits::kCalls) {
-    return NewRefusal(
-        Error(Reason::kUnavailable, "the server has its limit of ", limits::kCalls, " open calls"));
+  if (const auto health = health_routes_.find(method); health != health_routes_.end()) {
+    absl::StatusOr<Quota::Place> place = health_calls_.Take();
+    if (!place.ok()) return NewRefusal(place.status());
+    call.health_place = *std::move(place);
+    return health->second(call);
   }
-  call.place = places;
-  return (health ? health_routes_ : routes_).at(method)(call);
+  if (service_ == nullptr)
+    return NewRefusal(Error(Reason::kUnavailable, "the server is recovering its data"));
+  return routes_.at(method)(call);
 }
 
-void Listener::Serve(const Backend& backend) {
-  AddStoreRoutes(backend, routes_);
-  has_routes_ = true;
+void Listener::Serve(Service& service) {
+  AddStoreRoutes(service, routes_);
+  service_ = &service;
+}
+
+void Listener::Probe(Task task) {
+  struct Pending {
+    Task task;
+    std::shared_ptr<void> alive;
+    grpc::Alarm alarm;
+    Completion fired;
+  };
+  auto* pending = new Pending{std::move(task), alive_};
+  pending->fired = [pending](bool) { std::unique_ptr<Pending>(pending)->task(); };
+  pending->alarm.Set(queue_.get(), gpr_inf_past(GPR_CLOCK_MONOTONIC), &pending->fired);
 }
 
 absl::StatusOr<std::unique_ptr<Listener>> Listener::Start(const std::string& address,
@@ -109,7 +124,7 @@ absl::StatusOr<std::unique_ptr<Listener>> Listener::Start(const std::string& add
   for (const auto* service :
        {store, FollowRequest::descriptor()->file()->service(0),
         grpc::health::v1::HealthCheckRequest::descriptor()->file()->service(0)}) {
-    listener->services_.push_back(std::make_unique<Service>(*service));
+    listener->services_.push_back(std::make_unique<GrpcService>(*service));
   }
 
   grpc::reflection::InitProtoReflectionServerBuilderPlugin();
@@ -124,9 +139,7 @@ absl::StatusOr<std::unique_ptr<Listener>> Listener::Start(const std::string& add
   for (const auto& each : listener->services_) builder.RegisterService(each.get());
   listener->queue_ = builder.AddCompletionQueue();
   listener->server_ = builder.BuildAndStart();
-  // Two more than the cores, so that somebody polls while every core is on a long call.
-  listener->poller_ =
-      std::make_unique<Poller>(*listener->queue_, std::thread::hardware_concurrency() + 2);
+  listener->poller_ = std::make_unique<Poller>(*listener->queue_);
   if (!listener->server_) return Error(Reason::kIoError, "cannot listen on ", address);
   for (const auto& each : listener->services_) each->AcceptAll(*listener);
   return listener;

@@ -1,21 +1,30 @@
 #include "slotstore/server/rpc/poller.h"
 
+#include <system_error>
+
 #include <grpcpp/completion_queue.h>
+#include <spdlog/spdlog.h>
 
 namespace slotstore::internal {
 namespace {
 
 constexpr auto kLongestCompletion = std::chrono::milliseconds(2);
+// A world keeps one at most for long, and only when it is surprised by a long call.
+constexpr size_t kMostPollerThreads = 128;
 constexpr int kQuietLooksBeforeSleep = 100;
 
 }  // namespace
 
-Poller::Poller(grpc::CompletionQueue& queue, unsigned threads) : queue_(queue) {
-  while (threads_.size() < threads) threads_.emplace_back([this] { Work(); });
+Poller::Poller(grpc::CompletionQueue& queue) : queue_(queue) {
+  const std::lock_guard lock(mutex_);
+  threads_.emplace_back([this] { Work(); });
 }
 
 Poller::~Poller() {
   queue_.Shutdown();
+  std::unique_lock lock(mutex_);
+  drained_.wait(lock, [&] { return stopped_; });
+  lock.unlock();
   threads_.clear();
 }
 
@@ -35,6 +44,7 @@ void Poller::Work() {
       if (!queue_.Next(&tag, &ok)) {
         const std::lock_guard lock(mutex_);
         stopped_ = true;
+        drained_.notify_all();
         return changed_.notify_all();
       }
       uint64_t step = ++steps_;
@@ -52,6 +62,7 @@ void Poller::Work() {
 
 bool Poller::AwaitTurn() {
   std::unique_lock lock(mutex_);
+  ++waiting_;
   bool watching = false;
   for (int quiet = 0; !stopped_;) {
     uint64_t seen = steps_;
@@ -73,6 +84,14 @@ bool Poller::AwaitTurn() {
   }
   if (watching) watched_ = false;
   polling_ = std::this_thread::get_id();
+  if (--waiting_ == 0 && !stopped_ && threads_.size() < kMostPollerThreads) {
+    try {
+      threads_.emplace_back([this] { Work(); });
+    } catch (const std::system_error& error) {
+      // Polling goes on whenever one of the threads that there are has finished its work.
+      spdlog::debug("no thread can be added for calls: {}", error.what());
+    }
+  }
   return !stopped_;
 }
 

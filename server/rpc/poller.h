@@ -20,10 +20,10 @@ using Completion = std::function<void(bool ok)>;
 // Runs a completion queue's events on threads of which only one polls at a time. Several pollers
 // would wake each other on every message, which costs more than a small call does. A thread that
 // meets long work hands the polling on first; one that is surprised by it is relieved within
-// milliseconds.
+// milliseconds. Threads are added as they are needed, so that somebody always polls.
 class Poller {
  public:
-  Poller(grpc::CompletionQueue& queue, unsigned threads);
+  explicit Poller(grpc::CompletionQueue& queue);
   // Shuts the queue down and drains it.
   ~Poller();
 
@@ -41,7 +41,9 @@ class Poller {
   std::atomic<bool> watched_ = false;       // a waiting thread is looking at steps_
   std::mutex mutex_;
   std::condition_variable changed_;
+  std::condition_variable drained_;
   bool stopped_ = false;
+  size_t waiting_ = 0;  // threads in AwaitTurn
   std::vector<std::jthread> threads_;
 };
 

@@ -54,9 +54,9 @@ absl::StatusOr<RecordPtr> DataDirectory::Reader::Read(uint64_t position) {
   }
 }
 
-absl::StatusOr<std::unique_ptr<DataDirectory>> DataDirectory::Open(Directory& directory,
-                                                                   const Survey& survey,
-                                                                   uint64_t segment_bytes) {
+absl::StatusOr<std::unique_ptr<DataDirectory>> DataDirectory::Open(
+    Directory& directory, const Survey& survey, uint64_t segment_bytes,
+    std::function<uint64_t()> new_salt) {
   SLOTSTORE_RETURN_IF_ERROR(survey.problem);
   // The files that were read must outlive a crash before those that they replace are removed.
   SLOTSTORE_RETURN_IF_ERROR(directory.Sync());
@@ -64,7 +64,8 @@ absl::StatusOr<std::unique_ptr<DataDirectory>> DataDirectory::Open(Directory& di
     SLOTSTORE_RETURN_IF_ERROR(directory.Remove(name));
   if (!survey.leftovers.empty()) SLOTSTORE_RETURN_IF_ERROR(directory.Sync());
 
-  std::unique_ptr<DataDirectory> data(new DataDirectory(directory, segment_bytes));
+  std::unique_ptr<DataDirectory> data(
+      new DataDirectory(directory, segment_bytes, std::move(new_salt)));
   data->segments_.assign(survey.segments.begin(), survey.segments.end());
   data->snapshot_ = survey.snapshot;
   data->last_position_ = survey.position;
@@ -76,14 +77,15 @@ absl::StatusOr<std::unique_ptr<DataDirectory>> DataDirectory::Open(Directory& di
     if (survey.segments.size() > 1) {
       // A process that died in the middle of a roll may have left the pointer to the last unsynced.
       const FileName& previous = survey.segments[survey.segments.size() - 2].name;
-      SLOTSTORE_ASSIGN_OR_RETURN(
-          const auto file, directory.Open(previous.With(FileName::kLog), Directory::Mode::kAppend));
-      SLOTSTORE_RETURN_IF_ERROR(file->Sync());
+      const uint64_t bytes = survey.segments[survey.segments.size() - 2].bytes;
+      SLOTSTORE_RETURN_IF_ERROR(FrameWriter::Resume(directory, previous.With(FileName::kLog), 0,
+                                                    bytes - sizeof(FrameHeader), bytes)
+                                    .status());
     }
     const StoredFile& last = survey.segments.back();
     SLOTSTORE_ASSIGN_OR_RETURN(
         data->log_, FrameWriter::Resume(directory, last.name.With(FileName::kLog), survey.last_salt,
-                                        last.bytes));
+                                        survey.last_synced_bytes, last.bytes));
   }
   return data;
 }
@@ -143,7 +145,8 @@ absl::Status DataDirectory::Close() {
 }
 
 absl::StatusOr<FrameWriter> DataDirectory::BeginSegment(const FileName& name) {
-  return FrameWriter::Create(directory_, name.With(FileName::kUnfinished), FileKind::kLog);
+  return FrameWriter::Create(directory_, name.With(FileName::kUnfinished), FileKind::kLog,
+                             new_salt_());
 }
 
 absl::StatusOr<FrameWriter> DataDirectory::FinishSegment(const FileName& name,
@@ -186,8 +189,8 @@ absl::StatusOr<std::unique_ptr<SnapshotFile>> DataDirectory::BeginSnapshot() {
   std::unique_lock files_lock(files_mutex_);
   std::string name = Concat("snapshot-", ++snapshots_begun_, FileName::kUnfinished);
   files_lock.unlock();
-  SLOTSTORE_ASSIGN_OR_RETURN(FrameWriter writer,
-                             FrameWriter::Create(directory_, name, FileKind::kSnapshot));
+  SLOTSTORE_ASSIGN_OR_RETURN(
+      FrameWriter writer, FrameWriter::Create(directory_, name, FileKind::kSnapshot, new_salt_()));
   return std::make_unique<SnapshotFile>(directory_, std::move(name), std::move(writer));
 }
 

@@ -2,6 +2,7 @@
 
 #include <cstdint>
 #include <deque>
+#include <functional>
 #include <memory>
 #include <mutex>
 #include <optional>
@@ -62,9 +63,11 @@ class DataDirectory {
   };
 
   // Takes over a directory whose survey found no problem: cuts its torn tail, removes leftovers.
+  // `new_salt` gives a random number for each new file.
   static absl::StatusOr<std::unique_ptr<DataDirectory>> Open(Directory& directory,
                                                              const Survey& survey,
-                                                             uint64_t segment_bytes);
+                                                             uint64_t segment_bytes,
+                                                             std::function<uint64_t()> new_salt);
 
   // Once a write or sync of the log has failed, these all return that failure: what a disk holds
   // after a failed sync is unknown, so trying again could report success for lost bytes.
@@ -87,8 +90,8 @@ class DataDirectory {
   Usage usage() const;
 
  private:
-  DataDirectory(Directory& directory, uint64_t segment_bytes)
-      : directory_(directory), segment_bytes_(segment_bytes) {}
+  DataDirectory(Directory& directory, uint64_t segment_bytes, std::function<uint64_t()> new_salt)
+      : directory_(directory), segment_bytes_(segment_bytes), new_salt_(std::move(new_salt)) {}
 
   template <typename Write>
   absl::Status WriteLog(Write write);
@@ -100,6 +103,7 @@ class DataDirectory {
 
   Directory& directory_;
   const uint64_t segment_bytes_;
+  const std::function<uint64_t()> new_salt_;
 
   std::mutex snapshot_mutex_;  // held through Commit, ReplaceAllWith and DropOldLog; taken first
   std::mutex log_mutex_;       // held across disk waits; taken second

@@ -17,8 +17,12 @@ class File {
   virtual ~File() = default;
 
   virtual absl::Status Append(std::string_view bytes) = 0;
+  // Replaces bytes that the file has. It was opened with kOverwrite.
+  virtual absl::Status Overwrite(uint64_t offset, std::string_view bytes) = 0;
   virtual absl::Status Truncate(uint64_t size) = 0;
-  // Until this succeeds, a crash may keep any part of what was appended or truncated, or none.
+  // Until this succeeds, a crash may keep any part of what was written or truncated, or none.
+  // If it fails, those bytes may stay readable and yet never reach the disk, whatever later syncs
+  // say.
   virtual absl::Status Sync() = 0;
   // Reads `size` bytes, or fewer at the end of the file, and returns how many.
   virtual absl::StatusOr<size_t> ReadAt(uint64_t offset, char* out, size_t size) = 0;
@@ -30,7 +34,7 @@ class File {
 // One flat folder. It may be used from several threads, and a File from one at a time.
 class Directory {
  public:
-  enum class Mode { kRead, kAppend, kCreateEmpty };
+  enum class Mode { kRead, kAppend, kCreateEmpty, kOverwrite };
 
   virtual ~Directory() = default;
 

@@ -52,6 +52,7 @@ absl::StatusOr<std::optional<FrameReader::Frame>> FrameReader::Next() {
     return std::nullopt;
   }
   const Frame frame{header->kind, offset_, {payload, header->payload_bytes}};
+  synced_bytes_ = header->synced_bytes;
   offset_ += sizeof(FrameHeader) + header->payload_bytes;
   return frame;
 }

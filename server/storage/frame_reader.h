@@ -38,6 +38,8 @@ class FrameReader {
   uint64_t offset() const { return offset_; }
   // As last seen; up to date once Next has returned nothing.
   uint64_t file_bytes() const { return file_bytes_; }
+  // How much of the file is known to have been synced, by the frames read so far.
+  uint64_t synced_bytes() const { return synced_bytes_; }
   uint64_t salt() const { return salt_; }
 
  private:
@@ -51,6 +53,7 @@ class FrameReader {
   std::unique_ptr<File> file_;
   std::string path_;
   uint64_t salt_ = 0;
+  uint64_t synced_bytes_ = 0;
   uint64_t offset_ = sizeof(FileHeader);
   uint64_t file_bytes_ = 0;
   std::string buffer_;

@@ -1,8 +1,7 @@
 #include "slotstore/server/storage/frame_writer.h"
 
+#include <algorithm>
 #include <cstring>
-
-#include <absl/random/random.h>
 
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/contract/limits.h"
@@ -12,12 +11,26 @@ namespace {
 
 constexpr size_t kKeptBufferBytes = 2 * limits::kMiB;
 
+// After a failed sync the system keeps the pages in its cache and counts them as clean, so the next
+// process reads bytes that no sync will ever store. Writing them again makes them dirty.
+absl::Status WriteAgain(Directory& directory, const std::string& name, uint64_t from, uint64_t to) {
+  SLOTSTORE_ASSIGN_OR_RETURN(const auto file, directory.Open(name, Directory::Mode::kOverwrite));
+  for (std::string bytes; from < to; from += bytes.size()) {
+    bytes.resize(std::min<uint64_t>(to - from, limits::kMiB));
+    SLOTSTORE_ASSIGN_OR_RETURN(const size_t got, file->ReadAt(from, bytes.data(), bytes.size()));
+    if (got < bytes.size())
+      return Error(Reason::kIoError, directory.PathOf(name), " shrank while it was being read");
+    SLOTSTORE_RETURN_IF_ERROR(file->Overwrite(from, bytes));
+  }
+  return absl::OkStatus();
+}
+
 }  // namespace
 
 absl::StatusOr<FrameWriter> FrameWriter::Create(Directory& directory, const std::string& name,
-                                                FileKind kind) {
+                                                FileKind kind, uint64_t salt) {
   SLOTSTORE_ASSIGN_OR_RETURN(auto file, directory.Open(name, Directory::Mode::kCreateEmpty));
-  FileHeader header{.kind = kind, .salt = absl::BitGen()()};
+  FileHeader header{.kind = kind, .salt = salt};
   header.checksum = header.ComputeChecksum();
   FrameWriter writer(std::move(file), header.salt, 0);
   writer.buffer_.assign(reinterpret_cast<const char*>(&header), sizeof(header));
@@ -25,7 +38,9 @@ absl::StatusOr<FrameWriter> FrameWriter::Create(Directory& directory, const std:
 }
 
 absl::StatusOr<FrameWriter> FrameWriter::Resume(Directory& directory, const std::string& name,
-                                                uint64_t salt, uint64_t intact_bytes) {
+                                                uint64_t salt, uint64_t synced_bytes,
+                                                uint64_t intact_bytes) {
+  SLOTSTORE_RETURN_IF_ERROR(WriteAgain(directory, name, synced_bytes, intact_bytes));
   SLOTSTORE_ASSIGN_OR_RETURN(auto file, directory.Open(name, Directory::Mode::kAppend));
   SLOTSTORE_RETURN_IF_ERROR(file->Truncate(intact_bytes));
   // What a killed process wrote may have been read back from the page cache alone.

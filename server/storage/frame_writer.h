@@ -17,10 +17,12 @@ namespace slotstore::internal {
 class FrameWriter {
  public:
   static absl::StatusOr<FrameWriter> Create(Directory& directory, const std::string& name,
-                                            FileKind kind);
-  // Goes on with a file whose first `intact_bytes` are whole frames. The rest is cut off.
+                                            FileKind kind, uint64_t salt);
+  // Goes on with a file whose first `intact_bytes` are whole frames. The rest is cut off, and
+  // what lies beyond `synced_bytes` is written anew.
   static absl::StatusOr<FrameWriter> Resume(Directory& directory, const std::string& name,
-                                            uint64_t salt, uint64_t intact_bytes);
+                                            uint64_t salt, uint64_t synced_bytes,
+                                            uint64_t intact_bytes);
 
   // Frames wait in a buffer until Flush or Sync.
   void Add(const Record& record);

@@ -48,6 +48,12 @@ class PosixFile final : public File {
     return absl::OkStatus();
   }
 
+  absl::Status Overwrite(uint64_t offset, std::string_view bytes) override {
+    if (lseek(descriptor_.get(), static_cast<off_t>(offset), SEEK_SET) < 0)
+      return Failed("write", path_);
+    return Append(bytes);
+  }
+
   absl::Status Truncate(uint64_t size) override {
     if (ftruncate(descriptor_.get(), static_cast<off_t>(size)) != 0) return Failed("cut", path_);
     return absl::OkStatus();
@@ -99,7 +105,9 @@ class PosixDirectory final : public Directory {
   }
 
   absl::StatusOr<std::unique_ptr<File>> Open(const std::string& name, Mode mode) override {
-    int flags = mode == Mode::kRead ? O_RDONLY : O_WRONLY | O_APPEND;
+    int flags = mode == Mode::kRead        ? O_RDONLY
+                : mode == Mode::kOverwrite ? O_RDWR
+                                           : O_WRONLY | O_APPEND;
     if (mode == Mode::kCreateEmpty) flags |= O_CREAT | O_TRUNC;
     Descriptor file(openat(descriptor_.get(), name.c_str(), flags | O_CLOEXEC, 0640));
     if (file.get() < 0) return Failed("open", path_ / name);

@@ -151,6 +151,7 @@ class Surveyor {
     }
     survey_.segments.push_back({name, reader.offset()});
     survey_.last_salt = reader.salt();
+    survey_.last_synced_bytes = reader.synced_bytes();
     survey_.closed = last_kind == FrameKind::kClosed;
     survey_.torn_bytes = reader.file_bytes() - reader.offset();
 

@@ -8,6 +8,7 @@
 #include "slotstore/client/session.h"
 #include "slotstore/internal/replication.grpc.pb.h"
 #include "slotstore/proto/wire/channel.h"
+#include "slotstore/server/runtime/system_runtime.h"
 #include "slotstore/tests/cluster/fixture.h"
 #include "slotstore/v1/store.grpc.pb.h"
 
@@ -273,7 +274,8 @@ TEST_F(Worlds, DataWithAnotherGroupsWorldFoundsNoGroup) {
 TEST(Sweep, DeletesTheKeysOfThisGroupsDroppedWorldsOnly) {
   const EtcdProcess etcd({});
   internal::Metrics metrics;
-  const auto engine = Must(internal::Engine::Open({.group = "a"}, nullptr, metrics));
+  internal::SystemRuntime runtime;
+  const auto engine = Must(internal::Engine::Open({.group = "a"}, nullptr, metrics, runtime));
   internal::Etcd client({{etcd.address()}, {}, std::chrono::seconds(10)}, metrics.etcd_failures);
   internal::Ledger ledger(client, "/s/");
   for (const std::string world : {"default", "dropped", "theirs"})

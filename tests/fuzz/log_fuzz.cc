@@ -29,8 +29,8 @@ void Damage(SimulatedDisk& disk, const std::string& name, std::string_view input
 void AppendFrames(SimulatedDisk& disk, const std::string& name, std::string_view input) {
   const internal::Survey survey =
       internal::SurveyDirectory(disk, [](const auto&) { return absl::OkStatus(); });
-  auto log = Must(
-      internal::FrameWriter::Resume(disk, name, survey.last_salt, survey.segments.back().bytes));
+  auto log = Must(internal::FrameWriter::Resume(
+      disk, name, survey.last_salt, survey.last_synced_bytes, survey.segments.back().bytes));
   for (const absl::string_view piece : absl::StrSplit(internal::Piece(input), "\n--\n")) {
     if (!piece.empty())
       log.Add(static_cast<internal::FrameKind>(piece[0] - '0'),

@@ -131,7 +131,7 @@ void Play(std::string_view input) {
   Follow(*watch, mirror);
   for (v1::ExchangeRequest& request : requests) Send(*server, request);
   if (server->HeaderNow().revision() == 1) return;
-  internal::Reap(server->engine(), {}, INT64_MAX);
+  internal::Reap(server->engine(), INT64_MAX);
   server->engine().FlushLog();
   Follow(*watch, mirror);
   Require(Describe(*mirror) == server->DescribeNow(internal::Selection(watched)));

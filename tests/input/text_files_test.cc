@@ -5,6 +5,7 @@
 #include <gmock/gmock.h>
 
 #include "slotstore/core/contract/limits.h"
+#include "slotstore/tests/support/resident.h"
 #include "slotstore/tests/support/status.h"
 #include "slotstore/tests/system/harness/certificates.h"
 #include "slotstore/tests/system/harness/matchers.h"
@@ -51,9 +52,10 @@ class TextFiles : public testing::Test {
   }
   // Runs slotctl on what a shell command prints, in less memory than unbounded growth would take.
   Outcome Piped(const std::string& source, const std::string& words) const {
-    return RunToEnd({"sh", "-c",
-                     Concat(source, " | prlimit --data=1500000000 " BIN_DIR "/slotctl --server ",
-                            server.address(), " ", words)});
+    const char* cap = kMemoryIsMeasurable ? "prlimit --data=1500000000 " : "";
+    return RunToEnd(
+        {"sh", "-c",
+         Concat(source, " | ", cap, BIN_DIR "/slotctl --server ", server.address(), " ", words)});
   }
 
   ServerProcess server;

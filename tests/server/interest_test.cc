@@ -182,7 +182,7 @@ TEST(Interest, EveryViewerEqualsItsFilteredViewThroughMovesHandoversDisconnectsA
       } else if (batch.find("open_session") != std::string::npos) {
         player.sessions.push_back(committed->header().revision());
       }
-      if (round % 40 == 0) internal::Reap(server->engine(), {}, 1000);
+      if (round % 40 == 0) internal::Reap(server->engine(), 1000);
       server->engine().FlushLog();
       if (round % 30 == 0 && viewers.size() < 12) {
         v1::WatchRequest request = player.Selection();
@@ -314,9 +314,10 @@ TEST_F(Viewing, ZonesResumeFromTheLogAndAReselectionWaitsForTheDisk) {
 
 TEST_F(Viewing, LeaseStartsAnewAfterARestart) {
   using std::chrono::hours;
-  const auto start = std::chrono::steady_clock::now();
   const auto lapsed_by = [&](hours later) {
-    internal::Reap(server->engine(), start + later, 0);
+    internal::LeaseClock& clock = server->engine().lease_clock();
+    clock.Advance(later - clock.now());
+    internal::Reap(server->engine(), 0);
     return server->engine().metrics().sessions_lapsed.Value() > 0;
   };
   Must(server->Commit(BatchOf("operations { open_session { ttl_ms: 7200000 } }")));

@@ -39,16 +39,28 @@ class SimulatedDisk::SimulatedFile final : public internal::File {
     return status;
   }
 
+  absl::Status Overwrite(uint64_t offset, std::string_view bytes) override {
+    SLOTSTORE_RETURN_IF_ERROR(disk_.Operate());
+    content_->visible.replace(offset, bytes.size(), bytes);
+    if (offset <= content_->unsaved_from) {
+      content_->unsaved_from =
+          std::clamp<size_t>(offset + bytes.size(), content_->unsaved_from, content_->unsaved_to);
+    }
+    return absl::OkStatus();
+  }
+
   absl::Status Truncate(uint64_t size) override {
     SLOTSTORE_RETURN_IF_ERROR(disk_.Operate());
     content_->visible.resize(size);
+    content_->unsaved_from = std::min<size_t>(content_->unsaved_from, size);
+    content_->unsaved_to = std::min<size_t>(content_->unsaved_to, size);
     return absl::OkStatus();
   }
 
   absl::Status Sync() override {
     absl::Status status = disk_.Operate();
-    if (!status.ok() && disk_.powered()) disk_.Tear(*content_);
-    if (status.ok() && !disk_.skip_syncs_) content_->durable = content_->visible;
+    if (!status.ok() && disk_.powered()) disk_.FailSync(*content_);
+    if (status.ok() && !disk_.skip_syncs_) content_->durable = WithoutUnsaved(*content_);
     return status;
   }
 
@@ -76,7 +88,21 @@ void SimulatedDisk::Change(const Names& changes) {
   unsynced_changes_.push_back(changes);
 }
 
+std::string SimulatedDisk::WithoutUnsaved(const Content& content) {
+  std::string bytes = content.visible;
+  std::fill(bytes.data() + content.unsaved_from, bytes.data() + content.unsaved_to, '\0');
+  return bytes;
+}
+
+void SimulatedDisk::FailSync(Content& content) {
+  if (content.visible.size() <= content.durable.size() || random_() % 2 == 0) return Tear(content);
+  if (content.unsaved_from == content.unsaved_to) content.unsaved_from = content.durable.size();
+  content.unsaved_to = content.visible.size();
+}
+
 void SimulatedDisk::Tear(Content& content) {
+  content.visible = WithoutUnsaved(content);
+  content.unsaved_from = content.unsaved_to = 0;
   std::string& bytes = content.visible;
   if (bytes == content.durable) return;
   const size_t synced =

@@ -19,7 +19,8 @@ class SimulatedDisk final : public internal::Directory {
   // Faults, each counted in writes, syncs and changes to the directory from now.
   // The power goes during that operation: it and all after it fail.
   void LosePowerIn(int operations) { power_left_ = operations; }
-  // That one operation fails. A write stops part of the way; a sync may lose what it was to keep.
+  // That one operation fails. A write stops part of the way; a sync loses what it was to keep,
+  // either at once or, as Linux does, only at the next power cut.
   void FailOnceIn(int operations) { failure_in_ = operations; }
   // From now on a file's Sync reports success and does nothing, as if the call had been left out.
   void SkipSyncs() { skip_syncs_ = true; }
@@ -47,12 +48,18 @@ class SimulatedDisk final : public internal::Directory {
   struct Content {
     std::string visible;
     std::string durable;
+    // Bytes that a failed sync left in the cache, and that no later sync stores unless they are
+    // written again.
+    size_t unsaved_from = 0;
+    size_t unsaved_to = 0;
   };
   using Names = std::map<std::string, std::shared_ptr<Content>>;
 
   absl::Status Operate();
   void Change(const Names& changes);
   void Tear(Content& content);
+  void FailSync(Content& content);
+  static std::string WithoutUnsaved(const Content& content);
 
   std::mt19937 random_;
   Names visible_;

@@ -4,6 +4,8 @@
 
 #include "slotstore/core/world/compactor.h"
 #include "slotstore/core/world/values.h"
+#include "slotstore/server/api/catalog_calls.h"
+#include "slotstore/server/api/transfers.h"
 #include "slotstore/server/engine/checkpoint.h"
 #include "slotstore/tests/support/status.h"
 
@@ -20,11 +22,15 @@ void InWorld(internal::Engine& engine, const std::string& name, Visit visit) {
 }  // namespace
 
 absl::StatusOr<std::unique_ptr<SteppedServer>> SteppedServer::Start(
-    internal::Directory* directory, internal::EngineOptions options) {
+    internal::Directory* directory, internal::EngineOptions options,
+    std::chrono::milliseconds wall_clock_step) {
   spdlog::set_level(spdlog::level::off);
   std::unique_ptr<SteppedServer> server(new SteppedServer);
+  server->runtime_.wall_clock_step = wall_clock_step;
   SLOTSTORE_ASSIGN_OR_RETURN(
-      server->engine_, internal::Engine::Open(std::move(options), directory, server->metrics_));
+      server->engine_,
+      internal::Engine::Open(std::move(options), directory, server->metrics_, server->runtime_));
+  server->runtime_.before_waiting = [&engine = *server->engine_] { engine.FlushLog(); };
   server->requests_.emplace(*server->engine_);
   return server;
 }
@@ -55,8 +61,8 @@ absl::Status SteppedServer::CreateWorld(const std::string& name, const std::stri
   Pending<v1::CreateWorldRequest, v1::CreateWorldResponse> call;
   call.request.set_world(name);
   call.request.set_request_id(request_id);
-  requests_->CreateWorld(call.request, call.response,
-                         [&](absl::Status status) { call.status = std::move(status); });
+  Serve(*requests_, call.request, call.response,
+        [&](absl::Status status) { call.status = std::move(status); });
   engine_->FlushLog();
   return call.status.value();
 }
@@ -65,7 +71,8 @@ absl::Status SteppedServer::DropWorld(const std::string& name, const std::string
   Pending<v1::DropWorldRequest, v1::DropWorldResponse> call;
   call.request.set_world(name);
   call.request.set_request_id(request_id);
-  requests_->DropWorld(call.request, [&](absl::Status status) { call.status = std::move(status); });
+  Serve(*requests_, call.request, call.response,
+        [&](absl::Status status) { call.status = std::move(status); });
   engine_->FlushLog();
   return call.status.value();
 }
@@ -82,6 +89,33 @@ AnyHandle SteppedServer::Put(const std::string& value, const std::string& world)
     response = Commit(request);
   }
   return AnyHandle::FromBits(Must(std::move(response)).handles(0));
+}
+
+std::string SteppedServer::Save(const std::string& world) {
+  v1::SaveRequest request;
+  request.set_world(world);
+  std::string file;
+  Must(internal::Save(*requests_, request, [&](const v1::SaveResponse& response) {
+    file += response.data();
+    return absl::OkStatus();
+  }));
+  return file;
+}
+
+absl::StatusOr<v1::LoadResponse> SteppedServer::Load(const v1::LoadRequest& request,
+                                                     internal::ByteSource source) {
+  v1::LoadResponse all;
+  SLOTSTORE_RETURN_IF_ERROR(
+      internal::Load(*requests_, request, std::move(source), [&](const v1::LoadResponse& part) {
+        all.MergeFrom(part);
+        return absl::OkStatus();
+      }));
+  return all;
+}
+
+absl::StatusOr<v1::LoadResponse> SteppedServer::Load(const v1::LoadRequest& request,
+                                                     std::string file) {
+  return Load(request, [&] { return std::exchange(file, {}); });
 }
 
 void SteppedServer::WriteSnapshot() {

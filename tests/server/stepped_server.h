@@ -4,10 +4,12 @@
 #include <optional>
 #include <string>
 
+#include "slotstore/server/api/requests.h"
 #include "slotstore/server/engine/engine.h"
-#include "slotstore/server/engine/requests.h"
 #include "slotstore/tests/model/model.h"
 #include "slotstore/tests/model/text_batches.h"
+#include "slotstore/tests/server/inline_runtime.h"
+#include "slotstore/v1/savegames.pb.h"
 
 namespace slotstore::test {
 
@@ -25,10 +27,12 @@ using PendingGet = Pending<v1::GetRequest, v1::GetResponse>;
 // crash. Its calls throw where a test has no use for a failure.
 class SteppedServer {
  public:
-  static absl::StatusOr<std::unique_ptr<SteppedServer>> Start(internal::Directory* directory,
-                                                              internal::EngineOptions options = {});
+  static absl::StatusOr<std::unique_ptr<SteppedServer>> Start(
+      internal::Directory* directory, internal::EngineOptions options = {},
+      std::chrono::milliseconds wall_clock_step = {});
 
   internal::Engine& engine() { return *engine_; }
+  InlineRuntime& runtime() { return runtime_; }
   internal::Requests& requests() { return *requests_; }
 
   std::shared_ptr<PendingCommit> Begin(v1::CommitRequest request);
@@ -39,6 +43,12 @@ class SteppedServer {
   absl::Status DropWorld(const std::string& name, const std::string& request_id = "");
   // Makes the bytes pool "p" if it is missing.
   AnyHandle Put(const std::string& value, const std::string& world = "");
+  // A savegame of the world, in the binary format.
+  std::string Save(const std::string& world = "");
+  // The messages of the answer, merged.
+  absl::StatusOr<v1::LoadResponse> Load(const v1::LoadRequest& request,
+                                        internal::ByteSource source);
+  absl::StatusOr<v1::LoadResponse> Load(const v1::LoadRequest& request, std::string file);
   void WriteSnapshot();
   void Close();
 
@@ -51,6 +61,7 @@ class SteppedServer {
  private:
   SteppedServer() = default;
 
+  InlineRuntime runtime_;
   internal::Metrics metrics_;
   std::unique_ptr<internal::Engine> engine_;
   std::optional<internal::Requests> requests_;

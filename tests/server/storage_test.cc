@@ -196,5 +196,26 @@ TEST(Fixture, DataDirectoryOfFormatVersion1Opens) {
   EXPECT_EQ(server->Put("x"), AnyHandle(1, 1, 3));
 }
 
+TEST(FailedSync, TailThatItLeftInTheCacheIsWrittenAgainByTheNextStart) {
+  const internal::EngineOptions interval{.durability = internal::Durability::kInterval};
+  for (uint32_t seed = 1; seed <= 20; ++seed) {
+    SimulatedDisk disk(seed);
+    auto server = Must(SteppedServer::Start(&disk, interval));
+    const uint64_t history_id = server->HeaderNow().history_id();
+    server->Put("acknowledged, and then the sync fails");
+    disk.FailOnceIn(1);
+    EXPECT_ERROR(server->engine().data()->Sync(), Reason::kIoError);
+    server.reset();
+
+    server = Must(SteppedServer::Start(&disk));
+    EXPECT_NE(server->HeaderNow().history_id(), history_id);
+    server->Put("synced");
+    const Contents shown = server->ContentsNow();
+    server.reset();
+    disk.Reboot();
+    EXPECT_EQ(Must(SteppedServer::Start(&disk))->ContentsNow(), shown);
+  }
+}
+
 }  // namespace
 }  // namespace slotstore::test

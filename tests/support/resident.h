@@ -6,6 +6,14 @@
 
 namespace slotstore::test {
 
+// AddressSanitizer reserves terabytes of address space and holds freed memory back. Under it, a
+// test still does its work, but neither caps a server's memory nor judges how much that used.
+#ifdef __SANITIZE_ADDRESS__
+inline constexpr bool kMemoryIsMeasurable = false;
+#else
+inline constexpr bool kMemoryIsMeasurable = true;
+#endif
+
 // A process's resident memory as the kernel counts it, now and at its highest.
 int64_t ResidentBytes(pid_t process);
 int64_t PeakResidentBytes(pid_t process);

@@ -1,15 +1,13 @@
 // Tokens and TLS, on real servers.
 #include <set>
 
-#include <google/protobuf/text_format.h>
-#include <grpcpp/generic/generic_stub.h>
-
 #include "slotstore/client/mirror.h"
 #include "slotstore/client/session.h"
 #include "slotstore/internal/replication.pb.h"
 #include "slotstore/proto/wire/channel.h"
 #include "slotstore/proto/wire/errors.h"
 #include "slotstore/tests/support/status.h"
+#include "slotstore/tests/system/harness/any_method.h"
 #include "slotstore/tests/system/harness/certificates.h"
 #include "slotstore/tests/system/harness/matchers.h"
 #include "slotstore/tests/system/harness/server_process.h"
@@ -26,45 +24,6 @@ using testing::Not;
 std::string SecretOf(const std::string& role) { return "secret-of-the-" + role + "-role"; }
 std::string GrantLine(const std::string& role, const std::string& rest) {
   return Concat(role, " ", SecretOf(role), " ", rest, "\n");
-}
-
-// Sends one message on any method, and gives the outcome of the first answer.
-absl::Status CallAnyMethod(const std::string& address, const std::string& token,
-                           const google::protobuf::MethodDescriptor& method,
-                           const std::string& text) {
-  const std::unique_ptr<google::protobuf::Message> request(
-      google::protobuf::MessageFactory::generated_factory()
-          ->GetPrototype(method.input_type())
-          ->New());
-  if (!google::protobuf::TextFormat::ParseFromString(text, request.get()))
-    throw std::runtime_error(text);
-  grpc::CompletionQueue queue;
-  grpc::ClientContext context;
-  const auto call =
-      grpc::GenericStub(internal::OpenChannel(address, {.token = token}))
-          .PrepareCall(&context, Concat("/", method.service()->full_name(), "/", method.name()),
-                       &queue);
-  const auto done = [&] {
-    void* tag = nullptr;
-    bool ok = false;
-    return queue.Next(&tag, &ok) && ok;
-  };
-  grpc::Slice bytes(request->SerializeAsString());
-  grpc::ByteBuffer answer;
-  call->StartCall(&queue), done();
-  call->WriteLast({&bytes, 1}, {}, &queue), done();
-  // A feed may open with an empty heartbeat.
-  bool answered = false;
-  do call->Read(&answer, &queue), answered = done();
-  while (answered && answer.Length() == 0 && method.server_streaming());
-  if (answered) context.TryCancel();
-  grpc::Status status;
-  call->Finish(&status, &queue), done();
-  if (!answered) return internal::FromGrpc(status);
-  v1::ExchangeResponse exchanged;
-  if (method.name() == "Exchange" && answer.DumpToSingleSlice(&bytes).ok())
-    exchanged.ParseFromArray(bytes.begin(), static_cast<int>(bytes.size()));
-  return exchanged.has_error() ? internal::FromMessage(exchanged.error()) : absl::OkStatus();
 }
 
 class Guarded : public testing::Test {
@@ -163,7 +122,9 @@ TEST_F(Guarded, EveryMethodAdmitsExactlyItsRoles) {
       const auto& [request, admitted] = table.at(method.name());
       for (const std::string& role : plus(known, {"stranger", ""})) {
         const absl::Status status =
-            CallAnyMethod(server.address(), role.empty() ? "" : SecretOf(role), method, request);
+            CallAnyMethod(server.address(), role.empty() ? "" : SecretOf(role), method,
+                          *RequestFor(method, request))
+                .status();
         SCOPED_TRACE(Concat(method.name(), " as ", role, ": ", status.ToString()));
         EXPECT_EQ(ReasonOf(status) == Reason::kUnauthenticated, !known.contains(role));
         EXPECT_EQ(ReasonOf(status) == Reason::kPermissionDenied,

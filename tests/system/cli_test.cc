@@ -282,7 +282,9 @@ TEST(Memory, CompactionAfterDestroyingNineTenthsLeavesAQuarterAtMost) {
     const int64_t left = ResidentBytes(server.process().pid()) - start;
     std::cout << type << ": resident growth " << peak << " bytes at the peak, " << left
               << " after\n";
-    EXPECT_LE(left, peak / 4);
+    if (kMemoryIsMeasurable) {
+      EXPECT_LE(left, peak / 4);
+    }
     EXPECT_EQ(server.Ok({"digest"}), digest);
     const Objects after = Must(client.GetMany(handles, {.allow_missing = true}));
     for (size_t i = 0; i < handles.size(); ++i) {

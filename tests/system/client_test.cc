@@ -290,7 +290,9 @@ TEST_F(Library, StalledWatcherCostsBoundedMemoryAndTheFastOneStays) {
     ASSERT_OK(fast.WaitFor(Must(client.Commit(std::move(batch))).revision));
   }
   // 300 MB of changes have gone by.
-  EXPECT_LT(PeakResidentBytes(server.process().pid()) - start, 80'000'000);
+  if (kMemoryIsMeasurable) {
+    EXPECT_LT(PeakResidentBytes(server.process().pid()) - start, 80'000'000);
+  }
   EXPECT_EQ(fast.resyncs(), 0U);
   ASSERT_OK(stalled.Sync(milliseconds(60'000)));
   EXPECT_GE(stalled.resyncs(), 1U);
@@ -317,7 +319,9 @@ TEST_F(Library, ThousandsOfWorldsCostKilobytesEachAndListInPages) {
   const int64_t start = ResidentBytes(server.process().pid());
   for (int i = 0; i < 2100; ++i)
     Must(Must(client.CreateWorld(Concat("world ", i))).CreatePool({"p", "bytes"}));
-  EXPECT_LT((ResidentBytes(server.process().pid()) - start) / 2100, 12'000);
+  if (kMemoryIsMeasurable) {
+    EXPECT_LT((ResidentBytes(server.process().pid()) - start) / 2100, 12'000);
+  }
   std::set<std::string> names;
   for (const v1::World& world : Must(client.ListWorlds())) names.insert(world.name());
   EXPECT_EQ(names.size(), 2101U);

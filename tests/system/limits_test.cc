@@ -8,6 +8,7 @@
 #include "slotstore/proto/wire/channel.h"
 #include "slotstore/proto/wire/errors.h"
 #include "slotstore/proto/wire/fragments.h"
+#include "slotstore/tests/support/resident.h"
 #include "slotstore/tests/support/status.h"
 #include "slotstore/tests/system/harness/server_process.h"
 #include "slotstore/v1/store.grpc.pb.h"
@@ -81,7 +82,9 @@ class Limits : public testing::Test {
     const auto threads =
         128 * limits::kMiB + size_t{std::thread::hardware_concurrency()} * 16 * limits::kMiB;
     server.Stop();
-    server.Start(std::nullopt, {"prlimit", Concat("--data=", bytes + threads)});
+    server.Start(std::nullopt, kMemoryIsMeasurable
+                                   ? Words{"prlimit", Concat("--data=", bytes + threads)}
+                                   : Words{});
     client.AcceptNewHistory();
     Must(client.CreatePool({"p", "bytes"}));
   }

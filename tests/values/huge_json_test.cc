@@ -32,7 +32,9 @@ class HugeJson : public testing::Test {
     const int64_t peak_bytes = PeakResidentBytes(server.process().pid());
     RecordProperty("peak_mebibytes", static_cast<int>(peak_bytes / limits::kMiB));
     // Receiving a request takes two or three times its size.
-    EXPECT_LT(peak_bytes, 5 * kHugeTextBytes);
+    if (kMemoryIsMeasurable) {
+      EXPECT_LT(peak_bytes, 5 * kHugeTextBytes);
+    }
   }
 
   static std::string ListOf(const std::string& element, size_t bytes = kHugeTextBytes) {

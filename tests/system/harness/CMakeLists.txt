@@ -1,6 +1,6 @@
 slotstore_library(harness
-  SOURCES certificates.cc cluster_processes.cc etcd_process.cc process.cc proxy.cc server_process.cc
-    sockets.cc
+  SOURCES any_method.cc certificates.cc cluster_processes.cc etcd_process.cc process.cc proxy.cc
+    server_process.cc sockets.cc
   PUBLIC slotstore::client slotstore::test_support
   PRIVATE slotstore::wire)
 target_compile_definitions(slotstore_harness PUBLIC

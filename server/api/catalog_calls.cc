@@ -1,0 +1,87 @@
+#include "slotstore/server/api/catalog_calls.h"
+
+#include <algorithm>
+
+#include "slotstore/core/contract/error.h"
+#include "slotstore/core/contract/limits.h"
+#include "slotstore/core/contract/text.h"
+
+namespace slotstore::internal {
+namespace {
+
+constexpr size_t kDefaultPageWorlds = 1000;
+
+}  // namespace
+
+void Serve(Requests& requests, const v1::CreateWorldRequest& request,
+           v1::CreateWorldResponse& response, Done done) {
+  absl::StatusOr<Retry> retry = requests.RetryOf(request, "create");
+  if (!retry.ok()) return done(retry.status());
+  v1::Header& header = *response.mutable_header();
+  retry->replay = [&header](const Receipt& earlier) {
+    header.set_history_id(earlier.history_id());
+  };
+  auto create = [&engine = requests.engine(), &request, &header, receipt = retry->receipt] {
+    SLOTSTORE_RETURN_IF_ERROR(engine.CheckRoomForWorld(0));
+    header.set_history_id(engine.runtime().NewId());
+    Record record = NewWorldRecord(request.world(), header.history_id());
+    if (receipt) (*record.mutable_receipt() = *receipt).set_history_id(header.history_id());
+    return engine.AppendToCatalog(std::move(record));
+  };
+  requests.AddWorld(request.world(), *std::move(retry), std::move(create), std::move(done));
+}
+
+void Serve(Requests& requests, const v1::DropWorldRequest& request,
+           v1::DropWorldResponse& /*response*/, Done done) {
+  absl::StatusOr<Retry> retry = requests.RetryOf(request, "drop");
+  absl::Status status = requests.Require(Right::kAdmin, request.world());
+  // Here an empty name does not mean the default world.
+  status.Update(CheckName("world", request.world()));
+  status.Update(retry.status());
+  if (!status.ok()) return done(status);
+  auto drop = [&engine = requests.engine(), receipt = retry->receipt](HostedWorld& hosted) {
+    return engine.DropWorld(hosted, receipt);
+  };
+  requests.Write(Scope::Of(request), *std::move(retry), std::move(drop), std::move(done));
+}
+
+void Serve(Requests& requests, const v1::ListWorldsRequest& request,
+           v1::ListWorldsResponse& response, Done done) {
+  Engine& engine = requests.engine();
+  if (!request.group().empty() && request.group() != engine.options().group) {
+    if (engine.locator() == nullptr) return done(NotInCluster());
+    return engine.locator()->Refer(request.group(), std::move(done));
+  }
+  if (absl::Status allowed = engine.CheckReadable(/*allow_replica=*/false); !allowed.ok())
+    return done(allowed);
+  const size_t page_size = request.page_size() == 0
+                               ? kDefaultPageWorlds
+                               : std::min<size_t>(request.page_size(), limits::kPageWorlds);
+  const std::shared_ptr<State> state = engine.state();
+  const bool sees_all = requests.caller().OnServer().value_or(Right::kNone) >= Right::kRead;
+  std::vector<WorldPtr> worlds =
+      state->Worlds(request.after(), sees_all ? page_size + 1 : SIZE_MAX);
+  std::erase_if(worlds, [&](const WorldPtr& world) {
+    const absl::StatusOr<Access> access = requests.caller().In(world->name());
+    return !access.ok() || access->highest() < Right::kRead;
+  });
+  uint64_t position = state->catalog_position();
+  response.set_more(worlds.size() > page_size);
+  for (size_t i = 0; i < std::min(worlds.size(), page_size); ++i) {
+    if (engine.journal().failed()) worlds[i]->Run([] {});  // takes back what was not stored
+    const HostedWorld::Summary summary = worlds[i]->summary();
+    v1::World& world = *response.add_worlds();
+    world.set_name(worlds[i]->name());
+    world.set_revision(summary.revision);
+    world.set_history_id(summary.history_id);
+    world.set_group(engine.options().group);
+    position = std::max(position, summary.position);
+  }
+  requests.AnswerAt(
+      position, absl::OkStatus(), [done = std::move(done)](const absl::Status& outcome) mutable {
+        // Asking again gives what was stored.
+        done(outcome.ok() ? outcome : Error(Reason::kUnavailable, ErrorText(outcome)));
+      });
+}
+
+}  // namespace slotstore::internal

@@ -1,0 +1,290 @@
+#include <xxhash.h>
+
+#include <algorithm>
+
+#include "slotstore/core/contract/error.h"
+#include "slotstore/core/contract/text.h"
+#include "slotstore/core/savegame/merge.h"
+#include "slotstore/server/api/transfers.h"
+#include "slotstore/server/engine/commit.h"
+#include "slotstore/server/engine/load_log.h"
+
+namespace slotstore::internal {
+namespace {
+
+constexpr int kPairsPerMessage = 65'536;
+
+// A file on its way in, and the hash by which a retry shows that it has the same one.
+class IncomingFile {
+ public:
+  explicit IncomingFile(ByteSource source) : source_(std::move(source)) {
+    XXH3_64bits_reset(hash_.get());
+  }
+
+  absl::StatusOr<std::string> Next() {
+    if (ended_) return std::string();
+    SLOTSTORE_ASSIGN_OR_RETURN(std::string bytes, source_());
+    ended_ = bytes.empty();
+    XXH3_64bits_update(hash_.get(), bytes.data(), bytes.size());
+    return bytes;
+  }
+
+  // Reads whatever is left.
+  absl::StatusOr<uint64_t> Hash() {
+    while (!ended_) SLOTSTORE_RETURN_IF_ERROR(Next().status());
+    return XXH3_64bits_digest(hash_.get());
+  }
+
+ private:
+  ByteSource source_;
+  bool ended_ = false;
+  std::unique_ptr<XXH3_state_t, decltype(&XXH3_freeState)> hash_{XXH3_createState(),
+                                                                 &XXH3_freeState};
+};
+
+// One attempt at a load. Each of its steps in the world goes through Requests, and so finds the
+// receipt if another attempt has been applied by then.
+class Loader {
+ public:
+  Loader(Requests& requests, const v1::LoadRequest& request, ByteSource source)
+      : requests_(requests),
+        engine_(requests.engine()),
+        request_(request),
+        world_name_(WorldOrDefault(request.world())),
+        file_(std::move(source)) {}
+
+  absl::StatusOr<v1::LoadResponse> Run() {
+    SLOTSTORE_RETURN_IF_ERROR(requests_.Require(Right::kAdmin, world_name_));
+    SLOTSTORE_RETURN_IF_ERROR(CheckName("world", world_name_));
+    SLOTSTORE_ASSIGN_OR_RETURN(retry_, requests_.RetryOf(request_, Concat("load ", request_.mode(),
+                                                                          request_.name_prefix())));
+    retry_.replay = [this](const Receipt& earlier) { earlier_ = earlier; };
+    const std::shared_ptr<void> attempts =
+        retry_.receipt ? engine_.state()->receipts().BeginAttempt(*retry_.receipt) : nullptr;
+
+    absl::Status status = Attempt();
+    if (!status.ok() && ReasonOf(status) != Reason::kUnavailable && attempts) {
+      // The error says that nothing was loaded, which another attempt could still make untrue, or
+      // may have caused by taking the memory.
+      if (attempts.use_count() > 1) {
+        return Error(Reason::kUnavailable, "another attempt at this load is still running, and ",
+                     "this one failed: ", ErrorText(status));
+      }
+      const absl::Status looked = InWorld([](HostedWorld&) { return absl::OkStatus(); });
+      if (earlier_ || ReasonOf(looked) == Reason::kUnavailable) status = looked;
+    }
+    SLOTSTORE_RETURN_IF_ERROR(status);
+    if (earlier_) SLOTSTORE_RETURN_IF_ERROR(Replay(*earlier_));
+    return std::move(response_);
+  }
+
+ private:
+  bool merges() const { return request_.mode() == v1::LoadRequest::MODE_MERGE; }
+  bool may_create() const {
+    return request_.mode() <= v1::LoadRequest::MODE_NEW && request_.history_id() == 0;
+  }
+
+  absl::Status InWorld(Requests::Task task) {
+    return Await(engine_.runtime(), [&](Done done) {
+      requests_.Write(Scope::Of(request_), retry_, std::move(task), std::move(done));
+    });
+  }
+
+  absl::Status Attempt() {
+    // Refuses before a long file has been read what would be refused after.
+    const absl::Status early = InWorld([&](HostedWorld& hosted) {
+      if (request_.mode() == v1::LoadRequest::MODE_ROLLBACK)
+        replaced_bytes_ = hosted.world().memory_bytes();
+      return CheckLoadable(hosted.world(), request_.mode());
+    });
+    const bool creates = ReasonOf(early) == Reason::kWorldNotFound && may_create();
+    if (earlier_ || (!early.ok() && !creates)) return early;
+
+    SLOTSTORE_RETURN_IF_ERROR(ReadFile());
+    if (retry_.receipt) {
+      SLOTSTORE_ASSIGN_OR_RETURN(const uint64_t hash, file_.Hash());
+      retry_.receipt->mutable_load()->set_file_hash(hash);
+      retry_.receipt->mutable_load()->set_objects(response_.objects());
+    }
+    if (merges()) return InWorld([&](HostedWorld& hosted) { return Merge(hosted); });
+    if (creates) return Create();
+    SLOTSTORE_ASSIGN_OR_RETURN(std::unique_ptr<LoadLog> log, LogContent());
+    return InWorld(
+        [this, log = std::move(log)](HostedWorld& hosted) { return SwapIn(hosted, *log); });
+  }
+
+  size_t MemoryAllowed() const {
+    const size_t max_memory = engine_.options().max_memory_bytes;
+    if (max_memory == 0) return SIZE_MAX;
+    return max_memory - std::min(max_memory, engine_.state()->memory_bytes()) + replaced_bytes_;
+  }
+
+  absl::Status ReadFile() {
+    SLOTSTORE_ASSIGN_OR_RETURN(savegame_,
+                               ReadSavegame([this] { return file_.Next(); }, MemoryAllowed()));
+    response_.set_objects(savegame_.objects());
+    return absl::OkStatus();
+  }
+
+  absl::Status Replay(const Receipt& earlier) {
+    if (!earlier.has_load()) return ReplayFromFile(earlier);
+    SLOTSTORE_ASSIGN_OR_RETURN(const uint64_t hash, file_.Hash());
+    if (hash != earlier.load().file_hash())
+      return Error(Reason::kRequestIdReused, "this request id was already used for another file");
+    response_.Clear();
+    response_.mutable_header()->set_revision(earlier.revision());
+    response_.mutable_header()->set_history_id(earlier.history_id());
+    response_.set_objects(earlier.load().objects());
+    ReadRuns(earlier.load(), *response_.mutable_old_handles());
+    ReadRuns(earlier, *response_.mutable_new_handles());
+    return absl::OkStatus();
+  }
+
+  // A receipt of release 1.0 is that of a batch, and says nothing of the file.
+  absl::Status ReplayFromFile(const Receipt& earlier) {
+    SLOTSTORE_RETURN_IF_ERROR(ReadFile());
+    v1::CommitResponse committed;
+    Receipts::ReadAnswer(earlier, committed);
+    *response_.mutable_header() = committed.header();
+    return merges() ? ReportMerge(*savegame_.world, committed, response_) : absl::OkStatus();
+  }
+
+  absl::Status Merge(HostedWorld& hosted) {
+    SLOTSTORE_ASSIGN_OR_RETURN(v1::CommitRequest batch,
+                               PlanMerge(*savegame_.world, hosted.world(), request_.name_prefix()));
+    const auto write_answer = [&](const v1::CommitResponse& committed, Receipt& receipt) {
+      v1::LoadResponse answer;
+      ReportMerge(*savegame_.world, committed, answer).IgnoreError();  // it is asked again below
+      receipt.set_revision(answer.header().revision());
+      receipt.set_history_id(answer.header().history_id());
+      WriteRuns(answer.old_handles(), *receipt.mutable_load());
+      WriteRuns(answer.new_handles(), receipt);
+    };
+    v1::CommitResponse committed;
+    SLOTSTORE_RETURN_IF_ERROR(CommitBatch(engine_, hosted, batch,
+                                          {.unix_ms = engine_.runtime().UnixMs()}, committed,
+                                          retry_.receipt, write_answer));
+    return ReportMerge(*savegame_.world, committed, response_);
+  }
+
+  absl::StatusOr<std::unique_ptr<LoadLog>> LogContent() {
+    // No snapshot can begin during a load, and a standby that is away may need one to come back.
+    SLOTSTORE_RETURN_IF_ERROR(Await(engine_.runtime(), [&](Done done) {
+      requests_.AnswerAt(engine_.journal().last(), absl::OkStatus(), std::move(done));
+    }));
+    auto log = std::make_unique<LoadLog>(engine_, requests_.ended());
+    for (Snapshot snapshot(*savegame_.world,
+                           {.purpose = Snapshot::Purpose::kSavegame, .frozen = true});
+         !snapshot.done();) {
+      SLOTSTORE_ASSIGN_OR_RETURN(const v1::Change part, snapshot.Next());
+      Record record;
+      part.SerializeToString(record.mutable_load_part()->mutable_content());
+      SLOTSTORE_RETURN_IF_ERROR(log->Add(std::move(record)));
+    }
+    return log;
+  }
+
+  // The world comes into being with its content, so a load that fails leaves no empty one behind.
+  absl::Status Create() {
+    if (Locator* locator = engine_.locator()) {
+      // The content should not be logged here if the world is to be another group's.
+      SLOTSTORE_RETURN_IF_ERROR(Await(
+          engine_.runtime(), [&](Done done) { locator->Place(world_name_, std::move(done)); }));
+    }
+    const World empty;
+    SLOTSTORE_RETURN_IF_ERROR(
+        savegame_.world->Succeed(empty, RevisionAfterLoading(*savegame_.world, empty), false));
+    SLOTSTORE_ASSIGN_OR_RETURN(std::unique_ptr<LoadLog> log, LogContent());
+    auto create = [this, &empty, log = std::move(log)] {
+      SLOTSTORE_RETURN_IF_ERROR(engine_.CheckRoomForWorld(savegame_.world->memory_bytes()));
+      const uint64_t history_id = engine_.runtime().NewId();
+      const Ancestry ancestry =
+          Ancestry{history_id}.AfterLoading(savegame_.header, empty, history_id);
+      Record record = NewWorldRecord(world_name_, history_id);
+      WorldCreated& created = *record.mutable_world_created();
+      created.set_revision(savegame_.world->revision());
+      created.set_load_id(log->id());
+      WriteAncestry(ancestry, created);
+      WriteAnswer(ancestry, record);
+      SLOTSTORE_ASSIGN_OR_RETURN(const RecordPtr appended, log->Finish(std::move(record)));
+      return engine_.state()->Admit(*appended, std::move(savegame_.world));
+    };
+    const absl::Status status = Await(engine_.runtime(), [&](Done done) {
+      requests_.AddWorld(world_name_, retry_, std::move(create), std::move(done));
+    });
+    if (ReasonOf(status) != Reason::kWorldExists) return status;
+    // Somebody else has created it meanwhile.
+    SLOTSTORE_ASSIGN_OR_RETURN(std::unique_ptr<LoadLog> again, LogContent());
+    return InWorld(
+        [this, log = std::move(again)](HostedWorld& hosted) { return SwapIn(hosted, *log); });
+  }
+
+  absl::Status SwapIn(HostedWorld& hosted, LoadLog& log) {
+    const World& current = hosted.world();
+    SLOTSTORE_RETURN_IF_ERROR(CheckLoadable(current, request_.mode()));
+    replaced_bytes_ = current.memory_bytes();
+    if (savegame_.world->memory_bytes() > MemoryAllowed()) {
+      return Error(Reason::kLimitExceeded,
+                   "the savegame needs more memory than --max-memory leaves");
+    }
+    const Ancestry ancestry =
+        hosted.ancestry().AfterLoading(savegame_.header, current, engine_.runtime().NewId());
+    SLOTSTORE_RETURN_IF_ERROR(
+        savegame_.world->Succeed(current, RevisionAfterLoading(*savegame_.world, current),
+                                 ancestry.history_id == hosted.history_id()));
+    Record record;
+    record.set_world_id(hosted.id());
+    record.set_revision(savegame_.world->revision());
+    LoadEnd& end = *record.mutable_load_end();
+    end.set_load_id(log.id());
+    end.set_applied(true);
+    WriteAncestry(ancestry, end);
+    WriteAnswer(ancestry, record);
+    SLOTSTORE_ASSIGN_OR_RETURN(const RecordPtr appended, log.Finish(std::move(record)));
+    hosted.Replace(appended->position(), std::move(savegame_.world), ancestry);
+    return absl::OkStatus();
+  }
+
+  // Into the response, and into the receipt of the record that puts the content to use.
+  void WriteAnswer(const Ancestry& ancestry, Record& record) {
+    response_.mutable_header()->set_revision(savegame_.world->revision());
+    response_.mutable_header()->set_history_id(ancestry.history_id);
+    if (!retry_.receipt) return;
+    Receipt& receipt = *record.mutable_receipt() = *retry_.receipt;
+    receipt.set_revision(savegame_.world->revision());
+    receipt.set_history_id(ancestry.history_id);
+  }
+
+  Requests& requests_;
+  Engine& engine_;
+  const v1::LoadRequest& request_;
+  const std::string world_name_;
+  IncomingFile file_;
+  Retry retry_;
+  std::optional<Receipt> earlier_;
+  size_t replaced_bytes_ = 0;
+  Savegame savegame_;
+  v1::LoadResponse response_;
+};
+
+}  // namespace
+
+absl::Status Load(Requests& requests, const v1::LoadRequest& request, ByteSource source,
+                  const std::function<absl::Status(const v1::LoadResponse&)>& send) {
+  SLOTSTORE_ASSIGN_OR_RETURN(const v1::LoadResponse all,
+                             Loader(requests, request, std::move(source)).Run());
+  v1::LoadResponse response;
+  *response.mutable_header() = all.header();
+  response.set_objects(all.objects());
+  for (int start = 0; start == 0 || start < all.old_handles_size(); start += kPairsPerMessage) {
+    const int end = std::min(start + kPairsPerMessage, all.old_handles_size());
+    response.mutable_old_handles()->Assign(all.old_handles().begin() + start,
+                                           all.old_handles().begin() + end);
+    response.mutable_new_handles()->Assign(all.new_handles().begin() + start,
+                                           all.new_handles().begin() + end);
+    SLOTSTORE_RETURN_IF_ERROR(send(response));
+  }
+  return absl::OkStatus();
+}
+
+}  // namespace slotstore::internal

@@ -1,0 +1,134 @@
+#pragma once
+
+#include <cstdint>
+#include <functional>
+#include <memory>
+#include <optional>
+#include <stop_token>
+#include <string_view>
+#include <type_traits>
+
+#include <absl/functional/any_invocable.h>
+
+#include "slotstore/core/world/read.h"
+#include "slotstore/server/engine/caller.h"
+#include "slotstore/server/engine/engine.h"
+#include "slotstore/v1/admin.pb.h"
+#include "slotstore/v1/worlds.pb.h"
+
+namespace slotstore::internal {
+
+// Which world a request is for, and what it demands of it.
+struct Scope {
+  template <typename Request>
+  static Scope Of(const Request& request) {
+    Scope scope{request.world()};
+    if constexpr (requires { request.history_id(); }) scope.history_id = request.history_id();
+    if constexpr (requires { request.min_revision(); }) scope.min_revision = request.min_revision();
+    scope.allow_replica = scope.min_revision > 0 || std::is_same_v<Request, v1::DigestRequest> ||
+                          std::is_same_v<Request, v1::StatsRequest> ||
+                          std::is_same_v<Request, v1::CompactRequest>;
+    return scope;
+  }
+
+  std::string_view world;
+  uint64_t history_id = 0;
+  uint64_t min_revision = 0;
+  // In a group. A digest, statistics and compaction are about the server that is asked.
+  bool allow_replica = false;
+};
+
+// What makes a write happen once.
+struct Retry {
+  std::optional<Receipt> receipt;  // without its answer; absent if the request has no id
+  uint32_t age_ms = 0;
+  // Runs instead of the write if an earlier attempt was applied, and is given that one's receipt.
+  std::function<void(const Receipt&)> replay = [](const Receipt&) {};
+};
+
+// The one path by which a caller reaches a world. In this order it checks the caller's access and
+// the server's role, waits for the world's turn, answers a retry from its receipt, checks the
+// history id and the revision, runs the task, and holds the answer back until all that it may show
+// has been released.
+//
+// No method waits: each calls `done`, at once or later on any thread. Until then this object, the
+// request and the response must stay alive.
+class Requests {
+ public:
+  // Runs with the world to itself.
+  using Task = absl::AnyInvocable<absl::Status(HostedWorld&)>;
+
+  // `ended` says when nobody waits for the answers any more.
+  explicit Requests(Engine& engine, const Caller& caller = Anyone(), std::stop_token ended = {})
+      : engine_(engine), caller_(caller), ended_(std::move(ended)) {}
+
+  Engine& engine() const { return engine_; }
+  const Caller& caller() const { return caller_; }
+  const std::stop_token& ended() const { return ended_; }
+  // PERMISSION_DENIED unless the caller has this right on every pool of the world.
+  absl::Status Require(Right right, std::string_view world) const;
+
+  // For a request with these fields. `content` is what it asks.
+  template <typename Request>
+  absl::StatusOr<Retry> RetryOf(const Request& request, std::string_view content) const {
+    return RetryOf(request.world(), request.request_id(), request.retry_age_ms(), content);
+  }
+
+  // For a task that changes no answer, and needs `right` on the whole world. If the log fails it
+  // runs again, on what was stored.
+  void Read(Right right, const Scope& scope, Task task, Done done);
+  // For one that may do anything to the world, on a server that takes writes. It runs once at most,
+  // and is destroyed without waiting for the answer.
+  void Write(const Scope& scope, Retry retry, Task task, Done done);
+  // The same for a world that must not exist yet. `create` runs with the catalog mutex held.
+  void AddWorld(std::string_view world, Retry retry, absl::AnyInvocable<absl::Status()> create,
+                Done done);
+  // Calls `done` with `status` once `position` is released.
+  void AnswerAt(uint64_t position, absl::Status status, Done done);
+
+  // For the requests that an overload of Answer in core/world/read.h serves.
+  template <typename Request, typename Response>
+  void Query(const Request& request, Response& response, Done done) {
+    Begin(Kind::kRead, Scope::Of(request), std::move(done),
+          [&request, &response](HostedWorld& hosted, const Access& access, Retry&) {
+            response.Clear();
+            hosted.FillHeader(*response.mutable_header());
+            return Answer(hosted.world(), request, response, access);
+          });
+  }
+  // `built` is called when the response has its values, which may be long before `done`.
+  void Get(const v1::GetRequest& request, size_t max_bytes, v1::GetResponse& response, Done done,
+           std::function<void()> built = {});
+  // Uses up the request.
+  void Commit(v1::CommitRequest& request, v1::CommitResponse& response, Done done);
+  void KeepAlive(const v1::KeepAliveRequest& request, v1::KeepAliveResponse& response, Done done);
+
+ private:
+  enum class Kind { kRead, kRenewal, kWrite };
+  struct Call;
+  // It keeps to its access by itself, once the caller has the right to read or write somewhere in
+  // the world.
+  using ScopedTask = absl::AnyInvocable<absl::Status(HostedWorld&, const Access&, Retry&)>;
+
+  absl::StatusOr<Retry> RetryOf(std::string_view world, std::string_view request_id,
+                                uint32_t age_ms, std::string_view content) const;
+  absl::StatusOr<Access> Authorize(Kind kind, std::string_view world) const;
+  void Begin(Kind kind, const Scope& scope, Done done, ScopedTask task, Retry retry = {});
+  void Dispatch(std::unique_ptr<Call> call);
+  absl::Status CheckRole(const Call& call) const;
+  // Returns whether the write was applied before, having replayed its answer.
+  absl::StatusOr<bool> Replay(const Retry& retry) const;
+  void NoteOutcome(const Retry& retry, const absl::Status& status) const;
+  // For a world that is missing, or in transit.
+  void Locate(std::unique_ptr<Call> call);
+  // The record at `position` is the one that makes it so.
+  void AnswerMissing(uint64_t position, std::unique_ptr<Call> call);
+  void RunInWorld(HostedWorld& world, std::unique_ptr<Call> call);
+  void Finish(uint64_t position, absl::Status status, std::unique_ptr<Call> call);
+
+  Engine& engine_;
+  const Caller& caller_;
+  const std::stop_token ended_;
+};
+
+}  // namespace slotstore::internal

@@ -1,0 +1,24 @@
+// The calls that run a server or a cluster.
+#pragma once
+
+#include "slotstore/server/api/backend.h"
+#include "slotstore/server/api/requests.h"
+#include "slotstore/v1/admin.pb.h"
+#include "slotstore/v1/cluster.pb.h"
+
+namespace slotstore::internal {
+
+void Operate(const Backend& backend, Requests& requests, const v1::DescribeServerRequest& request,
+             v1::DescribeServerResponse& response, Done done);
+void Operate(const Backend& backend, Requests& requests, const v1::PromoteRequest& request,
+             v1::PromoteResponse& response, Done done);
+void Operate(const Backend& backend, Requests& requests, const v1::DescribeClusterRequest& request,
+             v1::DescribeClusterResponse& response, Done done);
+void Operate(const Backend& backend, Requests& requests, const v1::SwitchoverRequest& request,
+             v1::SwitchoverResponse& response, Done done);
+void Operate(const Backend& backend, Requests& requests, const v1::MoveWorldRequest& request,
+             v1::MoveWorldResponse& response, Done done);
+void Operate(const Backend& backend, Requests& requests, const v1::RemoveGroupRequest& request,
+             v1::RemoveGroupResponse& response, Done done);
+
+}  // namespace slotstore::internal

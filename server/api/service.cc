@@ -1,0 +1,262 @@
+#include "slotstore/server/api/service.h"
+
+#include "slotstore/core/contract/error.h"
+#include "slotstore/core/world/batch.h"
+#include "slotstore/server/api/catalog_calls.h"
+#include "slotstore/server/api/plain_calls.h"
+#include "slotstore/server/api/scan_calls.h"
+#include "slotstore/server/api/server_calls.h"
+#include "slotstore/server/api/transfers.h"
+#include "slotstore/server/engine/watch.h"
+#include "slotstore/server/replication/replica_feed.h"
+
+namespace slotstore::internal {
+namespace {
+
+using Message = google::protobuf::Message;
+using Stopwatch = std::chrono::steady_clock;
+
+constexpr std::string_view kStorePath = "/slotstore.v1.Store/";
+constexpr std::string_view kPeersPath = "/slotstore.internal.Replication/";
+
+// Each method's request is named after it.
+template <typename Request>
+std::string MethodOf() {
+  const std::string& name = Request::descriptor()->name();
+  return name.substr(0, name.size() - std::string_view("Request").size());
+}
+
+absl::Status TooLargeForUnary() {
+  return Error(Reason::kLimitExceeded, "the reply would be larger than ", limits::kMessageBytes,
+               " bytes; make this call on the Exchange stream");
+}
+
+absl::Status SaveTo(Requests& requests, v1::SaveRequest& request, MessageStream& stream) {
+  return Save(requests, request, [&](const auto& message) { return stream.Write(message); });
+}
+
+absl::Status LoadFrom(Requests& requests, v1::LoadRequest& first, MessageStream& stream) {
+  // A stream that breaks reads as a file that is cut short, and so changes nothing.
+  const auto source = [&stream, message = first]() mutable -> absl::StatusOr<std::string> {
+    for (bool more = true; more && message.data().empty();) {
+      SLOTSTORE_ASSIGN_OR_RETURN(more, stream.Read(message, std::nullopt));
+    }
+    return std::exchange(*message.mutable_data(), {});
+  };
+  return Load(requests, first, source, [&](const auto& message) { return stream.Write(message); });
+}
+
+}  // namespace
+
+template <typename Request, typename Response, typename Handler>
+Method& Service::AddUnary(Handler serve) {
+  const std::string name = MethodOf<Request>();
+  Metrics::Method& series = series_.try_emplace(name, engine().metrics(), name).first->second;
+  const auto counted = [serve, &series](Requests& requests, Message& request, Message& response,
+                                        Done done) {
+    serve(requests, static_cast<Request&>(request), static_cast<Response&>(response),
+          [&series, &response, start = Stopwatch::now(),
+           done = std::move(done)](absl::Status status) mutable {
+            if (status.ok() && response.ByteSizeLong() > limits::kMessageBytes)
+              status = TooLargeForUnary();
+            series.Record(status, start);
+            done(std::move(status));
+          });
+  };
+  return methods_[Concat(kStorePath, name)] = {
+             &Request::default_instance(), Method::Unary{&Response::default_instance(), counted}};
+}
+
+template <typename Request, typename Response>
+void Service::AddCall() {
+  AddUnary<Request, Response>(
+      [&](Requests& requests, Request& request, Response& response, Done done) {
+        if constexpr (requires { Serve(requests, request, response, Done()); }) {
+          Serve(requests, request, response, std::move(done));
+        } else if constexpr (requires { Operate(backend_, requests, request, response, Done()); }) {
+          Operate(backend_, requests, request, response, std::move(done));
+        } else {
+          requests.Query(request, response, std::move(done));
+        }
+      });
+}
+
+template <typename Request>
+void Service::AddTransfer(Right right,
+                          absl::Status (*transfer)(Requests&, Request&, MessageStream&)) {
+  const std::string name = MethodOf<Request>();
+  Metrics::Method& series = series_.try_emplace(name, engine().metrics(), name).first->second;
+  const auto admit = [this, right, &series](Requests& requests, const Message& first) {
+    const absl::Status allowed =
+        requests.Require(right, static_cast<const Request&>(first).world());
+    absl::StatusOr<Quota::Place> place = allowed.ok() ? transfers_.Take() : allowed;
+    if (!place.ok()) series.Record(place.status(), Stopwatch::now());
+    return place;
+  };
+  const auto serve = [transfer, &series](Requests& requests, Message& first,
+                                         MessageStream& stream) {
+    const Stopwatch::time_point start = Stopwatch::now();
+    absl::Status status = transfer(requests, static_cast<Request&>(first), stream);
+    series.Record(status, start);
+    return status;
+  };
+  methods_[Concat(kStorePath, name)] = {&Request::default_instance(),
+                                        Method::Transfer{admit, serve}};
+}
+
+Service::Service(const Backend& backend, size_t max_calls)
+    : backend_(backend),
+      client_calls_(max_calls, "open calls"),
+      renewals_(max_calls, "open calls that renew a session"),
+      peer_calls_(max_calls, "open calls from other servers") {
+  AddUnary<v1::CommitRequest, v1::CommitResponse>(
+      [](Requests& requests, auto& request, auto& response, Done done) {
+        if (CountCreates(request) > limits::kUnaryCreates) return done(TooLargeForUnary());
+        requests.Commit(request, response, std::move(done));
+      });
+  AddUnary<v1::GetRequest, v1::GetResponse>(
+      [](Requests& requests, auto& request, auto& response, Done done) {
+        requests.Get(request, limits::kMessageBytes, response, std::move(done));
+      });
+  AddCall<v1::ListRequest, v1::ListResponse>();
+  // The calls on an Exchange stream count towards the same series.
+  commit_series_ = &series_.at("Commit");
+  get_series_ = &series_.at("Get");
+  list_series_ = &series_.at("List");
+  methods_[Concat(kStorePath, "Exchange")] = {&v1::ExchangeRequest::default_instance(),
+                                              Method::Pipeline()};
+  AddWatch();
+
+  AddCall<v1::CreateObjectRequest, v1::CreateObjectResponse>();
+  AddCall<v1::GetObjectRequest, v1::GetObjectResponse>();
+  AddCall<v1::UpdateObjectRequest, v1::UpdateObjectResponse>();
+  AddCall<v1::DestroyObjectRequest, v1::DestroyObjectResponse>();
+  AddCall<v1::ReserveRequest, v1::ReserveResponse>();
+
+  AddCall<v1::OpenSessionRequest, v1::OpenSessionResponse>();
+  AddUnary<v1::KeepAliveRequest, v1::KeepAliveResponse>([](Requests& requests, auto& request,
+                                                           auto& response, Done done) {
+    requests.KeepAlive(request, response, std::move(done));
+  }).callers = Method::Callers::kRenewals;
+  AddCall<v1::CloseSessionRequest, v1::CloseSessionResponse>();
+  AddCall<v1::ListSessionsRequest, v1::ListSessionsResponse>();
+
+  AddCall<v1::ListReferrersRequest, v1::ListReferrersResponse>();
+  AddCall<v1::ListDanglingRequest, v1::ListDanglingResponse>();
+
+  AddTransfer(Right::kRead, SaveTo);
+  AddTransfer(Right::kAdmin, LoadFrom);
+
+  AddCall<v1::CreatePoolRequest, v1::CreatePoolResponse>();
+  AddCall<v1::ListPoolsRequest, v1::ListPoolsResponse>();
+  AddCall<v1::ClearPoolRequest, v1::ClearPoolResponse>();
+  AddCall<v1::DropPoolRequest, v1::DropPoolResponse>();
+
+  AddCall<v1::CreateWorldRequest, v1::CreateWorldResponse>();
+  AddCall<v1::ListWorldsRequest, v1::ListWorldsResponse>();
+  AddCall<v1::DropWorldRequest, v1::DropWorldResponse>();
+  AddCall<v1::DigestRequest, v1::DigestResponse>();
+
+  AddCall<v1::StatsRequest, v1::StatsResponse>();
+  AddCall<v1::CompactRequest, v1::CompactResponse>();
+  AddCall<v1::DescribeServerRequest, v1::DescribeServerResponse>();
+  AddCall<v1::PromoteRequest, v1::PromoteResponse>();
+
+  AddCall<v1::DescribeClusterRequest, v1::DescribeClusterResponse>();
+  AddCall<v1::SwitchoverRequest, v1::SwitchoverResponse>();
+  AddCall<v1::MoveWorldRequest, v1::MoveWorldResponse>();
+  AddCall<v1::RemoveGroupRequest, v1::RemoveGroupResponse>();
+
+  AddPeerMethods();
+}
+
+void Service::AddWatch() {
+  const auto open = [](Requests& requests, const Message& first,
+                       std::function<void()> wake) -> absl::StatusOr<std::unique_ptr<Feed>> {
+    const auto& request = static_cast<const v1::WatchRequest&>(first);
+    SLOTSTORE_RETURN_IF_ERROR(Watch::Check(request));
+    if (requests.engine().metrics().watchers.Value() >= limits::kWatchers) {
+      return Error(Reason::kLimitExceeded, "the server has its limit of ", limits::kWatchers,
+                   " watchers");
+    }
+    return std::make_unique<Watch>(requests.engine(), request, std::move(wake), requests.caller());
+  };
+  const auto steer = [](Feed& feed, const Message& later) {
+    return static_cast<Watch&>(feed).Select(static_cast<const v1::WatchRequest&>(later));
+  };
+  methods_[Concat(kStorePath, "Watch")] = {&v1::WatchRequest::default_instance(),
+                                           Method::Subscription{open, steer}};
+}
+
+void Service::AddPeerMethods() {
+  const auto open = [](Requests& requests, const Message& hello, std::function<void()> wake) {
+    return std::make_unique<ReplicaFeed>(requests.engine(),
+                                         static_cast<const FollowRequest&>(hello), std::move(wake),
+                                         requests.caller());
+  };
+  const auto steer = [](Feed& feed, const Message& later) {
+    static_cast<ReplicaFeed&>(feed).Acknowledge(
+        static_cast<const FollowRequest&>(later).stored_position());
+    return absl::OkStatus();
+  };
+  methods_[Concat(kPeersPath, "Follow")] = {&FollowRequest::default_instance(),
+                                            Method::Subscription{open, steer},
+                                            Method::Callers::kPeers};
+
+  const auto admit = [this](Requests&, const Message&) -> absl::StatusOr<Quota::Place> {
+    if (backend_.cluster == nullptr) return NotInCluster();
+    return arrivals_.Take();
+  };
+  const auto serve = [this](Requests&, Message& hello, MessageStream& stream) {
+    return backend_.cluster->Receive(static_cast<ReceiveRequest&>(hello), stream);
+  };
+  methods_[Concat(kPeersPath, "Receive")] = {
+      &ReceiveRequest::default_instance(), Method::Transfer{admit, serve}, Method::Callers::kPeers};
+}
+
+absl::StatusOr<std::unique_ptr<AdmittedCall>> Service::Admit(const Method& method,
+                                                             std::string_view authorization) {
+  std::unique_ptr<Caller> caller = backend_.tokens != nullptr
+                                       ? backend_.tokens->CallerWith(authorization)
+                                       : std::make_unique<Caller>();
+  const bool peer = method.callers == Method::Callers::kPeers;
+  const bool renewal = method.callers == Method::Callers::kRenewals;
+  const absl::Status known = peer ? caller->CheckReplica() : caller->OnServer().status();
+  absl::StatusOr<Quota::Place> place = known.ok() ? (peer      ? peer_calls_
+                                                     : renewal ? renewals_
+                                                               : client_calls_)
+                                                        .Take()
+                                                  : known;
+  if (place.ok())
+    return std::make_unique<AdmittedCall>(engine(), std::move(caller), *std::move(place));
+  if (renewal && known.ok()) engine().lease_clock().NoteRefusal();
+  engine().metrics().CountError(place.status());
+  return place.status();
+}
+
+void Service::Exchange(Requests& requests, v1::ExchangeRequest& request,
+                       v1::ExchangeResponse& response, Stopwatch::time_point start,
+                       std::function<void()> built, Done done) {
+  const auto counted = [&](Metrics::Method* series) {
+    return [series, start, done = std::move(done)](absl::Status status) mutable {
+      series->Record(status, start);
+      done(std::move(status));
+    };
+  };
+  switch (request.kind_case()) {
+    case v1::ExchangeRequest::kCommit:
+      return requests.Commit(*request.mutable_commit(), *response.mutable_commit(),
+                             counted(commit_series_));
+    case v1::ExchangeRequest::kGet:
+      return requests.Get(request.get(), limits::kBatchBytes, *response.mutable_get(),
+                          counted(get_series_), std::move(built));
+    case v1::ExchangeRequest::kList:
+      return requests.Query(request.list(), *response.mutable_list(), counted(list_series_));
+    case v1::ExchangeRequest::kFragment:
+    case v1::ExchangeRequest::KIND_NOT_SET:
+      break;
+  }
+  done(Error(Reason::kInvalidRequest, "the request is empty, or from a newer release"));
+}
+
+}  // namespace slotstore::internal

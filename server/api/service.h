@@ -1,0 +1,102 @@
+#pragma once
+
+#include <functional>
+#include <map>
+#include <memory>
+#include <string>
+#include <string_view>
+#include <variant>
+
+#include <google/protobuf/message.h>
+
+#include "slotstore/core/contract/limits.h"
+#include "slotstore/server/api/admission.h"
+#include "slotstore/server/api/backend.h"
+#include "slotstore/server/engine/feed.h"
+
+namespace slotstore::internal {
+
+// One RPC, as a transport needs to know it.
+struct Method {
+  using Message = google::protobuf::Message;
+
+  // One request and one response. `serve` may use up the request, and does not wait.
+  struct Unary {
+    const Message* response;
+    std::function<void(Requests&, Message& request, Message& response, Done done)> serve;
+  };
+  // Pipelined batches, each of which goes to Service::Exchange.
+  struct Pipeline {};
+  // The first message opens a feed, and later ones steer it. Neither function waits, and `steer`
+  // may run beside the feed's other calls. An error ends the stream.
+  struct Subscription {
+    std::function<absl::StatusOr<std::unique_ptr<Feed>>(Requests&, const Message& first,
+                                                        std::function<void()> wake)>
+        open;
+    std::function<absl::Status(Feed&, const Message& later)> steer;
+  };
+  // If `admit` gives the first message a place, `serve` needs a thread for as long as it runs.
+  struct Transfer {
+    std::function<absl::StatusOr<Quota::Place>(Requests&, const Message& first)> admit;
+    std::function<absl::Status(Requests&, Message& first, MessageStream&)> serve;
+  };
+
+  // Each kind has its own places, so that no number of clients can lock a replica out or end a
+  // session.
+  enum class Callers { kClients, kRenewals, kPeers };
+
+  const Message* request;
+  std::variant<Unary, Pipeline, Subscription, Transfer> shape;
+  Callers callers = Callers::kClients;
+};
+
+// Every call that a server answers, whatever transport brings it: slotstore.v1.Store, and the
+// service between servers. Thread-safe.
+class Service {
+ public:
+  // `max_calls` is the limit on open calls of each kind.
+  explicit Service(const Backend& backend, size_t max_calls = limits::kCalls);
+
+  Engine& engine() const { return backend_.engine; }
+  // By path, such as "/slotstore.v1.Store/Commit".
+  const std::map<std::string, Method>& methods() const { return methods_; }
+
+  // Comes before any message of a call is read. `authorization` is the value of that header, or
+  // empty. UNAUTHENTICATED for a stranger, and UNAVAILABLE if the server has no place for the call.
+  absl::StatusOr<std::unique_ptr<AdmittedCall>> Admit(const Method& method,
+                                                      std::string_view authorization);
+
+  // One whole request of an Exchange stream, which arrived at `start`. `built` is as for
+  // Requests::Get.
+  void Exchange(Requests& requests, v1::ExchangeRequest& request, v1::ExchangeResponse& response,
+                std::chrono::steady_clock::time_point start, std::function<void()> built,
+                Done done);
+
+ private:
+  // Adds the method whose request this is. `serve` takes Requests, the request, the response and a
+  // Done.
+  template <typename Request, typename Response, typename Handler>
+  Method& AddUnary(Handler serve);
+  // For those that an overload of Serve, of Operate or of Answer implements.
+  template <typename Request, typename Response>
+  void AddCall();
+  template <typename Request>
+  void AddTransfer(Right right, absl::Status (*transfer)(Requests&, Request&, MessageStream&));
+  void AddWatch();
+  void AddPeerMethods();
+
+  const Backend backend_;
+  std::map<std::string, Method> methods_;
+  std::map<std::string, Metrics::Method> series_;  // by the method's name
+  Metrics::Method* commit_series_;
+  Metrics::Method* get_series_;
+  Metrics::Method* list_series_;
+
+  Quota client_calls_;
+  Quota renewals_;
+  Quota peer_calls_;
+  Quota transfers_{limits::kTransfers, "saves and loads"};
+  Quota arrivals_{limits::kTransfers, "arriving worlds"};
+};
+
+}  // namespace slotstore::internal

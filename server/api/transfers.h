@@ -1,0 +1,20 @@
+// Saves and loads. Unlike the other calls these wait, for the disk and for their peer, so each
+// needs a thread of its own.
+#pragma once
+
+#include <functional>
+
+#include "slotstore/core/savegame/savegame.h"
+#include "slotstore/server/api/requests.h"
+#include "slotstore/v1/savegames.pb.h"
+
+namespace slotstore::internal {
+
+absl::Status Save(Requests& requests, const v1::SaveRequest& request,
+                  const std::function<absl::Status(const v1::SaveResponse&)>& send);
+
+// `request` has the options, and `source` all of the file.
+absl::Status Load(Requests& requests, const v1::LoadRequest& request, ByteSource source,
+                  const std::function<absl::Status(const v1::LoadResponse&)>& send);
+
+}  // namespace slotstore::internal

@@ -1,0 +1,189 @@
+#include "slotstore/server/follower/follower.h"
+
+#include <condition_variable>
+#include <optional>
+
+#include <spdlog/spdlog.h>
+
+#include "slotstore/core/contract/error.h"
+#include "slotstore/internal/replication.grpc.pb.h"
+#include "slotstore/proto/wire/channel.h"
+#include "slotstore/proto/wire/errors.h"
+#include "slotstore/proto/wire/fragments.h"
+#include "slotstore/server/replication/replica_feed.h"
+#include "slotstore/server/replication/replica_session.h"
+
+namespace slotstore::internal {
+namespace {
+
+constexpr auto kReconnectDelay = std::chrono::milliseconds(100);
+constexpr auto kRefusedDelay = std::chrono::seconds(1);
+
+// The newest stored position, handed from the log's thread to the one that writes to the primary.
+// It is sent again after a heartbeat, as a sign of life.
+class Acknowledgements {
+ public:
+  void Offer(uint64_t position) {
+    const std::lock_guard lock(mutex_);
+    position_ = std::max(position_, position);
+    due_ = true;
+    changed_.notify_one();
+  }
+  std::optional<uint64_t> Take(const std::stop_token& stop) {
+    std::unique_lock lock(mutex_);
+    if (!changed_.wait(lock, stop, [&] { return due_; })) return std::nullopt;
+    due_ = false;
+    return position_;
+  }
+
+ private:
+  std::mutex mutex_;
+  std::condition_variable_any changed_;
+  uint64_t position_ = 0;
+  bool due_ = false;
+};
+
+}  // namespace
+
+// One stream to the primary.
+class Follower::Session {
+ public:
+  Session(Follower& follower, Replication::Stub& stub)
+      : follower_(follower),
+        stub_(stub),
+        session_(follower.engine_, [acknowledgements = acknowledgements_](uint64_t position) {
+          acknowledgements->Offer(position);
+        }) {}
+
+  // Returns why it ended.
+  absl::Status Run(const std::stop_token& stop) {
+    const std::stop_callback cancel(stop, [this] { context_.TryCancel(); });
+    stream_ = stub_.Follow(&context_);
+    absl::Status status;
+    if (stream_->Write(Hello())) {
+      const std::jthread acknowledger([this](const std::stop_token& done) { Acknowledge(done); });
+      status = Receive();
+      if (!status.ok()) context_.TryCancel();
+    }
+    const absl::Status from_primary = FromGrpc(stream_->Finish());
+    if (!status.ok()) return status;
+    return from_primary.ok() ? Error(Reason::kUnavailable, "the stream ended") : from_primary;
+  }
+
+ private:
+  FollowRequest Hello() const {
+    FollowRequest hello = session_.Hello();
+    hello.set_member_id(follower_.target_.member_id);
+    hello.set_term(follower_.target_.term);
+    return hello;
+  }
+
+  absl::Status Receive() {
+    Reassembler reassembler;
+    for (FollowResponse response; stream_->Read(&response); FollowResponse().Swap(&response)) {
+      SLOTSTORE_ASSIGN_OR_RETURN(const bool whole, reassembler.Take(response));
+      if (!whole) continue;
+      const uint64_t primary_position = response.primary_position();
+      SLOTSTORE_RETURN_IF_ERROR(session_.Take(std::move(response)));
+      follower_.NoteHeard(primary_position, session_.resyncing());
+    }
+    return absl::OkStatus();
+  }
+
+  void Acknowledge(const std::stop_token& done) {
+    FollowRequest request;
+    while (const auto position = acknowledgements_->Take(done)) {
+      request.set_stored_position(*position);
+      if (!stream_->Write(request)) return;
+    }
+  }
+
+  Follower& follower_;
+  Replication::Stub& stub_;
+  grpc::ClientContext context_;
+  std::unique_ptr<grpc::ClientReaderWriter<FollowRequest, FollowResponse>> stream_;
+  const std::shared_ptr<Acknowledgements> acknowledgements_ = std::make_shared<Acknowledgements>();
+  ReplicaSession session_;
+};
+
+Follower::Follower(Engine& engine, Security security)
+    : engine_(engine), security_(std::move(security)) {
+  if (!engine.options().follow.empty()) Follow({engine.options().follow});
+}
+
+void Follower::Follow(const Target& target) {
+  const std::lock_guard lock(thread_mutex_);
+  if (thread_.joinable() && target == target_) return;
+  thread_ = {};
+  target_ = target;
+  thread_ = std::jthread([this](const std::stop_token& stop) { Run(stop); });
+}
+
+void Follower::Run(const std::stop_token& stop) {
+  const std::shared_ptr<grpc::Channel> channel = OpenChannel(target_.address, security_);
+  const auto stub = Replication::NewStub(channel);
+  std::mutex mutex;
+  std::condition_variable_any stopped;
+  while (!stop.stop_requested()) {
+    channel->WaitForConnected(std::chrono::system_clock::now() + kReconnectDelay);
+    absl::Status status = engine_.journal().failure();
+    if (status.ok()) status = Session(*this, *stub).Run(stop);
+    if (stop.stop_requested()) return;
+    NoteLost(status);
+    std::unique_lock lock(mutex);
+    stopped.wait_for(lock, stop,
+                     ReasonOf(status) == Reason::kUnavailable ? kReconnectDelay : kRefusedDelay,
+                     [] { return false; });
+  }
+}
+
+void Follower::NoteHeard(uint64_t primary_position, bool resyncing) {
+  const uint64_t position = resyncing ? 0 : engine_.journal().last();
+  const std::lock_guard lock(mutex_);
+  if (!std::exchange(connected_, true)) spdlog::info("following {}", target_.address);
+  problem_ = absl::OkStatus();
+  lag_records_ = primary_position - std::min(primary_position, position);
+}
+
+void Follower::NoteLost(const absl::Status& status) {
+  const std::lock_guard lock(mutex_);
+  connected_ = false;
+  if (ReasonOf(std::exchange(problem_, status)) == ReasonOf(status)) return;
+  if (ReasonOf(status) == Reason::kCannotFollow) {
+    spdlog::error(
+        "refusing to follow {}: {}. This replica keeps its data. Promote it, or empty its data "
+        "directory to follow anyway",
+        target_.address, ErrorText(status));
+  } else {
+    spdlog::warn("not following {}, and trying again: {}", target_.address, ErrorText(status));
+  }
+}
+
+Follower::Progress Follower::progress() const {
+  if (engine_.primary()) return {};
+  const std::lock_guard lock(mutex_);
+  const Clock::time_point caught_up_at = std::max(started_, engine_.caught_up_at());
+  const bool current =
+      connected_ && lag_records_ == 0 && Clock::now() - caught_up_at < 2 * kReplicaHeartbeat;
+  return {connected_, lag_records_, current ? 0 : SecondsSince(caught_up_at), problem_};
+}
+
+absl::StatusOr<bool> Follower::Promote() {
+  const std::lock_guard lock(thread_mutex_);
+  if (engine_.primary()) return false;
+  SLOTSTORE_RETURN_IF_ERROR(engine_.CheckReadable());
+  thread_ = {};
+  SLOTSTORE_ASSIGN_OR_RETURN(const bool history_changed, engine_.Promote());
+  spdlog::info("promoted: this server is now the primary");
+  return history_changed;
+}
+
+void Follower::Stop() {
+  const std::lock_guard thread_lock(thread_mutex_);
+  thread_ = {};
+  const std::lock_guard lock(mutex_);
+  connected_ = false;
+  problem_ = absl::OkStatus();
+}
+
+}  // namespace slotstore::internal

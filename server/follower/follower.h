@@ -1,0 +1,60 @@
+#pragma once
+
+#include <chrono>
+#include <cstdint>
+#include <memory>
+#include <mutex>
+#include <stop_token>
+#include <thread>
+
+#include <absl/status/statusor.h>
+
+#include "slotstore/core/contract/security.h"
+#include "slotstore/server/api/backend.h"
+#include "slotstore/server/engine/engine.h"
+
+namespace slotstore::internal {
+
+// Keeps a replica's engine following its primary, across lost connections and restarts.
+// It starts by itself only if the engine was told whom to follow.
+class Follower final : public FollowerControl {
+ public:
+  struct Target {
+    bool operator==(const Target&) const = default;
+
+    std::string address;
+    // In a group: this server's id, and the term that the primary must have.
+    std::string member_id;
+    uint64_t term = 0;
+  };
+
+  Follower(Engine& engine, Security security);
+
+  // Leaves the present target, if that is another.
+  void Follow(const Target& target);
+  Progress progress() const override;
+  absl::StatusOr<bool> Promote() override;
+  void Stop();
+
+ private:
+  class Session;
+  using Clock = std::chrono::steady_clock;
+
+  void Run(const std::stop_token& stop);
+  void NoteHeard(uint64_t primary_position, bool resyncing);
+  void NoteLost(const absl::Status& status);
+
+  Engine& engine_;
+  const Security security_;
+  mutable std::mutex mutex_;
+  bool connected_ = false;
+  absl::Status problem_;
+  uint64_t lag_records_ = 0;
+  const Clock::time_point started_ = Clock::now();
+
+  std::mutex thread_mutex_;
+  Target target_;  // it changes only while there is no thread
+  std::jthread thread_;
+};
+
+}  // namespace slotstore::internal

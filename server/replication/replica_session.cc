@@ -1,0 +1,45 @@
+#include "slotstore/server/replication/replica_session.h"
+
+#include "slotstore/core/contract/error.h"
+
+namespace slotstore::internal {
+
+FollowRequest ReplicaSession::Hello() const {
+  FollowRequest hello;
+  const std::shared_ptr<State> state = engine_.state();
+  if (state->HoldsData() || !state->lineage().group().empty()) {
+    *hello.mutable_epoch() = state->lineage().epochs().back();
+    hello.set_position(engine_.journal().last());
+  }
+  hello.set_name(engine_.options().name);
+  hello.set_durable(engine_.data() != nullptr && engine_.options().durability == Durability::kSync);
+  return hello;
+}
+
+absl::Status ReplicaSession::Take(FollowResponse response) {
+  if (!resync_ && (response.records().empty() || !response.records(0).has_snapshot_start()))
+    SLOTSTORE_RETURN_IF_ERROR(engine_.MarkAccepted());
+  for (Record& record : *response.mutable_records())
+    SLOTSTORE_RETURN_IF_ERROR(Take(std::move(record)));
+  // During a resync our own positions may belong to a log that the primary does not share.
+  if (resync_) return absl::OkStatus();
+  // A replica that could not apply a change must not go on counting as the standby.
+  SLOTSTORE_RETURN_IF_ERROR(engine_.journal().failure());
+  const uint64_t position = engine_.journal().last();
+  if (position >= response.primary_position()) engine_.NoteCaughtUp();
+  engine_.journal().When(Horizon::kStored, position,
+                         [acknowledge = acknowledge_, position](const absl::Status& status) {
+                           if (status.ok()) acknowledge(position);
+                         });
+  return absl::OkStatus();
+}
+
+absl::Status ReplicaSession::Take(Record record) {
+  if (record.has_snapshot_start()) resync_.emplace(engine_);
+  if (!resync_) return engine_.ApplyFromPrimary(std::move(record));
+  SLOTSTORE_RETURN_IF_ERROR(resync_->Take(record));
+  if (record.has_snapshot_end()) resync_.reset();
+  return absl::OkStatus();
+}
+
+}  // namespace slotstore::internal

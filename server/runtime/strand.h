@@ -1,0 +1,48 @@
+#pragma once
+
+#include <condition_variable>
+#include <deque>
+#include <memory>
+#include <mutex>
+
+#include <absl/functional/function_ref.h>
+
+#include "slotstore/server/runtime/runtime.h"
+
+namespace slotstore::internal {
+
+// Runs tasks one at a time, in order, without a thread of its own. Queued tasks run on the
+// executor, a short turn at a time, so that strands which outnumber its threads share them fairly.
+// Make it with std::make_shared. Thread-safe.
+class Strand : public std::enable_shared_from_this<Strand> {
+ public:
+  Strand(const Runtime& runtime, Executor& executor) : runtime_(runtime), executor_(executor) {}
+
+  // Queues the task.
+  void Post(Task task);
+  // The same, but if the strand is free and its last task was quick, this thread runs the task at
+  // once, which saves a small call two thread switches. It never runs anybody else's.
+  void Run(Task task);
+  // Blocks until the task has run. Rather than wait for the executor, this thread runs the tasks
+  // that are ahead of it. Not from one of the strand's own tasks.
+  void RunAndWait(absl::FunctionRef<void()> task);
+
+ private:
+  // Releases the lock while it runs the first queued task, and returns when that ended.
+  Time RunNext(std::unique_lock<std::mutex>& lock);
+  // Releases the lock, and has the executor take a turn if one is needed.
+  void Schedule(std::unique_lock<std::mutex>& lock);
+  void Leave(std::unique_lock<std::mutex>& lock);
+  void TakeTurn();
+
+  const Runtime& runtime_;
+  Executor& executor_;
+  std::mutex mutex_;
+  std::condition_variable progressed_;  // for the callers of RunAndWait
+  std::deque<Task> queue_;
+  bool running_ = false;    // some thread has the strand
+  bool scheduled_ = false;  // the executor has been asked for a turn
+  bool slow_ = false;       // the last task took long
+};
+
+}  // namespace slotstore::internal
