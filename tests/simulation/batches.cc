@@ -1,0 +1,158 @@
+#include "slotstore/tests/simulation/batches.h"
+
+#include <algorithm>
+#include <array>
+
+#include <google/protobuf/descriptor.pb.h>
+
+#include "slotstore/core/contract/error.h"
+#include "slotstore/core/world/values.h"
+
+namespace slotstore::simulation {
+namespace {
+
+using internal::Concat;
+
+constexpr std::array<const char*, 4> kPoolNames = {"public", "docs", "hidden", "items"};
+// Beyond this, a batch destroys rather than creates.
+constexpr size_t kEnoughObjects = 40;
+
+// A message with this many string fields, so that each is an upgrade of the one before.
+std::string ItemSchema(int fields) {
+  google::protobuf::FileDescriptorSet files;
+  google::protobuf::FileDescriptorProto& file = *files.add_file();
+  file.set_name("item.proto");
+  file.set_syntax("proto3");
+  file.add_message_type()->set_name("Item");
+  for (int number = 1; number <= fields; ++number) {
+    google::protobuf::FieldDescriptorProto& field = *file.mutable_message_type(0)->add_field();
+    field.set_name(Concat("field", number));
+    field.set_number(number);
+    field.set_type(google::protobuf::FieldDescriptorProto::TYPE_STRING);
+  }
+  return files.SerializeAsString();
+}
+
+class BatchInventor {
+ public:
+  BatchInventor(EventLoop& loop, const Version& version) : loop_(loop), version_(version) {}
+
+  v1::CommitRequest Run() {
+    request_.set_world(version_.world);
+    request_.set_history_id(version_.history_id);
+    if (!version_.sessions.empty() && loop_.OneIn(3))
+      request_.set_session(loop_.Pick(version_.sessions));
+    do {
+      AddOperation(*request_.add_operations());
+    } while (loop_.OneIn(3));
+    return request_;
+  }
+
+ private:
+  void AddOperation(v1::Operation& operation) {
+    const uint64_t roll = loop_.Below(100);
+    if (version_.pools.size() < loop_.Below(4) + 1)
+      return CreatePool(*operation.mutable_create_pool());
+    const std::string& pool = loop_.Pick(version_.pools).second;
+    if (roll < 4) return operation.set_drop_pool(pool);
+    if (roll < 5) return operation.set_clear_pool(pool);
+    if (roll < 7) {
+      operation.mutable_upgrade_pool()->set_name("items");
+      return operation.mutable_upgrade_pool()->set_schema(ItemSchema(1 + loop_.Below(4)));
+    }
+    if (roll < 10) {
+      operation.mutable_reserve()->set_pool(pool);
+      return operation.mutable_reserve()->set_count(1 + loop_.Below(2));
+    }
+    if (roll < 14 && !version_.reserved.empty()) {
+      const uint64_t handle = loop_.Pick(version_.reserved);
+      const auto owner = version_.pools.find(AnyHandle::FromBits(handle).pool());
+      operation.mutable_create()->add_handles(handle);
+      return Create(owner != version_.pools.end() ? owner->second : pool, 1,
+                    *operation.mutable_create());
+    }
+    if (version_.objects.empty() || (roll < 45 && version_.objects.size() < kEnoughObjects))
+      return Create(pool, 1 + loop_.Below(3), *operation.mutable_create());
+    ChangeObject(roll, operation);
+  }
+
+  void ChangeObject(uint64_t roll, v1::Operation& operation) {
+    const auto& [handle, object] = loop_.Pick(version_.objects);
+    const std::string& pool = version_.pools.at(AnyHandle::FromBits(handle).pool());
+    if (roll < 55) return operation.mutable_destroy()->add_handles(handle);
+    if (roll < 70) {
+      operation.mutable_set_attributes()->mutable_targets()->add_handles(handle);
+      return Attribute(*operation.mutable_set_attributes()->mutable_attributes());
+    }
+    if (pool != "docs" || roll < 80) {
+      operation.mutable_update()->mutable_targets()->add_handles(handle);
+      return internal::AppendValue(ValueOf(pool, TagOf(object.value)),
+                                   *operation.mutable_update()->mutable_values());
+    }
+    if (roll < 90) {
+      operation.mutable_add()->set_handle(handle);
+      operation.mutable_add()->set_pointer("/n");
+      return operation.mutable_add()->mutable_amount()->set_integer(10);
+    }
+    v1::PatchDocuments& patch = *operation.mutable_patch();
+    patch.mutable_targets()->add_handles(handle);
+    patch.set_format(v1::PATCH_FORMAT_MERGE_PATCH);
+    internal::AppendValue(Concat(R"({"n":)", loop_.Below(1000), "}"), *patch.mutable_patches());
+  }
+
+  void CreatePool(v1::Pool& pool) {
+    const auto exists = [&](const auto& each) { return each.second == pool.name(); };
+    do {
+      pool.set_name(loop_.Pick(kPoolNames));
+    } while (std::any_of(version_.pools.begin(), version_.pools.end(), exists));
+    // So that an id passes from one pool to another.
+    if (const uint32_t id = 1 + loop_.Below(4); !version_.pools.contains(id)) pool.set_id(id);
+    pool.set_type(pool.name() == "docs" ? "json" : pool.name() == "items" ? "proto:Item" : "bytes");
+    if (pool.name() == "docs") pool.set_on_destroy(v1::ON_DESTROY_CASCADE);
+    if (pool.name() == "items") pool.set_schema(ItemSchema(1));
+  }
+
+  void Create(const std::string& pool, uint64_t count, v1::CreateObjects& create) {
+    create.set_pool(pool);
+    const bool hidden = pool == "hidden" || pool == "items";
+    for (; count > 0; --count) {
+      create.add_names(loop_.OneIn(5) ? Concat("name ", loop_.Below(20)) : "");
+      const std::string tag =
+          Concat("<", hidden ? kSecret : "", loop_.Below(1'000'000'000'000), ">");
+      internal::AppendValue(ValueOf(pool, tag), *create.mutable_values());
+    }
+    if (loop_.OneIn(2)) Attribute(*create.mutable_attributes());
+  }
+
+  void Attribute(v1::AttributeChange& change) {
+    change.set_zone(loop_.Below(4));
+    if (loop_.OneIn(6)) change.set_ttl_ms(loop_.Below(2000));
+    if (request_.session() == 0) return;
+    change.set_owner(request_.session());
+    change.set_destroy_with_owner(loop_.OneIn(2));
+  }
+
+  std::string ValueOf(const std::string& pool, const std::string& tag) {
+    if (pool == "items") return Concat("\n", std::string(1, static_cast<char>(tag.size())), tag);
+    // A large one spreads a snapshot over several parts.
+    if (pool != "docs")
+      return tag + std::string(loop_.OneIn(60) ? 70'000 : loop_.Below(3), 'a' + loop_.Below(26));
+    std::string parent;
+    if (!version_.objects.empty() && loop_.OneIn(2))
+      parent = Concat(R"(,"parent":{"$handle":")",
+                      ToString(AnyHandle::FromBits(loop_.Pick(version_.objects).first)), "\"}");
+    return Concat(R"({"n":)", loop_.Below(1000), R"(,"tag":")", tag, "\"", parent, "}");
+  }
+
+  EventLoop& loop_;
+  const Version& version_;
+  v1::CommitRequest request_;
+};
+
+}  // namespace
+
+v1::CommitRequest InventBatch(EventLoop& loop, const Version& version) {
+  return BatchInventor(loop, version).Run();
+}
+
+}  // namespace slotstore::simulation

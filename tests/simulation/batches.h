@@ -1,0 +1,10 @@
+#pragma once
+
+#include "slotstore/tests/simulation/actor.h"
+
+namespace slotstore::simulation {
+
+// Invents a batch on the world as it was in `version`. By the time it arrives, it may well fail.
+v1::CommitRequest InventBatch(EventLoop& loop, const Version& version);
+
+}  // namespace slotstore::simulation

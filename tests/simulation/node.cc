@@ -1,0 +1,165 @@
+#include "slotstore/tests/simulation/node.h"
+
+#include "slotstore/core/contract/error.h"
+#include "slotstore/tests/simulation/connection.h"
+
+namespace slotstore::simulation {
+
+using internal::Concat;
+using std::chrono::milliseconds;
+
+Server::Server(Group& group, size_t number, test::SimulatedDisk& disk, bool follows)
+    : group_(group), loop_(group.loop()), number_(number), process_(loop_) {
+  // The machines' clocks disagree by more than the retry window.
+  process_.StepWallClock(std::chrono::minutes(15) * (static_cast<int>(loop_.Below(3)) - 1));
+  auto engine = internal::Engine::Open(
+      {.history_bytes = group.history_bytes,
+       .log_bytes = group.log_bytes,
+       .follow = follows ? "the primary" : "",
+       .name = Concat("server ", number),
+       .synchronous_replica = Concat("server ", (number + 1) % Group::kSize)},
+      &disk, metrics_, process_);
+  absl::Status status = engine.status();
+  status.Update(tokens_.Load(Concat("admin ", kAdminToken, " admin\nplayer ", kPlayerToken,
+                                    " write pool=public pool=docs\n")));
+  if (!status.ok()) {
+    loop_.Fail(Concat("server ", number, " does not start: ", status.ToString()));
+    return;
+  }
+  engine_ = *std::move(engine);
+  service_.emplace(internal::Backend{*engine_, *this, &tokens_, nullptr}, kPlacesForCalls);
+  maintenance_.emplace(*engine_);
+  reaper_.emplace(*engine_, [this](Task task) { process_.After({}, std::move(task)); });
+  process_.Post([this] { WriteLog(); });
+  process_.Post([this] { StepSnapshot(); });
+  if (follows) process_.Post([this] { Follow(); });
+}
+
+Server::~Server() {
+  dying_ = true;
+  for (const auto& connection : std::list(connections_)) connection->BreakWithServer();
+  StopFollowing();
+  checkpoint_.reset();
+  reaper_.reset();
+  maintenance_.reset();
+  if (engine_) engine_->Stop();
+  process_.Drain();
+  if (!connections_.empty()) loop_.Fail("a call is never answered, even when its server stops");
+}
+
+void Server::WriteLog() {
+  if (dying_) return;
+  engine_->FlushLog();
+  process_.After(loop_.UpTo(loop_.OneIn(200) ? milliseconds(200) : milliseconds(8)),
+                 [this] { WriteLog(); });
+}
+
+void Server::StepSnapshot() {
+  if (dying_) return;
+  if (!checkpoint_ && !engine_->journal().failed() && engine_->CheckReadable().ok())
+    checkpoint_.emplace(*engine_, [] {});
+  if (checkpoint_) {
+    const auto progress = checkpoint_->Step();
+    const bool done = progress.ok() && *progress == internal::Checkpoint::Progress::kDone;
+    if (done) loop_.Count("snapshots");
+    if (done) engine_->data()->DropOldLog(group_.log_bytes).IgnoreError();
+    if (done || !progress.ok()) checkpoint_.reset();
+  }
+  process_.After(
+      loop_.UpTo(checkpoint_ ? milliseconds(loop_.OneIn(4) ? 40 : 1) : milliseconds(900)),
+      [this] { StepSnapshot(); });
+}
+
+void Server::Follow() {
+  if (dying_ || engine_->primary() || session_) return;
+  const auto link = std::make_shared<std::weak_ptr<Connection>>();
+  session_.emplace(*engine_, [this, link](uint64_t stored) {
+    const std::shared_ptr<Connection> connection = link->lock();
+    if (!connection || connection != to_primary_) return;
+    internal::FollowRequest request;
+    request.set_stored_position(stored);
+    connection->Send(request);
+    if (number_ == group_.standby() && connection->server_number() == group_.primary())
+      group_.confirmed_position = std::max(group_.confirmed_position, stored);
+  });
+  const auto on_message = [this](const Reply& reply) {
+    internal::FollowResponse response;
+    response.ParseFromString(reply.bytes);
+    const bool was_resyncing = session_->resyncing();
+    const absl::Status status = session_->Take(std::move(response));
+    if (was_resyncing && !session_->resyncing()) loop_.Count("full resyncs");
+    if (status.ok()) return;
+    if (!engine_->journal().failed() && ReasonOf(status) != Reason::kIoError)
+      loop_.Fail(
+          Concat("server ", number_, " cannot take its primary's records: ", status.ToString()));
+    CutLinkToPrimary();
+  };
+  const auto on_end = [this](const absl::Status& status) {
+    loop_.Trace(Concat("server ", number_, " loses its primary: ", status.message()));
+    if (ReasonOf(status) == Reason::kCannotFollow)
+      loop_.Fail(Concat("server ", number_, " is refused: ", status.ToString()));
+    CutLinkToPrimary();
+  };
+  *link = to_primary_ =
+      Connection::Open(group_, process_, group_.primary(), "/slotstore.internal.Replication/Follow",
+                       kAdminToken, session_->Hello(), {on_message, on_end});
+}
+
+void Server::StopFollowing() {
+  if (to_primary_) std::exchange(to_primary_, nullptr)->Cancel();
+  session_.reset();
+}
+
+void Server::CutLinkToPrimary() {
+  StopFollowing();
+  process_.After(milliseconds(100), [this] { Follow(); });
+}
+
+absl::StatusOr<bool> Server::Promote() {
+  if (engine_->primary()) return false;
+  SLOTSTORE_RETURN_IF_ERROR(engine_->CheckReadable());
+  StopFollowing();
+  const uint64_t inherited = engine_->journal().last();
+  SLOTSTORE_ASSIGN_OR_RETURN(const bool lossy, engine_->Promote());
+  // These records came from the old primary's disk, so two servers have them, even if the
+  // acknowledgement was never sent.
+  group_.confirmed_position = inherited;
+  group_.NotePromotion(number_);
+  return lossy;
+}
+
+Group::Group(EventLoop& loop)
+    : log_bytes(size_t{2000} << loop.Below(10)),
+      history_bytes(size_t{500} << loop.Below(10)),
+      loop_(loop) {
+  for (Machine& machine : machines_)
+    machine.disk = std::make_unique<test::SimulatedDisk>(static_cast<uint32_t>(loop.Random()));
+}
+
+Group::~Group() {
+  for (size_t number = 0; number < kSize; ++number) Crash(number, /*power_cut=*/false);
+}
+
+void Group::Start(size_t number) {
+  Machine& machine = machines_[number];
+  if (machine.server) return;
+  loop_.Trace(Concat("server ", number, " starts"));
+  machine.server = std::make_unique<Server>(*this, number, *machine.disk, number != primary_);
+  if (machine.server->engine() == nullptr) machine.server.reset();
+}
+
+void Group::Crash(size_t number, bool power_cut) {
+  Machine& machine = machines_[number];
+  if (!machine.server) return;
+  loop_.Trace(Concat("server ", number, power_cut ? " loses power" : " is killed"));
+  machine.disk->LosePowerIn(0);
+  machine.server.reset();
+  power_cut ? machine.disk->Reboot() : machine.disk->ClearFaults();
+}
+
+void Group::NotePromotion(size_t number) {
+  loop_.Trace(Concat("server ", number, " is promoted"));
+  primary_ = number;
+}
+
+}  // namespace slotstore::simulation

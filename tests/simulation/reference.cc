@@ -1,0 +1,306 @@
+#include "slotstore/tests/simulation/reference.h"
+
+#include <algorithm>
+
+#include "slotstore/core/contract/error.h"
+#include "slotstore/core/contract/text.h"
+#include "slotstore/core/world/attribute_table.h"
+#include "slotstore/core/world/values.h"
+
+namespace slotstore::simulation {
+
+using internal::Concat;
+
+namespace {
+
+std::string NameOf(uint64_t handle) { return ToString(AnyHandle::FromBits(handle)); }
+
+void SetAttributes(const Attributes& attributes, Object& object) {
+  object.zone = attributes.zone;
+  object.owner = attributes.owner;
+  object.expires_unix_ms = attributes.expires_unix_ms;
+}
+
+// A document starts with {"n":NUMBER, and each patch here ends with that member's new value.
+std::string Patched(const std::string& document, std::string_view patch) {
+  const size_t end = patch.find_last_of("0123456789") + 1;
+  const size_t start = patch.rfind(':', end) + 1;
+  return Concat(R"({"n":)", patch.substr(start, end - start), document.substr(document.find(',')));
+}
+
+}  // namespace
+
+std::string TagOf(std::string_view value) {
+  const size_t start = value.find('<');
+  return std::string(value.substr(start, value.find('>', start) + 1 - start));
+}
+
+Objects ObjectsOf(const internal::World& world) {
+  Objects objects;
+  for (const auto& pool : world.pools()) {
+    pool->ForEachHandle([&](AnyHandle handle) {
+      Object& object = objects[handle.bits()];
+      pool->values().AppendTo(world.Find(handle), object.value);
+      object.name = pool->NameAt(handle.index());
+      SetAttributes(world.AttributesOf(handle), object);
+    });
+  }
+  return objects;
+}
+
+std::string Difference(const Objects& expected, const Objects& actual) {
+  const auto text = [](const Object& object) {
+    return Concat(internal::Quote(object.value), " named ", internal::Quote(object.name),
+                  " in zone ", object.zone, " of session ", object.owner, " until ",
+                  object.expires_unix_ms);
+  };
+  for (const auto& [handle, object] : expected) {
+    const auto found = actual.find(handle);
+    if (found == actual.end()) return Concat(NameOf(handle), " is missing");
+    if (found->second != object)
+      return Concat(NameOf(handle), " is ", text(found->second), ", not ", text(object));
+  }
+  for (const auto& [handle, object] : actual) {
+    if (!expected.contains(handle)) return Concat(NameOf(handle), " should not be there");
+  }
+  return "";
+}
+
+void Version::Apply(const v1::Change& change) {
+  revision = change.revision();
+  for (const v1::Effect& effect : change.effects()) {
+    internal::ValueReader created(effect.created().values());
+    for (int i = 0; i < effect.created().handles_size(); ++i) {
+      Object& object = objects[effect.created().handles(i)] = {std::string(created.Next())};
+      if (i < effect.created().names_size()) object.name = effect.created().names(i);
+      reserved.erase(effect.created().handles(i));
+      SetAttributes(internal::AttributesAt(effect.created().attributes(), i), object);
+    }
+    internal::ValueReader updated(effect.updated().values());
+    for (const uint64_t handle : effect.updated().handles())
+      objects.at(handle).value = updated.Next();
+    internal::ValueReader patches(effect.patched().patches());
+    for (const uint64_t handle : effect.patched().handles())
+      objects.at(handle).value = Patched(objects.at(handle).value, patches.Next());
+    const v1::AttributesSet& set = effect.attributes_set();
+    for (int i = 0; i < set.handles_size(); ++i)
+      SetAttributes(internal::AttributesAt(set.attributes(), i), objects.at(set.handles(i)));
+    for (const uint64_t handle : effect.destroyed().handles()) objects.erase(handle);
+
+    if (effect.has_pool_created())
+      pools[effect.pool_created().pool().id()] = effect.pool_created().pool().name();
+    if (effect.has_pool_cleared() || effect.has_pool_dropped()) {
+      const uint32_t id =
+          effect.has_pool_cleared() ? effect.pool_cleared().id() : effect.pool_dropped().id();
+      std::erase_if(objects,
+                    [&](const auto& each) { return AnyHandle::FromBits(each.first).pool() == id; });
+      if (effect.has_pool_dropped()) pools.erase(id);
+    }
+    reserved.insert(effect.reserved().handles().begin(), effect.reserved().handles().end());
+    if (effect.has_session_opened()) sessions.insert(effect.session_opened().id());
+    if (effect.has_session_closed()) sessions.erase(effect.session_closed());
+  }
+}
+
+Objects Version::Selected(const internal::Selection& selection) const {
+  Objects selected = objects;
+  std::erase_if(selected, [&](const auto& each) {
+    return !selection.KeepsPool(pools.at(AnyHandle::FromBits(each.first).pool())) ||
+           !selection.KeepsZone(each.second.zone);
+  });
+  return selected;
+}
+
+void Reference::ReadLog() {
+  Server* primary = group_.server(group_.primary());
+  if (primary == nullptr) return;
+  if (!cursor_) Attach(*primary->engine());
+  do {
+    const auto entries = cursor_->Read();
+    if (!entries.ok())
+      return loop_.Fail("the primary's log has a gap: " + entries.status().ToString());
+    for (const internal::Journal::Entry& entry : *entries) Take(*entry.record);
+  } while (!cursor_->caught_up());
+}
+
+// A server has just become the primary, and so decides where the log goes on.
+void Reference::Attach(internal::Engine& engine) {
+  const internal::Epoch epoch = engine.state()->lineage().epochs().back();
+  const uint64_t first = epoch.first_position();
+  epoch_id_ = epoch.id();
+  if (!epoch.lossy() && shown_position_ >= first)
+    loop_.Fail(Concat("record ", shown_position_, " was shown, and the new primary's log ends at ",
+                      first - 1));
+  log_.resize(std::min<size_t>(log_.size(), first));
+  std::erase_if(requests_, [&](const auto& each) { return each.second >= first; });
+  group_.confirmed_position = std::min(group_.confirmed_position, first - 1);
+  if (epoch.lossy()) {
+    ++lossy_promotions_;
+    shown_position_ = 0;
+  } else {
+    // Revisions that nobody saw are made anew, under the same numbers and with the same handles.
+    for (auto& [id, history] : histories_) {
+      const auto lost = [&](uint64_t position) { return position >= first && !history.superseded; };
+      std::erase_if(history.versions,
+                    [&](const auto& each) { return lost(each.second->position); });
+      std::erase_if(history.births, [&](const auto& each) { return lost(each.second.position); });
+    }
+  }
+  cursor_ = std::make_unique<internal::Cursor>(
+      engine.journal(),
+      internal::Cursor::Options{
+          .horizon = internal::Horizon::kStored, .from_position = log_.size(), .wake = [] {}});
+}
+
+void Reference::Take(const internal::Record& record) {
+  const uint64_t position = record.position();
+  Step step = log_.back();
+  step.receipt.reset();
+  if (record.has_receipt()) {
+    step.receipt = record.receipt();
+    const auto [earlier, added] = requests_.emplace(
+        std::pair(record.receipt().key_low(), record.receipt().key_high()), position);
+    if (refused_.contains(earlier->first))
+      loop_.Fail(Concat("record ", position, " carries out a request that was refused"));
+    if (!added)
+      loop_.Fail(Concat("records ", earlier->second, " and ", position, " carry out one request"));
+  }
+  if (record.has_change()) {
+    v1::Change change;
+    change.ParseFromString(record.change());
+    Version version = *step.worlds.at(record.world_id());
+    if (change.revision() != version.revision + 1)
+      loop_.Fail(Concat("record ", position, " skips a revision"));
+    loop_.Trace(Concat("record ", position, " of ", version.world, ": ",
+                       change.ShortDebugString().substr(0, 600)));
+    for (const v1::Effect& effect : change.effects()) {
+      for (const uint64_t handle : effect.created().handles()) {
+        if (histories_[version.history_id].births.contains(handle))
+          loop_.Fail(Concat("record ", position, " issues ", NameOf(handle), " a second time"));
+      }
+    }
+    version.Apply(change);
+    step.worlds[record.world_id()] = Keep(std::move(version), position);
+  } else if (record.has_world_dropped()) {
+    loop_.Trace(Concat("record ", position, " drops ", step.worlds.at(record.world_id())->world));
+    step.worlds.erase(record.world_id());
+  } else if (record.has_epoch()) {
+    loop_.Trace(
+        Concat("record ", position, " begins an epoch", record.epoch().lossy() ? ", lossy" : ""));
+    step.loads.clear();
+    if (record.epoch().lossy()) BeginNewHistories(step, position);
+  } else {
+    TakeLoad(record, step);
+  }
+  log_.push_back(std::move(step));
+}
+
+void Reference::BeginNewHistories(Step& step, uint64_t position) {
+  for (auto& [id, history] : histories_) history.superseded = true;
+  const auto state = group_.server(group_.primary())->engine()->state();
+  for (auto& [id, version] : step.worlds) {
+    Version renamed = *version;
+    renamed.history_id = (*state->WorldWithId(id))->summary().history_id;
+    if (histories_.contains(renamed.history_id))
+      loop_.Fail("a world keeps its history id though writes were lost");
+    version = Keep(std::move(renamed), position);
+  }
+}
+
+void Reference::TakeLoad(const internal::Record& record, Step& step) {
+  const uint64_t load_id =
+      record.load_part().load_id() | record.load_end().load_id() | record.world_created().load_id();
+  const auto load = step.loads.extract(load_id);
+  Version version = load ? *load.mapped() : Version();
+  if (record.has_load_part()) {
+    v1::Change part;
+    part.ParseFromString(record.load_part().content());
+    version.Apply(part);
+    step.loads[load_id] = std::make_shared<const Version>(std::move(version));
+    return;
+  }
+  if (record.has_world_created()) {
+    version.world = record.world_created().name();
+    version.history_id = record.world_created().history_id();
+  } else if (record.load_end().applied()) {
+    const Version& replaced = *step.worlds.at(record.world_id());
+    version.world = replaced.world;
+    version.history_id = record.load_end().history_id();
+    version.revision = record.revision();
+    version.sessions = replaced.sessions;
+    for (auto& [handle, object] : version.objects) {
+      if (version.history_id == replaced.history_id && replaced.objects.contains(handle))
+        object.owner = replaced.objects.at(handle).owner;
+    }
+  } else {
+    return;
+  }
+  loop_.Trace(Concat("record ", record.position(), " gives ", version.world, " revision ",
+                     version.revision, " of history ", version.history_id));
+  step.worlds[record.world_id()] = Keep(std::move(version), record.position());
+}
+
+VersionPtr Reference::Keep(Version version, uint64_t position) {
+  version.position = position;
+  History& history = histories_[version.history_id];
+  for (const auto& [handle, object] : version.objects) {
+    const std::string tag = TagOf(object.value);
+    const Birth& birth = history.births.try_emplace(handle, Birth{tag, position}).first->second;
+    if (birth.tag != tag)
+      loop_.Fail(Concat(NameOf(handle), " named ", birth.tag, " and now names ", tag));
+  }
+  const auto kept = std::make_shared<const Version>(std::move(version));
+  if (!history.versions.emplace(kept->revision, kept).second)
+    loop_.Fail(Concat("revision ", kept->revision, " of ", kept->world, " is made twice"));
+  return kept;
+}
+
+VersionPtr Reference::Shown(const v1::Header& header, const Reply& reply) {
+  History& history = histories_[header.history_id()];
+  const auto found = history.versions.find(header.revision());
+  if (found == history.versions.end()) {
+    loop_.Fail(Concat("a reply shows revision ", header.revision(), " of history ",
+                      header.history_id(), ", which no primary has stored, or which was lost"));
+    return nullptr;
+  }
+  const VersionPtr version = found->second;
+  if (version->position > reply.confirmed_position)
+    loop_.Fail(Concat("record ", version->position, " is shown before the standby has it"));
+  if (history.superseded) return version;
+  shown_position_ = std::max(shown_position_, version->position);
+  VersionPtr& latest = latest_shown_[version->world];
+  if (!latest || histories_[latest->history_id].superseded || latest->position < version->position)
+    latest = version;
+  return version;
+}
+
+VersionPtr Reference::PickEarlier(const Version& version) {
+  const auto& versions = histories_.at(version.history_id).versions;
+  auto earlier = versions.find(version.revision);
+  for (uint64_t steps = loop_.Below(30); steps > 0 && earlier != versions.begin(); --steps)
+    --earlier;
+  return earlier->second;
+}
+
+std::vector<VersionPtr> Reference::Present() const {
+  std::vector<VersionPtr> worlds;
+  for (const auto& [id, version] : log_.back().worlds) worlds.push_back(version);
+  return worlds;
+}
+
+void Reference::CheckReceipts(size_t number) {
+  internal::Engine& engine = *group_.server(number)->engine();
+  const auto state = engine.state();
+  const internal::Lineage lineage = state->lineage();
+  // Otherwise its log may end in records that the group has given up.
+  if (lineage.epochs().empty() || lineage.epochs().back().id() != epoch_id_) return;
+  for (const auto& [key, position] : requests_) {
+    if (position > engine.journal().last()) continue;
+    const auto found = state->receipts().Find(*log_[position].receipt, 0);
+    if (!found.ok() || !*found)
+      loop_.Fail(Concat("server ", number, " has record ", position,
+                        " without its receipt, so a retry would repeat it"));
+  }
+}
+
+}  // namespace slotstore::simulation
