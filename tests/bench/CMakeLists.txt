@@ -26,6 +26,6 @@ if(NOT SLOTSTORE_CORE_ONLY)
   slotstore_bench(cluster LINK slotstore::harness)
   slotstore_bench(storage LINK bench_redis)
   slotstore_bench(mirror LINK bench_redis slotstore::wire)
-  slotstore_bench(service SOURCES empty_call.cc stores.cc
+  slotstore_bench(service SOURCES caller_processes.cc empty_call.cc isolation.cc stores.cc
     LINK bench_redis slotstore::etcd_service slotstore::wire)
 endif()

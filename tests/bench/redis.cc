@@ -19,8 +19,7 @@ void RedisProcess::Start() {
   }
 }
 
-RedisClient::RedisClient(const RedisProcess& server)
-    : context_(redisConnect("127.0.0.1", server.port()), redisFree) {
+RedisClient::RedisClient(int port) : context_(redisConnect("127.0.0.1", port), redisFree) {
   if (!context_ || context_->err != 0) throw std::runtime_error("cannot connect to Redis");
   context_->reader->maxbuf = 0;  // keeps its buffer between large replies
 }

@@ -36,7 +36,8 @@ class RedisClient {
   using Reply = std::unique_ptr<redisReply, void (*)(void*)>;
   using Words = std::span<const std::string_view>;
 
-  explicit RedisClient(const RedisProcess& server);
+  explicit RedisClient(int port);
+  explicit RedisClient(const RedisProcess& server) : RedisClient(server.port()) {}
 
   // Queues a command. Receive sends all that is queued, and gives the oldest reply.
   void Send(Words command);

@@ -5,7 +5,9 @@
 
 #include <absl/synchronization/mutex.h>
 
+#include "slotstore/tests/bench/caller_processes.h"
 #include "slotstore/tests/bench/empty_call.h"
+#include "slotstore/tests/bench/isolation.h"
 #include "slotstore/tests/bench/report.h"
 #include "slotstore/tests/bench/stores.h"
 #include "slotstore/tests/support/resident.h"
@@ -47,8 +49,8 @@ class ServiceBench {
   void InMemory() {
     Served ours(test::kInMemory);
     const RedisProcess redis;
-    const auto multi = RedisStore(redis, /*pipelined=*/false);
-    const auto pipelined = RedisStore(redis, /*pipelined=*/true);
+    const auto multi = RedisStore(redis.port(), /*pipelined=*/false);
+    const auto pipelined = RedisStore(redis.port(), /*pipelined=*/true);
     report_.Add({"memory", "B", FilledBytes(*ours.store, ours.server.process().pid(), kObjects),
                  FilledBytes(*multi, redis.pid(), kObjects), "Redis"});
     for (const size_t batch : {1000, 100}) {
@@ -57,6 +59,7 @@ class ServiceBench {
     }
     Compare("update_1000", Updates(*ours.store),
             {{"Redis MSET", Updates(*multi)}, {"Redis pipelined", Updates(*pipelined)}});
+    CompareProcesses("callers_50_get_grpc", ours.server, redis, CallerProcesses::Work::kGet);
     if (report_.Wants("get_1_latency")) Latency(*ours.store, *pipelined);
 
     for (const auto& [kind, suffix] :
@@ -87,15 +90,16 @@ class ServiceBench {
     // It is spared rewriting its log, which we are not.
     const RedisProcess redis(
         {"--appendonly", "yes", "--appendfsync", "always", "--auto-aof-rewrite-percentage", "0"});
-    const auto multi = RedisStore(redis, /*pipelined=*/false);
-    const auto pipelined = RedisStore(redis, /*pipelined=*/true);
+    const auto multi = RedisStore(redis.port(), /*pipelined=*/false);
+    const auto pipelined = RedisStore(redis.port(), /*pipelined=*/true);
     ours.store->Fill(kObjects, 10'000);
     multi->Fill(kObjects, 10'000);
     const Trial our_callers = Callers([&] { return OurStore(ours.client); });
     Compare("update_1000_durable", Updates(*ours.store),
             {{"Redis MSET", Updates(*multi)}, {"Redis pipelined", Updates(*pipelined)}});
-    Compare("update_1_durable_50", our_callers,
-            {{"Redis", Callers([&] { return RedisStore(redis, /*pipelined=*/true); })}});
+    Compare("threads_50_durable_shared_client", our_callers,
+            {{"Redis", Callers([&] { return RedisStore(redis.port(), /*pipelined=*/true); })}});
+    CompareProcesses("callers_50_durable_grpc", ours.server, redis, CallerProcesses::Work::kUpdate);
     if (report_.Wants("p99")) Maintenance(ours);
     if (report_.quick()) return;
     if (report_.Wants("etcd")) {
@@ -103,7 +107,7 @@ class ServiceBench {
       const auto store = EtcdStore(etcd.address());
       store->Fill(kObjects);
       Compare("etcd_update_1000_durable", Updates(*ours.store), {{"etcd", Updates(*store)}});
-      Compare("etcd_update_1_durable_50", our_callers,
+      Compare("etcd_threads_50_durable_shared_client", our_callers,
               {{"etcd", Callers([&] { return EtcdStore(etcd.address()); })}});
     }
     if (!report_.Wants("sync_replica")) return;
@@ -113,8 +117,8 @@ class ServiceBench {
     paired.store->Fill(kObjects, 10'000);
     Compare("sync_replica_update_1000", Updates(*paired.store),
             {{"ours alone", Updates(*ours.store)}});
-    Compare("sync_replica_update_1_50", Callers([&] { return OurStore(paired.client); }),
-            {{"ours alone", our_callers}});
+    Compare("sync_replica_threads_50_shared_client",
+            Callers([&] { return OurStore(paired.client); }), {{"ours alone", our_callers}});
   }
 
   // JSON, so that most of the work is the server's: the callers share its two cores.
@@ -170,6 +174,16 @@ class ServiceBench {
                                        [](Median a, Median b) { return a.value < b.value; });
     report_.Add({name, "obj/s", got[0].value, best->value, peers[best - got.begin() - 1].name,
                  got[0].spread, best->spread});
+  }
+
+  // Each caller is a process with a connection of its own, on both sides.
+  void CompareProcesses(const std::string& name, const ServerProcess& ours,
+                        const RedisProcess& redis, CallerProcesses::Work work) const {
+    if (!report_.Wants(name)) return;
+    CallerProcesses our_callers(kCallers, kObjects, work, ours.address());
+    CallerProcesses their_callers(kCallers, kObjects, work, std::to_string(redis.port()));
+    Compare(name, [&] { return our_callers.Rate(2 * seconds_); },
+            {{"Redis", [&] { return their_callers.Rate(2 * seconds_); }}});
   }
 
   static double FilledBytes(Store& store, pid_t server, size_t objects) {
@@ -297,15 +311,20 @@ int main(int argc, char** argv) {
   namespace bench = slotstore::bench;
   absl::SetMutexDeadlockDetectionMode(absl::OnDeadlockCycle::kIgnore);
   if (argc == 2 && std::string_view(argv[1]) == "--serve-empty-calls") bench::ServeEmptyCalls();
+  if (argc > 2 && std::string_view(argv[1]) == "--be-caller")
+    bench::CallerProcesses::BeCaller({argv + 2, argv + argc});
   const bench::Report report(argc, argv);
   const auto wants_any = [&](std::initializer_list<const char*> names) {
     return std::any_of(names.begin(), names.end(),
                        [&](const char* name) { return report.Wants(name); });
   };
   bench::ServiceBench suite(report);
-  if (wants_any({"memory", "get", "update_1000", "pool", "ten_million"})) suite.InMemory();
-  if (wants_any({"update_1000_durable", "update_1_durable", "p99", "etcd", "sync_replica"}))
+  if (wants_any({"memory", "get", "update_1000", "callers_50_get", "pool", "ten_million"}))
+    suite.InMemory();
+  if (wants_any({"update_1000_durable", "threads_50", "callers_50_durable", "p99", "etcd",
+                 "sync_replica"}))
     suite.Durable();
   if (report.Wants("small_worlds")) suite.SmallWorlds();
+  if (report.Wants("isolation")) bench::MeasureIsolation(report);
   return 0;
 }

@@ -65,7 +65,7 @@ class Ours final : public Store {
 // Its keys are the four bytes of a number: the shortest that it can have.
 class Redis final : public Store {
  public:
-  Redis(const RedisProcess& server, bool pipelined) : client_(server), pipelined_(pipelined) {}
+  Redis(int port, bool pipelined) : client_(port), pipelined_(pipelined) {}
 
   void Update(Numbers numbers, uint32_t version) override {
     written_.resize(std::max(written_.size(), numbers.size()));
@@ -208,8 +208,8 @@ void Store::Fill(size_t objects, size_t at_once) {
 std::unique_ptr<Store> OurStore(Client client, Values::Kind kind) {
   return std::make_unique<Ours>(std::move(client), kind);
 }
-std::unique_ptr<Store> RedisStore(const RedisProcess& server, bool pipelined) {
-  return std::make_unique<Redis>(server, pipelined);
+std::unique_ptr<Store> RedisStore(int port, bool pipelined) {
+  return std::make_unique<Redis>(port, pipelined);
 }
 std::unique_ptr<Store> EtcdStore(const std::string& address) {
   return std::make_unique<Etcd>(address);

@@ -53,7 +53,7 @@ class Store {
 
 std::unique_ptr<Store> OurStore(Client client, Values::Kind kind = Values::Kind::kBytes);
 // With MGET and MSET, or with pipelined GET and SET.
-std::unique_ptr<Store> RedisStore(const RedisProcess& server, bool pipelined);
+std::unique_ptr<Store> RedisStore(int port, bool pipelined);
 // A transaction for each batch, and a plain put for one object.
 std::unique_ptr<Store> EtcdStore(const std::string& address);
 
