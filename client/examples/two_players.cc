@@ -1,4 +1,4 @@
-// Two clients in sync, from docs/multiplayer.md. Like slotctl, it reads SLOTSTORE_SERVER.
+// Two clients in sync, from docs/guides/multiplayer.md. Like slotctl, it reads SLOTSTORE_SERVER.
 #include <cstdlib>
 #include <iostream>
 

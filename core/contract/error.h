@@ -14,7 +14,7 @@
 
 namespace slotstore {
 
-// docs/errors.md says when each one is given. New reasons may be added at the end.
+// docs/reference/errors.md says when each one is given. New reasons may be added at the end.
 enum class Reason : uint8_t {
   kNone,  // the status is OK
   kUnknown,

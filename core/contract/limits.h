@@ -1,4 +1,4 @@
-// Every limit that a caller can run into. docs/limits.md has the same table. A later release may
+// Every limit that a caller can run into. docs/reference/limits.md has the same table. A later release may
 // raise a value.
 #pragma once
 

@@ -15,7 +15,7 @@ inline constexpr std::string_view kChecksumMember = "checksum";
 
 // A hash of what a JSON object says, however it is laid out: white space, the order of members,
 // escapes and the spelling of numbers do not count. It is stored in savegames, so it must never
-// change; docs/savegame-format.md defines it.
+// change; docs/reference/savegame-format.md defines it.
 class JsonChecksum {
  public:
   // The next part of the text, which must not end inside a string, a number or a word. For text

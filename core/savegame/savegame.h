@@ -1,5 +1,5 @@
 // Savegames: one revision of a world as a self-contained stream of bytes, in either format.
-// docs/savegame-format.md describes both.
+// docs/reference/savegame-format.md describes both.
 #pragma once
 
 #include <cstddef>

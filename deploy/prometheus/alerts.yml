@@ -1,4 +1,4 @@
-# docs/operations.md says what to do about each. Alerts about a pool's content come from the primary
+# docs/guides/operations.md says what to do about each. Alerts about a pool's content come from the primary
 # alone, since its replicas would repeat them.
 groups:
   - name: slotstore

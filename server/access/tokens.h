@@ -13,7 +13,7 @@
 
 namespace slotstore::internal {
 
-// The bearer tokens that a server knows. docs/access.md describes their file. Only their hashes are
+// The bearer tokens that a server knows. docs/guides/access.md describes their file. Only their hashes are
 // kept, and no error quotes the file. Thread-safe.
 class Tokens {
  public:

@@ -52,7 +52,7 @@ using GroupViews = std::map<std::string, GroupView>;
 absl::Status CheckGroupName(std::string_view name);
 absl::Status GroupNotFound(std::string_view name);
 
-// A cluster's keys in etcd; docs/on-disk-format.md lists them. Thread-safe.
+// A cluster's keys in etcd; docs/reference/on-disk-format.md lists them. Thread-safe.
 class Ledger {
  public:
   // `prefix` ends in a slash.

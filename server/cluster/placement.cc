@@ -183,7 +183,7 @@ absl::Status Placement::Adopt(bool discard) {
       return Error(Reason::kWorldExists, "world ", Quote(world->name()),
                    " is in this data directory, and also in group ", entry->group(),
                    ". A drop sent to this server would go to that group; see \"Two worlds of one "
-                   "name\" in docs/cluster.md");
+                   "name\" in docs/guides/cluster.md");
     }
     if (txns.empty() || txns.back().full()) txns.emplace_back();
     const std::string key = ledger_.WorldKey(world->name());

@@ -10,7 +10,7 @@
 
 namespace slotstore::internal {
 
-// When a record counts as stored. docs/durability.md has what each one guarantees.
+// When a record counts as stored. docs/guides/durability.md has what each one guarantees.
 enum class Durability {
   kSync,      // once it is synced
   kInterval,  // once it is written; the log is synced every second

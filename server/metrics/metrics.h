@@ -18,7 +18,7 @@ inline double SecondsSince(std::chrono::steady_clock::time_point start) {
   return std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
 }
 
-// The series that count events, as they happen. docs/metrics.md lists them. Thread-safe.
+// The series that count events, as they happen. docs/reference/metrics.md lists them. Thread-safe.
 class Metrics {
  public:
   // The series of one RPC.

@@ -1,4 +1,4 @@
-// The bytes of log and snapshot files. docs/on-disk-format.md describes them.
+// The bytes of log and snapshot files. docs/reference/on-disk-format.md describes them.
 #pragma once
 
 #include <xxhash.h>

@@ -1,6 +1,6 @@
 """Draws the rows of a benchmark that have Redis as their peer, as ratios, in SVG.
 
-usage: ./dev bench service --json | python3 tests/bench/chart.py > docs/performance.svg
+usage: ./dev bench service --json | python3 tests/bench/chart.py > docs/reference/performance.svg
 """
 import json
 import math

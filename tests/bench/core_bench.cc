@@ -1,4 +1,4 @@
-// The embeddable core beside the usual containers. docs/embedding.md explains each row.
+// The embeddable core beside the usual containers. docs/guides/embedding.md explains each row.
 #include <malloc.h>
 #include <plf_colony.h>
 #include <unistd.h>

@@ -1,4 +1,4 @@
-// The JSON store beside RapidJSON and nlohmann-json. docs/json-store.md explains each row.
+// The JSON store beside RapidJSON and nlohmann-json. docs/guides/json-store.md explains each row.
 #include <malloc.h>
 #include <unistd.h>
 

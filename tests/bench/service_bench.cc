@@ -1,4 +1,4 @@
-// Requests through the client library on real servers, beside Redis and etcd. docs/performance.md
+// Requests through the client library on real servers, beside Redis and etcd. docs/reference/performance.md
 // has the method.
 #include <filesystem>
 #include <future>

@@ -1,4 +1,4 @@
-"""Tests deploy/, docker-compose.yml and the steps in docs/operations.md.
+"""Tests deploy/, docker-compose.yml and the steps in docs/guides/operations.md.
 
 usage: deploy_test.py PROGRAMS_FOLDER [SUITE...]
 """
@@ -93,7 +93,7 @@ class Alerts(Case):
         tested = {(case["alertname"], "exp_alerts" in case)
                   for test in read_yaml(ALERT_TESTS)["tests"] for case in test["alert_rule_test"]}
         self.assertEqual(tested, {(name, on) for name in alert_names() for on in (True, False)})
-        page = (ROOT / "docs/operations.md").read_text()
+        page = (ROOT / "docs/guides/operations.md").read_text()
         self.assertEqual(set(re.findall(r"`(Slotstore\w+)`", page)), alert_names())
 
 
@@ -227,7 +227,7 @@ class Backup(Case):
         eventually(lambda: self.digests(server) == self.saved, "the saved content")
 
     def back_up(self, server):
-        page = (ROOT / "docs/operations.md").read_text()
+        page = (ROOT / "docs/guides/operations.md").read_text()
         script = re.search(r"## Backup.*?```sh\n(.*?)```", page, re.DOTALL)[1]
         environment = {"PATH": f"{self.programs.resolve()}:/usr/bin:/bin",
                        "SLOTSTORE_SERVER": server.address}

@@ -71,8 +71,8 @@ TEST(Readme, ExamplesPrintWhatItShows) {
 }
 
 TEST(MultiplayerGuide, ExamplesPrintWhatItShows) {
-  ExpectConsoleBlocksPrintWhatTheyShow("docs/multiplayer.md");
-  ExpectCppBlocksAreQuotedFrom("docs/multiplayer.md",
+  ExpectConsoleBlocksPrintWhatTheyShow("docs/guides/multiplayer.md");
+  ExpectCppBlocksAreQuotedFrom("docs/guides/multiplayer.md",
                                {"two_players.cc", "arena/bot.cc", "arena/game_server.cc"});
 }
 

@@ -1,4 +1,4 @@
-// Each limit of docs/limits.md at its value and past it, on a server whose memory is capped.
+// Each limit of docs/reference/limits.md at its value and past it, on a server whose memory is capped.
 #include <deque>
 #include <thread>
 

@@ -53,7 +53,7 @@ class ContainerTally {
     size_t floats = 0;
   };
 
-  // docs/json-store.md describes these layouts.
+  // docs/guides/json-store.md describes these layouts.
   void Close(Event event) {
     constexpr size_t kNodeBytes = 8;
     constexpr size_t kHashedMemberBytes = 19;
