@@ -10,7 +10,7 @@
 #include "slotstore/client/internal/unary_call.h"
 #include "slotstore/core/contract/limits.h"
 #include "slotstore/core/contract/text.h"
-#include "slotstore/core/world/values.h"
+#include "slotstore/core/world/pools/values.h"
 
 namespace slotstore {
 namespace {

@@ -2,8 +2,8 @@
 
 #include <numeric>
 
-#include "slotstore/core/world/attribute_table.h"
-#include "slotstore/core/world/values.h"
+#include "slotstore/core/world/pools/attribute_table.h"
+#include "slotstore/core/world/pools/values.h"
 
 namespace slotstore {
 

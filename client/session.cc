@@ -2,9 +2,8 @@
 
 #include <algorithm>
 #include <chrono>
-#include <condition_variable>
-#include <mutex>
 #include <thread>
+#include "slotstore/core/threads/mutex.h"
 
 namespace slotstore {
 namespace {
@@ -33,7 +32,7 @@ class Session::Impl {
   uint64_t id() const { return id_; }
   const Client& client() const { return client_; }
   absl::Status status() const {
-    const std::lock_guard lock(mutex_);
+    const internal::MutexLock lock(mutex_);
     return status_;
   }
 
@@ -53,18 +52,15 @@ class Session::Impl {
   }
 
   void Note(const absl::Status& status) {
-    const std::lock_guard lock(mutex_);
+    const internal::MutexLock lock(mutex_);
     if (!EndsSession(status_)) status_ = status;
   }
 
   void Renew(const std::stop_token& stop) {
     const Client brief = client_.WithTimeout(std::min(interval_, kLongestSessionCall));
-    std::condition_variable_any never;
     for (auto next = std::chrono::steady_clock::now() + interval_;;) {
-      std::unique_lock lock(mutex_);
-      never.wait_until(lock, stop, next, [] { return false; });
-      if (stop.stop_requested() || EndsSession(status_)) return;
-      lock.unlock();
+      if (!internal::SleepUnlessStopped(stop, next - std::chrono::steady_clock::now())) return;
+      if (EndsSession(status())) return;
       next = std::chrono::steady_clock::now();
       const absl::Status renewed = brief.KeepAlive(id_);
       // This counts from the start of the call, so one that timed out is followed at once.
@@ -77,8 +73,8 @@ class Session::Impl {
   const uint64_t id_;
   const Client client_;
   const std::chrono::milliseconds interval_;
-  mutable std::mutex mutex_;
-  absl::Status status_;
+  mutable internal::Mutex mutex_;
+  absl::Status status_ ABSL_GUARDED_BY(mutex_);
   std::jthread thread_;
 };
 

@@ -46,7 +46,7 @@ slotstore_proto(replication_service GRPC PROTOS internal/replication.proto
 slotstore_proto(health_messages PROTOS internal/health.proto LINK protobuf::libprotobuf)
 slotstore_proto(health_service GRPC PROTOS internal/health.proto
   LINK slotstore::health_messages gRPC::grpc++)
-slotstore_proto(etcd_messages PROTOS internal/etcd.proto internal/ledger.proto
+slotstore_proto(etcd_messages PROTOS internal/etcd.proto internal/metadata.proto
   LINK protobuf::libprotobuf)
 slotstore_proto(etcd_service GRPC PROTOS internal/etcd.proto LINK slotstore::etcd_messages gRPC::grpc++)
 

@@ -2,7 +2,7 @@
 
 #include <vector>
 
-#include "slotstore/core/world/pool_type.h"
+#include "slotstore/core/world/schema/pool_type.h"
 
 namespace slotstore::cli {
 namespace {

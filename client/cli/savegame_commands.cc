@@ -6,7 +6,7 @@
 #include "slotstore/client/internal/files.h"
 #include "slotstore/core/contract/text.h"
 #include "slotstore/core/savegame/savegame.h"
-#include "slotstore/core/world/digest.h"
+#include "slotstore/core/world/read/digest.h"
 
 namespace slotstore::cli {
 namespace {

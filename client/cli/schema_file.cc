@@ -15,15 +15,13 @@
 #include "slotstore/core/contract/limits.h"
 #include "slotstore/core/contract/saved_text.h"
 #include "slotstore/core/contract/text.h"
-#include "slotstore/core/world/schema_files.h"
+#include "slotstore/core/world/schema/schema_files.h"
 
 namespace slotstore::cli {
 namespace {
 
 namespace fs = std::filesystem;
 namespace pb = google::protobuf;
-
-constexpr size_t kMaxSourceBytes = 16 * limits::kMiB;
 
 // Protobuf's parser recurses once for each level, without a limit.
 absl::Status CheckSourceDepth(const std::string& name, const std::string& text) {
@@ -71,7 +69,7 @@ class Sources final : public pb::compiler::SourceTree,
     for (const fs::path& folder : folders_) {
       std::error_code ignored;
       if (fs::is_regular_file(folder / name, ignored))
-        return StreamOf(name, ReadBytes(folder / name, kMaxSourceBytes));
+        return StreamOf(name, ReadBytes(folder / name, limits::kSchemaSourceBytes));
     }
     return nullptr;
   }
@@ -125,7 +123,7 @@ class Sources final : public pb::compiler::SourceTree,
 
 absl::StatusOr<std::string> ReadSchema(const std::string& path,
                                        const std::vector<std::string>& import_paths) {
-  SLOTSTORE_ASSIGN_OR_RETURN(std::string bytes, ReadBytes(path, kMaxSourceBytes));
+  SLOTSTORE_ASSIGN_OR_RETURN(std::string bytes, ReadBytes(path, limits::kSchemaSourceBytes));
   if (!path.ends_with(".proto")) {
     pb::FileDescriptorSet set;
     if (set.ParseFromString(bytes) && !set.file().empty()) return bytes;

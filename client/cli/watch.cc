@@ -7,9 +7,9 @@
 #include "slotstore/core/contract/limits.h"
 #include "slotstore/core/contract/text.h"
 #include "slotstore/core/json/store.h"
-#include "slotstore/core/world/attribute_table.h"
-#include "slotstore/core/world/pool_type.h"
-#include "slotstore/core/world/values.h"
+#include "slotstore/core/world/pools/attribute_table.h"
+#include "slotstore/core/world/schema/pool_type.h"
+#include "slotstore/core/world/pools/values.h"
 
 namespace slotstore::cli {
 namespace {

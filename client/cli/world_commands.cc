@@ -6,7 +6,7 @@
 #include "slotstore/client/cli/memory_map.h"
 #include "slotstore/client/cli/schema_file.h"
 #include "slotstore/core/contract/text.h"
-#include "slotstore/core/world/pool_type.h"
+#include "slotstore/core/world/schema/pool_type.h"
 
 namespace slotstore::cli {
 namespace {

@@ -130,14 +130,14 @@ bool Connection::MoveOn(WorldMemory& world, Server& server, const absl::Status& 
 }
 
 std::shared_ptr<WorldMemory> Connection::MemoryOf(const std::string& world) {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   std::shared_ptr<WorldMemory>& memory = memories_[world];
   if (!memory) memory = std::make_shared<WorldMemory>();
   return memory;
 }
 
 std::shared_ptr<WorldMemory> Connection::RenewMemoryOf(const std::string& world) {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   return memories_[world] = std::make_shared<WorldMemory>();
 }
 

@@ -5,7 +5,6 @@
 #include <cstdint>
 #include <map>
 #include <memory>
-#include <mutex>
 #include <string>
 #include <string_view>
 
@@ -16,6 +15,7 @@
 #include "slotstore/client/internal/retry_errors.h"
 #include "slotstore/client/internal/servers.h"
 #include "slotstore/client/internal/write_merger.h"
+#include "slotstore/core/threads/mutex.h"
 
 namespace slotstore::internal {
 
@@ -72,8 +72,8 @@ class Connection {
   const std::chrono::milliseconds connect_timeout_;
   const std::chrono::milliseconds refusal_timeout_;
 
-  std::mutex mutex_;
-  std::map<std::string, std::shared_ptr<WorldMemory>> memories_;
+  Mutex mutex_;
+  std::map<std::string, std::shared_ptr<WorldMemory>> memories_ ABSL_GUARDED_BY(mutex_);
 };
 
 }  // namespace slotstore::internal

@@ -4,9 +4,9 @@
 #include <absl/time/clock.h>
 
 #include "slotstore/core/savegame/merge.h"
-#include "slotstore/core/world/batch.h"
-#include "slotstore/core/world/compactor.h"
-#include "slotstore/core/world/digest.h"
+#include "slotstore/core/world/write/batch.h"
+#include "slotstore/core/world/state/compactor.h"
+#include "slotstore/core/world/read/digest.h"
 
 namespace slotstore::internal {
 namespace {
@@ -45,7 +45,7 @@ void LocalWorld::FillHeader(v1::Header& header) const {
 
 absl::Status LocalWorld::Call(const v1::KeepAliveRequest& request,
                               v1::KeepAliveResponse& response) {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   SLOTSTORE_RETURN_IF_ERROR(Admit(request, *response.mutable_header()));
   return world_->CheckSession(request.session());
 }
@@ -53,7 +53,7 @@ absl::Status LocalWorld::Call(const v1::KeepAliveRequest& request,
 absl::Status LocalWorld::Call(const v1::ExchangeRequest& request, v1::ExchangeResponse& response) {
   if (request.has_get()) return Call(request.get(), *response.mutable_get());
   if (request.has_list()) return Call(request.list(), *response.mutable_list());
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   v1::Header header;
   SLOTSTORE_RETURN_IF_ERROR(Admit(request.commit(), header));
   return CommitNow(request.commit(), *response.mutable_commit());
@@ -83,7 +83,7 @@ size_t LocalWorld::Compact(Compaction level) {
 }
 
 absl::Status LocalWorld::Call(const v1::DigestRequest& request, v1::DigestResponse& response) {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   SLOTSTORE_RETURN_IF_ERROR(Admit(request, *response.mutable_header()));
   response.set_digest(DigestOf(*world_));
   return absl::OkStatus();
@@ -91,7 +91,7 @@ absl::Status LocalWorld::Call(const v1::DigestRequest& request, v1::DigestRespon
 
 absl::Status LocalWorld::Call(const v1::CompactRequest& /*request*/,
                               v1::CompactResponse& response) {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   response.set_reclaimed_bytes(Compact(Compaction::kEverything));
   response.set_memory_bytes(world_->memory_bytes());
   return absl::OkStatus();
@@ -99,7 +99,7 @@ absl::Status LocalWorld::Call(const v1::CompactRequest& /*request*/,
 
 absl::Status LocalWorld::Save(const v1::SaveRequest& request, v1::Header& header,
                               const ByteSink& sink) {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   SLOTSTORE_RETURN_IF_ERROR(Admit(request, header));
   Snapshot snapshot(*world_, {.purpose = Snapshot::Purpose::kSavegame, .frozen = true});
   return WriteSavegame(
@@ -110,7 +110,7 @@ absl::Status LocalWorld::Load(const v1::LoadRequest& request, ByteSource source,
                               v1::LoadResponse& response) {
   SLOTSTORE_ASSIGN_OR_RETURN(Savegame savegame, ReadSavegame(std::move(source)));
   response.set_objects(savegame.objects());
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   SLOTSTORE_RETURN_IF_ERROR(Admit(request, *response.mutable_header()));
   SLOTSTORE_RETURN_IF_ERROR(CheckLoadable(*world_, request.mode()));
   if (request.mode() == v1::LoadRequest::MODE_MERGE) {

@@ -1,14 +1,14 @@
 #pragma once
 
 #include <memory>
-#include <mutex>
 #include <string>
 
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/savegame/savegame.h"
-#include "slotstore/core/world/read.h"
-#include "slotstore/core/world/world.h"
+#include "slotstore/core/world/read/read.h"
+#include "slotstore/core/world/state/world.h"
 #include "slotstore/v1/worlds.pb.h"
+#include "slotstore/core/threads/mutex.h"
 
 namespace slotstore::internal {
 
@@ -21,7 +21,7 @@ class LocalWorld {
   template <typename Request, typename Response>
   absl::Status Call(const Request& request, Response& response) {
     if constexpr (requires { Answer(*world_, request, response); }) {
-      const std::lock_guard lock(mutex_);
+      const MutexLock lock(mutex_);
       SLOTSTORE_RETURN_IF_ERROR(Admit(request, *response.mutable_header()));
       return Answer(*world_, request, response);
     } else {
@@ -50,7 +50,7 @@ class LocalWorld {
   absl::Status CommitNow(v1::CommitRequest request, v1::CommitResponse& response);
   size_t Compact(Compaction level);
 
-  std::mutex mutex_;
+  Mutex mutex_;
   std::unique_ptr<World> world_ = std::make_unique<World>();
   Ancestry ancestry_;
   uint64_t next_compaction_revision_ = 0;

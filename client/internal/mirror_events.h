@@ -5,9 +5,9 @@
 
 #include "slotstore/client/mirror.h"
 #include "slotstore/core/memory/arena.h"
-#include "slotstore/core/world/selection.h"
-#include "slotstore/core/world/undo.h"
-#include "slotstore/core/world/world.h"
+#include "slotstore/core/world/read/selection.h"
+#include "slotstore/core/world/state/undo.h"
+#include "slotstore/core/world/state/world.h"
 
 namespace slotstore::internal {
 

@@ -33,7 +33,7 @@ absl::Status MirrorInbox::Receive(v1::WatchResponse response, const std::stop_to
   if (response.has_snapshot()) {
     const v1::SnapshotPart& part = response.snapshot();
     if (part.first())
-      building_ = std::make_unique<World>(part.content().revision(), Keeper::kMirror);
+      building_ = std::make_unique<World>(part.content().revision(), CopyKind::kMirror);
     if (!building_) return Error(Reason::kUnknown, "a snapshot began without its first part");
     SLOTSTORE_RETURN_IF_ERROR(building_->Apply(part.content(), nullptr));
     if (!part.last()) return absl::OkStatus();
@@ -78,12 +78,12 @@ std::vector<MirrorInbox::Item> MirrorInbox::Take(std::chrono::steady_clock::time
 }
 
 absl::Status MirrorInbox::status() const {
-  const std::lock_guard lock(status_mutex_);
+  const MutexLock lock(status_mutex_);
   return status_;
 }
 
 void MirrorInbox::SetStatus(const absl::Status& status) {
-  const std::lock_guard lock(status_mutex_);
+  const MutexLock lock(status_mutex_);
   status_ = status;
 }
 

@@ -3,7 +3,6 @@
 #include <atomic>
 #include <chrono>
 #include <memory>
-#include <mutex>
 #include <thread>
 #include <vector>
 
@@ -11,8 +10,9 @@
 #include "slotstore/client/internal/doorbell.h"
 #include "slotstore/client/internal/watch_stream.h"
 #include "slotstore/core/memory/ring.h"
-#include "slotstore/core/world/world.h"
+#include "slotstore/core/world/state/world.h"
 #include "slotstore/v1/watch.pb.h"
+#include "slotstore/core/threads/mutex.h"
 
 namespace slotstore::internal {
 
@@ -55,8 +55,8 @@ class MirrorInbox {
   Doorbell taken_;
   std::atomic<bool> ended_ = false;
 
-  mutable std::mutex status_mutex_;
-  absl::Status status_;
+  mutable Mutex status_mutex_;
+  absl::Status status_ ABSL_GUARDED_BY(status_mutex_);
   std::jthread thread_;
 };
 

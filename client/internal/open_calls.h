@@ -2,10 +2,10 @@
 
 #include <atomic>
 #include <cstdint>
-#include <mutex>
 
 #include <absl/container/flat_hash_set.h>
 #include <grpcpp/client_context.h>
+#include "slotstore/core/threads/mutex.h"
 
 namespace slotstore::internal {
 
@@ -16,11 +16,11 @@ class OpenCalls {
   class Context : public grpc::ClientContext {
    public:
     explicit Context(OpenCalls& calls) : calls_(calls) {
-      const std::lock_guard lock(calls_.mutex_);
+      const MutexLock lock(calls_.mutex_);
       calls_.contexts_.insert(this);
     }
     ~Context() {
-      const std::lock_guard lock(calls_.mutex_);
+      const MutexLock lock(calls_.mutex_);
       calls_.contexts_.erase(this);
     }
 
@@ -42,15 +42,15 @@ class OpenCalls {
 
   // They end with UNAVAILABLE.
   void CancelAll() {
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     for (Context* context : contexts_) context->TryCancel();
   }
 
  private:
   std::atomic<int> waiting_ = 0;
   std::atomic<uint64_t> heard_ = 0;
-  std::mutex mutex_;
-  absl::flat_hash_set<Context*> contexts_;
+  Mutex mutex_;
+  absl::flat_hash_set<Context*> contexts_ ABSL_GUARDED_BY(mutex_);
 };
 
 }  // namespace slotstore::internal

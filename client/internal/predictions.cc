@@ -3,7 +3,7 @@
 #include <algorithm>
 
 #include "slotstore/core/contract/error.h"
-#include "slotstore/core/world/values.h"
+#include "slotstore/core/world/pools/values.h"
 
 namespace slotstore::internal {
 namespace {

@@ -7,7 +7,7 @@
 
 #include <absl/status/status.h>
 
-#include "slotstore/core/world/world.h"
+#include "slotstore/core/world/state/world.h"
 
 namespace slotstore::internal {
 

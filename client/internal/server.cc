@@ -39,24 +39,24 @@ bool Server::refuses() const {
 absl::Status Server::Exchange(const v1::ExchangeRequest& request, v1::ExchangeResponse& response,
                               Deadline& deadline, const SendProgress& progress) {
   std::unique_ptr<ExchangeStream> stream;
-  std::unique_lock lock(mutex_);
+  MutexLock lock(mutex_);
   if (!idle_.empty()) {
     stream = std::move(idle_.back());
     idle_.pop_back();
   }
-  lock.unlock();
+  lock.Unlock();
   if (!stream) stream = std::make_unique<ExchangeStream>(*stub_, calls_);
   const absl::Status status = stream->RoundTrip(request, response, deadline, progress);
 
   std::vector<std::unique_ptr<ExchangeStream>> discarded;
-  lock.lock();
+  lock.Lock();
   if (!stream->usable()) {
     // The others were most likely cut with it.
     if (ReasonOf(status) == Reason::kUnavailable) discarded.swap(idle_);
   } else if (idle_.size() < kIdleStreams) {
     idle_.push_back(std::move(stream));
   }
-  lock.unlock();
+  lock.Unlock();
   return status;
 }
 

@@ -3,7 +3,6 @@
 #include <atomic>
 #include <chrono>
 #include <memory>
-#include <mutex>
 #include <string>
 #include <vector>
 
@@ -13,6 +12,7 @@
 #include "slotstore/client/internal/open_calls.h"
 #include "slotstore/core/contract/security.h"
 #include "slotstore/v1/store.grpc.pb.h"
+#include "slotstore/core/threads/mutex.h"
 
 namespace slotstore::internal {
 
@@ -43,8 +43,8 @@ class Server {
   const std::shared_ptr<grpc::Channel> channel_;
   const std::unique_ptr<v1::Store::Stub> stub_;
   OpenCalls calls_;
-  std::mutex mutex_;
-  std::vector<std::unique_ptr<ExchangeStream>> idle_;
+  Mutex mutex_;
+  std::vector<std::unique_ptr<ExchangeStream>> idle_ ABSL_GUARDED_BY(mutex_);
 };
 
 }  // namespace slotstore::internal

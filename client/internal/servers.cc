@@ -1,7 +1,6 @@
 #include "slotstore/client/internal/servers.h"
 
 #include <algorithm>
-#include <condition_variable>
 #include <set>
 
 #include "slotstore/core/contract/error.h"
@@ -30,13 +29,13 @@ Servers::Servers(const std::vector<std::string>& addresses, Security security)
 }
 
 bool Servers::AllRefuse() {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   return std::all_of(servers_.begin(), servers_.end(), [](auto& each) { return each->refuses(); });
 }
 
 void Servers::MoveOnFrom(const Server& tried) {
   troubled_ = true;
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   if (current_ != &tried) return;
   size_t at = std::find_if(servers_.begin(), servers_.end(),
                            [&](auto& each) { return each.get() == &tried; }) -
@@ -62,7 +61,7 @@ Server& Servers::Add(const std::string& address) {
 
 Server* Servers::At(const std::string& address) {
   if (!Address::Parse(address).ok()) return nullptr;
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   Server& server = Add(address);
   server.gone = false;
   return &server;
@@ -93,7 +92,7 @@ absl::StatusOr<v1::DescribeClusterResponse> Servers::Ask(Server& server, bool al
   v1::DescribeClusterResponse response;
   request.set_allow_stale(allow_stale);
   SLOTSTORE_RETURN_IF_ERROR(FromGrpc(server.stub().DescribeCluster(&context, request, &response)));
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   Learn(server, response);
   return response;
 }
@@ -124,7 +123,7 @@ bool Servers::CheckOn(const std::vector<Server*>& known, const std::vector<Serve
   for (const v1::Group& group : cluster->groups()) {
     for (const v1::Member& member : group.members()) running.insert(member.address());
   }
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   for (Server* server : known) {
     const auto name = advertised_.find(server);
     server->gone = name != advertised_.end() && !running.contains(name->second);
@@ -137,14 +136,12 @@ bool Servers::CheckOn(const std::vector<Server*>& known, const std::vector<Serve
 
 void Servers::Scout(const std::stop_token& stop) {
   std::map<const Server*, std::pair<uint64_t, int>> silences;  // times heard, and rounds since
-  std::condition_variable_any never;
   // It looks often at first, when the cluster may still be starting.
   for (int rounds = 0, next_look = kSilentRounds;; ++rounds) {
     std::vector<Server*> known;
+    if (!SleepUnlessStopped(stop, kScoutInterval)) return;
     {
-      std::unique_lock lock(mutex_);
-      never.wait_for(lock, stop, kScoutInterval, [] { return false; });
-      if (stop.stop_requested()) return;
+      const MutexLock lock(mutex_);
       for (const std::unique_ptr<Server>& server : servers_) known.push_back(server.get());
     }
     std::vector<Server*> silent;

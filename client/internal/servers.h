@@ -4,7 +4,6 @@
 #include <chrono>
 #include <map>
 #include <memory>
-#include <mutex>
 #include <stop_token>
 #include <string>
 #include <thread>
@@ -14,6 +13,7 @@
 
 #include "slotstore/client/internal/server.h"
 #include "slotstore/core/contract/security.h"
+#include "slotstore/core/threads/mutex.h"
 
 namespace slotstore::internal {
 
@@ -40,9 +40,8 @@ class Servers {
   absl::Status Reach(Server& server, std::chrono::milliseconds longest);
 
  private:
-  // These need mutex_.
-  Server& Add(const std::string& address);
-  void Learn(Server& teller, const v1::DescribeClusterResponse& cluster);
+  Server& Add(const std::string& address) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  void Learn(Server& teller, const v1::DescribeClusterResponse& cluster) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
 
   absl::StatusOr<v1::DescribeClusterResponse> Ask(Server& server, bool allow_stale,
                                                   std::chrono::milliseconds longest);
@@ -56,9 +55,9 @@ class Servers {
   std::atomic<bool> clustered_ = false;
   std::atomic<bool> troubled_ = false;  // a call has failed since the cluster was last asked
 
-  std::mutex mutex_;
-  std::vector<std::unique_ptr<Server>> servers_;     // none is ever removed
-  std::map<const Server*, std::string> advertised_;  // what the cluster calls them
+  Mutex mutex_{LockRank::kRegistry};
+  std::vector<std::unique_ptr<Server>> servers_ ABSL_GUARDED_BY(mutex_);     // none is ever removed
+  std::map<const Server*, std::string> advertised_ ABSL_GUARDED_BY(mutex_);  // what the cluster calls them
   size_t next_asked_ = 0;                            // the scout's
   std::jthread scout_;
 };

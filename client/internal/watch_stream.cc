@@ -1,13 +1,13 @@
 #include "slotstore/client/internal/watch_stream.h"
 
-#include <condition_variable>
 
 #include "slotstore/client/internal/connection.h"
 #include "slotstore/client/internal/local_world.h"
 #include "slotstore/core/contract/text.h"
-#include "slotstore/core/world/selection.h"
+#include "slotstore/core/world/read/selection.h"
 #include "slotstore/proto/wire/errors.h"
 #include "slotstore/proto/wire/fragments.h"
+#include "slotstore/core/threads/mutex.h"
 
 namespace slotstore::internal {
 namespace {
@@ -20,7 +20,7 @@ constexpr uint32_t kClusterHeartbeatMs = 500;
 }  // namespace
 
 void WatchStream::Select(const v1::WatchRequest& request) {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   // Without a stream, no server can come to answer the ones in between.
   if (!send_) selections_.resize(1);
   selections_.push_back(request);
@@ -31,12 +31,12 @@ void WatchStream::Reach(const v1::WatchResponse& response) {
   request_.set_after_revision(response.header().revision());
   request_.set_history_id(response.header().history_id());
   if (response.selection_id() == request_.selection_id()) return;
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   SelectUpTo(response.selection_id());
 }
 
 void WatchStream::StartOver() {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   if (selections_.size() == 1) return;
   SelectUpTo(UINT64_MAX);
   request_.clear_after_revision();
@@ -64,10 +64,10 @@ absl::Status WatchStream::FollowOnce(Server& server, const Handlers& handlers,
     stream->Write(request_);
     return false;
   });
-  std::unique_lock lock(mutex_);
+  MutexLock lock(mutex_);
   send_ = [&](const v1::WatchRequest& selection) { stream->Write(selection); };
   if (selections_.size() > 1) send_(selections_.back());
-  lock.unlock();
+  lock.Unlock();
 
   absl::Status status;
   Reassembler reassembler;
@@ -84,9 +84,9 @@ absl::Status WatchStream::FollowOnce(Server& server, const Handlers& handlers,
     refused = !status.ok();
   }
   if (!status.ok()) context.TryCancel();
-  lock.lock();
+  lock.Lock();
   send_ = nullptr;
-  lock.unlock();
+  lock.Unlock();
   status.Update(FromGrpc(stream->Finish()));
   return status.ok() ? Error(Reason::kUnavailable, "the server closed the stream") : status;
 }
@@ -109,8 +109,6 @@ absl::Status WatchStream::Run(const Handlers& handlers, const std::stop_token& s
   request_.set_world(client_.world());
   request_.set_allow_replica(client_.min_revision_ > 0);
   WorldMemory& world = *client_.memory_;
-  std::mutex mutex;
-  std::condition_variable_any stopped;
   for (bool redirected = false;;) {
     Server& server = connection.ServerFor(world);
     bool refused = false;
@@ -125,8 +123,7 @@ absl::Status WatchStream::Run(const Handlers& handlers, const std::stop_token& s
       status = Error(Reason::kUnavailable, server.address(), ": ", ErrorText(status));
     if (ReasonOf(status) == Reason::kPermissionDenied) StartOver();
     if (!handlers.interrupted(status)) return status;
-    std::unique_lock lock(mutex);
-    stopped.wait_for(lock, stop, unavailable ? kPause : 5 * kPause, [] { return false; });
+    SleepUnlessStopped(stop, unavailable ? kPause : 5 * kPause);
   }
 }
 

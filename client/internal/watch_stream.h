@@ -2,13 +2,13 @@
 
 #include <deque>
 #include <functional>
-#include <mutex>
 #include <stop_token>
 
 #include <absl/status/status.h>
 
 #include "slotstore/client/client.h"
 #include "slotstore/v1/watch.pb.h"
+#include "slotstore/core/threads/mutex.h"
 
 namespace slotstore::internal {
 
@@ -43,16 +43,15 @@ class WatchStream {
   // Goes on from a snapshot of the latest selection, since the one that it holds may be the refused
   // one.
   void StartOver();
-  // Needs mutex_.
-  void SelectUpTo(uint64_t id);
+  void SelectUpTo(uint64_t id) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
 
   const Client client_;
   v1::WatchRequest request_;  // where to resume
 
-  std::mutex mutex_;
+  Mutex mutex_{LockRank::kStream};
   // The selection that holds there, and those asked for since.
-  std::deque<v1::WatchRequest> selections_;
-  std::function<void(const v1::WatchRequest&)> send_;  // while there is a stream
+  std::deque<v1::WatchRequest> selections_ ABSL_GUARDED_BY(mutex_);
+  std::function<void(const v1::WatchRequest&)> send_ ABSL_GUARDED_BY(mutex_);  // while there is a stream
 };
 
 }  // namespace slotstore::internal

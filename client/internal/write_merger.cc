@@ -41,39 +41,40 @@ absl::StatusOr<WriteMerger::Written> WriteMerger::Merge(const Write& write, Comm
     const size_t place = write.add(batch);
     return ShareOf(commit(std::move(batch)), write, place);
   };
-  std::unique_lock lock(mutex_);
+  MutexLock lock(mutex_);
   const bool leads = !open_;
   if (leads) open_ = std::make_shared<Group>(Group{write.session, write.history_id, write.timeout});
   const std::shared_ptr<Group> group = open_;
   if (group->session != write.session || group->history_id != write.history_id ||
       group->timeout != write.timeout || group->writes == kMergedWrites ||
       (write.updated && !group->updated.insert(write.updated).second)) {
-    lock.unlock();
+    lock.Unlock();
     return alone();
   }
   ++group->writes;
   const size_t place = write.add(group->batch);
-  leads ? Lead(group, lock, commit) : lock.unlock();
+  if (leads) Lead(group, commit);
+  lock.Unlock();
+  if (leads) lane_freed_.NotifyOne();
   const absl::StatusOr<CommitResult>& result = group->result.get();
-  const bool settled = result.ok() || group->writes == 1 || MayHaveHappened(result.status());
-  if (settled) return ShareOf(result, write, place);
+  const bool is_final = result.ok() || group->writes == 1 || MayHaveHappened(result.status());
+  if (is_final) return ShareOf(result, write, place);
   return FollowsUnansweredAttempt(result.status()) ? InDoubt(result.status()) : alone();
 }
 
-void WriteMerger::Lead(const std::shared_ptr<Group>& group, std::unique_lock<std::mutex>& lock,
-                       Commit commit) {
+void WriteMerger::Lead(const std::shared_ptr<Group>& group, Commit commit) {
   // Past this wait it goes ahead without a lane, so a stuck batch costs others little of their
   // time.
-  lane_freed_.wait_for(lock, std::min(group->timeout / 10, std::chrono::milliseconds(100)),
-                       [&] { return busy_lanes_ < kLanes; });
+  const auto deadline = std::chrono::steady_clock::now() +
+                        std::min(group->timeout / 10, std::chrono::milliseconds(100));
+  while (busy_lanes_ >= kLanes && lane_freed_.WaitUntil(mutex_, deadline)) {
+  }
   ++busy_lanes_;
   open_.reset();
-  lock.unlock();
+  mutex_.Unlock();
   group->promise.set_value(commit(std::move(group->batch)));
-  lock.lock();
+  mutex_.Lock();
   --busy_lanes_;
-  lock.unlock();
-  lane_freed_.notify_one();
 }
 
 }  // namespace slotstore::internal

@@ -1,15 +1,14 @@
 #pragma once
 
 #include <chrono>
-#include <condition_variable>
 #include <cstdint>
 #include <memory>
-#include <mutex>
 
 #include <absl/functional/function_ref.h>
 #include <absl/status/statusor.h>
 
 #include "slotstore/client/batch.h"
+#include "slotstore/core/threads/mutex.h"
 
 namespace slotstore::internal {
 
@@ -42,12 +41,13 @@ class WriteMerger {
 
  private:
   struct Group;
-  void Lead(const std::shared_ptr<Group>& group, std::unique_lock<std::mutex>& lock, Commit commit);
+  // Waits for a lane, closes the group to further writes, and sends it.
+  void Lead(const std::shared_ptr<Group>& group, Commit commit) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
 
-  std::mutex mutex_;
-  std::condition_variable lane_freed_;
-  int busy_lanes_ = 0;
-  std::shared_ptr<Group> open_;  // it waits for a lane, and others may join it
+  Mutex mutex_;
+  CondVar lane_freed_;
+  int busy_lanes_ ABSL_GUARDED_BY(mutex_) = 0;
+  std::shared_ptr<Group> open_ ABSL_GUARDED_BY(mutex_);  // it waits for a lane, and others may join it
 };
 
 }  // namespace slotstore::internal

@@ -9,7 +9,7 @@
 
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/contract/text.h"
-#include "slotstore/core/world/values.h"
+#include "slotstore/core/world/pools/values.h"
 
 namespace slotstore::internal {
 namespace {

@@ -11,7 +11,7 @@
 #include "slotstore/core/contract/text.h"
 #include "slotstore/core/savegame/formats.h"
 #include "slotstore/core/savegame/json_checksum.h"
-#include "slotstore/core/world/values.h"
+#include "slotstore/core/world/pools/values.h"
 
 namespace slotstore::internal {
 namespace {

@@ -4,7 +4,7 @@
 
 #include <absl/status/statusor.h>
 
-#include "slotstore/core/world/world.h"
+#include "slotstore/core/world/state/world.h"
 #include "slotstore/v1/batch.pb.h"
 #include "slotstore/v1/savegames.pb.h"
 

@@ -12,8 +12,8 @@
 #include <absl/functional/function_ref.h>
 #include <absl/status/statusor.h>
 
-#include "slotstore/core/world/snapshot.h"
-#include "slotstore/core/world/world.h"
+#include "slotstore/core/world/read/snapshot.h"
+#include "slotstore/core/world/state/world.h"
 #include "slotstore/internal/savegame.pb.h"
 #include "slotstore/v1/savegames.pb.h"
 

@@ -1,8 +1,6 @@
 #pragma once
 
 #include <atomic>
-#include <condition_variable>
-#include <mutex>
 #include <thread>
 
 #include <grpcpp/client_context.h>
@@ -10,6 +8,7 @@
 #include "slotstore/core/contract/error.h"
 #include "slotstore/proto/wire/deadline.h"
 #include "slotstore/proto/wire/errors.h"
+#include "slotstore/core/threads/mutex.h"
 
 namespace slotstore::internal {
 
@@ -22,7 +21,7 @@ class Watchdog {
         thread_([this](const std::stop_token& stop) { Run(stop); }) {}
 
   void NoteProgress() {
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     deadline_.Restart();
   }
   // For the status with which the call ended.
@@ -33,19 +32,20 @@ class Watchdog {
 
  private:
   void Run(const std::stop_token& stop) {
-    std::unique_lock lock(mutex_);
-    std::condition_variable_any never;
-    while (deadline_.left().count() > 0) {
-      never.wait_for(lock, stop, deadline_.left(), [] { return false; });
-      if (stop.stop_requested()) return;
+    while (true) {
+      MutexLock lock(mutex_);
+      const auto left = deadline_.left();
+      lock.Unlock();
+      if (left.count() <= 0) break;
+      if (!SleepUnlessStopped(stop, left)) return;
     }
     fired_ = true;
     context_.TryCancel();
   }
 
   grpc::ClientContext& context_;
-  Deadline& deadline_;
-  std::mutex mutex_;
+  Deadline& deadline_ ABSL_GUARDED_BY(mutex_);
+  Mutex mutex_;
   std::atomic<bool> fired_ = false;
   std::jthread thread_;
 };

@@ -14,6 +14,7 @@
 #include "slotstore/core/contract/saved_text.h"
 #include "slotstore/core/contract/security.h"
 #include "slotstore/core/contract/text.h"
+#include "slotstore/core/threads/mutex.h"
 
 namespace slotstore::internal {
 namespace {
@@ -99,7 +100,7 @@ class Tokens::Bearer final : public Caller {
   template <typename Visit>
   absl::Status ForEachGrant(Visit visit) const {
     std::shared_ptr<const Grants> now = tokens_.grants();
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     if (now != searched_) {
       searched_ = std::move(now);
       own_.clear();
@@ -118,9 +119,9 @@ class Tokens::Bearer final : public Caller {
   const Tokens& tokens_;
   const bool given_;
   const Hash hash_;
-  mutable std::mutex mutex_;
-  mutable std::shared_ptr<const Grants> searched_;
-  mutable std::vector<const Grant*> own_;
+  mutable Mutex mutex_;
+  mutable std::shared_ptr<const Grants> searched_ ABSL_GUARDED_BY(mutex_);
+  mutable std::vector<const Grant*> own_ ABSL_GUARDED_BY(mutex_);
 };
 
 Tokens::Hash Tokens::HashOf(std::string_view token) {
@@ -191,7 +192,7 @@ absl::Status Tokens::Load(std::string_view file_text) {
                                                  : WithContext(add(line), Concat("line ", number));
   }));
   if (grants.empty()) return BadLine("it has no tokens");
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   grants_ = std::make_shared<const Grants>(std::move(grants));
   return absl::OkStatus();
 }
@@ -199,7 +200,7 @@ absl::Status Tokens::Load(std::string_view file_text) {
 size_t Tokens::size() const { return grants()->size(); }
 
 std::shared_ptr<const Tokens::Grants> Tokens::grants() const {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   return grants_;
 }
 

@@ -2,14 +2,14 @@
 
 #include <array>
 #include <memory>
-#include <mutex>
 #include <string>
 #include <string_view>
 #include <vector>
 
 #include <absl/status/status.h>
 
-#include "slotstore/server/engine/caller.h"
+#include "slotstore/server/access/caller.h"
+#include "slotstore/core/threads/mutex.h"
 
 namespace slotstore::internal {
 
@@ -42,8 +42,8 @@ class Tokens {
   static absl::StatusOr<Grant> ParseGrant(std::string_view line);
   std::shared_ptr<const Grants> grants() const;
 
-  mutable std::mutex mutex_;
-  std::shared_ptr<const Grants> grants_ = std::make_shared<Grants>();
+  mutable Mutex mutex_;
+  std::shared_ptr<const Grants> grants_ ABSL_GUARDED_BY(mutex_) = std::make_shared<Grants>();
 };
 
 }  // namespace slotstore::internal

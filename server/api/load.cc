@@ -6,8 +6,8 @@
 #include "slotstore/core/contract/text.h"
 #include "slotstore/core/savegame/merge.h"
 #include "slotstore/server/api/transfers.h"
-#include "slotstore/server/engine/commit.h"
-#include "slotstore/server/engine/load_log.h"
+#include "slotstore/server/worlds/commit.h"
+#include "slotstore/server/worlds/load_log.h"
 
 namespace slotstore::internal {
 namespace {

@@ -1,7 +1,7 @@
 #include "slotstore/server/api/plain_calls.h"
 
 #include "slotstore/core/contract/error.h"
-#include "slotstore/core/world/values.h"
+#include "slotstore/core/world/pools/values.h"
 
 namespace slotstore::internal {
 namespace {

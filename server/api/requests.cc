@@ -7,8 +7,8 @@
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/contract/limits.h"
 #include "slotstore/core/contract/text.h"
-#include "slotstore/server/engine/commit.h"
-#include "slotstore/server/engine/lag.h"
+#include "slotstore/server/worlds/commit.h"
+#include "slotstore/server/role/lag.h"
 
 namespace slotstore::internal {
 namespace {
@@ -106,12 +106,12 @@ void Requests::AddWorld(std::string_view world, Retry retry,
   };
   Done add_here = [this, add, create = std::move(create),
                    done = std::move(done)](absl::Status status) mutable {
-    std::unique_lock lock(engine_.catalog_mutex());
+    MutexLock lock(engine_.catalog_mutex());
     status.Update(engine_.CheckWritable());
-    if (!status.ok()) return lock.unlock(), create = nullptr, done(status);
+    if (!status.ok()) return lock.Unlock(), create = nullptr, done(status);
     status = add(std::move(create));
     const uint64_t position = engine_.journal().last();
-    lock.unlock();
+    lock.Unlock();
     AnswerAt(position, std::move(status), std::move(done));
   };
   if (engine_.locator() == nullptr) return add_here(absl::OkStatus());
@@ -120,7 +120,7 @@ void Requests::AddWorld(std::string_view world, Retry retry,
 
 void Requests::AnswerAt(uint64_t position, absl::Status status, Done done) {
   engine_.journal().When(
-      Horizon::kReleased, position,
+      Horizon::kCommitted, position,
       [status = std::move(status), done = std::move(done)](const absl::Status& outcome) mutable {
         done(outcome.ok() ? status : outcome);
       },
@@ -237,7 +237,7 @@ void Requests::Finish(uint64_t position, absl::Status status, std::unique_ptr<Ca
   if (call->kind == Kind::kWrite) call->task = nullptr;
   NoteOutcome(call->retry, status);
   // The thread that releases a record serves every world, so it encodes no large answer.
-  const Horizon horizon = engine_.shown_horizon();
+  const Horizon horizon = engine_.read_horizon();
   const bool hand_over = call->slow && position > engine_.journal().reached(horizon);
   auto answer = [this, hand_over, status = std::move(status),
                  call = std::move(call)](const absl::Status& outcome) mutable {

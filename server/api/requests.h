@@ -10,8 +10,8 @@
 
 #include <absl/functional/any_invocable.h>
 
-#include "slotstore/core/world/read.h"
-#include "slotstore/server/engine/caller.h"
+#include "slotstore/core/world/read/read.h"
+#include "slotstore/server/access/caller.h"
 #include "slotstore/server/engine/engine.h"
 #include "slotstore/v1/admin.pb.h"
 #include "slotstore/v1/worlds.pb.h"
@@ -86,7 +86,7 @@ class Requests {
   // Calls `done` with `status` once `position` is released.
   void AnswerAt(uint64_t position, absl::Status status, Done done);
 
-  // For the requests that an overload of Answer in core/world/read.h serves.
+  // For the requests that an overload of Answer in core/world/read/read.h serves.
   template <typename Request, typename Response>
   void Query(const Request& request, Response& response, Done done) {
     Begin(Kind::kRead, Scope::Of(request), std::move(done),

@@ -3,9 +3,9 @@
 #include <malloc.h>
 
 #include "slotstore/core/contract/error.h"
-#include "slotstore/core/world/digest.h"
-#include "slotstore/core/world/snapshot.h"
-#include "slotstore/server/engine/maintenance.h"
+#include "slotstore/core/world/read/digest.h"
+#include "slotstore/core/world/read/snapshot.h"
+#include "slotstore/server/maintenance/maintenance.h"
 
 namespace slotstore::internal {
 namespace {

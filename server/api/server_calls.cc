@@ -31,7 +31,7 @@ void Operate(const Backend& backend, Requests& requests,
   response.set_durability(
       std::string(engine.data() == nullptr ? "memory" : DurabilityName(options.durability)));
   response.set_log_position(engine.journal().last());
-  const std::vector<WorldPtr> worlds = engine.state()->ReleasedWorlds();
+  const std::vector<WorldPtr> worlds = engine.state()->CommittedWorlds();
   response.set_worlds(worlds.size());
   response.set_memory_bytes(engine.state()->memory_bytes());
   response.set_max_memory_bytes(options.max_memory_bytes);

@@ -1,13 +1,13 @@
 #include "slotstore/server/api/service.h"
 
 #include "slotstore/core/contract/error.h"
-#include "slotstore/core/world/batch.h"
+#include "slotstore/core/world/write/batch.h"
 #include "slotstore/server/api/catalog_calls.h"
 #include "slotstore/server/api/plain_calls.h"
 #include "slotstore/server/api/scan_calls.h"
 #include "slotstore/server/api/server_calls.h"
 #include "slotstore/server/api/transfers.h"
-#include "slotstore/server/engine/watch.h"
+#include "slotstore/server/watch/watch.h"
 #include "slotstore/server/replication/replica_feed.h"
 
 namespace slotstore::internal {

@@ -12,7 +12,7 @@
 #include "slotstore/core/contract/limits.h"
 #include "slotstore/server/api/admission.h"
 #include "slotstore/server/api/backend.h"
-#include "slotstore/server/engine/feed.h"
+#include "slotstore/server/runtime/feed.h"
 
 namespace slotstore::internal {
 

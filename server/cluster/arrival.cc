@@ -4,7 +4,7 @@
 
 #include "slotstore/core/contract/text.h"
 #include "slotstore/proto/wire/fragments.h"
-#include "slotstore/server/engine/load_log.h"
+#include "slotstore/server/worlds/load_log.h"
 
 namespace slotstore::internal {
 namespace {
@@ -32,7 +32,7 @@ class Arrival {
 
   // In another tenure, what was logged may have been dropped as a tail.
   absl::Status CheckUndisturbed() const {
-    if (engine_.journal().tenure() == tenure_) return absl::OkStatus();
+    if (engine_.journal().primary_epoch() == primary_epoch_) return absl::OkStatus();
     return Error(Reason::kUnavailable, "it has failed over");
   }
 
@@ -46,7 +46,7 @@ class Arrival {
     if (!content_ || content_->revision() != created.revision()) return Unexpected();
     created.set_name(name_);
     created.set_load_id(log.id());
-    const std::lock_guard lock(engine_.catalog_mutex());
+    const MutexLock lock(engine_.catalog_mutex());
     const std::shared_ptr<State> state = engine_.state();
     if (state->Find(name_).world) return Unexpected();
     SLOTSTORE_ASSIGN_OR_RETURN(const RecordPtr appended, log.Finish(std::move(record)));
@@ -56,36 +56,36 @@ class Arrival {
 
   Engine& engine_;
   const std::string name_;
-  const uint64_t tenure_ = engine_.journal().tenure();
+  const uint64_t primary_epoch_ = engine_.journal().primary_epoch();
   std::optional<LoadLog> log_;
   std::unique_ptr<World> content_;
 };
 
-absl::Status CheckSender(Ledger& ledger, const ReceiveRequest& hello) {
-  SLOTSTORE_ASSIGN_OR_RETURN(const auto placed, ledger.ReadWorld(hello.world()));
+absl::Status CheckSender(ClusterMetadata& metadata, const ReceiveRequest& hello) {
+  SLOTSTORE_ASSIGN_OR_RETURN(const auto placed, metadata.ReadWorld(hello.world()));
   if (placed && placed->group() != hello.group()) {
-    SLOTSTORE_ASSIGN_OR_RETURN(const GroupView view, ledger.ReadGroup(placed->group()));
+    SLOTSTORE_ASSIGN_OR_RETURN(const GroupView view, metadata.ReadGroup(placed->group()));
     if (view.leader && view.leader->id() == hello.member_id()) return absl::OkStatus();
   }
   return Error(Reason::kUnavailable, "etcd does not name the sender as the world's primary");
 }
 
-absl::StatusOr<int64_t> MarkArriving(Ledger& ledger, Txn as_primary, const ReceiveRequest& hello) {
-  SLOTSTORE_ASSIGN_OR_RETURN(const auto before, ledger.ReadStray(hello.group(), hello.world()));
-  StrayEntry stray;
-  stray.set_arriving(true);
-  const std::string key = ledger.StrayKey(hello.group(), hello.world());
+absl::StatusOr<int64_t> MarkArriving(ClusterMetadata& metadata, Txn as_primary, const ReceiveRequest& hello) {
+  SLOTSTORE_ASSIGN_OR_RETURN(const auto before, metadata.ReadOrphan(hello.group(), hello.world()));
+  OrphanEntry orphan;
+  orphan.set_arriving(true);
+  const std::string key = metadata.OrphanKey(hello.group(), hello.world());
   SLOTSTORE_ASSIGN_OR_RETURN(
       const int64_t revision,
-      ledger.etcd().Commit(
-          as_primary.IfModifiedAt(key, before.modified).Put(key, Ledger::Json(stray))));
+      metadata.etcd().Commit(
+          as_primary.IfModifiedAt(key, before.modified).Put(key, ClusterMetadata::Json(orphan))));
   if (revision == 0) return Error(Reason::kUnavailable, "this server has ceased to be the primary");
   return revision;
 }
 
 }  // namespace
 
-absl::Status ReceiveWorld(Engine& engine, Ledger& ledger, Placement& placement,
+absl::Status ReceiveWorld(Engine& engine, ClusterMetadata& metadata, Placement& placement,
                           const ReceiveRequest& hello, MessageStream& sender) {
   SLOTSTORE_RETURN_IF_ERROR(CheckName("world", hello.world()));
   SLOTSTORE_RETURN_IF_ERROR(engine.CheckWritable());
@@ -93,16 +93,16 @@ absl::Status ReceiveWorld(Engine& engine, Ledger& ledger, Placement& placement,
   if (hello.group() != engine.options().group)
     return Error(Reason::kUnavailable,
                  "its primary's address is that of a server of another group");
-  SLOTSTORE_RETURN_IF_ERROR(CheckSender(ledger, hello));
+  SLOTSTORE_RETURN_IF_ERROR(CheckSender(metadata, hello));
   SLOTSTORE_ASSIGN_OR_RETURN(const auto transit, placement.BeginTransit(hello.world()));
   if (engine.state()->Find(hello.world()).world)
     return Error(Reason::kUnavailable, "it has world ", Quote(hello.world()), " already");
-  transit->Bar();
+  transit->Fence();
   Arrival arrival(engine, hello.world());
   SLOTSTORE_ASSIGN_OR_RETURN(const int64_t revision,
-                             MarkArriving(ledger, placement.AsPrimary(), hello));
+                             MarkArriving(metadata, placement.AsPrimary(), hello));
   ReceiveResponse response;
-  response.set_stray_revision(revision);
+  response.set_orphan_revision(revision);
   SLOTSTORE_RETURN_IF_ERROR(sender.Write(response));
 
   Reassembler reassembler;
@@ -114,7 +114,7 @@ absl::Status ReceiveWorld(Engine& engine, Ledger& ledger, Placement& placement,
     if (request.has_record())
       SLOTSTORE_RETURN_IF_ERROR(arrival.Take(std::move(*request.mutable_record())));
     if (!request.confirm()) continue;
-    SLOTSTORE_RETURN_IF_ERROR(engine.journal().AwaitRelease(engine.journal().last()));
+    SLOTSTORE_RETURN_IF_ERROR(engine.journal().AwaitCommit(engine.journal().last()));
     SLOTSTORE_RETURN_IF_ERROR(arrival.CheckUndisturbed());
     SLOTSTORE_RETURN_IF_ERROR(sender.Write(response));
   }

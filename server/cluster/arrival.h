@@ -8,7 +8,7 @@ namespace slotstore::internal {
 
 // Takes in the world that `hello` names, and waits for the end. It is served only if the sender
 // commits the move in etcd.
-absl::Status ReceiveWorld(Engine& engine, Ledger& ledger, Placement& placement,
+absl::Status ReceiveWorld(Engine& engine, ClusterMetadata& metadata, Placement& placement,
                           const ReceiveRequest& hello, MessageStream& sender);
 
 }  // namespace slotstore::internal

@@ -25,15 +25,15 @@ Cluster::Cluster(const ClusterOptions& options, Credentials credentials, Engine&
              std::clamp(std::chrono::milliseconds(options.lease_ttl) / 4, kLeastEtcdTimeout,
                         kLongestEtcdTimeout)},
             engine.metrics().etcd_failures),
-      ledger_(etcd_, options.etcd_prefix),
-      placement_(engine, ledger_, std::chrono::seconds(limits::kRetryWindowSeconds)) {
+      metadata_(etcd_, options.etcd_prefix),
+      placement_(engine, metadata_, std::chrono::seconds(limits::kRetryWindowSeconds)) {
   engine.SetLocator(&placement_);
   MemberEntry self;
   self.set_id(credentials.member_id);
   self.set_name(engine.options().name);
   self.set_address(address_);
   self.set_goes_on_alone(options.goes_on_alone);
-  member_ = std::make_unique<Member>(std::move(self), options.lease_ttl, engine, follower, ledger_,
+  member_ = std::make_unique<Member>(std::move(self), options.lease_ttl, engine, follower, metadata_,
                                      placement_);
 }
 
@@ -45,9 +45,9 @@ void Cluster::Describe(const v1::DescribeClusterRequest& request,
     for (const auto& [name, view] : *views) *response.add_groups() = view.Describe();
     finish(absl::OkStatus());
   };
-  if (request.allow_stale()) return answer(ledger_.LastSeen(), std::move(done));
+  if (request.allow_stale()) return answer(metadata_.LastSeen(), std::move(done));
   placement_.Ask(std::move(done), [this, answer](Done finish) {
-    answer(ledger_.ReadGroups(kDescribedViewAge), std::move(finish));
+    answer(metadata_.ReadGroups(kDescribedViewAge), std::move(finish));
   });
 }
 
@@ -76,7 +76,7 @@ void Cluster::MoveWorld(Requests& requests, const v1::MoveWorldRequest& request,
           Error(Reason::kUnavailable, "the server is at its limit of ", limits::kMoves, " moves"));
     }
     movers_.Post([this, world, &request, &response, done = std::move(done)]() mutable {
-      const auto moved = SendWorld(engine_, ledger_, placement_, peers_, *world, request.group());
+      const auto moved = SendWorld(engine_, metadata_, placement_, peers_, *world, request.group());
       --moves_;
       if (moved.ok()) response = *moved;
       done(moved.status());
@@ -89,7 +89,7 @@ void Cluster::RemoveGroup(const v1::RemoveGroupRequest& request, v1::RemoveGroup
                           Done done) {
   if (absl::Status valid = CheckGroupName(request.group()); !valid.ok()) return done(valid);
   placement_.Ask(std::move(done), [this, &request, &response](Done finish) {
-    const auto forgotten = ledger_.RemoveGroup(request.group(), request.forget_worlds());
+    const auto forgotten = metadata_.RemoveGroup(request.group(), request.forget_worlds());
     response.set_forgotten_worlds(forgotten.value_or(0));
     finish(forgotten.status());
   });

@@ -46,7 +46,7 @@ class Cluster final : public ClusterControl {
   void RemoveGroup(const v1::RemoveGroupRequest& request, v1::RemoveGroupResponse& response,
                    Done done) override;
   absl::Status Receive(const ReceiveRequest& hello, MessageStream& sender) override {
-    return ReceiveWorld(engine_, ledger_, placement_, hello, sender);
+    return ReceiveWorld(engine_, metadata_, placement_, hello, sender);
   }
 
  private:
@@ -54,7 +54,7 @@ class Cluster final : public ClusterControl {
   const std::string address_;
   const Security peers_;
   Etcd etcd_;
-  Ledger ledger_;
+  ClusterMetadata metadata_;
   Placement placement_;
   std::unique_ptr<Member> member_;
   std::atomic<size_t> moves_ = 0;

@@ -5,12 +5,12 @@
 #include <spdlog/spdlog.h>
 
 #include "slotstore/core/contract/text.h"
-#include "slotstore/core/world/snapshot.h"
+#include "slotstore/core/world/read/snapshot.h"
 #include "slotstore/internal/replication.grpc.pb.h"
 #include "slotstore/proto/wire/channel.h"
 #include "slotstore/proto/wire/fragments.h"
 #include "slotstore/proto/wire/watchdog.h"
-#include "slotstore/server/engine/cursor.h"
+#include "slotstore/server/log/cursor.h"
 
 namespace slotstore::internal {
 namespace {
@@ -25,10 +25,10 @@ constexpr size_t kMovedPartBytes = 64 * limits::kKiB;
 
 class Departure {
  public:
-  Departure(Engine& engine, Ledger& ledger, Placement& placement, HostedWorld& world,
+  Departure(Engine& engine, ClusterMetadata& metadata, Placement& placement, HostedWorld& world,
             std::string group)
       : engine_(engine),
-        ledger_(ledger),
+        metadata_(metadata),
         placement_(placement),
         world_(world),
         group_(std::move(group)) {}
@@ -45,7 +45,7 @@ class Departure {
     SLOTSTORE_RETURN_IF_ERROR(SendReceipts());
     for (int round = 0; round < kMostRounds; ++round) {
       const Clock::time_point start = Clock::now();
-      SLOTSTORE_RETURN_IF_ERROR(SendChanges(world_.summary(), kLongestReleaseWait));
+      SLOTSTORE_RETURN_IF_ERROR(SendChanges(world_.summary(), kLongestCommitWait));
       SLOTSTORE_RETURN_IF_ERROR(Confirm({}));
       if (Clock::now() - start < kShortRound) break;
     }
@@ -53,7 +53,7 @@ class Departure {
     const Clock::time_point paused = Clock::now();
     Deadline pause_deadline(kLongestPause);
     const Watchdog pause_watchdog(context_, pause_deadline);
-    transit->Bar();
+    transit->Fence();
     SLOTSTORE_RETURN_IF_ERROR(SendEnd());
     const absl::Status committed = Commit();
     stream_->WritesDone();
@@ -75,7 +75,7 @@ class Departure {
   using Clock = std::chrono::steady_clock;
 
   absl::Status Connect(const Security& security) {
-    SLOTSTORE_ASSIGN_OR_RETURN(const GroupView view, ledger_.ReadGroup(group_));
+    SLOTSTORE_ASSIGN_OR_RETURN(const GroupView view, metadata_.ReadGroup(group_));
     if (view.revision == 0) return GroupNotFound(group_);
     if (!view.leader)
       return Error(Reason::kUnavailable, "group ", group_, " has no primary just now");
@@ -84,7 +84,7 @@ class Departure {
     ReceiveRequest hello;
     hello.set_world(world_.name());
     hello.set_group(group_);
-    SLOTSTORE_ASSIGN_OR_RETURN(const GroupView own, ledger_.ReadGroup(engine_.options().group));
+    SLOTSTORE_ASSIGN_OR_RETURN(const GroupView own, metadata_.ReadGroup(engine_.options().group));
     hello.set_member_id(own.leader->id());
     return Confirm(std::move(hello));
   }
@@ -147,8 +147,8 @@ class Departure {
     const std::shared_ptr<State> state = engine_.state();
     const uint64_t end = state->receipts().added();
     // The receiver keeps them even if the move fails, so they must be of writes that last.
-    SLOTSTORE_RETURN_IF_ERROR(engine_.journal().AwaitRelease(engine_.journal().last()));
-    if (tenure_ != engine_.journal().tenure()) return Disturbed();
+    SLOTSTORE_RETURN_IF_ERROR(engine_.journal().AwaitCommit(engine_.journal().last()));
+    if (primary_epoch_ != engine_.journal().primary_epoch()) return Disturbed();
     ReceiveRequest request;
     ReceiptList& list = *request.mutable_record()->mutable_receipts();
     for (uint64_t next = 0; next < end;) {
@@ -160,7 +160,7 @@ class Departure {
   }
 
   absl::Status SendChanges(const HostedWorld::Summary& until, std::chrono::milliseconds patience) {
-    SLOTSTORE_RETURN_IF_ERROR(engine_.journal().AwaitRelease(until.position, patience));
+    SLOTSTORE_RETURN_IF_ERROR(engine_.journal().AwaitCommit(until.position, patience));
     do {
       SLOTSTORE_ASSIGN_OR_RETURN(const std::vector<Journal::Entry> entries, cursor_->Read());
       for (const Journal::Entry& entry : entries) {
@@ -186,7 +186,7 @@ class Departure {
     });
     SLOTSTORE_RETURN_IF_ERROR(SendChanges(last, kLongestPause));
     if (revision_ != last.revision || world_.dropped_at != 0 ||
-        tenure_ != engine_.journal().tenure())
+        primary_epoch_ != engine_.journal().primary_epoch())
       return Disturbed();
     created.set_revision(revision_);
     return Confirm(std::move(request));
@@ -195,26 +195,26 @@ class Departure {
   // Returns only when the outcome can no longer change, or the server is stopping.
   absl::Status Commit() {
     const std::string& name = world_.name();
-    const std::string arrival = ledger_.StrayKey(group_, name);
-    const std::string stray = Ledger::Json(StrayEntry());
+    const std::string arrival = metadata_.OrphanKey(group_, name);
+    const std::string orphan = ClusterMetadata::Json(OrphanEntry());
     const absl::StatusOr<int64_t> committed =
-        ledger_.etcd().Commit(as_primary_.IfModifiedAt(arrival, answer_.stray_revision())
+        metadata_.etcd().Commit(as_primary_.IfModifiedAt(arrival, answer_.orphan_revision())
                                   .Delete(arrival)
-                                  .Put(ledger_.WorldKey(name), Ledger::PlacedIn(group_))
-                                  .Put(ledger_.StrayKey(engine_.options().group, name), stray));
+                                  .Put(metadata_.WorldKey(name), ClusterMetadata::PlacedIn(group_))
+                                  .Put(metadata_.OrphanKey(engine_.options().group, name), orphan));
     if (committed.ok()) return *committed != 0 ? absl::OkStatus() : Disturbed();
-    const Txn defeat = Txn().IfModifiedAt(arrival, answer_.stray_revision()).Put(arrival, stray);
-    while (!engine_.stopping() && !ledger_.etcd().Commit(defeat).ok())
+    const Txn defeat = Txn().IfModifiedAt(arrival, answer_.orphan_revision()).Put(arrival, orphan);
+    while (!engine_.stopping() && !metadata_.etcd().Commit(defeat).ok())
       std::this_thread::sleep_for(kCommitRetry);
     return committed.status();
   }
 
   Engine& engine_;
-  Ledger& ledger_;
+  ClusterMetadata& metadata_;
   Placement& placement_;
   HostedWorld& world_;
   const std::string group_;
-  const uint64_t tenure_ = engine_.journal().tenure();
+  const uint64_t primary_epoch_ = engine_.journal().primary_epoch();
   Txn as_primary_ = placement_.AsPrimary();
   std::unique_ptr<Cursor> cursor_;
   uint64_t revision_ = 0;  // sent so far
@@ -230,10 +230,10 @@ class Departure {
 
 }  // namespace
 
-absl::StatusOr<v1::MoveWorldResponse> SendWorld(Engine& engine, Ledger& ledger,
+absl::StatusOr<v1::MoveWorldResponse> SendWorld(Engine& engine, ClusterMetadata& metadata,
                                                 Placement& placement, const Security& security,
                                                 const WorldPtr& world, const std::string& group) {
-  return Departure(engine, ledger, placement, *world, group).Run(security);
+  return Departure(engine, metadata, placement, *world, group).Run(security);
 }
 
 }  // namespace slotstore::internal

@@ -64,20 +64,20 @@ Etcd::Etcd(Options options, prometheus::Counter& failures)
 
 template <typename Invoke>
 absl::Status Etcd::Call(Invoke invoke) {
-  std::unique_lock lock(mutex_);
+  MutexLock lock(mutex_);
   if (!endpoint_) {
     endpoint_ = std::make_shared<Endpoint>(options_.endpoints[next_++ % options_.endpoints.size()],
                                            options_.tls);
   }
   const std::shared_ptr<Endpoint> endpoint = endpoint_;
-  lock.unlock();
+  lock.Unlock();
   grpc::ClientContext context;
   context.set_deadline(std::chrono::system_clock::now() + options_.timeout);
   const grpc::Status status = invoke(*endpoint, context);
   if (status.ok()) return absl::OkStatus();
   failures_.Increment();
   // A new connection also gets round one that TCP has backed off on.
-  lock.lock();
+  lock.Lock();
   if (endpoint_ == endpoint) endpoint_.reset();
   return Error(Reason::kUnavailable, "etcd at ", endpoint->address, ": ",
                Printable(status.error_message()));

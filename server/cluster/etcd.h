@@ -3,7 +3,6 @@
 #include <chrono>
 #include <cstdint>
 #include <memory>
-#include <mutex>
 #include <string>
 #include <vector>
 
@@ -12,6 +11,7 @@
 
 #include "slotstore/core/contract/security.h"
 #include "slotstore/internal/etcd.pb.h"
+#include "slotstore/core/threads/mutex.h"
 
 namespace slotstore::internal {
 
@@ -68,9 +68,9 @@ class Etcd {
 
   const Options options_;
   prometheus::Counter& failures_;
-  std::mutex mutex_;
-  size_t next_ = 0;
-  std::shared_ptr<Endpoint> endpoint_;
+  Mutex mutex_;
+  size_t next_ ABSL_GUARDED_BY(mutex_) = 0;
+  std::shared_ptr<Endpoint> endpoint_ ABSL_GUARDED_BY(mutex_);
 };
 
 }  // namespace slotstore::internal

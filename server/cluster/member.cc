@@ -33,38 +33,38 @@ void RunOn(ThreadPool& executor, Task task) {
 }  // namespace
 
 Member::Member(MemberEntry self, std::chrono::seconds lease_ttl, Engine& engine, Follower& follower,
-               Ledger& ledger, Placement& placement)
+               ClusterMetadata& metadata, Placement& placement)
     : self_(std::move(self)),
       lease_ttl_(lease_ttl),
       engine_(engine),
       follower_(follower),
-      ledger_(ledger),
+      metadata_(metadata),
       placement_(placement),
       group_(engine.options().group),
-      keeper_(engine, ledger, self_.goes_on_alone()) {
+      standby_selector_(engine, metadata, self_.goes_on_alone()) {
   RunOn(executor_, [this] { Tick(); });
 }
 
 absl::Status Member::problem() const {
-  const std::lock_guard lock(problem_mutex_);
+  const MutexLock lock(problem_mutex_);
   return problem_;
 }
 
 void Member::Tick() {
   if (leaving_) return;
   const int64_t before = view_.holders.modified;
-  Settle();
-  if (problem().ok()) ledger_.ReadGroups(kClusterViewAge).IgnoreError();
+  Converge();
+  if (problem().ok()) metadata_.ReadGroups(kClusterViewAge).IgnoreError();
   if (view_.holders.modified != before) holders_changed_ = Clock::now();
   const bool quick =
       !view_.holders->has_standby() && Clock::now() - holders_changed_ < kQuickPollTime;
   executor_.PostAt(Clock::now() + (quick ? kQuickPollInterval : kPollInterval), [this] { Tick(); });
 }
 
-void Member::Settle() {
+void Member::Converge() {
   absl::StatusOr<bool> again = true;
   for (int step = 0; step < kMostSteps && again.ok() && *again; ++step) again = Step();
-  const std::lock_guard lock(problem_mutex_);
+  const MutexLock lock(problem_mutex_);
   // The text of etcd's failures varies from try to try.
   const bool same = ReasonOf(again.status()) == ReasonOf(problem_) &&
                     ErrorText(again.status()).substr(0, 7) == ErrorText(problem_).substr(0, 7);
@@ -78,19 +78,19 @@ absl::Status Member::RenewLease() {
   if (lives) return absl::OkStatus();
   lease_.reset();
   standby_ = false;
-  SLOTSTORE_RETURN_IF_ERROR(ledger_.CheckVersion());
+  SLOTSTORE_RETURN_IF_ERROR(metadata_.CheckVersion());
   SLOTSTORE_ASSIGN_OR_RETURN(
-      lease_, Lease::Grant(ledger_.etcd(), lease_ttl_, ledger_.MemberKey(group_, self_.id()),
+      lease_, Lease::Grant(metadata_.etcd(), lease_ttl_, metadata_.MemberKey(group_, self_.id()),
                            [this](Clock::time_point end) { engine_.ServeUntil(end); }));
   return absl::OkStatus();
 }
 
 absl::StatusOr<bool> Member::Step() {
   SLOTSTORE_RETURN_IF_ERROR(RenewLease());
-  SLOTSTORE_ASSIGN_OR_RETURN(view_, ledger_.ReadGroup(group_));
+  SLOTSTORE_ASSIGN_OR_RETURN(view_, metadata_.ReadGroup(group_));
   const bool leads = view_.leader && view_.leader.lease == lease_->id();
   standby_ = !leads && view_.holders->standby().id() == self_.id();
-  if (!leads || view_.epoch() != engine_.state()->lineage().term())
+  if (!leads || view_.epoch() != engine_.state()->epoch_history().term())
     StepDown("etcd no longer names it");
   const bool led_by_other = view_.leader && view_.leader->id() != self_.id();
   engine_.NotePrimary(led_by_other ? view_.leader->address() : "");
@@ -114,29 +114,29 @@ absl::StatusOr<bool> Member::Register() {
       spdlog::warn("the server at {} is named {} too", member->address(), Quote(self_.name()));
   }
   NoteData();
-  const std::string key = ledger_.MemberKey(group_, self_.id());
+  const std::string key = metadata_.MemberKey(group_, self_.id());
   SLOTSTORE_RETURN_IF_ERROR(
-      ledger_.etcd()
-          .Commit(Txn().IfCreatedAt(key, 0).Put(key, Ledger::Json(self_), lease_->id()))
+      metadata_.etcd()
+          .Commit(Txn().IfCreatedAt(key, 0).Put(key, ClusterMetadata::Json(self_), lease_->id()))
           .status());
   return true;
 }
 
 void Member::NoteData() {
-  const Lineage lineage = engine_.state()->lineage();
-  const bool ours = lineage.group() == group_;
+  const EpochHistory epoch_history = engine_.state()->epoch_history();
+  const bool ours = epoch_history.group() == group_;
   self_.set_worlds(engine_.state()->world_count());
-  self_.set_epoch(ours ? lineage.term() : 0);
+  self_.set_epoch(ours ? epoch_history.term() : 0);
   self_.set_position(ours ? engine_.journal().last() : 0);
 }
 
 // So that a promotion by hand can tell who has the most.
 absl::Status Member::ReportData() {
   NoteData();
-  const std::string entry = Ledger::Json(self_);
-  if (entry == Ledger::Json(view_.members.at(self_.id()).entry)) return absl::OkStatus();
-  return ledger_.etcd()
-      .Commit(Txn().Put(ledger_.MemberKey(group_, self_.id()), entry, lease_->id()))
+  const std::string entry = ClusterMetadata::Json(self_);
+  if (entry == ClusterMetadata::Json(view_.members.at(self_.id()).entry)) return absl::OkStatus();
+  return metadata_.etcd()
+      .Commit(Txn().Put(metadata_.MemberKey(group_, self_.id()), entry, lease_->id()))
       .status();
 }
 
@@ -144,7 +144,7 @@ absl::StatusOr<bool> Member::Campaign() {
   follower_.Stop();
   SLOTSTORE_RETURN_IF_ERROR(engine_.journal().failure());
   if (view_.leader || Clock::now() < abstain_until_) return false;
-  const bool was_member = engine_.state()->lineage().group() == group_;
+  const bool was_member = engine_.state()->epoch_history().group() == group_;
   const uint64_t needed = view_.holders->position();
   const bool holds_all = view_.Holds(self_.id()) &&
                          (needed == 0 || (was_member && engine_.journal().last() >= needed));
@@ -153,7 +153,7 @@ absl::StatusOr<bool> Member::Campaign() {
   SLOTSTORE_RETURN_IF_ERROR(ReportData());
   if (!view_.holders) {
     return Error(Reason::kUnavailable, "etcd has no record of group ", group_, " under ",
-                 Quote(ledger_.prefix()),
+                 Quote(metadata_.prefix()),
                  "; if --etcd and --etcd-prefix are right, run slotctl promote on the server with "
                  "the highest position");
   }
@@ -166,30 +166,30 @@ absl::StatusOr<bool> Member::Campaign() {
 }
 
 absl::StatusOr<bool> Member::TakeOver(bool forced) {
-  const Lineage lineage = engine_.state()->lineage();
+  const EpochHistory epoch_history = engine_.state()->epoch_history();
   // An etcd that has forgotten the group cannot tell a stale copy of a world from the only true
   // one.
-  if (forced || lineage.group() != group_)
+  if (forced || epoch_history.group() != group_)
     SLOTSTORE_RETURN_IF_ERROR(placement_.Adopt(forced && view_.holders));
   LeaderEntry leader;
   leader.set_id(self_.id());
   leader.set_address(self_.address());
-  leader.set_epoch_offset(lineage.term() - std::min<uint64_t>(lineage.term(), view_.revision));
+  leader.set_epoch_offset(epoch_history.term() - std::min<uint64_t>(epoch_history.term(), view_.revision));
   HoldersEntry holders;
   holders.mutable_primary()->set_id(self_.id());
   holders.mutable_primary()->set_name(self_.name());
-  holders.set_position(lineage.group() == group_ ? engine_.journal().last() : 0);
+  holders.set_position(epoch_history.group() == group_ ? engine_.journal().last() : 0);
   // It is in etcd, so that a crash between winning and logging the epoch cannot hide the loss.
   holders.set_lossy(forced || view_.holders->lossy());
   replaces_ = view_.holders && view_.holders->primary().id() != self_.id();
-  const std::string leader_key = ledger_.LeaderKey(group_);
-  const std::string holders_key = ledger_.HoldersKey(group_);
-  SLOTSTORE_RETURN_IF_ERROR(ledger_.etcd()
+  const std::string leader_key = metadata_.LeaderKey(group_);
+  const std::string holders_key = metadata_.HoldersKey(group_);
+  SLOTSTORE_RETURN_IF_ERROR(metadata_.etcd()
                                 .Commit(Txn()
                                             .IfCreatedAt(leader_key, 0)
                                             .IfModifiedAt(holders_key, view_.holders.modified)
-                                            .Put(leader_key, Ledger::Json(leader), lease_->id())
-                                            .Put(holders_key, Ledger::Json(holders)))
+                                            .Put(leader_key, ClusterMetadata::Json(leader), lease_->id())
+                                            .Put(holders_key, ClusterMetadata::Json(holders)))
                                 .status());
   return true;
 }
@@ -201,9 +201,9 @@ absl::StatusOr<bool> Member::AsPrimary() {
     resigned_ = view_.leader.created;
   }
   if (resigned_ == view_.leader.created) {
-    const std::string key = ledger_.LeaderKey(group_);
+    const std::string key = metadata_.LeaderKey(group_);
     SLOTSTORE_RETURN_IF_ERROR(
-        ledger_.etcd().Commit(Txn().IfCreatedAt(key, resigned_).Delete(key)).status());
+        metadata_.etcd().Commit(Txn().IfCreatedAt(key, resigned_).Delete(key)).status());
     return true;
   }
   if (!engine_.primary()) {
@@ -213,15 +213,15 @@ absl::StatusOr<bool> Member::AsPrimary() {
   if (view_.holders->lossy()) {
     HoldersEntry holders = view_.holders.entry;
     holders.clear_lossy();
-    const std::string key = ledger_.HoldersKey(group_);
-    SLOTSTORE_RETURN_IF_ERROR(ledger_.etcd()
+    const std::string key = metadata_.HoldersKey(group_);
+    SLOTSTORE_RETURN_IF_ERROR(metadata_.etcd()
                                   .Commit(placement_.AsPrimary()
                                               .IfModifiedAt(key, view_.holders.modified)
-                                              .Put(key, Ledger::Json(holders)))
+                                              .Put(key, ClusterMetadata::Json(holders)))
                                   .status());
     return true;
   }
-  SLOTSTORE_ASSIGN_OR_RETURN(const bool again, keeper_.Step(view_));
+  SLOTSTORE_ASSIGN_OR_RETURN(const bool again, standby_selector_.Step(view_));
   if (!again) SLOTSTORE_RETURN_IF_ERROR(ReportWorlds());
   return again;
 }
@@ -229,12 +229,12 @@ absl::StatusOr<bool> Member::AsPrimary() {
 absl::Status Member::BeginLeading() {
   follower_.Stop();
   placement_.Lead(view_);
-  Engine::Mandate mandate{.term = view_.epoch(), .lossy = view_.holders->lossy()};
+  Engine::EpochOptions epoch{.term = view_.epoch(), .lossy = view_.holders->lossy()};
   if (engine_.Blank()) {
-    SLOTSTORE_ASSIGN_OR_RETURN(mandate.default_world, placement_.Claim(std::string(kDefaultWorld)));
+    SLOTSTORE_ASSIGN_OR_RETURN(epoch.default_world, placement_.Claim(std::string(kDefaultWorld)));
   }
-  SLOTSTORE_RETURN_IF_ERROR(engine_.Lead(mandate));
-  keeper_.Restart();
+  SLOTSTORE_RETURN_IF_ERROR(engine_.Lead(epoch));
+  standby_selector_.Restart();
   if (std::exchange(replaces_, false)) engine_.metrics().failovers.Increment();
   spdlog::info("this server is the primary of group {}, in epoch {}", group_, view_.epoch());
   return absl::OkStatus();
@@ -246,8 +246,8 @@ absl::Status Member::ReportWorlds() {
   if (self_.worlds() == view_.members.at(self_.id())->worlds() || Clock::now() < next_report_)
     return absl::OkStatus();
   next_report_ = Clock::now() + kReportInterval;
-  return ledger_.etcd()
-      .Commit(placement_.AsPrimary().Put(ledger_.MemberKey(group_, self_.id()), Ledger::Json(self_),
+  return metadata_.etcd()
+      .Commit(placement_.AsPrimary().Put(metadata_.MemberKey(group_, self_.id()), ClusterMetadata::Json(self_),
                                          lease_->id()))
       .status();
 }
@@ -260,17 +260,17 @@ void Member::StepDown(std::string_view why, std::chrono::milliseconds grace) {
 }
 
 template <typename Condition>
-bool Member::SettleUntil(Clock::duration longest, Condition condition) {
+bool Member::ConvergeUntil(Clock::duration longest, Condition condition) {
   for (const Clock::time_point end = Clock::now() + longest; !leaving_ && Clock::now() < end;
        std::this_thread::sleep_for(kQuickPollInterval)) {
-    Settle();
+    Converge();
     if (condition()) return true;
   }
   return false;
 }
 
 absl::Status Member::HandOver(const v1::SwitchoverRequest& request) {
-  Settle();
+  Converge();
   SLOTSTORE_RETURN_IF_ERROR(engine_.CheckPrimary());
   const uint64_t epoch = view_.epoch();
   if ((request.from_epoch() != 0 && epoch > request.from_epoch()) || request.to() == self_.name())
@@ -286,12 +286,12 @@ absl::Status Member::HandOver(const v1::SwitchoverRequest& request) {
     return Error(Reason::kNoStandby, "no running server of group ", group_, " is named ",
                  Quote(request.to()));
 
-  keeper_.Prefer(wanted);
-  const bool ready = SettleUntil(kSwitchoverPatience, [&] {
-    return !engine_.primary() || (keeper_.has_sound_standby() &&
+  standby_selector_.Prefer(wanted);
+  const bool ready = ConvergeUntil(kSwitchoverPatience, [&] {
+    return !engine_.primary() || (standby_selector_.has_sound_standby() &&
                                   (wanted.empty() || wanted == view_.holders->standby().id()));
   });
-  keeper_.Prefer("");
+  standby_selector_.Prefer("");
   SLOTSTORE_RETURN_IF_ERROR(engine_.CheckPrimary());
   if (!ready) {
     return Error(Reason::kNoStandby,
@@ -303,7 +303,7 @@ absl::Status Member::HandOver(const v1::SwitchoverRequest& request) {
   resigned_ = view_.leader.created;
   abstain_until_ = Clock::now() + lease_->ttl();
   const auto led_anew = [&] { return view_.epoch() > epoch; };
-  SettleUntil(kSwitchoverPatience, [&] { return led_anew() && view_.holders->has_standby(); });
+  ConvergeUntil(kSwitchoverPatience, [&] { return led_anew() && view_.holders->has_standby(); });
   if (led_anew() && !engine_.primary()) return absl::OkStatus();
   return Error(Reason::kNoStandby, "the standby did not take over");
 }
@@ -320,7 +320,7 @@ void Member::Switchover(const v1::SwitchoverRequest& request, v1::SwitchoverResp
 
 absl::StatusOr<bool> Member::Force() {
   if (leaving_) return Error(Reason::kUnavailable, "the server is stopping");
-  Settle();
+  Converge();
   if (engine_.primary()) return false;
   if (view_.leader) {
     return Error(Reason::kInvalidRequest, "group ", group_, " has the primary ",
@@ -345,7 +345,7 @@ absl::StatusOr<bool> Member::Force() {
     return Error(Reason::kUnavailable, "this server has yet to join its group");
   }
   SLOTSTORE_RETURN_IF_ERROR(TakeOver(/*forced=*/true).status());
-  Settle();
+  Converge();
   SLOTSTORE_RETURN_IF_ERROR(engine_.CheckPrimary());
   return true;
 }
@@ -366,7 +366,7 @@ void Member::Leave() {
     follower_.Stop();
     if (!lease_) return;
     const int64_t id = std::exchange(lease_, nullptr)->id();
-    ledger_.etcd().Revoke(id).IgnoreError();  // it ends by itself too
+    metadata_.etcd().Revoke(id).IgnoreError();  // it ends by itself too
   });
 }
 

@@ -3,16 +3,16 @@
 #include <atomic>
 #include <chrono>
 #include <memory>
-#include <mutex>
 #include <string>
 
 #include "slotstore/server/cluster/lease.h"
-#include "slotstore/server/cluster/ledger.h"
+#include "slotstore/server/cluster/metadata.h"
 #include "slotstore/server/cluster/placement.h"
-#include "slotstore/server/cluster/standby_keeper.h"
+#include "slotstore/server/cluster/standby_selector.h"
 #include "slotstore/server/follower/follower.h"
 #include "slotstore/server/runtime/thread_pool.h"
 #include "slotstore/v1/admin.pb.h"
+#include "slotstore/core/threads/mutex.h"
 
 namespace slotstore::internal {
 
@@ -22,7 +22,7 @@ class Member {
  public:
   // Returns after a first attempt to join.
   Member(MemberEntry self, std::chrono::seconds lease_ttl, Engine& engine, Follower& follower,
-         Ledger& ledger, Placement& placement);
+         ClusterMetadata& metadata, Placement& placement);
 
   bool standby() const { return standby_; }
   // What keeps it from playing its part.
@@ -41,7 +41,7 @@ class Member {
 
   void Tick();
   // Steps until nothing more is due at once, and notes the outcome.
-  void Settle();
+  void Converge();
   // These return whether another step is due at once.
   absl::StatusOr<bool> Step();
   absl::StatusOr<bool> Register();
@@ -58,16 +58,16 @@ class Member {
   // Returns whether the worlds got new history ids.
   absl::StatusOr<bool> Force();
   template <typename Condition>
-  bool SettleUntil(Clock::duration longest, Condition condition);
+  bool ConvergeUntil(Clock::duration longest, Condition condition);
 
   MemberEntry self_;
   const std::chrono::seconds lease_ttl_;
   Engine& engine_;
   Follower& follower_;
-  Ledger& ledger_;
+  ClusterMetadata& metadata_;
   Placement& placement_;
   const std::string group_;
-  StandbyKeeper keeper_;
+  StandbySelector standby_selector_;
 
   std::unique_ptr<Lease> lease_;
   GroupView view_;
@@ -79,8 +79,8 @@ class Member {
 
   std::atomic<bool> standby_ = false;
   std::atomic<bool> leaving_ = false;
-  mutable std::mutex problem_mutex_;
-  absl::Status problem_;
+  mutable Mutex problem_mutex_;
+  absl::Status problem_ ABSL_GUARDED_BY(problem_mutex_);
   ThreadPool executor_{1};  // the only thread that touches the rest
 };
 

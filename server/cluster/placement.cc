@@ -10,7 +10,7 @@
 namespace slotstore::internal {
 namespace {
 
-constexpr auto kTendInterval = std::chrono::milliseconds(200);
+constexpr auto kReconcileInterval = std::chrono::milliseconds(200);
 constexpr auto kLongestQueueing = std::chrono::seconds(2);
 constexpr auto kPlacingViewAge = std::chrono::milliseconds(100);
 
@@ -21,44 +21,44 @@ absl::Status Moving(std::string_view world) {
 }  // namespace
 
 Placement::Transit::~Transit() {
-  if (placement_.InTransit(world_)) placement_.Settle(world_).IgnoreError();  // Tend tries again
-  const std::lock_guard lock(placement_.mutex_);
+  if (placement_.InTransit(world_)) placement_.ResolveMove(world_).IgnoreError();  // Reconcile tries again
+  const MutexLock lock(placement_.mutex_);
   placement_.held_.erase(world_);
 }
 
-Placement::Placement(Engine& engine, Ledger& ledger, std::chrono::milliseconds sweep_interval)
+Placement::Placement(Engine& engine, ClusterMetadata& metadata, std::chrono::milliseconds sweep_interval)
     : engine_(engine),
-      ledger_(ledger),
+      metadata_(metadata),
       group_(engine.options().group),
       sweep_interval_(sweep_interval) {
-  tender_.Post([this] { Tend(); });
+  reconciler_.Post([this] { Reconcile(); });
 }
 
 bool Placement::InTransit(std::string_view world) const {
-  if (!any_barred_) return false;
-  const std::lock_guard lock(mutex_);
-  return barred_.contains(world);
+  if (!any_fenced_) return false;
+  const MutexLock lock(mutex_);
+  return fenced_.contains(world);
 }
 
-void Placement::Bar(const std::string& world) {
-  const std::lock_guard lock(mutex_);
-  barred_.insert(world);
-  any_barred_ = true;
+void Placement::Fence(const std::string& world) {
+  const MutexLock lock(mutex_);
+  fenced_.insert(world);
+  any_fenced_ = true;
 }
 
 void Placement::Lead(const GroupView& view) {
   leader_revision_ = view.leader.created;
-  for (const auto& [world, stray] : view.strays) Bar(world);
+  for (const auto& [world, orphan] : view.orphans) Fence(world);
 }
 
 Txn Placement::AsPrimary() const {
-  return Txn().IfCreatedAt(ledger_.LeaderKey(group_), leader_revision_);
+  return Txn().IfCreatedAt(metadata_.LeaderKey(group_), leader_revision_);
 }
 
 absl::StatusOr<std::unique_ptr<Placement::Transit>> Placement::BeginTransit(
     const std::string& world) {
-  const std::lock_guard lock(mutex_);
-  if (barred_.contains(world) || !held_.insert(world).second) return Moving(world);
+  const MutexLock lock(mutex_);
+  if (fenced_.contains(world) || !held_.insert(world).second) return Moving(world);
   return std::make_unique<Transit>(*this, world);
 }
 
@@ -77,18 +77,18 @@ void Placement::Locate(std::string world, Done done) {
 }
 
 absl::Status Placement::Find(const std::string& world) {
-  const uint64_t lifted = bars_lifted_;
-  SLOTSTORE_ASSIGN_OR_RETURN(const auto placed, ledger_.ReadWorld(world));
+  const uint64_t lifted = fences_lifted_;
+  SLOTSTORE_ASSIGN_OR_RETURN(const auto placed, metadata_.ReadWorld(world));
   if (placed && placed->group() != group_) return ReferTo(placed->group());
   if (!placed) SLOTSTORE_RETURN_IF_ERROR(CheckAllRecorded());
   // A move may have ended since etcd answered.
-  if (InTransit(world) || lifted != bars_lifted_) return Moving(world);
+  if (InTransit(world) || lifted != fences_lifted_) return Moving(world);
   return engine_.CheckPrimary();
 }
 
 // Otherwise a name without a key may be in use all the same.
 absl::Status Placement::CheckAllRecorded() {
-  SLOTSTORE_ASSIGN_OR_RETURN(const GroupViews views, ledger_.ReadGroups(kPlacingViewAge));
+  SLOTSTORE_ASSIGN_OR_RETURN(const GroupViews views, metadata_.ReadGroups(kPlacingViewAge));
   for (const auto& [name, view] : views) {
     if (name != group_ && view.unrecorded_worlds() != 0) {
       return Error(Reason::kUnavailable, "etcd has no record of the worlds in group ", name,
@@ -104,7 +104,7 @@ void Placement::Refer(std::string group, Done done) {
 }
 
 absl::Status Placement::ReferTo(const std::string& group) {
-  SLOTSTORE_ASSIGN_OR_RETURN(const GroupView view, ledger_.ReadGroup(group));
+  SLOTSTORE_ASSIGN_OR_RETURN(const GroupView view, metadata_.ReadGroup(group));
   if (view.revision == 0) return GroupNotFound(group);
   if (view.members.empty()) {
     return Error(Reason::kUnavailable, "group ", group,
@@ -119,31 +119,31 @@ absl::Status Placement::ReferTo(const std::string& group) {
 
 void Placement::Place(std::string world, Done done) {
   Ask(std::move(done), [this, world = std::move(world)](Done answer) {
-    const std::lock_guard lock(claims_mutex_);
+    const MutexLock lock(claims_mutex_);
     answer(Assign(world));
   });
 }
 
 absl::Status Placement::Assign(const std::string& world) {
-  SLOTSTORE_ASSIGN_OR_RETURN(const auto placed, ledger_.ReadWorld(world));
+  SLOTSTORE_ASSIGN_OR_RETURN(const auto placed, metadata_.ReadWorld(world));
   if (placed && placed->group() != group_) return ReferTo(placed->group());
   if (InTransit(world)) return Moving(world);
   if (!placed) SLOTSTORE_RETURN_IF_ERROR(CheckAllRecorded());
   SLOTSTORE_ASSIGN_OR_RETURN(const std::string group, placed ? group_ : ChooseGroup());
   // Writing the key anew also defeats a sweep's delete that is still under way.
-  const std::string key = ledger_.WorldKey(world);
-  Txn txn = AsPrimary().IfModifiedAt(key, placed.modified).Put(key, Ledger::PlacedIn(group));
-  if (!placed) txn.IfCreatedAt(ledger_.StrayKey(group, world), 0);
-  SLOTSTORE_RETURN_IF_ERROR(Applied(ledger_.etcd().Commit(txn)));
+  const std::string key = metadata_.WorldKey(world);
+  Txn txn = AsPrimary().IfModifiedAt(key, placed.modified).Put(key, ClusterMetadata::PlacedIn(group));
+  if (!placed) txn.IfCreatedAt(metadata_.OrphanKey(group, world), 0);
+  SLOTSTORE_RETURN_IF_ERROR(Applied(metadata_.etcd().Commit(txn)));
   return group == group_ ? absl::OkStatus() : ReferTo(group);
 }
 
 // The one with the fewest worlds, of those that can take writes.
 absl::StatusOr<std::string> Placement::ChooseGroup() {
-  SLOTSTORE_ASSIGN_OR_RETURN(const GroupViews views, ledger_.ReadGroups(kPlacingViewAge));
+  SLOTSTORE_ASSIGN_OR_RETURN(const GroupViews views, metadata_.ReadGroups(kPlacingViewAge));
   std::string best = group_;
   uint64_t fewest = UINT64_MAX;
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   for (const auto& [name, view] : views) {
     const MemberEntry* primary = view.primary();
     if (primary == nullptr ||
@@ -161,19 +161,19 @@ absl::StatusOr<std::string> Placement::ChooseGroup() {
 }
 
 absl::StatusOr<bool> Placement::Claim(const std::string& world) {
-  const std::string key = ledger_.WorldKey(world);
+  const std::string key = metadata_.WorldKey(world);
   if (CheckAllRecorded().ok()) {
     SLOTSTORE_RETURN_IF_ERROR(
-        ledger_.etcd()
-            .Commit(AsPrimary().IfCreatedAt(key, 0).Put(key, Ledger::PlacedIn(group_)))
+        metadata_.etcd()
+            .Commit(AsPrimary().IfCreatedAt(key, 0).Put(key, ClusterMetadata::PlacedIn(group_)))
             .status());
   }
-  SLOTSTORE_ASSIGN_OR_RETURN(const auto placed, ledger_.ReadWorld(world));
+  SLOTSTORE_ASSIGN_OR_RETURN(const auto placed, metadata_.ReadWorld(world));
   return placed->group() == group_;
 }
 
 absl::Status Placement::Adopt(bool discard) {
-  SLOTSTORE_ASSIGN_OR_RETURN(auto placed, ledger_.ReadWorlds());
+  SLOTSTORE_ASSIGN_OR_RETURN(auto placed, metadata_.ReadWorlds());
   std::vector<Txn> txns;
   for (const WorldPtr& world : engine_.state()->Worlds()) {
     const Stored<WorldEntry>& entry = placed[world->name()];
@@ -186,92 +186,92 @@ absl::Status Placement::Adopt(bool discard) {
                    "name\" in docs/guides/cluster.md");
     }
     if (txns.empty() || txns.back().full()) txns.emplace_back();
-    const std::string key = ledger_.WorldKey(world->name());
+    const std::string key = metadata_.WorldKey(world->name());
     txns.back().IfModifiedAt(key, entry.modified);
-    entry ? txns.back().Put(ledger_.StrayKey(group_, world->name()), Ledger::Json(StrayEntry()))
-          : txns.back().Put(key, Ledger::PlacedIn(group_));
+    entry ? txns.back().Put(metadata_.OrphanKey(group_, world->name()), ClusterMetadata::Json(OrphanEntry()))
+          : txns.back().Put(key, ClusterMetadata::PlacedIn(group_));
   }
-  for (const Txn& txn : txns) SLOTSTORE_RETURN_IF_ERROR(Applied(ledger_.etcd().Commit(txn)));
+  for (const Txn& txn : txns) SLOTSTORE_RETURN_IF_ERROR(Applied(metadata_.etcd().Commit(txn)));
   return absl::OkStatus();
 }
 
-absl::Status Placement::Settle(const std::string& world) {
+absl::Status Placement::ResolveMove(const std::string& world) {
   if (engine_.stopping()) return absl::OkStatus();
   SLOTSTORE_RETURN_IF_ERROR(engine_.CheckWritable());
-  const uint64_t tenure = engine_.journal().tenure();
-  const std::string key = ledger_.StrayKey(group_, world);
-  SLOTSTORE_ASSIGN_OR_RETURN(auto stray, ledger_.ReadStray(group_, world));
-  if (stray->arriving()) {
+  const uint64_t primary_epoch = engine_.journal().primary_epoch();
+  const std::string key = metadata_.OrphanKey(group_, world);
+  SLOTSTORE_ASSIGN_OR_RETURN(auto orphan, metadata_.ReadOrphan(group_, world));
+  if (orphan->arriving()) {
     // After this the sender cannot commit.
-    const auto abandoned = ledger_.etcd().Commit(
-        AsPrimary().IfModifiedAt(key, stray.modified).Put(key, Ledger::Json(StrayEntry())));
+    const auto abandoned = metadata_.etcd().Commit(
+        AsPrimary().IfModifiedAt(key, orphan.modified).Put(key, ClusterMetadata::Json(OrphanEntry())));
     SLOTSTORE_RETURN_IF_ERROR(Applied(abandoned));
-    stray.modified = *abandoned;
+    orphan.modified = *abandoned;
   }
-  if (stray) {
-    SLOTSTORE_ASSIGN_OR_RETURN(const auto placed, ledger_.ReadWorld(world));
+  if (orphan) {
+    SLOTSTORE_ASSIGN_OR_RETURN(const auto placed, metadata_.ReadWorld(world));
     if (placed->group() != group_) SLOTSTORE_RETURN_IF_ERROR(DropCopy(world));
     SLOTSTORE_RETURN_IF_ERROR(
-        Applied(ledger_.etcd().Commit(AsPrimary().IfModifiedAt(key, stray.modified).Delete(key))));
+        Applied(metadata_.etcd().Commit(AsPrimary().IfModifiedAt(key, orphan.modified).Delete(key))));
   }
   if (const WorldPtr kept = engine_.state()->Find(world).world)
     kept->RunAndWait([&] { kept->leases.StartAfresh(); });
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   // A later epoch may have barred it for a reason of its own.
-  if (tenure != engine_.journal().tenure()) return Moving(world);
-  ++bars_lifted_;
-  barred_.erase(world);
-  any_barred_ = !barred_.empty();
+  if (primary_epoch != engine_.journal().primary_epoch()) return Moving(world);
+  ++fences_lifted_;
+  fenced_.erase(world);
+  any_fenced_ = !fenced_.empty();
   return absl::OkStatus();
 }
 
 absl::Status Placement::DropCopy(const std::string& world) {
   absl::Status status;
   if (const WorldPtr copy = engine_.state()->Find(world).world) {
-    const std::lock_guard lock(claims_mutex_);
+    const MutexLock lock(claims_mutex_);
     copy->RunAndWait([&] {
       status = engine_.CheckWritable();
       if (status.ok() && copy->dropped_at == 0) status = engine_.DropWorld(*copy, std::nullopt);
     });
   }
   SLOTSTORE_RETURN_IF_ERROR(status);
-  return engine_.journal().AwaitRelease(engine_.journal().last());
+  return engine_.journal().AwaitCommit(engine_.journal().last());
 }
 
 // A dropped world's key stays for a while, so that a retry of the drop finds its receipt.
 absl::Status Placement::Sweep() {
-  SLOTSTORE_ASSIGN_OR_RETURN(const auto placed, ledger_.ReadWorlds());
+  SLOTSTORE_ASSIGN_OR_RETURN(const auto placed, metadata_.ReadWorlds());
   std::map<std::string, int64_t> unused;
   for (const auto& [world, entry] : placed) {
     if (entry->group() != group_) continue;
-    const std::lock_guard lock(claims_mutex_);
+    const MutexLock lock(claims_mutex_);
     const State::Lookup lookup = engine_.state()->Find(world);
-    if (lookup.world || lookup.catalog_position > engine_.journal().reached(Horizon::kReleased))
+    if (lookup.world || lookup.catalog_position > engine_.journal().reached(Horizon::kCommitted))
       continue;
     if (unused_keys_[world] != entry.modified) {
       unused[world] = entry.modified;
       continue;
     }
-    const std::string key = ledger_.WorldKey(world);
+    const std::string key = metadata_.WorldKey(world);
     SLOTSTORE_RETURN_IF_ERROR(engine_.CheckPrimary());
     SLOTSTORE_RETURN_IF_ERROR(
-        ledger_.etcd().Commit(AsPrimary().IfModifiedAt(key, entry.modified).Delete(key)).status());
+        metadata_.etcd().Commit(AsPrimary().IfModifiedAt(key, entry.modified).Delete(key)).status());
   }
   unused_keys_ = std::move(unused);
   // A write that had failed may have made a stray key after all.
-  SLOTSTORE_ASSIGN_OR_RETURN(const GroupView view, ledger_.ReadGroup(group_));
-  for (const auto& [world, stray] : view.strays) {
-    if (!engine_.state()->Find(world).world) Bar(world);
+  SLOTSTORE_ASSIGN_OR_RETURN(const GroupView view, metadata_.ReadGroup(group_));
+  for (const auto& [world, orphan] : view.orphans) {
+    if (!engine_.state()->Find(world).world) Fence(world);
   }
   return absl::OkStatus();
 }
 
-void Placement::Tend() {
+void Placement::Reconcile() {
   if (engine_.CheckWritable().ok()) {
     std::vector<std::unique_ptr<Transit>> left_over;
     {
-      const std::lock_guard lock(mutex_);
-      for (const std::string& world : barred_) {
+      const MutexLock lock(mutex_);
+      for (const std::string& world : fenced_) {
         if (held_.insert(world).second)
           left_over.push_back(std::make_unique<Transit>(*this, world));
       }
@@ -279,7 +279,7 @@ void Placement::Tend() {
     left_over.clear();
     if (Clock::now() >= next_sweep_ && Sweep().ok()) next_sweep_ = Clock::now() + sweep_interval_;
   }
-  tender_.PostAt(Clock::now() + kTendInterval, [this] { Tend(); });
+  reconciler_.PostAt(Clock::now() + kReconcileInterval, [this] { Reconcile(); });
 }
 
 }  // namespace slotstore::internal

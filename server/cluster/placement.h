@@ -5,14 +5,14 @@
 #include <functional>
 #include <map>
 #include <memory>
-#include <mutex>
 #include <set>
 #include <string>
 
-#include "slotstore/server/cluster/ledger.h"
+#include "slotstore/server/cluster/metadata.h"
 #include "slotstore/server/engine/engine.h"
-#include "slotstore/server/engine/locator.h"
+#include "slotstore/server/role/locator.h"
 #include "slotstore/server/runtime/thread_pool.h"
+#include "slotstore/core/threads/mutex.h"
 
 namespace slotstore::internal {
 
@@ -31,7 +31,7 @@ class Placement final : public Locator {
     // would give the world to another group may still be under way.
     ~Transit();
 
-    void Bar() { placement_.Bar(world_); }
+    void Fence() { placement_.Fence(world_); }
 
    private:
     Placement& placement_;
@@ -39,7 +39,7 @@ class Placement final : public Locator {
   };
 
   // The key of a dropped world is deleted after one to two times `sweep_interval`.
-  Placement(Engine& engine, Ledger& ledger, std::chrono::milliseconds sweep_interval);
+  Placement(Engine& engine, ClusterMetadata& metadata, std::chrono::milliseconds sweep_interval);
 
   bool InTransit(std::string_view world) const override;
   void Locate(std::string world, Done done) override;
@@ -63,38 +63,38 @@ class Placement final : public Locator {
  private:
   using Clock = std::chrono::steady_clock;
 
-  void Bar(const std::string& world);
+  void Fence(const std::string& world);
   absl::Status Find(const std::string& world);
   absl::Status CheckAllRecorded();
   absl::Status ReferTo(const std::string& group);
   absl::StatusOr<std::string> ChooseGroup();
   absl::Status Assign(const std::string& world);
-  absl::Status Settle(const std::string& world);
+  absl::Status ResolveMove(const std::string& world);
   absl::Status DropCopy(const std::string& world);
   absl::Status Sweep();
-  void Tend();
+  void Reconcile();
 
   Engine& engine_;
-  Ledger& ledger_;
+  ClusterMetadata& metadata_;
   const std::string group_;
   const std::chrono::milliseconds sweep_interval_;
   std::atomic<int64_t> leader_revision_ = -1;
 
-  mutable std::mutex mutex_;
-  std::set<std::string, std::less<>> barred_;
-  std::atomic<bool> any_barred_ = false;
-  std::atomic<uint64_t> bars_lifted_ = 0;
-  std::set<std::string> held_;  // by a Transit
+  mutable Mutex mutex_;
+  std::set<std::string, std::less<>> fenced_ ABSL_GUARDED_BY(mutex_);
+  std::atomic<bool> any_fenced_ = false;
+  std::atomic<uint64_t> fences_lifted_ = 0;
+  std::set<std::string> held_ ABSL_GUARDED_BY(mutex_);  // by a Transit
   // By group: the count of worlds that it had reported, and how many were sent its way since.
-  std::map<std::string, std::pair<uint64_t, uint64_t>> placed_;
+  std::map<std::string, std::pair<uint64_t, uint64_t>> placed_ ABSL_GUARDED_BY(mutex_);
 
   // From finding that a world is this group's until it exists, and the reverse.
-  std::mutex claims_mutex_;
+  Mutex claims_mutex_{LockRank::kJob};
   std::map<std::string, int64_t> unused_keys_;  // at the last sweep, with their revisions
   Clock::time_point next_sweep_ = Clock::now() + sweep_interval_;
 
   ThreadPool askers_{4};
-  ThreadPool tender_{1};
+  ThreadPool reconciler_{1};
 };
 
 }  // namespace slotstore::internal

@@ -56,28 +56,28 @@ Engine::~Engine() { journal_.Stop(); }
 absl::StatusOr<std::unique_ptr<Engine>> Engine::Open(EngineOptions options, Directory* directory,
                                                      Metrics& metrics, Runtime& runtime) {
   std::unique_ptr<Engine> engine(new Engine(std::move(options), metrics, runtime));
-  Survey survey;
+  DirectoryScan scan;
   if (directory != nullptr) {
-    SLOTSTORE_ASSIGN_OR_RETURN(survey, engine->Recover(*directory));
+    SLOTSTORE_ASSIGN_OR_RETURN(scan, engine->Recover(*directory));
   }
-  const Lineage lineage = engine->state_->lineage();
-  const bool is_new = lineage.epochs().empty();
+  const EpochHistory epoch_history = engine->state_->epoch_history();
+  const bool is_new = epoch_history.epochs().empty();
 
-  const Epoch last = is_new ? Epoch() : lineage.epochs().back();
+  const Epoch last = is_new ? Epoch() : epoch_history.epochs().back();
   const bool had_standby = !last.synchronous_replica().empty() || !last.group().empty();
-  const bool crashed_lossy = !is_new && survey.mode.lossy && !survey.closed;
+  const bool crashed_lossy = !is_new && scan.mode.lossy && !scan.closed;
 
   if (!engine->options_.group.empty()) {
-    engine->readable_ = !last.group().empty() && survey.mode.replica;
+    engine->readable_ = !last.group().empty() && scan.mode.replica;
     engine->lost_writes_ =
-        !is_new && last.group().empty() && (crashed_lossy || had_standby || survey.mode.replica);
+        !is_new && last.group().empty() && (crashed_lossy || had_standby || scan.mode.replica);
   } else if (!engine->options_.follow.empty()) {
-    if (!is_new && !survey.mode.replica)
+    if (!is_new && !scan.mode.replica)
       spdlog::warn("the data directory was a primary's; --follow makes it a read-only replica");
     // A former primary may hold writes that its standby, now the primary, never got.
-    engine->readable_ = !is_new && (survey.mode.replica || !had_standby);
+    engine->readable_ = !is_new && (scan.mode.replica || !had_standby);
     if (engine->readable_ || is_new) SLOTSTORE_RETURN_IF_ERROR(engine->RecordMode(true));
-  } else if (survey.mode.replica && !is_new) {
+  } else if (scan.mode.replica && !is_new) {
     spdlog::warn("the data directory was a replica's; starting without --follow promotes it");
     SLOTSTORE_RETURN_IF_ERROR(engine->Promote().status());
   } else {
@@ -92,56 +92,56 @@ absl::StatusOr<std::unique_ptr<Engine>> Engine::Open(EngineOptions options, Dire
   return engine;
 }
 
-absl::StatusOr<Survey> Engine::Recover(Directory& directory) {
+absl::StatusOr<DirectoryScan> Engine::Recover(Directory& directory) {
   const auto start = std::chrono::steady_clock::now();
-  Survey survey = SurveyDirectory(directory, [&](Record record) {
+  DirectoryScan scan = ScanDirectory(directory, [&](Record record) {
     SLOTSTORE_RETURN_IF_ERROR(state_->Apply(record, State::Source::kStored));
     if (record.position() != 0) journal_.Restore(std::move(record));
     return absl::OkStatus();
   });
-  SLOTSTORE_ASSIGN_OR_RETURN(data_, DataDirectory::Open(directory, survey, options_.log_bytes / 2,
+  SLOTSTORE_ASSIGN_OR_RETURN(data_, DataDirectory::Open(directory, scan, options_.log_bytes / 2,
                                                         [this] { return runtime_.NewId(); }));
-  if (survey.torn_bytes > 0) {
-    const StoredFile& last = survey.segments.back();
-    spdlog::warn("cut a torn tail of {} bytes from {} at offset {}", survey.torn_bytes,
+  if (scan.torn_bytes > 0) {
+    const StoredFile& last = scan.segments.back();
+    spdlog::warn("cut a torn tail of {} bytes from {} at offset {}", scan.torn_bytes,
                  directory.PathOf(last.name.With(FileName::kLog)), last.bytes);
   }
-  if (survey.position > 0) {
+  if (scan.position > 0) {
     spdlog::info("recovered {} worlds up to record {} in {:.3f} s", state_->world_count(),
-                 survey.position, SecondsSince(start));
+                 scan.position, SecondsSince(start));
   }
-  journal_.Reset(survey.position, data_.get());
+  journal_.Reset(scan.position, data_.get());
   writer_ = std::make_unique<LogWriter>(journal_, *data_, options_.durability, metrics_);
-  return survey;
+  return scan;
 }
 
 bool Engine::Blank() const {
-  return journal_.last() == state()->lineage().epochs().size() && state()->world_count() == 0;
+  return journal_.last() == state()->epoch_history().epochs().size() && state()->world_count() == 0;
 }
 
-absl::Status Engine::BeginEpoch(const Mandate& mandate) {
-  const Lineage lineage = state()->lineage();
+absl::Status Engine::BeginEpoch(const EpochOptions& epoch) {
+  const EpochHistory epoch_history = state()->epoch_history();
   Record record;
   Epoch& epoch = *record.mutable_epoch();
   epoch.set_id(runtime_.NewId());
-  epoch.set_store_id(lineage.epochs().empty() ? runtime_.NewId()
-                                              : lineage.epochs().back().store_id());
-  epoch.set_term(mandate.term);
+  epoch.set_store_id(epoch_history.epochs().empty() ? runtime_.NewId()
+                                              : epoch_history.epochs().back().store_id());
+  epoch.set_term(epoch.term);
   epoch.set_first_position(journal_.last() + 1);
-  epoch.set_lossy(mandate.lossy);
+  epoch.set_lossy(epoch.lossy);
   epoch.set_synchronous_replica(options_.synchronous_replica);
   epoch.set_group(options_.group);
-  state()->receipts().CarryClockOver(lineage.epochs().empty() ? Epoch() : lineage.epochs().back(),
+  state()->receipts().CarryClockOver(epoch_history.epochs().empty() ? Epoch() : epoch_history.epochs().back(),
                                      epoch);
   {
-    const std::lock_guard lock(catalog_mutex_);
+    const MutexLock lock(catalog_mutex_);
     // A first start that crashed may have logged epochs and nothing else.
-    const bool with_default = mandate.default_world && Blank();
+    const bool with_default = epoch.default_world && Blank();
     SLOTSTORE_RETURN_IF_ERROR(AppendToCatalog(std::move(record)));
     if (with_default)
       SLOTSTORE_RETURN_IF_ERROR(AppendToCatalog(NewWorldRecord(kDefaultWorld, runtime_.NewId())));
   }
-  if (mandate.lossy)
+  if (epoch.lossy)
     spdlog::warn(
         "every world has a new history id, after a lossy crash or promotion, or a change of "
         "--sync-replica or --group");
@@ -152,10 +152,10 @@ absl::Status Engine::BeginEpoch(const Mandate& mandate) {
 
 absl::Status Engine::LeadAlone(bool promotion, bool lossy) {
   if (!options_.synchronous_replica.empty()) {
-    roster_.Choose(options_.synchronous_replica);
-    roster_.Require(options_.synchronous_replica);
+    replica_tracker_.Choose(options_.synchronous_replica);
+    replica_tracker_.Require(options_.synchronous_replica);
   }
-  SLOTSTORE_RETURN_IF_ERROR(BeginEpoch({.term = state()->lineage().term() + (promotion ? 1 : 0),
+  SLOTSTORE_RETURN_IF_ERROR(BeginEpoch({.term = state()->epoch_history().term() + (promotion ? 1 : 0),
                                         .lossy = lossy,
                                         .default_world = true}));
   readable_ = true;
@@ -163,14 +163,14 @@ absl::Status Engine::LeadAlone(bool promotion, bool lossy) {
   return absl::OkStatus();
 }
 
-absl::Status Engine::Lead(const Mandate& mandate) {
+absl::Status Engine::Lead(const EpochOptions& epoch) {
   // What a replica holds is on its old primary's disk too, so reads need not wait for a standby.
-  const bool confirmed = readable_ || state()->lineage().group().empty();
-  roster_.Choose("");
-  roster_.Require(confirmed ? std::nullopt : std::optional<std::string>(""));
+  const bool confirmed = readable_ || state()->epoch_history().group().empty();
+  replica_tracker_.Choose("");
+  replica_tracker_.Require(confirmed ? std::nullopt : std::optional<std::string>(""));
   SLOTSTORE_RETURN_IF_ERROR(BeginEpoch(
-      {mandate.term, mandate.lossy || std::exchange(lost_writes_, false), mandate.default_world}));
-  roster_.Require("");
+      {epoch.term, epoch.lossy || std::exchange(lost_writes_, false), epoch.default_world}));
+  replica_tracker_.Require("");
   NotePrimary("");
   readable_ = true;
   primary_ = true;
@@ -184,19 +184,19 @@ void Engine::StepDown(std::chrono::milliseconds grace) {
   journal_.EndOwnAppends();
   // Every call that had got through is parked or answered after this.
   for (const WorldPtr& world : state()->Worlds())
-    world->RunAndWait([&] { world->Tend(Time::max()); });
-  journal_.AwaitRelease(journal_.last(), grace).IgnoreError();
-  journal_.EndTenure();
+    world->RunAndWait([&] { world->WakeReaders(Time::max()); });
+  journal_.AwaitCommit(journal_.last(), grace).IgnoreError();
+  journal_.EndPrimaryEpoch();
   FlushLog();
 }
 
 void Engine::NotePrimary(const std::string& address) {
-  const std::lock_guard lock(state_mutex_);
+  const MutexLock lock(state_mutex_);
   primary_address_ = address;
 }
 
 std::string Engine::primary_address() const {
-  const std::lock_guard lock(state_mutex_);
+  const MutexLock lock(state_mutex_);
   return primary_ ? "" : primary_address_;
 }
 
@@ -209,12 +209,12 @@ absl::Status Engine::RecordMode(bool replica) {
 }
 
 bool Engine::PromotionIsLossy() const {
-  const Lineage lineage = state()->lineage();
-  return options_.name.empty() || lineage.epochs().back().synchronous_replica() != options_.name;
+  const EpochHistory epoch_history = state()->epoch_history();
+  return options_.name.empty() || epoch_history.epochs().back().synchronous_replica() != options_.name;
 }
 
 absl::StatusOr<bool> Engine::Promote() {
-  if (state()->lineage().epochs().empty()) return CheckReadable();
+  if (state()->epoch_history().epochs().empty()) return CheckReadable();
   const bool lossy = PromotionIsLossy();
   SLOTSTORE_RETURN_IF_ERROR(LeadAlone(/*promotion=*/true, lossy));
   return lossy;
@@ -238,7 +238,7 @@ void Engine::Stop() {
   FlushLog();
   journal_.Stop();
   for (const WorldPtr& world : state()->Worlds()) {
-    world->RunAndWait([&] { world->Tend(Time::max()); });
+    world->RunAndWait([&] { world->WakeReaders(Time::max()); });
   }
 }
 
@@ -248,7 +248,7 @@ absl::Status Engine::Close() {
 }
 
 std::shared_ptr<State> Engine::state() const {
-  const std::lock_guard lock(state_mutex_);
+  const MutexLock lock(state_mutex_);
   return state_;
 }
 
@@ -277,7 +277,7 @@ absl::Status Engine::CheckWritable() const {
 }
 
 absl::Status Engine::CheckStandby() const {
-  if (!primary_ || !roster_.Stuck()) return absl::OkStatus();
+  if (!primary_ || !replica_tracker_.Stuck()) return absl::OkStatus();
   if (!options_.group.empty()) {
     return Error(Reason::kUnavailable,
                  "writes are waiting for a standby; start another server in group ", options_.group,
@@ -311,8 +311,8 @@ absl::Status Engine::DropWorld(HostedWorld& world, std::optional<Receipt> receip
   record.set_world_id(world.id());
   record.mutable_world_dropped();
   if (receipt) *record.mutable_receipt() = *std::move(receipt);
-  world.Tend(Time::max());
-  const std::lock_guard lock(catalog_mutex_);
+  world.WakeReaders(Time::max());
+  const MutexLock lock(catalog_mutex_);
   return AppendToCatalog(std::move(record));
 }
 
@@ -331,10 +331,10 @@ absl::Status Engine::ApplyFromPrimary(Record record) {
                                ? state()->WorldWithId(record.world_id()).value_or(nullptr)
                                : nullptr;
   // Applied first, so that a record that cannot be applied never reaches the log.
-  const std::lock_guard lock(catalog_mutex_);
+  const MutexLock lock(catalog_mutex_);
   SLOTSTORE_RETURN_IF_ERROR(state()->Apply(record, State::Source::kUnconfirmed));
   // Reads that wait for a revision of it would otherwise wait for good.
-  if (dropped) dropped->Post([world = dropped.get()] { world->Tend(Time::max()); });
+  if (dropped) dropped->Post([world = dropped.get()] { world->WakeReaders(Time::max()); });
   return journal_.Append(std::move(record)).status();
 }
 
@@ -346,7 +346,7 @@ absl::Status Engine::QueueChangeFromPrimary(Record record) {
   SLOTSTORE_ASSIGN_OR_RETURN(const WorldPtr world, current->WorldWithId(record.world_id()));
   // A snapshot that begins or ends in between would have the record without its receipt, or
   // without its effect.
-  const std::lock_guard lock(catalog_mutex_);
+  const MutexLock lock(catalog_mutex_);
   SLOTSTORE_ASSIGN_OR_RETURN(const RecordPtr logged, journal_.AppendUnapplied(std::move(record)));
   if (logged->has_receipt()) current->receipts().Restore(logged->receipt());
   world->Post([this, hosted = world.get(), logged] {
@@ -371,13 +371,13 @@ void Engine::FinishApplying() {
 absl::Status Engine::MarkAccepted() {
   if (readable_) return absl::OkStatus();
   SLOTSTORE_RETURN_IF_ERROR(RecordMode(true));
-  roster_.Require(std::nullopt);
+  replica_tracker_.Require(std::nullopt);
   readable_ = true;
   return absl::OkStatus();
 }
 
 absl::Status Engine::Replace(std::shared_ptr<State> state, uint64_t position, SnapshotFile* file) {
-  const std::lock_guard replace_lock(replace_mutex_);
+  const MutexLock replace_lock(replace_mutex_);
   SLOTSTORE_RETURN_IF_ERROR(journal_.failure());
   if (data_) {
     writer_->Flush();
@@ -387,23 +387,23 @@ absl::Status Engine::Replace(std::shared_ptr<State> state, uint64_t position, Sn
   state->InheritFormerHistories(*this->state());
   readable_ = false;
   {
-    const std::lock_guard catalog_lock(catalog_mutex_);
-    std::unique_lock state_lock(state_mutex_);
+    const MutexLock catalog_lock(catalog_mutex_);
+    MutexLock state_lock(state_mutex_);
     state_.swap(state);
-    state_lock.unlock();
+    state_lock.Unlock();
     journal_.Reset(position, data_.get());
   }
-  roster_.Require(std::nullopt);
+  replica_tracker_.Require(std::nullopt);
   lost_writes_ = false;
   readable_ = true;
   for (const WorldPtr& old : state->Worlds()) {
-    old->RunAndWait([&] { old->Tend(Time::max()); });
+    old->RunAndWait([&] { old->WakeReaders(Time::max()); });
   }
   return absl::OkStatus();
 }
 
 absl::Status Engine::KeepSnapshot(const State& state, SnapshotFile& file) {
-  const std::lock_guard lock(replace_mutex_);
+  const MutexLock lock(replace_mutex_);
   if (this->state().get() != &state) {
     return Error(Reason::kUnavailable, "the replica has replaced its data");
   }

@@ -4,7 +4,6 @@
 #include <chrono>
 #include <cstdint>
 #include <memory>
-#include <mutex>
 #include <optional>
 #include <string>
 #include <thread>
@@ -12,15 +11,16 @@
 #include <absl/status/statusor.h>
 
 #include "slotstore/core/contract/limits.h"
-#include "slotstore/server/engine/frames.h"
-#include "slotstore/server/engine/journal.h"
-#include "slotstore/server/engine/locator.h"
-#include "slotstore/server/engine/log_writer.h"
-#include "slotstore/server/engine/roster.h"
-#include "slotstore/server/engine/state.h"
-#include "slotstore/server/engine/world_queues.h"
+#include "slotstore/server/worlds/change_cache.h"
+#include "slotstore/server/log/journal.h"
+#include "slotstore/server/role/locator.h"
+#include "slotstore/server/log/log_writer.h"
+#include "slotstore/server/log/replica_tracker.h"
+#include "slotstore/server/worlds/state.h"
+#include "slotstore/server/worlds/world_queues.h"
 #include "slotstore/server/metrics/metrics.h"
 #include "slotstore/server/storage/data_directory.h"
+#include "slotstore/core/threads/mutex.h"
 
 namespace slotstore::internal {
 
@@ -65,13 +65,13 @@ class Engine {
   Journal& journal() { return journal_; }
   // A watcher or a replica has come, and may want to resume later.
   void ExpectResumptions();
-  Frames& frames() { return frames_; }
+  ChangeCache& frames() { return change_cache_; }
   DataDirectory* data() const { return data_.get(); }
   // A replica's is replaced by a full resync.
   std::shared_ptr<State> state() const;
   bool primary() const { return primary_; }
   bool stopping() const { return stopping_; }
-  Roster& roster() { return roster_; }
+  ReplicaTracker& replica_tracker() { return replica_tracker_; }
   // Whom a replica follows. Empty while its group has no primary.
   std::string primary_address() const;
   // NOT_PRIMARY on a replica; UNAVAILABLE if it knows no primary, or on one whose lease is in
@@ -82,8 +82,8 @@ class Engine {
   absl::Status CheckWritable() const;
   // How far a world's last record must have come before the world is shown. A replica's records
   // are its primary's too, so it need not wait until its other worlds have applied theirs.
-  Horizon shown_horizon() const {
-    return journal_.tenure() == 0 && readable_ ? Horizon::kStored : Horizon::kReleased;
+  Horizon read_horizon() const {
+    return journal_.primary_epoch() == 0 && readable_ ? Horizon::kStored : Horizon::kCommitted;
   }
   // What health checks report: it can serve reads, and its log has not failed.
   bool Healthy() const { return !stopping_ && !journal_.failed() && CheckReadable().ok(); }
@@ -122,13 +122,13 @@ class Engine {
   absl::StatusOr<bool> Promote();
 
   // A group member's side, from one thread.
-  struct Mandate {
+  struct EpochOptions {
     uint64_t term = 0;
     bool lossy = false;          // shown writes may be missing here
     bool default_world = false;  // creates it, if the log is blank
   };
   // Once nothing follows any more. New records are held back until the roster is told otherwise.
-  absl::Status Lead(const Mandate& mandate);
+  absl::Status Lead(const EpochOptions& epoch);
   // Takes no more writes, gives the standby `grace` to confirm those under way, and fails the rest.
   // The data is not shown again until a primary has accepted or replaced it.
   void StepDown(std::chrono::milliseconds grace);
@@ -143,8 +143,8 @@ class Engine {
 
  private:
   Engine(EngineOptions options, Metrics& metrics, Runtime& runtime);
-  absl::StatusOr<Survey> Recover(Directory& directory);
-  absl::Status BeginEpoch(const Mandate& mandate);
+  absl::StatusOr<DirectoryScan> Recover(Directory& directory);
+  absl::Status BeginEpoch(const EpochOptions& epoch);
   absl::Status LeadAlone(bool promotion, bool lossy);
   bool PromotionIsLossy() const;
   absl::Status RecordMode(bool replica);
@@ -157,19 +157,19 @@ class Engine {
   WorldQueues queues_{runtime_};
   std::unique_ptr<DataDirectory> data_;
   Journal journal_;
-  Roster roster_{journal_};
-  Frames frames_{metrics_, runtime_};
+  ReplicaTracker replica_tracker_{journal_};
+  ChangeCache change_cache_{metrics_, runtime_};
   std::unique_ptr<LogWriter> writer_;
 
-  mutable std::mutex state_mutex_;
+  mutable Mutex state_mutex_;
   std::shared_ptr<State> state_;
   std::string primary_address_ = options_.follow;
   Locator* locator_ = nullptr;
   std::atomic<Time> serve_until_;
   std::atomic<Time> caught_up_at_;
   bool lost_writes_ = false;  // as far as recovery could tell, before the server was in a group
-  std::mutex catalog_mutex_;
-  std::mutex replace_mutex_;
+  Mutex catalog_mutex_;
+  Mutex replace_mutex_;
   std::atomic<bool> primary_ = false;
   std::atomic<bool> readable_ = false;
   std::atomic<bool> stopping_ = false;

@@ -1,6 +1,5 @@
 #include "slotstore/server/follower/follower.h"
 
-#include <condition_variable>
 #include <optional>
 
 #include <spdlog/spdlog.h>
@@ -12,6 +11,7 @@
 #include "slotstore/proto/wire/fragments.h"
 #include "slotstore/server/replication/replica_feed.h"
 #include "slotstore/server/replication/replica_session.h"
+#include "slotstore/core/threads/mutex.h"
 
 namespace slotstore::internal {
 namespace {
@@ -24,23 +24,28 @@ constexpr auto kRefusedDelay = std::chrono::seconds(1);
 class Acknowledgements {
  public:
   void Offer(uint64_t position) {
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     position_ = std::max(position_, position);
     due_ = true;
-    changed_.notify_one();
+    changed_.NotifyOne();
   }
   std::optional<uint64_t> Take(const std::stop_token& stop) {
-    std::unique_lock lock(mutex_);
-    if (!changed_.wait(lock, stop, [&] { return due_; })) return std::nullopt;
+    const std::stop_callback wake(stop, [this] {
+      const MutexLock lock(mutex_);
+      changed_.NotifyOne();
+    });
+    const MutexLock lock(mutex_);
+    while (!due_ && !stop.stop_requested()) changed_.Wait(mutex_);
+    if (!due_) return std::nullopt;
     due_ = false;
     return position_;
   }
 
  private:
-  std::mutex mutex_;
-  std::condition_variable_any changed_;
-  uint64_t position_ = 0;
-  bool due_ = false;
+  Mutex mutex_;
+  CondVar changed_;
+  uint64_t position_ ABSL_GUARDED_BY(mutex_) = 0;
+  bool due_ ABSL_GUARDED_BY(mutex_) = false;
 };
 
 }  // namespace
@@ -112,7 +117,7 @@ Follower::Follower(Engine& engine, Security security)
 }
 
 void Follower::Follow(const Target& target) {
-  const std::lock_guard lock(thread_mutex_);
+  const MutexLock lock(thread_mutex_);
   if (thread_.joinable() && target == target_) return;
   thread_ = {};
   target_ = target;
@@ -122,31 +127,26 @@ void Follower::Follow(const Target& target) {
 void Follower::Run(const std::stop_token& stop) {
   const std::shared_ptr<grpc::Channel> channel = OpenChannel(target_.address, security_);
   const auto stub = Replication::NewStub(channel);
-  std::mutex mutex;
-  std::condition_variable_any stopped;
   while (!stop.stop_requested()) {
     channel->WaitForConnected(std::chrono::system_clock::now() + kReconnectDelay);
     absl::Status status = engine_.journal().failure();
     if (status.ok()) status = Session(*this, *stub).Run(stop);
     if (stop.stop_requested()) return;
     NoteLost(status);
-    std::unique_lock lock(mutex);
-    stopped.wait_for(lock, stop,
-                     ReasonOf(status) == Reason::kUnavailable ? kReconnectDelay : kRefusedDelay,
-                     [] { return false; });
+    SleepUnlessStopped(stop, ReasonOf(status) == Reason::kUnavailable ? kReconnectDelay : kRefusedDelay);
   }
 }
 
 void Follower::NoteHeard(uint64_t primary_position, bool resyncing) {
   const uint64_t position = resyncing ? 0 : engine_.journal().last();
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   if (!std::exchange(connected_, true)) spdlog::info("following {}", target_.address);
   problem_ = absl::OkStatus();
   lag_records_ = primary_position - std::min(primary_position, position);
 }
 
 void Follower::NoteLost(const absl::Status& status) {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   connected_ = false;
   if (ReasonOf(std::exchange(problem_, status)) == ReasonOf(status)) return;
   if (ReasonOf(status) == Reason::kCannotFollow) {
@@ -161,7 +161,7 @@ void Follower::NoteLost(const absl::Status& status) {
 
 Follower::Progress Follower::progress() const {
   if (engine_.primary()) return {};
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   const Clock::time_point caught_up_at = std::max(started_, engine_.caught_up_at());
   const bool current =
       connected_ && lag_records_ == 0 && Clock::now() - caught_up_at < 2 * kReplicaHeartbeat;
@@ -169,7 +169,7 @@ Follower::Progress Follower::progress() const {
 }
 
 absl::StatusOr<bool> Follower::Promote() {
-  const std::lock_guard lock(thread_mutex_);
+  const MutexLock lock(thread_mutex_);
   if (engine_.primary()) return false;
   SLOTSTORE_RETURN_IF_ERROR(engine_.CheckReadable());
   thread_ = {};
@@ -179,9 +179,9 @@ absl::StatusOr<bool> Follower::Promote() {
 }
 
 void Follower::Stop() {
-  const std::lock_guard thread_lock(thread_mutex_);
+  const MutexLock thread_lock(thread_mutex_);
   thread_ = {};
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   connected_ = false;
   problem_ = absl::OkStatus();
 }

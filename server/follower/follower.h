@@ -3,7 +3,6 @@
 #include <chrono>
 #include <cstdint>
 #include <memory>
-#include <mutex>
 #include <stop_token>
 #include <thread>
 
@@ -12,6 +11,7 @@
 #include "slotstore/core/contract/security.h"
 #include "slotstore/server/api/backend.h"
 #include "slotstore/server/engine/engine.h"
+#include "slotstore/core/threads/mutex.h"
 
 namespace slotstore::internal {
 
@@ -46,15 +46,15 @@ class Follower final : public FollowerControl {
 
   Engine& engine_;
   const Security security_;
-  mutable std::mutex mutex_;
-  bool connected_ = false;
-  absl::Status problem_;
-  uint64_t lag_records_ = 0;
+  mutable Mutex mutex_;
+  bool connected_ ABSL_GUARDED_BY(mutex_) = false;
+  absl::Status problem_ ABSL_GUARDED_BY(mutex_);
+  uint64_t lag_records_ ABSL_GUARDED_BY(mutex_) = 0;
   const Clock::time_point started_ = Clock::now();
 
-  std::mutex thread_mutex_;
+  Mutex thread_mutex_{LockRank::kJob};
   Target target_;  // it changes only while there is no thread
-  std::jthread thread_;
+  std::jthread thread_ ABSL_GUARDED_BY(thread_mutex_);
 };
 
 }  // namespace slotstore::internal

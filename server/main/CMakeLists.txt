@@ -3,7 +3,7 @@ find_package(tomlplusplus CONFIG REQUIRED)
 slotstore_library(daemon
   SOURCES flags.cc logging.cc offline.cc protection.cc serve.cc settings_files.cc
   PUBLIC slotstore::cluster
-  PRIVATE slotstore::rpc slotstore::wire CLI11::CLI11 absl::synchronization tomlplusplus::tomlplusplus)
+  PRIVATE slotstore::grpc_adapter slotstore::wire CLI11::CLI11 absl::synchronization tomlplusplus::tomlplusplus)
 target_compile_definitions(slotstore_daemon PRIVATE SLOTSTORE_VERSION="${PROJECT_VERSION}")
 # CLI11 is large, and runs once.
 set_source_files_properties(flags.cc PROPERTIES COMPILE_OPTIONS -O0)

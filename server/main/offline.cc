@@ -2,7 +2,7 @@
 
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/contract/text.h"
-#include "slotstore/server/engine/repair.h"
+#include "slotstore/server/snapshot/repair.h"
 #include "slotstore/server/main/commands.h"
 
 namespace slotstore::internal {
@@ -21,15 +21,15 @@ absl::Status VerifyDirectory(const Flags& flags) {
   SLOTSTORE_ASSIGN_OR_RETURN(const auto directory,
                              OpenDirectory(flags.data_dir, DirectoryAccess::kInspect));
   const Findings findings = Verify(*directory);
-  const Survey& survey = findings.survey;
-  SLOTSTORE_RETURN_IF_ERROR(survey.problem);
+  const DirectoryScan& scan = findings.scan;
+  SLOTSTORE_RETURN_IF_ERROR(scan.problem);
   PrintWorlds(findings);
-  if (survey.torn_bytes > 0) {
-    std::cout << "torn tail: the next start will cut " << survey.torn_bytes << " bytes from "
-              << directory->PathOf(survey.segments.back().name.With(FileName::kLog))
-              << " at offset " << survey.segments.back().bytes << "\n";
+  if (scan.torn_bytes > 0) {
+    std::cout << "torn tail: the next start will cut " << scan.torn_bytes << " bytes from "
+              << directory->PathOf(scan.segments.back().name.With(FileName::kLog))
+              << " at offset " << scan.segments.back().bytes << "\n";
   }
-  std::cout << "ok: intact up to record " << survey.position << "\n";
+  std::cout << "ok: intact up to record " << scan.position << "\n";
   return absl::OkStatus();
 }
 
@@ -39,14 +39,14 @@ absl::Status RepairDirectory(const Flags& flags) {
   SLOTSTORE_ASSIGN_OR_RETURN(const auto target,
                              OpenDirectory(flags.repair_into, DirectoryAccess::kOwn));
   SLOTSTORE_ASSIGN_OR_RETURN(const Findings findings, Repair(*damaged, *target));
-  const Survey& survey = findings.survey;
-  std::cout << (survey.problem.ok() ? "no damage found" : ErrorText(survey.problem)) << "\n";
+  const DirectoryScan& scan = findings.scan;
+  std::cout << (scan.problem.ok() ? "no damage found" : ErrorText(scan.problem)) << "\n";
   PrintWorlds(findings);
-  if (survey.snapshot && !survey.snapshot_read) {
+  if (scan.snapshot && !scan.snapshot_read) {
     std::cout << "warning: the damage is in the snapshot, so worlds and objects may be missing, "
                  "however old they are\n";
   } else {
-    std::cout << "kept everything up to record " << survey.position << "\n";
+    std::cout << "kept everything up to record " << scan.position << "\n";
   }
   std::cout << "wrote " << target->PathOf("") << "; its worlds have new history ids\n";
   return absl::OkStatus();

@@ -14,14 +14,14 @@
 #include "slotstore/core/contract/text.h"
 #include "slotstore/proto/wire/address.h"
 #include "slotstore/server/cluster/identity.h"
-#include "slotstore/server/engine/checkpoint.h"
-#include "slotstore/server/engine/maintenance.h"
-#include "slotstore/server/engine/reaper.h"
+#include "slotstore/server/snapshot/checkpoint.h"
+#include "slotstore/server/maintenance/maintenance.h"
+#include "slotstore/server/maintenance/reaper.h"
 #include "slotstore/server/main/commands.h"
 #include "slotstore/server/main/logging.h"
 #include "slotstore/server/main/protection.h"
 #include "slotstore/server/metrics/exporter.h"
-#include "slotstore/server/rpc/listener.h"
+#include "slotstore/server/grpc/listener.h"
 #include "slotstore/server/runtime/system_runtime.h"
 
 namespace slotstore::internal {
@@ -82,7 +82,7 @@ Sample TakeSample(Engine& engine, const Follower& follower, Cluster* cluster) {
   sample.primary = engine.primary();
   sample.standby = cluster != nullptr && cluster->member().standby();
   sample.waiting_for_standby = !engine.CheckStandby().ok();
-  sample.epoch = state->lineage().term();
+  sample.epoch = state->epoch_history().term();
   const Follower::Progress progress = follower.progress();
   sample.replica_connected = progress.connected;
   sample.replica_lag_records = progress.lag_records;

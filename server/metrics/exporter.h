@@ -10,7 +10,7 @@
 #include <absl/status/statusor.h>
 
 #include "slotstore/core/pool/slot_table.h"
-#include "slotstore/core/world/document_store.h"
+#include "slotstore/core/world/pools/document_store.h"
 #include "slotstore/server/metrics/metrics.h"
 
 namespace prometheus {

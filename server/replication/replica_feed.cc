@@ -20,14 +20,14 @@ absl::StatusOr<std::optional<std::string>> ReplicaFeed::Next() {
   const bool first = !state_;
   if (first) SLOTSTORE_RETURN_IF_ERROR(Admit());
   SLOTSTORE_RETURN_IF_ERROR(CheckUnchanged());
-  if (seat_ && seat_->horizon() != horizon_) {
-    horizon_ = seat_->horizon();
-    cursor_ ? Resume(sent_position_) : BeginImage();
+  if (registration_ && registration_->horizon() != horizon_) {
+    horizon_ = registration_->horizon();
+    cursor_ ? Resume(sent_position_) : BeginSnapshot();
   }
   SLOTSTORE_ASSIGN_OR_RETURN(const std::vector<RecordPtr> records, NextRecords());
   SLOTSTORE_RETURN_IF_ERROR(CheckUnchanged());
   // The next standby is only known to get what was logged before it was chosen.
-  if (horizon_ == Horizon::kStored && seat_->horizon() != horizon_)
+  if (horizon_ == Horizon::kStored && registration_->horizon() != horizon_)
     return Error(Reason::kUnavailable, "the primary has chosen another standby");
   // The first message tells the replica at once that it was admitted.
   if (records.empty() && !first) return std::nullopt;
@@ -44,19 +44,19 @@ std::string ReplicaFeed::Heartbeat() {
 }
 
 void ReplicaFeed::Acknowledge(uint64_t stored_position) {
-  if (seated_) seat_->Acknowledge(stored_position);
+  if (registered_) registration_->Acknowledge(stored_position);
 }
 
 absl::Status ReplicaFeed::Admit() {
   Journal& journal = engine_.journal();
-  tenure_ = journal.tenure();
+  primary_epoch_ = journal.primary_epoch();
   SLOTSTORE_RETURN_IF_ERROR(engine_.CheckReadable());
   const std::shared_ptr<State> state = engine_.state();
-  const Lineage lineage = state->lineage();
+  const EpochHistory epoch_history = state->epoch_history();
   const std::string& awaited = engine_.options().synchronous_replica;
   std::string key = hello_.member_id();
   if (!key.empty()) {
-    if (!engine_.primary() || lineage.group().empty() || lineage.term() != hello_.term())
+    if (!engine_.primary() || epoch_history.group().empty() || epoch_history.term() != hello_.term())
       return Error(Reason::kUnavailable, "it is not the primary of epoch ", hello_.term());
   } else if (engine_.primary() && !awaited.empty()) {
     if (hello_.name() == awaited && !hello_.durable()) {
@@ -64,29 +64,29 @@ absl::Status ReplicaFeed::Admit() {
                    " needs --data-dir and --durability sync");
     }
     if (hello_.name() == awaited) key = awaited;
-    if (journal.reached(key.empty() ? Horizon::kReleased : Horizon::kStored) <
-        lineage.epochs().back().first_position()) {
+    if (journal.reached(key.empty() ? Horizon::kCommitted : Horizon::kStored) <
+        epoch_history.epochs().back().first_position()) {
       return Error(Reason::kUnavailable, "the primary is waiting for its synchronous replica");
     }
   }
 
-  auto verdict = Lineage::Verdict::kReplace;
+  auto verdict = EpochHistory::Verdict::kReplace;
   if (hello_.has_epoch()) {
     SLOTSTORE_ASSIGN_OR_RETURN(verdict,
-                               lineage.Judge(hello_.epoch(), hello_.position(), journal.last()));
+                               epoch_history.Compare(hello_.epoch(), hello_.position(), journal.last()));
   }
   if (!key.empty()) {
-    seat_ = std::make_unique<Roster::Seat>(engine_.roster(), key, wake_);
-    seated_ = true;
-    horizon_ = seat_->horizon();
+    registration_ = std::make_unique<ReplicaTracker::Registration>(engine_.replica_tracker(), key, wake_);
+    registered_ = true;
+    horizon_ = registration_->horizon();
   }
-  verdict == Lineage::Verdict::kResume ? Resume(hello_.position()) : BeginImage();
+  verdict == EpochHistory::Verdict::kResume ? Resume(hello_.position()) : BeginSnapshot();
   state_ = state;
   engine_.ExpectResumptions();
   engine_.metrics().replicas.Increment();
   spdlog::info("{} replica {} connected at record {}",
                !hello_.member_id().empty() ? "the group's"
-               : seat_                     ? "synchronous"
+               : registration_                     ? "synchronous"
                                            : "asynchronous",
                Quote(hello_.name()), hello_.position());
   return absl::OkStatus();
@@ -95,7 +95,7 @@ absl::Status ReplicaFeed::Admit() {
 absl::Status ReplicaFeed::CheckUnchanged() const {
   if (engine_.state() != state_)
     return Error(Reason::kUnavailable, "the primary replaced its data");
-  if (tenure_ != 0 && engine_.journal().tenure() != tenure_)
+  if (primary_epoch_ != 0 && engine_.journal().primary_epoch() != primary_epoch_)
     return Error(Reason::kUnavailable, "it has ceased to be the primary");
   return absl::OkStatus();
 }
@@ -107,10 +107,10 @@ void ReplicaFeed::Resume(uint64_t position) {
       Cursor::Options{.horizon = horizon_, .from_position = position + 1, .wake = wake_});
 }
 
-void ReplicaFeed::BeginImage() {
+void ReplicaFeed::BeginSnapshot() {
   cursor_.reset();
-  image_ = std::make_unique<Image>(engine_, horizon_, wake_);
-  if (seat_) seat_->SetResyncing(true);
+  snapshot_ = std::make_unique<StateSnapshot>(engine_, horizon_, wake_);
+  if (registration_) registration_->SetResyncing(true);
 }
 
 absl::StatusOr<std::vector<RecordPtr>> ReplicaFeed::NextRecords() {
@@ -124,13 +124,13 @@ absl::StatusOr<std::vector<RecordPtr>> ReplicaFeed::NextRecords() {
     }
     spdlog::warn("replica {} needs a full resync: {}", Quote(hello_.name()),
                  ErrorText(entries.status()));
-    BeginImage();
+    BeginSnapshot();
   }
-  SLOTSTORE_ASSIGN_OR_RETURN(std::vector<RecordPtr> records, image_->Next());
-  if (image_->done()) {
+  SLOTSTORE_ASSIGN_OR_RETURN(std::vector<RecordPtr> records, snapshot_->Next());
+  if (snapshot_->done()) {
     sent_position_ = records.back()->snapshot_end().position();
-    cursor_ = std::exchange(image_, nullptr)->TakeCursor();
-    if (seat_) seat_->SetResyncing(false);
+    cursor_ = std::exchange(snapshot_, nullptr)->TakeCursor();
+    if (registration_) registration_->SetResyncing(false);
   }
   return records;
 }

@@ -5,11 +5,11 @@
 #include <memory>
 
 #include "slotstore/internal/replication.pb.h"
-#include "slotstore/server/engine/caller.h"
-#include "slotstore/server/engine/cursor.h"
+#include "slotstore/server/access/caller.h"
+#include "slotstore/server/log/cursor.h"
 #include "slotstore/server/engine/engine.h"
-#include "slotstore/server/engine/feed.h"
-#include "slotstore/server/engine/image.h"
+#include "slotstore/server/runtime/feed.h"
+#include "slotstore/server/snapshot/state_snapshot.h"
 
 namespace slotstore::internal {
 
@@ -35,7 +35,7 @@ class ReplicaFeed final : public Feed {
   absl::Status Admit();
   absl::Status CheckUnchanged() const;
   void Resume(uint64_t position);
-  void BeginImage();
+  void BeginSnapshot();
   absl::StatusOr<std::vector<RecordPtr>> NextRecords();
 
   Engine& engine_;
@@ -43,12 +43,12 @@ class ReplicaFeed final : public Feed {
   const FollowRequest hello_;
   const std::function<void()> wake_;
   std::shared_ptr<State> state_;  // null until the replica is admitted
-  uint64_t tenure_ = 0;
-  std::unique_ptr<Roster::Seat> seat_;  // null unless it could be the standby
-  std::atomic<bool> seated_ = false;
+  uint64_t primary_epoch_ = 0;
+  std::unique_ptr<ReplicaTracker::Registration> registration_;  // null unless it could be the standby
+  std::atomic<bool> registered_ = false;
   // All but the standby get only released records, since they could show them to their own clients.
-  Horizon horizon_ = Horizon::kReleased;
-  std::unique_ptr<Image> image_;
+  Horizon horizon_ = Horizon::kCommitted;
+  std::unique_ptr<StateSnapshot> snapshot_;
   std::unique_ptr<Cursor> cursor_;
   uint64_t sent_position_ = 0;  // while there is a cursor
 };

@@ -7,8 +7,8 @@ namespace slotstore::internal {
 FollowRequest ReplicaSession::Hello() const {
   FollowRequest hello;
   const std::shared_ptr<State> state = engine_.state();
-  if (state->HoldsData() || !state->lineage().group().empty()) {
-    *hello.mutable_epoch() = state->lineage().epochs().back();
+  if (state->HoldsData() || !state->epoch_history().group().empty()) {
+    *hello.mutable_epoch() = state->epoch_history().epochs().back();
     hello.set_position(engine_.journal().last());
   }
   hello.set_name(engine_.options().name);

@@ -1,6 +1,7 @@
 #include "slotstore/server/runtime/strand.h"
 
 #include <utility>
+#include "slotstore/core/memory/checks.h"
 
 namespace slotstore::internal {
 namespace {
@@ -12,71 +13,73 @@ constexpr auto kTurn = std::chrono::milliseconds(2);
 }  // namespace
 
 void Strand::Post(Task task) {
-  std::unique_lock lock(mutex_);
+  mutex_.Lock();
   queue_.push_back(std::move(task));
-  Schedule(lock);
+  UnlockAndSchedule();
 }
 
 void Strand::Run(Task task) {
-  std::unique_lock lock(mutex_);
+  mutex_.Lock();
   queue_.push_back(std::move(task));
-  if (running_ || slow_ || queue_.size() > 1) return Schedule(lock);
+  if (running_ || slow_ || queue_.size() > 1) return UnlockAndSchedule();
   running_ = true;
-  RunNext(lock);
-  Leave(lock);
+  RunNext();
+  UnlockAndLeave();
 }
 
 void Strand::RunAndWait(absl::FunctionRef<void()> task) {
+  CheckLockOrder(LockRank::kWorld);
   bool finished = false;
-  std::unique_lock lock(mutex_);
+  mutex_.Lock();
   queue_.emplace_back([&] {
     task();
-    const std::lock_guard again(mutex_);
+    const MutexLock again(mutex_);
     finished = true;
-    progressed_.notify_all();
+    progressed_.NotifyAll();
   });
-  progressed_.wait(lock, [&] { return finished || !running_; });
-  if (finished) return;
+  while (!finished && running_) progressed_.Wait(mutex_);
+  if (finished) return mutex_.Unlock();
   running_ = true;
   // How long a step of a snapshot takes says nothing of the next call.
   const bool slow = slow_;
-  while (!finished) RunNext(lock);
+  while (!finished) RunNext();
   slow_ = slow;
-  Leave(lock);
+  UnlockAndLeave();
 }
 
-Time Strand::RunNext(std::unique_lock<std::mutex>& lock) {
+Time Strand::RunNext() {
+  Require(running_ && !queue_.empty(), "a strand's task is run by a thread that lacks the strand");
   Task task = std::move(queue_.front());
   queue_.pop_front();
-  lock.unlock();
+  mutex_.Unlock();
   const Time start = runtime_.Now();
   std::exchange(task, nullptr)();
   const Time end = runtime_.Now();
-  lock.lock();
+  mutex_.Lock();
   slow_ = end - start >= kSlowTask;
   return end;
 }
 
-void Strand::Schedule(std::unique_lock<std::mutex>& lock) {
+void Strand::UnlockAndSchedule() {
   const bool needed = !running_ && !queue_.empty() && !std::exchange(scheduled_, true);
-  lock.unlock();
+  mutex_.Unlock();
   if (needed) executor_.Post([self = shared_from_this()] { self->TakeTurn(); });
 }
 
-void Strand::Leave(std::unique_lock<std::mutex>& lock) {
+void Strand::UnlockAndLeave() {
   running_ = false;
-  progressed_.notify_all();
-  Schedule(lock);
+  progressed_.NotifyAll();
+  UnlockAndSchedule();
 }
 
 void Strand::TakeTurn() {
-  std::unique_lock lock(mutex_);
+  mutex_.Lock();
   scheduled_ = false;
-  if (std::exchange(running_, true)) return;
+  if (std::exchange(running_, true)) return mutex_.Unlock();
   const Time end = runtime_.Now() + kTurn;
-  while (!queue_.empty() && RunNext(lock) < end) {
+  while (!queue_.empty() && RunNext() < end) {
   }
-  Leave(lock);
+  UnlockAndLeave();
 }
 
 }  // namespace slotstore::internal

@@ -1,13 +1,12 @@
 #pragma once
 
-#include <condition_variable>
 #include <deque>
 #include <memory>
-#include <mutex>
 
 #include <absl/functional/function_ref.h>
 
 #include "slotstore/server/runtime/runtime.h"
+#include "slotstore/core/threads/mutex.h"
 
 namespace slotstore::internal {
 
@@ -28,21 +27,22 @@ class Strand : public std::enable_shared_from_this<Strand> {
   void RunAndWait(absl::FunctionRef<void()> task);
 
  private:
-  // Releases the lock while it runs the first queued task, and returns when that ended.
-  Time RunNext(std::unique_lock<std::mutex>& lock);
-  // Releases the lock, and has the executor take a turn if one is needed.
-  void Schedule(std::unique_lock<std::mutex>& lock);
-  void Leave(std::unique_lock<std::mutex>& lock);
+  // Unlocks the mutex while it runs the first queued task, and returns the time when that ended.
+  Time RunNext() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  // Has the executor take a turn if one is needed.
+  void UnlockAndSchedule() ABSL_UNLOCK_FUNCTION(mutex_);
+  // Gives the strand up, for the thread that has been running its tasks.
+  void UnlockAndLeave() ABSL_UNLOCK_FUNCTION(mutex_);
   void TakeTurn();
 
   const Runtime& runtime_;
   Executor& executor_;
-  std::mutex mutex_;
-  std::condition_variable progressed_;  // for the callers of RunAndWait
-  std::deque<Task> queue_;
-  bool running_ = false;    // some thread has the strand
-  bool scheduled_ = false;  // the executor has been asked for a turn
-  bool slow_ = false;       // the last task took long
+  Mutex mutex_;
+  CondVar progressed_;  // for the callers of RunAndWait
+  std::deque<Task> queue_ ABSL_GUARDED_BY(mutex_);
+  bool running_ ABSL_GUARDED_BY(mutex_) = false;    // some thread has the strand
+  bool scheduled_ ABSL_GUARDED_BY(mutex_) = false;  // the executor has been asked for a turn
+  bool slow_ ABSL_GUARDED_BY(mutex_) = false;       // the last task took long
 };
 
 }  // namespace slotstore::internal

@@ -12,30 +12,31 @@ constexpr auto kLongestIdle = std::chrono::seconds(10);
 }  // namespace
 
 ThreadPool::~ThreadPool() {
-  std::unique_lock lock(mutex_);
+  MutexLock lock(mutex_);
   stopping_ = true;
-  for (Worker* worker : idle_) worker->wake.notify_one();
-  quiet_.wait(lock, [&] { return workers_.empty(); });
-  lock.unlock();
-  if (last_ended_.joinable()) last_ended_.join();
+  for (Worker* worker : idle_) worker->wake.NotifyOne();
+  while (!workers_.empty()) quiet_.Wait(mutex_);
+  std::thread last = std::move(last_ended_);
+  lock.Unlock();
+  if (last.joinable()) last.join();
 }
 
 void ThreadPool::Post(Task task) {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   ready_.push_back(std::move(task));
   CallWorker();
 }
 
 void ThreadPool::PostAt(Time time, Task task) {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   const auto timer = timers_.emplace(time, std::move(task));
   if (timer != timers_.begin()) return;
-  idle_.empty() ? CallWorker() : idle_.front()->wake.notify_one();
+  idle_.empty() ? CallWorker() : idle_.front()->wake.NotifyOne();
 }
 
 void ThreadPool::WaitUntilIdle() {
-  std::unique_lock lock(mutex_);
-  quiet_.wait(lock, [&] { return ready_.empty() && running_ == 0; });
+  const MutexLock lock(mutex_);
+  while (!ready_.empty() || running_ > 0) quiet_.Wait(mutex_);
 }
 
 void ThreadPool::CallWorker() {
@@ -43,7 +44,7 @@ void ThreadPool::CallWorker() {
   if (!idle_.empty()) {
     // The one that slept least has the warmest cache, and lets the others time out.
     idle_.back()->called = calling_ = true;
-    idle_.back()->wake.notify_one();
+    idle_.back()->wake.NotifyOne();
     idle_.pop_back();
   } else if (workers_.size() < max_threads_) {
     const auto added = workers_.emplace(workers_.end());
@@ -59,14 +60,14 @@ void ThreadPool::CallWorker() {
 }
 
 void ThreadPool::Work(Workers::iterator self) {
-  std::unique_lock lock(mutex_);
+  MutexLock lock(mutex_);
   while (true) {
     if (std::exchange(self->called, false)) calling_ = false;
     while (!stopping_ && !timers_.empty() && timers_.begin()->first <= Time::clock::now())
       ready_.push_back(std::move(timers_.extract(timers_.begin()).mapped()));
     if (ready_.empty()) {
-      if (running_ == 0) quiet_.notify_all();
-      if (stopping_ || !Sleep(*self, lock)) break;
+      if (running_ == 0) quiet_.NotifyAll();
+      if (stopping_ || !Sleep(*self)) break;
       continue;
     }
     Task task = std::move(ready_.front());
@@ -74,19 +75,19 @@ void ThreadPool::Work(Workers::iterator self) {
     // This task may take long, so somebody else has to see to the rest, and to the timers.
     if (!ready_.empty() || (!timers_.empty() && idle_.empty())) CallWorker();
     ++running_;
-    lock.unlock();
+    lock.Unlock();
     std::exchange(task, nullptr)();
-    lock.lock();
+    lock.Lock();
     --running_;
   }
   std::thread previous = std::exchange(last_ended_, std::move(self->thread));
   workers_.erase(self);
-  quiet_.notify_all();
-  lock.unlock();
+  quiet_.NotifyAll();
+  lock.Unlock();
   if (previous.joinable()) previous.join();
 }
 
-bool ThreadPool::Sleep(Worker& worker, std::unique_lock<std::mutex>& lock) {
+bool ThreadPool::Sleep(Worker& worker) {
   idle_.push_back(&worker);
   const Time give_up = Time::clock::now() + kLongestIdle;
   while (!worker.called) {
@@ -95,11 +96,11 @@ bool ThreadPool::Sleep(Worker& worker, std::unique_lock<std::mutex>& lock) {
     // A copy, since another thread may take the timer during the wait.
     const Time until = keeps_time ? timers_.begin()->first : give_up;
     if (!stopping_ && Time::clock::now() < until) {
-      worker.wake.wait_until(lock, until);
+      worker.wake.WaitUntil(mutex_, until);
       continue;
     }
     std::erase(idle_, &worker);
-    if (first && !idle_.empty()) idle_.front()->wake.notify_one();
+    if (first && !idle_.empty()) idle_.front()->wake.NotifyOne();
     return keeps_time;
   }
   return true;

@@ -1,15 +1,14 @@
 #pragma once
 
-#include <condition_variable>
 #include <cstddef>
 #include <deque>
 #include <list>
 #include <map>
-#include <mutex>
 #include <thread>
 #include <vector>
 
 #include "slotstore/server/runtime/runtime.h"
+#include "slotstore/core/threads/mutex.h"
 
 namespace slotstore::internal {
 
@@ -31,30 +30,29 @@ class ThreadPool final : public Executor {
  private:
   struct Worker {
     std::thread thread;
-    std::condition_variable wake;
+    CondVar wake;
     bool called = false;
   };
   using Workers = std::list<Worker>;
 
   void Work(Workers::iterator self);
-  // These need mutex_.
-  void CallWorker();
+  void CallWorker() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   // Returns false if the worker has been idle for so long that it should end.
-  bool Sleep(Worker& worker, std::unique_lock<std::mutex>& lock);
+  bool Sleep(Worker& worker) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
 
   const size_t max_threads_;
-  std::mutex mutex_;
-  std::condition_variable quiet_;
-  std::deque<Task> ready_;
-  std::multimap<Time, Task> timers_;
-  Workers workers_;
-  std::thread last_ended_;     // joined by the next to end, or by the destructor
-  std::vector<Worker*> idle_;  // the first one also waits for the next timer
-  size_t running_ = 0;
+  Mutex mutex_;
+  CondVar quiet_;
+  std::deque<Task> ready_ ABSL_GUARDED_BY(mutex_);
+  std::multimap<Time, Task> timers_ ABSL_GUARDED_BY(mutex_);
+  Workers workers_ ABSL_GUARDED_BY(mutex_);
+  std::thread last_ended_ ABSL_GUARDED_BY(mutex_);     // joined by the next to end, or by the destructor
+  std::vector<Worker*> idle_ ABSL_GUARDED_BY(mutex_);  // the first one also waits for the next timer
+  size_t running_ ABSL_GUARDED_BY(mutex_) = 0;
   // A worker is on its way to the queue, and calls the next if there is more to do. Waking them one
   // at a time keeps a burst of short tasks from starting a thread for each.
-  bool calling_ = false;
-  bool stopping_ = false;
+  bool calling_ ABSL_GUARDED_BY(mutex_) = false;
+  bool stopping_ ABSL_GUARDED_BY(mutex_) = false;
 };
 
 }  // namespace slotstore::internal

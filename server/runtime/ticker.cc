@@ -1,15 +1,15 @@
 #include "slotstore/server/runtime/ticker.h"
 
-#include <mutex>
 #include <utility>
+#include "slotstore/core/threads/mutex.h"
 
 namespace slotstore::internal {
 
 struct Ticker::Shared {
   Runtime& runtime;
   const Duration pause;
-  std::function<void()> tick;  // null once the ticker is gone
-  std::mutex mutex;
+  std::function<void()> tick ABSL_GUARDED_BY(mutex);  // null once the ticker is gone
+  Mutex mutex{LockRank::kJob};
 };
 
 Ticker::Ticker(Runtime& runtime, Duration pause, std::function<void()> tick)
@@ -18,14 +18,14 @@ Ticker::Ticker(Runtime& runtime, Duration pause, std::function<void()> tick)
 }
 
 Ticker::~Ticker() {
-  const std::lock_guard lock(shared_->mutex);
+  const MutexLock lock(shared_->mutex);
   shared_->tick = nullptr;
 }
 
 void Ticker::Schedule(std::shared_ptr<Shared> shared) {
   Runtime& runtime = shared->runtime;
   runtime.services().PostAt(runtime.Now() + shared->pause, [shared] {
-    const std::lock_guard lock(shared->mutex);
+    const MutexLock lock(shared->mutex);
     if (!shared->tick) return;
     shared->tick();
     Schedule(shared);

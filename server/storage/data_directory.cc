@@ -30,13 +30,13 @@ absl::Status SnapshotFile::Add(const Record& record) {
 absl::StatusOr<RecordPtr> DataDirectory::Reader::Read(uint64_t position) {
   for (bool reopened = false;;) {
     if (!frames_ || next_position_ > position) {
-      std::unique_lock lock(data_.files_mutex_);
+      MutexLock lock(data_.files_mutex_);
       const auto after = std::partition_point(
           data_.segments_.begin(), data_.segments_.end(),
           [&](const StoredFile& each) { return each.name.position <= position; });
       if (after == data_.segments_.begin() || std::exchange(reopened, true)) return nullptr;
       const FileName name = std::prev(after)->name;
-      lock.unlock();
+      lock.Unlock();
       auto opened = FrameReader::Open(data_.directory_, name.With(FileName::kLog), FileKind::kLog);
       if (!opened.ok() && data_.first_position() > position) return nullptr;
       SLOTSTORE_ASSIGN_OR_RETURN(frames_, std::move(opened));
@@ -55,52 +55,55 @@ absl::StatusOr<RecordPtr> DataDirectory::Reader::Read(uint64_t position) {
 }
 
 absl::StatusOr<std::unique_ptr<DataDirectory>> DataDirectory::Open(
-    Directory& directory, const Survey& survey, uint64_t segment_bytes,
+    Directory& directory, const DirectoryScan& scan, uint64_t segment_bytes,
     std::function<uint64_t()> new_salt) {
-  SLOTSTORE_RETURN_IF_ERROR(survey.problem);
+  SLOTSTORE_RETURN_IF_ERROR(scan.problem);
   // The files that were read must outlive a crash before those that they replace are removed.
   SLOTSTORE_RETURN_IF_ERROR(directory.Sync());
-  for (const std::string& name : survey.leftovers)
+  for (const std::string& name : scan.leftovers)
     SLOTSTORE_RETURN_IF_ERROR(directory.Remove(name));
-  if (!survey.leftovers.empty()) SLOTSTORE_RETURN_IF_ERROR(directory.Sync());
+  if (!scan.leftovers.empty()) SLOTSTORE_RETURN_IF_ERROR(directory.Sync());
 
   std::unique_ptr<DataDirectory> data(
       new DataDirectory(directory, segment_bytes, std::move(new_salt)));
-  data->segments_.assign(survey.segments.begin(), survey.segments.end());
-  data->snapshot_ = survey.snapshot;
-  data->last_position_ = survey.position;
-  data->mode_ = survey.mode;
-  if (survey.segments.empty()) {
+  const MutexLock log_lock(data->log_mutex_);
+  const MutexLock files_lock(data->files_mutex_);
+  data->segments_.assign(scan.segments.begin(), scan.segments.end());
+  data->snapshot_ = scan.snapshot;
+  data->last_position_ = scan.position;
+  data->mode_ = scan.mode;
+  if (scan.segments.empty()) {
     SLOTSTORE_ASSIGN_OR_RETURN(data->log_, data->FinishSegment({}, data->BeginSegment({})));
     data->segments_.push_back({FileName{}, data->log_->size()});
   } else {
-    if (survey.segments.size() > 1) {
+    if (scan.segments.size() > 1) {
       // A process that died in the middle of a roll may have left the pointer to the last unsynced.
-      const FileName& previous = survey.segments[survey.segments.size() - 2].name;
-      const uint64_t bytes = survey.segments[survey.segments.size() - 2].bytes;
+      const FileName& previous = scan.segments[scan.segments.size() - 2].name;
+      const uint64_t bytes = scan.segments[scan.segments.size() - 2].bytes;
       SLOTSTORE_RETURN_IF_ERROR(FrameWriter::Resume(directory, previous.With(FileName::kLog), 0,
                                                     bytes - sizeof(FrameHeader), bytes)
                                     .status());
     }
-    const StoredFile& last = survey.segments.back();
+    const StoredFile& last = scan.segments.back();
     SLOTSTORE_ASSIGN_OR_RETURN(
-        data->log_, FrameWriter::Resume(directory, last.name.With(FileName::kLog), survey.last_salt,
-                                        survey.last_synced_bytes, last.bytes));
+        data->log_, FrameWriter::Resume(directory, last.name.With(FileName::kLog), scan.last_salt,
+                                        scan.last_synced_bytes, last.bytes));
   }
   return data;
 }
 
 template <typename Write>
 absl::Status DataDirectory::WriteLog(Write write) {
-  const std::lock_guard lock(log_mutex_);
+  const MutexLock lock(log_mutex_);
   if (failure_.ok()) failure_ = write();
-  const std::lock_guard files_lock(files_mutex_);
+  const MutexLock files_lock(files_mutex_);
   segments_.back().bytes = log_->size();
   return failure_;
 }
 
 absl::Status DataDirectory::Append(std::span<const RecordPtr> records, bool sync) {
   return WriteLog([&] {
+log_mutex_.AssertHeld();
     if (log_->size() >= segment_bytes_) SLOTSTORE_RETURN_IF_ERROR(RollSegment());
     const uint64_t size_before = log_->size();
     absl::Status status;
@@ -118,11 +121,14 @@ absl::Status DataDirectory::Append(std::span<const RecordPtr> records, bool sync
 }
 
 absl::Status DataDirectory::Sync() {
-  return WriteLog([&] { return log_->unsynced_bytes() > 0 ? log_->Sync() : absl::OkStatus(); });
+  return WriteLog([&] {
+log_mutex_.AssertHeld();
+return log_->unsynced_bytes() > 0 ? log_->Sync() : absl::OkStatus(); });
 }
 
 absl::Status DataDirectory::NoteSynced() {
   return WriteLog([&] {
+log_mutex_.AssertHeld();
     log_->Add(FrameKind::kSynced);
     return log_->Flush();
   });
@@ -130,6 +136,7 @@ absl::Status DataDirectory::NoteSynced() {
 
 absl::Status DataDirectory::SetMode(LogMode mode) {
   return WriteLog([&] {
+log_mutex_.AssertHeld();
     mode_ = mode;
     log_->Add(FrameKind::kMode, std::string(1, mode.ToByte()));
     return log_->Sync();
@@ -138,6 +145,7 @@ absl::Status DataDirectory::SetMode(LogMode mode) {
 
 absl::Status DataDirectory::Close() {
   return WriteLog([&] {
+log_mutex_.AssertHeld();
     SLOTSTORE_RETURN_IF_ERROR(log_->Sync());
     log_->Add(FrameKind::kClosed);
     return log_->Sync();
@@ -160,9 +168,9 @@ absl::StatusOr<FrameWriter> DataDirectory::FinishSegment(const FileName& name,
 }
 
 absl::Status DataDirectory::RollSegment() {
-  std::unique_lock files_lock(files_mutex_);
+  MutexLock files_lock(files_mutex_);
   const FileName current = segments_.back().name;
-  files_lock.unlock();
+  files_lock.Unlock();
   const FileName name{current.series, last_position_ + 1};
   if (name == current) return absl::OkStatus();
 
@@ -173,7 +181,7 @@ absl::Status DataDirectory::RollSegment() {
   SLOTSTORE_ASSIGN_OR_RETURN(FrameWriter next, FinishSegment(name, std::move(begun)));
   log_->Add(FrameKind::kContinued);
   SLOTSTORE_RETURN_IF_ERROR(log_->Sync());
-  files_lock.lock();
+  files_lock.Lock();
   segments_.back().bytes = log_->size();
   segments_.push_back({name});
   log_ = std::move(next);
@@ -186,46 +194,49 @@ absl::Status DataDirectory::Publish(const std::string& unfinished_name, const st
 }
 
 absl::StatusOr<std::unique_ptr<SnapshotFile>> DataDirectory::BeginSnapshot() {
-  std::unique_lock files_lock(files_mutex_);
+  MutexLock files_lock(files_mutex_);
   std::string name = Concat("snapshot-", ++snapshots_begun_, FileName::kUnfinished);
-  files_lock.unlock();
+  files_lock.Unlock();
   SLOTSTORE_ASSIGN_OR_RETURN(
       FrameWriter writer, FrameWriter::Create(directory_, name, FileKind::kSnapshot, new_salt_()));
   return std::make_unique<SnapshotFile>(directory_, std::move(name), std::move(writer));
 }
 
 absl::Status DataDirectory::Commit(SnapshotFile& snapshot) {
-  const std::lock_guard lock(snapshot_mutex_);
+  const MutexLock lock(snapshot_mutex_);
   FileName name{.position = snapshot.position_};
   // Rolling syncs the log up to the snapshot, and lets the log before it be dropped.
-  SLOTSTORE_RETURN_IF_ERROR(WriteLog([&] { return RollSegment(); }));
-  std::unique_lock files_lock(files_mutex_);
+  SLOTSTORE_RETURN_IF_ERROR(WriteLog([&] {
+log_mutex_.AssertHeld();
+return RollSegment(); }));
+  MutexLock files_lock(files_mutex_);
   name.series = segments_.back().name.series;
-  files_lock.unlock();
+  files_lock.Unlock();
   SLOTSTORE_RETURN_IF_ERROR(Publish(snapshot.name_, name.With(FileName::kSnapshot)));
   snapshot.name_.clear();
 
-  files_lock.lock();
+  files_lock.Lock();
   const auto old = std::exchange(snapshot_, StoredFile{name, snapshot.writer_.size()});
-  files_lock.unlock();
+  files_lock.Unlock();
   if (!old || old->name == name) return absl::OkStatus();
   return directory_.Remove(old->name.With(FileName::kSnapshot));
 }
 
 absl::Status DataDirectory::ReplaceAllWith(SnapshotFile& snapshot) {
-  const std::lock_guard lock(snapshot_mutex_);
+  const MutexLock lock(snapshot_mutex_);
   std::deque<StoredFile> old_segments;
   std::optional<StoredFile> old_snapshot;
   SLOTSTORE_RETURN_IF_ERROR(WriteLog([&] {
-    std::unique_lock files_lock(files_mutex_);
+log_mutex_.AssertHeld();
+    MutexLock files_lock(files_mutex_);
     const FileName name{segments_.back().name.series + 1, snapshot.position_};
-    files_lock.unlock();
+    files_lock.Unlock();
     const FileName segment{name.series, name.position + 1};
     SLOTSTORE_ASSIGN_OR_RETURN(FrameWriter log, FinishSegment(segment, BeginSegment(segment)));
     SLOTSTORE_RETURN_IF_ERROR(Publish(snapshot.name_, name.With(FileName::kSnapshot)));
     snapshot.name_.clear();
 
-    files_lock.lock();
+    files_lock.Lock();
     old_segments = std::exchange(segments_, {{segment}});
     old_snapshot = std::exchange(snapshot_, StoredFile{name, snapshot.writer_.size()});
     log_ = std::move(log);
@@ -241,18 +252,18 @@ absl::Status DataDirectory::ReplaceAllWith(SnapshotFile& snapshot) {
 }
 
 absl::Status DataDirectory::DropOldLog(uint64_t kept_bytes) {
-  const std::lock_guard lock(snapshot_mutex_);
+  const MutexLock lock(snapshot_mutex_);
   while (true) {
     const Usage now = usage();
     if (now.log_bytes - now.log_bytes_since_snapshot <= kept_bytes) return absl::OkStatus();
-    std::unique_lock files_lock(files_mutex_);
+    MutexLock files_lock(files_mutex_);
     const StoredFile oldest = segments_.front();
     segments_.pop_front();
-    files_lock.unlock();
+    files_lock.Unlock();
     // One at a time and synced, so that neither a crash nor a failure leaves a hole in the log.
     absl::Status status = directory_.Remove(oldest.name.With(FileName::kLog));
     if (!status.ok()) {
-      files_lock.lock();
+      files_lock.Lock();
       segments_.push_front(oldest);
       return status;
     }
@@ -261,12 +272,12 @@ absl::Status DataDirectory::DropOldLog(uint64_t kept_bytes) {
 }
 
 uint64_t DataDirectory::first_position() const {
-  const std::lock_guard lock(files_mutex_);
+  const MutexLock lock(files_mutex_);
   return segments_.front().name.position;
 }
 
 DataDirectory::Usage DataDirectory::usage() const {
-  const std::lock_guard lock(files_mutex_);
+  const MutexLock lock(files_mutex_);
   Usage usage{.snapshot_bytes = snapshot_ ? snapshot_->bytes : 0};
   const uint64_t covered = snapshot_ ? snapshot_->name.position : 0;
   for (size_t i = 0; i < segments_.size(); ++i) {

@@ -4,7 +4,6 @@
 #include <deque>
 #include <functional>
 #include <memory>
-#include <mutex>
 #include <optional>
 #include <span>
 #include <string>
@@ -15,7 +14,8 @@
 #include "slotstore/server/storage/directory.h"
 #include "slotstore/server/storage/frame_reader.h"
 #include "slotstore/server/storage/frame_writer.h"
-#include "slotstore/server/storage/survey.h"
+#include "slotstore/server/storage/directory_scan.h"
+#include "slotstore/core/threads/mutex.h"
 
 namespace slotstore::internal {
 
@@ -62,10 +62,10 @@ class DataDirectory {
     uint64_t next_position_ = 0;
   };
 
-  // Takes over a directory whose survey found no problem: cuts its torn tail, removes leftovers.
+  // Takes over a directory whose scan found no problem: cuts its torn tail, removes leftovers.
   // `new_salt` gives a random number for each new file.
   static absl::StatusOr<std::unique_ptr<DataDirectory>> Open(Directory& directory,
-                                                             const Survey& survey,
+                                                             const DirectoryScan& scan,
                                                              uint64_t segment_bytes,
                                                              std::function<uint64_t()> new_salt);
 
@@ -97,25 +97,25 @@ class DataDirectory {
   absl::Status WriteLog(Write write);
   absl::StatusOr<FrameWriter> BeginSegment(const FileName& name);
   absl::StatusOr<FrameWriter> FinishSegment(const FileName& name,
-                                            absl::StatusOr<FrameWriter> begun);
-  absl::Status RollSegment();
+                                            absl::StatusOr<FrameWriter> begun) ABSL_EXCLUSIVE_LOCKS_REQUIRED(log_mutex_);
+  absl::Status RollSegment() ABSL_EXCLUSIVE_LOCKS_REQUIRED(log_mutex_);
   absl::Status Publish(const std::string& unfinished_name, const std::string& name);
 
   Directory& directory_;
   const uint64_t segment_bytes_;
   const std::function<uint64_t()> new_salt_;
 
-  std::mutex snapshot_mutex_;  // held through Commit, ReplaceAllWith and DropOldLog; taken first
-  std::mutex log_mutex_;       // held across disk waits; taken second
-  std::optional<FrameWriter> log_;
-  uint64_t last_position_ = 0;
-  LogMode mode_;
-  absl::Status failure_;
+  Mutex snapshot_mutex_{LockRank::kSnapshotFile};  // held through Commit, ReplaceAllWith and DropOldLog
+  Mutex log_mutex_{LockRank::kLogFile};       // held across disk waits
+  std::optional<FrameWriter> log_ ABSL_GUARDED_BY(log_mutex_);
+  uint64_t last_position_ ABSL_GUARDED_BY(log_mutex_) = 0;
+  LogMode mode_ ABSL_GUARDED_BY(log_mutex_);
+  absl::Status failure_ ABSL_GUARDED_BY(log_mutex_);
 
-  mutable std::mutex files_mutex_;  // never held across a disk wait
-  std::deque<StoredFile> segments_;
-  std::optional<StoredFile> snapshot_;
-  uint64_t snapshots_begun_ = 0;
+  mutable Mutex files_mutex_;  // never held across a disk wait
+  std::deque<StoredFile> segments_ ABSL_GUARDED_BY(files_mutex_);
+  std::optional<StoredFile> snapshot_ ABSL_GUARDED_BY(files_mutex_);
+  uint64_t snapshots_begun_ ABSL_GUARDED_BY(files_mutex_) = 0;
 };
 
 }  // namespace slotstore::internal

@@ -277,17 +277,17 @@ TEST(Sweep, DeletesTheKeysOfThisGroupsDroppedWorldsOnly) {
   internal::SystemRuntime runtime;
   const auto engine = Must(internal::Engine::Open({.group = "a"}, nullptr, metrics, runtime));
   internal::Etcd client({{etcd.address()}, {}, std::chrono::seconds(10)}, metrics.etcd_failures);
-  internal::Ledger ledger(client, "/s/");
+  internal::ClusterMetadata metadata(client, "/s/");
   for (const std::string world : {"default", "dropped", "theirs"})
     etcd.Ctl(
-        {"put", ledger.WorldKey(world), internal::Ledger::PlacedIn(world == "theirs" ? "b" : "a")});
-  etcd.Ctl({"put", ledger.LeaderKey("a"), "{}"});
-  internal::Placement placement(*engine, ledger, std::chrono::milliseconds(1));
-  placement.Lead(Must(ledger.ReadGroup("a")));
+        {"put", metadata.WorldKey(world), internal::ClusterMetadata::PlacedIn(world == "theirs" ? "b" : "a")});
+  etcd.Ctl({"put", metadata.LeaderKey("a"), "{}"});
+  internal::Placement placement(*engine, metadata, std::chrono::milliseconds(1));
+  placement.Lead(Must(metadata.ReadGroup("a")));
   engine->ServeUntil(std::chrono::steady_clock::time_point::max());
   ASSERT_OK(engine->Lead({.default_world = true}));
-  EXPECT_TRUE(Eventually([&] { return !Must(ledger.ReadWorld("dropped")); }));
-  EXPECT_EQ(Must(ledger.ReadWorlds()).size(), 2U);
+  EXPECT_TRUE(Eventually([&] { return !Must(metadata.ReadWorld("dropped")); }));
+  EXPECT_EQ(Must(metadata.ReadWorlds()).size(), 2U);
 }
 
 }  // namespace

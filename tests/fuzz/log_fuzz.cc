@@ -5,7 +5,7 @@
 #include <absl/strings/str_split.h>
 #include <google/protobuf/stubs/logging.h>
 
-#include "slotstore/server/engine/watch.h"
+#include "slotstore/server/watch/watch.h"
 #include "slotstore/server/storage/frame_writer.h"
 #include "slotstore/tests/server/simulated_disk.h"
 #include "slotstore/tests/server/stepped_server.h"
@@ -27,10 +27,10 @@ void Damage(SimulatedDisk& disk, const std::string& name, std::string_view input
 
 // With correct checksums, so that the fuzzer gets past them.
 void AppendFrames(SimulatedDisk& disk, const std::string& name, std::string_view input) {
-  const internal::Survey survey =
-      internal::SurveyDirectory(disk, [](const auto&) { return absl::OkStatus(); });
+  const internal::DirectoryScan scan =
+      internal::ScanDirectory(disk, [](const auto&) { return absl::OkStatus(); });
   auto log = Must(internal::FrameWriter::Resume(
-      disk, name, survey.last_salt, survey.last_synced_bytes, survey.segments.back().bytes));
+      disk, name, scan.last_salt, scan.last_synced_bytes, scan.segments.back().bytes));
   for (const absl::string_view piece : absl::StrSplit(internal::Piece(input), "\n--\n")) {
     if (!piece.empty())
       log.Add(static_cast<internal::FrameKind>(piece[0] - '0'),

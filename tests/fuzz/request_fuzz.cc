@@ -10,10 +10,10 @@
 #include <google/protobuf/io/zero_copy_stream_impl_lite.h>
 #include <google/protobuf/stubs/logging.h>
 
-#include "slotstore/core/world/values.h"
+#include "slotstore/core/world/pools/values.h"
 #include "slotstore/proto/wire/decoded_size.h"
-#include "slotstore/server/engine/reaper.h"
-#include "slotstore/server/engine/watch.h"
+#include "slotstore/server/maintenance/reaper.h"
+#include "slotstore/server/watch/watch.h"
 #include "slotstore/tests/server/simulated_disk.h"
 #include "slotstore/tests/server/stepped_server.h"
 #include "slotstore/tests/support/status.h"
@@ -79,7 +79,7 @@ void Follow(internal::Watch& watch, std::unique_ptr<internal::World>& mirror) {
     quiet = 0;
     if (response.snapshot().first())
       mirror = std::make_unique<internal::World>(response.header().revision(),
-                                                 internal::Keeper::kMirror);
+                                                 internal::CopyKind::kMirror);
     if (response.has_snapshot()) Must(mirror->Apply(response.snapshot().content(), nullptr));
     for (const v1::Change& change : response.changes()) {
       internal::Undo undo;

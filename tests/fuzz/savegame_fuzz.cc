@@ -7,8 +7,8 @@
 
 #include "slotstore/core/savegame/formats.h"
 #include "slotstore/core/savegame/merge.h"
-#include "slotstore/core/world/batch.h"
-#include "slotstore/core/world/digest.h"
+#include "slotstore/core/world/write/batch.h"
+#include "slotstore/core/world/read/digest.h"
 
 namespace slotstore::internal {
 namespace {

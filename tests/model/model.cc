@@ -3,8 +3,8 @@
 #include <algorithm>
 
 #include "slotstore/core/contract/text.h"
-#include "slotstore/core/world/values.h"
-#include "slotstore/core/world/world.h"
+#include "slotstore/core/world/pools/values.h"
+#include "slotstore/core/world/state/world.h"
 
 namespace slotstore::test {
 namespace {

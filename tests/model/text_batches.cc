@@ -6,7 +6,7 @@
 #include <google/protobuf/text_format.h>
 
 #include "slotstore/core/contract/error.h"
-#include "slotstore/core/world/schema_files.h"
+#include "slotstore/core/world/schema/schema_files.h"
 
 namespace slotstore::test {
 
@@ -20,9 +20,9 @@ v1::CommitRequest BatchOf(const std::string& text) {
 }
 
 absl::StatusOr<internal::Committed> RunBatch(internal::World& world, const std::string& text,
-                                             const internal::Circumstances& circumstances) {
+                                             const internal::CommitContext& context) {
   v1::CommitRequest request = BatchOf(text);
-  return Commit(world, request, circumstances);
+  return Commit(world, request, context);
 }
 
 void AddPool(internal::World& world, const std::string& name, const std::string& type,

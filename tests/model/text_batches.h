@@ -4,15 +4,15 @@
 #include <map>
 #include <string>
 
-#include "slotstore/core/world/batch.h"
-#include "slotstore/core/world/selection.h"
+#include "slotstore/core/world/write/batch.h"
+#include "slotstore/core/world/read/selection.h"
 
 namespace slotstore::test {
 
 // A v1::CommitRequest in protobuf's text format. Throws if it is not one.
 v1::CommitRequest BatchOf(const std::string& text);
 absl::StatusOr<internal::Committed> RunBatch(internal::World& world, const std::string& text,
-                                             const internal::Circumstances& circumstances = {});
+                                             const internal::CommitContext& context = {});
 // `more` is further fields of the v1::Pool.
 void AddPool(internal::World& world, const std::string& name, const std::string& type,
              const std::string& more = "");

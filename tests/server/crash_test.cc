@@ -4,8 +4,8 @@
 #include <random>
 #include <set>
 
-#include "slotstore/server/engine/checkpoint.h"
-#include "slotstore/server/engine/watch.h"
+#include "slotstore/server/snapshot/checkpoint.h"
+#include "slotstore/server/watch/watch.h"
 #include "slotstore/tests/server/simulated_disk.h"
 #include "slotstore/tests/server/stepped_server.h"
 #include "slotstore/tests/support/status.h"

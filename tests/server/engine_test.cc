@@ -1,7 +1,7 @@
 #include <future>
 
-#include "slotstore/server/engine/checkpoint.h"
-#include "slotstore/server/engine/watch.h"
+#include "slotstore/server/snapshot/checkpoint.h"
+#include "slotstore/server/watch/watch.h"
 #include "slotstore/tests/server/simulated_disk.h"
 #include "slotstore/tests/server/stepped_server.h"
 #include "slotstore/tests/server/watcher.h"
@@ -10,7 +10,7 @@
 namespace slotstore::test {
 namespace {
 
-using internal::Lineage;
+using internal::EpochHistory;
 // D1
 TEST(Engine, NoReplyReadErrorOrWatchEventShowsAWriteBeforeItIsSynced) {
   SimulatedDisk disk;
@@ -116,7 +116,7 @@ TEST(Engine, SnapshotIsWholeWhereverARollbackFallsInIt) {
   }
 }
 
-TEST(Lineage, ReplicaIsReplacedOnlyWhenItsExtraWritesWereGivenUpOnPurpose) {
+TEST(EpochHistory, ReplicaIsReplacedOnlyWhenItsExtraWritesWereGivenUpOnPurpose) {
   const auto epoch = [](uint64_t id, uint64_t first_position, uint64_t term, bool lossy = false) {
     internal::Epoch made;
     made.set_id(id);
@@ -126,18 +126,18 @@ TEST(Lineage, ReplicaIsReplacedOnlyWhenItsExtraWritesWereGivenUpOnPurpose) {
     made.set_lossy(lossy);
     return made;
   };
-  Lineage lineage;
+  EpochHistory epoch_history;
   for (const auto& each : {epoch(1, 1, 0), epoch(2, 10, 1), epoch(3, 20, 1, true), epoch(4, 30, 1)})
-    lineage.Add(each);
+    epoch_history.Add(each);
   const auto judge = [&](const internal::Epoch& of_replica, uint64_t position) {
-    return lineage.Judge(of_replica, position, 40);
+    return epoch_history.Judge(of_replica, position, 40);
   };
 
-  EXPECT_EQ(Must(judge(epoch(1, 1, 0), 9)), Lineage::Verdict::kResume);
-  EXPECT_EQ(Must(judge(epoch(4, 30, 1), 40)), Lineage::Verdict::kResume);
-  EXPECT_EQ(Must(judge(epoch(1, 1, 0), 10)), Lineage::Verdict::kReplace);
-  EXPECT_EQ(Must(judge(epoch(9, 12, 0), 15)), Lineage::Verdict::kReplace);
-  EXPECT_EQ(Must(judge(epoch(2, 10, 1), 25)), Lineage::Verdict::kReplace);
+  EXPECT_EQ(Must(judge(epoch(1, 1, 0), 9)), EpochHistory::Verdict::kResume);
+  EXPECT_EQ(Must(judge(epoch(4, 30, 1), 40)), EpochHistory::Verdict::kResume);
+  EXPECT_EQ(Must(judge(epoch(1, 1, 0), 10)), EpochHistory::Verdict::kReplace);
+  EXPECT_EQ(Must(judge(epoch(9, 12, 0), 15)), EpochHistory::Verdict::kReplace);
+  EXPECT_EQ(Must(judge(epoch(2, 10, 1), 25)), EpochHistory::Verdict::kReplace);
   EXPECT_ERROR(judge(epoch(3, 20, 1), 30), Reason::kCannotFollow, "backup");
   EXPECT_ERROR(judge(epoch(9, 35, 1), 36), Reason::kCannotFollow, "backup");
   EXPECT_ERROR(judge(epoch(9, 35, 2), 36), Reason::kCannotFollow, "superseded");

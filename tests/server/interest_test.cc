@@ -3,8 +3,8 @@
 #include <random>
 #include <set>
 
-#include "slotstore/server/engine/reaper.h"
-#include "slotstore/server/engine/watch.h"
+#include "slotstore/server/maintenance/reaper.h"
+#include "slotstore/server/watch/watch.h"
 #include "slotstore/tests/server/simulated_disk.h"
 #include "slotstore/tests/server/stepped_server.h"
 #include "slotstore/tests/support/status.h"
@@ -40,7 +40,7 @@ class Viewer {
     if (response.snapshot().first()) {
       ++snapshots;
       world = std::make_unique<internal::World>(response.header().revision(),
-                                                internal::Keeper::kMirror);
+                                                internal::CopyKind::kMirror);
     }
     if (response.has_snapshot()) Must(world->Apply(response.snapshot().content(), nullptr));
     for (const v1::Change& change : response.changes()) Apply(change);

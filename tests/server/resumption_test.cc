@@ -2,7 +2,7 @@
 #include <gmock/gmock.h>
 #include <gtest/gtest.h>
 
-#include "slotstore/server/engine/maintenance.h"
+#include "slotstore/server/maintenance/maintenance.h"
 #include "slotstore/tests/server/simulated_disk.h"
 #include "slotstore/tests/server/stepped_replica.h"
 #include "slotstore/tests/server/stepped_server.h"
@@ -175,7 +175,7 @@ class LaggingReplica : public testing::Test {
   void LetWaitsTimeOut() {
     replica->runtime().skipped += std::chrono::seconds(3);
     const internal::WorldPtr world = replica->engine().state()->Find("default").world;
-    world->RunAndWait([&] { world->Tend(replica->runtime().Now()); });
+    world->RunAndWait([&] { world->WakeReaders(replica->runtime().Now()); });
   }
 
   const std::unique_ptr<SteppedServer> primary = Must(SteppedServer::Start(nullptr));

@@ -1,7 +1,7 @@
 #include <gmock/gmock.h>
 #include <gtest/gtest.h>
 
-#include "slotstore/server/engine/checkpoint.h"
+#include "slotstore/server/snapshot/checkpoint.h"
 #include "slotstore/tests/server/simulated_disk.h"
 #include "slotstore/tests/server/stepped_replica.h"
 #include "slotstore/tests/server/stepped_server.h"

@@ -2,11 +2,11 @@
 
 #include <spdlog/spdlog.h>
 
-#include "slotstore/core/world/compactor.h"
-#include "slotstore/core/world/values.h"
+#include "slotstore/core/world/state/compactor.h"
+#include "slotstore/core/world/pools/values.h"
 #include "slotstore/server/api/catalog_calls.h"
 #include "slotstore/server/api/transfers.h"
-#include "slotstore/server/engine/checkpoint.h"
+#include "slotstore/server/snapshot/checkpoint.h"
 #include "slotstore/tests/support/status.h"
 
 namespace slotstore::test {

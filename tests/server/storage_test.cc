@@ -1,6 +1,6 @@
 #include <filesystem>
 
-#include "slotstore/server/engine/repair.h"
+#include "slotstore/server/snapshot/repair.h"
 #include "slotstore/tests/server/simulated_disk.h"
 #include "slotstore/tests/server/stepped_server.h"
 #include "slotstore/tests/support/files.h"
@@ -76,8 +76,8 @@ TEST_F(Storage, TornTailOfAnyLengthIsCutAndTheRestServed) {
     Files files = killed;
     files[last_segment].resize(size);
     disk.SetFiles(files);
-    const internal::Survey survey = internal::Verify(disk).survey;
-    EXPECT_EQ(survey.segments.back().bytes + survey.torn_bytes, size);
+    const internal::DirectoryScan scan = internal::Verify(disk).scan;
+    EXPECT_EQ(scan.segments.back().bytes + scan.torn_bytes, size);
     auto server = Must(StartOn(files));
     EXPECT_EQ(server->ContentsNow().size(), size >= whole.size() - kFrameHeaderBytes ? 8U : 7U);
     const AnyHandle added = server->Put("after the cut");
@@ -118,7 +118,7 @@ TEST_F(Storage, RepairKeepsThePrefixUnderANewHistoryId) {
   }
   disk.SetFiles(files);
   SimulatedDisk target;
-  EXPECT_ERROR(Must(internal::Repair(disk, target)).survey.problem, Reason::kDamagedFile);
+  EXPECT_ERROR(Must(internal::Repair(disk, target)).scan.problem, Reason::kDamagedFile);
   EXPECT_EQ(disk.Files(), files);
   EXPECT_ERROR(internal::Repair(disk, target), Reason::kIoError, "not empty");
 

@@ -7,7 +7,7 @@
 
 #include <gtest/gtest.h>
 
-#include "slotstore/server/engine/watch.h"
+#include "slotstore/server/watch/watch.h"
 #include "slotstore/tests/server/stepped_server.h"
 
 namespace slotstore::test {

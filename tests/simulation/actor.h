@@ -14,7 +14,7 @@ inline constexpr const char* kStore = "/slotstore.v1.Store/";
 struct Clients {
   // A world that was shown, or null if none was yet.
   VersionPtr PickWorld() {
-    return reference.latest_shown().empty() ? nullptr : loop.Pick(reference.latest_shown()).second;
+    return reference.latest_observed().empty() ? nullptr : loop.Pick(reference.latest_observed()).second;
   }
   // Nearly always the primary.
   size_t PickServer() { return loop.OneIn(20) ? loop.Below(Group::kSize) : group.primary(); }

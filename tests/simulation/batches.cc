@@ -6,7 +6,7 @@
 #include <google/protobuf/descriptor.pb.h>
 
 #include "slotstore/core/contract/error.h"
-#include "slotstore/core/world/values.h"
+#include "slotstore/core/world/pools/values.h"
 
 namespace slotstore::simulation {
 namespace {

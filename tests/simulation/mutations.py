@@ -24,7 +24,7 @@ MUTATIONS: dict[str, tuple[str, list[tuple[str, str, str]]]] = {
              });
            });""")]),
     "a snapshot forgets that pool ids changed hands": ("hidden pool's object", [(
-        "server/engine/hosted_world.cc",
+        "server/worlds/hosted_world.cc",
         "RestorePoolIdsStableSince(created.world_created().pool_ids_stable_since())",
         "RestorePoolIdsStableSince(0)")]),
     "a cancelled call keeps its place, and replicas share the clients'": ("finds no place", [

@@ -7,9 +7,9 @@
 #include <string>
 
 #include "slotstore/server/api/service.h"
-#include "slotstore/server/engine/checkpoint.h"
-#include "slotstore/server/engine/maintenance.h"
-#include "slotstore/server/engine/reaper.h"
+#include "slotstore/server/snapshot/checkpoint.h"
+#include "slotstore/server/maintenance/maintenance.h"
+#include "slotstore/server/maintenance/reaper.h"
 #include "slotstore/server/replication/replica_session.h"
 #include "slotstore/tests/server/simulated_disk.h"
 #include "slotstore/tests/simulation/event_loop.h"

@@ -1,5 +1,5 @@
 #include "slotstore/core/contract/error.h"
-#include "slotstore/core/world/values.h"
+#include "slotstore/core/world/pools/values.h"
 #include "slotstore/tests/simulation/actor.h"
 #include "slotstore/v1/worlds.pb.h"
 
@@ -44,7 +44,7 @@ class Reader final : public Actor {
             v1::Header header;
             header.set_history_id(world.history_id());
             header.set_revision(world.revision());
-            clients_.reference.Shown(header, reply);
+            clients_.reference.Observed(header, reply);
           }
         });
   }
@@ -85,7 +85,7 @@ class Reader final : public Actor {
     loop_.Count("Get");
     v1::GetResponse response;
     response.ParseFromString(reply.bytes);
-    const VersionPtr version = clients_.reference.Shown(response.header(), reply);
+    const VersionPtr version = clients_.reference.Observed(response.header(), reply);
     if (!version) return;
     if (version->history_id != request.history_id() || version->revision < request.min_revision())
       loop_.Fail("a read shows another history, or an older revision than it asked for");

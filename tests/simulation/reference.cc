@@ -4,8 +4,8 @@
 
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/contract/text.h"
-#include "slotstore/core/world/attribute_table.h"
-#include "slotstore/core/world/values.h"
+#include "slotstore/core/world/pools/attribute_table.h"
+#include "slotstore/core/world/pools/values.h"
 
 namespace slotstore::simulation {
 
@@ -125,18 +125,18 @@ void Reference::ReadLog() {
 
 // A server has just become the primary, and so decides where the log goes on.
 void Reference::Attach(internal::Engine& engine) {
-  const internal::Epoch epoch = engine.state()->lineage().epochs().back();
+  const internal::Epoch epoch = engine.state()->epoch_history().epochs().back();
   const uint64_t first = epoch.first_position();
   epoch_id_ = epoch.id();
-  if (!epoch.lossy() && shown_position_ >= first)
-    loop_.Fail(Concat("record ", shown_position_, " was shown, and the new primary's log ends at ",
+  if (!epoch.lossy() && observed_position_ >= first)
+    loop_.Fail(Concat("record ", observed_position_, " was shown, and the new primary's log ends at ",
                       first - 1));
   log_.resize(std::min<size_t>(log_.size(), first));
   std::erase_if(requests_, [&](const auto& each) { return each.second >= first; });
   group_.confirmed_position = std::min(group_.confirmed_position, first - 1);
   if (epoch.lossy()) {
     ++lossy_promotions_;
-    shown_position_ = 0;
+    observed_position_ = 0;
   } else {
     // Revisions that nobody saw are made anew, under the same numbers and with the same handles.
     for (auto& [id, history] : histories_) {
@@ -255,7 +255,7 @@ VersionPtr Reference::Keep(Version version, uint64_t position) {
   return kept;
 }
 
-VersionPtr Reference::Shown(const v1::Header& header, const Reply& reply) {
+VersionPtr Reference::Observed(const v1::Header& header, const Reply& reply) {
   History& history = histories_[header.history_id()];
   const auto found = history.versions.find(header.revision());
   if (found == history.versions.end()) {
@@ -267,8 +267,8 @@ VersionPtr Reference::Shown(const v1::Header& header, const Reply& reply) {
   if (version->position > reply.confirmed_position)
     loop_.Fail(Concat("record ", version->position, " is shown before the standby has it"));
   if (history.superseded) return version;
-  shown_position_ = std::max(shown_position_, version->position);
-  VersionPtr& latest = latest_shown_[version->world];
+  observed_position_ = std::max(observed_position_, version->position);
+  VersionPtr& latest = latest_observed_[version->world];
   if (!latest || histories_[latest->history_id].superseded || latest->position < version->position)
     latest = version;
   return version;
@@ -291,9 +291,9 @@ std::vector<VersionPtr> Reference::Present() const {
 void Reference::CheckReceipts(size_t number) {
   internal::Engine& engine = *group_.server(number)->engine();
   const auto state = engine.state();
-  const internal::Lineage lineage = state->lineage();
+  const internal::EpochHistory epoch_history = state->epoch_history();
   // Otherwise its log may end in records that the group has given up.
-  if (lineage.epochs().empty() || lineage.epochs().back().id() != epoch_id_) return;
+  if (epoch_history.epochs().empty() || epoch_history.epochs().back().id() != epoch_id_) return;
   for (const auto& [key, position] : requests_) {
     if (position > engine.journal().last()) continue;
     const auto found = state->receipts().Find(*log_[position].receipt, 0);

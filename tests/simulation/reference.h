@@ -7,8 +7,8 @@
 #include <string>
 #include <vector>
 
-#include "slotstore/core/world/selection.h"
-#include "slotstore/server/engine/cursor.h"
+#include "slotstore/core/world/read/selection.h"
+#include "slotstore/server/log/cursor.h"
 #include "slotstore/tests/simulation/connection.h"
 
 namespace slotstore::simulation {
@@ -62,9 +62,9 @@ class Reference {
   void Detach() { cursor_.reset(); }
 
   // The revision that a reply shows. Null, and reported, if there is none or it was shown too soon.
-  VersionPtr Shown(const v1::Header& header, const Reply& reply);
+  VersionPtr Observed(const v1::Header& header, const Reply& reply);
   // The latest of each world that anybody was shown, by name. Its world may be gone by now.
-  const std::map<std::string, VersionPtr>& latest_shown() const { return latest_shown_; }
+  const std::map<std::string, VersionPtr>& latest_observed() const { return latest_observed_; }
   // Any revision that was shown in the same history.
   VersionPtr PickEarlier(const Version& version);
   // The worlds as the log's last record leaves them.
@@ -109,10 +109,10 @@ class Reference {
   std::unique_ptr<internal::Cursor> cursor_;
   std::vector<Step> log_{1};  // by position
   std::map<uint64_t, History> histories_;
-  std::map<std::string, VersionPtr> latest_shown_;
+  std::map<std::string, VersionPtr> latest_observed_;
   std::map<std::pair<uint64_t, uint64_t>, uint64_t> requests_;  // their positions, by receipt key
   std::set<std::pair<uint64_t, uint64_t>> refused_;
-  uint64_t shown_position_ = 0;
+  uint64_t observed_position_ = 0;
   uint64_t lossy_promotions_ = 0;
   uint64_t epoch_id_ = 0;
 };

@@ -35,7 +35,7 @@ class SessionHolder final : public Actor {
          milliseconds(3000), [this](const absl::Status& status, const Reply& reply) {
            v1::OpenSessionResponse response;
            if (!status.ok() || !response.ParseFromString(reply.bytes)) return Rest();
-           clients_.reference.Shown(response.header(), reply);
+           clients_.reference.Observed(response.header(), reply);
            renewal_.set_history_id(response.header().history_id());
            renewal_.set_session(response.session());
            Renew();
@@ -55,7 +55,7 @@ class SessionHolder final : public Actor {
            if (v1::KeepAliveResponse response;
                status.ok() && response.ParseFromString(reply.bytes)) {
              loop_.Count("KeepAlive");
-             clients_.reference.Shown(response.header(), reply);
+             clients_.reference.Observed(response.header(), reply);
            }
            clients_.process.After(status.ok() ? kLease / 4 : kLease / 20, [this] { Renew(); });
          });

@@ -128,7 +128,7 @@ class Simulation {
     Server* primary = group_.server(old);
     Server* next = group_.server(successor);
     if (primary == nullptr || next == nullptr || !next->engine()->Healthy() ||
-        next->engine()->state()->lineage().term() != primary->engine()->state()->lineage().term()) {
+        next->engine()->state()->epoch_history().term() != primary->engine()->state()->epoch_history().term()) {
       return;
     }
     group_.disk(successor).ClearFaults();
@@ -182,9 +182,9 @@ class Simulation {
     }
     Server& primary = *group_.server(group_.primary());
     for (size_t number = 0; number < Group::kSize; ++number) {
-      const uint64_t released =
-          group_.server(number)->engine()->journal().reached(internal::Horizon::kReleased);
-      if (released != primary.engine()->journal().last())
+      const uint64_t committed =
+          group_.server(number)->engine()->journal().reached(internal::Horizon::kCommitted);
+      if (committed != primary.engine()->journal().last())
         return Concat("server ", number, " to catch up");
     }
     for (const VersionPtr& world : reference_.Present()) {

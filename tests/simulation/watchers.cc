@@ -82,7 +82,7 @@ class Mirror final : public Actor {
     v1::WatchResponse response;
     response.ParseFromString(reply.bytes);
     if (!response.has_header()) return;
-    const VersionPtr version = clients_.reference.Shown(response.header(), reply);
+    const VersionPtr version = clients_.reference.Observed(response.header(), reply);
     if (!version) return;
     if (response.has_snapshot() && !TakeSnapshotPart(response.snapshot())) return;
     for (const v1::Change& change : response.changes()) Apply(change, /*new_revision=*/true);
@@ -110,7 +110,7 @@ class Mirror final : public Actor {
   bool TakeSnapshotPart(const v1::SnapshotPart& part) {
     if (part.first())
       building_ =
-          std::make_unique<internal::World>(part.content().revision(), internal::Keeper::kMirror);
+          std::make_unique<internal::World>(part.content().revision(), internal::CopyKind::kMirror);
     const absl::Status status = building_->Apply(part.content(), nullptr);
     if (!status.ok()) loop_.Fail("a mirror cannot apply a snapshot: " + status.ToString());
     if (!status.ok() || !part.last()) return false;
@@ -137,7 +137,7 @@ class Mirror final : public Actor {
   std::map<uint64_t, v1::WatchRequest> selections_;  // by id
   std::shared_ptr<Connection> connection_;
   std::unique_ptr<internal::World> world_ =
-      std::make_unique<internal::World>(0, internal::Keeper::kMirror);
+      std::make_unique<internal::World>(0, internal::CopyKind::kMirror);
   std::unique_ptr<internal::World> building_;
 };
 

@@ -4,7 +4,7 @@
 
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/savegame/savegame.h"
-#include "slotstore/core/world/values.h"
+#include "slotstore/core/world/pools/values.h"
 #include "slotstore/tests/simulation/batches.h"
 #include "slotstore/v1/worlds.pb.h"
 
@@ -129,7 +129,7 @@ class Writer final : public Actor {
     const auto check = [this, request](const Reply& reply) {
       v1::CommitResponse response;
       response.ParseFromString(reply.bytes);
-      const VersionPtr after = clients_.reference.Shown(response.header(), reply);
+      const VersionPtr after = clients_.reference.Observed(response.header(), reply);
       if (after && request.operations_size() == 1)
         CheckOperation(request.operations(0), response, *after);
     };
@@ -161,7 +161,7 @@ class Writer final : public Actor {
     Begin(request, {.method = "CreateWorld", .check = [this](const Reply& reply) {
                       v1::CreateWorldResponse response;
                       response.ParseFromString(reply.bytes);
-                      clients_.reference.Shown(response.header(), reply);
+                      clients_.reference.Observed(response.header(), reply);
                     }});
   }
 
@@ -197,7 +197,7 @@ class Writer final : public Actor {
       response.ParseFromString(part);
       save.file += response.data();
     }
-    const VersionPtr version = clients_.reference.Shown(response.header(), reply);
+    const VersionPtr version = clients_.reference.Observed(response.header(), reply);
     if (!version) return;
     save.world = version->world;
     save.objects = WithoutOwners(version->objects);
@@ -223,7 +223,7 @@ class Writer final : public Actor {
     const auto check = [this, merges, saved = save.objects](const Reply& reply) {
       v1::LoadResponse response;
       response.ParseFromString(reply.bytes);
-      const VersionPtr after = clients_.reference.Shown(response.header(), reply);
+      const VersionPtr after = clients_.reference.Observed(response.header(), reply);
       if (!after) return;
       std::string problem = merges ? "" : Difference(saved, WithoutOwners(after->objects));
       if (merges && static_cast<size_t>(response.old_handles_size()) != saved.size())

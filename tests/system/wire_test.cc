@@ -2,7 +2,7 @@
 #include <grpcpp/create_channel.h>
 
 #include "slotstore/client/mirror.h"
-#include "slotstore/core/world/values.h"
+#include "slotstore/core/world/pools/values.h"
 #include "slotstore/proto/wire/errors.h"
 #include "slotstore/tests/model/model.h"
 #include "slotstore/tests/support/status.h"

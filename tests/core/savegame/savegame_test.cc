@@ -10,8 +10,8 @@
 
 #include "slotstore/core/json/store.h"
 #include "slotstore/core/savegame/merge.h"
-#include "slotstore/core/world/batch.h"
-#include "slotstore/core/world/digest.h"
+#include "slotstore/core/world/write/batch.h"
+#include "slotstore/core/world/read/digest.h"
 #include "slotstore/tests/model/model.h"
 #include "slotstore/tests/support/files.h"
 #include "slotstore/tests/support/status.h"

@@ -1,4 +1,4 @@
-#include "slotstore/core/world/world.h"
+#include "slotstore/core/world/state/world.h"
 
 #include <random>
 #include <set>
@@ -6,12 +6,12 @@
 
 #include <google/protobuf/text_format.h>
 
-#include "slotstore/core/world/batch.h"
-#include "slotstore/core/world/compactor.h"
-#include "slotstore/core/world/digest.h"
-#include "slotstore/core/world/read.h"
-#include "slotstore/core/world/snapshot.h"
-#include "slotstore/core/world/values.h"
+#include "slotstore/core/world/write/batch.h"
+#include "slotstore/core/world/state/compactor.h"
+#include "slotstore/core/world/read/digest.h"
+#include "slotstore/core/world/read/read.h"
+#include "slotstore/core/world/read/snapshot.h"
+#include "slotstore/core/world/pools/values.h"
 #include "slotstore/tests/model/model.h"
 #include "slotstore/tests/model/text_batches.h"
 #include "slotstore/tests/support/status.h"
@@ -53,7 +53,7 @@ TEST(World, RandomBatchesAgreeWithTheModelHereAndOnCopies) {
     SCOPED_TRACE(seed);
     test::Model model(seed);
     World world;
-    World replica(0, Keeper::kMirror);
+    World replica(0, CopyKind::kMirror);
     for (int i = 0; i < 1500; ++i) {
       test::Model::Step step = model.Next();
       reasons.insert(step.reason);

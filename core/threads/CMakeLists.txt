@@ -1,0 +1,3 @@
+slotstore_library(threads
+  SOURCES mutex.cc
+  PUBLIC slotstore::memory absl::core_headers)

@@ -1,0 +1,107 @@
+#include "slotstore/core/world/changes/net_change.h"
+
+#include <algorithm>
+
+namespace slotstore::internal {
+
+void NetChange::Add(v1::Change change, std::shared_ptr<const Overwritten> overwritten) {
+  source_bytes_ += change.SpaceUsedLong() + (overwritten ? overwritten->memory_bytes() : 0);
+  const v1::Change& kept = changes_.emplace_back(std::move(change));
+  ValueReader before(overwritten ? overwritten->before : v1::Values::default_instance());
+  size_t update = 0;
+  for (const v1::Effect& effect : kept.effects()) {
+    AddCreated(effect.created());
+    AddRewritten(effect, overwritten.get(), update, before);
+    AddPoolEffect(effect);
+  }
+  if (!overwritten) return;
+  ValueReader documents(overwritten->documents.values());
+  for (const uint64_t bits : overwritten->documents.handles()) {
+    Object& object = objects_[places_.at(bits)];
+    object.value = documents.Next();
+    object.patches_in_value = object.patches.size();
+  }
+  overwritten_.push_back(std::move(overwritten));
+}
+
+void NetChange::Finish() {
+  places_ = {};
+  std::erase_if(objects_, [](const Object& object) { return !object.existed && !object.alive; });
+  const auto by_slot = [](const Object& a, const Object& b) {
+    return std::pair(a.handle.pool(), a.handle.index()) <
+           std::pair(b.handle.pool(), b.handle.index());
+  };
+  if (!std::is_sorted(objects_.begin(), objects_.end(), by_slot))
+    std::sort(objects_.begin(), objects_.end(), by_slot);
+}
+
+NetChange::Object& NetChange::Touch(uint64_t bits, uint32_t zone) {
+  const auto [place, added] = places_.try_emplace(bits, objects_.size());
+  if (added) {
+    objects_.push_back(
+        {.handle = AnyHandle::FromBits(bits), .zone_before = zone, .attributes = {.zone = zone}});
+  }
+  Object& object = objects_[place->second];
+  object.revision = changes_.back().revision();
+  return object;
+}
+
+void NetChange::AddCreated(const v1::ObjectsCreated& created) {
+  ValueReader values(created.values());
+  for (int i = 0; i < created.handles_size(); ++i) {
+    Object& object = Touch(created.handles(i), 0);
+    object.existed = false;
+    object.value = values.Next();
+    object.attributes = AttributesAt(created.attributes(), i);
+    if (i < created.names_size()) object.name = created.names(i);
+  }
+}
+
+void NetChange::AddRewritten(const v1::Effect& effect, const Overwritten* overwritten,
+                             size_t& update, ValueReader& before) {
+  const v1::AttributesSet& set = effect.attributes_set();
+  const HandleColumn& handles = ExistingHandlesOf(effect);
+  ValueReader values(effect.has_updated()   ? effect.updated().values()
+                     : effect.has_patched() ? effect.patched().patches()
+                                            : set.values());
+  for (int i = 0; i < handles.size(); ++i) {
+    Object& object = Touch(handles[i], OptionalAt(effect.zones_before(), i));
+    if (effect.has_destroyed()) {
+      object.alive = false;
+    } else if (effect.has_patched()) {
+      object.patches.push_back({effect.patched().format(), values.Next()});
+    } else if (effect.has_updated()) {
+      if (overwritten != nullptr && !overwritten->forms.empty()) {
+        const auto old = std::pair(overwritten->forms[update++], before.Next());
+        if (!object.replaced && object.patches.empty()) std::tie(object.form, object.before) = old;
+      }
+      object.replaced = true;
+      object.value = values.Next();
+      object.patches.clear();
+      object.patches_in_value = 0;
+    } else {
+      object.attributes_set = true;
+      object.attributes = AttributesAt(set.attributes(), i);
+      if (!set.has_values()) continue;
+      object.value = values.Next();
+      object.patches_in_value = object.patches.size();
+      if (i < set.names_size()) object.name = set.names(i);
+    }
+  }
+}
+
+// All of these are shown before any object, which is sound because only what comes after a pool's
+// last clearing or dropping is left of its objects.
+void NetChange::AddPoolEffect(const v1::Effect& effect) {
+  const bool empties = effect.has_pool_cleared() || effect.has_pool_dropped();
+  if (!empties && !effect.has_pool_created() && !effect.has_pool_upgraded()) return;
+  pool_effects_.push_back(&effect);
+  if (!empties) return;
+  const uint32_t id =
+      effect.has_pool_cleared() ? effect.pool_cleared().id() : effect.pool_dropped().id();
+  for (Object& object : objects_) {
+    if (object.handle.pool() == id) object.existed = object.alive = false;
+  }
+}
+
+}  // namespace slotstore::internal

@@ -1,0 +1,73 @@
+#pragma once
+
+#include <cstdint>
+#include <deque>
+#include <memory>
+#include <optional>
+#include <string_view>
+#include <vector>
+
+#include <absl/container/flat_hash_map.h>
+
+#include "slotstore/core/world/changes/overwritten.h"
+#include "slotstore/core/world/read/selection.h"
+#include "slotstore/core/world/pools/values.h"
+#include "slotstore/v1/watch.pb.h"
+
+namespace slotstore::internal {
+
+// What a run of logged revisions comes to, object by object. It needs no world, so it is made while
+// the world goes on, and then shown to each selection that wants it.
+class NetChange {
+ public:
+  // In order, and then Finish. `overwritten` may be null.
+  void Add(v1::Change change, std::shared_ptr<const Overwritten> overwritten);
+  void Finish();
+
+  // One change at the last revision. `pool_ids` are the selection's before the first, and
+  // afterwards those after the last. Nothing if it would take a whole document that is not known.
+  std::optional<v1::Change> Filter(const Selection& selection, v1::WatchRequest::Encoding encoding,
+                                 Selection::PoolIdSet& pool_ids) const;
+  size_t memory_bytes() const { return source_bytes_ + objects_.capacity() * sizeof(Object); }
+
+ private:
+  class Presenter;
+  struct Patch {
+    v1::PatchFormat format;
+    std::string_view text;
+  };
+  struct Object {
+    AnyHandle handle;
+    uint64_t revision = 0;
+    uint32_t zone_before = 0;
+    bool existed = true;
+    bool alive = true;
+    bool replaced = false;  // by a whole value
+    bool attributes_set = false;
+    Overwritten::Form form = Overwritten::Form::kUnknown;
+    std::string_view before;  // its first value, if `form` is known
+    // Its zone is always known. The rest is, like its name, if it is new or has moved.
+    Attributes attributes;
+    std::string_view name;
+    std::optional<std::string_view> value;
+    std::vector<Patch> patches;  // since it was last replaced
+    size_t patches_in_value = 0;
+  };
+
+  Object& Touch(uint64_t bits, uint32_t zone);
+  void AddCreated(const v1::ObjectsCreated& created);
+  void AddRewritten(const v1::Effect& effect, const Overwritten* overwritten, size_t& update,
+                    ValueReader& before);
+  void AddPoolEffect(const v1::Effect& effect);
+
+  // What the views point into.
+  std::deque<v1::Change> changes_;
+  std::vector<std::shared_ptr<const Overwritten>> overwritten_;
+  size_t source_bytes_ = 0;
+
+  std::vector<const v1::Effect*> pool_effects_;
+  std::vector<Object> objects_;                   // once finished, by pool and index
+  absl::flat_hash_map<uint64_t, size_t> places_;  // in objects_, until then
+};
+
+}  // namespace slotstore::internal

@@ -1,0 +1,163 @@
+#pragma once
+
+#include <cstdint>
+#include <cstring>
+#include <memory>
+#include <optional>
+#include <span>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include <absl/container/flat_hash_map.h>
+
+#include "slotstore/core/pool/slot_table.h"
+#include "slotstore/core/world/pools/attribute_table.h"
+#include "slotstore/core/world/pools/document_store.h"
+#include "slotstore/core/world/pools/links.h"
+#include "slotstore/core/world/schema/pool_type.h"
+#include "slotstore/core/world/pools/reference_places.h"
+#include "slotstore/core/world/pools/value_store.h"
+#include "slotstore/v1/batch.pb.h"
+#include "slotstore/v1/changes.pb.h"
+#include "slotstore/v1/pools.pb.h"
+
+namespace slotstore::internal {
+
+// One pool of a world, typed at run time: each object's value, revision and name.
+// A `cell` argument is what slots().Find gave for a live handle.
+class ObjectPool {
+ public:
+  // Told before a slot changes, while its old state can still be read.
+  class Observer {
+   public:
+    virtual ~Observer() = default;
+    // Returns false to hear no more.
+    virtual bool BeforeChange(const ObjectPool& pool, uint32_t index) = 0;
+  };
+
+  // `pool` has its id, and `type` is parsed from it.
+  ObjectPool(const v1::Pool& pool, PoolType type, uint32_t first_generation, CopyKind copy_kind);
+  ObjectPool(const ObjectPool&) = delete;
+  // A new pool like this one, in which all of this one's handles are stale.
+  std::shared_ptr<ObjectPool> Emptied() const;
+
+  // Without the schema.
+  const v1::Pool& description() const { return description_; }
+  v1::Pool DescriptionWithSchema() const;
+  const PoolType& type() const { return type_; }
+  uint8_t id() const { return slots_.options().id; }
+  const SlotTable& slots() const { return slots_; }
+  const ValueStore& values() const { return *values_; }
+  // Null unless this is a json pool.
+  const DocumentStore* documents() const { return documents_; }
+  const Links& links() const { return links_; }
+  const AttributeTable& attributes() const { return attributes_; }
+  PoolStats stats() const;
+
+  // The generation that a slot issues once it is free. After a rollback that can be well above its
+  // object's.
+  uint32_t GenerationAfter(uint32_t index) const;
+  bool HasSkipAt(uint32_t index) const { return !skips_.empty() && skips_.contains(index); }
+  // The lowest generation above all that were ever issued here.
+  uint32_t UnissuedGeneration() const;
+
+  // In index order.
+  template <typename Visit>
+  void ForEachHandle(Visit visit) const {
+    for (uint32_t index = slots_.NextLive(0); index != SlotTable::kEnd;
+         index = slots_.NextLive(index + 1)) {
+      visit(slots_.HandleAt(index));
+    }
+  }
+  uint64_t RevisionOf(const std::byte* cell) const {
+    uint64_t revision = 0;
+    std::memcpy(&revision, cell + revision_offset_, sizeof(revision));
+    return revision;
+  }
+  void AppendValueTo(const std::byte* cell, v1::Values& column) const {
+    std::string& data = *column.mutable_data();
+    const size_t before = data.size();
+    values_->AppendTo(cell, data);
+    column.add_lengths(static_cast<uint32_t>(data.size() - before));
+  }
+  // Adds a live object, whole, with the attributes given.
+  void AppendObjectTo(AnyHandle handle, const Attributes& attributes,
+                      v1::ObjectsCreated& objects) const;
+  // Empty if the object has none.
+  std::string_view NameAt(uint32_t index) const;
+  const absl::flat_hash_map<uint32_t, std::string>& names() const { return names_; }
+
+  // For a json pool, as ReferencePlaces::ClearingPatch. Nothing for any other.
+  std::optional<std::string> ClearingPatch(AnyHandle referrer,
+                                           std::span<const AnyHandle> targets) const;
+
+  // Has a json pool give up early on writes that would grow it by more than this from now on.
+  void LimitGrowth(size_t bytes) {
+    if (documents_ != nullptr) documents_->LimitGrowth(bytes);
+  }
+  // The slot is free or reserved. The caller has checked the handle and the name.
+  absl::Status Create(AnyHandle handle, std::string_view value, uint64_t revision,
+                      std::string_view name);
+  absl::Status Update(AnyHandle handle, std::byte* cell, std::string_view value, uint64_t revision);
+  // `saved` is as for DocumentStore::Patch.
+  absl::Status Patch(AnyHandle handle, std::byte* cell, v1::PatchFormat format,
+                     std::string_view patch, uint64_t revision, SavedValues* saved);
+  // The references that the last of those three wrote.
+  const References& written_references() const { return found_; }
+  // For a live or reserved slot. Vacate takes them away.
+  void SetAttributes(uint32_t index, const Attributes& attributes);
+  // Gives a live object another revision, and leaves its value.
+  void Touch(AnyHandle handle, uint64_t revision);
+  // Puts the newest saved value back under `handle`, which may have been destroyed since.
+  void Restore(AnyHandle handle, std::string_view bytes, SavedValues& saved, uint64_t revision,
+               std::string_view name);
+  // Destroys the slot's object, if there is one, and has the slot issue `generation` next.
+  void Vacate(uint32_t index, uint32_t generation);
+  void Reserve(AnyHandle handle);
+  // Makes sure that a slot, or with RaiseAll every slot, issues no generation below this one again.
+  // An object stays; a reservation below it does not.
+  void Raise(uint32_t index, uint32_t generation);
+  void RaiseAll(uint32_t generation) { slots_.RaiseFirstGeneration(generation); }
+  // Gives a proto pool another schema, unless a stored value does not fit it.
+  absl::Status SetSchema(std::shared_ptr<const Schema> schema);
+
+  void AddObserver(std::shared_ptr<Observer> observer);
+
+  bool wasteful() const { return slots_.wasteful() || values_->wasteful(); }
+  // A pass over the pool, in steps that each move a bounded number of bytes.
+  void BeginCompaction(Compaction level);
+  // Returns whether the pass has more steps.
+  bool CompactStep();
+
+ private:
+  void SetRevision(std::byte* cell, uint64_t revision) const {
+    std::memcpy(cell + revision_offset_, &revision, sizeof(revision));
+  }
+  void Announce(uint32_t index);
+  void SetName(uint32_t index, std::string_view name);
+  void RelocateSomeValues();
+
+  v1::Pool description_;
+  PoolType type_;
+  CopyKind copy_kind_;
+  std::unique_ptr<ValueStore> values_;
+  DocumentStore* documents_;
+  size_t revision_offset_;
+  SlotTable slots_;
+  absl::flat_hash_map<uint32_t, std::string> names_;
+  size_t name_bytes_ = 0;
+  AttributeTable attributes_;
+  Links links_;
+  mutable ReferencePlaces reference_places_;
+  References found_;
+  // By index, where a live slot's next generation is not simply the one after its object's.
+  absl::flat_hash_map<uint32_t, uint32_t> skips_;
+  std::vector<std::shared_ptr<Observer>> observers_;
+
+  Compaction compaction_level_ = Compaction::kWasteful;
+  uint32_t pack_index_ = SlotTable::kEnd;
+  uint32_t relocate_index_ = SlotTable::kEnd;
+};
+
+}  // namespace slotstore::internal

@@ -1,0 +1,37 @@
+// Answers to reads. The caller fills in the headers, and has checked that `access` may read
+// somewhere in the world.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+
+#include <absl/status/status.h>
+
+#include "slotstore/core/world/state/access.h"
+#include "slotstore/core/world/state/world.h"
+#include "slotstore/v1/admin.pb.h"
+#include "slotstore/v1/batch.pb.h"
+#include "slotstore/v1/references.pb.h"
+
+namespace slotstore::internal {
+
+// Stops with LIMIT_EXCEEDED once the values and names pass `max_bytes`.
+absl::Status Answer(const World& world, const v1::GetRequest& request, v1::GetResponse& response,
+                    const Access& access = {}, size_t max_bytes = limits::kBatchBytes);
+absl::Status Answer(const World& world, const v1::ListRequest& request, v1::ListResponse& response,
+                    const Access& access = {});
+absl::Status Answer(const World& world, const v1::ListPoolsRequest& request,
+                    v1::ListPoolsResponse& response, const Access& access = {});
+absl::Status Answer(const World& world, const v1::ListSessionsRequest& request,
+                    v1::ListSessionsResponse& response, const Access& access = {});
+absl::Status Answer(const World& world, const v1::StatsRequest& request,
+                    v1::StatsResponse& response, const Access& access = {});
+absl::Status Answer(const World& world, const v1::ListReferrersRequest& request,
+                    v1::ListReferrersResponse& response, const Access& access = {});
+absl::Status Answer(const World& world, const v1::ListDanglingRequest& request,
+                    v1::ListDanglingResponse& response, const Access& access = {});
+
+// The objects in a page of a listing, for the size that was asked.
+int PageSize(uint32_t asked);
+
+}  // namespace slotstore::internal

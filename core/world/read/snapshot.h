@@ -1,0 +1,70 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <memory>
+#include <vector>
+
+#include <absl/status/statusor.h>
+
+#include "slotstore/core/world/read/selection.h"
+#include "slotstore/core/world/state/world.h"
+#include "slotstore/v1/changes.pb.h"
+
+namespace slotstore::internal {
+
+// A world at one revision, read out in small parts while writes go on. Applying the parts in order
+// to World(revision()) rebuilds it.
+//
+// Nothing is copied up front. When a write reaches a slot that has not been read yet, the slot's
+// old state is set aside, and goes out with the next part.
+class Snapshot {
+ public:
+  enum class Purpose {
+    kWatch,  // pools and objects
+    // Also what decides future handles: reservations, and the generations of dead slots and pools.
+    // It is as if no object had an owner, and the sessions' reservations had lapsed.
+    kSavegame,
+    kServer,  // everything, with the sessions
+  };
+  struct Options {
+    Purpose purpose = Purpose::kWatch;
+    Selection selection;
+    // The world will not change until the last part is read, so it need not be observed.
+    bool frozen = false;
+    size_t part_bytes = 256 * limits::kKiB;
+    // Give up when old states have piled up to this, plus a quarter of the pool.
+    size_t max_set_aside_bytes = 32 * limits::kMiB;
+  };
+
+  // The constructor and Next need the world to themselves, as a write does. The destructor does
+  // not.
+  Snapshot(const World& world, const Options& options);
+  Snapshot(const Snapshot&) = delete;
+  Snapshot& operator=(const Snapshot&) = delete;
+  ~Snapshot();
+
+  uint64_t revision() const { return revision_; }
+  uint64_t objects() const { return objects_; }
+  // False until Next has been called at least once.
+  bool done() const { return started_ && scans_.empty(); }
+  // UNAVAILABLE if the reader was too slow for the writers; a new snapshot may do better.
+  absl::StatusOr<v1::Change> Next();
+
+ private:
+  class Scan;
+  struct PoolScan {
+    // Held so that a pool that is cleared or dropped meanwhile can still be read.
+    std::shared_ptr<const ObjectPool> pool;
+    std::shared_ptr<Scan> scan;
+  };
+
+  uint64_t revision_;
+  size_t part_bytes_;
+  uint64_t objects_ = 0;
+  v1::Change opening_;  // sessions and pools
+  std::vector<PoolScan> scans_;
+  bool started_ = false;
+};
+
+}  // namespace slotstore::internal

@@ -1,0 +1,51 @@
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include <absl/status/statusor.h>
+
+#include "slotstore/core/contract/limits.h"
+#include "slotstore/core/world/schema/reference.h"
+#include "slotstore/core/world/schema/schema.h"
+#include "slotstore/v1/pools.pb.h"
+
+namespace slotstore::internal {
+
+// What a pool holds, and where the references in its values are.
+struct PoolType {
+  enum class Kind { kFixed, kBytes, kJson, kProto };
+
+  // Only the kind and the record size, from the spelling in v1::Pool::type.
+  static absl::StatusOr<PoolType> ParseName(std::string_view text);
+  static absl::StatusOr<PoolType> Parse(const v1::Pool& pool);
+  // Sets the pool's fields that Parse reads, but for the schema, in their one spelling.
+  void Describe(v1::Pool& pool) const;
+
+  bool is_document() const { return kind == Kind::kJson || kind == Kind::kProto; }
+  // LIMIT_EXCEEDED if a pool of this type, other than a json pool, takes no value this long.
+  absl::Status CheckSize(size_t value_bytes) const;
+  // `value` has been stored in such a pool and read back.
+  absl::StatusOr<std::string> Retargeted(std::string_view value, Retarget retarget) const;
+
+  Kind kind = Kind::kBytes;
+  uint32_t record_bytes = 0;          // for kFixed
+  std::vector<uint32_t> ref_offsets;  // for kFixed, ascending
+  std::shared_ptr<const Schema> schema;
+  v1::OnDestroy on_destroy = v1::ON_DESTROY_WEAK;
+  size_t max_value_bytes = limits::kValueBytes;  // for all but kJson
+};
+
+// The member whose value is a reference, in a JSON document.
+inline constexpr std::string_view kHandleKey = "$handle";
+
+// "weak", "restrict", "cascade" or "clear".
+std::string PolicyName(v1::OnDestroy policy);
+absl::StatusOr<v1::OnDestroy> ParsePolicy(std::string_view name);
+
+AnyHandle HandleAtOffset(std::string_view record, uint32_t offset);
+
+}  // namespace slotstore::internal

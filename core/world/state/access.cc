@@ -1,0 +1,149 @@
+#include "slotstore/core/world/state/access.h"
+
+#include <algorithm>
+
+#include "slotstore/core/contract/error.h"
+#include "slotstore/core/contract/text.h"
+
+namespace slotstore::internal {
+namespace {
+
+absl::Status Denied(Right right, std::string_view what) {
+  return Error(Reason::kPermissionDenied, "this token lacks the right to ",
+               right == Right::kRead    ? "read "
+               : right == Right::kWrite ? "write "
+                                        : "administer ",
+               what);
+}
+
+absl::Status CheckNamed(const World& world, const Access& access, Right right,
+                        std::string_view name) {
+  const AnyHandle handle = access.HandleNamed(world, name);
+  return handle ? access.Require(right, world, handle) : NoObjectNamed(name);
+}
+
+absl::Status CheckNewNames(const World& world, const Access& access,
+                           const v1::CreateObjects& create) {
+  for (const std::string& name : create.names()) {
+    if (world.HandleNamed(name) != access.HandleNamed(world, name))
+      return Error(Reason::kNameInUse, "the name ", Quote(name), " is taken");
+  }
+  return absl::OkStatus();
+}
+
+}  // namespace
+
+Right Access::On(std::string_view pool) const {
+  Right right = everywhere;
+  for (const auto& [name, granted] : pools) {
+    if (name == pool) right = std::max(right, granted);
+  }
+  return right;
+}
+
+Right Access::On(const World& world, AnyHandle handle) const {
+  const ObjectPool* pool = pools.empty() ? nullptr : world.PoolWithId(handle.pool());
+  return pool == nullptr ? everywhere : On(pool->description().name());
+}
+
+Right Access::highest() const {
+  Right right = everywhere;
+  for (const auto& [name, granted] : pools) right = std::max(right, granted);
+  return right;
+}
+
+absl::Status Access::Require(Right right, std::string_view pool) const {
+  return On(pool) >= right ? absl::OkStatus() : Denied(right, "pool " + Quote(pool));
+}
+
+absl::Status Access::Require(Right right, const World& world, AnyHandle handle) const {
+  return On(world, handle) >= right ? absl::OkStatus()
+                                    : Denied(right, Concat("the pool with id ", handle.pool()));
+}
+
+absl::Status Access::RequireEverywhere(Right right) const {
+  return everywhere >= right ? absl::OkStatus() : Denied(right, "the whole of this world");
+}
+
+absl::Status Access::RequireAnywhere(Right right) const {
+  return highest() >= right ? absl::OkStatus() : Denied(right, "in this world");
+}
+
+absl::Status Access::RequireHolder(const World& world, uint64_t session) const {
+  if (everywhere == Right::kAdmin) return absl::OkStatus();
+  const auto found = world.sessions().find(session);
+  if (found == world.sessions().end() || found->second.holder() == holder) return absl::OkStatus();
+  return Error(Reason::kPermissionDenied, "session ", session, " was opened with another token");
+}
+
+AnyHandle Access::HandleNamed(const World& world, std::string_view name) const {
+  const AnyHandle handle = world.HandleNamed(name);
+  return handle && On(world, handle) >= Right::kRead ? handle : AnyHandle();
+}
+
+absl::Status CheckTargets(const World& world, const Access& access, Right right,
+                          const v1::Targets& targets) {
+  if (access.everywhere >= right) return absl::OkStatus();
+  for (const uint64_t bits : targets.handles())
+    SLOTSTORE_RETURN_IF_ERROR(access.Require(right, world, AnyHandle::FromBits(bits)));
+  for (const v1::Range& range : targets.ranges())
+    SLOTSTORE_RETURN_IF_ERROR(access.Require(right, world, AnyHandle::FromBits(range.first())));
+  for (const std::string& name : targets.names())
+    SLOTSTORE_RETURN_IF_ERROR(CheckNamed(world, access, right, name));
+  return absl::OkStatus();
+}
+
+absl::Status CheckOperation(const World& world, const Access& access,
+                            const v1::Operation& operation) {
+  if (access.everywhere == Right::kAdmin) return absl::OkStatus();
+  const auto writes = [&](const v1::Targets& targets) {
+    return CheckTargets(world, access, Right::kWrite, targets);
+  };
+  switch (operation.kind_case()) {
+    case v1::Operation::kCreate:
+      SLOTSTORE_RETURN_IF_ERROR(access.Require(Right::kWrite, operation.create().pool()));
+      for (const uint64_t bits : operation.create().handles())
+        SLOTSTORE_RETURN_IF_ERROR(access.Require(Right::kWrite, world, AnyHandle::FromBits(bits)));
+      return CheckNewNames(world, access, operation.create());
+    case v1::Operation::kUpdate:
+      return writes(operation.update().targets());
+    case v1::Operation::kPatch:
+      return writes(operation.patch().targets());
+    case v1::Operation::kSetAttributes:
+      return writes(operation.set_attributes().targets());
+    case v1::Operation::kDestroy:
+      return writes(operation.destroy());
+    case v1::Operation::kAdd:
+      return operation.add().name().empty()
+                 ? access.Require(Right::kWrite, world,
+                                  AnyHandle::FromBits(operation.add().handle()))
+                 : CheckNamed(world, access, Right::kWrite, operation.add().name());
+    case v1::Operation::kReserve:
+      return access.Require(Right::kWrite, operation.reserve().pool());
+    case v1::Operation::kRelease:
+      for (const uint64_t bits : operation.release().handles())
+        SLOTSTORE_RETURN_IF_ERROR(access.Require(Right::kWrite, world, AnyHandle::FromBits(bits)));
+      return absl::OkStatus();
+    case v1::Operation::kCreatePool:
+      // A chosen id would tell which ones hidden pools have, or had.
+      if (operation.create_pool().has_id())
+        SLOTSTORE_RETURN_IF_ERROR(access.RequireEverywhere(Right::kRead));
+      return access.Require(Right::kAdmin, operation.create_pool().name());
+    case v1::Operation::kUpgradePool:
+      // A new schema can change policies, and so what references to other pools do.
+      SLOTSTORE_RETURN_IF_ERROR(access.RequireEverywhere(Right::kRead));
+      return access.Require(Right::kAdmin, operation.upgrade_pool().name());
+    case v1::Operation::kClearPool:
+      return access.Require(Right::kAdmin, operation.clear_pool());
+    case v1::Operation::kDropPool:
+      return access.Require(Right::kAdmin, operation.drop_pool());
+    case v1::Operation::kCloseSession:
+      return access.RequireHolder(world, operation.close_session());
+    case v1::Operation::kOpenSession:
+    case v1::Operation::KIND_NOT_SET:
+      break;
+  }
+  return absl::OkStatus();
+}
+
+}  // namespace slotstore::internal

@@ -1,0 +1,54 @@
+#pragma once
+
+#include <string>
+#include <string_view>
+#include <utility>
+#include <vector>
+
+#include <absl/status/status.h>
+
+#include "slotstore/core/world/state/world.h"
+#include "slotstore/v1/batch.pb.h"
+
+namespace slotstore::internal {
+
+// Each includes those before it.
+enum class Right {
+  kNone,
+  kRead,
+  kWrite,  // objects and sessions
+  kAdmin,  // pools, and with all pools the world itself
+};
+
+// What a caller may do in one world. By default, everything. A pool that it may not read is hidden:
+// no answer or error tells whether it exists, or anything of its objects.
+struct Access {
+  Right On(std::string_view pool) const;
+  // By a handle's pool.
+  Right On(const World& world, AnyHandle handle) const;
+  // On any pool.
+  Right highest() const;
+
+  // All give PERMISSION_DENIED.
+  absl::Status Require(Right right, std::string_view pool) const;
+  absl::Status Require(Right right, const World& world, AnyHandle handle) const;
+  absl::Status RequireEverywhere(Right right) const;
+  absl::Status RequireAnywhere(Right right) const;
+  // Unless it opened the session, or is the world's admin. A session that has ended passes.
+  absl::Status RequireHolder(const World& world, uint64_t session) const;
+
+  // World::HandleNamed, among the pools that it may read.
+  AnyHandle HandleNamed(const World& world, std::string_view name) const;
+
+  Right everywhere = Right::kAdmin;
+  std::vector<std::pair<std::string, Right>> pools;  // where it may do more
+  std::string holder;                                // its token's name
+};
+
+// Before anything else looks at them.
+absl::Status CheckTargets(const World& world, const Access& access, Right right,
+                          const v1::Targets& targets);
+absl::Status CheckOperation(const World& world, const Access& access,
+                            const v1::Operation& operation);
+
+}  // namespace slotstore::internal

@@ -1,0 +1,178 @@
+// The changes to a world's set of pools.
+#include <algorithm>
+#include <utility>
+
+#include "slotstore/core/contract/error.h"
+#include "slotstore/core/contract/text.h"
+#include "slotstore/core/world/state/world.h"
+
+namespace slotstore::internal {
+namespace {
+
+using StepKind = Undo::Step::Kind;
+
+// Raises each slot of `loaded` past what the same slot of `current`, if there is one, has issued.
+void RaisePast(const ObjectPool* current, uint32_t first_generation, ObjectPool& loaded) {
+  const SlotTable& slots = loaded.slots();
+  const auto issued_up_to = [&](uint32_t index) {
+    if (current == nullptr) return first_generation;
+    // A handle that is reserved on both sides has named nothing yet, and can stay reserved.
+    const bool still_reserved = slots.IsReserved(index) && current->slots().IsReserved(index) &&
+                                slots.HandleAt(index) == current->slots().HandleAt(index);
+    return still_reserved ? 0 : current->GenerationAfter(index);
+  };
+  for (const SlotTable* used : {&slots, current != nullptr ? &current->slots() : &slots}) {
+    for (uint32_t index = used->NextUsed(0); index != SlotTable::kEnd;
+         index = used->NextUsed(index + 1)) {
+      if (!slots.IsLive(index) || issued_up_to(index) > first_generation)
+        loaded.Raise(index, issued_up_to(index));
+    }
+  }
+  loaded.RaiseAll(first_generation);
+}
+
+// Whoever owns an object now also owns its older state.
+void KeepOwners(const ObjectPool& current, ObjectPool& loaded) {
+  for (const auto& [owner, index] : current.attributes().owners()) {
+    if (!current.slots().IsLive(index) ||
+        loaded.slots().Find(current.slots().HandleAt(index)) == nullptr) {
+      continue;
+    }
+    Attributes attributes = loaded.attributes().At(index);
+    attributes.owner = owner;
+    attributes.destroy_with_owner = current.attributes().At(index).destroy_with_owner;
+    loaded.SetAttributes(index, attributes);
+  }
+}
+
+}  // namespace
+
+absl::Status World::CreatePool(const v1::PoolCreated& created, Transaction& transaction) {
+  const v1::Pool& description = created.pool();
+  SLOTSTORE_RETURN_IF_ERROR(CheckName("pool", description.name()));
+  SLOTSTORE_ASSIGN_OR_RETURN(PoolType type, PoolType::Parse(description));
+  if (FindPool(description.name()).ok()) {
+    return Error(Reason::kPoolExists, "there is already a pool named ", Quote(description.name()));
+  }
+  if (description.id() >= limits::kPools) {
+    return Error(Reason::kInvalidRequest, "pool id ", description.id(), " is not from 0 to 255");
+  }
+  const auto id = static_cast<uint8_t>(description.id());
+  SLOTSTORE_RETURN_IF_ERROR(pool_ids_.CheckFree(id));
+  const uint32_t generation = created.first_generation();
+  if (generation < pool_ids_.first_generation(id) || generation > kMaxGeneration) {
+    return Error(Reason::kInvalidRequest, "pool ", id, " cannot start at generation ", generation);
+  }
+  ReplacePool(id, std::make_shared<ObjectPool>(description, std::move(type), generation, copy_kind_),
+              generation, transaction.undo);
+  return absl::OkStatus();
+}
+
+absl::Status World::RemoveObjects(const v1::Pool& pool, bool drop, Transaction& transaction) {
+  SLOTSTORE_ASSIGN_OR_RETURN(const ObjectPool* old, ExistingPool(pool.id()));
+  if (drop) {
+    ReplacePool(old->id(), nullptr, old->UnissuedGeneration(), transaction.undo);
+    const uint64_t before = std::exchange(pool_ids_stable_since_, revision_);
+    if (transaction.undo != nullptr && !transaction.undo->pool_ids_stable_since_before)
+      transaction.undo->pool_ids_stable_since_before = before;
+  } else {
+    ReplacePool(old->id(), old->Emptied(), pool_ids_.first_generation(old->id()), transaction.undo);
+  }
+  return absl::OkStatus();
+}
+
+absl::Status World::LeavePool(const v1::Pool& pool, Transaction& transaction) {
+  SLOTSTORE_ASSIGN_OR_RETURN(const ObjectPool* old, ExistingPool(pool.id()));
+  // Its id's generation stays, so that the same pool can come back.
+  ReplacePool(old->id(), nullptr, pool_ids_.first_generation(old->id()), transaction.undo);
+  if (transaction.undo != nullptr) transaction.undo->steps.back().kind = StepKind::kPoolLeft;
+  return absl::OkStatus();
+}
+
+absl::Status World::UpgradePool(const v1::Pool& upgraded, Transaction& transaction) {
+  SLOTSTORE_ASSIGN_OR_RETURN(ObjectPool * pool, ExistingPool(upgraded.id()));
+  std::shared_ptr<const Schema> old = pool->type().schema;
+  if (!old) return Error(Reason::kWrongType, "only a proto pool has a schema to upgrade");
+  SLOTSTORE_ASSIGN_OR_RETURN(const PoolType type, PoolType::Parse(upgraded));
+  if (!type.schema)
+    return Error(Reason::kWrongType, "a proto pool cannot become ", Quote(upgraded.type()));
+  SLOTSTORE_RETURN_IF_ERROR(old->CheckUpgradeTo(*type.schema));
+  SLOTSTORE_RETURN_IF_ERROR(pool->SetSchema(type.schema));
+  if (transaction.undo != nullptr) {
+    transaction.undo->steps.push_back(
+        {.handle = AnyHandle(pool->id(), 0, 0), .kind = StepKind::kPoolUpgraded});
+    transaction.undo->schemas.push_back(std::move(old));
+  }
+  return absl::OkStatus();
+}
+
+absl::Status World::MarkUsed(const v1::UsedPoolId& used, const Transaction& transaction) {
+  SLOTSTORE_RETURN_IF_ERROR(CheckInSnapshot(transaction));
+  const auto id = static_cast<uint8_t>(used.pool_id());
+  if (id != used.pool_id() || pool_by_id_[id] != nullptr || used.first_generation() > kRetired ||
+      used.first_generation() < pool_ids_.first_generation(id)) {
+    return Error(Reason::kInvalidRequest, "pool id ", used.pool_id(),
+                 " cannot be left at generation ", used.first_generation());
+  }
+  pool_ids_.Free(id, used.first_generation());
+  return absl::OkStatus();
+}
+
+absl::Status World::Succeed(const World& current, uint64_t revision, bool same_history) {
+  sessions_ = current.sessions_;
+  for (size_t number = 0; number < limits::kPools; ++number) {
+    const auto id = static_cast<uint8_t>(number);
+    const ObjectPool* theirs = current.PoolWithId(id);
+    ObjectPool* ours = pool_by_id_[id];
+    const uint32_t their_first = current.pool_ids_.first_generation(id);
+    if (ours == nullptr) {
+      pool_ids_.Free(id, std::max(pool_ids_.first_generation(id),
+                                  theirs != nullptr ? theirs->UnissuedGeneration() : their_first));
+    } else if (their_first == kRetired) {
+      return Error(Reason::kLimitExceeded, "pool ", Quote(ours->description().name()),
+                   " cannot come back: its id, ", id,
+                   ", has run out of generations here; load the file into a new world");
+    } else {
+      RaisePast(theirs, their_first, *ours);
+      if (theirs != nullptr && same_history) KeepOwners(*theirs, *ours);
+      pool_ids_.Take(id, ours->slots().options().first_generation);
+    }
+  }
+  revision_ = pool_ids_stable_since_ = revision;
+  return absl::OkStatus();
+}
+
+absl::StatusOr<ObjectPool*> World::ExistingPool(uint32_t id) {
+  if (id < limits::kPools && pool_by_id_[id] != nullptr) return pool_by_id_[id];
+  return Error(Reason::kPoolNotFound, "there is no pool with id ", id);
+}
+
+void World::ReplacePool(uint8_t id, std::shared_ptr<ObjectPool> pool, uint32_t first_generation,
+                        Undo* undo) {
+  auto place = std::partition_point(pools_.begin(), pools_.end(),
+                                    [id](const auto& each) { return each->id() < id; });
+  std::shared_ptr<ObjectPool> old;
+  if (pool_by_id_[id] != nullptr) {
+    old = std::move(*place);
+    place = pools_.erase(place);
+    for (const auto& [index, name] : old->names()) handle_by_name_.erase(name);
+  }
+  if (undo != nullptr) {
+    undo->steps.push_back({.handle = AnyHandle(id, 0, 0),
+                           .before = pool_ids_.first_generation(id),
+                           .kind = StepKind::kPoolReplaced});
+    undo->pools.push_back(std::move(old));
+  }
+  pool_by_id_[id] = pool.get();
+  if (!pool) {
+    pool_ids_.Free(id, first_generation);
+    return;
+  }
+  pool_ids_.Take(id, first_generation);
+  for (const auto& [index, name] : pool->names()) {
+    handle_by_name_.emplace(name, pool->slots().HandleAt(index));
+  }
+  pools_.insert(place, std::move(pool));
+}
+
+}  // namespace slotstore::internal

@@ -1,0 +1,101 @@
+// A world's lookups. Its writes are in apply.cc, apply_pools.cc and apply_sessions.cc.
+#include "slotstore/core/world/state/world.h"
+
+#include <algorithm>
+#include <span>
+
+#include "slotstore/core/contract/error.h"
+#include "slotstore/core/contract/text.h"
+
+namespace slotstore::internal {
+
+size_t World::memory_bytes() const {
+  size_t bytes = sizeof(*this) + sessions_.size() * (sizeof(v1::Session) + limits::kNameBytes);
+  for (const auto& pool : pools_) bytes += pool->stats().memory_bytes;
+  return bytes;
+}
+
+absl::StatusOr<const ObjectPool*> World::FindPool(std::string_view name) const {
+  for (const auto& pool : pools_) {
+    if (pool->description().name() == name) return pool.get();
+  }
+  return Error(Reason::kPoolNotFound, "there is no pool named ", Quote(name));
+}
+
+absl::Status World::ExplainMissing(AnyHandle handle) const {
+  const ObjectPool* pool = pool_by_id_[handle.pool()];
+  if (pool == nullptr) return pool_ids_.ExplainMissing(handle);
+  const SlotTable& slots = pool->slots();
+  if (slots.IsLive(handle.index()) && handle > slots.HandleAt(handle.index()) &&
+      handle.generation() < pool->GenerationAfter(handle.index())) {
+    return Error(Reason::kStaleHandle, "object ", ToString(handle), " was removed by a rollback");
+  }
+  return slots.ExplainMissing(handle);
+}
+
+AnyHandle World::HandleNamed(std::string_view name) const {
+  const auto found = handle_by_name_.find(Piece(name));
+  return found == handle_by_name_.end() ? AnyHandle() : found->second;
+}
+
+absl::StatusOr<AnyHandle> World::Resolve(std::string_view name) const {
+  if (const AnyHandle handle = HandleNamed(name)) return handle;
+  return NoObjectNamed(name);
+}
+
+absl::Status NoObjectNamed(std::string_view name) {
+  return Error(Reason::kNameNotFound, "no object is named ", Quote(name));
+}
+
+absl::Status World::CheckSession(uint64_t id) const {
+  if (id == 0 || sessions_.contains(id)) return absl::OkStatus();
+  return Error(Reason::kSessionEnded, "session ", id, " has ended, or was never opened");
+}
+
+uint64_t World::next_expiry_unix_ms() const {
+  uint64_t next = UINT64_MAX;
+  for (const auto& pool : pools_) {
+    const AttributeTable::Index& expiries = pool->attributes().expiries();
+    if (!expiries.empty()) next = std::min(next, expiries.begin()->first);
+  }
+  return next;
+}
+
+// The slots of the group after next, and the values that the slots of the next group point to.
+// Tight loops keep many more loads in flight than one prefetch for each object that is handled.
+void World::PrefetchGroups(const google::protobuf::RepeatedField<uint64_t>& handles,
+                           int position) const {
+  const auto group = [&](int ahead) {
+    const int end = std::min(position + (ahead + 1) * kPrefetchGroup, handles.size());
+    const int start = position == 0 ? 0 : std::min(position + ahead * kPrefetchGroup, end);
+    return std::span(handles.data() + start, handles.data() + end);
+  };
+  for (const uint64_t bits : group(2)) {
+    const auto handle = AnyHandle::FromBits(bits);
+    if (const ObjectPool* pool = pool_by_id_[handle.pool()]) pool->slots().Prefetch(handle);
+  }
+  for (const uint64_t bits : group(1)) {
+    const auto handle = AnyHandle::FromBits(bits);
+    if (const std::byte* cell = Find(handle)) pool_by_id_[handle.pool()]->values().Prefetch(cell);
+  }
+}
+
+bool World::HasObjects() const {
+  return std::any_of(pools_.begin(), pools_.end(),
+                     [](const auto& pool) { return pool->slots().size() > 0; });
+}
+
+bool World::HasIssuedHandles() const {
+  for (size_t id = 0; id < limits::kPools; ++id) {
+    const ObjectPool* pool = pool_by_id_[id];
+    if (pool_ids_.first_generation(static_cast<uint8_t>(id)) > 1) return true;
+    if (pool != nullptr && pool->slots().NextUsed(0) != SlotTable::kEnd) return true;
+  }
+  return false;
+}
+
+void World::CompactNames() {
+  if (handle_by_name_.size() < handle_by_name_.capacity() / 4) handle_by_name_.rehash(0);
+}
+
+}  // namespace slotstore::internal

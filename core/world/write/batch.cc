@@ -1,0 +1,259 @@
+#include "slotstore/core/world/write/batch.h"
+
+#include <algorithm>
+#include <vector>
+
+#include <absl/container/btree_set.h>
+
+#include "slotstore/core/contract/error.h"
+#include "slotstore/core/contract/text.h"
+#include "slotstore/core/world/write/addition.h"
+#include "slotstore/core/world/write/integrity.h"
+#include "slotstore/core/world/write/ownership.h"
+#include "slotstore/core/world/write/plan.h"
+#include "slotstore/core/world/pools/values.h"
+
+namespace slotstore::internal {
+namespace {
+
+absl::Status CheckSize(const v1::CommitRequest& request) {
+  size_t objects = 0;
+  size_t reservations = 0;
+  size_t opened = 0;
+  size_t closed = 0;
+  for (const v1::Operation& operation : request.operations()) {
+    objects += CountObjects(operation);
+    reservations += operation.reserve().count();
+    opened += operation.has_open_session() ? 1 : 0;
+    closed += operation.has_close_session() ? 1 : 0;
+  }
+  for (const v1::Guard& guard : request.guards()) objects += CountOf(guard.targets());
+  if (reservations > limits::kBatchReservations) {
+    return Error(Reason::kLimitExceeded, "the batch reserves ", reservations,
+                 " handles; the limit is ", limits::kBatchReservations);
+  }
+  // A session's id is the revision that opened it.
+  if (opened > 1) return Error(Reason::kInvalidRequest, "a batch opens at most one session");
+  if (closed > limits::kSessions) {
+    return Error(Reason::kLimitExceeded, "the batch closes ", closed, " sessions; the limit is ",
+                 limits::kSessions);
+  }
+  if (objects <= limits::kBatchObjects) return absl::OkStatus();
+  return Error(Reason::kLimitExceeded, "the batch touches ", objects, " objects; the limit is ",
+               limits::kBatchObjects);
+}
+
+absl::Status CheckGuard(const World& world, v1::Guard& guard) {
+  HandleColumn handles;
+  SLOTSTORE_RETURN_IF_ERROR(TakeHandles(world, *guard.mutable_targets(), handles));
+  SLOTSTORE_RETURN_IF_ERROR(
+      CheckOptionalColumn("guard revisions", guard.revisions_size(), handles.size()));
+  for (int i = 0; i < handles.size(); ++i) {
+    const auto handle = AnyHandle::FromBits(handles[i]);
+    const std::byte* cell = world.Find(handle);
+    if (cell == nullptr) return world.ExplainMissing(handle);
+    const uint64_t actual = world.PoolWithId(handle.pool())->RevisionOf(cell);
+    const uint64_t wanted = guard.revisions().empty() ? 0 : guard.revisions(i);
+    if (wanted != 0 && wanted != actual) {
+      return Error(Reason::kRevisionMismatch, "object ", ToString(handle), " is at revision ",
+                   actual, ", not ", wanted);
+    }
+  }
+  return absl::OkStatus();
+}
+
+absl::Status CheckGuards(const World& world, v1::CommitRequest& request) {
+  if (request.has_if_world_revision() && request.if_world_revision() != world.revision()) {
+    return Error(Reason::kRevisionMismatch, "the world is at revision ", world.revision(), ", not ",
+                 request.if_world_revision());
+  }
+  for (v1::Guard& guard : *request.mutable_guards()) {
+    SLOTSTORE_RETURN_IF_ERROR(CheckGuard(world, guard));
+  }
+  return absl::OkStatus();
+}
+
+// The operations of one batch, and what follows from them.
+class Runner {
+ public:
+  Runner(World& world, uint64_t session, const CommitContext& context, Committed& committed)
+      : world_(world),
+        writer_{session, committed.change.revision(), context.unix_ms,
+                context.access.holder},
+        access_(context.access),
+        limit_(context.limit),
+        committed_(committed),
+        scratch_(context.scratch),
+        transaction_{.revision = committed.change.revision(),
+                     .undo = &committed.undo,
+                     .growth_left_bytes = static_cast<int64_t>(limit_.bytes),
+                     .reference_checks = &reference_checks_} {}
+
+  absl::Status Run(v1::CommitRequest& request, size_t expiries) {
+    const size_t memory_before = world_.memory_bytes();
+    if (expiries > 0)
+      SLOTSTORE_RETURN_IF_ERROR(ApplyAll(PlanExpiry(world_, writer_.unix_ms, expiries)));
+    bool adds = false;
+    for (int i = 0; i < request.operations_size(); ++i) {
+      v1::Operation& operation = *request.mutable_operations(i);
+      adds |= !operation.has_destroy() && !operation.has_release() && !operation.has_clear_pool() &&
+              !operation.has_drop_pool() && !operation.has_close_session();
+      const bool closes_more =
+          i + 1 < request.operations_size() && request.operations(i + 1).has_close_session();
+      const absl::Status status = RunOne(operation, closes_more);
+      if (transaction_.growth_left_bytes < 0 || (!status.ok() && ErrorDetail(status, kLimitDetail)))
+        return TooMuchMemory();
+      if (!status.ok()) return AtOperation(status, i);
+    }
+    // These writes are not the caller's, so a reference that already dangled does not fail them.
+    // Nor does a lack of memory, since destroying is the way to free some.
+    transaction_.reference_checks = nullptr;
+    transaction_.growth_left_bytes = INT64_MAX;
+    SLOTSTORE_RETURN_IF_ERROR(ApplyPolicies(
+        world_, access_, committed_.undo,
+        [&](v1::Effect effect) { return Apply(std::move(effect)); }, scratch_));
+    SLOTSTORE_RETURN_IF_ERROR(CheckReferences());
+    if (adds && world_.memory_bytes() > memory_before + limit_.bytes) return TooMuchMemory();
+    return CheckChangeSize(committed_.change.ByteSizeLong());
+  }
+
+ private:
+  static absl::Status AtOperation(const absl::Status& status, size_t operation) {
+    return WithDetail(status, kOperationDetail, absl::StrCat(operation));
+  }
+
+  static absl::Status CheckChangeSize(size_t bytes) {
+    if (bytes <= limits::kChangeBytes) return absl::OkStatus();
+    return Error(Reason::kLimitExceeded, "the batch's effects come to more than ",
+                 limits::kChangeBytes, " bytes");
+  }
+
+  absl::Status TooMuchMemory() const {
+    return WithDetail(Error(Reason::kLimitExceeded, "the batch needs more than the ", limit_.bytes,
+                            " bytes of memory that ", limit_.name, " leaves for it"),
+                      kLimitDetail, "memory");
+  }
+
+  absl::Status RunOne(v1::Operation& operation, bool closes_more) {
+    first_steps_.push_back(committed_.undo.steps.size());
+    SLOTSTORE_RETURN_IF_ERROR(CheckOperation(world_, access_, operation));
+    if (operation.has_close_session()) return Close(operation.close_session(), closes_more);
+    v1::Effect effect;
+    if (operation.has_add()) {
+      SLOTSTORE_ASSIGN_OR_RETURN(*committed_.response.add_sums(),
+                                 PlanAdd(world_, operation.add(), effect));
+    } else {
+      SLOTSTORE_RETURN_IF_ERROR(Plan(world_, writer_, operation, effect));
+    }
+    SLOTSTORE_RETURN_IF_ERROR(CheckOwnership(world_, writer_.session, effect));
+    const v1::AttributeChange& change = operation.set_attributes().attributes();
+    if (change.owner() != 0 || change.destroy_with_owner() || change.ttl_ms() != 0 ||
+        change.expires_unix_ms() != 0)
+      SLOTSTORE_RETURN_IF_ERROR(CheckDooming(world_, access_, effect.attributes_set()));
+    return Apply(std::move(effect));
+  }
+
+  // Sessions that are closed one after another end together, so that none keeps another's objects.
+  absl::Status Close(uint64_t session, bool closes_more) {
+    if (session == 0) return Error(Reason::kInvalidRequest, "0 is no session");
+    SLOTSTORE_RETURN_IF_ERROR(world_.CheckSession(session));
+    if (!closing_.insert(session).second)
+      return Error(Reason::kSessionEnded, "the batch has already closed session ", session);
+    if (closes_more) return absl::OkStatus();
+    const std::vector<uint64_t> sessions(closing_.begin(), closing_.end());
+    closing_.clear();
+    return ApplyAll(PlanSessionEnd(world_, sessions, writer_.unix_ms));
+  }
+
+  absl::Status ApplyAll(std::vector<v1::Effect> effects) {
+    for (v1::Effect& effect : effects) SLOTSTORE_RETURN_IF_ERROR(Apply(std::move(effect)));
+    return absl::OkStatus();
+  }
+
+  // Adds the effect to the change, unless it does nothing.
+  absl::Status Apply(v1::Effect effect) {
+    SLOTSTORE_RETURN_IF_ERROR(
+        CheckChangeSize(updated_bytes_ += effect.updated().values().data().size() +
+                                          effect.attributes_set().values().data().size()));
+    NoteZones(effect);
+    const size_t steps_before = committed_.undo.steps.size();
+    SLOTSTORE_RETURN_IF_ERROR(world_.ApplyEffect(effect, transaction_));
+    v1::CommitResponse& response = committed_.response;
+    response.mutable_handles()->MergeFrom(effect.created().handles());
+    response.mutable_handles()->MergeFrom(effect.reserved().handles());
+    if (effect.has_pool_created()) {
+      v1::Pool& pool = *effect.mutable_pool_created()->mutable_pool();
+      response.add_pool_ids(pool.id());
+      pool = world_.PoolWithId(static_cast<uint8_t>(pool.id()))->DescriptionWithSchema();
+    }
+    if (committed_.undo.steps.size() > steps_before) committed_.change.add_effects()->Swap(&effect);
+    return absl::OkStatus();
+  }
+
+  void NoteZones(v1::Effect& effect) const {
+    const auto zoned = [](const auto& pool) { return !pool->attributes().zones().empty(); };
+    if (std::none_of(world_.pools().begin(), world_.pools().end(), zoned)) return;
+    const HandleColumn& handles = ExistingHandlesOf(effect);
+    for (int i = 0; i < handles.size(); ++i) {
+      AppendOptional(world_.AttributesOf(AnyHandle::FromBits(handles[i])).zone, i,
+                     *effect.mutable_zones_before());
+    }
+  }
+
+  absl::Status CheckReferences() const {
+    for (const World::ReferenceCheck& check : reference_checks_) {
+      const absl::Status status = CheckReference(world_, access_, check);
+      if (status.ok()) continue;
+      const auto operation =
+          std::prev(std::upper_bound(first_steps_.begin(), first_steps_.end(), check.step));
+      return AtOperation(AtItem(status, check.step - *operation),
+                         operation - first_steps_.begin());
+    }
+    return absl::OkStatus();
+  }
+
+  World& world_;
+  const Writer writer_;
+  const Access& access_;
+  const GrowthLimit& limit_;
+  Committed& committed_;
+  std::pmr::memory_resource* scratch_;
+  std::pmr::vector<World::ReferenceCheck> reference_checks_{scratch_};
+  World::Transaction transaction_;
+  std::pmr::vector<size_t> first_steps_{scratch_};  // of each operation, in the undo record
+  absl::btree_set<uint64_t> closing_;
+  size_t updated_bytes_ = 0;
+};
+
+}  // namespace
+
+absl::StatusOr<Committed> Commit(World& world, v1::CommitRequest& request,
+                                 const CommitContext& context) {
+  SLOTSTORE_RETURN_IF_ERROR(CheckSize(request));
+  SLOTSTORE_RETURN_IF_ERROR(world.CheckSession(request.session()));
+  SLOTSTORE_RETURN_IF_ERROR(context.access.RequireHolder(world, request.session()));
+  for (const v1::Guard& guard : request.guards())
+    SLOTSTORE_RETURN_IF_ERROR(
+        CheckTargets(world, context.access, Right::kRead, guard.targets()));
+  SLOTSTORE_RETURN_IF_ERROR(CheckGuards(world, request));
+  Committed committed;
+  committed.undo.revision_before = world.revision();
+  committed.change.set_revision(world.revision() + 1);
+  absl::Status status = Runner(world, request.session(), context, committed)
+                            .Run(request, context.expiries);
+  if (!status.ok() || committed.change.effects().empty()) {
+    world.Revert(std::exchange(committed.undo, {}));
+  }
+  if (!status.ok()) return status;
+  return committed;
+}
+
+size_t CountCreates(const v1::CommitRequest& request) {
+  size_t creates = 0;
+  for (const v1::Operation& operation : request.operations()) {
+    creates += size_t{operation.reserve().count()} + operation.create().values().lengths_size();
+  }
+  return creates;
+}
+
+}  // namespace slotstore::internal

@@ -1,0 +1,32 @@
+#pragma once
+
+#include <absl/status/status.h>
+
+#include "slotstore/core/world/pools/values.h"
+#include "slotstore/core/world/state/world.h"
+#include "slotstore/v1/batch.pb.h"
+#include "slotstore/v1/changes.pb.h"
+
+namespace slotstore::internal {
+
+// What a batch's operations depend on beside the world.
+struct Writer {
+  uint64_t session = 0;
+  uint64_t revision = 0;  // that the batch will be
+  uint64_t unix_ms = 0;
+  std::string_view holder;
+};
+
+// Turns what was asked into what will happen: names become handles, new objects get theirs, and
+// JSON and field masks become whole encoded values. The values are moved out of `operation`.
+// Adds and the ends of sessions have planners of their own.
+absl::Status Plan(const World& world, const Writer& writer, v1::Operation& operation,
+                  v1::Effect& effect);
+
+// The handles of all the targets, in order. They are moved out of `targets`.
+absl::Status TakeHandles(const World& world, v1::Targets& targets, HandleColumn& handles);
+
+// Adds the handles that the `count` lowest free slots would issue.
+absl::Status ChooseHandles(const SlotTable& slots, size_t count, HandleColumn& handles);
+
+}  // namespace slotstore::internal

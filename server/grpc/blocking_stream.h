@@ -1,0 +1,14 @@
+#pragma once
+
+#include <memory>
+
+#include "slotstore/server/api/service.h"
+#include "slotstore/server/grpc/call.h"
+
+namespace slotstore::internal {
+
+// A call served by plain, waiting code on a thread of its own.
+std::shared_ptr<Reactor> NewBlockingStream(const google::protobuf::Message& request_prototype,
+                                           const Method::Transfer& transfer, Requests& requests);
+
+}  // namespace slotstore::internal

@@ -1,0 +1,95 @@
+#include "slotstore/server/maintenance/maintenance.h"
+
+#include <malloc.h>
+
+#include <algorithm>
+#include <thread>
+
+#include "slotstore/core/world/state/compactor.h"
+
+namespace slotstore::internal {
+namespace {
+
+constexpr auto kTickInterval = std::chrono::milliseconds(200);
+constexpr auto kFullPassInterval = std::chrono::seconds(1);
+constexpr auto kTrimInterval = std::chrono::seconds(5);
+constexpr size_t kTrimBytes = 4 * limits::kMiB;
+
+}  // namespace
+
+size_t CompactWorld(Engine& engine, HostedWorld& world, Compaction level,
+                    const std::stop_token& ended) {
+  Metrics& metrics = engine.metrics();
+  Compactor compactor(level);
+  for (bool more = true; more;) {
+    world.RunAndWait([&] {
+      const auto start = std::chrono::steady_clock::now();
+      more = !engine.stopping() && !ended.stop_requested() && compactor.Step(world.world());
+      if (more) metrics.compaction_pause_seconds.Observe(SecondsSince(start));
+      if (!more) world.Publish();
+    });
+    std::this_thread::yield();
+  }
+  if (compactor.reclaimed_bytes() > 0) {
+    metrics.compactions.Increment();
+    metrics.compaction_reclaimed_bytes.Increment(static_cast<double>(compactor.reclaimed_bytes()));
+  }
+  return compactor.reclaimed_bytes();
+}
+
+Maintenance::Maintenance(Engine& engine)
+    : engine_(engine),
+      sweeper_(engine.runtime(), kTickInterval, [this] { Sweep(); }),
+      reclaimer_(engine.runtime(), kTickInterval, [this] { ReclaimMemory(); }) {}
+
+void Maintenance::Sweep() {
+  engine_.journal().DismissEndedCalls();
+  engine_.frames().Sweep();
+  engine_.queues().Sweep();
+  for (const WorldPtr& world : engine_.state()->Worlds()) {
+    if (!world->summary().needs_sweep || world->sweep_queued.exchange(true)) continue;
+    world->Post([&runtime = engine_.runtime(), hosted = world.get()] {
+      hosted->sweep_queued = false;
+      hosted->WakeReaders(runtime.Now());
+    });
+  }
+}
+
+void Maintenance::ReclaimMemory() {
+  const Runtime& runtime = engine_.runtime();
+  const std::shared_ptr<State> state = engine_.state();
+  const size_t max_memory = engine_.options().max_memory_bytes;
+  const bool near_limit = max_memory != 0 && state->memory_bytes() > max_memory / 10 * 9;
+  const bool full_pass = near_limit && runtime.Now() >= next_full_pass_;
+  if (!near_limit) compacted_at_.clear();
+  untrimmed_peak_bytes_ = std::max(untrimmed_peak_bytes_, state->memory_bytes());
+
+  for (const WorldPtr& world : state->Worlds()) {
+    const HostedWorld::Summary summary = world->summary();
+    if (full_pass && compacted_at_[world->id()] != summary.publications) {
+      Compact(*world, Compaction::kEverything);
+      compacted_at_[world->id()] = world->summary().publications;
+    } else if (summary.wasteful) {
+      Compact(*world, Compaction::kWasteful);
+    }
+  }
+  if (full_pass) next_full_pass_ = runtime.Now() + kFullPassInterval;
+  // Small blocks go back to malloc, which keeps them unless it is told otherwise: those of objects,
+  // and for each thread those of the largest calls that it has served.
+  const uint64_t requests = engine_.metrics().all_requests + engine_.journal().last();
+  if (state->memory_bytes() + kTrimBytes < untrimmed_peak_bytes_ ||
+      (requests != requests_at_trim_ && runtime.Now() >= next_trim_)) {
+    malloc_trim(0);
+    requests_at_trim_ = requests;
+    next_trim_ = runtime.Now() + kTrimInterval;
+    untrimmed_peak_bytes_ = 0;
+  }
+}
+
+void Maintenance::Compact(HostedWorld& world, Compaction level) {
+  engine_.queues().For(world.name(), WorldQueues::Purpose::kCompaction)->RunAndWait([&] {
+    CompactWorld(engine_, world, level);
+  });
+}
+
+}  // namespace slotstore::internal

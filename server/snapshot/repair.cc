@@ -1,0 +1,91 @@
+#include "slotstore/server/snapshot/repair.h"
+
+
+#include "slotstore/core/contract/error.h"
+#include "slotstore/core/world/read/digest.h"
+#include "slotstore/server/snapshot/state_snapshot.h"
+#include "slotstore/server/runtime/system_runtime.h"
+#include "slotstore/core/threads/mutex.h"
+
+namespace slotstore::internal {
+namespace {
+
+// With `salvage`, a change that fails halfway is taken back, so that the state stays whole.
+Findings Load(Directory& directory, State& state, bool salvage) {
+  Findings findings;
+  findings.scan = ScanDirectory(directory, [&](const Record& record) {
+    return state.Apply(record, salvage && record.has_change() ? State::Source::kUnconfirmed
+                                                              : State::Source::kStored);
+  });
+  if (findings.scan.problem.ok() && findings.scan.segments.empty()) {
+    findings.scan.problem =
+        Error(Reason::kIoError, directory.PathOf(""), " is not a slotstore data directory");
+  }
+  for (const WorldPtr& hosted : state.Worlds()) {
+    hosted->RunAndWait([&] {
+      const World& world = hosted->world();
+      Findings::World& found = findings.worlds.emplace_back();
+      found = {hosted->name(), world.revision(), 0, DigestOf(world)};
+      for (const auto& pool : world.pools()) found.objects += pool->slots().size();
+    });
+  }
+  return findings;
+}
+
+// While loading, every record counts as stored, so that no undo is kept.
+constexpr uint64_t kEverythingStored = UINT64_MAX / 2;
+
+}  // namespace
+
+Findings Verify(Directory& directory) {
+  SystemRuntime runtime;
+  const Journal journal(runtime, 0);
+  const LeaseClock lease_clock;
+  State state({runtime, journal, lease_clock});
+  return Load(directory, state, /*salvage=*/false);
+}
+
+absl::StatusOr<Findings> Repair(Directory& damaged, Directory& target) {
+  SLOTSTORE_ASSIGN_OR_RETURN(const std::vector<std::string> present, target.List());
+  if (!present.empty()) return Error(Reason::kIoError, target.PathOf(""), " is not empty");
+
+  SystemRuntime runtime;
+  Journal journal(runtime, 0);
+  const LeaseClock lease_clock;
+  journal.Reset(kEverythingStored, nullptr);
+  const auto state = std::make_shared<State>(WorldHost{runtime, journal, lease_clock});
+  Findings findings = Load(damaged, *state, /*salvage=*/true);
+  const absl::Status& problem = findings.scan.problem;
+  if (!problem.ok() &&
+      (findings.worlds.empty() || ReasonOf(problem) == Reason::kUnsupportedVersion)) {
+    return WithContext(problem, "nothing can be salvaged");
+  }
+
+  uint64_t position = findings.scan.position;
+  for (const WorldPtr& world : state->Worlds()) position = std::max(position, world->id());
+  Record record;
+  Epoch& epoch = *record.mutable_epoch();
+  epoch.set_id(runtime.NewId());
+  epoch.set_store_id(runtime.NewId());
+  epoch.set_first_position(++position);
+  epoch.set_lossy(true);
+  SLOTSTORE_RETURN_IF_ERROR(state->Apply(record, State::Source::kStored));
+  journal.Reset(position, nullptr);
+
+  SLOTSTORE_ASSIGN_OR_RETURN(const auto data, DataDirectory::Open(target, {}, UINT64_MAX,
+                                                                  [&] { return runtime.NewId(); }));
+  SLOTSTORE_ASSIGN_OR_RETURN(const auto file, data->BeginSnapshot());
+  Mutex catalog_mutex;
+  for (StateSnapshot snapshot(state, journal, catalog_mutex, Horizon::kStored, [] {}); !snapshot.done();) {
+    SLOTSTORE_ASSIGN_OR_RETURN(const std::vector<RecordPtr> records, snapshot.Next());
+    for (const RecordPtr& each : records) {
+      // A retry must not be told that a write is there when it may have been lost.
+      if (!each->has_receipts()) SLOTSTORE_RETURN_IF_ERROR(file->Add(*each));
+    }
+  }
+  SLOTSTORE_RETURN_IF_ERROR(data->ReplaceAllWith(*file));
+  SLOTSTORE_RETURN_IF_ERROR(data->Close());
+  return findings;
+}
+
+}  // namespace slotstore::internal

@@ -1,0 +1,62 @@
+#pragma once
+
+#include <cstdint>
+#include <functional>
+#include <memory>
+#include <vector>
+
+#include <absl/container/flat_hash_map.h>
+#include <absl/status/statusor.h>
+
+#include "slotstore/core/world/read/snapshot.h"
+#include "slotstore/server/log/cursor.h"
+#include "slotstore/server/engine/engine.h"
+
+namespace slotstore::internal {
+
+// A whole state as a run of records, made while writes go on: what a snapshot file holds and what
+// a new replica is sent. Applying the records in order gives the state at one log position.
+//
+// Each world is read at a revision of its own, so that only one at a time has old states set aside.
+// The log records that came meanwhile follow, and bring them all to the same position.
+class StateSnapshot {
+ public:
+  // The image ends only once all that it holds is within `horizon`. `wake` is as for a Cursor.
+  StateSnapshot(std::shared_ptr<State> state, Journal& journal, std::mutex& catalog_mutex, Horizon horizon,
+        std::function<void()> wake);
+  StateSnapshot(Engine& engine, Horizon horizon, std::function<void()> wake)
+      : StateSnapshot(engine.state(), engine.journal(), engine.catalog_mutex(), horizon, std::move(wake)) {}
+
+  // The next few records. With none, ask again after `wake`. After an error, start a new image.
+  absl::StatusOr<std::vector<RecordPtr>> Next();
+  bool done() const { return stage_ == Stage::kDone; }
+  const State& state() const { return *state_; }
+  // When done: a cursor at the first record after the image.
+  std::unique_ptr<Cursor> TakeCursor() { return std::move(cursor_); }
+
+ private:
+  enum class Stage { kStart, kWorlds, kReceipts, kTail, kDone };
+
+  absl::Status ReadWorlds(std::vector<RecordPtr>& records);
+  absl::Status ReadTail(std::vector<RecordPtr>& records);
+
+  const std::shared_ptr<State> state_;
+  Journal& journal_;
+  std::mutex& catalog_mutex_;
+  const Horizon horizon_;
+  const std::function<void()> wake_;
+  Stage stage_ = Stage::kStart;
+  bool during_load_ = false;  // the image would lack the load's first parts
+  EpochHistory epoch_history_;
+  std::vector<WorldPtr> worlds_;  // still to be read, from the back
+  std::unique_ptr<Snapshot> snapshot_;
+  uint64_t next_receipt_ = 0;
+  uint64_t receipts_end_ = 0;
+  // By world id, the last record that the image already reflects.
+  absl::flat_hash_map<uint64_t, uint64_t> included_;
+  std::unique_ptr<Cursor> cursor_;
+  uint64_t tail_position_ = 0;
+  uint64_t end_position_ = 0;
+};
+
+}  // namespace slotstore::internal

@@ -1,0 +1,54 @@
+#include "slotstore/server/worlds/commit.h"
+
+#include <algorithm>
+
+#include "slotstore/core/contract/error.h"
+#include "slotstore/core/memory/arena.h"
+
+namespace slotstore::internal {
+
+absl::Status CommitBatch(Engine& engine, HostedWorld& hosted, v1::CommitRequest& request,
+                         CommitContext context, v1::CommitResponse& response,
+                         std::optional<Receipt> receipt, AnswerWriter write_answer) {
+  const std::shared_ptr<State> state = engine.state();
+  GrowthLimit& limit = context.limit;
+  const size_t max_memory = engine.options().max_memory_bytes;
+  const size_t memory_left = max_memory - std::min(max_memory, state->memory_bytes());
+  const bool memory_bound = max_memory != 0 && memory_left < limit.bytes;
+  if (memory_bound) limit = {memory_left, "--max-memory"};
+  // One for each thread rather than each world, of which there can be thousands.
+  thread_local Arena scratch;
+  context.scratch = &scratch;
+  absl::StatusOr<Committed> committed = Commit(hosted.world(), request, context);
+  scratch.Reset();
+  if (!committed.ok()) {
+    if (memory_bound && ErrorDetail(committed.status(), kLimitDetail)) {
+      engine.metrics().memory_refusals.Increment();
+    }
+    hosted.Publish();
+    return committed.status();
+  }
+  response = std::move(committed->response);
+  hosted.FillHeader(*response.mutable_header());
+  if (committed->change.effects().empty()) return absl::OkStatus();
+
+  Record record;
+  record.set_world_id(hosted.id());
+  record.set_revision(committed->change.revision());
+  committed->change.SerializeToString(record.mutable_change());
+  if (receipt) {
+    write_answer(response, *receipt);
+    *record.mutable_receipt() = *std::move(receipt);
+  }
+  const absl::StatusOr<RecordPtr> appended = engine.journal().Append(
+      std::move(record), hosted.watchers.Note(hosted.world(), committed->change, committed->undo));
+  if (!appended.ok()) {
+    hosted.world().Revert(std::move(committed->undo));
+    return appended.status();
+  }
+  if ((*appended)->has_receipt()) state->receipts().Add((*appended)->receipt());
+  hosted.Advance((*appended)->position(), std::move(committed->undo));
+  return absl::OkStatus();
+}
+
+}  // namespace slotstore::internal

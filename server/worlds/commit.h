@@ -1,0 +1,22 @@
+#pragma once
+
+#include <optional>
+
+#include <absl/functional/function_ref.h>
+
+#include "slotstore/core/world/write/batch.h"
+#include "slotstore/server/engine/engine.h"
+
+namespace slotstore::internal {
+
+using AnswerWriter = absl::FunctionRef<void(const v1::CommitResponse&, Receipt&)>;
+
+// From inside a task of the world: applies a batch and appends it to the journal, or does neither.
+// It uses up the request. If there is a receipt, `write_answer` completes it and it is logged with
+// the change. Nothing may be shown until hosted.position() is released.
+absl::Status CommitBatch(Engine& engine, HostedWorld& hosted, v1::CommitRequest& request,
+                         CommitContext context, v1::CommitResponse& response,
+                         std::optional<Receipt> receipt = std::nullopt,
+                         AnswerWriter write_answer = Receipts::WriteAnswer);
+
+}  // namespace slotstore::internal

@@ -1,0 +1,190 @@
+#include "slotstore/server/worlds/hosted_world.h"
+
+#include <algorithm>
+
+#include "slotstore/core/contract/limits.h"
+#include "slotstore/core/world/state/compactor.h"
+
+namespace slotstore::internal {
+
+HostedWorld::HostedWorld(const Record& created, std::unique_ptr<World> content,
+                         const WorldHost& host, std::shared_ptr<WorldTotals> totals)
+    : leases(host.lease_clock),
+      id_(created.world_id()),
+      name_(created.world_created().name()),
+      journal_(host.journal),
+      totals_(std::move(totals)),
+      strand_(std::make_shared<Strand>(host.runtime, host.runtime.workers())),
+      world_(content ? std::move(content)
+                     : std::make_unique<World>(created.world_created().revision())),
+      ancestry_(ReadAncestry(created.world_created())),
+      position_(created.position()) {
+  if (created.world_created().has_pool_ids_stable_since())
+    world_->RestorePoolIdsStableSince(created.world_created().pool_ids_stable_since());
+  Publish();
+}
+
+HostedWorld::~HostedWorld() {
+  totals_->memory_bytes -= static_cast<int64_t>(published_.memory_bytes);
+  if (published_.timed()) SetTimed(false);
+}
+
+void HostedWorld::SetTimed(bool timed) {
+  const MutexLock lock(totals_->mutex);
+  if (timed) {
+    totals_->timed_worlds.insert(id_);
+  } else {
+    totals_->timed_worlds.erase(id_);
+  }
+}
+
+Task HostedWorld::AfterSyncWithJournal(Task task) {
+  return [self = shared_from_this(), task = std::move(task)]() mutable {
+    self->SyncWithJournal();
+    task();
+  };
+}
+
+void HostedWorld::Post(Task task) { strand_->Post(AfterSyncWithJournal(std::move(task))); }
+
+void HostedWorld::Run(Task task) {
+  // The last other owner may let go from inside the task.
+  const std::shared_ptr<HostedWorld> keep = shared_from_this();
+  strand_->Run(AfterSyncWithJournal(std::move(task)));
+}
+
+void HostedWorld::RunAndWait(absl::FunctionRef<void()> task) {
+  const std::shared_ptr<HostedWorld> keep = shared_from_this();
+  strand_->RunAndWait([&] {
+    SyncWithJournal();
+    task();
+  });
+}
+
+void HostedWorld::SamplePools(Sample& sample) const {
+  sample.sessions += summary().sessions;
+  const MutexLock lock(gauges_mutex_);
+  for (const auto& gauge : gauges_) {
+    const json::Stats documents = gauge->documents ? gauge->documents->Load() : json::Stats();
+    for (size_t i = 0; gauge->documents && i < kJsonKinds.size(); ++i) {
+      const json::KindStats& kind = documents.*kJsonKinds[i].second;
+      sample.json[i] = {sample.json[i].unique + kind.unique,
+                        sample.json[i].references + kind.references,
+                        sample.json[i].bytes + kind.bytes};
+    }
+    if (sample.pools.size() < limits::kPoolsWithMetrics) {
+      sample.pools.push_back({name_, gauge->name, gauge->max_objects, gauge->stats.Load()});
+    } else {
+      ++sample.pools_left_out;
+    }
+  }
+}
+
+void HostedWorld::FillHeader(v1::Header& header) const {
+  header.set_revision(world_->revision());
+  header.set_history_id(history_id());
+}
+
+void HostedWorld::Advance(uint64_t position, std::optional<Undo> undo) {
+  Note({position, position_, ancestry_, std::move(undo)});
+}
+
+void HostedWorld::Replace(uint64_t position, std::unique_ptr<World> world,
+                          const Ancestry& ancestry) {
+  if (world) world_.swap(world);
+  Note({position, position_, std::exchange(ancestry_, ancestry), std::nullopt, std::move(world)});
+}
+
+void HostedWorld::Note(Unconfirmed change) {
+  position_ = change.position;
+  if (position_ > journal_.reached(Horizon::kStored)) {
+    unconfirmed_.push_back(std::move(change));
+  } else {
+    change.undo.reset();  // it may hold memory that the figures below should not count
+  }
+  WakeWaiters(Time::min());
+  Publish();
+}
+
+void HostedWorld::AwaitRevision(uint64_t revision, Time deadline, Task task) {
+  waiters_.push_back({revision, history_id(), deadline, std::move(task)});
+  Publish();
+}
+
+void HostedWorld::WakeReaders(Time now) {
+  WakeWaiters(now);
+  Publish();
+}
+
+void HostedWorld::Publish() {
+  const auto& pools = world_->pools();
+  const bool same_pools = std::equal(
+      pools.begin(), pools.end(), gauges_.begin(), gauges_.end(), [](auto& pool, auto& gauge) {
+        return pool->description().name() == gauge->name &&
+               pool->description().max_objects() == gauge->max_objects &&
+               (pool->documents() != nullptr) == (gauge->documents != nullptr);
+      });
+  MutexLock lock(gauges_mutex_, std::defer_lock);
+  if (!same_pools) {
+    lock.Lock();
+    gauges_.clear();
+    for (const auto& pool : pools) {
+      PoolGauge& gauge = *gauges_.emplace_back(std::make_unique<PoolGauge>());
+      gauge.name = pool->description().name();
+      gauge.max_objects = pool->description().max_objects();
+      if (pool->documents() != nullptr) gauge.documents = std::make_unique<Seqlock<json::Stats>>();
+    }
+  }
+  for (size_t i = 0; i < pools.size(); ++i) {
+    gauges_[i]->stats.Store(pools[i]->stats());
+    if (gauges_[i]->documents) gauges_[i]->documents->Store(pools[i]->documents()->stats());
+  }
+
+  const size_t memory_bytes = world_->memory_bytes();
+  if (memory_bytes != published_.memory_bytes) {
+    totals_->memory_bytes += static_cast<int64_t>(memory_bytes - published_.memory_bytes);
+  }
+  const bool was_timed = published_.timed();
+  const auto& sessions = world_->sessions();
+  published_ = {.revision = world_->revision(),
+                .history_id = history_id(),
+                .position = position_,
+                .memory_bytes = memory_bytes,
+                .publications = published_.publications + 1,
+                .sessions = sessions.size(),
+                .newest_session = sessions.empty() ? 0 : sessions.rbegin()->first,
+                .next_expiry_unix_ms = world_->next_expiry_unix_ms(),
+                .wasteful = Wasteful(*world_),
+                .needs_sweep = !unconfirmed_.empty() || !waiters_.empty()};
+  summary_.Store(published_);
+  if (published_.timed() != was_timed) SetTimed(!was_timed);
+}
+
+void HostedWorld::SyncWithJournal() {
+  if (unconfirmed_.empty()) return;
+  // In this order: once the journal has failed, what is stored no longer moves.
+  const bool failed = journal_.failed();
+  const uint64_t stored = journal_.reached(Horizon::kStored);
+  while (!unconfirmed_.empty() && unconfirmed_.front().position <= stored) unconfirmed_.pop_front();
+  if (!failed) return;
+  for (; !unconfirmed_.empty(); unconfirmed_.pop_back()) {
+    Unconfirmed& lost = unconfirmed_.back();
+    if (lost.undo) world_->Revert(*std::move(lost.undo));
+    position_ = lost.position_before;
+    ancestry_ = lost.ancestry_before;
+    if (lost.replaced) world_ = std::move(lost.replaced);
+  }
+  Publish();
+}
+
+void HostedWorld::WakeWaiters(Time now) {
+  std::erase_if(waiters_, [&](Waiter& waiter) {
+    if (waiter.revision > world_->revision() && waiter.history_id == history_id() &&
+        waiter.deadline > now)
+      return false;
+    Post(std::move(waiter.task));
+    return true;
+  });
+}
+
+}  // namespace slotstore::internal

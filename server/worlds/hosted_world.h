@@ -1,0 +1,159 @@
+#pragma once
+
+#include <atomic>
+#include <chrono>
+#include <cstdint>
+#include <deque>
+#include <memory>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include <absl/container/btree_set.h>
+
+#include "slotstore/core/memory/seqlock.h"
+#include "slotstore/core/savegame/savegame.h"
+#include "slotstore/core/world/state/world.h"
+#include "slotstore/server/worlds/watcher_registry.h"
+#include "slotstore/server/log/journal.h"
+#include "slotstore/server/worlds/leases.h"
+#include "slotstore/server/metrics/exporter.h"
+#include "slotstore/server/runtime/strand.h"
+#include "slotstore/v1/envelope.pb.h"
+#include "slotstore/core/threads/mutex.h"
+
+namespace slotstore::internal {
+
+// Between an Ancestry and the two records that carry one.
+template <typename Message>
+Ancestry ReadAncestry(const Message& message) {
+  return {message.history_id(), message.origin().history_id(), message.origin().revision()};
+}
+template <typename Message>
+void WriteAncestry(const Ancestry& ancestry, Message& message) {
+  message.set_history_id(ancestry.history_id);
+  message.mutable_origin()->set_history_id(ancestry.origin_history_id);
+  message.mutable_origin()->set_revision(ancestry.origin_revision);
+}
+
+// What the worlds of a server need from it. All of it outlives them.
+struct WorldHost {
+  Runtime& runtime;
+  const Journal& journal;
+  const LeaseClock& lease_clock;
+};
+
+// What all the worlds of a state keep up to date together.
+struct WorldTotals {
+  std::atomic<int64_t> memory_bytes = 0;
+  Mutex mutex;
+  absl::btree_set<uint64_t> timed_worlds ABSL_GUARDED_BY(mutex);  // the ids of those whose summary is timed()
+};
+
+// A world on a server: who may touch it, how far its state is ahead of the disk, and the figures
+// that other threads may read.
+class HostedWorld : public std::enable_shared_from_this<HostedWorld> {
+ public:
+  struct Summary {
+    bool timed() const { return sessions > 0 || next_expiry_unix_ms != UINT64_MAX; }
+
+    uint64_t revision = 0;
+    uint64_t history_id = 0;
+    uint64_t position = 0;
+    uint64_t memory_bytes = 0;
+    uint64_t publications = 0;
+    uint64_t sessions = 0;
+    uint64_t newest_session = 0;
+    uint64_t next_expiry_unix_ms = UINT64_MAX;
+    bool wasteful = false;
+    bool needs_sweep = false;  // it holds undo records or waiting reads
+  };
+
+  // With null `content` the world is empty.
+  HostedWorld(const Record& created, std::unique_ptr<World> content, const WorldHost& host,
+              std::shared_ptr<WorldTotals> totals);
+  ~HostedWorld();
+
+  // From any thread. A task has the world to itself, and never sees a write that the log has failed
+  // to store. Strand says how the three differ.
+  void Post(Task task);
+  void Run(Task task);
+  void RunAndWait(absl::FunctionRef<void()> task);
+  uint64_t id() const { return id_; }
+  const std::string& name() const { return name_; }
+  Summary summary() const { return summary_.Load(); }
+  void SamplePools(Sample& sample) const;
+  // The position of the record that dropped the world; 0 while it exists.
+  std::atomic<uint64_t> dropped_at = 0;
+  WatcherRegistry watchers;
+  Leases leases;
+  // Whether the world's queue has a task that ends sessions and objects, or one that calls WakeReaders.
+  std::atomic<bool> reap_queued = false;
+  std::atomic<bool> sweep_queued = false;
+
+  // The rest only inside a task.
+  World& world() { return *world_; }
+  const Ancestry& ancestry() const { return ancestry_; }
+  uint64_t history_id() const { return ancestry_.history_id; }
+  // The last record that the state reflects. Nothing read here is shown until that is released.
+  uint64_t position() const { return position_; }
+  void FillHeader(v1::Header& header) const;
+
+  // Notes that the state now reflects the record at `position`, keeping what is needed to take it
+  // back until it is stored.
+  void Advance(uint64_t position, std::optional<Undo> undo);
+  // The same, for a record that brings new content, or with null only a new ancestry.
+  void Replace(uint64_t position, std::unique_ptr<World> world, const Ancestry& ancestry);
+  // Runs `task` as a task of its own once the world has reached `revision`, or has another
+  // history id, or at the first WakeReaders after `deadline`.
+  void AwaitRevision(uint64_t revision, Time deadline, Task task);
+  void WakeReaders(Time now);
+  // Brings summary() and the pools' samples up to date.
+  void Publish();
+
+ private:
+  struct Unconfirmed {
+    uint64_t position;
+    uint64_t position_before;
+    Ancestry ancestry_before;
+    std::optional<Undo> undo;
+    std::unique_ptr<World> replaced;
+  };
+  struct Waiter {
+    uint64_t revision;
+    uint64_t history_id;
+    Time deadline;
+    Task task;
+  };
+  struct PoolGauge {
+    std::string name;
+    uint32_t max_objects = 0;
+    Seqlock<PoolStats> stats;
+    std::unique_ptr<Seqlock<json::Stats>> documents;  // for a json pool
+  };
+
+  Task AfterSyncWithJournal(Task task);
+  void Note(Unconfirmed change);
+  void SyncWithJournal();
+  void SetTimed(bool timed);
+  void WakeWaiters(Time now);
+
+  const uint64_t id_;
+  const std::string name_;
+  const Journal& journal_;
+  const std::shared_ptr<WorldTotals> totals_;
+  const std::shared_ptr<Strand> strand_;
+
+  std::unique_ptr<World> world_;
+  Ancestry ancestry_;
+  uint64_t position_;
+  std::deque<Unconfirmed> unconfirmed_;
+  std::vector<Waiter> waiters_;
+
+  Summary published_;
+  Seqlock<Summary> summary_;
+  mutable Mutex gauges_mutex_;  // the owner takes it only when the set of pools changes
+  std::vector<std::unique_ptr<PoolGauge>> gauges_;
+};
+
+}  // namespace slotstore::internal
