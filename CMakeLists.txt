@@ -45,6 +45,7 @@ endif()
 if(SLOTSTORE_SANITIZE)
   add_compile_options(-fsanitize=${SLOTSTORE_SANITIZE} -fno-sanitize-recover=all -O1 -g1 -UNDEBUG)
   add_link_options(-fsanitize=${SLOTSTORE_SANITIZE})
+  add_compile_definitions(SLOTSTORE_CHECK_LOCK_ORDER)
 endif()
 
 # slotstore_library(NAME SOURCES ... [PUBLIC ...] [PRIVATE ...]) makes the current folder the target

@@ -5,7 +5,7 @@ slotstore_library(client
     internal/watch_stream.cc internal/write_merger.cc mirror.cc objects.cc pool_pusher.cc
     savegames.cc session.cc
   PUBLIC slotstore::core slotstore::messages
-  PRIVATE slotstore::savegame slotstore::wire absl::random_random absl::time)
+  PRIVATE slotstore::hosting slotstore::threads slotstore::wire absl::random_random absl::time)
 set_target_properties(slotstore_client PROPERTIES UNITY_BUILD_BATCH_SIZE 20)
 
 if(SLOTSTORE_PROGRAMS)

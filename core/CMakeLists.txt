@@ -5,6 +5,8 @@ add_subdirectory(json)
 if(SLOTSTORE_WORLD)
   add_subdirectory(world)
   add_subdirectory(savegame)
+  add_subdirectory(hosting)
+  add_subdirectory(threads)
 endif()
 
 # What a game links to use pools in its own process: no gRPC and no protobuf.

@@ -4,11 +4,10 @@
 #include <string>
 
 #include "slotstore/core/contract/error.h"
-#include "slotstore/core/savegame/savegame.h"
 #include "slotstore/core/world/read/read.h"
-#include "slotstore/core/world/state/world.h"
 #include "slotstore/v1/worlds.pb.h"
 #include "slotstore/core/threads/mutex.h"
+#include "slotstore/core/hosting/world_instance.h"
 
 namespace slotstore::internal {
 
@@ -20,10 +19,10 @@ class LocalWorld {
 
   template <typename Request, typename Response>
   absl::Status Call(const Request& request, Response& response) {
-    if constexpr (requires { Answer(*world_, request, response); }) {
+    if constexpr (requires(const World& world) { Answer(world, request, response, Access()); }) {
       const MutexLock lock(mutex_);
       SLOTSTORE_RETURN_IF_ERROR(Admit(request, *response.mutable_header()));
-      return Answer(*world_, request, response);
+      return Answer(instance_.world(), request, response, Access::Full());
     } else {
       return NeedsServer();
     }
@@ -39,21 +38,20 @@ class LocalWorld {
   static absl::Status NeedsServer();
 
  private:
-  // These need mutex_.
+  
   // Destroys what has expired, and gives the header for a call that may go ahead.
-  absl::Status Admit(const std::string& world, uint64_t history_id, v1::Header& header);
+  absl::Status Admit(const std::string& world, uint64_t history_id, v1::Header& header) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   template <typename Request>
-  absl::Status Admit(const Request& request, v1::Header& header) {
+  absl::Status Admit(const Request& request, v1::Header& header) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_) {
     return Admit(request.world(), request.history_id(), header);
   }
-  void FillHeader(v1::Header& header) const;
-  absl::Status CommitNow(v1::CommitRequest request, v1::CommitResponse& response);
-  size_t Compact(Compaction level);
+  // Uses up the request.
+  absl::Status CommitNow(v1::CommitRequest& request, v1::CommitResponse& response) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  size_t Compact(Compaction level) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
 
-  Mutex mutex_;
-  std::unique_ptr<World> world_ = std::make_unique<World>();
-  Ancestry ancestry_;
-  uint64_t next_compaction_revision_ = 0;
+  Mutex mutex_{LockRank::kJob};
+  WorldInstance instance_ ABSL_GUARDED_BY(mutex_);
+  uint64_t next_compaction_revision_ ABSL_GUARDED_BY(mutex_) = 0;
 };
 
 }  // namespace slotstore::internal

@@ -218,4 +218,13 @@ absl::Status ReportMerge(const World& source, const v1::CommitResponse& committe
   return absl::OkStatus();
 }
 
+absl::Status Merge(const World& source, const World& target, std::string_view name_prefix,
+                   absl::FunctionRef<absl::Status(v1::CommitRequest&, v1::CommitResponse&)> commit,
+                   v1::LoadResponse& response) {
+  SLOTSTORE_ASSIGN_OR_RETURN(v1::CommitRequest batch, PlanMerge(source, target, name_prefix));
+  v1::CommitResponse committed;
+  SLOTSTORE_RETURN_IF_ERROR(commit(batch, committed));
+  return ReportMerge(source, committed, response);
+}
+
 }  // namespace slotstore::internal

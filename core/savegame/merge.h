@@ -3,6 +3,7 @@
 #include <string_view>
 
 #include <absl/status/statusor.h>
+#include <absl/functional/function_ref.h>
 
 #include "slotstore/core/world/state/world.h"
 #include "slotstore/v1/batch.pb.h"
@@ -20,5 +21,10 @@ absl::StatusOr<v1::CommitRequest> PlanMerge(const World& source, const World& ta
 // Pairs each of `source`'s handles with the one that the committed batch gave its object.
 absl::Status ReportMerge(const World& source, const v1::CommitResponse& committed,
                          v1::LoadResponse& response);
+
+// A whole merge: plans it, has the host of `target` commit the batch, and reports it.
+absl::Status Merge(const World& source, const World& target, std::string_view name_prefix,
+                   absl::FunctionRef<absl::Status(v1::CommitRequest&, v1::CommitResponse&)> commit,
+                   v1::LoadResponse& response);
 
 }  // namespace slotstore::internal

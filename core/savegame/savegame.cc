@@ -14,8 +14,7 @@ constexpr uint64_t kMaxRevision = uint64_t{1} << 53;
 }  // namespace
 
 absl::Status WriteSavegame(v1::SaveRequest::Format format, const std::string& world,
-                           const v1::Header& header, const Snapshot& snapshot,
-                           absl::FunctionRef<absl::StatusOr<v1::Change>()> next_part,
+                           const v1::Header& header, Snapshot& snapshot,
                            const ByteSink& sink) {
   if (!v1::SaveRequest::Format_IsValid(format))
     return Error(Reason::kInvalidRequest, "format ", format, " is unknown");
@@ -25,10 +24,8 @@ absl::Status WriteSavegame(v1::SaveRequest::Format format, const std::string& wo
   origin.set_history_id(header.history_id());
   const auto writer = (format == v1::SaveRequest::FORMAT_JSON ? NewJsonWriter : NewBinaryWriter)(
       std::move(origin), sink);
-  while (!snapshot.done()) {
-    SLOTSTORE_ASSIGN_OR_RETURN(const v1::Change part, next_part());
-    SLOTSTORE_RETURN_IF_ERROR(writer->Add(part));
-  }
+  SLOTSTORE_RETURN_IF_ERROR(
+ snapshot.ForEachPart([&](const v1::Change& part) { return writer->Add(part); }));
   return writer->Finish();
 }
 
@@ -86,15 +83,7 @@ absl::StatusOr<Savegame> ReadSavegame(ByteSource source, size_t max_memory_bytes
   return std::move(builder.savegame());
 }
 
-Ancestry Ancestry::AfterLoading(const SaveHeader& file, const World& replaced,
-                                uint64_t new_history_id) const {
-  const bool related = file.history_id() == history_id ||
-                       (file.history_id() == origin_history_id && origin_history_id != 0 &&
-                        file.revision() <= origin_revision);
-  if (related) return *this;
-  return {replaced.HasIssuedHandles() ? new_history_id : history_id, file.history_id(),
-          file.revision()};
-}
+
 
 absl::Status CheckLoadable(const World& world, v1::LoadRequest::Mode mode) {
   if (!v1::LoadRequest::Mode_IsValid(mode))

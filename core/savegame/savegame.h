@@ -26,11 +26,9 @@ using ByteSink = std::function<absl::Status(std::string_view bytes)>;
 // The next bytes; empty at the end.
 using ByteSource = std::function<absl::StatusOr<std::string>()>;
 
-// Writes `snapshot`, which has its dead slots. `next_part` calls its Next, with the world to
-// itself.
+// Writes `snapshot`, which was made for Purpose::kSavegame.
 absl::Status WriteSavegame(v1::SaveRequest::Format format, const std::string& world,
-                           const v1::Header& header, const Snapshot& snapshot,
-                           absl::FunctionRef<absl::StatusOr<v1::Change>()> next_part,
+                           const v1::Header& header, Snapshot& snapshot,
                            const ByteSink& sink);
 
 struct Savegame {
@@ -48,18 +46,7 @@ struct Savegame {
 // come through as they are.
 absl::StatusOr<Savegame> ReadSavegame(ByteSource source, size_t max_memory_bytes = SIZE_MAX);
 
-// Which other worlds' handles mean the same as this one's.
-struct Ancestry {
-  // After `file` has replaced the world's content. If the file's handles may have named other
-  // objects here, the world takes `new_history_id`.
-  Ancestry AfterLoading(const SaveHeader& file, const World& replaced,
-                        uint64_t new_history_id) const;
 
-  uint64_t history_id = 0;
-  // The last savegame from elsewhere that was loaded: the two worlds agree up to its revision.
-  uint64_t origin_history_id = 0;
-  uint64_t origin_revision = 0;
-};
 
 // WORLD_NOT_EMPTY if `mode` asks for an empty world and this one is not.
 absl::Status CheckLoadable(const World& world, v1::LoadRequest::Mode mode);

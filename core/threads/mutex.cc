@@ -4,7 +4,7 @@
 
 namespace slotstore::internal {
 
-#ifndef NDEBUG
+#ifdef SLOTSTORE_CHECK_LOCK_ORDER
 namespace {
 
 // By rank, the mutex that this thread holds, if any.

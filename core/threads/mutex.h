@@ -1,5 +1,5 @@
-// The mutex of the server and the client library. Clang checks what each one guards, and builds
-// without NDEBUG, such as those of the sanitizers, check the order in which they are taken.
+// The mutex of the server and the client library. Clang checks what each one guards, and the
+// builds of `./dev sanitize` check the order in which they are taken.
 //
 // It wraps std::mutex because that has no annotations, and because the packaged absl::Mutex hides
 // from ThreadSanitizer and runs a slow deadlock detector in every program that does not turn it off.
@@ -30,7 +30,7 @@ enum class LockRank : uint8_t {
 };
 
 // Aborts if this thread holds a mutex of this rank or a later one.
-#ifdef NDEBUG
+#ifndef SLOTSTORE_CHECK_LOCK_ORDER
 inline void CheckLockOrder(LockRank /*next*/) {}
 #else
 void CheckLockOrder(LockRank next);
@@ -62,7 +62,7 @@ class ABSL_LOCKABLE Mutex {
   [[maybe_unused]] const LockRank rank_ = LockRank::kLeaf;
 };
 
-#ifdef NDEBUG
+#ifndef SLOTSTORE_CHECK_LOCK_ORDER
 inline void Mutex::AssertHeld() const {}
 inline void Mutex::NoteHeld(bool /*held*/) const {}
 #endif

@@ -8,21 +8,25 @@
 
 namespace slotstore::internal {
 
-// Whoever makes a call. This one may do everything. The answers can change while a stream is open,
-// and all give UNAUTHENTICATED once the caller is no longer known. Thread-safe.
+// Whoever makes a call. The answers can change while a stream is open, and all give UNAUTHENTICATED
+// once the caller is no longer known. Thread-safe.
 class Caller {
  public:
   virtual ~Caller() = default;
 
-  virtual absl::StatusOr<Access> In(std::string_view /*world*/) const { return Access(); }
+  virtual absl::StatusOr<Access> In(std::string_view world) const = 0;
   // Its right over all worlds and pools.
-  virtual absl::StatusOr<Right> OnServer() const { return Right::kAdmin; }
-  virtual absl::Status CheckReplica() const { return absl::OkStatus(); }
+  virtual absl::StatusOr<Right> OnServer() const = 0;
+  // PERMISSION_DENIED unless it may follow this server's log, or send it a world.
+  virtual absl::Status CheckReplica() const = 0;
 };
 
-inline const Caller& Anyone() {
-  static const Caller anyone;
-  return anyone;
-}
+// A caller that may do everything, as all may on a server that was started without tokens.
+class TrustedCaller : public Caller {
+ public:
+  absl::StatusOr<Access> In(std::string_view /*world*/) const override { return Access::Full(); }
+  absl::StatusOr<Right> OnServer() const override { return Right::kAdmin; }
+  absl::Status CheckReplica() const override { return absl::OkStatus(); }
+};
 
 }  // namespace slotstore::internal

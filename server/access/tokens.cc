@@ -68,7 +68,7 @@ class Tokens::Bearer final : public Caller {
       : tokens_(tokens), given_(!token.empty()), hash_(HashOf(token)) {}
 
   absl::StatusOr<Access> In(std::string_view world) const override {
-    Access access{.everywhere = Right::kNone};
+    Access access;
     SLOTSTORE_RETURN_IF_ERROR(ForEachGrant([&](const Grant& grant) {
       access.holder = grant.name;
       const auto matches = [&](const std::string& pattern) { return Matches(pattern, world); };

@@ -21,12 +21,12 @@ void Serve(Requests& requests, const v1::CreateWorldRequest& request,
   retry->replay = [&header](const Receipt& earlier) {
     header.set_history_id(earlier.history_id());
   };
-  auto create = [&engine = requests.engine(), &request, &header, receipt = retry->receipt] {
-    SLOTSTORE_RETURN_IF_ERROR(engine.CheckRoomForWorld(0));
+  auto create = [&engine = requests.engine(), &request, &header, receipt = retry->receipt](Catalog::Transaction& transaction) {
+    SLOTSTORE_RETURN_IF_ERROR(engine.catalog().CheckRoomForWorld(0));
     header.set_history_id(engine.runtime().NewId());
     Record record = NewWorldRecord(request.world(), header.history_id());
     if (receipt) (*record.mutable_receipt() = *receipt).set_history_id(header.history_id());
-    return engine.AppendToCatalog(std::move(record));
+    return transaction.Append(std::move(record));
   };
   requests.AddWorld(request.world(), *std::move(retry), std::move(create), std::move(done));
 }
@@ -40,7 +40,7 @@ void Serve(Requests& requests, const v1::DropWorldRequest& request,
   status.Update(retry.status());
   if (!status.ok()) return done(status);
   auto drop = [&engine = requests.engine(), receipt = retry->receipt](HostedWorld& hosted) {
-    return engine.DropWorld(hosted, receipt);
+    return engine.catalog().DropWorld(hosted, receipt);
   };
   requests.Write(Scope::Of(request), *std::move(retry), std::move(drop), std::move(done));
 }
@@ -49,16 +49,16 @@ void Serve(Requests& requests, const v1::ListWorldsRequest& request,
            v1::ListWorldsResponse& response, Done done) {
   Engine& engine = requests.engine();
   if (!request.group().empty() && request.group() != engine.options().group) {
-    if (engine.locator() == nullptr) return done(NotInCluster());
-    return engine.locator()->Refer(request.group(), std::move(done));
+    if (engine.role().locator() == nullptr) return done(NotInCluster());
+    return engine.role().locator()->Refer(request.group(), std::move(done));
   }
-  if (absl::Status allowed = engine.CheckReadable(/*allow_replica=*/false); !allowed.ok())
+  if (absl::Status allowed = engine.role().CheckReadable(/*allow_replica=*/false); !allowed.ok())
     return done(allowed);
   const size_t page_size = request.page_size() == 0
                                ? kDefaultPageWorlds
                                : std::min<size_t>(request.page_size(), limits::kPageWorlds);
   const std::shared_ptr<State> state = engine.state();
-  const bool sees_all = requests.caller().OnServer().value_or(Right::kNone) >= Right::kRead;
+  const bool sees_all = requests.RequireOnServer(Right::kRead).ok();
   std::vector<WorldPtr> worlds =
       state->Worlds(request.after(), sees_all ? page_size + 1 : SIZE_MAX);
   std::erase_if(worlds, [&](const WorldPtr& world) {

@@ -6,8 +6,8 @@
 #include "slotstore/core/contract/text.h"
 #include "slotstore/core/savegame/merge.h"
 #include "slotstore/server/api/transfers.h"
-#include "slotstore/server/worlds/commit.h"
-#include "slotstore/server/worlds/load_log.h"
+#include "slotstore/server/engine/commit.h"
+#include "slotstore/server/engine/load_log.h"
 
 namespace slotstore::internal {
 namespace {
@@ -106,7 +106,7 @@ class Loader {
       retry_.receipt->mutable_load()->set_file_hash(hash);
       retry_.receipt->mutable_load()->set_objects(response_.objects());
     }
-    if (merges()) return InWorld([&](HostedWorld& hosted) { return Merge(hosted); });
+    if (merges()) return InWorld([&](HostedWorld& hosted) { return MergeInto(hosted); });
     if (creates) return Create();
     SLOTSTORE_ASSIGN_OR_RETURN(std::unique_ptr<LoadLog> log, LogContent());
     return InWorld(
@@ -114,9 +114,8 @@ class Loader {
   }
 
   size_t MemoryAllowed() const {
-    const size_t max_memory = engine_.options().max_memory_bytes;
-    if (max_memory == 0) return SIZE_MAX;
-    return max_memory - std::min(max_memory, engine_.state()->memory_bytes()) + replaced_bytes_;
+    const std::optional<size_t> left = engine_.catalog().MemoryLeft();
+    return left ? *left + replaced_bytes_ : SIZE_MAX;
   }
 
   absl::Status ReadFile() {
@@ -149,9 +148,7 @@ class Loader {
     return merges() ? ReportMerge(*savegame_.world, committed, response_) : absl::OkStatus();
   }
 
-  absl::Status Merge(HostedWorld& hosted) {
-    SLOTSTORE_ASSIGN_OR_RETURN(v1::CommitRequest batch,
-                               PlanMerge(*savegame_.world, hosted.world(), request_.name_prefix()));
+  absl::Status MergeInto(HostedWorld& hosted) {
     const auto write_answer = [&](const v1::CommitResponse& committed, Receipt& receipt) {
       v1::LoadResponse answer;
       ReportMerge(*savegame_.world, committed, answer).IgnoreError();  // it is asked again below
@@ -160,11 +157,13 @@ class Loader {
       WriteRuns(answer.old_handles(), *receipt.mutable_load());
       WriteRuns(answer.new_handles(), receipt);
     };
-    v1::CommitResponse committed;
-    SLOTSTORE_RETURN_IF_ERROR(CommitBatch(engine_, hosted, batch,
-                                          {.unix_ms = engine_.runtime().UnixMs()}, committed,
-                                          retry_.receipt, write_answer));
-    return ReportMerge(*savegame_.world, committed, response_);
+    const auto commit = [&](v1::CommitRequest& batch, v1::CommitResponse& committed) {
+      // Only an admin of the whole world may load.
+      return CommitBatch(engine_, hosted, batch,
+                         {.access = Access::Full(), .unix_ms = engine_.runtime().UnixMs()},
+                         committed, retry_.receipt, write_answer);
+    };
+    return Merge(*savegame_.world, hosted.world(), request_.name_prefix(), commit, response_);
   }
 
   absl::StatusOr<std::unique_ptr<LoadLog>> LogContent() {
@@ -173,41 +172,35 @@ class Loader {
       requests_.AnswerAt(engine_.journal().last(), absl::OkStatus(), std::move(done));
     }));
     auto log = std::make_unique<LoadLog>(engine_, requests_.ended());
-    for (Snapshot snapshot(*savegame_.world,
-                           {.purpose = Snapshot::Purpose::kSavegame, .frozen = true});
-         !snapshot.done();) {
-      SLOTSTORE_ASSIGN_OR_RETURN(const v1::Change part, snapshot.Next());
+    Snapshot snapshot(*savegame_.world, {.purpose = Snapshot::Purpose::kSavegame, .frozen = true});
+    SLOTSTORE_RETURN_IF_ERROR(snapshot.ForEachPart([&](const v1::Change& part) {
       Record record;
       part.SerializeToString(record.mutable_load_part()->mutable_content());
-      SLOTSTORE_RETURN_IF_ERROR(log->Add(std::move(record)));
-    }
+      return log->Add(std::move(record));
+    }));
     return log;
   }
 
   // The world comes into being with its content, so a load that fails leaves no empty one behind.
   absl::Status Create() {
-    if (Locator* locator = engine_.locator()) {
+    if (Locator* locator = engine_.role().locator()) {
       // The content should not be logged here if the world is to be another group's.
       SLOTSTORE_RETURN_IF_ERROR(Await(
           engine_.runtime(), [&](Done done) { locator->Place(world_name_, std::move(done)); }));
     }
-    const World empty;
-    SLOTSTORE_RETURN_IF_ERROR(
-        savegame_.world->Succeed(empty, RevisionAfterLoading(*savegame_.world, empty), false));
+    const uint64_t history_id = engine_.runtime().NewId();
+    const WorldInstance empty(std::make_unique<World>(), {history_id});
+    SLOTSTORE_ASSIGN_OR_RETURN(const Ancestry ancestry, empty.PrepareLoad(savegame_, history_id));
     SLOTSTORE_ASSIGN_OR_RETURN(std::unique_ptr<LoadLog> log, LogContent());
-    auto create = [this, &empty, log = std::move(log)] {
-      SLOTSTORE_RETURN_IF_ERROR(engine_.CheckRoomForWorld(savegame_.world->memory_bytes()));
-      const uint64_t history_id = engine_.runtime().NewId();
-      const Ancestry ancestry =
-          Ancestry{history_id}.AfterLoading(savegame_.header, empty, history_id);
-      Record record = NewWorldRecord(world_name_, history_id);
+    auto create = [this, &ancestry, log = std::move(log)](Catalog::Transaction& transaction) {
+      SLOTSTORE_RETURN_IF_ERROR(engine_.catalog().CheckRoomForWorld(savegame_.world->memory_bytes()));
+Record record = NewWorldRecord(world_name_, ancestry.history_id);
       WorldCreated& created = *record.mutable_world_created();
       created.set_revision(savegame_.world->revision());
-      created.set_load_id(log->id());
+      
       WriteAncestry(ancestry, created);
       WriteAnswer(ancestry, record);
-      SLOTSTORE_ASSIGN_OR_RETURN(const RecordPtr appended, log->Finish(std::move(record)));
-      return engine_.state()->Admit(*appended, std::move(savegame_.world));
+      return log->CreateWorld(transaction, std::move(record), std::move(savegame_.world));
     };
     const absl::Status status = Await(engine_.runtime(), [&](Done done) {
       requests_.AddWorld(world_name_, retry_, std::move(create), std::move(done));
@@ -227,11 +220,7 @@ class Loader {
       return Error(Reason::kLimitExceeded,
                    "the savegame needs more memory than --max-memory leaves");
     }
-    const Ancestry ancestry =
-        hosted.ancestry().AfterLoading(savegame_.header, current, engine_.runtime().NewId());
-    SLOTSTORE_RETURN_IF_ERROR(
-        savegame_.world->Succeed(current, RevisionAfterLoading(*savegame_.world, current),
-                                 ancestry.history_id == hosted.history_id()));
+    SLOTSTORE_ASSIGN_OR_RETURN(const Ancestry ancestry, hosted.instance().PrepareLoad(savegame_, engine_.runtime().NewId()));
     Record record;
     record.set_world_id(hosted.id());
     record.set_revision(savegame_.world->revision());

@@ -7,8 +7,8 @@
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/contract/limits.h"
 #include "slotstore/core/contract/text.h"
-#include "slotstore/server/worlds/commit.h"
-#include "slotstore/server/role/lag.h"
+#include "slotstore/server/engine/commit.h"
+#include "slotstore/server/engine/replica_lag.h"
 
 namespace slotstore::internal {
 namespace {
@@ -27,7 +27,7 @@ std::string ContentOf(const v1::CommitRequest& request) {
 }
 
 absl::Status CheckHistory(const HostedWorld& world, uint64_t history_id) {
-  if (history_id == 0 || history_id == world.history_id()) return absl::OkStatus();
+  if (world.instance().HasHistory(history_id)) return absl::OkStatus();
   return Error(Reason::kHistoryChanged, "world ", Quote(world.name()),
                " may have lost writes or was created anew, so its old handles are void");
 }
@@ -56,6 +56,22 @@ struct Requests::Call {
 absl::Status Requests::Require(Right right, std::string_view world) const {
   SLOTSTORE_ASSIGN_OR_RETURN(const Access access, caller_.In(WorldOrDefault(world)));
   return access.RequireEverywhere(right);
+}
+
+absl::Status Requests::RequireOnServer(Right right) const {
+  if (caller_.OnServer().value_or(Right::kNone) >= right) return absl::OkStatus();
+  return Error(Reason::kPermissionDenied, "this token lacks the right to ",
+               right == Right::kAdmin ? "administer the server" : "use every world");
+}
+
+absl::Status Requests::RequireToWatch(std::string_view world, const Selection& selection) const {
+  SLOTSTORE_ASSIGN_OR_RETURN(const Access access, Authorize(Kind::kRead, world));
+  // Narrowing "all" silently would leave a resumed watcher wrong once its rights change.
+  if (selection.pools().empty() && access.everywhere < Right::kRead)
+    return Error(Reason::kPermissionDenied, "this token may read only some pools; name them");
+  for (const std::string& pool : selection.pools())
+    SLOTSTORE_RETURN_IF_ERROR(access.Require(Right::kRead, pool));
+  return absl::OkStatus();
 }
 
 absl::StatusOr<Retry> Requests::RetryOf(std::string_view world, std::string_view request_id,
@@ -89,33 +105,36 @@ void Requests::Write(const Scope& scope, Retry retry, Task task, Done done) {
 }
 
 void Requests::AddWorld(std::string_view world, Retry retry,
-                        absl::AnyInvocable<absl::Status()> create, Done done) {
+                        Creation create, Done done) {
   absl::Status allowed = Require(Right::kAdmin, world);
-  allowed.Update(engine_.CheckWritable());
+  allowed.Update(engine_.role().CheckWritable());
   allowed.Update(CheckName("world", world));
   if (!allowed.ok()) return done(allowed);
-  const auto add = [this, world, retry = std::move(retry)](absl::AnyInvocable<absl::Status()> run) {
+  const auto add = [this, world, retry = std::move(retry)](Catalog::Transaction& transaction,
+                                                           Creation run) {
     SLOTSTORE_ASSIGN_OR_RETURN(const bool replayed, Replay(retry));
     if (replayed) return absl::OkStatus();
     absl::Status status =
-        !engine_.state()->Find(world).world
-            ? run()
+        !transaction.state()->Find(world).world
+            ? run(transaction)
             : Error(Reason::kWorldExists, "there is already a world named ", Quote(world));
     NoteOutcome(retry, status);
     return status;
   };
   Done add_here = [this, add, create = std::move(create),
                    done = std::move(done)](absl::Status status) mutable {
-    MutexLock lock(engine_.catalog_mutex());
-    status.Update(engine_.CheckWritable());
-    if (!status.ok()) return lock.Unlock(), create = nullptr, done(status);
-    status = add(std::move(create));
-    const uint64_t position = engine_.journal().last();
-    lock.Unlock();
+    uint64_t position = 0;  // a refusal that says nothing of the worlds waits for no record
+    engine_.catalog().Transact([&](Catalog::Transaction& transaction) {
+      status.Update(engine_.role().CheckWritable());
+      if (!status.ok()) return;
+      status = add(transaction, std::move(create));
+      position = engine_.journal().last();
+    });
+    create = nullptr;
     AnswerAt(position, std::move(status), std::move(done));
   };
-  if (engine_.locator() == nullptr) return add_here(absl::OkStatus());
-  engine_.locator()->Place(std::string(world), std::move(add_here));
+  if (engine_.role().locator() == nullptr) return add_here(absl::OkStatus());
+  engine_.role().locator()->Place(std::string(world), std::move(add_here));
 }
 
 void Requests::AnswerAt(uint64_t position, absl::Status status, Done done) {
@@ -142,11 +161,11 @@ void Requests::Begin(Kind kind, const Scope& scope, Done done, ScopedTask task, 
 }
 
 absl::Status Requests::CheckRole(const Call& call) const {
-  if (call.kind == Kind::kRead) return engine_.CheckReadable(call.scope.allow_replica);
+  if (call.kind == Kind::kRead) return engine_.role().CheckReadable(call.scope.allow_replica);
   // A renewal logs nothing, so a backlog of writes is no reason to refuse it.
-  if (call.kind == Kind::kRenewal && !engine_.journal().failed() && !engine_.stopping())
-    return engine_.CheckPrimary();
-  return engine_.CheckWritable();
+  if (call.kind == Kind::kRenewal && !engine_.journal().failed() && !engine_.journal().stopping())
+    return engine_.role().CheckPrimary();
+  return engine_.role().CheckWritable();
 }
 
 absl::StatusOr<bool> Requests::Replay(const Retry& retry) const {
@@ -171,7 +190,7 @@ void Requests::Dispatch(std::unique_ptr<Call> call) {
   if (const absl::Status allowed = CheckRole(*call); !allowed.ok()) return call->done(allowed);
   const State::Lookup lookup = engine_.state()->Find(WorldOrDefault(call->scope.world));
   HostedWorld* world = lookup.world.get();
-  if (world == nullptr && engine_.locator() != nullptr) return Locate(std::move(call));
+  if (world == nullptr && engine_.role().locator() != nullptr) return Locate(std::move(call));
   if (world == nullptr) return AnswerMissing(lookup.catalog_position, std::move(call));
   world->Run(
       [this, world, call = std::move(call)]() mutable { RunInWorld(*world, std::move(call)); });
@@ -179,7 +198,7 @@ void Requests::Dispatch(std::unique_ptr<Call> call) {
 
 void Requests::Locate(std::unique_ptr<Call> call) {
   const std::string name(WorldOrDefault(call->scope.world));
-  engine_.locator()->Locate(name, [this, name,
+  engine_.role().locator()->Locate(name, [this, name,
                                    call = std::move(call)](const absl::Status& status) mutable {
     if (!status.ok()) return call->done(status);
     const State::Lookup lookup = engine_.state()->Find(name);
@@ -192,7 +211,7 @@ void Requests::Locate(std::unique_ptr<Call> call) {
 
 void Requests::AnswerMissing(uint64_t position, std::unique_ptr<Call> call) {
   // The caller may have seen a world that this replica has yet to hear of.
-  if (call->scope.min_revision > 0 && !engine_.primary())
+  if (call->scope.min_revision > 0 && !engine_.role().primary())
     return call->done(NotYetAt(call->scope.min_revision));
   const absl::StatusOr<bool> replayed = Replay(call->retry);
   if (!replayed.ok() || *replayed)
@@ -204,7 +223,7 @@ void Requests::AnswerMissing(uint64_t position, std::unique_ptr<Call> call) {
 void Requests::RunInWorld(HostedWorld& world, std::unique_ptr<Call> call) {
   if (ended_.stop_requested()) return call->done(CallEnded());
   const bool elsewhere =
-      engine_.locator() != nullptr && (engine_.InTransit(world.name()) || world.dropped_at != 0);
+      engine_.role().locator() != nullptr && (engine_.role().InTransit(world.name()) || world.dropped_at != 0);
   // The role or the backlog may have changed while the call was queued. Losing the role lifts the
   // bars, so this comes second.
   if (const absl::Status allowed = CheckRole(*call); !allowed.ok()) return call->done(allowed);
@@ -237,7 +256,7 @@ void Requests::Finish(uint64_t position, absl::Status status, std::unique_ptr<Ca
   if (call->kind == Kind::kWrite) call->task = nullptr;
   NoteOutcome(call->retry, status);
   // The thread that releases a record serves every world, so it encodes no large answer.
-  const Horizon horizon = engine_.read_horizon();
+  const Horizon horizon = engine_.role().read_horizon();
   const bool hand_over = call->slow && position > engine_.journal().reached(horizon);
   auto answer = [this, hand_over, status = std::move(status),
                  call = std::move(call)](const absl::Status& outcome) mutable {

@@ -57,9 +57,10 @@ class Requests {
  public:
   // Runs with the world to itself.
   using Task = absl::AnyInvocable<absl::Status(HostedWorld&)>;
+  using Creation = absl::AnyInvocable<absl::Status(Catalog::Transaction&)>;
 
   // `ended` says when nobody waits for the answers any more.
-  explicit Requests(Engine& engine, const Caller& caller = Anyone(), std::stop_token ended = {})
+  Requests(Engine& engine, const Caller& caller, std::stop_token ended = {})
       : engine_(engine), caller_(caller), ended_(std::move(ended)) {}
 
   Engine& engine() const { return engine_; }
@@ -68,6 +69,10 @@ class Requests {
   // PERMISSION_DENIED unless the caller has this right on every pool of the world.
   absl::Status Require(Right right, std::string_view world) const;
 
+  // PERMISSION_DENIED unless it has this right on every world.
+  absl::Status RequireOnServer(Right right) const;
+  // PERMISSION_DENIED unless it may read all that a watch of `selection` would send.
+  absl::Status RequireToWatch(std::string_view world, const Selection& selection) const;
   // For a request with these fields. `content` is what it asks.
   template <typename Request>
   absl::StatusOr<Retry> RetryOf(const Request& request, std::string_view content) const {
@@ -80,8 +85,8 @@ class Requests {
   // For one that may do anything to the world, on a server that takes writes. It runs once at most,
   // and is destroyed without waiting for the answer.
   void Write(const Scope& scope, Retry retry, Task task, Done done);
-  // The same for a world that must not exist yet. `create` runs with the catalog mutex held.
-  void AddWorld(std::string_view world, Retry retry, absl::AnyInvocable<absl::Status()> create,
+  // The same for a world that must not exist yet. `create` adds it to the catalog.
+  void AddWorld(std::string_view world, Retry retry, Creation create,
                 Done done);
   // Calls `done` with `status` once `position` is released.
   void AnswerAt(uint64_t position, absl::Status status, Done done);

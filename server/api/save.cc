@@ -11,14 +11,13 @@ constexpr size_t kSavedMessageBytes = limits::kMiB;
 
 absl::Status Save(Requests& requests, const v1::SaveRequest& request,
                   const std::function<absl::Status(const v1::SaveResponse&)>& send) {
-  WorldPtr world;
+  
   std::unique_ptr<Snapshot> snapshot;
   v1::SaveResponse response;
   const auto begin = [&](HostedWorld& hosted) {
-    world = hosted.shared_from_this();
+    
     // Nobody retries a save half-way, so old states may pile up for as long as the reader needs.
-    snapshot = std::make_unique<Snapshot>(
-        hosted.world(), Snapshot::Options{.purpose = Snapshot::Purpose::kSavegame,
+    snapshot = hosted.BeginSnapshot({.purpose = Snapshot::Purpose::kSavegame,
                                           .max_set_aside_bytes = limits::kBatchBytes});
     hosted.FillHeader(*response.mutable_header());
     return absl::OkStatus();
@@ -32,21 +31,13 @@ absl::Status Save(Requests& requests, const v1::SaveRequest& request,
     for (; !bytes.empty(); bytes.remove_prefix(response.data().size())) {
       // The token may have been withdrawn since the last message.
       SLOTSTORE_RETURN_IF_ERROR(requests.Require(Right::kRead, request.world()));
-      response.mutable_data()->assign(bytes.substr(0, kSavedMessageBytes));
+      response.set_objects_saved(snapshot->objects_read());
+response.mutable_data()->assign(bytes.substr(0, kSavedMessageBytes));
       SLOTSTORE_RETURN_IF_ERROR(send(response));
     }
     return absl::OkStatus();
   };
-  const auto next = [&] {
-    absl::StatusOr<v1::Change> part;
-    world->RunAndWait([&] { part = snapshot->Next(); });
-    for (int i = 0; part.ok() && i < part->effects_size(); ++i) {
-      response.set_objects_saved(response.objects_saved() +
-                                 part->effects(i).created().handles_size());
-    }
-    return part;
-  };
-  return WriteSavegame(request.format(), world->name(), response.header(), *snapshot, next, sink);
+  return WriteSavegame(request.format(), std::string(WorldOrDefault(request.world())), response.header(), *snapshot, sink);
 }
 
 }  // namespace slotstore::internal

@@ -16,10 +16,9 @@ struct DigestJob {
     const std::shared_ptr<Strand> queue = job->queue;
     queue->Post([job = std::move(job)]() mutable {
       Engine& engine = job->requests.engine();
-      if (engine.stopping()) return job->done(engine.journal().CheckWritable());
+      if (engine.journal().stopping()) return job->done(engine.journal().CheckWritable());
       if (job->requests.ended().stop_requested()) return job->done(CallEnded());
-      absl::StatusOr<v1::Change> part;
-      job->world->RunAndWait([&] { part = job->snapshot->Next(); });
+      const absl::StatusOr<v1::Change> part = job->snapshot->Next();
       if (!part.ok()) return job->done(part.status());
       job->digest.Add(*part);
       if (!job->snapshot->done()) return Continue(std::move(job));
@@ -31,7 +30,6 @@ struct DigestJob {
   Requests& requests;
   v1::DigestResponse& response;
   Done done;
-  WorldPtr world;
   std::shared_ptr<Strand> queue;
   std::unique_ptr<Snapshot> snapshot;
   Digest digest;
@@ -60,9 +58,9 @@ void Serve(Requests& requests, const v1::DigestRequest& request, v1::DigestRespo
   auto job = std::make_unique<DigestJob>(DigestJob{requests, response, std::move(done)});
   const auto begin = [job = job.get()](HostedWorld& hosted) {
     hosted.FillHeader(*job->response.mutable_header());
-    job->world = hosted.shared_from_this();
+    
     job->queue = job->requests.engine().queues().For(hosted.name(), WorldQueues::Purpose::kScans);
-    job->snapshot = std::make_unique<Snapshot>(hosted.world(), Snapshot::Options{});
+    job->snapshot = hosted.BeginSnapshot({});
     return absl::OkStatus();
   };
   requests.Read(Right::kRead, Scope::Of(request), begin,

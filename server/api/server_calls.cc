@@ -4,19 +4,7 @@
 #include "slotstore/server/api/memory_map.h"
 
 namespace slotstore::internal {
-namespace {
 
-absl::Status RequireServerAdmin(const Requests& requests) {
-  if (requests.caller().OnServer().value_or(Right::kNone) >= Right::kAdmin) return absl::OkStatus();
-  return Error(Reason::kPermissionDenied, "this token lacks the right to administer the server");
-}
-
-absl::Status RequireClusterAdmin(const Backend& backend, const Requests& requests) {
-  SLOTSTORE_RETURN_IF_ERROR(RequireServerAdmin(requests));
-  return backend.cluster != nullptr ? absl::OkStatus() : NotInCluster();
-}
-
-}  // namespace
 
 void Operate(const Backend& backend, Requests& requests,
              const v1::DescribeServerRequest& /*request*/, v1::DescribeServerResponse& response,
@@ -24,12 +12,12 @@ void Operate(const Backend& backend, Requests& requests,
   Engine& engine = backend.engine;
   const EngineOptions& options = engine.options();
   response.set_version(SLOTSTORE_VERSION);
-  response.set_is_primary(engine.primary());
-  response.set_primary(engine.primary_address());
+  response.set_is_primary(engine.role().primary());
+  response.set_primary(engine.role().primary_address());
   response.set_group(options.group);
   if (backend.cluster != nullptr) response.set_address(backend.cluster->address());
   response.set_durability(
-      std::string(engine.data() == nullptr ? "memory" : DurabilityName(options.durability)));
+      std::string(engine.log_writer().data() == nullptr ? "memory" : DurabilityName(options.durability)));
   response.set_log_position(engine.journal().last());
   const std::vector<WorldPtr> worlds = engine.state()->CommittedWorlds();
   response.set_worlds(worlds.size());
@@ -37,7 +25,7 @@ void Operate(const Backend& backend, Requests& requests,
   response.set_max_memory_bytes(options.max_memory_bytes);
   absl::Status problem = engine.journal().failure();
   if (backend.cluster != nullptr) problem.Update(backend.cluster->problem());
-  problem.Update(engine.CheckStandby());
+  problem.Update(engine.role().CheckStandby());
   const FollowerControl::Progress progress = backend.follower.progress();
   problem.Update(progress.problem);
   response.set_lag_records(progress.lag_records);
@@ -49,7 +37,7 @@ void Operate(const Backend& backend, Requests& requests,
   response.set_watchers(static_cast<uint64_t>(metrics.watchers.Value()));
   response.set_replicas(static_cast<uint64_t>(metrics.replicas.Value()));
   // Both can name worlds.
-  const bool sees_all = requests.caller().OnServer().value_or(Right::kNone) >= Right::kRead;
+  const bool sees_all = requests.RequireOnServer(Right::kRead).ok();
   if (!problem.ok())
     response.set_problem(
         std::string(sees_all ? problem.message() : Piece(ReasonName(ReasonOf(problem)))));
@@ -57,9 +45,9 @@ void Operate(const Backend& backend, Requests& requests,
   done(absl::OkStatus());
 }
 
-void Operate(const Backend& backend, Requests& requests, const v1::PromoteRequest& /*request*/,
+void Operate(const Backend& backend, Requests& /*requests*/, const v1::PromoteRequest& /*request*/,
              v1::PromoteResponse& response, Done done) {
-  if (absl::Status allowed = RequireServerAdmin(requests); !allowed.ok()) return done(allowed);
+  
   if (backend.cluster != nullptr) return backend.cluster->Promote(response, std::move(done));
   backend.engine.runtime().services().Post([&backend, &response, done = std::move(done)]() mutable {
     const absl::StatusOr<bool> history_changed = backend.follower.Promote();
@@ -75,24 +63,21 @@ void Operate(const Backend& backend, Requests& /*requests*/,
   backend.cluster->Describe(request, response, std::move(done));
 }
 
-void Operate(const Backend& backend, Requests& requests, const v1::SwitchoverRequest& request,
+void Operate(const Backend& backend, Requests& /*requests*/, const v1::SwitchoverRequest& request,
              v1::SwitchoverResponse& response, Done done) {
-  if (absl::Status allowed = RequireClusterAdmin(backend, requests); !allowed.ok())
-    return done(allowed);
+  if (backend.cluster == nullptr) return done(NotInCluster());
   backend.cluster->Switchover(request, response, std::move(done));
 }
 
 void Operate(const Backend& backend, Requests& requests, const v1::MoveWorldRequest& request,
              v1::MoveWorldResponse& response, Done done) {
-  if (absl::Status allowed = RequireClusterAdmin(backend, requests); !allowed.ok())
-    return done(allowed);
+  if (backend.cluster == nullptr) return done(NotInCluster());
   backend.cluster->MoveWorld(requests, request, response, std::move(done));
 }
 
-void Operate(const Backend& backend, Requests& requests, const v1::RemoveGroupRequest& request,
+void Operate(const Backend& backend, Requests& /*requests*/, const v1::RemoveGroupRequest& request,
              v1::RemoveGroupResponse& response, Done done) {
-  if (absl::Status allowed = RequireClusterAdmin(backend, requests); !allowed.ok())
-    return done(allowed);
+  if (backend.cluster == nullptr) return done(NotInCluster());
   backend.cluster->RemoveGroup(request, response, std::move(done));
 }
 

@@ -1,4 +1,4 @@
-// The calls that run a server or a cluster.
+// The calls that run a server or a cluster. Service has checked the right that each one needs.
 #pragma once
 
 #include "slotstore/server/api/backend.h"

@@ -68,16 +68,26 @@ Method& Service::AddUnary(Handler serve) {
 }
 
 template <typename Request, typename Response>
+void Service::AddQuery() {
+  AddUnary<Request, Response>([](Requests& requests, Request& request, Response& response, Done done) {
+    requests.Query(request, response, std::move(done));
+  });
+}
+
+template <typename Request, typename Response>
 void Service::AddCall() {
+  AddUnary<Request, Response>([](Requests& requests, Request& request, Response& response, Done done) {
+    Serve(requests, request, response, std::move(done));
+  });
+}
+
+template <typename Request, typename Response>
+void Service::AddServerCall(Right right) {
   AddUnary<Request, Response>(
-      [&](Requests& requests, Request& request, Response& response, Done done) {
-        if constexpr (requires { Serve(requests, request, response, Done()); }) {
-          Serve(requests, request, response, std::move(done));
-        } else if constexpr (requires { Operate(backend_, requests, request, response, Done()); }) {
-          Operate(backend_, requests, request, response, std::move(done));
-        } else {
-          requests.Query(request, response, std::move(done));
-        }
+      [this, right](Requests& requests, Request& request, Response& response, Done done) {
+        if (absl::Status allowed = requests.RequireOnServer(right); !allowed.ok())
+          return done(std::move(allowed));
+        Operate(backend_, requests, request, response, std::move(done));
       });
 }
 
@@ -118,7 +128,7 @@ Service::Service(const Backend& backend, size_t max_calls)
       [](Requests& requests, auto& request, auto& response, Done done) {
         requests.Get(request, limits::kMessageBytes, response, std::move(done));
       });
-  AddCall<v1::ListRequest, v1::ListResponse>();
+  AddQuery<v1::ListRequest, v1::ListResponse>();
   // The calls on an Exchange stream count towards the same series.
   commit_series_ = &series_.at("Commit");
   get_series_ = &series_.at("Get");
@@ -139,16 +149,16 @@ Service::Service(const Backend& backend, size_t max_calls)
     requests.KeepAlive(request, response, std::move(done));
   }).callers = Method::Callers::kRenewals;
   AddCall<v1::CloseSessionRequest, v1::CloseSessionResponse>();
-  AddCall<v1::ListSessionsRequest, v1::ListSessionsResponse>();
+  AddQuery<v1::ListSessionsRequest, v1::ListSessionsResponse>();
 
-  AddCall<v1::ListReferrersRequest, v1::ListReferrersResponse>();
-  AddCall<v1::ListDanglingRequest, v1::ListDanglingResponse>();
+  AddQuery<v1::ListReferrersRequest, v1::ListReferrersResponse>();
+  AddQuery<v1::ListDanglingRequest, v1::ListDanglingResponse>();
 
   AddTransfer(Right::kRead, SaveTo);
   AddTransfer(Right::kAdmin, LoadFrom);
 
   AddCall<v1::CreatePoolRequest, v1::CreatePoolResponse>();
-  AddCall<v1::ListPoolsRequest, v1::ListPoolsResponse>();
+  AddQuery<v1::ListPoolsRequest, v1::ListPoolsResponse>();
   AddCall<v1::ClearPoolRequest, v1::ClearPoolResponse>();
   AddCall<v1::DropPoolRequest, v1::DropPoolResponse>();
 
@@ -157,15 +167,16 @@ Service::Service(const Backend& backend, size_t max_calls)
   AddCall<v1::DropWorldRequest, v1::DropWorldResponse>();
   AddCall<v1::DigestRequest, v1::DigestResponse>();
 
-  AddCall<v1::StatsRequest, v1::StatsResponse>();
+  AddQuery<v1::StatsRequest, v1::StatsResponse>();
   AddCall<v1::CompactRequest, v1::CompactResponse>();
-  AddCall<v1::DescribeServerRequest, v1::DescribeServerResponse>();
-  AddCall<v1::PromoteRequest, v1::PromoteResponse>();
+  // Any known token may ask these two, to find its way.
+  AddServerCall<v1::DescribeServerRequest, v1::DescribeServerResponse>(Right::kNone);
+  AddServerCall<v1::PromoteRequest, v1::PromoteResponse>(Right::kAdmin);
 
-  AddCall<v1::DescribeClusterRequest, v1::DescribeClusterResponse>();
-  AddCall<v1::SwitchoverRequest, v1::SwitchoverResponse>();
-  AddCall<v1::MoveWorldRequest, v1::MoveWorldResponse>();
-  AddCall<v1::RemoveGroupRequest, v1::RemoveGroupResponse>();
+  AddServerCall<v1::DescribeClusterRequest, v1::DescribeClusterResponse>(Right::kNone);
+  AddServerCall<v1::SwitchoverRequest, v1::SwitchoverResponse>(Right::kAdmin);
+  AddServerCall<v1::MoveWorldRequest, v1::MoveWorldResponse>(Right::kAdmin);
+  AddServerCall<v1::RemoveGroupRequest, v1::RemoveGroupResponse>(Right::kAdmin);
 
   AddPeerMethods();
 }
@@ -179,7 +190,10 @@ void Service::AddWatch() {
       return Error(Reason::kLimitExceeded, "the server has its limit of ", limits::kWatchers,
                    " watchers");
     }
-    return std::make_unique<Watch>(requests.engine(), request, std::move(wake), requests.caller());
+    const auto authorize = [&requests, world = request.world()](const Selection& selection) {
+      return requests.RequireToWatch(world, selection);
+    };
+    return std::make_unique<Watch>(requests.engine(), request, authorize, std::move(wake));
   };
   const auto steer = [](Feed& feed, const Message& later) {
     return static_cast<Watch&>(feed).Select(static_cast<const v1::WatchRequest&>(later));
@@ -191,8 +205,7 @@ void Service::AddWatch() {
 void Service::AddPeerMethods() {
   const auto open = [](Requests& requests, const Message& hello, std::function<void()> wake) {
     return std::make_unique<ReplicaFeed>(requests.engine(),
-                                         static_cast<const FollowRequest&>(hello), std::move(wake),
-                                         requests.caller());
+                                         static_cast<const FollowRequest&>(hello), [&requests] { return requests.caller().CheckReplica(); }, std::move(wake));
   };
   const auto steer = [](Feed& feed, const Message& later) {
     static_cast<ReplicaFeed&>(feed).Acknowledge(
@@ -218,15 +231,12 @@ absl::StatusOr<std::unique_ptr<AdmittedCall>> Service::Admit(const Method& metho
                                                              std::string_view authorization) {
   std::unique_ptr<Caller> caller = backend_.tokens != nullptr
                                        ? backend_.tokens->CallerWith(authorization)
-                                       : std::make_unique<Caller>();
+                                       : std::make_unique<TrustedCaller>();
   const bool peer = method.callers == Method::Callers::kPeers;
   const bool renewal = method.callers == Method::Callers::kRenewals;
   const absl::Status known = peer ? caller->CheckReplica() : caller->OnServer().status();
-  absl::StatusOr<Quota::Place> place = known.ok() ? (peer      ? peer_calls_
-                                                     : renewal ? renewals_
-                                                               : client_calls_)
-                                                        .Take()
-                                                  : known;
+  Quota& quota = peer ? peer_calls_ : renewal ? renewals_ : client_calls_;
+  absl::StatusOr<Quota::Place> place = known.ok() ? quota.Take() : known;
   if (place.ok())
     return std::make_unique<AdmittedCall>(engine(), std::move(caller), *std::move(place));
   if (renewal && known.ok()) engine().lease_clock().NoteRefusal();

@@ -77,9 +77,15 @@ class Service {
   // Done.
   template <typename Request, typename Response, typename Handler>
   Method& AddUnary(Handler serve);
-  // For those that an overload of Serve, of Operate or of Answer implements.
+  // For a read that an overload of Answer in core/world/read implements.
+  template <typename Request, typename Response>
+  void AddQuery();
+  // For a call that an overload of Serve implements. It reaches worlds through Requests.
   template <typename Request, typename Response>
   void AddCall();
+  // For one that an overload of Operate implements, which needs `right` on the whole server.
+  template <typename Request, typename Response>
+  void AddServerCall(Right right);
   template <typename Request>
   void AddTransfer(Right right, absl::Status (*transfer)(Requests&, Request&, MessageStream&));
   void AddWatch();

@@ -4,7 +4,7 @@
 
 #include "slotstore/core/contract/text.h"
 #include "slotstore/proto/wire/fragments.h"
-#include "slotstore/server/worlds/load_log.h"
+#include "slotstore/server/engine/load_log.h"
 
 namespace slotstore::internal {
 namespace {
@@ -19,11 +19,11 @@ class Arrival {
 
   absl::Status Take(Record record) {
     if (!log_ || record.position() != 0 || record.world_id() != 0) return Unexpected();
-    if (record.has_world_created()) return Create(*log_, std::move(record));
+    if (record.has_world_created()) return Create(std::move(record));
     if (record.has_load_part()) {
       // Applied first, so that a part that cannot be applied never reaches the log.
       SLOTSTORE_RETURN_IF_ERROR(ApplyLoadPart(record.load_part(), content_));
-      SLOTSTORE_RETURN_IF_ERROR(engine_.CheckRoomForWorld(content_->memory_bytes()));
+      SLOTSTORE_RETURN_IF_ERROR(engine_.catalog().CheckRoomForWorld(content_->memory_bytes()));
     } else if (!record.has_receipts()) {
       return Unexpected();
     }
@@ -41,17 +41,17 @@ class Arrival {
     return Error(Reason::kInvalidRequest, "a record has no place in a move");
   }
 
-  absl::Status Create(LoadLog& log, Record record) {
+  absl::Status Create(Record record) {
     WorldCreated& created = *record.mutable_world_created();
     if (!content_ || content_->revision() != created.revision()) return Unexpected();
     created.set_name(name_);
-    created.set_load_id(log.id());
-    const MutexLock lock(engine_.catalog_mutex());
-    const std::shared_ptr<State> state = engine_.state();
-    if (state->Find(name_).world) return Unexpected();
-    SLOTSTORE_ASSIGN_OR_RETURN(const RecordPtr appended, log.Finish(std::move(record)));
-    log_.reset();
-    return state->Admit(*appended, std::move(content_));
+    return engine_.catalog().Transact([&](Catalog::Transaction& transaction) {
+      if (transaction.state()->Find(name_).world) return Unexpected();
+      SLOTSTORE_RETURN_IF_ERROR(
+          log_->CreateWorld(transaction, std::move(record), std::move(content_)));
+      log_.reset();
+      return absl::OkStatus();
+    });
   }
 
   Engine& engine_;
@@ -88,8 +88,8 @@ absl::StatusOr<int64_t> MarkArriving(ClusterMetadata& metadata, Txn as_primary, 
 absl::Status ReceiveWorld(Engine& engine, ClusterMetadata& metadata, Placement& placement,
                           const ReceiveRequest& hello, MessageStream& sender) {
   SLOTSTORE_RETURN_IF_ERROR(CheckName("world", hello.world()));
-  SLOTSTORE_RETURN_IF_ERROR(engine.CheckWritable());
-  SLOTSTORE_RETURN_IF_ERROR(engine.CheckStandby());
+  SLOTSTORE_RETURN_IF_ERROR(engine.role().CheckWritable());
+  SLOTSTORE_RETURN_IF_ERROR(engine.role().CheckStandby());
   if (hello.group() != engine.options().group)
     return Error(Reason::kUnavailable,
                  "its primary's address is that of a server of another group");

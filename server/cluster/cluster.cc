@@ -27,7 +27,7 @@ Cluster::Cluster(const ClusterOptions& options, Credentials credentials, Engine&
             engine.metrics().etcd_failures),
       metadata_(etcd_, options.etcd_prefix),
       placement_(engine, metadata_, std::chrono::seconds(limits::kRetryWindowSeconds)) {
-  engine.SetLocator(&placement_);
+  engine.role().SetLocator(&placement_);
   MemberEntry self;
   self.set_id(credentials.member_id);
   self.set_name(engine.options().name);
@@ -55,7 +55,7 @@ void Cluster::Switchover(const v1::SwitchoverRequest& request, v1::SwitchoverRes
                          Done done) {
   if (!request.group().empty() && request.group() != engine_.options().group)
     return placement_.Refer(request.group(), std::move(done));
-  if (absl::Status primary = engine_.CheckPrimary(); !primary.ok()) return done(primary);
+  if (absl::Status primary = engine_.role().CheckPrimary(); !primary.ok()) return done(primary);
   member_->Switchover(request, response, std::move(done));
 }
 

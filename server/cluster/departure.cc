@@ -98,7 +98,7 @@ class Departure {
   }
 
   absl::Status Write(const ReceiveRequest& request) {
-    if (engine_.stopping()) return engine_.journal().CheckWritable();
+    if (engine_.journal().stopping()) return engine_.journal().CheckWritable();
     Fragmenter fragmenter(request.ByteSizeLong() > kFragmentBytes ? request.SerializeAsString()
                                                                   : "");
     if (fragmenter.done() && !stream_->Write(request)) return Broken();
@@ -123,23 +123,18 @@ class Departure {
   absl::Status SendSnapshot() {
     std::unique_ptr<Snapshot> snapshot;
     world_.RunAndWait([&] {
-      snapshot = std::make_unique<Snapshot>(
-          world_.world(),
-          Snapshot::Options{.purpose = Snapshot::Purpose::kServer, .part_bytes = kMovedPartBytes});
+      snapshot = world_.BeginSnapshot({.purpose = Snapshot::Purpose::kServer, .part_bytes = kMovedPartBytes});
       cursor_ = std::make_unique<Cursor>(
           engine_.journal(), Cursor::Options{.world_id = world_.id(),
                                              .from_position = engine_.journal().last() + 1,
                                              .wake = [] {}});
     });
     revision_ = snapshot->revision();
-    for (ReceiveRequest request; !snapshot->done();) {
-      absl::StatusOr<v1::Change> part;
-      world_.RunAndWait([&] { part = snapshot->Next(); });
-      SLOTSTORE_RETURN_IF_ERROR(part.status());
-      part->SerializeToString(request.mutable_record()->mutable_load_part()->mutable_content());
-      SLOTSTORE_RETURN_IF_ERROR(Write(request));
-    }
-    return absl::OkStatus();
+    ReceiveRequest request;
+    return snapshot->ForEachPart([&](const v1::Change& part) {
+      part.SerializeToString(request.mutable_record()->mutable_load_part()->mutable_content());
+      return Write(request);
+    });
   }
 
   // Those of later changes go with the changes.
@@ -204,7 +199,7 @@ class Departure {
                                   .Put(metadata_.OrphanKey(engine_.options().group, name), orphan));
     if (committed.ok()) return *committed != 0 ? absl::OkStatus() : Disturbed();
     const Txn defeat = Txn().IfModifiedAt(arrival, answer_.orphan_revision()).Put(arrival, orphan);
-    while (!engine_.stopping() && !metadata_.etcd().Commit(defeat).ok())
+    while (!engine_.journal().stopping() && !metadata_.etcd().Commit(defeat).ok())
       std::this_thread::sleep_for(kCommitRetry);
     return committed.status();
   }

@@ -81,7 +81,7 @@ absl::Status Member::RenewLease() {
   SLOTSTORE_RETURN_IF_ERROR(metadata_.CheckVersion());
   SLOTSTORE_ASSIGN_OR_RETURN(
       lease_, Lease::Grant(metadata_.etcd(), lease_ttl_, metadata_.MemberKey(group_, self_.id()),
-                           [this](Clock::time_point end) { engine_.ServeUntil(end); }));
+                           [this](Clock::time_point end) { engine_.role().ServeUntil(end); }));
   return absl::OkStatus();
 }
 
@@ -93,7 +93,7 @@ absl::StatusOr<bool> Member::Step() {
   if (!leads || view_.epoch() != engine_.state()->epoch_history().term())
     StepDown("etcd no longer names it");
   const bool led_by_other = view_.leader && view_.leader->id() != self_.id();
-  engine_.NotePrimary(led_by_other ? view_.leader->address() : "");
+  engine_.role().NotePrimary(led_by_other ? view_.leader->address() : "");
   const auto registered = view_.members.find(self_.id());
   if (registered == view_.members.end()) return Register();
   if (registered->second.lease != lease_->id()) {
@@ -196,7 +196,7 @@ absl::StatusOr<bool> Member::TakeOver(bool forced) {
 
 absl::StatusOr<bool> Member::AsPrimary() {
   if (engine_.journal().failed() &&
-      (!engine_.primary() || view_.members.contains(view_.holders->standby().id()))) {
+      (!engine_.role().primary() || view_.members.contains(view_.holders->standby().id()))) {
     StepDown("its disk has failed");
     resigned_ = view_.leader.created;
   }
@@ -206,7 +206,7 @@ absl::StatusOr<bool> Member::AsPrimary() {
         metadata_.etcd().Commit(Txn().IfCreatedAt(key, resigned_).Delete(key)).status());
     return true;
   }
-  if (!engine_.primary()) {
+  if (!engine_.role().primary()) {
     if (!lease_->sure()) return false;
     SLOTSTORE_RETURN_IF_ERROR(BeginLeading());
   }
@@ -229,11 +229,11 @@ absl::StatusOr<bool> Member::AsPrimary() {
 absl::Status Member::BeginLeading() {
   follower_.Stop();
   placement_.Lead(view_);
-  Engine::EpochOptions epoch{.term = view_.epoch(), .lossy = view_.holders->lossy()};
-  if (engine_.Blank()) {
+  RoleTransitions::EpochOptions epoch{.term = view_.epoch(), .lossy = view_.holders->lossy()};
+  if (engine_.transitions().Blank()) {
     SLOTSTORE_ASSIGN_OR_RETURN(epoch.default_world, placement_.Claim(std::string(kDefaultWorld)));
   }
-  SLOTSTORE_RETURN_IF_ERROR(engine_.Lead(epoch));
+  SLOTSTORE_RETURN_IF_ERROR(engine_.transitions().Lead(epoch));
   standby_selector_.Restart();
   if (std::exchange(replaces_, false)) engine_.metrics().failovers.Increment();
   spdlog::info("this server is the primary of group {}, in epoch {}", group_, view_.epoch());
@@ -253,8 +253,8 @@ absl::Status Member::ReportWorlds() {
 }
 
 void Member::StepDown(std::string_view why, std::chrono::milliseconds grace) {
-  if (!engine_.primary()) return;
-  engine_.StepDown(grace);
+  if (!engine_.role().primary()) return;
+  engine_.transitions().StepDown(grace);
   spdlog::log(grace.count() > 0 ? spdlog::level::info : spdlog::level::warn,
               "this server is no longer the primary: {}", why);
 }
@@ -271,7 +271,7 @@ bool Member::ConvergeUntil(Clock::duration longest, Condition condition) {
 
 absl::Status Member::HandOver(const v1::SwitchoverRequest& request) {
   Converge();
-  SLOTSTORE_RETURN_IF_ERROR(engine_.CheckPrimary());
+  SLOTSTORE_RETURN_IF_ERROR(engine_.role().CheckPrimary());
   const uint64_t epoch = view_.epoch();
   if ((request.from_epoch() != 0 && epoch > request.from_epoch()) || request.to() == self_.name())
     return absl::OkStatus();
@@ -288,11 +288,11 @@ absl::Status Member::HandOver(const v1::SwitchoverRequest& request) {
 
   standby_selector_.Prefer(wanted);
   const bool ready = ConvergeUntil(kSwitchoverPatience, [&] {
-    return !engine_.primary() || (standby_selector_.has_sound_standby() &&
+    return !engine_.role().primary() || (standby_selector_.has_sound_standby() &&
                                   (wanted.empty() || wanted == view_.holders->standby().id()));
   });
   standby_selector_.Prefer("");
-  SLOTSTORE_RETURN_IF_ERROR(engine_.CheckPrimary());
+  SLOTSTORE_RETURN_IF_ERROR(engine_.role().CheckPrimary());
   if (!ready) {
     return Error(Reason::kNoStandby,
                  wanted.empty() ? "no other server of group " + group_ + " has"
@@ -304,7 +304,7 @@ absl::Status Member::HandOver(const v1::SwitchoverRequest& request) {
   abstain_until_ = Clock::now() + lease_->ttl();
   const auto led_anew = [&] { return view_.epoch() > epoch; };
   ConvergeUntil(kSwitchoverPatience, [&] { return led_anew() && view_.holders->has_standby(); });
-  if (led_anew() && !engine_.primary()) return absl::OkStatus();
+  if (led_anew() && !engine_.role().primary()) return absl::OkStatus();
   return Error(Reason::kNoStandby, "the standby did not take over");
 }
 
@@ -321,7 +321,7 @@ void Member::Switchover(const v1::SwitchoverRequest& request, v1::SwitchoverResp
 absl::StatusOr<bool> Member::Force() {
   if (leaving_) return Error(Reason::kUnavailable, "the server is stopping");
   Converge();
-  if (engine_.primary()) return false;
+  if (engine_.role().primary()) return false;
   if (view_.leader) {
     return Error(Reason::kInvalidRequest, "group ", group_, " has the primary ",
                  view_.leader->address(),
@@ -346,7 +346,7 @@ absl::StatusOr<bool> Member::Force() {
   }
   SLOTSTORE_RETURN_IF_ERROR(TakeOver(/*forced=*/true).status());
   Converge();
-  SLOTSTORE_RETURN_IF_ERROR(engine_.CheckPrimary());
+  SLOTSTORE_RETURN_IF_ERROR(engine_.role().CheckPrimary());
   return true;
 }
 

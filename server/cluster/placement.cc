@@ -65,14 +65,14 @@ absl::StatusOr<std::unique_ptr<Placement::Transit>> Placement::BeginTransit(
 void Placement::Ask(Done done, absl::AnyInvocable<void(Done)> work) {
   askers_.Post(
       [this, done = std::move(done), work = std::move(work), posted = Clock::now()]() mutable {
-        if (Clock::now() - posted < kLongestQueueing && !engine_.stopping())
+        if (Clock::now() - posted < kLongestQueueing && !engine_.journal().stopping())
           return work(std::move(done));
         done(Error(Reason::kUnavailable, "too many calls are waiting for etcd"));
       });
 }
 
 void Placement::Locate(std::string world, Done done) {
-  if (!engine_.primary() || !CheckName("world", world).ok()) return done(engine_.CheckPrimary());
+  if (!engine_.role().primary() || !CheckName("world", world).ok()) return done(engine_.role().CheckPrimary());
   Ask(std::move(done), [this, world = std::move(world)](Done answer) { answer(Find(world)); });
 }
 
@@ -83,7 +83,7 @@ absl::Status Placement::Find(const std::string& world) {
   if (!placed) SLOTSTORE_RETURN_IF_ERROR(CheckAllRecorded());
   // A move may have ended since etcd answered.
   if (InTransit(world) || lifted != fences_lifted_) return Moving(world);
-  return engine_.CheckPrimary();
+  return engine_.role().CheckPrimary();
 }
 
 // Otherwise a name without a key may be in use all the same.
@@ -196,8 +196,8 @@ absl::Status Placement::Adopt(bool discard) {
 }
 
 absl::Status Placement::ResolveMove(const std::string& world) {
-  if (engine_.stopping()) return absl::OkStatus();
-  SLOTSTORE_RETURN_IF_ERROR(engine_.CheckWritable());
+  if (engine_.journal().stopping()) return absl::OkStatus();
+  SLOTSTORE_RETURN_IF_ERROR(engine_.role().CheckWritable());
   const uint64_t primary_epoch = engine_.journal().primary_epoch();
   const std::string key = metadata_.OrphanKey(group_, world);
   SLOTSTORE_ASSIGN_OR_RETURN(auto orphan, metadata_.ReadOrphan(group_, world));
@@ -230,8 +230,8 @@ absl::Status Placement::DropCopy(const std::string& world) {
   if (const WorldPtr copy = engine_.state()->Find(world).world) {
     const MutexLock lock(claims_mutex_);
     copy->RunAndWait([&] {
-      status = engine_.CheckWritable();
-      if (status.ok() && copy->dropped_at == 0) status = engine_.DropWorld(*copy, std::nullopt);
+      status = engine_.role().CheckWritable();
+      if (status.ok() && copy->dropped_at == 0) status = engine_.catalog().DropWorld(*copy, std::nullopt);
     });
   }
   SLOTSTORE_RETURN_IF_ERROR(status);
@@ -253,7 +253,7 @@ absl::Status Placement::Sweep() {
       continue;
     }
     const std::string key = metadata_.WorldKey(world);
-    SLOTSTORE_RETURN_IF_ERROR(engine_.CheckPrimary());
+    SLOTSTORE_RETURN_IF_ERROR(engine_.role().CheckPrimary());
     SLOTSTORE_RETURN_IF_ERROR(
         metadata_.etcd().Commit(AsPrimary().IfModifiedAt(key, entry.modified).Delete(key)).status());
   }
@@ -267,7 +267,7 @@ absl::Status Placement::Sweep() {
 }
 
 void Placement::Reconcile() {
-  if (engine_.CheckWritable().ok()) {
+  if (engine_.role().CheckWritable().ok()) {
     std::vector<std::unique_ptr<Transit>> left_over;
     {
       const MutexLock lock(mutex_);

@@ -160,9 +160,9 @@ void Follower::NoteLost(const absl::Status& status) {
 }
 
 Follower::Progress Follower::progress() const {
-  if (engine_.primary()) return {};
+  if (engine_.role().primary()) return {};
   const MutexLock lock(mutex_);
-  const Clock::time_point caught_up_at = std::max(started_, engine_.caught_up_at());
+  const Clock::time_point caught_up_at = std::max(started_, engine_.role().caught_up_at());
   const bool current =
       connected_ && lag_records_ == 0 && Clock::now() - caught_up_at < 2 * kReplicaHeartbeat;
   return {connected_, lag_records_, current ? 0 : SecondsSince(caught_up_at), problem_};
@@ -170,10 +170,10 @@ Follower::Progress Follower::progress() const {
 
 absl::StatusOr<bool> Follower::Promote() {
   const MutexLock lock(thread_mutex_);
-  if (engine_.primary()) return false;
-  SLOTSTORE_RETURN_IF_ERROR(engine_.CheckReadable());
+  if (engine_.role().primary()) return false;
+  SLOTSTORE_RETURN_IF_ERROR(engine_.role().CheckReadable());
   thread_ = {};
-  SLOTSTORE_ASSIGN_OR_RETURN(const bool history_changed, engine_.Promote());
+  SLOTSTORE_ASSIGN_OR_RETURN(const bool history_changed, engine_.transitions().Promote());
   spdlog::info("promoted: this server is now the primary");
   return history_changed;
 }

@@ -1,4 +1,4 @@
-slotstore_library(rpc
+slotstore_library(grpc_adapter
   SOURCES blocking_stream.cc call.cc exchange_stream.cc feed_stream.cc health.cc listener.cc
     poller.cc store_routes.cc unary_call.cc
   PUBLIC slotstore::api slotstore::wire

@@ -78,7 +78,7 @@ class Listener::GrpcService final : public grpc::Service {
 
 Listener::Listener()
     : serving_([this] {
-        return !stopping_ && service_ != nullptr && service_.load()->engine().Healthy();
+        return !stopping_ && service_ != nullptr && service_.load()->engine().role().Healthy();
       }) {
   auto promise = std::make_shared<std::promise<void>>();
   no_calls_ = promise->get_future();

@@ -36,6 +36,11 @@ void Journal::ForEachCursor(Visit visit) const {
   }
 }
 
+Journal::Journal(Runtime& runtime, std::optional<size_t> history_bytes)
+    : runtime_(runtime),
+      history_bytes_for_resumptions_(history_bytes.value_or(8 * limits::kMiB)),
+      max_history_bytes_(history_bytes.value_or(256 * limits::kKiB)) {}
+
 void Journal::Restore(Record record) {
   const MutexLock lock(mutex_);
   if (record.position() != last_ + 1) {

@@ -47,8 +47,9 @@ class Journal {
     size_t unconfirmed_bytes = 0;
   };
 
-  Journal(Runtime& runtime, size_t history_bytes)
-      : runtime_(runtime), max_history_bytes_(history_bytes) {}
+  // `history_bytes` of committed records stay in memory. If it is absent, that is 256 KiB until
+  // ExpectResumptions is called, and 8 MiB from then on.
+  Journal(Runtime& runtime, std::optional<size_t> history_bytes);
 
   // During recovery: a record that is already in the log.
   void Restore(Record record);
@@ -81,7 +82,10 @@ class Journal {
   // Once the log has failed, nothing beyond reached(kStored) ever will be.
   bool failed() const { return failed_.load(); }
   absl::Status failure() const;
-  void KeepHistory(size_t bytes) { max_history_bytes_ = bytes; }
+  // Whether RefuseAppends has been called.
+  bool stopping() const { return refusing_.load(); }
+  // A watcher or a replica has come, and may want to resume later.
+  void ExpectResumptions() { max_history_bytes_ = history_bytes_for_resumptions_; }
   Usage usage() const;
 
   // Calls `done`, at once or later on any thread: with OK when `position` is within the horizon,
@@ -141,6 +145,7 @@ class Journal {
   void ForEachCursor(Visit visit) const ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
 
   Runtime& runtime_;
+  const size_t history_bytes_for_resumptions_;
   std::atomic<size_t> max_history_bytes_;
   mutable Mutex mutex_{LockRank::kRegistry};
   CondVar unwritten_;

@@ -18,6 +18,10 @@ std::string_view DurabilityName(Durability durability) {
   return durability == Durability::kInterval ? "interval" : "none";
 }
 
+void LogWriter::StartThread() {
+  if (data_) thread_ = std::jthread([this] { Run(); });
+}
+
 void LogWriter::Run() {
   for (auto next_sync = Clock::now() + kSyncInterval; journal_.WaitForUnwritten(next_sync);) {
     Flush();
@@ -28,28 +32,48 @@ void LogWriter::Run() {
 }
 
 void LogWriter::Flush() {
+  if (!data_) return;
   const MutexLock lock(mutex_);
   const std::vector<RecordPtr> records = journal_.Unwritten();
   if (records.empty()) return;
   const bool sync = durability_ == Durability::kSync;
   const auto start = Clock::now();
-  if (!Check(data_.Append(records, sync)).ok()) return;
+  if (!Check(data_->Append(records, sync)).ok()) return;
   if (sync) metrics_.log_sync_seconds.Observe(SecondsSince(start));
   metrics_.log_records.Increment(static_cast<double>(records.size()));
   written_since_sync_ = !sync;
 
   const uint64_t position = records.back()->position();
   journal_.MarkStored(position);
-  if (sync && journal_.last() == position) Check(data_.NoteSynced()).IgnoreError();
+  if (sync && journal_.last() == position) Check(data_->NoteSynced()).IgnoreError();
+}
+
+absl::Status LogWriter::RecordMode(bool replica) {
+  if (!data_) return absl::OkStatus();
+  Flush();
+  SLOTSTORE_RETURN_IF_ERROR(journal_.failure());
+  SLOTSTORE_RETURN_IF_ERROR(Check(data_->Sync()));
+  return Check(data_->SetMode({durability_ != Durability::kSync, replica}));
+}
+
+absl::Status LogWriter::ReplaceAllWith(SnapshotFile* file) {
+  if (!data_) return absl::OkStatus();
+  Flush();
+  return Check(data_->ReplaceAllWith(*file));
+}
+
+absl::Status LogWriter::Close() {
+  thread_ = {};
+  return data_ ? data_->Close() : absl::OkStatus();
 }
 
 void LogWriter::SyncIfWritten() {
   const MutexLock lock(mutex_);
   if (!std::exchange(written_since_sync_, false)) return;
   const auto start = Clock::now();
-  if (!Check(data_.Sync()).ok()) return;
+  if (!Check(data_->Sync()).ok()) return;
   metrics_.log_sync_seconds.Observe(SecondsSince(start));
-  Check(data_.NoteSynced()).IgnoreError();
+  Check(data_->NoteSynced()).IgnoreError();
 }
 
 absl::Status LogWriter::Check(absl::Status status) {

@@ -2,6 +2,8 @@
 
 #include <chrono>
 #include <string_view>
+#include <memory>
+#include <thread>
 
 #include "slotstore/server/log/journal.h"
 #include "slotstore/server/metrics/metrics.h"
@@ -21,27 +23,41 @@ std::string_view DurabilityName(Durability durability);
 
 // Moves records from the journal to the log. Whatever has gathered during one write goes out
 // together in the next, so clients and worlds share syncs. A failure fails the journal.
+// On a server without a data directory every method does nothing. Thread-safe, once it is open.
 class LogWriter {
  public:
-  LogWriter(Journal& journal, DataDirectory& data, Durability durability, Metrics& metrics)
-      : journal_(journal), data_(data), durability_(durability), metrics_(metrics) {}
+  LogWriter(Journal& journal, Durability durability, Metrics& metrics)
+      : journal_(journal), durability_(durability), metrics_(metrics) {}
 
-  // Writes until the journal is stopped.
-  void Run();
-  // Writes one group: all that is appended by now. Thread-safe.
+  // Hands over the data directory, after recovery.
+  void Open(std::unique_ptr<DataDirectory> data) { data_ = std::move(data); }
+  // Null if the server keeps everything in memory only.
+  DataDirectory* data() const { return data_.get(); }
+
+  // Starts the thread that writes until the journal is stopped. Without it, only Flush writes.
+  void StartThread();
+  // Writes all that has been appended by now.
   void Flush();
+  // Syncs the log, and then notes in the directory whether its owner is a replica.
+  absl::Status RecordMode(bool replica);
+  // Makes a finished snapshot all that the directory holds. `file` is null without a directory.
+  absl::Status ReplaceAllWith(SnapshotFile* file);
+  // Once the journal is stopped: ends the thread, and marks the log as complete.
+  absl::Status Close();
+
+ private:
+  void Run();
+  void SyncIfWritten();
   // Returns `status`, having failed the journal if it is an error.
   absl::Status Check(absl::Status status);
 
- private:
-  void SyncIfWritten();
-
   Journal& journal_;
-  DataDirectory& data_;
   const Durability durability_;
   Metrics& metrics_;
-  Mutex mutex_;
-  bool written_since_sync_ = false;
+  std::unique_ptr<DataDirectory> data_;
+  Mutex mutex_{LockRank::kLogWriter};
+  bool written_since_sync_ ABSL_GUARDED_BY(mutex_) = false;
+  std::jthread thread_;
 };
 
 }  // namespace slotstore::internal

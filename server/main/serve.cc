@@ -73,15 +73,15 @@ Sample TakeSample(Engine& engine, const Follower& follower, Cluster* cluster) {
   const Journal::Usage journal = engine.journal().usage();
   sample.history_bytes = journal.history_bytes;
   sample.unconfirmed_bytes = journal.unconfirmed_bytes;
-  if (engine.data() != nullptr) {
-    const DataDirectory::Usage disk = engine.data()->usage();
+  if (engine.log_writer().data() != nullptr) {
+    const DataDirectory::Usage disk = engine.log_writer().data()->usage();
     sample.log_bytes = disk.log_bytes;
     sample.snapshot_bytes = disk.snapshot_bytes;
   }
   sample.storage_failed = engine.journal().failed();
-  sample.primary = engine.primary();
+  sample.primary = engine.role().primary();
   sample.standby = cluster != nullptr && cluster->member().standby();
-  sample.waiting_for_standby = !engine.CheckStandby().ok();
+  sample.waiting_for_standby = !engine.role().CheckStandby().ok();
   sample.epoch = state->epoch_history().term();
   const Follower::Progress progress = follower.progress();
   sample.replica_connected = progress.connected;
@@ -116,9 +116,9 @@ struct Front {
 
 absl::Status Run(Engine& engine, Front& front, Address grpc_address, Address metrics_address) {
   const sigset_t signals = MaskSignals(SIG_BLOCK);
-  engine.StartLogThread();
+  engine.log_writer().StartThread();
   std::optional<Checkpointer> checkpointer;
-  if (engine.data() != nullptr) checkpointer.emplace(engine);
+  if (engine.log_writer().data() != nullptr) checkpointer.emplace(engine);
   Maintenance maintenance(engine);
   Follower follower(engine, front.protection.towards_primary());
   std::unique_ptr<Cluster> cluster;
@@ -155,7 +155,7 @@ absl::Status Run(Engine& engine, Front& front, Address grpc_address, Address met
   follower.Stop();
   checkpointer.reset();
   engine.Stop();
-  absl::Status closed = engine.Close();
+  absl::Status closed = engine.log_writer().Close();
   ExitSoon(closed.ok() ? 0 : 1);
   return closed;
 }

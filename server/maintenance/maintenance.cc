@@ -24,7 +24,7 @@ size_t CompactWorld(Engine& engine, HostedWorld& world, Compaction level,
   for (bool more = true; more;) {
     world.RunAndWait([&] {
       const auto start = std::chrono::steady_clock::now();
-      more = !engine.stopping() && !ended.stop_requested() && compactor.Step(world.world());
+      more = !engine.journal().stopping() && !ended.stop_requested() && compactor.Step(world.world());
       if (more) metrics.compaction_pause_seconds.Observe(SecondsSince(start));
       if (!more) world.Publish();
     });
@@ -44,7 +44,7 @@ Maintenance::Maintenance(Engine& engine)
 
 void Maintenance::Sweep() {
   engine_.journal().DismissEndedCalls();
-  engine_.frames().Sweep();
+  engine_.change_cache().Sweep();
   engine_.queues().Sweep();
   for (const WorldPtr& world : engine_.state()->Worlds()) {
     if (!world->summary().needs_sweep || world->sweep_queued.exchange(true)) continue;

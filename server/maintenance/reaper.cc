@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <atomic>
 
-#include "slotstore/server/worlds/commit.h"
+#include "slotstore/server/engine/commit.h"
 
 namespace slotstore::internal {
 namespace {
@@ -23,7 +23,7 @@ size_t ObjectCount(const World& world) {
 
 // A failure here is that of the log, which writers are told of.
 void ReapIn(Engine& engine, HostedWorld& hosted, uint64_t unix_ms) {
-  if (engine.InTransit(hosted.name()) || hosted.dropped_at != 0) return;
+  if (engine.role().InTransit(hosted.name()) || hosted.dropped_at != 0) return;
   v1::CommitResponse response;
   const uint64_t committed = engine.journal().reached(Horizon::kCommitted);
   // In one batch, so that their objects go even where they restrict each other.
@@ -31,13 +31,13 @@ void ReapIn(Engine& engine, HostedWorld& hosted, uint64_t unix_ms) {
   for (const uint64_t session : hosted.leases.Lapsed(hosted.world(), hosted.position(), committed))
     closing.add_operations()->set_close_session(session);
   if (const int lapsed = closing.operations_size();
-      lapsed > 0 && CommitBatch(engine, hosted, closing, {.unix_ms = unix_ms}, response).ok()) {
+      lapsed > 0 && CommitBatch(engine, hosted, closing, {.access = Access::Full(), .unix_ms = unix_ms}, response).ok()) {
     engine.metrics().sessions_lapsed.Increment(lapsed);
   }
   if (hosted.world().next_expiry_unix_ms() > unix_ms) return;
   const size_t before = ObjectCount(hosted.world());
   v1::CommitRequest request;
-  CommitBatch(engine, hosted, request, {.unix_ms = unix_ms, .expiries = kExpiriesPerRevision},
+  CommitBatch(engine, hosted, request, {.access = Access::Full(), .unix_ms = unix_ms, .expiries = kExpiriesPerRevision},
               response)
       .IgnoreError();
   engine.metrics().objects_expired.Increment(
@@ -47,7 +47,7 @@ void ReapIn(Engine& engine, HostedWorld& hosted, uint64_t unix_ms) {
 }  // namespace
 
 bool Reap(Engine& engine, uint64_t unix_ms) {
-  if (!engine.CheckWritable().ok()) return false;
+  if (!engine.role().CheckWritable().ok()) return false;
   bool any_sessions = false;
   for (const WorldPtr& world : engine.state()->TimedWorlds()) {
     const HostedWorld::Summary summary = world->summary();

@@ -1,3 +1,3 @@
 slotstore_library(replication
-  SOURCES replica_feed.cc replica_session.cc resync.cc
-  PUBLIC slotstore::engine slotstore::replication_messages)
+  SOURCES replica_apply.cc replica_feed.cc replica_session.cc resync.cc
+  PUBLIC slotstore::snapshot slotstore::replication_messages)

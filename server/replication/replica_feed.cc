@@ -7,16 +7,15 @@
 
 namespace slotstore::internal {
 
-ReplicaFeed::ReplicaFeed(Engine& engine, FollowRequest hello, std::function<void()> wake,
-                         const Caller& caller)
-    : engine_(engine), caller_(caller), hello_(std::move(hello)), wake_(std::move(wake)) {}
+ReplicaFeed::ReplicaFeed(Engine& engine, FollowRequest hello, std::function<absl::Status()> authorize, std::function<void()> wake)
+    : engine_(engine), authorize_(std::move(authorize)), hello_(std::move(hello)), wake_(std::move(wake)) {}
 
 ReplicaFeed::~ReplicaFeed() {
   if (state_) engine_.metrics().replicas.Decrement();
 }
 
 absl::StatusOr<std::optional<std::string>> ReplicaFeed::Next() {
-  SLOTSTORE_RETURN_IF_ERROR(caller_.CheckReplica());
+  SLOTSTORE_RETURN_IF_ERROR(authorize_());
   const bool first = !state_;
   if (first) SLOTSTORE_RETURN_IF_ERROR(Admit());
   SLOTSTORE_RETURN_IF_ERROR(CheckUnchanged());
@@ -50,15 +49,15 @@ void ReplicaFeed::Acknowledge(uint64_t stored_position) {
 absl::Status ReplicaFeed::Admit() {
   Journal& journal = engine_.journal();
   primary_epoch_ = journal.primary_epoch();
-  SLOTSTORE_RETURN_IF_ERROR(engine_.CheckReadable());
+  SLOTSTORE_RETURN_IF_ERROR(engine_.role().CheckReadable());
   const std::shared_ptr<State> state = engine_.state();
   const EpochHistory epoch_history = state->epoch_history();
   const std::string& awaited = engine_.options().synchronous_replica;
   std::string key = hello_.member_id();
   if (!key.empty()) {
-    if (!engine_.primary() || epoch_history.group().empty() || epoch_history.term() != hello_.term())
+    if (!engine_.role().primary() || epoch_history.group().empty() || epoch_history.term() != hello_.term())
       return Error(Reason::kUnavailable, "it is not the primary of epoch ", hello_.term());
-  } else if (engine_.primary() && !awaited.empty()) {
+  } else if (engine_.role().primary() && !awaited.empty()) {
     if (hello_.name() == awaited && !hello_.durable()) {
       return Error(Reason::kCannotFollow, "the synchronous replica ", Quote(awaited),
                    " needs --data-dir and --durability sync");
@@ -82,7 +81,7 @@ absl::Status ReplicaFeed::Admit() {
   }
   verdict == EpochHistory::Verdict::kResume ? Resume(hello_.position()) : BeginSnapshot();
   state_ = state;
-  engine_.ExpectResumptions();
+  engine_.journal().ExpectResumptions();
   engine_.metrics().replicas.Increment();
   spdlog::info("{} replica {} connected at record {}",
                !hello_.member_id().empty() ? "the group's"
@@ -109,7 +108,7 @@ void ReplicaFeed::Resume(uint64_t position) {
 
 void ReplicaFeed::BeginSnapshot() {
   cursor_.reset();
-  snapshot_ = std::make_unique<StateSnapshot>(engine_, horizon_, wake_);
+  snapshot_ = std::make_unique<StateSnapshot>(engine_.catalog(), engine_.journal(), horizon_, wake_);
   if (registration_) registration_->SetResyncing(true);
 }
 

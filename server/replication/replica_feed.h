@@ -5,7 +5,6 @@
 #include <memory>
 
 #include "slotstore/internal/replication.pb.h"
-#include "slotstore/server/access/caller.h"
 #include "slotstore/server/log/cursor.h"
 #include "slotstore/server/engine/engine.h"
 #include "slotstore/server/runtime/feed.h"
@@ -19,8 +18,9 @@ inline constexpr auto kReplicaHeartbeat = std::chrono::milliseconds(500);
 // replica stands, or a snapshot first when that is gone.
 class ReplicaFeed final : public Feed {
  public:
-  ReplicaFeed(Engine& engine, FollowRequest hello, std::function<void()> wake,
-              const Caller& caller = Anyone());
+  // `authorize` is asked before each message, since the replica's token can be withdrawn.
+  ReplicaFeed(Engine& engine, FollowRequest hello, std::function<absl::Status()> authorize,
+              std::function<void()> wake);
   ~ReplicaFeed() override;
 
   void Post(Task task) override { engine_.runtime().services().Post(std::move(task)); }
@@ -39,7 +39,7 @@ class ReplicaFeed final : public Feed {
   absl::StatusOr<std::vector<RecordPtr>> NextRecords();
 
   Engine& engine_;
-  const Caller& caller_;
+  const std::function<absl::Status()> authorize_;
   const FollowRequest hello_;
   const std::function<void()> wake_;
   std::shared_ptr<State> state_;  // null until the replica is admitted

@@ -12,13 +12,13 @@ FollowRequest ReplicaSession::Hello() const {
     hello.set_position(engine_.journal().last());
   }
   hello.set_name(engine_.options().name);
-  hello.set_durable(engine_.data() != nullptr && engine_.options().durability == Durability::kSync);
+  hello.set_durable(engine_.log_writer().data() != nullptr && engine_.options().durability == Durability::kSync);
   return hello;
 }
 
 absl::Status ReplicaSession::Take(FollowResponse response) {
   if (!resync_ && (response.records().empty() || !response.records(0).has_snapshot_start()))
-    SLOTSTORE_RETURN_IF_ERROR(engine_.MarkAccepted());
+    SLOTSTORE_RETURN_IF_ERROR(engine_.transitions().MarkAccepted());
   for (Record& record : *response.mutable_records())
     SLOTSTORE_RETURN_IF_ERROR(Take(std::move(record)));
   // During a resync our own positions may belong to a log that the primary does not share.
@@ -26,7 +26,7 @@ absl::Status ReplicaSession::Take(FollowResponse response) {
   // A replica that could not apply a change must not go on counting as the standby.
   SLOTSTORE_RETURN_IF_ERROR(engine_.journal().failure());
   const uint64_t position = engine_.journal().last();
-  if (position >= response.primary_position()) engine_.NoteCaughtUp();
+  if (position >= response.primary_position()) engine_.role().NoteCaughtUp();
   engine_.journal().When(Horizon::kStored, position,
                          [acknowledge = acknowledge_, position](const absl::Status& status) {
                            if (status.ok()) acknowledge(position);
@@ -36,7 +36,7 @@ absl::Status ReplicaSession::Take(FollowResponse response) {
 
 absl::Status ReplicaSession::Take(Record record) {
   if (record.has_snapshot_start()) resync_.emplace(engine_);
-  if (!resync_) return engine_.ApplyFromPrimary(std::move(record));
+  if (!resync_) return ApplyFromPrimary(engine_, std::move(record));
   SLOTSTORE_RETURN_IF_ERROR(resync_->Take(record));
   if (record.has_snapshot_end()) resync_.reset();
   return absl::OkStatus();

@@ -6,6 +6,7 @@
 
 #include "slotstore/internal/replication.pb.h"
 #include "slotstore/server/replication/resync.h"
+#include "slotstore/server/replication/replica_apply.h"
 
 namespace slotstore::internal {
 
@@ -17,7 +18,7 @@ class ReplicaSession {
       : engine_(engine), acknowledge_(std::move(acknowledge)) {}
   ReplicaSession(const ReplicaSession&) = delete;
   // Leaves the worlds with all that was logged applied.
-  ~ReplicaSession() { engine_.FinishApplying(); }
+  ~ReplicaSession() { FinishApplying(engine_); }
 
   // The stream's first message, but for the fields of a group's member.
   FollowRequest Hello() const;

@@ -8,9 +8,9 @@ namespace slotstore::internal {
 
 absl::Status Resync::Take(const Record& record) {
   SLOTSTORE_RETURN_IF_ERROR(state_->Apply(record, State::Source::kStored));
-  if (engine_.data() != nullptr) {
+  if (engine_.log_writer().data() != nullptr) {
     if (!file_) {
-      SLOTSTORE_ASSIGN_OR_RETURN(file_, engine_.data()->BeginSnapshot());
+      SLOTSTORE_ASSIGN_OR_RETURN(file_, engine_.log_writer().data()->BeginSnapshot());
     }
     SLOTSTORE_RETURN_IF_ERROR(file_->Add(record));
   }
@@ -18,7 +18,7 @@ absl::Status Resync::Take(const Record& record) {
 
   if (engine_.state()->HoldsData()) engine_.metrics().replica_full_resyncs.Increment();
   const uint64_t position = record.snapshot_end().position();
-  SLOTSTORE_RETURN_IF_ERROR(engine_.Replace(state_, position, file_.get()));
+  SLOTSTORE_RETURN_IF_ERROR(engine_.transitions().InstallSnapshot(state_, position, file_.get()));
   spdlog::info("took the primary's snapshot at record {}", position);
   return absl::OkStatus();
 }

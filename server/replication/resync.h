@@ -13,7 +13,7 @@ namespace slotstore::internal {
 class Resync {
  public:
   explicit Resync(Engine& engine)
-      : engine_(engine), state_(std::make_shared<State>(engine.host())) {}
+      : engine_(engine), state_(engine.catalog().NewState()) {}
 
   // The record that ends the snapshot swaps it in.
   absl::Status Take(const Record& record);

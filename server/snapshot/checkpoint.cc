@@ -19,11 +19,12 @@ constexpr auto kRetryInterval = std::chrono::seconds(3);
 absl::StatusOr<Checkpoint::Progress> Checkpoint::Step() {
   SLOTSTORE_ASSIGN_OR_RETURN(const std::vector<RecordPtr> records, snapshot_.Next());
   if (!file_) {
-    SLOTSTORE_ASSIGN_OR_RETURN(file_, engine_.data()->BeginSnapshot());
+    SLOTSTORE_ASSIGN_OR_RETURN(file_, engine_.log_writer().data()->BeginSnapshot());
   }
   for (const RecordPtr& record : records) SLOTSTORE_RETURN_IF_ERROR(file_->Add(*record));
   if (!snapshot_.done()) return records.empty() ? Progress::kWaiting : Progress::kWorking;
-  SLOTSTORE_RETURN_IF_ERROR(engine_.KeepSnapshot(snapshot_.state(), *file_));
+  SLOTSTORE_RETURN_IF_ERROR(engine_.catalog().UnlessReplaced(
+      snapshot_.state(), [&] { return engine_.log_writer().data()->Commit(*file_); }));
   return Progress::kDone;
 }
 
@@ -69,8 +70,8 @@ void Checkpointer::Run(const std::stop_token& stop) {
 // A snapshot is due when the log since the last is as large as that was, which bounds the extra
 // writing, or when most of the data has gone.
 bool Checkpointer::Due() {
-  if (engine_.journal().failed() || !engine_.CheckReadable().ok()) return false;
-  const DataDirectory::Usage usage = engine_.data()->usage();
+  if (engine_.journal().failed() || !engine_.role().CheckReadable().ok()) return false;
+  const DataDirectory::Usage usage = engine_.log_writer().data()->usage();
   const uint64_t least = engine_.options().log_bytes;
   const size_t memory_bytes = engine_.state()->memory_bytes();
   peak_memory_bytes_ = std::max(peak_memory_bytes_, memory_bytes);
@@ -91,7 +92,7 @@ absl::Status Checkpointer::WriteSnapshot(const std::stop_token& stop) {
     peak_memory_bytes_ = memory_bytes;
     engine_.metrics().snapshots.Increment();
     spdlog::debug("wrote a snapshot of {} bytes in {:.3f} s",
-                  engine_.data()->usage().snapshot_bytes, SecondsSince(start));
+                  engine_.log_writer().data()->usage().snapshot_bytes, SecondsSince(start));
     break;
   }
   return absl::OkStatus();
@@ -101,8 +102,8 @@ absl::Status Checkpointer::DropOldLog() {
   uint64_t kept_bytes = engine_.options().log_bytes;
   // For a reader that is catching up, any log smaller than a snapshot is the cheaper way.
   if (engine_.journal().HasLaggingCursor())
-    kept_bytes += 2 * engine_.data()->usage().snapshot_bytes;
-  return engine_.data()->DropOldLog(kept_bytes);
+    kept_bytes += 2 * engine_.log_writer().data()->usage().snapshot_bytes;
+  return engine_.log_writer().data()->DropOldLog(kept_bytes);
 }
 
 }  // namespace slotstore::internal

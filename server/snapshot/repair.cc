@@ -5,7 +5,6 @@
 #include "slotstore/core/world/read/digest.h"
 #include "slotstore/server/snapshot/state_snapshot.h"
 #include "slotstore/server/runtime/system_runtime.h"
-#include "slotstore/core/threads/mutex.h"
 
 namespace slotstore::internal {
 namespace {
@@ -53,7 +52,9 @@ absl::StatusOr<Findings> Repair(Directory& damaged, Directory& target) {
   Journal journal(runtime, 0);
   const LeaseClock lease_clock;
   journal.Reset(kEverythingStored, nullptr);
-  const auto state = std::make_shared<State>(WorldHost{runtime, journal, lease_clock});
+  Metrics metrics;
+  Catalog catalog(runtime, journal, lease_clock, metrics, /*max_memory_bytes=*/0);
+  const std::shared_ptr<State> state = catalog.state();
   Findings findings = Load(damaged, *state, /*salvage=*/true);
   const absl::Status& problem = findings.scan.problem;
   if (!problem.ok() &&
@@ -75,8 +76,8 @@ absl::StatusOr<Findings> Repair(Directory& damaged, Directory& target) {
   SLOTSTORE_ASSIGN_OR_RETURN(const auto data, DataDirectory::Open(target, {}, UINT64_MAX,
                                                                   [&] { return runtime.NewId(); }));
   SLOTSTORE_ASSIGN_OR_RETURN(const auto file, data->BeginSnapshot());
-  Mutex catalog_mutex;
-  for (StateSnapshot snapshot(state, journal, catalog_mutex, Horizon::kStored, [] {}); !snapshot.done();) {
+  
+  for (StateSnapshot snapshot(catalog, journal, Horizon::kStored, [] {}); !snapshot.done();) {
     SLOTSTORE_ASSIGN_OR_RETURN(const std::vector<RecordPtr> records, snapshot.Next());
     for (const RecordPtr& each : records) {
       // A retry must not be told that a write is there when it may have been lost.

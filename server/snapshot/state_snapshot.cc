@@ -19,14 +19,11 @@ Record& AddRecord(std::vector<RecordPtr>& records, uint64_t world_id = 0) {
 
 }  // namespace
 
-StateSnapshot::StateSnapshot(std::shared_ptr<State> state, Journal& journal, std::mutex& catalog_mutex,
-             Horizon horizon, std::function<void()> wake)
-    : state_(std::move(state)),
-      journal_(journal),
-      catalog_mutex_(catalog_mutex),
-      horizon_(horizon),
-      wake_(std::move(wake)) {
-  const MutexLock lock(catalog_mutex_);
+StateSnapshot::StateSnapshot(Catalog& catalog, Journal& journal, Horizon horizon,
+                             std::function<void()> wake)
+    : catalog_(catalog), journal_(journal), horizon_(horizon), wake_(std::move(wake)) {
+  catalog_.Transact([&](const Catalog::Transaction& transaction) {
+  state_ = transaction.state();
   tail_position_ = journal_.failed() ? journal_.reached(Horizon::kStored) : journal_.last();
   cursor_ =
       std::make_unique<Cursor>(journal_, Cursor::Options{.horizon = horizon,
@@ -36,6 +33,7 @@ StateSnapshot::StateSnapshot(std::shared_ptr<State> state, Journal& journal, std
   during_load_ = state_->loading();
   epoch_history_ = state_->epoch_history();
   worlds_ = state_->Worlds();
+});
   std::reverse(worlds_.begin(), worlds_.end());
   end_position_ = tail_position_;
 }
@@ -56,9 +54,10 @@ absl::StatusOr<std::vector<RecordPtr>> StateSnapshot::Next() {
       if (!journal_.failed()) {
         // A receipt is added after its record is in the journal, and before a world shows its
         // change. So these cover all that the worlds hold, and nothing beyond the image's end.
-        const MutexLock lock(catalog_mutex_);
+        catalog_.Transact([&](const Catalog::Transaction&) {
         receipts_end_ = state_->receipts().added();
         end_position_ = std::max(end_position_, journal_.last());
+});
       } else {
         // Some of them may be for writes that were taken back.
         return journal_.failure();
@@ -82,24 +81,21 @@ absl::StatusOr<std::vector<RecordPtr>> StateSnapshot::Next() {
 absl::Status StateSnapshot::ReadWorlds(std::vector<RecordPtr>& records) {
   for (size_t bytes = 0; bytes < kBytesPerCall && !worlds_.empty();) {
     HostedWorld& hosted = *worlds_.back();
-    absl::StatusOr<v1::Change> part;
-    hosted.RunAndWait([&] {
-      if (!snapshot_) {
-        snapshot_ = std::make_unique<Snapshot>(
-            hosted.world(),
-            Snapshot::Options{.purpose = Snapshot::Purpose::kServer, .part_bytes = kBytesPerCall});
+    if (!snapshot_) {
+      hosted.RunAndWait([&] {
+        snapshot_ = hosted.BeginSnapshot(
+            {.purpose = Snapshot::Purpose::kServer, .part_bytes = kBytesPerCall});
         included_[hosted.id()] = hosted.position();
         WorldCreated& created = *AddRecord(records, hosted.id()).mutable_world_created();
         created.set_name(hosted.name());
         WriteAncestry(hosted.ancestry(), created);
         created.set_revision(snapshot_->revision());
         created.set_pool_ids_stable_since(hosted.world().pool_ids_stable_since());
-      }
-      part = snapshot_->Next();
-    });
-    SLOTSTORE_RETURN_IF_ERROR(part.status());
+      });
+}
+SLOTSTORE_ASSIGN_OR_RETURN(const v1::Change part, snapshot_->Next());
     Record& record = AddRecord(records, hosted.id());
-    part->SerializeToString(record.mutable_world_part());
+    part.SerializeToString(record.mutable_world_part());
     bytes += record.world_part().size() + limits::kNameBytes;
     if (snapshot_->done()) {
       snapshot_.reset();

@@ -10,7 +10,7 @@
 
 #include "slotstore/core/world/read/snapshot.h"
 #include "slotstore/server/log/cursor.h"
-#include "slotstore/server/engine/engine.h"
+#include "slotstore/server/worlds/catalog.h"
 
 namespace slotstore::internal {
 
@@ -22,10 +22,7 @@ namespace slotstore::internal {
 class StateSnapshot {
  public:
   // The image ends only once all that it holds is within `horizon`. `wake` is as for a Cursor.
-  StateSnapshot(std::shared_ptr<State> state, Journal& journal, std::mutex& catalog_mutex, Horizon horizon,
-        std::function<void()> wake);
-  StateSnapshot(Engine& engine, Horizon horizon, std::function<void()> wake)
-      : StateSnapshot(engine.state(), engine.journal(), engine.catalog_mutex(), horizon, std::move(wake)) {}
+  StateSnapshot(Catalog& catalog, Journal& journal, Horizon horizon, std::function<void()> wake);
 
   // The next few records. With none, ask again after `wake`. After an error, start a new image.
   absl::StatusOr<std::vector<RecordPtr>> Next();
@@ -40,9 +37,9 @@ class StateSnapshot {
   absl::Status ReadWorlds(std::vector<RecordPtr>& records);
   absl::Status ReadTail(std::vector<RecordPtr>& records);
 
-  const std::shared_ptr<State> state_;
+  Catalog& catalog_;
   Journal& journal_;
-  std::mutex& catalog_mutex_;
+  std::shared_ptr<State> state_;
   const Horizon horizon_;
   const std::function<void()> wake_;
   Stage stage_ = Stage::kStart;

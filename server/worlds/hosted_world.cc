@@ -15,12 +15,12 @@ HostedWorld::HostedWorld(const Record& created, std::unique_ptr<World> content,
       journal_(host.journal),
       totals_(std::move(totals)),
       strand_(std::make_shared<Strand>(host.runtime, host.runtime.workers())),
-      world_(content ? std::move(content)
-                     : std::make_unique<World>(created.world_created().revision())),
-      ancestry_(ReadAncestry(created.world_created())),
+      instance_(content ? std::move(content)
+                        : std::make_unique<World>(created.world_created().revision()),
+                ReadAncestry(created.world_created())),
       position_(created.position()) {
   if (created.world_created().has_pool_ids_stable_since())
-    world_->RestorePoolIdsStableSince(created.world_created().pool_ids_stable_since());
+    world().RestorePoolIdsStableSince(created.world_created().pool_ids_stable_since());
   Publish();
 }
 
@@ -80,19 +80,20 @@ void HostedWorld::SamplePools(Sample& sample) const {
   }
 }
 
-void HostedWorld::FillHeader(v1::Header& header) const {
-  header.set_revision(world_->revision());
-  header.set_history_id(history_id());
+std::unique_ptr<Snapshot> HostedWorld::BeginSnapshot(const Snapshot::Options& options) {
+  return std::make_unique<Snapshot>(
+      world(), options,
+      [self = shared_from_this()](absl::FunctionRef<void()> step) { self->RunAndWait(step); });
 }
 
 void HostedWorld::Advance(uint64_t position, std::optional<Undo> undo) {
-  Note({position, position_, ancestry_, std::move(undo)});
+  Note({position, position_, ancestry(), std::move(undo)});
 }
 
 void HostedWorld::Replace(uint64_t position, std::unique_ptr<World> world,
                           const Ancestry& ancestry) {
-  if (world) world_.swap(world);
-  Note({position, position_, std::exchange(ancestry_, ancestry), std::nullopt, std::move(world)});
+  const Ancestry before = instance_.ancestry();
+  Note({position, position_, before, std::nullopt, instance_.Replace(std::move(world), ancestry)});
 }
 
 void HostedWorld::Note(Unconfirmed change) {
@@ -116,17 +117,17 @@ void HostedWorld::WakeReaders(Time now) {
   Publish();
 }
 
-void HostedWorld::Publish() {
-  const auto& pools = world_->pools();
+void HostedWorld::PublishPools() {
+  const auto& pools = world().pools();
   const bool same_pools = std::equal(
       pools.begin(), pools.end(), gauges_.begin(), gauges_.end(), [](auto& pool, auto& gauge) {
         return pool->description().name() == gauge->name &&
                pool->description().max_objects() == gauge->max_objects &&
                (pool->documents() != nullptr) == (gauge->documents != nullptr);
       });
-  MutexLock lock(gauges_mutex_, std::defer_lock);
+  
   if (!same_pools) {
-    lock.Lock();
+    const MutexLock lock(gauges_mutex_);
     gauges_.clear();
     for (const auto& pool : pools) {
       PoolGauge& gauge = *gauges_.emplace_back(std::make_unique<PoolGauge>());
@@ -140,21 +141,25 @@ void HostedWorld::Publish() {
     if (gauges_[i]->documents) gauges_[i]->documents->Store(pools[i]->documents()->stats());
   }
 
-  const size_t memory_bytes = world_->memory_bytes();
+  }
+
+void HostedWorld::Publish() {
+  PublishPools();
+  const size_t memory_bytes = world().memory_bytes();
   if (memory_bytes != published_.memory_bytes) {
     totals_->memory_bytes += static_cast<int64_t>(memory_bytes - published_.memory_bytes);
   }
   const bool was_timed = published_.timed();
-  const auto& sessions = world_->sessions();
-  published_ = {.revision = world_->revision(),
+  const auto& sessions = world().sessions();
+  published_ = {.revision = world().revision(),
                 .history_id = history_id(),
                 .position = position_,
                 .memory_bytes = memory_bytes,
                 .publications = published_.publications + 1,
                 .sessions = sessions.size(),
                 .newest_session = sessions.empty() ? 0 : sessions.rbegin()->first,
-                .next_expiry_unix_ms = world_->next_expiry_unix_ms(),
-                .wasteful = Wasteful(*world_),
+                .next_expiry_unix_ms = world().next_expiry_unix_ms(),
+                .wasteful = Wasteful(world()),
                 .needs_sweep = !unconfirmed_.empty() || !waiters_.empty()};
   summary_.Store(published_);
   if (published_.timed() != was_timed) SetTimed(!was_timed);
@@ -169,17 +174,16 @@ void HostedWorld::SyncWithJournal() {
   if (!failed) return;
   for (; !unconfirmed_.empty(); unconfirmed_.pop_back()) {
     Unconfirmed& lost = unconfirmed_.back();
-    if (lost.undo) world_->Revert(*std::move(lost.undo));
+    if (lost.undo) world().Revert(*std::move(lost.undo));
     position_ = lost.position_before;
-    ancestry_ = lost.ancestry_before;
-    if (lost.replaced) world_ = std::move(lost.replaced);
+    instance_.Replace(std::move(lost.replaced), lost.ancestry_before);
   }
   Publish();
 }
 
 void HostedWorld::WakeWaiters(Time now) {
   std::erase_if(waiters_, [&](Waiter& waiter) {
-    if (waiter.revision > world_->revision() && waiter.history_id == history_id() &&
+    if (waiter.revision > world().revision() && waiter.history_id == history_id() &&
         waiter.deadline > now)
       return false;
     Post(std::move(waiter.task));

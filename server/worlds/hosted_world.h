@@ -12,7 +12,6 @@
 #include <absl/container/btree_set.h>
 
 #include "slotstore/core/memory/seqlock.h"
-#include "slotstore/core/savegame/savegame.h"
 #include "slotstore/core/world/state/world.h"
 #include "slotstore/server/worlds/watcher_registry.h"
 #include "slotstore/server/log/journal.h"
@@ -21,6 +20,8 @@
 #include "slotstore/server/runtime/strand.h"
 #include "slotstore/v1/envelope.pb.h"
 #include "slotstore/core/threads/mutex.h"
+#include "slotstore/core/hosting/world_instance.h"
+#include "slotstore/core/world/read/snapshot.h"
 
 namespace slotstore::internal {
 
@@ -92,12 +93,17 @@ class HostedWorld : public std::enable_shared_from_this<HostedWorld> {
   std::atomic<bool> sweep_queued = false;
 
   // The rest only inside a task.
-  World& world() { return *world_; }
-  const Ancestry& ancestry() const { return ancestry_; }
-  uint64_t history_id() const { return ancestry_.history_id; }
+  WorldInstance& instance() { return instance_; }
+  const WorldInstance& instance() const { return instance_; }
+  World& world() { return instance_.world(); }
+  const Ancestry& ancestry() const { return instance_.ancestry(); }
+  uint64_t history_id() const { return ancestry().history_id; }
   // The last record that the state reflects. Nothing read here is shown until that is released.
   uint64_t position() const { return position_; }
-  void FillHeader(v1::Header& header) const;
+  void FillHeader(v1::Header& header) const { instance_.FillHeader(header); }
+  // A snapshot that is read from outside the world's tasks: each of its parts waits for a turn of
+  // its own. It keeps the world alive.
+  std::unique_ptr<Snapshot> BeginSnapshot(const Snapshot::Options& options);
 
   // Notes that the state now reflects the record at `position`, keeping what is needed to take it
   // back until it is stored.
@@ -135,6 +141,8 @@ class HostedWorld : public std::enable_shared_from_this<HostedWorld> {
   Task AfterSyncWithJournal(Task task);
   void Note(Unconfirmed change);
   void SyncWithJournal();
+  // It reads the list of gauges without the mutex, since only the world's own tasks change that.
+  void PublishPools() ABSL_NO_THREAD_SAFETY_ANALYSIS;
   void SetTimed(bool timed);
   void WakeWaiters(Time now);
 
@@ -144,16 +152,16 @@ class HostedWorld : public std::enable_shared_from_this<HostedWorld> {
   const std::shared_ptr<WorldTotals> totals_;
   const std::shared_ptr<Strand> strand_;
 
-  std::unique_ptr<World> world_;
-  Ancestry ancestry_;
+  WorldInstance instance_;
   uint64_t position_;
   std::deque<Unconfirmed> unconfirmed_;
   std::vector<Waiter> waiters_;
 
   Summary published_;
   Seqlock<Summary> summary_;
-  mutable Mutex gauges_mutex_;  // the owner takes it only when the set of pools changes
-  std::vector<std::unique_ptr<PoolGauge>> gauges_;
+  
+  mutable Mutex gauges_mutex_;
+  std::vector<std::unique_ptr<PoolGauge>> gauges_ ABSL_GUARDED_BY(gauges_mutex_);
 };
 
 }  // namespace slotstore::internal

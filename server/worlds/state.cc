@@ -13,8 +13,8 @@ namespace {
 constexpr size_t kFormerHistories = 1000;
 
 // Derived rather than random, so that every replica arrives at the same one.
-uint64_t NextHistoryId(uint64_t history_id, const Epoch& epoch) {
-  return XXH3_64bits_withSeed(&history_id, sizeof(history_id), epoch.id()) | 1;
+uint64_t NextHistoryId(uint64_t history_id, uint64_t epoch_id) {
+  return XXH3_64bits_withSeed(&history_id, sizeof(history_id), epoch_id) | 1;
 }
 
 }  // namespace
@@ -24,27 +24,45 @@ absl::Status WorldNotFound(std::string_view name) {
 }
 
 absl::Status State::Apply(const Record& record, Source source) {
+  return InTurnOf(record, [&](HostedWorld* hosted) { return ApplyInTurn(record, hosted, source); });
+}
+
+absl::Status State::InTurnOf(const Record& record,
+                             absl::FunctionRef<absl::Status(HostedWorld*)> apply) {
+  if (!record.has_change() && !record.has_world_part() && !record.load_end().applied())
+    return apply(nullptr);
+  SLOTSTORE_ASSIGN_OR_RETURN(const WorldPtr hosted, WorldWithId(record.world_id()));
+  absl::Status status;
+  hosted->RunAndWait([&] { status = apply(hosted.get()); });
+  return status;
+}
+
+void State::AwaitWorlds() {
+  for (const WorldPtr& world : Worlds()) world->RunAndWait([] {});
+}
+
+void State::WakeAllReaders() {
+  for (const WorldPtr& world : Worlds()) world->RunAndWait([&] { world->WakeReaders(Time::max()); });
+}
+
+absl::Status State::ApplyInTurn(const Record& record, HostedWorld* hosted, Source source) {
   switch (record.kind_case()) {
     case Record::kChange:
-    case Record::kWorldPart: {
-      SLOTSTORE_ASSIGN_OR_RETURN(const WorldPtr hosted, WorldWithId(record.world_id()));
-      absl::Status status;
-      hosted->RunAndWait([&] { status = ApplyChange(*hosted, record, source); });
-      SLOTSTORE_RETURN_IF_ERROR(status);
+    case Record::kWorldPart:
+      SLOTSTORE_RETURN_IF_ERROR(ApplyChange(*hosted, record, source));
       break;
-    }
     case Record::kWorldCreated:
     case Record::kWorldDropped:
     case Record::kEpoch:
       SLOTSTORE_RETURN_IF_ERROR(ApplyToCatalog(record, source));
-      if (record.has_epoch()) ApplyEpoch(record.epoch());
+      if (record.has_epoch()) ApplyEpoch(record.epoch(), source);
       break;
     case Record::kLoadPart:
       SLOTSTORE_RETURN_IF_ERROR(
           ApplyLoadPart(record.load_part(), loads_[record.load_part().load_id()]));
       break;
     case Record::kLoadEnd:
-      SLOTSTORE_RETURN_IF_ERROR(ApplyLoadEnd(record, source));
+      SLOTSTORE_RETURN_IF_ERROR(ApplyLoadEnd(record, hosted, source));
       break;
     case Record::kSnapshotStart: {
       const MutexLock lock(mutex_);
@@ -122,38 +140,35 @@ absl::Status ApplyLoadPart(const LoadPart& part, std::unique_ptr<World>& world) 
   return world->Apply(content, nullptr);
 }
 
-absl::Status State::ApplyLoadEnd(const Record& record, Source source) {
+absl::Status State::ApplyLoadEnd(const Record& record, HostedWorld* hosted, Source source) {
   const auto load = loads_.extract(record.load_end().load_id());
   if (!record.load_end().applied()) return absl::OkStatus();
   if (!load) return Error(Reason::kInvalidRequest, "a load ends that never began");
-  SLOTSTORE_ASSIGN_OR_RETURN(const WorldPtr hosted, WorldWithId(record.world_id()));
-  absl::Status status;
-  hosted->RunAndWait([&] {
-    status = load.mapped()->Succeed(hosted->world(), record.revision(),
-                                    record.load_end().history_id() == hosted->history_id());
-    if (!status.ok()) return;
-    if (record.load_end().history_id() != hosted->history_id())
-      NoteFormerHistory(hosted->history_id());
-    hosted->Replace(source == Source::kStored ? 0 : record.position(), std::move(load.mapped()),
-                    ReadAncestry(record.load_end()));
-  });
-  return status;
+  const Ancestry ancestry = ReadAncestry(record.load_end());
+  SLOTSTORE_RETURN_IF_ERROR(
+      hosted->instance().FitSuccessor(*load.mapped(), record.revision(), ancestry));
+  if (ancestry.history_id != hosted->history_id()) NoteFormerHistory(hosted->history_id());
+  hosted->Replace(source == Source::kStored ? 0 : record.position(), std::move(load.mapped()),
+                  ancestry);
+  return absl::OkStatus();
 }
 
 // Every world waits for the epoch's record, lossy or not: what a restarted primary finds in its log
 // may never have reached its synchronous replica.
-void State::ApplyEpoch(const Epoch& epoch) {
+void State::ApplyEpoch(const Epoch& epoch, Source source) {
   loads_.clear();
   for (const WorldPtr& world : Worlds()) {
-    world->RunAndWait([&] {
-      Ancestry ancestry = world->ancestry();
-      if (epoch.lossy()) {
+    auto enter = [this, hosted = world.get(), id = epoch.id(), lossy = epoch.lossy(),
+                  position = epoch.first_position()] {
+      Ancestry ancestry = hosted->ancestry();
+      if (lossy) {
         NoteFormerHistory(ancestry.history_id);
-        ancestry.history_id = NextHistoryId(ancestry.history_id, epoch);
+        ancestry.history_id = NextHistoryId(ancestry.history_id, id);
       }
-      world->Replace(epoch.first_position(), nullptr, ancestry);
-      world->leases.StartAfresh();
-    });
+      hosted->Replace(position, nullptr, ancestry);
+      hosted->leases.StartAfresh();
+    };
+    source == Source::kStored ? world->RunAndWait(enter) : world->Post(enter);
   }
 }
 

@@ -39,7 +39,16 @@ class State {
   // Applies a record of a log or a snapshot, with its receipt. It waits for the worlds that the
   // record is about.
   absl::Status Apply(const Record& record, Source source);
-  // The part of that for a change, from inside a task of its world. For an unconfirmed change,
+  // The two halves of Apply, for a caller that takes the catalog's mutex in between. InTurnOf runs
+  // `apply` inside a task of the world whose content the record changes, or with null at once.
+  absl::Status InTurnOf(const Record& record, absl::FunctionRef<absl::Status(HostedWorld*)> apply);
+  // For an unconfirmed record this waits for no world: an epoch is only queued in each of them.
+  absl::Status ApplyInTurn(const Record& record, HostedWorld* hosted, Source source);
+  // Waits until every world has run the tasks that are queued by now.
+  void AwaitWorlds();
+  // The same, and it ends the wait of every read that asked for a later revision.
+  void WakeAllReaders();
+  // Applies a change, from inside a task of its world. For an unconfirmed change,
   // `overwritten` gets what this server's watchers want noted.
   static absl::Status ApplyChange(HostedWorld& hosted, const Record& record, Source source,
                                   std::shared_ptr<const Overwritten>* overwritten = nullptr);
@@ -64,8 +73,11 @@ class State {
   // Whether anything was ever written, beyond the empty default world.
   bool HoldsData();
 
-  // With the catalog mutex held: whether the log has parts of a load that has not ended.
+  // In a transaction of the catalog: whether the log has parts of a load that has not ended.
   bool loading() const { return own_loads_ > 0 || !loads_.empty(); }
+  // A primary's own load counts between these two. The first needs a transaction of the catalog.
+  void BeginOwnLoad() { ++own_loads_; }
+  void EndOwnLoad() { --own_loads_; }
 
   // Whether a world here is known to have had this history id, and lost it. Only the latest are
   // remembered, and only in memory.
@@ -77,7 +89,7 @@ class State {
   Receipts& receipts() { return receipts_; }
 
  private:
-  friend class LoadLog;
+  
 
   struct Unconfirmed {
     uint64_t position;
@@ -87,8 +99,8 @@ class State {
 
   absl::Status ApplyToCatalog(const Record& record, Source source,
                               std::unique_ptr<World> content = nullptr);
-  absl::Status ApplyLoadEnd(const Record& record, Source source);
-  void ApplyEpoch(const Epoch& epoch);
+  absl::Status ApplyLoadEnd(const Record& record, HostedWorld* hosted, Source source);
+  void ApplyEpoch(const Epoch& epoch, Source source);
   void NoteFormerHistory(uint64_t history_id);
 
   void Insert(const WorldPtr& world) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);

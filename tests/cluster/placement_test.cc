@@ -284,8 +284,8 @@ TEST(Sweep, DeletesTheKeysOfThisGroupsDroppedWorldsOnly) {
   etcd.Ctl({"put", metadata.LeaderKey("a"), "{}"});
   internal::Placement placement(*engine, metadata, std::chrono::milliseconds(1));
   placement.Lead(Must(metadata.ReadGroup("a")));
-  engine->ServeUntil(std::chrono::steady_clock::time_point::max());
-  ASSERT_OK(engine->Lead({.default_world = true}));
+  engine->role().ServeUntil(std::chrono::steady_clock::time_point::max());
+  ASSERT_OK(engine->transitions().Lead({.default_world = true}));
   EXPECT_TRUE(Eventually([&] { return !Must(metadata.ReadWorld("dropped")); }));
   EXPECT_EQ(Must(metadata.ReadWorlds()).size(), 2U);
 }

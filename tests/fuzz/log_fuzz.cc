@@ -56,7 +56,7 @@ void Recover(std::string_view input) {
   resume.set_after_revision(0);
   resume.add_zones(1);
   {
-    internal::Watch watch((*server)->engine(), resume, [] {});
+    internal::Watch watch((*server)->engine(), resume, AllowWatch, [] {});
     for (int i = 0; i < 6; ++i) watch.Next().IgnoreError();
   }
   const Described first = (*server)->DescribeNow();

@@ -126,13 +126,13 @@ void Play(std::string_view input) {
   v1::WatchRequest watched;
   watched.add_zones(1);
   watched.set_encoding(v1::WatchRequest::ENCODING_DELTAS);
-  auto watch = std::make_unique<internal::Watch>(server->engine(), watched, [] {});
+  auto watch = std::make_unique<internal::Watch>(server->engine(), watched, AllowWatch, [] {});
   std::unique_ptr<internal::World> mirror;
   Follow(*watch, mirror);
   for (v1::ExchangeRequest& request : requests) Send(*server, request);
   if (server->HeaderNow().revision() == 1) return;
   internal::Reap(server->engine(), INT64_MAX);
-  server->engine().FlushLog();
+  server->engine().log_writer().Flush();
   Follow(*watch, mirror);
   Require(Describe(*mirror) == server->DescribeNow(internal::Selection(watched)));
 

@@ -50,7 +50,7 @@ void Check(const World& world) {
     std::string bytes;
     Snapshot snapshot(world, {.purpose = Snapshot::Purpose::kSavegame});
     Require(WriteSavegame(
-                format, "w", header, snapshot, [&] { return snapshot.Next(); }, Into(bytes))
+                format, "w", header, snapshot,  Into(bytes))
                 .ok());
     const absl::StatusOr<Savegame> again = Read(bytes);
     Require(again.ok() &&
@@ -60,7 +60,7 @@ void Check(const World& world) {
   }
   World target;
   if (absl::StatusOr<v1::CommitRequest> batch = PlanMerge(world, target, ""); batch.ok())
-    Commit(target, *batch).IgnoreError();
+    Commit(target, *batch, {.access = Access::Full()}).IgnoreError();
 }
 
 }  // namespace

@@ -19,10 +19,16 @@ v1::CommitRequest BatchOf(const std::string& text) {
   return request;
 }
 
+absl::StatusOr<internal::Committed> CommitAsAdmin(internal::World& world, v1::CommitRequest& request,
+                                                  internal::CommitContext context) {
+  context.access = internal::Access::Full();
+  return Commit(world, request, context);
+}
+
 absl::StatusOr<internal::Committed> RunBatch(internal::World& world, const std::string& text,
                                              const internal::CommitContext& context) {
   v1::CommitRequest request = BatchOf(text);
-  return Commit(world, request, context);
+  return CommitAsAdmin(world, request, context);
 }
 
 void AddPool(internal::World& world, const std::string& name, const std::string& type,

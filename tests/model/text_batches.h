@@ -11,6 +11,9 @@ namespace slotstore::test {
 
 // A v1::CommitRequest in protobuf's text format. Throws if it is not one.
 v1::CommitRequest BatchOf(const std::string& text);
+// These two run a batch with full access.
+absl::StatusOr<internal::Committed> CommitAsAdmin(internal::World& world, v1::CommitRequest& request,
+                                                  internal::CommitContext context = {});
 absl::StatusOr<internal::Committed> RunBatch(internal::World& world, const std::string& text,
                                              const internal::CommitContext& context = {});
 // `more` is further fields of the v1::Pool.

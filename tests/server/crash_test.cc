@@ -107,22 +107,22 @@ class Simulation {
   }
 
   absl::Status Work() {
-    watch_ = std::make_unique<internal::Watch>(server_->engine(), v1::WatchRequest(), [] {});
+    watch_ = std::make_unique<internal::Watch>(server_->engine(), v1::WatchRequest(), AllowWatch, [] {});
     for (int turn = 0; disk_.powered() && turn < 200; ++turn) {
       const uint32_t roll = random_() % 20;
       if (roll < 8) Write();
       if (roll == 8 && !model().issued().empty())
         reads_.push_back(server_->BeginGet(model().issued().back()));
       if (roll == 9) server_->Compact();
-      if (roll >= 10 && roll < 14) server_->engine().FlushLog();
+      if (roll >= 10 && roll < 14) server_->engine().log_writer().Flush();
       if (roll >= 14 && roll < 18) StepCheckpoint();
-      if (roll == 18) server_->engine().data()->DropOldLog(random_() % 3000).IgnoreError();
+      if (roll == 18) server_->engine().log_writer().data()->DropOldLog(random_() % 3000).IgnoreError();
       if (roll == 19) ChurnWorlds();
       SLOTSTORE_RETURN_IF_ERROR(Observe());
       if (server_->engine().journal().failed() && disk_.powered()) return CheckFailedServer();
       if (OneIn(150)) {
         server_->engine().Stop();
-        server_->engine().Close().IgnoreError();
+        server_->engine().log_writer().Close().IgnoreError();
         return Observe();
       }
     }

@@ -34,7 +34,7 @@ TEST(Engine, NoReplyReadErrorOrWatchEventShowsAWriteBeforeItIsSynced) {
     return server->engine().metrics().log_sync_seconds.Collect().histogram.sample_count;
   };
   const uint64_t syncs_before = syncs();
-  server->engine().FlushLog();
+  server->engine().log_writer().Flush();
   EXPECT_EQ(syncs(), syncs_before + 1);
   EXPECT_OK(update->status.value());
   EXPECT_EQ(read->response.values().data(), "new");
@@ -72,7 +72,7 @@ TEST(Engine, NothingIsShownUntilTheSynchronousReplicaHoldsIt) {
   EXPECT_OK(read->status.value());
 
   const auto write = server->Begin(CreateRequest("new"));
-  server->engine().FlushLog();
+  server->engine().log_writer().Flush();
   journal.Acknowledge("another", journal.last());
   journal.Acknowledge("standby", journal.last() - 1);
   EXPECT_FALSE(write->status);

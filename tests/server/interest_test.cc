@@ -24,7 +24,7 @@ class Viewer {
   }
   void Disconnect() { watch_.reset(); }
   void Connect(SteppedServer& server) {
-    watch_ = std::make_unique<internal::Watch>(server.engine(), request_, [] {});
+    watch_ = std::make_unique<internal::Watch>(server.engine(), request_, AllowWatch, [] {});
     if (wanted_.selection_id() > request_.selection_id()) Must(watch_->Select(wanted_));
   }
   void Select(v1::WatchRequest selection) {
@@ -183,7 +183,7 @@ TEST(Interest, EveryViewerEqualsItsFilteredViewThroughMovesHandoversDisconnectsA
         player.sessions.push_back(committed->header().revision());
       }
       if (round % 40 == 0) internal::Reap(server->engine(), 1000);
-      server->engine().FlushLog();
+      server->engine().log_writer().Flush();
       if (round % 30 == 0 && viewers.size() < 12) {
         v1::WatchRequest request = player.Selection();
         request.set_encoding(static_cast<Encoding>(1 + viewers.size() % 3));
@@ -307,7 +307,7 @@ TEST_F(Viewing, ZonesResumeFromTheLogAndAReselectionWaitsForTheDisk) {
   viewer.Select({});
   for (int i = 0; i < 3; ++i) viewer.Step();
   EXPECT_EQ(viewer.world->Find(handle), nullptr);
-  server->engine().FlushLog();
+  server->engine().log_writer().Flush();
   viewer.CatchUp(*server);
   EXPECT_EQ(Describe(*viewer.world), server->DescribeNow());
 }

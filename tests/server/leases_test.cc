@@ -69,7 +69,8 @@ TEST_F(Lease, IsRenewedByACallThatItsClientGaveUpOnButNotHeldByIt) {
   EXPECT_FALSE(LapsesWithin(900));
   server->Begin(CreateRequest("waits"));
   std::stop_source ended;
-  internal::Requests requests(server->engine(), internal::Anyone(), ended.get_token());
+  const internal::TrustedCaller caller;
+internal::Requests requests(server->engine(), caller, ended.get_token());
   const auto renewal = Renew(requests);
   ended.request_stop();
   server->engine().journal().DismissEndedCalls();
@@ -79,7 +80,7 @@ TEST_F(Lease, IsRenewedByACallThatItsClientGaveUpOnButNotHeldByIt) {
 }
 
 TEST_F(Lease, IsNotRenewedByAnotherToken) {
-  struct Stranger : internal::Caller {
+  struct Stranger : internal::TrustedCaller {
     absl::StatusOr<internal::Access> In(std::string_view /*world*/) const override {
       return internal::Access{.everywhere = internal::Right::kWrite, .holder = "stranger"};
     }

@@ -26,7 +26,7 @@ TEST(Watch, ResumingAtAnyRevisionGivesEveryChangeOrAnAnnouncedResync) {
       server->Put("noise", "busy");
       if (with_log && i == 10) server->WriteSnapshot();
     }
-    if (with_log) Must(server->engine().data()->DropOldLog(0));
+    if (with_log) Must(server->engine().log_writer().data()->DropOldLog(0));
 
     uint64_t resyncs = 0;
     for (uint64_t revision = 0; revision <= 60; ++revision) {
@@ -222,9 +222,35 @@ TEST_F(LaggingReplica, ChangeFromANewerReleaseIsRefusedBeforeItIsLogged) {
   record.set_position(logged + 1);
   record.set_world_id(replica->engine().state()->Find("default").world->id());
   record.set_change(change.SerializeAsString());
-  EXPECT_ERROR(replica->engine().ApplyFromPrimary(record), Reason::kUnsupportedVersion);
+  EXPECT_ERROR(ApplyFromPrimary(replica->engine(), record), Reason::kUnsupportedVersion);
   EXPECT_EQ(replica->engine().journal().last(), logged);
-  EXPECT_TRUE(replica->engine().Healthy());
+  EXPECT_TRUE(replica->engine().role().Healthy());
+}
+
+TEST(FailedReplica, DoesNotTakeAWatcherBackToAnEarlierRevision) {
+  SimulatedDisk disk;
+  const auto primary = Must(SteppedServer::Start(nullptr));
+  const auto replica = Must(SteppedServer::Start(&disk, {.follow = "primary"}));
+  primary->Put("on both");
+  Replicate(*primary, *replica);
+
+  // The replica applies the next change, which the watcher has from the primary, and cannot store it.
+  internal::ReplicaSession session(replica->engine(), [](uint64_t) {});
+  internal::ReplicaFeed feed(primary->engine(), session.Hello(), AllowReplica, [] {});
+  primary->Put("on the primary");
+  internal::FollowResponse response;
+  ASSERT_TRUE(response.ParseFromString(Must(feed.Next()).value()));
+  ASSERT_OK(session.Take(response));
+  Watcher watcher(*replica, After(*primary, 2));
+  ASSERT_OK(watcher.Drain());
+  disk.FailOnceIn(1);
+  replica->engine().log_writer().Flush();
+  ASSERT_EQ(replica->HeaderNow().revision(), 1U);
+
+  ASSERT_OK(watcher.Drain());
+  replica->runtime().skipped += std::chrono::seconds(3);
+  EXPECT_ERROR(watcher.Drain(), Reason::kUnavailable);
+  EXPECT_EQ(watcher.revision(), 2U);
 }
 
 TEST_F(LaggingReplica, WatcherThatStaysAheadIsToldSo) {

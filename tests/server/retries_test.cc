@@ -90,7 +90,7 @@ TEST(Retries, GetTheFirstAnswerWhateverTheWallClockDoes) {
 
     const auto replica = Must(SteppedServer::Start(nullptr, {.follow = "primary"}, 2 * step));
     Replicate(*server, *replica);
-    Must(replica->engine().Promote());
+    Must(replica->engine().transitions().Promote());
     server.reset();
     server = Must(SteppedServer::Start(&disk, {}, 3 * step));
     for (SteppedServer* each : {server.get(), replica.get()}) {

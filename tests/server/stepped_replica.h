@@ -17,15 +17,15 @@ inline void Replicate(SteppedServer& primary, SteppedServer& replica) {
   internal::ReplicaSession session(replica.engine(),
                                    [&](uint64_t stored) { feed->Acknowledge(stored); });
   bool woken = true;
-  feed.emplace(primary.engine(), session.Hello(), [&] { woken = true; });
+  feed.emplace(primary.engine(), session.Hello(), AllowReplica, [&] { woken = true; });
   while (std::exchange(woken, false)) {
-    primary.engine().FlushLog();
+    primary.engine().log_writer().Flush();
     internal::FollowResponse response;
     const std::optional<std::string> message = Must(feed->Next());
     if (!message || !response.ParseFromString(*message)) continue;
     woken = true;
     Must(session.Take(std::move(response)));
-    replica.engine().FlushLog();
+    replica.engine().log_writer().Flush();
   }
 }
 

@@ -30,8 +30,8 @@ absl::StatusOr<std::unique_ptr<SteppedServer>> SteppedServer::Start(
   SLOTSTORE_ASSIGN_OR_RETURN(
       server->engine_,
       internal::Engine::Open(std::move(options), directory, server->metrics_, server->runtime_));
-  server->runtime_.before_waiting = [&engine = *server->engine_] { engine.FlushLog(); };
-  server->requests_.emplace(*server->engine_);
+  server->runtime_.before_waiting = [&engine = *server->engine_] { engine.log_writer().Flush(); };
+  server->requests_.emplace(*server->engine_, server->caller_);
   return server;
 }
 
@@ -52,7 +52,7 @@ std::shared_ptr<PendingGet> SteppedServer::BeginGet(AnyHandle handle) {
 
 absl::StatusOr<v1::CommitResponse> SteppedServer::Commit(v1::CommitRequest request) {
   const auto call = Begin(std::move(request));
-  engine_->FlushLog();
+  engine_->log_writer().Flush();
   SLOTSTORE_RETURN_IF_ERROR(call->status.value());
   return call->response;
 }
@@ -63,7 +63,7 @@ absl::Status SteppedServer::CreateWorld(const std::string& name, const std::stri
   call.request.set_request_id(request_id);
   Serve(*requests_, call.request, call.response,
         [&](absl::Status status) { call.status = std::move(status); });
-  engine_->FlushLog();
+  engine_->log_writer().Flush();
   return call.status.value();
 }
 
@@ -73,7 +73,7 @@ absl::Status SteppedServer::DropWorld(const std::string& name, const std::string
   call.request.set_request_id(request_id);
   Serve(*requests_, call.request, call.response,
         [&](absl::Status status) { call.status = std::move(status); });
-  engine_->FlushLog();
+  engine_->log_writer().Flush();
   return call.status.value();
 }
 
@@ -120,12 +120,12 @@ absl::StatusOr<v1::LoadResponse> SteppedServer::Load(const v1::LoadRequest& requ
 
 void SteppedServer::WriteSnapshot() {
   internal::Checkpoint checkpoint(*engine_, [] {});
-  while (Must(checkpoint.Step()) != internal::Checkpoint::Progress::kDone) engine_->FlushLog();
+  while (Must(checkpoint.Step()) != internal::Checkpoint::Progress::kDone) engine_->log_writer().Flush();
 }
 
 void SteppedServer::Close() {
   engine_->Stop();
-  Must(engine_->Close());
+  Must(engine_->log_writer().Close());
 }
 
 Contents SteppedServer::ContentsNow(const std::string& world) {

@@ -64,8 +64,13 @@ class SteppedServer {
   InlineRuntime runtime_;
   internal::Metrics metrics_;
   std::unique_ptr<internal::Engine> engine_;
+  internal::TrustedCaller caller_;
   std::optional<internal::Requests> requests_;
 };
+
+// What a watch and a replica's feed are given where access is not under test.
+inline absl::Status AllowWatch(const internal::Selection& /*selection*/) { return absl::OkStatus(); }
+inline absl::Status AllowReplica() { return absl::OkStatus(); }
 
 v1::CommitRequest CreateRequest(const std::string& value, const std::string& request_id = "");
 v1::CommitRequest UpdateRequest(AnyHandle handle, const std::string& value);

@@ -148,7 +148,7 @@ TEST_F(Storage, LogSnapshotOrBothGiveTheSameNextHandlesAndRevision) {
   Files log_only = both;
   std::erase_if(log_only, [](auto& file) { return file.first.ends_with(".snapshot"); });
   server->WriteSnapshot();
-  Must(server->engine().data()->DropOldLog(0));
+  Must(server->engine().log_writer().data()->DropOldLog(0));
   const Files snapshot_only = disk.Files();
   EXPECT_EQ(snapshot_only.size(), 2U);
 
@@ -204,7 +204,7 @@ TEST(FailedSync, TailThatItLeftInTheCacheIsWrittenAgainByTheNextStart) {
     const uint64_t history_id = server->HeaderNow().history_id();
     server->Put("acknowledged, and then the sync fails");
     disk.FailOnceIn(1);
-    EXPECT_ERROR(server->engine().data()->Sync(), Reason::kIoError);
+    EXPECT_ERROR(server->engine().log_writer().data()->Sync(), Reason::kIoError);
     server.reset();
 
     server = Must(SteppedServer::Start(&disk));

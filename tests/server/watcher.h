@@ -16,7 +16,7 @@ namespace slotstore::test {
 class Watcher {
  public:
   Watcher(SteppedServer& server, const v1::WatchRequest& request)
-      : watch_(server.engine(), request, [this] { woken_ = true; }),
+      : watch_(server.engine(), request, AllowWatch, [this] { woken_ = true; }),
         revision_(request.after_revision()) {}
 
   absl::Status Drain() {

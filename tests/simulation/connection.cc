@@ -178,7 +178,7 @@ absl::Status Connection::Write(const google::protobuf::Message& message) {
 void Connection::SendReply(std::string bytes) {
   if (server_->dying()) return;
   Reply reply{std::move(bytes)};
-  if (server_->engine()->primary()) reply.confirmed_position = group_.confirmed_position;
+  if (server_->engine()->role().primary()) reply.confirmed_position = group_.confirmed_position;
   ToClient([this, reply = std::move(reply)] { handlers_.on_message(reply); });
 }
 

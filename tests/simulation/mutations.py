@@ -16,11 +16,11 @@ SEEDS = 400
 # For each: what the simulation has to report, and the edits as (file, old text, new text).
 MUTATIONS: dict[str, tuple[str, list[tuple[str, str, str]]]] = {
     "a replica adds a receipt after its change": ("without its receipt", [(
-        "server/engine/engine.cc",
-        "if (logged->has_receipt()) current->receipts().Restore(logged->receipt());",
-        """world->Post([this, current, logged] {
-             runtime_.services().Post([current, logged] {
-               if (logged->has_receipt()) current->receipts().Restore(logged->receipt());
+        "server/replication/replica_apply.cc",
+        "if (logged->has_receipt()) state->receipts().Restore(logged->receipt());",
+        """world->Post([&engine, state, logged] {
+             engine.runtime().services().Post([state, logged] {
+               if (logged->has_receipt()) state->receipts().Restore(logged->receipt());
              });
            });""")]),
     "a snapshot forgets that pool ids changed hands": ("hidden pool's object", [(

@@ -49,20 +49,20 @@ Server::~Server() {
 
 void Server::WriteLog() {
   if (dying_) return;
-  engine_->FlushLog();
+  engine_->log_writer().Flush();
   process_.After(loop_.UpTo(loop_.OneIn(200) ? milliseconds(200) : milliseconds(8)),
                  [this] { WriteLog(); });
 }
 
 void Server::StepSnapshot() {
   if (dying_) return;
-  if (!checkpoint_ && !engine_->journal().failed() && engine_->CheckReadable().ok())
+  if (!checkpoint_ && !engine_->journal().failed() && engine_->role().CheckReadable().ok())
     checkpoint_.emplace(*engine_, [] {});
   if (checkpoint_) {
     const auto progress = checkpoint_->Step();
     const bool done = progress.ok() && *progress == internal::Checkpoint::Progress::kDone;
     if (done) loop_.Count("snapshots");
-    if (done) engine_->data()->DropOldLog(group_.log_bytes).IgnoreError();
+    if (done) engine_->log_writer().data()->DropOldLog(group_.log_bytes).IgnoreError();
     if (done || !progress.ok()) checkpoint_.reset();
   }
   process_.After(
@@ -71,7 +71,7 @@ void Server::StepSnapshot() {
 }
 
 void Server::Follow() {
-  if (dying_ || engine_->primary() || session_) return;
+  if (dying_ || engine_->role().primary() || session_) return;
   const auto link = std::make_shared<std::weak_ptr<Connection>>();
   session_.emplace(*engine_, [this, link](uint64_t stored) {
     const std::shared_ptr<Connection> connection = link->lock();
@@ -116,11 +116,11 @@ void Server::CutLinkToPrimary() {
 }
 
 absl::StatusOr<bool> Server::Promote() {
-  if (engine_->primary()) return false;
-  SLOTSTORE_RETURN_IF_ERROR(engine_->CheckReadable());
+  if (engine_->role().primary()) return false;
+  SLOTSTORE_RETURN_IF_ERROR(engine_->role().CheckReadable());
   StopFollowing();
   const uint64_t inherited = engine_->journal().last();
-  SLOTSTORE_ASSIGN_OR_RETURN(const bool lossy, engine_->Promote());
+  SLOTSTORE_ASSIGN_OR_RETURN(const bool lossy, engine_->transitions().Promote());
   // These records came from the old primary's disk, so two servers have them, even if the
   // acknowledgement was never sent.
   group_.confirmed_position = inherited;

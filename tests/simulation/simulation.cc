@@ -127,7 +127,7 @@ class Simulation {
     const size_t old = group_.primary();
     Server* primary = group_.server(old);
     Server* next = group_.server(successor);
-    if (primary == nullptr || next == nullptr || !next->engine()->Healthy() ||
+    if (primary == nullptr || next == nullptr || !next->engine()->role().Healthy() ||
         next->engine()->state()->epoch_history().term() != primary->engine()->state()->epoch_history().term()) {
       return;
     }
@@ -177,7 +177,7 @@ class Simulation {
   // Empty once the servers are in step, and all that should end has ended.
   std::string Unfinished() {
     for (size_t number = 0; number < Group::kSize; ++number) {
-      if (group_.server(number) == nullptr || !group_.server(number)->engine()->Healthy())
+      if (group_.server(number) == nullptr || !group_.server(number)->engine()->role().Healthy())
         return Concat("server ", number, " to serve");
     }
     Server& primary = *group_.server(group_.primary());

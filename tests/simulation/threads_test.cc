@@ -21,6 +21,7 @@
 #include "slotstore/tests/model/text_batches.h"
 #include "slotstore/tests/support/files.h"
 #include "slotstore/tests/support/status.h"
+#include "slotstore/tests/server/stepped_server.h"
 
 namespace slotstore::test {
 namespace {
@@ -36,7 +37,7 @@ class ThreadedServer {
   explicit ThreadedServer(internal::EngineOptions options)
       : engine_(Must(
             internal::Engine::Open(std::move(options), directory_.get(), metrics_, runtime_))) {
-    engine_->StartLogThread();
+    engine_->log_writer().StartThread();
   }
   ThreadedServer(const ThreadedServer&) = delete;
   ~ThreadedServer() {
@@ -93,7 +94,8 @@ class ThreadedServer {
   internal::SystemRuntime runtime_;
   internal::Metrics metrics_;
   const std::unique_ptr<internal::Engine> engine_;
-  internal::Requests requests_{*engine_};
+  const internal::TrustedCaller caller_;
+internal::Requests requests_{*engine_, caller_};
   std::optional<internal::Checkpointer> checkpointer_{*engine_};
   std::optional<internal::Maintenance> maintenance_{*engine_};
   std::optional<internal::Reaper> reaper_{std::in_place, *engine_,
@@ -161,7 +163,7 @@ class RevisionWatcher {
             [&](std::function<void()> wake) {
               v1::WatchRequest request;
               request.set_world(world);
-              return std::make_unique<internal::Watch>(server.engine(), request, std::move(wake));
+              return std::make_unique<internal::Watch>(server.engine(), request, AllowWatch, std::move(wake));
             },
             [this](const std::string& message) {
               v1::WatchResponse response;
@@ -212,7 +214,7 @@ class Threads : public testing::Test {
     spdlog::set_level(spdlog::level::off);
     link_.emplace(
         [&](std::function<void()> wake) {
-          auto feed = std::make_unique<internal::ReplicaFeed>(primary.engine(), session_.Hello(),
+          auto feed = std::make_unique<internal::ReplicaFeed>(primary.engine(), session_.Hello(), AllowReplica,
                                                               std::move(wake));
           feed_ = feed.get();
           return feed;

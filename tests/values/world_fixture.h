@@ -37,7 +37,7 @@ class WorldFixture : public testing::Test {
         BatchOf(internal::Concat("operations { create_pool { name: '", name,
                                  "' type: 'proto:", message, "' ", more, " } }"));
     request.mutable_operations(0)->mutable_create_pool()->set_schema(SchemaOf(source));
-    return Commit(world, request).status();
+    return CommitAsAdmin(world, request).status();
   }
 
   // `attributes` is a v1::AttributeChange as text.
@@ -46,7 +46,7 @@ class WorldFixture : public testing::Test {
     v1::CommitRequest request = BatchOf(internal::Concat(
         "operations { create { json: true pool: '", pool, "' attributes {", attributes, "} } }"));
     internal::AppendValue(json, *request.mutable_operations(0)->mutable_create()->mutable_values());
-    SLOTSTORE_ASSIGN_OR_RETURN(const internal::Committed committed, Commit(world, request));
+    SLOTSTORE_ASSIGN_OR_RETURN(const internal::Committed committed, CommitAsAdmin(world, request));
     return AnyHandle::FromBits(committed.response.handles(0));
   }
 
@@ -60,7 +60,7 @@ class WorldFixture : public testing::Test {
     request.mutable_targets()->add_handles(handle.bits());
     request.set_json(true);
     v1::GetResponse response;
-    Must(Answer(world, request, response));
+    Must(Answer(world, request, response, internal::Access::Full()));
     return response.values().data();
   }
 

@@ -54,8 +54,7 @@ PoolStats ObjectPool::stats() const {
   PoolStats stats = slots_.stats();
   // The world's index of names holds a second copy of each.
   const size_t name_entry_bytes = sizeof(decltype(names_)::value_type) + 1;
-  stats.memory_bytes += sizeof(*this) + values_->memory_bytes() + links_.memory_bytes() +
-                        reference_places_.memory_bytes() + attributes_.memory_bytes() +
+  stats.memory_bytes += sizeof(*this) + values_->memory_bytes() + derived_.memory_bytes() + attributes_.memory_bytes() +
                         2 * (names_.capacity() * name_entry_bytes + name_bytes_) +
                         skips_.capacity() * (sizeof(decltype(skips_)::value_type) + 1) +
                         (type_.schema ? type_.schema->memory_bytes() : 0);
@@ -92,8 +91,8 @@ std::optional<std::string> ObjectPool::ClearingPatch(AnyHandle referrer,
                                                      std::span<const AnyHandle> targets) const {
   if (documents_ == nullptr) return std::nullopt;
   const std::byte* cell = slots_.Find(referrer);
-  return reference_places_.ClearingPatch(referrer.index(), documents_->Document(cell),
-                                         DocumentStore::TextBytes(cell), links_, targets);
+  return derived_.reference_places().ClearingPatch(referrer.index(), documents_->Document(cell),
+                                         DocumentStore::TextBytes(cell), links(), targets);
 }
 
 absl::Status ObjectPool::Create(AnyHandle handle, std::string_view value, uint64_t revision,
@@ -111,7 +110,7 @@ absl::Status ObjectPool::Create(AnyHandle handle, std::string_view value, uint64
   }
   SetRevision(cell, revision);
   SetName(index, name);
-  if (!found_.empty()) links_.Set(index, found_);
+  derived_.Update({ObjectChange::Kind::kCreated, index, found_});
   return absl::OkStatus();
 }
 
@@ -121,8 +120,7 @@ absl::Status ObjectPool::Update(AnyHandle handle, std::byte* cell, std::string_v
   found_.clear();
   SLOTSTORE_RETURN_IF_ERROR(values_->Write(cell, /*occupied=*/true, value, found_));
   SetRevision(cell, revision);
-  links_.Set(handle.index(), found_);
-  reference_places_.Forget(handle.index());
+  derived_.Update({ObjectChange::Kind::kRewritten, handle.index(), found_});
   return absl::OkStatus();
 }
 
@@ -137,8 +135,7 @@ absl::Status ObjectPool::Patch(AnyHandle handle, std::byte* cell, v1::PatchForma
   References removed;
   SLOTSTORE_RETURN_IF_ERROR(documents_->Patch(cell, format, patch, saved, found_, removed));
   SetRevision(cell, revision);
-  for (const Reference& reference : found_) links_.Add(handle.index(), reference);
-  for (const Reference& reference : removed) links_.Remove(handle.index(), reference.target);
+  derived_.Update({ObjectChange::Kind::kPatched, handle.index(), found_, removed});
   return absl::OkStatus();
 }
 
@@ -167,7 +164,7 @@ void ObjectPool::Restore(AnyHandle handle, std::string_view bytes, SavedValues& 
   found_.clear();
   values_->Restore(cell, occupied, bytes, saved, found_);
   SetRevision(cell, revision);
-  links_.Set(index, found_);
+  derived_.Update({occupied ? ObjectChange::Kind::kRewritten : ObjectChange::Kind::kCreated, index, found_});
 }
 
 void ObjectPool::Vacate(uint32_t index, uint32_t generation) {
@@ -175,8 +172,7 @@ void ObjectPool::Vacate(uint32_t index, uint32_t generation) {
   attributes_.Set(index, {});
   if (slots_.IsLive(index)) {
     values_->Destroy(slots_.Find(slots_.HandleAt(index)));
-    links_.Set(index, {});
-    reference_places_.Forget(index);
+    derived_.Update({ObjectChange::Kind::kRemoved, index});
     if (!skips_.empty()) skips_.erase(index);
     if (const size_t name_bytes = NameAt(index).size(); name_bytes > 0) {
       name_bytes_ -= name_bytes;
@@ -203,7 +199,7 @@ absl::Status ObjectPool::SetSchema(std::shared_ptr<const Schema> schema) {
   PoolType next = type_;
   next.max_value_bytes = schema->max_value_bytes();
   next.schema = std::move(schema);
-  Links links;
+  DerivedState derived;
   for (uint32_t index = slots_.NextLive(0); copy_kind_ == CopyKind::kServer && index != SlotTable::kEnd;
        index = slots_.NextLive(index + 1)) {
     const AnyHandle handle = slots_.HandleAt(index);
@@ -215,9 +211,9 @@ absl::Status ObjectPool::SetSchema(std::shared_ptr<const Schema> schema) {
       return Error(Reason::kIncompatibleSchema, "object ", ToString(handle),
                    " would not fit: ", ErrorText(status));
     }
-    links.Set(index, found_);
+    derived.Update({ObjectChange::Kind::kCreated, index, found_});
   }
-  links_ = std::move(links);
+  derived_ = std::move(derived);
   type_ = std::move(next);
   type_.Describe(description_);
   return absl::OkStatus();
@@ -247,7 +243,7 @@ void ObjectPool::BeginCompaction(Compaction level) {
   relocate_index_ = 0;
   if (names_.size() < names_.capacity() / 4) names_.rehash(0);
   attributes_.Compact();
-  if (level == Compaction::kEverything) reference_places_ = {};
+  if (level == Compaction::kEverything) derived_.DropCaches();
 }
 
 bool ObjectPool::CompactStep() {

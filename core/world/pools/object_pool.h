@@ -14,13 +14,12 @@
 #include "slotstore/core/pool/slot_table.h"
 #include "slotstore/core/world/pools/attribute_table.h"
 #include "slotstore/core/world/pools/document_store.h"
-#include "slotstore/core/world/pools/links.h"
 #include "slotstore/core/world/schema/pool_type.h"
-#include "slotstore/core/world/pools/reference_places.h"
 #include "slotstore/core/world/pools/value_store.h"
 #include "slotstore/v1/batch.pb.h"
 #include "slotstore/v1/changes.pb.h"
 #include "slotstore/v1/pools.pb.h"
+#include "slotstore/core/world/pools/derived_state.h"
 
 namespace slotstore::internal {
 
@@ -51,7 +50,7 @@ class ObjectPool {
   const ValueStore& values() const { return *values_; }
   // Null unless this is a json pool.
   const DocumentStore* documents() const { return documents_; }
-  const Links& links() const { return links_; }
+  const Links& links() const { return derived_.links(); }
   const AttributeTable& attributes() const { return attributes_; }
   PoolStats stats() const;
 
@@ -148,8 +147,7 @@ class ObjectPool {
   absl::flat_hash_map<uint32_t, std::string> names_;
   size_t name_bytes_ = 0;
   AttributeTable attributes_;
-  Links links_;
-  mutable ReferencePlaces reference_places_;
+  DerivedState derived_;
   References found_;
   // By index, where a live slot's next generation is not simply the one after its object's.
   absl::flat_hash_map<uint32_t, uint32_t> skips_;

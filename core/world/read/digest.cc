@@ -10,6 +10,7 @@
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/world/read/snapshot.h"
 #include "slotstore/core/world/pools/values.h"
+#include "slotstore/core/memory/checks.h"
 
 namespace slotstore::internal {
 
@@ -52,8 +53,11 @@ std::string Digest::ToString() const {
 
 std::string DigestOf(const World& world) {
   Digest digest;
-  // With no writes in between, a snapshot cannot fail.
-  for (Snapshot snapshot(world, {.frozen = true}); !snapshot.done();) digest.Add(*snapshot.Next());
+  const absl::Status read = Snapshot(world, {.frozen = true}).ForEachPart([&](const auto& part) {
+    digest.Add(part);
+    return absl::OkStatus();
+  });
+  Require(read.ok(), "a snapshot fails although nothing was written");
   return digest.ToString();
 }
 

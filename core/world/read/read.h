@@ -17,19 +17,19 @@ namespace slotstore::internal {
 
 // Stops with LIMIT_EXCEEDED once the values and names pass `max_bytes`.
 absl::Status Answer(const World& world, const v1::GetRequest& request, v1::GetResponse& response,
-                    const Access& access = {}, size_t max_bytes = limits::kBatchBytes);
+                    const Access& access, size_t max_bytes = limits::kBatchBytes);
 absl::Status Answer(const World& world, const v1::ListRequest& request, v1::ListResponse& response,
-                    const Access& access = {});
+                    const Access& access);
 absl::Status Answer(const World& world, const v1::ListPoolsRequest& request,
-                    v1::ListPoolsResponse& response, const Access& access = {});
+                    v1::ListPoolsResponse& response, const Access& access);
 absl::Status Answer(const World& world, const v1::ListSessionsRequest& request,
-                    v1::ListSessionsResponse& response, const Access& access = {});
+                    v1::ListSessionsResponse& response, const Access& access);
 absl::Status Answer(const World& world, const v1::StatsRequest& request,
-                    v1::StatsResponse& response, const Access& access = {});
+                    v1::StatsResponse& response, const Access& access);
 absl::Status Answer(const World& world, const v1::ListReferrersRequest& request,
-                    v1::ListReferrersResponse& response, const Access& access = {});
+                    v1::ListReferrersResponse& response, const Access& access);
 absl::Status Answer(const World& world, const v1::ListDanglingRequest& request,
-                    v1::ListDanglingResponse& response, const Access& access = {});
+                    v1::ListDanglingResponse& response, const Access& access);
 
 // The objects in a page of a listing, for the size that was asked.
 int PageSize(uint32_t asked);

@@ -127,8 +127,8 @@ class Snapshot::Scan final : public ObjectPool::Observer {
   std::atomic<bool> abandoned_ = false;
 };
 
-Snapshot::Snapshot(const World& world, const Options& options)
-    : revision_(world.revision()), part_bytes_(options.part_bytes) {
+Snapshot::Snapshot(const World& world, const Options& options, WithWorld with_world)
+ : with_world_(std::move(with_world)), revision_(world.revision()), part_bytes_(options.part_bytes) {
   const auto shared_options = std::make_shared<const Options>(options);
   if (options.purpose == Purpose::kServer) {
     for (const auto& [id, session] : world.sessions())
@@ -158,6 +158,21 @@ Snapshot::~Snapshot() {
 }
 
 absl::StatusOr<v1::Change> Snapshot::Next() {
+  if (!with_world_) return ReadPart();
+  absl::StatusOr<v1::Change> part;
+  with_world_([&] { part = ReadPart(); });
+  return part;
+}
+
+absl::Status Snapshot::ForEachPart(absl::FunctionRef<absl::Status(const v1::Change&)> take) {
+  while (!done()) {
+    SLOTSTORE_ASSIGN_OR_RETURN(const v1::Change part, Next());
+    SLOTSTORE_RETURN_IF_ERROR(take(part));
+  }
+  return absl::OkStatus();
+}
+
+absl::StatusOr<v1::Change> Snapshot::ReadPart() {
   v1::Change part;
   if (!std::exchange(started_, true)) part.Swap(&opening_);
   part.set_revision(revision_);
@@ -177,6 +192,7 @@ absl::StatusOr<v1::Change> Snapshot::Next() {
     if (bytes < part_bytes_) bytes += scan->ReadOn(*pool, part);
   }
   std::erase_if(scans_, [](const PoolScan& each) { return each.scan->done(); });
+  for (const v1::Effect& effect : part.effects()) objects_read_ += effect.created().handles_size();
   return part;
 }
 

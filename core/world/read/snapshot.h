@@ -4,8 +4,10 @@
 #include <cstdint>
 #include <memory>
 #include <vector>
+#include <functional>
 
 #include <absl/status/statusor.h>
+#include <absl/functional/function_ref.h>
 
 #include "slotstore/core/world/read/selection.h"
 #include "slotstore/core/world/state/world.h"
@@ -37,19 +39,26 @@ class Snapshot {
     size_t max_set_aside_bytes = 32 * limits::kMiB;
   };
 
-  // The constructor and Next need the world to themselves, as a write does. The destructor does
-  // not.
-  Snapshot(const World& world, const Options& options);
+  // Runs a step while nobody else uses the world.
+  using WithWorld = std::function<void(absl::FunctionRef<void()> step)>;
+
+  // The constructor needs the world to itself, as a write does. So does Next, which gets it through
+  // `with_world` if there is one. The destructor does not.
+  Snapshot(const World& world, const Options& options, WithWorld with_world = nullptr);
   Snapshot(const Snapshot&) = delete;
   Snapshot& operator=(const Snapshot&) = delete;
   ~Snapshot();
 
   uint64_t revision() const { return revision_; }
   uint64_t objects() const { return objects_; }
+  // Of those, how many have gone out in parts.
+  uint64_t objects_read() const { return objects_read_; }
   // False until Next has been called at least once.
   bool done() const { return started_ && scans_.empty(); }
   // UNAVAILABLE if the reader was too slow for the writers; a new snapshot may do better.
   absl::StatusOr<v1::Change> Next();
+  // Gives `take` each remaining part in turn, and stops at the first error.
+  absl::Status ForEachPart(absl::FunctionRef<absl::Status(const v1::Change&)> take);
 
  private:
   class Scan;
@@ -59,9 +68,13 @@ class Snapshot {
     std::shared_ptr<Scan> scan;
   };
 
+  absl::StatusOr<v1::Change> ReadPart();
+
+  const WithWorld with_world_;
   uint64_t revision_;
   size_t part_bytes_;
   uint64_t objects_ = 0;
+  uint64_t objects_read_ = 0;
   v1::Change opening_;  // sessions and pools
   std::vector<PoolScan> scans_;
   bool started_ = false;

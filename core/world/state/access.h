@@ -20,9 +20,12 @@ enum class Right {
   kAdmin,  // pools, and with all pools the world itself
 };
 
-// What a caller may do in one world. By default, everything. A pool that it may not read is hidden:
+// What a caller may do in one world. By default, nothing. A pool that it may not read is hidden:
 // no answer or error tells whether it exists, or anything of its objects.
 struct Access {
+  // That of the server itself, and of every caller of a server that has no tokens.
+  static Access Full() { return {.everywhere = Right::kAdmin}; }
+
   Right On(std::string_view pool) const;
   // By a handle's pool.
   Right On(const World& world, AnyHandle handle) const;
@@ -40,7 +43,7 @@ struct Access {
   // World::HandleNamed, among the pools that it may read.
   AnyHandle HandleNamed(const World& world, std::string_view name) const;
 
-  Right everywhere = Right::kAdmin;
+  Right everywhere = Right::kNone;
   std::vector<std::pair<std::string, Right>> pools;  // where it may do more
   std::string holder;                                // its token's name
 };

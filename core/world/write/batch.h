@@ -41,7 +41,7 @@ struct CommitContext {
 // Checks a batch's guards and runs its operations as the world's next revision, or fails and
 // leaves the world as it was. The values are moved out of `request`.
 absl::StatusOr<Committed> Commit(World& world, v1::CommitRequest& request,
-                                 const CommitContext& context = {});
+                                 const CommitContext& context);
 
 // How many handles a batch creates or reserves.
 size_t CountCreates(const v1::CommitRequest& request);

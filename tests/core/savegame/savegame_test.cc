@@ -15,6 +15,8 @@
 #include "slotstore/tests/model/model.h"
 #include "slotstore/tests/support/files.h"
 #include "slotstore/tests/support/status.h"
+#include "slotstore/core/hosting/ancestry.h"
+#include "slotstore/tests/model/text_batches.h"
 
 namespace slotstore::internal {
 namespace {
@@ -34,7 +36,7 @@ std::string Saved(const World& world, v1::SaveRequest::Format format) {
   header.set_history_id(kSavedHistory);
   Snapshot snapshot(world, {.purpose = Snapshot::Purpose::kSavegame});
   Must(WriteSavegame(
-      format, "w", header, snapshot, [&] { return snapshot.Next(); },
+      format, "w", header, snapshot, 
       [&](std::string_view more) {
         bytes += more;
         return absl::OkStatus();
@@ -55,7 +57,7 @@ absl::StatusOr<Savegame> Read(std::string_view bytes, size_t max_memory_bytes = 
 void Play(Model& model, World& world, int steps) {
   for (int i = 0; i < steps; ++i) {
     Model::Step step = model.Next();
-    const auto committed = Commit(world, step.request);
+    const auto committed = CommitAsAdmin(world, step.request);
     ASSERT_EQ(ReasonOf(committed.status()), step.reason) << committed.status();
     if (committed.ok()) {
       ASSERT_THAT(committed->response.handles(), testing::ElementsAreArray(step.handles));
@@ -151,7 +153,7 @@ TEST(Savegame, MergingTwiceCopiesLiveReferencesAndKeepsDeadOnesDead) {
         if (operation.has_create_pool()) operation.mutable_create_pool()->clear_max_objects();
       }
       v1::LoadResponse merged;
-      ASSERT_OK(ReportMerge(source, Must(Commit(target, batch)).response, merged));
+      ASSERT_OK(ReportMerge(source, Must(CommitAsAdmin(target, batch)).response, merged));
       std::map<AnyHandle, AnyHandle> copy_of;
       for (int i = 0; i < merged.old_handles_size(); ++i) {
         copy_of[AnyHandle::FromBits(merged.old_handles(i))] =
@@ -189,7 +191,7 @@ TEST(Savegame, MergeKeepsDeadReferencesAsEqualOrDistinctAsTheyWere) {
       R"({"pool":7,"index":0,"next_generation":16777214},{"handle":"7:1:1","value":0})"))));
   v1::CommitRequest batch = Must(PlanMerge(*source.world, *target.world, ""));
   v1::LoadResponse merged;
-  ASSERT_OK(ReportMerge(*source.world, Must(Commit(*target.world, batch)).response, merged));
+  ASSERT_OK(ReportMerge(*source.world, Must(CommitAsAdmin(*target.world, batch)).response, merged));
 
   const test::Contents contents = ContentsOf(*target.world);
   const std::string copy = contents.at(AnyHandle::FromBits(merged.new_handles(0))).value;

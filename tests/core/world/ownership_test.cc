@@ -59,7 +59,7 @@ class Owners : public testing::Test {
     v1::Header header;
     header.set_revision(world.revision());
     Must(WriteSavegame(
-        format, "w", header, snapshot, [&] { return snapshot.Next(); },
+        format, "w", header, snapshot, 
         [&](std::string_view bytes) {
           file += bytes;
           return absl::OkStatus();
@@ -175,7 +175,7 @@ TEST_F(Owners, SavegameKeepsZonesAndExpiryAndARollbackKeepsOwners) {
                  Reason::kStaleHandle);
     internal::World other;
     v1::CommitRequest merge = Must(PlanMerge(*file.world, other, ""));
-    const uint64_t merged = Must(Commit(other, merge)).response.handles(0);
+    const uint64_t merged = Must(CommitAsAdmin(other, merge)).response.handles(0);
     EXPECT_EQ(other.AttributesOf(AnyHandle::FromBits(merged)), saved);
   }
   for (const bool same_history : {true, false}) {

@@ -30,7 +30,7 @@ absl::StatusOr<Committed> Add(World& world, const std::string& pool, size_t coun
   v1::CreateObjects& create = *request.add_operations()->mutable_create();
   create.set_pool(pool);
   for (size_t i = 0; i < count; ++i) AppendValue(value, *create.mutable_values());
-  return Commit(world, request);
+  return CommitAsAdmin(world, request);
 }
 
 template <typename Handles>
@@ -38,7 +38,7 @@ void Remove(World& world, const Handles& handles) {
   v1::CommitRequest request;
   request.add_operations()->mutable_destroy()->mutable_handles()->Add(handles.begin(),
                                                                       handles.end());
-  Must(Commit(world, request));
+  Must(CommitAsAdmin(world, request));
 }
 
 size_t CompactAll(World& world, Compaction level) {
@@ -57,7 +57,7 @@ TEST(World, RandomBatchesAgreeWithTheModelHereAndOnCopies) {
     for (int i = 0; i < 1500; ++i) {
       test::Model::Step step = model.Next();
       reasons.insert(step.reason);
-      const absl::StatusOr<Committed> committed = Commit(world, step.request);
+      const absl::StatusOr<Committed> committed = CommitAsAdmin(world, step.request);
       ASSERT_EQ(ReasonOf(committed.status()), step.reason)
           << committed.status() << " at step " << i;
       ASSERT_EQ(world.revision(), model.revision());
@@ -90,7 +90,7 @@ TEST(World, CopyFromASnapshotTakenUnderWritesIssuesTheSameHandles) {
     test::Model model(seed);
     World world;
     const auto take = [](World& target, test::Model::Step step) {
-      const auto committed = Commit(target, step.request);
+      const auto committed = CommitAsAdmin(target, step.request);
       ASSERT_EQ(ReasonOf(committed.status()), step.reason);
       if (committed.ok()) {
         ASSERT_THAT(committed->response.handles(), testing::ElementsAreArray(step.handles));
@@ -107,6 +107,14 @@ TEST(World, CopyFromASnapshotTakenUnderWritesIssuesTheSameHandles) {
     ASSERT_EQ(ContentsOf(copy), model_of_copy.contents());
     for (int i = 0; i < 200; ++i) take(copy, model_of_copy.Next());
   }
+}
+
+TEST(Access, IsDeniedUnlessItIsGiven) {
+  World world;
+  AddPool(world, "p", "bytes");
+  v1::CommitRequest request = BatchOf("operations { create { pool: 'p' " + ValuesField("x") + "}}");
+  EXPECT_ERROR(Commit(world, request, {}), Reason::kPermissionDenied);
+  EXPECT_OK(CommitAsAdmin(world, request));
 }
 
 TEST(Snapshot, HoldsOneRevisionWhileEveryPartIsOvertakenByWrites) {
@@ -249,7 +257,7 @@ TEST(World, BatchOfFarHandlesStopsAtItsGrowthLimitAndTheMemoryComesBack) {
     create.add_handles(AnyHandle(1, 1, page * 4096).bits());
     AppendValue(std::string(64, 'x'), *create.mutable_values());
   }
-  EXPECT_ERROR(Commit(world, request, {.limit = {32 * limits::kMiB, "--max-memory"}}),
+  EXPECT_ERROR(CommitAsAdmin(world, request, {.limit = {32 * limits::kMiB, "--max-memory"}}),
                Reason::kLimitExceeded, "--max-memory");
   EXPECT_LT(world.memory_bytes(), 64 * limits::kMiB);
   CompactAll(world, Compaction::kEverything);
@@ -291,7 +299,7 @@ TEST(World, ListingPagesThroughAFullCappedPool) {
     std::vector<uint64_t> listed;
     for (bool more = true; more; request.set_after(listed.back())) {
       v1::ListResponse page;
-      ASSERT_OK(Answer(world, request, page));
+      ASSERT_OK(Answer(world, request, page, internal::Access::Full()));
       ASSERT_FALSE(page.handles().empty());
       listed.insert(listed.end(), page.handles().begin(), page.handles().end());
       more = page.more();

@@ -18,12 +18,12 @@ struct Seen {
 // which arrived at `arrived` has to wait. If so, hand WaitToCatchUp a task that asks again.
 // Otherwise the world has reached the revision, or the caller's history is really another.
 // UNAVAILABLE once the call has waited for long enough.
-absl::StatusOr<bool> IsBehind(const Engine& engine, HostedWorld& hosted, Seen seen, Time arrived);
+absl::StatusOr<bool> IsBehind(Engine& engine, HostedWorld& hosted, Seen seen, Time arrived);
 void WaitToCatchUp(HostedWorld& hosted, Seen seen, Time arrived, Task ask_again);
 
 // The same question for a caller whose history id no world here has. Nothing says when to ask
 // again.
-absl::StatusOr<bool> LacksHistory(const Engine& engine, uint64_t history_id, Time arrived);
+absl::StatusOr<bool> LacksHistory(Engine& engine, uint64_t history_id, Time arrived);
 
 absl::Status NotYetAt(uint64_t revision);
 

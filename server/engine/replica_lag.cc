@@ -1,4 +1,4 @@
-#include "slotstore/server/role/lag.h"
+#include "slotstore/server/engine/replica_lag.h"
 
 #include "slotstore/core/contract/error.h"
 
@@ -7,35 +7,33 @@ namespace {
 
 constexpr auto kLongestLag = std::chrono::seconds(2);
 
-bool MayWait(const Engine& engine, Time arrived) {
-  return engine.runtime().Now() < arrived + kLongestLag && !engine.stopping();
+bool MayWait(Engine& engine, Time arrived) {
+  return engine.runtime().Now() < arrived + kLongestLag && !engine.journal().stopping();
 }
 
-bool SameHistory(const HostedWorld& hosted, Seen seen) {
-  return seen.history_id == 0 || seen.history_id == hosted.history_id();
-}
+
 
 }  // namespace
 
-absl::StatusOr<bool> IsBehind(const Engine& engine, HostedWorld& hosted, Seen seen, Time arrived) {
-  if (!SameHistory(hosted, seen)) return LacksHistory(engine, seen.history_id, arrived);
+absl::StatusOr<bool> IsBehind(Engine& engine, HostedWorld& hosted, Seen seen, Time arrived) {
+  if (!hosted.instance().HasHistory(seen.history_id)) return LacksHistory(engine, seen.history_id, arrived);
   if (seen.revision <= hosted.world().revision()) return false;
   if (MayWait(engine, arrived)) return true;
   return NotYetAt(seen.revision);
 }
 
-absl::StatusOr<bool> LacksHistory(const Engine& engine, uint64_t history_id, Time arrived) {
-  if (engine.primary() || engine.state()->IsFormerHistory(history_id)) return false;
+absl::StatusOr<bool> LacksHistory(Engine& engine, uint64_t history_id, Time arrived) {
+  if (engine.role().primary() || engine.state()->IsFormerHistory(history_id)) return false;
   // To a replica, a history id that it has never met may be a newer one.
   if (MayWait(engine, arrived)) return true;
   // It is not, if the replica had all of its primary's records well after the call arrived.
-  if (engine.caught_up_at() > arrived + kLongestLag / 2) return false;
+  if (engine.role().caught_up_at() > arrived + kLongestLag / 2) return false;
   return Error(Reason::kUnavailable,
                "this replica is behind its primary, and has not yet met the caller's history id");
 }
 
 void WaitToCatchUp(HostedWorld& hosted, Seen seen, Time arrived, Task ask_again) {
-  hosted.AwaitRevision(SameHistory(hosted, seen) ? seen.revision : UINT64_MAX,
+  hosted.AwaitRevision(hosted.instance().HasHistory(seen.history_id) ? seen.revision : UINT64_MAX,
                        arrived + kLongestLag, std::move(ask_again));
 }
 

@@ -1,4 +1,4 @@
-#include "slotstore/server/worlds/load_log.h"
+#include "slotstore/server/engine/load_log.h"
 
 #include "slotstore/core/contract/error.h"
 
@@ -16,8 +16,7 @@ LoadLog::LoadLog(Engine& engine, std::stop_token ended)
       ended_(std::move(ended)),
       id_(engine.runtime().NewId()),
       primary_epoch_(journal_.primary_epoch() != 0 ? journal_.primary_epoch() : UINT64_MAX) {
-  const MutexLock lock(engine.catalog_mutex());
-  ++state_->own_loads_;
+  engine.catalog().Transact([&](const Catalog::Transaction&) { state_->BeginOwnLoad(); });
 }
 
 LoadLog::~LoadLog() {
@@ -26,7 +25,7 @@ LoadLog::~LoadLog() {
     discard.mutable_load_end()->set_load_id(id_);
     Finish(std::move(discard)).IgnoreError();  // the next epoch does it too
   }
-  --state_->own_loads_;
+  state_->EndOwnLoad();
 }
 
 absl::Status LoadLog::Add(Record record) {
@@ -42,6 +41,13 @@ absl::Status LoadLog::Add(Record record) {
   SLOTSTORE_RETURN_IF_ERROR(journal_.AwaitCommit(in_flight_.front(), kLongestCommitWait, ended_));
   in_flight_.pop_front();
   return absl::OkStatus();
+}
+
+absl::Status LoadLog::CreateWorld(Catalog::Transaction& transaction, Record created,
+                                  std::unique_ptr<World> content) {
+  created.mutable_world_created()->set_load_id(id_);
+  SLOTSTORE_ASSIGN_OR_RETURN(const RecordPtr appended, Finish(std::move(created)));
+  return transaction.state()->Admit(*appended, std::move(content));
 }
 
 absl::StatusOr<RecordPtr> LoadLog::Finish(Record record) {

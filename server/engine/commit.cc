@@ -1,4 +1,4 @@
-#include "slotstore/server/worlds/commit.h"
+#include "slotstore/server/engine/commit.h"
 
 #include <algorithm>
 
@@ -12,14 +12,13 @@ absl::Status CommitBatch(Engine& engine, HostedWorld& hosted, v1::CommitRequest&
                          std::optional<Receipt> receipt, AnswerWriter write_answer) {
   const std::shared_ptr<State> state = engine.state();
   GrowthLimit& limit = context.limit;
-  const size_t max_memory = engine.options().max_memory_bytes;
-  const size_t memory_left = max_memory - std::min(max_memory, state->memory_bytes());
-  const bool memory_bound = max_memory != 0 && memory_left < limit.bytes;
+  const size_t memory_left = engine.catalog().MemoryLeft().value_or(SIZE_MAX);
+  const bool memory_bound = memory_left < limit.bytes;
   if (memory_bound) limit = {memory_left, "--max-memory"};
   // One for each thread rather than each world, of which there can be thousands.
   thread_local Arena scratch;
   context.scratch = &scratch;
-  absl::StatusOr<Committed> committed = Commit(hosted.world(), request, context);
+  absl::StatusOr<Committed> committed = hosted.instance().Commit(request, context);
   scratch.Reset();
   if (!committed.ok()) {
     if (memory_bound && ErrorDetail(committed.status(), kLimitDetail)) {
@@ -29,7 +28,7 @@ absl::Status CommitBatch(Engine& engine, HostedWorld& hosted, v1::CommitRequest&
     return committed.status();
   }
   response = std::move(committed->response);
-  hosted.FillHeader(*response.mutable_header());
+  
   if (committed->change.effects().empty()) return absl::OkStatus();
 
   Record record;

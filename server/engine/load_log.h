@@ -23,6 +23,9 @@ class LoadLog {
   absl::Status Add(Record record);
   // Logs the record that uses the content.
   absl::StatusOr<RecordPtr> Finish(Record record);
+  // The same for a record that creates a world, which then holds `content`.
+  absl::Status CreateWorld(Catalog::Transaction& transaction, Record created,
+                           std::unique_ptr<World> content);
 
  private:
   Journal& journal_;

@@ -1,0 +1,48 @@
+#pragma once
+
+#include <cstdint>
+
+#include "slotstore/core/world/pools/links.h"
+#include "slotstore/core/world/pools/reference_places.h"
+
+namespace slotstore::internal {
+
+// What happened to one object's value.
+struct ObjectChange {
+  enum class Kind : uint8_t { kCreated, kRewritten, kPatched, kRemoved };
+
+  Kind kind;
+  uint32_t index;
+  // All the references in the new value, or after a patch those that it added.
+  const References& written = {};
+  // Those that a patch took out.
+  const References& unwritten = {};
+};
+
+// What a pool works out from its objects' values to answer questions quickly. It is never stored or
+// sent, so every copy of a world builds its own.
+//
+// ObjectPool calls Update after each change to a value, whether a batch, a replica, a recovery or an
+// undo made it. A new kind of derived state becomes a member here, and needs no other hook.
+class DerivedState {
+ public:
+  void Update(const ObjectChange& change) {
+    const bool any_before = links_.size() > 0 || reference_places_.memory_bytes() > 0;
+    if (any_before || !change.written.empty()) UpdateReferences(change);
+  }
+  // Gives up what is only a cache.
+  void DropCaches() { reference_places_ = {}; }
+  size_t memory_bytes() const { return links_.memory_bytes() + reference_places_.memory_bytes(); }
+
+  const Links& links() const { return links_; }
+  // A cache, which reads fill.
+  ReferencePlaces& reference_places() const { return reference_places_; }
+
+ private:
+  void UpdateReferences(const ObjectChange& change);
+
+  Links links_;
+  mutable ReferencePlaces reference_places_;
+};
+
+}  // namespace slotstore::internal

@@ -1,0 +1,3 @@
+slotstore_library(world_state
+  SOURCES access.cc apply.cc apply_pools.cc apply_sessions.cc compactor.cc deltas.cc world.cc
+  PUBLIC slotstore::world_pools)

@@ -1,0 +1,3 @@
+slotstore_library(maintenance
+  SOURCES maintenance.cc reaper.cc
+  PUBLIC slotstore::engine)

@@ -1,0 +1,3 @@
+slotstore_library(role
+  SOURCES role.cc role_transitions.cc
+  PUBLIC slotstore::worlds)

@@ -1,0 +1,3 @@
+slotstore_library(watch
+  SOURCES change_backlog.cc change_stream.cc watch.cc
+  PUBLIC slotstore::engine)
