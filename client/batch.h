@@ -1,3 +1,4 @@
+// Building a batch of writes for Client::Commit, and the options of those writes.
 #pragma once
 
 #include <chrono>
@@ -17,6 +18,7 @@
 
 namespace slotstore {
 
+// Describes a pool to create or upgrade.
 struct PoolSpec {
   std::string name;
   std::string type;           // "bytes", "json", FixedType<T>(), or "proto:" and a message's name
@@ -31,6 +33,8 @@ struct PoolSpec {
   uint32_t max_value_bytes = 0;
 };
 
+// These return the spec of a pool of one protobuf message. Its schema is a copy of the message's
+// file and of all that the file imports. They do not create the pool.
 PoolSpec ProtoPool(std::string name, const google::protobuf::Descriptor& message,
                    v1::OnDestroy on_destroy = v1::ON_DESTROY_WEAK);
 template <ProtoMessage T>
@@ -38,6 +42,8 @@ PoolSpec ProtoPool(std::string name, v1::OnDestroy on_destroy = v1::ON_DESTROY_W
   return ProtoPool(std::move(name), *T::descriptor(), on_destroy);
 }
 
+// How to create an object. It does not copy `name`, which must last until the call that takes the
+// options returns.
 struct CreateOptions {
   AnyHandle handle;       // exactly this handle; null takes the lowest free slot
   std::string_view name;  // unique in the world; empty for none
@@ -49,7 +55,8 @@ struct CreateOptions {
   std::chrono::milliseconds ttl{0};  // it is destroyed after this long; 0 lets it live
 };
 
-// Sets those that are present. Each means what it does in CreateOptions.
+// The attributes for Batch::Set to change. Those that are absent stay as they are. Each means what
+// it does in CreateOptions, and a `ttl` counts from the commit.
 struct AttributeChange {
   std::optional<uint32_t> zone;
   std::optional<uint64_t> owner;
@@ -57,6 +64,7 @@ struct AttributeChange {
   std::optional<std::chrono::milliseconds> ttl;
 };
 
+// An amount, bound or sum of Batch::Add.
 using Number = std::variant<int64_t, double>;
 
 // A number inside a fixed record.
@@ -65,14 +73,15 @@ struct NumberField {
   v1::NumberType type = v1::NUMBER_TYPE_UNSPECIFIED;
 };
 
-// A sum past either bound fails with OUT_OF_BOUNDS, or with `clamp` stops there.
+// The bounds of Batch::Add. A sum past either one fails with OUT_OF_BOUNDS or, with `clamp`, stops
+// there.
 struct Bounds {
   std::optional<Number> min;
   std::optional<Number> max;
   bool clamp = false;
 };
 
-// The field that a member is, as in FieldOf(&Player::gold).
+// Returns the offset and type of a struct's numeric member, as in FieldOf(&Player::gold).
 template <FixedRecord T, typename Member>
   requires std::is_arithmetic_v<Member>
 NumberField FieldOf(Member T::* member) {
@@ -96,16 +105,42 @@ struct UpdateOptions {
 };
 
 // Writes that happen together, as one revision, or not at all. They run in the order given, and
-// each sees those before it. Everything passed in is copied.
+// each sees those before it. References are checked, and their policies applied, after the last
+// one.
+//
+// A batch only records the writes, and copies everything that is passed in. Its methods report no
+// errors: "fails" below means that Client::Commit fails, and applies nothing. Those that return a
+// Batch& return this batch, so that calls can be chained. One thread at a time may use a batch.
+//
+// Besides the errors that each write lists, and those of any Client call:
+//
+//   - A Target fails with STALE_HANDLE if its object is gone, with INVALID_HANDLE if its handle is
+//     null or never had an object, and with NAME_NOT_FOUND if no object has its name.
+//   - A pool's name fails with POOL_NOT_FOUND if the world has no such pool.
+//   - A write fails with NOT_OWNER if another session owns the object or the reserved handle.
+//   - A value fails with INVALID_VALUE if it has the wrong size, is not JSON or is not the pool's
+//     message, and with LIMIT_EXCEEDED if it is larger or deeper than the pool allows.
+//   - A value fails with STALE_HANDLE or INVALID_HANDLE if it has a reference to an object that is
+//     not alive, unless that reference is weak.
 class Batch {
  public:
-  // These return the place of their first handle in CommitResult::handles.
+  // These create an object in `pool`, and return the position that its handle will have in
+  // CommitResult::handles.
+  //
+  // They fail with POOL_FULL if the pool is at its cap, with NAME_IN_USE if the name is taken, and
+  // with SESSION_ENDED if the owner is not an open session. With CreateOptions::handle they fail
+  // with HANDLE_IN_USE if the slot is taken, with STALE_HANDLE if it has passed that generation,
+  // and with WRONG_POOL if the handle has another pool's id.
   size_t Create(std::string_view pool, std::string_view value, const CreateOptions& options = {});
   template <Storable T>
   size_t Create(std::string_view pool, const T& value, const CreateOptions& options = {}) {
     return Create(pool, internal::Encode(value), options);
   }
-  // In adjacent slots, so that the objects form a Range. `values` is a container of values.
+
+  // Creates an object for each element of the container `values`, in adjacent slots, so that they
+  // form a Range. Returns the position of the first handle in CommitResult::handles. Fails with
+  // INVALID_REQUEST if there are no values, with LIMIT_EXCEEDED if there are more than
+  // limits::kRangeObjects, and with POOL_FULL if the pool lacks the room.
   template <typename Values>
   size_t CreateRange(std::string_view pool, const Values& values) {
     const size_t first = BeginRange(pool);
@@ -118,56 +153,111 @@ class Batch {
     }
     return first;
   }
-  // Handles to create objects under in a later batch. With `range`, adjacent ones.
+
+  // Reserves `count` handles to create objects under in a later batch, as Client::Reserve does.
+  // Returns the position of the first in CommitResult::handles. With `range` they are adjacent, and
+  // `count` is limited as for CreateRange. Fails with POOL_FULL if the pool lacks the room, and
+  // with LIMIT_EXCEEDED if the batch reserves more than limits::kBatchReservations.
   size_t Reserve(std::string_view pool, uint32_t count, bool range = false);
 
+  // These replace an object's value, or with UpdateOptions::field_mask only some of its fields. A
+  // mask fails with WRONG_TYPE unless the object is in a proto pool, and with INVALID_REQUEST if a
+  // path is not a field.
   Batch& Update(Target target, std::string_view value, const UpdateOptions& options = {});
   template <Storable T>
   Batch& Update(Handle<T> handle, const std::type_identity_t<T>& value,
                 const UpdateOptions& options = {}) {
     return Update(Target(handle), internal::Encode(value), options);
   }
-  // For json pools: a JSON Patch (RFC 6902), or a JSON Merge Patch (RFC 7396).
+
+  // Applies a JSON Patch (RFC 6902) to a document. Fails with WRONG_TYPE unless the object is in a
+  // json pool, with INVALID_PATCH or INVALID_POINTER if the patch is malformed, with
+  // POINTER_NOT_FOUND if a path leads nowhere, and with PATCH_TEST_FAILED if a `test` does not
+  // hold.
   Batch& Patch(Target target, std::string_view patch) {
     return AddPatch(target, patch, v1::PATCH_FORMAT_JSON_PATCH);
   }
+
+  // Applies a JSON Merge Patch (RFC 7396) to a document. Fails with WRONG_TYPE unless the object is
+  // in a json pool, and with INVALID_PATCH if the patch is not JSON.
   Batch& MergePatch(Target target, std::string_view patch) {
     return AddPatch(target, patch, v1::PATCH_FORMAT_MERGE_PATCH);
   }
 
-  // Adds to a number inside an object, whatever it is by then, so there is nothing to retry. These
-  // return the place of the sum in CommitResult::sums.
+  // These add `amount` to a number inside a fixed record, and return the position that the sum will
+  // have in CommitResult::sums. The server adds to whatever the number is by then, so two writers
+  // need no guard and no retry.
+  //
+  // They fail with OUT_OF_BOUNDS if the sum would pass a bound or what the field can hold, unless
+  // Bounds::clamp is set. They fail with WRONG_TYPE if the object is not a fixed record, or if an
+  // integer field is given a double, and with INVALID_VALUE if the field is not finite. They fail
+  // with INVALID_REQUEST if the field overlaps a reference or the record's end, if the amount is
+  // not finite, or if no number lies between the bounds.
   template <FixedRecord T, typename Member>
   size_t Add(Handle<T> handle, Member T::* member, Number amount, const Bounds& bounds = {}) {
     return Add(handle, FieldOf(member), amount, bounds);
   }
   size_t Add(Target target, NumberField field, Number amount, const Bounds& bounds = {});
-  // For json and proto pools, at a JSON Pointer such as "/stats/hp".
+
+  // Adds to the number at a JSON Pointer, such as "/stats/hp", in an object of a json or proto
+  // pool. It returns and treats the amount and bounds as the forms above do. Fails with
+  // INVALID_POINTER if the pointer is malformed, with POINTER_NOT_FOUND if nothing is there, and
+  // with WRONG_TYPE if that is not a number or the pool is of another kind.
   size_t Add(Target target, std::string_view pointer, Number amount, const Bounds& bounds = {});
 
-  // Moves an object to a zone, hands it over or claims it, or gives it a time to live.
+  // Changes an object's attributes: moves it to a zone, hands it to a session, or gives it a time
+  // to live. Anyone may claim an object that has no owner. Fails with SESSION_ENDED if the new
+  // owner is not an open session, and with LIMIT_EXCEEDED if the time to live is negative or above
+  // limits::kLongestTtlMs.
   Batch& Set(Target target, const AttributeChange& change);
 
+  // Destroys an object, which makes its handle stale and frees its name. Objects that refer to it
+  // are treated as their on_destroy policy says. Fails with STILL_REFERENCED if a `restrict`
+  // reference to it remains at the end of the batch.
   Batch& Destroy(Target target);
+
+  // Destroys each object of a range in the same way, so all of them must be alive. Fails with
+  // INVALID_REQUEST if the range is empty, and with LIMIT_EXCEEDED if it is longer than
+  // limits::kRangeObjects.
   template <typename T>
   Batch& Destroy(Range<T> range) {
     return DestroyRange(range.first, range.count);
   }
-  // Gives up a reserved handle.
+
+  // Gives up a reserved handle, which is stale from then on. Fails with HANDLE_IN_USE if an object
+  // has been created under it, and with STALE_HANDLE or INVALID_HANDLE if it is not reserved.
   Batch& Release(AnyHandle handle);
 
+  // Creates an empty pool, whose id will be in CommitResult::pool_ids. Fails with POOL_EXISTS if
+  // its name or id is taken, with INVALID_REQUEST if the type is unknown or an option does not suit
+  // it, with INVALID_SCHEMA if the schema is malformed or lacks the message, and with
+  // LIMIT_EXCEEDED if no id is left.
   Batch& CreatePool(const PoolSpec& pool);
+
   // Gives the proto pool of this name the spec's schema and type, and its max_value_bytes unless
-  // that is 0.
+  // that is 0. The rest of the spec is ignored. Fails with WRONG_TYPE unless both are proto pools,
+  // with INVALID_SCHEMA as CreatePool does, and with INCOMPATIBLE_SCHEMA if the stored values would
+  // be misread or no longer fit.
   Batch& UpgradePool(const PoolSpec& pool);
+
+  // Destroys every object of a pool, and keeps the pool. Fails with STILL_REFERENCED as Destroy
+  // does, and with NOT_OWNER if another session owns anything in the pool.
   Batch& ClearPool(std::string_view pool);
+
+  // Destroys a pool and its objects, whose handles stay stale even if its id is used again. Fails
+  // as ClearPool does.
   Batch& DropPool(std::string_view pool);
 
-  // Guards, checked against the world as it is before the batch. Revision 0 asks only that the
-  // object exists.
+  // Makes the batch fail with REVISION_MISMATCH unless the object's last change was at `revision`.
+  // A revision of 0 asks only that the object exists. It is checked against the world as it was
+  // before the batch, wherever the call stands among the writes.
   Batch& Require(Target target, uint64_t revision);
+
+  // Makes the batch fail with REVISION_MISMATCH unless the world is at exactly `revision` before
+  // it. A second call replaces the first.
   Batch& RequireWorldRevision(uint64_t revision);
 
+  // Returns whether the batch has no writes. Require and RequireWorldRevision do not count.
   bool empty() const { return request_.operations().empty(); }
 
  private:
@@ -191,6 +281,8 @@ class Batch {
   absl::Status problem_;
 };
 
+// What a committed batch did. Each list is in the order of the calls on the Batch. A batch that
+// changes nothing makes no new revision, and reports the world's current one.
 struct CommitResult {
   uint64_t revision = 0;
   std::vector<AnyHandle> handles;  // of the created objects and the reserved slots

@@ -1,3 +1,4 @@
+// The client, which reads and writes a world on a server or in your own process.
 #pragma once
 
 #include <chrono>
@@ -72,7 +73,7 @@ struct ListOptions {
   bool json = false;  // gives the values of a proto pool as JSON
 };
 
-// Hears how much of a long transfer is done. The total is 0 if it is not known.
+// A callback that is told how much of a long transfer is done. The total is 0 if it is not known.
 using Progress = std::function<void(size_t done, size_t total)>;
 
 enum class SaveFormat {
@@ -110,6 +111,7 @@ struct SessionOptions {
   std::string name;  // for people
 };
 
+// A reference whose target is not alive, and the object that holds it.
 struct DanglingReference {
   bool operator==(const DanglingReference&) const = default;
 
@@ -117,34 +119,68 @@ struct DanglingReference {
   AnyHandle target;
 };
 
-// Calls on one world of a server. Thread-safe, and cheap to copy: copies share their connections.
+// Makes calls on one world of a server. Any number of threads may call one Client at once. It is
+// cheap to copy, and copies share their connections, which stay open until the last copy is gone. A
+// call keeps no reference to its arguments after it returns.
 //
 // A call waits for its answer. It reconnects and retries until its timeout, and a write is applied
 // once however often it is sent. After UNAVAILABLE, DEADLINE_EXCEEDED, RETRY_EXPIRED,
 // HISTORY_CHANGED, STORAGE_FAILED or UNKNOWN a write may or may not have happened; after any other
 // error it has not.
+//
+// Each call below lists the errors that are its own. Any call that returns a status can also fail
+// with:
+//
+//   - UNAVAILABLE or DEADLINE_EXCEEDED if no server answers in time;
+//   - UNAUTHENTICATED or PERMISSION_DENIED if the token is unknown or lacks the right;
+//   - WORLD_NOT_FOUND if the world does not exist, or HISTORY_CHANGED as history_id() explains;
+//   - INVALID_NAME if a name is empty, too long, not UTF-8 or has a control character;
+//   - INVALID_REQUEST if the client was given a malformed address, token or pair of TLS files;
+//   - LIMIT_EXCEEDED past one of the limits, or the server's --max-memory;
+//   - UNKNOWN for anything else, including a reason from a newer release.
+//
+// Any write can also fail with NOT_PRIMARY if none of the servers is the primary, with
+// STORAGE_FAILED if the log cannot be written, with RETRY_EXPIRED if the server no longer remembers
+// whether an earlier attempt was applied, and with SESSION_ENDED if it is made as a session that
+// has ended.
 class Client {
  public:
-  // `servers` is HOST:PORT, or several with commas between: a primary and its replicas. Calls go to
-  // the first that answers, and writes to the first that is the primary. In a cluster any one
-  // server will do, and calls go to the primary of the world's group. Nothing is sent yet.
+  // Makes a client for ClientOptions::world. It sends nothing yet, so a mistake in the arguments is
+  // reported by the calls. `servers` is HOST:PORT, or several with commas between: a primary and
+  // its replicas. Calls go to the first that answers, and writes to the first that is the primary.
+  // In a cluster any one server will do, and calls go to the primary of the world's group.
   explicit Client(std::string_view servers = "127.0.0.1:7411", ClientOptions options = {});
 
-  // One world in this process, with no server: for single-player games and for tools. Everything
-  // works on it but mirrors and the calls on other worlds and on servers.
+  // Returns a client for a new, empty world in this process, with no server, for single-player
+  // games and for tools. The world lasts until the last copy of the client is gone; use Save to
+  // keep it. Mirrors, and the calls on other worlds, servers and clusters, fail with
+  // INVALID_REQUEST. Its sessions last until they are closed, and Commit and Save report no
+  // progress.
   static Client Local();
 
+  // Returns a client for another world of the same servers, without this one's session or minimum
+  // revision. It does not create the world, or check that it exists.
   Client InWorld(std::string world) const;
+
+  // Returns a copy that has `timeout` in place of ClientOptions::timeout.
   Client WithTimeout(std::chrono::milliseconds timeout) const;
-  // Its reads wait until the server has this revision of the world: use it to read your own write
-  // from a replica. In a cluster, only such a client and its mirrors read from replicas.
+
+  // Returns a copy whose reads wait until the server has this revision of the world. Use it to read
+  // your own write from a replica. In a cluster, only such a client and its mirrors read from
+  // replicas.
   Client WithMinRevision(uint64_t revision) const;
 
-  // Its writes are those of this session. Session::client() is such a client.
+  // Returns a copy whose writes are made as the session `id`, or as no session if that is 0. It
+  // does not keep the session alive. Session::client() is such a client.
   Client WithSession(uint64_t id) const;
 
-  // One object. The typed forms are for fixed and proto pools; the others take any pool's values as
-  // bytes. Small creates and unguarded updates that threads make at once may share one revision.
+  // These create one object in `pool`, and return its handle. Here and below, the typed form is for
+  // fixed and proto pools, and the other takes any pool's value as bytes. Small creates and
+  // unguarded updates that several threads make at once may share one revision.
+  //
+  // They fail with POOL_NOT_FOUND if there is no such pool, with INVALID_VALUE if the value does
+  // not suit it, with POOL_FULL if it is at its cap, with NAME_IN_USE if the name is taken, and
+  // otherwise as Batch::Create does.
   absl::StatusOr<AnyHandle> Create(std::string_view pool, std::string_view value,
                                    const CreateOptions& options = {}) const;
   template <Storable T>
@@ -154,13 +190,24 @@ class Client {
                                Create(pool, internal::Encode(value), options));
     return handle.As<T>();
   }
+
+  // Returns a copy of one object's value, which for a json pool is its text. Fails with
+  // STALE_HANDLE if the object is gone, with INVALID_HANDLE if the handle is null or never had an
+  // object, and with NAME_NOT_FOUND if no object has the name.
   absl::StatusOr<std::string> Get(Target target) const;
+
+  // Returns one object's value, decoded as a T. Fails as the form above does, and with WRONG_TYPE
+  // if the value has another size than a struct T, or does not parse as a message T.
   template <Storable T>
   absl::StatusOr<T> Get(Handle<T> handle) const {
     SLOTSTORE_ASSIGN_OR_RETURN(const std::string value, Get(Target(handle)));
     return internal::Decode<T>(value);
   }
-  // These return the new revision. With `if_revision`, the object has to be at that one.
+
+  // These replace one object's value, and return the world's new revision. Unless `if_revision` is
+  // 0, they fail with REVISION_MISMATCH if the object's last change was at another revision. They
+  // fail as Get does if the object is missing, with INVALID_VALUE if the value does not suit the
+  // pool, with NOT_OWNER if another session owns the object, and otherwise as Batch::Update does.
   absl::StatusOr<uint64_t> Update(Target target, std::string_view value,
                                   uint64_t if_revision = 0) const;
   template <Storable T>
@@ -168,88 +215,203 @@ class Client {
                                   uint64_t if_revision = 0) const {
     return Update(Target(handle), internal::Encode(value), if_revision);
   }
+
+  // Destroys one object, and returns the world's new revision. `if_revision` is as for Update.
+  // Fails as Get does if the object is missing, with NOT_OWNER if another session owns it, and with
+  // STILL_REFERENCED if a `restrict` reference points at it.
   absl::StatusOr<uint64_t> Destroy(Target target, uint64_t if_revision = 0) const;
+
+  // Returns the handle of the object with this name. Fails with NAME_NOT_FOUND if there is none.
   absl::StatusOr<AnyHandle> Find(std::string_view name) const;
 
-  // Many objects. On an error, ErrorDetail(status, kOperationDetail) is the number, from 0, of the
-  // write in the batch that caused it. `progress` hears of the bytes sent so far and in all.
+  // Applies all of the batch as one revision, or none of it. Returns that revision, with the new
+  // handles, pool ids and sums. `progress` is told the bytes sent so far and in all.
+  //
+  // Fails as batch.h says for each write. If the server refuses one write, ErrorDetail(status,
+  // kOperationDetail) is its position among the batch's writes, counted from 0. An error that is
+  // not about one write, such as that of a guard, or that the client finds itself, such as
+  // INVALID_NAME, has no such detail.
   absl::StatusOr<CommitResult> Commit(Batch batch, const Progress& progress = {}) const;
-  // `targets` is any container of handles or Targets.
+
+  // Reads several objects at one revision, and returns them in the order given. `targets` is any
+  // container of handles or Targets. Unless GetOptions::allow_missing is set, the first missing
+  // object fails the call as it would fail Get. GetOptions::pointer fails with INVALID_POINTER if
+  // it is malformed, with POINTER_NOT_FOUND if a value has nothing there, and with WRONG_TYPE for
+  // an object that is not in a json or proto pool.
   template <typename Targets = std::initializer_list<Target>>
   absl::StatusOr<Objects> GetMany(const Targets& targets, const GetOptions& options = {}) const {
     TargetList list;
     for (const Target target : targets) list.Add(target);
     return GetMany(std::move(list), options);
   }
+
+  // Reads the objects of a range. It returns and fails as GetMany does.
   template <typename T>
   absl::StatusOr<Objects> GetRange(Range<T> range, const GetOptions& options = {}) const {
     TargetList list;
     for (uint32_t i = 0; i < range.count; ++i) list.Add(range[i]);
     return GetMany(std::move(list), options);
   }
-  // Handles to create objects under later, so that one batch can create objects that refer to each
-  // other. They stay reserved until they are filled or released, or this client's session ends.
+
+  // Reserves `count` handles in `pool`, and returns them. Create objects under them later with
+  // CreateOptions::handle, so that objects of one batch can refer to each other. The handles count
+  // towards the pool's cap, and stay reserved until they are filled or released, or this client's
+  // session ends. Fails with POOL_NOT_FOUND, with POOL_FULL, or with LIMIT_EXCEEDED above
+  // limits::kBatchReservations.
   absl::StatusOr<std::vector<AnyHandle>> Reserve(std::string_view pool, uint32_t count) const;
-  // One page, by index.
+
+  // Returns one page of a pool's objects, in index order. While Objects::more() is true, call it
+  // again with the page's last handle as ListOptions::after. Pages may come from different
+  // revisions, but an object that lives through the whole listing appears exactly once. Fails with
+  // POOL_NOT_FOUND if there is no such pool, and with WRONG_POOL or INVALID_HANDLE if `after`
+  // cannot be one of its handles.
   absl::StatusOr<Objects> List(std::string_view pool, const ListOptions& options = {}) const;
 
-  // References. Long answers are gathered from several revisions.
+  // Returns the objects that refer to `target`, each once, by pool and index. A target that is
+  // given by handle need not be alive. A long answer is gathered from several revisions. Fails with
+  // INVALID_HANDLE if the handle is null or out of range, and with NAME_NOT_FOUND if no object has
+  // the name.
   absl::StatusOr<std::vector<AnyHandle>> ListReferrers(Target target) const;
+
+  // Returns the references whose target is not alive. A long answer is gathered from several
+  // revisions.
   absl::StatusOr<std::vector<DanglingReference>> ListDangling() const;
 
-  // Sessions, for programs that keep them alive themselves; Session does that for you. OpenSession
-  // returns the id, and CloseSession ends any that the token may use.
+  // Opens a session, and returns its id. The caller must call KeepAlive well within each
+  // SessionOptions::ttl; the Session class does that for you. Fails with LIMIT_EXCEEDED if the time
+  // to live is not from limits::kLeastSessionMs to limits::kLongestSessionMs, or if the world has
+  // limits::kSessions already.
   absl::StatusOr<uint64_t> OpenSession(const SessionOptions& options = {}) const;
+
+  // Renews a session for a whole time to live. Fails with SESSION_ENDED if it has ended or was
+  // never opened, and with INVALID_REQUEST if `session` is 0. Fails with PERMISSION_DENIED if
+  // another token opened it, unless this one is an admin of the world.
   absl::Status KeepAlive(uint64_t session) const;
+
+  // Ends a session now. Its objects are destroyed or lose their owner, as their
+  // `destroy_with_owner` says, and its reserved handles go stale. Fails as KeepAlive does.
   absl::Status CloseSession(uint64_t session) const;
+
+  // Returns the world's open sessions, by id.
   absl::StatusOr<std::vector<v1::Session>> ListSessions() const;
 
-  // Savegames. Save writes one revision, which it returns, and replaces the file atomically. A load
-  // happens whole or not at all. If it gives the world a new history id, this very object goes on
-  // with that id, so throw away the handles that you used with it. Its earlier copies, and their
-  // sessions, fail with HISTORY_CHANGED.
+  // Writes one revision of the world to the file `path` on this machine, and returns that revision.
+  // The file is replaced atomically, so nobody sees half of a savegame. Fails with IO_ERROR if the
+  // file cannot be written.
   absl::StatusOr<uint64_t> Save(const std::string& path, const SaveOptions& options = {}) const;
+
+  // Loads the savegame at `path` on this machine into the world, as LoadOptions::mode says, whole
+  // or not at all. Returns the world's new revision and the number of objects. If the load gives
+  // the world a new history id, this very Client object goes on with that id, so throw away the
+  // handles that you used with it. Its earlier copies, and their sessions, fail with
+  // HISTORY_CHANGED.
+  //
+  // Fails with IO_ERROR if the file cannot be read, with DAMAGED_FILE if it is cut short or
+  // corrupt, and with UNSUPPORTED_VERSION if it is from a newer release. LoadMode::kNew fails with
+  // WORLD_NOT_EMPTY if the world has objects. A merge fails with WRONG_TYPE if a pool of the same
+  // name has another type or policy, with NAME_IN_USE if an object's name is taken, and with
+  // POOL_FULL if a pool lacks the room.
   absl::StatusOr<LoadResult> Load(const std::string& path, const LoadOptions& options = {}) const;
 
-  // Pools. CreatePool returns the pool's id.
+  // Creates an empty pool, and returns its id. Fails with POOL_EXISTS if its name or id is taken,
+  // and with INVALID_REQUEST, INVALID_SCHEMA or LIMIT_EXCEEDED as Batch::CreatePool says.
   absl::StatusOr<uint8_t> CreatePool(const PoolSpec& pool) const;
+
+  // Returns the pools that the token may read, by id and without their schemas.
   absl::StatusOr<std::vector<v1::Pool>> ListPools() const;
-  // With its schema.
+
+  // Returns one pool's description with its schema. Fails with POOL_NOT_FOUND if there is no such
+  // pool.
   absl::StatusOr<v1::Pool> GetPool(std::string_view name) const;
+
+  // Gives a proto pool a new schema. Fails with POOL_NOT_FOUND if there is no such pool, and with
+  // WRONG_TYPE, INVALID_SCHEMA or INCOMPATIBLE_SCHEMA as Batch::UpgradePool says.
   absl::Status UpgradePool(const PoolSpec& pool) const;
+
+  // Destroys every object of a pool, and keeps the pool. Fails with POOL_NOT_FOUND if there is no
+  // such pool, with NOT_OWNER if another session owns anything in it, and with STILL_REFERENCED if
+  // a `restrict` reference from another pool points into it.
   absl::Status ClearPool(std::string_view pool) const;
+
+  // Destroys a pool and its objects, whose handles stay stale even if its id is used again. Fails
+  // as ClearPool does.
   absl::Status DropPool(std::string_view pool) const;
 
-  // Worlds. CreateWorld returns a client for the new one. In a cluster, ListWorlds gives one
-  // group's, or by default those of all.
+  // Creates an empty world, and returns a client for it. Fails with WORLD_EXISTS if the name is
+  // taken, and with LIMIT_EXCEEDED if the server has limits::kWorlds already.
   absl::StatusOr<Client> CreateWorld(std::string world) const;
+
+  // Returns the worlds that the token may read, by name. In a cluster it returns those of `group`,
+  // or by default those of all groups, and fails with UNAVAILABLE if one of them cannot answer.
+  // Fails with GROUP_NOT_FOUND if `group` is given and does not exist.
   absl::StatusOr<std::vector<v1::World>> ListWorlds(std::string_view group = {}) const;
+
+  // Removes a world and all that it holds. Its mirrors then report WORLD_NOT_FOUND. Fails with
+  // WORLD_NOT_FOUND if there is no such world.
   absl::Status DropWorld(std::string world) const;
 
-  // This world. admin.proto and worlds.proto explain the replies.
+  // Returns the world's revision, which is 0 if it was never written to.
   absl::StatusOr<uint64_t> Revision() const;
+
+  // Returns a hash of the world's pools, handles, names and values, with the revision that it is
+  // for. Use it to compare two copies of a world. It is not a cryptographic hash.
   absl::StatusOr<v1::DigestResponse> Digest() const;
+
+  // Returns the counts and memory of each pool, and with `include_pages` how full its pages are.
+  // admin.proto explains the fields.
   absl::StatusOr<v1::StatsResponse> Stats(bool include_pages = false) const;
+
+  // Makes the server give back the memory that the world can spare, and returns how much that was.
+  // It acts on one server, and changes no value and no handle.
   absl::StatusOr<v1::CompactResponse> Compact() const;
 
-  // The server that calls now go to.
+  // Returns the version, role, memory and any problem of the server that calls now go to.
+  // admin.proto explains the fields.
   absl::StatusOr<v1::DescribeServerResponse> DescribeServer() const;
+
+  // Makes the replica that calls now go to stop following and take writes; it never moves on to
+  // another server. On a primary it does nothing. The reply says whether the worlds got new history
+  // ids. In a cluster it is only for a group that has lost both its primary and its standby, and
+  // fails with INVALID_REQUEST if the group has a primary, or a running server that would lose
+  // fewer writes.
   absl::StatusOr<v1::PromoteResponse> Promote() const;
 
-  // A cluster; cluster.proto explains the calls. Outside one there are no groups. With an empty
-  // `to`, Switchover hands over to the standby. A large world may need a longer timeout to move.
+  // Returns the cluster's groups and their members, by name, or none if the server is in no
+  // cluster. Fails with UNAVAILABLE if etcd does not answer, unless `allow_stale` accepts what the
+  // server last saw.
   absl::StatusOr<std::vector<v1::Group>> ListGroups(bool allow_stale = false) const;
+
+  // Hands the primary role of `group` to its member named `to`, or by default to its standby, and
+  // loses no write. Returns the group as it is afterwards. Fails with NO_STANDBY if that server
+  // cannot take over, and with GROUP_NOT_FOUND if there is no such group or no cluster.
   absl::StatusOr<v1::Group> Switchover(std::string_view group, std::string_view to = {}) const;
+
+  // Moves a world to `group` with its handles, revision and sessions. Returns whether it had to
+  // move, and for how long it was not served. A large world may need a longer timeout. Fails with
+  // WORLD_NOT_FOUND if there is no such world, and with GROUP_NOT_FOUND if there is no such group
+  // or no cluster. After any failure the world is whole in one of the two groups, and the call may
+  // be repeated.
   absl::StatusOr<v1::MoveWorldResponse> MoveWorld(std::string world, std::string_view group) const;
+
+  // Makes the cluster forget a group whose servers have all stopped, and returns how many worlds
+  // were forgotten with it. Fails with GROUP_NOT_FOUND if there is no such group or no cluster.
+  // Fails with INVALID_REQUEST if one of its servers still runs, or if worlds are still placed
+  // there and `forget_worlds` is false.
   absl::StatusOr<v1::RemoveGroupResponse> RemoveGroup(std::string_view group,
                                                       bool forget_worlds = false) const;
 
+  // Returns the name of this client's world. The reference lasts as long as the client.
   const std::string& world() const { return options_.world; }
-  // Learnt from the first reply, and sent with every call after it. If the world may have lost
-  // writes since, calls fail with HISTORY_CHANGED: a handle that you hold could name a stranger.
+
+  // Returns the world's history id as this client knows it, or 0 if it knows none yet. The client
+  // learns the id from its first reply, and sends it with every later call. If the world may have
+  // lost writes since, its id has changed and calls fail with HISTORY_CHANGED, because a handle
+  // that you hold could name another object.
   uint64_t history_id() const;
-  // Lets calls work again, also on the copies that share this client's history id. Throw away the
-  // world's handles first, and find them anew by name.
+
+  // Forgets the history id, so that calls work again after HISTORY_CHANGED, also on the copies that
+  // share this client's id. Throw away the world's handles first, and find the objects anew by
+  // name.
   void AcceptNewHistory() const;
 
  private:

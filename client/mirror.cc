@@ -7,8 +7,8 @@
 #include "slotstore/client/internal/predictions.h"
 #include "slotstore/client/internal/watch_stream.h"
 #include "slotstore/core/contract/text.h"
-#include "slotstore/core/world/state/compactor.h"
 #include "slotstore/core/world/read/digest.h"
+#include "slotstore/core/world/state/compactor.h"
 
 namespace slotstore {
 namespace {

@@ -1,3 +1,4 @@
+// A live local copy of a world, which a game reads every frame without waiting for the server.
 #pragma once
 
 #include <chrono>
@@ -19,19 +20,26 @@
 
 namespace slotstore {
 
-// One mirrored pool of structs. It lasts until the mirror's next call that is not const.
+// One mirrored pool of structs, from Mirror::pool. The view, its iterators and the pointers that it
+// gives last until the mirror's next call that is not const.
 template <FixedRecord T>
 class PoolView {
  public:
   using iterator = internal::SlotIterator<const T>;
 
-  // A view is empty if its pool does not exist or holds another type; this says which.
+  // Returns OK, or why the view is empty: POOL_NOT_FOUND if the mirror has no such pool, and
+  // WRONG_TYPE if the pool does not hold fixed records of T's size.
   const absl::Status& status() const { return slots_.status(); }
+
+  // Returns the number of the pool's objects that the mirror holds.
   size_t size() const { return slots_.ok() ? (*slots_)->size() : 0; }
+
+  // Returns the record, or null unless the handle names a mirrored object of this pool.
   const T* Get(Handle<T> handle) const {
     return slots_.ok() ? reinterpret_cast<const T*>((*slots_)->Find(handle)) : nullptr;
   }
-  // Pairs of handle and record, in index order.
+
+  // These iterate over pairs of a handle and a reference to its record, in index order.
   iterator begin() const { return slots_.ok() ? iterator(**slots_) : end(); }
   iterator end() const { return {}; }
 
@@ -42,6 +50,7 @@ class PoolView {
   absl::StatusOr<const internal::SlotTable*> slots_;
 };
 
+// What a callback of MirrorOptions is told about one object.
 struct MirrorEvent {
   AnyHandle handle;
   std::string_view pool;
@@ -81,66 +90,113 @@ struct MirrorOptions {
   size_t max_pending_bytes = size_t{64} << 20;
 };
 
-// A local copy of a world, under the server's handles. Reads take no lock and no round trip, and
-// it changes only inside Poll, Sync, WaitFor and Predict. A thread of its own keeps the connection,
-// resuming or resyncing as needed.
+// A local copy of a world, or of a part of it, under the server's handles. Reading it takes no lock
+// and no round trip. A thread of its own receives the server's changes, and after a lost connection
+// it resumes, or resyncs by taking a new snapshot. The copy changes only inside Poll, Sync, WaitFor
+// and Predict, and the callbacks run there, on the caller's thread.
 //
-// Const calls may run side by side; the others need the mirror to themselves.
-// Pointers and views last until the next of those.
+// Const calls may run side by side; any other call needs the mirror to itself. Pointers and views
+// into the mirror last until its next call that is not const. To the calls that read, an object
+// outside the mirror's interest does not exist.
 class Mirror {
  public:
+  // Starts to mirror the client's world, and returns without waiting: call Sync to wait for the
+  // data. Errors appear in status(). The mirror keeps a copy of `client`, so it may outlive that.
   explicit Mirror(const Client& client, MirrorOptions options = {});
+
+  // After a move, the source may only be destroyed or assigned to. Destroying a mirror, or
+  // assigning to it, stops its thread and runs no callbacks.
   Mirror(Mirror&&) noexcept;
   Mirror& operator=(Mirror&&) noexcept;
   ~Mirror();
 
-  // Applies the whole revisions that have arrived, without waiting. Returns whether there were any.
+  // Applies the whole revisions that have arrived and runs their callbacks, without waiting.
+  // Returns whether it applied anything. Call it once a frame, and look at status() for errors.
   bool Poll();
-  // Polls until the mirror has at least this revision, under the latest interest.
+
+  // Polls until the mirror is ready and has at least `revision`, under the interest of the latest
+  // Select. When the timeout passes, it fails with the error of status() if there is one, and
+  // otherwise with DEADLINE_EXCEEDED. It fails at once if the mirror has stopped for good.
   absl::Status WaitFor(uint64_t revision,
                        std::chrono::milliseconds timeout = std::chrono::seconds(10));
-  // Polls until the mirror has all that the server had when this was called.
+
+  // Asks the server for the world's revision, and polls until the mirror has it. The timeout covers
+  // both steps. Fails as Client::Revision and WaitFor do, but not with HISTORY_CHANGED: a mirror
+  // follows a new history.
   absl::Status Sync(std::chrono::milliseconds timeout = std::chrono::seconds(10));
-  // Asks for another part of the world, without waiting. A later Poll makes the change at one
-  // revision.
+
+  // Asks for another part of the world, and returns without waiting. A later Poll makes the whole
+  // change at one revision. Fails with INVALID_NAME if a pool's name is malformed, and with
+  // LIMIT_EXCEEDED above limits::kWatchedPools or limits::kWatchedZones. If the server refuses,
+  // status() says so later.
   absl::Status Select(const Interest& interest);
 
-  // Shows an object at once, under a reserved handle that the program will create it with. It is
-  // reported as created now, and as updated when the real one takes its place. A mirror that is
-  // behind the reservation may still hold the slot's last object, and gives HANDLE_IN_USE.
+  // These put a copy of `value` into the mirror at once, under a reserved handle that the program
+  // is about to create the object with. Nothing is sent. The object is reported as created now, and
+  // as updated when the real one takes its place. Call EndPrediction once the commit has returned.
+  //
+  // They fail with POOL_NOT_FOUND if the mirror lacks the handle's pool, with INVALID_VALUE if the
+  // value does not suit that pool, and with POOL_FULL, STALE_HANDLE or INVALID_HANDLE where a
+  // create would. They fail with HANDLE_IN_USE if the slot is taken, as it may be in a mirror that
+  // has not yet reached the reservation.
   absl::Status Predict(AnyHandle reserved, std::string_view value);
   template <Storable T>
   absl::Status Predict(Handle<T> reserved, const std::type_identity_t<T>& value) {
     return Predict(AnyHandle(reserved), internal::Encode(value));
   }
-  // Call it with the revision of that commit, or with 0 if it failed. A prediction that is still
-  // there once the mirror has the revision is reported as destroyed.
+
+  // Tells the mirror the revision of the commit that created a predicted object, or 0 if the commit
+  // failed. If the real object has not arrived by the time that the mirror has that revision, Poll
+  // removes the prediction and reports it as destroyed. It does nothing for a handle that is not
+  // predicted.
   void EndPrediction(AnyHandle handle, uint64_t revision);
+
+  // Returns whether the object is a prediction that the real one has not yet replaced.
   bool IsPredicted(AnyHandle handle) const;
 
-  // False until the first snapshot has been polled; the mirror is empty until then.
+  // Returns whether the first snapshot has been polled. The mirror is empty until then.
   bool ready() const;
-  // OK while it hears from the server. Otherwise it keeps its data, and keeps trying.
+
+  // Returns OK while the mirror hears from the server. Otherwise it returns the cause, such as
+  // UNAVAILABLE (also before the first connection), WORLD_NOT_FOUND, UNAUTHENTICATED or
+  // PERMISSION_DENIED. The mirror then keeps its data, and keeps trying.
+  //
+  // It stops for good only where trying again cannot help: with INVALID_REQUEST for Client::Local
+  // or malformed client settings, with an error of Select for the interest in its options, and when
+  // it cannot apply what the server sent, as with UNSUPPORTED_VERSION.
   absl::Status status() const;
+
+  // Returns the revision of the world that the mirror holds, or 0 before it is ready.
   uint64_t revision() const;
+
+  // Returns the history id that the mirror's handles belong to, or 0 before it is ready.
   uint64_t history_id() const;
-  // The snapshots that it has taken since the first.
+
+  // Returns how many snapshots the mirror has applied after its first.
   uint64_t resyncs() const;
-  // Equal to Client::Digest at the same revision, if all is mirrored and nothing predicted.
+
+  // Returns a hash of all that the mirror holds. It equals that of Client::Digest at the same
+  // revision, if the whole world is mirrored and nothing is predicted.
   std::string Digest() const;
 
+  // Returns a view of the pool of structs with this name. If there is none, the view is empty and
+  // its status() says why.
   template <FixedRecord T>
   PoolView<T> pool(std::string_view name) const {
     static_assert(alignof(T) <= 16);
     return PoolView<T>(RecordsOf(name, sizeof(T)));
   }
-  // Null unless the handle names a live record of T's size.
+
+  // Returns the record in place, or null unless the handle names a live fixed record of T's size.
   template <FixedRecord T>
   const T* Get(Handle<T> handle) const {
     static_assert(alignof(T) <= 16);
     return static_cast<const T*>(RecordAt(handle, sizeof(T)));
   }
-  // A proto pool's objects, decoded, in index order. WRONG_TYPE if it holds another message.
+
+  // Returns the handles and decoded copies of a proto pool's objects, in index order. Fails with
+  // POOL_NOT_FOUND if the mirror has no such pool, and with WRONG_TYPE if the pool does not hold
+  // the message T.
   template <ProtoMessage T>
   absl::StatusOr<std::vector<std::pair<Handle<T>, T>>> DecodePool(std::string_view name) const {
     SLOTSTORE_RETURN_IF_ERROR(CheckHolds(name, *T::descriptor()));
@@ -151,24 +207,33 @@ class Mirror {
     }
     return messages;
   }
-  // Decoded on each call. Nothing unless the handle names a live message of this type.
+
+  // Decodes the object and returns the copy, or nullopt unless the handle names a live message of
+  // type T.
   template <ProtoMessage T>
   std::optional<T> Get(Handle<T> handle) const {
     if (!Holds(handle, *T::descriptor())) return std::nullopt;
     absl::StatusOr<T> message = internal::Decode<T>(*GetBytes(handle));
     return message.ok() ? std::optional<T>(*std::move(message)) : std::nullopt;
   }
-  // A json pool's document, in place. Invalid unless the handle names a live one.
+
+  // Returns a json pool's document in place, or an invalid view unless the handle names a live
+  // document.
   json::View GetJson(AnyHandle handle) const;
-  // The value of an object of any other pool, or nothing if it is not alive.
+
+  // Returns the object's stored bytes in place, or nullopt if it is not alive or is in a json pool.
   std::optional<std::string_view> GetBytes(AnyHandle handle) const;
-  // The revision of an object's last change, or 0 if it is not alive.
+
+  // Returns the revision of the object's last change, or 0 if it is not alive.
   uint64_t RevisionOf(AnyHandle handle) const;
-  // All 0 if it is not alive.
+
+  // Returns the object's zone, owner and expiry time. They are all 0 if it is not alive.
   Attributes AttributesOf(AnyHandle handle) const;
-  // Null if no mirrored object has this name.
+
+  // Returns the handle of the mirrored object with this name, or a null handle if there is none.
   AnyHandle Find(std::string_view name) const;
-  // A pool's objects in index order; none if it does not exist.
+
+  // Returns the handles of a pool's objects in index order, or none if the mirror has no such pool.
   std::vector<AnyHandle> List(std::string_view pool) const;
 
  private:

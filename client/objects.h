@@ -1,3 +1,4 @@
+// The result of reading several objects with a Client.
 #pragma once
 
 #include <cstddef>
@@ -14,12 +15,19 @@
 
 namespace slotstore {
 
-// What one read returned, all from the same revision. It owns the memory that its objects view.
+// The objects that one read returned, all from the same revision. It owns their values and names,
+// and does not depend on the Client. Any number of threads may read it at once.
 class Objects {
  public:
+  // One object. Its `value` and `name` point into the Objects that it came from, and last until
+  // that is destroyed, moved or assigned to.
   struct Object {
-    // False for a missing object, which a read with allow_missing can hold.
+    // Returns whether the object exists. Only a read with GetOptions::allow_missing returns one
+    // that does not.
     bool found() const { return revision != 0; }
+
+    // Returns a copy of the value, decoded as a T. Fails with WRONG_TYPE if the value has another
+    // size than a struct T, or does not parse as a message T. The pool's type is not checked.
     template <Storable T>
     absl::StatusOr<T> As() const {
       return internal::Decode<T>(value);
@@ -32,6 +40,7 @@ class Objects {
     Attributes attributes;  // if they were asked for
   };
 
+  // An iterator for range-for loops. It must not outlive its Objects.
   class Iterator {
    public:
     Iterator(const Objects& objects, size_t position) : objects_(&objects), position_(position) {}
@@ -44,9 +53,15 @@ class Objects {
     size_t position_;
   };
 
+  // Returns the number of objects, including any that were not found.
   size_t size() const { return static_cast<size_t>(handles_.size()); }
+
+  // Returns whether there are no objects.
   bool empty() const { return handles_.empty(); }
-  // In the order asked, and then those reached through references.
+
+  // Returns the object at `position`, which must be below size(). The objects that were asked for
+  // come first, in that order, followed by those reached through references. A listing is in index
+  // order.
   Object operator[](size_t position) const {
     const int i = order_.empty() ? static_cast<int>(position) : order_[position];
     Object object{AnyHandle::FromBits(handles_[i]), revisions_[i]};
@@ -55,14 +70,19 @@ class Objects {
     if (has_attributes_) object.attributes = AttributesAt(i);
     return object;
   }
+
+  // These iterate over the objects in the same order.
   Iterator begin() const { return {*this, 0}; }
   Iterator end() const { return {*this, size()}; }
 
+  // Returns the revision of the world at which the objects were read.
   uint64_t world_revision() const { return world_revision_; }
-  // For a page of a listing: whether there is another.
+
+  // Returns whether another page follows this page of Client::List. It is false for other reads.
   bool more() const { return more_; }
-  // For the last page, if it was asked for: the lowest generation above all that the pool has
-  // issued.
+
+  // Returns the lowest generation above all that the pool has issued. It is 0 except on the last
+  // page of a listing with ListOptions::include_unissued_generation.
   uint32_t unissued_generation() const { return unissued_generation_; }
 
  private:

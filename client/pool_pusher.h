@@ -1,3 +1,4 @@
+// Publishing an embedded Pool to a server, so that others can read and mirror it.
 #pragma once
 
 #include <cstdint>
@@ -51,8 +52,12 @@ class RecordPusher {
 
 }  // namespace internal
 
-// Makes a pool of the store a copy of an embedded one, under the embedded pool's own handles.
-// Nobody else may write the store's pool. It keeps a copy of what it last pushed.
+// Makes a pool of the store a copy of an embedded Pool, under the embedded pool's own handles.
+// Nobody else may write the store's pool. The pusher keeps a copy of what it last pushed, to find
+// what has changed.
+//
+// One thread at a time may use a pusher, and the embedded pool must not change during a call. Push,
+// Stage and Pull also fail with the errors that any call of Client can give.
 template <FixedRecord T>
 class PoolPusher {
  public:
@@ -63,30 +68,46 @@ class PoolPusher {
     bool destroy_with_owner = false;
   };
 
-  // The store's pool is created, with the embedded pool's id, if it is missing. To give it
+  // Makes a pusher for the store's pool named `pool`, without calling the server. If that pool is
+  // missing, the first Push, Stage or Pull creates it with the embedded pool's id. To give it
   // references or a cap, create it first.
   PoolPusher(Client client, std::string pool, Options options = {})
       : zone_of_(std::move(options.zone_of)),
         pusher_(std::move(client), {std::move(pool), FixedType<T>()}, sizeof(T),
                 {.owner = options.owner, .destroy_with_owner = options.destroy_with_owner}) {}
 
-  // Commits what differs as one revision, and returns that. After an error, the next push first
-  // reads what the store holds. STALE_HANDLE if the store has already seen one of the handles
-  // destroyed.
+  // Commits the differences between `pool` and the store as one revision, and returns that
+  // revision. If nothing differs it commits nothing, and returns the last revision that the pusher
+  // itself read or wrote. After an error, the next push first reads what the store holds.
+  //
+  // Fails with WRONG_TYPE if the store's pool has another type or id, and with POOL_EXISTS if it is
+  // missing and another pool has the id. Fails with STALE_HANDLE if the store has already seen one
+  // of the handles destroyed, which Pull prevents. The commit can also fail as those of Batch's
+  // writes do, for example with POOL_FULL or NOT_OWNER.
   template <Checks kChecks>
   absl::StatusOr<uint64_t> Push(const Pool<T, kChecks>& pool) {
     return pusher_.Push(pool.id(), RecordsOf(pool));
   }
-  // The same in two steps, so that several pools and other writes make one revision: Stage adds
-  // what differs to `batch`, and Committed says that the batch went through.
+
+  // Adds the differences to `batch` instead of committing them, so that several pools and other
+  // writes can make one revision. Commit the batch, and call Committed if that succeeds. If you do
+  // not, the next Stage or Push first reads what the store holds. Fails with WRONG_TYPE or
+  // POOL_EXISTS as Push does, and then leaves the batch alone.
   template <Checks kChecks>
   absl::Status Stage(const Pool<T, kChecks>& pool, Batch& batch) {
     return pusher_.Stage(pool.id(), RecordsOf(pool), batch);
   }
+
+  // Tells the pusher that the batch of the last Stage was committed.
   void Committed() { pusher_.Committed(); }
 
-  // The way back, after a restart or a load: fills a new pool with the store's objects, and claims
-  // them for the owner. The pool will issue no handle that the store has seen.
+  // Fills `pool`, which should be new, with the store's objects, and claims them for Options::owner
+  // if that is set. Use it after a restart or a load. The pool will issue no handle that the store
+  // has seen.
+  //
+  // Fails with WRONG_TYPE or POOL_EXISTS as Push does, and with NOT_OWNER if another session owns
+  // an object that is to be claimed. It also fails as Pool::CreateWithHandle does, and `pool` then
+  // keeps the objects that were created so far.
   template <Checks kChecks>
   absl::Status Pull(Pool<T, kChecks>& pool) {
     SLOTSTORE_ASSIGN_OR_RETURN(const auto* stored, pusher_.Pull(pool.id()));

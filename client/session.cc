@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <chrono>
 #include <thread>
+
 #include "slotstore/core/threads/mutex.h"
 
 namespace slotstore {

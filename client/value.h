@@ -27,30 +27,41 @@ concept FixedRecord = std::is_trivially_copyable_v<T> && !std::is_pointer_v<T> &
 template <typename T>
 concept ProtoMessage = std::derived_from<T, google::protobuf::Message>;
 
+// A type that the typed calls of Client, Batch and Mirror can encode and decode.
 template <typename T>
 concept Storable = FixedRecord<T> || ProtoMessage<T>;
 
+// Returns the PoolSpec::type of a pool of T, such as "fixed:12". It records only T's size, so
+// neither the store nor the client can tell two structs of one size apart.
 template <FixedRecord T>
 std::string FixedType() {
   return "fixed:" + std::to_string(sizeof(T));
 }
 
-// Between a handle and a message's Ref field.
+// Returns a Ref that holds `handle`, to put in a field of a message.
 inline v1::Ref ToRef(AnyHandle handle) {
   v1::Ref ref;
   ref.set_handle(handle.bits());
   return ref;
 }
+
+// Returns the handle in a message's Ref field, which is null if the field is not set. Neither the
+// object's type nor whether it is alive is checked.
 template <typename T = void>
 Handle<T> FromRef(const v1::Ref& ref) {
   return Handle<T>::FromBits(ref.handle());
 }
 
-// An object, by handle or by name. It does not own the name.
+// Says which object a call is about, by handle or by name. It does not copy the name, which must
+// outlive it.
 class Target {
  public:
+  // Makes a target from a handle. The conversion is implicit, so a handle can be passed wherever a
+  // Target is wanted.
   template <typename T>
   Target(Handle<T> handle) : handle_(handle) {}  // NOLINT(google-explicit-constructor)
+  // Returns a target for the object with this name. The name is looked up by the call that uses the
+  // target.
   static Target Named(std::string_view name) {
     Target target{AnyHandle()};
     target.name_ = name;
@@ -58,8 +69,13 @@ class Target {
     return target;
   }
 
+  // Returns whether the target was made by Named.
   bool named() const { return named_; }
+
+  // Returns the handle, which is null for a named target.
   AnyHandle handle() const { return handle_; }
+
+  // Returns the name, which is empty for a target that was made from a handle.
   std::string_view name() const { return name_; }
 
  private:

@@ -1,3 +1,4 @@
+// Not API: this header is installed only because client/client.h needs it.
 #pragma once
 
 #include <atomic>
@@ -10,8 +11,6 @@ namespace slotstore::internal {
 
 struct WorldMemory;
 
-// Not part of the API: it is installed because Client has one as a member.
-//
 // One Client's pointer to what it shares with its copies. It can be pointed elsewhere while other
 // threads use that Client, and the copies stay where they are. Reading it takes no lock.
 class WorldMemoryRef {

@@ -8,8 +8,8 @@
 #include "slotstore/core/contract/text.h"
 #include "slotstore/core/json/store.h"
 #include "slotstore/core/world/pools/attribute_table.h"
-#include "slotstore/core/world/schema/pool_type.h"
 #include "slotstore/core/world/pools/values.h"
+#include "slotstore/core/world/schema/pool_type.h"
 
 namespace slotstore::cli {
 namespace {

@@ -4,9 +4,9 @@
 #include <absl/time/clock.h>
 
 #include "slotstore/core/savegame/merge.h"
-#include "slotstore/core/world/write/batch.h"
-#include "slotstore/core/world/state/compactor.h"
 #include "slotstore/core/world/read/digest.h"
+#include "slotstore/core/world/state/compactor.h"
+#include "slotstore/core/world/write/batch.h"
 
 namespace slotstore::internal {
 namespace {
@@ -30,7 +30,10 @@ absl::Status LocalWorld::Admit(const std::string& world, uint64_t history_id, v1
   const uint64_t now = NowUnixMs();
   if (v1::CommitRequest nothing; instance_.world().next_expiry_unix_ms() <= now) {
     SLOTSTORE_RETURN_IF_ERROR(
-        instance_.Commit(nothing, {.access = Access::Full(), .unix_ms = now, .expiries = limits::kBatchObjects}).status());
+        instance_
+            .Commit(nothing,
+                    {.access = Access::Full(), .unix_ms = now, .expiries = limits::kBatchObjects})
+            .status());
   }
   instance_.FillHeader(header);
   if (world != "default") return NeedsServer();
@@ -38,8 +41,6 @@ absl::Status LocalWorld::Admit(const std::string& world, uint64_t history_id, v1
   return Error(Reason::kHistoryChanged,
                "a savegame from elsewhere was loaded, so the world's old handles are void");
 }
-
-
 
 absl::Status LocalWorld::Call(const v1::KeepAliveRequest& request,
                               v1::KeepAliveResponse& response) {
@@ -55,7 +56,7 @@ absl::Status LocalWorld::Call(const v1::ExchangeRequest& request, v1::ExchangeRe
   v1::Header header;
   SLOTSTORE_RETURN_IF_ERROR(Admit(request.commit(), header));
   v1::CommitRequest batch = request.commit();
-return CommitNow(batch, *response.mutable_commit());
+  return CommitNow(batch, *response.mutable_commit());
 }
 
 absl::Status LocalWorld::CommitNow(v1::CommitRequest& request, v1::CommitResponse& response) {
@@ -99,8 +100,7 @@ absl::Status LocalWorld::Save(const v1::SaveRequest& request, v1::Header& header
   const MutexLock lock(mutex_);
   SLOTSTORE_RETURN_IF_ERROR(Admit(request, header));
   Snapshot snapshot(instance_.world(), {.purpose = Snapshot::Purpose::kSavegame, .frozen = true});
-  return WriteSavegame(
-      request.format(), request.world(), header, snapshot,  sink);
+  return WriteSavegame(request.format(), request.world(), header, snapshot, sink);
 }
 
 absl::Status LocalWorld::Load(const v1::LoadRequest& request, ByteSource source,
@@ -118,7 +118,8 @@ absl::Status LocalWorld::Load(const v1::LoadRequest& request, ByteSource source,
     SLOTSTORE_RETURN_IF_ERROR(
         Merge(*savegame.world, instance_.world(), request.name_prefix(), commit, response));
   } else {
-    SLOTSTORE_ASSIGN_OR_RETURN(const Ancestry ancestry, instance_.PrepareLoad(savegame, NewHistoryId()));
+    SLOTSTORE_ASSIGN_OR_RETURN(const Ancestry ancestry,
+                               instance_.PrepareLoad(savegame, NewHistoryId()));
     instance_.Replace(std::move(savegame.world), ancestry);
   }
   return Admit(request.world(), /*history_id=*/0, *response.mutable_header());

@@ -4,10 +4,10 @@
 #include <string>
 
 #include "slotstore/core/contract/error.h"
+#include "slotstore/core/hosting/world_instance.h"
+#include "slotstore/core/threads/mutex.h"
 #include "slotstore/core/world/read/read.h"
 #include "slotstore/v1/worlds.pb.h"
-#include "slotstore/core/threads/mutex.h"
-#include "slotstore/core/hosting/world_instance.h"
 
 namespace slotstore::internal {
 
@@ -38,15 +38,17 @@ class LocalWorld {
   static absl::Status NeedsServer();
 
  private:
-  
   // Destroys what has expired, and gives the header for a call that may go ahead.
-  absl::Status Admit(const std::string& world, uint64_t history_id, v1::Header& header) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  absl::Status Admit(const std::string& world, uint64_t history_id, v1::Header& header)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   template <typename Request>
-  absl::Status Admit(const Request& request, v1::Header& header) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_) {
+  absl::Status Admit(const Request& request, v1::Header& header)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_) {
     return Admit(request.world(), request.history_id(), header);
   }
   // Uses up the request.
-  absl::Status CommitNow(v1::CommitRequest& request, v1::CommitResponse& response) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  absl::Status CommitNow(v1::CommitRequest& request, v1::CommitResponse& response)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   size_t Compact(Compaction level) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
 
   Mutex mutex_{LockRank::kJob};

@@ -10,9 +10,9 @@
 #include "slotstore/client/internal/doorbell.h"
 #include "slotstore/client/internal/watch_stream.h"
 #include "slotstore/core/memory/ring.h"
+#include "slotstore/core/threads/mutex.h"
 #include "slotstore/core/world/state/world.h"
 #include "slotstore/v1/watch.pb.h"
-#include "slotstore/core/threads/mutex.h"
 
 namespace slotstore::internal {
 

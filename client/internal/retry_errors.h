@@ -11,7 +11,8 @@ enum class CallKind {
   kLoad,   // the server may refuse the file before it looks for an earlier attempt
 };
 
-// Whether this is one of the errors that docs/reference/errors.md marks as leaving a write's outcome open.
+// Whether this is one of the errors that docs/reference/errors.md marks as leaving a write's
+// outcome open.
 bool MayHaveHappened(const absl::Status& status);
 
 // The result of a call whose retry ended with `status`, after an attempt that may have arrived. An

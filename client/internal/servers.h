@@ -41,7 +41,8 @@ class Servers {
 
  private:
   Server& Add(const std::string& address) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
-  void Learn(Server& teller, const v1::DescribeClusterResponse& cluster) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  void Learn(Server& teller, const v1::DescribeClusterResponse& cluster)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
 
   absl::StatusOr<v1::DescribeClusterResponse> Ask(Server& server, bool allow_stale,
                                                   std::chrono::milliseconds longest);
@@ -56,9 +57,10 @@ class Servers {
   std::atomic<bool> troubled_ = false;  // a call has failed since the cluster was last asked
 
   Mutex mutex_{LockRank::kRegistry};
-  std::vector<std::unique_ptr<Server>> servers_ ABSL_GUARDED_BY(mutex_);     // none is ever removed
-  std::map<const Server*, std::string> advertised_ ABSL_GUARDED_BY(mutex_);  // what the cluster calls them
-  size_t next_asked_ = 0;                            // the scout's
+  std::vector<std::unique_ptr<Server>> servers_ ABSL_GUARDED_BY(mutex_);  // none is ever removed
+  std::map<const Server*, std::string> advertised_
+      ABSL_GUARDED_BY(mutex_);  // what the cluster calls them
+  size_t next_asked_ = 0;       // the scout's
   std::jthread scout_;
 };
 

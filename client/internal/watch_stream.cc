@@ -1,13 +1,12 @@
 #include "slotstore/client/internal/watch_stream.h"
 
-
 #include "slotstore/client/internal/connection.h"
 #include "slotstore/client/internal/local_world.h"
 #include "slotstore/core/contract/text.h"
+#include "slotstore/core/threads/mutex.h"
 #include "slotstore/core/world/read/selection.h"
 #include "slotstore/proto/wire/errors.h"
 #include "slotstore/proto/wire/fragments.h"
-#include "slotstore/core/threads/mutex.h"
 
 namespace slotstore::internal {
 namespace {

@@ -7,8 +7,8 @@
 #include <absl/status/status.h>
 
 #include "slotstore/client/client.h"
-#include "slotstore/v1/watch.pb.h"
 #include "slotstore/core/threads/mutex.h"
+#include "slotstore/v1/watch.pb.h"
 
 namespace slotstore::internal {
 
@@ -51,7 +51,8 @@ class WatchStream {
   Mutex mutex_{LockRank::kStream};
   // The selection that holds there, and those asked for since.
   std::deque<v1::WatchRequest> selections_ ABSL_GUARDED_BY(mutex_);
-  std::function<void(const v1::WatchRequest&)> send_ ABSL_GUARDED_BY(mutex_);  // while there is a stream
+  std::function<void(const v1::WatchRequest&)> send_
+      ABSL_GUARDED_BY(mutex_);  // while there is a stream
 };
 
 }  // namespace slotstore::internal

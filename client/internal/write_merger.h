@@ -42,12 +42,14 @@ class WriteMerger {
  private:
   struct Group;
   // Waits for a lane, closes the group to further writes, and sends it.
-  void Lead(const std::shared_ptr<Group>& group, Commit commit) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  void Lead(const std::shared_ptr<Group>& group, Commit commit)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
 
   Mutex mutex_;
   CondVar lane_freed_;
   int busy_lanes_ ABSL_GUARDED_BY(mutex_) = 0;
-  std::shared_ptr<Group> open_ ABSL_GUARDED_BY(mutex_);  // it waits for a lane, and others may join it
+  std::shared_ptr<Group> open_
+      ABSL_GUARDED_BY(mutex_);  // it waits for a lane, and others may join it
 };
 
 }  // namespace slotstore::internal

@@ -1,3 +1,4 @@
+// An object's zone, owner and expiry time.
 #pragma once
 
 #include <cstdint>

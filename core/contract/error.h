@@ -1,4 +1,8 @@
-// The error catalogue. Branch on ReasonOf(status), never on a message's text.
+// The reasons for which a call can fail. Calls report failure as an absl::Status. Branch on
+// ReasonOf(status), never on the text of the message, which may change between releases.
+//
+// Comments name a reason as it is spelled on the wire: STALE_HANDLE is Reason::kStaleHandle. The
+// functions in this header may be called from any thread.
 #pragma once
 
 #include <cstdint>
@@ -14,7 +18,8 @@
 
 namespace slotstore {
 
-// docs/reference/errors.md says when each one is given. New reasons may be added at the end.
+// Why a call failed. docs/reference/errors.md says when each reason is given. A later release may
+// add reasons at the end.
 enum class Reason : uint8_t {
   kNone,  // the status is OK
   kUnknown,
@@ -63,10 +68,16 @@ enum class Reason : uint8_t {
   kNoStandby,
 };
 
-// The reason as it is spelled on the wire and by slotctl, such as "STALE_HANDLE".
+// Returns the reason as it is spelled on the wire and by slotctl, such as "STALE_HANDLE", or "OK"
+// for kNone. The text stays valid for the life of the program.
 std::string_view ReasonName(Reason reason);
-// kUnknown for a name that this release does not know.
+
+// Returns the reason that is spelled `name`. Returns kUnknown for a name that this release does not
+// know, and for "OK".
 Reason ReasonFromName(std::string_view name);
+
+// Returns the reason why `status` failed, or kNone if it is OK. Returns kUnknown for an error that
+// does not start with a reason's name, such as one from another library.
 Reason ReasonOf(const absl::Status& status);
 
 // Keys of the facts that an error can carry beside its message.
@@ -75,6 +86,8 @@ inline constexpr std::string_view kOperationDetail = "operation";  // position i
 inline constexpr std::string_view kItemDetail = "item";            // position in that operation
 inline constexpr std::string_view kLimitDetail = "limit";          // "memory", with LIMIT_EXCEEDED
 
+// Returns the fact that `status` carries under `key`, such as kPrimaryDetail, or nullopt if it
+// carries none.
 std::optional<std::string> ErrorDetail(const absl::Status& status, std::string_view key);
 
 namespace internal {
@@ -119,12 +132,17 @@ std::vector<std::pair<std::string, std::string>> ErrorDetails(const absl::Status
 }  // namespace internal
 }  // namespace slotstore
 
+// Evaluates `expression`, an absl::Status, and returns it from the enclosing function unless it is
+// OK.
 #define SLOTSTORE_RETURN_IF_ERROR(expression)                                   \
   do {                                                                          \
     if (::absl::Status slotstore_status = (expression); !slotstore_status.ok()) \
       return slotstore_status;                                                  \
   } while (false)
 
+// SLOTSTORE_ASSIGN_OR_RETURN evaluates `expression`, an absl::StatusOr. It returns an error from
+// the enclosing function, and moves a value into `target`. It expands to several statements, so it
+// needs braces under an `if`, and a line of its own. The two JOIN macros only support it.
 #define SLOTSTORE_JOIN_TOKENS(a, b) a##b
 #define SLOTSTORE_JOIN(a, b) SLOTSTORE_JOIN_TOKENS(a, b)
 // NOLINTBEGIN(bugprone-macro-parentheses): `target` is a declaration.

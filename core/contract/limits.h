@@ -1,5 +1,5 @@
-// Every limit that a caller can run into. docs/reference/limits.md has the same table. A later release may
-// raise a value.
+// Every limit that a caller can run into. docs/reference/limits.md has the same table. A later
+// release may raise a value.
 #pragma once
 
 #include <cstddef>

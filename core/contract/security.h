@@ -1,3 +1,4 @@
+// The credentials and TLS settings of a connection.
 #pragma once
 
 #include <optional>
@@ -8,10 +9,13 @@
 
 namespace slotstore {
 
-// Each is the text of a PEM file.
+// The certificates for one end of a TLS connection. Each member is the text of a PEM file, not its
+// path.
 struct Tls {
-  std::string ca_pem;  // who vouches for the other end; for a client, empty is the system's list
-  // This end's own. A client needs them only where the server asks for a certificate.
+  // The authorities that vouch for the other end. If it is empty, a client trusts the system's.
+  std::string ca_pem;
+  // This end's own certificate and private key. A client needs them only if the server asks for a
+  // certificate. If it has just one of the two, its calls fail with INVALID_REQUEST.
   std::string certificate_pem;
   std::string key_pem;
 };

@@ -24,6 +24,8 @@ struct StoreOptions {
   size_t (*hash)(std::string_view bytes) = nullptr;
 };
 
+// How many values of one kind a store holds, how many places use them, and the memory that they
+// take.
 struct KindStats {
   size_t unique = 0;
   size_t references = 0;
@@ -45,49 +47,82 @@ struct Stats {
   bool operator==(const Stats&) const = default;
 };
 
-// Destroying a store frees all its values, whether or not their tokens were released. Moving it
-// keeps its Values and Views good. Whatever creates a value gives LIMIT_EXCEEDED when tokens run
-// out.
+// Owns JSON values. Destroying a store frees all of them, whether or not their tokens were
+// released, so no Value, View or Undo may outlive it. One thread at a time may use a store and its
+// values, unless StoreOptions::shared is set.
+//
+// Every call that returns a StatusOr<Value> fails with LIMIT_EXCEEDED when the store has run out of
+// tokens for that kind of value; see StoreOptions::max_values.
 class Store {
  public:
+  // Makes an empty store.
   explicit Store(const StoreOptions& options = {});
+
+  // The Values and Views of a store stay valid when it is moved. The source may then only be
+  // destroyed or assigned to. Assigning to a store frees the values that it held.
   Store(Store&&) noexcept;
   Store& operator=(Store&&) noexcept;
   ~Store();
 
-  // Accepts what Validate accepts, with the same errors. The last of duplicate keys wins, in the
-  // place of the first. A failure leaves no value behind.
+  // Parses `text` and returns its value, which does not refer to `text`. If an object has a key
+  // twice, the last value wins and takes the place of the first. Fails with INVALID_VALUE or
+  // LIMIT_EXCEEDED where Validate (syntax.h) does, and with LIMIT_EXCEEDED as LimitGrowth says. A
+  // failure leaves no value behind.
   absl::StatusOr<Value> Parse(std::string_view text);
 
+  // Returns JSON's null. It takes no memory, and cannot fail.
   Value Null();
+
+  // Returns JSON's true or false. It takes no memory, and cannot fail.
   Value Bool(bool value);
+
+  // These return the integer `value`, which is kept exactly. They fail only when tokens run out.
   absl::StatusOr<Value> Int64(int64_t value);
   absl::StatusOr<Value> Uint64(uint64_t value);
-  absl::StatusOr<Value> Double(double value);           // INVALID_VALUE unless finite
-  absl::StatusOr<Value> String(std::string_view utf8);  // INVALID_VALUE unless UTF-8
-  // An independent copy of a value from any store.
+
+  // Returns the float `value`. Fails with INVALID_VALUE if it is NaN or infinite.
+  absl::StatusOr<Value> Double(double value);
+
+  // Returns a string with a copy of `utf8`. Fails with INVALID_VALUE if that is not UTF-8, and with
+  // LIMIT_EXCEEDED if its JSON text would be longer than limits::kDocumentBytes.
+  absl::StatusOr<Value> String(std::string_view utf8);
+
+  // Returns an independent copy of `value`, which may come from any store. Fails with INVALID_VALUE
+  // if the view is invalid, and with LIMIT_EXCEEDED where Parse would for the value's text.
   absl::StatusOr<Value> Clone(View value);
 
-  // For a token that Value::Detach gave and that was not yet adopted or released.
+  // Returns a view of a detached token's value. The caller keeps the reference. Here and in the
+  // next two calls, `token` must have come from Value::Detach on a value of this store, and must
+  // not have been adopted or released since. That is not checked.
   View Borrow(Token token) const;
+
+  // Returns a Value that takes over the reference of a detached token.
   Value Adopt(Token token);
+
+  // Gives up the reference of a detached token. The value is freed if that was its last.
   void Release(Token token);
 
-  // From now on a parse or a patch fails with LIMIT_EXCEEDED, and before it has taken much memory,
-  // once it is clear that the store would end up over `bytes` larger than it is now. This is a
-  // guard against large texts, not an exact cap: it allows 4 MiB more, and does not check texts of
-  // up to 16 KiB. SIZE_MAX lifts it.
+  // Limits how much the store may grow from its present size. From now on a parse or a patch fails
+  // with LIMIT_EXCEEDED, before it has taken much memory, once it is clear that the store would end
+  // up more than `bytes` larger. This is a guard against large texts, not an exact cap: it allows 4
+  // MiB more, and does not check texts of up to 16 KiB. SIZE_MAX lifts the limit.
   void LimitGrowth(size_t bytes);
 
-  // These three take constant time.
+  // Returns the counts and sizes of each kind of value, in constant time.
   Stats stats() const;
+
+  // Returns the memory that the store holds, used or not, in constant time.
   size_t memory_bytes() const;
-  // Whether compaction would give back more than half of the memory.
+
+  // Returns whether compaction would give back more than half of the memory, in constant time.
   bool wasteful() const;
 
-  // Compaction changes no token, and the store may be used freely between its steps.
+  // Starts a compaction, which CompactStep carries out. Compaction changes no token, and the store
+  // may be used freely between its steps.
   void BeginCompaction(Compaction level);
-  // Moves about 256 KiB, or one longer string. False once there is nothing left to do.
+
+  // Moves about 256 KiB, or one longer string, and returns whether more is left to do. Values and
+  // Views stay valid, but any string_view that was taken from them does not.
   bool CompactStep();
 
  private:

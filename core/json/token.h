@@ -11,6 +11,7 @@ namespace slotstore::json {
 // means something only to the Store that made it, so it must never leave the process.
 enum class Token : uint32_t { kInvalid, kNull, kFalse, kTrue };
 
+// The type of a JSON value. kInvalid is the type of an empty Value or an invalid View.
 enum class Type : uint8_t { kInvalid, kNull, kBool, kInteger, kFloat, kString, kArray, kObject };
 
 namespace internal {
@@ -46,6 +47,7 @@ constexpr bool IsContainer(Token token) { return token >= MakeToken(Tag::kArray,
 
 }  // namespace internal
 
+// Returns the type of the value that `token` names. It reads only the token, so it needs no store.
 constexpr Type TypeOf(Token token) {
   using enum Type;
   constexpr auto kPack = [](auto... types) {

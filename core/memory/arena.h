@@ -1,3 +1,4 @@
+// A bump allocator for memory that is all freed at once, such as a frame's scratch data.
 #pragma once
 
 #include <cstddef>
@@ -13,9 +14,11 @@
 
 namespace slotstore {
 
-// Scratch memory: allocating bumps a pointer, and Reset takes everything back at once, running no
-// destructors. One thread allocates between two resets. As a std::pmr::memory_resource it serves
-// containers, which must be gone before the reset; there exhaustion throws std::bad_alloc.
+// Scratch memory. Allocating advances a pointer, and Reset takes everything back at once without
+// running destructors. Only one thread may use the arena between two resets.
+//
+// An arena is also a std::pmr::memory_resource. Containers that use it must be destroyed before the
+// reset, and get std::bad_alloc where Allocate would return null.
 class Arena final : public std::pmr::memory_resource {
  public:
   struct Options {
@@ -24,18 +27,23 @@ class Arena final : public std::pmr::memory_resource {
     Checks checks = Checks::kChecked;  // bounds are checked at every level
   };
 
+  // These make an arena and take its first Options::bytes. They throw std::bad_alloc if the system
+  // refuses the memory.
   Arena() : Arena(Options{}) {}
   explicit Arena(const Options& options);
   Arena(const Arena&) = delete;
   Arena& operator=(const Arena&) = delete;
 
-  // Uninitialised memory; `alignment` is a power of two. Null, and a counted exhaustion, when an
-  // arena that does not grow lacks the room.
+  // Returns `bytes` of uninitialised memory, which lasts until the next reset. `alignment` must be
+  // a power of two. If an arena that does not grow lacks the room, it returns null and adds one to
+  // exhaustions(). One that grows throws std::bad_alloc if the system refuses the memory.
   [[nodiscard]] void* Allocate(size_t bytes, size_t alignment = alignof(std::max_align_t)) {
     void* block = debug_ ? nullptr : Bump(bytes, alignment);
     return block != nullptr ? block : AllocateSlowly(bytes, alignment);
   }
-  // `count` value-initialised objects, or an empty span where Allocate would give null.
+
+  // Returns `count` value-initialised objects, which last until the next reset. Returns an empty
+  // span where Allocate would return null.
   template <typename T>
   [[nodiscard]] std::span<T> AllocateArray(size_t count) {
     static_assert(std::is_trivially_destructible_v<T>, "Reset runs no destructors");
@@ -46,14 +54,21 @@ class Arena final : public std::pmr::memory_resource {
     return {first, count};
   }
 
-  // Aborts for an arena of a Runtime, which only its barrier resets.
+  // Takes back everything that was allocated, and frees the memory that the arena grew by. Another
+  // thread may use the arena afterwards. Aborts for an arena of a Runtime, which only Runtime::Park
+  // resets.
   void Reset();
 
-  // Since the last reset, with padding.
+  // Returns the bytes allocated since the last reset, including padding for alignment.
   size_t used_bytes() const { return earlier_bytes_ + (cursor_ - chunk_); }
+
+  // Returns the bytes that the arena holds, used or not.
   size_t memory_bytes() const;
-  // From any thread. The high-water mark is the most bytes in use at any reset.
+
+  // Returns the most bytes that were in use at any reset so far. Any thread may call it.
   uint64_t high_water_bytes() const { return high_water_.get(); }
+
+  // Returns how many allocations were refused for lack of room. Any thread may call it.
   uint64_t exhaustions() const { return exhaustions_.get(); }
 
  private:

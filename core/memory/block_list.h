@@ -1,3 +1,5 @@
+// Not API: this header only supports block_pool.h. Include that one for BlockPoolOptions.
+//
 // The free lists under BasicBlockPool, which says what their methods mean.
 #pragma once
 
@@ -11,6 +13,7 @@
 
 namespace slotstore {
 
+// The size and growth of a BasicBlockPool.
 struct BlockPoolOptions {
   size_t block_bytes = 0;             // rounded up to the alignment, and to a pointer's size
   size_t alignment = alignof(void*);  // a power of two

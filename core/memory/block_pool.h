@@ -1,3 +1,4 @@
+// An allocator for raw blocks of one size.
 #pragma once
 
 #include <algorithm>
@@ -12,6 +13,7 @@
 
 namespace slotstore {
 
+// Which threads may use a BasicBlockPool.
 enum class ThreadPolicy {
   kNone,      // one thread at a time
   kMutex,     // any threads
@@ -20,19 +22,24 @@ enum class ThreadPolicy {
 
 // Blocks of one size, allocated and freed in constant time. Nothing is stored per block: the free
 // list runs through the free blocks themselves, and a block is not touched before its first use.
-// Blocks never move. Throws std::bad_alloc when a chunk cannot be had, or its size overflows.
+// Blocks never move. Destroying the pool frees all of them, and runs no destructors.
 template <ThreadPolicy kThreads, Checks kChecks = Checks::kChecked>
 class BasicBlockPool {
  public:
   using Options = BlockPoolOptions;
 
+  // Makes a pool and takes its first chunk; block_list.h explains the options. Aborts if the
+  // alignment is not a power of two. Throws std::bad_alloc if the chunk is too large or the system
+  // refuses the memory.
   explicit BasicBlockPool(const Options& options) : list_(WithRoomForMark(options)) {
     static_assert(sizeof(BasicBlockPool) <= 128);
   }
   BasicBlockPool(const BasicBlockPool&) = delete;
   BasicBlockPool& operator=(const BasicBlockPool&) = delete;
 
-  // Null when a pool that does not grow is exhausted.
+  // Returns an uninitialised block, which is the caller's until it is freed. Returns null if a pool
+  // that does not grow has none left. One that grows throws std::bad_alloc if the system refuses
+  // the memory.
   [[nodiscard]] void* Allocate() {
     const std::lock_guard lock(mutex_);
     void* block = list_.Pop();
@@ -40,8 +47,9 @@ class BasicBlockPool {
     return block;
   }
 
-  // `block` came from this pool's Allocate and is not yet freed. kChecked aborts unless
-  // Owns(block), and kDebug on a second Free as well.
+  // Gives back `block`, which must have come from this pool's Allocate and not have been freed
+  // since. At kChecked it aborts unless Owns(block), and so for null. At kDebug it also aborts on a
+  // second Free.
   void Free(void* block) {
     const std::lock_guard lock(mutex_);
     if constexpr (kChecks != Checks::kFast) {
@@ -55,19 +63,30 @@ class BasicBlockPool {
     list_.Push(block);
   }
 
-  // Whether `pointer` is the start of one of this pool's blocks. Logarithmic in the capacity.
+  // Returns whether `pointer` is the start of one of this pool's blocks, allocated or free. The
+  // time is logarithmic in the capacity.
   bool Owns(const void* pointer) const {
     const std::lock_guard lock(mutex_);
     return list_.Owns(pointer);
   }
 
+  // Returns the size of a block, which may have been rounded up from the size that was asked for.
   size_t block_bytes() const { return list_.block_bytes(); }
+
+  // Returns how many blocks are allocated now.
   size_t live_blocks() const { return Read(&List::live_blocks); }
-  // Blocks ever handed out: the most that were live at once, and the ones that are resident.
+
+  // Returns how many different blocks were ever handed out. That is the most that were allocated at
+  // once, and the number that are resident in memory.
   size_t touched_blocks() const { return Read(&List::touched_blocks); }
+
+  // Returns how many blocks the pool can hold without growing.
   size_t capacity_blocks() const { return Read(&List::capacity_blocks); }
-  // The pool object and one descriptor for each overflow chunk.
+
+  // Returns the size of the pool object and of its descriptors, one for each chunk after the first.
   size_t metadata_bytes() const { return sizeof(*this) + Read(&List::descriptor_bytes); }
+
+  // Returns the size of the touched blocks and the metadata together.
   size_t memory_bytes() const { return touched_blocks() * block_bytes() + metadata_bytes(); }
 
  private:
@@ -104,6 +123,7 @@ class BasicBlockPool {
   [[no_unique_address]] mutable Mutex mutex_;
 };
 
+// A block pool for one thread at a time.
 using BlockPool = BasicBlockPool<ThreadPolicy::kNone>;
 
 }  // namespace slotstore

@@ -1,3 +1,4 @@
+// The levels of run-time checking in pools, rings, arenas and block pools.
 #pragma once
 
 #include <atomic>
@@ -6,8 +7,9 @@
 
 namespace slotstore {
 
-// How much misuse direct access catches. A failed check prints its cause and aborts. The level is a
-// template argument or an option, never a macro, so one program may mix levels freely.
+// How much misuse is caught. A failed check prints its cause and aborts. The level is a template
+// argument or an option, never a macro, so one program may mix levels freely.
+// docs/guides/embedding.md lists what each level catches.
 enum class Checks {
   kFast,     // bounds
   kChecked,  // and generations

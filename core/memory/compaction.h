@@ -1,14 +1,17 @@
+// The levels of compaction.
 #pragma once
 
 #include <cstddef>
 
 namespace slotstore {
 
-// How hard to compact. Below these two lies the first level of memory pressure: up to half of the
-// memory may be waste, and nothing is done.
+// How hard to compact.
 enum class Compaction {
-  kWasteful,    // only what is more than half waste
-  kEverything,  // whatever gives memory back
+  // Compacts only what is more than half waste.
+  kWasteful,
+  // Also compacts what has less waste. A part that is at most one eighth waste may still be left
+  // alone.
+  kEverything,
 };
 
 namespace internal {

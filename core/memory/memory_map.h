@@ -1,3 +1,4 @@
+// The description of a program's memory that Runtime::memory_map returns.
 #pragma once
 
 #include <cstddef>
@@ -16,12 +17,15 @@ enum class Lifetime {
   kProcess,
 };
 
+// Returns the lifetime's name, such as "until_released". The text stays valid for the life of the
+// program.
 constexpr std::string_view LifetimeName(Lifetime lifetime) {
   constexpr std::string_view kNames[] = {"until_released", "until_consumed", "until_evicted",
                                          "epoch", "process"};
   return kNames[static_cast<size_t>(lifetime)];
 }
 
+// One named piece of memory.
 struct MemoryMapEntry {
   std::string name;
   // Where the memory starts. For something made of many allocations, the object that owns them, or

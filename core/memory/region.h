@@ -1,3 +1,4 @@
+// Not API: this header is installed only because the pools, rings and arenas need it.
 #pragma once
 
 #include <cstddef>

@@ -1,3 +1,4 @@
+// A bounded, lock-free queue between two threads.
 #pragma once
 
 #include <array>
@@ -13,14 +14,16 @@
 
 namespace slotstore {
 
-// A queue from one producer thread to one consumer thread. Elements are written and read where they
-// lie. No call waits, locks or allocates. Each side holds at most one slot at a time, and lets go
-// of it before the ring is destroyed.
+// A queue from one producer thread to one consumer thread. Elements are written and read in place.
+// After construction no call waits, locks or allocates.
+//
+// Each side may hold one slot at a time, and must let go of it before the ring is destroyed. From
+// kChecked up, asking for a second slot aborts. At kDebug, so does a second thread on either side.
 template <typename T, Checks kChecks = Checks::kChecked>
 class Ring {
   enum Side { kProducer, kConsumer };
 
-  // The right to one element. False when empty, moved from, published or committed.
+  // The right to use one element. It can be moved but not copied.
   template <Side kSide>
   class [[nodiscard]] Slot {
    public:
@@ -38,7 +41,12 @@ class Ring {
       ring_->ends_[kSide].slot_held = false;
     }
 
+    // Returns whether the slot has an element. It has none once it is moved from, published or
+    // committed.
     explicit operator bool() const { return element_ != nullptr; }
+
+    // These give access to the element. The slot must have one; from kChecked up they abort
+    // otherwise.
     T& operator*() const {
       if constexpr (kChecks != Checks::kFast) internal::Require(element_ != nullptr, kSpent);
       if constexpr (kDebug) ring_->Enter(kSide);
@@ -58,7 +66,8 @@ class Ring {
   using WriteSlot = Slot<kProducer>;
   using ReadSlot = Slot<kConsumer>;
 
-  // Holds exactly `capacity` elements.
+  // Makes a ring that holds exactly `capacity` elements. Throws std::bad_alloc if the system
+  // refuses the memory.
   explicit Ring(size_t capacity)
       : memory_(internal::Region::ForArray(capacity, sizeof(T),
                                            alignof(T) > kLineBytes ? alignof(T) : kLineBytes)),
@@ -67,13 +76,16 @@ class Ring {
   }
   Ring(const Ring&) = delete;
   Ring& operator=(const Ring&) = delete;
+
+  // Destroys the elements that are still queued. Neither side may be in use.
   ~Ring() {
     Disown();
     while (ReadSlot slot = Peek()) Commit(std::move(slot));
   }
 
-  // The producer's side. A default-initialised element, or if the ring is full an empty slot and a
-  // counted exhaustion. A slot that is dropped is never sent.
+  // Returns a slot with a default-initialised element, for the producer to fill and publish. If the
+  // ring is full, it returns an empty slot and adds one to exhaustions(). Dropping the slot
+  // destroys the element without sending it.
   WriteSlot Claim() {
     T* element = Next(kProducer);
     if (element == nullptr) {
@@ -85,34 +97,47 @@ class Ring {
     ends_[kProducer].slot_held = true;
     return {this, element};
   }
+
+  // Sends the producer's element to the consumer. Aborts if the slot is empty or from another ring.
   void Publish(WriteSlot slot) {
     Spend(slot);
     Advance(kProducer);
   }
 
-  // The consumer's side. The oldest element, or an empty slot. It stays in the ring until Commit.
+  // Returns a slot with the oldest element for the consumer to read, or an empty slot if there is
+  // none. The element stays in the ring until Commit, so after dropping the slot Peek returns it
+  // again.
   ReadSlot Peek() {
     T* element = Next(kConsumer);
     ends_[kConsumer].slot_held = element != nullptr;
     return {this, element};
   }
+
+  // Destroys the consumer's element, and frees its place for the producer. Aborts if the slot is
+  // empty or from another ring.
   void Commit(ReadSlot slot) {
     Vacate(Spend(slot));
     Advance(kConsumer);
   }
 
-  // While neither side is in use: lets other threads take them over, which kDebug would refuse.
+  // Lets other threads take over the two sides, which kDebug would otherwise refuse. Call it only
+  // while neither side is in use.
   void Disown() {
     for (End& end : ends_) end.thread.Disown();
   }
 
-  // From any thread. size() is a recent value, unless both sides are at rest.
+  // Returns how many elements are published and not yet committed. Any thread may call it. While
+  // either side is in use, the number may already be out of date.
   size_t size() const {
     const uint64_t consumed = counts_[kConsumer].passed.load(std::memory_order_acquire);
     const uint64_t held = counts_[kProducer].passed.load(std::memory_order_acquire) - consumed;
     return held < capacity_ ? held : capacity_;
   }
+
+  // Returns how many elements the ring can hold. Any thread may call it.
   size_t capacity() const { return capacity_; }
+
+  // Returns how often Claim found the ring full. Any thread may call it.
   uint64_t exhaustions() const { return exhaustions_.get(); }
 
  private:

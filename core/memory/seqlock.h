@@ -1,3 +1,4 @@
+// A small value that one thread publishes and others read without a lock.
 #pragma once
 
 #include <array>
@@ -16,8 +17,10 @@ class Seqlock {
   static_assert(std::is_trivially_copyable_v<T>);
 
  public:
+  // Starts with the value T{}.
   Seqlock() { Store(T{}); }
 
+  // Replaces the value without waiting. Two threads must not call it at once.
   void Store(const T& value) {
     Words words{};
     std::memcpy(words.data(), &value, sizeof(T));
@@ -28,6 +31,8 @@ class Seqlock {
     sequence_.store(sequence + 2, std::memory_order_release);
   }
 
+  // Returns a copy of the value, never a mixture of two writes. Any thread may call it. It yields
+  // and tries again for as long as writes overlap it.
   T Load() const {
     for (;; std::this_thread::yield()) {
       const uint64_t sequence = sequence_.load(std::memory_order_acquire);

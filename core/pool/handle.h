@@ -1,3 +1,4 @@
+// Handles, which name objects, and their text form.
 #pragma once
 
 #include <compare>
@@ -12,39 +13,54 @@
 
 namespace slotstore {
 
+// The last generation that a slot issues. When that object is destroyed, the slot is never used
+// again.
 inline constexpr uint32_t kMaxGeneration = (uint32_t{1} << 24) - 1;
 // One short of all ones, so that a handle of all ones is never valid.
 inline constexpr uint32_t kMaxIndex = UINT32_MAX - 1;
 
-// The name of one object, for good: 8 bits of pool, 24 of generation and 32 of index, from the top.
-// Generations start at 1, so the default value, zero, is null. Handles of different T do not mix;
-// each converts to AnyHandle.
+// The permanent name of one object. From the top, its 64 bits are 8 of pool id, 24 of generation
+// and 32 of slot index. A handle is a plain value that owns nothing, and it can be compared,
+// ordered and hashed. Handles of different T do not mix, but each converts to AnyHandle.
 template <typename T = void>
 class Handle {
  public:
+  // Makes the null handle, whose bits are all zero. No object has it, because generations start at
+  // 1.
   constexpr Handle() = default;
-  // `generation` is at most kMaxGeneration.
+
+  // Makes a handle from its parts. `generation` must be at most kMaxGeneration; higher bits are
+  // dropped.
   constexpr Handle(uint8_t pool, uint32_t generation, uint32_t index)
       : bits_(uint64_t{pool} << 56 | uint64_t{generation & kMaxGeneration} << 32 | index) {}
+
+  // Converts a typed handle to an AnyHandle.
   template <typename U>
     requires(std::is_void_v<T> && !std::is_void_v<U>)
   constexpr Handle(Handle<U> typed)  // NOLINT(google-explicit-constructor)
       : bits_(typed.bits()) {}
 
+  // Returns the handle whose bits() are `bits`. Nothing is checked until the handle is looked up.
   static constexpr Handle FromBits(uint64_t bits) {
     Handle handle;
     handle.bits_ = bits;
     return handle;
   }
 
+  // Returns the whole handle as one number, to store or send.
   constexpr uint64_t bits() const { return bits_; }
+
+  // These return the id of the object's pool, the generation of its slot, and the index of that
+  // slot.
   constexpr uint8_t pool() const { return static_cast<uint8_t>(bits_ >> 56); }
   constexpr uint32_t generation() const { return (bits_ >> 32) & kMaxGeneration; }
   constexpr uint32_t index() const { return static_cast<uint32_t>(bits_); }
-  // Not null. Only the pool knows whether the object is alive.
+
+  // Returns whether the handle is not null. Only the pool knows whether the object is alive.
   constexpr explicit operator bool() const { return bits_ != 0; }
 
-  // An unchecked cast. A lookup still refuses the handle if it belongs to another pool.
+  // Returns the same handle with another type, unchecked. A pool still refuses it if it has another
+  // pool's id.
   template <typename U>
   constexpr Handle<U> As() const {
     return Handle<U>::FromBits(bits_);
@@ -61,14 +77,19 @@ class Handle {
   uint64_t bits_ = 0;
 };
 
+// A handle to an object of any type.
 using AnyHandle = Handle<>;
 
-// Adjacent slots of one generation, created together. Each is also an object of its own.
+// The handles of objects that were created together, in adjacent slots and at one generation. Each
+// is also an object of its own.
 template <typename T = void>
 struct Range {
+  // Returns the handle at `position`, which must be below `count`. That is not checked.
   constexpr Handle<T> operator[](uint32_t position) const {
     return Handle<T>::FromBits(first.bits() + position);
   }
+
+  // Returns whether the range has any handles.
   constexpr explicit operator bool() const { return count != 0; }
   friend constexpr bool operator==(Range, Range) = default;
 
@@ -76,10 +97,15 @@ struct Range {
   uint32_t count = 0;
 };
 
-// "pool:generation:index", the one form for text and JSON. A JSON number would be rounded.
+// Returns "pool:generation:index", such as "1:1:42". Use this form in text and in JSON, where a
+// 64-bit number would be rounded.
 std::string ToString(AnyHandle handle);
-// INVALID_HANDLE if the text is malformed, out of range or null.
+
+// Returns the handle that ToString spells as `text`. Fails with INVALID_HANDLE if the text is
+// malformed, a part is out of range, or the handle is null.
 absl::StatusOr<AnyHandle> ParseHandle(std::string_view text);
+
+// Writes ToString(handle) to `out`, and returns `out`.
 std::ostream& operator<<(std::ostream& out, AnyHandle handle);
 
 }  // namespace slotstore

@@ -1,3 +1,4 @@
+// Not API: this header is installed only because core/pool/pool.h needs it.
 #pragma once
 
 #include <cstdint>

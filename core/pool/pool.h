@@ -1,3 +1,4 @@
+// A pool of objects in your own process, with handles that detect when their object is gone.
 #pragma once
 
 #include <algorithm>
@@ -20,11 +21,13 @@
 
 namespace slotstore {
 
-// Objects of one type, each named by a handle that never names another.
+// Owns objects of one type, each named by a handle that never names another.
 //
-// A pointer or reference to an object lasts until the pool's next create, destroy or compaction;
-// keep the handle instead. T's move constructor and destructor must not call back into the pool.
-// Const calls may run side by side; anything else needs the pool to itself. The exception is a
+// A pointer or reference to an object lasts until the pool's next create, destroy or compaction, so
+// keep the handle instead. T's move constructor and destructor must not call back into the pool. A
+// call that needs memory throws std::bad_alloc if the system refuses it.
+//
+// Const calls may run side by side; any other call needs the pool to itself. The exception is a
 // preallocated pool, whose objects never move: there a thread may use an object that it has
 // received, whatever the pool's own thread does with the others.
 template <typename T, Checks kChecks = Checks::kChecked>
@@ -35,9 +38,15 @@ class Pool {
   using iterator = internal::SlotIterator<T>;
   using const_iterator = internal::SlotIterator<const T>;
 
+  // These make an empty pool; slot_table.h explains PoolOptions. A pool knows its handles by their
+  // pool id alone, so give different ids to pools whose handles could be confused. They abort if
+  // the pool is to be preallocated and has no max_objects.
   Pool() : Pool(PoolOptions{}) {}
   explicit Pool(const PoolOptions& options)
       : slots_(options, kCellType), ownership_(options.preallocated ? options.max_objects : 0) {}
+
+  // Moving a pool takes its objects along under the same handles, and leaves the source empty.
+  // Destroying a pool, or assigning to it, destroys the objects that it held.
   Pool(Pool&&) noexcept = default;
   Pool& operator=(Pool&& other) noexcept {
     Pool taken(std::move(other));
@@ -52,7 +61,8 @@ class Pool {
     }
   }
 
-  // Takes the lowest free slot. Null, and a counted exhaustion, if the pool is full.
+  // Moves `value` into the lowest free slot, and returns its handle. If the pool is full, it
+  // returns a null handle and adds one to exhaustions().
   [[nodiscard, gnu::always_inline]] Handle<T> Create(T value) {
     if constexpr (kDebug) ownership_.ChangePool();
     const auto [handle, cell] = slots_.OccupyLowest(sizeof(T));
@@ -64,8 +74,12 @@ class Pool {
     return Handle<T>::FromBits(handle.bits());
   }
 
-  // Creates the object under exactly this handle, or fails with HANDLE_IN_USE, STALE_HANDLE,
-  // POOL_FULL, WRONG_POOL or INVALID_HANDLE.
+  // Moves `value` into the pool under exactly this handle, for example to restore a saved object.
+  //
+  // Fails with INVALID_HANDLE if the handle is null or out of range, with WRONG_POOL if it has
+  // another pool's id, with HANDLE_IN_USE if its slot holds an object, and with STALE_HANDLE if the
+  // slot has passed that generation. Fails with POOL_FULL, and adds one to exhaustions(), if the
+  // pool is at max_objects or the index lies beyond the slots of a preallocated pool.
   absl::Status CreateWithHandle(Handle<T> handle, T value) {
     if constexpr (kDebug) ownership_.ChangePool();
     absl::Status status = slots_.CheckOccupy(handle);
@@ -77,8 +91,9 @@ class Pool {
     return status;
   }
 
-  // `count` copies of `value` in the lowest adjacent free slots. Empty if the pool lacks the room,
-  // or if `count` is 0 or above limits::kRangeObjects.
+  // Creates `count` copies of `value` in the lowest adjacent free slots, and returns their handles.
+  // Returns an empty range if `count` is 0 or above limits::kRangeObjects. If the pool lacks the
+  // room, it returns an empty range and adds one to exhaustions().
   [[nodiscard]] Range<T> CreateRange(uint32_t count, const T& value = T()) {
     if (count == 0 || count > limits::kRangeObjects) return {};
     if constexpr (kDebug) ownership_.ChangePool();
@@ -92,7 +107,9 @@ class Pool {
     for (uint32_t i = 0; i < count; ++i) new (Unpoisoned(slots_.Occupy(range[i]))) T(original);
     return range;
   }
-  // The objects side by side. Empty unless all of them are alive.
+
+  // These return the range's objects, which lie side by side, or an empty span unless all are
+  // alive.
   std::span<T> GetRange(Range<T> range) {
     for (uint32_t i = 0; i < range.count; ++i) {
       if (Get(range[i]) == nullptr || Get(range[i]) != Get(range.first) + i) return {};
@@ -102,19 +119,24 @@ class Pool {
   std::span<const T> GetRange(Range<T> range) const {
     return const_cast<Pool*>(this)->GetRange(range);
   }
-  // Destroys all of the objects, or, if one of them is not alive, none.
+
+  // Destroys all of the range's objects and returns true. If the range is empty or one of its
+  // objects is not alive, it destroys none and returns false.
   bool DestroyRange(Range<T> range) {
     if (GetRange(range).empty()) return false;
     for (uint32_t i = 0; i < range.count; ++i) Destroy(range[i]);
     return true;
   }
 
-  // Null unless the handle names a live object of this pool, at every check level.
+  // These return the object, or null unless the handle names a live object of this pool. They are
+  // safe for any 64 bits at every check level, so use them for handles from a network or a file.
   T* Get(Handle<T> handle) { return reinterpret_cast<T*>(slots_.Find(handle, sizeof(T))); }
   const T* Get(Handle<T> handle) const {
     return reinterpret_cast<const T*>(slots_.Find(handle, sizeof(T)));
   }
-  // Calls visit(handle, Get(handle)) for each in order, loading later objects meanwhile.
+
+  // These call visit(handle, Get(handle)) for each handle in order, and prefetch the later objects
+  // meanwhile. The pointer is null for a handle that is not alive.
   template <typename Visit>
   void GetEach(std::span<const Handle<T>> handles, Visit visit) {
     const size_t ahead = std::min<size_t>(handles.size(), 64);
@@ -130,8 +152,10 @@ class Pool {
     const_cast<Pool*>(this)->GetEach(
         handles, [&](Handle<T> handle, const T* object) { visit(handle, object); });
   }
-  // Direct access, for a handle that must be alive. It aborts on what kChecks catches; at kFast a
-  // stale handle may reach whatever is in its slot.
+
+  // These return the object of a handle that must be alive. From kChecked up they abort if it is
+  // not, and at kDebug also if the calling thread does not own the object. At kFast they abort only
+  // if the index is out of bounds, and a stale handle may reach whatever is in its slot.
   T& operator[](Handle<T> handle) {
     std::byte* cell = kChecks == Checks::kFast ? slots_.FindInBounds(handle, sizeof(T))
                                                : slots_.Find(handle, sizeof(T));
@@ -141,12 +165,17 @@ class Pool {
     return *reinterpret_cast<T*>(cell);
   }
   const T& operator[](Handle<T> handle) const { return (*const_cast<Pool*>(this))[handle]; }
-  // OK if Get would find the object, and otherwise the reason why not.
+
+  // Returns OK if Get would find the object. Otherwise it fails with STALE_HANDLE if the object has
+  // been destroyed, with WRONG_POOL if the handle has another pool's id, and with INVALID_HANDLE if
+  // the handle is null, out of range or was never issued.
   absl::Status Check(Handle<T> handle) const {
     return Get(handle) != nullptr ? absl::OkStatus() : slots_.ExplainMissing(handle);
   }
 
-  // False if there was no such object. Safe inside a range-for over the pool.
+  // Destroys the object and returns true, or returns false if the handle names no live object of
+  // this pool. The handle is stale from then on. It is safe to call inside a range-for over the
+  // pool.
   bool Destroy(Handle<T> handle) {
     T* object = Get(handle);
     if (object == nullptr) return false;
@@ -158,17 +187,23 @@ class Pool {
     slots_.Release(handle);
     return true;
   }
-  // Destroy, for a handle that must be alive. Otherwise it aborts, at every check level.
+
+  // Destroys the object of a handle that must be alive. Aborts if it is not, at every check level.
   void Release(Handle<T> handle) {
     if (!Destroy(handle)) slots_.FailMissing("double or foreign release", handle);
   }
+
+  // Destroys every object, which makes their handles stale. The pool keeps its memory until it is
+  // compacted.
   void Clear() {
     for (auto [handle, object] : *this) Destroy(handle);
   }
 
-  // Passes an object of a preallocated pool, which the caller owns, to the ring's consumer. False
-  // if the ring is full; the caller then keeps it. To be destroyed it has to come back to the
-  // pool's thread.
+  // Passes an object that the calling thread owns to the ring's consumer, and returns true. The
+  // caller must not touch the object afterwards. If the ring is full, it returns false and the
+  // caller keeps the object. To be destroyed, an object has to come back to the pool's thread.
+  //
+  // Aborts if the pool is not preallocated and, from kChecked up, if the handle is not alive.
   [[nodiscard]] bool Send(Handle<T> handle, Ring<Handle<T>, kChecks>& ring) {
     internal::Require(slots_.options().preallocated,
                       "only a preallocated pool can send its objects");
@@ -180,7 +215,9 @@ class Pool {
     ring.Publish(std::move(slot));
     return true;
   }
-  // The next object that was sent through `ring`, now the caller's; null if there is none.
+
+  // Returns the handle of the next object that was sent through `ring`, or a null handle if there
+  // is none. The calling thread then owns that object. Aborts if the pool is not preallocated.
   [[nodiscard]] Handle<T> Receive(Ring<Handle<T>, kChecks>& ring) {
     internal::Require(slots_.options().preallocated,
                       "only a preallocated pool can receive its objects");
@@ -194,14 +231,17 @@ class Pool {
     }
     return handle;
   }
-  // The pool's thread is the first that changed it. That thread calls this to let another take over
-  // the pool and the objects that it holds, which kDebug would otherwise refuse.
+
+  // Lets another thread take over the pool and the objects that the caller owns, which kDebug would
+  // otherwise refuse. Only the pool's thread may call it: the first that changed the pool since it
+  // was made or last disowned.
   void Disown() {
     if constexpr (kDebug) ownership_.Disown();
   }
 
-  // Gives memory back, a page per call, once more than half of it is waste. Call it once a frame.
-  // Returns whether more is left to do.
+  // Gives back the unused memory of at most one page, and returns whether more is left to do. It
+  // starts only once more than half of the pool's memory is waste, so it can be called every frame.
+  // Objects may move, but their handles stay valid. It does nothing in a preallocated pool.
   bool CompactStep() {
     if constexpr (kDebug) ownership_.ChangePool();
     if (compaction_index_ == 0 && !slots_.wasteful()) return false;
@@ -209,7 +249,9 @@ class Pool {
     if (compaction_index_ == internal::SlotTable::kEnd) compaction_index_ = 0;
     return compaction_index_ != 0 || slots_.wasteful();
   }
-  // Gives back all the memory it can, at once.
+
+  // Gives back the unused memory of every page that is more than one eighth waste, in one call.
+  // Objects may move, but their handles stay valid. It does nothing in a preallocated pool.
   void Compact() {
     if constexpr (kDebug) ownership_.ChangePool();
     for (uint32_t index = 0; index != internal::SlotTable::kEnd;) {
@@ -217,22 +259,35 @@ class Pool {
     }
   }
 
-  // Pairs of handle and object reference, in index order. Objects that were sent are among them.
+  // These iterate over pairs of a handle and a reference to its object, in index order. An iterator
+  // may still be advanced after the pool has changed. Objects that were sent to other threads are
+  // visited too, and no check level notices if you touch them.
   iterator begin() { return iterator(slots_, sizeof(T)); }
   iterator end() { return {}; }
   const_iterator begin() const { return const_iterator(slots_, sizeof(T)); }
   const_iterator end() const { return {}; }
 
-  // No free slot issues a generation below this one from now on. After refilling a pool with
-  // CreateWithHandle, it keeps the handles of objects that died earlier stale.
+  // Makes every free slot issue at least `generation` from now on, which must be at most
+  // kMaxGeneration. Call it after refilling a pool with CreateWithHandle, so that the handles of
+  // objects that were destroyed earlier stay stale.
   void SkipGenerationsBelow(uint32_t generation) { slots_.RaiseFirstGeneration(generation); }
 
+  // Returns the number of live objects.
   size_t size() const { return slots_.size(); }
+
+  // Returns whether the pool has no live objects.
   bool empty() const { return size() == 0; }
+
+  // Returns the pool id that all of this pool's handles carry.
   uint8_t id() const { return slots_.options().id; }
+
+  // Returns the pool's counts of objects and slots, and the memory that it holds.
   PoolStats stats() const { return slots_.stats(); }
-  // From any thread: the most objects that were alive at once, and the creates refused for room.
+
+  // Returns the most objects that were alive at once. Any thread may call it.
   uint64_t high_water() const { return slots_.high_water(); }
+
+  // Returns how many creates were refused for lack of room. Any thread may call it.
   uint64_t exhaustions() const { return exhaustions_.get(); }
 
  private:

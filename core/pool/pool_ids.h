@@ -1,3 +1,4 @@
+// Not API: this header is installed only because core/pool/registry.h needs it.
 #pragma once
 
 #include <array>

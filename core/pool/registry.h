@@ -1,3 +1,4 @@
+// A set of pools of different types, in which a handle alone finds its object.
 #pragma once
 
 #include <array>
@@ -14,7 +15,9 @@
 
 namespace slotstore {
 
-// Up to 256 pools of any types, so that a handle alone finds its object. Threads: as for Pool.
+// Owns up to 256 pools of any types, and finds an object by the pool id in its handle. Const calls
+// may run side by side; any other call needs the registry to itself. A pointer to an object lasts
+// as Pool says.
 class Registry {
  public:
   struct NewPool {
@@ -22,7 +25,9 @@ class Registry {
     uint32_t max_objects = 0;   // 0 lets the pool grow
   };
 
-  // The pool belongs to the registry and stays at its address until it is dropped.
+  // Creates an empty pool of T, and returns it. The pool belongs to the registry, and stays at its
+  // address until it is dropped. Fails with POOL_EXISTS if the wanted id is in use. Fails with
+  // LIMIT_EXCEEDED if that id has run out of generations, or if no id is left to choose.
   template <typename T>
   absl::StatusOr<Pool<T>*> CreatePool(const NewPool& wanted) {
     SLOTSTORE_ASSIGN_OR_RETURN(const uint8_t id, wanted.id ? *wanted.id : ids_.Choose());
@@ -35,12 +40,15 @@ class Registry {
     return pool;
   }
 
+  // Creates a pool that grows, under an id that the registry chooses, and returns it. Fails with
+  // LIMIT_EXCEEDED if no id is left.
   template <typename T>
   absl::StatusOr<Pool<T>*> CreatePool() {
     return CreatePool<T>(NewPool());
   }
 
-  // Destroys a pool and its objects. Their handles stay stale when the id is used again.
+  // Destroys a pool and its objects and returns true, or returns false if no pool has this id. The
+  // objects' handles stay stale even when the id is used again.
   bool DropPool(uint8_t id) {
     if (!pools_[id]) return false;
     ids_.Free(id, pools_[id]->slots().UnissuedGeneration());
@@ -48,7 +56,7 @@ class Registry {
     return true;
   }
 
-  // Null unless pool `id` exists and holds T.
+  // Returns the pool with this id, or null if there is none or it holds another type than T.
   template <typename T>
   Pool<T>* FindPool(uint8_t id) {
     Held* held = pools_[id].get();
@@ -56,15 +64,15 @@ class Registry {
     return &static_cast<Typed<T>*>(held)->pool;
   }
 
-  // Null unless the handle names a live T.
+  // Returns the object, or null unless the handle names a live T.
   template <typename T>
   T* Get(Handle<T> handle) {
     Pool<T>* pool = FindPool<T>(handle.pool());
     return pool != nullptr ? pool->Get(handle) : nullptr;
   }
 
-  // Like Get, for a handle of unknown type or origin: the object, or WRONG_TYPE, STALE_HANDLE or
-  // INVALID_HANDLE.
+  // Returns the object of a handle whose type or origin is unknown; the pointer is never null.
+  // Fails as Check does, and with WRONG_TYPE if the object is alive but is not a T.
   template <typename T>
   absl::StatusOr<T*> Resolve(AnyHandle handle) {
     SLOTSTORE_RETURN_IF_ERROR(Check(handle));
@@ -72,7 +80,9 @@ class Registry {
     return internal::Error(Reason::kWrongType, "object ", ToString(handle), " has another type");
   }
 
-  // OK if the handle names a live object of any type.
+  // Returns OK if the handle names a live object of any type. Fails with STALE_HANDLE if the object
+  // was destroyed or its pool dropped, and with INVALID_HANDLE if the handle is null, out of range
+  // or was never issued.
   absl::Status Check(AnyHandle handle) const {
     const Held* held = pools_[handle.pool()].get();
     if (held == nullptr) return ids_.ExplainMissing(handle);
@@ -80,7 +90,7 @@ class Registry {
     return absl::OkStatus();
   }
 
-  // False if there was no such object.
+  // Destroys the object and returns true, or returns false if the handle names no live object.
   bool Destroy(AnyHandle handle) {
     Held* held = pools_[handle.pool()].get();
     return held != nullptr && held->Destroy(handle);

@@ -1,3 +1,4 @@
+// The pools, rings and arenas of a frame loop that allocates nothing after start-up.
 #pragma once
 
 #include <cstddef>
@@ -28,17 +29,24 @@ struct RuntimeOptions {
   std::function<void(std::string_view pool, size_t objects)> on_leak;
 };
 
-// All the memory of a frame loop. One thread reserves the parts at start-up, which makes them
-// resident, and calls Seal. From then on nothing allocates and nothing moves; a part that is full
-// refuses, and counts it. The parts last as long as the runtime.
+// Owns all the memory of a frame loop. One thread reserves the parts at start-up, which makes them
+// resident, and then calls Seal. From then on nothing allocates and nothing moves: a part that is
+// full refuses the request, and counts that in its exhaustions().
+//
+// The parts last as long as the runtime. Each Reserve call aborts if the runtime is sealed, and
+// throws std::bad_alloc if the system refuses the memory. Its `name` appears in memory_map() and in
+// leak reports.
 template <Checks kChecks = Checks::kChecked>
 class Runtime {
  public:
+  // These make a runtime without parts. They abort if RuntimeOptions::threads is 0.
   Runtime() : Runtime(RuntimeOptions{}) {}
   explicit Runtime(RuntimeOptions options)
       : on_leak_(std::move(options.on_leak)), barrier_(options.threads) {}
   Runtime(const Runtime&) = delete;
   Runtime& operator=(const Runtime&) = delete;
+
+  // Reports each pool that still has objects to RuntimeOptions::on_leak, and frees all the parts.
   ~Runtime() {
     for (const auto& [entry, slots] : pools_) {
       if (slots->size() == 0) continue;
@@ -52,7 +60,8 @@ class Runtime {
     }
   }
 
-  // These abort once the runtime is sealed. Pools get the ids 1 to 255 and then 0.
+  // Adds a preallocated pool with room for `objects`, and returns it. Pools get the ids 1 to 255
+  // and then 0. Aborts if `objects` is 0, or if the runtime already has 256 pools.
   template <typename T>
   Pool<T, kChecks>& ReservePool(std::string name, uint32_t objects) {
     static_assert(std::is_trivially_copyable_v<T>, "other types may allocate");
@@ -64,12 +73,16 @@ class Runtime {
     pools_.push_back({map_.size() - 1, &pool.slots_});
     return pool;
   }
+
+  // Adds a ring with room for `elements`, and returns it.
   template <typename T>
   Ring<T, kChecks>& ReserveRing(std::string name, size_t elements) {
     static_assert(std::is_trivially_copyable_v<T>, "other types may allocate");
     return Add<Ring<T, kChecks>>(std::move(name), Lifetime::kUntilConsumed, elements);
   }
-  // Give each thread that allocates an arena of its own.
+
+  // Adds an arena of `bytes` that does not grow, and returns it. Only Park resets it. Give each
+  // thread that allocates an arena of its own.
   Arena& ReserveArena(std::string name, size_t bytes) {
     auto& arena = Add<Arena>(std::move(name), Lifetime::kEpoch,
                              Arena::Options{.bytes = bytes, .grow = false, .checks = kChecks});
@@ -77,22 +90,27 @@ class Runtime {
     arenas_.push_back(&arena);
     return arena;
   }
+
+  // Ends start-up. Afterwards no part can be reserved, and any thread may make the calls below.
   void Seal() { sealed_ = true; }
 
-  // The rest from any thread, once sealed.
-
-  // Waits until all of RuntimeOptions::threads have called it, and resets every arena meanwhile.
+  // Waits until RuntimeOptions::threads threads have called it, which ends the epoch. Every arena
+  // is reset before any of them returns, so all memory from the arenas is invalid afterwards.
+  // Aborts if the runtime is not sealed.
   void Park() {
     internal::Require(sealed_, "a thread parks before the runtime is sealed");
     barrier_.Park([this] {
       for (Arena* arena : arenas_) arena->Rewind();
     });
   }
-  // How many have ended.
+
+  // Returns how many epochs have ended.
   uint64_t epoch() const { return barrier_.epoch(); }
-  // The parts, in the order of their reservation.
+
+  // Returns the name, address, size and lifetime of each part, in the order of their reservation.
   const MemoryMap& memory_map() const { return map_; }
-  // The sum over all parts.
+
+  // Returns how many requests were refused for lack of room, summed over all the parts.
   uint64_t exhaustions() const {
     uint64_t sum = 0;
     for (const auto& part_exhaustions : parts_) sum += part_exhaustions();

@@ -1,3 +1,4 @@
+// Not API: this header is installed only because core/pool/pool.h and client/mirror.h need it.
 #pragma once
 
 #include <cstddef>

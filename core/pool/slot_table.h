@@ -1,3 +1,4 @@
+// Not API: this header only supports pool.h. Include that one for PoolOptions and PoolStats.
 #pragma once
 
 #include <algorithm>
@@ -18,6 +19,7 @@
 
 namespace slotstore {
 
+// The id and capacity of a Pool.
 struct PoolOptions {
   uint8_t id = 1;                 // the top byte of the pool's handles
   uint32_t max_objects = 0;       // 0 lets the pool grow
@@ -26,6 +28,7 @@ struct PoolOptions {
   bool preallocated = false;
 };
 
+// What Pool::stats returns.
 struct PoolStats {
   uint64_t objects = 0;
   uint64_t slots = 0;          // objects that fit the memory now held

@@ -2,8 +2,8 @@
 
 #include <string_view>
 
-#include <absl/status/statusor.h>
 #include <absl/functional/function_ref.h>
+#include <absl/status/statusor.h>
 
 #include "slotstore/core/world/state/world.h"
 #include "slotstore/v1/batch.pb.h"

@@ -14,8 +14,7 @@ constexpr uint64_t kMaxRevision = uint64_t{1} << 53;
 }  // namespace
 
 absl::Status WriteSavegame(v1::SaveRequest::Format format, const std::string& world,
-                           const v1::Header& header, Snapshot& snapshot,
-                           const ByteSink& sink) {
+                           const v1::Header& header, Snapshot& snapshot, const ByteSink& sink) {
   if (!v1::SaveRequest::Format_IsValid(format))
     return Error(Reason::kInvalidRequest, "format ", format, " is unknown");
   SaveHeader origin;
@@ -25,7 +24,7 @@ absl::Status WriteSavegame(v1::SaveRequest::Format format, const std::string& wo
   const auto writer = (format == v1::SaveRequest::FORMAT_JSON ? NewJsonWriter : NewBinaryWriter)(
       std::move(origin), sink);
   SLOTSTORE_RETURN_IF_ERROR(
- snapshot.ForEachPart([&](const v1::Change& part) { return writer->Add(part); }));
+      snapshot.ForEachPart([&](const v1::Change& part) { return writer->Add(part); }));
   return writer->Finish();
 }
 
@@ -82,8 +81,6 @@ absl::StatusOr<Savegame> ReadSavegame(ByteSource source, size_t max_memory_bytes
   SLOTSTORE_RETURN_IF_ERROR((binary ? ReadBinary : ReadJson)(reader, builder));
   return std::move(builder.savegame());
 }
-
-
 
 absl::Status CheckLoadable(const World& world, v1::LoadRequest::Mode mode) {
   if (!v1::LoadRequest::Mode_IsValid(mode))

@@ -28,8 +28,7 @@ using ByteSource = std::function<absl::StatusOr<std::string>()>;
 
 // Writes `snapshot`, which was made for Purpose::kSavegame.
 absl::Status WriteSavegame(v1::SaveRequest::Format format, const std::string& world,
-                           const v1::Header& header, Snapshot& snapshot,
-                           const ByteSink& sink);
+                           const v1::Header& header, Snapshot& snapshot, const ByteSink& sink);
 
 struct Savegame {
   uint64_t objects() const;
@@ -45,8 +44,6 @@ struct Savegame {
 // LIMIT_EXCEEDED if the world would take more than `max_memory_bytes`. The source's own errors
 // come through as they are.
 absl::StatusOr<Savegame> ReadSavegame(ByteSource source, size_t max_memory_bytes = SIZE_MAX);
-
-
 
 // WORLD_NOT_EMPTY if `mode` asks for an empty world and this one is not.
 absl::Status CheckLoadable(const World& world, v1::LoadRequest::Mode mode);

@@ -2,7 +2,8 @@
 // builds of `./dev sanitize` check the order in which they are taken.
 //
 // It wraps std::mutex because that has no annotations, and because the packaged absl::Mutex hides
-// from ThreadSanitizer and runs a slow deadlock detector in every program that does not turn it off.
+// from ThreadSanitizer and runs a slow deadlock detector in every program that does not turn it
+// off.
 #pragma once
 
 #include <chrono>
@@ -92,7 +93,8 @@ class ABSL_SCOPED_LOCKABLE MutexLock {
   bool held_ = true;
 };
 
-// A condition variable. A wait may end for no reason, so call it in a loop that tests the condition.
+// A condition variable. A wait may end for no reason, so call it in a loop that tests the
+// condition.
 class CondVar {
  public:
   void Wait(Mutex& mutex) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex);

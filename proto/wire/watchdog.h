@@ -6,9 +6,9 @@
 #include <grpcpp/client_context.h>
 
 #include "slotstore/core/contract/error.h"
+#include "slotstore/core/threads/mutex.h"
 #include "slotstore/proto/wire/deadline.h"
 #include "slotstore/proto/wire/errors.h"
-#include "slotstore/core/threads/mutex.h"
 
 namespace slotstore::internal {
 

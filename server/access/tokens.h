@@ -8,13 +8,13 @@
 
 #include <absl/status/status.h>
 
-#include "slotstore/server/access/caller.h"
 #include "slotstore/core/threads/mutex.h"
+#include "slotstore/server/access/caller.h"
 
 namespace slotstore::internal {
 
-// The bearer tokens that a server knows. docs/guides/access.md describes their file. Only their hashes are
-// kept, and no error quotes the file. Thread-safe.
+// The bearer tokens that a server knows. docs/guides/access.md describes their file. Only their
+// hashes are kept, and no error quotes the file. Thread-safe.
 class Tokens {
  public:
   // Replaces them all. After an error they are as they were.

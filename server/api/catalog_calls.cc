@@ -21,7 +21,8 @@ void Serve(Requests& requests, const v1::CreateWorldRequest& request,
   retry->replay = [&header](const Receipt& earlier) {
     header.set_history_id(earlier.history_id());
   };
-  auto create = [&engine = requests.engine(), &request, &header, receipt = retry->receipt](Catalog::Transaction& transaction) {
+  auto create = [&engine = requests.engine(), &request, &header,
+                 receipt = retry->receipt](Catalog::Transaction& transaction) {
     SLOTSTORE_RETURN_IF_ERROR(engine.catalog().CheckRoomForWorld(0));
     header.set_history_id(engine.runtime().NewId());
     Record record = NewWorldRecord(request.world(), header.history_id());

@@ -193,11 +193,12 @@ class Loader {
     SLOTSTORE_ASSIGN_OR_RETURN(const Ancestry ancestry, empty.PrepareLoad(savegame_, history_id));
     SLOTSTORE_ASSIGN_OR_RETURN(std::unique_ptr<LoadLog> log, LogContent());
     auto create = [this, &ancestry, log = std::move(log)](Catalog::Transaction& transaction) {
-      SLOTSTORE_RETURN_IF_ERROR(engine_.catalog().CheckRoomForWorld(savegame_.world->memory_bytes()));
-Record record = NewWorldRecord(world_name_, ancestry.history_id);
+      SLOTSTORE_RETURN_IF_ERROR(
+          engine_.catalog().CheckRoomForWorld(savegame_.world->memory_bytes()));
+      Record record = NewWorldRecord(world_name_, ancestry.history_id);
       WorldCreated& created = *record.mutable_world_created();
       created.set_revision(savegame_.world->revision());
-      
+
       WriteAncestry(ancestry, created);
       WriteAnswer(ancestry, record);
       return log->CreateWorld(transaction, std::move(record), std::move(savegame_.world));
@@ -220,7 +221,8 @@ Record record = NewWorldRecord(world_name_, ancestry.history_id);
       return Error(Reason::kLimitExceeded,
                    "the savegame needs more memory than --max-memory leaves");
     }
-    SLOTSTORE_ASSIGN_OR_RETURN(const Ancestry ancestry, hosted.instance().PrepareLoad(savegame_, engine_.runtime().NewId()));
+    SLOTSTORE_ASSIGN_OR_RETURN(const Ancestry ancestry,
+                               hosted.instance().PrepareLoad(savegame_, engine_.runtime().NewId()));
     Record record;
     record.set_world_id(hosted.id());
     record.set_revision(savegame_.world->revision());

@@ -104,8 +104,7 @@ void Requests::Write(const Scope& scope, Retry retry, Task task, Done done) {
       std::move(retry));
 }
 
-void Requests::AddWorld(std::string_view world, Retry retry,
-                        Creation create, Done done) {
+void Requests::AddWorld(std::string_view world, Retry retry, Creation create, Done done) {
   absl::Status allowed = Require(Right::kAdmin, world);
   allowed.Update(engine_.role().CheckWritable());
   allowed.Update(CheckName("world", world));
@@ -198,8 +197,8 @@ void Requests::Dispatch(std::unique_ptr<Call> call) {
 
 void Requests::Locate(std::unique_ptr<Call> call) {
   const std::string name(WorldOrDefault(call->scope.world));
-  engine_.role().locator()->Locate(name, [this, name,
-                                   call = std::move(call)](const absl::Status& status) mutable {
+  engine_.role().locator()->Locate(name, [this, name, call = std::move(call)](
+                                             const absl::Status& status) mutable {
     if (!status.ok()) return call->done(status);
     const State::Lookup lookup = engine_.state()->Find(name);
     // To run the call now would put it behind later ones of its stream.
@@ -222,10 +221,10 @@ void Requests::AnswerMissing(uint64_t position, std::unique_ptr<Call> call) {
 
 void Requests::RunInWorld(HostedWorld& world, std::unique_ptr<Call> call) {
   if (ended_.stop_requested()) return call->done(CallEnded());
-  const bool elsewhere =
-      engine_.role().locator() != nullptr && (engine_.role().InTransit(world.name()) || world.dropped_at != 0);
+  const bool elsewhere = engine_.role().locator() != nullptr &&
+                         (engine_.role().InTransit(world.name()) || world.dropped_at != 0);
   // The role or the backlog may have changed while the call was queued. Losing the role lifts the
-  // bars, so this comes second.
+  // fences, so this comes second.
   if (const absl::Status allowed = CheckRole(*call); !allowed.ok()) return call->done(allowed);
   if (elsewhere) return Locate(std::move(call));
   if (const uint64_t dropped_at = world.dropped_at)
@@ -255,7 +254,7 @@ void Requests::RunInWorld(HostedWorld& world, std::unique_ptr<Call> call) {
 void Requests::Finish(uint64_t position, absl::Status status, std::unique_ptr<Call> call) {
   if (call->kind == Kind::kWrite) call->task = nullptr;
   NoteOutcome(call->retry, status);
-  // The thread that releases a record serves every world, so it encodes no large answer.
+  // The thread that commits a record serves every world, so it encodes no large answer.
   const Horizon horizon = engine_.role().read_horizon();
   const bool hand_over = call->slow && position > engine_.journal().reached(horizon);
   auto answer = [this, hand_over, status = std::move(status),

@@ -18,7 +18,7 @@
 
 namespace slotstore::internal {
 
-// Which world a request is for, and what it demands of it.
+// Which world a request is for, and what it requires of it.
 struct Scope {
   template <typename Request>
   static Scope Of(const Request& request) {
@@ -48,8 +48,8 @@ struct Retry {
 
 // The one path by which a caller reaches a world. In this order it checks the caller's access and
 // the server's role, waits for the world's turn, answers a retry from its receipt, checks the
-// history id and the revision, runs the task, and holds the answer back until all that it may show
-// has been released.
+// history id and the revision, runs the task, and holds the answer back until all that it reveals
+// has been committed.
 //
 // No method waits: each calls `done`, at once or later on any thread. Until then this object, the
 // request and the response must stay alive.
@@ -86,9 +86,8 @@ class Requests {
   // and is destroyed without waiting for the answer.
   void Write(const Scope& scope, Retry retry, Task task, Done done);
   // The same for a world that must not exist yet. `create` adds it to the catalog.
-  void AddWorld(std::string_view world, Retry retry, Creation create,
-                Done done);
-  // Calls `done` with `status` once `position` is released.
+  void AddWorld(std::string_view world, Retry retry, Creation create, Done done);
+  // Calls `done` with `status` once `position` is committed.
   void AnswerAt(uint64_t position, absl::Status status, Done done);
 
   // For the requests that an overload of Answer in core/world/read/read.h serves.

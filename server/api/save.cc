@@ -11,14 +11,12 @@ constexpr size_t kSavedMessageBytes = limits::kMiB;
 
 absl::Status Save(Requests& requests, const v1::SaveRequest& request,
                   const std::function<absl::Status(const v1::SaveResponse&)>& send) {
-  
   std::unique_ptr<Snapshot> snapshot;
   v1::SaveResponse response;
   const auto begin = [&](HostedWorld& hosted) {
-    
     // Nobody retries a save half-way, so old states may pile up for as long as the reader needs.
-    snapshot = hosted.BeginSnapshot({.purpose = Snapshot::Purpose::kSavegame,
-                                          .max_set_aside_bytes = limits::kBatchBytes});
+    snapshot = hosted.BeginSnapshot(
+        {.purpose = Snapshot::Purpose::kSavegame, .max_set_aside_bytes = limits::kBatchBytes});
     hosted.FillHeader(*response.mutable_header());
     return absl::OkStatus();
   };
@@ -32,12 +30,13 @@ absl::Status Save(Requests& requests, const v1::SaveRequest& request,
       // The token may have been withdrawn since the last message.
       SLOTSTORE_RETURN_IF_ERROR(requests.Require(Right::kRead, request.world()));
       response.set_objects_saved(snapshot->objects_read());
-response.mutable_data()->assign(bytes.substr(0, kSavedMessageBytes));
+      response.mutable_data()->assign(bytes.substr(0, kSavedMessageBytes));
       SLOTSTORE_RETURN_IF_ERROR(send(response));
     }
     return absl::OkStatus();
   };
-  return WriteSavegame(request.format(), std::string(WorldOrDefault(request.world())), response.header(), *snapshot, sink);
+  return WriteSavegame(request.format(), std::string(WorldOrDefault(request.world())),
+                       response.header(), *snapshot, sink);
 }
 
 }  // namespace slotstore::internal

@@ -58,7 +58,7 @@ void Serve(Requests& requests, const v1::DigestRequest& request, v1::DigestRespo
   auto job = std::make_unique<DigestJob>(DigestJob{requests, response, std::move(done)});
   const auto begin = [job = job.get()](HostedWorld& hosted) {
     hosted.FillHeader(*job->response.mutable_header());
-    
+
     job->queue = job->requests.engine().queues().For(hosted.name(), WorldQueues::Purpose::kScans);
     job->snapshot = hosted.BeginSnapshot({});
     return absl::OkStatus();

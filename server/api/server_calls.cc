@@ -5,7 +5,6 @@
 
 namespace slotstore::internal {
 
-
 void Operate(const Backend& backend, Requests& requests,
              const v1::DescribeServerRequest& /*request*/, v1::DescribeServerResponse& response,
              Done done) {
@@ -16,8 +15,8 @@ void Operate(const Backend& backend, Requests& requests,
   response.set_primary(engine.role().primary_address());
   response.set_group(options.group);
   if (backend.cluster != nullptr) response.set_address(backend.cluster->address());
-  response.set_durability(
-      std::string(engine.log_writer().data() == nullptr ? "memory" : DurabilityName(options.durability)));
+  response.set_durability(std::string(
+      engine.log_writer().data() == nullptr ? "memory" : DurabilityName(options.durability)));
   response.set_log_position(engine.journal().last());
   const std::vector<WorldPtr> worlds = engine.state()->CommittedWorlds();
   response.set_worlds(worlds.size());
@@ -47,7 +46,6 @@ void Operate(const Backend& backend, Requests& requests,
 
 void Operate(const Backend& backend, Requests& /*requests*/, const v1::PromoteRequest& /*request*/,
              v1::PromoteResponse& response, Done done) {
-  
   if (backend.cluster != nullptr) return backend.cluster->Promote(response, std::move(done));
   backend.engine.runtime().services().Post([&backend, &response, done = std::move(done)]() mutable {
     const absl::StatusOr<bool> history_changed = backend.follower.Promote();

@@ -7,8 +7,8 @@
 #include "slotstore/server/api/scan_calls.h"
 #include "slotstore/server/api/server_calls.h"
 #include "slotstore/server/api/transfers.h"
-#include "slotstore/server/watch/watch.h"
 #include "slotstore/server/replication/replica_feed.h"
+#include "slotstore/server/watch/watch.h"
 
 namespace slotstore::internal {
 namespace {
@@ -69,16 +69,18 @@ Method& Service::AddUnary(Handler serve) {
 
 template <typename Request, typename Response>
 void Service::AddQuery() {
-  AddUnary<Request, Response>([](Requests& requests, Request& request, Response& response, Done done) {
-    requests.Query(request, response, std::move(done));
-  });
+  AddUnary<Request, Response>(
+      [](Requests& requests, Request& request, Response& response, Done done) {
+        requests.Query(request, response, std::move(done));
+      });
 }
 
 template <typename Request, typename Response>
 void Service::AddCall() {
-  AddUnary<Request, Response>([](Requests& requests, Request& request, Response& response, Done done) {
-    Serve(requests, request, response, std::move(done));
-  });
+  AddUnary<Request, Response>(
+      [](Requests& requests, Request& request, Response& response, Done done) {
+        Serve(requests, request, response, std::move(done));
+      });
 }
 
 template <typename Request, typename Response>
@@ -204,8 +206,9 @@ void Service::AddWatch() {
 
 void Service::AddPeerMethods() {
   const auto open = [](Requests& requests, const Message& hello, std::function<void()> wake) {
-    return std::make_unique<ReplicaFeed>(requests.engine(),
-                                         static_cast<const FollowRequest&>(hello), [&requests] { return requests.caller().CheckReplica(); }, std::move(wake));
+    return std::make_unique<ReplicaFeed>(
+        requests.engine(), static_cast<const FollowRequest&>(hello),
+        [&requests] { return requests.caller().CheckReplica(); }, std::move(wake));
   };
   const auto steer = [](Feed& feed, const Message& later) {
     static_cast<ReplicaFeed&>(feed).Acknowledge(

@@ -30,7 +30,7 @@ class Arrival {
     return log_->Add(std::move(record));
   }
 
-  // In another tenure, what was logged may have been dropped as a tail.
+  // In another epoch, what was logged may have been dropped as a tail.
   absl::Status CheckUndisturbed() const {
     if (engine_.journal().primary_epoch() == primary_epoch_) return absl::OkStatus();
     return Error(Reason::kUnavailable, "it has failed over");
@@ -70,7 +70,8 @@ absl::Status CheckSender(ClusterMetadata& metadata, const ReceiveRequest& hello)
   return Error(Reason::kUnavailable, "etcd does not name the sender as the world's primary");
 }
 
-absl::StatusOr<int64_t> MarkArriving(ClusterMetadata& metadata, Txn as_primary, const ReceiveRequest& hello) {
+absl::StatusOr<int64_t> MarkArriving(ClusterMetadata& metadata, Txn as_primary,
+                                     const ReceiveRequest& hello) {
   SLOTSTORE_ASSIGN_OR_RETURN(const auto before, metadata.ReadOrphan(hello.group(), hello.world()));
   OrphanEntry orphan;
   orphan.set_arriving(true);

@@ -33,8 +33,8 @@ Cluster::Cluster(const ClusterOptions& options, Credentials credentials, Engine&
   self.set_name(engine.options().name);
   self.set_address(address_);
   self.set_goes_on_alone(options.goes_on_alone);
-  member_ = std::make_unique<Member>(std::move(self), options.lease_ttl, engine, follower, metadata_,
-                                     placement_);
+  member_ = std::make_unique<Member>(std::move(self), options.lease_ttl, engine, follower,
+                                     metadata_, placement_);
 }
 
 void Cluster::Describe(const v1::DescribeClusterRequest& request,

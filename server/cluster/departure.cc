@@ -17,7 +17,7 @@ namespace {
 
 constexpr auto kReceiverPatience = std::chrono::seconds(15);
 constexpr auto kLongestPause = std::chrono::seconds(2);
-// The world is barred after a round of catching up that was this short, or after so many.
+// The world is fenced after a round of catching up that was this short, or after so many.
 constexpr auto kShortRound = std::chrono::milliseconds(20);
 constexpr int kMostRounds = 10;
 constexpr auto kCommitRetry = std::chrono::milliseconds(50);
@@ -123,7 +123,8 @@ class Departure {
   absl::Status SendSnapshot() {
     std::unique_ptr<Snapshot> snapshot;
     world_.RunAndWait([&] {
-      snapshot = world_.BeginSnapshot({.purpose = Snapshot::Purpose::kServer, .part_bytes = kMovedPartBytes});
+      snapshot = world_.BeginSnapshot(
+          {.purpose = Snapshot::Purpose::kServer, .part_bytes = kMovedPartBytes});
       cursor_ = std::make_unique<Cursor>(
           engine_.journal(), Cursor::Options{.world_id = world_.id(),
                                              .from_position = engine_.journal().last() + 1,
@@ -192,11 +193,11 @@ class Departure {
     const std::string& name = world_.name();
     const std::string arrival = metadata_.OrphanKey(group_, name);
     const std::string orphan = ClusterMetadata::Json(OrphanEntry());
-    const absl::StatusOr<int64_t> committed =
-        metadata_.etcd().Commit(as_primary_.IfModifiedAt(arrival, answer_.orphan_revision())
-                                  .Delete(arrival)
-                                  .Put(metadata_.WorldKey(name), ClusterMetadata::PlacedIn(group_))
-                                  .Put(metadata_.OrphanKey(engine_.options().group, name), orphan));
+    const absl::StatusOr<int64_t> committed = metadata_.etcd().Commit(
+        as_primary_.IfModifiedAt(arrival, answer_.orphan_revision())
+            .Delete(arrival)
+            .Put(metadata_.WorldKey(name), ClusterMetadata::PlacedIn(group_))
+            .Put(metadata_.OrphanKey(engine_.options().group, name), orphan));
     if (committed.ok()) return *committed != 0 ? absl::OkStatus() : Disturbed();
     const Txn defeat = Txn().IfModifiedAt(arrival, answer_.orphan_revision()).Put(arrival, orphan);
     while (!engine_.journal().stopping() && !metadata_.etcd().Commit(defeat).ok())

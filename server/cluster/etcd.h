@@ -10,8 +10,8 @@
 #include <prometheus/counter.h>
 
 #include "slotstore/core/contract/security.h"
-#include "slotstore/internal/etcd.pb.h"
 #include "slotstore/core/threads/mutex.h"
+#include "slotstore/internal/etcd.pb.h"
 
 namespace slotstore::internal {
 

@@ -174,7 +174,8 @@ absl::StatusOr<bool> Member::TakeOver(bool forced) {
   LeaderEntry leader;
   leader.set_id(self_.id());
   leader.set_address(self_.address());
-  leader.set_epoch_offset(epoch_history.term() - std::min<uint64_t>(epoch_history.term(), view_.revision));
+  leader.set_epoch_offset(epoch_history.term() -
+                          std::min<uint64_t>(epoch_history.term(), view_.revision));
   HoldersEntry holders;
   holders.mutable_primary()->set_id(self_.id());
   holders.mutable_primary()->set_name(self_.name());
@@ -184,13 +185,14 @@ absl::StatusOr<bool> Member::TakeOver(bool forced) {
   replaces_ = view_.holders && view_.holders->primary().id() != self_.id();
   const std::string leader_key = metadata_.LeaderKey(group_);
   const std::string holders_key = metadata_.HoldersKey(group_);
-  SLOTSTORE_RETURN_IF_ERROR(metadata_.etcd()
-                                .Commit(Txn()
-                                            .IfCreatedAt(leader_key, 0)
-                                            .IfModifiedAt(holders_key, view_.holders.modified)
-                                            .Put(leader_key, ClusterMetadata::Json(leader), lease_->id())
-                                            .Put(holders_key, ClusterMetadata::Json(holders)))
-                                .status());
+  SLOTSTORE_RETURN_IF_ERROR(
+      metadata_.etcd()
+          .Commit(Txn()
+                      .IfCreatedAt(leader_key, 0)
+                      .IfModifiedAt(holders_key, view_.holders.modified)
+                      .Put(leader_key, ClusterMetadata::Json(leader), lease_->id())
+                      .Put(holders_key, ClusterMetadata::Json(holders)))
+          .status());
   return true;
 }
 
@@ -247,8 +249,8 @@ absl::Status Member::ReportWorlds() {
     return absl::OkStatus();
   next_report_ = Clock::now() + kReportInterval;
   return metadata_.etcd()
-      .Commit(placement_.AsPrimary().Put(metadata_.MemberKey(group_, self_.id()), ClusterMetadata::Json(self_),
-                                         lease_->id()))
+      .Commit(placement_.AsPrimary().Put(metadata_.MemberKey(group_, self_.id()),
+                                         ClusterMetadata::Json(self_), lease_->id()))
       .status();
 }
 
@@ -288,8 +290,9 @@ absl::Status Member::HandOver(const v1::SwitchoverRequest& request) {
 
   standby_selector_.Prefer(wanted);
   const bool ready = ConvergeUntil(kSwitchoverPatience, [&] {
-    return !engine_.role().primary() || (standby_selector_.has_sound_standby() &&
-                                  (wanted.empty() || wanted == view_.holders->standby().id()));
+    return !engine_.role().primary() ||
+           (standby_selector_.has_sound_standby() &&
+            (wanted.empty() || wanted == view_.holders->standby().id()));
   });
   standby_selector_.Prefer("");
   SLOTSTORE_RETURN_IF_ERROR(engine_.role().CheckPrimary());

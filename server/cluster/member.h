@@ -5,6 +5,7 @@
 #include <memory>
 #include <string>
 
+#include "slotstore/core/threads/mutex.h"
 #include "slotstore/server/cluster/lease.h"
 #include "slotstore/server/cluster/metadata.h"
 #include "slotstore/server/cluster/placement.h"
@@ -12,7 +13,6 @@
 #include "slotstore/server/follower/follower.h"
 #include "slotstore/server/runtime/thread_pool.h"
 #include "slotstore/v1/admin.pb.h"
-#include "slotstore/core/threads/mutex.h"
 
 namespace slotstore::internal {
 

@@ -11,7 +11,7 @@
 namespace slotstore::internal {
 namespace {
 
-constexpr std::string_view kLedgerVersion = "1";
+constexpr std::string_view kMetadataVersion = "1";
 constexpr size_t kGroupNameBytes = 64;
 
 template <typename Entry>
@@ -116,12 +116,12 @@ std::string ClusterMetadata::PlacedIn(const std::string& group) {
 absl::Status ClusterMetadata::CheckVersion() {
   const std::string key = prefix_ + "version";
   SLOTSTORE_RETURN_IF_ERROR(
-      etcd_.Commit(Txn().IfCreatedAt(key, 0).Put(key, std::string(kLedgerVersion))).status());
+      etcd_.Commit(Txn().IfCreatedAt(key, 0).Put(key, std::string(kMetadataVersion))).status());
   SLOTSTORE_ASSIGN_OR_RETURN(const auto version, etcd_.Get(key));
-  if (version.value() == kLedgerVersion) return absl::OkStatus();
+  if (version.value() == kMetadataVersion) return absl::OkStatus();
   return Error(Reason::kUnsupportedVersion, "the keys under ", Quote(prefix_),
                " in etcd have version ", Quote(version.value()), ", and this release knows ",
-               kLedgerVersion);
+               kMetadataVersion);
 }
 
 absl::StatusOr<GroupViews> ClusterMetadata::ReadUnder(const std::string& prefix) {
@@ -178,7 +178,7 @@ absl::StatusOr<std::map<std::string, Stored<WorldEntry>>> ClusterMetadata::ReadW
 }
 
 absl::StatusOr<Stored<OrphanEntry>> ClusterMetadata::ReadOrphan(const std::string& group,
-                                                     const std::string& world) {
+                                                                const std::string& world) {
   return ReadEntry<OrphanEntry>(etcd_, OrphanKey(group, world));
 }
 

@@ -7,10 +7,10 @@
 
 #include <absl/status/statusor.h>
 
+#include "slotstore/core/threads/mutex.h"
 #include "slotstore/internal/metadata.pb.h"
 #include "slotstore/server/cluster/etcd.h"
 #include "slotstore/v1/cluster.pb.h"
-#include "slotstore/core/threads/mutex.h"
 
 namespace slotstore::internal {
 
@@ -43,7 +43,7 @@ struct GroupView {
   Stored<LeaderEntry> leader;
   Stored<HoldersEntry> holders;
   std::map<std::string, Stored<MemberEntry>> members;  // by id
-  std::map<std::string, Stored<OrphanEntry>> orphans;    // by world
+  std::map<std::string, Stored<OrphanEntry>> orphans;  // by world
 };
 
 using GroupViews = std::map<std::string, GroupView>;
@@ -66,7 +66,7 @@ class ClusterMetadata {
     return GroupKey(group) + "members/" + id;
   }
   std::string OrphanKey(const std::string& group, const std::string& world) const {
-    return GroupKey(group) + "strays/" + world;
+    return GroupKey(group) + "strays/" + world;  // as version 1 of the keys spells it
   }
   std::string WorldKey(const std::string& world) const { return prefix_ + "worlds/" + world; }
   static std::string Json(const google::protobuf::Message& entry);
@@ -80,7 +80,8 @@ class ClusterMetadata {
   GroupViews LastSeen() const;
   absl::StatusOr<Stored<WorldEntry>> ReadWorld(const std::string& world);
   absl::StatusOr<std::map<std::string, Stored<WorldEntry>>> ReadWorlds();
-  absl::StatusOr<Stored<OrphanEntry>> ReadOrphan(const std::string& group, const std::string& world);
+  absl::StatusOr<Stored<OrphanEntry>> ReadOrphan(const std::string& group,
+                                                 const std::string& world);
   // Returns how many worlds it had. After a failure it may be repeated.
   absl::StatusOr<size_t> RemoveGroup(const std::string& group, bool forget_worlds);
 

@@ -21,12 +21,14 @@ absl::Status Moving(std::string_view world) {
 }  // namespace
 
 Placement::Transit::~Transit() {
-  if (placement_.InTransit(world_)) placement_.ResolveMove(world_).IgnoreError();  // Reconcile tries again
+  if (placement_.InTransit(world_))
+    placement_.ResolveMove(world_).IgnoreError();  // Reconcile tries again
   const MutexLock lock(placement_.mutex_);
   placement_.held_.erase(world_);
 }
 
-Placement::Placement(Engine& engine, ClusterMetadata& metadata, std::chrono::milliseconds sweep_interval)
+Placement::Placement(Engine& engine, ClusterMetadata& metadata,
+                     std::chrono::milliseconds sweep_interval)
     : engine_(engine),
       metadata_(metadata),
       group_(engine.options().group),
@@ -72,7 +74,8 @@ void Placement::Ask(Done done, absl::AnyInvocable<void(Done)> work) {
 }
 
 void Placement::Locate(std::string world, Done done) {
-  if (!engine_.role().primary() || !CheckName("world", world).ok()) return done(engine_.role().CheckPrimary());
+  if (!engine_.role().primary() || !CheckName("world", world).ok())
+    return done(engine_.role().CheckPrimary());
   Ask(std::move(done), [this, world = std::move(world)](Done answer) { answer(Find(world)); });
 }
 
@@ -132,7 +135,8 @@ absl::Status Placement::Assign(const std::string& world) {
   SLOTSTORE_ASSIGN_OR_RETURN(const std::string group, placed ? group_ : ChooseGroup());
   // Writing the key anew also defeats a sweep's delete that is still under way.
   const std::string key = metadata_.WorldKey(world);
-  Txn txn = AsPrimary().IfModifiedAt(key, placed.modified).Put(key, ClusterMetadata::PlacedIn(group));
+  Txn txn =
+      AsPrimary().IfModifiedAt(key, placed.modified).Put(key, ClusterMetadata::PlacedIn(group));
   if (!placed) txn.IfCreatedAt(metadata_.OrphanKey(group, world), 0);
   SLOTSTORE_RETURN_IF_ERROR(Applied(metadata_.etcd().Commit(txn)));
   return group == group_ ? absl::OkStatus() : ReferTo(group);
@@ -188,7 +192,8 @@ absl::Status Placement::Adopt(bool discard) {
     if (txns.empty() || txns.back().full()) txns.emplace_back();
     const std::string key = metadata_.WorldKey(world->name());
     txns.back().IfModifiedAt(key, entry.modified);
-    entry ? txns.back().Put(metadata_.OrphanKey(group_, world->name()), ClusterMetadata::Json(OrphanEntry()))
+    entry ? txns.back().Put(metadata_.OrphanKey(group_, world->name()),
+                            ClusterMetadata::Json(OrphanEntry()))
           : txns.back().Put(key, ClusterMetadata::PlacedIn(group_));
   }
   for (const Txn& txn : txns) SLOTSTORE_RETURN_IF_ERROR(Applied(metadata_.etcd().Commit(txn)));
@@ -203,21 +208,23 @@ absl::Status Placement::ResolveMove(const std::string& world) {
   SLOTSTORE_ASSIGN_OR_RETURN(auto orphan, metadata_.ReadOrphan(group_, world));
   if (orphan->arriving()) {
     // After this the sender cannot commit.
-    const auto abandoned = metadata_.etcd().Commit(
-        AsPrimary().IfModifiedAt(key, orphan.modified).Put(key, ClusterMetadata::Json(OrphanEntry())));
+    const auto abandoned =
+        metadata_.etcd().Commit(AsPrimary()
+                                    .IfModifiedAt(key, orphan.modified)
+                                    .Put(key, ClusterMetadata::Json(OrphanEntry())));
     SLOTSTORE_RETURN_IF_ERROR(Applied(abandoned));
     orphan.modified = *abandoned;
   }
   if (orphan) {
     SLOTSTORE_ASSIGN_OR_RETURN(const auto placed, metadata_.ReadWorld(world));
     if (placed->group() != group_) SLOTSTORE_RETURN_IF_ERROR(DropCopy(world));
-    SLOTSTORE_RETURN_IF_ERROR(
-        Applied(metadata_.etcd().Commit(AsPrimary().IfModifiedAt(key, orphan.modified).Delete(key))));
+    SLOTSTORE_RETURN_IF_ERROR(Applied(
+        metadata_.etcd().Commit(AsPrimary().IfModifiedAt(key, orphan.modified).Delete(key))));
   }
   if (const WorldPtr kept = engine_.state()->Find(world).world)
     kept->RunAndWait([&] { kept->leases.StartAfresh(); });
   const MutexLock lock(mutex_);
-  // A later epoch may have barred it for a reason of its own.
+  // A later epoch may have fenced it for a reason of its own.
   if (primary_epoch != engine_.journal().primary_epoch()) return Moving(world);
   ++fences_lifted_;
   fenced_.erase(world);
@@ -231,7 +238,8 @@ absl::Status Placement::DropCopy(const std::string& world) {
     const MutexLock lock(claims_mutex_);
     copy->RunAndWait([&] {
       status = engine_.role().CheckWritable();
-      if (status.ok() && copy->dropped_at == 0) status = engine_.catalog().DropWorld(*copy, std::nullopt);
+      if (status.ok() && copy->dropped_at == 0)
+        status = engine_.catalog().DropWorld(*copy, std::nullopt);
     });
   }
   SLOTSTORE_RETURN_IF_ERROR(status);
@@ -254,11 +262,12 @@ absl::Status Placement::Sweep() {
     }
     const std::string key = metadata_.WorldKey(world);
     SLOTSTORE_RETURN_IF_ERROR(engine_.role().CheckPrimary());
-    SLOTSTORE_RETURN_IF_ERROR(
-        metadata_.etcd().Commit(AsPrimary().IfModifiedAt(key, entry.modified).Delete(key)).status());
+    SLOTSTORE_RETURN_IF_ERROR(metadata_.etcd()
+                                  .Commit(AsPrimary().IfModifiedAt(key, entry.modified).Delete(key))
+                                  .status());
   }
   unused_keys_ = std::move(unused);
-  // A write that had failed may have made a stray key after all.
+  // A write that had failed may have made an orphan key after all.
   SLOTSTORE_ASSIGN_OR_RETURN(const GroupView view, metadata_.ReadGroup(group_));
   for (const auto& [world, orphan] : view.orphans) {
     if (!engine_.state()->Find(world).world) Fence(world);

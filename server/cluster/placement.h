@@ -8,17 +8,17 @@
 #include <set>
 #include <string>
 
+#include "slotstore/core/threads/mutex.h"
 #include "slotstore/server/cluster/metadata.h"
 #include "slotstore/server/engine/engine.h"
 #include "slotstore/server/role/locator.h"
 #include "slotstore/server/runtime/thread_pool.h"
-#include "slotstore/core/threads/mutex.h"
 
 namespace slotstore::internal {
 
 // Which worlds this server's group may serve. etcd names one group for each world. Any other that
-// may hold a copy has a stray key for it, from before the copy exists until it is dropped, and its
-// primary bars the world for as long. Thread-safe.
+// may hold a copy has an orphan key for it, from before the copy exists until it is dropped, and
+// its primary fences the world for as long. Thread-safe.
 class Placement final : public Locator {
  public:
   // A move's hold on a world's name at one of its two ends.
@@ -27,7 +27,7 @@ class Placement final : public Locator {
     Transit(Placement& placement, std::string world)
         : placement_(placement), world_(std::move(world)) {}
     Transit(const Transit&) = delete;
-    // Does what etcd says about a barred world, now or when it can. No write of the holder's that
+    // Does what etcd says about a fenced world, now or when it can. No write of the holder's that
     // would give the world to another group may still be under way.
     ~Transit();
 
@@ -51,7 +51,7 @@ class Placement final : public Locator {
   // It does nothing once this server's epoch is over.
   Txn AsPrimary() const;
   // Before leading with data that etcd may not know of. A world that another group has is an error,
-  // or with `discard` becomes a stray.
+  // or with `discard` becomes an orphan.
   absl::Status Adopt(bool discard);
   // Whether `world` is this group's, having made it so if it was nobody's.
   absl::StatusOr<bool> Claim(const std::string& world);

@@ -84,7 +84,8 @@ absl::StatusOr<bool> StandbySelector::Step(const GroupView& view) {
     return replace ? Propose(view, "") : false;
   }
   if (best != candidate_ || best.empty()) {
-    replica_tracker.Require(best.empty() && goes_on_alone_ ? std::nullopt : std::optional<std::string>(""));
+    replica_tracker.Require(best.empty() && goes_on_alone_ ? std::nullopt
+                                                           : std::optional<std::string>(""));
     replica_tracker.Choose(best);
     candidate_ = best;
     candidate_needs_ = engine_.journal().last();

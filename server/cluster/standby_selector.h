@@ -11,14 +11,14 @@
 namespace slotstore::internal {
 
 // A primary's choice of its standby. At every moment, each server that etcd names as a holder, or
-// may come to name through a write that is under way, has all that anyone was shown. So a standby
+// may come to name through a write that is under way, has every committed record. So a standby
 // is struck from etcd before another is fed, and the other is entered only once it has caught up.
 // Use from one thread.
 class StandbySelector {
  public:
   using Clock = std::chrono::steady_clock;
 
-  // With `goes_on_alone`, writes are released while there is no standby.
+  // With `goes_on_alone`, writes are committed while there is no standby.
   StandbySelector(Engine& engine, ClusterMetadata& metadata, bool goes_on_alone)
       : engine_(engine), metadata_(metadata), goes_on_alone_(goes_on_alone) {}
 
@@ -58,7 +58,7 @@ class StandbySelector {
   bool has_sound_standby_ = false;
   std::string candidate_;
   uint64_t candidate_needs_ = 0;
-  uint64_t committed_before_ = 0;       // at the last step
+  uint64_t committed_before_ = 0;      // at the last step
   std::map<std::string, Pace> paces_;  // by id
 };
 

@@ -28,7 +28,7 @@ absl::Status CommitBatch(Engine& engine, HostedWorld& hosted, v1::CommitRequest&
     return committed.status();
   }
   response = std::move(committed->response);
-  
+
   if (committed->change.effects().empty()) return absl::OkStatus();
 
   Record record;

@@ -13,7 +13,7 @@ using AnswerWriter = absl::FunctionRef<void(const v1::CommitResponse&, Receipt&)
 
 // From inside a task of the world: applies a batch and appends it to the journal, or does neither.
 // It uses up the request. If there is a receipt, `write_answer` completes it and it is logged with
-// the change. Nothing may be shown until hosted.position() is released.
+// the change. No client may hear of it until hosted.position() is committed.
 absl::Status CommitBatch(Engine& engine, HostedWorld& hosted, v1::CommitRequest& request,
                          CommitContext context, v1::CommitResponse& response,
                          std::optional<Receipt> receipt = std::nullopt,

@@ -26,8 +26,9 @@ absl::StatusOr<DirectoryScan> Engine::Recover(Directory& directory) {
     if (record.position() != 0) journal_.Restore(std::move(record));
     return absl::OkStatus();
   });
-  SLOTSTORE_ASSIGN_OR_RETURN(std::unique_ptr<DataDirectory> data, DataDirectory::Open(directory, scan, options_.log_bytes / 2,
-                                                        [this] { return runtime_.NewId(); }));
+  SLOTSTORE_ASSIGN_OR_RETURN(std::unique_ptr<DataDirectory> data,
+                             DataDirectory::Open(directory, scan, options_.log_bytes / 2,
+                                                 [this] { return runtime_.NewId(); }));
   if (scan.torn_bytes > 0) {
     const StoredFile& last = scan.segments.back();
     spdlog::warn("cut a torn tail of {} bytes from {} at offset {}", scan.torn_bytes,

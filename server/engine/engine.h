@@ -74,7 +74,9 @@ class Engine {
   ChangeCache change_cache_{metrics_, runtime_};
   Catalog catalog_{runtime_, journal_, lease_clock_, metrics_, options_.max_memory_bytes};
   Role role_{{options_.follow, options_.name, options_.synchronous_replica, options_.group},
-             runtime_, journal_, replica_tracker_};
+             runtime_,
+             journal_,
+             replica_tracker_};
   // Its thread answers calls, which use the parts above, so it is destroyed before them.
   LogWriter log_writer_{journal_, options_.durability, metrics_};
   RoleTransitions transitions_{role_, runtime_, journal_, log_writer_, replica_tracker_, catalog_};

@@ -11,12 +11,11 @@ bool MayWait(Engine& engine, Time arrived) {
   return engine.runtime().Now() < arrived + kLongestLag && !engine.journal().stopping();
 }
 
-
-
 }  // namespace
 
 absl::StatusOr<bool> IsBehind(Engine& engine, HostedWorld& hosted, Seen seen, Time arrived) {
-  if (!hosted.instance().HasHistory(seen.history_id)) return LacksHistory(engine, seen.history_id, arrived);
+  if (!hosted.instance().HasHistory(seen.history_id))
+    return LacksHistory(engine, seen.history_id, arrived);
   if (seen.revision <= hosted.world().revision()) return false;
   if (MayWait(engine, arrived)) return true;
   return NotYetAt(seen.revision);

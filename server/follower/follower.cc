@@ -5,13 +5,13 @@
 #include <spdlog/spdlog.h>
 
 #include "slotstore/core/contract/error.h"
+#include "slotstore/core/threads/mutex.h"
 #include "slotstore/internal/replication.grpc.pb.h"
 #include "slotstore/proto/wire/channel.h"
 #include "slotstore/proto/wire/errors.h"
 #include "slotstore/proto/wire/fragments.h"
 #include "slotstore/server/replication/replica_feed.h"
 #include "slotstore/server/replication/replica_session.h"
-#include "slotstore/core/threads/mutex.h"
 
 namespace slotstore::internal {
 namespace {
@@ -133,7 +133,8 @@ void Follower::Run(const std::stop_token& stop) {
     if (status.ok()) status = Session(*this, *stub).Run(stop);
     if (stop.stop_requested()) return;
     NoteLost(status);
-    SleepUnlessStopped(stop, ReasonOf(status) == Reason::kUnavailable ? kReconnectDelay : kRefusedDelay);
+    SleepUnlessStopped(stop,
+                       ReasonOf(status) == Reason::kUnavailable ? kReconnectDelay : kRefusedDelay);
   }
 }
 

@@ -9,9 +9,9 @@
 #include <absl/status/statusor.h>
 
 #include "slotstore/core/contract/security.h"
+#include "slotstore/core/threads/mutex.h"
 #include "slotstore/server/api/backend.h"
 #include "slotstore/server/engine/engine.h"
-#include "slotstore/core/threads/mutex.h"
 
 namespace slotstore::internal {
 

@@ -4,9 +4,9 @@
 #include <optional>
 
 #include "slotstore/core/contract/error.h"
+#include "slotstore/core/threads/mutex.h"
 #include "slotstore/proto/wire/errors.h"
 #include "slotstore/proto/wire/fragments.h"
-#include "slotstore/core/threads/mutex.h"
 
 namespace slotstore::internal {
 namespace {

@@ -4,9 +4,9 @@
 #include <vector>
 
 #include "slotstore/core/contract/error.h"
+#include "slotstore/core/threads/mutex.h"
 #include "slotstore/proto/wire/fragments.h"
 #include "slotstore/v1/watch.pb.h"
-#include "slotstore/core/threads/mutex.h"
 
 namespace slotstore::internal {
 namespace {
@@ -117,7 +117,8 @@ class FeedStream final : public Reactor {
     Finish(status);
   }
 
-  absl::StatusOr<std::optional<std::string>> NextMessage() ABSL_EXCLUSIVE_LOCKS_REQUIRED(pump_mutex_) {
+  absl::StatusOr<std::optional<std::string>> NextMessage()
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(pump_mutex_) {
     if (fragmenter_.done()) {
       SLOTSTORE_ASSIGN_OR_RETURN(std::optional<std::string> message, feed_->Next());
       if (!message) return HeartbeatIfDue();

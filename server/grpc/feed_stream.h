@@ -3,8 +3,8 @@
 #include <functional>
 #include <memory>
 
-#include "slotstore/server/runtime/feed.h"
 #include "slotstore/server/grpc/call.h"
+#include "slotstore/server/runtime/feed.h"
 #include "slotstore/server/runtime/runtime.h"
 
 namespace slotstore::internal {

@@ -72,7 +72,8 @@ bool Poller::AwaitTurn() {
     }
     watching = watching || !watched_.exchange(true);
     if (watching && quiet < kQuietLooksBeforeSleep) {
-      const bool waited = !changed_.WaitUntil(mutex_, std::chrono::steady_clock::now() + kLongestCompletion);
+      const bool waited =
+          !changed_.WaitUntil(mutex_, std::chrono::steady_clock::now() + kLongestCompletion);
       if (waited && seen % 2 != 0 && steps_.compare_exchange_strong(seen, seen + 1)) break;
       quiet = steps_ == seen ? quiet + 1 : 0;
       continue;

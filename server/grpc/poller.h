@@ -5,6 +5,7 @@
 #include <functional>
 #include <thread>
 #include <vector>
+
 #include "slotstore/core/threads/mutex.h"
 
 namespace grpc {

@@ -2,8 +2,8 @@
 
 #include <functional>
 
-#include "slotstore/server/log/journal.h"
 #include "slotstore/server/grpc/call.h"
+#include "slotstore/server/log/journal.h"
 
 namespace slotstore::internal {
 

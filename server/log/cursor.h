@@ -49,7 +49,10 @@ class Cursor {
   void Offer(Horizon horizon, const Journal::Entry& entry);
   void Lose();
   void Wake() const { options_.wake(); }
-  bool lagging() const { journal_.mutex_.AssertHeld(); return state_ == State::kLagging; }
+  bool lagging() const {
+    journal_.mutex_.AssertHeld();
+    return state_ == State::kLagging;
+  }
   void Enqueue(const Journal::Entry& entry) ABSL_EXCLUSIVE_LOCKS_REQUIRED(journal_.mutex_);
   void TryToAttach() ABSL_EXCLUSIVE_LOCKS_REQUIRED(journal_.mutex_);
 
@@ -68,7 +71,8 @@ class Cursor {
   uint64_t next_position_ ABSL_GUARDED_BY(journal_.mutex_);  // nothing before it is wanted
   std::deque<Journal::Entry> queue_ ABSL_GUARDED_BY(journal_.mutex_);
   size_t queue_bytes_ ABSL_GUARDED_BY(journal_.mutex_) = 0;
-  size_t largest_bytes_ ABSL_GUARDED_BY(journal_.mutex_) = 0;  // not held against the bound, so one huge revision costs no resync
+  size_t largest_bytes_ ABSL_GUARDED_BY(journal_.mutex_) =
+      0;  // not held against the bound, so one huge revision costs no resync
 };
 
 }  // namespace slotstore::internal

@@ -17,7 +17,7 @@ void EpochHistory::Add(const Epoch& epoch) {
 }
 
 absl::StatusOr<EpochHistory::Verdict> EpochHistory::Compare(const Epoch& epoch, uint64_t position,
-                                                uint64_t last_position) const {
+                                                            uint64_t last_position) const {
   const Epoch& ours = epochs_.back();
   if (epoch.store_id() != ours.store_id()) {
     return Error(Reason::kCannotFollow,

@@ -26,7 +26,7 @@ class EpochHistory {
   // For a replica at `position` in `epoch`, when our own log ends at `last_position`. CANNOT_FOLLOW
   // if following would destroy writes that nobody chose to give up.
   absl::StatusOr<Verdict> Compare(const Epoch& epoch, uint64_t position,
-                                uint64_t last_position) const;
+                                  uint64_t last_position) const;
 
  private:
   std::deque<Epoch> epochs_;

@@ -5,8 +5,8 @@
 
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/contract/limits.h"
-#include "slotstore/server/log/cursor.h"
 #include "slotstore/core/memory/checks.h"
+#include "slotstore/server/log/cursor.h"
 
 namespace slotstore::internal {
 namespace {
@@ -125,7 +125,8 @@ absl::StatusOr<RecordPtr> Journal::Add(Record record,
         primary_epoch_ = last_ + 1;
         appends_own_ = true;
       }
-      if (!appends_own_ || (primary_epoch != 0 && primary_epoch != primary_epoch_)) return SteppedDown();
+      if (!appends_own_ || (primary_epoch != 0 && primary_epoch != primary_epoch_))
+        return SteppedDown();
       appended->set_position(last_ + 1);
     }
     if (appended->position() != last_ + 1) {
@@ -173,7 +174,7 @@ void Journal::When(Horizon horizon, uint64_t position, Done done, std::stop_toke
 }
 
 absl::Status Journal::AwaitCommit(uint64_t position, std::chrono::milliseconds patience,
-                                   std::stop_token ended) {
+                                  std::stop_token ended) {
   std::future<absl::Status> committed = FutureOf(
       [&](Done done) { When(Horizon::kCommitted, position, std::move(done), std::move(ended)); });
   if (runtime_.WaitUntil(committed, runtime_.Now() + patience)) return committed.get();

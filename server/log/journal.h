@@ -14,10 +14,10 @@
 #include <absl/container/btree_map.h>
 #include <absl/status/statusor.h>
 
+#include "slotstore/core/threads/mutex.h"
 #include "slotstore/core/world/changes/overwritten.h"
 #include "slotstore/server/runtime/runtime.h"
 #include "slotstore/server/storage/data_directory.h"
-#include "slotstore/core/threads/mutex.h"
 
 namespace slotstore::internal {
 
@@ -28,8 +28,8 @@ inline constexpr auto kLongestCommitWait = std::chrono::seconds(10);
 
 // How far records have come.
 enum class Horizon {
-  kStored,    // on this server's disk, as far as its durability asks
-  kCommitted,  // stored, applied, and held by the synchronous replica if any: fit to be shown
+  kStored,     // on this server's disk, as far as its durability asks
+  kCommitted,  // stored, applied, and held by the synchronous replica if any: clients may see it
 };
 
 // The one order of a server's records. It numbers them, keeps the recent ones in memory, and tells
@@ -60,12 +60,13 @@ class Journal {
   // OK unless the log has failed, the server is stopping, or too much is unconfirmed.
   absl::Status CheckWritable() const;
   // Checks that the record has the next position, or gives it that one. Only a primary may do the
-  // latter: from an epoch of its own until EndOwnAppends, and with `tenure` only in that one.
+  // latter: from an epoch of its own until EndOwnAppends, and with `primary_epoch` only in that
+  // one.
   absl::StatusOr<RecordPtr> Append(Record record,
                                    std::shared_ptr<const Overwritten> overwritten = nullptr,
                                    uint64_t primary_epoch = 0);
   // A replica logs a change before its world has applied it, so that confirming it to the primary
-  // waits for no world. It is not released until MarkApplied.
+  // waits for no world. It is not committed until MarkApplied.
   absl::StatusOr<RecordPtr> AppendUnapplied(Record record);
   void MarkApplied(const Record& record, std::shared_ptr<const Overwritten> overwritten);
   bool has_unapplied() const { return unapplied_ > 0; }
@@ -73,7 +74,7 @@ class Journal {
   // The position of the epoch that made this server the primary; 0 on a replica.
   uint64_t primary_epoch() const { return primary_epoch_.load(); }
   // The two steps of ceasing to be one. The second wakes the cursors and tells all who wait to try
-  // again, and from then on nothing is released.
+  // again, and from then on nothing is committed.
   void EndOwnAppends();
   void EndPrimaryEpoch();
 
@@ -92,14 +93,14 @@ class Journal {
   // STORAGE_FAILED if it never will be, or UNAVAILABLE. The server's own waits have no `ended`, and
   // do not count towards the limit on those of clients.
   void When(Horizon horizon, uint64_t position, Done done, std::stop_token ended = {});
-  // Waits until `position` is released. UNAVAILABLE if that takes too long.
+  // Waits until `position` is committed. UNAVAILABLE if that takes too long.
   absl::Status AwaitCommit(uint64_t position,
-                            std::chrono::milliseconds patience = kLongestCommitWait,
-                            std::stop_token ended = {});
+                           std::chrono::milliseconds patience = kLongestCommitWait,
+                           std::stop_token ended = {});
   // Lets go of the waiters whose calls have ended.
   void DismissEndedCalls();
 
-  // From now on, records are released only once this replica holds them. An empty name holds them
+  // From now on, records are committed only once this replica holds them. An empty name holds them
   // all back, and none lets them go once they are stored.
   void RequireReplica(std::optional<std::string> name);
   void Acknowledge(const std::string& replica, uint64_t position);
@@ -134,13 +135,20 @@ class Journal {
   absl::StatusOr<RecordPtr> Add(Record record, std::shared_ptr<const Overwritten> overwritten,
                                 uint64_t primary_epoch, bool applied);
 
-  uint64_t first_in_memory() const ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_) { return last_ + 1 - recent_.size(); }
-  const Entry& At(uint64_t position) const ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_) { return recent_[position - first_in_memory()]; }
-  void Remember(RecordPtr record, std::shared_ptr<const Overwritten> overwritten) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  uint64_t first_in_memory() const ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_) {
+    return last_ + 1 - recent_.size();
+  }
+  const Entry& At(uint64_t position) const ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_) {
+    return recent_[position - first_in_memory()];
+  }
+  void Remember(RecordPtr record, std::shared_ptr<const Overwritten> overwritten)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   void Advance(uint64_t stored, Answers& answers) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
-  void AdvanceHorizon(Horizon horizon, uint64_t position, Answers& answers) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  void AdvanceHorizon(Horizon horizon, uint64_t position, Answers& answers)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   void Trim() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
-  void AnswerWaiters(uint64_t after_position, const absl::Status& status, Answers& answers) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  void AnswerWaiters(uint64_t after_position, const absl::Status& status, Answers& answers)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   template <typename Visit>
   void ForEachCursor(Visit visit) const ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
 
@@ -150,14 +158,16 @@ class Journal {
   mutable Mutex mutex_{LockRank::kRegistry};
   CondVar unwritten_;
   DataDirectory* data_ ABSL_GUARDED_BY(mutex_) = nullptr;
-  std::deque<Entry> recent_ ABSL_GUARDED_BY(mutex_);  // consecutive, ending at last_; holds all that is not yet released
+  std::deque<Entry> recent_
+      ABSL_GUARDED_BY(mutex_);  // consecutive, ending at last_; holds all that is not yet committed
   size_t recent_bytes_ ABSL_GUARDED_BY(mutex_) = 0;
   std::atomic<size_t> unconfirmed_bytes_ = 0;
   std::atomic<uint64_t> last_ = 0;
   std::array<std::atomic<uint64_t>, 2> reached_{};
   std::array<std::multimap<uint64_t, Waiter>, 2> waiters_ ABSL_GUARDED_BY(mutex_);
   std::atomic<size_t> unapplied_ = 0;
-  absl::btree_map<uint64_t, std::vector<Cursor*>> cursors_ ABSL_GUARDED_BY(mutex_);  // by world id; 0 follows all
+  absl::btree_map<uint64_t, std::vector<Cursor*>> cursors_
+      ABSL_GUARDED_BY(mutex_);  // by world id; 0 follows all
   std::atomic<uint64_t> primary_epoch_ = 0;
   bool appends_own_ ABSL_GUARDED_BY(mutex_) = false;
   std::optional<std::string> required_replica_ ABSL_GUARDED_BY(mutex_);

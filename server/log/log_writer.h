@@ -1,14 +1,14 @@
 #pragma once
 
 #include <chrono>
-#include <string_view>
 #include <memory>
+#include <string_view>
 #include <thread>
 
+#include "slotstore/core/threads/mutex.h"
 #include "slotstore/server/log/journal.h"
 #include "slotstore/server/metrics/metrics.h"
 #include "slotstore/server/storage/data_directory.h"
-#include "slotstore/core/threads/mutex.h"
 
 namespace slotstore::internal {
 

@@ -14,10 +14,10 @@
 #include <absl/container/flat_hash_map.h>
 #include <absl/status/statusor.h>
 
+#include "slotstore/core/threads/mutex.h"
 #include "slotstore/internal/journal.pb.h"
 #include "slotstore/server/runtime/runtime.h"
 #include "slotstore/v1/batch.pb.h"
-#include "slotstore/core/threads/mutex.h"
 
 namespace slotstore::internal {
 

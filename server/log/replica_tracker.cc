@@ -4,7 +4,8 @@
 
 namespace slotstore::internal {
 
-ReplicaTracker::Registration::Registration(ReplicaTracker& replica_tracker, std::string key, std::function<void()> wake)
+ReplicaTracker::Registration::Registration(ReplicaTracker& replica_tracker, std::string key,
+                                           std::function<void()> wake)
     : replica_tracker_(replica_tracker),
       key_(std::move(key)),
       primary_epoch_(replica_tracker.journal_.primary_epoch()),
@@ -29,7 +30,8 @@ void ReplicaTracker::Registration::Acknowledge(uint64_t position) {
     replica_.acknowledged = std::max(replica_.acknowledged, position);
     replica_.heard = std::chrono::steady_clock::now();
   }
-  if (primary_epoch_ == replica_tracker_.journal_.primary_epoch()) replica_tracker_.journal_.Acknowledge(key_, position);
+  if (primary_epoch_ == replica_tracker_.journal_.primary_epoch())
+    replica_tracker_.journal_.Acknowledge(key_, position);
 }
 
 void ReplicaTracker::Registration::SetResyncing(bool resyncing) {
@@ -63,7 +65,8 @@ std::map<std::string, ReplicaTracker::Replica> ReplicaTracker::replicas() const 
   const MutexLock lock(mutex_);
   // A replica that has reconnected may still have its dead stream, which the newer one overwrites.
   for (const Registration* registration : registrations_) {
-    if (registration->primary_epoch_ == journal_.primary_epoch()) replicas[registration->key_] = registration->replica_;
+    if (registration->primary_epoch_ == journal_.primary_epoch())
+      replicas[registration->key_] = registration->replica_;
   }
   return replicas;
 }

@@ -8,8 +8,8 @@
 #include <string>
 #include <vector>
 
-#include "slotstore/server/log/journal.h"
 #include "slotstore/core/threads/mutex.h"
+#include "slotstore/server/log/journal.h"
 
 namespace slotstore::internal {
 
@@ -23,7 +23,7 @@ class ReplicaTracker {
     std::chrono::steady_clock::time_point heard = std::chrono::steady_clock::now();
   };
 
-  // One replica's stream, for the journal's tenure in which it was made.
+  // One replica's stream, for the primary epoch in which it was made.
   class Registration {
    public:
     // `wake` is called when horizon() may have changed.
@@ -31,7 +31,7 @@ class ReplicaTracker {
     Registration(const Registration&) = delete;
     ~Registration();
 
-    // Only the chosen replica gets records that are not yet released.
+    // Only the chosen replica gets records that are not yet committed.
     Horizon horizon() const;
     void Acknowledge(uint64_t position);
     void SetResyncing(bool resyncing);

@@ -2,8 +2,8 @@
 
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/contract/text.h"
-#include "slotstore/server/snapshot/repair.h"
 #include "slotstore/server/main/commands.h"
+#include "slotstore/server/snapshot/repair.h"
 
 namespace slotstore::internal {
 namespace {
@@ -26,8 +26,8 @@ absl::Status VerifyDirectory(const Flags& flags) {
   PrintWorlds(findings);
   if (scan.torn_bytes > 0) {
     std::cout << "torn tail: the next start will cut " << scan.torn_bytes << " bytes from "
-              << directory->PathOf(scan.segments.back().name.With(FileName::kLog))
-              << " at offset " << scan.segments.back().bytes << "\n";
+              << directory->PathOf(scan.segments.back().name.With(FileName::kLog)) << " at offset "
+              << scan.segments.back().bytes << "\n";
   }
   std::cout << "ok: intact up to record " << scan.position << "\n";
   return absl::OkStatus();

@@ -14,15 +14,15 @@
 #include "slotstore/core/contract/text.h"
 #include "slotstore/proto/wire/address.h"
 #include "slotstore/server/cluster/identity.h"
-#include "slotstore/server/snapshot/checkpoint.h"
-#include "slotstore/server/maintenance/maintenance.h"
-#include "slotstore/server/maintenance/reaper.h"
+#include "slotstore/server/grpc/listener.h"
 #include "slotstore/server/main/commands.h"
 #include "slotstore/server/main/logging.h"
 #include "slotstore/server/main/protection.h"
+#include "slotstore/server/maintenance/maintenance.h"
+#include "slotstore/server/maintenance/reaper.h"
 #include "slotstore/server/metrics/exporter.h"
-#include "slotstore/server/grpc/listener.h"
 #include "slotstore/server/runtime/system_runtime.h"
+#include "slotstore/server/snapshot/checkpoint.h"
 
 namespace slotstore::internal {
 namespace {

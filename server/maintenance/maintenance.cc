@@ -24,7 +24,8 @@ size_t CompactWorld(Engine& engine, HostedWorld& world, Compaction level,
   for (bool more = true; more;) {
     world.RunAndWait([&] {
       const auto start = std::chrono::steady_clock::now();
-      more = !engine.journal().stopping() && !ended.stop_requested() && compactor.Step(world.world());
+      more =
+          !engine.journal().stopping() && !ended.stop_requested() && compactor.Step(world.world());
       if (more) metrics.compaction_pause_seconds.Observe(SecondsSince(start));
       if (!more) world.Publish();
     });

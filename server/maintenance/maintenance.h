@@ -18,7 +18,7 @@ size_t CompactWorld(Engine& engine, HostedWorld& world, Compaction level,
                     const std::stop_token& ended = {});
 
 // What the server does by itself a few times a second: it lets go of what ended calls and old
-// frames hold, times waiting reads out, and answers the three levels of memory pressure.
+// encoded changes hold, times waiting reads out, and answers the three levels of memory pressure.
 class Maintenance {
  public:
   explicit Maintenance(Engine& engine);

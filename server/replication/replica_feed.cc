@@ -7,8 +7,12 @@
 
 namespace slotstore::internal {
 
-ReplicaFeed::ReplicaFeed(Engine& engine, FollowRequest hello, std::function<absl::Status()> authorize, std::function<void()> wake)
-    : engine_(engine), authorize_(std::move(authorize)), hello_(std::move(hello)), wake_(std::move(wake)) {}
+ReplicaFeed::ReplicaFeed(Engine& engine, FollowRequest hello,
+                         std::function<absl::Status()> authorize, std::function<void()> wake)
+    : engine_(engine),
+      authorize_(std::move(authorize)),
+      hello_(std::move(hello)),
+      wake_(std::move(wake)) {}
 
 ReplicaFeed::~ReplicaFeed() {
   if (state_) engine_.metrics().replicas.Decrement();
@@ -55,7 +59,8 @@ absl::Status ReplicaFeed::Admit() {
   const std::string& awaited = engine_.options().synchronous_replica;
   std::string key = hello_.member_id();
   if (!key.empty()) {
-    if (!engine_.role().primary() || epoch_history.group().empty() || epoch_history.term() != hello_.term())
+    if (!engine_.role().primary() || epoch_history.group().empty() ||
+        epoch_history.term() != hello_.term())
       return Error(Reason::kUnavailable, "it is not the primary of epoch ", hello_.term());
   } else if (engine_.role().primary() && !awaited.empty()) {
     if (hello_.name() == awaited && !hello_.durable()) {
@@ -71,11 +76,12 @@ absl::Status ReplicaFeed::Admit() {
 
   auto verdict = EpochHistory::Verdict::kReplace;
   if (hello_.has_epoch()) {
-    SLOTSTORE_ASSIGN_OR_RETURN(verdict,
-                               epoch_history.Compare(hello_.epoch(), hello_.position(), journal.last()));
+    SLOTSTORE_ASSIGN_OR_RETURN(
+        verdict, epoch_history.Compare(hello_.epoch(), hello_.position(), journal.last()));
   }
   if (!key.empty()) {
-    registration_ = std::make_unique<ReplicaTracker::Registration>(engine_.replica_tracker(), key, wake_);
+    registration_ =
+        std::make_unique<ReplicaTracker::Registration>(engine_.replica_tracker(), key, wake_);
     registered_ = true;
     horizon_ = registration_->horizon();
   }
@@ -85,7 +91,7 @@ absl::Status ReplicaFeed::Admit() {
   engine_.metrics().replicas.Increment();
   spdlog::info("{} replica {} connected at record {}",
                !hello_.member_id().empty() ? "the group's"
-               : registration_                     ? "synchronous"
+               : registration_             ? "synchronous"
                                            : "asynchronous",
                Quote(hello_.name()), hello_.position());
   return absl::OkStatus();
@@ -108,7 +114,8 @@ void ReplicaFeed::Resume(uint64_t position) {
 
 void ReplicaFeed::BeginSnapshot() {
   cursor_.reset();
-  snapshot_ = std::make_unique<StateSnapshot>(engine_.catalog(), engine_.journal(), horizon_, wake_);
+  snapshot_ =
+      std::make_unique<StateSnapshot>(engine_.catalog(), engine_.journal(), horizon_, wake_);
   if (registration_) registration_->SetResyncing(true);
 }
 

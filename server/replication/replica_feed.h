@@ -5,8 +5,8 @@
 #include <memory>
 
 #include "slotstore/internal/replication.pb.h"
-#include "slotstore/server/log/cursor.h"
 #include "slotstore/server/engine/engine.h"
+#include "slotstore/server/log/cursor.h"
 #include "slotstore/server/runtime/feed.h"
 #include "slotstore/server/snapshot/state_snapshot.h"
 
@@ -44,9 +44,11 @@ class ReplicaFeed final : public Feed {
   const std::function<void()> wake_;
   std::shared_ptr<State> state_;  // null until the replica is admitted
   uint64_t primary_epoch_ = 0;
-  std::unique_ptr<ReplicaTracker::Registration> registration_;  // null unless it could be the standby
+  std::unique_ptr<ReplicaTracker::Registration>
+      registration_;  // null unless it could be the standby
   std::atomic<bool> registered_ = false;
-  // All but the standby get only released records, since they could show them to their own clients.
+  // All but the standby get only committed records, since they could show them to their own
+  // clients.
   Horizon horizon_ = Horizon::kCommitted;
   std::unique_ptr<StateSnapshot> snapshot_;
   std::unique_ptr<Cursor> cursor_;

@@ -12,7 +12,8 @@ FollowRequest ReplicaSession::Hello() const {
     hello.set_position(engine_.journal().last());
   }
   hello.set_name(engine_.options().name);
-  hello.set_durable(engine_.log_writer().data() != nullptr && engine_.options().durability == Durability::kSync);
+  hello.set_durable(engine_.log_writer().data() != nullptr &&
+                    engine_.options().durability == Durability::kSync);
   return hello;
 }
 

@@ -5,8 +5,8 @@
 #include <optional>
 
 #include "slotstore/internal/replication.pb.h"
-#include "slotstore/server/replication/resync.h"
 #include "slotstore/server/replication/replica_apply.h"
+#include "slotstore/server/replication/resync.h"
 
 namespace slotstore::internal {
 

@@ -12,8 +12,7 @@ namespace slotstore::internal {
 // stays in service, and on disk, until the last record has arrived.
 class Resync {
  public:
-  explicit Resync(Engine& engine)
-      : engine_(engine), state_(engine.catalog().NewState()) {}
+  explicit Resync(Engine& engine) : engine_(engine), state_(engine.catalog().NewState()) {}
 
   // The record that ends the snapshot swaps it in.
   absl::Status Take(const Record& record);

@@ -14,7 +14,7 @@ class Locator {
  public:
   virtual ~Locator() = default;
 
-  // While true, this server's copy of the world must be neither shown nor changed.
+  // While true, this server's copy of the world must be neither read nor changed.
   virtual bool InTransit(std::string_view world) const = 0;
   // For a world that this server lacks, or has in transit.
   virtual void Locate(std::string world, Done done) = 0;

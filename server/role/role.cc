@@ -37,7 +37,8 @@ absl::Status Role::CheckPrimary() const {
 
 absl::Status Role::CheckReadable(bool allow_replica) const {
   const Phase phase = phase_;
-  if (!topology_.group.empty() && (phase != Phase::kReplica || !allow_replica)) return CheckPrimary();
+  if (!topology_.group.empty() && (phase != Phase::kReplica || !allow_replica))
+    return CheckPrimary();
   if (phase != Phase::kUnsynced) return absl::OkStatus();
   return Error(Reason::kUnavailable, "this replica has not yet synced with ", topology_.follow);
 }
@@ -51,8 +52,8 @@ absl::Status Role::CheckStandby() const {
   if (!primary() || !replica_tracker_.Stuck()) return absl::OkStatus();
   if (!topology_.group.empty()) {
     return Error(Reason::kUnavailable,
-                 "writes are waiting for a standby; start another server in group ", topology_.group,
-                 ", or see --without-standby");
+                 "writes are waiting for a standby; start another server in group ",
+                 topology_.group, ", or see --without-standby");
   }
   return Error(Reason::kUnavailable, "writes are waiting for the synchronous replica ",
                Quote(topology_.synchronous_replica), ", which is not connected");

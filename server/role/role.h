@@ -61,7 +61,9 @@ class Role {
   // UNAVAILABLE on a primary whose standby is away.
   absl::Status CheckStandby() const;
   // What health checks report: it can serve reads, and its log has not failed.
-  bool Healthy() const { return !journal_.stopping() && !journal_.failed() && CheckReadable().ok(); }
+  bool Healthy() const {
+    return !journal_.stopping() && !journal_.failed() && CheckReadable().ok();
+  }
   // How far a world's last record must have come before a read of it is answered. A replica's
   // records are its primary's too, so it need not wait until its other worlds have applied theirs.
   Horizon read_horizon() const {

@@ -1,6 +1,7 @@
 #include "slotstore/server/runtime/strand.h"
 
 #include <utility>
+
 #include "slotstore/core/memory/checks.h"
 
 namespace slotstore::internal {

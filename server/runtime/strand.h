@@ -5,8 +5,8 @@
 
 #include <absl/functional/function_ref.h>
 
-#include "slotstore/server/runtime/runtime.h"
 #include "slotstore/core/threads/mutex.h"
+#include "slotstore/server/runtime/runtime.h"
 
 namespace slotstore::internal {
 

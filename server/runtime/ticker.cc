@@ -1,6 +1,7 @@
 #include "slotstore/server/runtime/ticker.h"
 
 #include <utility>
+
 #include "slotstore/core/threads/mutex.h"
 
 namespace slotstore::internal {

@@ -17,7 +17,8 @@ class Checkpoint {
 
   // The engine has a data directory. After kWaiting, `wake` says when to step again.
   Checkpoint(Engine& engine, std::function<void()> wake)
-      : engine_(engine), snapshot_(engine.catalog(), engine.journal(), Horizon::kStored, std::move(wake)) {}
+      : engine_(engine),
+        snapshot_(engine.catalog(), engine.journal(), Horizon::kStored, std::move(wake)) {}
 
   absl::StatusOr<Progress> Step();
 

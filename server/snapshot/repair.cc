@@ -1,10 +1,9 @@
 #include "slotstore/server/snapshot/repair.h"
 
-
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/world/read/digest.h"
-#include "slotstore/server/snapshot/state_snapshot.h"
 #include "slotstore/server/runtime/system_runtime.h"
+#include "slotstore/server/snapshot/state_snapshot.h"
 
 namespace slotstore::internal {
 namespace {
@@ -76,7 +75,7 @@ absl::StatusOr<Findings> Repair(Directory& damaged, Directory& target) {
   SLOTSTORE_ASSIGN_OR_RETURN(const auto data, DataDirectory::Open(target, {}, UINT64_MAX,
                                                                   [&] { return runtime.NewId(); }));
   SLOTSTORE_ASSIGN_OR_RETURN(const auto file, data->BeginSnapshot());
-  
+
   for (StateSnapshot snapshot(catalog, journal, Horizon::kStored, [] {}); !snapshot.done();) {
     SLOTSTORE_ASSIGN_OR_RETURN(const std::vector<RecordPtr> records, snapshot.Next());
     for (const RecordPtr& each : records) {

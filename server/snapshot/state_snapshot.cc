@@ -23,17 +23,17 @@ StateSnapshot::StateSnapshot(Catalog& catalog, Journal& journal, Horizon horizon
                              std::function<void()> wake)
     : catalog_(catalog), journal_(journal), horizon_(horizon), wake_(std::move(wake)) {
   catalog_.Transact([&](const Catalog::Transaction& transaction) {
-  state_ = transaction.state();
-  tail_position_ = journal_.failed() ? journal_.reached(Horizon::kStored) : journal_.last();
-  cursor_ =
-      std::make_unique<Cursor>(journal_, Cursor::Options{.horizon = horizon,
-                                                         .from_position = tail_position_ + 1,
-                                                         .snapshot_bytes = state_->memory_bytes(),
-                                                         .wake = wake_});
-  during_load_ = state_->loading();
-  epoch_history_ = state_->epoch_history();
-  worlds_ = state_->Worlds();
-});
+    state_ = transaction.state();
+    tail_position_ = journal_.failed() ? journal_.reached(Horizon::kStored) : journal_.last();
+    cursor_ =
+        std::make_unique<Cursor>(journal_, Cursor::Options{.horizon = horizon,
+                                                           .from_position = tail_position_ + 1,
+                                                           .snapshot_bytes = state_->memory_bytes(),
+                                                           .wake = wake_});
+    during_load_ = state_->loading();
+    epoch_history_ = state_->epoch_history();
+    worlds_ = state_->Worlds();
+  });
   std::reverse(worlds_.begin(), worlds_.end());
   end_position_ = tail_position_;
 }
@@ -44,8 +44,8 @@ absl::StatusOr<std::vector<RecordPtr>> StateSnapshot::Next() {
   std::vector<RecordPtr> records;
   switch (stage_) {
     case Stage::kStart:
-      AddRecord(records).mutable_snapshot_start()->mutable_epochs()->Add(epoch_history_.epochs().begin(),
-                                                                         epoch_history_.epochs().end());
+      AddRecord(records).mutable_snapshot_start()->mutable_epochs()->Add(
+          epoch_history_.epochs().begin(), epoch_history_.epochs().end());
       stage_ = Stage::kWorlds;
       break;
     case Stage::kWorlds:
@@ -53,11 +53,11 @@ absl::StatusOr<std::vector<RecordPtr>> StateSnapshot::Next() {
       if (!records.empty()) break;
       if (!journal_.failed()) {
         // A receipt is added after its record is in the journal, and before a world shows its
-        // change. So these cover all that the worlds hold, and nothing beyond the image's end.
+        // change. So these cover all that the worlds hold, and nothing beyond the snapshot's end.
         catalog_.Transact([&](const Catalog::Transaction&) {
-        receipts_end_ = state_->receipts().added();
-        end_position_ = std::max(end_position_, journal_.last());
-});
+          receipts_end_ = state_->receipts().added();
+          end_position_ = std::max(end_position_, journal_.last());
+        });
       } else {
         // Some of them may be for writes that were taken back.
         return journal_.failure();
@@ -92,8 +92,8 @@ absl::Status StateSnapshot::ReadWorlds(std::vector<RecordPtr>& records) {
         created.set_revision(snapshot_->revision());
         created.set_pool_ids_stable_since(hosted.world().pool_ids_stable_since());
       });
-}
-SLOTSTORE_ASSIGN_OR_RETURN(const v1::Change part, snapshot_->Next());
+    }
+    SLOTSTORE_ASSIGN_OR_RETURN(const v1::Change part, snapshot_->Next());
     Record& record = AddRecord(records, hosted.id());
     part.SerializeToString(record.mutable_world_part());
     bytes += record.world_part().size() + limits::kNameBytes;
@@ -117,7 +117,7 @@ absl::Status StateSnapshot::ReadTail(std::vector<RecordPtr>& records) {
       return Error(Reason::kUnavailable, "a new epoch began during the snapshot");
     const bool reflected = record->position() <= included_[record->world_id()];
     if (reflected && record->has_load_end()) {
-      // Its parts are in the image all the same, and have to be let go of.
+      // Its parts are in the snapshot all the same, and have to be let go of.
       AddRecord(records).mutable_load_end()->set_load_id(record->load_end().load_id());
     } else if (!reflected || !record->has_change()) {
       records.push_back(std::move(record));

@@ -21,14 +21,14 @@ namespace slotstore::internal {
 // The log records that came meanwhile follow, and bring them all to the same position.
 class StateSnapshot {
  public:
-  // The image ends only once all that it holds is within `horizon`. `wake` is as for a Cursor.
+  // The snapshot ends only once all that it holds is within `horizon`. `wake` is as for a Cursor.
   StateSnapshot(Catalog& catalog, Journal& journal, Horizon horizon, std::function<void()> wake);
 
-  // The next few records. With none, ask again after `wake`. After an error, start a new image.
+  // The next few records. With none, ask again after `wake`. After an error, start a new snapshot.
   absl::StatusOr<std::vector<RecordPtr>> Next();
   bool done() const { return stage_ == Stage::kDone; }
   const State& state() const { return *state_; }
-  // When done: a cursor at the first record after the image.
+  // When done: a cursor at the first record after the snapshot.
   std::unique_ptr<Cursor> TakeCursor() { return std::move(cursor_); }
 
  private:
@@ -43,13 +43,13 @@ class StateSnapshot {
   const Horizon horizon_;
   const std::function<void()> wake_;
   Stage stage_ = Stage::kStart;
-  bool during_load_ = false;  // the image would lack the load's first parts
+  bool during_load_ = false;  // the snapshot would lack the load's first parts
   EpochHistory epoch_history_;
   std::vector<WorldPtr> worlds_;  // still to be read, from the back
   std::unique_ptr<Snapshot> snapshot_;
   uint64_t next_receipt_ = 0;
   uint64_t receipts_end_ = 0;
-  // By world id, the last record that the image already reflects.
+  // By world id, the last record that the snapshot already reflects.
   absl::flat_hash_map<uint64_t, uint64_t> included_;
   std::unique_ptr<Cursor> cursor_;
   uint64_t tail_position_ = 0;

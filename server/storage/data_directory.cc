@@ -60,8 +60,7 @@ absl::StatusOr<std::unique_ptr<DataDirectory>> DataDirectory::Open(
   SLOTSTORE_RETURN_IF_ERROR(scan.problem);
   // The files that were read must outlive a crash before those that they replace are removed.
   SLOTSTORE_RETURN_IF_ERROR(directory.Sync());
-  for (const std::string& name : scan.leftovers)
-    SLOTSTORE_RETURN_IF_ERROR(directory.Remove(name));
+  for (const std::string& name : scan.leftovers) SLOTSTORE_RETURN_IF_ERROR(directory.Remove(name));
   if (!scan.leftovers.empty()) SLOTSTORE_RETURN_IF_ERROR(directory.Sync());
 
   std::unique_ptr<DataDirectory> data(
@@ -103,7 +102,7 @@ absl::Status DataDirectory::WriteLog(Write write) {
 
 absl::Status DataDirectory::Append(std::span<const RecordPtr> records, bool sync) {
   return WriteLog([&] {
-log_mutex_.AssertHeld();
+    log_mutex_.AssertHeld();
     if (log_->size() >= segment_bytes_) SLOTSTORE_RETURN_IF_ERROR(RollSegment());
     const uint64_t size_before = log_->size();
     absl::Status status;
@@ -122,13 +121,14 @@ log_mutex_.AssertHeld();
 
 absl::Status DataDirectory::Sync() {
   return WriteLog([&] {
-log_mutex_.AssertHeld();
-return log_->unsynced_bytes() > 0 ? log_->Sync() : absl::OkStatus(); });
+    log_mutex_.AssertHeld();
+    return log_->unsynced_bytes() > 0 ? log_->Sync() : absl::OkStatus();
+  });
 }
 
 absl::Status DataDirectory::NoteSynced() {
   return WriteLog([&] {
-log_mutex_.AssertHeld();
+    log_mutex_.AssertHeld();
     log_->Add(FrameKind::kSynced);
     return log_->Flush();
   });
@@ -136,7 +136,7 @@ log_mutex_.AssertHeld();
 
 absl::Status DataDirectory::SetMode(LogMode mode) {
   return WriteLog([&] {
-log_mutex_.AssertHeld();
+    log_mutex_.AssertHeld();
     mode_ = mode;
     log_->Add(FrameKind::kMode, std::string(1, mode.ToByte()));
     return log_->Sync();
@@ -145,7 +145,7 @@ log_mutex_.AssertHeld();
 
 absl::Status DataDirectory::Close() {
   return WriteLog([&] {
-log_mutex_.AssertHeld();
+    log_mutex_.AssertHeld();
     SLOTSTORE_RETURN_IF_ERROR(log_->Sync());
     log_->Add(FrameKind::kClosed);
     return log_->Sync();
@@ -207,8 +207,9 @@ absl::Status DataDirectory::Commit(SnapshotFile& snapshot) {
   FileName name{.position = snapshot.position_};
   // Rolling syncs the log up to the snapshot, and lets the log before it be dropped.
   SLOTSTORE_RETURN_IF_ERROR(WriteLog([&] {
-log_mutex_.AssertHeld();
-return RollSegment(); }));
+    log_mutex_.AssertHeld();
+    return RollSegment();
+  }));
   MutexLock files_lock(files_mutex_);
   name.series = segments_.back().name.series;
   files_lock.Unlock();
@@ -227,7 +228,7 @@ absl::Status DataDirectory::ReplaceAllWith(SnapshotFile& snapshot) {
   std::deque<StoredFile> old_segments;
   std::optional<StoredFile> old_snapshot;
   SLOTSTORE_RETURN_IF_ERROR(WriteLog([&] {
-log_mutex_.AssertHeld();
+    log_mutex_.AssertHeld();
     MutexLock files_lock(files_mutex_);
     const FileName name{segments_.back().name.series + 1, snapshot.position_};
     files_lock.Unlock();

@@ -10,12 +10,12 @@
 
 #include <absl/status/statusor.h>
 
+#include "slotstore/core/threads/mutex.h"
 #include "slotstore/internal/journal.pb.h"
 #include "slotstore/server/storage/directory.h"
+#include "slotstore/server/storage/directory_scan.h"
 #include "slotstore/server/storage/frame_reader.h"
 #include "slotstore/server/storage/frame_writer.h"
-#include "slotstore/server/storage/directory_scan.h"
-#include "slotstore/core/threads/mutex.h"
 
 namespace slotstore::internal {
 
@@ -96,8 +96,8 @@ class DataDirectory {
   template <typename Write>
   absl::Status WriteLog(Write write);
   absl::StatusOr<FrameWriter> BeginSegment(const FileName& name);
-  absl::StatusOr<FrameWriter> FinishSegment(const FileName& name,
-                                            absl::StatusOr<FrameWriter> begun) ABSL_EXCLUSIVE_LOCKS_REQUIRED(log_mutex_);
+  absl::StatusOr<FrameWriter> FinishSegment(const FileName& name, absl::StatusOr<FrameWriter> begun)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(log_mutex_);
   absl::Status RollSegment() ABSL_EXCLUSIVE_LOCKS_REQUIRED(log_mutex_);
   absl::Status Publish(const std::string& unfinished_name, const std::string& name);
 
@@ -105,8 +105,9 @@ class DataDirectory {
   const uint64_t segment_bytes_;
   const std::function<uint64_t()> new_salt_;
 
-  Mutex snapshot_mutex_{LockRank::kSnapshotFile};  // held through Commit, ReplaceAllWith and DropOldLog
-  Mutex log_mutex_{LockRank::kLogFile};       // held across disk waits
+  Mutex snapshot_mutex_{
+      LockRank::kSnapshotFile};          // held through Commit, ReplaceAllWith and DropOldLog
+  Mutex log_mutex_{LockRank::kLogFile};  // held across disk waits
   std::optional<FrameWriter> log_ ABSL_GUARDED_BY(log_mutex_);
   uint64_t last_position_ ABSL_GUARDED_BY(log_mutex_) = 0;
   LogMode mode_ ABSL_GUARDED_BY(log_mutex_);

@@ -13,7 +13,8 @@ constexpr uint64_t kNewSegmentBytes = sizeof(FileHeader) + sizeof(FrameHeader) +
 
 class DirectoryScanner {
  public:
-  DirectoryScanner(Directory& directory, const std::function<absl::Status(Record)>& apply, DirectoryScan& scan)
+  DirectoryScanner(Directory& directory, const std::function<absl::Status(Record)>& apply,
+                   DirectoryScan& scan)
       : directory_(directory), apply_(apply), scan_(scan) {}
 
   absl::Status Run() {
@@ -39,8 +40,7 @@ class DirectoryScanner {
       scan_.snapshot = StoredFile{snapshots.back()};
       snapshots.pop_back();
     }
-    for (const FileName& old : snapshots)
-      scan_.leftovers.push_back(old.With(FileName::kSnapshot));
+    for (const FileName& old : snapshots) scan_.leftovers.push_back(old.With(FileName::kSnapshot));
 
     const uint64_t series = scan_.snapshot ? scan_.snapshot->name.series : 1;
     for (const FileName& log : logs) {
@@ -212,7 +212,8 @@ class DirectoryScanner {
 
 }  // namespace
 
-DirectoryScan ScanDirectory(Directory& directory, const std::function<absl::Status(Record)>& apply) {
+DirectoryScan ScanDirectory(Directory& directory,
+                            const std::function<absl::Status(Record)>& apply) {
   DirectoryScan scan;
   const absl::Status problem = DirectoryScanner(directory, apply, scan).Run();
   scan.problem = problem;

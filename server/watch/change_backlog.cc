@@ -8,12 +8,12 @@ ChangeBacklog::ChangeBacklog(Journal& journal, HostedWorld& world, uint64_t revi
                              size_t snapshot_bytes, std::function<void()> wake)
     : opened_position_(world.position()),
       opened_revision_(world.world().revision()),
-      cursor_(journal, {.world_id = world.id(),
-                        .from_position = revision < opened_revision_
-                                             ? journal.FindRevision(world.id(), revision + 1)
-                                             : 0,
-                        .snapshot_bytes = snapshot_bytes,
-                        .wake = std::move(wake)}),
+      cursor_(journal,
+              {.world_id = world.id(),
+               .from_position =
+                   revision < opened_revision_ ? journal.FindRevision(world.id(), revision + 1) : 0,
+               .snapshot_bytes = snapshot_bytes,
+               .wake = std::move(wake)}),
       revision_(revision) {
   Require(revision <= opened_revision_, "a watch starts ahead of its world");
 }

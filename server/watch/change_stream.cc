@@ -122,7 +122,8 @@ void ChangeStream::AppendChange(size_t count, std::string& message) {
   const std::shared_ptr<const EncodedChange> encoded = engine_.change_cache().Get(
       entries, {history_id_, view_.selection, view_.pool_ids, encoding_});
   if (!encoded->encodable) return backlog_.Abandon();
-  const std::string& change = encoded->as_logged ? entries.front().record->change() : encoded->encoded;
+  const std::string& change =
+      encoded->as_logged ? entries.front().record->change() : encoded->encoded;
   if (!change.empty()) AppendEncodedChange(change, message);
   view_.pool_ids = encoded->pool_ids;
   backlog_.Take(count);

@@ -18,8 +18,8 @@ class ChangeStream {
  public:
   struct Step {
     std::optional<std::string> message;  // a v1::WatchResponse
-    bool advanced = false;  // the watcher's revision has moved, even if nothing selected changed
-    bool drained = false;   // nothing more is to be had before the next wake
+    bool advanced = false;    // the watcher's revision has moved, even if nothing selected changed
+    bool drained = false;     // nothing more is to be had before the next wake
     bool unfinished = false;  // there is more to do, and no wake will say so
     Time due = Time::max();   // when the next tick has something to send
     // The stream has ended, and after this message the watcher needs a snapshot.

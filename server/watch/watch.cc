@@ -140,9 +140,10 @@ absl::Status Watch::OpenIn(HostedWorld& hosted, std::optional<SnapshotCause> res
                                             wake_);
   AwaitingCommit awaiting{{hosted.position()}};
   if (!resumes) {
-    const SnapshotCause cause = !seen_          ? v1::SnapshotPart::CAUSE_NEW_WATCH
-                                : !same_history ? v1::SnapshotPart::CAUSE_HISTORY_CHANGED
-                                                : resync.value_or(v1::SnapshotPart::CAUSE_FELL_BEHIND);
+    const SnapshotCause cause = !seen_ ? v1::SnapshotPart::CAUSE_NEW_WATCH
+                                : !same_history
+                                    ? v1::SnapshotPart::CAUSE_HISTORY_CHANGED
+                                    : resync.value_or(v1::SnapshotPart::CAUSE_FELL_BEHIND);
     if (seen_ && cause != v1::SnapshotPart::CAUSE_RESELECTED)
       engine_.metrics().watch_resyncs.Increment();
     awaiting.then = {hosted.BeginSnapshot({.selection = changes_->selection()}), cause};

@@ -36,7 +36,7 @@ void AppendBytesOf(const Plain& plain, std::string& key) {
 
 template <typename Thing>
 std::shared_ptr<const Thing> ChangeCache::Shared(const std::string& key,
-                                            absl::FunctionRef<size_t(Thing&)> make) {
+                                                 absl::FunctionRef<size_t(Thing&)> make) {
   MutexLock lock(mutex_);
   std::shared_ptr<Kept>& place = kept_[key];
   if (!place) place = std::make_shared<Kept>();
@@ -68,10 +68,11 @@ void ChangeCache::Sweep() {
 }
 
 std::shared_ptr<const EncodedChange> ChangeCache::Get(std::span<const Journal::Entry> entries,
-                                         const Viewer& viewer) {
+                                                      const Viewer& viewer) {
   const bool unfiltered = entries.size() == 1 && viewer.selection.keeps_all();
   if (unfiltered && viewer.encoding == v1::WatchRequest::ENCODING_PATCHES)
-    return std::make_shared<const EncodedChange>(EncodedChange{.as_logged = true, .pool_ids = viewer.pool_ids});
+    return std::make_shared<const EncodedChange>(
+        EncodedChange{.as_logged = true, .pool_ids = viewer.pool_ids});
   // Records that were read back from the log lack what was overwritten.
   const auto noted = std::count_if(entries.begin(), entries.end(),
                                    [](const Journal::Entry& each) { return each.overwritten; });
@@ -82,23 +83,24 @@ std::shared_ptr<const EncodedChange> ChangeCache::Get(std::span<const Journal::E
   std::string key = net_key;
   AppendBytesOf(viewer.pool_ids, key);
   AppendBytesOf(viewer.encoding, key);
-  return Shared<EncodedChange>(key += viewer.selection.key(), [&](EncodedChange& encoded_change) -> size_t {
-    metrics_.watch_encodings.Increment();
-    encoded_change.pool_ids = viewer.pool_ids;
-    encoded_change.as_logged = unfiltered && ServesAsLogged(entries.front(), viewer.encoding);
-    if (encoded_change.as_logged) return 0;
-    const auto net = Shared<NetChange>(net_key, [&](NetChange& made) {
-      for (const Journal::Entry& entry : entries) made.Add(Decoded(entry), entry.overwritten);
-      made.Finish();
-      return made.memory_bytes();
-    });
-    const auto change = net->Filter(viewer.selection, viewer.encoding, encoded_change.pool_ids);
-    encoded_change.encodable = change.has_value();
-    // A watcher of everything hears of every revision.
-    if (change && (!change->effects().empty() || viewer.selection.keeps_all()))
-      change->SerializeToString(&encoded_change.encoded);
-    return encoded_change.encoded.size();
-  });
+  return Shared<EncodedChange>(
+      key += viewer.selection.key(), [&](EncodedChange& encoded_change) -> size_t {
+        metrics_.watch_encodings.Increment();
+        encoded_change.pool_ids = viewer.pool_ids;
+        encoded_change.as_logged = unfiltered && ServesAsLogged(entries.front(), viewer.encoding);
+        if (encoded_change.as_logged) return 0;
+        const auto net = Shared<NetChange>(net_key, [&](NetChange& made) {
+          for (const Journal::Entry& entry : entries) made.Add(Decoded(entry), entry.overwritten);
+          made.Finish();
+          return made.memory_bytes();
+        });
+        const auto change = net->Filter(viewer.selection, viewer.encoding, encoded_change.pool_ids);
+        encoded_change.encodable = change.has_value();
+        // A watcher of everything hears of every revision.
+        if (change && (!change->effects().empty() || viewer.selection.keeps_all()))
+          change->SerializeToString(&encoded_change.encoded);
+        return encoded_change.encoded.size();
+      });
 }
 
 }  // namespace slotstore::internal

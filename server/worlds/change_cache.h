@@ -9,22 +9,22 @@
 #include <absl/container/flat_hash_map.h>
 #include <absl/functional/function_ref.h>
 
+#include "slotstore/core/threads/mutex.h"
 #include "slotstore/core/world/read/selection.h"
 #include "slotstore/server/log/journal.h"
 #include "slotstore/server/metrics/metrics.h"
-#include "slotstore/core/threads/mutex.h"
 
 namespace slotstore::internal {
 
 // One or more revisions, as one change for watchers of one kind.
 struct EncodedChange {
-  bool encodable = true;           // otherwise the watcher needs a snapshot
+  bool encodable = true;          // otherwise the watcher needs a snapshot
   bool as_logged = false;         // the record's own bytes serve
   std::string encoded;            // a v1::Change; empty if nothing selected was touched
   Selection::PoolIdSet pool_ids;  // afterwards
 };
 
-// Makes frames, and keeps the latest for a moment, so that each is encoded once for all the
+// Encodes changes, and keeps the latest for a moment, so that each is encoded once for all the
 // watchers of a server who share it. Thread-safe.
 class ChangeCache {
  public:
@@ -38,7 +38,8 @@ class ChangeCache {
   ChangeCache(Metrics& metrics, const Runtime& runtime) : metrics_(metrics), runtime_(runtime) {}
 
   // `entries` are consecutive changes of one world.
-  std::shared_ptr<const EncodedChange> Get(std::span<const Journal::Entry> entries, const Viewer& viewer);
+  std::shared_ptr<const EncodedChange> Get(std::span<const Journal::Entry> entries,
+                                           const Viewer& viewer);
   // Lets go of what nobody has been given for a while.
   void Sweep();
 

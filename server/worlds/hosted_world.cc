@@ -125,7 +125,7 @@ void HostedWorld::PublishPools() {
                pool->description().max_objects() == gauge->max_objects &&
                (pool->documents() != nullptr) == (gauge->documents != nullptr);
       });
-  
+
   if (!same_pools) {
     const MutexLock lock(gauges_mutex_);
     gauges_.clear();
@@ -140,8 +140,7 @@ void HostedWorld::PublishPools() {
     gauges_[i]->stats.Store(pools[i]->stats());
     if (gauges_[i]->documents) gauges_[i]->documents->Store(pools[i]->documents()->stats());
   }
-
-  }
+}
 
 void HostedWorld::Publish() {
   PublishPools();

@@ -11,17 +11,17 @@
 
 #include <absl/container/btree_set.h>
 
+#include "slotstore/core/hosting/world_instance.h"
 #include "slotstore/core/memory/seqlock.h"
+#include "slotstore/core/threads/mutex.h"
+#include "slotstore/core/world/read/snapshot.h"
 #include "slotstore/core/world/state/world.h"
-#include "slotstore/server/worlds/watcher_registry.h"
 #include "slotstore/server/log/journal.h"
-#include "slotstore/server/worlds/leases.h"
 #include "slotstore/server/metrics/exporter.h"
 #include "slotstore/server/runtime/strand.h"
+#include "slotstore/server/worlds/leases.h"
+#include "slotstore/server/worlds/watcher_registry.h"
 #include "slotstore/v1/envelope.pb.h"
-#include "slotstore/core/threads/mutex.h"
-#include "slotstore/core/hosting/world_instance.h"
-#include "slotstore/core/world/read/snapshot.h"
 
 namespace slotstore::internal {
 
@@ -48,7 +48,8 @@ struct WorldHost {
 struct WorldTotals {
   std::atomic<int64_t> memory_bytes = 0;
   Mutex mutex;
-  absl::btree_set<uint64_t> timed_worlds ABSL_GUARDED_BY(mutex);  // the ids of those whose summary is timed()
+  absl::btree_set<uint64_t> timed_worlds
+      ABSL_GUARDED_BY(mutex);  // the ids of those whose summary is timed()
 };
 
 // A world on a server: who may touch it, how far its state is ahead of the disk, and the figures
@@ -88,7 +89,8 @@ class HostedWorld : public std::enable_shared_from_this<HostedWorld> {
   std::atomic<uint64_t> dropped_at = 0;
   WatcherRegistry watchers;
   Leases leases;
-  // Whether the world's queue has a task that ends sessions and objects, or one that calls WakeReaders.
+  // Whether the world's queue has a task that ends sessions and objects, or one that calls
+  // WakeReaders.
   std::atomic<bool> reap_queued = false;
   std::atomic<bool> sweep_queued = false;
 
@@ -98,7 +100,7 @@ class HostedWorld : public std::enable_shared_from_this<HostedWorld> {
   World& world() { return instance_.world(); }
   const Ancestry& ancestry() const { return instance_.ancestry(); }
   uint64_t history_id() const { return ancestry().history_id; }
-  // The last record that the state reflects. Nothing read here is shown until that is released.
+  // The last record that the state reflects. No read is answered until that is committed.
   uint64_t position() const { return position_; }
   void FillHeader(v1::Header& header) const { instance_.FillHeader(header); }
   // A snapshot that is read from outside the world's tasks: each of its parts waits for a turn of
@@ -159,7 +161,7 @@ class HostedWorld : public std::enable_shared_from_this<HostedWorld> {
 
   Summary published_;
   Seqlock<Summary> summary_;
-  
+
   mutable Mutex gauges_mutex_;
   std::vector<std::unique_ptr<PoolGauge>> gauges_ ABSL_GUARDED_BY(gauges_mutex_);
 };

@@ -8,10 +8,10 @@
 
 #include <absl/container/flat_hash_map.h>
 
+#include "slotstore/core/threads/mutex.h"
 #include "slotstore/core/world/state/access.h"
 #include "slotstore/core/world/state/world.h"
 #include "slotstore/server/runtime/runtime.h"
-#include "slotstore/core/threads/mutex.h"
 
 namespace slotstore::internal {
 
@@ -54,7 +54,7 @@ class Leases {
 
   // Gives an open session a lease if it has none yet.
   void Track(const v1::Session& session, uint64_t position);
-  // The sessions to end. `released` is how far the log may be shown.
+  // The sessions to end. `committed` is the last committed position.
   std::vector<uint64_t> Lapsed(const World& world, uint64_t position, uint64_t committed);
   // After a time in which nobody could renew here.
   void StartAfresh();
@@ -63,14 +63,15 @@ class Leases {
   struct Lease {
     std::string holder;
     Duration ttl;
-    // The lease does not begin before this record is released, since until then its client may
+    // The lease does not begin before this record is committed, since until then its client may
     // not know of the session.
     uint64_t position;
     std::atomic<Duration> end = Duration::max();  // the maximum until it begins
     std::atomic<int> holds = 0;
   };
 
-  Lease& LeaseOf(const v1::Session& session, uint64_t position) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  Lease& LeaseOf(const v1::Session& session, uint64_t position)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
 
   const LeaseClock& clock_;
   Mutex mutex_;

@@ -42,7 +42,8 @@ void State::AwaitWorlds() {
 }
 
 void State::WakeAllReaders() {
-  for (const WorldPtr& world : Worlds()) world->RunAndWait([&] { world->WakeReaders(Time::max()); });
+  for (const WorldPtr& world : Worlds())
+    world->RunAndWait([&] { world->WakeReaders(Time::max()); });
 }
 
 absl::Status State::ApplyInTurn(const Record& record, HostedWorld* hosted, Source source) {

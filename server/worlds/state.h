@@ -12,11 +12,11 @@
 #include <absl/container/flat_hash_map.h>
 #include <absl/status/statusor.h>
 
-#include "slotstore/server/worlds/hosted_world.h"
-#include "slotstore/server/log/journal.h"
-#include "slotstore/server/log/epoch_history.h"
-#include "slotstore/server/log/receipts.h"
 #include "slotstore/core/threads/mutex.h"
+#include "slotstore/server/log/epoch_history.h"
+#include "slotstore/server/log/journal.h"
+#include "slotstore/server/log/receipts.h"
+#include "slotstore/server/worlds/hosted_world.h"
 
 namespace slotstore::internal {
 
@@ -62,7 +62,7 @@ class State {
   absl::StatusOr<WorldPtr> WorldWithId(uint64_t id) const;
   // By name, starting after `after`.
   std::vector<WorldPtr> Worlds(std::string_view after = "", size_t limit = SIZE_MAX);
-  // As of the last released record: without those whose creation may still be lost, and
+  // As of the last committed record: without those whose creation may still be lost, and
   // with those whose drop may be.
   std::vector<WorldPtr> CommittedWorlds();
   uint64_t catalog_position() { return Find("").catalog_position; }
@@ -89,8 +89,6 @@ class State {
   Receipts& receipts() { return receipts_; }
 
  private:
-  
-
   struct Unconfirmed {
     uint64_t position;
     uint64_t catalog_position_before;

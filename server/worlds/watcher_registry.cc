@@ -32,8 +32,9 @@ void WatcherRegistry::Count(const v1::WatchRequest& request, int step) {
   for (const std::string& pool : request.pools()) count(pool);
 }
 
-std::shared_ptr<const Overwritten> WatcherRegistry::Note(const World& world, const v1::Change& change,
-                                                  const Undo& undo) {
+std::shared_ptr<const Overwritten> WatcherRegistry::Note(const World& world,
+                                                         const v1::Change& change,
+                                                         const Undo& undo) {
   if (registrations_ == 0) return nullptr;
   const auto wants_document = [&](const ObjectPool& pool, size_t text_bytes) {
     const MutexLock lock(mutex_);

@@ -6,9 +6,9 @@
 #include <memory>
 #include <string>
 
+#include "slotstore/core/threads/mutex.h"
 #include "slotstore/core/world/changes/overwritten.h"
 #include "slotstore/v1/watch.pb.h"
-#include "slotstore/core/threads/mutex.h"
 
 namespace slotstore::internal {
 
@@ -16,7 +16,7 @@ namespace slotstore::internal {
 // where each tick ends. Thread-safe.
 class WatcherRegistry {
  public:
-  // Counts one watcher's needs for as long as it exists. The audience outlives it.
+  // Counts one watcher's needs for as long as it exists. The registry outlives it.
   class Registration {
    public:
     Registration(WatcherRegistry& watchers, v1::WatchRequest request);
@@ -32,8 +32,8 @@ class WatcherRegistry {
   std::shared_ptr<const Overwritten> Note(const World& world, const v1::Change& change,
                                           const Undo& undo);
 
-  // The last revision of tick number `tick`, for seated watchers with this `tick_ms`. The first to
-  // ask decides, so that they all get the same change, and it is encoded once.
+  // The last revision of tick number `tick`, for registered watchers with this `tick_ms`. The first
+  // to ask decides, so that they all get the same change, and it is encoded once.
   uint64_t EndOfTick(uint32_t tick_ms, int64_t tick, uint64_t proposed);
 
  private:
@@ -47,8 +47,9 @@ class WatcherRegistry {
   std::atomic<int> registrations_ = 0;
   Mutex mutex_;
   int want_deltas_ ABSL_GUARDED_BY(mutex_) = 0;
-  std::map<std::string, int> want_documents_ ABSL_GUARDED_BY(mutex_);  // by pool name; "" is all pools
-  std::map<uint32_t, Ticks> ticks_ ABSL_GUARDED_BY(mutex_);            // by tick_ms
+  std::map<std::string, int> want_documents_
+      ABSL_GUARDED_BY(mutex_);                               // by pool name; "" is all pools
+  std::map<uint32_t, Ticks> ticks_ ABSL_GUARDED_BY(mutex_);  // by tick_ms
 };
 
 }  // namespace slotstore::internal

@@ -7,8 +7,8 @@
 
 #include <absl/container/flat_hash_map.h>
 
-#include "slotstore/server/runtime/strand.h"
 #include "slotstore/core/threads/mutex.h"
+#include "slotstore/server/runtime/strand.h"
 
 namespace slotstore::internal {
 

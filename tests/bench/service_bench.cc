@@ -1,5 +1,5 @@
-// Requests through the client library on real servers, beside Redis and etcd. docs/reference/performance.md
-// has the method.
+// Requests through the client library on real servers, beside Redis and etcd.
+// docs/reference/performance.md has the method.
 #include <filesystem>
 #include <future>
 

@@ -37,7 +37,7 @@ class Failover : public InCluster {
   }
 };
 
-TEST_F(Failover, StandbyTakesOverWithHandlesSessionsAndMirrorsIntact) {  // F2
+TEST_F(Failover, StandbyTakesOverWithHandlesSessionsAndMirrorsIntact) {
   const Client client = Begin({"a1", "a2", "a3"});
   const Session session = Must(Session::Open(client, {.ttl = std::chrono::seconds(2)}));
   const AnyHandle owned = Must(session.client().Create("p", "mine", {.owner = session.id()}));
@@ -67,7 +67,7 @@ TEST_F(Failover, StandbyTakesOverWithHandlesSessionsAndMirrorsIntact) {  // F2
   EXPECT_GT(cluster["a1"].Metric("slotstore_epoch"), epoch);
 }
 
-TEST_F(Failover, PrimaryThatIsPausedPastItsLeaseLosesNoAcknowledgedWrite) {  // F1
+TEST_F(Failover, PrimaryThatIsPausedPastItsLeaseLosesNoAcknowledgedWrite) {
   const Client client = Begin({"a1", "a2", "a3"});
   Mirror mirror(cluster["a1"].client());
   ASSERT_OK(mirror.Sync());
@@ -87,7 +87,7 @@ TEST_F(Failover, PrimaryThatIsPausedPastItsLeaseLosesNoAcknowledgedWrite) {  // 
   EXPECT_EQ(mirror.Digest(), cluster.AwaitAgreement("default"));
 }
 
-TEST_F(Failover, CreateWhoseReplyIsLostHappensOnceAcrossAFailover) {  // D3
+TEST_F(Failover, CreateWhoseReplyIsLostHappensOnceAcrossAFailover) {
   const Client client = Begin({"a1", "a2", "a3"});
   Proxy link(cluster["a1"].address());
   const Client through(link.address(), {.timeout = std::chrono::seconds(30)});

@@ -200,7 +200,10 @@ TEST(Faults, BreakNoPromise) {
   }
   Words command = {"unshare", "--net", "env", "SLOTSTORE_OWN_NETWORK=1"};
   if (geteuid() != 0) command.insert(command.begin() + 1, "--map-root-user");
-  if (const Outcome tried = RunToEnd(command); tried.exit_code != 0) GTEST_SKIP() << tried.err;
+  if (const Outcome tried = RunToEnd(command); tried.exit_code != 0)
+    GTEST_SKIP() << "run as root with CAP_SYS_ADMIN, or allow user namespaces, so that "
+                    "`unshare --net` works: "
+                 << tried.err;
   command.insert(command.end(),
                  {std::filesystem::read_symlink("/proc/self/exe"), "--gtest_filter=Faults.*"});
   const Outcome outcome = RunToEnd(command);

@@ -279,8 +279,8 @@ TEST(Sweep, DeletesTheKeysOfThisGroupsDroppedWorldsOnly) {
   internal::Etcd client({{etcd.address()}, {}, std::chrono::seconds(10)}, metrics.etcd_failures);
   internal::ClusterMetadata metadata(client, "/s/");
   for (const std::string world : {"default", "dropped", "theirs"})
-    etcd.Ctl(
-        {"put", metadata.WorldKey(world), internal::ClusterMetadata::PlacedIn(world == "theirs" ? "b" : "a")});
+    etcd.Ctl({"put", metadata.WorldKey(world),
+              internal::ClusterMetadata::PlacedIn(world == "theirs" ? "b" : "a")});
   etcd.Ctl({"put", metadata.LeaderKey("a"), "{}"});
   internal::Placement placement(*engine, metadata, std::chrono::milliseconds(1));
   placement.Lead(Must(metadata.ReadGroup("a")));

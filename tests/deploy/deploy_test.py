@@ -183,7 +183,7 @@ class Compose(Case):
 class Systemd(Case):
     def test_unit_is_valid(self):
         if not shutil.which("systemd-analyze"):
-            self.skipTest("systemd is not installed")
+            self.skipTest("install systemd, which has systemd-analyze")
         unit = self.folder / "slotstored.service"
         unit.write_text((DEPLOY / unit.name).read_text().replace(
             "/usr/bin/slotstored", str(self.programs / "slotstored")))
@@ -282,4 +282,5 @@ if __name__ == "__main__":
     if len(sys.argv) < 2:
         sys.exit(__doc__)
     Case.programs = Path(sys.argv.pop(1)).resolve()
-    unittest.main()
+    # Only at this verbosity does unittest say why a test was skipped.
+    unittest.main(verbosity=2)

@@ -5,8 +5,8 @@
 #include <absl/strings/str_split.h>
 #include <google/protobuf/stubs/logging.h>
 
-#include "slotstore/server/watch/watch.h"
 #include "slotstore/server/storage/frame_writer.h"
+#include "slotstore/server/watch/watch.h"
 #include "slotstore/tests/server/simulated_disk.h"
 #include "slotstore/tests/server/stepped_server.h"
 #include "slotstore/tests/support/status.h"
@@ -29,8 +29,8 @@ void Damage(SimulatedDisk& disk, const std::string& name, std::string_view input
 void AppendFrames(SimulatedDisk& disk, const std::string& name, std::string_view input) {
   const internal::DirectoryScan scan =
       internal::ScanDirectory(disk, [](const auto&) { return absl::OkStatus(); });
-  auto log = Must(internal::FrameWriter::Resume(
-      disk, name, scan.last_salt, scan.last_synced_bytes, scan.segments.back().bytes));
+  auto log = Must(internal::FrameWriter::Resume(disk, name, scan.last_salt, scan.last_synced_bytes,
+                                                scan.segments.back().bytes));
   for (const absl::string_view piece : absl::StrSplit(internal::Piece(input), "\n--\n")) {
     if (!piece.empty())
       log.Add(static_cast<internal::FrameKind>(piece[0] - '0'),

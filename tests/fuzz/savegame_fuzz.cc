@@ -7,8 +7,8 @@
 
 #include "slotstore/core/savegame/formats.h"
 #include "slotstore/core/savegame/merge.h"
-#include "slotstore/core/world/write/batch.h"
 #include "slotstore/core/world/read/digest.h"
+#include "slotstore/core/world/write/batch.h"
 
 namespace slotstore::internal {
 namespace {
@@ -49,9 +49,7 @@ void Check(const World& world) {
   for (const auto format : {v1::SaveRequest::FORMAT_BINARY, v1::SaveRequest::FORMAT_JSON}) {
     std::string bytes;
     Snapshot snapshot(world, {.purpose = Snapshot::Purpose::kSavegame});
-    Require(WriteSavegame(
-                format, "w", header, snapshot,  Into(bytes))
-                .ok());
+    Require(WriteSavegame(format, "w", header, snapshot, Into(bytes)).ok());
     const absl::StatusOr<Savegame> again = Read(bytes);
     Require(again.ok() &&
             again->world->Succeed(world, world.revision() + 1, /*same_history=*/true).ok());

@@ -19,7 +19,8 @@ v1::CommitRequest BatchOf(const std::string& text) {
   return request;
 }
 
-absl::StatusOr<internal::Committed> CommitAsAdmin(internal::World& world, v1::CommitRequest& request,
+absl::StatusOr<internal::Committed> CommitAsAdmin(internal::World& world,
+                                                  v1::CommitRequest& request,
                                                   internal::CommitContext context) {
   context.access = internal::Access::Full();
   return Commit(world, request, context);

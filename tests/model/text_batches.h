@@ -4,15 +4,16 @@
 #include <map>
 #include <string>
 
-#include "slotstore/core/world/write/batch.h"
 #include "slotstore/core/world/read/selection.h"
+#include "slotstore/core/world/write/batch.h"
 
 namespace slotstore::test {
 
 // A v1::CommitRequest in protobuf's text format. Throws if it is not one.
 v1::CommitRequest BatchOf(const std::string& text);
 // These two run a batch with full access.
-absl::StatusOr<internal::Committed> CommitAsAdmin(internal::World& world, v1::CommitRequest& request,
+absl::StatusOr<internal::Committed> CommitAsAdmin(internal::World& world,
+                                                  v1::CommitRequest& request,
                                                   internal::CommitContext context = {});
 absl::StatusOr<internal::Committed> RunBatch(internal::World& world, const std::string& text,
                                              const internal::CommitContext& context = {});

@@ -79,6 +79,13 @@ check_install() {
     fail "headers come from another installation"
   fi
 
+  # The manual says of every header whether it is API.
+  local header
+  while read -r header; do
+    grep -qF "\`$header\`" "$root/docs/reference/headers.md" ||
+      fail "$header is installed, but docs/reference/headers.md does not name it"
+  done < <(find "$prefix/include/slotstore" -name '*.h' -printf '%P\n')
+
   configure core -DCMAKE_PREFIX_PATH="$prefix" "${without_grpc[@]}"
   cmake --build core
   play core/embedded
@@ -98,7 +105,7 @@ check_install() {
 }
 
 check_deb() {
-  hash dpkg-deb dpkg-shlibdeps 2>/dev/null || skip "this system does not build Debian packages"
+  hash dpkg-deb dpkg-shlibdeps 2>/dev/null || skip "install dpkg-dev, which builds Debian packages"
   cpack --config "$build/CPackConfig.cmake" -B "$scratch/out"
   local deb=(out/slotstore_*.deb) depends library
   dpkg-deb --raw-extract "${deb[0]}" tree
@@ -155,7 +162,7 @@ case $1 in
     play fetched/embedded
     ;;
   FetchClient)
-    [[ -n ${SLOTSTORE_SLOW_TESTS:-} ]] || skip "set SLOTSTORE_SLOW_TESTS=1 to run it"
+    [[ -n ${SLOTSTORE_SLOW_TESTS:-} ]] || skip "set SLOTSTORE_SLOW_TESTS=1; it compiles the client anew"
     fetch -DCOMPONENTS="core;client"
     play fetched/embedded
     play_online fetched/online "$build/bin/slotstored"

@@ -226,7 +226,8 @@ TEST(FullDisk, MakesHealthChecksFailWhileReadsGoOn) {
 
 TEST(ProcessOne, StopsOnSigtermDuringARecovery) {
   if (RunToEnd({"unshare", "--pid", "--fork", "true"}).exit_code != 0)
-    GTEST_SKIP() << "it needs the right to make a PID namespace";
+    GTEST_SKIP()
+        << "run as root, or in a container with CAP_SYS_ADMIN, so that `unshare --pid` works";
   ServerProcess server(kOnDisk);
   server.Stop();
   // The recovery waits for somebody to open the other end.

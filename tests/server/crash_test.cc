@@ -1,5 +1,4 @@
-// Rows D1 to D3: the real engine on a disk that loses power, tears writes and fails, at seeded
-// points.
+// Runs the real engine on a disk that loses power, tears writes and fails, at seeded points.
 #include <deque>
 #include <random>
 #include <set>
@@ -107,7 +106,8 @@ class Simulation {
   }
 
   absl::Status Work() {
-    watch_ = std::make_unique<internal::Watch>(server_->engine(), v1::WatchRequest(), AllowWatch, [] {});
+    watch_ =
+        std::make_unique<internal::Watch>(server_->engine(), v1::WatchRequest(), AllowWatch, [] {});
     for (int turn = 0; disk_.powered() && turn < 200; ++turn) {
       const uint32_t roll = random_() % 20;
       if (roll < 8) Write();
@@ -116,7 +116,8 @@ class Simulation {
       if (roll == 9) server_->Compact();
       if (roll >= 10 && roll < 14) server_->engine().log_writer().Flush();
       if (roll >= 14 && roll < 18) StepCheckpoint();
-      if (roll == 18) server_->engine().log_writer().data()->DropOldLog(random_() % 3000).IgnoreError();
+      if (roll == 18)
+        server_->engine().log_writer().data()->DropOldLog(random_() % 3000).IgnoreError();
       if (roll == 19) ChurnWorlds();
       SLOTSTORE_RETURN_IF_ERROR(Observe());
       if (server_->engine().journal().failed() && disk_.powered()) return CheckFailedServer();

@@ -11,7 +11,7 @@ namespace slotstore::test {
 namespace {
 
 using internal::EpochHistory;
-// D1
+
 TEST(Engine, NoReplyReadErrorOrWatchEventShowsAWriteBeforeItIsSynced) {
   SimulatedDisk disk;
   const auto server = Must(SteppedServer::Start(&disk));
@@ -130,7 +130,7 @@ TEST(EpochHistory, ReplicaIsReplacedOnlyWhenItsExtraWritesWereGivenUpOnPurpose) 
   for (const auto& each : {epoch(1, 1, 0), epoch(2, 10, 1), epoch(3, 20, 1, true), epoch(4, 30, 1)})
     epoch_history.Add(each);
   const auto judge = [&](const internal::Epoch& of_replica, uint64_t position) {
-    return epoch_history.Judge(of_replica, position, 40);
+    return epoch_history.Compare(of_replica, position, 40);
   };
 
   EXPECT_EQ(Must(judge(epoch(1, 1, 0), 9)), EpochHistory::Verdict::kResume);

@@ -161,7 +161,6 @@ class Player {
   std::mt19937 random_;
 };
 
-// W5
 TEST(Interest, EveryViewerEqualsItsFilteredViewThroughMovesHandoversDisconnectsAndRestarts) {
   std::set<int> kinds_seen;
   for (uint32_t seed = 1; seed <= 12; ++seed) {
@@ -260,7 +259,7 @@ TEST_F(Viewing, TickGathersRevisionsIntoOneDeltaThatIsEncodedOnce) {
               "revision: 12 effects { bytes_changed { pool_id: 1 index_steps: 0 offsets: 40 runs { "
               "data: \"9\" lengths: 1 } } ages: 2 }");
   }
-  // Once, unless this machine stalls for longer than a frame is kept.
+  // Once, unless this machine stalls for longer than an encoded change is kept.
   EXPECT_LT(server->engine().metrics().watch_encodings.Value(), 5);
 }
 

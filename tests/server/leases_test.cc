@@ -70,7 +70,7 @@ TEST_F(Lease, IsRenewedByACallThatItsClientGaveUpOnButNotHeldByIt) {
   server->Begin(CreateRequest("waits"));
   std::stop_source ended;
   const internal::TrustedCaller caller;
-internal::Requests requests(server->engine(), caller, ended.get_token());
+  internal::Requests requests(server->engine(), caller, ended.get_token());
   const auto renewal = Renew(requests);
   ended.request_stop();
   server->engine().journal().DismissEndedCalls();

@@ -14,7 +14,6 @@ namespace {
 
 using testing::ElementsAre;
 
-// W1
 TEST(Watch, ResumingAtAnyRevisionGivesEveryChangeOrAnAnnouncedResync) {
   for (const bool with_log : {false, true}) {
     SimulatedDisk disk;
@@ -45,7 +44,6 @@ TEST(Watch, ResumingAtAnyRevisionGivesEveryChangeOrAnAnnouncedResync) {
   }
 }
 
-// W1
 TEST(Watch, StalledWatcherCatchesUpFromTheLogOrIsResynced) {
   for (const bool with_log : {false, true}) {
     SimulatedDisk disk;
@@ -234,7 +232,8 @@ TEST(FailedReplica, DoesNotTakeAWatcherBackToAnEarlierRevision) {
   primary->Put("on both");
   Replicate(*primary, *replica);
 
-  // The replica applies the next change, which the watcher has from the primary, and cannot store it.
+  // The replica applies the next change, which the watcher has from the primary, and cannot store
+  // it.
   internal::ReplicaSession session(replica->engine(), [](uint64_t) {});
   internal::ReplicaFeed feed(primary->engine(), session.Hello(), AllowReplica, [] {});
   primary->Put("on the primary");

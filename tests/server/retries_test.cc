@@ -15,7 +15,7 @@ using internal::Receipt;
 using internal::Receipts;
 using std::chrono::minutes;
 
-// D3
+// A write is sent again with the same request id, before and after the server restarts.
 TEST(Retries, GetTheFirstAnswerFromMemoryLogOrSnapshot) {
   SimulatedDisk disk;
   auto server = Must(SteppedServer::Start(&disk));

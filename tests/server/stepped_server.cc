@@ -2,8 +2,8 @@
 
 #include <spdlog/spdlog.h>
 
-#include "slotstore/core/world/state/compactor.h"
 #include "slotstore/core/world/pools/values.h"
+#include "slotstore/core/world/state/compactor.h"
 #include "slotstore/server/api/catalog_calls.h"
 #include "slotstore/server/api/transfers.h"
 #include "slotstore/server/snapshot/checkpoint.h"
@@ -120,7 +120,8 @@ absl::StatusOr<v1::LoadResponse> SteppedServer::Load(const v1::LoadRequest& requ
 
 void SteppedServer::WriteSnapshot() {
   internal::Checkpoint checkpoint(*engine_, [] {});
-  while (Must(checkpoint.Step()) != internal::Checkpoint::Progress::kDone) engine_->log_writer().Flush();
+  while (Must(checkpoint.Step()) != internal::Checkpoint::Progress::kDone)
+    engine_->log_writer().Flush();
 }
 
 void SteppedServer::Close() {

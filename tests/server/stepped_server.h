@@ -69,7 +69,9 @@ class SteppedServer {
 };
 
 // What a watch and a replica's feed are given where access is not under test.
-inline absl::Status AllowWatch(const internal::Selection& /*selection*/) { return absl::OkStatus(); }
+inline absl::Status AllowWatch(const internal::Selection& /*selection*/) {
+  return absl::OkStatus();
+}
 inline absl::Status AllowReplica() { return absl::OkStatus(); }
 
 v1::CommitRequest CreateRequest(const std::string& value, const std::string& request_id = "");

@@ -138,7 +138,6 @@ TEST_F(Storage, RepairLosesNothingToDamageInLogThatTheSnapshotCovers) {
   EXPECT_EQ(Must(SteppedServer::Start(&target))->ContentsNow(), contents);
 }
 
-// D2
 TEST_F(Storage, LogSnapshotOrBothGiveTheSameNextHandlesAndRevision) {
   auto server = Must(StartOn(closed));
   for (int i = 0; i < 3; ++i) Must(server->Commit(DestroyRequest(server->Put("churn"))));

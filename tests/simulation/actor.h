@@ -12,9 +12,10 @@ inline constexpr const char* kStore = "/slotstore.v1.Store/";
 
 // What the simulated clients share. They live in one process, which never pauses or crashes.
 struct Clients {
-  // A world that was shown, or null if none was yet.
+  // A world that some client has seen, or null if there is none yet.
   VersionPtr PickWorld() {
-    return reference.latest_observed().empty() ? nullptr : loop.Pick(reference.latest_observed()).second;
+    return reference.latest_observed().empty() ? nullptr
+                                               : loop.Pick(reference.latest_observed()).second;
   }
   // Nearly always the primary.
   size_t PickServer() { return loop.OneIn(20) ? loop.Below(Group::kSize) : group.primary(); }

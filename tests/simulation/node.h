@@ -7,10 +7,10 @@
 #include <string>
 
 #include "slotstore/server/api/service.h"
-#include "slotstore/server/snapshot/checkpoint.h"
 #include "slotstore/server/maintenance/maintenance.h"
 #include "slotstore/server/maintenance/reaper.h"
 #include "slotstore/server/replication/replica_session.h"
+#include "slotstore/server/snapshot/checkpoint.h"
 #include "slotstore/tests/server/simulated_disk.h"
 #include "slotstore/tests/simulation/event_loop.h"
 

@@ -129,8 +129,8 @@ void Reference::Attach(internal::Engine& engine) {
   const uint64_t first = epoch.first_position();
   epoch_id_ = epoch.id();
   if (!epoch.lossy() && observed_position_ >= first)
-    loop_.Fail(Concat("record ", observed_position_, " was shown, and the new primary's log ends at ",
-                      first - 1));
+    loop_.Fail(Concat("record ", observed_position_,
+                      " was acknowledged, and the new primary's log ends at ", first - 1));
   log_.resize(std::min<size_t>(log_.size(), first));
   std::erase_if(requests_, [&](const auto& each) { return each.second >= first; });
   group_.confirmed_position = std::min(group_.confirmed_position, first - 1);
@@ -265,7 +265,7 @@ VersionPtr Reference::Observed(const v1::Header& header, const Reply& reply) {
   }
   const VersionPtr version = found->second;
   if (version->position > reply.confirmed_position)
-    loop_.Fail(Concat("record ", version->position, " is shown before the standby has it"));
+    loop_.Fail(Concat("record ", version->position, " is visible before the standby has it"));
   if (history.superseded) return version;
   observed_position_ = std::max(observed_position_, version->position);
   VersionPtr& latest = latest_observed_[version->world];

@@ -51,7 +51,7 @@ using VersionPtr = std::shared_ptr<const Version>;
 
 // The model that every answer is checked against. It reads the records that the primary stores, and
 // keeps each revision of each world. It checks by itself that a handle never names a second object,
-// that a request is logged once, and that nothing which was shown is ever lost.
+// that a request is logged once, and that nothing which a client saw is ever lost.
 class Reference {
  public:
   explicit Reference(Group& group) : group_(group), loop_(group.loop()) {}
@@ -61,11 +61,12 @@ class Reference {
   // Call it before the primary is destroyed.
   void Detach() { cursor_.reset(); }
 
-  // The revision that a reply shows. Null, and reported, if there is none or it was shown too soon.
+  // The revision that a reply shows. Null, and reported, if there is none or it became visible too
+  // soon.
   VersionPtr Observed(const v1::Header& header, const Reply& reply);
-  // The latest of each world that anybody was shown, by name. Its world may be gone by now.
+  // The latest of each world that any client has seen, by name. Its world may be gone by now.
   const std::map<std::string, VersionPtr>& latest_observed() const { return latest_observed_; }
-  // Any revision that was shown in the same history.
+  // Any revision that a client saw in the same history.
   VersionPtr PickEarlier(const Version& version);
   // The worlds as the log's last record leaves them.
   std::vector<VersionPtr> Present() const;

@@ -128,7 +128,8 @@ class Simulation {
     Server* primary = group_.server(old);
     Server* next = group_.server(successor);
     if (primary == nullptr || next == nullptr || !next->engine()->role().Healthy() ||
-        next->engine()->state()->epoch_history().term() != primary->engine()->state()->epoch_history().term()) {
+        next->engine()->state()->epoch_history().term() !=
+            primary->engine()->state()->epoch_history().term()) {
       return;
     }
     group_.disk(successor).ClearFaults();

@@ -11,17 +11,17 @@
 #include "slotstore/server/api/catalog_calls.h"
 #include "slotstore/server/api/scan_calls.h"
 #include "slotstore/server/api/transfers.h"
-#include "slotstore/server/snapshot/checkpoint.h"
 #include "slotstore/server/maintenance/maintenance.h"
 #include "slotstore/server/maintenance/reaper.h"
-#include "slotstore/server/watch/watch.h"
 #include "slotstore/server/replication/replica_feed.h"
 #include "slotstore/server/replication/replica_session.h"
 #include "slotstore/server/runtime/system_runtime.h"
+#include "slotstore/server/snapshot/checkpoint.h"
+#include "slotstore/server/watch/watch.h"
 #include "slotstore/tests/model/text_batches.h"
+#include "slotstore/tests/server/stepped_server.h"
 #include "slotstore/tests/support/files.h"
 #include "slotstore/tests/support/status.h"
-#include "slotstore/tests/server/stepped_server.h"
 
 namespace slotstore::test {
 namespace {
@@ -95,7 +95,7 @@ class ThreadedServer {
   internal::Metrics metrics_;
   const std::unique_ptr<internal::Engine> engine_;
   const internal::TrustedCaller caller_;
-internal::Requests requests_{*engine_, caller_};
+  internal::Requests requests_{*engine_, caller_};
   std::optional<internal::Checkpointer> checkpointer_{*engine_};
   std::optional<internal::Maintenance> maintenance_{*engine_};
   std::optional<internal::Reaper> reaper_{std::in_place, *engine_,
@@ -163,7 +163,8 @@ class RevisionWatcher {
             [&](std::function<void()> wake) {
               v1::WatchRequest request;
               request.set_world(world);
-              return std::make_unique<internal::Watch>(server.engine(), request, AllowWatch, std::move(wake));
+              return std::make_unique<internal::Watch>(server.engine(), request, AllowWatch,
+                                                       std::move(wake));
             },
             [this](const std::string& message) {
               v1::WatchResponse response;
@@ -214,8 +215,8 @@ class Threads : public testing::Test {
     spdlog::set_level(spdlog::level::off);
     link_.emplace(
         [&](std::function<void()> wake) {
-          auto feed = std::make_unique<internal::ReplicaFeed>(primary.engine(), session_.Hello(), AllowReplica,
-                                                              std::move(wake));
+          auto feed = std::make_unique<internal::ReplicaFeed>(primary.engine(), session_.Hello(),
+                                                              AllowReplica, std::move(wake));
           feed_ = feed.get();
           return feed;
         },

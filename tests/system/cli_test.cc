@@ -239,7 +239,7 @@ TEST_F(Cli, ServerWarnsThatItIsInMemoryAndEndsOnSigtermWithStreamsOpen) {
 }
 
 TEST_F(Cli, EveryMinecraftItemComesBackTheSameFromTheReplica) {
-  if (!TestData()) GTEST_SKIP() << "SLOTSTORE_TEST_DATA is not set";
+  if (!TestData()) GTEST_SKIP() << "set SLOTSTORE_TEST_DATA to a folder that has minecraft-data/";
   const std::string lines =
       RunToEnd({"node", "-e",
                 "for (const item of require(process.argv[1])) console.log(JSON.stringify(item))",

@@ -189,7 +189,6 @@ TEST_F(Library, MirrorReportsEachObjectsNetChangeOncePerRevision) {
                                   "destroy p 1:1:4 grown", "create q 1:2:0 new"));
 }
 
-// W4
 TEST_F(Library, MirrorThatWasAwayWhileSlotsWereRecycledEndsEqual) {
   Must(client.CreatePool({"noise", "bytes"}));
   for (const bool past_history : {false, true}) {
@@ -221,7 +220,6 @@ TEST_F(Library, MirrorThatWasAwayWhileSlotsWereRecycledEndsEqual) {
   }
 }
 
-// W2
 TEST_F(Library, LargeSnapshotAndOneHugeRevisionArriveWhole) {
   const std::vector<AnyHandle> handles = Fill(client, "p", 50'000, std::string(1000, 'a'));
   Mirror mirror(client);
@@ -275,7 +273,6 @@ TEST_F(Library, SingleWritesOfManyThreadsShareRevisionsButNotErrors) {
   EXPECT_LT(Must(shared.Revision()), uint64_t{2} * kThreads * kRounds);
 }
 
-// W6
 TEST_F(Library, StalledWatcherCostsBoundedMemoryAndTheFastOneStays) {
   const std::vector<AnyHandle> handles = Fill(client, "p", 10'000, std::string(200, '0'));
   Mirror fast(client);

@@ -41,7 +41,7 @@ class Documents : public testing::Test {
 };
 
 TEST_F(Documents, JsonTestSuiteIsAcceptedAndRefusedAsItSays) {
-  if (!TestData()) GTEST_SKIP() << "SLOTSTORE_TEST_DATA is not set";
+  if (!TestData()) GTEST_SKIP() << "set SLOTSTORE_TEST_DATA to a folder that has jsontestsuite/";
   std::vector<std::pair<std::string, std::string>> accepted;
   int refused = 0;
   for (const auto& entry : fs::directory_iterator(*TestData() / "jsontestsuite")) {
@@ -61,7 +61,9 @@ TEST_F(Documents, JsonTestSuiteIsAcceptedAndRefusedAsItSays) {
 }
 
 TEST_F(Documents, PatchAndMergePatchExamplesOfTheRfcsPass) {
-  if (!TestData()) GTEST_SKIP() << "SLOTSTORE_TEST_DATA is not set";
+  if (!TestData())
+    GTEST_SKIP() << "set SLOTSTORE_TEST_DATA to a folder that has json-patch-tests/ and "
+                    "jsoncons-merge-patch/";
   json::Store store;
   std::vector<std::pair<std::string, std::string>> results;
   const auto run = [&](json::View document, json::View patch, json::View expected, bool merge) {
@@ -90,7 +92,6 @@ TEST_F(Documents, PatchAndMergePatchExamplesOfTheRfcsPass) {
   ExpectSameValues(results);
 }
 
-// J2
 TEST_F(Documents, LookalikeValuesEachComeBackAsThemselvesAfterARestart) {
   const std::string text =
       R"({"z":0,"a":0.0,"m":-0.0,"f":false,"big":9223372036854775809,"sum":0.30000000000000004,"s":"0"})";
@@ -271,7 +272,6 @@ TEST_F(Documents, GeneratedMessagesWorkWithClientAndMirrorUnderEachFieldsPolicy)
   EXPECT_ERROR(client.Get(sword), Reason::kStaleHandle);
 }
 
-// S4
 TEST_F(Documents, AfterEachKindOfSchemaChangeLogSnapshotAndANewReplicaAgree) {
   const auto schema = [&](const std::string& fields) {
     WriteFile(files / "s.proto",

@@ -1,4 +1,5 @@
-// Each limit of docs/reference/limits.md at its value and past it, on a server whose memory is capped.
+// Each limit of docs/reference/limits.md at its value and past it, on a server whose memory is
+// capped.
 #include <deque>
 #include <thread>
 
@@ -274,7 +275,7 @@ class LargeLimits : public Limits {
  protected:
   void SetUp() override {
     if (std::getenv("SLOTSTORE_LARGE_LIMITS") == nullptr)
-      GTEST_SKIP() << "set SLOTSTORE_LARGE_LIMITS=1";
+      GTEST_SKIP() << "set SLOTSTORE_LARGE_LIMITS=1; it takes minutes and up to 12 GiB of memory";
     Cap(8 * limits::kGiB);
   }
 };

@@ -97,7 +97,6 @@ TEST_F(Multiplayer, HugeReselectionArrivesAsASnapshot) {
   EXPECT_EQ(mirror.Digest(), Must(client.Digest()).digest());
 }
 
-// W5
 TEST_F(Multiplayer, MirrorsThatJoinAndAreCutOffEqualTheirViewsWhileObjectsMoveAndChangeHands) {
   const ServerProcess replica(kInMemory, {"--follow", server.address()});
   const std::array<std::string, 2> addresses = {server.address(), replica.address()};

@@ -132,7 +132,6 @@ TEST_F(Replication, ReplicaKeepsItsDataRatherThanFollowAnEmptyUnrelatedOrRestore
   }
 }
 
-// F2
 TEST_F(Replication, PromotedAsynchronousReplicaStartsANewHistoryAndTheOldPrimaryRejoins) {
   const AnyHandle destroyed = Must(client.Create("p", "destroyed"));
   Must(client.Destroy(destroyed));
@@ -180,7 +179,6 @@ TEST_F(SynchronousReplication, WriteWaitsForTheStandbyAndNoOtherReplicaShowsItFi
   EXPECT_TRUE(InSync(client, other.client()));
 }
 
-// F2
 TEST_F(SynchronousReplication, FailoverUnderWritesLosesNothingAndRepeatsNoHandle) {
   const Client either(primary.address() + "," + standby.address(),
                       {.timeout = milliseconds(30'000)});
@@ -213,7 +211,6 @@ TEST_F(SynchronousReplication, FailoverUnderWritesLosesNothingAndRepeatsNoHandle
   EXPECT_TRUE(InSync(standby.client(), primary.client()));
 }
 
-// D3
 TEST_F(SynchronousReplication, CreateWhoseReplyIsLostHappensOnceAcrossReconnectRestartAndFailover) {
   Proxy link(primary.address());
   const Client caller(link.address(), {.timeout = milliseconds(30'000)});
@@ -248,7 +245,6 @@ TEST(Standby, LoadThatWaitsForItDoesNotHoldUpItsFirstSnapshot) {
   EXPECT_OK(load.get());
 }
 
-// W3
 TEST(SlowLink, ReplicaConvergesUnderSteadyWritesWithATinyHistory) {
   for (const auto storage : {kInMemory, kOnDisk}) {
     const ServerProcess primary(storage,

@@ -29,7 +29,8 @@ class Savegames : public testing::Test {
   const std::string file = files / "world.save";
 };
 
-// S1, and the save parts of P1 and P7.
+// The saved world has a pool that is full to its cap, and a slot that has run out of generations.
+// In each loaded copy the pool is still full, and the slot is never used again.
 TEST_F(Savegames, LoadedCopyHasTheSameDigestCapAndNextHandles) {
   server.Ok({"pool", "create", "capped", "--type", "fixed:1", "--max-objects", "4096"});
   Fill(client, "capped", 4096, "x");
@@ -57,7 +58,6 @@ TEST_F(Savegames, LoadedCopyHasTheSameDigestCapAndNextHandles) {
   }
 }
 
-// S3
 TEST_F(Savegames, HandleIssuedAfterTheSaveStaysStaleThroughRollbackRestartAndFailover) {
   ServerProcess replica(kOnDisk, {"--follow", server.address()});
   std::vector<std::string> events;
@@ -161,7 +161,6 @@ TEST_F(Savegames, RollbackToAnEditedFileChangesTheHistoryIdAndToAReformattedOneD
   EXPECT_ERROR(client.Get(mine), Reason::kHistoryChanged);
 }
 
-// S2
 TEST_F(Savegames, MergeRewritesReferencesKeepsDeadOnesDeadAndNamesAClash) {
   server.Ok({"create", "p", "\"B\""});
   server.Ok({"create", "p", R"([{"$handle":"1:1:2"}])"});
@@ -294,7 +293,7 @@ TEST(LocalWorld, SavesLoadsRollsBackAndMergesWithNoServer) {
 }
 
 TEST(Examples, LdtkProjectsMergeTwiceWithEveryReferenceIntact) {
-  if (!TestData()) GTEST_SKIP() << "SLOTSTORE_TEST_DATA is not set";
+  if (!TestData()) GTEST_SKIP() << "set SLOTSTORE_TEST_DATA to a folder that has ldtk/";
   for (const char* project : {"Entities.ldtk", "WorldMap_Free_layout.ldtk"}) {
     const ServerProcess editor;
     const ServerProcess game;

@@ -106,7 +106,7 @@ TEST_F(Wire, RandomBatchesAgreeWithTheModelOnPrimaryReplicaAndMirrors) {
   }
 }
 
-// P2
+// A caller sends the handles whose 64 bits are all zeros and all ones, while pools 0 and 255 exist.
 TEST_F(Wire, ZeroAndAllOnesGetATypedErrorFromEveryCall) {
   Must(client.CreatePool({"p", "bytes", 0, 255}));
   Must(client.CreatePool({"zero", "bytes", 0, 0}));
@@ -245,7 +245,8 @@ TEST_F(Wire, IdleWatchGetsHeartbeatsAfterItsClientHalfCloses) {
   EXPECT_TRUE(Eventually([&] { return server.Metric("slotstore_watchers") == 0; }));
 }
 
-// J1, with health, reflection and error details as another language's gRPC sees them.
+// A JavaScript number would round a 64-bit handle. This also checks health, reflection and error
+// details as another language's gRPC sees them.
 TEST_F(Wire, JavaScriptClientSeesHandlesUnchanged) {
   const Outcome outcome = RunToEnd({"node", SOURCE_DIR "/tests/system/javascript/handles.mjs",
                                     server.address(), BIN_DIR "/slotctl"});

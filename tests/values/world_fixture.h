@@ -9,8 +9,8 @@
 #include <google/protobuf/io/zero_copy_stream_impl_lite.h>
 #include <gtest/gtest.h>
 
-#include "slotstore/core/world/read/read.h"
 #include "slotstore/core/world/pools/values.h"
+#include "slotstore/core/world/read/read.h"
 #include "slotstore/tests/model/text_batches.h"
 #include "slotstore/tests/support/status.h"
 

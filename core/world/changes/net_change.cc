@@ -90,7 +90,7 @@ void NetChange::AddRewritten(const v1::Effect& effect, const Overwritten* overwr
   }
 }
 
-// All of these are shown before any object, which is sound because only what comes after a pool's
+// All of these are sent before any object, which is sound because only what comes after a pool's
 // last clearing or dropping is left of its objects.
 void NetChange::AddPoolEffect(const v1::Effect& effect) {
   const bool empties = effect.has_pool_cleared() || effect.has_pool_dropped();

@@ -10,14 +10,14 @@
 #include <absl/container/flat_hash_map.h>
 
 #include "slotstore/core/world/changes/overwritten.h"
-#include "slotstore/core/world/read/selection.h"
 #include "slotstore/core/world/pools/values.h"
+#include "slotstore/core/world/read/selection.h"
 #include "slotstore/v1/watch.pb.h"
 
 namespace slotstore::internal {
 
 // What a run of logged revisions comes to, object by object. It needs no world, so it is made while
-// the world goes on, and then shown to each selection that wants it.
+// the world goes on, and then filtered for each selection that wants it.
 class NetChange {
  public:
   // In order, and then Finish. `overwritten` may be null.
@@ -27,7 +27,7 @@ class NetChange {
   // One change at the last revision. `pool_ids` are the selection's before the first, and
   // afterwards those after the last. Nothing if it would take a whole document that is not known.
   std::optional<v1::Change> Filter(const Selection& selection, v1::WatchRequest::Encoding encoding,
-                                 Selection::PoolIdSet& pool_ids) const;
+                                   Selection::PoolIdSet& pool_ids) const;
   size_t memory_bytes() const { return source_bytes_ + objects_.capacity() * sizeof(Object); }
 
  private:

@@ -2,8 +2,8 @@
 #include "slotstore/core/json/diff.h"
 #include "slotstore/core/json/store.h"
 #include "slotstore/core/json/syntax.h"
-#include "slotstore/core/world/state/deltas.h"
 #include "slotstore/core/world/changes/net_change.h"
+#include "slotstore/core/world/state/deltas.h"
 
 namespace slotstore::internal {
 
@@ -16,7 +16,7 @@ class NetChange::Presenter {
         gathered_(net.changes_.size() > 1),
         revision_(net.changes_.back().revision()) {}
 
-  // Returns false if the object cannot be shown in this encoding.
+  // Returns false if the object cannot be sent in this encoding.
   bool Add(const Object& object) {
     const bool was = object.existed && selection_.KeepsZone(object.zone_before);
     const bool is = object.alive && selection_.KeepsZone(object.attributes.zone);
@@ -162,8 +162,8 @@ class NetChange::Presenter {
 };
 
 std::optional<v1::Change> NetChange::Filter(const Selection& selection,
-                                          v1::WatchRequest::Encoding encoding,
-                                          Selection::PoolIdSet& pool_ids) const {
+                                            v1::WatchRequest::Encoding encoding,
+                                            Selection::PoolIdSet& pool_ids) const {
   v1::Change change;
   for (const v1::Effect* effect : pool_effects_) {
     selection.Follow(*effect, pool_ids);

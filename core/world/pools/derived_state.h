@@ -22,8 +22,8 @@ struct ObjectChange {
 // What a pool works out from its objects' values to answer questions quickly. It is never stored or
 // sent, so every copy of a world builds its own.
 //
-// ObjectPool calls Update after each change to a value, whether a batch, a replica, a recovery or an
-// undo made it. A new kind of derived state becomes a member here, and needs no other hook.
+// ObjectPool calls Update after each change to a value, whether a batch, a replica, a recovery or
+// an undo made it. A new kind of derived state becomes a member here, and needs no other hook.
 class DerivedState {
  public:
   void Update(const ObjectChange& change) {

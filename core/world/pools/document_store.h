@@ -14,7 +14,8 @@ namespace slotstore::internal {
 // The values of a json pool: each cell holds a document's token and the length of its text.
 class DocumentStore final : public ValueStore {
  public:
-  DocumentStore(v1::OnDestroy policy, CopyKind copy_kind) : policy_(policy), copy_kind_(copy_kind) {}
+  DocumentStore(v1::OnDestroy policy, CopyKind copy_kind)
+      : policy_(policy), copy_kind_(copy_kind) {}
 
   json::View Document(const std::byte* cell) const;
   static size_t TextBytes(const std::byte* cell);

@@ -37,8 +37,8 @@ ObjectPool::ObjectPool(const v1::Pool& pool, PoolType type, uint32_t first_gener
 }
 
 std::shared_ptr<ObjectPool> ObjectPool::Emptied() const {
-  auto emptied =
-      std::make_shared<ObjectPool>(description_, type_, slots_.options().first_generation, copy_kind_);
+  auto emptied = std::make_shared<ObjectPool>(description_, type_,
+                                              slots_.options().first_generation, copy_kind_);
   slots_.Emptied().Swap(emptied->slots_);
   for (const auto& [index, generation] : skips_) emptied->Raise(index, generation);
   return emptied;
@@ -54,7 +54,8 @@ PoolStats ObjectPool::stats() const {
   PoolStats stats = slots_.stats();
   // The world's index of names holds a second copy of each.
   const size_t name_entry_bytes = sizeof(decltype(names_)::value_type) + 1;
-  stats.memory_bytes += sizeof(*this) + values_->memory_bytes() + derived_.memory_bytes() + attributes_.memory_bytes() +
+  stats.memory_bytes += sizeof(*this) + values_->memory_bytes() + derived_.memory_bytes() +
+                        attributes_.memory_bytes() +
                         2 * (names_.capacity() * name_entry_bytes + name_bytes_) +
                         skips_.capacity() * (sizeof(decltype(skips_)::value_type) + 1) +
                         (type_.schema ? type_.schema->memory_bytes() : 0);
@@ -92,7 +93,8 @@ std::optional<std::string> ObjectPool::ClearingPatch(AnyHandle referrer,
   if (documents_ == nullptr) return std::nullopt;
   const std::byte* cell = slots_.Find(referrer);
   return derived_.reference_places().ClearingPatch(referrer.index(), documents_->Document(cell),
-                                         DocumentStore::TextBytes(cell), links(), targets);
+                                                   DocumentStore::TextBytes(cell), links(),
+                                                   targets);
 }
 
 absl::Status ObjectPool::Create(AnyHandle handle, std::string_view value, uint64_t revision,
@@ -164,7 +166,8 @@ void ObjectPool::Restore(AnyHandle handle, std::string_view bytes, SavedValues& 
   found_.clear();
   values_->Restore(cell, occupied, bytes, saved, found_);
   SetRevision(cell, revision);
-  derived_.Update({occupied ? ObjectChange::Kind::kRewritten : ObjectChange::Kind::kCreated, index, found_});
+  derived_.Update(
+      {occupied ? ObjectChange::Kind::kRewritten : ObjectChange::Kind::kCreated, index, found_});
 }
 
 void ObjectPool::Vacate(uint32_t index, uint32_t generation) {
@@ -200,7 +203,8 @@ absl::Status ObjectPool::SetSchema(std::shared_ptr<const Schema> schema) {
   next.max_value_bytes = schema->max_value_bytes();
   next.schema = std::move(schema);
   DerivedState derived;
-  for (uint32_t index = slots_.NextLive(0); copy_kind_ == CopyKind::kServer && index != SlotTable::kEnd;
+  for (uint32_t index = slots_.NextLive(0);
+       copy_kind_ == CopyKind::kServer && index != SlotTable::kEnd;
        index = slots_.NextLive(index + 1)) {
     const AnyHandle handle = slots_.HandleAt(index);
     found_.clear();

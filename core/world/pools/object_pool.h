@@ -13,13 +13,13 @@
 
 #include "slotstore/core/pool/slot_table.h"
 #include "slotstore/core/world/pools/attribute_table.h"
+#include "slotstore/core/world/pools/derived_state.h"
 #include "slotstore/core/world/pools/document_store.h"
-#include "slotstore/core/world/schema/pool_type.h"
 #include "slotstore/core/world/pools/value_store.h"
+#include "slotstore/core/world/schema/pool_type.h"
 #include "slotstore/v1/batch.pb.h"
 #include "slotstore/v1/changes.pb.h"
 #include "slotstore/v1/pools.pb.h"
-#include "slotstore/core/world/pools/derived_state.h"
 
 namespace slotstore::internal {
 

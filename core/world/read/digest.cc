@@ -8,9 +8,9 @@
 #include <absl/strings/str_join.h>
 
 #include "slotstore/core/contract/error.h"
-#include "slotstore/core/world/read/snapshot.h"
-#include "slotstore/core/world/pools/values.h"
 #include "slotstore/core/memory/checks.h"
+#include "slotstore/core/world/pools/values.h"
+#include "slotstore/core/world/read/snapshot.h"
 
 namespace slotstore::internal {
 

@@ -128,7 +128,9 @@ class Snapshot::Scan final : public ObjectPool::Observer {
 };
 
 Snapshot::Snapshot(const World& world, const Options& options, WithWorld with_world)
- : with_world_(std::move(with_world)), revision_(world.revision()), part_bytes_(options.part_bytes) {
+    : with_world_(std::move(with_world)),
+      revision_(world.revision()),
+      part_bytes_(options.part_bytes) {
   const auto shared_options = std::make_shared<const Options>(options);
   if (options.purpose == Purpose::kServer) {
     for (const auto& [id, session] : world.sessions())

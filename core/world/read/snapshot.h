@@ -2,12 +2,12 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <functional>
 #include <memory>
 #include <vector>
-#include <functional>
 
-#include <absl/status/statusor.h>
 #include <absl/functional/function_ref.h>
+#include <absl/status/statusor.h>
 
 #include "slotstore/core/world/read/selection.h"
 #include "slotstore/core/world/state/world.h"

@@ -6,8 +6,8 @@
 
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/contract/text.h"
-#include "slotstore/core/world/state/deltas.h"
 #include "slotstore/core/world/pools/values.h"
+#include "slotstore/core/world/state/deltas.h"
 #include "slotstore/core/world/state/world.h"
 
 namespace slotstore::internal {
@@ -39,7 +39,8 @@ void RememberObject(StepKind kind, const ObjectPool& pool, AnyHandle handle, con
                          static_cast<uint16_t>(name.size()), kind, pool.documents() != nullptr});
 }
 
-void DeferReferenceChecks(const ObjectPool& pool, AnyHandle referrer, World::Transaction& transaction) {
+void DeferReferenceChecks(const ObjectPool& pool, AnyHandle referrer,
+                          World::Transaction& transaction) {
   for (const Reference& reference : pool.written_references()) {
     if (transaction.reference_checks == nullptr || !IsStrict(reference.policy)) continue;
     transaction.reference_checks->push_back(
@@ -175,10 +176,10 @@ absl::Status World::ApplyEffect(const v1::Effect& effect, Transaction& transacti
       return CloseSession(effect.session_closed(), transaction);
     case v1::Effect::kReserved:
       return copy_kind_ == CopyKind::kMirror ? absl::OkStatus()
-                                        : Reserve(effect.reserved(), transaction);
+                                             : Reserve(effect.reserved(), transaction);
     case v1::Effect::kReleased:
       return copy_kind_ == CopyKind::kMirror ? absl::OkStatus()
-                                        : Release(effect.released(), transaction);
+                                             : Release(effect.released(), transaction);
     case v1::Effect::kPoolCreated:
       return CreatePool(effect.pool_created(), transaction);
     case v1::Effect::kPoolCleared:

@@ -63,7 +63,8 @@ absl::Status World::CreatePool(const v1::PoolCreated& created, Transaction& tran
   if (generation < pool_ids_.first_generation(id) || generation > kMaxGeneration) {
     return Error(Reason::kInvalidRequest, "pool ", id, " cannot start at generation ", generation);
   }
-  ReplacePool(id, std::make_shared<ObjectPool>(description, std::move(type), generation, copy_kind_),
+  ReplacePool(id,
+              std::make_shared<ObjectPool>(description, std::move(type), generation, copy_kind_),
               generation, transaction.undo);
   return absl::OkStatus();
 }

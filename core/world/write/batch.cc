@@ -7,11 +7,11 @@
 
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/contract/text.h"
+#include "slotstore/core/world/pools/values.h"
 #include "slotstore/core/world/write/addition.h"
 #include "slotstore/core/world/write/integrity.h"
 #include "slotstore/core/world/write/ownership.h"
 #include "slotstore/core/world/write/plan.h"
-#include "slotstore/core/world/pools/values.h"
 
 namespace slotstore::internal {
 namespace {
@@ -78,8 +78,7 @@ class Runner {
  public:
   Runner(World& world, uint64_t session, const CommitContext& context, Committed& committed)
       : world_(world),
-        writer_{session, committed.change.revision(), context.unix_ms,
-                context.access.holder},
+        writer_{session, committed.change.revision(), context.unix_ms, context.access.holder},
         access_(context.access),
         limit_(context.limit),
         committed_(committed),
@@ -206,8 +205,7 @@ class Runner {
       if (status.ok()) continue;
       const auto operation =
           std::prev(std::upper_bound(first_steps_.begin(), first_steps_.end(), check.step));
-      return AtOperation(AtItem(status, check.step - *operation),
-                         operation - first_steps_.begin());
+      return AtOperation(AtItem(status, check.step - *operation), operation - first_steps_.begin());
     }
     return absl::OkStatus();
   }
@@ -233,14 +231,13 @@ absl::StatusOr<Committed> Commit(World& world, v1::CommitRequest& request,
   SLOTSTORE_RETURN_IF_ERROR(world.CheckSession(request.session()));
   SLOTSTORE_RETURN_IF_ERROR(context.access.RequireHolder(world, request.session()));
   for (const v1::Guard& guard : request.guards())
-    SLOTSTORE_RETURN_IF_ERROR(
-        CheckTargets(world, context.access, Right::kRead, guard.targets()));
+    SLOTSTORE_RETURN_IF_ERROR(CheckTargets(world, context.access, Right::kRead, guard.targets()));
   SLOTSTORE_RETURN_IF_ERROR(CheckGuards(world, request));
   Committed committed;
   committed.undo.revision_before = world.revision();
   committed.change.set_revision(world.revision() + 1);
-  absl::Status status = Runner(world, request.session(), context, committed)
-                            .Run(request, context.expiries);
+  absl::Status status =
+      Runner(world, request.session(), context, committed).Run(request, context.expiries);
   if (!status.ok() || committed.change.effects().empty()) {
     world.Revert(std::exchange(committed.undo, {}));
   }

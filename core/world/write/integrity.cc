@@ -207,7 +207,8 @@ absl::Status CheckDooming(const World& world, const Access& access, const v1::At
   return CheckMayDestroy(world, access, doomed);
 }
 
-absl::Status CheckReference(const World& world, const Access& access, const World::ReferenceCheck& check) {
+absl::Status CheckReference(const World& world, const Access& access,
+                            const World::ReferenceCheck& check) {
   // Whether it is accepted tells whether the target is alive.
   SLOTSTORE_RETURN_IF_ERROR(access.Require(Right::kRead, world, check.target));
   if (world.Find(check.referrer) == nullptr) return absl::OkStatus();
@@ -218,8 +219,7 @@ absl::Status CheckReference(const World& world, const Access& access, const Worl
     SLOTSTORE_RETURN_IF_ERROR(CheckMayDestroy(world, access, {check.referrer}));
   }
   if (world.Find(check.target) != nullptr) return absl::OkStatus();
-  if (!pool.links().Between(check.referrer.index(), check.target).strict())
-    return absl::OkStatus();
+  if (!pool.links().Between(check.referrer.index(), check.target).strict()) return absl::OkStatus();
   return WithContext(
       world.ExplainMissing(check.target),
       Concat("a value in pool ", Quote(pool.description().name()), " must refer to live objects"));

@@ -20,6 +20,7 @@ absl::Status ApplyPolicies(const World& world, const Access& access, const Undo&
 absl::Status CheckDooming(const World& world, const Access& access, const v1::AttributesSet& set);
 
 // STALE_HANDLE or INVALID_HANDLE if the reference is still there and its target is not alive.
-absl::Status CheckReference(const World& world, const Access& access, const World::ReferenceCheck& check);
+absl::Status CheckReference(const World& world, const Access& access,
+                            const World::ReferenceCheck& check);
 
 }  // namespace slotstore::internal

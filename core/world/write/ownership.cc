@@ -9,8 +9,8 @@
 
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/contract/text.h"
-#include "slotstore/core/world/write/restrictions.h"
 #include "slotstore/core/world/pools/values.h"
+#include "slotstore/core/world/write/restrictions.h"
 
 namespace slotstore::internal {
 namespace {

@@ -7,8 +7,8 @@
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/contract/text.h"
 #include "slotstore/core/json/numbers.h"
-#include "slotstore/core/world/schema/schema_files.h"
 #include "slotstore/core/world/pools/values.h"
+#include "slotstore/core/world/schema/schema_files.h"
 
 namespace slotstore::internal {
 namespace {

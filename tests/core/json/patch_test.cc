@@ -213,7 +213,8 @@ TEST_F(JsonPatch, CostDoesNotFollowTheSizeOfTheDocument) {
 }
 
 TEST_F(JsonPatch, PassesTheExamplesOfRfc6902) {
-  if (!test::TestData()) GTEST_SKIP() << "SLOTSTORE_TEST_DATA is not set";
+  if (!test::TestData())
+    GTEST_SKIP() << "set SLOTSTORE_TEST_DATA to a folder that has json-patch-tests/";
   const Value all = Parse(test::ReadFile(*test::TestData() / "json-patch-tests/spec_tests.json"));
   int count = 0;
   for (const auto& [key, example] : all.view().children()) {
@@ -230,7 +231,8 @@ TEST_F(JsonPatch, PassesTheExamplesOfRfc6902) {
 }
 
 TEST_F(JsonPatch, PassesTheExamplesOfRfc7396) {
-  if (!test::TestData()) GTEST_SKIP() << "SLOTSTORE_TEST_DATA is not set";
+  if (!test::TestData())
+    GTEST_SKIP() << "set SLOTSTORE_TEST_DATA to a folder that has jsoncons-merge-patch/";
   const Value all =
       Parse(test::ReadFile(*test::TestData() / "jsoncons-merge-patch/rfc7396-test-cases.json"));
   int count = 0;

@@ -208,7 +208,8 @@ TEST(SplitArray, GivesEachElementAndItsLine) {
 }
 
 TEST_F(JsonText, PassesJsonTestSuite) {
-  if (!test::TestData()) GTEST_SKIP() << "SLOTSTORE_TEST_DATA is not set";
+  if (!test::TestData())
+    GTEST_SKIP() << "set SLOTSTORE_TEST_DATA to a folder that has jsontestsuite/";
   int accepted = 0;
   int refused = 0;
   for (const auto& file :
@@ -231,7 +232,7 @@ TEST_F(JsonText, PassesJsonTestSuite) {
 }
 
 TEST_F(JsonText, ARealLevelComesBackUnchanged) {
-  if (!test::TestData()) GTEST_SKIP() << "SLOTSTORE_TEST_DATA is not set";
+  if (!test::TestData()) GTEST_SKIP() << "set SLOTSTORE_TEST_DATA to a folder that has ldtk/";
   const std::string text = test::ReadFile(*test::TestData() / "ldtk/Entities.ldtk");
   EXPECT_TRUE(nlohmann::ordered_json::parse(Parse(text).view().Text()) ==
               nlohmann::ordered_json::parse(text));

@@ -52,7 +52,6 @@ TEST(Pool, NoOtherPoolByteFindsALiveOrDeadSlot) {
   EXPECT_ERROR(pool.Check(IntHandle(8, 1, 0)), Reason::kWrongPool);
 }
 
-// P1
 TEST(Pool, SlotRetiresAtTheTopGenerationAndStaysRetiredAfterCompaction) {
   Pool<Record> pool;
   Handle<Record> handle(1, kMaxGeneration - 2, 0);
@@ -70,7 +69,7 @@ TEST(Pool, SlotRetiresAtTheTopGenerationAndStaysRetiredAfterCompaction) {
   EXPECT_ERROR(pool.CreateWithHandle(Handle<Record>(1, 1, 0), {}), Reason::kStaleHandle);
 }
 
-// P2
+// An object is created under a handle whose index is far beyond any slot in use.
 TEST(Pool, FarIndexCostsAboutOnePage) {
   for (const uint32_t index : {100'000'000U, kMaxIndex}) {
     const int64_t resident = test::ResidentBytes(getpid());
@@ -86,7 +85,6 @@ TEST(Pool, FarIndexCostsAboutOnePage) {
   }
 }
 
-// P2
 TEST(Pool, ZeroAndAllOnesAreInvalidEverywhere) {
   for (const uint8_t id : {0, 255}) {
     Pool<int> pool({.id = id});
@@ -100,7 +98,7 @@ TEST(Pool, ZeroAndAllOnesAreInvalidEverywhere) {
   }
 }
 
-// P3. A search of the free slots on each claim would take billions of steps at the larger size.
+// A search of the free slots on each claim would take billions of steps at the larger size.
 TEST(Pool, FreedSlotsClaimedInRandomOrderAreSkippedByLaterCreates) {
   for (const uint32_t claims : {10'000U, 100'000U}) {
     Pool<int> pool;
@@ -119,7 +117,6 @@ TEST(Pool, FreedSlotsClaimedInRandomOrderAreSkippedByLaterCreates) {
   }
 }
 
-// P4
 TEST(Pool, CreateWithHandleGivesThatHandleOrAnError) {
   enum : uint32_t { kUnused, kFree, kLive, kRetired };
   constexpr Reason kOk = Reason::kNone;
@@ -146,7 +143,6 @@ TEST(Pool, CreateWithHandleGivesThatHandleOrAnError) {
   }
 }
 
-// P5
 TEST(Pool, CompactionReturnsMemoryAndOldHandlesStayStale) {
   Pool<Record> pool;
   const auto old = Fill(pool, 5000);
@@ -176,7 +172,6 @@ TEST(Pool, PageThatIsBeingFilledIsNotPacked) {
   EXPECT_EQ(pool.stats().slots, 10U);
 }
 
-// P7
 TEST(Pool, CappedPoolHoldsExactlyItsCap) {
   for (const uint32_t cap : {1U, 16U, 17U, 4095U, 4096U, 4097U, 8192U}) {
     Pool<int> pool({.max_objects = cap});
@@ -191,7 +186,6 @@ TEST(Pool, CappedPoolHoldsExactlyItsCap) {
   }
 }
 
-// P6
 TEST(Pool, RangesFreedInAnyOrderJoinAndAreTakenLowestFirst) {
   std::array<int, 3> order = {0, 1, 2};
   do {

@@ -29,7 +29,6 @@ TEST(Registry, HoldsExactly256Pools) {
   EXPECT_ERROR(registry.CreatePool<int>({.id = 3}), Reason::kPoolExists);
 }
 
-// P8
 TEST(Registry, HandlesOfADroppedPoolStayStaleWhenItsIdIsReused) {
   Registry registry;
   Pool<int>* pool = Must(registry.CreatePool<int>({.id = 5}));

@@ -8,15 +8,15 @@
 #include <absl/strings/str_join.h>
 #include <absl/strings/str_replace.h>
 
+#include "slotstore/core/hosting/ancestry.h"
 #include "slotstore/core/json/store.h"
 #include "slotstore/core/savegame/merge.h"
-#include "slotstore/core/world/write/batch.h"
 #include "slotstore/core/world/read/digest.h"
+#include "slotstore/core/world/write/batch.h"
 #include "slotstore/tests/model/model.h"
+#include "slotstore/tests/model/text_batches.h"
 #include "slotstore/tests/support/files.h"
 #include "slotstore/tests/support/status.h"
-#include "slotstore/core/hosting/ancestry.h"
-#include "slotstore/tests/model/text_batches.h"
 
 namespace slotstore::internal {
 namespace {
@@ -35,12 +35,10 @@ std::string Saved(const World& world, v1::SaveRequest::Format format) {
   header.set_revision(world.revision());
   header.set_history_id(kSavedHistory);
   Snapshot snapshot(world, {.purpose = Snapshot::Purpose::kSavegame});
-  Must(WriteSavegame(
-      format, "w", header, snapshot, 
-      [&](std::string_view more) {
-        bytes += more;
-        return absl::OkStatus();
-      }));
+  Must(WriteSavegame(format, "w", header, snapshot, [&](std::string_view more) {
+    bytes += more;
+    return absl::OkStatus();
+  }));
   return bytes;
 }
 
@@ -85,7 +83,6 @@ Members MembersWith(const std::string& pools, const std::string& slots) {
 }
 constexpr const char* kJsonPool = R"({"id":1,"name":"p","type":"json"})";
 
-// S1
 TEST(Savegame, LoadedWorldHasTheSameObjectsAndIssuesTheSameHandles) {
   for (uint32_t seed = 1; seed <= 8; ++seed) {
     SCOPED_TRACE(seed);
@@ -101,7 +98,6 @@ TEST(Savegame, LoadedWorldHasTheSameObjectsAndIssuesTheSameHandles) {
   }
 }
 
-// S3
 TEST(Savegame, RollbacksToAnyEarlierSaveAgreeWithTheModelAndRepeatNoHandle) {
   int rollbacks = 0;
   for (uint32_t seed = 1; seed <= 12; ++seed) {
@@ -138,7 +134,6 @@ TEST(Savegame, RollbacksToAnyEarlierSaveAgreeWithTheModelAndRepeatNoHandle) {
   EXPECT_GT(rollbacks, 40);
 }
 
-// S2
 TEST(Savegame, MergingTwiceCopiesLiveReferencesAndKeepsDeadOnesDead) {
   size_t dead_references = 0;
   for (uint32_t seed = 1; seed <= 12; ++seed) {
@@ -367,8 +362,8 @@ TEST(Savegame, HistoryIdChangesOnlyWhenTheFileCouldReuseAHandle) {
   EXPECT_EQ(loaded.AfterLoading(file(2, 11), used, 9).history_id, 9U);
 }
 
-// Released formats stay readable: tests/fixtures/README.md says what the files hold. The save part
-// of P1.
+// Released formats stay readable: tests/fixtures/README.md says what the files hold.
+// Among other things, a slot that was retired before the save is still retired after the load.
 TEST(Fixture, SavegamesOfFormatVersion1Load) {
   for (const char* name : {"savegame-v1.save", "savegame-v1.json"}) {
     const Savegame loaded = Must(Read(test::ReadFile(std::string(FIXTURES "/") + name)));

@@ -58,12 +58,10 @@ class Owners : public testing::Test {
     internal::Snapshot snapshot(world, {.purpose = internal::Snapshot::Purpose::kSavegame});
     v1::Header header;
     header.set_revision(world.revision());
-    Must(WriteSavegame(
-        format, "w", header, snapshot, 
-        [&](std::string_view bytes) {
-          file += bytes;
-          return absl::OkStatus();
-        }));
+    Must(WriteSavegame(format, "w", header, snapshot, [&](std::string_view bytes) {
+      file += bytes;
+      return absl::OkStatus();
+    }));
     return Must(internal::ReadSavegame([&] { return std::exchange(file, {}); }));
   }
 

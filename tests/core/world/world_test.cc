@@ -6,12 +6,12 @@
 
 #include <google/protobuf/text_format.h>
 
-#include "slotstore/core/world/write/batch.h"
-#include "slotstore/core/world/state/compactor.h"
+#include "slotstore/core/world/pools/values.h"
 #include "slotstore/core/world/read/digest.h"
 #include "slotstore/core/world/read/read.h"
 #include "slotstore/core/world/read/snapshot.h"
-#include "slotstore/core/world/pools/values.h"
+#include "slotstore/core/world/state/compactor.h"
+#include "slotstore/core/world/write/batch.h"
 #include "slotstore/tests/model/model.h"
 #include "slotstore/tests/model/text_batches.h"
 #include "slotstore/tests/support/status.h"
@@ -173,7 +173,6 @@ TEST(Digest, DependsOnEachOfPoolHandleNameAndValueButNotOnThePast) {
   EXPECT_EQ(DigestOf(world), digest(pool, object));
 }
 
-// P8
 TEST(World, HandlesStayStaleAfterTheirPoolIsClearedOrDroppedAndRefilled) {
   for (const char* removal : {"operations { clear_pool: 'p' }",
                               "operations { drop_pool: 'p' } operations { create_pool { name: 'p' "
@@ -246,7 +245,6 @@ TEST(World, MalformedBatchesAreRefusedByNameAndChangeNothing) {
   EXPECT_EQ(DigestOf(world), digest);
 }
 
-// P2
 TEST(World, BatchOfFarHandlesStopsAtItsGrowthLimitAndTheMemoryComesBack) {
   World world;
   AddPool(world, "p", "fixed:64");
@@ -286,7 +284,6 @@ TEST(World, CompactionWaitsForHalfWasteAndThenGoesInSteps) {
   }
 }
 
-// P7
 TEST(World, ListingPagesThroughAFullCappedPool) {
   for (const uint32_t cap : {4095, 4096, 4097}) {
     World world;
