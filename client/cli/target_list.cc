@@ -11,8 +11,6 @@ namespace slotstore::cli {
 namespace {
 
 constexpr size_t kTargetsPerPage = 1000;
-// Far more than any name, so that one that is a little too long gets the error for that.
-constexpr size_t kTargetLineBytes = 64 * limits::kKiB;
 
 }  // namespace
 
@@ -54,7 +52,7 @@ absl::Status TargetList::ReadInPages(const std::vector<std::string>& words,
       SLOTSTORE_RETURN_IF_ERROR(ParseTarget(word).status());
       SLOTSTORE_RETURN_IF_ERROR(add(word));
     } else if (!std::exchange(read_input, true)) {
-      SLOTSTORE_RETURN_IF_ERROR(ReadLines(word, kTargetLineBytes, add_line));
+      SLOTSTORE_RETURN_IF_ERROR(ReadLines(word, limits::kTargetLineBytes, add_line));
     }
   }
   return page.size_ == 0 ? absl::OkStatus() : pass_on();

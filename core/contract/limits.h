@@ -1,5 +1,7 @@
-// Every limit that a caller can run into. docs/reference/limits.md has the same table. A later
-// release may raise a value.
+// The limits on the size and number of what a caller sends, stores and asks for. Those that follow
+// from a handle's bits are in core/pool/handle.h, and timeouts stand beside the code that waits.
+// A reader of a file format keeps its own bounds on what a sound file can hold.
+// docs/reference/limits.md explains them all. A later release may raise a value.
 #pragma once
 
 #include <cstddef>
@@ -22,11 +24,14 @@ inline constexpr size_t kSchemaBytes = 1 * kMiB;
 inline constexpr size_t kSchemaSourceBytes = 16 * kMiB;  // a .proto file that slotctl reads
 inline constexpr size_t kSchemaFiles = 500;
 inline constexpr size_t kSchemaDepth = 64;        // nesting in a .proto file or a descriptor
+inline constexpr size_t kDeclarationDepth = 31;   // messages inside messages, as in protobuf
 inline constexpr size_t kSchemaTypeChain = 1000;  // message types, each a field of the one before
 inline constexpr size_t kRefOffsets = 1024;
 
 // Names of worlds, pools and objects, and request ids.
 inline constexpr size_t kNameBytes = 256;
+inline constexpr size_t kGroupNameBytes = 64;
+inline constexpr size_t kTargetLineBytes = 64 * kKiB;  // a handle or name that slotctl reads
 
 // One batch or one read.
 inline constexpr size_t kBatchBytes = 1 * kGiB;

@@ -6,13 +6,13 @@
 #include <google/protobuf/util/json_util.h>
 
 #include "slotstore/core/contract/error.h"
+#include "slotstore/core/contract/limits.h"
 #include "slotstore/core/contract/text.h"
 
 namespace slotstore::internal {
 namespace {
 
 constexpr std::string_view kMetadataVersion = "1";
-constexpr size_t kGroupNameBytes = 64;
 
 template <typename Entry>
 absl::Status Decode(const etcdserverpb::KeyValue& pair, Stored<Entry>& stored) {
@@ -88,10 +88,10 @@ absl::Status CheckGroupName(std::string_view name) {
   const auto fits = [](char c) {
     return absl::ascii_isalnum(c) || c == '-' || c == '_' || c == '.';
   };
-  if (!name.empty() && name.size() <= kGroupNameBytes &&
+  if (!name.empty() && name.size() <= limits::kGroupNameBytes &&
       std::all_of(name.begin(), name.end(), fits))
     return absl::OkStatus();
-  return Error(Reason::kInvalidName, "a group's name is 1 to ", kGroupNameBytes,
+  return Error(Reason::kInvalidName, "a group's name is 1 to ", limits::kGroupNameBytes,
                " letters, digits, dots, dashes and underscores, not ", Quote(name));
 }
 

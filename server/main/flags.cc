@@ -235,7 +235,8 @@ std::variant<Flags, int> ParseFlags(int argc, char** argv) {
   app.footer(
       "Sizes take a unit, as in 512MiB or 4GiB. Port 0 picks a free port.\n"
       "Each flag is also a variable, such as SLOTSTORED_DATA_DIR, and a key of the --config file,\n"
-      "such as data-dir. A flag beats a variable, and that beats the file.");
+      "such as data-dir. A flag beats a variable, and that beats the file.\n"
+      "The verify and repair commands take only their own flags.");
   app.set_version_flag("--version", "slotstored " SLOTSTORE_VERSION);
   app.require_subcommand(0, 1);
 
@@ -254,7 +255,7 @@ std::variant<Flags, int> ParseFlags(int argc, char** argv) {
   AddAddress(app, "--follow", engine.follow, "Be a read-only replica of this primary");
   AddName(app, "--name", engine.name, "This server's name as a replica, or in a group");
   AddName(app, "--sync-replica", engine.synchronous_replica,
-          "As the primary, show nothing until the replica with this --name holds it");
+          "As the primary, commit no write until the replica with this --name holds it");
   AddSize(app, "--max-memory", engine.max_memory_bytes,
           "Refuse writes that take the worlds' memory past this");
   AddSize(app, "--history-bytes", engine.history_bytes,

@@ -32,6 +32,7 @@ void Strand::RunAndWait(absl::FunctionRef<void()> task) {
   CheckLockOrder(LockRank::kWorld);
   bool finished = false;
   mutex_.Lock();
+  Require(runner_ != std::this_thread::get_id(), "a task waits for its own strand");
   queue_.emplace_back([&] {
     task();
     const MutexLock again(mutex_);
@@ -52,11 +53,13 @@ Time Strand::RunNext() {
   Require(running_ && !queue_.empty(), "a strand's task is run by a thread that lacks the strand");
   Task task = std::move(queue_.front());
   queue_.pop_front();
+  runner_ = std::this_thread::get_id();
   mutex_.Unlock();
   const Time start = runtime_.Now();
   std::exchange(task, nullptr)();
   const Time end = runtime_.Now();
   mutex_.Lock();
+  runner_ = {};
   slow_ = end - start >= kSlowTask;
   return end;
 }

@@ -2,6 +2,7 @@
 
 #include <deque>
 #include <memory>
+#include <thread>
 
 #include <absl/functional/function_ref.h>
 
@@ -42,6 +43,7 @@ class Strand : public std::enable_shared_from_this<Strand> {
   std::deque<Task> queue_ ABSL_GUARDED_BY(mutex_);
   bool running_ ABSL_GUARDED_BY(mutex_) = false;    // some thread has the strand
   bool scheduled_ ABSL_GUARDED_BY(mutex_) = false;  // the executor has been asked for a turn
+  std::thread::id runner_ ABSL_GUARDED_BY(mutex_);  // the thread that is inside a task, if any
   bool slow_ ABSL_GUARDED_BY(mutex_) = false;       // the last task took long
 };
 

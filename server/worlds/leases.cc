@@ -9,7 +9,7 @@ Leases::Hold Leases::TryHold(uint64_t session, const Access& access) {
   const auto found = leases_.find(session);
   if (found == leases_.end()) return nullptr;
   const std::shared_ptr<Lease>& lease = found->second;
-  if (access.everywhere != Right::kAdmin && access.holder != lease->holder) return nullptr;
+  if (!access.Holds(lease->holder)) return nullptr;
   ++lease->holds;
   return {lease.get(), [lease, &clock = clock_](void*) {
             if (lease->end.load() != Duration::max()) lease->end = clock.now() + lease->ttl;

@@ -7,8 +7,8 @@ import math
 import sys
 from xml.sax.saxutils import escape
 
-LABEL_WIDTH, ROW_HEIGHT, TOP = 190, 24, 44
-PIXELS_PER_DOUBLING, LEAST, MOST = 95, -1, 4
+LABEL_WIDTH, ROW_HEIGHT, TOP = 250, 24, 44
+PIXELS_PER_DOUBLING, LEAST, MOST = 85, -2, 4
 AHEAD, BEHIND, INK = "#2a7ab0", "#c8643c", "#333"
 
 

@@ -12,6 +12,8 @@ void DerivedState::UpdateReferences(const ObjectChange& change) {
       links_.Set(change.index, change.written);
       reference_places_.Forget(change.index);
       break;
+    case ObjectChange::Kind::kAttributesSet:
+      break;
     case ObjectChange::Kind::kPatched:
       for (const Reference& reference : change.written) links_.Add(change.index, reference);
       for (const Reference& reference : change.unwritten)

@@ -7,11 +7,15 @@
 
 namespace slotstore::internal {
 
-// What happened to one object's value.
+class ObjectPool;
+
+// What has just happened to one slot of a pool.
 struct ObjectChange {
-  enum class Kind : uint8_t { kCreated, kRewritten, kPatched, kRemoved };
+  enum class Kind : uint8_t { kCreated, kRewritten, kPatched, kAttributesSet, kRemoved };
 
   Kind kind;
+  // It has the object's new value, revision and attributes by now.
+  const ObjectPool& pool;
   uint32_t index;
   // All the references in the new value, or after a patch those that it added.
   const References& written = {};
@@ -22,8 +26,9 @@ struct ObjectChange {
 // What a pool works out from its objects' values to answer questions quickly. It is never stored or
 // sent, so every copy of a world builds its own.
 //
-// ObjectPool calls Update after each change to a value, whether a batch, a replica, a recovery or
-// an undo made it. A new kind of derived state becomes a member here, and needs no other hook.
+// ObjectPool calls Update after each change to an object, whether a batch, a replica, a recovery or
+// an undo made it. A new kind of derived state becomes a member here. The old value is gone by
+// then, so each kind remembers by slot what it has to take out again, as Links does.
 class DerivedState {
  public:
   void Update(const ObjectChange& change) {

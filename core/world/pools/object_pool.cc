@@ -112,7 +112,7 @@ absl::Status ObjectPool::Create(AnyHandle handle, std::string_view value, uint64
   }
   SetRevision(cell, revision);
   SetName(index, name);
-  derived_.Update({ObjectChange::Kind::kCreated, index, found_});
+  derived_.Update({ObjectChange::Kind::kCreated, *this, index, found_});
   return absl::OkStatus();
 }
 
@@ -122,7 +122,7 @@ absl::Status ObjectPool::Update(AnyHandle handle, std::byte* cell, std::string_v
   found_.clear();
   SLOTSTORE_RETURN_IF_ERROR(values_->Write(cell, /*occupied=*/true, value, found_));
   SetRevision(cell, revision);
-  derived_.Update({ObjectChange::Kind::kRewritten, handle.index(), found_});
+  derived_.Update({ObjectChange::Kind::kRewritten, *this, handle.index(), found_});
   return absl::OkStatus();
 }
 
@@ -137,18 +137,20 @@ absl::Status ObjectPool::Patch(AnyHandle handle, std::byte* cell, v1::PatchForma
   References removed;
   SLOTSTORE_RETURN_IF_ERROR(documents_->Patch(cell, format, patch, saved, found_, removed));
   SetRevision(cell, revision);
-  derived_.Update({ObjectChange::Kind::kPatched, handle.index(), found_, removed});
+  derived_.Update({ObjectChange::Kind::kPatched, *this, handle.index(), found_, removed});
   return absl::OkStatus();
 }
 
 void ObjectPool::SetAttributes(uint32_t index, const Attributes& attributes) {
   Announce(index);
   attributes_.Set(index, attributes);
+  derived_.Update({ObjectChange::Kind::kAttributesSet, *this, index});
 }
 
 void ObjectPool::Touch(AnyHandle handle, uint64_t revision) {
   Announce(handle.index());
   SetRevision(slots_.Find(handle), revision);
+  derived_.Update({ObjectChange::Kind::kAttributesSet, *this, handle.index()});
 }
 
 void ObjectPool::Restore(AnyHandle handle, std::string_view bytes, SavedValues& saved,
@@ -166,8 +168,8 @@ void ObjectPool::Restore(AnyHandle handle, std::string_view bytes, SavedValues& 
   found_.clear();
   values_->Restore(cell, occupied, bytes, saved, found_);
   SetRevision(cell, revision);
-  derived_.Update(
-      {occupied ? ObjectChange::Kind::kRewritten : ObjectChange::Kind::kCreated, index, found_});
+  derived_.Update({occupied ? ObjectChange::Kind::kRewritten : ObjectChange::Kind::kCreated, *this,
+                   index, found_});
 }
 
 void ObjectPool::Vacate(uint32_t index, uint32_t generation) {
@@ -175,7 +177,7 @@ void ObjectPool::Vacate(uint32_t index, uint32_t generation) {
   attributes_.Set(index, {});
   if (slots_.IsLive(index)) {
     values_->Destroy(slots_.Find(slots_.HandleAt(index)));
-    derived_.Update({ObjectChange::Kind::kRemoved, index});
+    derived_.Update({ObjectChange::Kind::kRemoved, *this, index});
     if (!skips_.empty()) skips_.erase(index);
     if (const size_t name_bytes = NameAt(index).size(); name_bytes > 0) {
       name_bytes_ -= name_bytes;
@@ -215,7 +217,7 @@ absl::Status ObjectPool::SetSchema(std::shared_ptr<const Schema> schema) {
       return Error(Reason::kIncompatibleSchema, "object ", ToString(handle),
                    " would not fit: ", ErrorText(status));
     }
-    derived.Update({ObjectChange::Kind::kCreated, index, found_});
+    derived.Update({ObjectChange::Kind::kCreated, *this, index, found_});
   }
   derived_ = std::move(derived);
   type_ = std::move(next);

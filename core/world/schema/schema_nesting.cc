@@ -10,15 +10,13 @@
 #include <google/protobuf/io/zero_copy_stream_impl_lite.h>
 
 #include "slotstore/core/contract/error.h"
+#include "slotstore/core/contract/limits.h"
 #include "slotstore/core/contract/text.h"
 
 namespace slotstore::internal {
 namespace {
 
 namespace pb = google::protobuf;
-
-// Protobuf's own limit, which it reports as a fault in the file.
-constexpr size_t kDeclarationDepth = 31;
 
 // The errors are left for protobuf to report when it reads the option.
 class IgnoredErrors final : public pb::io::ErrorCollector {
@@ -130,10 +128,10 @@ class TypeChains {
 absl::Status CheckDeclarations(const pb::FileDescriptorSet& set, const SchemaNesting& most) {
   Declared declared;
   declared.Visit(set, 0);
-  if (declared.message_depth > kDeclarationDepth) {
+  if (declared.message_depth > limits::kDeclarationDepth) {
     return Error(Reason::kLimitExceeded,
                  "the schema declares messages inside each other deeper than the limit of ",
-                 kDeclarationDepth);
+                 limits::kDeclarationDepth);
   }
   if (declared.option_depth > most.option_depth) {
     return Error(Reason::kLimitExceeded,

@@ -70,9 +70,8 @@ absl::Status Access::RequireAnywhere(Right right) const {
 }
 
 absl::Status Access::RequireHolder(const World& world, uint64_t session) const {
-  if (everywhere == Right::kAdmin) return absl::OkStatus();
   const auto found = world.sessions().find(session);
-  if (found == world.sessions().end() || found->second.holder() == holder) return absl::OkStatus();
+  if (found == world.sessions().end() || Holds(found->second.holder())) return absl::OkStatus();
   return Error(Reason::kPermissionDenied, "session ", session, " was opened with another token");
 }
 

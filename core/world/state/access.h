@@ -37,6 +37,10 @@ struct Access {
   absl::Status Require(Right right, const World& world, AnyHandle handle) const;
   absl::Status RequireEverywhere(Right right) const;
   absl::Status RequireAnywhere(Right right) const;
+  // Whether it may act for a session that the token of this name opened.
+  bool Holds(std::string_view opener) const {
+    return everywhere == Right::kAdmin || opener == holder;
+  }
   // Unless it opened the session, or is the world's admin. A session that has ended passes.
   absl::Status RequireHolder(const World& world, uint64_t session) const;
 

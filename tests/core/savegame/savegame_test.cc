@@ -21,6 +21,8 @@
 namespace slotstore::internal {
 namespace {
 
+using test::CommitAsAdmin;
+
 using test::ContentsOf;
 using test::Model;
 using test::Must;

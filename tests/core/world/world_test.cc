@@ -19,6 +19,8 @@
 namespace slotstore::internal {
 namespace {
 
+using test::CommitAsAdmin;
+
 using test::AddPool;
 using test::ContentsOf;
 using test::Must;
@@ -112,7 +114,8 @@ TEST(World, CopyFromASnapshotTakenUnderWritesIssuesTheSameHandles) {
 TEST(Access, IsDeniedUnlessItIsGiven) {
   World world;
   AddPool(world, "p", "bytes");
-  v1::CommitRequest request = BatchOf("operations { create { pool: 'p' " + ValuesField("x") + "}}");
+  v1::CommitRequest request =
+      test::BatchOf("operations { create { pool: 'p' " + test::ValuesField("x") + "}}");
   EXPECT_ERROR(Commit(world, request, {}), Reason::kPermissionDenied);
   EXPECT_OK(CommitAsAdmin(world, request));
 }
