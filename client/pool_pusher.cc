@@ -37,6 +37,11 @@ absl::StatusOr<RecordPusher::Records> RecordPusher::ReadStore(uint8_t pool_id) {
 
 absl::StatusOr<const RecordPusher::Records*> RecordPusher::Pull(uint8_t pool_id) {
   SLOTSTORE_ASSIGN_OR_RETURN(pushed_, ReadStore(pool_id));
+  if (pushed_->unissued_generation > kMaxGeneration) {
+    return Error(Reason::kPoolFull,
+                 "a slot of the store's pool has used its last generation, so an embedded pool "
+                 "cannot tell which handles are new; move the objects to a pool with another id");
+  }
   if (options_.owner == 0) return &*pushed_;
   Batch claim;
   for (const AnyHandle handle : pushed_->handles) claim.Set(handle, {.owner = options_.owner});

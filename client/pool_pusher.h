@@ -106,8 +106,9 @@ class PoolPusher {
   // has seen.
   //
   // Fails with WRONG_TYPE or POOL_EXISTS as Push does, and with NOT_OWNER if another session owns
-  // an object that is to be claimed. It also fails as Pool::CreateWithHandle does, and `pool` then
-  // keeps the objects that were created so far.
+  // an object that is to be claimed. Fails with POOL_FULL if a slot of the store's pool has reached
+  // kMaxGeneration. It also fails as Pool::CreateWithHandle does, and `pool` then keeps the objects
+  // that were created so far.
   template <Checks kChecks>
   absl::Status Pull(Pool<T, kChecks>& pool) {
     SLOTSTORE_ASSIGN_OR_RETURN(const auto* stored, pusher_.Pull(pool.id()));

@@ -256,6 +256,16 @@ TEST_F(Multiplayer, EmbeddedPoolIsPushedUnderItsOwnHandles) {
   EXPECT_ERROR(PoolPusher<Unit>(client, "units").Push(local), Reason::kWrongType, "with id 9");
 }
 
+TEST_F(Multiplayer, PullIsRefusedWhenNoGenerationIsLeftToSkipTo) {
+  Pool<Unit> local({.id = 9});
+  Must(local.CreateWithHandle(AnyHandle(9, kMaxGeneration, 0).As<Unit>(), {}));
+  PoolPusher<Unit> pusher(client, "local");
+  Must(pusher.Push(local));
+  Pool<Unit> restarted({.id = 9});
+  EXPECT_ERROR(pusher.Pull(restarted), Reason::kPoolFull, "last generation");
+  EXPECT_EQ(restarted.size(), 0U);
+}
+
 TEST_F(Multiplayer, RacingBuyersSpendExactlyTheGoldThereIs) {
   const auto purse = Must(client.Create("units", Unit{.gold = 100}));
   const auto buy = [&] {
