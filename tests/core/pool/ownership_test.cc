@@ -5,6 +5,9 @@
 #include <tuple>
 
 #include <gtest/gtest.h>
+#ifdef __SANITIZE_ADDRESS__
+#include <sanitizer/common_interface_defs.h>
+#endif
 
 #include "slotstore/core/memory/block_pool.h"
 #include "slotstore/core/pool/runtime.h"
@@ -177,8 +180,11 @@ TEST_F(OwnershipDeathTest, BlockGoesBackOnceAndToItsOwnPool) {
 
 #ifdef __SANITIZE_ADDRESS__
 void ExpectPoisoned(const void* word) {
-  ExpectDeath("use-after-poison",
-              [&] { std::ignore = Word{*static_cast<const volatile Word*>(word)}; });
+  ExpectDeath("use-after-poison", [&] {
+    // This report is expected, so it stays out of the files that ./dev sanitize collects.
+    __sanitizer_set_report_path("stderr");
+    std::ignore = Word{*static_cast<const volatile Word*>(word)};
+  });
 }
 
 TEST_F(OwnershipDeathTest, PointerThatOutlivesItsRightHitsPoison) {
