@@ -92,7 +92,7 @@ class Loader {
 
   absl::Status Attempt() {
     // Refuses before a long file has been read what would be refused after.
-    const absl::Status early = InWorld([&](HostedWorld& hosted) {
+    absl::Status early = InWorld([&](HostedWorld& hosted) {
       if (request_.mode() == v1::LoadRequest::MODE_ROLLBACK)
         replaced_bytes_ = hosted.world().memory_bytes();
       return CheckLoadable(hosted.world(), request_.mode());
@@ -203,7 +203,7 @@ class Loader {
       WriteAnswer(ancestry, record);
       return log->CreateWorld(transaction, std::move(record), std::move(savegame_.world));
     };
-    const absl::Status status = Await(engine_.runtime(), [&](Done done) {
+    absl::Status status = Await(engine_.runtime(), [&](Done done) {
       requests_.AddWorld(world_name_, retry_, std::move(create), std::move(done));
     });
     if (ReasonOf(status) != Reason::kWorldExists) return status;

@@ -24,8 +24,12 @@ void Leases::Track(const v1::Session& session, uint64_t position) {
 
 Leases::Lease& Leases::LeaseOf(const v1::Session& session, uint64_t position) {
   std::shared_ptr<Lease>& lease = leases_[session.id()];
-  if (!lease)
-    lease.reset(new Lease{session.holder(), std::chrono::milliseconds(session.ttl_ms()), position});
+  if (!lease) {
+    lease = std::make_shared<Lease>();
+    lease->holder = session.holder();
+    lease->ttl = std::chrono::milliseconds(session.ttl_ms());
+    lease->position = position;
+  }
   return *lease;
 }
 

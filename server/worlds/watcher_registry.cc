@@ -24,12 +24,12 @@ void WatcherRegistry::Count(const v1::WatchRequest& request, int step) {
     if (ticks_[request.tick_ms()].watchers == 0) ticks_.erase(request.tick_ms());
   }
   if (request.encoding() > v1::WatchRequest::ENCODING_WHOLE_VALUES) return;
-  const auto count = [&](const std::string& pool) {
+  std::vector<std::string> pools(request.pools().begin(), request.pools().end());
+  if (pools.empty()) pools.emplace_back();
+  for (const std::string& pool : pools) {
     want_documents_[pool] += step;
     if (want_documents_[pool] == 0) want_documents_.erase(pool);
-  };
-  if (request.pools().empty()) count("");
-  for (const std::string& pool : request.pools()) count(pool);
+  }
 }
 
 std::shared_ptr<const Overwritten> WatcherRegistry::Note(const World& world,

@@ -47,8 +47,8 @@ class WatcherRegistry {
   std::atomic<int> registrations_ = 0;
   Mutex mutex_;
   int want_deltas_ ABSL_GUARDED_BY(mutex_) = 0;
-  std::map<std::string, int> want_documents_
-      ABSL_GUARDED_BY(mutex_);                               // by pool name; "" is all pools
+  // By pool name, where "" stands for all pools.
+  std::map<std::string, int> want_documents_ ABSL_GUARDED_BY(mutex_);
   std::map<uint32_t, Ticks> ticks_ ABSL_GUARDED_BY(mutex_);  // by tick_ms
 };
 

@@ -168,6 +168,7 @@ TEST_F(RenewedSessions, OutlastAPauseOfTheServer) {
 
 TEST_F(RenewedSessions, OutlastHugeBatchesInOtherWorlds) {
   std::vector<std::future<void>> neighbours;
+  neighbours.reserve(4);
   for (int i = 0; i < 4; ++i) {
     neighbours.push_back(std::async(std::launch::async, [&, i] {
       const Client busy = Must(server.client().CreateWorld(internal::Concat("busy ", i)))

@@ -60,8 +60,10 @@ int main(int argc, char** argv) {
                                                               : nullptr;
     if (words[i] == "--verbose") {
       verbose = true;
-    } else if (number == nullptr || ++i == words.size() ||
-               !absl::SimpleAtoi(words[i], &number->emplace())) {
+      continue;
+    }
+    ++i;
+    if (number == nullptr || i == words.size() || !absl::SimpleAtoi(words[i], &number->emplace())) {
       std::cerr << kUsage;
       return 2;
     }

@@ -6,6 +6,7 @@
 #include <random>
 #include <tuple>
 
+#include <absl/strings/str_cat.h>
 #include <nlohmann/json.hpp>
 
 #include "fixture.h"
@@ -134,12 +135,13 @@ TEST_F(JsonText, IntegerOutsideSixtyFourBitsIsKeptAsADouble) {
   for (const auto& [literal, number] : cases) {
     // The spaces move the literal past every position of the search for it.
     for (std::string space; space.size() < 45; space += ' ') {
-      const std::string text = "[" + space + literal + ",18446744073709551615]";
+      const std::string text = absl::StrCat("[", space, literal, ",18446744073709551615]");
       const Value value = Parse(text);
       EXPECT_EQ(value.view()[0].type(), Type::kFloat);
       EXPECT_EQ(value.view()[0].AsDouble(), number);
       EXPECT_EQ(value.view()[1].AsUint64(), UINT64_MAX);
-      EXPECT_EQ(WithWideIntegersAsFloats(text), "[" + space + literal + ".0,18446744073709551615]");
+      EXPECT_EQ(WithWideIntegersAsFloats(text),
+                absl::StrCat("[", space, literal, ".0,18446744073709551615]"));
     }
   }
   EXPECT_EQ(WithWideIntegersAsFloats(R"(["a 100000000000000000000",100000000000000000000e1])"),
