@@ -1,5 +1,6 @@
 #include "slotstore/server/runtime/strand.h"
 
+#include <algorithm>
 #include <utility>
 
 #include "slotstore/core/memory/checks.h"
@@ -22,7 +23,7 @@ void Strand::Post(Task task) {
 void Strand::Run(Task task) {
   mutex_.Lock();
   queue_.push_back(std::move(task));
-  if (running_ || slow_ || queue_.size() > 1) return UnlockAndSchedule();
+  if (running_ || usual_task_time_ >= kSlowTask || queue_.size() > 1) return UnlockAndSchedule();
   running_ = true;
   RunNext();
   UnlockAndLeave();
@@ -43,9 +44,9 @@ void Strand::RunAndWait(absl::FunctionRef<void()> task) {
   if (finished) return mutex_.Unlock();
   running_ = true;
   // How long a step of a snapshot takes says nothing of the next call.
-  const bool slow = slow_;
+  const Duration usual = usual_task_time_;
   while (!finished) RunNext();
-  slow_ = slow;
+  usual_task_time_ = usual;
   UnlockAndLeave();
 }
 
@@ -60,7 +61,9 @@ Time Strand::RunNext() {
   const Time end = runtime_.Now();
   mutex_.Lock();
   runner_ = {};
-  slow_ = end - start >= kSlowTask;
+  // A moving average, so that a task that was only a little late does not cost the next one a
+  // thread switch. One task that takes a whole turn is enough to make it slow.
+  usual_task_time_ = (3 * usual_task_time_ + std::min<Duration>(end - start, kTurn)) / 4;
   return end;
 }
 

@@ -20,8 +20,8 @@ class Strand : public std::enable_shared_from_this<Strand> {
 
   // Queues the task.
   void Post(Task task);
-  // The same, but if the strand is free and its last task was quick, this thread runs the task at
-  // once, which saves a small call two thread switches. It never runs anybody else's.
+  // The same, but if the strand is free and its recent tasks were quick, this thread runs the task
+  // at once, which saves a small call two thread switches. It never runs anybody else's.
   void Run(Task task);
   // Blocks until the task has run. Rather than wait for the executor, this thread runs the tasks
   // that are ahead of it. Not from one of the strand's own tasks.
@@ -44,7 +44,7 @@ class Strand : public std::enable_shared_from_this<Strand> {
   bool running_ ABSL_GUARDED_BY(mutex_) = false;    // some thread has the strand
   bool scheduled_ ABSL_GUARDED_BY(mutex_) = false;  // the executor has been asked for a turn
   std::thread::id runner_ ABSL_GUARDED_BY(mutex_);  // the thread that is inside a task, if any
-  bool slow_ ABSL_GUARDED_BY(mutex_) = false;       // the last task took long
+  Duration usual_task_time_ ABSL_GUARDED_BY(mutex_) = Duration::zero();
 };
 
 }  // namespace slotstore::internal
