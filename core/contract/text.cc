@@ -59,7 +59,8 @@ void AppendEscaped(std::string_view text, bool quoted, std::string& out) {
 size_t ValidUtf8Prefix(std::string_view text) {
   size_t valid = 0;
   while (valid < text.size()) {
-    const size_t bytes = DecodeFirst(text.substr(valid)).bytes;
+    const bool ascii = static_cast<uint8_t>(text[valid]) < 0x80;
+    const size_t bytes = ascii ? 1 : DecodeFirst(text.substr(valid)).bytes;
     if (bytes == 0) break;
     valid += bytes;
   }
@@ -80,21 +81,28 @@ std::string Quote(std::string_view text, size_t max_bytes) {
 }
 
 std::string JsonString(std::string_view text) {
-  std::string out = "\"";
+  std::string out;
+  out.reserve(text.size() + 2);
+  out += '"';
+  size_t copied = 0;
   for (size_t i = 0; i < text.size(); ++i) {
     auto byte = static_cast<uint8_t>(text[i]);
     const bool c1 = byte == 0xC2 && i + 1 < text.size() && static_cast<uint8_t>(text[i + 1]) < 0xA0;
+    if (!c1 && byte >= 0x20 && byte != 0x7F && byte != '"' && byte != '\\') continue;
+    out.append(text, copied, i - copied);
     if (c1) byte = static_cast<uint8_t>(text[++i]);
+    copied = i + 1;
     if (byte == '\n') {
       out += "\\n";
-    } else if (c1 || byte < 0x20 || byte == 0x7F) {
-      absl::StrAppendFormat(&out, "\\u%04x", byte);
+    } else if (byte == '"' || byte == '\\') {
+      out += {'\\', text[i]};
     } else {
-      if (byte == '"' || byte == '\\') out += '\\';
-      out += text[i];
+      absl::StrAppendFormat(&out, "\\u%04x", byte);
     }
   }
-  return out + "\"";
+  out.append(text, copied);
+  out += '"';
+  return out;
 }
 
 absl::Status CheckPointerText(std::string_view pointer) {

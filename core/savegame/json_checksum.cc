@@ -45,6 +45,16 @@ bool IsPunctuationOrSpace(char symbol) {
          symbol == ']' || symbol == ' ' || symbol == '\n' || symbol == '\r' || symbol == '\t';
 }
 
+// A quote is escaped if an odd number of backslashes stand before it.
+size_t ClosingQuote(std::string_view text, size_t opening) {
+  size_t quote = text.find('"', opening + 1);
+  while (quote != std::string_view::npos &&
+         (quote - text.find_last_not_of('\\', quote - 1)) % 2 == 0) {
+    quote = text.find('"', quote + 1);
+  }
+  return quote;
+}
+
 }  // namespace
 
 std::string ChecksumText(uint64_t checksum) {
@@ -56,8 +66,9 @@ void JsonChecksum::Add(std::string_view text) {
     const size_t start = at++;
     const char symbol = text[start];
     if (symbol == '"') {
-      while (at < text.size() && text[at] != '"') at += text[at] == '\\' ? 2 : 1;
-      if (++at <= text.size()) AddValue(HashOfString(text.substr(start, at - start)));
+      at = ClosingQuote(text, start);
+      if (at == std::string_view::npos) return;
+      AddValue(HashOfString(text.substr(start, ++at - start)));
     } else if (symbol == '{' || symbol == '[') {
       open_.push_back({.is_object = symbol == '{'});
     } else if ((symbol == '}' || symbol == ']') && !open_.empty()) {

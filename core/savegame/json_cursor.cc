@@ -99,6 +99,9 @@ absl::StatusOr<std::string_view> JsonCursor::ReadText() {
       SLOTSTORE_ASSIGN_OR_RETURN(bytes, reader_.Peek(size + 1));
       if (size >= bytes.size()) return Damaged("the file is cut short");
     }
+    // Most of a file is the inside of strings, which needs none of the checks below.
+    while (in_string && size + 1 < bytes.size() && bytes[size] != '"' && bytes[size] != '\\')
+      ++size;
     const char symbol = bytes[size];
     if (in_string) {
       if (symbol == '\\') ++size;
