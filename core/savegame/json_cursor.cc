@@ -14,10 +14,13 @@
 namespace slotstore::internal {
 namespace {
 
-constexpr std::string_view kSpace = " \t\r\n";
 constexpr std::string_view kCommentProblem = "JSON has no comments; remove this one";
 // Room for the largest document with its white space, or the largest value in base64.
 constexpr size_t kMaxTextBytes = 2 * limits::kDocumentBytes;
+
+bool IsSpace(char symbol) {
+  return symbol == ' ' || symbol == '\t' || symbol == '\r' || symbol == '\n';
+}
 
 bool StartsComment(char symbol) { return symbol == '/' || symbol == '#'; }
 
@@ -39,7 +42,7 @@ absl::Status JsonCursor::Damaged(std::string_view problem) const {
 absl::StatusOr<char> JsonCursor::PeekSymbol() {
   while (true) {
     SLOTSTORE_ASSIGN_OR_RETURN(const std::string_view bytes, reader_.Peek(1));
-    const size_t spaces = std::min(bytes.find_first_not_of(kSpace), bytes.size());
+    const size_t spaces = std::find_if_not(bytes.begin(), bytes.end(), IsSpace) - bytes.begin();
     if (bytes.empty()) return '\0';
     if (spaces > 0) Advance(bytes.substr(0, spaces));
     if (spaces == bytes.size()) continue;
@@ -113,8 +116,7 @@ absl::StatusOr<std::string_view> JsonCursor::ReadText() {
       return Damaged(kCommentProblem);
     }
     const bool closing = symbol == '}' || symbol == ']';
-    if (depth == 0 && (closing || symbol == ',' || symbol == ':' ||
-                       kSpace.find(symbol) != std::string_view::npos)) {
+    if (depth == 0 && (closing || symbol == ',' || symbol == ':' || IsSpace(symbol))) {
       if (size == 0) return Damaged(Concat("expected a value, not ", Quote({&symbol, 1})));
       Advance(bytes.substr(0, size));
       return bytes.substr(0, size);

@@ -5,8 +5,9 @@ slotstore_library(daemon
   PUBLIC slotstore::cluster
   PRIVATE slotstore::grpc_adapter slotstore::wire CLI11::CLI11 absl::synchronization tomlplusplus::tomlplusplus)
 target_compile_definitions(slotstore_daemon PRIVATE SLOTSTORE_VERSION="${PROJECT_VERSION}")
-# CLI11 is large, and runs once.
-set_source_files_properties(flags.cc PROPERTIES COMPILE_OPTIONS -O0)
+# CLI11 is large, and runs once. Not -O0, since the linker may take this file's copies of the
+# standard library's inline functions for the whole server.
+set_source_files_properties(flags.cc PROPERTIES COMPILE_OPTIONS -O1)
 
 # No code refers to the service's descriptor, which the listener and reflection look up by name.
 add_executable(slotstored main.cc $<TARGET_OBJECTS:slotstore_service_messages>)
