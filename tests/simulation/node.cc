@@ -71,7 +71,7 @@ void Server::StepSnapshot() {
 }
 
 void Server::Follow() {
-  if (dying_ || engine_->role().primary() || session_) return;
+  if (dying_ || told_to_lead_ || engine_->role().primary() || session_) return;
   const auto link = std::make_shared<std::weak_ptr<Connection>>();
   session_.emplace(*engine_, [this, link](uint64_t stored) {
     const std::shared_ptr<Connection> connection = link->lock();
@@ -119,6 +119,7 @@ absl::StatusOr<bool> Server::Promote() {
   if (engine_->role().primary()) return false;
   SLOTSTORE_RETURN_IF_ERROR(engine_->role().CheckReadable());
   StopFollowing();
+  told_to_lead_ = true;
   const uint64_t inherited = engine_->journal().last();
   SLOTSTORE_ASSIGN_OR_RETURN(const bool lossy, engine_->transitions().Promote());
   // These records came from the old primary's disk, so two servers have them, even if the

@@ -66,6 +66,8 @@ class Server final : private internal::FollowerControl {
   std::optional<internal::ReplicaSession> session_;
   std::shared_ptr<Connection> to_primary_;
   std::list<std::shared_ptr<Connection>> connections_;
+  // Like a real server, it follows nobody again until it restarts, even if its promotion failed.
+  bool told_to_lead_ = false;
   bool dying_ = false;
 };
 
