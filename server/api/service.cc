@@ -85,12 +85,14 @@ void Service::AddCall() {
 
 template <typename Request, typename Response>
 void Service::AddServerCall(Right right) {
-  AddUnary<Request, Response>(
+  Method& method = AddUnary<Request, Response>(
       [this, right](Requests& requests, Request& request, Response& response, Done done) {
         if (absl::Status allowed = requests.RequireOnServer(right); !allowed.ok())
           return done(std::move(allowed));
         Operate(backend_, requests, request, response, std::move(done));
       });
+  // The two that only describe count here too, since a client asks them before anything else.
+  method.callers = Method::Callers::kOperators;
 }
 
 template <typename Request>
@@ -120,6 +122,7 @@ Service::Service(const Backend& backend, size_t max_calls)
     : backend_(backend),
       client_calls_(max_calls, "open calls"),
       renewals_(max_calls, "open calls that renew a session"),
+      operator_calls_(max_calls, "open calls that describe or administer it"),
       peer_calls_(max_calls, "open calls from other servers") {
   AddUnary<v1::CommitRequest, v1::CommitResponse>(
       [](Requests& requests, auto& request, auto& response, Done done) {
@@ -238,7 +241,11 @@ absl::StatusOr<std::unique_ptr<AdmittedCall>> Service::Admit(const Method& metho
   const bool peer = method.callers == Method::Callers::kPeers;
   const bool renewal = method.callers == Method::Callers::kRenewals;
   const absl::Status known = peer ? caller->CheckReplica() : caller->OnServer().status();
-  Quota& quota = peer ? peer_calls_ : renewal ? renewals_ : client_calls_;
+  const bool administers = method.callers == Method::Callers::kOperators;
+  Quota& quota = peer          ? peer_calls_
+                 : renewal     ? renewals_
+                 : administers ? operator_calls_
+                               : client_calls_;
   absl::StatusOr<Quota::Place> place = known.ok() ? quota.Take() : known;
   if (place.ok())
     return std::make_unique<AdmittedCall>(engine(), std::move(caller), *std::move(place));

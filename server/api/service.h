@@ -41,9 +41,9 @@ struct Method {
     std::function<absl::Status(Requests&, Message& first, MessageStream&)> serve;
   };
 
-  // Each kind has its own places, so that no number of clients can lock a replica out or end a
-  // session.
-  enum class Callers { kClients, kRenewals, kPeers };
+  // Each kind has its own places, so that no number of clients can end a session, lock a replica
+  // out, or keep an operator from promoting one.
+  enum class Callers { kClients, kRenewals, kPeers, kOperators };
 
   const Message* request;
   std::variant<Unary, Pipeline, Subscription, Transfer> shape;
@@ -100,6 +100,7 @@ class Service {
 
   Quota client_calls_;
   Quota renewals_;
+  Quota operator_calls_;
   Quota peer_calls_;
   Quota transfers_{limits::kTransfers, "saves and loads"};
   Quota arrivals_{limits::kTransfers, "arriving worlds"};

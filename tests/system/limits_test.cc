@@ -330,6 +330,7 @@ TEST_F(LargeLimits, OfStreams) {
   // A call that has just been refused may still count for a moment.
   EXPECT_OK(open_until(limits::kCalls - 1, "Exchange", ""));
   EXPECT_ERROR(open_until(limits::kCalls + 1, "Exchange", ""), Reason::kUnavailable, "open calls");
+  EXPECT_THAT(server.Ok({"promote"}), testing::HasSubstr("primary"));
 }
 
 TEST_F(LargeLimits, OfRequestsStillArriving) {
