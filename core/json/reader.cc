@@ -112,7 +112,7 @@ bool Reader::TakeDigits() {
 }
 
 void Reader::SkipSpace() {
-  for (char c = Peek(); c == ' ' || c == '\t' || c == '\r' || c == '\n'; c = Peek()) {
+  for (char c = Peek(); IsSpace(c); c = Peek()) {
     ++at_;
     if (c == '\n' || (c == '\r' && Peek() != '\n')) {
       ++line_;

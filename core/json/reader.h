@@ -11,6 +11,11 @@
 
 namespace slotstore::json {
 
+// The four characters that JSON allows between its tokens.
+constexpr bool IsSpace(char symbol) {
+  return symbol == ' ' || symbol == '\t' || symbol == '\r' || symbol == '\n';
+}
+
 // Reads JSON text one event at a time and builds nothing, so its memory does not grow with the
 // text. It stops at the first fault, and knows its line and column. A copy reads on independently.
 //

@@ -10,6 +10,8 @@
 #include <absl/strings/charconv.h>
 #include <absl/strings/str_cat.h>
 
+#include "slotstore/core/json/reader.h"
+
 namespace slotstore::internal {
 namespace {
 
@@ -42,7 +44,7 @@ uint64_t HashOfNumberOrWord(std::string_view text) {
 
 bool IsPunctuationOrSpace(char symbol) {
   return symbol == ',' || symbol == ':' || symbol == '{' || symbol == '}' || symbol == '[' ||
-         symbol == ']' || symbol == ' ' || symbol == '\n' || symbol == '\r' || symbol == '\t';
+         symbol == ']' || json::IsSpace(symbol);
 }
 
 // A quote is escaped if an odd number of backslashes stand before it.

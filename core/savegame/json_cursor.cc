@@ -9,6 +9,7 @@
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/contract/limits.h"
 #include "slotstore/core/contract/text.h"
+#include "slotstore/core/json/reader.h"
 #include "slotstore/core/json/store.h"
 
 namespace slotstore::internal {
@@ -17,10 +18,6 @@ namespace {
 constexpr std::string_view kCommentProblem = "JSON has no comments; remove this one";
 // Room for the largest document with its white space, or the largest value in base64.
 constexpr size_t kMaxTextBytes = 2 * limits::kDocumentBytes;
-
-bool IsSpace(char symbol) {
-  return symbol == ' ' || symbol == '\t' || symbol == '\r' || symbol == '\n';
-}
 
 bool StartsComment(char symbol) { return symbol == '/' || symbol == '#'; }
 
@@ -42,7 +39,8 @@ absl::Status JsonCursor::Damaged(std::string_view problem) const {
 absl::StatusOr<char> JsonCursor::PeekSymbol() {
   while (true) {
     SLOTSTORE_ASSIGN_OR_RETURN(const std::string_view bytes, reader_.Peek(1));
-    const size_t spaces = std::find_if_not(bytes.begin(), bytes.end(), IsSpace) - bytes.begin();
+    const size_t spaces =
+        std::find_if_not(bytes.begin(), bytes.end(), json::IsSpace) - bytes.begin();
     if (bytes.empty()) return '\0';
     if (spaces > 0) Advance(bytes.substr(0, spaces));
     if (spaces == bytes.size()) continue;
@@ -116,7 +114,7 @@ absl::StatusOr<std::string_view> JsonCursor::ReadText() {
       return Damaged(kCommentProblem);
     }
     const bool closing = symbol == '}' || symbol == ']';
-    if (depth == 0 && (closing || symbol == ',' || symbol == ':' || IsSpace(symbol))) {
+    if (depth == 0 && (closing || symbol == ',' || symbol == ':' || json::IsSpace(symbol))) {
       if (size == 0) return Damaged(Concat("expected a value, not ", Quote({&symbol, 1})));
       Advance(bytes.substr(0, size));
       return bytes.substr(0, size);
