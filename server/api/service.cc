@@ -233,23 +233,33 @@ void Service::AddPeerMethods() {
       &ReceiveRequest::default_instance(), Method::Transfer{admit, serve}, Method::Callers::kPeers};
 }
 
+Quota& Service::QuotaOf(Method::Callers callers) {
+  switch (callers) {
+    case Method::Callers::kRenewals:
+      return renewals_;
+    case Method::Callers::kPeers:
+      return peer_calls_;
+    case Method::Callers::kOperators:
+      return operator_calls_;
+    case Method::Callers::kClients:
+      break;
+  }
+  return client_calls_;
+}
+
 absl::StatusOr<std::unique_ptr<AdmittedCall>> Service::Admit(const Method& method,
                                                              std::string_view authorization) {
   std::unique_ptr<Caller> caller = backend_.tokens != nullptr
                                        ? backend_.tokens->CallerWith(authorization)
                                        : std::make_unique<TrustedCaller>();
-  const bool peer = method.callers == Method::Callers::kPeers;
-  const bool renewal = method.callers == Method::Callers::kRenewals;
-  const absl::Status known = peer ? caller->CheckReplica() : caller->OnServer().status();
-  const bool administers = method.callers == Method::Callers::kOperators;
-  Quota& quota = peer          ? peer_calls_
-                 : renewal     ? renewals_
-                 : administers ? operator_calls_
-                               : client_calls_;
-  absl::StatusOr<Quota::Place> place = known.ok() ? quota.Take() : known;
+  const absl::Status known = method.callers == Method::Callers::kPeers
+                                 ? caller->CheckReplica()
+                                 : caller->OnServer().status();
+  absl::StatusOr<Quota::Place> place = known.ok() ? QuotaOf(method.callers).Take() : known;
   if (place.ok())
     return std::make_unique<AdmittedCall>(engine(), std::move(caller), *std::move(place));
-  if (renewal && known.ok()) engine().lease_clock().NoteRefusal();
+  if (method.callers == Method::Callers::kRenewals && known.ok())
+    engine().lease_clock().NoteRefusal();
   engine().metrics().CountError(place.status());
   return place.status();
 }

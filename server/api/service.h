@@ -90,6 +90,7 @@ class Service {
   void AddTransfer(Right right, absl::Status (*transfer)(Requests&, Request&, MessageStream&));
   void AddWatch();
   void AddPeerMethods();
+  Quota& QuotaOf(Method::Callers callers);
 
   const Backend backend_;
   std::map<std::string, Method> methods_;
