@@ -6,8 +6,9 @@ slotstore_library(cli
   PRIVATE slotstore::health_service slotstore::savegame slotstore::wire CLI11::CLI11 absl::str_format)
 set_target_properties(slotstore_cli PROPERTIES UNITY_BUILD_BATCH_SIZE 20)
 target_compile_definitions(slotstore_cli PRIVATE SLOTSTORE_VERSION="${PROJECT_VERSION}")
-# CLI11 is large, and runs once.
-set_source_files_properties(arguments.cc option_types.cc PROPERTIES COMPILE_OPTIONS -O0)
+# CLI11 is large, and runs once. Not -O0, since the linker may take these files' copies of the
+# standard library's inline functions for the whole program.
+set_source_files_properties(arguments.cc option_types.cc PROPERTIES COMPILE_OPTIONS -O1)
 
 add_executable(slotctl main.cc)
 target_link_libraries(slotctl PRIVATE slotstore::cli gRPC::gpr absl::synchronization)
