@@ -58,9 +58,9 @@ class Servers {
 
   Mutex mutex_{LockRank::kRegistry};
   std::vector<std::unique_ptr<Server>> servers_ ABSL_GUARDED_BY(mutex_);  // none is ever removed
-  std::map<const Server*, std::string> advertised_
-      ABSL_GUARDED_BY(mutex_);  // what the cluster calls them
-  size_t next_asked_ = 0;       // the scout's
+  // What the cluster calls them.
+  std::map<const Server*, std::string> advertised_ ABSL_GUARDED_BY(mutex_);
+  size_t next_asked_ = 0;  // the scout's
   std::jthread scout_;
 };
 

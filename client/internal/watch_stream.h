@@ -51,8 +51,8 @@ class WatchStream {
   Mutex mutex_{LockRank::kStream};
   // The selection that holds there, and those asked for since.
   std::deque<v1::WatchRequest> selections_ ABSL_GUARDED_BY(mutex_);
-  std::function<void(const v1::WatchRequest&)> send_
-      ABSL_GUARDED_BY(mutex_);  // while there is a stream
+  // While there is a stream.
+  std::function<void(const v1::WatchRequest&)> send_ ABSL_GUARDED_BY(mutex_);
 };
 
 }  // namespace slotstore::internal

@@ -48,8 +48,8 @@ class WriteMerger {
   Mutex mutex_;
   CondVar lane_freed_;
   int busy_lanes_ ABSL_GUARDED_BY(mutex_) = 0;
-  std::shared_ptr<Group> open_
-      ABSL_GUARDED_BY(mutex_);  // it waits for a lane, and others may join it
+  // It waits for a lane, and others may join it.
+  std::shared_ptr<Group> open_ ABSL_GUARDED_BY(mutex_);
 };
 
 }  // namespace slotstore::internal

@@ -71,8 +71,8 @@ class Cursor {
   uint64_t next_position_ ABSL_GUARDED_BY(journal_.mutex_);  // nothing before it is wanted
   std::deque<Journal::Entry> queue_ ABSL_GUARDED_BY(journal_.mutex_);
   size_t queue_bytes_ ABSL_GUARDED_BY(journal_.mutex_) = 0;
-  size_t largest_bytes_ ABSL_GUARDED_BY(journal_.mutex_) =
-      0;  // not held against the bound, so one huge revision costs no resync
+  // Not held against the bound, so one huge revision costs no resync.
+  size_t largest_bytes_ ABSL_GUARDED_BY(journal_.mutex_) = 0;
 };
 
 }  // namespace slotstore::internal

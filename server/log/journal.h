@@ -158,16 +158,16 @@ class Journal {
   mutable Mutex mutex_{LockRank::kRegistry};
   CondVar unwritten_;
   DataDirectory* data_ ABSL_GUARDED_BY(mutex_) = nullptr;
-  std::deque<Entry> recent_
-      ABSL_GUARDED_BY(mutex_);  // consecutive, ending at last_; holds all that is not yet committed
+  // Consecutive, ending at last_; holds all that is not yet committed.
+  std::deque<Entry> recent_ ABSL_GUARDED_BY(mutex_);
   size_t recent_bytes_ ABSL_GUARDED_BY(mutex_) = 0;
   std::atomic<size_t> unconfirmed_bytes_ = 0;
   std::atomic<uint64_t> last_ = 0;
   std::array<std::atomic<uint64_t>, 2> reached_{};
   std::array<std::multimap<uint64_t, Waiter>, 2> waiters_ ABSL_GUARDED_BY(mutex_);
   std::atomic<size_t> unapplied_ = 0;
-  absl::btree_map<uint64_t, std::vector<Cursor*>> cursors_
-      ABSL_GUARDED_BY(mutex_);  // by world id; 0 follows all
+  // By world id; 0 follows all.
+  absl::btree_map<uint64_t, std::vector<Cursor*>> cursors_ ABSL_GUARDED_BY(mutex_);
   std::atomic<uint64_t> primary_epoch_ = 0;
   bool appends_own_ ABSL_GUARDED_BY(mutex_) = false;
   std::optional<std::string> required_replica_ ABSL_GUARDED_BY(mutex_);

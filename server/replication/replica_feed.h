@@ -44,8 +44,8 @@ class ReplicaFeed final : public Feed {
   const std::function<void()> wake_;
   std::shared_ptr<State> state_;  // null until the replica is admitted
   uint64_t primary_epoch_ = 0;
-  std::unique_ptr<ReplicaTracker::Registration>
-      registration_;  // null unless it could be the standby
+  // Null unless it could be the standby.
+  std::unique_ptr<ReplicaTracker::Registration> registration_;
   std::atomic<bool> registered_ = false;
   // All but the standby get only committed records, since they could show them to their own
   // clients.

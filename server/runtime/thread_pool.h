@@ -46,10 +46,10 @@ class ThreadPool final : public Executor {
   std::deque<Task> ready_ ABSL_GUARDED_BY(mutex_);
   std::multimap<Time, Task> timers_ ABSL_GUARDED_BY(mutex_);
   Workers workers_ ABSL_GUARDED_BY(mutex_);
-  std::thread last_ended_
-      ABSL_GUARDED_BY(mutex_);  // joined by the next to end, or by the destructor
-  std::vector<Worker*> idle_
-      ABSL_GUARDED_BY(mutex_);  // the first one also waits for the next timer
+  // Joined by the next to end, or by the destructor.
+  std::thread last_ended_ ABSL_GUARDED_BY(mutex_);
+  // The first one also waits for the next timer.
+  std::vector<Worker*> idle_ ABSL_GUARDED_BY(mutex_);
   size_t running_ ABSL_GUARDED_BY(mutex_) = 0;
   // A worker is on its way to the queue, and calls the next if there is more to do. Waking them one
   // at a time keeps a burst of short tasks from starting a thread for each.

@@ -105,8 +105,8 @@ class DataDirectory {
   const uint64_t segment_bytes_;
   const std::function<uint64_t()> new_salt_;
 
-  Mutex snapshot_mutex_{
-      LockRank::kSnapshotFile};          // held through Commit, ReplaceAllWith and DropOldLog
+  // Held through Commit, ReplaceAllWith and DropOldLog.
+  Mutex snapshot_mutex_{LockRank::kSnapshotFile};
   Mutex log_mutex_{LockRank::kLogFile};  // held across disk waits
   std::optional<FrameWriter> log_ ABSL_GUARDED_BY(log_mutex_);
   uint64_t last_position_ ABSL_GUARDED_BY(log_mutex_) = 0;

@@ -24,7 +24,7 @@ class FrameWriter {
                                             uint64_t salt, uint64_t synced_bytes,
                                             uint64_t intact_bytes);
 
-  // ChangeCache wait in a buffer until Flush or Sync.
+  // Frames wait in a buffer until Flush or Sync.
   void Add(const Record& record);
   void Add(FrameKind kind, std::string_view payload = {});
   absl::Status Flush();

@@ -48,8 +48,8 @@ struct WorldHost {
 struct WorldTotals {
   std::atomic<int64_t> memory_bytes = 0;
   Mutex mutex;
-  absl::btree_set<uint64_t> timed_worlds
-      ABSL_GUARDED_BY(mutex);  // the ids of those whose summary is timed()
+  // The ids of those whose summary is timed().
+  absl::btree_set<uint64_t> timed_worlds ABSL_GUARDED_BY(mutex);
 };
 
 // A world on a server: who may touch it, how far its state is ahead of the disk, and the figures

@@ -239,14 +239,14 @@ TEST_F(Worlds, CopyInBothGroupsIsServedOnlyWhereEtcdSays) {
   Must(client.Update(object, "after"));
   cluster.AwaitAgreement("default");
 
-  for (const std::string stray : {"{}", R"({"arriving":true})"}) {
+  for (const std::string orphan : {"{}", R"({"arriving":true})"}) {
     each_of_a([](ServerProcess& server, const std::string& copy) {
       server.Stop();
       std::filesystem::remove_all(server.data_dir());
       std::filesystem::copy(copy, server.data_dir());
     });
     etcd.Ctl({"put", "/slotstore/groups/a/holders", holders});
-    etcd.Ctl({"put", "/slotstore/groups/a/strays/default", stray});
+    etcd.Ctl({"put", "/slotstore/groups/a/strays/default", orphan});
     // Without a standby it cannot drop its copy.
     cluster["a1"].Start();
     EXPECT_EQ(cluster["a1"].Ok({"get", ToString(object)}), "after");
