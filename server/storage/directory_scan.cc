@@ -117,10 +117,15 @@ class DirectoryScanner {
       return Missing(Concat("the snapshot or log before ", logs_.front().With(FileName::kLog)));
     }
     // The needed segments go first, so that a repair gets as far as it can.
-    const auto needed =
+    auto needed =
         std::prev(std::partition_point(logs_.begin(), logs_.end(), [&](const FileName& log) {
           return log.position <= first_needed;
         }));
+    if (needed != logs_.begin() && std::next(needed) == logs_.end()) {
+      // Only the segment before it can tell whether an unused one is part of the log yet.
+      SLOTSTORE_ASSIGN_OR_RETURN(const bool unused, IsUnused(*needed));
+      if (unused) --needed;
+    }
     const auto older = static_cast<size_t>(needed - logs_.begin());
     for (size_t i = older; i < logs_.size(); ++i) SLOTSTORE_RETURN_IF_ERROR(ReadSegment(i));
     if (next_position_ < first_needed) {

@@ -69,6 +69,24 @@ TEST_F(Storage, AnyFlippedByteIsRefusedByFileAndOffsetAndNothingIsChanged) {
   }
 }
 
+TEST(Segments, OneThatFollowsTheSnapshotButWasNeverPointedToIsDiscarded) {
+  SimulatedDisk disk;
+  auto server = Must(SteppedServer::Start(&disk));
+  server->Put("before");
+  server->WriteSnapshot();
+  server.reset();
+  Files files = disk.Files();
+  std::string& first_segment = files.begin()->second;
+  first_segment.resize(first_segment.size() - kFrameHeaderBytes);
+  disk.SetFiles(files);
+
+  server = Must(SteppedServer::Start(&disk));
+  server->Put("after");
+  const Contents contents = server->ContentsNow();
+  server.reset();
+  EXPECT_EQ(Must(SteppedServer::Start(&disk))->ContentsNow(), contents);
+}
+
 TEST_F(Storage, TornTailOfAnyLengthIsCutAndTheRestServed) {
   const std::string& whole = killed[last_segment];
   const size_t last_record = whole.rfind("late 5");
