@@ -296,6 +296,9 @@ void State::SyncWithJournal() {
       Insert(world);
     } else {
       Erase(*world);
+      // Nothing will ever wake the reads that wait in it, so they look for their world again.
+      world->dropped_at = position;
+      world->Post([hosted = world.get()] { hosted->WakeReaders(Time::max()); });
     }
   }
 }
