@@ -94,7 +94,11 @@ void Process::RunNext() {
 }
 
 void Process::Drain() {
-  while (!events_.empty()) RunNext();
+  // Time stands still here, so in the order of their times a thread that polls would keep an event
+  // that is due later from ever running.
+  while (!events_.empty()) {
+    for (auto& [time, task] : std::exchange(events_, {})) std::exchange(task, nullptr)();
+  }
 }
 
 void Process::Spawn(Task blocking) {

@@ -44,7 +44,8 @@ Server::~Server() {
   maintenance_.reset();
   if (engine_) engine_->Stop();
   process_.Drain();
-  if (!connections_.empty()) loop_.Fail("a call is never answered, even when its server stops");
+  if (!connections_.empty())
+    loop_.Fail(connections_.front()->path() + " is never answered, even when its server stops");
 }
 
 void Server::WriteLog() {
