@@ -50,14 +50,34 @@ PoolSpec ProtoPool(std::string name, const google::protobuf::Descriptor& message
 }
 
 size_t Batch::Create(std::string_view pool, std::string_view value, const CreateOptions& options) {
+  return AddCreate(pool, value, options, {});
+}
+
+size_t Batch::AddClaim(std::string_view pool, std::string_view value, const CreateOptions& options,
+                       std::string_view fields) {
+  Batch alone;
+  alone.AddCreate(pool, value, options, fields);
+  problem_.Update(alone.problem_);
+  v1::CreateObjects& create = *request_.add_operations()->mutable_claim()->mutable_create();
+  create.Swap(alone.request_.mutable_operations(0)->mutable_create());
+  create.mutable_attributes()->set_destroy_with_owner(options.destroy_with_owner);
+  return creates_++;
+}
+
+size_t Batch::AddCreate(std::string_view pool, std::string_view value, const CreateOptions& options,
+                        std::string_view fields) {
   v1::Operation* last = Last(v1::Operation::kCreate);
   if (last == nullptr || last->create().pool() != pool || last->create().range() ||
       last->create().json() != options.json ||
+      last->create().record_json() != options.record_json ||
+      last->create().expected_fields() != fields ||
       !HasAttributesOf(options, last->create().attributes()) ||
       last->create().handles().empty() == static_cast<bool>(options.handle)) {
     last = request_.add_operations();
     last->mutable_create()->set_pool(Checked("pool", pool));
     last->mutable_create()->set_json(options.json);
+    last->mutable_create()->set_record_json(options.record_json);
+    if (!fields.empty()) last->mutable_create()->set_expected_fields(std::string(fields));
     if (!HasAttributesOf(options, last->create().attributes())) {
       *last->mutable_create()->mutable_attributes() =
           ToWire({options.zone, options.owner, options.destroy_with_owner, options.ttl});
@@ -73,10 +93,11 @@ size_t Batch::Create(std::string_view pool, std::string_view value, const Create
   return creates_++;
 }
 
-size_t Batch::BeginRange(std::string_view pool) {
+size_t Batch::BeginRange(std::string_view pool, std::string_view fields) {
   v1::CreateObjects& create = *request_.add_operations()->mutable_create();
   create.set_pool(Checked("pool", pool));
   create.set_range(true);
+  create.set_expected_fields(std::string(fields));
   return creates_;
 }
 
@@ -94,13 +115,21 @@ size_t Batch::Reserve(std::string_view pool, uint32_t count, bool range) {
 }
 
 Batch& Batch::Update(Target target, std::string_view value, const UpdateOptions& options) {
+  return AddUpdate(target, value, options, {});
+}
+
+Batch& Batch::AddUpdate(Target target, std::string_view value, const UpdateOptions& options,
+                        std::string_view fields) {
   v1::Operation* last = Last(v1::Operation::kUpdate);
   // The masks of one operation are all laid over the values from before it, so each gets its own.
   if (last == nullptr || !KeepsOrder(target, last->update().targets()) ||
-      last->update().json() != options.json || !options.field_mask.empty() ||
-      !last->update().field_mask().empty()) {
+      last->update().record_json() != options.record_json ||
+      last->update().expected_fields() != fields || last->update().json() != options.json ||
+      !options.field_mask.empty() || !last->update().field_mask().empty()) {
     last = request_.add_operations();
     last->mutable_update()->set_json(options.json);
+    last->mutable_update()->set_record_json(options.record_json);
+    if (!fields.empty()) last->mutable_update()->set_expected_fields(std::string(fields));
     for (const std::string& path : options.field_mask)
       last->mutable_update()->add_field_mask(internal::Printable(path));
   }
@@ -129,6 +158,7 @@ v1::AddToField& Batch::BeginAdd(Target target, Number amount, const Bounds& boun
   if (bounds.min) *add.mutable_min() = ToWire(*bounds.min);
   if (bounds.max) *add.mutable_max() = ToWire(*bounds.max);
   add.set_clamp(bounds.clamp);
+  add.set_create(bounds.create);
   return add;
 }
 
@@ -155,6 +185,13 @@ Batch& Batch::Set(Target target, const AttributeChange& change) {
     last->mutable_set_attributes()->mutable_attributes()->Swap(&attributes);
   }
   AddTarget(target, *last->mutable_set_attributes()->mutable_targets());
+  return *this;
+}
+
+Batch& Batch::Rename(Target target, std::string_view name) {
+  v1::RenameObjects& rename = *request_.add_operations()->mutable_rename();
+  AddTarget(target, *rename.mutable_targets());
+  rename.add_names(name.empty() ? std::string() : Checked("object", name));
   return *this;
 }
 
@@ -199,6 +236,9 @@ void Batch::Describe(const PoolSpec& pool, v1::Pool& message) {
   message.mutable_ref_offsets()->Assign(pool.ref_offsets.begin(), pool.ref_offsets.end());
   message.set_schema(pool.schema);
   message.set_max_value_bytes(pool.max_value_bytes);
+  message.set_version(pool.version);
+  if (internal::IsUtf8(pool.fields)) return message.set_fields(pool.fields);
+  problem_.Update(internal::Error(Reason::kInvalidSchema, "the fields are not UTF-8"));
 }
 
 Batch& Batch::ClearPool(std::string_view pool) {

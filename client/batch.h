@@ -18,7 +18,11 @@
 
 namespace slotstore {
 
-// Describes a pool to create or upgrade.
+namespace internal {
+class RecordPusher;
+}  // namespace internal
+
+// Describes a pool to create, upgrade or migrate.
 struct PoolSpec {
   std::string name;
   std::string type;           // "bytes", "json", FixedType<T>(), or "proto:" and a message's name
@@ -31,7 +35,22 @@ struct PoolSpec {
   // For a bytes or proto pool: the size of the largest value that it takes, up to
   // limits::kLargestValueBytes. 0 is limits::kValueBytes.
   uint32_t max_value_bytes = 0;
+  // For a fixed pool: its fields, such as "x:f32,hp:i32=100". With them, `type` and `ref_offsets`
+  // may stay empty.
+  std::string fields;
+  uint32_t version = 0;  // of what the values mean, as in Migration
 };
+
+// Returns the spec of a pool of the struct T, with the fields that SLOTSTORE_FIELDS declared for
+// it. It does not create the pool.
+template <FixedRecord T>
+  requires HasFields<T>
+PoolSpec FixedPool(std::string name, v1::OnDestroy on_destroy = v1::ON_DESTROY_WEAK) {
+  return {.name = std::move(name),
+          .type = FixedType<T>(),
+          .on_destroy = on_destroy,
+          .fields = FieldsOf<T>()};
+}
 
 // These return the spec of a pool of one protobuf message. Its schema is a copy of the message's
 // file and of all that the file imports. They do not create the pool.
@@ -53,6 +72,7 @@ struct CreateOptions {
   // When its owner's session ends it is destroyed. Otherwise it stays, without an owner.
   bool destroy_with_owner = false;
   std::chrono::milliseconds ttl{0};  // it is destroyed after this long; 0 lets it live
+  bool record_json = false;          // the value for a fixed pool with fields is given as JSON
 };
 
 // The attributes for Batch::Set to change. Those that are absent stay as they are. Each means what
@@ -79,6 +99,8 @@ struct Bounds {
   std::optional<Number> min;
   std::optional<Number> max;
   bool clamp = false;
+  // For a json pool: a number that is missing starts from 0, and the objects around it are created.
+  bool create = false;
 };
 
 // Returns the offset and type of a struct's numeric member, as in FieldOf(&Player::gold).
@@ -101,7 +123,8 @@ NumberField FieldOf(Member T::* member) {
 struct UpdateOptions {
   // For a proto pool: only the fields at these paths, such as "stats.hp", are replaced.
   std::vector<std::string> field_mask;
-  bool json = false;  // the value for a proto pool is given as JSON
+  bool json = false;         // the value for a proto pool is given as JSON
+  bool record_json = false;  // the same for a fixed pool with fields
 };
 
 // Writes that happen together, as one revision, or not at all. They run in the order given, and
@@ -122,6 +145,7 @@ struct UpdateOptions {
 //     message, and with LIMIT_EXCEEDED if it is larger or deeper than the pool allows.
 //   - A value fails with STALE_HANDLE or INVALID_HANDLE if it has a reference to an object that is
 //     not alive, unless that reference is weak.
+//   - A struct that declares its fields fails with WRONG_TYPE, naming one, if its pool has others.
 class Batch {
  public:
   // These create an object in `pool`, and return the position that its handle will have in
@@ -134,7 +158,21 @@ class Batch {
   size_t Create(std::string_view pool, std::string_view value, const CreateOptions& options = {});
   template <Storable T>
   size_t Create(std::string_view pool, const T& value, const CreateOptions& options = {}) {
-    return Create(pool, internal::Encode(value), options);
+    return AddCreate(pool, internal::Encode(value), options, internal::ShapeOf<T>());
+  }
+
+  // These find the object that has CreateOptions::name, or else create it, and return the position
+  // that its handle will have in CommitResult::handles. Either way it then belongs to the session
+  // that commits the batch. An object that exists keeps its value, zone and time to live.
+  //
+  // They fail as Create does, with INVALID_REQUEST without a name or a session, with NOT_OWNER if
+  // another session owns the object, and with WRONG_POOL if it is in another pool.
+  size_t Claim(std::string_view pool, std::string_view value, const CreateOptions& options) {
+    return AddClaim(pool, value, options, {});
+  }
+  template <Storable T>
+  size_t Claim(std::string_view pool, const T& value, const CreateOptions& options) {
+    return AddClaim(pool, internal::Encode(value), options, internal::ShapeOf<T>());
   }
 
   // Creates an object for each element of the container `values`, in adjacent slots, so that they
@@ -143,7 +181,8 @@ class Batch {
   // limits::kRangeObjects, and with POOL_FULL if the pool lacks the room.
   template <typename Values>
   size_t CreateRange(std::string_view pool, const Values& values) {
-    const size_t first = BeginRange(pool);
+    const size_t first =
+        BeginRange(pool, internal::ShapeOf<std::decay_t<decltype(*std::begin(values))>>());
     for (const auto& value : values) {
       if constexpr (Storable<std::decay_t<decltype(value)>>) {
         AddToRange(internal::Encode(value));
@@ -167,19 +206,19 @@ class Batch {
   template <Storable T>
   Batch& Update(Handle<T> handle, const std::type_identity_t<T>& value,
                 const UpdateOptions& options = {}) {
-    return Update(Target(handle), internal::Encode(value), options);
+    return AddUpdate(handle, internal::Encode(value), options, internal::ShapeOf<T>());
   }
 
-  // Applies a JSON Patch (RFC 6902) to a document. Fails with WRONG_TYPE unless the object is in a
-  // json pool, with INVALID_PATCH or INVALID_POINTER if the patch is malformed, with
-  // POINTER_NOT_FOUND if a path leads nowhere, and with PATCH_TEST_FAILED if a `test` does not
-  // hold.
+  // Applies a JSON Patch (RFC 6902) to a document, or to the JSON of a record with fields. Fails
+  // with WRONG_TYPE for any other object, with INVALID_PATCH or INVALID_POINTER if the patch is
+  // malformed, with POINTER_NOT_FOUND if a path leads nowhere, and with PATCH_TEST_FAILED if a
+  // `test` does not hold.
   Batch& Patch(Target target, std::string_view patch) {
     return AddPatch(target, patch, v1::PATCH_FORMAT_JSON_PATCH);
   }
 
-  // Applies a JSON Merge Patch (RFC 7396) to a document. Fails with WRONG_TYPE unless the object is
-  // in a json pool, and with INVALID_PATCH if the patch is not JSON.
+  // Applies a JSON Merge Patch (RFC 7396) in the same way. Fails with WRONG_TYPE as Patch does, and
+  // with INVALID_PATCH if the patch is not JSON.
   Batch& MergePatch(Target target, std::string_view patch) {
     return AddPatch(target, patch, v1::PATCH_FORMAT_MERGE_PATCH);
   }
@@ -195,14 +234,19 @@ class Batch {
   // not finite, or if no number lies between the bounds.
   template <FixedRecord T, typename Member>
   size_t Add(Handle<T> handle, Member T::* member, Number amount, const Bounds& bounds = {}) {
-    return Add(handle, FieldOf(member), amount, bounds);
+    const size_t position = Add(handle, FieldOf(member), amount, bounds);
+    Last(v1::Operation::kAdd)
+        ->mutable_add()
+        ->mutable_expected_fields()
+        ->assign(internal::ShapeOf<T>());
+    return position;
   }
   size_t Add(Target target, NumberField field, Number amount, const Bounds& bounds = {});
 
   // Adds to the number at a JSON Pointer, such as "/stats/hp", in an object of a json or proto
-  // pool. It returns and treats the amount and bounds as the forms above do. Fails with
-  // INVALID_POINTER if the pointer is malformed, with POINTER_NOT_FOUND if nothing is there, and
-  // with WRONG_TYPE if that is not a number or the pool is of another kind.
+  // pool, or of one with fields. It returns and treats the amount and bounds as the forms above do.
+  // Fails with INVALID_POINTER if the pointer is malformed, with POINTER_NOT_FOUND if nothing is
+  // there, and with WRONG_TYPE if that is not a number or the pool is of another kind.
   size_t Add(Target target, std::string_view pointer, Number amount, const Bounds& bounds = {});
 
   // Changes an object's attributes: moves it to a zone, hands it to a session, or gives it a time
@@ -210,6 +254,10 @@ class Batch {
   // owner is not an open session, and with LIMIT_EXCEEDED if the time to live is negative or above
   // limits::kLongestTtlMs.
   Batch& Set(Target target, const AttributeChange& change);
+
+  // Gives an object another name, or with an empty one takes its name away. Fails with NAME_IN_USE
+  // if another object has the name.
+  Batch& Rename(Target target, std::string_view name);
 
   // Destroys an object, which makes its handle stale and frees its name. Objects that refer to it
   // are treated as their on_destroy policy says. Fails with STILL_REFERENCED if a `restrict`
@@ -237,7 +285,7 @@ class Batch {
   // Gives the proto pool of this name the spec's schema and type, and its max_value_bytes unless
   // that is 0. The rest of the spec is ignored. Fails with WRONG_TYPE unless both are proto pools,
   // with INVALID_SCHEMA as CreatePool does, and with INCOMPATIBLE_SCHEMA if the stored values would
-  // be misread or no longer fit.
+  // be misread or no longer fit. It rewrites no value; Client::MigratePool does.
   Batch& UpgradePool(const PoolSpec& pool);
 
   // Destroys every object of a pool, and keeps the pool. Fails with STILL_REFERENCED as Destroy
@@ -262,6 +310,7 @@ class Batch {
 
  private:
   friend class Client;
+  friend class internal::RecordPusher;
 
   // The last operation if it is of this kind, and otherwise null.
   v1::Operation* Last(v1::Operation::KindCase kind);
@@ -269,7 +318,14 @@ class Batch {
   std::string Checked(std::string_view what, std::string_view name);
   void AddTarget(Target target, v1::Targets& targets);
   void Describe(const PoolSpec& pool, v1::Pool& message);
-  size_t BeginRange(std::string_view pool);
+  // `fields` are those of the value's struct, or empty.
+  size_t AddCreate(std::string_view pool, std::string_view value, const CreateOptions& options,
+                   std::string_view fields);
+  size_t AddClaim(std::string_view pool, std::string_view value, const CreateOptions& options,
+                  std::string_view fields);
+  Batch& AddUpdate(Target target, std::string_view value, const UpdateOptions& options,
+                   std::string_view fields);
+  size_t BeginRange(std::string_view pool, std::string_view fields);
   void AddToRange(std::string_view value);
   v1::AddToField& BeginAdd(Target target, Number amount, const Bounds& bounds);
   Batch& DestroyRange(AnyHandle first, uint32_t count);
@@ -285,9 +341,10 @@ class Batch {
 // changes nothing makes no new revision, and reports the world's current one.
 struct CommitResult {
   uint64_t revision = 0;
-  std::vector<AnyHandle> handles;  // of the created objects and the reserved slots
-  std::vector<uint8_t> pool_ids;   // of the created pools
-  std::vector<Number> sums;        // of the adds: an integer or a real, as the field is
+  std::vector<AnyHandle> handles;    // of the created and claimed objects and the reserved slots
+  std::vector<uint8_t> pool_ids;     // of the created pools
+  std::vector<Number> sums;          // of the adds: an integer or a real, as the field is
+  std::vector<bool> claims_created;  // of the claims: whether each created its object
 };
 
 }  // namespace slotstore

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <charconv>
+#include <iostream>
 #include <optional>
 
 #include "slotstore/client/internal/connection.h"
@@ -103,6 +104,23 @@ Client Client::WithSession(uint64_t id) const {
   return client;
 }
 
+Client Client::AsAuthority() const {
+  Client client = *this;
+  client.as_authority_ = true;
+  return client;
+}
+
+Client Client::WithWarnings(std::function<void(std::string_view)> on_warning) const {
+  Client client = *this;
+  client.options_.on_warning = std::move(on_warning);
+  return client;
+}
+
+void Client::Warn(std::string_view warning) const {
+  if (options_.on_warning) return options_.on_warning(warning);
+  std::cerr << internal::Concat("slotstore: warning: ", internal::Printable(warning), "\n");
+}
+
 uint64_t Client::history_id() const { return memory_->history_id; }
 
 void Client::AcceptNewHistory() const { memory_->history_id = 0; }
@@ -143,13 +161,14 @@ absl::StatusOr<CommitResult> Client::Commit(Batch batch, const Progress& progres
   return CommitIn(HistoryIdForWrites(), std::move(batch), progress);
 }
 
-absl::StatusOr<CommitResult> Client::CommitIn(uint64_t history_id, Batch batch,
-                                              const Progress& progress) const {
+absl::StatusOr<v1::CommitResponse> Client::Send(uint64_t history_id, Batch batch,
+                                                const Progress& progress) const {
   SLOTSTORE_RETURN_IF_ERROR(batch.problem_);
   v1::ExchangeRequest request;
   v1::CommitRequest& commit = *request.mutable_commit();
   commit.Swap(&batch.request_);
   commit.set_session(session_);
+  commit.set_as_authority(as_authority_);
   SLOTSTORE_RETURN_IF_ERROR(FillSharedFields(*this, min_revision_, commit));
   commit.set_history_id(history_id);
   v1::ExchangeResponse response;
@@ -162,7 +181,16 @@ absl::StatusOr<CommitResult> Client::CommitIn(uint64_t history_id, Batch batch,
     return Error(Reason::kUnknown, "the server's reply lacks handles or sums");
   }
   SLOTSTORE_RETURN_IF_ERROR(LearnOrRefuse(answer.header()));
+  for (const std::string& warning : answer.warnings()) Warn(warning);
+  return std::move(*response.mutable_commit());
+}
+
+absl::StatusOr<CommitResult> Client::CommitIn(uint64_t history_id, Batch batch,
+                                              const Progress& progress) const {
+  SLOTSTORE_ASSIGN_OR_RETURN(const v1::CommitResponse answer,
+                             Send(history_id, std::move(batch), progress));
   CommitResult result{.revision = answer.header().revision()};
+  result.claims_created.assign(answer.claims_created().begin(), answer.claims_created().end());
   result.handles.reserve(answer.handles_size());
   for (const uint64_t bits : answer.handles()) result.handles.push_back(AnyHandle::FromBits(bits));
   result.pool_ids.assign(answer.pool_ids().begin(), answer.pool_ids().end());
@@ -190,6 +218,8 @@ absl::StatusOr<Objects> Client::GetMany(TargetList list, const GetOptions& optio
   get.set_include_names(options.include_names);
   get.set_include_attributes(options.include_attributes);
   get.set_json(options.json);
+  get.set_record_json(options.record_json);
+  get.set_include_fields(!options.omit_values);
   get.set_depth(options.depth);
   SLOTSTORE_RETURN_IF_ERROR(internal::CheckPointerText(options.pointer));
   get.set_pointer(options.pointer);
@@ -228,6 +258,8 @@ absl::StatusOr<Objects> Client::List(std::string_view pool, const ListOptions& o
   list.set_include_attributes(options.include_attributes);
   list.set_include_unissued_generation(options.include_unissued_generation);
   list.set_json(options.json);
+  list.set_record_json(options.record_json);
+  list.set_include_fields(!options.omit_values);
   v1::ExchangeResponse response;
   SLOTSTORE_RETURN_IF_ERROR(Exchange(request, response));
   SLOTSTORE_RETURN_IF_ERROR(LearnOrRefuse(response.list().header()));
@@ -242,8 +274,22 @@ absl::StatusOr<Objects> Client::List(std::string_view pool, const ListOptions& o
 
 absl::StatusOr<AnyHandle> Client::Create(std::string_view pool, std::string_view value,
                                          const CreateOptions& options) const {
-  const auto add = [&](Batch& batch) { return batch.Create(pool, value, options); };
-  if (value.size() <= kMergedValueBytes && !options.handle) {
+  return CreateOne(pool, value, options, {});
+}
+
+absl::StatusOr<AnyHandle> Client::Claim(std::string_view pool, std::string_view value,
+                                        const CreateOptions& options) const {
+  Batch batch;
+  batch.Claim(pool, value, options);
+  SLOTSTORE_ASSIGN_OR_RETURN(const CommitResult result, Commit(std::move(batch)));
+  return result.handles.front();
+}
+
+absl::StatusOr<AnyHandle> Client::CreateOne(std::string_view pool, std::string_view value,
+                                            const CreateOptions& options,
+                                            std::string_view fields) const {
+  const auto add = [&](Batch& batch) { return batch.AddCreate(pool, value, options, fields); };
+  if (value.size() <= kMergedValueBytes && !options.handle && !as_authority_) {
     const uint64_t history_id = HistoryIdForWrites();
     SLOTSTORE_ASSIGN_OR_RETURN(
         const auto written,
@@ -264,9 +310,21 @@ absl::StatusOr<std::string> Client::Get(Target target) const {
 
 absl::StatusOr<uint64_t> Client::Update(Target target, std::string_view value,
                                         uint64_t if_revision) const {
-  if (value.size() > kMergedValueBytes || !target.handle() || if_revision != 0)
-    return CommitGuarded(std::move(Batch().Update(target, value)), target, if_revision);
-  const auto add = [&](Batch& batch) { return batch.Update(target, value), size_t{0}; };
+  return UpdateOne(target, value, if_revision, {});
+}
+
+absl::StatusOr<uint64_t> Client::Rename(Target target, std::string_view name) const {
+  return CommitGuarded(std::move(Batch().Rename(target, name)), target, 0);
+}
+
+absl::StatusOr<uint64_t> Client::UpdateOne(Target target, std::string_view value,
+                                           uint64_t if_revision, std::string_view fields) const {
+  if (value.size() > kMergedValueBytes || !target.handle() || if_revision != 0 || as_authority_)
+    return CommitGuarded(std::move(Batch().AddUpdate(target, value, {}, fields)), target,
+                         if_revision);
+  const auto add = [&](Batch& batch) {
+    return batch.AddUpdate(target, value, {}, fields), size_t{0};
+  };
   const uint64_t history_id = HistoryIdForWrites();
   SLOTSTORE_ASSIGN_OR_RETURN(
       const auto written,
@@ -330,11 +388,14 @@ absl::StatusOr<std::vector<DanglingReference>> Client::ListDangling() const {
 
 absl::StatusOr<uint64_t> Client::OpenSession(const SessionOptions& options) const {
   Batch batch;
-  v1::Session& session = *batch.request_.add_operations()->mutable_open_session();
+  v1::Operation& operation = *batch.request_.add_operations();
+  v1::Session& session =
+      options.resume ? *operation.mutable_resume_session() : *operation.mutable_open_session();
   session.set_ttl_ms(std::clamp<int64_t>(options.ttl.count(), 1, UINT32_MAX));
   if (!options.name.empty()) session.set_name(batch.Checked("session", options.name));
-  SLOTSTORE_ASSIGN_OR_RETURN(const CommitResult result, WithSession(0).Commit(std::move(batch)));
-  return result.revision;
+  SLOTSTORE_ASSIGN_OR_RETURN(const v1::CommitResponse answer,
+                             WithSession(0).Send(history_id(), std::move(batch)));
+  return answer.resumed_session() != 0 ? answer.resumed_session() : answer.header().revision();
 }
 
 absl::Status Client::KeepAlive(uint64_t session) const {

@@ -5,6 +5,7 @@
 #include <cstdint>
 #include <functional>
 #include <initializer_list>
+#include <map>
 #include <memory>
 #include <string>
 #include <string_view>
@@ -15,6 +16,7 @@
 #include <absl/status/statusor.h>
 
 #include "slotstore/client/batch.h"
+#include "slotstore/client/migration.h"
 #include "slotstore/client/objects.h"
 #include "slotstore/client/value.h"
 #include "slotstore/client/world_memory_ref.h"
@@ -33,7 +35,10 @@ class LocalWorld;
 class WatchStream;
 }  // namespace internal
 
+class Mirror;
 class Session;
+template <Storable T>
+class StoredPool;
 
 // A key for ErrorDetail. When a call fails after an attempt that may have been applied, the error
 // is UNAVAILABLE, and this is the name of the failure's own reason, such as "UNAUTHENTICATED".
@@ -51,6 +56,9 @@ struct ClientOptions {
   // Takes the place of `connect_timeout`, if shorter, while every server turns the connection down.
   // With it a program can wait long for a slow link, and yet fail soon where nothing listens.
   std::chrono::milliseconds refusal_timeout = std::chrono::milliseconds::max();
+  // Is told of what worked but is probably a mistake, such as a mirror of a misspelt pool, on the
+  // thread that made the call. If it is empty, warnings go to standard error.
+  std::function<void(std::string_view warning)> on_warning;
 };
 
 struct GetOptions {
@@ -58,9 +66,10 @@ struct GetOptions {
   bool omit_values = false;
   bool include_names = false;
   bool include_attributes = false;
-  bool json = false;    // gives the values of proto pools as JSON
-  std::string pointer;  // for json and proto pools: only the JSON at this pointer (RFC 6901)
-  uint32_t depth = 0;   // also reads what the objects refer to, and so on, for this many steps
+  bool json = false;         // gives the values of proto pools as JSON
+  std::string pointer;       // only the JSON at this pointer (RFC 6901)
+  uint32_t depth = 0;        // also reads what the objects refer to, and so on, for this many steps
+  bool record_json = false;  // gives the values of fixed pools with fields as JSON
 };
 
 struct ListOptions {
@@ -70,7 +79,8 @@ struct ListOptions {
   bool include_names = false;
   bool include_attributes = false;
   bool include_unissued_generation = false;
-  bool json = false;  // gives the values of a proto pool as JSON
+  bool json = false;         // gives the values of a proto pool as JSON
+  bool record_json = false;  // the same for a fixed pool with fields
 };
 
 // A callback that is told how much of a long transfer is done. The total is 0 if it is not known.
@@ -81,10 +91,36 @@ enum class SaveFormat {
   kJson,    // readable and diffable
 };
 
+// What a load menu shows of a savegame. The store does not interpret it.
+struct SaveLabel {
+  bool operator==(const SaveLabel&) const = default;
+
+  std::string game_version;  // this and the title are UTF-8 of at most limits::kNameBytes
+  std::string title;
+  std::string thumbnail;  // an image in any format, of at most limits::kThumbnailBytes
+};
+
 struct SaveOptions {
   SaveFormat format = SaveFormat::kBinary;
   Progress progress;  // in objects
+  SaveLabel label;
+  // Unless this is empty, only these objects are saved, with all that they reach through
+  // references.
+  std::vector<Target> roots;
+  std::vector<std::string> stop_at;  // pools that references are not followed into
 };
+
+// What the start of a savegame says.
+struct SaveInfo {
+  std::string world;
+  uint64_t revision = 0;
+  uint64_t saved_unix_ms = 0;  // 0 unless it has a label, or an object with a time to live
+  SaveLabel label;
+};
+
+// Reads the start of the savegame at `path`, and no more, so it is quick however large that is. It
+// needs no server. Fails as Client::Load does for a file that cannot be read.
+absl::StatusOr<SaveInfo> ReadSaveInfo(const std::string& path);
 
 enum class LoadMode {
   kNew,       // into a world that is missing or has no objects, under the same handles
@@ -96,6 +132,16 @@ struct LoadOptions {
   LoadMode mode = LoadMode::kNew;
   std::string name_prefix;  // for a merge: put before each object's name
   Progress progress;        // in bytes of the file
+  // Keeps the world's pools and their types, and converts the file's objects by the renames and
+  // drops that those pools remember.
+  bool migrate = false;
+  // With `migrate`, by pool: other renames and drops, and the function for objects of an earlier
+  // version. If any has a function, the whole file is converted in this process first.
+  std::map<std::string, Migration> migrations;
+  // Objects expire at the times that they had, rather than after the time that they had left.
+  bool keep_expiry_times = false;
+  // Allows a file from before objects were transferred out of the world.
+  bool allow_duplicates = false;
 };
 
 struct LoadResult {
@@ -105,10 +151,25 @@ struct LoadResult {
   std::vector<std::pair<AnyHandle, AnyHandle>> handle_pairs;
 };
 
+struct TransferOptions {
+  std::vector<std::string> stop_at;  // pools whose objects stay; references to them arrive dead
+  std::string name_prefix;           // put before each object's name
+};
+
+struct TransferResult {
+  uint64_t revision = 0;         // of the world that the objects left
+  uint64_t target_revision = 0;  // of the one that they are in now
+  // Each object's handle there and here, by the former's pool and index.
+  std::vector<std::pair<AnyHandle, AnyHandle>> handle_pairs;
+};
+
 struct SessionOptions {
   // How long the session outlasts its client's silence.
   std::chrono::milliseconds ttl = std::chrono::seconds(10);
-  std::string name;  // for people
+  std::string name;  // for people, and for `resume`
+  // For a player who rejoins: if this token has an open session of this name, takes that one up
+  // again, with its own time to live and all that it owns.
+  bool resume = false;
 };
 
 // A reference whose target is not alive, and the object that holds it.
@@ -153,10 +214,13 @@ class Client {
 
   // Returns a client for a new, empty world in this process, with no server, for single-player
   // games and for tools. The world lasts until the last copy of the client is gone; use Save to
-  // keep it. Mirrors, and the calls on other worlds, servers and clusters, fail with
-  // INVALID_REQUEST. Its sessions last until they are closed, and Commit and Save report no
-  // progress.
+  // keep it. Mirrors work as they do with a server. The calls on other worlds, servers and clusters
+  // fail with INVALID_REQUEST. Its sessions last until they are closed, and Commit and Save report
+  // no progress.
   static Client Local();
+
+  // Returns a copy that has `on_warning` in place of ClientOptions::on_warning.
+  Client WithWarnings(std::function<void(std::string_view warning)> on_warning) const;
 
   // Returns a client for another world of the same servers, without this one's session or minimum
   // revision. It does not create the world, or check that it exists.
@@ -174,6 +238,11 @@ class Client {
   // does not keep the session alive. Session::client() is such a client.
   Client WithSession(uint64_t id) const;
 
+  // Returns a copy whose writes override ownership, so that one batch can trade between two owners.
+  // That holds in the pools that the token may administer. If there are none, its writes fail with
+  // PERMISSION_DENIED.
+  Client AsAuthority() const;
+
   // These create one object in `pool`, and return its handle. Here and below, the typed form is for
   // fixed and proto pools, and the other takes any pool's value as bytes. Small creates and
   // unguarded updates that several threads make at once may share one revision.
@@ -186,9 +255,22 @@ class Client {
   template <Storable T>
   absl::StatusOr<Handle<T>> Create(std::string_view pool, const T& value,
                                    const CreateOptions& options = {}) const {
-    SLOTSTORE_ASSIGN_OR_RETURN(const AnyHandle handle,
-                               Create(pool, internal::Encode(value), options));
+    SLOTSTORE_ASSIGN_OR_RETURN(const AnyHandle handle, CreateOne(pool, internal::Encode(value),
+                                                                 options, internal::ShapeOf<T>()));
     return handle.As<T>();
+  }
+
+  // These return the object that has CreateOptions::name, having created it if there was none, and
+  // make it this client's session's. They fail as Batch::Claim does.
+  absl::StatusOr<AnyHandle> Claim(std::string_view pool, std::string_view value,
+                                  const CreateOptions& options) const;
+  template <Storable T>
+  absl::StatusOr<Handle<T>> Claim(std::string_view pool, const T& value,
+                                  const CreateOptions& options) const {
+    Batch batch;
+    batch.Claim(pool, value, options);
+    SLOTSTORE_ASSIGN_OR_RETURN(const CommitResult result, Commit(std::move(batch)));
+    return result.handles.front().As<T>();
   }
 
   // Returns a copy of one object's value, which for a json pool is its text. Fails with
@@ -197,11 +279,12 @@ class Client {
   absl::StatusOr<std::string> Get(Target target) const;
 
   // Returns one object's value, decoded as a T. Fails as the form above does, and with WRONG_TYPE
-  // if the value has another size than a struct T, or does not parse as a message T.
+  // if the value has another size than a struct T, or does not parse as a message T, and if T
+  // declares other fields than the pool has.
   template <Storable T>
   absl::StatusOr<T> Get(Handle<T> handle) const {
-    SLOTSTORE_ASSIGN_OR_RETURN(const std::string value, Get(Target(handle)));
-    return internal::Decode<T>(value);
+    SLOTSTORE_ASSIGN_OR_RETURN(const Objects objects, GetMany({Target(handle)}));
+    return objects[0].As<T>();
   }
 
   // These replace one object's value, and return the world's new revision. Unless `if_revision` is
@@ -213,8 +296,28 @@ class Client {
   template <Storable T>
   absl::StatusOr<uint64_t> Update(Handle<T> handle, const std::type_identity_t<T>& value,
                                   uint64_t if_revision = 0) const {
-    return Update(Target(handle), internal::Encode(value), if_revision);
+    return UpdateOne(handle, internal::Encode(value), if_revision, internal::ShapeOf<T>());
   }
+
+  // These replace one object's value and change its attributes, in one revision, which they return.
+  // They fail as Update and Batch::Set do.
+  absl::StatusOr<uint64_t> UpdateAndSet(Target target, std::string_view value,
+                                        const AttributeChange& change,
+                                        uint64_t if_revision = 0) const {
+    return CommitGuarded(std::move(Batch().Update(target, value).Set(target, change)), target,
+                         if_revision);
+  }
+  template <Storable T>
+  absl::StatusOr<uint64_t> UpdateAndSet(Handle<T> handle, const std::type_identity_t<T>& value,
+                                        const AttributeChange& change,
+                                        uint64_t if_revision = 0) const {
+    return CommitGuarded(std::move(Batch().Update(handle, value).Set(handle, change)), handle,
+                         if_revision);
+  }
+
+  // Gives an object another name, or with an empty one none, and returns the world's new revision.
+  // Fails as Get does if the object is missing, and as Batch::Rename does.
+  absl::StatusOr<uint64_t> Rename(Target target, std::string_view name) const;
 
   // Destroys one object, and returns the world's new revision. `if_revision` is as for Update.
   // Fails as Get does if the object is missing, with NOT_OWNER if another session owns it, and with
@@ -237,7 +340,7 @@ class Client {
   // container of handles or Targets. Unless GetOptions::allow_missing is set, the first missing
   // object fails the call as it would fail Get. GetOptions::pointer fails with INVALID_POINTER if
   // it is malformed, with POINTER_NOT_FOUND if a value has nothing there, and with WRONG_TYPE for
-  // an object that is not in a json or proto pool.
+  // an object that is neither a document nor has fields.
   template <typename Targets = std::initializer_list<Target>>
   absl::StatusOr<Objects> GetMany(const Targets& targets, const GetOptions& options = {}) const {
     TargetList list;
@@ -280,7 +383,8 @@ class Client {
   // Opens a session, and returns its id. The caller must call KeepAlive well within each
   // SessionOptions::ttl; the Session class does that for you. Fails with LIMIT_EXCEEDED if the time
   // to live is not from limits::kLeastSessionMs to limits::kLongestSessionMs, or if the world has
-  // limits::kSessions already.
+  // limits::kSessions already. With SessionOptions::resume it fails with INVALID_REQUEST unless
+  // there is a name.
   absl::StatusOr<uint64_t> OpenSession(const SessionOptions& options = {}) const;
 
   // Renews a session for a whole time to live. Fails with SESSION_ENDED if it has ended or was
@@ -297,7 +401,7 @@ class Client {
 
   // Writes one revision of the world to the file `path` on this machine, and returns that revision.
   // The file is replaced atomically, so nobody sees half of a savegame. Fails with IO_ERROR if the
-  // file cannot be written.
+  // file cannot be written, and as Get does if a root is missing.
   absl::StatusOr<uint64_t> Save(const std::string& path, const SaveOptions& options = {}) const;
 
   // Loads the savegame at `path` on this machine into the world, as LoadOptions::mode says, whole
@@ -310,8 +414,47 @@ class Client {
   // corrupt, and with UNSUPPORTED_VERSION if it is from a newer release. LoadMode::kNew fails with
   // WORLD_NOT_EMPTY if the world has objects. A merge fails with WRONG_TYPE if a pool of the same
   // name has another type or policy, with NAME_IN_USE if an object's name is taken, and with
-  // POOL_FULL if a pool lacks the room.
+  // POOL_FULL if a pool lacks the room. LoadOptions::migrate fails as MigratePool does, and with
+  // POOL_EXISTS if the file needs the id of a pool that has objects. A file from before a transfer
+  // fails with INVALID_REQUEST. It warns of each pool that it drops or gives another type.
   absl::StatusOr<LoadResult> Load(const std::string& path, const LoadOptions& options = {}) const;
+
+  // Moves objects to another world, in any group, with all that they refer to and all that would
+  // cascade from them. They get new handles there, and lose their owners. It needs `admin` on both
+  // worlds. Once the objects have left, the servers see to it that they end up in exactly one of
+  // the two, also after UNAVAILABLE.
+  //
+  // Fails as Destroy does in this world and as a merge with LoadOptions::migrate does in the other,
+  // and with LIMIT_EXCEEDED above limits::kTransferObjects or limits::kTransferBytes. If the other
+  // world refuses only after the objects have left, they come back under new handles, and the error
+  // says so.
+  absl::StatusOr<TransferResult> Transfer(const std::vector<Target>& roots,
+                                          std::string_view to_world,
+                                          const TransferOptions& options = {}) const;
+
+  // For a game's start-up: creates the pool of T with this name, or brings it up to date with T, as
+  // EnsurePool does. T is a struct that declares its fields, or a generated message.
+  template <Storable T>
+  absl::StatusOr<StoredPool<T>> Pool(std::string name, const Migration& migration = {}) const;
+
+  // Creates the pool if it is missing, and otherwise migrates it to the spec if it differs. List
+  // all the renames and drops that the game has ever made: those that the pool has been through, or
+  // has no field for, are only remembered for older savegames. A pool that is up to date needs no
+  // right to administer it. Fails as CreatePool and MigratePool do.
+  absl::StatusOr<MigrationResult> EnsurePool(const PoolSpec& pool,
+                                             const Migration& migration = {}) const;
+
+  // Gives a pool the spec's type, fields or schema, and converts its objects by the names of their
+  // fields, as one revision. They keep their handles, names, attributes and references. The pool
+  // keeps its id, cap and policy, and whatever the spec leaves empty. Mirrors of it resync.
+  //
+  // Fails with POOL_NOT_FOUND if there is no such pool, with WRONG_TYPE if the two types have no
+  // fields to go by and there is no function, and with INCOMPATIBLE_SCHEMA, naming the field, if
+  // one would be lost, an object's value would change, or the pool has a later version. With a
+  // function it fails with that function's error, and with REVISION_MISMATCH if others keep writing
+  // the pool.
+  absl::StatusOr<MigrationResult> MigratePool(const PoolSpec& pool,
+                                              const Migration& migration = {}) const;
 
   // Creates an empty pool, and returns its id. Fails with POOL_EXISTS if its name or id is taken,
   // and with INVALID_REQUEST, INVALID_SCHEMA or LIMIT_EXCEEDED as Batch::CreatePool says.
@@ -415,6 +558,7 @@ class Client {
   void AcceptNewHistory() const;
 
  private:
+  friend class Mirror;
   friend class Session;
   friend class internal::WatchStream;
 
@@ -429,6 +573,14 @@ class Client {
     std::vector<int> named_positions;
   };
 
+  void Warn(std::string_view warning) const;
+  // `fields` are those of the value's struct, or empty.
+  absl::StatusOr<AnyHandle> CreateOne(std::string_view pool, std::string_view value,
+                                      const CreateOptions& options, std::string_view fields) const;
+  absl::StatusOr<uint64_t> UpdateOne(Target target, std::string_view value, uint64_t if_revision,
+                                     std::string_view fields) const;
+  absl::StatusOr<MigrationResult> Migrate(const PoolSpec& pool, const Migration& migration,
+                                          bool ensure) const;
   // A copy that knows no history id, and teaches this one nothing.
   Client Apart() const;
   absl::StatusOr<Objects> GetMany(TargetList list, const GetOptions& options) const;
@@ -436,6 +588,9 @@ class Client {
   uint64_t HistoryIdForWrites() const;
   absl::StatusOr<CommitResult> CommitIn(uint64_t history_id, Batch batch,
                                         const Progress& progress = {}) const;
+  // The server's own answer.
+  absl::StatusOr<v1::CommitResponse> Send(uint64_t history_id, Batch batch,
+                                          const Progress& progress = {}) const;
   absl::StatusOr<uint64_t> CommitGuarded(Batch batch, Target target, uint64_t if_revision) const;
   absl::Status Exchange(v1::ExchangeRequest& request, v1::ExchangeResponse& response,
                         const Progress& progress = {}) const;
@@ -455,6 +610,46 @@ class Client {
   uint64_t session_ = 0;
   // For a Session's client. In any other history, the session's id could be a stranger's.
   uint64_t session_history_id_ = 0;
+  bool as_authority_ = false;
 };
+
+// A pool that Client::Pool has found up to date with T. It keeps a copy of that client, and may be
+// used from any number of threads.
+template <Storable T>
+class StoredPool {
+ public:
+  // Returns the pool's name, which Batch and Mirror take.
+  const std::string& name() const { return name_; }
+
+  // Returns what Client::Pool did to it.
+  const MigrationResult& migration() const { return migration_; }
+
+  // Creates an object in the pool, as Client::Create does.
+  absl::StatusOr<Handle<T>> Create(const T& value, const CreateOptions& options = {}) const {
+    return client_.Create(name_, value, options);
+  }
+
+ private:
+  friend class Client;
+  StoredPool(Client client, std::string name, MigrationResult migration)
+      : client_(std::move(client)), name_(std::move(name)), migration_(std::move(migration)) {}
+
+  Client client_;
+  std::string name_;
+  MigrationResult migration_;
+};
+
+template <Storable T>
+absl::StatusOr<StoredPool<T>> Client::Pool(std::string name, const Migration& migration) const {
+  PoolSpec spec;
+  if constexpr (ProtoMessage<T>) {
+    spec = ProtoPool<T>(name);
+  } else {
+    static_assert(HasFields<T>, "declare the struct's fields with SLOTSTORE_FIELDS");
+    spec = FixedPool<T>(name);
+  }
+  SLOTSTORE_ASSIGN_OR_RETURN(MigrationResult result, EnsurePool(spec, migration));
+  return StoredPool<T>(*this, std::move(name), std::move(result));
+}
 
 }  // namespace slotstore

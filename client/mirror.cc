@@ -1,6 +1,7 @@
 #include "slotstore/client/mirror.h"
 
 #include <deque>
+#include <set>
 
 #include "slotstore/client/internal/mirror_events.h"
 #include "slotstore/client/internal/mirror_inbox.h"
@@ -23,6 +24,24 @@ bool HoldsMessage(const internal::ObjectPool& pool, const google::protobuf::Desc
   return pool.type().schema && pool.type().schema->message().full_name() == message.full_name();
 }
 
+// A pool without fields, or a struct that declares none, leaves only the size to go by.
+absl::Status CheckDeclared(const internal::PoolType& type, const internal::Declaration* declared) {
+  if (declared == nullptr || !type.layout || type.layout->shape_hash() == declared->shape_hash)
+    return absl::OkStatus();
+  SLOTSTORE_RETURN_IF_ERROR(declared->problem);
+  return type.layout->CheckSameAs(*declared->layout);
+}
+
+absl::Status CheckRecords(const internal::ObjectPool& pool, size_t record_bytes,
+                          const internal::Declaration* declared) {
+  const absl::Status fields = CheckDeclared(pool.type(), declared);
+  if (fields.ok() && pool.type().record_bytes == record_bytes) return absl::OkStatus();
+  const std::string context = "pool " + internal::Quote(pool.description().name());
+  if (!fields.ok()) return internal::WithContext(fields, context);
+  return Error(Reason::kWrongType, context, " holds ", pool.description().type(),
+               ", and the C++ type has ", record_bytes, " bytes");
+}
+
 v1::WatchRequest RequestFor(const Interest& interest) {
   v1::WatchRequest request;
   request.mutable_pools()->Add(interest.pools.begin(), interest.pools.end());
@@ -33,6 +52,7 @@ v1::WatchRequest RequestFor(const Interest& interest) {
 v1::WatchRequest RequestFor(const MirrorOptions& options) {
   v1::WatchRequest request = RequestFor(Interest{options.pools, options.zones});
   request.set_encoding(v1::WatchRequest::ENCODING_DELTAS);
+  request.set_accept_renames(true);
   request.set_tick_ms(std::clamp<int64_t>(options.tick.count(), 0, UINT32_MAX));
   return request;
 }
@@ -62,6 +82,7 @@ class Mirror::Impl {
       for (const v1::Change& change : response.changes()) Apply(change);
       if (response.has_reselection()) Apply(response.reselection());
       if (failure_.ok()) revision_ = response.header().revision();
+      if (response.has_reselection()) WarnOfMissingPools();
     }
     if (predictions_.AnyEndBy(revision_)) {
       v1::Change nothing;
@@ -112,6 +133,15 @@ class Mirror::Impl {
     return WaitFor(now.revision(), now.history_id(), deadline);
   }
 
+  // From any thread.
+  void WarnOnce(const absl::Status& problem) const {
+    std::string warning = internal::Concat("in a mirror, ", internal::ErrorText(problem));
+    internal::MutexLock lock(warned_mutex_);
+    if (history_id_ == 0 || !warned_.insert(warning).second) return;
+    lock.Unlock();
+    client_.Warn(warning);
+  }
+
   absl::Status status() const { return failure_.ok() ? inbox_.status() : failure_; }
   const internal::World& world() const { return *world_; }
   uint64_t revision() const { return revision_; }
@@ -120,6 +150,12 @@ class Mirror::Impl {
   internal::Predictions& predictions() { return predictions_; }
 
  private:
+  void WarnOfMissingPools() const {
+    for (const std::string& name : selections_.front().pools()) {
+      if (const auto found = world_->FindPool(name); !found.ok()) WarnOnce(found.status());
+    }
+  }
+
   void Replace(std::unique_ptr<internal::World> world, const v1::Header& header,
                const internal::Selection& selection_before) {
     const bool first = history_id_ == 0;
@@ -129,10 +165,12 @@ class Mirror::Impl {
     // The old world keeps its own, so comparing the two tells what became of them.
     std::vector<AnyHandle> confirmed;
     if (!same_history) predictions_ = {};
+    predictions_.DropThoseOfChangedTypes(*world, *world_);
     predictions_.Restore(*world_, header.revision(), confirmed);
     compactor_.reset();
     revision_ = header.revision();
     history_id_ = header.history_id();
+    WarnOfMissingPools();
     if (!first && !same_history && options_.on_history_change) options_.on_history_change();
     if (internal::WantsEvents(options_))
       internal::ReportResync({*world, selection_before}, {*world_, selections_.front()},
@@ -179,6 +217,8 @@ class Mirror::Impl {
   std::optional<internal::Compactor> compactor_;
   Clock::time_point next_compaction_;
   Arena scratch_;
+  mutable internal::Mutex warned_mutex_;
+  mutable std::set<std::string> warned_ ABSL_GUARDED_BY(warned_mutex_);
   internal::MirrorInbox inbox_;
 };
 
@@ -259,18 +299,29 @@ std::vector<AnyHandle> Mirror::List(std::string_view pool) const {
   return handles;
 }
 
-absl::StatusOr<const internal::SlotTable*> Mirror::RecordsOf(std::string_view pool,
-                                                             size_t record_bytes) const {
-  SLOTSTORE_ASSIGN_OR_RETURN(const internal::ObjectPool* found, impl_->world().FindPool(pool));
-  if (found->type().record_bytes == record_bytes) return &found->slots();
-  return Error(Reason::kWrongType, "pool ", internal::Quote(pool), " holds ",
-               found->description().type(), ", and the C++ type has ", record_bytes, " bytes");
+absl::StatusOr<const internal::SlotTable*> Mirror::RecordsOf(
+    std::string_view pool, size_t record_bytes, const internal::Declaration* declared) const {
+  const absl::StatusOr<const internal::ObjectPool*> found = impl_->world().FindPool(pool);
+  absl::Status status = found.ok() ? CheckRecords(**found, record_bytes, declared) : found.status();
+  if (status.ok()) return &(*found)->slots();
+  impl_->WarnOnce(status);
+  return status;
 }
 
-const void* Mirror::RecordAt(AnyHandle handle, size_t record_bytes) const {
+const void* Mirror::RecordAt(AnyHandle handle, size_t record_bytes,
+                             const internal::Declaration* declared) const {
   const internal::ObjectPool* pool = impl_->world().PoolWithId(handle.pool());
-  return pool != nullptr && pool->type().record_bytes == record_bytes ? pool->slots().Find(handle)
-                                                                      : nullptr;
+  if (pool == nullptr) return nullptr;
+  if (declared != nullptr && !CheckDeclared(pool->type(), declared).ok()) {
+    impl_->WarnOnce(CheckRecords(*pool, record_bytes, declared));
+    return nullptr;
+  }
+  return pool->type().record_bytes == record_bytes ? pool->slots().Find(handle) : nullptr;
+}
+
+absl::Status Mirror::CheckFields(AnyHandle handle, const internal::Declaration* declared) const {
+  const internal::ObjectPool* pool = impl_->world().PoolWithId(handle.pool());
+  return pool != nullptr ? CheckDeclared(pool->type(), declared) : absl::OkStatus();
 }
 
 }  // namespace slotstore

@@ -28,7 +28,8 @@ class PoolView {
   using iterator = internal::SlotIterator<const T>;
 
   // Returns OK, or why the view is empty: POOL_NOT_FOUND if the mirror has no such pool, and
-  // WRONG_TYPE if the pool does not hold fixed records of T's size.
+  // WRONG_TYPE if the pool does not hold fixed records of T's size, or has other fields than T
+  // declares.
   const absl::Status& status() const { return slots_.status(); }
 
   // Returns the number of the pool's objects that the mirror holds.
@@ -101,7 +102,8 @@ struct MirrorOptions {
 class Mirror {
  public:
   // Starts to mirror the client's world, and returns without waiting: call Sync to wait for the
-  // data. Errors appear in status(). The mirror keeps a copy of `client`, so it may outlive that.
+  // data. Errors appear in status(), and it warns of a selected pool that does not exist. The
+  // mirror keeps a copy of `client`, so it may outlive that.
   explicit Mirror(const Client& client, MirrorOptions options = {});
 
   // After a move, the source may only be destroyed or assigned to. Destroying a mirror, or
@@ -136,12 +138,13 @@ class Mirror {
   // as updated when the real one takes its place. Call EndPrediction once the commit has returned.
   //
   // They fail with POOL_NOT_FOUND if the mirror lacks the handle's pool, with INVALID_VALUE if the
-  // value does not suit that pool, and with POOL_FULL, STALE_HANDLE or INVALID_HANDLE where a
-  // create would. They fail with HANDLE_IN_USE if the slot is taken, as it may be in a mirror that
-  // has not yet reached the reservation.
+  // value does not suit that pool, with WRONG_TYPE if T declares other fields, and with POOL_FULL,
+  // STALE_HANDLE or INVALID_HANDLE where a create would. They fail with HANDLE_IN_USE if the slot
+  // is taken, as it may be in a mirror that has not yet reached the reservation.
   absl::Status Predict(AnyHandle reserved, std::string_view value);
   template <Storable T>
   absl::Status Predict(Handle<T> reserved, const std::type_identity_t<T>& value) {
+    SLOTSTORE_RETURN_IF_ERROR(CheckFields(reserved, internal::DeclarationOf<T>()));
     return Predict(AnyHandle(reserved), internal::Encode(value));
   }
 
@@ -161,8 +164,8 @@ class Mirror {
   // UNAVAILABLE (also before the first connection), WORLD_NOT_FOUND, UNAUTHENTICATED or
   // PERMISSION_DENIED. The mirror then keeps its data, and keeps trying.
   //
-  // It stops for good only where trying again cannot help: with INVALID_REQUEST for Client::Local
-  // or malformed client settings, with an error of Select for the interest in its options, and when
+  // It stops for good only where trying again cannot help: with INVALID_REQUEST for
+  // malformed client settings, with an error of Select for the interest in its options, and when
   // it cannot apply what the server sent, as with UNSUPPORTED_VERSION.
   absl::Status status() const;
 
@@ -180,18 +183,19 @@ class Mirror {
   std::string Digest() const;
 
   // Returns a view of the pool of structs with this name. If there is none, the view is empty and
-  // its status() says why.
+  // its status() says why. Once the mirror is ready, it also warns of that, once.
   template <FixedRecord T>
   PoolView<T> pool(std::string_view name) const {
     static_assert(alignof(T) <= 16);
-    return PoolView<T>(RecordsOf(name, sizeof(T)));
+    return PoolView<T>(RecordsOf(name, sizeof(T), internal::DeclarationOf<T>()));
   }
 
-  // Returns the record in place, or null unless the handle names a live fixed record of T's size.
+  // Returns the record in place, or null unless the handle names a live fixed record of T's size,
+  // and of its fields if it declares them.
   template <FixedRecord T>
   const T* Get(Handle<T> handle) const {
     static_assert(alignof(T) <= 16);
-    return static_cast<const T*>(RecordAt(handle, sizeof(T)));
+    return static_cast<const T*>(RecordAt(handle, sizeof(T), internal::DeclarationOf<T>()));
   }
 
   // Returns the handles and decoded copies of a proto pool's objects, in index order. Fails with
@@ -239,11 +243,13 @@ class Mirror {
  private:
   class Impl;
 
-  absl::StatusOr<const internal::SlotTable*> RecordsOf(std::string_view pool,
-                                                       size_t record_bytes) const;
+  absl::StatusOr<const internal::SlotTable*> RecordsOf(std::string_view pool, size_t record_bytes,
+                                                       const internal::Declaration* declared) const;
   absl::Status CheckHolds(std::string_view pool, const google::protobuf::Descriptor& message) const;
   bool Holds(AnyHandle handle, const google::protobuf::Descriptor& message) const;
-  const void* RecordAt(AnyHandle handle, size_t record_bytes) const;
+  const void* RecordAt(AnyHandle handle, size_t record_bytes,
+                       const internal::Declaration* declared) const;
+  absl::Status CheckFields(AnyHandle handle, const internal::Declaration* declared) const;
 
   std::unique_ptr<Impl> impl_;
 };

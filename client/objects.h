@@ -27,17 +27,19 @@ class Objects {
     bool found() const { return revision != 0; }
 
     // Returns a copy of the value, decoded as a T. Fails with WRONG_TYPE if the value has another
-    // size than a struct T, or does not parse as a message T. The pool's type is not checked.
+    // size than a struct T, or does not parse as a message T, and if T declares other fields than
+    // the pool has.
     template <Storable T>
     absl::StatusOr<T> As() const {
-      return internal::Decode<T>(value);
+      return internal::Decode<T>(value, fields);
     }
 
     AnyHandle handle;
     uint64_t revision = 0;  // of its last change
     std::string_view value;
-    std::string_view name;  // if names were asked for
-    Attributes attributes;  // if they were asked for
+    std::string_view name;    // if names were asked for
+    Attributes attributes;    // if they were asked for
+    std::string_view fields;  // of its pool, if that is a fixed one with fields
   };
 
   // An iterator for range-for loops. It must not outlive its Objects.
@@ -68,6 +70,9 @@ class Objects {
     if (!starts_.empty()) object.value = {data_.data() + starts_[i], starts_[i + 1] - starts_[i]};
     if (!names_.empty()) object.name = names_[i];
     if (has_attributes_) object.attributes = AttributesAt(i);
+    for (const v1::PoolFields& each : fields_) {
+      if (each.pool_id() == object.handle.pool()) object.fields = each.fields();
+    }
     return object;
   }
 
@@ -94,6 +99,7 @@ class Objects {
     world_revision_ = response.header().revision();
     revisions_.Swap(response.mutable_revisions());
     names_.Swap(response.mutable_names());
+    fields_.Swap(response.mutable_fields());
     has_attributes_ = response.has_attributes();
     if (has_attributes_) attributes_.Swap(response.mutable_attributes());
     return TakeValues(*response.mutable_values());
@@ -104,6 +110,7 @@ class Objects {
   google::protobuf::RepeatedField<uint64_t> handles_;
   google::protobuf::RepeatedField<uint64_t> revisions_;
   google::protobuf::RepeatedPtrField<std::string> names_;
+  google::protobuf::RepeatedPtrField<v1::PoolFields> fields_;
   v1::AttributeColumns attributes_;
   std::string data_;
   std::vector<uint32_t> starts_;

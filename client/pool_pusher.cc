@@ -2,6 +2,7 @@
 
 #include "slotstore/core/contract/limits.h"
 #include "slotstore/core/contract/text.h"
+#include "slotstore/core/world/schema/pool_type.h"
 
 namespace slotstore::internal {
 
@@ -17,6 +18,8 @@ absl::StatusOr<RecordPusher::Records> RecordPusher::ReadStore(uint8_t pool_id) {
     return Error(Reason::kWrongType, "pool ", Quote(pool_.name), " is ", pool->type(), " with id ",
                  pool->id(), ", and the embedded pool is ", pool_.type, " with id ", pool_id);
   }
+  SLOTSTORE_ASSIGN_OR_RETURN(const PoolType type, PoolType::Parse(*pool));
+  SLOTSTORE_RETURN_IF_ERROR(WithContext(type.CheckFields(shape_), "pool " + Quote(pool_.name)));
   Records stored;
   ListOptions options{.page_size = limits::kPageObjects,
                       .include_attributes = true,
@@ -76,12 +79,12 @@ absl::Status RecordPusher::Stage(uint8_t pool_id, Records now, Batch& batch) {
     if (before.zones[old++] != now.zones[i]) moved.push_back(i);
   }
   for (; old < before.handles.size(); ++old) batch.Destroy(before.handles[old]);
-  for (const size_t i : updated) batch.Update(now.handles[i], record(now, i));
+  for (const size_t i : updated) batch.AddUpdate(now.handles[i], record(now, i), {}, shape_);
   for (const size_t i : moved) batch.Set(now.handles[i], {.zone = now.zones[i]});
   for (CreateOptions options = options_; const size_t i : created) {
     options.handle = now.handles[i];
     options.zone = now.zones[i];
-    batch.Create(pool_.name, record(now, i), options);
+    batch.AddCreate(pool_.name, record(now, i), options, shape_);
   }
   staged_ = std::move(now);
   return absl::OkStatus();

@@ -27,10 +27,12 @@ class RecordPusher {
     uint32_t unissued_generation = 0;  // of those that were read
   };
 
-  RecordPusher(Client client, PoolSpec pool, size_t record_bytes, CreateOptions options)
+  RecordPusher(Client client, PoolSpec pool, size_t record_bytes, std::string_view shape,
+               CreateOptions options)
       : client_(std::move(client)),
         pool_(std::move(pool)),
         record_bytes_(record_bytes),
+        shape_(shape),
         options_(options) {}
   // What the store holds, claimed for the owner.
   absl::StatusOr<const Records*> Pull(uint8_t pool_id);
@@ -44,6 +46,7 @@ class RecordPusher {
   Client client_;
   PoolSpec pool_;
   size_t record_bytes_;
+  std::string_view shape_;  // the fields that the struct declares, if any
   CreateOptions options_;
   std::optional<Records> pushed_;  // what the store holds, if that is known
   std::optional<Records> staged_;
@@ -73,17 +76,17 @@ class PoolPusher {
   // references or a cap, create it first.
   PoolPusher(Client client, std::string pool, Options options = {})
       : zone_of_(std::move(options.zone_of)),
-        pusher_(std::move(client), {std::move(pool), FixedType<T>()}, sizeof(T),
+        pusher_(std::move(client), SpecOf(std::move(pool)), sizeof(T), internal::ShapeOf<T>(),
                 {.owner = options.owner, .destroy_with_owner = options.destroy_with_owner}) {}
 
   // Commits the differences between `pool` and the store as one revision, and returns that
   // revision. If nothing differs it commits nothing, and returns the last revision that the pusher
   // itself read or wrote. After an error, the next push first reads what the store holds.
   //
-  // Fails with WRONG_TYPE if the store's pool has another type or id, and with POOL_EXISTS if it is
-  // missing and another pool has the id. Fails with STALE_HANDLE if the store has already seen one
-  // of the handles destroyed, which Pull prevents. The commit can also fail as those of Batch's
-  // writes do, for example with POOL_FULL or NOT_OWNER.
+  // Fails with WRONG_TYPE if the store's pool has another type, fields or id, and with POOL_EXISTS
+  // if it is missing and another pool has the id. Fails with STALE_HANDLE if the store has already
+  // seen one of the handles destroyed, which Pull prevents. The commit can also fail as those of
+  // Batch's writes do, for example with POOL_FULL or NOT_OWNER.
   template <Checks kChecks>
   absl::StatusOr<uint64_t> Push(const Pool<T, kChecks>& pool) {
     return pusher_.Push(pool.id(), RecordsOf(pool));
@@ -122,6 +125,14 @@ class PoolPusher {
   }
 
  private:
+  static PoolSpec SpecOf(std::string pool) {
+    if constexpr (HasFields<T>) {
+      return FixedPool<T>(std::move(pool));
+    } else {
+      return {std::move(pool), FixedType<T>()};
+    }
+  }
+
   template <Checks kChecks>
   internal::RecordPusher::Records RecordsOf(const Pool<T, kChecks>& pool) const {
     internal::RecordPusher::Records records;

@@ -1,4 +1,4 @@
-// Client::Save and Client::Load: the files, and the streams that carry them.
+// Client::Save, Client::Load and Client::Transfer: the files, and the streams that carry objects.
 #include <algorithm>
 
 #include "slotstore/client/client.h"
@@ -7,6 +7,7 @@
 #include "slotstore/client/internal/local_world.h"
 #include "slotstore/client/internal/request_fields.h"
 #include "slotstore/client/internal/retry_errors.h"
+#include "slotstore/client/internal/value_conversion.h"
 #include "slotstore/proto/wire/watchdog.h"
 
 namespace slotstore {
@@ -54,13 +55,107 @@ absl::Status Upload(Attempt& attempt, v1::LoadRequest request, const internal::B
   return status;
 }
 
+absl::Status AwaitTransfer(Attempt& attempt, const v1::TransferRequest& request,
+                           v1::TransferResponse& response) {
+  internal::OpenCalls::Context context(attempt.server.calls());
+  const Watchdog watchdog(context, attempt.deadline);
+  const auto stream = attempt.server.stub().Transfer(&context, request);
+  for (v1::TransferResponse message; stream->Read(&message);) response.Swap(&message);
+  return watchdog.Explain(stream->Finish());
+}
+
+// For a request with `roots` and `stop_at`.
+template <typename Request>
+absl::Status SetReach(const std::vector<Target>& roots, const std::vector<std::string>& stop_at,
+                      Request& request) {
+  for (const Target root : roots) {
+    if (root.named()) {
+      SLOTSTORE_RETURN_IF_ERROR(internal::CheckName("object", root.name()));
+      request.mutable_roots()->add_names(std::string(root.name()));
+    } else {
+      request.mutable_roots()->add_handles(root.handle().bits());
+    }
+  }
+  for (const std::string& pool : stop_at) {
+    SLOTSTORE_RETURN_IF_ERROR(internal::CheckName("pool", pool));
+    request.add_stop_at(pool);
+  }
+  return absl::OkStatus();
+}
+
+absl::Status SetLabel(const SaveLabel& label, v1::SaveRequest& request) {
+  if (label == SaveLabel()) return absl::OkStatus();
+  if (!internal::IsUtf8(label.game_version) || !internal::IsUtf8(label.title))
+    return Error(Reason::kInvalidValue, "a savegame's title and game version must be UTF-8");
+  request.mutable_label()->set_game_version(label.game_version);
+  request.mutable_label()->set_title(label.title);
+  request.mutable_label()->set_thumbnail(label.thumbnail);
+  return absl::OkStatus();
+}
+
+absl::Status SetLoadOptions(const LoadOptions& options, v1::LoadRequest& request) {
+  if (!options.name_prefix.empty())
+    SLOTSTORE_RETURN_IF_ERROR(internal::CheckName("prefix of an object", options.name_prefix));
+  request.set_mode(options.mode == LoadMode::kMerge      ? v1::LoadRequest::MODE_MERGE
+                   : options.mode == LoadMode::kRollback ? v1::LoadRequest::MODE_ROLLBACK
+                                                         : v1::LoadRequest::MODE_NEW);
+  request.set_name_prefix(options.name_prefix);
+  request.set_migrate(options.migrate);
+  request.set_keep_expiry_times(options.keep_expiry_times);
+  request.set_allow_duplicates(options.allow_duplicates);
+  if (!options.migrate && !options.migrations.empty())
+    return Error(Reason::kInvalidRequest, "only a load that migrates takes migrations");
+  for (const auto& [pool, migration] : options.migrations) {
+    // Those of a migration with a function are made before the file is sent.
+    if (migration.convert) continue;
+    for (v1::FieldChange& change : internal::ChangesOf(migration)) {
+      change.set_old_path(internal::Concat(internal::Printable(pool), ".", change.old_path()));
+      request.add_changes()->Swap(&change);
+    }
+  }
+  return absl::OkStatus();
+}
+
+template <typename Response>
+absl::StatusOr<std::vector<std::pair<AnyHandle, AnyHandle>>> HandlePairsOf(
+    const Response& response) {
+  if (response.old_handles_size() != response.new_handles_size())
+    return Error(Reason::kUnknown, "the server's reply lacks handles");
+  std::vector<std::pair<AnyHandle, AnyHandle>> pairs;
+  pairs.reserve(response.old_handles_size());
+  for (int i = 0; i < response.old_handles_size(); ++i) {
+    pairs.emplace_back(AnyHandle::FromBits(response.old_handles(i)),
+                       AnyHandle::FromBits(response.new_handles(i)));
+  }
+  return pairs;
+}
+
+absl::Status NamingFile(const absl::Status& status, const std::string& path) {
+  const Reason reason = ReasonOf(status);
+  const bool about_file = reason == Reason::kDamagedFile || reason == Reason::kUnsupportedVersion;
+  return about_file ? internal::WithContext(status, internal::Quote(path)) : status;
+}
+
 }  // namespace
+
+absl::StatusOr<SaveInfo> ReadSaveInfo(const std::string& path) {
+  SLOTSTORE_ASSIGN_OR_RETURN(const auto file, internal::InputFile::Open(path));
+  const auto header = internal::ReadSaveHeader([&] { return file->Next(); });
+  SLOTSTORE_RETURN_IF_ERROR(NamingFile(header.status(), path));
+  const v1::SaveLabel& label = header->label();
+  return SaveInfo{header->world(),
+                  header->revision(),
+                  header->saved_unix_ms(),
+                  {label.game_version(), label.title(), label.thumbnail()}};
+}
 
 absl::StatusOr<uint64_t> Client::Save(const std::string& path, const SaveOptions& options) const {
   v1::SaveRequest request;
   SLOTSTORE_RETURN_IF_ERROR(internal::FillSharedFields(*this, min_revision_, request));
   request.set_format(options.format == SaveFormat::kJson ? v1::SaveRequest::FORMAT_JSON
                                                          : v1::SaveRequest::FORMAT_BINARY);
+  SLOTSTORE_RETURN_IF_ERROR(SetLabel(options.label, request));
+  SLOTSTORE_RETURN_IF_ERROR(SetReach(options.roots, options.stop_at, request));
   internal::ReplacementFile file(path);
   v1::Header header;
   if (local_) {
@@ -81,15 +176,17 @@ absl::StatusOr<uint64_t> Client::Save(const std::string& path, const SaveOptions
 absl::StatusOr<LoadResult> Client::Load(const std::string& path, const LoadOptions& options) const {
   v1::LoadRequest request;
   SLOTSTORE_RETURN_IF_ERROR(internal::FillSharedFields(*this, min_revision_, request));
-  if (!options.name_prefix.empty())
-    SLOTSTORE_RETURN_IF_ERROR(internal::CheckName("prefix of an object", options.name_prefix));
-  request.set_mode(options.mode == LoadMode::kMerge      ? v1::LoadRequest::MODE_MERGE
-                   : options.mode == LoadMode::kRollback ? v1::LoadRequest::MODE_ROLLBACK
-                                                         : v1::LoadRequest::MODE_NEW);
-  request.set_name_prefix(options.name_prefix);
+  SLOTSTORE_RETURN_IF_ERROR(SetLoadOptions(options, request));
   // A world that is missing or has no objects holds nothing that an old handle could reach.
   if (options.mode == LoadMode::kNew) request.clear_history_id();
-  SLOTSTORE_ASSIGN_OR_RETURN(const auto file, internal::InputFile::Open(path));
+  SLOTSTORE_ASSIGN_OR_RETURN(auto file, internal::InputFile::Open(path));
+  const auto has_function = [](const auto& each) { return static_cast<bool>(each.second.convert); };
+  if (std::ranges::any_of(options.migrations, has_function)) {
+    absl::StatusOr<std::string> converted =
+        internal::ConvertSavegame([&] { return file->Next(); }, options.migrations, Apart());
+    SLOTSTORE_RETURN_IF_ERROR(NamingFile(converted.status(), path));
+    SLOTSTORE_ASSIGN_OR_RETURN(file, internal::InputFile::FromBytes(path, *std::move(converted)));
+  }
   bool broke_off = false;
   const auto source = [&] {
     absl::StatusOr<std::string> data = file->Next();
@@ -118,22 +215,41 @@ absl::StatusOr<LoadResult> Client::Load(const std::string& path, const LoadOptio
     // What was sent before the file failed may have been all of the savegame.
     if (broke_off && ReasonOf(status) == Reason::kIoError) status = internal::InDoubt(status);
   }
-  const Reason reason = ReasonOf(status);
-  if (reason == Reason::kDamagedFile || reason == Reason::kUnsupportedVersion)
-    return internal::WithContext(status, internal::Quote(path));
-  SLOTSTORE_RETURN_IF_ERROR(status);
-  if (response.old_handles_size() != response.new_handles_size())
-    return Error(Reason::kUnknown, "the server's reply lacks handles");
+  SLOTSTORE_RETURN_IF_ERROR(NamingFile(status, path));
+  LoadResult result{response.header().revision(), response.objects()};
+  SLOTSTORE_ASSIGN_OR_RETURN(result.handle_pairs, HandlePairsOf(response));
+  for (const std::string& warning : response.warnings()) Warn(warning);
 
   if (options.mode == LoadMode::kMerge) SLOTSTORE_RETURN_IF_ERROR(LearnOrRefuse(response.header()));
   // Whoever asks for a load knows that the world's old handles may be void. Nobody else does.
   if (!LearnOrRefuse(response.header()).ok()) StartHistory(response.header().history_id());
-  LoadResult result{response.header().revision(), response.objects()};
-  result.handle_pairs.reserve(response.old_handles_size());
-  for (int i = 0; i < response.old_handles_size(); ++i) {
-    result.handle_pairs.emplace_back(AnyHandle::FromBits(response.old_handles(i)),
-                                     AnyHandle::FromBits(response.new_handles(i)));
-  }
+  return result;
+}
+
+absl::StatusOr<TransferResult> Client::Transfer(const std::vector<Target>& roots,
+                                                std::string_view to_world,
+                                                const TransferOptions& options) const {
+  if (local_) return internal::LocalWorld::NeedsServer();
+  v1::TransferRequest request;
+  SLOTSTORE_RETURN_IF_ERROR(internal::FillSharedFields(*this, min_revision_, request));
+  SLOTSTORE_RETURN_IF_ERROR(SetReach(roots, options.stop_at, request));
+  SLOTSTORE_RETURN_IF_ERROR(internal::CheckName("world", to_world));
+  if (!options.name_prefix.empty())
+    SLOTSTORE_RETURN_IF_ERROR(internal::CheckName("prefix of an object", options.name_prefix));
+  request.set_history_id(HistoryIdForWrites());
+  request.set_target_world(std::string(to_world));
+  request.set_name_prefix(options.name_prefix);
+  request.set_session(session_);
+  request.set_as_authority(as_authority_);
+  v1::TransferResponse response;
+  SLOTSTORE_RETURN_IF_ERROR(connection_->Call(internal::CallKind::kWrite, *memory_,
+                                              options_.timeout, [&](Attempt& attempt) {
+                                                internal::MarkRetry(attempt, request);
+                                                return AwaitTransfer(attempt, request, response);
+                                              }));
+  Learn(response.header());
+  TransferResult result{response.header().revision(), response.target_header().revision()};
+  SLOTSTORE_ASSIGN_OR_RETURN(result.handle_pairs, HandlePairsOf(response));
   return result;
 }
 

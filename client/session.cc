@@ -81,7 +81,13 @@ class Session::Impl {
 
 absl::StatusOr<Session> Session::Open(const Client& client, const SessionOptions& options) {
   SLOTSTORE_ASSIGN_OR_RETURN(const uint64_t id, client.OpenSession(options));
-  return Session(std::make_unique<Impl>(client, id, options.ttl));
+  std::chrono::milliseconds ttl = options.ttl;
+  if (options.resume) {
+    SLOTSTORE_ASSIGN_OR_RETURN(const std::vector<v1::Session> sessions, client.ListSessions());
+    const auto resumed = std::ranges::find(sessions, id, &v1::Session::id);
+    if (resumed != sessions.end()) ttl = std::chrono::milliseconds(resumed->ttl_ms());
+  }
+  return Session(std::make_unique<Impl>(client, id, ttl));
 }
 
 Session::Session(std::unique_ptr<Impl> impl) : impl_(std::move(impl)) {}

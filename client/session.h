@@ -17,8 +17,8 @@ namespace slotstore {
 // All calls but moving and destroying it may be made from several threads at once.
 class Session {
  public:
-  // Opens a session in the client's world, and returns it. It keeps a copy of `client`, so it may
-  // outlive that. Fails as Client::OpenSession does.
+  // Opens or resumes a session in the client's world, and returns it. It keeps a copy of `client`,
+  // so it may outlive that. Fails as Client::OpenSession does.
   static absl::StatusOr<Session> Open(const Client& client, const SessionOptions& options = {});
 
   // After a move, the source may only be destroyed or assigned to. Assigning to a session closes

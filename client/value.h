@@ -11,6 +11,7 @@
 #include <absl/status/statusor.h>
 #include <google/protobuf/message.h>
 
+#include "slotstore/client/fields.h"
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/pool/handle.h"
 #include "slotstore/v1/ref.pb.h"
@@ -32,7 +33,7 @@ template <typename T>
 concept Storable = FixedRecord<T> || ProtoMessage<T>;
 
 // Returns the PoolSpec::type of a pool of T, such as "fixed:12". It records only T's size, so
-// neither the store nor the client can tell two structs of one size apart.
+// neither the store nor the client can tell two structs of one size apart. FixedPool<T> can.
 template <FixedRecord T>
 std::string FixedType() {
   return "fixed:" + std::to_string(sizeof(T));
@@ -94,8 +95,13 @@ inline std::string Encode(const google::protobuf::Message& message) {
   return message.SerializePartialAsString();
 }
 
+// `pool_fields` are those of the value's pool, if they are known.
 template <FixedRecord T>
-absl::StatusOr<T> Decode(std::string_view value) {
+absl::StatusOr<T> Decode(std::string_view value, std::string_view pool_fields = {}) {
+  if constexpr (HasFields<T>) {
+    if (!pool_fields.empty() && pool_fields != DeclarationOf<T>()->shape)
+      SLOTSTORE_RETURN_IF_ERROR(CheckDeclaration(*DeclarationOf<T>(), pool_fields));
+  }
   if (value.size() != sizeof(T)) {
     return Error(Reason::kWrongType, "the value has ", value.size(), " bytes, and the C++ type ",
                  sizeof(T));
@@ -105,7 +111,7 @@ absl::StatusOr<T> Decode(std::string_view value) {
   return std::bit_cast<T>(bytes);
 }
 template <ProtoMessage T>
-absl::StatusOr<T> Decode(std::string_view value) {
+absl::StatusOr<T> Decode(std::string_view value, std::string_view /*pool_fields*/ = {}) {
   T message;
   if (message.ParsePartialFromArray(value.data(), static_cast<int>(value.size()))) return message;
   return Error(Reason::kWrongType, "the value is not a ", T::descriptor()->full_name());

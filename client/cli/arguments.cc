@@ -1,5 +1,6 @@
 #include "slotstore/client/cli/arguments.h"
 
+#include <array>
 #include <cstdlib>
 #include <iostream>
 #include <limits>
@@ -7,6 +8,7 @@
 #include <CLI/CLI.hpp>
 #include <absl/strings/ascii.h>
 #include <absl/strings/numbers.h>
+#include <absl/strings/str_join.h>
 
 #include "slotstore/client/cli/commands.h"
 #include "slotstore/client/cli/completion.h"
@@ -42,6 +44,7 @@ class Grammar {
     AddWorldCommands();
     AddPoolCommands();
     AddObjectCommands();
+    AddImportAndExport();
     AddMultiplayerCommands();
     AddWatch();
     AddSavegameCommands();
@@ -81,7 +84,10 @@ class Grammar {
   }
 
   static void RequireOne(CLI::App& command, CLI::Option* first, CLI::Option* second) {
-    first->excludes(second);
+    RequireAny(command, first->excludes(second), second);
+  }
+
+  static void RequireAny(CLI::App& command, CLI::Option* first, CLI::Option* second) {
     command.parse_complete_callback([first, second] {
       if (first->empty() && second->empty())
         throw CLI::RequiredError(first->get_name() + " or " + second->get_name());
@@ -89,8 +95,8 @@ class Grammar {
   }
 
   void AddValue(CLI::App& command) {
-    CLI::Option* value =
-        AddText(command, "VALUE", "", arguments_.value, "The value; JSON for json and proto pools");
+    CLI::Option* value = AddText(command, "VALUE", "", arguments_.value,
+                                 "The value; JSON for json and proto pools, and pools with fields");
     RequireOne(command, value,
                AddText(command, "--file", "F", arguments_.file,
                        "Take the value from a file; - is standard input"));
@@ -129,6 +135,66 @@ class Grammar {
     return command;
   }
 
+  static CLI::Option* AddChoice(CLI::App& command, const char* flag,
+                                const std::vector<std::string>& choices,
+                                const std::function<void(const std::string&)>& take,
+                                const char* help) {
+    return command.add_option_function<std::string>(flag, take, help)
+        ->type_name(absl::StrJoin(choices, "|"))
+        ->check(CLI::IsMember(choices).description(""));
+  }
+
+  CLI::Option* AddFormat(CLI::App& command, const std::vector<std::string>& formats,
+                         const char* help) {
+    return AddChoice(
+        command, "--format", formats, [this](const std::string& name) { arguments_.format = name; },
+        help);
+  }
+
+  static CLI::Option* AddFields(CLI::App& command, const char* flag, std::string& fields,
+                                const char* help) {
+    return command.add_option(flag, fields, help)
+        ->type_name("NAME:TYPE[=DEFAULT],...")
+        ->check(NotEmpty("the list of fields"));
+  }
+
+  static CLI::Option* AddRepeated(CLI::App& command, const char* flag, const char* type,
+                                  std::vector<std::string>& values, const char* help) {
+    return command.add_option(flag, values, help)
+        ->type_name(type)
+        ->check(NotEmpty("the value"))
+        ->allow_extra_args(false);
+  }
+
+  // Returns --rename and --drop. `prefix` stands before a field in the help.
+  std::array<CLI::Option*, 2> AddFieldChanges(CLI::App& command, const std::string& prefix) {
+    const auto read = [this](const std::vector<std::string>& pairs) {
+      for (const std::string& pair : pairs) {
+        const size_t sign = pair.rfind('=');
+        if (sign == std::string::npos || sign == 0 || sign + 1 == pair.size())
+          throw CLI::ValidationError("--rename", "takes OLD=NEW, not " + internal::Quote(pair));
+        arguments_.renames.emplace_back(pair.substr(0, sign), pair.substr(sign + 1));
+      }
+    };
+    return {command
+                .add_option_function<std::vector<std::string>>("--rename", read,
+                                                               "A field that has a new name")
+                ->type_name(prefix + "OLD=NEW")
+                ->allow_extra_args(false),
+            AddRepeated(command, "--drop", (prefix + "FIELD").c_str(), arguments_.drops,
+                        "A field that may be lost")};
+  }
+
+  void AddNewName(CLI::App& command) {
+    command.add_flag("--no-name", arguments_.no_name, "Take its name away")
+        ->excludes(AddText(command, "--name", "NAME", arguments_.name, "Its new name"));
+  }
+
+  CLI::Option* AddStopAt(CLI::App& command) {
+    return AddRepeated(command, "--stop-at", "POOL", arguments_.stop_at,
+                       "Leave this pool's objects behind");
+  }
+
   void AddGlobalOptions() {
     app_.add_option("--server", arguments_.servers,
                     "The server; a primary and its replicas; or any of a cluster")
@@ -154,20 +220,20 @@ class Grammar {
             ->envname("SLOTSTORE_TLS_KEY")
             ->needs(certificate));
     app_.add_flag("--json", arguments_.json, "Print each result as a line of JSON");
-    app_.add_option_function<std::string>(
-            "--encoding",
-            [this](const std::string& name) {
-              arguments_.encoding = name == "hex"      ? Encoding::kHex
-                                    : name == "base64" ? Encoding::kBase64
-                                                       : Encoding::kText;
-            },
-            "How binary values are written in arguments, imported lines and output")
-        ->type_name("text|hex|base64")
-        ->check(CLI::IsMember({"text", "hex", "base64"}).description(""));
+    AddChoice(
+        app_, "--encoding", {"text", "hex", "base64"},
+        [this](const std::string& name) {
+          arguments_.encoding = name == "hex"      ? Encoding::kHex
+                                : name == "base64" ? Encoding::kBase64
+                                                   : Encoding::kText;
+        },
+        "How binary values are written in arguments, imported lines and output");
     AddNumber(app_, "--min-revision", "R", arguments_.min_revision, 0, UINT64_MAX,
               "Read only once the server has this revision of the world");
     AddNumber(app_, "--session", "ID", arguments_.session, 1, UINT64_MAX, "Write as this session")
         ->envname("SLOTSTORE_SESSION");
+    app_.add_flag("--as-authority", arguments_.as_authority,
+                  "Also write what other sessions own; needs admin");
     AddSeconds(app_, "--timeout", arguments_.timeout_seconds, 0.001, 1e6,
                "How long to wait for an answer");
   }
@@ -183,9 +249,10 @@ class Grammar {
     CLI::App& pool = Add(app_, "pool", nullptr, "Create, list, upgrade, clear or drop pools");
     CLI::App& create =
         WithSubject(Add(pool, "create", CreatePool, "Create an empty pool"), "NAME", "Its name");
-    create.add_option("--type", arguments_.type, "What it holds")
-        ->type_name("fixed:N|bytes|json|proto:MESSAGE")
-        ->required();
+    CLI::Option* type = create.add_option("--type", arguments_.type, "What it holds")
+                            ->type_name("fixed:N|bytes|json|proto:MESSAGE");
+    RequireAny(create, type,
+               AddFields(create, "--fields", arguments_.fields, "The fields of a fixed record"));
     AddNumber(create, "--max-objects", "N", arguments_.max_objects, 1, UINT32_MAX,
               "Refuse creates beyond this many objects");
     AddMaxValueBytes(create);
@@ -200,15 +267,24 @@ class Grammar {
         ->check(CLI::IsMember({"weak", "restrict", "cascade", "clear"}).description(""));
     AddNumbers(create, "--ref-offsets", arguments_.ref_offsets,
                "Where a fixed record holds 8-byte handles");
-    CLI::App& upgrade = WithSubject(
-        Add(pool, "upgrade", UpgradePool, "Give a proto pool a wire-compatible new schema"), "NAME",
-        "Its name");
-    AddSchema(upgrade)->required();
+    CLI::App& upgrade =
+        WithSubject(Add(pool, "upgrade", UpgradePool,
+                        "Give a pool new fields or a new schema, and convert its objects by name"),
+                    "NAME", "Its name");
+    CLI::Option* schema = AddSchema(upgrade);
+    CLI::Option* fields =
+        AddFields(upgrade, "--fields", arguments_.fields, "The new fields of a fixed record");
+    RequireOne(upgrade, schema, fields);
+    AddFieldChanges(upgrade, "");
+    AddFields(upgrade, "--original-fields", arguments_.original_fields,
+              "What the records hold now, if the pool has no fields yet")
+        ->needs(fields);
+    upgrade.add_flag("--dry-run", arguments_.dry_run, "Only print what would happen");
     upgrade.add_option("--type", arguments_.type, "If the message has a new name")
         ->type_name("proto:MESSAGE")
         ->check(NotEmpty("the type"));
     AddMaxValueBytes(upgrade);
-    Add(pool, "list", ListPools, "Print a pool a line: name, type, id, cap and policy");
+    Add(pool, "list", ListPools, "Print a pool a line: name, type, id, cap, policy and any fields");
     WithSubject(Add(pool, "clear", ClearPool, "Destroy all of a pool's objects"), "NAME",
                 "Its name");
     WithSubject(Add(pool, "drop", DropPool, "Remove a pool and its objects"), "NAME", "Its name");
@@ -219,15 +295,13 @@ class Grammar {
         Add(app_, "create", Create, "Create an object and print its handle"), "POOL", "Its pool");
     AddValue(create);
     AddText(create, "--handle", "H", arguments_.handle, "Create it under exactly this handle");
-    AddText(create, "--name", "NAME", arguments_.name, "Name it, so that @NAME finds it");
+    CLI::Option* name =
+        AddText(create, "--name", "NAME", arguments_.name, "Name it, so that @NAME finds it");
+    create
+        .add_flag("--claim", arguments_.claim,
+                  "Take the object of that name if there is one; either way --session owns it")
+        ->needs(name);
     AddAttributes(create);
-
-    WithFile(
-        WithSubject(
-            Add(app_, "import", Import,
-                "Create an object from each record of a file, all or none, and print the handles"),
-            "POOL", "Their pool"),
-        "A record a line, or for json and proto pools also one array; - is standard input");
 
     CLI::App& get = Add(app_, "get", Get, "Print each object's value and a newline");
     AddHandles(get);
@@ -241,11 +315,14 @@ class Grammar {
                                    "HANDLE", "The object");
     AddValue(update);
     AddIfRevision(update);
+    AddAttributes(update);
+    AddNewName(update);
     AddList(update, "--field-mask", "PATH[,...]", "Replace only these fields of a proto value",
             [this](const std::string& path) { arguments_.field_mask.push_back(path); });
 
     CLI::App& patch =
-        WithSubject(Add(app_, "patch", Patch, "Edit a JSON document"), "HANDLE", "The document");
+        WithSubject(Add(app_, "patch", Patch, "Edit a JSON document, or a record with fields"),
+                    "HANDLE", "The document");
     RequireOne(patch,
                AddText(patch, "--json-patch", "FILE", arguments_.json_patch,
                        "RFC 6902; - is standard input"),
@@ -304,10 +381,11 @@ class Grammar {
   }
 
   void AddMultiplayerCommands() {
-    CLI::App& set =
-        Add(app_, "set", Set, "Move objects to a zone, hand them over, or let them expire");
+    CLI::App& set = Add(app_, "set", Set,
+                        "Move objects to a zone, hand them over, rename them, or let them expire");
     AddHandles(set);
     AddAttributes(set);
+    AddNewName(set);
 
     CLI::App& add = WithSubject(
         Add(app_, "add", AddToField, "Add to a number inside an object, and print the sum"),
@@ -317,7 +395,7 @@ class Grammar {
                                     "Where a fixed record holds the number");
     RequireOne(add,
                add.add_option("--pointer", arguments_.pointer,
-                              "Where a json or proto value holds it, such as /stats/hp")
+                              "Where its JSON has the number, such as /stats/hp")
                    ->type_name("P"),
                offset);
     const auto read_type = [this](const std::string& name) {
@@ -332,11 +410,17 @@ class Grammar {
     AddAmount(add, "--min", arguments_.bounds.min, "Refuse a sum below this");
     AddAmount(add, "--max", arguments_.bounds.max, "Refuse a sum above this");
     add.add_flag("--clamp", arguments_.bounds.clamp, "Stop at a bound rather than refuse");
+    add.add_flag("--create", arguments_.bounds.create, "Start a missing number from 0");
 
     CLI::App& session = Add(app_, "session", nullptr, "Open, renew, list or close sessions");
     CLI::App& open = Add(session, "open", OpenSession, "Open a session and print its id");
     AddTtl(open, "How long it lasts without a renewal; 10 by default");
-    AddText(open, "--name", "NAME", arguments_.name, "For people")->check(NotEmpty("the name"));
+    CLI::Option* name =
+        AddText(open, "--name", "NAME", arguments_.name, "For people, and for --resume")
+            ->check(NotEmpty("the name"));
+    open.add_flag("--resume", arguments_.resume,
+                  "Take up this token's open session of that name, if there is one")
+        ->needs(name);
     const auto with_id = [this](CLI::App& command) {
       AddNumber(command, "ID", "", arguments_.session_subject, 1, UINT64_MAX, "The session")
           ->required();
@@ -347,12 +431,52 @@ class Grammar {
         Add(session, "close", CloseSession, "End a session, destroying or releasing its objects"));
   }
 
+  void AddImportAndExport() {
+    CLI::App& import = WithFile(
+        WithSubject(
+            Add(app_, "import", Import,
+                "Create an object from each record of a file, all or none, and print the handles"),
+            "POOL", "Their pool"),
+        "A record a line, JSON documents, one JSON array, or a table; - is standard input");
+    AddFormat(import, {"csv", "tsv", "json", "jsonl"}, "By default .csv and .tsv files are tables");
+    import.add_flag("--lenient", arguments_.lenient,
+                    "Take JSON with comments and trailing commas, and NaN and Infinity as null");
+    AddChoice(
+        import, "--separator", {"comma", "semicolon", "tab", "bar"},
+        [this](const std::string& name) {
+          arguments_.separator = name == "comma"       ? ','
+                                 : name == "semicolon" ? ';'
+                                 : name == "tab"       ? '\t'
+                                                       : '|';
+        },
+        "Between a table's cells; by default the file shows it");
+    AddChoice(
+        import, "--decimal", {"point", "comma"},
+        [this](const std::string& name) { arguments_.decimal_mark = name == "point" ? '.' : ','; },
+        "The decimal mark of a table's numbers; by default they show it");
+    AddText(import, "--code-page", "NAME", arguments_.code_page,
+            "Of a file that is not Unicode, such as 1251")
+        ->check(NotEmpty("the name"));
+
+    AddFormat(WithFile(WithSubject(Add(app_, "export", Export,
+                                       "Write a pool's values as import reads them"),
+                                   "POOL", "The pool"),
+                       "It is replaced atomically; - is standard output"),
+              {"csv", "tsv", "jsonl"}, "By default .csv and .tsv files are tables");
+  }
+
   void AddSavegameCommands() {
-    WithFile(Add(app_, "save", Save, "Write the world to a savegame"), "It is replaced atomically")
-        .add_option("--format", arguments_.format, "Compressed and checksummed, or readable")
-        ->type_name("binary|json")
-        ->capture_default_str()
-        ->check(CLI::IsMember({"binary", "json"}).description(""));
+    CLI::App& save = WithFile(Add(app_, "save", Save, "Write the world to a savegame"),
+                              "It is replaced atomically");
+    AddFormat(save, {"binary", "json"}, "Compressed and checksummed, or readable")
+        ->default_str("binary");
+    CLI::Option* roots =
+        save.add_option("--root", arguments_.subjects, "Only these objects, and what they reach")
+            ->type_name("HANDLE");
+    AddStopAt(save)->needs(roots);
+    AddText(save, "--title", "TEXT", arguments_.title, "For a load menu");
+    AddText(save, "--game-version", "TEXT", arguments_.game_version, "For a load menu");
+    AddText(save, "--thumbnail", "FILE", arguments_.thumbnail, "An image for a load menu");
     CLI::App& load = WithFile(Add(app_, "load", Load, "Read a savegame into a new or empty world"),
                               "In either format");
     CLI::Option* merge = load.add_flag(
@@ -362,8 +486,29 @@ class Grammar {
     AddText(load, "--name-prefix", "TEXT", arguments_.name,
             "Put this before the merged objects' names")
         ->needs(merge);
+    CLI::Option* migrate =
+        load.add_flag("--migrate", arguments_.migrate,
+                      "Keep the world's pools and types, and convert the file's objects");
+    for (CLI::Option* change : AddFieldChanges(load, "POOL.")) change->needs(migrate);
+    load.add_flag("--keep-expiry-times", arguments_.keep_expiry_times,
+                  "Objects expire when they would have, not after the time that they had left");
+    load.add_flag("--allow-duplicates", arguments_.allow_duplicates,
+                  "Also if objects have been transferred out since the save");
+
+    CLI::App& transfer =
+        Add(app_, "transfer", Transfer,
+            "Move objects and what they reach to another world, and print OLD NEW pairs");
+    AddHandles(transfer);
+    transfer.add_option("--to", arguments_.target_world, "The world that they go to")
+        ->type_name("WORLD")
+        ->required();
+    AddStopAt(transfer);
+    AddText(transfer, "--name-prefix", "TEXT", arguments_.name, "Put this before their names");
+
     WithFile(Add(app_, "inspect", Inspect, "Print what a savegame holds, without a server"),
-             "In either format");
+             "In either format")
+        .add_flag("--label", arguments_.label_only,
+                  "Read only its title, game version and thumbnail");
     WithFile(Add(app_, "verify", Verify, "Check that a savegame would load, without a server"),
              "In either format");
   }

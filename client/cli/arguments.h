@@ -4,6 +4,7 @@
 #include <cstdint>
 #include <optional>
 #include <string>
+#include <utility>
 #include <variant>
 #include <vector>
 
@@ -33,7 +34,8 @@ struct Arguments {
   double timeout_seconds = 30;
   uint64_t min_revision = 0;
   uint64_t session = 0;
-  Encoding encoding = Encoding::kText;
+  bool as_authority = false;
+  std::optional<Encoding> encoding;
 
   std::string subject;  // the world, pool or object that the command is about
   std::vector<std::string> subjects;
@@ -43,6 +45,11 @@ struct Arguments {
   std::optional<std::string> name;
   std::string group;
   std::string type;
+  std::string fields;
+  std::string original_fields;
+  std::vector<std::pair<std::string, std::string>> renames;
+  std::vector<std::string> drops;
+  bool dry_run = false;
   uint32_t max_objects = 0;
   uint32_t max_value_bytes = 0;
   std::optional<uint32_t> pool_id;
@@ -57,7 +64,23 @@ struct Arguments {
   uint32_t depth = 0;
   uint32_t count = 0;
   bool range = false;
-  std::string format = "binary";
+  std::string format;
+  bool lenient = false;
+  std::optional<char> separator;
+  std::optional<char> decimal_mark;
+  std::optional<std::string> code_page;
+  std::optional<std::string> title;
+  std::optional<std::string> game_version;
+  std::optional<std::string> thumbnail;
+  std::vector<std::string> stop_at;
+  std::string target_world;
+  bool label_only = false;
+  bool migrate = false;
+  bool keep_expiry_times = false;
+  bool allow_duplicates = false;
+  bool no_name = false;
+  bool claim = false;
+  bool resume = false;
   bool forget_worlds = false;
   bool rollback = false;
   bool merge = false;

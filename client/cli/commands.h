@@ -46,6 +46,7 @@ absl::Status Check(Context& context);
 absl::Status Set(Context& context);
 absl::Status AddToField(Context& context);
 absl::Status Import(Context& context);
+absl::Status Export(Context& context);
 absl::Status Watch(Context& context);
 
 absl::Status OpenSession(Context& context);
@@ -60,6 +61,7 @@ absl::Status RemoveGroup(Context& context);
 
 absl::Status Save(Context& context);
 absl::Status Load(Context& context);
+absl::Status Transfer(Context& context);
 absl::Status Inspect(Context& context);
 absl::Status Verify(Context& context);
 

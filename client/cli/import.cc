@@ -1,9 +1,13 @@
 // `slotctl import`: a whole file as one batch, so that a bad record leaves nothing behind.
+#include <algorithm>
+
 #include <absl/strings/numbers.h>
 #include <absl/strings/strip.h>
 
 #include "slotstore/client/cli/commands.h"
+#include "slotstore/client/cli/csv_import.h"
 #include "slotstore/client/cli/input.h"
+#include "slotstore/client/cli/json_files.h"
 #include "slotstore/client/cli/pool_types.h"
 #include "slotstore/client/cli/progress_bar.h"
 #include "slotstore/client/internal/files.h"
@@ -23,7 +27,7 @@ class Importer {
   explicit Importer(Context& context) : context_(context), arguments_(context.arguments) {}
 
   absl::StatusOr<CommitResult> Run() {
-    SLOTSTORE_ASSIGN_OR_RETURN(form_, PoolTypes(context_.client).OfPool(arguments_.subject));
+    SLOTSTORE_ASSIGN_OR_RETURN(form_, PoolTypes(context_).OfPool(arguments_.subject));
     SLOTSTORE_RETURN_IF_ERROR(Read());
     absl::StatusOr<CommitResult> result = context_.client.Commit(
         std::move(batch_),
@@ -36,28 +40,70 @@ class Importer {
 
  private:
   absl::Status Read() {
-    SLOTSTORE_ASSIGN_OR_RETURN(const std::string text,
-                               ReadText(*arguments_.file, limits::kBatchBytes));
-    if (form_.is_document) return ReadDocuments(text);
+    if (IsSpreadsheet(arguments_, form_)) return ReadSpreadsheet();
+    const Encoding encoding = arguments_.encoding.value_or(Encoding::kText);
+    SLOTSTORE_ASSIGN_OR_RETURN(
+        const std::string text,
+        ReadText(*arguments_.file, limits::kBatchBytes, arguments_.code_page));
+    if (form_.is_document)
+      return arguments_.lenient ? ReadDocuments(WithoutExtensions(text)) : ReadDocuments(text);
     return ForEachLine(text, [&](std::string_view line, size_t number) {
       if (number % kLinesPerProgress == 0)
         progress_.Show("reading", line.data() - text.data(), text.size());
-      const bool is_record = arguments_.encoding == Encoding::kText && !line.empty() &&
-                             line.size() == form_.record_bytes;
+      const bool is_record =
+          encoding == Encoding::kText && !line.empty() && line.size() == form_.record_bytes;
       if (!is_record && Trimmed(line).empty()) return absl::OkStatus();
-      if (arguments_.encoding == Encoding::kText) return Add(line, number);
-      const absl::StatusOr<std::string> value = DecodeValue(line, arguments_.encoding);
+      if (encoding == Encoding::kText) return Add(line, number);
+      const absl::StatusOr<std::string> value = DecodeValue(line, encoding);
       return value.ok() ? Add(*value, number) : AtLine(value.status(), number);
     });
   }
 
-  // One array, or else a document a line, or else one document laid out over several lines.
+  absl::Status ReadSpreadsheet() {
+    SLOTSTORE_ASSIGN_OR_RETURN(const internal::PoolType type,
+                               TypeWithColumns(context_.client, arguments_.subject));
+    SLOTSTORE_ASSIGN_OR_RETURN(
+        std::string text,
+        ReadSpreadsheetText(*arguments_.file, limits::kBatchBytes, arguments_.code_page));
+    form_.is_document = true;
+    unit_ = "row";
+    const bool tabs = arguments_.format == "tsv" && !arguments_.separator;
+    const CsvFile file(std::move(text), tabs ? '\t' : arguments_.separator);
+    absl::Status refusal;
+    const absl::Status status = ReadCsvObjects(
+        file, type, arguments_.decimal_mark,
+        [&](std::string_view object, size_t row) { return refusal = Add(object, row); });
+    return refusal.ok() ? internal::WithContext(status, DescribeFile(*arguments_.file)) : refusal;
+  }
+
+  absl::Status AddEach(const std::vector<json::ElementText>& documents) {
+    for (const json::ElementText& document : documents) {
+      const size_t line = document.line;
+      if (!json::Validate(document.text).ok()) {
+        return internal::WithContext(
+            json::Validate(Concat(std::string(line - 1, '\n'), document.text)),
+            DescribeFile(*arguments_.file));
+      }
+      SLOTSTORE_RETURN_IF_ERROR(Add(document.text, line));
+    }
+    return absl::OkStatus();
+  }
+
+  // One array, or else documents, which may each take one line or several.
   absl::Status ReadDocuments(std::string_view text) {
     const std::string_view trimmed = Trimmed(text);
     const size_t first_end = trimmed.find_first_of("\r\n");
     const bool by_line = first_end != std::string_view::npos
                              ? json::Validate(trimmed.substr(0, first_end)).ok()
                              : !trimmed.starts_with('[');
+    const std::vector<json::ElementText> documents = SplitDocuments(text);
+    // Whatever else follows a document is a fault, which the readers below describe better.
+    if (documents.size() > 1 && documents.back().text.find_first_of("{[") == 0) {
+      const absl::Status status = AddEach(documents);
+      if (status.ok() || !by_line) return status;
+      batch_ = Batch();
+      lines_.clear();
+    }
     if (!by_line && trimmed.starts_with('[')) {
       const auto elements = json::SplitArray(text);
       SLOTSTORE_RETURN_IF_ERROR(
@@ -92,13 +138,14 @@ class Importer {
                                     limits::kBatchObjects, " objects; split the file"),
                     line);
     }
-    batch_.Create(arguments_.subject, value, {.json = true});
+    batch_.Create(arguments_.subject, value, {.json = true, .record_json = form_.is_document});
     lines_.push_back(static_cast<uint32_t>(line));
     return absl::OkStatus();
   }
 
   absl::Status AtLine(const absl::Status& status, size_t line) const {
-    return internal::WithContext(status, Concat(DescribeFile(*arguments_.file), " line ", line));
+    return internal::WithContext(status,
+                                 Concat(DescribeFile(*arguments_.file), " ", unit_, " ", line));
   }
 
   Context& context_;
@@ -107,6 +154,7 @@ class Importer {
   ProgressBar progress_;
   Batch batch_;
   std::vector<uint32_t> lines_;  // of each record
+  const char* unit_ = "line";    // what the file's user calls those
 };
 
 }  // namespace

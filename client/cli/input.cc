@@ -7,6 +7,7 @@
 #include <absl/strings/ascii.h>
 #include <absl/strings/escaping.h>
 
+#include "slotstore/client/cli/output.h"
 #include "slotstore/client/internal/files.h"
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/contract/text.h"
@@ -47,6 +48,21 @@ absl::StatusOr<std::string> NextText(const std::string& path, internal::InputFil
   return internal::WithContext(text.status(), DescribeFile(path));
 }
 
+// In Western text, letters beyond ASCII mostly stand alone. In other scripts they make up whole
+// words, and so they do in UTF-8, of which `text` has `valid_bytes` before its first fault.
+bool LooksWestern(std::string_view text, size_t valid_bytes) {
+  const auto beyond_ascii = [](char byte) { return !absl::ascii_isascii(byte); };
+  if (std::any_of(text.begin(), text.begin() + valid_bytes, beyond_ascii)) return false;
+  size_t alone = 0;
+  size_t in_words = 0;
+  for (const auto* at = text.begin(); at != text.end();) {
+    const auto* const start = std::find_if(at, text.end(), beyond_ascii);
+    at = std::find_if_not(start, text.end(), beyond_ascii);
+    (at - start > 2 ? in_words : alone) += at - start;
+  }
+  return in_words <= alone;
+}
+
 }  // namespace
 
 absl::StatusOr<std::string> ReadBytes(const std::string& path, size_t max_bytes) {
@@ -55,12 +71,35 @@ absl::StatusOr<std::string> ReadBytes(const std::string& path, size_t max_bytes)
   return ReadAllPieces(path, max_bytes, [&] { return file->Next(); });
 }
 
-absl::StatusOr<std::string> ReadText(const std::string& path, size_t max_bytes) {
+absl::StatusOr<std::string> ReadText(const std::string& path, size_t max_bytes,
+                                     const std::optional<std::string>& code_page) {
   SLOTSTORE_ASSIGN_OR_RETURN(const auto file, internal::InputFile::Open(path));
   // No encoding takes more than four bytes for one of UTF-8.
   if (file->size() / 4 > max_bytes + 1) return LargerThan(path, max_bytes);
-  internal::TextDecoder decoder;
+  internal::TextDecoder decoder(code_page.value_or(""));
   return ReadAllPieces(path, max_bytes, [&] { return NextText(path, *file, decoder); });
+}
+
+absl::StatusOr<std::string> ReadSpreadsheetText(const std::string& path, size_t max_bytes,
+                                                const std::optional<std::string>& code_page) {
+  SLOTSTORE_ASSIGN_OR_RETURN(std::string text, ReadText(path, max_bytes, code_page));
+  if (text.starts_with("PK\x03\x04") || text.starts_with("\xD0\xCF\x11\xE0"))
+    return Error(Reason::kInvalidValue, DescribeFile(path),
+                 " is a workbook or an archive; save the sheet as CSV");
+  const size_t valid = internal::ValidUtf8Prefix(text);
+  if (valid == text.size()) return text;
+  const std::string problem = internal::Concat(
+      DescribeFile(path), " is not UTF-8 in line ",
+      std::count(text.begin(), text.begin() + static_cast<ptrdiff_t>(valid), '\n') + 1);
+  if (LooksWestern(text, valid)) {
+    if (absl::StatusOr<std::string> western = internal::DecodeText(std::move(text), "WINDOWS-1252");
+        western.ok()) {
+      Warn(problem + ", and is read as Windows-1252; --code-page names another");
+      return western;
+    }
+  }
+  return Error(Reason::kInvalidValue, problem,
+               "; save it as UTF-8, or give --code-page, such as 1251 or 932");
 }
 
 absl::Status ReadLines(const std::string& path, size_t max_line_bytes,

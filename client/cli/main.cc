@@ -74,11 +74,13 @@ int main(int argc, char** argv) {
                                                      .timeout = timeout,
                                                      .connect_timeout = timeout,
                                                      .security = *security,
-                                                     .refusal_timeout = std::chrono::seconds(1)});
-  cli::Context context{
-      arguments, *security,
-      client.WithMinRevision(arguments.min_revision).WithSession(arguments.session),
-      cli::Output(arguments.json, arguments.encoding)};
+                                                     .refusal_timeout = std::chrono::seconds(1),
+                                                     .on_warning = cli::Warn});
+  cli::Context context{arguments, *security,
+                       (arguments.as_authority ? client.AsAuthority() : client)
+                           .WithMinRevision(arguments.min_revision)
+                           .WithSession(arguments.session),
+                       cli::Output(arguments.json, arguments.encoding)};
   absl::Status status = arguments.command(context);
   status.Update(context.out.Flush());
   if (status.ok()) return 0;

@@ -24,8 +24,9 @@ absl::StatusOr<std::string> ReadDocument(const std::string& path) {
 
 absl::StatusOr<std::string> ReadValue(const Arguments& arguments, const ValueForm& form) {
   if (form.is_document) return arguments.file ? ReadDocument(*arguments.file) : *arguments.value;
-  return arguments.file ? ReadBytes(*arguments.file, form.max_bytes)
-                        : DecodeValue(*arguments.value, arguments.encoding);
+  return arguments.file
+             ? ReadBytes(*arguments.file, form.max_bytes)
+             : DecodeValue(*arguments.value, arguments.encoding.value_or(Encoding::kText));
 }
 
 // Commits a write to one object, under the guard that was asked for.
@@ -36,10 +37,21 @@ absl::Status CommitGuarded(Context& context, Target target, Batch& batch) {
   return absl::OkStatus();
 }
 
-absl::Status Print(Output& out, PoolTypes& types, const Objects& objects) {
+// Adds the changes of attributes and name that were asked for.
+absl::Status AddSettings(const Arguments& arguments, Target target, Batch& batch) {
+  if (arguments.zone || arguments.owner || arguments.destroy_with_owner || arguments.ttl)
+    batch.Set(target,
+              {arguments.zone, arguments.owner, arguments.destroy_with_owner, arguments.ttl});
+  if (arguments.name) SLOTSTORE_RETURN_IF_ERROR(internal::CheckName("object", *arguments.name));
+  if (arguments.name || arguments.no_name) batch.Rename(target, arguments.name.value_or(""));
+  return absl::OkStatus();
+}
+
+absl::Status Print(Context& context, PoolTypes& types, const Objects& objects) {
+  Output& out = context.out;
   for (const Objects::Object object : objects) {
     SLOTSTORE_ASSIGN_OR_RETURN(const ValueForm form, types.OfObject(object.handle));
-    const bool is_document = form.is_document;
+    const bool is_document = form.is_document || !context.arguments.pointer.empty();
     if (!out.json()) {
       is_document ? out.Document(object.value) : out.Value(object.value);
       continue;
@@ -59,7 +71,8 @@ absl::Status ReadAndPrint(Context& context, PoolTypes& types, std::span<const Ta
                            .include_attributes = context.out.json(),
                            .json = true,
                            .pointer = arguments.pointer,
-                           .depth = arguments.depth};
+                           .depth = arguments.depth,
+                           .record_json = !arguments.encoding};
   for (size_t per_read = targets.size(); !targets.empty();) {
     const auto some = targets.first(std::min(targets.size(), per_read));
     const absl::StatusOr<Objects> objects = context.client.GetMany(some, options);
@@ -69,7 +82,7 @@ absl::Status ReadAndPrint(Context& context, PoolTypes& types, std::span<const Ta
       continue;
     }
     SLOTSTORE_RETURN_IF_ERROR(objects.status());
-    SLOTSTORE_RETURN_IF_ERROR(Print(context.out, types, *objects));
+    SLOTSTORE_RETURN_IF_ERROR(Print(context, types, *objects));
     targets = targets.subspan(some.size());
   }
   return absl::OkStatus();
@@ -83,7 +96,8 @@ absl::Status Create(Context& context) {
                         .zone = arguments.zone.value_or(0),
                         .owner = arguments.owner.value_or(0),
                         .destroy_with_owner = arguments.destroy_with_owner.value_or(false),
-                        .ttl = arguments.ttl.value_or(std::chrono::milliseconds(0))};
+                        .ttl = arguments.ttl.value_or(std::chrono::milliseconds(0)),
+                        .record_json = !arguments.encoding};
   if (arguments.handle) {
     SLOTSTORE_ASSIGN_OR_RETURN(options.handle, ParseHandle(*arguments.handle));
   }
@@ -91,20 +105,21 @@ absl::Status Create(Context& context) {
     SLOTSTORE_RETURN_IF_ERROR(internal::CheckName("object", *arguments.name));
     options.name = *arguments.name;
   }
-  SLOTSTORE_ASSIGN_OR_RETURN(const ValueForm form,
-                             PoolTypes(context.client).OfPool(arguments.subject));
+  SLOTSTORE_ASSIGN_OR_RETURN(const ValueForm form, PoolTypes(context).OfPool(arguments.subject));
   SLOTSTORE_ASSIGN_OR_RETURN(const std::string value, ReadValue(arguments, form));
   Batch batch;
-  batch.Create(arguments.subject, value, options);
+  arguments.claim ? batch.Claim(arguments.subject, value, options)
+                  : batch.Create(arguments.subject, value, options);
   SLOTSTORE_ASSIGN_OR_RETURN(const CommitResult result, context.client.Commit(std::move(batch)));
-  context.out.Result(ToString(result.handles[0]),
-                     JsonObject().Handle(result.handles[0]).Number("revision", result.revision));
+  JsonObject line = JsonObject().Handle(result.handles[0]).Number("revision", result.revision);
+  if (!result.claims_created.empty()) line.Flag("created", result.claims_created[0]);
+  context.out.Result(ToString(result.handles[0]), line);
   return absl::OkStatus();
 }
 
 absl::Status Get(Context& context) {
   const Arguments& arguments = context.arguments;
-  PoolTypes types(context.client);
+  PoolTypes types(context);
   if (arguments.depth == 0) {
     return TargetList::ReadInPages(arguments.subjects, [&](const TargetList& page) {
       SLOTSTORE_RETURN_IF_ERROR(ReadAndPrint(context, types, page.Targets()));
@@ -119,10 +134,14 @@ absl::Status Get(Context& context) {
 absl::Status Update(Context& context) {
   const Arguments& arguments = context.arguments;
   SLOTSTORE_ASSIGN_OR_RETURN(const Target target, ParseTarget(arguments.subject));
-  SLOTSTORE_ASSIGN_OR_RETURN(const ValueForm form, PoolTypes(context.client).OfObject(target));
+  SLOTSTORE_ASSIGN_OR_RETURN(const ValueForm form, PoolTypes(context).OfObject(target));
   SLOTSTORE_ASSIGN_OR_RETURN(const std::string value, ReadValue(arguments, form));
-  return CommitGuarded(context, target,
-                       Batch().Update(target, value, {arguments.field_mask, /*json=*/true}));
+  Batch batch;
+  batch.Update(
+      target, value,
+      {.field_mask = arguments.field_mask, .json = true, .record_json = !arguments.encoding});
+  SLOTSTORE_RETURN_IF_ERROR(AddSettings(arguments, target, batch));
+  return CommitGuarded(context, target, batch);
 }
 
 absl::Status Patch(Context& context) {
@@ -138,15 +157,16 @@ absl::Status Patch(Context& context) {
 
 absl::Status Set(Context& context) {
   const Arguments& arguments = context.arguments;
-  if (!arguments.zone && !arguments.owner && !arguments.destroy_with_owner && !arguments.ttl) {
+  if (!arguments.zone && !arguments.owner && !arguments.destroy_with_owner && !arguments.ttl &&
+      !arguments.name && !arguments.no_name) {
     return internal::Error(Reason::kInvalidRequest,
-                           "give at least one of --zone, --owner, --destroy-with-owner and --ttl");
+                           "give at least one of --zone, --owner, --destroy-with-owner, --ttl, "
+                           "--name and --no-name");
   }
   SLOTSTORE_ASSIGN_OR_RETURN(const TargetList list, TargetList::Read(arguments.subjects));
   Batch batch;
   for (const Target target : list.Targets())
-    batch.Set(target,
-              {arguments.zone, arguments.owner, arguments.destroy_with_owner, arguments.ttl});
+    SLOTSTORE_RETURN_IF_ERROR(AddSettings(arguments, target, batch));
   SLOTSTORE_ASSIGN_OR_RETURN(const CommitResult result, context.client.Commit(std::move(batch)));
   context.out.Result("", JsonObject().Number("revision", result.revision));
   return absl::OkStatus();

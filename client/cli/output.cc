@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <cerrno>
 #include <cstdio>
+#include <iostream>
 #include <system_error>
 
 #include <absl/strings/escaping.h>
@@ -20,11 +21,6 @@ namespace {
 
 using internal::JsonString;
 using internal::Piece;
-
-std::string Encoded(std::string_view value, Encoding encoding) {
-  return encoding == Encoding::kHex ? absl::BytesToHexString(Piece(value))
-                                    : absl::Base64Escape(Piece(value));
-}
 
 size_t Characters(std::string_view text) {
   return std::count_if(text.begin(), text.end(), [](char byte) { return (byte & 0xC0) != 0x80; });
@@ -62,8 +58,10 @@ JsonObject& JsonObject::Value(std::string_view value, Encoding encoding) {
   return Text(encoding == Encoding::kHex ? "value_hex" : "value_base64", Encoded(value, encoding));
 }
 
-Output::Output(bool json, Encoding encoding)
-    : json_(json), encoding_(encoding), terminal_(isatty(STDOUT_FILENO) != 0) {}
+Output::Output(bool json, std::optional<Encoding> encoding)
+    : json_(json),
+      encoding_(encoding.value_or(Encoding::kText)),
+      terminal_(isatty(STDOUT_FILENO) != 0) {}
 
 void Output::Line(std::string_view text) {
   if (!text.empty()) std::fwrite(text.data(), 1, text.size(), stdout);
@@ -81,8 +79,14 @@ void Output::Handle(AnyHandle handle) {
 
 void Output::Value(std::string_view value) {
   if (encoding_ != Encoding::kText) return Line(Encoded(value, encoding_));
-  if (!terminal_) return Line(value);
-  for (const absl::string_view line : absl::StrSplit(Piece(value), '\n')) {
+  Lines(internal::Concat(value, "\n"));
+}
+
+void Output::Lines(std::string_view text) {
+  if (text.empty()) return;
+  text.remove_suffix(1);
+  if (!terminal_) return Line(text);
+  for (const absl::string_view line : absl::StrSplit(Piece(text), '\n')) {
     Line(internal::Printable({line.data(), line.size()}));
   }
 }
@@ -125,6 +129,15 @@ absl::Status Output::Flush() {
   if (std::fflush(stdout) == 0 && std::ferror(stdout) == 0) return absl::OkStatus();
   return internal::Error(Reason::kIoError, "cannot write to standard output: ",
                          std::generic_category().message(errno));
+}
+
+void Warn(std::string_view warning) {
+  std::cerr << "warning: " << internal::Printable(warning) << "\n";
+}
+
+std::string Encoded(std::string_view value, Encoding encoding) {
+  return encoding == Encoding::kHex ? absl::BytesToHexString(Piece(value))
+                                    : absl::Base64Escape(Piece(value));
 }
 
 std::string HumanBytes(uint64_t bytes) {

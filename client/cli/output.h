@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <optional>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -38,7 +39,7 @@ class JsonObject {
 // Standard output.
 class Output {
  public:
-  Output(bool json, Encoding encoding);
+  Output(bool json, std::optional<Encoding> encoding);
 
   bool json() const { return json_; }
   Encoding encoding() const { return encoding_; }
@@ -48,6 +49,8 @@ class Output {
   void Handle(AnyHandle handle);
   // Exactly as stored, unless it would go to a terminal.
   void Value(std::string_view value);
+  // Whole lines, in the same way.
+  void Lines(std::string_view text);
   // JSON text, with the characters that a terminal would obey written as escapes.
   void Document(std::string_view text);
   // For a value inside a line: quoted, or in the encoding that was asked for.
@@ -62,6 +65,12 @@ class Output {
   Encoding encoding_;
   bool terminal_;
 };
+
+// Writes a line to standard error.
+void Warn(std::string_view warning);
+
+// In hex or base64.
+std::string Encoded(std::string_view value, Encoding encoding);
 
 // Such as "1.5 MiB".
 std::string HumanBytes(uint64_t bytes);

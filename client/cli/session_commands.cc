@@ -7,6 +7,7 @@ absl::Status OpenSession(Context& context) {
   SessionOptions options;
   options.ttl = context.arguments.ttl.value_or(options.ttl);
   options.name = context.arguments.name.value_or("");
+  options.resume = context.arguments.resume;
   SLOTSTORE_ASSIGN_OR_RETURN(const uint64_t id, context.client.OpenSession(options));
   context.out.Result(std::to_string(id), JsonObject().Number("session", id));
   return absl::OkStatus();

@@ -1,6 +1,6 @@
 // `slotctl watch`: each line is the revision, what happened, and to what.
+#include <algorithm>
 #include <array>
-#include <iostream>
 
 #include "slotstore/client/cli/commands.h"
 #include "slotstore/client/internal/watch_stream.h"
@@ -19,7 +19,7 @@ using internal::Quote;
 
 class ChangePrinter {
  public:
-  explicit ChangePrinter(Output& out) : out_(out) {}
+  ChangePrinter(Output& out, bool record_json) : out_(out), record_json_(record_json) {}
 
   // For a watch that starts without a snapshot.
   void Learn(const v1::Pool& pool) {
@@ -36,6 +36,7 @@ class ChangePrinter {
                    &effect.entered());
       PrintObjects("leave", effect.left().handles());
       PrintAttributes(effect.attributes_set());
+      PrintNames(effect.renamed());
       PrintObjects("update", effect.updated().handles(), &effect.updated().values());
       PrintObjects(
           effect.patched().format() == v1::PATCH_FORMAT_MERGE_PATCH ? "merge-patch" : "json-patch",
@@ -55,8 +56,9 @@ class ChangePrinter {
     if (part.first() && part.cause() != v1::SnapshotPart::CAUSE_NEW_WATCH) {
       const char* cause = part.cause() == v1::SnapshotPart::CAUSE_HISTORY_CHANGED
                               ? "history-changed"
-                          : part.cause() == v1::SnapshotPart::CAUSE_LOADED ? "loaded"
-                                                                           : "fell-behind";
+                          : part.cause() == v1::SnapshotPart::CAUSE_MIGRATED ? "migrated"
+                          : part.cause() == v1::SnapshotPart::CAUSE_LOADED   ? "loaded"
+                                                                             : "fell-behind";
       out_.Result(Concat(revision_, " resync ", cause), Event("resync").Text("cause", cause));
     }
     Print(part.content());
@@ -70,9 +72,8 @@ class ChangePrinter {
   // One line of JSON, if the pool holds documents.
   std::optional<std::string> AsDocument(AnyHandle handle, std::string_view value) const {
     const internal::PoolType& type = types_[handle.pool()];
-    if (type.schema) {
-      if (absl::StatusOr<std::string> text = type.schema->ToJson(value); text.ok())
-        return *std::move(text);
+    if (type.schema || (type.layout && record_json_)) {
+      if (absl::StatusOr<std::string> text = type.ToJson(value); text.ok()) return *std::move(text);
     } else if (type.is_document()) {
       json::Store store;
       if (const absl::StatusOr<json::Value> document = store.Parse(value); document.ok())
@@ -125,6 +126,18 @@ class ChangePrinter {
     }
   }
 
+  void PrintNames(const v1::ObjectsRenamed& renamed) {
+    for (int i = 0; i < std::min(renamed.handles_size(), renamed.names_size()); ++i) {
+      const auto handle = AnyHandle::FromBits(renamed.handles(i));
+      const std::string& name = renamed.names(i);
+      JsonObject line = Event("rename").Handle(handle);
+      if (!name.empty()) line.Text("name", name);
+      out_.Result(
+          Concat(revision_, " rename ", ToString(handle), name.empty() ? "" : " @" + Quote(name)),
+          line);
+    }
+  }
+
   void PrintPool(std::string_view event, const v1::Pool& pool) {
     out_.Result(
         Concat(revision_, " ", event, " ", pool.id(), " ", Quote(pool.name()), " ",
@@ -133,6 +146,7 @@ class ChangePrinter {
   }
 
   Output& out_;
+  const bool record_json_;
   uint64_t revision_ = 0;
   std::array<internal::PoolType, limits::kPools> types_;
 };
@@ -149,8 +163,9 @@ absl::Status Watch(Context& context) {
   request.mutable_zones()->Add(arguments.zones.begin(), arguments.zones.end());
   request.set_tick_ms(arguments.tick_ms);
   request.set_encoding(v1::WatchRequest::ENCODING_PATCHES);
+  request.set_accept_renames(true);
   SLOTSTORE_ASSIGN_OR_RETURN(const uint64_t revision, context.client.Revision());
-  ChangePrinter printer(context.out);
+  ChangePrinter printer(context.out, /*record_json=*/!arguments.encoding);
   if (arguments.changes_only || arguments.after_revision) {
     SLOTSTORE_ASSIGN_OR_RETURN(const std::vector<v1::Pool> pools, context.client.ListPools());
     for (const v1::Pool& pool : pools)
@@ -177,9 +192,8 @@ absl::Status Watch(Context& context) {
   };
   const auto interrupted = [&](const absl::Status& status) {
     if (ReasonOf(status) != Reason::kUnavailable) return false;
-    if (std::exchange(connected, false)) {
-      std::cerr << "warning: " << internal::ErrorText(status) << "; reconnecting\n";
-    }
+    if (std::exchange(connected, false))
+      Warn(Concat(internal::ErrorText(status), "; reconnecting"));
     return true;
   };
   const absl::Status status =

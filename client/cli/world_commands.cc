@@ -17,6 +17,7 @@ using internal::Printable;
 absl::StatusOr<PoolSpec> SpecOf(const Arguments& arguments) {
   PoolSpec spec{arguments.subject, arguments.type, arguments.max_objects, arguments.pool_id};
   SLOTSTORE_ASSIGN_OR_RETURN(spec.on_destroy, internal::ParsePolicy(arguments.on_destroy));
+  spec.fields = arguments.fields;
   spec.ref_offsets = arguments.ref_offsets;
   spec.max_value_bytes = arguments.max_value_bytes;
   if (arguments.schema) {
@@ -102,6 +103,8 @@ JsonObject DescribePool(const v1::Pool& pool) {
           .Text("on_destroy", internal::PolicyName(pool.on_destroy()))
           .Raw("ref_offsets", Concat("[", absl::StrJoin(pool.ref_offsets(), ","), "]"));
   if (pool.max_value_bytes() != 0) about.Number("max_value_bytes", pool.max_value_bytes());
+  if (!pool.fields().empty()) about.Text("fields", pool.fields());
+  if (pool.version() != 0) about.Number("version", pool.version());
   return about;
 }
 
@@ -137,7 +140,32 @@ absl::Status CreatePool(Context& context) {
 
 absl::Status UpgradePool(Context& context) {
   SLOTSTORE_ASSIGN_OR_RETURN(const PoolSpec spec, SpecOf(context.arguments));
-  return context.client.UpgradePool(spec);
+  const Arguments& arguments = context.arguments;
+  SLOTSTORE_ASSIGN_OR_RETURN(
+      const MigrationResult result,
+      context.client.MigratePool(spec, {.renames = arguments.renames,
+                                        .drops = arguments.drops,
+                                        .original_fields = arguments.original_fields,
+                                        .dry_run = arguments.dry_run}));
+  const bool changes = result.outcome != MigrationResult::Outcome::kUnchanged;
+  const bool converts = result.outcome == MigrationResult::Outcome::kValuesConverted;
+  std::string text;
+  std::vector<std::string> differences;
+  for (const std::string& line : result.differences) {
+    text += Printable(line) + "\n";
+    differences.push_back(internal::JsonString(line));
+  }
+  text += !changes ? "the pool is up to date"
+                   : Concat(result.objects, result.objects == 1 ? " object" : " objects",
+                            converts ? " would be converted" : " would stay as stored");
+  context.out.Result(arguments.dry_run ? text : "",
+                     JsonObject()
+                         .Flag("changed", changes)
+                         .Flag("converted", converts)
+                         .Number("objects", result.objects)
+                         .Raw("differences", Concat("[", absl::StrJoin(differences, ","), "]"))
+                         .Number("revision", result.revision));
+  return absl::OkStatus();
 }
 
 absl::Status ListPools(Context& context) {
@@ -147,7 +175,8 @@ absl::Status ListPools(Context& context) {
         Concat(Printable(pool.name()), "\t", Printable(pool.type()), "\t", pool.id(), "\t",
                pool.max_objects() == 0 ? "-" : Concat(pool.max_objects()), "\t",
                internal::PolicyName(pool.on_destroy()),
-               pool.max_value_bytes() == 0 ? "" : Concat("\t", pool.max_value_bytes())),
+               pool.max_value_bytes() == 0 ? "" : Concat("\t", pool.max_value_bytes()),
+               pool.fields().empty() ? "" : "\t" + Printable(pool.fields())),
         DescribePool(pool));
   }
   return absl::OkStatus();

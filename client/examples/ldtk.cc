@@ -3,13 +3,18 @@
 // and checks that each copy refers only to itself.
 //
 //   slotstore-ldtk PROJECT.ldtk PREFAB_FILE FIRST_SERVER SECOND_SERVER
+#include <algorithm>
+#include <filesystem>
 #include <fstream>
 #include <iostream>
 #include <map>
+#include <set>
 #include <sstream>
 
 #include "slotstore/client/client.h"
+#include "slotstore/core/contract/limits.h"
 #include "slotstore/core/contract/saved_text.h"
+#include "slotstore/core/contract/text.h"
 #include "slotstore/core/json/patch.h"
 #include "slotstore/core/json/store.h"
 #include "slotstore/core/json/walker.h"
@@ -32,46 +37,95 @@ using Things = std::map<std::string, Thing>;
 
 std::string Text(json::View value) { return std::string(value.AsString().value_or("")); }
 
-absl::Status AddThing(json::Store& store, const std::string& pool, json::View source,
-                      Things& things) {
-  Thing& thing = things[Text(source["iid"])];
-  thing.pool = pool;
-  SLOTSTORE_ASSIGN_OR_RETURN(thing.document, store.Clone(source));
-  if (source["layerInstances"])
-    SLOTSTORE_RETURN_IF_ERROR(json::Remove(thing.document, "/layerInstances"));
-  // An entity's link has an entityIid and a levelIid; a level's neighbour has only the latter.
-  for (json::Walker walker(thing.document.view()); walker.Next();) {
-    for (const char* key : {"entityIid", "levelIid"}) {
-      if (walker.value()[key])
-        thing.links.emplace_back(walker.Pointer() + "/" + key, Text(walker.value()[key]));
-    }
-  }
-  return absl::OkStatus();
-}
+// Reads the levels of all of a project's worlds, and their entities.
+class ProjectReader {
+ public:
+  ProjectReader(json::Store& store, std::filesystem::path path)
+      : store_(store), path_(std::move(path)) {}
 
-absl::StatusOr<Things> ReadProject(json::Store& store, const std::string& path) {
-  std::ostringstream bytes;
-  if (!(bytes << std::ifstream(path).rdbuf()))
-    return absl::NotFoundError("cannot read \"" + path + "\", or it is empty");
-  SLOTSTORE_ASSIGN_OR_RETURN(const std::string text, slotstore::internal::DecodeText(bytes.str()));
-  SLOTSTORE_ASSIGN_OR_RETURN(const json::Value project, store.Parse(text));
-  if (project.view()["levels"].size() == 0 || project.view()["externalLevels"].AsBool() == true) {
-    return absl::InvalidArgumentError(
-        path +
-        " holds no whole levels; save the project as one world, without separate level files");
+  absl::StatusOr<Things> Read() && {
+    SLOTSTORE_ASSIGN_OR_RETURN(const json::Value project, ReadFile(path_));
+    if (!project.view()["levels"] && !project.view()["worlds"])
+      return Problem(path_, "is not an LDtk project: it has neither levels nor worlds");
+    SLOTSTORE_RETURN_IF_ERROR(AddLevels(project.view()));
+    for (const auto [none, world] : project.view()["worlds"].children())
+      SLOTSTORE_RETURN_IF_ERROR(AddLevels(world));
+    return std::move(things_);
   }
-  Things things;
-  for (const auto [key, level] : project.view()["levels"].children()) {
-    SLOTSTORE_RETURN_IF_ERROR(AddThing(store, "levels", level, things));
-    for (json::Walker walker(level["layerInstances"]); walker.Next();) {
-      for (const auto [none, entity] : walker.value()["entityInstances"].children()) {
-        SLOTSTORE_RETURN_IF_ERROR(AddThing(store, Text(entity["__identifier"]), entity, things));
-        things[Text(entity["iid"])].links.emplace_back("/level", Text(level["iid"]));
+
+ private:
+  static absl::Status Problem(const std::filesystem::path& path, std::string_view text) {
+    return absl::InvalidArgumentError(slotstore::internal::Quote(path.string()) + " " +
+                                      std::string(text));
+  }
+
+  absl::StatusOr<json::Value> ReadFile(const std::filesystem::path& path) {
+    std::ostringstream bytes;
+    if (!(bytes << std::ifstream(path).rdbuf()))
+      return Problem(path, "cannot be read, or is empty");
+    const absl::StatusOr<std::string> text = slotstore::internal::DecodeText(bytes.str());
+    absl::StatusOr<json::Value> value = text.ok() ? store_.Parse(*text) : text.status();
+    if (value.ok()) return value;
+    return Problem(path, "is not JSON: " + std::string(value.status().message()));
+  }
+
+  absl::Status AddLevels(json::View world) {
+    for (const auto [none, level] : world["levels"].children()) {
+      // A project with separate level files has only each level's outline.
+      std::string file = Text(level["externalRelPath"]);
+      if (file.empty() || level["layerInstances"].size() != 0) {
+        SLOTSTORE_RETURN_IF_ERROR(AddLevel(level));
+        continue;
+      }
+      std::replace(file.begin(), file.end(), '\\', '/');
+      SLOTSTORE_ASSIGN_OR_RETURN(const json::Value whole, ReadFile(path_.parent_path() / file));
+      SLOTSTORE_RETURN_IF_ERROR(AddLevel(whole.view()));
+    }
+    return absl::OkStatus();
+  }
+
+  absl::Status AddLevel(json::View level) {
+    SLOTSTORE_ASSIGN_OR_RETURN(const std::string level_iid, AddThing("levels", level));
+    for (const auto [none, layer] : level["layerInstances"].children()) {
+      for (const auto [also_none, entity] : layer["entityInstances"].children()) {
+        SLOTSTORE_ASSIGN_OR_RETURN(const std::string iid, AddThing(PoolOf(entity), entity));
+        things_[iid].links.emplace_back("/level", level_iid);
       }
     }
+    return absl::OkStatus();
   }
-  return things;
-}
+
+  // A world has only so many pools. The types that find none left share one.
+  std::string PoolOf(json::View entity) {
+    const std::string type = Text(entity["__identifier"]);
+    if (!type.empty() && types_.size() + 2 < slotstore::limits::kPools) types_.insert(type);
+    return types_.contains(type) ? type : "entities";
+  }
+
+  // Returns its iid. One is made up if it has none, as before LDtk 1.0, or has a copy of another's.
+  absl::StatusOr<std::string> AddThing(const std::string& pool, json::View source) {
+    std::string iid = Text(source["iid"]);
+    while (iid.empty() || things_.contains(iid)) iid += "#" + std::to_string(things_.size());
+    Thing& thing = things_[iid];
+    thing.pool = pool;
+    SLOTSTORE_ASSIGN_OR_RETURN(thing.document, store_.Clone(source));
+    if (source["layerInstances"])
+      SLOTSTORE_RETURN_IF_ERROR(json::Remove(thing.document, "/layerInstances"));
+    // An entity's link has an entityIid and a levelIid; a level's neighbour has only the latter.
+    for (json::Walker walker(thing.document.view()); walker.Next();) {
+      for (const char* key : {"entityIid", "levelIid"}) {
+        if (walker.value()[key])
+          thing.links.emplace_back(walker.Pointer() + "/" + key, Text(walker.value()[key]));
+      }
+    }
+    return iid;
+  }
+
+  json::Store& store_;
+  const std::filesystem::path path_;
+  std::set<std::string> types_;  // that have a pool of their own
+  Things things_;
+};
 
 // The links form cycles, so every handle is reserved first, and one batch fills them all.
 absl::Status Store(const Client& world, json::Store& store, Things& things) {
@@ -122,7 +176,7 @@ absl::Status CheckCopy(const Client& world, const Things& things, const std::str
 absl::Status Run(const std::string& project, const std::string& prefab, const Client& first,
                  const Client& second) {
   json::Store store;
-  SLOTSTORE_ASSIGN_OR_RETURN(Things things, ReadProject(store, project));
+  SLOTSTORE_ASSIGN_OR_RETURN(Things things, ProjectReader(store, project).Read());
   SLOTSTORE_ASSIGN_OR_RETURN(const Client source, first.CreateWorld("ldtk-source"));
   SLOTSTORE_RETURN_IF_ERROR(Store(source, store, things));
   SLOTSTORE_RETURN_IF_ERROR(source.Save(prefab).status());

@@ -43,6 +43,16 @@ absl::StatusOr<std::unique_ptr<InputFile>> InputFile::Open(const std::string& pa
   return input;
 }
 
+absl::StatusOr<std::unique_ptr<InputFile>> InputFile::FromBytes(const std::string& path,
+                                                                std::string bytes) {
+  std::unique_ptr<InputFile> input(new InputFile(path, FilePtr(nullptr, &std::fclose)));
+  input->size_ = bytes.size();
+  input->bytes_ = std::move(bytes);
+  input->file_.reset(fmemopen(input->bytes_.data(), input->size_, "rb"));
+  if (input->file_) return input;
+  return Error(Reason::kIoError, "cannot read the converted ", DescribeFile(path));
+}
+
 absl::StatusOr<std::string> InputFile::Next() {
   std::string bytes(256 * limits::kKiB, '\0');
   bytes.resize(std::fread(bytes.data(), 1, bytes.size(), file_.get()));

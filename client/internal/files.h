@@ -20,6 +20,9 @@ std::string DescribeFile(const std::string& path);
 class InputFile {
  public:
   static absl::StatusOr<std::unique_ptr<InputFile>> Open(const std::string& path);
+  // One that holds `bytes`, which are not empty, and goes by `path` in messages.
+  static absl::StatusOr<std::unique_ptr<InputFile>> FromBytes(const std::string& path,
+                                                              std::string bytes);
 
   // Empty at the end.
   absl::StatusOr<std::string> Next();
@@ -33,6 +36,7 @@ class InputFile {
   InputFile(std::string path, FilePtr file) : path_(std::move(path)), file_(std::move(file)) {}
 
   std::string path_;
+  std::string bytes_;  // what `file_` reads, if that is in memory
   FilePtr file_;
   uint64_t offset_ = 0;
   uint64_t size_ = 0;

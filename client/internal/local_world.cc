@@ -3,7 +3,9 @@
 #include <absl/random/random.h>
 #include <absl/time/clock.h>
 
-#include "slotstore/core/savegame/merge.h"
+#include "slotstore/client/internal/local_watch.h"
+#include "slotstore/core/hosting/loading.h"
+#include "slotstore/core/hosting/saving.h"
 #include "slotstore/core/world/read/digest.h"
 #include "slotstore/core/world/state/compactor.h"
 #include "slotstore/core/world/write/batch.h"
@@ -22,18 +24,14 @@ uint64_t NewHistoryId() { return absl::BitGen()() | 1; }
 LocalWorld::LocalWorld() : instance_(std::make_unique<World>(), {NewHistoryId()}) {}
 
 absl::Status LocalWorld::NeedsServer() {
-  return Error(Reason::kInvalidRequest,
-               "this needs a server; a local client has one world, and nobody else to tell");
+  return Error(Reason::kInvalidRequest, "this needs a server; a local client has one world");
 }
 
 absl::Status LocalWorld::Admit(const std::string& world, uint64_t history_id, v1::Header& header) {
-  const uint64_t now = NowUnixMs();
-  if (v1::CommitRequest nothing; instance_.world().next_expiry_unix_ms() <= now) {
-    SLOTSTORE_RETURN_IF_ERROR(
-        instance_
-            .Commit(nothing,
-                    {.access = Access::Full(), .unix_ms = now, .expiries = limits::kBatchObjects})
-            .status());
+  if (instance_.world().next_expiry_unix_ms() <= NowUnixMs()) {
+    v1::CommitRequest nothing;
+    v1::CommitResponse response;
+    SLOTSTORE_RETURN_IF_ERROR(CommitNow(nothing, {.expiries = limits::kBatchObjects}, response));
   }
   instance_.FillHeader(header);
   if (world != "default") return NeedsServer();
@@ -56,21 +54,44 @@ absl::Status LocalWorld::Call(const v1::ExchangeRequest& request, v1::ExchangeRe
   v1::Header header;
   SLOTSTORE_RETURN_IF_ERROR(Admit(request.commit(), header));
   v1::CommitRequest batch = request.commit();
-  return CommitNow(batch, *response.mutable_commit());
+  return CommitNow(batch, {}, *response.mutable_commit());
 }
 
-absl::Status LocalWorld::CommitNow(v1::CommitRequest& request, v1::CommitResponse& response) {
+absl::Status LocalWorld::CommitNow(v1::CommitRequest& request, CommitContext context,
+                                   v1::CommitResponse& response) {
+  context.access = Access::Full();
+  context.unix_ms = NowUnixMs();
   {
-    SLOTSTORE_ASSIGN_OR_RETURN(
-        Committed committed,
-        instance_.Commit(request, {.access = Access::Full(), .unix_ms = NowUnixMs()}));
+    SLOTSTORE_ASSIGN_OR_RETURN(Committed committed, instance_.Commit(request, context));
     response = std::move(committed.response);
+    if (!watches_.empty() && !committed.change.effects().empty()) {
+      const auto change = std::make_shared<const v1::Change>(std::move(committed.change));
+      for (LocalWatch* watch : watches_) watch->NoteChange(change);
+    }
   }
   if (instance_.world().revision() >= next_compaction_revision_ && Wasteful(instance_.world())) {
     Compact(Compaction::kWasteful);
     next_compaction_revision_ = instance_.world().revision() + kRevisionsBetweenCompactions;
   }
   return absl::OkStatus();
+}
+
+void LocalWorld::Add(LocalWatch& watch) {
+  const MutexLock lock(mutex_);
+  watches_.push_back(&watch);
+}
+
+void LocalWorld::Remove(LocalWatch& watch) {
+  const MutexLock lock(mutex_);
+  std::erase(watches_, &watch);
+}
+
+absl::Status LocalWorld::Read(const std::string& world,
+                              absl::FunctionRef<absl::Status(const WorldInstance&)> read) {
+  const MutexLock lock(mutex_);
+  v1::Header header;
+  SLOTSTORE_RETURN_IF_ERROR(Admit(world, /*history_id=*/0, header));
+  return read(instance_);
 }
 
 size_t LocalWorld::Compact(Compaction level) {
@@ -99,13 +120,18 @@ absl::Status LocalWorld::Save(const v1::SaveRequest& request, v1::Header& header
                               const ByteSink& sink) {
   const MutexLock lock(mutex_);
   SLOTSTORE_RETURN_IF_ERROR(Admit(request, header));
-  Snapshot snapshot(instance_.world(), {.purpose = Snapshot::Purpose::kSavegame, .frozen = true});
-  return WriteSavegame(request.format(), request.world(), header, snapshot, sink);
+  SLOTSTORE_ASSIGN_OR_RETURN(const SavePlan plan,
+                             PlanSave(instance_, request.world(), request, NowUnixMs()));
+  Snapshot snapshot(plan.part ? *plan.part : instance_.world(),
+                    {.purpose = Snapshot::Purpose::kSavegame, .frozen = true});
+  return WriteSavegame(request.format(), plan.header, snapshot, sink);
 }
 
 absl::Status LocalWorld::Load(const v1::LoadRequest& request, ByteSource source,
                               v1::LoadResponse& response) {
+  SLOTSTORE_RETURN_IF_ERROR(CheckLoadOptions(request));
   SLOTSTORE_ASSIGN_OR_RETURN(Savegame savegame, ReadSavegame(std::move(source)));
+  RestartTimesToLive(request, NowUnixMs(), savegame);
   response.set_objects(savegame.objects());
   const MutexLock lock(mutex_);
   SLOTSTORE_RETURN_IF_ERROR(Admit(request, *response.mutable_header()));
@@ -113,14 +139,22 @@ absl::Status LocalWorld::Load(const v1::LoadRequest& request, ByteSource source,
   if (request.mode() == v1::LoadRequest::MODE_MERGE) {
     const auto commit = [&](v1::CommitRequest& batch, v1::CommitResponse& committed) {
       mutex_.AssertHeld();
-      return CommitNow(batch, committed);
+      return CommitNow(batch, {.allows_dead_references = true}, committed);
     };
     SLOTSTORE_RETURN_IF_ERROR(
-        Merge(*savegame.world, instance_.world(), request.name_prefix(), commit, response));
+        MergeSavegame(instance_, request, savegame, SIZE_MAX, commit, response));
   } else {
+    if (request.migrate()) {
+      SLOTSTORE_RETURN_IF_ERROR(
+          MigrateToReplace(*savegame.world, TargetPoolsOf(instance_.world()),
+                           MigrationFor(request, savegame, instance_.ancestry())));
+    }
+    SLOTSTORE_RETURN_IF_ERROR(
+        CheckReplacement(instance_, request.world(), request, savegame, response));
     SLOTSTORE_ASSIGN_OR_RETURN(const Ancestry ancestry,
                                instance_.PrepareLoad(savegame, NewHistoryId()));
     instance_.Replace(std::move(savegame.world), ancestry);
+    for (LocalWatch* watch : watches_) watch->NoteLoad();
   }
   return Admit(request.world(), /*history_id=*/0, *response.mutable_header());
 }

@@ -2,6 +2,7 @@
 
 #include <memory>
 #include <string>
+#include <vector>
 
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/hosting/world_instance.h"
@@ -10,6 +11,8 @@
 #include "slotstore/v1/worlds.pb.h"
 
 namespace slotstore::internal {
+
+class LocalWatch;
 
 // What stands in for the server behind Client::Local: one world, answering the same requests.
 // Thread-safe.
@@ -35,6 +38,13 @@ class LocalWorld {
   absl::Status Save(const v1::SaveRequest& request, v1::Header& header, const ByteSink& sink);
   absl::Status Load(const v1::LoadRequest& request, ByteSource source, v1::LoadResponse& response);
 
+  // A watch is told of every change from the first of these calls to the second.
+  void Add(LocalWatch& watch);
+  void Remove(LocalWatch& watch);
+  // Runs `read` with the world to itself, once what has expired is gone.
+  absl::Status Read(const std::string& world,
+                    absl::FunctionRef<absl::Status(const WorldInstance&)> read);
+
   static absl::Status NeedsServer();
 
  private:
@@ -47,12 +57,13 @@ class LocalWorld {
     return Admit(request.world(), request.history_id(), header);
   }
   // Uses up the request.
-  absl::Status CommitNow(v1::CommitRequest& request, v1::CommitResponse& response)
-      ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  absl::Status CommitNow(v1::CommitRequest& request, CommitContext context,
+                         v1::CommitResponse& response) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   size_t Compact(Compaction level) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
 
   Mutex mutex_{LockRank::kJob};
   WorldInstance instance_ ABSL_GUARDED_BY(mutex_);
+  std::vector<LocalWatch*> watches_ ABSL_GUARDED_BY(mutex_);
   uint64_t next_compaction_revision_ ABSL_GUARDED_BY(mutex_) = 0;
 };
 

@@ -72,6 +72,7 @@ void ReportRevision(const World& now, const Undo& undo, std::span<const AnyHandl
         break;
       case StepKind::kUpdated:
       case StepKind::kAttributesSet:
+      case StepKind::kRenamed:
         if (live_in != nullptr && options.on_update && !created.contains(handle) &&
             updated.insert(handle).second) {
           ReportLive(options.on_update, *live_in, handle);
@@ -85,7 +86,9 @@ void ReportRevision(const World& now, const Undo& undo, std::span<const AnyHandl
         callback({handle, pool_name, step.document ? old_document.Text() : old_value});
         break;
       }
-      case StepKind::kFilled:  // a mirror keeps no reservations or sessions
+      case StepKind::kFilled:  // a mirror keeps no reservations or sessions, and is not migrated
+      case StepKind::kPoolMigrated:
+      case StepKind::kTransfersChanged:
       case StepKind::kReserved:
       case StepKind::kReleased:
       case StepKind::kSessionOpened:

@@ -37,6 +37,16 @@ bool Predictions::AnyEndBy(uint64_t revision) const {
                      [&](const auto& each) { return each.second.end_revision <= revision; });
 }
 
+void Predictions::DropThoseOfChangedTypes(const World& before, const World& now) {
+  const auto type_in = [](const World& world, AnyHandle handle) {
+    const ObjectPool* pool = world.PoolWithId(handle.pool());
+    return pool != nullptr ? pool->DescriptionWithSchema().SerializeAsString() : "";
+  };
+  std::erase_if(pending_, [&](const auto& each) {
+    return type_in(before, each.first) != type_in(now, each.first);
+  });
+}
+
 void Predictions::Lift(World& world) {
   for (auto& [handle, pending] : pending_) world.Revert(std::move(pending.lift));
 }

@@ -28,6 +28,9 @@ class Predictions {
   // Whether Restore would end one.
   bool AnyEndBy(uint64_t revision) const;
 
+  // A value of the type that its pool had `before` may mean something else `now`.
+  void DropThoseOfChangedTypes(const World& before, const World& now);
+
   void Lift(World& world);
   // Puts those that go on at `revision` into a world that has none. `confirmed` gets those whose
   // objects have arrived.

@@ -1,6 +1,7 @@
 #include "slotstore/client/internal/watch_stream.h"
 
 #include "slotstore/client/internal/connection.h"
+#include "slotstore/client/internal/local_watch.h"
 #include "slotstore/client/internal/local_world.h"
 #include "slotstore/core/contract/text.h"
 #include "slotstore/core/threads/mutex.h"
@@ -90,6 +91,25 @@ absl::Status WatchStream::FollowOnce(Server& server, const Handlers& handlers,
   return status.ok() ? Error(Reason::kUnavailable, "the server closed the stream") : status;
 }
 
+absl::Status WatchStream::FollowLocally(const Handlers& handlers, const std::stop_token& stop) {
+  SLOTSTORE_RETURN_IF_ERROR(Selection::Check(request_));
+  request_.set_world(client_.world());
+  LocalWatch watch(*client_.local_, request_);
+  const std::stop_callback wake(stop, [&] { watch.Stop(); });
+  MutexLock lock(mutex_);
+  send_ = [&](const v1::WatchRequest& selection) { watch.Select(selection); };
+  if (selections_.size() > 1) send_(selections_.back());
+  lock.Unlock();
+  absl::Status status = watch.Run([&](v1::WatchResponse response) {
+    if (!response.has_snapshot() || response.snapshot().last()) Reach(response);
+    client_.Learn(response.header());
+    return handlers.message(std::move(response));
+  });
+  lock.Lock();
+  send_ = nullptr;
+  return status;
+}
+
 absl::StatusOr<v1::Header> WatchStream::Latest(Client client) {
   client = client.Apart();
   SLOTSTORE_ASSIGN_OR_RETURN(const uint64_t revision, client.Revision());
@@ -100,7 +120,7 @@ absl::StatusOr<v1::Header> WatchStream::Latest(Client client) {
 }
 
 absl::Status WatchStream::Run(const Handlers& handlers, const std::stop_token& stop) {
-  if (client_.local_) return LocalWorld::NeedsServer();
+  if (client_.local_) return FollowLocally(handlers, stop);
   Connection& connection = *client_.connection_;
   SLOTSTORE_RETURN_IF_ERROR(connection.CheckSetup());
   SLOTSTORE_RETURN_IF_ERROR(CheckName("world", client_.world()));

@@ -27,6 +27,11 @@ inline constexpr size_t kSchemaDepth = 64;        // nesting in a .proto file or
 inline constexpr size_t kDeclarationDepth = 31;   // messages inside messages, as in protobuf
 inline constexpr size_t kSchemaTypeChain = 1000;  // message types, each a field of the one before
 inline constexpr size_t kRefOffsets = 1024;
+inline constexpr size_t kFieldsBytes = 256 * kKiB;  // the text that declares a record's fields
+inline constexpr size_t kRecordFields = 4096;       // nested ones too
+inline constexpr size_t kRecordDepth = 16;          // structs and arrays inside each other
+inline constexpr size_t kFieldChanges = 4096;       // renames and drops that a pool remembers
+inline constexpr size_t kThumbnailBytes = 1 * kMiB;
 
 // Names of worlds, pools and objects, and request ids.
 inline constexpr size_t kNameBytes = 256;
@@ -44,6 +49,10 @@ inline constexpr size_t kBatchGrowthBytes = 4 * kGiB;  // memory that one batch 
 inline constexpr size_t kDecodedBytes = 2 * kGiB;
 inline constexpr size_t kPageObjects = 100'000;
 inline constexpr size_t kPageWorlds = 10'000;
+
+// What one transfer moves to another world.
+inline constexpr size_t kTransferObjects = 100'000;
+inline constexpr size_t kTransferBytes = 128 * kMiB;
 
 // One gRPC message. Streams carry anything larger as fragments.
 inline constexpr size_t kMessageBytes = 4 * kMiB;
@@ -76,7 +85,7 @@ inline constexpr size_t kFragmentedBytes = 2 * kGiB;  // of all requests that ar
 inline constexpr size_t kTokenLines = 10'000;
 inline constexpr size_t kSettingsFileBytes = 4 * kMiB;  // tokens, configuration, certificates
 inline constexpr size_t kConfigDepth = 64;  // dotted keys, arrays and tables in the configuration
-inline constexpr size_t kTransfers = 32;    // saves, loads and arriving worlds at once
+inline constexpr size_t kTransfers = 32;    // saves, loads and transfers at once
 inline constexpr size_t kMoves = 4;         // worlds that are leaving at once
 inline constexpr size_t kPoolsWithMetrics = 2'000;
 inline constexpr size_t kUnconfirmedBytes = 256 * kMiB;  // writes waiting for a disk or replica

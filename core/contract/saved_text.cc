@@ -60,8 +60,8 @@ bool LooksLikeUnmarkedUtf32(std::string_view sample) {
 
 class TextDecoder::Converter {
  public:
-  explicit Converter(const char* encoding)
-      : encoding_(encoding), iconv_(iconv_open("UTF-8", encoding)) {}
+  explicit Converter(std::string encoding)
+      : encoding_(std::move(encoding)), iconv_(iconv_open("UTF-8", encoding_.c_str())) {}
   Converter(const Converter&) = delete;
   ~Converter() {
     if (available()) iconv_close(iconv_);
@@ -71,7 +71,7 @@ class TextDecoder::Converter {
 
   // Takes the whole characters out of `bytes`. Part of one may stay, unless these are the `last`.
   absl::StatusOr<std::string> Convert(std::string& bytes, bool last) {
-    std::string text(bytes.size() * 3 / 2, '\0');
+    std::string text(bytes.size() * 4, '\0');
     char* in = bytes.data();
     size_t in_left = bytes.size();
     char* out = text.data();
@@ -87,12 +87,12 @@ class TextDecoder::Converter {
   }
 
  private:
-  const char* encoding_;
+  const std::string encoding_;
   iconv_t iconv_;
   size_t line_ = 1;
 };
 
-TextDecoder::TextDecoder() = default;
+TextDecoder::TextDecoder(std::string code_page) : code_page_(std::move(code_page)) {}
 TextDecoder::~TextDecoder() = default;
 
 absl::Status TextDecoder::DetectEncoding() {
@@ -109,7 +109,16 @@ absl::Status TextDecoder::DetectEncoding() {
     return Error(Reason::kInvalidValue, "it looks like ", wide ? "UTF-32" : "UTF-16",
                  " without a byte-order mark; save it as UTF-8");
   }
-  if (pending_.starts_with(kUtf8Mark)) pending_.erase(0, kUtf8Mark.size());
+  if (pending_.starts_with(kUtf8Mark)) {
+    pending_.erase(0, kUtf8Mark.size());
+  } else if (!code_page_.empty()) {
+    const bool is_number = std::all_of(code_page_.begin(), code_page_.end(), absl::ascii_isdigit);
+    converter_ = std::make_unique<Converter>(code_page_ == "65001" ? "UTF-8"
+                                             : is_number           ? "CP" + code_page_
+                                                                   : code_page_);
+    if (!converter_->available())
+      return Error(Reason::kInvalidValue, "this system knows no code page ", Quote(code_page_));
+  }
   return absl::OkStatus();
 }
 
@@ -127,9 +136,9 @@ absl::StatusOr<std::string> TextDecoder::Next(Source source) {
   return std::string();
 }
 
-absl::StatusOr<std::string> DecodeText(std::string bytes) {
+absl::StatusOr<std::string> DecodeText(std::string bytes, std::string code_page) {
   const auto source = [&] { return std::exchange(bytes, {}); };
-  TextDecoder decoder;
+  TextDecoder decoder(std::move(code_page));
   SLOTSTORE_ASSIGN_OR_RETURN(std::string text, decoder.Next(source));
   // What is left can only be part of a character, which is an error.
   SLOTSTORE_RETURN_IF_ERROR(decoder.Next(source).status());

@@ -18,7 +18,9 @@ class TextDecoder {
   // The next bytes; empty at the end.
   using Source = absl::FunctionRef<absl::StatusOr<std::string>()>;
 
-  TextDecoder();
+  // A text without a byte-order mark is in `code_page`, such as "1251" or "KOI8-R", if one is
+  // given.
+  explicit TextDecoder(std::string code_page = "");
   ~TextDecoder();
 
   // The next piece of the text, which is empty only at the end. It calls `source` as often as that
@@ -30,6 +32,7 @@ class TextDecoder {
 
   absl::Status DetectEncoding();
 
+  const std::string code_page_;
   std::string pending_;  // read, and not yet decoded
   bool detected_ = false;
   bool ended_ = false;
@@ -37,7 +40,7 @@ class TextDecoder {
 };
 
 // A whole text, through a TextDecoder.
-absl::StatusOr<std::string> DecodeText(std::string bytes);
+absl::StatusOr<std::string> DecodeText(std::string bytes, std::string code_page = "");
 
 // Passes `visit` each line without its ending (LF, CRLF, or CR in a text without LF), and its
 // number from 1. Stops at the first error.

@@ -1,3 +1,4 @@
 slotstore_library(hosting
-  SOURCES ancestry.cc world_instance.cc
-  PUBLIC slotstore::savegame)
+  SOURCES ancestry.cc loading.cc saving.cc world_instance.cc
+  PUBLIC slotstore::savegame
+  PRIVATE xxhash)

@@ -14,6 +14,12 @@ struct Ancestry {
   Ancestry AfterLoading(const SaveHeader& file, const World& replaced,
                         uint64_t new_history_id) const;
 
+  // Whether a savegame with this history id was made in this world, or in the one that it came
+  // from.
+  bool Includes(uint64_t other) const {
+    return other != 0 && (other == history_id || other == origin_history_id);
+  }
+
   uint64_t history_id = 0;
   // The last savegame from elsewhere that was loaded: the two worlds agree up to its revision.
   uint64_t origin_history_id = 0;

@@ -39,12 +39,11 @@ std::string_view BytesOf(const T& value) {
 
 // The oldest version that can hold the world, so that older releases read all that they can.
 uint32_t BinaryVersionFor(const v1::Change& first_part) {
-  const auto sets_value_limit = [](const v1::Effect& effect) {
-    return effect.pool_created().pool().max_value_bytes() != 0;
+  const auto needs_second = [](const v1::Effect& effect) {
+    const v1::Pool& pool = effect.pool_created().pool();
+    return pool.max_value_bytes() != 0 || !pool.fields().empty() || pool.version() != 0;
   };
-  return std::any_of(first_part.effects().begin(), first_part.effects().end(), sets_value_limit)
-             ? 2
-             : 1;
+  return std::ranges::any_of(first_part.effects(), needs_second) ? 2 : 1;
 }
 
 class BinaryWriter final : public SaveWriter {

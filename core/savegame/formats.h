@@ -24,8 +24,10 @@ class SaveWriter {
 // Builds the world that a file describes.
 class SavegameBuilder {
  public:
-  explicit SavegameBuilder(size_t max_memory_bytes) : max_memory_bytes_(max_memory_bytes) {}
+  explicit SavegameBuilder(size_t max_memory_bytes, bool wants_content = true)
+      : max_memory_bytes_(max_memory_bytes), wants_content_(wants_content) {}
 
+  // Unless the content is wanted, it keeps the header and then fails, which stops the reader.
   absl::Status Begin(SaveHeader header);
   // An error other than LIMIT_EXCEEDED or UNSUPPORTED_VERSION is DAMAGED_FILE.
   absl::Status Add(v1::Change& part);
@@ -37,6 +39,7 @@ class SavegameBuilder {
 
  private:
   size_t max_memory_bytes_;
+  bool wants_content_;
   Savegame savegame_;
 };
 

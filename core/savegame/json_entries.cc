@@ -23,16 +23,22 @@ class EntryReader {
   absl::Status ReadOrigin() {
     SaveHeader header;
     uint64_t revision = 0;
+    uint64_t saved_unix_ms = 0;
     std::string history_text = "0";
     SLOTSTORE_RETURN_IF_ERROR(cursor_.ReadObject([&](const std::string& key) {
       if (key == "world") return String(*header.mutable_world());
       if (key == "revision") return Number(UINT64_MAX, revision);
+      if (key == "saved_unix_ms") return Number(INT64_MAX, saved_unix_ms);
+      if (key == "game_version") return String(*header.mutable_label()->mutable_game_version());
+      if (key == "title") return String(*header.mutable_label()->mutable_title());
+      if (key == "thumbnail") return Base64(*header.mutable_label()->mutable_thumbnail());
       return key == "history_id" ? String(history_text) : Unknown(key);
     }));
     uint64_t history_id = 0;
     if (!absl::SimpleAtoi(history_text, &history_id))
       return cursor_.Damaged("the history id is not a number");
     header.set_revision(revision);
+    header.set_saved_unix_ms(saved_unix_ms);
     header.set_history_id(history_id);
     return builder_.Begin(std::move(header));
   }
@@ -55,8 +61,8 @@ class EntryReader {
     AnyHandle reserved;
     std::string name;
     std::optional<uint64_t> revision;
-    std::optional<std::string> value;
-    bool value_is_json = false;
+    std::optional<std::string> bytes;
+    std::optional<std::string> json;
     Attributes attributes;
     std::optional<uint64_t> pool;
     std::optional<uint64_t> index;
@@ -91,12 +97,24 @@ class EntryReader {
     return AsDamage(handle.status());
   }
 
+  absl::Status ReadFieldChange(v1::FieldChange& change) {
+    uint64_t step = 0;
+    SLOTSTORE_RETURN_IF_ERROR(cursor_.ReadObject([&](const std::string& key) {
+      if (key == "step") return Number(UINT32_MAX, step);
+      if (key == "old_path") return String(*change.mutable_old_path());
+      return key == "new_path" ? String(*change.mutable_new_path()) : Unknown(key);
+    }));
+    change.set_step(step);
+    return absl::OkStatus();
+  }
+
   absl::Status ReadPool(bool dropped) {
     v1::Pool pool;
     std::optional<uint64_t> id;
     uint64_t max_objects = 0;
     uint64_t max_value_bytes = 0;
     uint64_t first_generation = 1;
+    uint64_t version = 0;
     std::string policy = "weak";
     SLOTSTORE_RETURN_IF_ERROR(cursor_.ReadObject([&](const std::string& key) {
       if (key == "id") return Number(UINT8_MAX, id);
@@ -107,6 +125,11 @@ class EntryReader {
       if (key == "max_objects") return Number(UINT32_MAX, max_objects);
       if (key == "max_value_bytes") return Number(UINT32_MAX, max_value_bytes);
       if (key == "schema") return Base64(*pool.mutable_schema());
+      if (key == "version") return Number(UINT32_MAX, version);
+      if (key == "fields") return String(*pool.mutable_fields());
+      if (key == "original_fields") return String(*pool.mutable_original_fields());
+      if (key == "field_changes")
+        return cursor_.ReadArray([&] { return ReadFieldChange(*pool.add_field_changes()); });
       if (key != "ref_offsets") return Unknown(key);
       return cursor_.ReadArray(
           [&] { return Number(UINT32_MAX, *pool.mutable_ref_offsets()->Add()); });
@@ -121,6 +144,7 @@ class EntryReader {
       return absl::OkStatus();
     }
     pool.set_id(*id);
+    pool.set_version(version);
     pool.set_max_objects(max_objects);
     pool.set_max_value_bytes(max_value_bytes);
     pool.set_on_destroy(*on_destroy);
@@ -144,19 +168,18 @@ class EntryReader {
       if (key == "zone") return Number(UINT32_MAX, slot.attributes.zone);
       if (key == "destroy_with_owner") return Flag(slot.attributes.destroy_with_owner);
       if (key == "expires_unix_ms") return Number(INT64_MAX, slot.attributes.expires_unix_ms);
-      if (key == "text") return String(slot.value.emplace());
-      if (key == "base64") return Base64(slot.value.emplace());
+      if (key == "text") return String(slot.bytes.emplace());
+      if (key == "base64") return Base64(slot.bytes.emplace());
       if (key == "reserved") return HandleText(slot.reserved);
       if (key == "pool") return Number(UINT8_MAX, slot.pool);
       if (key == "index") return Number(kMaxIndex, slot.index);
       if (key == "next_generation") return Number(kRetired, slot.next_generation);
       if (key != "value") return Unknown(key);
-      slot.value_is_json = true;
-      SLOTSTORE_ASSIGN_OR_RETURN(slot.value, cursor_.ReadText());
+      SLOTSTORE_ASSIGN_OR_RETURN(slot.json, cursor_.ReadText());
       return absl::OkStatus();
     }));
 
-    if (slot.handle && slot.value) return PlanObject(slot);
+    if (slot.handle && (slot.bytes || slot.json)) return PlanObject(slot);
     effect_.Clear();
     if (slot.reserved) {
       effect_.mutable_reserved()->add_handles(slot.reserved.bits());
@@ -171,15 +194,25 @@ class EntryReader {
     return absl::OkStatus();
   }
 
+  // A record may have both forms. Its exact bytes count only while they say what its JSON does, so
+  // that an edit of the JSON is never ignored.
+  absl::Status Encode(const PoolType& type, Slot& slot) const {
+    if (!type.has_fields())
+      return cursor_.Damaged(R"(an object of this pool takes "text" or "base64", not "value")");
+    absl::StatusOr<std::string> encoded = type.FromJson(*slot.json);
+    SLOTSTORE_RETURN_IF_ERROR(AsDamage(encoded.status()));
+    if (!slot.bytes || type.ToJson(*slot.bytes) != type.ToJson(*encoded))
+      slot.bytes = *std::move(encoded);
+    return absl::OkStatus();
+  }
+
   absl::Status PlanObject(Slot& slot) {
     const World& world = *builder_.savegame().world;
     const ObjectPool* pool = world.PoolWithId(slot.handle.pool());
-    if (pool != nullptr && slot.value_is_json && pool->documents() == nullptr) {
-      if (!pool->type().schema)
-        return cursor_.Damaged(R"(an object of this pool takes "text" or "base64", not "value")");
-      const absl::StatusOr<std::string> encoded = pool->type().schema->FromJson(*slot.value);
-      SLOTSTORE_RETURN_IF_ERROR(AsDamage(encoded.status()));
-      slot.value = *encoded;
+    if (slot.json && pool != nullptr && pool->documents() == nullptr) {
+      SLOTSTORE_RETURN_IF_ERROR(Encode(pool->type(), slot));
+    } else if (slot.json) {
+      slot.bytes = std::move(slot.json);
     }
     v1::ObjectsCreated& created = *effect_.mutable_created();
     created.Clear();
@@ -187,7 +220,7 @@ class EntryReader {
     created.add_handles(slot.handle.bits());
     created.add_revisions(slot.revision.value_or(world.revision()));
     created.add_names(std::move(slot.name));
-    AppendValue(*slot.value, *created.mutable_values());
+    AppendValue(*slot.bytes, *created.mutable_values());
     return absl::OkStatus();
   }
 

@@ -20,6 +20,35 @@ std::string Base64(std::string_view bytes) {
   return Concat("\"", absl::Base64Escape(Piece(bytes)), "\"");
 }
 
+std::string OriginLine(const SaveHeader& header) {
+  std::string line =
+      Concat("{\"world\":", JsonString(header.world()), ",\"revision\":", header.revision(),
+             ",\"history_id\":\"", header.history_id(), "\"");
+  const v1::SaveLabel& label = header.label();
+  if (header.saved_unix_ms() != 0) line += Concat(",\"saved_unix_ms\":", header.saved_unix_ms());
+  if (!label.game_version().empty())
+    line += ",\"game_version\":" + JsonString(label.game_version());
+  if (!label.title().empty()) line += ",\"title\":" + JsonString(label.title());
+  if (!label.thumbnail().empty()) line += ",\"thumbnail\":" + Base64(label.thumbnail());
+  return line + "}";
+}
+
+std::string FieldMembers(const v1::Pool& pool) {
+  std::string members;
+  if (pool.version() != 0) members += Concat(",\"version\":", pool.version());
+  if (!pool.fields().empty()) members += ",\"fields\":" + JsonString(pool.fields());
+  if (!pool.original_fields().empty())
+    members += ",\"original_fields\":" + JsonString(pool.original_fields());
+  std::vector<std::string> changes;
+  for (const v1::FieldChange& change : pool.field_changes()) {
+    changes.push_back(Concat("{\"step\":", change.step(),
+                             ",\"old_path\":", JsonString(change.old_path()),
+                             ",\"new_path\":", JsonString(change.new_path()), "}"));
+  }
+  if (!changes.empty()) members += Concat(",\"field_changes\":[", absl::StrJoin(changes, ","), "]");
+  return members;
+}
+
 std::string PoolLine(const v1::PoolCreated& created) {
   const v1::Pool& pool = created.pool();
   std::string line = Concat("{\"id\":", pool.id(), ",\"name\":", JsonString(pool.name()),
@@ -27,7 +56,8 @@ std::string PoolLine(const v1::PoolCreated& created) {
                             ",\"on_destroy\":", JsonString(PolicyName(pool.on_destroy())));
   if (pool.max_objects() != 0) line += Concat(",\"max_objects\":", pool.max_objects());
   if (pool.max_value_bytes() != 0) line += Concat(",\"max_value_bytes\":", pool.max_value_bytes());
-  if (!pool.ref_offsets().empty())
+  line += FieldMembers(pool);
+  if (!pool.ref_offsets().empty() && pool.fields().empty())
     line += Concat(",\"ref_offsets\":[", absl::StrJoin(pool.ref_offsets(), ","), "]");
   if (created.first_generation() != 1)
     line += Concat(",\"first_generation\":", created.first_generation());
@@ -113,10 +143,8 @@ class JsonWriter final : public SaveWriter {
     std::vector<std::string> dropped_lines(dropped.begin(), dropped.end());
     std::erase(dropped_lines, "");
     return Concat("{\n\"format\":", JsonString(kJsonFormatName),
-                  ",\n\"format_version\":", kSavegameVersion,
-                  ",\n\"origin\":{\"world\":", JsonString(header_.world()),
-                  ",\"revision\":", header_.revision(), ",\"history_id\":\"", header_.history_id(),
-                  "\"},\n\"pools\":", List(pools), ",\n\"pools_dropped\":", List(dropped_lines),
+                  ",\n\"format_version\":", kSavegameVersion, ",\n\"origin\":", OriginLine(header_),
+                  ",\n\"pools\":", List(pools), ",\n\"pools_dropped\":", List(dropped_lines),
                   ",\n\"slots\":[");
   }
 
@@ -138,10 +166,13 @@ class JsonWriter final : public SaveWriter {
   // The most readable form that gives back exactly these bytes.
   static std::string ValueMember(const PoolType& type, std::string_view value) {
     if (type.kind == PoolType::Kind::kJson) return Concat("\"value\":", value);
-    if (type.schema) {
-      const absl::StatusOr<std::string> text = type.schema->ToJson(value);
-      const absl::StatusOr<std::string> back = text.ok() ? type.schema->FromJson(*text) : text;
+    if (type.has_fields()) {
+      const absl::StatusOr<std::string> text = type.ToJson(value);
+      const absl::StatusOr<std::string> back = text.ok() ? type.FromJson(*text) : text;
       if (back.ok() && *back == value) return "\"value\":" + *text;
+      // A C struct often has stray bytes in its padding, or after the end of a text.
+      if (back.ok() && type.layout)
+        return Concat("\"value\":", *text, ",\"base64\":", Base64(value));
     } else if (IsUtf8(value) && value.find('\0') == std::string_view::npos) {
       // With its escapes, a large value can be longer than a JSON string may be.
       if (const std::string text = JsonString(value); text.size() <= limits::kDocumentBytes)

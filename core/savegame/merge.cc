@@ -51,11 +51,13 @@ struct FreeSlots {
 
 class MergePlanner {
  public:
-  MergePlanner(const World& source, const World& target)
-      : source_(source), target_(target), pool_ids_(target.pool_ids()) {}
+  MergePlanner(const World& source, const World& target, bool returning)
+      : source_(source), target_(target), returning_(returning), pool_ids_(target.pool_ids()) {}
 
   absl::StatusOr<v1::CommitRequest> Run(std::string_view name_prefix) {
-    for (const auto& pool : source_.pools()) FindDeadTargets(*pool);
+    for (const auto& pool : source_.pools()) {
+      if (!returning_) FindDeadTargets(*pool);
+    }
     for (const auto& pool : source_.pools()) SLOTSTORE_RETURN_IF_ERROR(Place(*pool));
     for (const auto& pool : source_.pools()) SLOTSTORE_RETURN_IF_ERROR(Copy(*pool, name_prefix));
     return std::move(request_);
@@ -165,6 +167,7 @@ class MergePlanner {
     const Placement& placement = placements_[pool.id()];
     const auto retarget = [&](const Reference& reference) {
       return source_.Find(reference.target) != nullptr ? NewHandleOf(reference.target)
+             : returning_                              ? reference.target
                                                        : tombstones_[reference.target];
     };
     std::string value;
@@ -182,7 +185,8 @@ class MergePlanner {
         SLOTSTORE_ASSIGN_OR_RETURN(value, pool.type().Retargeted(value, retarget));
       }
       SLOTSTORE_RETURN_IF_ERROR(AppendWithinBatch(value, *create->mutable_values()));
-      const std::string_view name = pool.NameAt(index);
+      std::string_view name = pool.NameAt(index);
+      if (returning_ && target_.HandleNamed(name)) name = {};
       if (!pool.names().empty()) create->add_names(name.empty() ? "" : Concat(name_prefix, name));
     }
     return absl::OkStatus();
@@ -190,6 +194,7 @@ class MergePlanner {
 
   const World& source_;
   const World& target_;
+  const bool returning_;
   PoolIds pool_ids_;
   std::array<Placement, limits::kPools> placements_;  // by the source's pool id
   // For each dead target in the source, the stale handle that stands for it.
@@ -201,7 +206,11 @@ class MergePlanner {
 
 absl::StatusOr<v1::CommitRequest> PlanMerge(const World& source, const World& target,
                                             std::string_view name_prefix) {
-  return MergePlanner(source, target).Run(name_prefix);
+  return MergePlanner(source, target, /*returning=*/false).Run(name_prefix);
+}
+
+absl::StatusOr<v1::CommitRequest> PlanReturn(const World& source, const World& target) {
+  return MergePlanner(source, target, /*returning=*/true).Run("");
 }
 
 absl::Status ReportMerge(const World& source, const v1::CommitResponse& committed,
@@ -216,15 +225,6 @@ absl::Status ReportMerge(const World& source, const v1::CommitResponse& committe
                                       committed.handles().end());
   *response.mutable_header() = committed.header();
   return absl::OkStatus();
-}
-
-absl::Status Merge(const World& source, const World& target, std::string_view name_prefix,
-                   absl::FunctionRef<absl::Status(v1::CommitRequest&, v1::CommitResponse&)> commit,
-                   v1::LoadResponse& response) {
-  SLOTSTORE_ASSIGN_OR_RETURN(v1::CommitRequest batch, PlanMerge(source, target, name_prefix));
-  v1::CommitResponse committed;
-  SLOTSTORE_RETURN_IF_ERROR(commit(batch, committed));
-  return ReportMerge(source, committed, response);
 }
 
 }  // namespace slotstore::internal

@@ -2,7 +2,6 @@
 
 #include <string_view>
 
-#include <absl/functional/function_ref.h>
 #include <absl/status/statusor.h>
 
 #include "slotstore/core/world/state/world.h"
@@ -14,17 +13,15 @@ namespace slotstore::internal {
 // The batch that adds all of `source`'s objects to `target` as it is now, under new handles and
 // with their references rewritten. Pools are matched by name, and created if they are missing;
 // WRONG_TYPE names one that does not match. Dead references stay dead, and two of them are
-// equal afterwards exactly if they were before.
+// equal afterwards exactly if they were before. Commit it with `allows_dead_references`.
 absl::StatusOr<v1::CommitRequest> PlanMerge(const World& source, const World& target,
                                             std::string_view name_prefix);
+// The same for objects that come back to the world that they were taken from. Their references to
+// other objects stay as they are, and an object whose name was taken meanwhile goes without.
+absl::StatusOr<v1::CommitRequest> PlanReturn(const World& source, const World& target);
 
 // Pairs each of `source`'s handles with the one that the committed batch gave its object.
 absl::Status ReportMerge(const World& source, const v1::CommitResponse& committed,
                          v1::LoadResponse& response);
-
-// A whole merge: plans it, has the host of `target` commit the batch, and reports it.
-absl::Status Merge(const World& source, const World& target, std::string_view name_prefix,
-                   absl::FunctionRef<absl::Status(v1::CommitRequest&, v1::CommitResponse&)> commit,
-                   v1::LoadResponse& response);
 
 }  // namespace slotstore::internal

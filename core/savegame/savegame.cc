@@ -11,21 +11,44 @@ namespace {
 // Far beyond any real world, and far from where counting on would wrap.
 constexpr uint64_t kMaxRevision = uint64_t{1} << 53;
 
+absl::Status ReadEitherFormat(ByteSource source, SavegameBuilder& builder) {
+  ByteReader reader(std::move(source));
+  SLOTSTORE_ASSIGN_OR_RETURN(const std::string_view start, reader.Peek(kSavegameMagic.size()));
+  if (start.empty()) return Error(Reason::kDamagedFile, "the savegame is empty");
+  const bool binary = kSavegameMagic.starts_with(start.substr(0, kSavegameMagic.size()));
+  return (binary ? ReadBinary : ReadJson)(reader, builder);
+}
+
 }  // namespace
 
-absl::Status WriteSavegame(v1::SaveRequest::Format format, const std::string& world,
-                           const v1::Header& header, Snapshot& snapshot, const ByteSink& sink) {
+absl::Status WriteSavegame(v1::SaveRequest::Format format, SaveHeader header, Snapshot& snapshot,
+                           const ByteSink& sink) {
   if (!v1::SaveRequest::Format_IsValid(format))
     return Error(Reason::kInvalidRequest, "format ", format, " is unknown");
-  SaveHeader origin;
-  origin.set_world(world);
-  origin.set_revision(header.revision());
-  origin.set_history_id(header.history_id());
   const auto writer = (format == v1::SaveRequest::FORMAT_JSON ? NewJsonWriter : NewBinaryWriter)(
-      std::move(origin), sink);
+      std::move(header), sink);
   SLOTSTORE_RETURN_IF_ERROR(
       snapshot.ForEachPart([&](const v1::Change& part) { return writer->Add(part); }));
   return writer->Finish();
+}
+
+absl::StatusOr<std::string> SavegameBytes(SaveHeader header, const World& world) {
+  std::string file;
+  Snapshot snapshot(world, {.purpose = Snapshot::Purpose::kSavegame, .frozen = true});
+  SLOTSTORE_RETURN_IF_ERROR(WriteSavegame(v1::SaveRequest::FORMAT_BINARY, std::move(header),
+                                          snapshot, [&](std::string_view bytes) {
+                                            file += bytes;
+                                            return absl::OkStatus();
+                                          }));
+  return file;
+}
+
+ByteSource SourceOf(std::string bytes) {
+  return [bytes = std::move(bytes), offset = size_t{0}]() mutable {
+    std::string piece = bytes.substr(offset, limits::kMiB);
+    offset += piece.size();
+    return piece;
+  };
 }
 
 uint64_t Savegame::objects() const {
@@ -47,7 +70,7 @@ absl::Status SavegameBuilder::Begin(SaveHeader header) {
   savegame_.world = std::make_unique<World>(header.revision());
   savegame_.stated_history_id = header.history_id();
   savegame_.header = std::move(header);
-  return absl::OkStatus();
+  return wants_content_ ? absl::OkStatus() : absl::CancelledError("only the header is wanted");
 }
 
 void SavegameBuilder::NoteEdits(uint64_t content_hash) {
@@ -73,13 +96,16 @@ absl::Status SavegameBuilder::Add(v1::Change& part) {
 }
 
 absl::StatusOr<Savegame> ReadSavegame(ByteSource source, size_t max_memory_bytes) {
-  ByteReader reader(std::move(source));
   SavegameBuilder builder(max_memory_bytes);
-  SLOTSTORE_ASSIGN_OR_RETURN(const std::string_view start, reader.Peek(kSavegameMagic.size()));
-  if (start.empty()) return Error(Reason::kDamagedFile, "the savegame is empty");
-  const bool binary = kSavegameMagic.starts_with(start.substr(0, kSavegameMagic.size()));
-  SLOTSTORE_RETURN_IF_ERROR((binary ? ReadBinary : ReadJson)(reader, builder));
+  SLOTSTORE_RETURN_IF_ERROR(ReadEitherFormat(std::move(source), builder));
   return std::move(builder.savegame());
+}
+
+absl::StatusOr<SaveHeader> ReadSaveHeader(ByteSource source) {
+  SavegameBuilder builder(SIZE_MAX, /*wants_content=*/false);
+  const absl::Status stopped = ReadEitherFormat(std::move(source), builder);
+  if (!builder.savegame().world) return stopped;
+  return std::move(builder.savegame().header);
 }
 
 absl::Status CheckLoadable(const World& world, v1::LoadRequest::Mode mode) {

@@ -27,8 +27,10 @@ using ByteSink = std::function<absl::Status(std::string_view bytes)>;
 using ByteSource = std::function<absl::StatusOr<std::string>()>;
 
 // Writes `snapshot`, which was made for Purpose::kSavegame.
-absl::Status WriteSavegame(v1::SaveRequest::Format format, const std::string& world,
-                           const v1::Header& header, Snapshot& snapshot, const ByteSink& sink);
+absl::Status WriteSavegame(v1::SaveRequest::Format format, SaveHeader header, Snapshot& snapshot,
+                           const ByteSink& sink);
+// A binary savegame of a world that nobody writes meanwhile.
+absl::StatusOr<std::string> SavegameBytes(SaveHeader header, const World& world);
 
 struct Savegame {
   uint64_t objects() const;
@@ -44,6 +46,11 @@ struct Savegame {
 // LIMIT_EXCEEDED if the world would take more than `max_memory_bytes`. The source's own errors
 // come through as they are.
 absl::StatusOr<Savegame> ReadSavegame(ByteSource source, size_t max_memory_bytes = SIZE_MAX);
+
+// Reads no further than the header, and so checks nothing after it.
+absl::StatusOr<SaveHeader> ReadSaveHeader(ByteSource source);
+// A source that gives these bytes.
+ByteSource SourceOf(std::string bytes);
 
 // WORLD_NOT_EMPTY if `mode` asks for an empty world and this one is not.
 absl::Status CheckLoadable(const World& world, v1::LoadRequest::Mode mode);

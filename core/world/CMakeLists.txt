@@ -1,4 +1,5 @@
 add_subdirectory(schema)
+add_subdirectory(migration)
 add_subdirectory(pools)
 add_subdirectory(state)
 add_subdirectory(write)

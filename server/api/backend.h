@@ -69,6 +69,10 @@ class ClusterControl {
                            Done done) = 0;
   // Takes in the world that `hello` names, from its old primary, and waits for the end.
   virtual absl::Status Receive(const ReceiveRequest& hello, MessageStream& sender) = 0;
+  // Makes one step of a transfer on the primary at `address`, and waits for its answer.
+  virtual absl::StatusOr<IncomingTransfer> Deliver(const std::string& address,
+                                                   DeliverRequest::Step step,
+                                                   const OutgoingTransfer& transfer) = 0;
 };
 
 // What the calls are served from. All of it outlives them.

@@ -41,6 +41,8 @@ void Serve(Requests& requests, const v1::DropWorldRequest& request,
   status.Update(retry.status());
   if (!status.ok()) return done(status);
   auto drop = [&engine = requests.engine(), receipt = retry->receipt](HostedWorld& hosted) {
+    if (!hosted.world().transfers().outgoing().empty())
+      return Error(Reason::kUnavailable, "objects are still on their way out of the world");
     return engine.catalog().DropWorld(hosted, receipt);
   };
   requests.Write(Scope::Of(request), *std::move(retry), std::move(drop), std::move(done));

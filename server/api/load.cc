@@ -4,8 +4,9 @@
 
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/contract/text.h"
+#include "slotstore/core/hosting/loading.h"
 #include "slotstore/core/savegame/merge.h"
-#include "slotstore/server/api/transfers.h"
+#include "slotstore/server/api/savegame_calls.h"
 #include "slotstore/server/engine/commit.h"
 #include "slotstore/server/engine/load_log.h"
 
@@ -42,6 +43,23 @@ class IncomingFile {
                                                                  &XXH3_freeState};
 };
 
+// What a load asks, but for its file. Without the later options it is what release 1.0 hashed.
+std::string ContentOf(const v1::LoadRequest& request) {
+  v1::LoadRequest options;
+  options.set_migrate(request.migrate());
+  *options.mutable_changes() = request.changes();
+  options.set_keep_expiry_times(request.keep_expiry_times());
+  options.set_allow_duplicates(request.allow_duplicates());
+  return Concat("load ", request.mode(), request.name_prefix(), options.SerializeAsString());
+}
+
+bool AreSamePools(const std::vector<TargetPool>& before, const std::vector<TargetPool>& now) {
+  return std::ranges::equal(before, now, [](const TargetPool& a, const TargetPool& b) {
+    return a.description.SerializeAsString() == b.description.SerializeAsString() &&
+           a.type.schema == b.type.schema;
+  });
+}
+
 // One attempt at a load. Each of its steps in the world goes through Requests, and so finds the
 // receipt if another attempt has been applied by then.
 class Loader {
@@ -56,8 +74,8 @@ class Loader {
   absl::StatusOr<v1::LoadResponse> Run() {
     SLOTSTORE_RETURN_IF_ERROR(requests_.Require(Right::kAdmin, world_name_));
     SLOTSTORE_RETURN_IF_ERROR(CheckName("world", world_name_));
-    SLOTSTORE_ASSIGN_OR_RETURN(retry_, requests_.RetryOf(request_, Concat("load ", request_.mode(),
-                                                                          request_.name_prefix())));
+    SLOTSTORE_RETURN_IF_ERROR(CheckLoadOptions(request_));
+    SLOTSTORE_ASSIGN_OR_RETURN(retry_, requests_.RetryOf(request_, ContentOf(request_)));
     retry_.replay = [this](const Receipt& earlier) { earlier_ = earlier; };
     const std::shared_ptr<void> attempts =
         retry_.receipt ? engine_.state()->receipts().BeginAttempt(*retry_.receipt) : nullptr;
@@ -108,6 +126,8 @@ class Loader {
     }
     if (merges()) return InWorld([&](HostedWorld& hosted) { return MergeInto(hosted); });
     if (creates) return Create();
+    if (request_.migrate()) SLOTSTORE_RETURN_IF_ERROR(Migrate());
+    if (earlier_) return absl::OkStatus();
     SLOTSTORE_ASSIGN_OR_RETURN(std::unique_ptr<LoadLog> log, LogContent());
     return InWorld(
         [this, log = std::move(log)](HostedWorld& hosted) { return SwapIn(hosted, *log); });
@@ -122,7 +142,27 @@ class Loader {
     SLOTSTORE_ASSIGN_OR_RETURN(savegame_,
                                ReadSavegame([this] { return file_.Next(); }, MemoryAllowed()));
     response_.set_objects(savegame_.objects());
+    RestartTimesToLive(request_, engine_.runtime().UnixMs(), savegame_);
     return absl::OkStatus();
+  }
+
+  // The world goes on meanwhile, so SwapIn looks whether its pools are still the same.
+  absl::Status Migrate() {
+    SavegameMigration migration;
+    SLOTSTORE_RETURN_IF_ERROR(InWorld([&](HostedWorld& hosted) {
+      targets_ = TargetPoolsOf(hosted.world());
+      migration = MigrationFor(request_, savegame_, hosted.ancestry());
+      return absl::OkStatus();
+    }));
+    if (earlier_) return absl::OkStatus();
+    migration.max_growth_bytes = std::min(migration.max_growth_bytes, MemoryAllowed());
+    return MigrateToReplace(*savegame_.world, targets_, migration);
+  }
+
+  absl::Status CheckStillMigrated(const World& current) const {
+    const std::vector<TargetPool> now = TargetPoolsOf(current);
+    if (AreSamePools(targets_, now)) return CheckIdsStay(now, *savegame_.world);
+    return Error(Reason::kUnavailable, "the world's pools changed during the load");
   }
 
   absl::Status Replay(const Receipt& earlier) {
@@ -130,7 +170,7 @@ class Loader {
     SLOTSTORE_ASSIGN_OR_RETURN(const uint64_t hash, file_.Hash());
     if (hash != earlier.load().file_hash())
       return Error(Reason::kRequestIdReused, "this request id was already used for another file");
-    response_.Clear();
+    response_.ParseFromString(earlier.rest_of_answer());
     response_.mutable_header()->set_revision(earlier.revision());
     response_.mutable_header()->set_history_id(earlier.history_id());
     response_.set_objects(earlier.load().objects());
@@ -160,10 +200,13 @@ class Loader {
     const auto commit = [&](v1::CommitRequest& batch, v1::CommitResponse& committed) {
       // Only an admin of the whole world may load.
       return CommitBatch(engine_, hosted, batch,
-                         {.access = Access::Full(), .unix_ms = engine_.runtime().UnixMs()},
+                         {.access = Access::Full(),
+                          .unix_ms = engine_.runtime().UnixMs(),
+                          .allows_dead_references = true},
                          committed, retry_.receipt, write_answer);
     };
-    return Merge(*savegame_.world, hosted.world(), request_.name_prefix(), commit, response_);
+    return MergeSavegame(hosted.instance(), request_, savegame_, MemoryAllowed(), commit,
+                         response_);
   }
 
   absl::StatusOr<std::unique_ptr<LoadLog>> LogContent() {
@@ -216,6 +259,9 @@ class Loader {
   absl::Status SwapIn(HostedWorld& hosted, LoadLog& log) {
     const World& current = hosted.world();
     SLOTSTORE_RETURN_IF_ERROR(CheckLoadable(current, request_.mode()));
+    if (request_.migrate()) SLOTSTORE_RETURN_IF_ERROR(CheckStillMigrated(current));
+    SLOTSTORE_RETURN_IF_ERROR(
+        CheckReplacement(hosted.instance(), world_name_, request_, savegame_, response_));
     replaced_bytes_ = current.memory_bytes();
     if (savegame_.world->memory_bytes() > MemoryAllowed()) {
       return Error(Reason::kLimitExceeded,
@@ -244,6 +290,9 @@ class Loader {
     Receipt& receipt = *record.mutable_receipt() = *retry_.receipt;
     receipt.set_revision(savegame_.world->revision());
     receipt.set_history_id(ancestry.history_id);
+    v1::LoadResponse rest;
+    *rest.mutable_warnings() = response_.warnings();
+    receipt.set_rest_of_answer(rest.SerializeAsString());
   }
 
   Requests& requests_;
@@ -255,6 +304,7 @@ class Loader {
   std::optional<Receipt> earlier_;
   size_t replaced_bytes_ = 0;
   Savegame savegame_;
+  std::vector<TargetPool> targets_;  // that it was migrated to
   v1::LoadResponse response_;
 };
 
@@ -267,6 +317,7 @@ absl::Status Load(Requests& requests, const v1::LoadRequest& request, ByteSource
   v1::LoadResponse response;
   *response.mutable_header() = all.header();
   response.set_objects(all.objects());
+  *response.mutable_warnings() = all.warnings();
   for (int start = 0; start == 0 || start < all.old_handles_size(); start += kPairsPerMessage) {
     const int end = std::min(start + kPairsPerMessage, all.old_handles_size());
     response.mutable_old_handles()->Assign(all.old_handles().begin() + start,
@@ -274,6 +325,7 @@ absl::Status Load(Requests& requests, const v1::LoadRequest& request, ByteSource
     response.mutable_new_handles()->Assign(all.new_handles().begin() + start,
                                            all.new_handles().begin() + end);
     SLOTSTORE_RETURN_IF_ERROR(send(response));
+    response.clear_warnings();
   }
   return absl::OkStatus();
 }

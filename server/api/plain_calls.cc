@@ -29,6 +29,20 @@ absl::Status AddGuardedTarget(const Request& request, v1::Targets& targets,
   return absl::OkStatus();
 }
 
+// The name changes last, since the target may be given by the old one.
+void AddAttributesAndName(const v1::UpdateObjectRequest& request, const v1::Targets& targets,
+                          v1::CommitRequest& batch) {
+  if (request.has_attributes()) {
+    v1::SetAttributes& set = *batch.add_operations()->mutable_set_attributes();
+    *set.mutable_targets() = targets;
+    *set.mutable_attributes() = request.attributes();
+  }
+  if (!request.has_name()) return;
+  v1::RenameObjects& rename = *batch.add_operations()->mutable_rename();
+  *rename.mutable_targets() = targets;
+  rename.add_names(request.name());
+}
+
 void CopyResult(const v1::CommitResponse& result, v1::CreateObjectResponse& response) {
   response.set_handle(ToString(AnyHandle::FromBits(result.handles(0))));
 }
@@ -38,13 +52,15 @@ void CopyResult(const v1::CommitResponse& result, v1::ReserveResponse& response)
 }
 void CopyResult(const v1::CommitResponse& result, v1::CreatePoolResponse& response) {
   response.set_id(result.pool_ids(0));
+  *response.mutable_warnings() = result.warnings();
 }
 void CopyResult(const v1::CommitResponse& result, v1::OpenSessionResponse& response) {
-  response.set_session(result.header().revision());
+  response.set_resumed(result.resumed_session() != 0);
+  response.set_session(response.resumed() ? result.resumed_session() : result.header().revision());
 }
 void CopyResult(const v1::CommitResponse& /*result*/, google::protobuf::Message& /*response*/) {}
 
-// `fill` takes the batch and its one operation.
+// `fill` takes the batch and its first operation.
 template <typename Request, typename Response, typename Fill>
 void CommitOne(Requests& requests, const Request& request, Response& response, Done done,
                Fill fill) {
@@ -56,6 +72,8 @@ void CommitOne(Requests& requests, const Request& request, Response& response, D
   batch.set_request_id(request.request_id());
   batch.set_retry_age_ms(request.retry_age_ms());
   if constexpr (requires { request.session(); }) batch.set_session(request.session());
+  if constexpr (requires { request.as_authority(); })
+    batch.set_as_authority(request.as_authority());
   if (absl::Status status = fill(batch, *batch.add_operations()); !status.ok()) return done(status);
   requests.Commit(
       batch, result,
@@ -73,9 +91,11 @@ void CommitOne(Requests& requests, const Request& request, Response& response, D
 void Serve(Requests& requests, const v1::CreateObjectRequest& request,
            v1::CreateObjectResponse& response, Done done) {
   CommitOne(requests, request, response, std::move(done), [&](auto&, v1::Operation& operation) {
-    v1::CreateObjects& create = *operation.mutable_create();
+    v1::CreateObjects& create = request.claim() ? *operation.mutable_claim()->mutable_create()
+                                                : *operation.mutable_create();
     create.set_pool(request.pool());
     create.set_json(request.json());
+    create.set_record_json(request.record_json());
     *create.mutable_attributes() = request.attributes();
     AppendValue(request.value(), *create.mutable_values());
     if (!request.name().empty()) create.add_names(request.name());
@@ -97,6 +117,7 @@ void Serve(Requests& requests, const v1::GetObjectRequest& request, v1::GetObjec
   get.set_include_names(true);
   get.set_include_attributes(true);
   get.set_json(request.json());
+  get.set_record_json(request.record_json());
   get.set_pointer(request.pointer());
   if (absl::Status status = AddTarget(request.handle(), *get.mutable_targets()); !status.ok()) {
     return done(status);
@@ -125,13 +146,17 @@ void Serve(Requests& requests, const v1::GetObjectRequest& request, v1::GetObjec
 
 void Serve(Requests& requests, const v1::UpdateObjectRequest& request,
            v1::UpdateObjectResponse& response, Done done) {
-  CommitOne(
-      requests, request, response, std::move(done), [&](auto& batch, v1::Operation& operation) {
-        AppendValue(request.value(), *operation.mutable_update()->mutable_values());
-        operation.mutable_update()->set_json(request.json());
-        *operation.mutable_update()->mutable_field_mask() = request.field_mask();
-        return AddGuardedTarget(request, *operation.mutable_update()->mutable_targets(), batch);
-      });
+  CommitOne(requests, request, response, std::move(done),
+            [&](auto& batch, v1::Operation& operation) {
+              AppendValue(request.value(), *operation.mutable_update()->mutable_values());
+              operation.mutable_update()->set_json(request.json());
+              *operation.mutable_update()->mutable_field_mask() = request.field_mask();
+              operation.mutable_update()->set_record_json(request.record_json());
+              v1::Targets& targets = *operation.mutable_update()->mutable_targets();
+              SLOTSTORE_RETURN_IF_ERROR(AddGuardedTarget(request, targets, batch));
+              AddAttributesAndName(request, targets, batch);
+              return absl::OkStatus();
+            });
 }
 
 void Serve(Requests& requests, const v1::DestroyObjectRequest& request,
@@ -158,8 +183,10 @@ void Serve(Requests& requests, const v1::ReserveRequest& request, v1::ReserveRes
 void Serve(Requests& requests, const v1::OpenSessionRequest& request,
            v1::OpenSessionResponse& response, Done done) {
   CommitOne(requests, request, response, std::move(done), [&](auto&, v1::Operation& operation) {
-    operation.mutable_open_session()->set_ttl_ms(request.ttl_ms());
-    operation.mutable_open_session()->set_name(request.name());
+    v1::Session& session =
+        request.resume() ? *operation.mutable_resume_session() : *operation.mutable_open_session();
+    session.set_ttl_ms(request.ttl_ms());
+    session.set_name(request.name());
     return absl::OkStatus();
   });
 }

@@ -23,16 +23,17 @@ std::string ContentOf(const v1::CommitRequest& request) {
   for (const v1::Operation& operation : request.operations()) operation.AppendToString(&content);
   for (const v1::Guard& guard : request.guards()) guard.AppendToString(&content);
   if (request.session() != 0) content += Concat(request.session());
+  if (request.as_authority()) content += "!";
   return content;
 }
+
+}  // namespace
 
 absl::Status CheckHistory(const HostedWorld& world, uint64_t history_id) {
   if (world.instance().HasHistory(history_id)) return absl::OkStatus();
   return Error(Reason::kHistoryChanged, "world ", Quote(world.name()),
                " may have lost writes or was created anew, so its old handles are void");
 }
-
-}  // namespace
 
 struct Requests::Call {
   Call(Kind kind, const Scope& scope, ScopedTask task, Retry retry, Done done, Access access)
@@ -302,9 +303,12 @@ void Requests::Commit(v1::CommitRequest& request, v1::CommitResponse& response, 
   // With the history id of its day, so that its handles are not taken for those of a later one.
   retry->replay = [&response](const Receipt& earlier) { Receipts::ReadAnswer(earlier, response); };
   auto task = [this, &request, &response](HostedWorld& hosted, const Access& rights, Retry& once) {
-    return CommitBatch(engine_, hosted, request,
-                       {.access = rights, .unix_ms = engine_.runtime().UnixMs()}, response,
-                       once.receipt);
+    SLOTSTORE_RETURN_IF_ERROR(CommitBatch(engine_, hosted, request,
+                                          {.access = rights, .unix_ms = engine_.runtime().UnixMs()},
+                                          response, once.receipt));
+    // The hold ends at once, which gives the session a whole lease.
+    if (const uint64_t id = response.resumed_session()) hosted.leases.TryHold(id, rights);
+    return absl::OkStatus();
   };
   Dispatch(std::make_unique<Call>(Kind::kWrite, Scope::Of(request), task, *std::move(retry),
                                   std::move(done), *std::move(access)));

@@ -38,6 +38,9 @@ struct Scope {
   bool allow_replica = false;
 };
 
+// HISTORY_CHANGED unless the handles of a caller that names this history id are valid in the world.
+absl::Status CheckHistory(const HostedWorld& world, uint64_t history_id);
+
 // What makes a write happen once.
 struct Retry {
   std::optional<Receipt> receipt;  // without its answer; absent if the request has no id

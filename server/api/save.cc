@@ -1,6 +1,7 @@
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/contract/limits.h"
-#include "slotstore/server/api/transfers.h"
+#include "slotstore/core/hosting/saving.h"
+#include "slotstore/server/api/savegame_calls.h"
 
 namespace slotstore::internal {
 namespace {
@@ -11,12 +12,18 @@ constexpr size_t kSavedMessageBytes = limits::kMiB;
 
 absl::Status Save(Requests& requests, const v1::SaveRequest& request,
                   const std::function<absl::Status(const v1::SaveResponse&)>& send) {
+  SavePlan plan;
   std::unique_ptr<Snapshot> snapshot;
   v1::SaveResponse response;
   const auto begin = [&](HostedWorld& hosted) {
+    snapshot.reset();
+    SLOTSTORE_ASSIGN_OR_RETURN(plan, PlanSave(hosted.instance(), hosted.name(), request,
+                                              requests.engine().runtime().UnixMs()));
     // Nobody retries a save half-way, so old states may pile up for as long as the reader needs.
-    snapshot = hosted.BeginSnapshot(
-        {.purpose = Snapshot::Purpose::kSavegame, .max_set_aside_bytes = limits::kBatchBytes});
+    const Snapshot::Options options{.purpose = Snapshot::Purpose::kSavegame,
+                                    .max_set_aside_bytes = limits::kBatchBytes};
+    snapshot =
+        plan.part ? std::make_unique<Snapshot>(*plan.part, options) : hosted.BeginSnapshot(options);
     hosted.FillHeader(*response.mutable_header());
     return absl::OkStatus();
   };
@@ -35,8 +42,7 @@ absl::Status Save(Requests& requests, const v1::SaveRequest& request,
     }
     return absl::OkStatus();
   };
-  return WriteSavegame(request.format(), std::string(WorldOrDefault(request.world())),
-                       response.header(), *snapshot, sink);
+  return WriteSavegame(request.format(), plan.header, *snapshot, sink);
 }
 
 }  // namespace slotstore::internal

@@ -3,10 +3,12 @@
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/world/write/batch.h"
 #include "slotstore/server/api/catalog_calls.h"
+#include "slotstore/server/api/delivery.h"
 #include "slotstore/server/api/plain_calls.h"
+#include "slotstore/server/api/savegame_calls.h"
 #include "slotstore/server/api/scan_calls.h"
 #include "slotstore/server/api/server_calls.h"
-#include "slotstore/server/api/transfers.h"
+#include "slotstore/server/api/transfer.h"
 #include "slotstore/server/replication/replica_feed.h"
 #include "slotstore/server/watch/watch.h"
 
@@ -95,27 +97,25 @@ void Service::AddServerCall(Right right) {
   method.callers = Method::Callers::kOperators;
 }
 
-template <typename Request>
-void Service::AddTransfer(Right right,
-                          absl::Status (*transfer)(Requests&, Request&, MessageStream&)) {
+template <typename Request, typename Handler>
+void Service::AddBlocking(Right right, Handler run) {
   const std::string name = MethodOf<Request>();
   Metrics::Method& series = series_.try_emplace(name, engine().metrics(), name).first->second;
   const auto admit = [this, right, &series](Requests& requests, const Message& first) {
     const absl::Status allowed =
         requests.Require(right, static_cast<const Request&>(first).world());
-    absl::StatusOr<Quota::Place> place = allowed.ok() ? transfers_.Take() : allowed;
+    absl::StatusOr<Quota::Place> place = allowed.ok() ? blocking_calls_.Take() : allowed;
     if (!place.ok()) series.Record(place.status(), Stopwatch::now());
     return place;
   };
-  const auto serve = [transfer, &series](Requests& requests, Message& first,
-                                         MessageStream& stream) {
+  const auto serve = [run, &series](Requests& requests, Message& first, MessageStream& stream) {
     const Stopwatch::time_point start = Stopwatch::now();
-    absl::Status status = transfer(requests, static_cast<Request&>(first), stream);
+    absl::Status status = run(requests, static_cast<Request&>(first), stream);
     series.Record(status, start);
     return status;
   };
   methods_[Concat(kStorePath, name)] = {&Request::default_instance(),
-                                        Method::Transfer{admit, serve}};
+                                        Method::Blocking{admit, serve}};
 }
 
 Service::Service(const Backend& backend, size_t max_calls)
@@ -159,8 +159,13 @@ Service::Service(const Backend& backend, size_t max_calls)
   AddQuery<v1::ListReferrersRequest, v1::ListReferrersResponse>();
   AddQuery<v1::ListDanglingRequest, v1::ListDanglingResponse>();
 
-  AddTransfer(Right::kRead, SaveTo);
-  AddTransfer(Right::kAdmin, LoadFrom);
+  AddBlocking<v1::SaveRequest>(Right::kRead, SaveTo);
+  AddBlocking<v1::LoadRequest>(Right::kAdmin, LoadFrom);
+  AddBlocking<v1::TransferRequest>(
+      Right::kAdmin, [this](Requests& requests, auto& request, MessageStream& stream) {
+        SLOTSTORE_ASSIGN_OR_RETURN(const auto response, Transfer(backend_, requests, request));
+        return stream.Write(response);
+      });
 
   AddCall<v1::CreatePoolRequest, v1::CreatePoolResponse>();
   AddQuery<v1::ListPoolsRequest, v1::ListPoolsResponse>();
@@ -230,7 +235,15 @@ void Service::AddPeerMethods() {
     return backend_.cluster->Receive(static_cast<ReceiveRequest&>(hello), stream);
   };
   methods_[Concat(kPeersPath, "Receive")] = {
-      &ReceiveRequest::default_instance(), Method::Transfer{admit, serve}, Method::Callers::kPeers};
+      &ReceiveRequest::default_instance(), Method::Blocking{admit, serve}, Method::Callers::kPeers};
+
+  const auto admit_delivery = [this](Requests&, const Message&) { return deliveries_.Take(); };
+  const auto deliver = [](Requests& requests, Message& first, MessageStream& stream) {
+    return ServeDelivery(requests, static_cast<DeliverRequest&>(first), stream);
+  };
+  methods_[Concat(kPeersPath, "Deliver")] = {&DeliverRequest::default_instance(),
+                                             Method::Blocking{admit_delivery, deliver},
+                                             Method::Callers::kPeers};
 }
 
 Quota& Service::QuotaOf(Method::Callers callers) {

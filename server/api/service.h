@@ -36,7 +36,7 @@ struct Method {
     std::function<absl::Status(Feed&, const Message& later)> steer;
   };
   // If `admit` gives the first message a place, `serve` needs a thread for as long as it runs.
-  struct Transfer {
+  struct Blocking {
     std::function<absl::StatusOr<Quota::Place>(Requests&, const Message& first)> admit;
     std::function<absl::Status(Requests&, Message& first, MessageStream&)> serve;
   };
@@ -46,7 +46,7 @@ struct Method {
   enum class Callers { kClients, kRenewals, kPeers, kOperators };
 
   const Message* request;
-  std::variant<Unary, Pipeline, Subscription, Transfer> shape;
+  std::variant<Unary, Pipeline, Subscription, Blocking> shape;
   Callers callers = Callers::kClients;
 };
 
@@ -86,8 +86,10 @@ class Service {
   // For one that an overload of Operate implements, which needs `right` on the whole server.
   template <typename Request, typename Response>
   void AddServerCall(Right right);
-  template <typename Request>
-  void AddTransfer(Right right, absl::Status (*transfer)(Requests&, Request&, MessageStream&));
+  // For one that waits, and needs `right` on its whole world. `run` takes Requests, the first
+  // message and the MessageStream.
+  template <typename Request, typename Handler>
+  void AddBlocking(Right right, Handler run);
   void AddWatch();
   void AddPeerMethods();
   Quota& QuotaOf(Method::Callers callers);
@@ -103,8 +105,9 @@ class Service {
   Quota renewals_;
   Quota operator_calls_;
   Quota peer_calls_;
-  Quota transfers_{limits::kTransfers, "saves and loads"};
+  Quota blocking_calls_{limits::kTransfers, "saves, loads and transfers"};
   Quota arrivals_{limits::kTransfers, "arriving worlds"};
+  Quota deliveries_{limits::kTransfers, "arriving transfers"};
 };
 
 }  // namespace slotstore::internal

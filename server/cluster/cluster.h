@@ -8,6 +8,7 @@
 #include "slotstore/server/api/requests.h"
 #include "slotstore/server/cluster/arrival.h"
 #include "slotstore/server/cluster/member.h"
+#include "slotstore/server/cluster/peer_channels.h"
 
 namespace slotstore::internal {
 
@@ -48,11 +49,16 @@ class Cluster final : public ClusterControl {
   absl::Status Receive(const ReceiveRequest& hello, MessageStream& sender) override {
     return ReceiveWorld(engine_, metadata_, placement_, hello, sender);
   }
+  absl::StatusOr<IncomingTransfer> Deliver(const std::string& address, DeliverRequest::Step step,
+                                           const OutgoingTransfer& transfer) override {
+    return peer_channels_.Deliver(address, step, transfer);
+  }
 
  private:
   Engine& engine_;
   const std::string address_;
   const Security peers_;
+  PeerChannels peer_channels_{peers_};
   Etcd etcd_;
   ClusterMetadata metadata_;
   Placement placement_;

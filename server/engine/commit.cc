@@ -34,6 +34,7 @@ absl::Status CommitBatch(Engine& engine, HostedWorld& hosted, v1::CommitRequest&
   Record record;
   record.set_world_id(hosted.id());
   record.set_revision(committed->change.revision());
+  record.set_needs_filtering(NeedsFiltering(committed->change));
   committed->change.SerializeToString(record.mutable_change());
   if (receipt) {
     write_answer(response, *receipt);

@@ -11,9 +11,9 @@ namespace {
 
 class BlockingStream final : public Reactor, public MessageStream {
  public:
-  BlockingStream(const google::protobuf::Message& request_prototype,
-                 const Method::Transfer& transfer, Requests& requests)
-      : first_(request_prototype.New()), transfer_(transfer), requests_(requests) {}
+  BlockingStream(const google::protobuf::Message& request_prototype, const Method::Blocking& method,
+                 Requests& requests)
+      : first_(request_prototype.New()), method_(method), requests_(requests) {}
 
   absl::StatusOr<bool> Read(google::protobuf::Message& message,
                             std::optional<std::chrono::milliseconds> patience) override {
@@ -45,11 +45,11 @@ class BlockingStream final : public Reactor, public MessageStream {
     if (!ok)
       return Finish(Error(Reason::kInvalidRequest, "the stream ended before its first message"));
     if (const absl::Status parsed = Parse(*first_); !parsed.ok()) return Finish(parsed);
-    absl::StatusOr<Quota::Place> place = transfer_.admit(requests_, *first_);
+    absl::StatusOr<Quota::Place> place = method_.admit(requests_, *first_);
     if (!place.ok()) return Finish(place.status());
     // The server does not stop before every reactor is gone, which is the thread's last act.
     std::thread([self = Shared(this), place = *std::move(place)]() mutable {
-      const absl::Status status = self->transfer_.serve(self->requests_, *self->first_, *self);
+      const absl::Status status = self->method_.serve(self->requests_, *self->first_, *self);
       place.reset();
       self->Finish(status);
     }).detach();
@@ -68,7 +68,7 @@ class BlockingStream final : public Reactor, public MessageStream {
   }
 
   const std::unique_ptr<google::protobuf::Message> first_;
-  const Method::Transfer& transfer_;
+  const Method::Blocking& method_;
   Requests& requests_;
   bool begun_ = false;
 
@@ -80,8 +80,8 @@ class BlockingStream final : public Reactor, public MessageStream {
 }  // namespace
 
 std::shared_ptr<Reactor> NewBlockingStream(const google::protobuf::Message& request_prototype,
-                                           const Method::Transfer& transfer, Requests& requests) {
-  return std::make_shared<BlockingStream>(request_prototype, transfer, requests);
+                                           const Method::Blocking& method, Requests& requests) {
+  return std::make_shared<BlockingStream>(request_prototype, method, requests);
 }
 
 }  // namespace slotstore::internal

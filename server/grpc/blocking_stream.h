@@ -9,6 +9,6 @@ namespace slotstore::internal {
 
 // A call served by plain, waiting code on a thread of its own.
 std::shared_ptr<Reactor> NewBlockingStream(const google::protobuf::Message& request_prototype,
-                                           const Method::Transfer& transfer, Requests& requests);
+                                           const Method::Blocking& method, Requests& requests);
 
 }  // namespace slotstore::internal

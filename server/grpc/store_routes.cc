@@ -31,8 +31,8 @@ std::shared_ptr<Reactor> ReactorFor(Service& service, const Method& method, Requ
         method.callers == Method::Callers::kPeers ? runtime.services() : runtime.workers(),
         {*method.request, open, subscription->steer});
   }
-  if (const auto* transfer = std::get_if<Method::Transfer>(&method.shape))
-    return NewBlockingStream(*method.request, *transfer, requests);
+  if (const auto* blocking = std::get_if<Method::Blocking>(&method.shape))
+    return NewBlockingStream(*method.request, *blocking, requests);
   return NewExchangeStream(service, requests, fragmented_bytes);
 }
 

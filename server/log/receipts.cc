@@ -61,9 +61,16 @@ void Receipts::WriteAnswer(const v1::CommitResponse& response, Receipt& receipt)
   *receipt.mutable_pool_ids() = response.pool_ids();
   for (const v1::Number& sum : response.sums()) receipt.add_sums(sum.SerializeAsString());
   WriteRuns(response.handles(), receipt);
+  v1::CommitResponse rest;
+  *rest.mutable_migrations() = response.migrations();
+  *rest.mutable_claims_created() = response.claims_created();
+  *rest.mutable_warnings() = response.warnings();
+  rest.set_resumed_session(response.resumed_session());
+  if (rest.ByteSizeLong() > 0) rest.SerializeToString(receipt.mutable_rest_of_answer());
 }
 
 void Receipts::ReadAnswer(const Receipt& receipt, v1::CommitResponse& response) {
+  response.ParseFromString(receipt.rest_of_answer());
   response.mutable_header()->set_revision(receipt.revision());
   response.mutable_header()->set_history_id(receipt.history_id());
   *response.mutable_pool_ids() = receipt.pool_ids();

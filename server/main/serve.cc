@@ -8,11 +8,13 @@
 
 #include <absl/cleanup/cleanup.h>
 #include <absl/synchronization/mutex.h>
+#include <absl/synchronization/notification.h>
 #include <spdlog/spdlog.h>
 
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/contract/text.h"
 #include "slotstore/proto/wire/address.h"
+#include "slotstore/server/api/transfer.h"
 #include "slotstore/server/cluster/identity.h"
 #include "slotstore/server/grpc/listener.h"
 #include "slotstore/server/main/commands.h"
@@ -136,7 +138,15 @@ absl::Status Run(Engine& engine, Front& front, Address grpc_address, Address met
         engine, follower);
   }
   joined = cluster.get();
-  Service service({engine, follower, front.protection.tokens(), cluster.get()});
+  const Backend backend{engine, follower, front.protection.tokens(), cluster.get()};
+  const std::jthread transfer_recovery([&](const std::stop_token& stop) {
+    absl::Notification stopped;
+    const std::stop_callback notify(stop, [&] { stopped.Notify(); });
+    TransferRecovery recovery(backend);
+    while (!stopped.WaitForNotificationWithTimeout(absl::FromChrono(TransferRecovery::kInterval)))
+      recovery.RunRound();
+  });
+  Service service(backend);
   // Its calls use all of the above, so it goes first.
   const std::unique_ptr<Listener> listener = std::move(front.listener);
   listener->Serve(service);

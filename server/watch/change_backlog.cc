@@ -59,9 +59,9 @@ void ChangeBacklog::Take(size_t count) {
   for (; count > 0; --count) entries_[taken_++] = {};
 }
 
-void ChangeBacklog::Abandon() {
+void ChangeBacklog::Abandon(SnapshotCause cause) {
   entries_.resize(taken_);
-  gap_ = v1::SnapshotPart::CAUSE_FELL_BEHIND;
+  gap_ = cause;
 }
 
 }  // namespace slotstore::internal

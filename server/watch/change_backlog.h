@@ -37,7 +37,7 @@ class ChangeBacklog {
   // Takes out the first `count` entries.
   void Take(size_t count);
   // Drops the entries, and leaves a gap.
-  void Abandon();
+  void Abandon(SnapshotCause cause);
 
  private:
   void Add(const Journal::Entry& entry);

@@ -32,7 +32,7 @@ ChangeStream::ChangeStream(Engine& engine, HostedWorld& world, const v1::WatchRe
     : engine_(engine),
       world_(world.shared_from_this()),
       history_id_(world.history_id()),
-      encoding_(request.encoding()),
+      format_(ChangeFormat::Of(request)),
       tick_ms_(request.tick_ms()),
       requested_(requested),
       // What a resuming watcher holds is of its first selection. A later one is a change from that.
@@ -119,9 +119,9 @@ uint64_t ChangeStream::ChooseEnd(Step& step) {
 
 void ChangeStream::AppendChange(size_t count, std::string& message) {
   const auto entries = backlog_.entries().first(count);
-  const std::shared_ptr<const EncodedChange> encoded = engine_.change_cache().Get(
-      entries, {history_id_, view_.selection, view_.pool_ids, encoding_});
-  if (!encoded->encodable) return backlog_.Abandon();
+  const std::shared_ptr<const EncodedChange> encoded =
+      engine_.change_cache().Get(entries, {history_id_, view_.selection, view_.pool_ids, format_});
+  if (encoded->resync) return backlog_.Abandon(*encoded->resync);
   const std::string& change =
       encoded->as_logged ? entries.front().record->change() : encoded->encoded;
   if (!change.empty()) AppendEncodedChange(change, message);

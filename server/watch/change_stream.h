@@ -67,7 +67,7 @@ class ChangeStream {
   Engine& engine_;
   const WorldPtr world_;
   const uint64_t history_id_;
-  const v1::WatchRequest::Encoding encoding_;
+  const ChangeFormat format_;
   const uint32_t tick_ms_;
   RequestedSelection& requested_;
 

@@ -3,7 +3,6 @@
 #include <algorithm>
 
 #include "slotstore/core/contract/error.h"
-#include "slotstore/core/world/changes/net_change.h"
 
 namespace slotstore::internal {
 namespace {
@@ -69,8 +68,9 @@ void ChangeCache::Sweep() {
 
 std::shared_ptr<const EncodedChange> ChangeCache::Get(std::span<const Journal::Entry> entries,
                                                       const Viewer& viewer) {
-  const bool unfiltered = entries.size() == 1 && viewer.selection.keeps_all();
-  if (unfiltered && viewer.encoding == v1::WatchRequest::ENCODING_PATCHES)
+  const bool unfiltered = entries.size() == 1 && viewer.selection.keeps_all() &&
+                          !entries.front().record->needs_filtering();
+  if (unfiltered && viewer.format.encoding == v1::WatchRequest::ENCODING_PATCHES)
     return std::make_shared<const EncodedChange>(
         EncodedChange{.as_logged = true, .pool_ids = viewer.pool_ids});
   // Records that were read back from the log lack what was overwritten.
@@ -82,22 +82,25 @@ std::shared_ptr<const EncodedChange> ChangeCache::Get(std::span<const Journal::E
                 net_key);
   std::string key = net_key;
   AppendBytesOf(viewer.pool_ids, key);
-  AppendBytesOf(viewer.encoding, key);
+  AppendBytesOf(viewer.format.encoding, key);
+  AppendBytesOf(viewer.format.renames, key);
   return Shared<EncodedChange>(
       key += viewer.selection.key(), [&](EncodedChange& encoded_change) -> size_t {
         metrics_.watch_encodings.Increment();
         encoded_change.pool_ids = viewer.pool_ids;
-        encoded_change.as_logged = unfiltered && ServesAsLogged(entries.front(), viewer.encoding);
+        encoded_change.as_logged =
+            unfiltered && ServesAsLogged(entries.front(), viewer.format.encoding);
         if (encoded_change.as_logged) return 0;
         const auto net = Shared<NetChange>(net_key, [&](NetChange& made) {
           for (const Journal::Entry& entry : entries) made.Add(Decoded(entry), entry.overwritten);
           made.Finish();
           return made.memory_bytes();
         });
-        const auto change = net->Filter(viewer.selection, viewer.encoding, encoded_change.pool_ids);
-        encoded_change.encodable = change.has_value();
+        const auto filtered = net->Filter(viewer.selection, viewer.format, encoded_change.pool_ids);
+        const auto* change = std::get_if<v1::Change>(&filtered);
+        if (change == nullptr) encoded_change.resync = std::get<v1::SnapshotPart::Cause>(filtered);
         // A watcher of everything hears of every revision.
-        if (change && (!change->effects().empty() || viewer.selection.keeps_all()))
+        if (change != nullptr && (!change->effects().empty() || viewer.selection.keeps_all()))
           change->SerializeToString(&encoded_change.encoded);
         return encoded_change.encoded.size();
       });

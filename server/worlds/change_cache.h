@@ -3,6 +3,7 @@
 #include <chrono>
 #include <deque>
 #include <memory>
+#include <optional>
 #include <span>
 #include <string>
 
@@ -10,6 +11,7 @@
 #include <absl/functional/function_ref.h>
 
 #include "slotstore/core/threads/mutex.h"
+#include "slotstore/core/world/changes/net_change.h"
 #include "slotstore/core/world/read/selection.h"
 #include "slotstore/server/log/journal.h"
 #include "slotstore/server/metrics/metrics.h"
@@ -18,8 +20,8 @@ namespace slotstore::internal {
 
 // One or more revisions, as one change for watchers of one kind.
 struct EncodedChange {
-  bool encodable = true;          // otherwise the watcher needs a snapshot
-  bool as_logged = false;         // the record's own bytes serve
+  std::optional<v1::SnapshotPart::Cause> resync;  // why the watcher needs a snapshot instead
+  bool as_logged = false;                         // the record's own bytes serve
   std::string encoded;            // a v1::Change; empty if nothing selected was touched
   Selection::PoolIdSet pool_ids;  // afterwards
 };
@@ -32,7 +34,7 @@ class ChangeCache {
     uint64_t history_id;
     const Selection& selection;
     const Selection::PoolIdSet& pool_ids;
-    v1::WatchRequest::Encoding encoding;
+    ChangeFormat format;
   };
 
   ChangeCache(Metrics& metrics, const Runtime& runtime) : metrics_(metrics), runtime_(runtime) {}

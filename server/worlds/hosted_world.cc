@@ -159,6 +159,7 @@ void HostedWorld::Publish() {
                 .newest_session = sessions.empty() ? 0 : sessions.rbegin()->first,
                 .next_expiry_unix_ms = world().next_expiry_unix_ms(),
                 .wasteful = Wasteful(world()),
+                .transferring = !world().transfers().outgoing().empty(),
                 .needs_sweep = !unconfirmed_.empty() || !waiters_.empty()};
   summary_.Store(published_);
   if (published_.timed() != was_timed) SetTimed(!was_timed);

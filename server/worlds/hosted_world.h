@@ -4,6 +4,7 @@
 #include <chrono>
 #include <cstdint>
 #include <deque>
+#include <map>
 #include <memory>
 #include <optional>
 #include <string>
@@ -57,7 +58,7 @@ struct WorldTotals {
 class HostedWorld : public std::enable_shared_from_this<HostedWorld> {
  public:
   struct Summary {
-    bool timed() const { return sessions > 0 || next_expiry_unix_ms != UINT64_MAX; }
+    bool timed() const { return sessions > 0 || next_expiry_unix_ms != UINT64_MAX || transferring; }
 
     uint64_t revision = 0;
     uint64_t history_id = 0;
@@ -68,7 +69,8 @@ class HostedWorld : public std::enable_shared_from_this<HostedWorld> {
     uint64_t newest_session = 0;
     uint64_t next_expiry_unix_ms = UINT64_MAX;
     bool wasteful = false;
-    bool needs_sweep = false;  // it holds undo records or waiting reads
+    bool transferring = false;  // objects have left it, and are not yet known to have arrived
+    bool needs_sweep = false;   // it holds undo records or waiting reads
   };
 
   // With null `content` the world is empty.
@@ -95,6 +97,8 @@ class HostedWorld : public std::enable_shared_from_this<HostedWorld> {
   std::atomic<bool> sweep_queued = false;
 
   // The rest only inside a task.
+  // By id, the outgoing transfers that calls are seeing through, for as long as those calls last.
+  std::map<uint64_t, std::weak_ptr<void>> attended_transfers;
   WorldInstance& instance() { return instance_; }
   const WorldInstance& instance() const { return instance_; }
   World& world() { return instance_.world(); }

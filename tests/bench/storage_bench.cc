@@ -100,12 +100,38 @@ void Measure(const Report& report, size_t objects, const std::string& size) {
   MeasureSavegames(report, server, size, digest);
 }
 
+// The peer is a save and a load of the same world, which is what changing a type took without one.
+void MeasureMigration(const Report& report) {
+  constexpr size_t kObjects = 1'000'000;
+  const test::TempDir files;
+  const ServerProcess server(test::kOnDisk);
+  const Client client = server.client();
+  Must(client.CreatePool({.name = "p", .fields = "x:i32,y:i32,hp:i16,mana:i16,tag:u8[44],id:u64"}));
+  for (size_t first = 0; first < kObjects; first += kBatchObjects) {
+    Batch batch;
+    for (size_t i = first; i < first + kBatchObjects; ++i) batch.Create("p", ValueOf(i));
+    Must(client.Commit(std::move(batch)));
+  }
+  const double save_and_load = Timed([&] {
+    Must(client.Save(files / "save"));
+    Must(client.Load(files / "save", {.mode = LoadMode::kRollback}));
+  });
+  const double migration = Timed([&] {
+    const MigrationResult result = Must(client.MigratePool(
+        {.name = "p", .fields = "id:u64,x:f64,y:f64,health:i32,mana:i32,armor:i32=5,tag:u8[44]"},
+        {.renames = {{"hp", "health"}}}));
+    if (result.objects != kObjects) throw std::runtime_error("the migration missed objects");
+  });
+  report.Add({"migrate_1m", "s", migration, save_and_load, "a save and a load"});
+}
+
 }  // namespace
 }  // namespace slotstore::bench
 
 int main(int argc, char** argv) {
   const slotstore::bench::Report report(argc, argv);
   slotstore::bench::Measure(report, 1'000'000, "1m");
+  slotstore::bench::MeasureMigration(report);
   if (!report.quick()) slotstore::bench::Measure(report, 10'000'000, "10m");
   return 0;
 }

@@ -2,6 +2,7 @@
 #include "slotstore/server/cluster/placement.h"
 
 #include <filesystem>
+#include <future>
 #include <map>
 
 #include "slotstore/client/mirror.h"
@@ -35,6 +36,41 @@ class Worlds : public InCluster {
     return response;
   }
 };
+
+TEST_F(Worlds, TransferBetweenGroupsEndsInOneWorldWhicheverPrimaryDies) {
+  const Client any = cluster.client().WithTimeout(std::chrono::seconds(60));
+  std::map<std::string, Client> worlds;
+  for (const std::string group : {"a", "b"}) {
+    worlds.emplace(group, Must(any.CreateWorld(group)));
+    Must(any.MoveWorld(group, group));
+  }
+  Must(worlds.at("a").CreatePool({"p", "bytes"}));
+  Must(worlds.at("a").Create("p", "hero", {.name = "ann"}));
+  const auto send = [&](const std::string& from, const std::string& to) {
+    return worlds.at(from).Transfer({Target::Named("ann")}, to);
+  };
+  Must(send("a", "b"));
+  Must(send("b", "a"));
+
+  // While the target's standby is stopped, the objects can leave and cannot arrive.
+  for (const auto& [from, to, victim] : {std::tuple("a", "b", "a"), {"b", "a", "a"}}) {
+    const std::string primary = cluster.Primary(victim);
+    const Client source = cluster[cluster.Primary(from)].client();
+    Process& standby = cluster[cluster.Standby(to)].process();
+    const uint64_t logged = Must(source.DescribeServer()).log_position();
+    standby.Signal(SIGSTOP);
+    auto transfer = std::async(std::launch::async, send, from, to);
+    ASSERT_TRUE(Eventually([&] { return Must(source.DescribeServer()).log_position() > logged; }));
+    cluster[primary].Stop(SIGKILL);
+    standby.Signal(SIGCONT);
+    const TransferResult result = Must(transfer.get());
+    EXPECT_EQ(Must(worlds.at(to).Find("ann")), result.handle_pairs.at(0).second);
+    EXPECT_EQ(Must(worlds.at(to).List("p")).size(), 1U);
+    EXPECT_TRUE(Must(worlds.at(from).List("p")).empty());
+    cluster[primary].Start();
+    cluster.AwaitSettled(victim);
+  }
+}
 
 TEST_F(Worlds, SpreadOverTheGroupsAndAnyServerFindsThem) {
   for (int i = 0; i < 9; ++i) {

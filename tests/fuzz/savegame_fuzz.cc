@@ -43,13 +43,14 @@ std::string Wrapped(std::string_view block) {
 
 void Check(const World& world) {
   const std::string digest = DigestOf(world);
-  v1::Header header;
+  internal::SaveHeader header;
+  header.set_world("w");
   header.set_revision(world.revision());
   header.set_history_id(2);
   for (const auto format : {v1::SaveRequest::FORMAT_BINARY, v1::SaveRequest::FORMAT_JSON}) {
     std::string bytes;
     Snapshot snapshot(world, {.purpose = Snapshot::Purpose::kSavegame});
-    Require(WriteSavegame(format, "w", header, snapshot, Into(bytes)).ok());
+    Require(WriteSavegame(format, header, snapshot, Into(bytes)).ok());
     const absl::StatusOr<Savegame> again = Read(bytes);
     Require(again.ok() &&
             again->world->Succeed(world, world.revision() + 1, /*same_history=*/true).ok());

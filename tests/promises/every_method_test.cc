@@ -58,6 +58,8 @@ class EveryMethod : public testing::Test {
         {"ListDangling", ""},
         {"Save", ""},
         {"Load", Concat("mode: MODE_MERGE data: '", savegame, "'")},
+        {"Transfer",
+         Concat("target_world: 'default' roots { handles: ", AnyHandle(1, 1, 0).bits(), " }")},
         {"CreatePool", "pool { name: 'q' type: 'bytes' }"},
         {"ListPools", ""},
         {"ClearPool", "pool: 'p'"},

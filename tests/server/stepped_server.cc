@@ -5,7 +5,7 @@
 #include "slotstore/core/world/pools/values.h"
 #include "slotstore/core/world/state/compactor.h"
 #include "slotstore/server/api/catalog_calls.h"
-#include "slotstore/server/api/transfers.h"
+#include "slotstore/server/api/savegame_calls.h"
 #include "slotstore/server/snapshot/checkpoint.h"
 #include "slotstore/tests/support/status.h"
 

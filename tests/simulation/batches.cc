@@ -7,13 +7,14 @@
 
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/world/pools/values.h"
+#include "slotstore/tests/simulation/records.h"
 
 namespace slotstore::simulation {
 namespace {
 
 using internal::Concat;
 
-constexpr std::array<const char*, 4> kPoolNames = {"public", "docs", "hidden", "items"};
+constexpr std::array<const char*, 5> kPoolNames = {"public", "docs", "hidden", "items", "records"};
 // Beyond this, a batch destroys rather than creates.
 constexpr size_t kEnoughObjects = 40;
 
@@ -42,6 +43,7 @@ class BatchInventor {
     request_.set_history_id(version_.history_id);
     if (!version_.sessions.empty() && loop_.OneIn(3))
       request_.set_session(loop_.Pick(version_.sessions));
+    request_.set_as_authority(loop_.OneIn(10));
     do {
       AddOperation(*request_.add_operations());
     } while (loop_.OneIn(3));
@@ -54,6 +56,17 @@ class BatchInventor {
     if (version_.pools.size() < loop_.Below(4) + 1)
       return CreatePool(*operation.mutable_create_pool());
     const std::string& pool = loop_.Pick(version_.pools).second;
+    if (pool == "records" && loop_.OneIn(4)) {
+      operation.mutable_migrate_pool()->mutable_pool()->set_name(pool);
+      return operation.mutable_migrate_pool()->mutable_pool()->set_fields(
+          loop_.Pick(kRecordShapes).fields);
+    }
+    if (request_.session() != 0 && loop_.OneIn(10)) {
+      v1::CreateObjects& create = *operation.mutable_claim()->mutable_create();
+      Create(pool, 1, create);
+      create.clear_attributes();
+      return create.set_names(0, SomeName());
+    }
     if (roll < 4) return operation.set_drop_pool(pool);
     if (roll < 5) return operation.set_clear_pool(pool);
     if (roll < 7) {
@@ -80,6 +93,10 @@ class BatchInventor {
     const auto& [handle, object] = loop_.Pick(version_.objects);
     const std::string& pool = version_.pools.at(AnyHandle::FromBits(handle).pool());
     if (roll < 55) return operation.mutable_destroy()->add_handles(handle);
+    if (roll < 59) {
+      operation.mutable_rename()->mutable_targets()->add_handles(handle);
+      return operation.mutable_rename()->add_names(loop_.OneIn(3) ? "" : SomeName());
+    }
     if (roll < 70) {
       operation.mutable_set_attributes()->mutable_targets()->add_handles(handle);
       return Attribute(*operation.mutable_set_attributes()->mutable_attributes());
@@ -107,6 +124,7 @@ class BatchInventor {
     } while (std::any_of(version_.pools.begin(), version_.pools.end(), exists));
     // So that an id passes from one pool to another.
     if (const uint32_t id = 1 + loop_.Below(4); !version_.pools.contains(id)) pool.set_id(id);
+    if (pool.name() == "records") return pool.set_fields(loop_.Pick(kRecordShapes).fields);
     pool.set_type(pool.name() == "docs" ? "json" : pool.name() == "items" ? "proto:Item" : "bytes");
     if (pool.name() == "docs") pool.set_on_destroy(v1::ON_DESTROY_CASCADE);
     if (pool.name() == "items") pool.set_schema(ItemSchema(1));
@@ -116,13 +134,15 @@ class BatchInventor {
     create.set_pool(pool);
     const bool hidden = pool == "hidden" || pool == "items";
     for (; count > 0; --count) {
-      create.add_names(loop_.OneIn(5) ? Concat("name ", loop_.Below(20)) : "");
+      create.add_names(loop_.OneIn(5) ? SomeName() : "");
       const std::string tag =
           Concat("<", hidden ? kSecret : "", loop_.Below(1'000'000'000'000), ">");
       internal::AppendValue(ValueOf(pool, tag), *create.mutable_values());
     }
     if (loop_.OneIn(2)) Attribute(*create.mutable_attributes());
   }
+
+  std::string SomeName() { return Concat("name ", loop_.Below(20)); }
 
   void Attribute(v1::AttributeChange& change) {
     change.set_zone(loop_.Below(4));
@@ -134,6 +154,8 @@ class BatchInventor {
 
   std::string ValueOf(const std::string& pool, const std::string& tag) {
     if (pool == "items") return Concat("\n", std::string(1, static_cast<char>(tag.size())), tag);
+    if (pool == "records")
+      return ShapeOfFields(version_.record_fields).Record(tag, static_cast<char>(loop_.Below(50)));
     // A large one spreads a snapshot over several parts.
     if (pool != "docs")
       return tag + std::string(loop_.OneIn(60) ? 70'000 : loop_.Below(3), 'a' + loop_.Below(26));

@@ -99,11 +99,11 @@ void Connection::Accept(const std::string& token, const std::string& first) {
                    if (status.ok()) self->SendReply(self->response_->SerializeAsString());
                    self->Finish(status);
                  });
-  } else if (const auto* transfer = std::get_if<Method::Transfer>(&method_->shape)) {
-    absl::StatusOr<internal::Quota::Place> place = transfer->admit(call_->requests(), *request_);
+  } else if (const auto* blocking = std::get_if<Method::Blocking>(&method_->shape)) {
+    absl::StatusOr<internal::Quota::Place> place = blocking->admit(call_->requests(), *request_);
     if (!place.ok()) return Finish(place.status());
-    server_->process().Spawn([self = shared_from_this(), transfer, place = *std::move(place)] {
-      self->Finish(transfer->serve(self->call_->requests(), *self->request_, *self));
+    server_->process().Spawn([self = shared_from_this(), blocking, place = *std::move(place)] {
+      self->Finish(blocking->serve(self->call_->requests(), *self->request_, *self));
     });
   } else {
     auto feed = std::get<Method::Subscription>(method_->shape)

@@ -27,7 +27,10 @@ Server::Server(Group& group, size_t number, test::SimulatedDisk& disk, bool foll
     return;
   }
   engine_ = *std::move(engine);
-  service_.emplace(internal::Backend{*engine_, *this, &tokens_, nullptr}, kPlacesForCalls);
+  const internal::Backend backend{*engine_, *this, &tokens_, nullptr};
+  service_.emplace(backend, kPlacesForCalls);
+  transfer_recovery_.emplace(backend);
+  process_.Post([this] { RecoverTransfers(); });
   maintenance_.emplace(*engine_);
   reaper_.emplace(*engine_, [this](Task task) { process_.After({}, std::move(task)); });
   process_.Post([this] { WriteLog(); });
@@ -69,6 +72,14 @@ void Server::StepSnapshot() {
   process_.After(
       loop_.UpTo(checkpoint_ ? milliseconds(loop_.OneIn(4) ? 40 : 1) : milliseconds(900)),
       [this] { StepSnapshot(); });
+}
+
+void Server::RecoverTransfers() {
+  if (dying_) return;
+  process_.Spawn([this] {
+    transfer_recovery_->RunRound();
+    process_.After(internal::TransferRecovery::kInterval, [this] { RecoverTransfers(); });
+  });
 }
 
 void Server::Follow() {

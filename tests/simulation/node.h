@@ -7,6 +7,7 @@
 #include <string>
 
 #include "slotstore/server/api/service.h"
+#include "slotstore/server/api/transfer.h"
 #include "slotstore/server/maintenance/maintenance.h"
 #include "slotstore/server/maintenance/reaper.h"
 #include "slotstore/server/replication/replica_session.h"
@@ -51,6 +52,7 @@ class Server final : private internal::FollowerControl {
   void StopFollowing();
   void WriteLog();
   void StepSnapshot();
+  void RecoverTransfers();
 
   Group& group_;
   EventLoop& loop_;
@@ -60,6 +62,7 @@ class Server final : private internal::FollowerControl {
   internal::Tokens tokens_;
   std::unique_ptr<internal::Engine> engine_;
   std::optional<internal::Service> service_;
+  std::optional<internal::TransferRecovery> transfer_recovery_;
   std::optional<internal::Maintenance> maintenance_;
   std::optional<internal::Reaper> reaper_;
   std::optional<internal::Checkpoint> checkpoint_;

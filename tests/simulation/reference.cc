@@ -6,6 +6,7 @@
 #include "slotstore/core/contract/text.h"
 #include "slotstore/core/world/pools/attribute_table.h"
 #include "slotstore/core/world/pools/values.h"
+#include "slotstore/tests/simulation/records.h"
 
 namespace slotstore::simulation {
 
@@ -26,6 +27,15 @@ std::string Patched(const std::string& document, std::string_view patch) {
   const size_t end = patch.find_last_of("0123456789") + 1;
   const size_t start = patch.rfind(':', end) + 1;
   return Concat(R"({"n":)", patch.substr(start, end - start), document.substr(document.find(',')));
+}
+
+// The tags of the objects that only `version` has.
+std::multiset<std::string> TagsBeyond(const Version& version, const Version& other) {
+  std::multiset<std::string> tags;
+  for (const auto& [handle, object] : version.objects) {
+    if (!other.objects.contains(handle)) tags.insert(TagOf(object.value));
+  }
+  return tags;
 }
 
 }  // namespace
@@ -86,7 +96,19 @@ void Version::Apply(const v1::Change& change) {
     for (int i = 0; i < set.handles_size(); ++i)
       SetAttributes(internal::AttributesAt(set.attributes(), i), objects.at(set.handles(i)));
     for (const uint64_t handle : effect.destroyed().handles()) objects.erase(handle);
+    for (int i = 0; i < effect.renamed().handles_size(); ++i)
+      objects.at(effect.renamed().handles(i)).name = effect.renamed().names(i);
 
+    if (effect.pool_created().pool().name() == "records")
+      record_fields = effect.pool_created().pool().fields();
+    if (effect.has_pool_migrated()) {
+      record_fields = effect.pool_migrated().pool().fields();
+      for (auto& [handle, object] : objects) {
+        if (AnyHandle::FromBits(handle).pool() != effect.pool_migrated().pool().id()) continue;
+        const char n = object.value[ShapeOfSize(object.value.size()).n_offset];
+        object.value = ShapeOfFields(record_fields).Record(TagOf(object.value), n);
+      }
+    }
     if (effect.has_pool_created())
       pools[effect.pool_created().pool().id()] = effect.pool_created().pool().name();
     if (effect.has_pool_cleared() || effect.has_pool_dropped()) {
@@ -180,10 +202,17 @@ void Reference::Take(const internal::Record& record) {
       }
     }
     version.Apply(change);
+    const Version& before = *step.worlds.at(record.world_id());
+    const std::string problem = step.transfers.Take(
+        record.world_id(), change, TagsBeyond(before, version), TagsBeyond(version, before));
+    if (!problem.empty()) loop_.Fail(Concat("in record ", position, ", ", problem));
+    if (std::ranges::any_of(change.effects(), &v1::Effect::has_pool_migrated))
+      loop_.Count("migrations");
     step.worlds[record.world_id()] = Keep(std::move(version), position);
   } else if (record.has_world_dropped()) {
     loop_.Trace(Concat("record ", position, " drops ", step.worlds.at(record.world_id())->world));
     step.worlds.erase(record.world_id());
+    step.transfers.Forget(record.world_id());
   } else if (record.has_epoch()) {
     loop_.Trace(
         Concat("record ", position, " begins an epoch", record.epoch().lossy() ? ", lossy" : ""));
@@ -228,6 +257,7 @@ void Reference::TakeLoad(const internal::Record& record, Step& step) {
     version.history_id = record.load_end().history_id();
     version.revision = record.revision();
     version.sessions = replaced.sessions;
+    step.transfers.Forget(record.world_id());
     for (auto& [handle, object] : version.objects) {
       if (version.history_id == replaced.history_id && replaced.objects.contains(handle))
         object.owner = replaced.objects.at(handle).owner;

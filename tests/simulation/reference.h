@@ -10,6 +10,7 @@
 #include "slotstore/core/world/read/selection.h"
 #include "slotstore/server/log/cursor.h"
 #include "slotstore/tests/simulation/connection.h"
+#include "slotstore/tests/simulation/transfer_check.h"
 
 namespace slotstore::simulation {
 
@@ -43,6 +44,7 @@ struct Version {
   uint64_t revision = 0;
   uint64_t position = 0;  // of the record that made it
   std::map<uint32_t, std::string> pools;
+  std::string record_fields;  // of the pool "records"
   Objects objects;
   std::set<uint64_t> sessions;
   std::set<uint64_t> reserved;  // handles that were, and may still be
@@ -80,6 +82,7 @@ class Reference {
   }
   // Checks that a server has the receipt of every request in its log.
   void CheckReceipts(size_t number);
+  bool transfers_ended() const { return log_.back().transfers.all_ended(); }
   // Requests from before a promotion that lost writes may be carried out again.
   uint64_t lossy_promotions() const { return lossy_promotions_; }
 
@@ -88,6 +91,7 @@ class Reference {
     std::map<uint64_t, VersionPtr> worlds;  // by id
     std::map<uint64_t, VersionPtr> loads;   // by id
     std::optional<internal::Receipt> receipt;
+    TransferCheck transfers;
   };
   struct Birth {
     std::string tag;

@@ -188,6 +188,7 @@ class Simulation {
       if (committed != primary.engine()->journal().last())
         return Concat("server ", number, " to catch up");
     }
+    if (!reference_.transfers_ended()) return "a transfer to be finished or undone";
     for (const VersionPtr& world : reference_.Present()) {
       if (!world->sessions.empty()) return "an abandoned session to end";
       for (const auto& [handle, object] : world->objects) {

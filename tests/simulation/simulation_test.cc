@@ -23,6 +23,8 @@ TEST(Simulation, KeepsThePromisesThroughEveryKindOfCallAndFault) {
                            "Get",
                            "Save",
                            "Load",
+                           "Transfer",
+                           "migrations",
                            "CreateWorld",
                            "DropWorld",
                            "Digest",

@@ -9,8 +9,8 @@
 #include <spdlog/spdlog.h>
 
 #include "slotstore/server/api/catalog_calls.h"
+#include "slotstore/server/api/savegame_calls.h"
 #include "slotstore/server/api/scan_calls.h"
-#include "slotstore/server/api/transfers.h"
 #include "slotstore/server/maintenance/maintenance.h"
 #include "slotstore/server/maintenance/reaper.h"
 #include "slotstore/server/replication/replica_feed.h"

@@ -19,6 +19,7 @@ class Mirror final : public Actor {
     request_.set_world(loop_.OneIn(3) ? "red" : "default");
     request_.set_encoding(static_cast<v1::WatchRequest::Encoding>(loop_.Below(4)));
     request_.set_tick_ms(loop_.OneIn(2) ? 0 : 50);
+    request_.set_accept_renames(loop_.OneIn(2));
     request_.set_heartbeat_ms(200);
     Connect();
     Disturb();

@@ -1,6 +1,9 @@
+#include <algorithm>
 #include <array>
 #include <optional>
 #include <vector>
+
+#include <absl/strings/match.h>
 
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/savegame/savegame.h"
@@ -63,6 +66,7 @@ class Writer final : public Actor {
     if (roll == 11 && loop_.OneIn(3)) return DropWorld(*version);
     if (roll < 16) return Save(*version);
     if (roll < 23 && !saves_.empty()) return Load(loop_.Pick(saves_));
+    if (roll < 28 && !version->objects.empty()) return Transfer(*version);
     Commit(*version);
   }
 
@@ -102,6 +106,12 @@ class Writer final : public Actor {
     loop_.Trace(Concat(write->method, ": ", status.ok() ? "OK" : status.message()));
     // Its first answer may have been lost with the primary that gave it.
     if (write->lossy_promotions != clients_.reference.lossy_promotions()) return Rest();
+    // A transfer that was undone is logged, and is still an error.
+    if (absl::StrContains(status.message(), "they are back under new handles")) {
+      loop_.Count("undone transfers");
+      if (write->first_answer) loop_.Fail("a transfer that had succeeded is undone");
+      return Rest();
+    }
     const bool repeated = write->first_answer.has_value();
     if (repeated && !InDoubt(status)) {
       loop_.Count("retries of applied writes");
@@ -153,6 +163,32 @@ class Writer final : public Actor {
       if (after.objects.contains(handle))
         loop_.Fail(Concat("revision ", after.revision, " has the object that its batch destroyed"));
     }
+  }
+
+  void Transfer(const Version& version) {
+    v1::TransferRequest request;
+    request.set_world(version.world);
+    request.set_history_id(version.history_id);
+    request.set_target_world(loop_.Pick(kWorldNames));
+    request.set_as_authority(true);
+    const auto& [root, object] = loop_.Pick(version.objects);
+    request.mutable_roots()->add_handles(root);
+    const auto check = [this, root = root, tag = TagOf(object.value)](const Reply& reply) {
+      v1::TransferResponse response;
+      response.ParseFromString(reply.bytes);
+      const VersionPtr source = clients_.reference.Observed(response.header(), reply);
+      const VersionPtr target = clients_.reference.Observed(response.target_header(), reply);
+      if (!source || !target) return;
+      const auto old = std::ranges::find(response.old_handles(), root);
+      const auto moved = old == response.old_handles().end()
+                             ? target->objects.end()
+                             : target->objects.find(response.new_handles(
+                                   static_cast<int>(old - response.old_handles().begin())));
+      if (source->objects.contains(root) || moved == target->objects.end() ||
+          TagOf(moved->second.value) != tag)
+        loop_.Fail("a transfer's answer does not lead to the object that it moved");
+    };
+    Begin(request, {.method = "Transfer", .check = check});
   }
 
   void CreateWorld() {
@@ -220,6 +256,9 @@ class Writer final : public Actor {
     request.set_mode(merges      ? v1::LoadRequest::MODE_MERGE
                      : roll == 1 ? v1::LoadRequest::MODE_NEW
                                  : v1::LoadRequest::MODE_ROLLBACK);
+    request.set_keep_expiry_times(true);
+    request.set_allow_duplicates(loop_.OneIn(2));
+    request.set_migrate(merges && loop_.OneIn(2));
     const auto check = [this, merges, saved = save.objects](const Reply& reply) {
       v1::LoadResponse response;
       response.ParseFromString(reply.bytes);

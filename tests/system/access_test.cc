@@ -93,6 +93,7 @@ TEST_F(Guarded, EveryMethodAdmitsExactlyItsRoles) {
       {"ListDangling", {"", readers}},
       {"Save", {"", whole_readers}},
       {"Load", {"mode: MODE_MERGE data: 'x'", admins}},
+      {"Transfer", {"target_world: 'new 2'", admins}},
       {"CreatePool", {"pool { name: 'p' type: 'bytes' }", admins}},
       {"ListPools", {"", readers}},
       {"ClearPool", {"pool: 'links'", admins}},
@@ -110,6 +111,7 @@ TEST_F(Guarded, EveryMethodAdmitsExactlyItsRoles) {
       {"MoveWorld", {"group: 'b'", {"root"}}},
       {"RemoveGroup", {"group: 'b'", {"root"}}},
       {"Follow", {"", {"root", "replica"}}},
+      {"Deliver", {"", {"root", "replica"}}},
       {"Receive", {"", {"root", "replica"}}},
   };
   const auto* store = google::protobuf::DescriptorPool::generated_pool()->FindServiceByName(

@@ -70,6 +70,18 @@ TEST(Readme, ExamplesPrintWhatItShows) {
   EXPECT_EQ(RunToEnd({BIN_DIR "/slotstore-quickstart", server.address()}).out, "1:1:0 has 25 hp\n");
 }
 
+TEST(FieldsGuide, ExamplesPrintWhatItShows) {
+  ExpectConsoleBlocksPrintWhatTheyShow("docs/guides/fields.md");
+  ExpectCppBlocksAreQuotedFrom("docs/guides/fields.md", {"three_versions.cc"});
+  const TempDir files;
+  const Outcome game = RunToEnd({BIN_DIR "/slotstore-three_versions", files / "game.save"});
+  EXPECT_EQ(game.out + game.err, FencedBlocks("docs/guides/fields.md", "output").at(0));
+}
+
+TEST(SpreadsheetsGuide, ExamplesPrintWhatItShows) {
+  ExpectConsoleBlocksPrintWhatTheyShow("docs/guides/spreadsheets.md");
+}
+
 TEST(MultiplayerGuide, ExamplesPrintWhatItShows) {
   ExpectConsoleBlocksPrintWhatTheyShow("docs/guides/multiplayer.md");
   ExpectCppBlocksAreQuotedFrom("docs/guides/multiplayer.md",

@@ -292,6 +292,23 @@ TEST(LocalWorld, SavesLoadsRollsBackAndMergesWithNoServer) {
   EXPECT_ERROR(Mirror(game).WaitFor(1), Reason::kInvalidRequest, "needs a server");
 }
 
+TEST(Examples, LdtkReadsWorldsLevelFilesOldProjectsAndManyTypes) {
+  const ServerProcess editor;
+  const TempDir files;
+  std::string entities = R"({"__identifier":"levels","iid":"door","to":{"entityIid":"door"}})";
+  for (int type = 0; type < 300; ++type)
+    entities += internal::Concat(R"(,{"__identifier":"T)", type, "\"}");
+  WriteFile(files / "cave.ldtkl",
+            R"({"iid":"cave","layerInstances":[{"entityInstances":[)" + entities + "]}]}");
+  WriteFile(files / "game.ldtk", R"({"levels":[],"worlds":[
+      {"levels":[{"iid":"cave","externalRelPath":"cave.ldtkl","layerInstances":null}]},
+      {"levels":[{"uid":1},{"uid":2,"__neighbours":[{"levelIid":"cave"}]}]}]})");
+  const Outcome outcome = RunToEnd({BIN_DIR "/slotstore-ldtk", files / "game.ldtk",
+                                    files / "prefab", editor.address(), editor.address()});
+  EXPECT_THAT(outcome.out, testing::StartsWith("304 objects")) << outcome.err;
+  EXPECT_THAT(outcome.out, testing::HasSubstr("second/: all 303 references"));
+}
+
 TEST(Examples, LdtkProjectsMergeTwiceWithEveryReferenceIntact) {
   if (!TestData()) GTEST_SKIP() << "set SLOTSTORE_TEST_DATA to a folder that has ldtk/";
   for (const char* project : {"Entities.ldtk", "WorldMap_Free_layout.ldtk"}) {

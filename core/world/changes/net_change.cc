@@ -68,6 +68,9 @@ void NetChange::AddRewritten(const v1::Effect& effect, const Overwritten* overwr
     Object& object = Touch(handles[i], OptionalAt(effect.zones_before(), i));
     if (effect.has_destroyed()) {
       object.alive = false;
+    } else if (effect.has_renamed()) {
+      object.renamed = true;
+      object.name = effect.renamed().names(i);
     } else if (effect.has_patched()) {
       object.patches.push_back({effect.patched().format(), values.Next()});
     } else if (effect.has_updated()) {
@@ -94,7 +97,9 @@ void NetChange::AddRewritten(const v1::Effect& effect, const Overwritten* overwr
 // last clearing or dropping is left of its objects.
 void NetChange::AddPoolEffect(const v1::Effect& effect) {
   const bool empties = effect.has_pool_cleared() || effect.has_pool_dropped();
-  if (!empties && !effect.has_pool_created() && !effect.has_pool_upgraded()) return;
+  if (!empties && !effect.has_pool_created() && !effect.has_pool_upgraded() &&
+      !effect.has_pool_migrated())
+    return;
   pool_effects_.push_back(&effect);
   if (!empties) return;
   const uint32_t id =

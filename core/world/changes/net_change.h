@@ -5,6 +5,7 @@
 #include <memory>
 #include <optional>
 #include <string_view>
+#include <variant>
 #include <vector>
 
 #include <absl/container/flat_hash_map.h>
@@ -16,6 +17,16 @@
 
 namespace slotstore::internal {
 
+// What a watcher can apply.
+struct ChangeFormat {
+  static ChangeFormat Of(const v1::WatchRequest& request) {
+    return {request.encoding(), request.accept_renames()};
+  }
+
+  v1::WatchRequest::Encoding encoding;
+  bool renames = false;
+};
+
 // What a run of logged revisions comes to, object by object. It needs no world, so it is made while
 // the world goes on, and then filtered for each selection that wants it.
 class NetChange {
@@ -24,10 +35,11 @@ class NetChange {
   void Add(v1::Change change, std::shared_ptr<const Overwritten> overwritten);
   void Finish();
 
-  // One change at the last revision. `pool_ids` are the selection's before the first, and
-  // afterwards those after the last. Nothing if it would take a whole document that is not known.
-  std::optional<v1::Change> Filter(const Selection& selection, v1::WatchRequest::Encoding encoding,
-                                   Selection::PoolIdSet& pool_ids) const;
+  // One change at the last revision, or why the watcher needs a snapshot instead. `pool_ids` are
+  // the selection's before the first, and afterwards those after the last.
+  std::variant<v1::Change, v1::SnapshotPart::Cause> Filter(const Selection& selection,
+                                                           ChangeFormat format,
+                                                           Selection::PoolIdSet& pool_ids) const;
   size_t memory_bytes() const { return source_bytes_ + objects_.capacity() * sizeof(Object); }
 
  private:
@@ -44,6 +56,7 @@ class NetChange {
     bool alive = true;
     bool replaced = false;  // by a whole value
     bool attributes_set = false;
+    bool renamed = false;
     Overwritten::Form form = Overwritten::Form::kUnknown;
     std::string_view before;  // its first value, if `form` is known
     // Its zone is always known. The rest is, like its name, if it is new or has moved.

@@ -35,15 +35,19 @@ class NetChange::Presenter {
     for (size_t i = first_patch; i < object.patches.size(); ++i)
       AddPatch(object, object.patches[i]);
     if (was && object.attributes_set) AddAttributes(object);
+    if (was && object.renamed) AddName(object);
     return true;
   }
+
+  bool renames() const { return !renamed_.empty(); }
 
   // What goes comes first, since it frees the slots and names that the rest may take.
   void MoveInto(v1::Change& change) {
     change.set_revision(revision_);
     if (!destroyed_.handles().empty()) change.add_effects()->mutable_destroyed()->Swap(&destroyed_);
     if (!left_.handles().empty()) change.add_effects()->mutable_left()->Swap(&left_);
-    for (Effects* effects : {&created_, &entered_, &updated_, &runs_, &fields_, &patched_, &set_}) {
+    for (Effects* effects :
+         {&renamed_, &created_, &entered_, &updated_, &runs_, &fields_, &patched_, &set_}) {
       for (v1::Effect& effect : *effects) {
         if (effect.kind_case() != v1::Effect::KIND_NOT_SET) change.add_effects()->Swap(&effect);
       }
@@ -149,6 +153,13 @@ class NetChange::Presenter {
     set.add_handles(object.handle.bits());
   }
 
+  void AddName(const Object& object) {
+    v1::ObjectsRenamed& renamed = *Last(renamed_).mutable_renamed();
+    AddAge(object, renamed.handles_size(), Last(renamed_));
+    renamed.add_handles(object.handle.bits());
+    renamed.add_names(std::string(object.name));
+  }
+
   const Selection& selection_;
   const bool whole_;
   const bool deltas_;
@@ -156,27 +167,32 @@ class NetChange::Presenter {
   const uint64_t revision_;
   v1::ObjectsRemoved destroyed_;
   v1::ObjectsRemoved left_;
-  Effects created_, entered_, updated_, runs_, fields_, patched_, set_;
+  Effects renamed_, created_, entered_, updated_, runs_, fields_, patched_, set_;
   AnyHandle last_created_, last_entered_, last_in_runs_;
   std::optional<json::Store> store_;
 };
 
-std::optional<v1::Change> NetChange::Filter(const Selection& selection,
-                                            v1::WatchRequest::Encoding encoding,
-                                            Selection::PoolIdSet& pool_ids) const {
+std::variant<v1::Change, v1::SnapshotPart::Cause> NetChange::Filter(
+    const Selection& selection, ChangeFormat format, Selection::PoolIdSet& pool_ids) const {
   v1::Change change;
   for (const v1::Effect* effect : pool_effects_) {
     selection.Follow(*effect, pool_ids);
+    if (effect->has_pool_migrated()) {
+      if (!selection.KeepsPool(effect->pool_migrated().pool().name())) continue;
+      return v1::SnapshotPart::CAUSE_MIGRATED;
+    }
     const v1::Pool& pool = effect->has_pool_created()   ? effect->pool_created().pool()
                            : effect->has_pool_cleared() ? effect->pool_cleared()
                            : effect->has_pool_dropped() ? effect->pool_dropped()
                                                         : effect->pool_upgraded();
     if (selection.KeepsPool(pool.name())) *change.add_effects() = *effect;
   }
-  Presenter presenter(*this, selection, encoding);
+  Presenter presenter(*this, selection, format.encoding);
   for (const Object& object : objects_) {
-    if (pool_ids[object.handle.pool()] && !presenter.Add(object)) return std::nullopt;
+    if (pool_ids[object.handle.pool()] && !presenter.Add(object))
+      return v1::SnapshotPart::CAUSE_FELL_BEHIND;
   }
+  if (presenter.renames() && !format.renames) return v1::SnapshotPart::CAUSE_RENAMED;
   presenter.MoveInto(change);
   return change;
 }

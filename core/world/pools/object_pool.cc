@@ -44,6 +44,52 @@ std::shared_ptr<ObjectPool> ObjectPool::Emptied() const {
   return emptied;
 }
 
+absl::StatusOr<std::shared_ptr<ObjectPool>> ObjectPool::Converted(const v1::Pool& pool,
+                                                                  PoolType type, Converter convert,
+                                                                  uint64_t revision,
+                                                                  size_t max_bytes) const {
+  constexpr size_t kSlotsPerMeasurement = 64;
+  auto next = std::make_shared<ObjectPool>(pool, std::move(type), slots_.options().first_generation,
+                                           copy_kind_);
+  if (const size_t used = slots_.size() + slots_.reserved(); !next->slots_.HasRoomFor(used)) {
+    return Error(Reason::kPoolFull, "its ", used,
+                 " objects and reserved handles pass the maximum of ", pool.max_objects());
+  }
+  std::string value;
+  std::string converted;
+  size_t visited = 0;
+  for (uint32_t index = slots_.NextUsed(0); index != SlotTable::kEnd;
+       index = slots_.NextUsed(index + 1)) {
+    const AnyHandle handle = slots_.HandleAt(index);
+    const bool live = slots_.IsLive(index);
+    if (live) {
+      const std::byte* cell = slots_.Find(handle);
+      value.clear();
+      values_->AppendTo(cell, value);
+      absl::Status status = convert(value, converted);
+      if (status.ok())
+        status = next->Create(handle, converted, revision != 0 ? revision : RevisionOf(cell),
+                              NameAt(index));
+      if (!status.ok()) {
+        return Error(Reason::kIncompatibleSchema, "object ", ToString(handle),
+                     " would not fit: ", ErrorText(status));
+      }
+    }
+    if (!live && slots_.IsReserved(index)) {
+      next->Reserve(handle);
+    } else if (!live || HasSkipAt(index)) {
+      next->Raise(index, GenerationAfter(index));
+    }
+    next->attributes_.Set(index, attributes_.At(index));
+    if (++visited % kSlotsPerMeasurement == 0 && next->stats().memory_bytes > max_bytes) {
+      return WithDetail(
+          Error(Reason::kLimitExceeded, "the converted objects need more memory than is allowed"),
+          kLimitDetail, "memory");
+    }
+  }
+  return next;
+}
+
 v1::Pool ObjectPool::DescriptionWithSchema() const {
   v1::Pool pool = description_;
   if (type_.schema) pool.set_schema(type_.schema->encoded());
@@ -58,7 +104,8 @@ PoolStats ObjectPool::stats() const {
                         attributes_.memory_bytes() +
                         2 * (names_.capacity() * name_entry_bytes + name_bytes_) +
                         skips_.capacity() * (sizeof(decltype(skips_)::value_type) + 1) +
-                        (type_.schema ? type_.schema->memory_bytes() : 0);
+                        (type_.schema ? type_.schema->memory_bytes() : 0) +
+                        (type_.layout ? type_.layout->memory_bytes() : 0);
   return stats;
 }
 
@@ -129,7 +176,8 @@ absl::Status ObjectPool::Update(AnyHandle handle, std::byte* cell, std::string_v
 absl::Status ObjectPool::Patch(AnyHandle handle, std::byte* cell, v1::PatchFormat format,
                                std::string_view patch, uint64_t revision, SavedValues* saved) {
   if (documents_ == nullptr) {
-    return Error(Reason::kWrongType, "only json documents can be patched, and object ",
+    return Error(Reason::kWrongType,
+                 "only json documents and records with fields can be patched, and object ",
                  ToString(handle), " is ", description_.type());
   }
   Announce(handle.index());
@@ -145,6 +193,13 @@ void ObjectPool::SetAttributes(uint32_t index, const Attributes& attributes) {
   Announce(index);
   attributes_.Set(index, attributes);
   derived_.Update({ObjectChange::Kind::kAttributesSet, *this, index});
+}
+
+void ObjectPool::Rename(uint32_t index, std::string_view name) {
+  Announce(index);
+  name_bytes_ -= NameAt(index).size();
+  names_.erase(index);
+  SetName(index, name);
 }
 
 void ObjectPool::Touch(AnyHandle handle, uint64_t revision) {
@@ -200,10 +255,7 @@ void ObjectPool::Raise(uint32_t index, uint32_t generation) {
   }
 }
 
-absl::Status ObjectPool::SetSchema(std::shared_ptr<const Schema> schema) {
-  PoolType next = type_;
-  next.max_value_bytes = schema->max_value_bytes();
-  next.schema = std::move(schema);
+absl::Status ObjectPool::Upgrade(PoolType next) {
   DerivedState derived;
   for (uint32_t index = slots_.NextLive(0);
        copy_kind_ == CopyKind::kServer && index != SlotTable::kEnd;

@@ -41,6 +41,15 @@ class ObjectPool {
   // A new pool like this one, in which all of this one's handles are stale.
   std::shared_ptr<ObjectPool> Emptied() const;
 
+  // Sets `converted` to an object's value for another type.
+  using Converter = absl::FunctionRef<absl::Status(std::string_view value, std::string& converted)>;
+  // A new pool with this one's id, slots, names and attributes, and the values that `convert`
+  // gives, in index order. The objects get `revision`, unless that is 0. An error names the
+  // object, and is LIMIT_EXCEEDED as soon as the pool takes more than `max_bytes`.
+  absl::StatusOr<std::shared_ptr<ObjectPool>> Converted(const v1::Pool& pool, PoolType type,
+                                                        Converter convert, uint64_t revision,
+                                                        size_t max_bytes) const;
+
   // Without the schema.
   const v1::Pool& description() const { return description_; }
   v1::Pool DescriptionWithSchema() const;
@@ -106,6 +115,8 @@ class ObjectPool {
   const References& written_references() const { return found_; }
   // For a live or reserved slot. Vacate takes them away.
   void SetAttributes(uint32_t index, const Attributes& attributes);
+  // For a live object. The caller has checked the name; empty is none.
+  void Rename(uint32_t index, std::string_view name);
   // Gives a live object another revision, and leaves its value.
   void Touch(AnyHandle handle, uint64_t revision);
   // Puts the newest saved value back under `handle`, which may have been destroyed since.
@@ -118,8 +129,8 @@ class ObjectPool {
   // An object stays; a reservation below it does not.
   void Raise(uint32_t index, uint32_t generation);
   void RaiseAll(uint32_t generation) { slots_.RaiseFirstGeneration(generation); }
-  // Gives a proto pool another schema, unless a stored value does not fit it.
-  absl::Status SetSchema(std::shared_ptr<const Schema> schema);
+  // Gives a proto pool the type with another schema, unless a stored value does not fit that.
+  absl::Status Upgrade(PoolType next);
 
   void AddObserver(std::shared_ptr<Observer> observer);
 

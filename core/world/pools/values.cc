@@ -38,13 +38,15 @@ size_t CountObjects(const v1::Operation& operation) {
   return CountOf(operation.update().targets()) + CountOf(operation.patch().targets()) +
          CountOf(operation.destroy()) + operation.create().values().lengths_size() +
          operation.reserve().count() + operation.release().handles_size() +
-         CountOf(operation.set_attributes().targets()) + (operation.has_add() ? 1 : 0);
+         CountOf(operation.set_attributes().targets()) + CountOf(operation.rename().targets()) +
+         (operation.has_add() || operation.has_claim() ? 1 : 0);
 }
 
 const HandleColumn& ExistingHandlesOf(const v1::Effect& effect) {
   return effect.has_updated()     ? effect.updated().handles()
          : effect.has_patched()   ? effect.patched().handles()
          : effect.has_destroyed() ? effect.destroyed().handles()
+         : effect.has_renamed()   ? effect.renamed().handles()
                                   : effect.attributes_set().handles();
 }
 

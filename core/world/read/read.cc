@@ -20,20 +20,22 @@ absl::Status AppendAt(json::View document, std::string_view pointer, v1::Values&
 }
 
 // Adds an object's value in the form that was asked for.
-absl::Status AppendAsAsked(const ObjectPool& pool, const std::byte* cell, bool json,
+template <typename Request>
+absl::Status AppendAsAsked(const ObjectPool& pool, const std::byte* cell, const Request& request,
                            std::string_view pointer, v1::Values& values) {
-  const Schema* schema = pool.type().schema.get();
-  if (pointer.empty() && (schema == nullptr || !json)) {
+  const PoolType& type = pool.type();
+  if (pointer.empty() && !(type.schema ? request.json() : type.layout && request.record_json())) {
     pool.AppendValueTo(cell, values);
     return absl::OkStatus();
   }
   if (pool.documents() != nullptr)
     return AppendAt(pool.documents()->Document(cell), pointer, values);
-  if (schema == nullptr) {
-    return Error(Reason::kWrongType, "a pointer needs a json or proto pool, not ",
+  if (!type.has_fields()) {
+    return Error(Reason::kWrongType,
+                 "a pointer needs a json or proto pool, or one with fields, not ",
                  pool.description().type());
   }
-  SLOTSTORE_ASSIGN_OR_RETURN(const std::string text, schema->ToJson(pool.values().View(cell)));
+  SLOTSTORE_ASSIGN_OR_RETURN(const std::string text, type.ToJson(pool.values().View(cell)));
   if (pointer.empty()) {
     AppendValue(text, values);
     return absl::OkStatus();
@@ -41,6 +43,14 @@ absl::Status AppendAsAsked(const ObjectPool& pool, const std::byte* cell, bool j
   json::Store store;
   SLOTSTORE_ASSIGN_OR_RETURN(const json::Value document, store.Parse(text));
   return AppendAt(document.view(), pointer, values);
+}
+
+void AddFieldsOf(const ObjectPool& pool, google::protobuf::RepeatedPtrField<v1::PoolFields>& list) {
+  if (!pool.type().layout || std::ranges::count(list, pool.id(), &v1::PoolFields::pool_id) > 0)
+    return;
+  v1::PoolFields& added = *list.Add();
+  added.set_pool_id(pool.id());
+  added.set_fields(pool.type().layout->shape());
 }
 
 void DescribePages(const SlotTable& slots, v1::PoolStats& report) {
@@ -130,9 +140,10 @@ class Getter {
 
     const ObjectPool& pool = *world_.PoolWithId(handle.pool());
     response_.add_revisions(pool.RevisionOf(cell));
+    if (request_.include_fields() && std::exchange(latest_pool_, &pool) != &pool)
+      AddFieldsOf(pool, *response_.mutable_fields());
     if (!request_.omit_values()) {
-      const absl::Status status =
-          AppendAsAsked(pool, cell, request_.json(), request_.pointer(), values_);
+      const absl::Status status = AppendAsAsked(pool, cell, request_, request_.pointer(), values_);
       if (!status.ok()) return AtItem(WithContext(status, "object " + ToString(handle)), item);
     }
     if (request_.include_names())
@@ -180,6 +191,7 @@ class Getter {
   v1::GetResponse& response_;
   v1::Values& values_;
   const size_t max_bytes_;
+  const ObjectPool* latest_pool_ = nullptr;
   size_t count_ = 0;
   size_t name_bytes_ = 0;
 };
@@ -219,11 +231,12 @@ absl::Status Answer(const World& world, const v1::ListRequest& request, v1::List
     response.add_revisions(pool->RevisionOf(cell));
     if (!request.omit_values())
       SLOTSTORE_RETURN_IF_ERROR(
-          AppendAsAsked(*pool, cell, request.json(), "", *response.mutable_values()));
+          AppendAsAsked(*pool, cell, request, "", *response.mutable_values()));
     if (request.include_names())
       name_bytes += response.add_names()->assign(pool->NameAt(index)).size();
   }
   response.set_more(index != SlotTable::kEnd);
+  if (request.include_fields()) AddFieldsOf(*pool, *response.mutable_fields());
   if (request.include_unissued_generation() && !response.more())
     response.set_unissued_generation(pool->UnissuedGeneration());
   return absl::OkStatus();

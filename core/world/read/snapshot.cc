@@ -135,6 +135,8 @@ Snapshot::Snapshot(const World& world, const Options& options, WithWorld with_wo
   if (options.purpose == Purpose::kServer) {
     for (const auto& [id, session] : world.sessions())
       *opening_.add_effects()->mutable_session_opened() = session;
+    for (const TransferStep& step : world.transfers().Steps())
+      opening_.add_effects()->set_transfer_step(step.SerializeAsString());
   }
   for (size_t id = 0; options.purpose != Purpose::kWatch && id < limits::kPools; ++id) {
     const uint32_t generation = world.pool_ids().first_generation(static_cast<uint8_t>(id));

@@ -27,7 +27,7 @@ class Snapshot {
     // Also what decides future handles: reservations, and the generations of dead slots and pools.
     // It is as if no object had an owner, and the sessions' reservations had lapsed.
     kSavegame,
-    kServer,  // everything, with the sessions
+    kServer,  // everything, with the sessions and the transfers
   };
   struct Options {
     Purpose purpose = Purpose::kWatch;
@@ -75,7 +75,7 @@ class Snapshot {
   size_t part_bytes_;
   uint64_t objects_ = 0;
   uint64_t objects_read_ = 0;
-  v1::Change opening_;  // sessions and pools
+  v1::Change opening_;  // sessions, transfers and pools
   std::vector<PoolScan> scans_;
   bool started_ = false;
 };

@@ -3,12 +3,15 @@
 #include <algorithm>
 #include <charconv>
 #include <cstring>
+#include <set>
 
 #include <absl/strings/ascii.h>
 
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/contract/limits.h"
 #include "slotstore/core/contract/text.h"
+#include "slotstore/core/world/schema/record_json.h"
+#include "slotstore/core/world/schema/schema_files.h"
 
 namespace slotstore::internal {
 namespace {
@@ -34,6 +37,45 @@ absl::Status CheckOffsets(const PoolType& type) {
     free_from = offset + sizeof(AnyHandle);
   }
   return absl::OkStatus();
+}
+
+// The kind, the record size and the references, from the fields if there are any.
+absl::StatusOr<PoolType> ParseRecordOrName(const v1::Pool& pool) {
+  std::vector<uint32_t> offsets(pool.ref_offsets().begin(), pool.ref_offsets().end());
+  std::sort(offsets.begin(), offsets.end());
+  if (pool.fields().empty()) {
+    SLOTSTORE_ASSIGN_OR_RETURN(PoolType type, PoolType::ParseName(pool.type()));
+    type.ref_offsets = std::move(offsets);
+    return type;
+  }
+  PoolType type{PoolType::Kind::kFixed};
+  SLOTSTORE_ASSIGN_OR_RETURN(type.layout, RecordLayout::Parse(pool.fields()));
+  type.record_bytes = type.layout->bytes();
+  type.ref_offsets = type.layout->RefOffsets();
+  if (!pool.type().empty() && pool.type() != type.Name()) {
+    return Error(Reason::kInvalidRequest, "the fields make a ", type.Name(), " pool, not ",
+                 Quote(pool.type()));
+  }
+  if (!offsets.empty() && offsets != type.ref_offsets)
+    return Error(Reason::kInvalidRequest, "the reference offsets are not those of the ref fields");
+  if (pool.original_fields().empty()) return type;
+  SLOTSTORE_ASSIGN_OR_RETURN(const auto original, RecordLayout::Parse(pool.original_fields()));
+  if (original->shape() != type.layout->shape()) type.original_fields = original->shape();
+  return type;
+}
+
+bool ReachesRef(const google::protobuf::Descriptor& root) {
+  std::set<const google::protobuf::Descriptor*> seen = {&root};
+  for (std::vector pending = {&root}; !pending.empty();) {
+    const google::protobuf::Descriptor& type = *pending.back();
+    pending.pop_back();
+    if (IsRef(type) || type.extension_range_count() > 0) return true;
+    for (int i = 0; i < type.field_count(); ++i) {
+      const google::protobuf::Descriptor* inner = type.field(i)->message_type();
+      if (inner != nullptr && seen.insert(inner).second) pending.push_back(inner);
+    }
+  }
+  return false;
 }
 
 absl::StatusOr<size_t> MaxValueBytesOf(const v1::Pool& pool, PoolType::Kind kind) {
@@ -97,13 +139,17 @@ absl::StatusOr<PoolType> PoolType::ParseName(std::string_view text) {
 }
 
 absl::StatusOr<PoolType> PoolType::Parse(const v1::Pool& pool) {
-  SLOTSTORE_ASSIGN_OR_RETURN(PoolType type, ParseName(pool.type()));
+  SLOTSTORE_ASSIGN_OR_RETURN(PoolType type, ParseRecordOrName(pool));
   if (!v1::OnDestroy_IsValid(pool.on_destroy())) {
     return Error(Reason::kInvalidRequest, "on_destroy ", pool.on_destroy(), " is not a policy");
   }
   type.on_destroy = std::max(pool.on_destroy(), v1::ON_DESTROY_WEAK);
-  type.ref_offsets.assign(pool.ref_offsets().begin(), pool.ref_offsets().end());
-  std::sort(type.ref_offsets.begin(), type.ref_offsets.end());
+  if (static_cast<size_t>(pool.field_changes_size()) > limits::kFieldChanges) {
+    return Error(Reason::kLimitExceeded, "a pool remembers at most ", limits::kFieldChanges,
+                 " renames and drops");
+  }
+  type.version = pool.version();
+  type.field_changes = pool.field_changes();
   SLOTSTORE_RETURN_IF_ERROR(CheckOffsets(type));
   SLOTSTORE_ASSIGN_OR_RETURN(type.max_value_bytes, MaxValueBytesOf(pool, type.kind));
   if (type.kind == Kind::kProto) {
@@ -116,11 +162,39 @@ absl::StatusOr<PoolType> PoolType::Parse(const v1::Pool& pool) {
   return type;
 }
 
+std::string PoolType::Name() const {
+  return kind == Kind::kFixed   ? Concat(kFixedPrefix, record_bytes)
+         : kind == Kind::kProto ? Concat(kProtoPrefix, schema->message().full_name())
+         : kind == Kind::kJson  ? "json"
+                                : "bytes";
+}
+
+bool PoolType::CanHoldReferences() const {
+  return schema ? ReachesRef(schema->message()) : kind == Kind::kJson || !ref_offsets.empty();
+}
+
+absl::StatusOr<std::string> PoolType::ToJson(std::string_view value) const {
+  if (schema) return schema->ToJson(value);
+  if (value.size() == record_bytes) return RecordToJson(*layout, value);
+  return Error(Reason::kInvalidValue, "the value is not a ", Name(), " record");
+}
+
+absl::StatusOr<std::string> PoolType::FromJson(std::string_view text) const {
+  return schema ? schema->FromJson(text) : RecordFromJson(*layout, text);
+}
+
+absl::Status PoolType::CheckFields(std::string_view expected) const {
+  if (expected.empty() || !layout || layout->shape() == expected) return absl::OkStatus();
+  SLOTSTORE_ASSIGN_OR_RETURN(const auto declared, RecordLayout::Parse(expected));
+  return layout->CheckSameAs(*declared);
+}
+
 void PoolType::Describe(v1::Pool& pool) const {
-  pool.set_type(kind == Kind::kFixed   ? Concat(kFixedPrefix, record_bytes)
-                : kind == Kind::kProto ? Concat(kProtoPrefix, schema->message().full_name())
-                : kind == Kind::kJson  ? "json"
-                                       : "bytes");
+  pool.set_type(Name());
+  pool.set_fields(layout ? layout->text() : "");
+  pool.set_version(version);
+  *pool.mutable_field_changes() = field_changes;
+  pool.set_original_fields(original_fields);
   pool.set_on_destroy(on_destroy);
   pool.mutable_ref_offsets()->Assign(ref_offsets.begin(), ref_offsets.end());
   pool.set_max_value_bytes(max_value_bytes == limits::kValueBytes ? 0 : max_value_bytes);

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <string_view>
 #include <vector>
 
 #include <absl/functional/function_ref.h>
@@ -15,6 +16,9 @@ struct Reference {
   v1::OnDestroy policy;
 };
 using References = std::vector<Reference>;
+
+// The member whose value is a reference, in JSON.
+inline constexpr std::string_view kHandleKey = "$handle";
 
 // Whether a reference must point at a live object.
 inline bool IsStrict(v1::OnDestroy policy) { return policy > v1::ON_DESTROY_WEAK; }

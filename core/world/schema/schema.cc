@@ -134,18 +134,6 @@ absl::StatusOr<bool> VisitRefs(pb::Message& message, v1::OnDestroy policy, RefVi
   return true;
 }
 
-// With maps in key order, so that equal messages give equal digests.
-std::string Serialized(const pb::Message& message) {
-  std::string bytes;
-  {
-    pb::io::StringOutputStream stream(&bytes);
-    pb::io::CodedOutputStream out(&stream);
-    out.SetSerializationDeterministic(true);
-    message.SerializePartialToCodedStream(&out);
-  }
-  return bytes;
-}
-
 absl::Status FromProtobuf(const pb::util::Status& status, const pb::Descriptor& type) {
   if (status.ok()) return absl::OkStatus();
   const std::string message = status.message().ToString();
@@ -156,6 +144,17 @@ absl::Status FromProtobuf(const pb::util::Status& status, const pb::Descriptor& 
 }
 
 }  // namespace
+
+std::string Serialized(const pb::Message& message) {
+  std::string bytes;
+  {
+    pb::io::StringOutputStream stream(&bytes);
+    pb::io::CodedOutputStream out(&stream);
+    out.SetSerializationDeterministic(true);
+    message.SerializePartialToCodedStream(&out);
+  }
+  return bytes;
+}
 
 Schema::Schema() = default;
 Schema::~Schema() = default;

@@ -39,6 +39,8 @@ class Schema {
   // An estimate, from what descriptors and prototypes usually take.
   size_t memory_bytes() const { return 4096 + 12 * encoded_.size(); }
 
+  // It does not check the value as Inspect does.
+  absl::StatusOr<std::unique_ptr<google::protobuf::Message>> Parse(std::string_view value) const;
   // Checks a value and adds its references to `found`. A field that the schema neither declares nor
   // reserves is refused, so that declaring it later cannot give old bytes a meaning.
   absl::Status Inspect(std::string_view value, v1::OnDestroy pool_policy, References& found) const;
@@ -61,12 +63,13 @@ class Schema {
   absl::StatusOr<std::string> ToJson(std::string_view value) const;
   absl::StatusOr<std::string> FromJson(std::string_view text) const;
 
-  // INCOMPATIBLE_SCHEMA, naming the field, unless `next` reads every value of this schema alike.
+  // INCOMPATIBLE_SCHEMA, naming the field, unless `next` can decode every value of this schema.
+  // That goes by numbers, as the log of release 1.0 did; a Conversion tells whether the meaning
+  // stays.
   absl::Status CheckUpgradeTo(const Schema& next) const;
 
  private:
   Schema();
-  absl::StatusOr<std::unique_ptr<google::protobuf::Message>> Parse(std::string_view value) const;
 
   std::string encoded_;
   std::unique_ptr<google::protobuf::DescriptorPool> files_;
@@ -77,5 +80,12 @@ class Schema {
   std::string type_url_;
   size_t max_value_bytes_ = 0;
 };
+
+// With maps in key order, so that equal messages give equal digests.
+std::string Serialized(const google::protobuf::Message& message);
+
+// Whether a field of the second type reads all of the first's values as the same number or bytes.
+bool ReadsAlike(google::protobuf::FieldDescriptor::Type old,
+                google::protobuf::FieldDescriptor::Type next);
 
 }  // namespace slotstore::internal

@@ -1,4 +1,4 @@
-// Which changes to a schema leave every stored value, and every old client, meaning what it did.
+// Which changes to a schema leave every stored value, and every old client, able to be decoded.
 #include <algorithm>
 #include <array>
 #include <set>
@@ -15,7 +15,6 @@ namespace {
 namespace pb = google::protobuf;
 using Field = pb::FieldDescriptor;
 
-// Pairs in which the second type reads all of the first's values as the same number or bytes.
 constexpr std::array<std::pair<Field::Type, Field::Type>, 12> kWidenings = {{
     {Field::TYPE_INT32, Field::TYPE_INT64},
     {Field::TYPE_UINT32, Field::TYPE_UINT64},
@@ -44,10 +43,8 @@ std::string TypeName(const Field& field) {
 }
 
 absl::Status CheckField(const Field& old, const Field& next) {
-  const bool same_type =
-      old.type() == next.type() ||
-      std::count(kWidenings.begin(), kWidenings.end(), std::pair(old.type(), next.type())) > 0;
-  if (!same_type || old.is_repeated() != next.is_repeated() || old.is_map() != next.is_map() ||
+  if (!ReadsAlike(old.type(), next.type()) || old.is_repeated() != next.is_repeated() ||
+      old.is_map() != next.is_map() ||
       (old.message_type() != nullptr &&
        IsRef(*old.message_type()) != IsRef(*next.message_type()))) {
     return Incompatible(old, "cannot change from ", TypeName(old), " to ", TypeName(next));
@@ -100,6 +97,10 @@ absl::Status CheckMessage(const pb::Descriptor& old, const pb::Descriptor& next)
 }
 
 }  // namespace
+
+bool ReadsAlike(Field::Type old, Field::Type next) {
+  return old == next || std::ranges::count(kWidenings, std::pair(old, next)) > 0;
+}
 
 absl::Status Schema::CheckUpgradeTo(const Schema& next) const {
   using Pair = std::pair<const pb::Descriptor*, const pb::Descriptor*>;

@@ -23,12 +23,20 @@ absl::Status CheckNamed(const World& world, const Access& access, Right right,
 }
 
 absl::Status CheckNewNames(const World& world, const Access& access,
-                           const v1::CreateObjects& create) {
-  for (const std::string& name : create.names()) {
+                           const google::protobuf::RepeatedPtrField<std::string>& names) {
+  for (const std::string& name : names) {
     if (world.HandleNamed(name) != access.HandleNamed(world, name))
       return Error(Reason::kNameInUse, "the name ", Quote(name), " is taken");
   }
   return absl::OkStatus();
+}
+
+absl::Status CheckCreate(const World& world, const Access& access,
+                         const v1::CreateObjects& create) {
+  SLOTSTORE_RETURN_IF_ERROR(access.Require(Right::kWrite, create.pool()));
+  for (const uint64_t bits : create.handles())
+    SLOTSTORE_RETURN_IF_ERROR(access.Require(Right::kWrite, world, AnyHandle::FromBits(bits)));
+  return CheckNewNames(world, access, create.names());
 }
 
 }  // namespace
@@ -92,6 +100,18 @@ absl::Status CheckTargets(const World& world, const Access& access, Right right,
   return absl::OkStatus();
 }
 
+absl::Status CheckNewPool(const Access& access, const v1::Pool& pool) {
+  // A chosen id would tell which ones hidden pools have, or had.
+  if (pool.has_id()) SLOTSTORE_RETURN_IF_ERROR(access.RequireEverywhere(Right::kRead));
+  return access.Require(Right::kAdmin, pool.name());
+}
+
+absl::Status CheckNewType(const Access& access, std::string_view pool) {
+  // A new type can change policies, and so what references to other pools do.
+  SLOTSTORE_RETURN_IF_ERROR(access.RequireEverywhere(Right::kRead));
+  return access.Require(Right::kAdmin, pool);
+}
+
 absl::Status CheckOperation(const World& world, const Access& access,
                             const v1::Operation& operation) {
   if (access.everywhere == Right::kAdmin) return absl::OkStatus();
@@ -100,10 +120,12 @@ absl::Status CheckOperation(const World& world, const Access& access,
   };
   switch (operation.kind_case()) {
     case v1::Operation::kCreate:
-      SLOTSTORE_RETURN_IF_ERROR(access.Require(Right::kWrite, operation.create().pool()));
-      for (const uint64_t bits : operation.create().handles())
-        SLOTSTORE_RETURN_IF_ERROR(access.Require(Right::kWrite, world, AnyHandle::FromBits(bits)));
-      return CheckNewNames(world, access, operation.create());
+      return CheckCreate(world, access, operation.create());
+    case v1::Operation::kClaim:
+      return CheckCreate(world, access, operation.claim().create());
+    case v1::Operation::kRename:
+      SLOTSTORE_RETURN_IF_ERROR(writes(operation.rename().targets()));
+      return CheckNewNames(world, access, operation.rename().names());
     case v1::Operation::kUpdate:
       return writes(operation.update().targets());
     case v1::Operation::kPatch:
@@ -124,14 +146,12 @@ absl::Status CheckOperation(const World& world, const Access& access,
         SLOTSTORE_RETURN_IF_ERROR(access.Require(Right::kWrite, world, AnyHandle::FromBits(bits)));
       return absl::OkStatus();
     case v1::Operation::kCreatePool:
-      // A chosen id would tell which ones hidden pools have, or had.
-      if (operation.create_pool().has_id())
-        SLOTSTORE_RETURN_IF_ERROR(access.RequireEverywhere(Right::kRead));
-      return access.Require(Right::kAdmin, operation.create_pool().name());
+      return CheckNewPool(access, operation.create_pool());
     case v1::Operation::kUpgradePool:
-      // A new schema can change policies, and so what references to other pools do.
-      SLOTSTORE_RETURN_IF_ERROR(access.RequireEverywhere(Right::kRead));
-      return access.Require(Right::kAdmin, operation.upgrade_pool().name());
+      return CheckNewType(access, operation.upgrade_pool().name());
+    case v1::Operation::kMigratePool:
+      // Any game may find out that its pool is up to date. Planning asks for the rest.
+      return access.Require(Right::kRead, operation.migrate_pool().pool().name());
     case v1::Operation::kClearPool:
       return access.Require(Right::kAdmin, operation.clear_pool());
     case v1::Operation::kDropPool:
@@ -139,6 +159,7 @@ absl::Status CheckOperation(const World& world, const Access& access,
     case v1::Operation::kCloseSession:
       return access.RequireHolder(world, operation.close_session());
     case v1::Operation::kOpenSession:
+    case v1::Operation::kResumeSession:
     case v1::Operation::KIND_NOT_SET:
       break;
   }

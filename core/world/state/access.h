@@ -57,5 +57,8 @@ absl::Status CheckTargets(const World& world, const Access& access, Right right,
                           const v1::Targets& targets);
 absl::Status CheckOperation(const World& world, const Access& access,
                             const v1::Operation& operation);
+// Whether it may create this pool, or give the pool of this name another type.
+absl::Status CheckNewPool(const Access& access, const v1::Pool& pool);
+absl::Status CheckNewType(const Access& access, std::string_view pool);
 
 }  // namespace slotstore::internal

@@ -159,6 +159,8 @@ absl::Status World::ApplyEffect(const v1::Effect& effect, Transaction& transacti
                      });
     case v1::Effect::kAttributesSet:
       return SetAttributes(effect, transaction);
+    case v1::Effect::kRenamed:
+      return Rename(effect, transaction);
     case v1::Effect::kDestroyed:
       return Remove(effect.destroyed(), StepKind::kDestroyed, transaction);
     case v1::Effect::kEntered:
@@ -188,6 +190,10 @@ absl::Status World::ApplyEffect(const v1::Effect& effect, Transaction& transacti
       return RemoveObjects(effect.pool_dropped(), /*drop=*/true, transaction);
     case v1::Effect::kPoolUpgraded:
       return UpgradePool(effect.pool_upgraded(), transaction);
+    case v1::Effect::kPoolMigrated:
+      return MigratePool(effect.pool_migrated(), transaction);
+    case v1::Effect::kTransferStep:
+      return TakeTransferStep(effect.transfer_step(), transaction);
     case v1::Effect::kDeadSlots:
       return MarkDead(effect.dead_slots(), transaction);
     case v1::Effect::kUsedPoolId:
@@ -227,6 +233,54 @@ absl::Status World::SetAttributes(const v1::Effect& effect, Transaction& transac
   return absl::OkStatus();
 }
 
+absl::Status World::Rename(const v1::Effect& effect, Transaction& transaction) {
+  const v1::ObjectsRenamed& renamed = effect.renamed();
+  if (renamed.names_size() != renamed.handles_size()) {
+    return Error(Reason::kInvalidRequest, "there are ", renamed.names_size(), " names for ",
+                 renamed.handles_size(), " objects");
+  }
+  for (int i = 0; i < renamed.handles_size(); ++i) {
+    const auto handle = AnyHandle::FromBits(renamed.handles(i));
+    if (Find(handle) == nullptr) return AtItem(ExplainMissing(handle), i);
+    SetName(handle, "", transaction.undo);
+  }
+  for (int i = 0; i < renamed.handles_size(); ++i) {
+    const auto handle = AnyHandle::FromBits(renamed.handles(i));
+    const std::string& name = renamed.names(i);
+    if (absl::Status status = name.empty() ? absl::OkStatus() : CheckNameIsFree(name); !status.ok())
+      return AtItem(status, i);
+    SetName(handle, name, transaction.undo);
+    pool_by_id_[handle.pool()]->Touch(handle, RevisionOfItem(effect, i, revision_));
+  }
+  return absl::OkStatus();
+}
+
+void World::SetName(AnyHandle handle, std::string_view name, Undo* undo) {
+  ObjectPool& pool = *pool_by_id_[handle.pool()];
+  const std::string_view old = pool.NameAt(handle.index());
+  if (undo != nullptr) {
+    undo->saved.bytes += old;
+    undo->steps.push_back({.handle = handle,
+                           .before = pool.RevisionOf(Find(handle)),
+                           .name_bytes = static_cast<uint16_t>(old.size()),
+                           .kind = StepKind::kRenamed});
+  }
+  if (!old.empty()) handle_by_name_.erase(Piece(old));
+  if (!name.empty()) handle_by_name_.emplace(std::string(name), handle);
+  pool.Rename(handle.index(), name);
+}
+
+absl::Status World::TakeTransferStep(const std::string& encoded, Transaction& transaction) {
+  TransferStep step;
+  if (!step.ParseFromString(encoded))
+    return Error(Reason::kInvalidRequest, "a step of a transfer cannot be decoded");
+  if (transaction.undo != nullptr) {
+    transaction.undo->steps.push_back({.kind = StepKind::kTransfersChanged});
+    transaction.undo->transfers.push_back(transfers_);
+  }
+  return transfers_.Apply(std::move(step));
+}
+
 absl::Status World::Create(const v1::ObjectsCreated& created, StepKind kind,
                            Transaction& transaction) {
   const int count = created.handles_size();
@@ -263,13 +317,7 @@ absl::Status World::CreateOne(ObjectPool& pool, const v1::ObjectsCreated& create
       pool, revived ? AnyHandle(handle.pool(), generation_before, handle.index()) : handle));
 
   const std::string_view name = created.names().empty() ? std::string_view() : created.names(item);
-  if (!name.empty()) {
-    SLOTSTORE_RETURN_IF_ERROR(CheckName("object", name));
-    if (const AnyHandle holder = HandleNamed(name)) {
-      return Error(Reason::kNameInUse, "the name ", Quote(name), " belongs to object ",
-                   ToString(holder));
-    }
-  }
+  if (!name.empty()) SLOTSTORE_RETURN_IF_ERROR(CheckNameIsFree(name));
   const uint64_t revision = created.revisions().empty() ? revision_ : created.revisions(item);
   if (revision == 0 || revision > revision_) {
     return Error(Reason::kInvalidRequest, "object ", ToString(handle), " cannot be at revision ",
@@ -422,6 +470,12 @@ void World::Revert(const Undo::Step& step, std::string_view value, std::string_v
     case StepKind::kAttributesSet:
       pool->SetAttributes(step.handle.index(), {});
       return pool->Touch(step.handle, step.before);
+    case StepKind::kRenamed:
+      SetName(step.handle, name, nullptr);
+      return pool->Touch(step.handle, step.before);
+    case StepKind::kTransfersChanged:
+      transfers_ = std::move(undo.transfers.back());
+      return undo.transfers.pop_back();
     case StepKind::kSessionOpened:
       sessions_.erase(step.before);
       return;
@@ -429,13 +483,14 @@ void World::Revert(const Undo::Step& step, std::string_view value, std::string_v
       sessions_.emplace(step.before, std::move(undo.sessions.back()));
       return undo.sessions.pop_back();
     case StepKind::kPoolReplaced:
+    case StepKind::kPoolMigrated:
     case StepKind::kPoolLeft:
       ReplacePool(step.handle.pool(), std::move(undo.pools.back()), generation, nullptr);
       return undo.pools.pop_back();
     case StepKind::kPoolUpgraded:
       // The values are by now those that the old schema had accepted.
-      if (!pool->SetSchema(std::move(undo.schemas.back())).ok()) std::abort();
-      return undo.schemas.pop_back();
+      if (!pool->Upgrade(std::move(undo.types.back())).ok()) std::abort();
+      return undo.types.pop_back();
   }
 }
 

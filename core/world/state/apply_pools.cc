@@ -4,6 +4,8 @@
 
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/contract/text.h"
+#include "slotstore/core/world/migration/conversion.h"
+#include "slotstore/core/world/pools/values.h"
 #include "slotstore/core/world/state/world.h"
 
 namespace slotstore::internal {
@@ -92,19 +94,69 @@ absl::Status World::LeavePool(const v1::Pool& pool, Transaction& transaction) {
 
 absl::Status World::UpgradePool(const v1::Pool& upgraded, Transaction& transaction) {
   SLOTSTORE_ASSIGN_OR_RETURN(ObjectPool * pool, ExistingPool(upgraded.id()));
-  std::shared_ptr<const Schema> old = pool->type().schema;
-  if (!old) return Error(Reason::kWrongType, "only a proto pool has a schema to upgrade");
-  SLOTSTORE_ASSIGN_OR_RETURN(const PoolType type, PoolType::Parse(upgraded));
+  PoolType old = pool->type();
+  if (!old.schema) return Error(Reason::kWrongType, "only a proto pool has a schema to upgrade");
+  SLOTSTORE_ASSIGN_OR_RETURN(PoolType type, PoolType::Parse(upgraded));
   if (!type.schema)
     return Error(Reason::kWrongType, "a proto pool cannot become ", Quote(upgraded.type()));
-  SLOTSTORE_RETURN_IF_ERROR(old->CheckUpgradeTo(*type.schema));
-  SLOTSTORE_RETURN_IF_ERROR(pool->SetSchema(type.schema));
+  SLOTSTORE_RETURN_IF_ERROR(old.schema->CheckUpgradeTo(*type.schema));
+  SLOTSTORE_RETURN_IF_ERROR(pool->Upgrade(std::move(type)));
   if (transaction.undo != nullptr) {
     transaction.undo->steps.push_back(
         {.handle = AnyHandle(pool->id(), 0, 0), .kind = StepKind::kPoolUpgraded});
-    transaction.undo->schemas.push_back(std::move(old));
+    transaction.undo->types.push_back(std::move(old));
   }
   return absl::OkStatus();
+}
+
+absl::Status World::MigratePool(const v1::PoolMigrated& migrated, Transaction& transaction) {
+  SLOTSTORE_ASSIGN_OR_RETURN(const ObjectPool* old, ExistingPool(migrated.pool().id()));
+  if (migrated.pool().name() != old->description().name())
+    return Error(Reason::kInvalidRequest, "a migration cannot rename its pool");
+  SLOTSTORE_ASSIGN_OR_RETURN(PoolType type, PoolType::Parse(migrated.pool()));
+  std::unique_ptr<const Conversion> conversion;
+  if (migrated.has_values()) {
+    SLOTSTORE_RETURN_IF_ERROR(CheckValues(migrated.values(), old->slots().size()));
+  } else {
+    SLOTSTORE_ASSIGN_OR_RETURN(const PoolType from, WithFields(old->type(), migrated.old_fields()));
+    SLOTSTORE_ASSIGN_OR_RETURN(conversion, Conversion::Plan(from, type, migrated.changes()));
+  }
+  const bool keeps_values = conversion && conversion->summary().keeps_values();
+  ValueReader supplied(migrated.values());
+  const auto convert = [&](std::string_view value, std::string& converted) {
+    if (conversion && !keeps_values) return conversion->Convert(value, converted);
+    converted = keeps_values ? value : supplied.Next();
+    return absl::OkStatus();
+  };
+  // The old pool's memory comes free once the revision is stored.
+  const size_t max_bytes = old->stats().memory_bytes +
+                           static_cast<size_t>(std::max<int64_t>(transaction.growth_left_bytes, 0));
+  const uint64_t revision = keeps_values || transaction.in_snapshot ? 0 : revision_;
+  SLOTSTORE_ASSIGN_OR_RETURN(const auto pool, old->Converted(migrated.pool(), std::move(type),
+                                                             convert, revision, max_bytes));
+  ReplacePool(pool->id(), pool, pool_ids_.first_generation(pool->id()), transaction.undo);
+  if (transaction.undo != nullptr) transaction.undo->steps.back().kind = StepKind::kPoolMigrated;
+  if (conversion || transaction.reference_checks == nullptr) return absl::OkStatus();
+  pool->links().ForEachFrom(0, 0, [&](uint32_t index, AnyHandle target) {
+    if (pool->links().Between(index, target).strict()) {
+      transaction.reference_checks->push_back(
+          {pool->slots().HandleAt(index), target, transaction.undo->steps.size() - 1});
+    }
+    return true;
+  });
+  return absl::OkStatus();
+}
+
+void World::RestartTimesToLive(uint64_t saved_unix_ms, uint64_t now_unix_ms) {
+  for (const auto& pool : pools_) {
+    const AttributeTable::Index expiries = pool->attributes().expiries();
+    for (const auto& [expiry, index] : expiries) {
+      const uint64_t left_ms = expiry - std::min(expiry, saved_unix_ms);
+      Attributes attributes = pool->attributes().At(index);
+      attributes.expires_unix_ms = now_unix_ms + std::min(left_ms, INT64_MAX - now_unix_ms);
+      pool->SetAttributes(index, attributes);
+    }
+  }
 }
 
 absl::Status World::MarkUsed(const v1::UsedPoolId& used, const Transaction& transaction) {
@@ -121,6 +173,7 @@ absl::Status World::MarkUsed(const v1::UsedPoolId& used, const Transaction& tran
 
 absl::Status World::Succeed(const World& current, uint64_t revision, bool same_history) {
   sessions_ = current.sessions_;
+  transfers_ = current.transfers_;
   for (size_t number = 0; number < limits::kPools; ++number) {
     const auto id = static_cast<uint8_t>(number);
     const ObjectPool* theirs = current.PoolWithId(id);

@@ -8,6 +8,7 @@
 
 #include "slotstore/core/pool/handle.h"
 #include "slotstore/core/world/pools/object_pool.h"
+#include "slotstore/core/world/state/transfer_records.h"
 
 namespace slotstore::internal {
 
@@ -23,13 +24,16 @@ struct Undo {
       kEntered,
       kLeft,
       kAttributesSet,
+      kRenamed,
       kReserved,
       kReleased,
       kPoolReplaced,
       kPoolUpgraded,
+      kPoolMigrated,
       kPoolLeft,
       kSessionOpened,
       kSessionClosed,
+      kTransfersChanged,
     };
 
     // For the steps on pools, only its pool id counts.
@@ -53,10 +57,13 @@ struct Undo {
   std::vector<std::pair<size_t, Attributes>> attributes;
   // One for each kSessionClosed step.
   std::vector<v1::Session> sessions;
-  // One for each kPoolReplaced and kPoolLeft step: the pool that went, or null for a new one.
+  // One for each kPoolReplaced, kPoolMigrated and kPoolLeft step: the pool that went, or null for
+  // a new one.
   std::vector<std::shared_ptr<ObjectPool>> pools;
   // One for each kPoolUpgraded step.
-  std::vector<std::shared_ptr<const Schema>> schemas;
+  std::vector<PoolType> types;
+  // One for each kTransfersChanged step.
+  std::vector<TransferRecords> transfers;
 };
 
 }  // namespace slotstore::internal

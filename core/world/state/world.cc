@@ -10,7 +10,8 @@
 namespace slotstore::internal {
 
 size_t World::memory_bytes() const {
-  size_t bytes = sizeof(*this) + sessions_.size() * (sizeof(v1::Session) + limits::kNameBytes);
+  size_t bytes = sizeof(*this) + sessions_.size() * (sizeof(v1::Session) + limits::kNameBytes) +
+                 transfers_.memory_bytes();
   for (const auto& pool : pools_) bytes += pool->stats().memory_bytes;
   return bytes;
 }
@@ -45,6 +46,14 @@ absl::StatusOr<AnyHandle> World::Resolve(std::string_view name) const {
 
 absl::Status NoObjectNamed(std::string_view name) {
   return Error(Reason::kNameNotFound, "no object is named ", Quote(name));
+}
+
+absl::Status World::CheckNameIsFree(std::string_view name) const {
+  SLOTSTORE_RETURN_IF_ERROR(CheckName("object", name));
+  const AnyHandle holder = HandleNamed(name);
+  if (!holder) return absl::OkStatus();
+  return Error(Reason::kNameInUse, "the name ", Quote(name), " belongs to object ",
+               ToString(holder));
 }
 
 absl::Status World::CheckSession(uint64_t id) const {

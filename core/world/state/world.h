@@ -63,6 +63,7 @@ class World {
   const absl::btree_map<uint64_t, v1::Session>& sessions() const { return sessions_; }
   // SESSION_ENDED unless the session is open. 0 passes.
   absl::Status CheckSession(uint64_t id) const;
+  const TransferRecords& transfers() const { return transfers_; }
   // When the first object's time to live runs out; UINT64_MAX if none has one.
   uint64_t next_expiry_unix_ms() const;
   // For a loop over `handles`, at each position: has the objects loaded by the time it gets to
@@ -79,8 +80,12 @@ class World {
 
   // Makes this world, just loaded from a savegame, fit to take the place of `current` as
   // `revision`: it will never issue a handle that `current` has, whether or not that is alive.
-  // It takes over the sessions, and if equal handles are the same objects, what they own.
+  // It takes over the transfers and the sessions, and if equal handles are the same objects, what
+  // the sessions own.
   absl::Status Succeed(const World& current, uint64_t revision, bool same_history);
+  // For a world just loaded from a savegame: gives each object as long to live from `now_unix_ms`
+  // as it had at `saved_unix_ms`.
+  void RestartTimesToLive(uint64_t saved_unix_ms, uint64_t now_unix_ms);
   bool HasObjects() const;
   bool HasIssuedHandles() const;
 
@@ -123,6 +128,10 @@ class World {
   absl::Status Update(const v1::Effect& effect, const v1::ObjectsUpdated& updated,
                       Transaction& transaction);
   absl::Status SetAttributes(const v1::Effect& effect, Transaction& transaction);
+  absl::Status Rename(const v1::Effect& effect, Transaction& transaction);
+  void SetName(AnyHandle handle, std::string_view name, Undo* undo);
+  absl::Status CheckNameIsFree(std::string_view name) const;
+  absl::Status TakeTransferStep(const std::string& encoded, Transaction& transaction);
   // `kind` is kDestroyed or kLeft.
   absl::Status Remove(const v1::ObjectsRemoved& removed, Undo::Step::Kind kind,
                       Transaction& transaction);
@@ -140,6 +149,7 @@ class World {
   absl::Status RemoveObjects(const v1::Pool& pool, bool drop, Transaction& transaction);
   absl::Status LeavePool(const v1::Pool& pool, Transaction& transaction);
   absl::Status UpgradePool(const v1::Pool& upgraded, Transaction& transaction);
+  absl::Status MigratePool(const v1::PoolMigrated& migrated, Transaction& transaction);
   absl::Status MarkUsed(const v1::UsedPoolId& used, const Transaction& transaction);
   absl::Status CheckInSnapshot(const Transaction& transaction) const;
   absl::StatusOr<ObjectPool*> ExistingPool(uint32_t id);
@@ -156,6 +166,7 @@ class World {
   PoolIds pool_ids_;
   absl::flat_hash_map<std::string, AnyHandle> handle_by_name_;
   absl::btree_map<uint64_t, v1::Session> sessions_;
+  TransferRecords transfers_;
 };
 
 absl::Status NoObjectNamed(std::string_view name);

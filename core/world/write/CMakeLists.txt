@@ -1,4 +1,4 @@
 slotstore_library(world_write
-  SOURCES addition.cc batch.cc integrity.cc ownership.cc plan.cc restrictions.cc
+  SOURCES addition.cc batch.cc integrity.cc ownership.cc plan.cc plan_migration.cc restrictions.cc
   PUBLIC slotstore::world_state
   PRIVATE absl::inlined_vector absl::int128 absl::str_format)

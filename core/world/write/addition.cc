@@ -1,10 +1,12 @@
 #include "slotstore/core/world/write/addition.h"
 
 #include <algorithm>
+#include <bit>
 #include <cmath>
 #include <limits>
 
 #include <absl/numeric/int128.h>
+#include <absl/strings/str_replace.h>
 
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/contract/text.h"
@@ -72,21 +74,18 @@ absl::StatusOr<v1::Number> AddTo(T& field, const v1::AddToField& add) {
 
 template <typename T>
 absl::StatusOr<v1::Number> AddAtOffset(const PoolType& type, const v1::AddToField& add,
-                                       std::string& record) {
-  const size_t end = size_t{add.offset()} + sizeof(T);
-  const auto overlaps = [&](size_t ref) {
-    return ref < end && add.offset() < ref + sizeof(AnyHandle);
-  };
+                                       uint32_t offset, std::string& record) {
+  const size_t end = size_t{offset} + sizeof(T);
+  const auto overlaps = [&](size_t ref) { return ref < end && offset < ref + sizeof(AnyHandle); };
   if (end > record.size() ||
       std::any_of(type.ref_offsets.begin(), type.ref_offsets.end(), overlaps)) {
-    return Error(Reason::kInvalidRequest, "the ", sizeof(T), "-byte number at offset ",
-                 add.offset(), " overlaps a reference or the end of the ", record.size(),
-                 "-byte record");
+    return Error(Reason::kInvalidRequest, "the ", sizeof(T), "-byte number at offset ", offset,
+                 " overlaps a reference or the end of the ", record.size(), "-byte record");
   }
   T field{};
-  std::memcpy(&field, record.data() + add.offset(), sizeof(T));
+  std::memcpy(&field, record.data() + offset, sizeof(T));
   absl::StatusOr<v1::Number> sum = AddTo(field, add);
-  std::memcpy(record.data() + add.offset(), &field, sizeof(T));
+  std::memcpy(record.data() + offset, &field, sizeof(T));
   return sum;
 }
 
@@ -98,9 +97,23 @@ absl::StatusOr<v1::Number> AddInRecord(const PoolType& type, const v1::AddToFiel
       AddAtOffset<int32_t>, AddAtOffset<uint32_t>, AddAtOffset<int64_t>, AddAtOffset<uint64_t>,
       AddAtOffset<float>,   AddAtOffset<double>};
   static_assert(kAdders.size() == v1::NumberType_MAX);
+  SLOTSTORE_RETURN_IF_ERROR(type.CheckFields(add.expected_fields()));
+  if (!add.pointer().empty()) {
+    SLOTSTORE_ASSIGN_OR_RETURN(const RecordLayout::Place place, type.layout->Find(add.pointer()));
+    const RecordField& field = *place.field;
+    if (!field.is_number() || field.kind == RecordField::Kind::kBool)
+      return Error(Reason::kWrongType, "what is at ", Quote(add.pointer()), " is not a number");
+    // The integer types come in pairs of signed and unsigned, by size.
+    const int number_type = field.is_integer()
+                                ? v1::NUMBER_TYPE_INT8 + 2 * std::countr_zero(field.bytes) +
+                                      (field.kind == RecordField::Kind::kUnsigned ? 1 : 0)
+                            : field.bytes == sizeof(float) ? v1::NUMBER_TYPE_FLOAT
+                                                           : v1::NUMBER_TYPE_DOUBLE;
+    return kAdders[number_type - 1](type, add, place.offset, record);
+  }
   if (add.type() <= v1::NUMBER_TYPE_UNSPECIFIED || add.type() > v1::NumberType_MAX)
     return Error(Reason::kInvalidRequest, "a number in a fixed record needs an offset and a type");
-  return kAdders[add.type() - 1](type, add, record);
+  return kAdders[add.type() - 1](type, add, add.offset(), record);
 }
 
 absl::StatusOr<v1::Number> AddInMessage(google::protobuf::Message& message,
@@ -132,20 +145,47 @@ absl::StatusOr<v1::Number> AddInMessage(google::protobuf::Message& message,
   }
 }
 
+// The one operation of a JSON Patch that puts `text` where an add's pointer leads. For a number
+// that is missing, it brings the objects on the way there.
+absl::StatusOr<std::string> PatchThatSets(json::View document, std::string_view pointer,
+                                          std::string text) {
+  const bool exists = document.Find(pointer).ok();
+  for (size_t slash = pointer.rfind('/'); !exists; slash = pointer.rfind('/')) {
+    const absl::StatusOr<json::View> parent = document.Find(pointer.substr(0, slash));
+    if (parent.ok() && parent->type() != json::Type::kObject) {
+      return Error(Reason::kPointerNotFound, "no number can be created at ", Quote(pointer),
+                   ", since what is around it is not an object");
+    }
+    if (parent.ok()) break;
+    const std::string key =
+        absl::StrReplaceAll(Piece(pointer.substr(slash + 1)), {{"~1", "/"}, {"~0", "~"}});
+    text = Concat("{", JsonString(key), ":", text, "}");
+    pointer = pointer.substr(0, slash);
+  }
+  return Concat(R"([{"op":")", exists ? "replace" : "add", R"(","path":)", JsonString(pointer),
+                R"(,"value":)", text, "}]");
+}
+
 absl::StatusOr<v1::Number> AddInDocument(json::View document, const v1::AddToField& add,
                                          std::string& patch) {
-  SLOTSTORE_ASSIGN_OR_RETURN(const json::View number, document.Find(add.pointer()));
-  if (!number.AsDouble())
-    return Error(Reason::kWrongType, "what is at ", Quote(add.pointer()), " is not a number");
-  const auto add_to = [&](auto field) {
+  const auto add_to = [&](auto field) -> absl::StatusOr<v1::Number> {
     absl::StatusOr<v1::Number> sum = AddTo(field, add);
     std::string text = NumberText(field);
     if (std::is_floating_point_v<decltype(field)> && text.find_first_of(".e") == std::string::npos)
       text += ".0";
-    patch = Concat(R"([{"op":"replace","path":)", JsonString(add.pointer()), R"(,"value":)", text,
-                   "}]");
+    SLOTSTORE_ASSIGN_OR_RETURN(patch, PatchThatSets(document, add.pointer(), std::move(text)));
     return sum;
   };
+  const absl::StatusOr<json::View> found = document.Find(add.pointer());
+  if (add.create() && ReasonOf(found.status()) == Reason::kPointerNotFound) {
+    if (add.pointer().size() > limits::kNameBytes)
+      return Error(Reason::kLimitExceeded, "an add creates a pointer of at most ",
+                   limits::kNameBytes, " bytes");
+    return HasOnlyIntegers(add) ? add_to(int64_t{0}) : add_to(0.0);
+  }
+  SLOTSTORE_ASSIGN_OR_RETURN(const json::View number, found);
+  if (!number.AsDouble())
+    return Error(Reason::kWrongType, "what is at ", Quote(add.pointer()), " is not a number");
   if (number.type() != json::Type::kInteger || !HasOnlyIntegers(add))
     return add_to(*number.AsDouble());
   return number.AsInt64() ? add_to(*number.AsInt64()) : add_to(*number.AsUint64());
@@ -176,10 +216,11 @@ absl::StatusOr<v1::Number> PlanAdd(const World& world, const v1::AddToField& add
   const ObjectPool& pool = *world.PoolWithId(handle.pool());
   const PoolType& type = pool.type();
   const bool by_offset = add.type() != v1::NUMBER_TYPE_UNSPECIFIED || add.offset() != 0;
-  if (type.is_document() ? by_offset
-                         : type.kind != PoolType::Kind::kFixed || !add.pointer().empty()) {
+  const bool by_pointer = type.is_document() || (type.layout && !add.pointer().empty());
+  if (by_pointer ? by_offset : type.kind != PoolType::Kind::kFixed || !add.pointer().empty()) {
     return Error(Reason::kWrongType, "object ", ToString(handle), " is ", pool.description().type(),
-                 "; add to a fixed record by offset and type, or to json and proto by pointer");
+                 "; add to a fixed record by offset and type, or by pointer to json, proto and a "
+                 "record with fields");
   }
   std::string value(pool.values().View(cell));
   absl::StatusOr<v1::Number> sum;

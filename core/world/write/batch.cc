@@ -12,6 +12,7 @@
 #include "slotstore/core/world/write/integrity.h"
 #include "slotstore/core/world/write/ownership.h"
 #include "slotstore/core/world/write/plan.h"
+#include "slotstore/core/world/write/plan_migration.h"
 
 namespace slotstore::internal {
 namespace {
@@ -24,7 +25,7 @@ absl::Status CheckSize(const v1::CommitRequest& request) {
   for (const v1::Operation& operation : request.operations()) {
     objects += CountObjects(operation);
     reservations += operation.reserve().count();
-    opened += operation.has_open_session() ? 1 : 0;
+    opened += operation.has_open_session() || operation.has_resume_session() ? 1 : 0;
     closed += operation.has_close_session() ? 1 : 0;
   }
   for (const v1::Guard& guard : request.guards()) objects += CountOf(guard.targets());
@@ -73,25 +74,38 @@ absl::Status CheckGuards(const World& world, v1::CommitRequest& request) {
   return absl::OkStatus();
 }
 
+// Whether the batch only asks what its migrations would do.
+absl::StatusOr<bool> IsDryRun(const v1::CommitRequest& request) {
+  const auto dry_runs = std::ranges::count_if(request.operations(), [](const v1::Operation& each) {
+    return each.migrate_pool().dry_run();
+  });
+  if (dry_runs == 0 || dry_runs == request.operations_size()) return dry_runs > 0;
+  return Error(Reason::kInvalidRequest, "a batch with a dry run can hold nothing else");
+}
+
 // The operations of one batch, and what follows from them.
 class Runner {
  public:
-  Runner(World& world, uint64_t session, const CommitContext& context, Committed& committed)
+  Runner(World& world, const v1::CommitRequest& request, const CommitContext& context,
+         Committed& committed)
       : world_(world),
-        writer_{session, committed.change.revision(), context.unix_ms, context.access.holder},
+        writer_{request.session(), committed.change.revision(), context.unix_ms,
+                context.access.holder},
         access_(context.access),
+        authority_(request.as_authority() ? &access_ : nullptr),
         limit_(context.limit),
         committed_(committed),
         scratch_(context.scratch),
-        transaction_{.revision = committed.change.revision(),
-                     .undo = &committed.undo,
-                     .growth_left_bytes = static_cast<int64_t>(limit_.bytes),
-                     .reference_checks = &reference_checks_} {}
+        transaction_{
+            .revision = committed.change.revision(),
+            .undo = &committed.undo,
+            .growth_left_bytes = static_cast<int64_t>(limit_.bytes),
+            .reference_checks = context.allows_dead_references ? nullptr : &reference_checks_} {}
 
-  absl::Status Run(v1::CommitRequest& request, size_t expiries) {
+  absl::Status Run(v1::CommitRequest& request, const CommitContext& context) {
     const size_t memory_before = world_.memory_bytes();
-    if (expiries > 0)
-      SLOTSTORE_RETURN_IF_ERROR(ApplyAll(PlanExpiry(world_, writer_.unix_ms, expiries)));
+    if (context.expiries > 0)
+      SLOTSTORE_RETURN_IF_ERROR(ApplyAll(PlanExpiry(world_, writer_.unix_ms, context.expiries)));
     bool adds = false;
     for (int i = 0; i < request.operations_size(); ++i) {
       v1::Operation& operation = *request.mutable_operations(i);
@@ -113,6 +127,11 @@ class Runner {
         [&](v1::Effect effect) { return Apply(std::move(effect)); }, scratch_));
     SLOTSTORE_RETURN_IF_ERROR(CheckReferences());
     if (adds && world_.memory_bytes() > memory_before + limit_.bytes) return TooMuchMemory();
+    if (context.transfer_step) {
+      v1::Effect effect;
+      effect.set_transfer_step(context.transfer_step(committed_.response).SerializeAsString());
+      SLOTSTORE_RETURN_IF_ERROR(Apply(std::move(effect)));
+    }
     return CheckChangeSize(committed_.change.ByteSizeLong());
   }
 
@@ -137,6 +156,19 @@ class Runner {
     first_steps_.push_back(committed_.undo.steps.size());
     SLOTSTORE_RETURN_IF_ERROR(CheckOperation(world_, access_, operation));
     if (operation.has_close_session()) return Close(operation.close_session(), closes_more);
+    if (operation.has_migrate_pool()) return Migrate(*operation.mutable_migrate_pool());
+    if (operation.has_patch()) {
+      return PlanPatches(world_, *operation.mutable_patch(), [&](v1::Effect effect) {
+        SLOTSTORE_RETURN_IF_ERROR(CheckOwnership(world_, writer_.session, authority_, effect));
+        return Apply(std::move(effect));
+      });
+    }
+    if (operation.has_resume_session()) {
+      const std::string& name = operation.resume_session().name();
+      if (name.empty()) return Error(Reason::kInvalidRequest, "a session is resumed by its name");
+      committed_.response.set_resumed_session(SessionToResume(world_, writer_.holder, name));
+      if (committed_.response.resumed_session() != 0) return absl::OkStatus();
+    }
     v1::Effect effect;
     if (operation.has_add()) {
       SLOTSTORE_ASSIGN_OR_RETURN(*committed_.response.add_sums(),
@@ -144,12 +176,28 @@ class Runner {
     } else {
       SLOTSTORE_RETURN_IF_ERROR(Plan(world_, writer_, operation, effect));
     }
-    SLOTSTORE_RETURN_IF_ERROR(CheckOwnership(world_, writer_.session, effect));
-    const v1::AttributeChange& change = operation.set_attributes().attributes();
+    SLOTSTORE_RETURN_IF_ERROR(CheckOwnership(world_, writer_.session, authority_, effect));
+    if (operation.has_claim()) {
+      committed_.response.add_claims_created(effect.has_created());
+      committed_.response.mutable_handles()->MergeFrom(effect.attributes_set().handles());
+    }
+    const v1::AttributeChange& change = operation.has_claim()
+                                            ? operation.claim().create().attributes()
+                                            : operation.set_attributes().attributes();
     if (change.owner() != 0 || change.destroy_with_owner() || change.ttl_ms() != 0 ||
         change.expires_unix_ms() != 0)
       SLOTSTORE_RETURN_IF_ERROR(CheckDooming(world_, access_, effect.attributes_set()));
     return Apply(std::move(effect));
+  }
+
+  absl::Status Migrate(v1::MigratePool& migration) {
+    const std::string context = "pool " + Quote(migration.pool().name());
+    v1::Effect effect;
+    absl::Status status =
+        PlanMigration(world_, access_, migration, effect, *committed_.response.add_migrations());
+    if (status.ok() && effect.kind_case() != v1::Effect::KIND_NOT_SET)
+      status = Apply(std::move(effect));
+    return ReasonOf(status) == Reason::kPoolNotFound ? status : WithContext(status, context);
   }
 
   // Sessions that are closed one after another end together, so that none keeps another's objects.
@@ -183,7 +231,13 @@ class Runner {
     if (effect.has_pool_created()) {
       v1::Pool& pool = *effect.mutable_pool_created()->mutable_pool();
       response.add_pool_ids(pool.id());
-      pool = world_.PoolWithId(static_cast<uint8_t>(pool.id()))->DescriptionWithSchema();
+      const ObjectPool& created = *world_.PoolWithId(static_cast<uint8_t>(pool.id()));
+      pool = created.DescriptionWithSchema();
+      if (IsStrict(pool.on_destroy()) && !created.type().CanHoldReferences()) {
+        response.add_warnings(Concat("pool ", Quote(pool.name()), " has the policy ",
+                                     PolicyName(pool.on_destroy()),
+                                     ", but its values can hold no reference"));
+      }
     }
     if (committed_.undo.steps.size() > steps_before) committed_.change.add_effects()->Swap(&effect);
     return absl::OkStatus();
@@ -213,6 +267,7 @@ class Runner {
   World& world_;
   const Writer writer_;
   const Access& access_;
+  const Access* const authority_;  // null unless the batch overrides ownership
   const GrowthLimit& limit_;
   Committed& committed_;
   std::pmr::memory_resource* scratch_;
@@ -230,14 +285,17 @@ absl::StatusOr<Committed> Commit(World& world, v1::CommitRequest& request,
   SLOTSTORE_RETURN_IF_ERROR(CheckSize(request));
   SLOTSTORE_RETURN_IF_ERROR(world.CheckSession(request.session()));
   SLOTSTORE_RETURN_IF_ERROR(context.access.RequireHolder(world, request.session()));
+  if (request.as_authority())
+    SLOTSTORE_RETURN_IF_ERROR(context.access.RequireAnywhere(Right::kAdmin));
+  SLOTSTORE_ASSIGN_OR_RETURN(const bool dry_run, IsDryRun(request));
   for (const v1::Guard& guard : request.guards())
     SLOTSTORE_RETURN_IF_ERROR(CheckTargets(world, context.access, Right::kRead, guard.targets()));
   SLOTSTORE_RETURN_IF_ERROR(CheckGuards(world, request));
   Committed committed;
   committed.undo.revision_before = world.revision();
   committed.change.set_revision(world.revision() + 1);
-  absl::Status status =
-      Runner(world, request.session(), context, committed).Run(request, context.expiries);
+  absl::Status status = Runner(world, request, context, committed).Run(request, context);
+  if (dry_run || context.dry_run) committed.change.clear_effects();
   if (!status.ok() || committed.change.effects().empty()) {
     world.Revert(std::exchange(committed.undo, {}));
   }
@@ -245,10 +303,17 @@ absl::StatusOr<Committed> Commit(World& world, v1::CommitRequest& request,
   return committed;
 }
 
+bool NeedsFiltering(const v1::Change& change) {
+  return std::ranges::any_of(change.effects(), [](const v1::Effect& effect) {
+    return effect.has_renamed() || effect.has_pool_migrated() || effect.has_transfer_step();
+  });
+}
+
 size_t CountCreates(const v1::CommitRequest& request) {
   size_t creates = 0;
   for (const v1::Operation& operation : request.operations()) {
-    creates += size_t{operation.reserve().count()} + operation.create().values().lengths_size();
+    creates += size_t{operation.reserve().count()} + operation.create().values().lengths_size() +
+               (operation.has_claim() ? 1 : 0);
   }
   return creates;
 }

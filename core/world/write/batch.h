@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstddef>
+#include <functional>
 #include <memory_resource>
 #include <string_view>
 
@@ -34,6 +35,12 @@ struct CommitContext {
   uint64_t unix_ms = 0;  // what times to live count from
   // Before its operations, the batch destroys up to this many objects whose time has come.
   size_t expiries = 0;
+  // For objects that come from a savegame, whose references may have been dead there.
+  bool allows_dead_references = false;
+  // The batch is run and answered, and then taken back.
+  bool dry_run = false;
+  // Gives the step that the batch is of a transfer, from the answer so far.
+  std::function<TransferStep(const v1::CommitResponse&)> transfer_step;
   // Nothing is left in it afterwards.
   std::pmr::memory_resource* scratch = std::pmr::new_delete_resource();
 };
@@ -43,7 +50,10 @@ struct CommitContext {
 absl::StatusOr<Committed> Commit(World& world, v1::CommitRequest& request,
                                  const CommitContext& context);
 
-// How many handles a batch creates or reserves.
+// Whether the change has an effect that not every watcher may be sent.
+bool NeedsFiltering(const v1::Change& change);
+
+// How many handles a batch creates, claims or reserves.
 size_t CountCreates(const v1::CommitRequest& request);
 
 }  // namespace slotstore::internal

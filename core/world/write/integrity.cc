@@ -36,6 +36,7 @@ class Enforcer {
     auto replaced = undo.pools.begin();
     for (const Undo::Step& step : undo.steps) {
       if (step.kind == Undo::Step::Kind::kDestroyed) TraceTo(step.handle);
+      if (step.kind == Undo::Step::Kind::kPoolMigrated) ++replaced;
       if (step.kind != Undo::Step::Kind::kPoolReplaced) continue;
       if (const ObjectPool* old = (replaced++)->get()) TraceInto(*old);
     }

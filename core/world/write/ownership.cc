@@ -59,14 +59,19 @@ std::vector<AnyHandle> ExpiredObjects(const World& world, uint64_t unix_ms, size
 
 }  // namespace
 
-absl::Status CheckOwnership(const World& world, uint64_t session, const v1::Effect& effect) {
+absl::Status CheckOwnership(const World& world, uint64_t session, const Access* authority,
+                            const v1::Effect& effect) {
   if (world.sessions().empty()) return absl::OkStatus();
+  const auto exempt = [&](const ObjectPool& pool) {
+    return authority != nullptr && authority->On(pool.description().name()) == Right::kAdmin;
+  };
   if (effect.has_pool_cleared() || effect.has_pool_dropped()) {
     const v1::Pool& named =
         effect.has_pool_cleared() ? effect.pool_cleared() : effect.pool_dropped();
     const ObjectPool& pool = *world.PoolWithId(static_cast<uint8_t>(named.id()));
     for (const auto& [owner, index] : pool.attributes().owners()) {
-      if (owner != session) return NotOwner(pool.slots().HandleAt(index), owner, session);
+      if (owner != session && !exempt(pool))
+        return NotOwner(pool.slots().HandleAt(index), owner, session);
     }
   }
   // Anything else about a handle is for the effect itself to refuse.
@@ -79,7 +84,7 @@ absl::Status CheckOwnership(const World& world, uint64_t session, const v1::Effe
     const ObjectPool* pool = world.PoolWithId(handle.pool());
     const uint64_t owner = pool != nullptr ? pool->attributes().At(handle.index()).owner : 0;
     if (owner != 0 && owner != session && pool->slots().HandleAt(handle.index()) == handle &&
-        pool->slots().IsLive(handle.index()) != fills) {
+        pool->slots().IsLive(handle.index()) != fills && !exempt(*pool)) {
       return AtItem(NotOwner(handle, owner, session), i);
     }
   }

@@ -7,13 +7,16 @@
 
 #include <absl/status/status.h>
 
+#include "slotstore/core/world/state/access.h"
 #include "slotstore/core/world/state/world.h"
 #include "slotstore/v1/changes.pb.h"
 
 namespace slotstore::internal {
 
-// NOT_OWNER if the effect would write an object or a reserved handle of another session.
-absl::Status CheckOwnership(const World& world, uint64_t session, const v1::Effect& effect);
+// NOT_OWNER if the effect would write an object or a reserved handle of another session. With
+// an `authority`, the pools that it may administer are exempt.
+absl::Status CheckOwnership(const World& world, uint64_t session, const Access* authority,
+                            const v1::Effect& effect);
 
 // In both, an object that a `restrict` reference keeps from being destroyed stays, without the
 // owner or the time to live that doomed it. A referrer that has expired by `unix_ms` keeps nothing:

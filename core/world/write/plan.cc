@@ -8,7 +8,8 @@
 #include "slotstore/core/contract/text.h"
 #include "slotstore/core/json/numbers.h"
 #include "slotstore/core/world/pools/values.h"
-#include "slotstore/core/world/schema/schema_files.h"
+#include "slotstore/core/world/schema/record_json.h"
+#include "slotstore/core/world/write/plan_migration.h"
 
 namespace slotstore::internal {
 namespace {
@@ -70,11 +71,27 @@ absl::Status RespellForDocuments(const World& world, const HandleColumn& handles
   });
 }
 
-// Applying the effect checks the schema too, but only against the limits for stored ones.
-absl::Status CheckNewSchema(const v1::Pool& pool) {
-  if (pool.schema().empty()) return absl::OkStatus();
-  const absl::Status status = DecodeSchema(pool.schema(), kNewSchemaNesting).status();
-  return ReasonOf(status) == Reason::kLimitExceeded ? status : absl::OkStatus();
+// Whether a create or an update gives its values for this type as JSON that has to be encoded.
+template <typename Write>
+bool NeedsEncoding(const Write& write, const PoolType& type) {
+  return type.schema ? write.json() : type.layout && write.record_json();
+}
+
+absl::Status CheckExpectedFields(const ObjectPool& pool, const std::string& expected) {
+  const absl::Status status = pool.type().CheckFields(expected);
+  return status.ok() ? status : WithContext(status, "pool " + Quote(pool.description().name()));
+}
+
+absl::Status CheckExpectedFields(const World& world, const HandleColumn& handles,
+                                 const std::string& expected) {
+  const ObjectPool* checked = nullptr;
+  for (int i = 0; !expected.empty() && i < handles.size(); ++i) {
+    const ObjectPool* pool = world.PoolWithId(AnyHandle::FromBits(handles[i]).pool());
+    if (pool == nullptr || std::exchange(checked, pool) == pool) continue;
+    if (absl::Status status = CheckExpectedFields(*pool, expected); !status.ok())
+      return AtItem(status, i);
+  }
+  return absl::OkStatus();
 }
 
 absl::StatusOr<Attributes> Changed(Attributes attributes, const v1::AttributeChange& change,
@@ -122,10 +139,11 @@ absl::Status PlanCreate(const World& world, const Writer& writer, v1::CreateObje
   SLOTSTORE_ASSIGN_OR_RETURN(const ObjectPool* pool, world.FindPool(create.pool()));
   const int count = create.values().lengths_size();
   SLOTSTORE_RETURN_IF_ERROR(CheckOptionalColumn("handles", create.handles_size(), count));
-  if (const Schema* schema = pool->type().schema.get(); schema != nullptr && create.json()) {
+  SLOTSTORE_RETURN_IF_ERROR(CheckExpectedFields(*pool, create.expected_fields()));
+  if (NeedsEncoding(create, pool->type())) {
     SLOTSTORE_RETURN_IF_ERROR(
         ConvertValues(*create.mutable_values(), count,
-                      [&](int, std::string_view text) { return schema->FromJson(text); }));
+                      [&](int, std::string_view text) { return pool->type().FromJson(text); }));
   }
   if (pool->documents() != nullptr) {
     SLOTSTORE_RETURN_IF_ERROR(
@@ -153,8 +171,9 @@ absl::Status PlanUpdate(const World& world, v1::UpdateObjects& update, v1::Objec
       TakeHandles(world, *update.mutable_targets(), *effect.mutable_handles()));
   effect.mutable_values()->Swap(update.mutable_values());
   SLOTSTORE_RETURN_IF_ERROR(RespellForDocuments(world, effect.handles(), *effect.mutable_values()));
+  SLOTSTORE_RETURN_IF_ERROR(CheckExpectedFields(world, effect.handles(), update.expected_fields()));
   const bool masked = !update.field_mask().empty();
-  if (!masked && !update.json()) return absl::OkStatus();
+  if (!masked && !update.json() && !update.record_json()) return absl::OkStatus();
   const auto convert = [&](int i, std::string_view given) -> absl::StatusOr<std::string> {
     const auto handle = AnyHandle::FromBits(effect.handles(i));
     const std::byte* cell = world.Find(handle);
@@ -165,21 +184,86 @@ absl::Status PlanUpdate(const World& world, v1::UpdateObjects& update, v1::Objec
       return Error(Reason::kWrongType, "a field mask needs a proto pool, and object ",
                    ToString(handle), " is ", pool.description().type());
     }
-    SLOTSTORE_ASSIGN_OR_RETURN(std::string value, schema != nullptr && update.json()
-                                                      ? schema->FromJson(given)
+    SLOTSTORE_ASSIGN_OR_RETURN(std::string value, NeedsEncoding(update, pool.type())
+                                                      ? pool.type().FromJson(given)
                                                       : std::string(given));
     return masked ? schema->Masked(pool.values().View(cell), value, update.field_mask()) : value;
   };
   return ConvertValues(*effect.mutable_values(), effect.handles_size(), convert);
 }
 
-absl::Status PlanPatch(const World& world, v1::PatchDocuments& patch,
-                       v1::DocumentsPatched& effect) {
-  effect.set_format(patch.format());
-  effect.mutable_patches()->Swap(patch.mutable_patches());
-  SLOTSTORE_RETURN_IF_ERROR(
-      TakeHandles(world, *patch.mutable_targets(), *effect.mutable_handles()));
-  return RespellForDocuments(world, effect.handles(), *effect.mutable_patches());
+absl::Status PlanClaim(const World& world, const Writer& writer, v1::CreateObjects& create,
+                       v1::Effect& effect) {
+  if (writer.session == 0)
+    return Error(Reason::kInvalidRequest, "a claim needs a session to own the object");
+  if (create.names_size() != 1 || create.values().lengths_size() != 1 || create.names(0).empty())
+    return Error(Reason::kInvalidRequest, "a claim has one name and one value");
+  v1::AttributeChange& attributes = *create.mutable_attributes();
+  if (attributes.owner() != 0 && attributes.owner() != writer.session)
+    return Error(Reason::kInvalidRequest, "what is claimed belongs to the batch's own session");
+  attributes.set_owner(writer.session);
+  const AnyHandle existing = world.HandleNamed(create.names(0));
+  if (!existing) return PlanCreate(world, writer, create, *effect.mutable_created());
+
+  SLOTSTORE_ASSIGN_OR_RETURN(const ObjectPool* pool, world.FindPool(create.pool()));
+  if (pool->id() != existing.pool()) {
+    return Error(Reason::kWrongPool, "the name ", Quote(create.names(0)), " belongs to object ",
+                 ToString(existing), ", which is not in pool ", Quote(create.pool()));
+  }
+  SLOTSTORE_RETURN_IF_ERROR(CheckExpectedFields(*pool, create.expected_fields()));
+  attributes.clear_zone();
+  attributes.clear_expiry();
+  v1::SetAttributes set;
+  set.mutable_targets()->add_handles(existing.bits());
+  *set.mutable_attributes() = attributes;
+  return PlanAttributes(world, writer, set, *effect.mutable_attributes_set());
+}
+
+absl::Status DescribePool(const World& world, std::string_view name, v1::Pool& description) {
+  SLOTSTORE_ASSIGN_OR_RETURN(const ObjectPool* pool, world.FindPool(name));
+  description = pool->description();
+  return absl::OkStatus();
+}
+
+}  // namespace
+
+absl::Status PlanPatches(const World& world, v1::PatchDocuments& patch,
+                         absl::FunctionRef<absl::Status(v1::Effect)> apply) {
+  v1::Effect whole;
+  v1::DocumentsPatched& all = *whole.mutable_patched();
+  all.set_format(patch.format());
+  all.mutable_patches()->Swap(patch.mutable_patches());
+  SLOTSTORE_RETURN_IF_ERROR(TakeHandles(world, *patch.mutable_targets(), *all.mutable_handles()));
+  SLOTSTORE_RETURN_IF_ERROR(RespellForDocuments(world, all.handles(), *all.mutable_patches()));
+  const auto layout_of = [&](uint64_t bits) -> const RecordLayout* {
+    const auto handle = AnyHandle::FromBits(bits);
+    const ObjectPool* pool = world.PoolWithId(handle.pool());
+    return pool != nullptr && pool->type().layout && world.Find(handle) != nullptr
+               ? pool->type().layout.get()
+               : nullptr;
+  };
+  if (std::ranges::none_of(all.handles(), layout_of)) return apply(std::move(whole));
+
+  SLOTSTORE_RETURN_IF_ERROR(CheckValues(all.patches(), all.handles_size()));
+  ValueReader patches(all.patches());
+  for (int i = 0; i < all.handles_size(); ++i) {
+    const auto handle = AnyHandle::FromBits(all.handles(i));
+    v1::Effect effect;
+    if (const RecordLayout* layout = layout_of(handle.bits())) {
+      const absl::StatusOr<std::string> record =
+          PatchedRecord(*layout, world.PoolWithId(handle.pool())->values().View(world.Find(handle)),
+                        all.format(), patches.Next());
+      if (!record.ok()) return AtItem(record.status(), i);
+      effect.mutable_updated()->add_handles(handle.bits());
+      AppendValue(*record, *effect.mutable_updated()->mutable_values());
+    } else {
+      effect.mutable_patched()->set_format(all.format());
+      effect.mutable_patched()->add_handles(handle.bits());
+      AppendValue(patches.Next(), *effect.mutable_patched()->mutable_patches());
+    }
+    if (absl::Status status = apply(std::move(effect)); !status.ok()) return AtItem(status, i);
+  }
+  return absl::OkStatus();
 }
 
 absl::Status PlanCreatePool(const World& world, v1::Pool& wanted, v1::PoolCreated& effect) {
@@ -194,22 +278,12 @@ absl::Status PlanCreatePool(const World& world, v1::Pool& wanted, v1::PoolCreate
   return absl::OkStatus();
 }
 
-absl::Status DescribePool(const World& world, std::string_view name, v1::Pool& description) {
-  SLOTSTORE_ASSIGN_OR_RETURN(const ObjectPool* pool, world.FindPool(name));
-  description = pool->description();
-  return absl::OkStatus();
+uint64_t SessionToResume(const World& world, std::string_view holder, std::string_view name) {
+  for (auto each = world.sessions().rbegin(); each != world.sessions().rend(); ++each) {
+    if (each->second.name() == name && each->second.holder() == holder) return each->first;
+  }
+  return 0;
 }
-
-absl::Status PlanUpgrade(const World& world, const v1::Pool& wanted, v1::Pool& effect) {
-  SLOTSTORE_RETURN_IF_ERROR(DescribePool(world, wanted.name(), effect));
-  SLOTSTORE_RETURN_IF_ERROR(CheckNewSchema(wanted));
-  if (!wanted.type().empty()) effect.set_type(wanted.type());
-  effect.set_schema(wanted.schema());
-  if (wanted.max_value_bytes() != 0) effect.set_max_value_bytes(wanted.max_value_bytes());
-  return absl::OkStatus();
-}
-
-}  // namespace
 
 absl::Status TakeHandles(const World& world, v1::Targets& targets, HandleColumn& handles) {
   handles.Swap(targets.mutable_handles());
@@ -240,8 +314,12 @@ absl::Status Plan(const World& world, const Writer& writer, v1::Operation& opera
       return PlanCreate(world, writer, *operation.mutable_create(), *effect.mutable_created());
     case v1::Operation::kUpdate:
       return PlanUpdate(world, *operation.mutable_update(), *effect.mutable_updated());
-    case v1::Operation::kPatch:
-      return PlanPatch(world, *operation.mutable_patch(), *effect.mutable_patched());
+    case v1::Operation::kClaim:
+      return PlanClaim(world, writer, *operation.mutable_claim()->mutable_create(), effect);
+    case v1::Operation::kRename:
+      effect.mutable_renamed()->mutable_names()->Swap(operation.mutable_rename()->mutable_names());
+      return TakeHandles(world, *operation.mutable_rename()->mutable_targets(),
+                         *effect.mutable_renamed()->mutable_handles());
     case v1::Operation::kDestroy:
       return TakeHandles(world, *operation.mutable_destroy(),
                          *effect.mutable_destroyed()->mutable_handles());
@@ -269,8 +347,10 @@ absl::Status Plan(const World& world, const Writer& writer, v1::Operation& opera
     case v1::Operation::kSetAttributes:
       return PlanAttributes(world, writer, *operation.mutable_set_attributes(),
                             *effect.mutable_attributes_set());
-    case v1::Operation::kOpenSession: {
-      v1::Session& session = *effect.mutable_session_opened() = operation.open_session();
+    case v1::Operation::kOpenSession:
+    case v1::Operation::kResumeSession: {
+      v1::Session& session = *effect.mutable_session_opened() =
+          operation.has_open_session() ? operation.open_session() : operation.resume_session();
       session.set_id(writer.revision);
       session.set_holder(std::string(writer.holder));
       session.DiscardUnknownFields();
@@ -278,6 +358,8 @@ absl::Status Plan(const World& world, const Writer& writer, v1::Operation& opera
       return absl::OkStatus();
     }
     case v1::Operation::kAdd:
+    case v1::Operation::kPatch:
+    case v1::Operation::kMigratePool:
     case v1::Operation::kCloseSession:
     case v1::Operation::KIND_NOT_SET:
       break;

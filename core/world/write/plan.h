@@ -19,9 +19,20 @@ struct Writer {
 
 // Turns what was asked into what will happen: names become handles, new objects get theirs, and
 // JSON and field masks become whole encoded values. The values are moved out of `operation`.
-// Adds and the ends of sessions have planners of their own.
+// Adds, patches, migrations, and the ends and resumptions of sessions have planners of their own.
 absl::Status Plan(const World& world, const Writer& writer, v1::Operation& operation,
                   v1::Effect& effect);
+
+// Patches of documents stay patches. Those of records become an update, which has to see what the
+// patches before it did, so this hands `apply` one effect at a time.
+absl::Status PlanPatches(const World& world, v1::PatchDocuments& patch,
+                         absl::FunctionRef<absl::Status(v1::Effect)> apply);
+
+// The pool is moved out of `wanted`.
+absl::Status PlanCreatePool(const World& world, v1::Pool& wanted, v1::PoolCreated& effect);
+
+// The newest open session that `holder` opened under this name; 0 if there is none.
+uint64_t SessionToResume(const World& world, std::string_view holder, std::string_view name);
 
 // The handles of all the targets, in order. They are moved out of `targets`.
 absl::Status TakeHandles(const World& world, v1::Targets& targets, HandleColumn& handles);

@@ -33,11 +33,12 @@ constexpr uint64_t kSavedHistory = 1234;
 
 std::string Saved(const World& world, v1::SaveRequest::Format format) {
   std::string bytes;
-  v1::Header header;
+  internal::SaveHeader header;
+  header.set_world("w");
   header.set_revision(world.revision());
   header.set_history_id(kSavedHistory);
   Snapshot snapshot(world, {.purpose = Snapshot::Purpose::kSavegame});
-  Must(WriteSavegame(format, "w", header, snapshot, [&](std::string_view more) {
+  Must(WriteSavegame(format, header, snapshot, [&](std::string_view more) {
     bytes += more;
     return absl::OkStatus();
   }));

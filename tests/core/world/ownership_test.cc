@@ -56,9 +56,10 @@ class Owners : public testing::Test {
   internal::Savegame Saved(v1::SaveRequest::Format format) {
     std::string file;
     internal::Snapshot snapshot(world, {.purpose = internal::Snapshot::Purpose::kSavegame});
-    v1::Header header;
+    internal::SaveHeader header;
+    header.set_world("w");
     header.set_revision(world.revision());
-    Must(WriteSavegame(format, "w", header, snapshot, [&](std::string_view bytes) {
+    Must(WriteSavegame(format, header, snapshot, [&](std::string_view bytes) {
       file += bytes;
       return absl::OkStatus();
     }));

@@ -1,0 +1,58 @@
+#include "slotstore/core/hosting/loading.h"
+
+#include "slotstore/core/contract/error.h"
+#include "slotstore/core/savegame/merge.h"
+
+namespace slotstore::internal {
+
+absl::Status CheckLoadOptions(const v1::LoadRequest& request) {
+  if (request.migrate() || request.changes().empty()) return absl::OkStatus();
+  return Error(Reason::kInvalidRequest, "only a load that migrates takes renames and drops");
+}
+
+void RestartTimesToLive(const v1::LoadRequest& request, uint64_t now_unix_ms, Savegame& savegame) {
+  if (!request.keep_expiry_times() && savegame.header.saved_unix_ms() != 0)
+    savegame.world->RestartTimesToLive(savegame.header.saved_unix_ms(), now_unix_ms);
+}
+
+SavegameMigration MigrationFor(const v1::LoadRequest& request, const Savegame& savegame,
+                               const Ancestry& ancestry) {
+  return {request.migrate(), ancestry.Includes(savegame.stated_history_id), request.changes()};
+}
+
+absl::Status CheckReplacement(const WorldInstance& instance, std::string_view name,
+                              const v1::LoadRequest& request, const Savegame& savegame,
+                              v1::LoadResponse& response) {
+  const uint64_t departure = instance.world().transfers().last_departure_revision();
+  // The name counts too, since a world gets a new history id without its old saves becoming safe.
+  const bool from_here =
+      instance.ancestry().Includes(savegame.stated_history_id) || savegame.header.world() == name;
+  if (from_here && savegame.header.revision() < departure && !request.allow_duplicates()) {
+    return Error(Reason::kInvalidRequest, "the savegame is of revision ",
+                 savegame.header.revision(),
+                 ", and objects were transferred to another world at revision ", departure,
+                 ", so they could end up in both; --allow-duplicates loads it anyway");
+  }
+  response.clear_warnings();
+  for (std::string& warning : WarnOfLostTypes(instance.world(), *savegame.world))
+    response.add_warnings(std::move(warning));
+  return absl::OkStatus();
+}
+
+absl::Status MergeSavegame(
+    const WorldInstance& instance, const v1::LoadRequest& request, Savegame& savegame,
+    size_t max_growth_bytes,
+    absl::FunctionRef<absl::Status(v1::CommitRequest&, v1::CommitResponse&)> commit,
+    v1::LoadResponse& response) {
+  SavegameMigration migration = MigrationFor(request, savegame, instance.ancestry());
+  migration.max_growth_bytes = std::min(migration.max_growth_bytes, max_growth_bytes);
+  SLOTSTORE_RETURN_IF_ERROR(
+      MigrateForMerge(*savegame.world, TargetPoolsOf(instance.world()), migration));
+  SLOTSTORE_ASSIGN_OR_RETURN(v1::CommitRequest batch,
+                             PlanMerge(*savegame.world, instance.world(), request.name_prefix()));
+  v1::CommitResponse committed;
+  SLOTSTORE_RETURN_IF_ERROR(commit(batch, committed));
+  return ReportMerge(*savegame.world, committed, response);
+}
+
+}  // namespace slotstore::internal

@@ -1,0 +1,57 @@
+#include "slotstore/server/cluster/peer_channels.h"
+
+#include "slotstore/internal/replication.grpc.pb.h"
+#include "slotstore/proto/wire/channel.h"
+#include "slotstore/proto/wire/fragments.h"
+#include "slotstore/proto/wire/watchdog.h"
+
+namespace slotstore::internal {
+namespace {
+
+constexpr auto kTargetPatience = std::chrono::seconds(10);
+
+}  // namespace
+
+std::shared_ptr<grpc::Channel> PeerChannels::ChannelTo(const std::string& address) {
+  const MutexLock lock(mutex_);
+  std::shared_ptr<grpc::Channel>& channel = channels_[address];
+  if (!channel) channel = OpenChannel(address, security_);
+  return channel;
+}
+
+absl::StatusOr<IncomingTransfer> PeerChannels::Deliver(const std::string& address,
+                                                       DeliverRequest::Step step,
+                                                       const OutgoingTransfer& transfer) {
+  const auto stub = Replication::NewStub(ChannelTo(address));
+  grpc::ClientContext context;
+  Deadline deadline(kTargetPatience);
+  Watchdog watchdog(context, deadline);
+  const auto stream = stub->Deliver(&context);
+
+  const std::string& savegame = transfer.savegame();
+  DeliverRequest request;
+  request.set_step(step);
+  request.set_savegame_bytes(savegame.size());
+  *request.mutable_transfer() = transfer;
+  for (size_t sent = 0; sent == 0 || sent < savegame.size(); sent += kFragmentBytes) {
+    request.mutable_transfer()->set_savegame(savegame.substr(sent, kFragmentBytes));
+    if (!stream->Write(request)) break;
+    watchdog.NoteProgress();
+    request.Clear();
+  }
+  stream->WritesDone();
+  DeliverResponse response;
+  const bool answered = stream->Read(&response);
+  absl::Status status = watchdog.Explain(stream->Finish());
+  if (answered) return std::move(*response.mutable_decision());
+  if (!status.ok() && ReasonOf(status) != Reason::kUnavailable &&
+      ReasonOf(status) != Reason::kDeadlineExceeded) {
+    return status;
+  }
+  // A new channel does not wait out the old one's pause between attempts, and the peer may be gone.
+  const MutexLock lock(mutex_);
+  channels_.erase(address);
+  return Error(Reason::kUnavailable, address, ": ", ErrorText(status));
+}
+
+}  // namespace slotstore::internal
