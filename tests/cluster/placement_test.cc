@@ -63,11 +63,13 @@ TEST_F(Worlds, TransferBetweenGroupsEndsInOneWorldWhicheverPrimaryDies) {
     ASSERT_TRUE(Eventually([&] { return Must(source.DescribeServer()).log_position() > logged; }));
     cluster[primary].Stop(SIGKILL);
     standby.Signal(SIGCONT);
+    // The new primary takes no write until it has a standby of its own.
+    cluster.Primary(victim, /*other_than=*/primary);
+    cluster[primary].Start();
     const TransferResult result = Must(transfer.get());
     EXPECT_EQ(Must(worlds.at(to).Find("ann")), result.handle_pairs.at(0).second);
     EXPECT_EQ(Must(worlds.at(to).List("p")).size(), 1U);
     EXPECT_TRUE(Must(worlds.at(from).List("p")).empty());
-    cluster[primary].Start();
     cluster.AwaitSettled(victim);
   }
 }

@@ -111,17 +111,17 @@ TEST_F(Fields, StructIsStoredAsItsBytesAndShownByItsFields) {
 TEST_F(Fields, StructWithOtherFieldsIsRefusedByName) {
   const Handle<Stats> handle = Must(Must(client.Pool<Stats>("p")).Create({1, 2}));
   const auto swapped = AnyHandle(handle).As<Swapped>();
-  EXPECT_ERROR(client.Get(swapped), Reason::kWrongType, "mana");
-  EXPECT_ERROR(client.Update(swapped, {2, 1}), Reason::kWrongType, "mana");
-  EXPECT_ERROR(client.Create("p", Swapped{}), Reason::kWrongType, "mana");
+  EXPECT_ERROR(client.Get(swapped), Reason::kWrongType, "\"hp\"");
+  EXPECT_ERROR(client.Update(swapped, {2, 1}), Reason::kWrongType, "\"hp\"");
+  EXPECT_ERROR(client.Create("p", Swapped{}), Reason::kWrongType, "\"hp\"");
   Batch batch;
   batch.Add(swapped, &Swapped::hp, 1);
-  EXPECT_ERROR(client.Commit(batch), Reason::kWrongType, "mana");
+  EXPECT_ERROR(client.Commit(batch), Reason::kWrongType, "\"hp\"");
 
   std::vector<std::string> warnings;
   Mirror mirror(client.WithWarnings([&](std::string_view text) { warnings.emplace_back(text); }));
   Must(mirror.Sync());
-  EXPECT_ERROR(mirror.pool<Swapped>("p").status(), Reason::kWrongType, "mana");
+  EXPECT_ERROR(mirror.pool<Swapped>("p").status(), Reason::kWrongType, "\"hp\"");
   EXPECT_ERROR(mirror.pool<Grown>("p").status(), Reason::kWrongType, "armor");
   EXPECT_EQ(mirror.Get(swapped), nullptr);
   EXPECT_THAT(warnings, testing::Contains(HasSubstr("armor")));

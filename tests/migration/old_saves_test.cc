@@ -110,9 +110,10 @@ TEST_F(OldSaves, PartHoldsTheRootsAndWhatTheyReach) {
   Ok({"save", save, "--root", outer});
   EXPECT_THAT(Ok({"verify", save}), HasSubstr("3 objects"));
   Ok({"save", save, "--root", outer, "--stop-at", "heroes"});
-  EXPECT_EQ(Ok({"load", save, "--merge"}), "2:1:0 2:1:3\n2:1:1 2:1:4");
-  EXPECT_EQ(Ok({"get", "2:1:4"}), Ref("2:1:3"));
-  EXPECT_THAT(Ok({"check"}), testing::StartsWith("2:1:3 "));
+  // Slot 3 is used up to make the dead handle that stands for the hero who stayed behind.
+  EXPECT_EQ(Ok({"load", save, "--merge"}), "2:1:0 2:1:4\n2:1:1 2:1:5");
+  EXPECT_EQ(Ok({"get", "2:1:5"}), Ref("2:1:4"));
+  EXPECT_THAT(Ok({"check"}), testing::StartsWith("2:1:4 "));
   EXPECT_THAT(Ctl({"save", save, "--root", "2:1:9"}), FailedWith("INVALID_HANDLE", "2:1:9"));
 }
 

@@ -29,11 +29,12 @@ TEST_F(Transfers, MoveWhatTheRootsReachAndWhatCascadesAndConvertIt) {
   const ServerProcess replica(kInMemory, {"--follow", server.address()});
   InTown({"pool", "create", "things", "--fields", "link:ref,hp:i64,xp:u8=1", "--id", "7"});
   const Words pairs = Lines(Ok(move_ann));
-  ASSERT_THAT(pairs, ElementsAre("2:1:0 7:1:0", "2:1:1 7:1:1", testing::StartsWith("3:1:0 ")));
+  // Slot 0 is used up to make the dead handle that stands for the kind that stayed behind.
+  ASSERT_THAT(pairs, ElementsAre("2:1:0 7:1:1", "2:1:1 7:1:2", testing::StartsWith("3:1:0 ")));
   server.Restart(SIGKILL);
-  EXPECT_EQ(InTown({"get", "@ann"}), R"({"link":{"$handle":"7:1:0"},"hp":30,"xp":1})");
-  EXPECT_EQ(InTown({"get", "@cat"}), Ref("7:1:1"));
-  EXPECT_THAT(InTown({"check"}), testing::StartsWith("7:1:0 "));
+  EXPECT_EQ(InTown({"get", "@ann"}), R"({"link":{"$handle":"7:1:1"},"hp":30,"xp":1})");
+  EXPECT_EQ(InTown({"get", "@cat"}), Ref("7:1:2"));
+  EXPECT_THAT(InTown({"check"}), testing::StartsWith("7:1:1 "));
   EXPECT_THAT(Ctl({"get", "2:1:1"}), FailedWith("STALE_HANDLE", ""));
   EXPECT_EQ(Ok({"list", "things"}) + Ok({"list", "pets"}) + Ok({"list", "kinds"}), "1:1:0");
   EXPECT_TRUE(InSync(client, replica.client()));

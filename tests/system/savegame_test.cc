@@ -289,7 +289,7 @@ TEST(LocalWorld, SavesLoadsRollsBackAndMergesWithNoServer) {
   EXPECT_EQ(Must(next_session.Digest()).digest(), Must(game.Digest()).digest());
   EXPECT_EQ(Must(game.Load(files / "slot", {.mode = LoadMode::kMerge})).handle_pairs.size(), 2U);
   EXPECT_ERROR(game.CreateWorld("another"), Reason::kInvalidRequest, "needs a server");
-  EXPECT_ERROR(Mirror(game).WaitFor(1), Reason::kInvalidRequest, "needs a server");
+  EXPECT_OK(Mirror(game).WaitFor(1));
 }
 
 TEST(Examples, LdtkReadsWorldsLevelFilesOldProjectsAndManyTypes) {
