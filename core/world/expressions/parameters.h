@@ -1,0 +1,16 @@
+#pragma once
+
+#include <string_view>
+
+#include <absl/status/statusor.h>
+
+#include "slotstore/core/world/fields/datum.h"
+#include "slotstore/core/world/fields/scratch.h"
+
+namespace slotstore::internal {
+
+// The map that `params` stands for, from the text of a JSON object. Empty text is an empty map.
+// All that it points to is in `storage`.
+absl::StatusOr<Datum> ParseParameters(std::string_view text, Scratch& storage);
+
+}  // namespace slotstore::internal
