@@ -1,4 +1,4 @@
-// An object's zone, owner and expiry time.
+// An object's zone, owner, expiry time and revision of creation.
 #pragma once
 
 #include <cstdint>
@@ -14,6 +14,7 @@ struct Attributes {
   bool destroy_with_owner = false;
   uint64_t owner = 0;            // the session that alone may write it; 0 lets anyone
   uint64_t expires_unix_ms = 0;  // by the primary's clock; 0 is never
+  uint64_t created = 0;  // the revision that created it, if its pool keeps that; otherwise 0
 };
 
 }  // namespace slotstore

@@ -62,6 +62,9 @@ constexpr auto kCatalogue = std::to_array<Entry>({
     {Reason::kPermissionDenied, "PERMISSION_DENIED", Code::kPermissionDenied},
     {Reason::kGroupNotFound, "GROUP_NOT_FOUND", Code::kNotFound},
     {Reason::kNoStandby, "NO_STANDBY", Code::kFailedPrecondition},
+    {Reason::kInvalidExpression, "INVALID_EXPRESSION", Code::kInvalidArgument},
+    {Reason::kGuardFailed, "GUARD_FAILED", Code::kFailedPrecondition},
+    {Reason::kDuplicateKey, "DUPLICATE_KEY", Code::kAlreadyExists},
 });
 
 constexpr bool CatalogueFollowsEnum() {

@@ -66,6 +66,9 @@ enum class Reason : uint8_t {
   kPermissionDenied,
   kGroupNotFound,
   kNoStandby,
+  kInvalidExpression,
+  kGuardFailed,
+  kDuplicateKey,
 };
 
 // Returns the reason as it is spelled on the wire and by slotctl, such as "STALE_HANDLE", or "OK"

@@ -50,6 +50,23 @@ inline constexpr size_t kDecodedBytes = 2 * kGiB;
 inline constexpr size_t kPageObjects = 100'000;
 inline constexpr size_t kPageWorlds = 10'000;
 
+// Expressions and queries. A step is about one operator, or 32 bytes of text.
+inline constexpr size_t kExpressionBytes = 4 * kKiB;
+inline constexpr size_t kExpressionDepth = 100;
+inline constexpr size_t kParameterBytes = 64 * kKiB;
+inline constexpr size_t kExpressionSteps = 100'000;  // on one object
+// On all objects together, where the world has to wait: in a batch, or to fill a live query.
+inline constexpr size_t kUninterruptedSteps = 200'000'000;
+inline constexpr size_t kSortFields = 8;  // of an order or an index
+inline constexpr size_t kIndexes = 16;    // of one pool
+inline constexpr size_t kRankNeighbors = 1000;
+inline constexpr double kLargestDistance = 1e100;
+
+// Events.
+inline constexpr size_t kEventBytes = 64 * kKiB;
+inline constexpr size_t kBatchEvents = 10'000;
+inline constexpr size_t kBatchEventBytes = 1 * kMiB;
+
 // What one transfer moves to another world.
 inline constexpr size_t kTransferObjects = 100'000;
 inline constexpr size_t kTransferBytes = 128 * kMiB;
@@ -73,6 +90,9 @@ inline constexpr size_t kLongestTtlMs = size_t{100} * 365 * 86'400'000;
 // One watch.
 inline constexpr size_t kWatchedPools = 1024;
 inline constexpr size_t kWatchedZones = 4096;
+inline constexpr size_t kWatchedQueries = 16;
+inline constexpr size_t kWatchedTopics = 256;
+inline constexpr size_t kLiveQueryObjects = 100'000;
 inline constexpr size_t kLongestTickMs = 60'000;
 
 // One server.

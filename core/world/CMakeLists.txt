@@ -1,9 +1,14 @@
 add_subdirectory(schema)
 add_subdirectory(migration)
+add_subdirectory(fields)
+add_subdirectory(expressions)
+add_subdirectory(indexes)
 add_subdirectory(pools)
 add_subdirectory(state)
+add_subdirectory(queries)
 add_subdirectory(write)
 add_subdirectory(read)
+add_subdirectory(views)
 add_subdirectory(changes)
 
 # The whole state machine.

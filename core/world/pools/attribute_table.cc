@@ -35,7 +35,8 @@ void AttributeTable::Compact() {
 
 absl::Status CheckAttributes(const v1::AttributeColumns& columns, size_t count) {
   for (const int size : {columns.zones_size(), columns.owners_size(),
-                         columns.destroy_with_owner_size(), columns.expires_unix_ms_size()}) {
+                         columns.destroy_with_owner_size(), columns.expires_unix_ms_size(),
+ columns.created_size()}) {
     SLOTSTORE_RETURN_IF_ERROR(CheckOptionalColumn("attributes", size, count));
   }
   return absl::OkStatus();
@@ -45,7 +46,8 @@ Attributes AttributesAt(const v1::AttributeColumns& columns, int item) {
   return {.zone = OptionalAt(columns.zones(), item),
           .destroy_with_owner = OptionalAt(columns.destroy_with_owner(), item),
           .owner = OptionalAt(columns.owners(), item),
-          .expires_unix_ms = OptionalAt(columns.expires_unix_ms(), item)};
+          .expires_unix_ms = OptionalAt(columns.expires_unix_ms(), item),
+ .created = OptionalAt(columns.created(), item)};
 }
 
 void AppendToColumns(const Attributes& attributes, int item, v1::AttributeColumns& columns) {
@@ -53,6 +55,7 @@ void AppendToColumns(const Attributes& attributes, int item, v1::AttributeColumn
   AppendOptional(attributes.destroy_with_owner, item, *columns.mutable_destroy_with_owner());
   AppendOptional(attributes.owner, item, *columns.mutable_owners());
   AppendOptional(attributes.expires_unix_ms, item, *columns.mutable_expires_unix_ms());
+  AppendOptional(attributes.created, item, *columns.mutable_created());
 }
 
 }  // namespace slotstore::internal

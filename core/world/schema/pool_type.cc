@@ -150,6 +150,12 @@ absl::StatusOr<PoolType> PoolType::Parse(const v1::Pool& pool) {
   }
   type.version = pool.version();
   type.field_changes = pool.field_changes();
+  type.indexes = pool.indexes();
+  type.keep_created = pool.keep_created();
+  for (v1::Index& index : type.indexes) {
+    index = Normalized(std::move(index));
+    type.keep_created |= std::ranges::count(index.fields(), "_created") > 0;
+  }
   SLOTSTORE_RETURN_IF_ERROR(CheckOffsets(type));
   SLOTSTORE_ASSIGN_OR_RETURN(type.max_value_bytes, MaxValueBytesOf(pool, type.kind));
   if (type.kind == Kind::kProto) {
@@ -195,6 +201,8 @@ void PoolType::Describe(v1::Pool& pool) const {
   pool.set_version(version);
   *pool.mutable_field_changes() = field_changes;
   pool.set_original_fields(original_fields);
+  *pool.mutable_indexes() = indexes;
+  pool.set_keep_created(keep_created);
   pool.set_on_destroy(on_destroy);
   pool.mutable_ref_offsets()->Assign(ref_offsets.begin(), ref_offsets.end());
   pool.set_max_value_bytes(max_value_bytes == limits::kValueBytes ? 0 : max_value_bytes);
@@ -219,6 +227,16 @@ absl::StatusOr<std::string> PoolType::Retargeted(std::string_view value, Retarge
     std::memcpy(record.data() + offset, &bits, sizeof(bits));
   }
   return record;
+}
+
+v1::Index Normalized(v1::Index index) {
+  index.DiscardUnknownFields();
+  if (index.kind() == v1::Index::KIND_UNSPECIFIED) index.set_kind(v1::Index::KIND_ORDERED);
+  return index;
+}
+
+bool SameIndex(const v1::Index& a, const v1::Index& b) {
+  return a.name() == b.name() && a.kind() == b.kind() && std::ranges::equal(a.fields(), b.fields());
 }
 
 std::string PolicyName(v1::OnDestroy policy) {

@@ -17,8 +17,9 @@
 namespace slotstore::internal {
 
 using FieldChangeList = google::protobuf::RepeatedPtrField<v1::FieldChange>;
+using IndexList = google::protobuf::RepeatedPtrField<v1::Index>;
 
-// What a pool holds, and where the references in its values are.
+// What a pool holds, where the references in its values are, and what is indexed.
 struct PoolType {
   enum class Kind { kFixed, kBytes, kJson, kProto };
 
@@ -51,11 +52,17 @@ struct PoolType {
   std::shared_ptr<const Schema> schema;
   v1::OnDestroy on_destroy = v1::ON_DESTROY_WEAK;
   size_t max_value_bytes = limits::kValueBytes;  // for all but kJson
-  // These three are as in v1::Pool.
+  // The rest are as in v1::Pool.
   uint32_t version = 0;
   FieldChangeList field_changes;
   std::string original_fields;
+  IndexList indexes;
+  bool keep_created = false;
 };
+
+// An index in its one spelling, and whether two such are the same.
+v1::Index Normalized(v1::Index index);
+bool SameIndex(const v1::Index& a, const v1::Index& b);
 
 // "weak", "restrict", "cascade" or "clear".
 std::string PolicyName(v1::OnDestroy policy);

@@ -1,0 +1,67 @@
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <cstdint>
+#include <cstring>
+#include <string_view>
+
+#include <absl/base/internal/endian.h>
+
+namespace slotstore::internal {
+
+// A byte string in two words. Up to 15 bytes lie in the words themselves, so that they compare as
+// two integers. A longer key has its first 8 bytes there, and points at the whole.
+//
+// It owns nothing, and is copied as plain bytes.
+class PackedKey {
+ public:
+  static constexpr size_t kInlineBytes = 15;
+  using Buffer = std::array<char, kInlineBytes + 1>;
+
+  PackedKey() = default;
+  // For a long key, `*bytes` itself has to outlive this, and not only what it views.
+  explicit PackedKey(const std::string_view* bytes) {
+    Buffer buffer{};
+    std::copy_n(bytes->data(), std::min(bytes->size(), kInlineBytes), buffer.data());
+    high_ = absl::big_endian::Load64(buffer.data());
+    low_ = bytes->size() <= kInlineBytes
+               ? absl::big_endian::Load64(buffer.data() + 8) | bytes->size()
+               : uint64_t{reinterpret_cast<uintptr_t>(bytes)} << 8 | kLong;
+  }
+
+  // What the constructor was given, or null if the key is short.
+  const std::string_view* long_bytes() const {
+    // NOLINTNEXTLINE(performance-no-int-to-ptr): an address leaves the top byte of its word free.
+    return is_long() ? reinterpret_cast<const std::string_view*>(static_cast<uintptr_t>(low_ >> 8))
+                     : nullptr;
+  }
+  // A short key is unpacked into `buffer`.
+  std::string_view Bytes(Buffer& buffer) const {
+    if (is_long()) return *long_bytes();
+    absl::big_endian::Store64(buffer.data(), high_);
+    absl::big_endian::Store64(buffer.data() + 8, low_);
+    return {buffer.data(), static_cast<size_t>(low_ & kLong)};
+  }
+
+  // Below, at or above 0.
+  int Compare(const PackedKey& other) const {
+    if (high_ != other.high_) return high_ < other.high_ ? -1 : 1;
+    if (!is_long() && !other.is_long()) return low_ < other.low_ ? -1 : low_ > other.low_ ? 1 : 0;
+    Buffer ours;
+    Buffer theirs;
+    return Bytes(ours).compare(other.Bytes(theirs));
+  }
+  // Two keys that differ in this are ordered by it.
+  uint64_t first_word() const { return high_; }
+
+ private:
+  static constexpr uint64_t kLong = 0xFF;  // in place of the length
+
+  bool is_long() const { return (low_ & kLong) == kLong; }
+
+  uint64_t high_ = 0;
+  uint64_t low_ = 0;
+};
+
+}  // namespace slotstore::internal
