@@ -108,6 +108,19 @@ class EntryReader {
     return absl::OkStatus();
   }
 
+  absl::Status ReadIndex(v1::Index& index) {
+    std::string kind_name = IndexKindName(v1::Index::KIND_ORDERED);
+    SLOTSTORE_RETURN_IF_ERROR(cursor_.ReadObject([&](const std::string& key) {
+      if (key == "name") return String(*index.mutable_name());
+      if (key == "kind") return String(kind_name);
+      if (key != "fields") return Unknown(key);
+      return cursor_.ReadArray([&] { return String(*index.add_fields()); });
+    }));
+    const absl::StatusOr<v1::Index::Kind> kind = ParseIndexKind(kind_name);
+    index.set_kind(kind.value_or(v1::Index::KIND_UNSPECIFIED));
+    return AsDamage(kind.status());
+  }
+
   absl::Status ReadPool(bool dropped) {
     v1::Pool pool;
     std::optional<uint64_t> id;
@@ -116,6 +129,7 @@ class EntryReader {
     uint64_t first_generation = 1;
     uint64_t version = 0;
     std::string policy = "weak";
+    bool keep_created = false;
     SLOTSTORE_RETURN_IF_ERROR(cursor_.ReadObject([&](const std::string& key) {
       if (key == "id") return Number(UINT8_MAX, id);
       if (key == "first_generation") return Number(kRetired, first_generation);
@@ -130,6 +144,8 @@ class EntryReader {
       if (key == "original_fields") return String(*pool.mutable_original_fields());
       if (key == "field_changes")
         return cursor_.ReadArray([&] { return ReadFieldChange(*pool.add_field_changes()); });
+      if (key == "keep_created") return Flag(keep_created);
+      if (key == "indexes") return cursor_.ReadArray([&] { return ReadIndex(*pool.add_indexes()); });
       if (key != "ref_offsets") return Unknown(key);
       return cursor_.ReadArray(
           [&] { return Number(UINT32_MAX, *pool.mutable_ref_offsets()->Add()); });
@@ -145,6 +161,7 @@ class EntryReader {
     }
     pool.set_id(*id);
     pool.set_version(version);
+    pool.set_keep_created(keep_created);
     pool.set_max_objects(max_objects);
     pool.set_max_value_bytes(max_value_bytes);
     pool.set_on_destroy(*on_destroy);
@@ -168,6 +185,7 @@ class EntryReader {
       if (key == "zone") return Number(UINT32_MAX, slot.attributes.zone);
       if (key == "destroy_with_owner") return Flag(slot.attributes.destroy_with_owner);
       if (key == "expires_unix_ms") return Number(INT64_MAX, slot.attributes.expires_unix_ms);
+      if (key == "created") return Number(INT64_MAX, slot.attributes.created);
       if (key == "text") return String(slot.bytes.emplace());
       if (key == "base64") return Base64(slot.bytes.emplace());
       if (key == "reserved") return HandleText(slot.reserved);

@@ -49,6 +49,19 @@ std::string FieldMembers(const v1::Pool& pool) {
   return members;
 }
 
+std::string IndexMembers(const v1::Pool& pool) {
+  std::string members = pool.keep_created() ? R"(,"keep_created":true)" : "";
+  std::vector<std::string> indexes;
+  for (const v1::Index& index : pool.indexes()) {
+    std::vector<std::string> fields;
+    for (const std::string& field : index.fields()) fields.push_back(JsonString(field));
+    indexes.push_back(Concat("{\"name\":", JsonString(index.name()), ",\"kind\":", JsonString(IndexKindName(index.kind())),
+                             ",\"fields\":[", absl::StrJoin(fields, ","), "]}"));
+  }
+  if (!indexes.empty()) members += Concat(",\"indexes\":[", absl::StrJoin(indexes, ","), "]");
+  return members;
+}
+
 std::string PoolLine(const v1::PoolCreated& created) {
   const v1::Pool& pool = created.pool();
   std::string line = Concat("{\"id\":", pool.id(), ",\"name\":", JsonString(pool.name()),
@@ -56,7 +69,7 @@ std::string PoolLine(const v1::PoolCreated& created) {
                             ",\"on_destroy\":", JsonString(PolicyName(pool.on_destroy())));
   if (pool.max_objects() != 0) line += Concat(",\"max_objects\":", pool.max_objects());
   if (pool.max_value_bytes() != 0) line += Concat(",\"max_value_bytes\":", pool.max_value_bytes());
-  line += FieldMembers(pool);
+  line += FieldMembers(pool) + IndexMembers(pool);
   if (!pool.ref_offsets().empty() && pool.fields().empty())
     line += Concat(",\"ref_offsets\":[", absl::StrJoin(pool.ref_offsets(), ","), "]");
   if (created.first_generation() != 1)
@@ -71,6 +84,7 @@ std::string AttributeMembers(const Attributes& attributes) {
   if (attributes.destroy_with_owner) members += R"("destroy_with_owner":true,)";
   if (attributes.expires_unix_ms != 0)
     members += Concat("\"expires_unix_ms\":", attributes.expires_unix_ms, ",");
+  if (attributes.created != 0) members += Concat("\"created\":", attributes.created, ",");
   return members;
 }
 

@@ -175,7 +175,8 @@ class MergePlanner {
     Attributes last;
     auto new_handle = placement.new_handles.begin();
     for (const uint32_t index : placement.old_indexes) {
-      const Attributes attributes = pool.attributes().At(index);
+      Attributes attributes = pool.attributes().At(index);
+      attributes.created = 0;  // they are new to the world that they enter
       if (std::exchange(last, attributes) != attributes || create == nullptr)
         create = BeginCreate(pool, attributes);
       create->add_handles(new_handle++->bits());

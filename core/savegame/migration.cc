@@ -9,8 +9,6 @@
 namespace slotstore::internal {
 namespace {
 
-std::string EncodedType(const PoolType& type) { return WithType({}, type).SerializeAsString(); }
-
 absl::Status ApplyToFile(v1::Effect effect, size_t max_growth_bytes, World& file) {
   v1::Change part;
   part.set_revision(file.revision());
@@ -51,18 +49,23 @@ absl::Status MigrateSavedPool(const ObjectPool& saved, const TargetPool& target,
   }
   const bool same_cap =
       merges || saved.description().max_objects() == target.description.max_objects();
-  if (given.empty() && same_cap && EncodedType(saved.type()) == EncodedType(target.type))
-    return absl::OkStatus();
+  v1::Effect effect;
+  if (given.empty() && same_cap &&
+      EncodedWithoutIndexes(saved.type()) == EncodedWithoutIndexes(target.type)) {
+    if (merges) return absl::OkStatus();
+    *effect.mutable_indexes_set() = WithType(saved.description(), target.type);
+    return ApplyToFile(std::move(effect), options.max_growth_bytes, file);
+  }
   SLOTSTORE_ASSIGN_OR_RETURN(PoolMigration migration,
                              ResolveSavedPool(saved.type(), target.type, given, options.related));
   SLOTSTORE_ASSIGN_OR_RETURN(const bool converts,
                              options.asked_for ? true : ConvertsUnasked(migration));
   if (!converts) return absl::OkStatus();
 
-  v1::Effect effect;
   v1::PoolMigrated& migrated = *effect.mutable_pool_migrated();
   v1::Pool& pool = *migrated.mutable_pool() = WithType(saved.description(), migration.to);
-  // The batch of a merge meets the target's own limits.
+  // The batch of a merge meets the target's own limits and indexes.
+  if (merges) pool.clear_indexes();
   if (!merges) pool.set_max_objects(target.description.max_objects());
   if (merges && migration.to.schema) pool.set_max_value_bytes(limits::kLargestValueBytes);
   migrated.mutable_changes()->Swap(&migration.changes);
@@ -165,7 +168,7 @@ absl::Status MigrateToReplace(World& file, const std::vector<TargetPool>& target
       SLOTSTORE_RETURN_IF_ERROR(AddEmptyPool(target, id, file));
     }
   }
-  return absl::OkStatus();
+  return file.CheckUniqueKeys();
 }
 
 std::vector<std::string> WarnOfLostTypes(const World& current, const World& loaded) {
@@ -173,8 +176,11 @@ std::vector<std::string> WarnOfLostTypes(const World& current, const World& load
   for (const auto& pool : current.pools()) {
     const std::string& name = pool->description().name();
     const absl::StatusOr<const ObjectPool*> successor = loaded.FindPool(name);
-    if (successor.ok() && EncodedType((*successor)->type()) == EncodedType(pool->type())) continue;
+    const bool same_type = successor.ok() && EncodedWithoutIndexes((*successor)->type()) ==
+                                                 EncodedWithoutIndexes(pool->type());
+    if (same_type && (*successor)->type().HasSameIndexes(pool->type())) continue;
     warnings.push_back(Concat("pool ", Quote(name),
+                              same_type ? " now has the savegame's indexes, which are others" :
                               successor.ok() ? " now has the savegame's type, which is another"
                                              : " is not in the savegame, and was dropped",
                               "; loading with --migrate keeps the world's pools and types"));

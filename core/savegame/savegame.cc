@@ -98,6 +98,8 @@ absl::Status SavegameBuilder::Add(v1::Change& part) {
 absl::StatusOr<Savegame> ReadSavegame(ByteSource source, size_t max_memory_bytes) {
   SavegameBuilder builder(max_memory_bytes);
   SLOTSTORE_RETURN_IF_ERROR(ReadEitherFormat(std::move(source), builder));
+  SLOTSTORE_RETURN_IF_ERROR(
+      WithContext(builder.savegame().world->CheckUniqueKeys(), "in the savegame"));
   return std::move(builder.savegame());
 }
 

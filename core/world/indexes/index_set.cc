@@ -72,6 +72,13 @@ void IndexSet::NoteMembers() {
   old_keys_.resize(all_.size());
 }
 
+Index* IndexSet::FirstUnbuilt() const {
+  for (const auto& index : declared()) {
+    if (!index->ready()) return index.get();
+  }
+  return nullptr;
+}
+
 size_t IndexSet::memory_bytes() const {
   size_t bytes = 0;
   for (const auto& index : all_) bytes += sizeof(Index) + index->tree().memory_bytes();

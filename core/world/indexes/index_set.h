@@ -32,6 +32,8 @@ class IndexSet {
   Indexes all() const { return all_; }
   // In the type's order.
   Indexes declared() const { return all().first(declared_); }
+  // The first of them that is not ready, or null.
+  Index* FirstUnbuilt() const;
   // Whether the views given to the two calls below need their attributes.
   bool needs_attributes() const { return needs_attributes_; }
   size_t memory_bytes() const;

@@ -2,11 +2,10 @@
 
 #include <algorithm>
 #include <array>
+#include <bit>
 #include <cstdint>
 #include <cstring>
 #include <string_view>
-
-#include <absl/base/internal/endian.h>
 
 namespace slotstore::internal {
 
@@ -24,9 +23,9 @@ class PackedKey {
   explicit PackedKey(const std::string_view* bytes) {
     Buffer buffer{};
     std::copy_n(bytes->data(), std::min(bytes->size(), kInlineBytes), buffer.data());
-    high_ = absl::big_endian::Load64(buffer.data());
+    high_ = LoadWord(buffer.data());
     low_ = bytes->size() <= kInlineBytes
-               ? absl::big_endian::Load64(buffer.data() + 8) | bytes->size()
+               ? LoadWord(buffer.data() + 8) | bytes->size()
                : uint64_t{reinterpret_cast<uintptr_t>(bytes)} << 8 | kLong;
   }
 
@@ -39,8 +38,8 @@ class PackedKey {
   // A short key is unpacked into `buffer`.
   std::string_view Bytes(Buffer& buffer) const {
     if (is_long()) return *long_bytes();
-    absl::big_endian::Store64(buffer.data(), high_);
-    absl::big_endian::Store64(buffer.data() + 8, low_);
+    StoreWord(buffer.data(), high_);
+    StoreWord(buffer.data() + 8, low_);
     return {buffer.data(), static_cast<size_t>(low_ & kLong)};
   }
 
@@ -57,6 +56,20 @@ class PackedKey {
 
  private:
   static constexpr uint64_t kLong = 0xFF;  // in place of the length
+
+  // The first byte is the most significant.
+  static uint64_t BigEndian(uint64_t word) {
+    return std::endian::native == std::endian::big ? word : __builtin_bswap64(word);
+  }
+  static uint64_t LoadWord(const char* bytes) {
+    uint64_t word = 0;
+    std::memcpy(&word, bytes, sizeof(word));
+    return BigEndian(word);
+  }
+  static void StoreWord(char* bytes, uint64_t word) {
+    word = BigEndian(word);
+    std::memcpy(bytes, &word, sizeof(word));
+  }
 
   bool is_long() const { return (low_ & kLong) == kLong; }
 

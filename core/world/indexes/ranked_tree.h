@@ -45,10 +45,9 @@ class RankedTree {
   class Cursor {
    public:
     size_t rank() const { return rank_; }
-    // These three need an entry at the place.
+    // These two need an entry at the place.
     AnyHandle handle() const { return leaf_->entries[position_].handle; }
-    const PackedKey& packed_key() const { return leaf_->entries[position_].key; }
-    std::string_view Key(PackedKey::Buffer& buffer) const { return packed_key().Bytes(buffer); }
+    std::string_view Key(PackedKey::Buffer& buffer) const { return leaf_->entries[position_].key.Bytes(buffer); }
 
     void Next() {
       ++rank_;

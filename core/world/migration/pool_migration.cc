@@ -150,4 +150,9 @@ v1::Pool WithType(v1::Pool pool, const PoolType& type) {
   return pool;
 }
 
+std::string EncodedWithoutIndexes(PoolType type) {
+  type.TakeIndexes({});
+  return WithType({}, type).SerializeAsString();
+}
+
 }  // namespace slotstore::internal

@@ -35,5 +35,7 @@ absl::StatusOr<PoolMigration> ResolveSavedPool(const PoolType& saved, const Pool
 
 // `pool`, which has a name and an id, with this type and its schema.
 v1::Pool WithType(v1::Pool pool, const PoolType& type);
+// Equal for two types that differ at most in `indexes` and `keep_created`.
+std::string EncodedWithoutIndexes(PoolType type);
 
 }  // namespace slotstore::internal

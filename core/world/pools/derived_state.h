@@ -27,8 +27,9 @@ struct ObjectChange {
 // sent, so every copy of a world builds its own.
 //
 // ObjectPool calls Update after each change to an object, whether a batch, a replica, a recovery or
-// an undo made it. A new kind of derived state becomes a member here. The old value is gone by
-// then, so each kind remembers by slot what it has to take out again, as Links does.
+// an undo made it. The old value is gone by then, so each kind here remembers by slot what it has
+// to take out again, as Links does. Indexes would double in size that way, so ObjectPool shows
+// them the object both before and after, in SlotChange.
 class DerivedState {
  public:
   void Update(const ObjectChange& change) {

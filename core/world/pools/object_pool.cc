@@ -34,6 +34,7 @@ ObjectPool::ObjectPool(const v1::Pool& pool, PoolType type, uint32_t first_gener
   description_.set_id(pool.id());
   description_.set_max_objects(pool.max_objects());
   type_.Describe(description_);
+  DeclareIndexes();
 }
 
 std::shared_ptr<ObjectPool> ObjectPool::Emptied() const {
@@ -80,7 +81,7 @@ absl::StatusOr<std::shared_ptr<ObjectPool>> ObjectPool::Converted(const v1::Pool
     } else if (!live || HasSkipAt(index)) {
       next->Raise(index, GenerationAfter(index));
     }
-    next->attributes_.Set(index, attributes_.At(index));
+    if (!attributes_.empty()) next->SetAttributes(index, attributes_.At(index));
     if (++visited % kSlotsPerMeasurement == 0 && next->stats().memory_bytes > max_bytes) {
       return WithDetail(
           Error(Reason::kLimitExceeded, "the converted objects need more memory than is allowed"),
@@ -101,7 +102,7 @@ PoolStats ObjectPool::stats() const {
   // The world's index of names holds a second copy of each.
   const size_t name_entry_bytes = sizeof(decltype(names_)::value_type) + 1;
   stats.memory_bytes += sizeof(*this) + values_->memory_bytes() + derived_.memory_bytes() +
-                        attributes_.memory_bytes() +
+                        attributes_.memory_bytes() + indexes_.memory_bytes() +
                         2 * (names_.capacity() * name_entry_bytes + name_bytes_) +
                         skips_.capacity() * (sizeof(decltype(skips_)::value_type) + 1) +
                         (type_.schema ? type_.schema->memory_bytes() : 0) +
@@ -135,6 +136,15 @@ void ObjectPool::AppendObjectTo(AnyHandle handle, const Attributes& attributes,
   AppendValueTo(cell, *objects.mutable_values());
 }
 
+ObjectCopy ObjectPool::CopyOf(AnyHandle handle) const {
+  const std::byte* cell = slots_.Find(handle);
+  ObjectCopy copy{.revision = RevisionOf(cell),
+                  .name = std::string(NameAt(handle.index())),
+                  .attributes = attributes_.At(handle.index())};
+  values_->AppendTo(cell, copy.value);
+  return copy;
+}
+
 std::optional<std::string> ObjectPool::ClearingPatch(AnyHandle referrer,
                                                      std::span<const AnyHandle> targets) const {
   if (documents_ == nullptr) return std::nullopt;
@@ -147,7 +157,7 @@ std::optional<std::string> ObjectPool::ClearingPatch(AnyHandle referrer,
 absl::Status ObjectPool::Create(AnyHandle handle, std::string_view value, uint64_t revision,
                                 std::string_view name) {
   const uint32_t index = handle.index();
-  Announce(index);
+  const SlotChange change(*this, index);
   const uint32_t generation_before = slots_.GenerationAt(index);
   const bool was_reserved = slots_.reserved() > 0 && slots_.IsReserved(index);
   std::byte* cell = slots_.Occupy(handle);
@@ -165,7 +175,7 @@ absl::Status ObjectPool::Create(AnyHandle handle, std::string_view value, uint64
 
 absl::Status ObjectPool::Update(AnyHandle handle, std::byte* cell, std::string_view value,
                                 uint64_t revision) {
-  Announce(handle.index());
+  const SlotChange change(*this, handle.index());
   found_.clear();
   SLOTSTORE_RETURN_IF_ERROR(values_->Write(cell, /*occupied=*/true, value, found_));
   SetRevision(cell, revision);
@@ -180,7 +190,7 @@ absl::Status ObjectPool::Patch(AnyHandle handle, std::byte* cell, v1::PatchForma
                  "only json documents and records with fields can be patched, and object ",
                  ToString(handle), " is ", description_.type());
   }
-  Announce(handle.index());
+  const SlotChange change(*this, handle.index());
   found_.clear();
   References removed;
   SLOTSTORE_RETURN_IF_ERROR(documents_->Patch(cell, format, patch, saved, found_, removed));
@@ -190,20 +200,20 @@ absl::Status ObjectPool::Patch(AnyHandle handle, std::byte* cell, v1::PatchForma
 }
 
 void ObjectPool::SetAttributes(uint32_t index, const Attributes& attributes) {
-  Announce(index);
+  const SlotChange change(*this, index);
   attributes_.Set(index, attributes);
   derived_.Update({ObjectChange::Kind::kAttributesSet, *this, index});
 }
 
 void ObjectPool::Rename(uint32_t index, std::string_view name) {
-  Announce(index);
+  const SlotChange change(*this, index);
   name_bytes_ -= NameAt(index).size();
   names_.erase(index);
   SetName(index, name);
 }
 
 void ObjectPool::Touch(AnyHandle handle, uint64_t revision) {
-  Announce(handle.index());
+  const SlotChange change(*this, handle.index());
   SetRevision(slots_.Find(handle), revision);
   derived_.Update({ObjectChange::Kind::kAttributesSet, *this, handle.index()});
 }
@@ -211,7 +221,7 @@ void ObjectPool::Touch(AnyHandle handle, uint64_t revision) {
 void ObjectPool::Restore(AnyHandle handle, std::string_view bytes, SavedValues& saved,
                          uint64_t revision, std::string_view name) {
   const uint32_t index = handle.index();
-  Announce(index);
+  const SlotChange change(*this, index);
   std::byte* cell = slots_.Find(handle);
   const bool occupied = cell != nullptr;
   if (!occupied) {
@@ -228,7 +238,7 @@ void ObjectPool::Restore(AnyHandle handle, std::string_view bytes, SavedValues& 
 }
 
 void ObjectPool::Vacate(uint32_t index, uint32_t generation) {
-  Announce(index);
+  const SlotChange change(*this, index);
   attributes_.Set(index, {});
   if (slots_.IsLive(index)) {
     values_->Destroy(slots_.Find(slots_.HandleAt(index)));
@@ -274,6 +284,9 @@ absl::Status ObjectPool::Upgrade(PoolType next) {
   derived_ = std::move(derived);
   type_ = std::move(next);
   type_.Describe(description_);
+  // Their fields were worked out for the old schema.
+  indexes_ = {};
+  DeclareIndexes();
   return absl::OkStatus();
 }
 

@@ -20,8 +20,19 @@
 #include "slotstore/v1/batch.pb.h"
 #include "slotstore/v1/changes.pb.h"
 #include "slotstore/v1/pools.pb.h"
+#include "slotstore/core/world/indexes/index_set.h"
 
 namespace slotstore::internal {
+
+// An object as it was at one revision, apart from its pool.
+struct ObjectCopy {
+  size_t memory_bytes() const { return sizeof(*this) + value.size() + name.size(); }
+
+  uint64_t revision = 0;
+  std::string value;
+  std::string name;
+  Attributes attributes;
+};
 
 // One pool of a world, typed at run time: each object's value, revision and name.
 // A `cell` argument is what slots().Find gave for a live handle.
@@ -61,6 +72,7 @@ class ObjectPool {
   const DocumentStore* documents() const { return documents_; }
   const Links& links() const { return derived_.links(); }
   const AttributeTable& attributes() const { return attributes_; }
+  const IndexSet& indexes() const { return indexes_; }
   PoolStats stats() const;
 
   // The generation that a slot issues once it is free. After a rollback that can be well above its
@@ -89,6 +101,22 @@ class ObjectPool {
     values_->AppendTo(cell, data);
     column.add_lengths(static_cast<uint32_t>(data.size() - before));
   }
+  // What fields read. It lasts until the pool changes.
+  ObjectView ViewOf(AnyHandle handle, const std::byte* cell, bool with_attributes) const {
+    ObjectView view{.handle = handle, .revision = RevisionOf(cell)};
+    if (documents_ != nullptr) {
+      view.document = documents_->Document(cell);
+    } else {
+      view.bytes = values_->View(cell);
+    }
+    if (with_attributes) {
+      view.name = NameAt(handle.index());
+      view.attributes = attributes_.At(handle.index());
+    }
+    return view;
+  }
+  // For a live object.
+  ObjectCopy CopyOf(AnyHandle handle) const;
   // Adds a live object, whole, with the attributes given.
   void AppendObjectTo(AnyHandle handle, const Attributes& attributes,
                       v1::ObjectsCreated& objects) const;
@@ -132,6 +160,17 @@ class ObjectPool {
   // Gives a proto pool the type with another schema, unless a stored value does not fit that.
   absl::Status Upgrade(PoolType next);
 
+  // Takes the indexes and `keep_created` of `next`, which has been checked. A new index is not
+  // ready until it has been built, unless it was prepared.
+  void SetIndexes(const PoolType& next);
+  // Keeps an index in step before it is declared, and stops doing so.
+  void PrepareIndex(std::shared_ptr<Index> index) { indexes_.Prepare(std::move(index)); }
+  void AbandonIndex(const Index& index) { indexes_.Abandon(index); }
+  // Adds up to so many more objects to one of the pool's indexes.
+  void BuildIndex(Index& index, size_t objects = SIZE_MAX) const;
+  // Builds the unique indexes to their end, and fails with DUPLICATE_KEY if one is violated.
+  absl::Status CheckUniqueKeys() const;
+
   void AddObserver(std::shared_ptr<Observer> observer);
 
   bool wasteful() const { return slots_.wasteful() || values_->wasteful(); }
@@ -141,6 +180,25 @@ class ObjectPool {
   bool CompactStep();
 
  private:
+  // Spans a change to one slot. It tells the observers before, and keeps the indexes in step.
+  class SlotChange {
+   public:
+    SlotChange(ObjectPool& pool, uint32_t index) : pool_(pool), index_(index) {
+      pool.Announce(index);
+      if (!pool.indexes_.empty()) pool.ShowToIndexes(index, &IndexSet::BeforeChange);
+    }
+    SlotChange(const SlotChange&) = delete;
+    ~SlotChange() {
+      if (!pool_.indexes_.empty()) pool_.ShowToIndexes(index_, &IndexSet::AfterChange);
+    }
+
+   private:
+    ObjectPool& pool_;
+    const uint32_t index_;
+  };
+
+  void ShowToIndexes(uint32_t index, void (IndexSet::*show)(const ObjectView*));
+  void DeclareIndexes();
   void SetRevision(std::byte* cell, uint64_t revision) const {
     std::memcpy(cell + revision_offset_, &revision, sizeof(revision));
   }
@@ -159,6 +217,7 @@ class ObjectPool {
   size_t name_bytes_ = 0;
   AttributeTable attributes_;
   DerivedState derived_;
+  IndexSet indexes_;
   References found_;
   // By index, where a live slot's next generation is not simply the one after its object's.
   absl::flat_hash_map<uint32_t, uint32_t> skips_;

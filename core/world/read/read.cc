@@ -7,11 +7,10 @@
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/contract/limits.h"
 #include "slotstore/core/world/pools/values.h"
+#include "slotstore/core/world/schema/message_pointer.h"
 
 namespace slotstore::internal {
 namespace {
-
-constexpr size_t kPageBytes = limits::kMiB;
 
 absl::Status AppendAt(json::View document, std::string_view pointer, v1::Values& values) {
   SLOTSTORE_ASSIGN_OR_RETURN(const json::View part, document.Find(pointer));
@@ -24,7 +23,7 @@ template <typename Request>
 absl::Status AppendAsAsked(const ObjectPool& pool, const std::byte* cell, const Request& request,
                            std::string_view pointer, v1::Values& values) {
   const PoolType& type = pool.type();
-  if (pointer.empty() && !(type.schema ? request.json() : type.layout && request.record_json())) {
+  if (pointer.empty() && !WantsJson(request, type)) {
     pool.AppendValueTo(cell, values);
     return absl::OkStatus();
   }
@@ -42,15 +41,11 @@ absl::Status AppendAsAsked(const ObjectPool& pool, const std::byte* cell, const 
   }
   json::Store store;
   SLOTSTORE_ASSIGN_OR_RETURN(const json::Value document, store.Parse(text));
-  return AppendAt(document.view(), pointer, values);
-}
-
-void AddFieldsOf(const ObjectPool& pool, google::protobuf::RepeatedPtrField<v1::PoolFields>& list) {
-  if (!pool.type().layout || std::ranges::count(list, pool.id(), &v1::PoolFields::pool_id) > 0)
-    return;
-  v1::PoolFields& added = *list.Add();
-  added.set_pool_id(pool.id());
-  added.set_fields(pool.type().layout->shape());
+  if (!type.schema) return AppendAt(document.view(), pointer, values);
+  SLOTSTORE_ASSIGN_OR_RETURN(const std::string part,
+                             JsonAt(type.schema->message(), document.view(), pointer));
+  AppendValue(part, values);
+  return absl::OkStatus();
 }
 
 void DescribePages(const SlotTable& slots, v1::PoolStats& report) {
@@ -198,6 +193,14 @@ class Getter {
 
 }  // namespace
 
+void AddFieldsOf(const ObjectPool& pool, google::protobuf::RepeatedPtrField<v1::PoolFields>& list) {
+  if (!pool.type().layout || std::ranges::count(list, pool.id(), &v1::PoolFields::pool_id) > 0)
+    return;
+  v1::PoolFields& added = *list.Add();
+  added.set_pool_id(pool.id());
+  added.set_fields(pool.type().layout->shape());
+}
+
 int PageSize(uint32_t asked) {
   return asked == 0 ? 1000 : static_cast<int>(std::min<size_t>(asked, limits::kPageObjects));
 }
@@ -277,6 +280,13 @@ absl::Status Answer(const World& world, const v1::StatsRequest& request,
     report.set_reserved_slots(stats.reserved_slots);
     report.set_memory_bytes(stats.memory_bytes);
     report.set_references(pool->links().size());
+    for (const auto& index : pool->indexes().declared()) {
+      v1::IndexStats& each = *report.add_indexes();
+      each.set_name(index->definition().name());
+      each.set_entries(index->tree().size());
+      each.set_memory_bytes(index->tree().memory_bytes());
+      each.set_ready(index->ready());
+    }
     if (request.include_pages()) DescribePages(pool->slots(), report);
     if (pool->documents() == nullptr) continue;
     const json::Stats documents = pool->documents()->stats();

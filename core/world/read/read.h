@@ -33,5 +33,15 @@ absl::Status Answer(const World& world, const v1::ListDanglingRequest& request,
 
 // The objects in a page of a listing, for the size that was asked.
 int PageSize(uint32_t asked);
+// A page ends early once its values and names have come to this.
+inline constexpr size_t kPageBytes = limits::kMiB;
+
+// Whether a read asks for this type's values as JSON, although they are stored in another form.
+template <typename Request>
+bool WantsJson(const Request& request, const PoolType& type) {
+  return type.schema ? request.json() : type.layout && request.record_json();
+}
+// For `include_fields`. A pool is listed once, and only if it has fields.
+void AddFieldsOf(const ObjectPool& pool, google::protobuf::RepeatedPtrField<v1::PoolFields>& list);
 
 }  // namespace slotstore::internal

@@ -150,12 +150,7 @@ absl::StatusOr<PoolType> PoolType::Parse(const v1::Pool& pool) {
   }
   type.version = pool.version();
   type.field_changes = pool.field_changes();
-  type.indexes = pool.indexes();
-  type.keep_created = pool.keep_created();
-  for (v1::Index& index : type.indexes) {
-    index = Normalized(std::move(index));
-    type.keep_created |= std::ranges::count(index.fields(), "_created") > 0;
-  }
+  type.TakeIndexes(pool);
   SLOTSTORE_RETURN_IF_ERROR(CheckOffsets(type));
   SLOTSTORE_ASSIGN_OR_RETURN(type.max_value_bytes, MaxValueBytesOf(pool, type.kind));
   if (type.kind == Kind::kProto) {
@@ -193,6 +188,19 @@ absl::Status PoolType::CheckFields(std::string_view expected) const {
   if (expected.empty() || !layout || layout->shape() == expected) return absl::OkStatus();
   SLOTSTORE_ASSIGN_OR_RETURN(const auto declared, RecordLayout::Parse(expected));
   return layout->CheckSameAs(*declared);
+}
+
+void PoolType::TakeIndexes(const v1::Pool& pool) {
+  indexes = pool.indexes();
+  keep_created = pool.keep_created();
+  for (v1::Index& index : indexes) {
+    index = Normalized(std::move(index));
+    keep_created |= std::ranges::count(index.fields(), "_created") > 0;
+  }
+}
+
+bool PoolType::HasSameIndexes(const PoolType& other) const {
+  return keep_created == other.keep_created && std::ranges::equal(indexes, other.indexes, SameIndex);
 }
 
 void PoolType::Describe(v1::Pool& pool) const {
@@ -237,6 +245,17 @@ v1::Index Normalized(v1::Index index) {
 
 bool SameIndex(const v1::Index& a, const v1::Index& b) {
   return a.name() == b.name() && a.kind() == b.kind() && std::ranges::equal(a.fields(), b.fields());
+}
+
+std::string IndexKindName(v1::Index::Kind kind) {
+  return kind == v1::Index::KIND_UNIQUE ? "unique" : kind == v1::Index::KIND_SPATIAL ? "spatial" : "ordered";
+}
+
+absl::StatusOr<v1::Index::Kind> ParseIndexKind(std::string_view name) {
+  for (const auto kind : {v1::Index::KIND_ORDERED, v1::Index::KIND_UNIQUE, v1::Index::KIND_SPATIAL}) {
+    if (name == IndexKindName(kind)) return kind;
+  }
+  return Error(Reason::kInvalidRequest, "an index is ordered, unique or spatial, not ", Quote(name));
 }
 
 std::string PolicyName(v1::OnDestroy policy) {

@@ -26,6 +26,9 @@ struct PoolType {
   // Only the kind and the record size, from the spelling in v1::Pool::type.
   static absl::StatusOr<PoolType> ParseName(std::string_view text);
   static absl::StatusOr<PoolType> Parse(const v1::Pool& pool);
+  // The part of Parse that reads `indexes` and `keep_created`, and whether two types agree in those.
+  void TakeIndexes(const v1::Pool& pool);
+  bool HasSameIndexes(const PoolType& other) const;
   // Sets the pool's fields that Parse reads, but for the schema, in their one spelling.
   void Describe(v1::Pool& pool) const;
 
@@ -63,6 +66,9 @@ struct PoolType {
 // An index in its one spelling, and whether two such are the same.
 v1::Index Normalized(v1::Index index);
 bool SameIndex(const v1::Index& a, const v1::Index& b);
+// "ordered", "unique" or "spatial".
+std::string IndexKindName(v1::Index::Kind kind);
+absl::StatusOr<v1::Index::Kind> ParseIndexKind(std::string_view name);
 
 // "weak", "restrict", "cascade" or "clear".
 std::string PolicyName(v1::OnDestroy policy);

@@ -4,7 +4,6 @@
 #include <vector>
 
 #include <absl/strings/ascii.h>
-#include <absl/strings/str_split.h>
 #include <absl/strings/strip.h>
 #include <google/protobuf/descriptor.pb.h>
 #include <google/protobuf/dynamic_message.h>
@@ -23,6 +22,7 @@
 #include "slotstore/core/world/schema/message_wire.h"
 #include "slotstore/core/world/schema/proto_json.h"
 #include "slotstore/core/world/schema/schema_files.h"
+#include "slotstore/core/world/schema/message_pointer.h"
 
 namespace slotstore::internal {
 namespace {
@@ -237,33 +237,10 @@ absl::StatusOr<std::string> Schema::Masked(std::string_view value, std::string_v
 }
 
 absl::StatusOr<std::string> Schema::Edited(std::string_view value, std::string_view pointer,
-                                           FieldEdit edit) const {
-  if (!pointer.starts_with('/') || pointer.size() > limits::kNameBytes) {
-    return Error(Reason::kInvalidPointer, Quote(pointer),
-                 " is not a pointer to a field, such as /stats/hp");
-  }
+                                           bool create, FieldEdit edit) const {
   SLOTSTORE_ASSIGN_OR_RETURN(const auto message, Parse(value));
-  pb::Message* parent = message.get();
-  const pb::FieldDescriptor* field = nullptr;
-  for (const absl::string_view step : absl::StrSplit(Piece(pointer.substr(1)), '/')) {
-    const pb::Descriptor* type = field == nullptr ? message_ : field->message_type();
-    const pb::FieldDescriptor* next = FieldNamed(type, {step.data(), step.size()});
-    if (next == nullptr || next->is_repeated() || IsRef(*type)) {
-      return Error(Reason::kPointerNotFound, Quote(pointer), " is not a singular field of ",
-                   message_->full_name());
-    }
-    if (field != nullptr) parent = parent->GetReflection()->MutableMessage(parent, field);
-    field = next;
-    const pb::OneofDescriptor* oneof = field->containing_oneof();
-    const pb::FieldDescriptor* chosen =
-        oneof != nullptr ? parent->GetReflection()->GetOneofFieldDescriptor(*parent, oneof)
-                         : nullptr;
-    if (chosen != nullptr && chosen != field) {
-      return Error(Reason::kPointerNotFound, "nothing is at ", Quote(pointer), ": the oneof ",
-                   oneof->full_name(), " holds ", chosen->name(), ", not ", field->name());
-    }
-  }
-  SLOTSTORE_RETURN_IF_ERROR(edit(*parent, *field));
+  SLOTSTORE_ASSIGN_OR_RETURN(const MessageField found, MutableFieldAt(*message, pointer, create));
+  SLOTSTORE_RETURN_IF_ERROR(edit(*found.parent, *found.field));
   return Serialized(*message);
 }
 

@@ -51,12 +51,11 @@ class Schema {
   absl::StatusOr<std::string> Masked(std::string_view value, std::string_view source,
                                      const FieldMask& mask) const;
 
-  // `value` after `edit` has been given the singular field at a JSON Pointer, and its message.
-  // POINTER_NOT_FOUND if the way there would displace the member of a oneof that is set.
+  // `value` after `edit` has been given what MutableFieldAt finds at a JSON Pointer.
   using FieldEdit = absl::FunctionRef<absl::Status(google::protobuf::Message&,
                                                    const google::protobuf::FieldDescriptor&)>;
   absl::StatusOr<std::string> Edited(std::string_view value, std::string_view pointer,
-                                     FieldEdit edit) const;
+                                     bool create, FieldEdit edit) const;
 
   // Protobuf's JSON mapping, except that a Ref is {"$handle": "1:1:42"}. FromJson is exact, or
   // refuses with the field's name.

@@ -69,6 +69,10 @@ absl::Status Access::Require(Right right, const World& world, AnyHandle handle) 
                                     : Denied(right, Concat("the pool with id ", handle.pool()));
 }
 
+absl::Status Access::RequireOnTopic(Right right, std::string_view topic) const {
+  return On(topic) >= right ? absl::OkStatus() : Denied(right, "topic " + Quote(topic));
+}
+
 absl::Status Access::RequireEverywhere(Right right) const {
   return everywhere >= right ? absl::OkStatus() : Denied(right, "the whole of this world");
 }
@@ -98,6 +102,13 @@ absl::Status CheckTargets(const World& world, const Access& access, Right right,
   for (const std::string& name : targets.names())
     SLOTSTORE_RETURN_IF_ERROR(CheckNamed(world, access, right, name));
   return absl::OkStatus();
+}
+
+absl::Status CheckQueryAccess(const World& world, const Access& access, Right right,
+                              const v1::Query& query) {
+  SLOTSTORE_RETURN_IF_ERROR(access.Require(right, query.pool()));
+  const auto center = AnyHandle::FromBits(query.near().handle());
+  return center ? access.Require(Right::kRead, world, center) : absl::OkStatus();
 }
 
 absl::Status CheckNewPool(const Access& access, const v1::Pool& pool) {
@@ -156,6 +167,14 @@ absl::Status CheckOperation(const World& world, const Access& access,
       return access.Require(Right::kAdmin, operation.clear_pool());
     case v1::Operation::kDropPool:
       return access.Require(Right::kAdmin, operation.drop_pool());
+    case v1::Operation::kCreateIndex:
+      return access.Require(Right::kAdmin, operation.create_index().pool());
+    case v1::Operation::kDropIndex:
+      return access.Require(Right::kAdmin, operation.drop_index().pool());
+    case v1::Operation::kDestroyMatching:
+      return CheckQueryAccess(world, access, Right::kWrite, operation.destroy_matching());
+    case v1::Operation::kEmit:
+      return access.RequireOnTopic(Right::kWrite, operation.emit().topic());
     case v1::Operation::kCloseSession:
       return access.RequireHolder(world, operation.close_session());
     case v1::Operation::kOpenSession:

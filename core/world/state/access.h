@@ -35,6 +35,7 @@ struct Access {
   // All give PERMISSION_DENIED.
   absl::Status Require(Right right, std::string_view pool) const;
   absl::Status Require(Right right, const World& world, AnyHandle handle) const;
+  absl::Status RequireOnTopic(Right right, std::string_view topic) const;
   absl::Status RequireEverywhere(Right right) const;
   absl::Status RequireAnywhere(Right right) const;
   // Whether it may act for a session that the token of this name opened.
@@ -57,6 +58,9 @@ absl::Status CheckTargets(const World& world, const Access& access, Right right,
                           const v1::Targets& targets);
 absl::Status CheckOperation(const World& world, const Access& access,
                             const v1::Operation& operation);
+// It needs `right` on the query's pool, and has to be able to read its center.
+absl::Status CheckQueryAccess(const World& world, const Access& access, Right right,
+                              const v1::Query& query);
 // Whether it may create this pool, or give the pool of this name another type.
 absl::Status CheckNewPool(const Access& access, const v1::Pool& pool);
 absl::Status CheckNewType(const Access& access, std::string_view pool);

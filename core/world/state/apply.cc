@@ -1,7 +1,6 @@
-// How a world applies and reverts changes. A change may come from a file or another process, so
+// How a world applies changes. A change may come from a file or another process, so
 // each effect is checked in full.
 #include <algorithm>
-#include <cstdlib>
 #include <optional>
 
 #include "slotstore/core/contract/error.h"
@@ -192,6 +191,8 @@ absl::Status World::ApplyEffect(const v1::Effect& effect, Transaction& transacti
       return UpgradePool(effect.pool_upgraded(), transaction);
     case v1::Effect::kPoolMigrated:
       return MigratePool(effect.pool_migrated(), transaction);
+    case v1::Effect::kIndexesSet:
+      return SetIndexes(effect.indexes_set(), transaction);
     case v1::Effect::kTransferStep:
       return TakeTransferStep(effect.transfer_step(), transaction);
     case v1::Effect::kDeadSlots:
@@ -430,68 +431,6 @@ absl::Status World::CheckInSnapshot(const Transaction& transaction) const {
   if (transaction.in_snapshot) return absl::OkStatus();
   return Error(Reason::kInvalidRequest, "revision ", revision_,
                " holds what belongs in a snapshot");
-}
-
-void World::Revert(Undo undo) {
-  std::string_view bytes = undo.saved.bytes;
-  for (; !undo.steps.empty(); undo.steps.pop_back()) {
-    const Undo::Step& step = undo.steps.back();
-    const std::string_view old = bytes.substr(bytes.size() - step.value_bytes - step.name_bytes);
-    bytes.remove_suffix(old.size());
-    Revert(step, old.substr(0, step.value_bytes), old.substr(step.value_bytes), undo);
-    if (!undo.attributes.empty() && undo.attributes.back().first + 1 == undo.steps.size()) {
-      pool_by_id_[step.handle.pool()]->SetAttributes(step.handle.index(),
-                                                     undo.attributes.back().second);
-      undo.attributes.pop_back();
-    }
-  }
-  revision_ = undo.revision_before;
-  pool_ids_stable_since_ = undo.pool_ids_stable_since_before.value_or(pool_ids_stable_since_);
-}
-
-void World::Revert(const Undo::Step& step, std::string_view value, std::string_view name,
-                   Undo& undo) {
-  ObjectPool* pool = pool_by_id_[step.handle.pool()];
-  const auto generation = static_cast<uint32_t>(step.before);
-  switch (step.kind) {
-    case StepKind::kCreated:
-    case StepKind::kEntered:
-    case StepKind::kReserved:
-      return Vacate(*pool, step.handle.index(), generation);
-    case StepKind::kFilled:
-    case StepKind::kReleased:
-      Vacate(*pool, step.handle.index(), generation);
-      return pool->Reserve(step.handle);
-    case StepKind::kUpdated:
-    case StepKind::kDestroyed:
-    case StepKind::kLeft:
-      if (!name.empty()) handle_by_name_.emplace(std::string(name), step.handle);
-      return pool->Restore(step.handle, value, undo.saved, step.before, name);
-    case StepKind::kAttributesSet:
-      pool->SetAttributes(step.handle.index(), {});
-      return pool->Touch(step.handle, step.before);
-    case StepKind::kRenamed:
-      SetName(step.handle, name, nullptr);
-      return pool->Touch(step.handle, step.before);
-    case StepKind::kTransfersChanged:
-      transfers_ = std::move(undo.transfers.back());
-      return undo.transfers.pop_back();
-    case StepKind::kSessionOpened:
-      sessions_.erase(step.before);
-      return;
-    case StepKind::kSessionClosed:
-      sessions_.emplace(step.before, std::move(undo.sessions.back()));
-      return undo.sessions.pop_back();
-    case StepKind::kPoolReplaced:
-    case StepKind::kPoolMigrated:
-    case StepKind::kPoolLeft:
-      ReplacePool(step.handle.pool(), std::move(undo.pools.back()), generation, nullptr);
-      return undo.pools.pop_back();
-    case StepKind::kPoolUpgraded:
-      // The values are by now those that the old schema had accepted.
-      if (!pool->Upgrade(std::move(undo.types.back())).ok()) std::abort();
-      return undo.types.pop_back();
-  }
 }
 
 void World::Vacate(ObjectPool& pool, uint32_t index, uint32_t generation) {

@@ -53,6 +53,7 @@ absl::Status World::CreatePool(const v1::PoolCreated& created, Transaction& tran
   const v1::Pool& description = created.pool();
   SLOTSTORE_RETURN_IF_ERROR(CheckName("pool", description.name()));
   SLOTSTORE_ASSIGN_OR_RETURN(PoolType type, PoolType::Parse(description));
+  SLOTSTORE_RETURN_IF_ERROR(CheckIndexes(type));
   if (FindPool(description.name()).ok()) {
     return Error(Reason::kPoolExists, "there is already a pool named ", Quote(description.name()));
   }
@@ -100,6 +101,7 @@ absl::Status World::UpgradePool(const v1::Pool& upgraded, Transaction& transacti
   if (!type.schema)
     return Error(Reason::kWrongType, "a proto pool cannot become ", Quote(upgraded.type()));
   SLOTSTORE_RETURN_IF_ERROR(old.schema->CheckUpgradeTo(*type.schema));
+  SLOTSTORE_RETURN_IF_ERROR(CheckIndexes(type));
   SLOTSTORE_RETURN_IF_ERROR(pool->Upgrade(std::move(type)));
   if (transaction.undo != nullptr) {
     transaction.undo->steps.push_back(
@@ -114,6 +116,7 @@ absl::Status World::MigratePool(const v1::PoolMigrated& migrated, Transaction& t
   if (migrated.pool().name() != old->description().name())
     return Error(Reason::kInvalidRequest, "a migration cannot rename its pool");
   SLOTSTORE_ASSIGN_OR_RETURN(PoolType type, PoolType::Parse(migrated.pool()));
+  SLOTSTORE_RETURN_IF_ERROR(CheckIndexes(type));
   std::unique_ptr<const Conversion> conversion;
   if (migrated.has_values()) {
     SLOTSTORE_RETURN_IF_ERROR(CheckValues(migrated.values(), old->slots().size()));
@@ -144,6 +147,20 @@ absl::Status World::MigratePool(const v1::PoolMigrated& migrated, Transaction& t
     }
     return true;
   });
+  return absl::OkStatus();
+}
+
+absl::Status World::SetIndexes(const v1::Pool& changed, Transaction& transaction) {
+  SLOTSTORE_ASSIGN_OR_RETURN(ObjectPool * pool, ExistingPool(changed.id()));
+  PoolType next = pool->type();
+  next.TakeIndexes(changed);
+  SLOTSTORE_RETURN_IF_ERROR(CheckIndexes(next));
+  if (transaction.undo != nullptr) {
+    transaction.undo->steps.push_back(
+        {.handle = AnyHandle(pool->id(), 0, 0), .kind = StepKind::kIndexesSet});
+    transaction.undo->types.push_back(pool->type());
+  }
+  pool->SetIndexes(next);
   return absl::OkStatus();
 }
 

@@ -29,6 +29,7 @@ struct Undo {
       kReleased,
       kPoolReplaced,
       kPoolUpgraded,
+      kIndexesSet,
       kPoolMigrated,
       kPoolLeft,
       kSessionOpened,
@@ -60,7 +61,7 @@ struct Undo {
   // One for each kPoolReplaced, kPoolMigrated and kPoolLeft step: the pool that went, or null for
   // a new one.
   std::vector<std::shared_ptr<ObjectPool>> pools;
-  // One for each kPoolUpgraded step.
+  // One for each kPoolUpgraded and kIndexesSet step.
   std::vector<PoolType> types;
   // One for each kTransfersChanged step.
   std::vector<TransferRecords> transfers;

@@ -1,4 +1,4 @@
-// A world's lookups. Its writes are in apply.cc, apply_pools.cc and apply_sessions.cc.
+// A world's lookups. Its writes are in the apply*.cc files and in revert.cc.
 #include "slotstore/core/world/state/world.h"
 
 #include <algorithm>
@@ -21,6 +21,15 @@ absl::StatusOr<const ObjectPool*> World::FindPool(std::string_view name) const {
     if (pool->description().name() == name) return pool.get();
   }
   return Error(Reason::kPoolNotFound, "there is no pool named ", Quote(name));
+}
+
+const std::shared_ptr<ObjectPool>& World::Share(const ObjectPool& pool) const {
+  return *std::ranges::find(pools_, &pool, &std::shared_ptr<ObjectPool>::get);
+}
+
+absl::Status World::CheckUniqueKeys() const {
+  for (const auto& pool : pools_) SLOTSTORE_RETURN_IF_ERROR(pool->CheckUniqueKeys());
+  return absl::OkStatus();
 }
 
 absl::Status World::ExplainMissing(AnyHandle handle) const {

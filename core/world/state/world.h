@@ -42,6 +42,8 @@ class World {
   // Null if there is none.
   const ObjectPool* PoolWithId(uint8_t id) const { return pool_by_id_[id]; }
   absl::StatusOr<const ObjectPool*> FindPool(std::string_view name) const;
+  // One of its pools, for a caller that keeps it across other tasks, or observes it.
+  const std::shared_ptr<ObjectPool>& Share(const ObjectPool& pool) const;
 
   // The object's cell in PoolWithId(handle.pool()), or null.
   const std::byte* Find(AnyHandle handle) const {
@@ -88,6 +90,8 @@ class World {
   void RestartTimesToLive(uint64_t saved_unix_ms, uint64_t now_unix_ms);
   bool HasObjects() const;
   bool HasIssuedHandles() const;
+  // As ObjectPool::CheckUniqueKeys, for every pool.
+  absl::Status CheckUniqueKeys() const;
 
   // A reference that has to point at a live object once its batch is complete.
   struct ReferenceCheck {
@@ -150,6 +154,7 @@ class World {
   absl::Status LeavePool(const v1::Pool& pool, Transaction& transaction);
   absl::Status UpgradePool(const v1::Pool& upgraded, Transaction& transaction);
   absl::Status MigratePool(const v1::PoolMigrated& migrated, Transaction& transaction);
+  absl::Status SetIndexes(const v1::Pool& changed, Transaction& transaction);
   absl::Status MarkUsed(const v1::UsedPoolId& used, const Transaction& transaction);
   absl::Status CheckInSnapshot(const Transaction& transaction) const;
   absl::StatusOr<ObjectPool*> ExistingPool(uint32_t id);

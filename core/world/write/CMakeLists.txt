@@ -1,4 +1,5 @@
 slotstore_library(world_write
-  SOURCES addition.cc batch.cc integrity.cc ownership.cc plan.cc plan_migration.cc restrictions.cc
-  PUBLIC slotstore::world_state
+  SOURCES addition.cc batch.cc guards.cc integrity.cc ownership.cc plan.cc plan_indexes.cc
+    plan_migration.cc restrictions.cc
+  PUBLIC slotstore::world_queries
   PRIVATE absl::inlined_vector absl::int128 absl::str_format)

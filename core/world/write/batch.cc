@@ -13,6 +13,8 @@
 #include "slotstore/core/world/write/ownership.h"
 #include "slotstore/core/world/write/plan.h"
 #include "slotstore/core/world/write/plan_migration.h"
+#include "slotstore/core/world/write/guards.h"
+#include "slotstore/core/world/queries/search.h"
 
 namespace slotstore::internal {
 namespace {
@@ -22,11 +24,19 @@ absl::Status CheckSize(const v1::CommitRequest& request) {
   size_t reservations = 0;
   size_t opened = 0;
   size_t closed = 0;
+  size_t events = 0;
+  size_t event_bytes = 0;
   for (const v1::Operation& operation : request.operations()) {
     objects += CountObjects(operation);
     reservations += operation.reserve().count();
     opened += operation.has_open_session() || operation.has_resume_session() ? 1 : 0;
     closed += operation.has_close_session() ? 1 : 0;
+    events += operation.has_emit() ? 1 : 0;
+    event_bytes += operation.emit().topic().size() + operation.emit().value().size();
+  }
+  if (events > limits::kBatchEvents || event_bytes > limits::kBatchEventBytes) {
+    return Error(Reason::kLimitExceeded, "a batch emits at most ", limits::kBatchEvents,
+                 " events, with ", limits::kBatchEventBytes, " bytes in all");
   }
   for (const v1::Guard& guard : request.guards()) objects += CountOf(guard.targets());
   if (reservations > limits::kBatchReservations) {
@@ -44,36 +54,6 @@ absl::Status CheckSize(const v1::CommitRequest& request) {
                limits::kBatchObjects);
 }
 
-absl::Status CheckGuard(const World& world, v1::Guard& guard) {
-  HandleColumn handles;
-  SLOTSTORE_RETURN_IF_ERROR(TakeHandles(world, *guard.mutable_targets(), handles));
-  SLOTSTORE_RETURN_IF_ERROR(
-      CheckOptionalColumn("guard revisions", guard.revisions_size(), handles.size()));
-  for (int i = 0; i < handles.size(); ++i) {
-    const auto handle = AnyHandle::FromBits(handles[i]);
-    const std::byte* cell = world.Find(handle);
-    if (cell == nullptr) return world.ExplainMissing(handle);
-    const uint64_t actual = world.PoolWithId(handle.pool())->RevisionOf(cell);
-    const uint64_t wanted = guard.revisions().empty() ? 0 : guard.revisions(i);
-    if (wanted != 0 && wanted != actual) {
-      return Error(Reason::kRevisionMismatch, "object ", ToString(handle), " is at revision ",
-                   actual, ", not ", wanted);
-    }
-  }
-  return absl::OkStatus();
-}
-
-absl::Status CheckGuards(const World& world, v1::CommitRequest& request) {
-  if (request.has_if_world_revision() && request.if_world_revision() != world.revision()) {
-    return Error(Reason::kRevisionMismatch, "the world is at revision ", world.revision(), ", not ",
-                 request.if_world_revision());
-  }
-  for (v1::Guard& guard : *request.mutable_guards()) {
-    SLOTSTORE_RETURN_IF_ERROR(CheckGuard(world, guard));
-  }
-  return absl::OkStatus();
-}
-
 // Whether the batch only asks what its migrations would do.
 absl::StatusOr<bool> IsDryRun(const v1::CommitRequest& request) {
   const auto dry_runs = std::ranges::count_if(request.operations(), [](const v1::Operation& each) {
@@ -83,12 +63,20 @@ absl::StatusOr<bool> IsDryRun(const v1::CommitRequest& request) {
   return Error(Reason::kInvalidRequest, "a batch with a dry run can hold nothing else");
 }
 
+// The others work even in a server that is out of memory.
+bool CanAddMemory(const v1::Operation& operation) {
+  return !operation.has_destroy() && !operation.has_destroy_matching() && !operation.has_release() &&
+         !operation.has_clear_pool() && !operation.has_drop_pool() && !operation.has_drop_index() &&
+         !operation.has_close_session() && !operation.has_emit();
+}
+
 // The operations of one batch, and what follows from them.
 class Runner {
  public:
   Runner(World& world, const v1::CommitRequest& request, const CommitContext& context,
-         Committed& committed)
+         StepBudget budget, Committed& committed)
       : world_(world),
+        budget_(budget),
         writer_{request.session(), committed.change.revision(), context.unix_ms,
                 context.access.holder},
         access_(context.access),
@@ -109,8 +97,7 @@ class Runner {
     bool adds = false;
     for (int i = 0; i < request.operations_size(); ++i) {
       v1::Operation& operation = *request.mutable_operations(i);
-      adds |= !operation.has_destroy() && !operation.has_release() && !operation.has_clear_pool() &&
-              !operation.has_drop_pool() && !operation.has_close_session();
+      adds |= CanAddMemory(operation);
       const bool closes_more =
           i + 1 < request.operations_size() && request.operations(i + 1).has_close_session();
       const absl::Status status = RunOne(operation, closes_more);
@@ -126,6 +113,8 @@ class Runner {
         world_, access_, committed_.undo,
         [&](v1::Effect effect) { return Apply(std::move(effect)); }, scratch_));
     SLOTSTORE_RETURN_IF_ERROR(CheckReferences());
+    BuildNewIndexes();
+    SLOTSTORE_RETURN_IF_ERROR(world_.CheckUniqueKeys());
     if (adds && world_.memory_bytes() > memory_before + limit_.bytes) return TooMuchMemory();
     if (context.transfer_step) {
       v1::Effect effect;
@@ -157,6 +146,7 @@ class Runner {
     SLOTSTORE_RETURN_IF_ERROR(CheckOperation(world_, access_, operation));
     if (operation.has_close_session()) return Close(operation.close_session(), closes_more);
     if (operation.has_migrate_pool()) return Migrate(*operation.mutable_migrate_pool());
+    if (operation.has_emit()) return Emit(*operation.mutable_emit());
     if (operation.has_patch()) {
       return PlanPatches(world_, *operation.mutable_patch(), [&](v1::Effect effect) {
         SLOTSTORE_RETURN_IF_ERROR(CheckOwnership(world_, writer_.session, authority_, effect));
@@ -173,6 +163,10 @@ class Runner {
     if (operation.has_add()) {
       SLOTSTORE_ASSIGN_OR_RETURN(*committed_.response.add_sums(),
                                  PlanAdd(world_, operation.add(), effect));
+    } else if (operation.has_destroy_matching()) {
+      HandleColumn& found = *effect.mutable_destroyed()->mutable_handles();
+      SLOTSTORE_RETURN_IF_ERROR(FindAll(world_, operation.destroy_matching(), budget_, found));
+      committed_.response.add_destroyed_counts(found.size());
     } else {
       SLOTSTORE_RETURN_IF_ERROR(Plan(world_, writer_, operation, effect));
     }
@@ -190,13 +184,35 @@ class Runner {
     return Apply(std::move(effect));
   }
 
+  absl::Status Emit(v1::Event& event) {
+    SLOTSTORE_RETURN_IF_ERROR(CheckName("topic", event.topic()));
+    if (event.value().size() > limits::kEventBytes) {
+      return Error(Reason::kLimitExceeded, "an event's value has at most ", limits::kEventBytes,
+                   " bytes, not ", event.value().size());
+    }
+    event.DiscardUnknownFields();
+    event.set_revision(writer_.revision);
+    event.set_from_session(writer_.session);
+    committed_.events.Add()->Swap(&event);
+    return absl::OkStatus();
+  }
+
+  // So that they are ready when the batch is answered, and count towards its memory.
+  void BuildNewIndexes() {
+    for (const v1::Effect& effect : committed_.change.effects()) {
+      if (!effect.has_indexes_set()) continue;
+      const ObjectPool* pool = world_.PoolWithId(static_cast<uint8_t>(effect.indexes_set().id()));
+      if (pool == nullptr) continue;
+      while (Index* index = pool->indexes().FirstUnbuilt()) pool->BuildIndex(*index);
+    }
+  }
+
   absl::Status Migrate(v1::MigratePool& migration) {
     const std::string context = "pool " + Quote(migration.pool().name());
     v1::Effect effect;
     absl::Status status =
         PlanMigration(world_, access_, migration, effect, *committed_.response.add_migrations());
-    if (status.ok() && effect.kind_case() != v1::Effect::KIND_NOT_SET)
-      status = Apply(std::move(effect));
+    if (status.ok()) status = Apply(std::move(effect));
     return ReasonOf(status) == Reason::kPoolNotFound ? status : WithContext(status, context);
   }
 
@@ -219,6 +235,7 @@ class Runner {
 
   // Adds the effect to the change, unless it does nothing.
   absl::Status Apply(v1::Effect effect) {
+    if (effect.kind_case() == v1::Effect::KIND_NOT_SET) return absl::OkStatus();
     SLOTSTORE_RETURN_IF_ERROR(
         CheckChangeSize(updated_bytes_ += effect.updated().values().data().size() +
                                           effect.attributes_set().values().data().size()));
@@ -265,6 +282,7 @@ class Runner {
   }
 
   World& world_;
+  StepBudget budget_;
   const Writer writer_;
   const Access& access_;
   const Access* const authority_;  // null unless the batch overrides ownership
@@ -290,14 +308,21 @@ absl::StatusOr<Committed> Commit(World& world, v1::CommitRequest& request,
   SLOTSTORE_ASSIGN_OR_RETURN(const bool dry_run, IsDryRun(request));
   for (const v1::Guard& guard : request.guards())
     SLOTSTORE_RETURN_IF_ERROR(CheckTargets(world, context.access, Right::kRead, guard.targets()));
-  SLOTSTORE_RETURN_IF_ERROR(CheckGuards(world, request));
+  StepBudget budget;
+  SLOTSTORE_RETURN_IF_ERROR(CheckGuards(world, request, budget));
   Committed committed;
   committed.undo.revision_before = world.revision();
   committed.change.set_revision(world.revision() + 1);
-  absl::Status status = Runner(world, request, context, committed).Run(request, context);
-  if (dry_run || context.dry_run) committed.change.clear_effects();
-  if (!status.ok() || committed.change.effects().empty()) {
+  absl::Status status = Runner(world, request, context, budget, committed).Run(request, context);
+  if (dry_run || context.dry_run) {
+    committed.change.clear_effects();
+    committed.events.Clear();
+  }
+  if (!status.ok() || !committed.made_revision()) {
     world.Revert(std::exchange(committed.undo, {}));
+  } else if (committed.change.effects().empty()) {
+    // Events alone make a revision, which is their place among the changes.
+    status = world.Apply(committed.change, &committed.undo);
   }
   if (!status.ok()) return status;
   return committed;
@@ -305,7 +330,7 @@ absl::StatusOr<Committed> Commit(World& world, v1::CommitRequest& request,
 
 bool NeedsFiltering(const v1::Change& change) {
   return std::ranges::any_of(change.effects(), [](const v1::Effect& effect) {
-    return effect.has_renamed() || effect.has_pool_migrated() || effect.has_transfer_step();
+    return effect.has_renamed() || effect.has_pool_migrated() || effect.has_transfer_step() || effect.has_indexes_set();
   });
 }
 

@@ -17,7 +17,12 @@
 namespace slotstore::internal {
 
 struct Committed {
-  v1::Change change;  // without effects if the batch changed nothing
+  // False if the batch did nothing.
+  bool made_revision() const { return !change.effects().empty() || !events.empty(); }
+
+  v1::Change change;
+  // Apart from the change, since that is stored.
+  google::protobuf::RepeatedPtrField<v1::Event> events;
   Undo undo;
   v1::CommitResponse response;  // all but the header
 };

@@ -10,6 +10,7 @@
 #include "slotstore/core/world/pools/values.h"
 #include "slotstore/core/world/schema/record_json.h"
 #include "slotstore/core/world/write/plan_migration.h"
+#include "slotstore/core/world/write/plan_indexes.h"
 
 namespace slotstore::internal {
 namespace {
@@ -149,7 +150,8 @@ absl::Status PlanCreate(const World& world, const Writer& writer, v1::CreateObje
     SLOTSTORE_RETURN_IF_ERROR(
         RespellWideIntegers(*create.mutable_values(), count, [](int) { return true; }));
   }
-  SLOTSTORE_ASSIGN_OR_RETURN(const Attributes attributes, Changed({}, create.attributes(), writer));
+  const Attributes initial{.created = pool->type().keep_created ? writer.revision : 0};
+  SLOTSTORE_ASSIGN_OR_RETURN(const Attributes attributes, Changed(initial, create.attributes(), writer));
   for (int i = 0; attributes != Attributes() && i < count; ++i)
     AppendAttributes(attributes, i, effect);
   effect.mutable_values()->Swap(create.mutable_values());
@@ -357,6 +359,12 @@ absl::Status Plan(const World& world, const Writer& writer, v1::Operation& opera
       if (session.ttl_ms() == 0) session.set_ttl_ms(kDefaultLeaseMs);
       return absl::OkStatus();
     }
+    case v1::Operation::kCreateIndex:
+      return PlanCreateIndex(world, operation.create_index(), effect);
+    case v1::Operation::kDropIndex:
+      return PlanDropIndex(world, operation.drop_index(), effect);
+    case v1::Operation::kDestroyMatching:
+    case v1::Operation::kEmit:
     case v1::Operation::kAdd:
     case v1::Operation::kPatch:
     case v1::Operation::kMigratePool:

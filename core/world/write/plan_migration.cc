@@ -5,6 +5,7 @@
 #include "slotstore/core/world/migration/pool_migration.h"
 #include "slotstore/core/world/schema/schema_files.h"
 #include "slotstore/core/world/write/plan.h"
+#include "slotstore/core/world/write/plan_indexes.h"
 
 namespace slotstore::internal {
 namespace {
@@ -69,6 +70,9 @@ absl::Status PlanMigration(const World& world, const Access& access, v1::Migrate
   }
   to_remember.MergeFrom(summary.implied_changes);
   AppendStep(to_remember, migration.to.field_changes);
+  FieldChangeList renames = migration.changes;
+  renames.MergeFrom(summary.implied_changes);
+  SLOTSTORE_RETURN_IF_ERROR(CarryIndexesOver(renames, request.pool(), migration.to));
   v1::Pool next = WithType(pool->description(), migration.to);
   const bool rewrites = supplied || !summary.keeps_values();
   if (!rewrites && next.SerializeAsString() == pool->DescriptionWithSchema().SerializeAsString()) {
@@ -80,6 +84,11 @@ absl::Status PlanMigration(const World& world, const Access& access, v1::Migrate
   report.set_outcome(rewrites ? v1::MigrationReport::OUTCOME_VALUES_CONVERTED
                               : v1::MigrationReport::OUTCOME_VALUES_KEPT);
   report.mutable_differences()->Assign(summary.differences.begin(), summary.differences.end());
+  if (!rewrites && EncodedWithoutIndexes(migration.to) == EncodedWithoutIndexes(pool->type())) {
+    next.clear_schema();
+    effect.mutable_indexes_set()->Swap(&next);
+    return absl::OkStatus();
+  }
   // This effect spares watchers a resync, and release 1.0 knows it.
   if (!rewrites && migration.to.schema &&
       migration.from.schema->CheckUpgradeTo(*migration.to.schema).ok()) {
@@ -108,7 +117,7 @@ absl::Status PlanUpgrade(const World& world, const v1::Pool& wanted, v1::Pool& e
   const PoolType& from = pool->type();
   // Applying the effect refuses these.
   if (!from.schema) return absl::OkStatus();
-  SLOTSTORE_ASSIGN_OR_RETURN(const PoolType to, PoolType::Parse(effect));
+  SLOTSTORE_ASSIGN_OR_RETURN(PoolType to, PoolType::Parse(effect));
   if (!to.schema) return absl::OkStatus();
 
   SLOTSTORE_RETURN_IF_ERROR(from.schema->CheckUpgradeTo(*to.schema));
@@ -119,6 +128,8 @@ absl::Status PlanUpgrade(const World& world, const v1::Pool& wanted, v1::Pool& e
                  ", which changes what stored values mean; migrate the pool instead");
   }
   AppendStep(summary.implied_changes, *effect.mutable_field_changes());
+  SLOTSTORE_RETURN_IF_ERROR(CarryIndexesOver(summary.implied_changes, {}, to));
+  effect.mutable_indexes()->Swap(&to.indexes);
   return absl::OkStatus();
 }
 

@@ -1,0 +1,38 @@
+#pragma once
+
+#include <algorithm>
+#include <cstddef>
+#include <string_view>
+
+#include <absl/status/status.h>
+
+#include "slotstore/core/contract/error.h"
+#include "slotstore/core/contract/limits.h"
+
+namespace slotstore::internal {
+
+// The steps that expressions and searches may take, all together, while their world waits.
+class StepBudget {
+ public:
+  // Both fail with LIMIT_EXCEEDED once the steps have run out.
+  absl::Status Spend(size_t steps) {
+    spent_ += steps;
+    if (spent_ <= limits::kUninterruptedSteps) return absl::OkStatus();
+    return Error(Reason::kLimitExceeded, "the conditions and queries take more than ",
+                 limits::kUninterruptedSteps,
+                 " steps while the world waits; an index or a simpler condition would help");
+  }
+  absl::Status SpendOnCompiling(std::string_view text, std::string_view parameters) {
+    constexpr size_t kStepsToBegin = 500;
+    constexpr size_t kStepsPerByte = 8;
+    // A text past its limit gets its own error.
+    return Spend(kStepsToBegin +
+                 kStepsPerByte * std::min(text.size() + parameters.size(),
+                                          limits::kExpressionBytes + limits::kParameterBytes));
+  }
+
+ private:
+  size_t spent_ = 0;
+};
+
+}  // namespace slotstore::internal
