@@ -93,6 +93,7 @@ inline constexpr size_t kWatchedZones = 4096;
 inline constexpr size_t kWatchedQueries = 16;
 inline constexpr size_t kWatchedTopics = 256;
 inline constexpr size_t kLiveQueryObjects = 100'000;
+inline constexpr size_t kWorldLiveQueryObjects = 10'000'000;  // of all its watches together
 inline constexpr size_t kLongestTickMs = 60'000;
 
 // One server.

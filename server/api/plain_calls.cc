@@ -21,10 +21,12 @@ template <typename Request>
 absl::Status AddGuardedTarget(const Request& request, v1::Targets& targets,
                               v1::CommitRequest& batch) {
   SLOTSTORE_RETURN_IF_ERROR(AddTarget(request.handle(), targets));
-  if (request.if_revision() != 0) {
+  if (request.if_revision() != 0 || !request.if_condition().empty() || !request.params().empty()) {
     v1::Guard& guard = *batch.add_guards();
     *guard.mutable_targets() = targets;
     guard.add_revisions(request.if_revision());
+    guard.set_condition(request.if_condition());
+    guard.set_params(request.params());
   }
   return absl::OkStatus();
 }
@@ -52,6 +54,9 @@ void CopyResult(const v1::CommitResponse& result, v1::ReserveResponse& response)
 }
 void CopyResult(const v1::CommitResponse& result, v1::CreatePoolResponse& response) {
   response.set_id(result.pool_ids(0));
+  *response.mutable_warnings() = result.warnings();
+}
+void CopyResult(const v1::CommitResponse& result, v1::CreateIndexResponse& response) {
   *response.mutable_warnings() = result.warnings();
 }
 void CopyResult(const v1::CommitResponse& result, v1::OpenSessionResponse& response) {
@@ -139,6 +144,7 @@ void Serve(Requests& requests, const v1::GetObjectRequest& request, v1::GetObjec
           response.set_owner(attributes.owner);
           response.set_destroy_with_owner(attributes.destroy_with_owner);
           response.set_expires_unix_ms(attributes.expires_unix_ms);
+          response.set_created(attributes.created);
         }
         done(std::move(status));
       });
@@ -219,6 +225,24 @@ void Serve(Requests& requests, const v1::DropPoolRequest& request, v1::DropPoolR
            Done done) {
   CommitOne(requests, request, response, std::move(done), [&](auto&, v1::Operation& operation) {
     operation.set_drop_pool(request.pool());
+    return absl::OkStatus();
+  });
+}
+
+void CommitIndex(Requests& requests, const v1::CreateIndexRequest& request,
+                 v1::CreateIndexResponse& response, Done done) {
+  CommitOne(requests, request, response, std::move(done), [&](auto&, v1::Operation& operation) {
+    operation.mutable_create_index()->set_pool(request.pool());
+    *operation.mutable_create_index()->mutable_index() = request.index();
+    return absl::OkStatus();
+  });
+}
+
+void Serve(Requests& requests, const v1::DropIndexRequest& request, v1::DropIndexResponse& response,
+           Done done) {
+  CommitOne(requests, request, response, std::move(done), [&](auto&, v1::Operation& operation) {
+    operation.mutable_drop_index()->set_pool(request.pool());
+    operation.mutable_drop_index()->mutable_index()->set_name(request.name());
     return absl::OkStatus();
   });
 }

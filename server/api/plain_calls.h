@@ -29,5 +29,10 @@ void Serve(Requests& requests, const v1::ClearPoolRequest& request, v1::ClearPoo
            Done done);
 void Serve(Requests& requests, const v1::DropPoolRequest& request, v1::DropPoolResponse& response,
            Done done);
+void Serve(Requests& requests, const v1::DropIndexRequest& request, v1::DropIndexResponse& response,
+           Done done);
+// The last step of CreateIndex. It holds the world up for whatever is left to build.
+void CommitIndex(Requests& requests, const v1::CreateIndexRequest& request,
+                 v1::CreateIndexResponse& response, Done done);
 
 }  // namespace slotstore::internal

@@ -9,6 +9,7 @@
 #include "slotstore/core/contract/text.h"
 #include "slotstore/server/engine/commit.h"
 #include "slotstore/server/engine/replica_lag.h"
+#include "slotstore/core/world/read/query_answer.h"
 
 namespace slotstore::internal {
 namespace {
@@ -67,12 +68,7 @@ absl::Status Requests::RequireOnServer(Right right) const {
 
 absl::Status Requests::RequireToWatch(std::string_view world, const Selection& selection) const {
   SLOTSTORE_ASSIGN_OR_RETURN(const Access access, Authorize(Kind::kRead, world));
-  // Narrowing "all" silently would leave a resumed watcher wrong once its rights change.
-  if (selection.pools().empty() && access.everywhere < Right::kRead)
-    return Error(Reason::kPermissionDenied, "this token may read only some pools; name them");
-  for (const std::string& pool : selection.pools())
-    SLOTSTORE_RETURN_IF_ERROR(access.Require(Right::kRead, pool));
-  return absl::OkStatus();
+  return selection.CheckAccess(access);
 }
 
 absl::StatusOr<Retry> Requests::RetryOf(std::string_view world, std::string_view request_id,
@@ -91,6 +87,14 @@ void Requests::Read(Right right, const Scope& scope, Task task, Done done) {
   if (absl::Status status = Require(right, scope.world); !status.ok()) return done(status);
   Begin(Kind::kRead, scope, std::move(done),
         [task = std::move(task)](HostedWorld& hosted, const Access&, Retry&) mutable {
+          return task(hosted);
+        });
+}
+
+void Requests::Read(Right right, std::string_view pool, const Scope& scope, Task task, Done done) {
+  Begin(Kind::kRead, scope, std::move(done),
+        [right, pool, task = std::move(task)](HostedWorld& hosted, const Access& access, Retry&) mutable {
+          SLOTSTORE_RETURN_IF_ERROR(access.Require(right, pool));
           return task(hosted);
         });
 }
@@ -144,6 +148,18 @@ void Requests::AnswerAt(uint64_t position, absl::Status status, Done done) {
         done(outcome.ok() ? status : outcome);
       },
       ended_);
+}
+
+void Requests::RunInSteps(WorldPtr world, Step step, Done done) {
+  const std::shared_ptr<Strand> queue = engine_.queues().For(world->name(), WorldQueues::Purpose::kScans);
+  queue->Post([this, world = std::move(world), step = std::move(step), done = std::move(done)]() mutable {
+    if (engine_.journal().stopping()) return done(engine_.journal().CheckWritable());
+    if (ended_.stop_requested()) return done(CallEnded());
+    absl::StatusOr<bool> finished;
+    world->RunAndWait([&] { finished = step(); });
+    if (!finished.ok() || *finished) return done(finished.status());
+    RunInSteps(std::move(world), std::move(step), std::move(done));
+  });
 }
 
 absl::StatusOr<Access> Requests::Authorize(Kind kind, std::string_view world) const {
@@ -288,6 +304,35 @@ void Requests::Get(const v1::GetRequest& request, size_t max_bytes, v1::GetRespo
     return absl::OkStatus();
   };
   Begin(Kind::kRead, Scope::Of(request), std::move(done), std::move(reader));
+}
+
+void Requests::Query(const v1::QueryRequest& request, v1::QueryResponse& response, Done done,
+                     std::function<void()> built) {
+  struct Unfinished {
+    WorldPtr world;
+    std::unique_ptr<QueryAnswer> answer;
+  };
+  auto unfinished = std::make_unique<Unfinished>();
+  auto begin = [&request, &response, built = std::move(built), rest = unfinished.get()](
+                   HostedWorld& hosted, const Access& access, Retry&) {
+    *rest = {};
+    response.Clear();
+    hosted.FillHeader(*response.mutable_header());
+    SLOTSTORE_ASSIGN_OR_RETURN(auto answer, QueryAnswer::Begin(hosted.world(), request, access));
+    SLOTSTORE_ASSIGN_OR_RETURN(const bool finished, answer->Step(response));
+    if (!finished) *rest = {hosted.shared_from_this(), std::move(answer)};
+    if (finished && built) built();
+    return absl::OkStatus();
+  };
+  // By now the revision that it answers for has been committed.
+  auto go_on = [this, &response, rest = std::move(unfinished), done = std::move(done)](absl::Status status) mutable {
+    if (!status.ok() || !rest->answer) return done(std::move(status));
+    RunInSteps(
+        std::move(rest->world),
+        [&response, answer = std::move(rest->answer)] { return answer->Step(response); },
+        std::move(done));
+  };
+  Begin(Kind::kRead, Scope::Of(request), std::move(go_on), std::move(begin));
 }
 
 void Requests::Commit(v1::CommitRequest& request, v1::CommitResponse& response, Done done) {

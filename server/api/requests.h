@@ -85,6 +85,8 @@ class Requests {
   // For a task that changes no answer, and needs `right` on the whole world. If the log fails it
   // runs again, on what was stored.
   void Read(Right right, const Scope& scope, Task task, Done done);
+  // The same with `right` on one pool.
+  void Read(Right right, std::string_view pool, const Scope& scope, Task task, Done done);
   // For one that may do anything to the world, on a server that takes writes. It runs once at most,
   // and is destroyed without waiting for the answer.
   void Write(const Scope& scope, Retry retry, Task task, Done done);
@@ -92,10 +94,14 @@ class Requests {
   void AddWorld(std::string_view world, Retry retry, Creation create, Done done);
   // Calls `done` with `status` once `position` is committed.
   void AnswerAt(uint64_t position, absl::Status status, Done done);
+  // Runs `step` as a task of the world, again and again, until it fails or returns true. The world's
+  // other tasks get their turns in between, and its other long jobs too.
+  using Step = absl::AnyInvocable<absl::StatusOr<bool>()>;
+  void RunInSteps(WorldPtr world, Step step, Done done);
 
   // For the requests that an overload of Answer in core/world/read/read.h serves.
   template <typename Request, typename Response>
-  void Query(const Request& request, Response& response, Done done) {
+  void Inspect(const Request& request, Response& response, Done done) {
     Begin(Kind::kRead, Scope::Of(request), std::move(done),
           [&request, &response](HostedWorld& hosted, const Access& access, Retry&) {
             response.Clear();
@@ -106,6 +112,9 @@ class Requests {
   // `built` is called when the response has its values, which may be long before `done`.
   void Get(const v1::GetRequest& request, size_t max_bytes, v1::GetResponse& response, Done done,
            std::function<void()> built = {});
+  // A long search goes on in steps, between which the world takes other calls.
+  void Query(const v1::QueryRequest& request, v1::QueryResponse& response, Done done,
+             std::function<void()> built = {});
   // Uses up the request.
   void Commit(v1::CommitRequest& request, v1::CommitResponse& response, Done done);
   void KeepAlive(const v1::KeepAliveRequest& request, v1::KeepAliveResponse& response, Done done);

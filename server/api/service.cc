@@ -11,6 +11,7 @@
 #include "slotstore/server/api/transfer.h"
 #include "slotstore/server/replication/replica_feed.h"
 #include "slotstore/server/watch/watch.h"
+#include "slotstore/server/api/index_calls.h"
 
 namespace slotstore::internal {
 namespace {
@@ -70,10 +71,10 @@ Method& Service::AddUnary(Handler serve) {
 }
 
 template <typename Request, typename Response>
-void Service::AddQuery() {
+void Service::AddRead() {
   AddUnary<Request, Response>(
       [](Requests& requests, Request& request, Response& response, Done done) {
-        requests.Query(request, response, std::move(done));
+        requests.Inspect(request, response, std::move(done));
       });
 }
 
@@ -133,11 +134,16 @@ Service::Service(const Backend& backend, size_t max_calls)
       [](Requests& requests, auto& request, auto& response, Done done) {
         requests.Get(request, limits::kMessageBytes, response, std::move(done));
       });
-  AddQuery<v1::ListRequest, v1::ListResponse>();
+  AddRead<v1::ListRequest, v1::ListResponse>();
+  AddUnary<v1::QueryRequest, v1::QueryResponse>(
+      [](Requests& requests, auto& request, auto& response, Done done) {
+        requests.Query(request, response, std::move(done));
+      });
   // The calls on an Exchange stream count towards the same series.
   commit_series_ = &series_.at("Commit");
   get_series_ = &series_.at("Get");
   list_series_ = &series_.at("List");
+  query_series_ = &series_.at("Query");
   methods_[Concat(kStorePath, "Exchange")] = {&v1::ExchangeRequest::default_instance(),
                                               Method::Pipeline()};
   AddWatch();
@@ -154,10 +160,10 @@ Service::Service(const Backend& backend, size_t max_calls)
     requests.KeepAlive(request, response, std::move(done));
   }).callers = Method::Callers::kRenewals;
   AddCall<v1::CloseSessionRequest, v1::CloseSessionResponse>();
-  AddQuery<v1::ListSessionsRequest, v1::ListSessionsResponse>();
+  AddRead<v1::ListSessionsRequest, v1::ListSessionsResponse>();
 
-  AddQuery<v1::ListReferrersRequest, v1::ListReferrersResponse>();
-  AddQuery<v1::ListDanglingRequest, v1::ListDanglingResponse>();
+  AddRead<v1::ListReferrersRequest, v1::ListReferrersResponse>();
+  AddRead<v1::ListDanglingRequest, v1::ListDanglingResponse>();
 
   AddBlocking<v1::SaveRequest>(Right::kRead, SaveTo);
   AddBlocking<v1::LoadRequest>(Right::kAdmin, LoadFrom);
@@ -168,16 +174,18 @@ Service::Service(const Backend& backend, size_t max_calls)
       });
 
   AddCall<v1::CreatePoolRequest, v1::CreatePoolResponse>();
-  AddQuery<v1::ListPoolsRequest, v1::ListPoolsResponse>();
+  AddRead<v1::ListPoolsRequest, v1::ListPoolsResponse>();
   AddCall<v1::ClearPoolRequest, v1::ClearPoolResponse>();
   AddCall<v1::DropPoolRequest, v1::DropPoolResponse>();
+  AddCall<v1::CreateIndexRequest, v1::CreateIndexResponse>();
+  AddCall<v1::DropIndexRequest, v1::DropIndexResponse>();
 
   AddCall<v1::CreateWorldRequest, v1::CreateWorldResponse>();
   AddCall<v1::ListWorldsRequest, v1::ListWorldsResponse>();
   AddCall<v1::DropWorldRequest, v1::DropWorldResponse>();
   AddCall<v1::DigestRequest, v1::DigestResponse>();
 
-  AddQuery<v1::StatsRequest, v1::StatsResponse>();
+  AddRead<v1::StatsRequest, v1::StatsResponse>();
   AddCall<v1::CompactRequest, v1::CompactResponse>();
   // Any known token may ask these two, to find its way.
   AddServerCall<v1::DescribeServerRequest, v1::DescribeServerResponse>(Right::kNone);
@@ -294,7 +302,10 @@ void Service::Exchange(Requests& requests, v1::ExchangeRequest& request,
       return requests.Get(request.get(), limits::kBatchBytes, *response.mutable_get(),
                           counted(get_series_), std::move(built));
     case v1::ExchangeRequest::kList:
-      return requests.Query(request.list(), *response.mutable_list(), counted(list_series_));
+      return requests.Inspect(request.list(), *response.mutable_list(), counted(list_series_));
+    case v1::ExchangeRequest::kQuery:
+      return requests.Query(request.query(), *response.mutable_query(), counted(query_series_),
+                            std::move(built));
     case v1::ExchangeRequest::kFragment:
     case v1::ExchangeRequest::KIND_NOT_SET:
       break;

@@ -79,7 +79,7 @@ class Service {
   Method& AddUnary(Handler serve);
   // For a read that an overload of Answer in core/world/read implements.
   template <typename Request, typename Response>
-  void AddQuery();
+  void AddRead();
   // For a call that an overload of Serve implements. It reaches worlds through Requests.
   template <typename Request, typename Response>
   void AddCall();
@@ -100,6 +100,7 @@ class Service {
   Metrics::Method* commit_series_;
   Metrics::Method* get_series_;
   Metrics::Method* list_series_;
+  Metrics::Method* query_series_;
 
   Quota client_calls_;
   Quota renewals_;

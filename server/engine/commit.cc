@@ -29,13 +29,15 @@ absl::Status CommitBatch(Engine& engine, HostedWorld& hosted, v1::CommitRequest&
   }
   response = std::move(committed->response);
 
-  if (committed->change.effects().empty()) return absl::OkStatus();
+  if (!committed->made_revision()) return absl::OkStatus();
 
   Record record;
   record.set_world_id(hosted.id());
   record.set_revision(committed->change.revision());
   record.set_needs_filtering(NeedsFiltering(committed->change));
   committed->change.SerializeToString(record.mutable_change());
+  record.set_had_events(!committed->events.empty());
+  record.mutable_events()->Swap(&committed->events);
   if (receipt) {
     write_answer(response, *receipt);
     *record.mutable_receipt() = *std::move(receipt);

@@ -34,6 +34,7 @@ Cursor::~Cursor() {
 
 absl::StatusOr<std::vector<Journal::Entry>> Cursor::Read(uint64_t last_position) {
   MutexLock lock(journal_.mutex_);
+  urgent_ = nullptr;
   if (state_ == State::kLagging) TryToAttach();
   if (state_ == State::kLost) return Lost();
   caught_up_ = false;
@@ -104,7 +105,14 @@ void Cursor::Offer(Horizon horizon, const Journal::Entry& entry) {
     queue_bytes_ = 0;
     largest_bytes_ = 0;
   }
-  if (was_empty) Wake();
+  if (urgent_ ? state_ == State::kAttached && !urgent_(entry) : !was_empty) return;
+  urgent_ = nullptr;
+  Wake();
+}
+
+void Cursor::WakeOnlyFor(Urgent urgent) {
+  const MutexLock lock(journal_.mutex_);
+  if (std::exchange(urgent_, std::move(urgent)) && !queue_.empty()) Wake();
 }
 
 void Cursor::Enqueue(const Journal::Entry& entry) {

@@ -41,6 +41,10 @@ class Cursor {
   absl::StatusOr<std::vector<Journal::Entry>> Read(uint64_t last_position = UINT64_MAX);
   // Whether the last Read found the horizon, rather than just nothing in one stretch of log.
   bool caught_up() const { return caught_up_; }
+  // Until the next Read, `wake` is called only for a record that is `urgent`. The others wait. It
+  // runs under the journal's lock. With null, it ends such a time.
+  using Urgent = std::function<bool(const Journal::Entry&)>;
+  void WakeOnlyFor(Urgent urgent);
 
  private:
   friend class Journal;
@@ -71,6 +75,7 @@ class Cursor {
   uint64_t next_position_ ABSL_GUARDED_BY(journal_.mutex_);  // nothing before it is wanted
   std::deque<Journal::Entry> queue_ ABSL_GUARDED_BY(journal_.mutex_);
   size_t queue_bytes_ ABSL_GUARDED_BY(journal_.mutex_) = 0;
+  Urgent urgent_ ABSL_GUARDED_BY(journal_.mutex_);
   // Not held against the bound, so one huge revision costs no resync.
   size_t largest_bytes_ ABSL_GUARDED_BY(journal_.mutex_) = 0;
 };

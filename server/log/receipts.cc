@@ -65,6 +65,7 @@ void Receipts::WriteAnswer(const v1::CommitResponse& response, Receipt& receipt)
   *rest.mutable_migrations() = response.migrations();
   *rest.mutable_claims_created() = response.claims_created();
   *rest.mutable_warnings() = response.warnings();
+  *rest.mutable_destroyed_counts() = response.destroyed_counts();
   rest.set_resumed_session(response.resumed_session());
   if (rest.ByteSizeLong() > 0) rest.SerializeToString(receipt.mutable_rest_of_answer());
 }

@@ -15,6 +15,22 @@ constexpr auto kFullPassInterval = std::chrono::seconds(1);
 constexpr auto kTrimInterval = std::chrono::seconds(5);
 constexpr size_t kTrimBytes = 4 * limits::kMiB;
 
+// A replica, and a pool whose schema has changed, get their indexes this way. Each step is a task of
+// its own, so that the world's other tasks come in between.
+void BuildIndexes(Engine& engine, const WorldPtr& world) {
+  world->Post([&engine, world] {
+    for (const auto& pool : world->world().pools()) {
+      Index* index = pool->indexes().FirstUnbuilt();
+      if (index == nullptr || engine.journal().stopping() || world->dropped_at != 0) continue;
+      pool->BuildIndex(*index, Index::kObjectsPerStep);
+      world->Publish();
+      return BuildIndexes(engine, world);
+    }
+    world->build_queued = false;
+    world->Publish();
+  });
+}
+
 }  // namespace
 
 size_t CompactWorld(Engine& engine, HostedWorld& world, Compaction level,
@@ -48,9 +64,11 @@ void Maintenance::Sweep() {
   engine_.change_cache().Sweep();
   engine_.queues().Sweep();
   for (const WorldPtr& world : engine_.state()->Worlds()) {
+    if (world->summary().builds_index && !world->build_queued.exchange(true)) BuildIndexes(engine_, world);
     if (!world->summary().needs_sweep || world->sweep_queued.exchange(true)) continue;
     world->Post([&runtime = engine_.runtime(), hosted = world.get()] {
       hosted->sweep_queued = false;
+      hosted->watchers.views().Sweep(runtime.Now());
       hosted->WakeReaders(runtime.Now());
     });
   }

@@ -18,7 +18,8 @@ size_t CompactWorld(Engine& engine, HostedWorld& world, Compaction level,
                     const std::stop_token& ended = {});
 
 // What the server does by itself a few times a second: it lets go of what ended calls and old
-// encoded changes hold, times waiting reads out, and answers the three levels of memory pressure.
+// encoded changes hold, times waiting reads out, ends unused views, builds indexes that are not
+// ready, and answers the three levels of memory pressure.
 class Maintenance {
  public:
   explicit Maintenance(Engine& engine);

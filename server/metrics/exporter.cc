@@ -43,6 +43,12 @@ class Sampler final : public prometheus::Collectable {
              [](auto& pool) { return pool.stats.memory_bytes; });
     per_pool("pool_max_objects", "The pool's cap, or 0 if it has none.",
              [](auto& pool) { return pool.max_objects; });
+    per_pool("pool_indexes_building", "Indexes of the pool that are not ready yet.",
+             [](auto& pool) { return pool.indexes.building; });
+    per_pool("pool_index_entries", "Entries in all of the pool's indexes.",
+             [](auto& pool) { return pool.indexes.entries; });
+    per_pool("pool_index_bytes", "The part of the pool's memory that its indexes hold.",
+             [](auto& pool) { return pool.indexes.memory_bytes; });
 
     const auto per_kind = [&](const char* name, const char* help,
                               size_t json::KindStats::* figure) {

@@ -12,6 +12,7 @@
 #include "slotstore/core/pool/slot_table.h"
 #include "slotstore/core/world/pools/document_store.h"
 #include "slotstore/server/metrics/metrics.h"
+#include "slotstore/core/world/indexes/index_set.h"
 
 namespace prometheus {
 class Exposer;
@@ -26,6 +27,7 @@ struct Sample {
     std::string name;
     uint32_t max_objects = 0;
     PoolStats stats;
+    IndexSet::Totals indexes;
   };
 
   std::vector<Pool> pools;  // at most limits::kPoolsWithMetrics

@@ -107,7 +107,13 @@ absl::Status DataDirectory::Append(std::span<const RecordPtr> records, bool sync
     const uint64_t size_before = log_->size();
     absl::Status status;
     for (const RecordPtr& record : records) {
-      log_->Add(*record);
+      if (record->events().empty()) {
+        log_->Add(*record);
+      } else {
+        Record stored = *record;
+        stored.clear_events();
+        log_->Add(stored);
+      }
       last_position_ = record->position();
       if (log_->buffered_bytes() >= kWriteBytes) status = log_->Flush();
       if (!status.ok()) break;

@@ -38,6 +38,7 @@ class ChangeBacklog {
   void Take(size_t count);
   // Drops the entries, and leaves a gap.
   void Abandon(SnapshotCause cause);
+  void WakeOnlyFor(Cursor::Urgent urgent) { cursor_.WakeOnlyFor(std::move(urgent)); }
 
  private:
   void Add(const Journal::Entry& entry);

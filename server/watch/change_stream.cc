@@ -4,6 +4,8 @@
 #include <google/protobuf/io/zero_copy_stream_impl_lite.h>
 
 #include "slotstore/core/contract/limits.h"
+#include <algorithm>
+#include "slotstore/core/contract/error.h"
 
 namespace slotstore::internal {
 
@@ -12,22 +14,48 @@ namespace {
 // Of records, gathered into one change. A tick that has more is sent in several.
 constexpr size_t kGatheredBytes = 8 * limits::kMiB;
 
-// Adds a change to an encoded WatchResponse without encoding it again.
-void AppendEncodedChange(const std::string& change, std::string& message) {
+// Whether a watcher that follows no pool has to look at the record's objects or pools. `view_id` is
+// 0 if it has no queries either.
+bool ReachesView(const Journal::Entry& entry, uint64_t view_id) {
+  if (!entry.record->has_change()) return true;
+  if (view_id == 0) return false;
+  const ViewChanges* views = entry.overwritten ? entry.overwritten->views.get() : nullptr;
+  return views == nullptr || views->changes_pools || views->Of(view_id) != nullptr;
+}
+
+// Adds a change to an encoded WatchResponse without encoding it again. It comes in two parts, since
+// the first is shared between watchers, and either may be empty.
+void AppendEncodedChange(std::string_view effects, std::string_view events, std::string& message) {
   constexpr uint32_t kLengthDelimited = 2;
+  if (effects.empty() && events.empty()) return;
   {
     google::protobuf::io::StringOutputStream stream(&message);
     google::protobuf::io::CodedOutputStream out(&stream);
     out.WriteTag(v1::WatchResponse::kChangesFieldNumber << 3 | kLengthDelimited);
-    out.WriteVarint64(change.size());
+    out.WriteVarint64(effects.size() + events.size());
   }
-  message += change;
+  message.append(effects).append(events);
 }
 
 }  // namespace
 
+absl::StatusOr<RegisteredSelection> RegisteredSelection::Open(HostedWorld& world,
+                                                              const v1::WatchRequest& request,
+                                                              const AuthorizeSelection& authorize) {
+  RegisteredSelection opened{{Selection(request), request.selection_id()}};
+  SLOTSTORE_RETURN_IF_ERROR(opened.selection.Resolve(world.world()));
+  SLOTSTORE_RETURN_IF_ERROR(authorize(opened.selection));
+  opened.pool_ids = opened.selection.IdsIn(world.world());
+  SLOTSTORE_ASSIGN_OR_RETURN(opened.view,
+                             world.watchers.views().Open(world.world(), opened.selection));
+  if (opened.view) world.Publish();
+  opened.registration = std::make_unique<WatcherRegistry::Registration>(world.watchers, request);
+  return opened;
+}
+
 ChangeStream::ChangeStream(Engine& engine, HostedWorld& world, const v1::WatchRequest& request,
-                           RequestedSelection& requested, std::optional<uint64_t> resume_after,
+                           RegisteredSelection selection, RequestedSelection& requested,
+                           const AuthorizeSelection& authorize, std::optional<uint64_t> resume_after,
                            std::function<void()> wake)
     : engine_(engine),
       world_(world.shared_from_this()),
@@ -35,16 +63,17 @@ ChangeStream::ChangeStream(Engine& engine, HostedWorld& world, const v1::WatchRe
       format_(ChangeFormat::Of(request)),
       tick_ms_(request.tick_ms()),
       requested_(requested),
-      // What a resuming watcher holds is of its first selection. A later one is a change from that.
-      view_(ViewOf(resume_after ? request : requested.Take())),
+      authorize_(authorize),
+      active_(std::move(selection)),
       backlog_(engine.journal(), world, resume_after.value_or(world.world().revision()),
                resume_after ? 0 : world.world().memory_bytes(), std::move(wake)) {}
 
-ChangeStream::View ChangeStream::ViewOf(const v1::WatchRequest& request) const {
-  View view{Selection(request), request.selection_id()};
-  view.pool_ids = view.selection.IdsIn(world_->world());
-  view.registration = std::make_unique<WatcherRegistry::Registration>(world_->watchers, request);
-  return view;
+void ChangeStream::Doze() {
+  if (!selection().follows_no_pool() || tick_ms_ != 0 || reselection_) return;
+  backlog_.WakeOnlyFor([view_id = active_.view_id(), has_topics = !selection().topics().empty()](
+                           const Journal::Entry& entry) {
+    return ReachesView(entry, view_id) || (has_topics && entry.record->had_events());
+  });
 }
 
 ChangeStream::Step ChangeStream::Next() {
@@ -59,11 +88,13 @@ ChangeStream::Step ChangeStream::Next() {
 
   v1::WatchResponse response;
   if (reselection_ && reselection_->change.revision() == revision()) {
-    view_ = std::move(reselection_->view);
+    if (active_.view && active_.view != reselection_->next.view) active_.view->ExpectNoResumption();
+    active_ = std::move(reselection_->next);
     *response.mutable_reselection() = std::move(reselection_->change);
     reselection_.reset();
   }
-  if (!message.empty() || response.has_reselection()) {
+  response.set_events_missed(std::exchange(events_missed_, false));
+  if (!message.empty() || response.has_reselection() || response.events_missed()) {
     response.MergeFrom(WithHeader());
     response.AppendToString(&message);
     step.message = std::move(message);
@@ -85,10 +116,15 @@ std::optional<SnapshotCause> ChangeStream::BeginReselection() {
   world_->RunAndWait([&] {
     // Otherwise the records that are on their way bring another chance.
     if (world_->history_id() != history_id_ || world_->world().revision() < revision()) return;
-    View view = ViewOf(requested_.Take());
-    std::optional<v1::Change> change = Reselect(world_->world(), view_.selection, view.selection);
+    // If the new selection is refused, starting again with it gives the watcher the error.
+    auto next = RegisteredSelection::Open(*world_, requested_.Take(), authorize_);
+    std::optional<v1::Change> change;
+    if (next.ok() && world_->watchers.views().CanResume(world_->world(), selection(), active_.view_id(), revision())) {
+      change = Reselect(world_->world(), {selection(), active_.members()},
+                        {next->selection, next->members()});
+    }
     if (change) {
-      reselection_ = {std::move(view), *std::move(change), world_->position()};
+      reselection_ = {*std::move(next), *std::move(change), world_->position()};
     } else {
       resync = v1::SnapshotPart::CAUSE_RESELECTED;
     }
@@ -119,21 +155,40 @@ uint64_t ChangeStream::ChooseEnd(Step& step) {
 
 void ChangeStream::AppendChange(size_t count, std::string& message) {
   const auto entries = backlog_.entries().first(count);
-  const std::shared_ptr<const EncodedChange> encoded =
-      engine_.change_cache().Get(entries, {history_id_, view_.selection, view_.pool_ids, format_});
-  if (encoded->resync) return backlog_.Abandon(*encoded->resync);
-  const std::string& change =
-      encoded->as_logged ? entries.front().record->change() : encoded->encoded;
-  if (!change.empty()) AppendEncodedChange(change, message);
-  view_.pool_ids = encoded->pool_ids;
+  std::shared_ptr<const EncodedChange> encoded;
+  std::string_view effects;
+  if (!selection().follows_no_pool() || std::ranges::any_of(entries, [&](const auto& entry) {
+        return ReachesView(entry, active_.view_id());
+      })) {
+    encoded = engine_.change_cache().Get(entries, {history_id_, active_, format_});
+    if (encoded->resync) return backlog_.Abandon(*encoded->resync);
+    effects = encoded->as_logged ? entries.front().record->change() : encoded->encoded;
+    active_.pool_ids = encoded->pool_ids;
+  }
+  AppendEncodedChange(effects, EventsOf(entries), message);
   backlog_.Take(count);
+}
+
+std::string ChangeStream::EventsOf(std::span<const Journal::Entry> entries) {
+  if (selection().topics().empty()) return {};
+  v1::Change change;
+  for (const Journal::Entry& entry : entries) {
+    // A record that was read back from the log has lost them.
+    events_missed_ |= entry.record->had_events() && entry.record->events().empty();
+    for (const v1::Event& event : entry.record->events()) {
+      if (selection().KeepsEvent(event)) *change.add_events() = event;
+    }
+  }
+  if (!change.events().empty()) change.set_revision(entries.back().record->revision());
+  return change.SerializeAsString();
 }
 
 v1::WatchResponse ChangeStream::WithHeader() const {
   v1::WatchResponse response;
   response.mutable_header()->set_revision(revision());
   response.mutable_header()->set_history_id(history_id_);
-  response.set_selection_id(view_.id);
+  response.set_selection_id(active_.id);
+  response.set_view_id(active_.view_id());
   return response;
 }
 

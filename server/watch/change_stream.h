@@ -5,12 +5,26 @@
 #include <optional>
 #include <string>
 
-#include "slotstore/core/world/read/selection.h"
+#include "slotstore/core/world/views/live_views.h"
 #include "slotstore/server/engine/engine.h"
 #include "slotstore/server/watch/change_backlog.h"
 #include "slotstore/server/watch/requested_selection.h"
 
 namespace slotstore::internal {
+
+// Says whether a watcher may see a selection. It is asked around each message, since a token can
+// lose its rights at any time. Thread-safe.
+using AuthorizeSelection = std::function<absl::Status(const Selection&)>;
+
+// A selection, with the world's registry doing for it what it needs.
+struct RegisteredSelection : ActiveSelection {
+  // From inside a task of the world. It fails if the watcher may not see the selection, or one of
+  // its queries does not suit the pool.
+  static absl::StatusOr<RegisteredSelection> Open(HostedWorld& world, const v1::WatchRequest& request,
+                                                  const AuthorizeSelection& authorize);
+
+  std::unique_ptr<WatcherRegistry::Registration> registration;
+};
 
 // Turns a world's revisions into one watcher's messages: it gathers them by tick, cuts them down to
 // the selection, and changes that selection on request. Use it from one thread at a time.
@@ -27,42 +41,40 @@ class ChangeStream {
   };
 
   // From inside a task of the world. The watcher has `resume_after`, or without it is sent a
-  // snapshot of the world as it is now. `requested` outlives the stream.
-  ChangeStream(Engine& engine, HostedWorld& world, const v1::WatchRequest& request,
-               RequestedSelection& requested, std::optional<uint64_t> resume_after,
+  // snapshot of the world as it is now. `requested` and `authorize` outlive the stream.
+  ChangeStream(Engine& engine, HostedWorld& world, const v1::WatchRequest& request, RegisteredSelection selection,
+               RequestedSelection& requested, const AuthorizeSelection& authorize, std::optional<uint64_t> resume_after,
                std::function<void()> wake);
 
   Step Next();
+  // For a watcher of queries alone, while a timer will call Next anyway: until then, revisions
+  // that pass it by do not wake it. StopDozing ends that early.
+  void Doze();
+  void StopDozing() { backlog_.WakeOnlyFor(nullptr); }
 
-  const Selection& selection() const { return view_.selection; }
+  const ActiveSelection& active() const { return active_; }
+  const Selection& selection() const { return active_.selection; }
   uint64_t revision() const { return backlog_.revision(); }
   uint64_t history_id() const { return history_id_; }
   // A message that says where the watcher stands, and nothing else.
   v1::WatchResponse WithHeader() const;
 
  private:
-  // A selection, and what goes with it in this world.
-  struct View {
-    Selection selection;
-    uint64_t id = 0;
-    Selection::PoolIdSet pool_ids;
-    std::unique_ptr<WatcherRegistry::Registration> registration;
-  };
-  // The next view, which takes over once the watcher has reached the change's revision.
+  // The next selection, which takes over once the watcher has reached the change's revision.
   struct Reselection {
-    View view;
+    RegisteredSelection next;
     v1::Change change;
     uint64_t position = 0;
   };
 
-  // From inside a task of the world.
-  View ViewOf(const v1::WatchRequest& request) const;
   // Returns a cause if only a snapshot can bring the watcher to its new selection.
   std::optional<SnapshotCause> BeginReselection();
   // Reads on, and returns the last revision to send now, which may be one that the watcher has.
   uint64_t ChooseEnd(Step& step);
   // Moves the first `count` revisions of the backlog into `message`, as one change.
   void AppendChange(size_t count, std::string& message);
+  // An encoded v1::Change with the selected events of these revisions; empty if there are none.
+  std::string EventsOf(std::span<const Journal::Entry> entries);
 
   Engine& engine_;
   const WorldPtr world_;
@@ -70,11 +82,13 @@ class ChangeStream {
   const ChangeFormat format_;
   const uint32_t tick_ms_;
   RequestedSelection& requested_;
+  const AuthorizeSelection& authorize_;
 
-  View view_;
+  RegisteredSelection active_;
   std::optional<Reselection> reselection_;
   ChangeBacklog backlog_;
   int64_t last_tick_ = -1;
+  bool events_missed_ = false;  // and the watcher is yet to be told
 };
 
 }  // namespace slotstore::internal

@@ -5,6 +5,7 @@
 
 #include "slotstore/core/threads/mutex.h"
 #include "slotstore/v1/watch.pb.h"
+#include "slotstore/core/world/read/selection.h"
 
 namespace slotstore::internal {
 
@@ -16,9 +17,7 @@ class RequestedSelection {
 
   void Set(const v1::WatchRequest& later) {
     const MutexLock lock(mutex_);
-    *request_.mutable_pools() = later.pools();
-    *request_.mutable_zones() = later.zones();
-    request_.set_selection_id(later.selection_id());
+    Selection::Copy(later, request_);
     pending_ = true;
   }
   // Whether it has been set since the last Take.

@@ -28,10 +28,6 @@ namespace slotstore::internal {
 // Every state goes back to Opening when the watcher needs a new snapshot.
 class Watch final : public Feed {
  public:
-  // Says whether the watcher may see a selection. It is asked around each message, since a token
-  // can lose its rights at any time. Thread-safe.
-  using Authorize = std::function<absl::Status(const Selection&)>;
-
   static absl::Status Check(const v1::WatchRequest& request);
   // The request has been checked.
   Watch(Engine& engine, v1::WatchRequest request, Authorize authorize, std::function<void()> wake);
@@ -66,6 +62,7 @@ class Watch final : public Feed {
   struct SendingSnapshot {
     std::unique_ptr<Snapshot> snapshot;
     SnapshotCause cause;  // set until the first part is sent
+    bool is_resync;
   };
   // The world's present state may not be sent before it is committed.
   struct AwaitingCommit {
@@ -97,7 +94,7 @@ class Watch final : public Feed {
 
   Engine& engine_;
   const v1::WatchRequest request_;
-  const Authorize authorize_;
+  const AuthorizeSelection authorize_;
   const std::function<void()> wake_;
   const Time arrived_;
   std::stop_source ended_;

@@ -68,11 +68,11 @@ void ChangeCache::Sweep() {
 
 std::shared_ptr<const EncodedChange> ChangeCache::Get(std::span<const Journal::Entry> entries,
                                                       const Viewer& viewer) {
-  const bool unfiltered = entries.size() == 1 && viewer.selection.keeps_all() &&
+  const bool unfiltered = entries.size() == 1 && viewer.active.selection.keeps_all() &&
                           !entries.front().record->needs_filtering();
   if (unfiltered && viewer.format.encoding == v1::WatchRequest::ENCODING_PATCHES)
     return std::make_shared<const EncodedChange>(
-        EncodedChange{.as_logged = true, .pool_ids = viewer.pool_ids});
+        EncodedChange{.as_logged = true, .pool_ids = viewer.active.pool_ids});
   // Records that were read back from the log lack what was overwritten.
   const auto noted = std::count_if(entries.begin(), entries.end(),
                                    [](const Journal::Entry& each) { return each.overwritten; });
@@ -81,13 +81,15 @@ std::shared_ptr<const EncodedChange> ChangeCache::Get(std::span<const Journal::E
                                         entries.size(), static_cast<uint64_t>(noted)},
                 net_key);
   std::string key = net_key;
-  AppendBytesOf(viewer.pool_ids, key);
+  AppendBytesOf(viewer.active.pool_ids, key);
   AppendBytesOf(viewer.format.encoding, key);
   AppendBytesOf(viewer.format.renames, key);
+  AppendBytesOf(viewer.format.indexes, key);
+  AppendBytesOf(viewer.active.view_id(), key);
   return Shared<EncodedChange>(
-      key += viewer.selection.key(), [&](EncodedChange& encoded_change) -> size_t {
+      key += viewer.active.selection.pools_key(), [&](EncodedChange& encoded_change) -> size_t {
         metrics_.watch_encodings.Increment();
-        encoded_change.pool_ids = viewer.pool_ids;
+        encoded_change.pool_ids = viewer.active.pool_ids;
         encoded_change.as_logged =
             unfiltered && ServesAsLogged(entries.front(), viewer.format.encoding);
         if (encoded_change.as_logged) return 0;
@@ -96,11 +98,11 @@ std::shared_ptr<const EncodedChange> ChangeCache::Get(std::span<const Journal::E
           made.Finish();
           return made.memory_bytes();
         });
-        const auto filtered = net->Filter(viewer.selection, viewer.format, encoded_change.pool_ids);
+        const auto filtered = net->Filter(viewer.active.selection, viewer.active.view_id(), viewer.format, encoded_change.pool_ids);
         const auto* change = std::get_if<v1::Change>(&filtered);
         if (change == nullptr) encoded_change.resync = std::get<v1::SnapshotPart::Cause>(filtered);
         // A watcher of everything hears of every revision.
-        if (change != nullptr && (!change->effects().empty() || viewer.selection.keeps_all()))
+        if (change != nullptr && (!change->effects().empty() || viewer.active.selection.keeps_all()))
           change->SerializeToString(&encoded_change.encoded);
         return encoded_change.encoded.size();
       });

@@ -12,7 +12,7 @@
 
 #include "slotstore/core/threads/mutex.h"
 #include "slotstore/core/world/changes/net_change.h"
-#include "slotstore/core/world/read/selection.h"
+#include "slotstore/core/world/views/live_views.h"
 #include "slotstore/server/log/journal.h"
 #include "slotstore/server/metrics/metrics.h"
 
@@ -32,8 +32,7 @@ class ChangeCache {
  public:
   struct Viewer {
     uint64_t history_id;
-    const Selection& selection;
-    const Selection::PoolIdSet& pool_ids;
+    const ActiveSelection& active;
     ChangeFormat format;
   };
 

@@ -9,7 +9,8 @@ namespace slotstore::internal {
 
 HostedWorld::HostedWorld(const Record& created, std::unique_ptr<World> content,
                          const WorldHost& host, std::shared_ptr<WorldTotals> totals)
-    : leases(host.lease_clock),
+    : watchers(host.runtime.NewId()),
+      leases(host.lease_clock),
       id_(created.world_id()),
       name_(created.world_created().name()),
       journal_(host.journal),
@@ -73,7 +74,7 @@ void HostedWorld::SamplePools(Sample& sample) const {
                         sample.json[i].bytes + kind.bytes};
     }
     if (sample.pools.size() < limits::kPoolsWithMetrics) {
-      sample.pools.push_back({name_, gauge->name, gauge->max_objects, gauge->stats.Load()});
+      sample.pools.push_back({name_, gauge->name, gauge->max_objects, gauge->stats.Load(), gauge->indexes.Load()});
     } else {
       ++sample.pools_left_out;
     }
@@ -93,6 +94,7 @@ void HostedWorld::Advance(uint64_t position, std::optional<Undo> undo) {
 void HostedWorld::Replace(uint64_t position, std::unique_ptr<World> world,
                           const Ancestry& ancestry) {
   const Ancestry before = instance_.ancestry();
+  if (world) watchers.views().EndAll();
   Note({position, position_, before, std::nullopt, instance_.Replace(std::move(world), ancestry)});
 }
 
@@ -138,6 +140,7 @@ void HostedWorld::PublishPools() {
   }
   for (size_t i = 0; i < pools.size(); ++i) {
     gauges_[i]->stats.Store(pools[i]->stats());
+    gauges_[i]->indexes.Store(pools[i]->indexes().totals());
     if (gauges_[i]->documents) gauges_[i]->documents->Store(pools[i]->documents()->stats());
   }
 }
@@ -160,7 +163,8 @@ void HostedWorld::Publish() {
                 .next_expiry_unix_ms = world().next_expiry_unix_ms(),
                 .wasteful = Wasteful(world()),
                 .transferring = !world().transfers().outgoing().empty(),
-                .needs_sweep = !unconfirmed_.empty() || !waiters_.empty()};
+                .needs_sweep = !unconfirmed_.empty() || !waiters_.empty() || !watchers.views().empty(),
+ .builds_index = std::ranges::any_of(world().pools(), [](const auto& pool) { return pool->indexes().FirstUnbuilt() != nullptr; })};
   summary_.Store(published_);
   if (published_.timed() != was_timed) SetTimed(!was_timed);
 }

@@ -70,7 +70,8 @@ class HostedWorld : public std::enable_shared_from_this<HostedWorld> {
     uint64_t next_expiry_unix_ms = UINT64_MAX;
     bool wasteful = false;
     bool transferring = false;  // objects have left it, and are not yet known to have arrived
-    bool needs_sweep = false;   // it holds undo records or waiting reads
+    bool needs_sweep = false;   // it holds undo records, waiting reads or views
+    bool builds_index = false;  // it has one that is not ready
   };
 
   // With null `content` the world is empty.
@@ -91,10 +92,11 @@ class HostedWorld : public std::enable_shared_from_this<HostedWorld> {
   std::atomic<uint64_t> dropped_at = 0;
   WatcherRegistry watchers;
   Leases leases;
-  // Whether the world's queue has a task that ends sessions and objects, or one that calls
-  // WakeReaders.
+  // Whether the world's queue has a task that ends sessions and objects, one that calls
+  // WakeReaders, or one that builds an index.
   std::atomic<bool> reap_queued = false;
   std::atomic<bool> sweep_queued = false;
+  std::atomic<bool> build_queued = false;
 
   // The rest only inside a task.
   // By id, the outgoing transfers that calls are seeing through, for as long as those calls last.
@@ -141,6 +143,7 @@ class HostedWorld : public std::enable_shared_from_this<HostedWorld> {
     std::string name;
     uint32_t max_objects = 0;
     Seqlock<PoolStats> stats;
+    Seqlock<IndexSet::Totals> indexes;
     std::unique_ptr<Seqlock<json::Stats>> documents;  // for a json pool
   };
 

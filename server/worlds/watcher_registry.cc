@@ -25,7 +25,8 @@ void WatcherRegistry::Count(const v1::WatchRequest& request, int step) {
   }
   if (request.encoding() > v1::WatchRequest::ENCODING_WHOLE_VALUES) return;
   std::vector<std::string> pools(request.pools().begin(), request.pools().end());
-  if (pools.empty()) pools.emplace_back();
+  for (const v1::Query& query : request.queries()) pools.push_back(query.pool());
+  if (pools.empty() && !request.events_only()) pools.emplace_back();
   for (const std::string& pool : pools) {
     want_documents_[pool] += step;
     if (want_documents_[pool] == 0) want_documents_.erase(pool);
@@ -35,7 +36,7 @@ void WatcherRegistry::Count(const v1::WatchRequest& request, int step) {
 std::shared_ptr<const Overwritten> WatcherRegistry::Note(const World& world,
                                                          const v1::Change& change,
                                                          const Undo& undo) {
-  if (registrations_ == 0) return nullptr;
+  if (registrations_ == 0 && views_.empty()) return nullptr;
   const auto wants_document = [&](const ObjectPool& pool, size_t text_bytes) {
     const MutexLock lock(mutex_);
     return want_documents_.contains("") || want_documents_.contains(pool.description().name()) ||
@@ -44,7 +45,7 @@ std::shared_ptr<const Overwritten> WatcherRegistry::Note(const World& world,
   MutexLock lock(mutex_);
   const bool wants_before = want_deltas_ > 0;
   lock.Unlock();
-  return NoteOverwritten(world, change, undo, {wants_before, wants_document});
+  return NoteOverwritten(world, change, undo, {wants_before, wants_document}, views_.Apply(world, undo));
 }
 
 uint64_t WatcherRegistry::EndOfTick(uint32_t tick_ms, int64_t tick, uint64_t proposed) {

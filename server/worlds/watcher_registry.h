@@ -9,11 +9,12 @@
 #include "slotstore/core/threads/mutex.h"
 #include "slotstore/core/world/changes/overwritten.h"
 #include "slotstore/v1/watch.pb.h"
+#include "slotstore/core/world/views/live_views.h"
 
 namespace slotstore::internal {
 
-// What one world's watchers have in common: the things that they need noted of each revision, and
-// where each tick ends. Thread-safe.
+// What one world's watchers have in common: their views, the things that they need noted of each
+// revision, and where each tick ends. Thread-safe, except where it says otherwise.
 class WatcherRegistry {
  public:
   // Counts one watcher's needs for as long as it exists. The registry outlives it.
@@ -28,6 +29,11 @@ class WatcherRegistry {
     const v1::WatchRequest request_;
   };
 
+  // `random` is as for LiveViews.
+  explicit WatcherRegistry(uint64_t random) : views_(random) {}
+
+  // With the world to itself.
+  LiveViews& views() { return views_; }
   // With the world to itself, just after `change` was applied. Null if nobody needs anything.
   std::shared_ptr<const Overwritten> Note(const World& world, const v1::Change& change,
                                           const Undo& undo);
@@ -44,6 +50,7 @@ class WatcherRegistry {
   };
   void Count(const v1::WatchRequest& request, int step);
 
+  LiveViews views_;
   std::atomic<int> registrations_ = 0;
   Mutex mutex_;
   int want_deltas_ ABSL_GUARDED_BY(mutex_) = 0;

@@ -21,27 +21,34 @@ void NetChange::Add(v1::Change change, std::shared_ptr<const Overwritten> overwr
     object.value = documents.Next();
     object.patches_in_value = object.patches.size();
   }
+  if (overwritten->views) AddViewChanges(*overwritten->views);
   overwritten_.push_back(std::move(overwritten));
 }
 
 void NetChange::Finish() {
   places_ = {};
   std::erase_if(objects_, [](const Object& object) { return !object.existed && !object.alive; });
-  const auto by_slot = [](const Object& a, const Object& b) {
-    return std::pair(a.handle.pool(), a.handle.index()) <
-           std::pair(b.handle.pool(), b.handle.index());
-  };
-  if (!std::is_sorted(objects_.begin(), objects_.end(), by_slot))
-    std::sort(objects_.begin(), objects_.end(), by_slot);
+  if (!std::ranges::is_sorted(objects_, BySlot)) std::ranges::sort(objects_, BySlot);
 }
 
-NetChange::Object& NetChange::Touch(uint64_t bits, uint32_t zone) {
+const NetChange::Object* NetChange::FindObject(AnyHandle handle) const {
+  for (const Object& object : std::ranges::equal_range(objects_, Object{.handle = handle}, BySlot)) {
+    if (object.handle == handle) return &object;
+  }
+  return nullptr;
+}
+
+NetChange::Object& NetChange::Know(uint64_t bits, uint32_t zone) {
   const auto [place, added] = places_.try_emplace(bits, objects_.size());
   if (added) {
     objects_.push_back(
         {.handle = AnyHandle::FromBits(bits), .zone_before = zone, .attributes = {.zone = zone}});
   }
-  Object& object = objects_[place->second];
+  return objects_[place->second];
+}
+
+NetChange::Object& NetChange::Touch(uint64_t bits, uint32_t zone) {
+  Object& object = Know(bits, zone);
   object.revision = changes_.back().revision();
   return object;
 }
@@ -93,12 +100,40 @@ void NetChange::AddRewritten(const v1::Effect& effect, const Overwritten* overwr
   }
 }
 
+void NetChange::AddViewChanges(const ViewChanges& views) {
+  for (const auto& [handle, zone] : views.left) Know(handle.bits(), zone);
+  for (const auto& [handle, copy] : views.entered) {
+    Object& object = Know(handle.bits(), copy.attributes.zone);
+    object.revision = copy.revision;
+    object.value = copy.value;
+    object.patches_in_value = object.patches.size();
+    object.name = copy.name;
+    object.attributes = copy.attributes;
+  }
+}
+
+std::optional<absl::flat_hash_map<AnyHandle, ViewChanges::Member>> NetChange::MembersOf(
+    uint64_t view_id) const {
+  absl::flat_hash_map<AnyHandle, ViewChanges::Member> members;
+  if (view_id == 0) return members;
+  if (overwritten_.size() < changes_.size()) return std::nullopt;
+  for (const auto& overwritten : overwritten_) {
+    if (!overwritten->views) return std::nullopt;
+    const ViewChanges::OfView* view = overwritten->views->Of(view_id);
+    if (view == nullptr) continue;
+    if (view->ended) return std::nullopt;
+    for (const ViewChanges::Member& member : view->members)
+      members.try_emplace(member.handle, member).first->second.is = member.is;
+  }
+  return members;
+}
+
 // All of these are sent before any object, which is sound because only what comes after a pool's
 // last clearing or dropping is left of its objects.
 void NetChange::AddPoolEffect(const v1::Effect& effect) {
   const bool empties = effect.has_pool_cleared() || effect.has_pool_dropped();
   if (!empties && !effect.has_pool_created() && !effect.has_pool_upgraded() &&
-      !effect.has_pool_migrated())
+      !effect.has_pool_migrated() && !effect.has_indexes_set())
     return;
   pool_effects_.push_back(&effect);
   if (!empties) return;

@@ -20,11 +20,12 @@ namespace slotstore::internal {
 // What a watcher can apply.
 struct ChangeFormat {
   static ChangeFormat Of(const v1::WatchRequest& request) {
-    return {request.encoding(), request.accept_renames()};
+    return {request.encoding(), request.accept_renames(), request.accept_indexes()};
   }
 
   v1::WatchRequest::Encoding encoding;
   bool renames = false;
+  bool indexes = false;
 };
 
 // What a run of logged revisions comes to, object by object. It needs no world, so it is made while
@@ -36,8 +37,9 @@ class NetChange {
   void Finish();
 
   // One change at the last revision, or why the watcher needs a snapshot instead. `pool_ids` are
-  // the selection's before the first, and afterwards those after the last.
-  std::variant<v1::Change, v1::SnapshotPart::Cause> Filter(const Selection& selection,
+  // the selection's before the first, and afterwards those after the last. `view_id` is 0 for a
+  // selection without queries.
+  std::variant<v1::Change, v1::SnapshotPart::Cause> Filter(const Selection& selection, uint64_t view_id,
                                                            ChangeFormat format,
                                                            Selection::PoolIdSet& pool_ids) const;
   size_t memory_bytes() const { return source_bytes_ + objects_.capacity() * sizeof(Object); }
@@ -59,7 +61,8 @@ class NetChange {
     bool renamed = false;
     Overwritten::Form form = Overwritten::Form::kUnknown;
     std::string_view before;  // its first value, if `form` is known
-    // Its zone is always known. The rest is, like its name, if it is new or has moved.
+    // Its zone is always known. The rest is, like its name, if it is new, has moved or has
+    // entered a view.
     Attributes attributes;
     std::string_view name;
     std::optional<std::string_view> value;
@@ -67,11 +70,23 @@ class NetChange {
     size_t patches_in_value = 0;
   };
 
+  static bool BySlot(const Object& a, const Object& b) {
+    return std::pair(a.handle.pool(), a.handle.index()) <
+           std::pair(b.handle.pool(), b.handle.index());
+  }
+  Object& Know(uint64_t bits, uint32_t zone);
+  // The same, for an object that the latest revision changes.
   Object& Touch(uint64_t bits, uint32_t zone);
   void AddCreated(const v1::ObjectsCreated& created);
   void AddRewritten(const v1::Effect& effect, const Overwritten* overwritten, size_t& update,
                     ValueReader& before);
   void AddPoolEffect(const v1::Effect& effect);
+  void AddViewChanges(const ViewChanges& views);
+  // Null if there is none.
+  const Object* FindObject(AnyHandle handle) const;
+  // For each object of which the view heard: whether it was in it before the first revision, and
+  // is after the last. Nothing if the view did not last through them.
+  std::optional<absl::flat_hash_map<AnyHandle, ViewChanges::Member>> MembersOf(uint64_t view_id) const;
 
   // What the views point into.
   std::deque<v1::Change> changes_;

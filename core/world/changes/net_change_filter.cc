@@ -4,6 +4,7 @@
 #include "slotstore/core/json/syntax.h"
 #include "slotstore/core/world/changes/net_change.h"
 #include "slotstore/core/world/state/deltas.h"
+#include <algorithm>
 
 namespace slotstore::internal {
 
@@ -17,9 +18,9 @@ class NetChange::Presenter {
         revision_(net.changes_.back().revision()) {}
 
   // Returns false if the object cannot be sent in this encoding.
-  bool Add(const Object& object) {
-    const bool was = object.existed && selection_.KeepsZone(object.zone_before);
-    const bool is = object.alive && selection_.KeepsZone(object.attributes.zone);
+  bool Add(const Object& object, bool follows_pool, const ViewChanges::Member& member) {
+    const bool was = object.existed && (member.was || (follows_pool && selection_.KeepsZone(object.zone_before)));
+    const bool is = object.alive && (member.is || (follows_pool && selection_.KeepsZone(object.attributes.zone)));
     if (was && !is) (object.alive ? left_ : destroyed_).add_handles(object.handle.bits());
     if (!is) return true;
     if (!was && !object.value) return false;
@@ -173,7 +174,7 @@ class NetChange::Presenter {
 };
 
 std::variant<v1::Change, v1::SnapshotPart::Cause> NetChange::Filter(
-    const Selection& selection, ChangeFormat format, Selection::PoolIdSet& pool_ids) const {
+    const Selection& selection, uint64_t view_id, ChangeFormat format, Selection::PoolIdSet& pool_ids) const {
   v1::Change change;
   for (const v1::Effect* effect : pool_effects_) {
     selection.Follow(*effect, pool_ids);
@@ -181,17 +182,33 @@ std::variant<v1::Change, v1::SnapshotPart::Cause> NetChange::Filter(
       if (!selection.KeepsPool(effect->pool_migrated().pool().name())) continue;
       return v1::SnapshotPart::CAUSE_MIGRATED;
     }
+    if (effect->has_indexes_set() && !format.indexes) continue;
     const v1::Pool& pool = effect->has_pool_created()   ? effect->pool_created().pool()
                            : effect->has_pool_cleared() ? effect->pool_cleared()
                            : effect->has_pool_dropped() ? effect->pool_dropped()
+                           : effect->has_indexes_set() ? effect->indexes_set()
                                                         : effect->pool_upgraded();
     if (selection.KeepsPool(pool.name())) *change.add_effects() = *effect;
   }
+  const auto members = MembersOf(view_id);
+  if (!members) return v1::SnapshotPart::CAUSE_FELL_BEHIND;
   Presenter presenter(*this, selection, format.encoding);
-  for (const Object& object : objects_) {
-    if (pool_ids[object.handle.pool()] && !presenter.Add(object))
-      return v1::SnapshotPart::CAUSE_FELL_BEHIND;
+  const auto present = [&](const Object& object) {
+    const bool follows_pool = pool_ids[object.handle.pool()];
+    const auto member = members->empty() ? members->end() : members->find(object.handle);
+    if (member != members->end()) return presenter.Add(object, follows_pool, member->second);
+    return !follows_pool || presenter.Add(object, follows_pool, {object.handle, false, false});
+  };
+  // A watcher of queries alone pays only for the objects that reach it.
+  std::vector<const Object*> reached;
+  for (const auto& [handle, member] : *members) {
+    if (const Object* object = pool_ids.none() ? FindObject(handle) : nullptr) reached.push_back(object);
   }
+  std::ranges::sort(reached);
+  const bool sent = pool_ids.none()
+                        ? std::ranges::all_of(reached, [&](const Object* each) { return present(*each); })
+                        : std::ranges::all_of(objects_, present);
+  if (!sent) return v1::SnapshotPart::CAUSE_FELL_BEHIND;
   if (presenter.renames() && !format.renames) return v1::SnapshotPart::CAUSE_RENAMED;
   presenter.MoveInto(change);
   return change;

@@ -10,6 +10,7 @@
 #include "slotstore/core/world/state/undo.h"
 #include "slotstore/core/world/state/world.h"
 #include "slotstore/v1/changes.pb.h"
+#include "slotstore/core/world/views/view_changes.h"
 
 namespace slotstore::internal {
 
@@ -26,6 +27,8 @@ struct Overwritten {
   v1::Values before;
   // Patched documents, as the revision left them.
   v1::ObjectsUpdated documents;
+  // Null if the world had no views.
+  std::unique_ptr<const ViewChanges> views;
 };
 
 struct OverwrittenWanted {
@@ -37,6 +40,6 @@ struct OverwrittenWanted {
 // `world` has just applied `change`, which gave `undo`. Null if there is nothing to tell.
 std::shared_ptr<const Overwritten> NoteOverwritten(const World& world, const v1::Change& change,
                                                    const Undo& undo,
-                                                   const OverwrittenWanted& wanted);
+                                                   const OverwrittenWanted& wanted, std::unique_ptr<const ViewChanges> views);
 
 }  // namespace slotstore::internal

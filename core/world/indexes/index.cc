@@ -58,6 +58,10 @@ void Index::Move(AnyHandle handle, std::string_view from_key, std::string_view t
     duplicate_keys_.emplace(to_key);
 }
 
+bool Index::HasAnyValue() const {
+  return (is_spatial() ? tree_.size() : tree_.Seek({&kAbsentKey, 1}).rank()) > 0;
+}
+
 std::optional<std::pair<AnyHandle, AnyHandle>> Index::TwoWithKey(std::string_view key) const {
   const RankedTree::Cursor first = tree_.Seek(key);
   if (first.rank() + 1 >= tree_.size()) return std::nullopt;

@@ -20,6 +20,9 @@ namespace slotstore::internal {
 // it has reached.
 class Index {
  public:
+  // So many are added in about a millisecond.
+  static constexpr size_t kObjectsPerStep = 2048;
+
   // An empty index that has reached no slot. The error names the index and what is wrong with it.
   static absl::StatusOr<std::shared_ptr<Index>> For(const v1::Index& definition,
                                                     const PoolType& pool);
@@ -43,6 +46,8 @@ class Index {
   // Either key may be empty.
   void Move(AnyHandle handle, std::string_view from_key, std::string_view to_key);
 
+  // Whether some object has the first field, or in a spatial index a position.
+  bool HasAnyValue() const;
   // In a unique index: two objects that have the same key, if there are such.
   std::optional<std::pair<AnyHandle, AnyHandle>> FindDuplicates() const;
 

@@ -79,10 +79,14 @@ Index* IndexSet::FirstUnbuilt() const {
   return nullptr;
 }
 
-size_t IndexSet::memory_bytes() const {
-  size_t bytes = 0;
-  for (const auto& index : all_) bytes += sizeof(Index) + index->tree().memory_bytes();
-  return bytes;
+IndexSet::Totals IndexSet::totals() const {
+  Totals totals;
+  for (const auto& index : all_) {
+    totals.building += index->ready() ? 0 : 1;
+    totals.entries += index->tree().size();
+    totals.memory_bytes += sizeof(Index) + index->tree().memory_bytes();
+  }
+  return totals;
 }
 
 void IndexSet::BeforeChange(const ObjectView* object) {

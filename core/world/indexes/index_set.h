@@ -36,7 +36,13 @@ class IndexSet {
   Index* FirstUnbuilt() const;
   // Whether the views given to the two calls below need their attributes.
   bool needs_attributes() const { return needs_attributes_; }
-  size_t memory_bytes() const;
+  // Those that are being prepared count too.
+  struct Totals {
+    uint64_t building = 0;
+    uint64_t entries = 0;
+    uint64_t memory_bytes = 0;
+  };
+  Totals totals() const;
 
   // Around each change to a slot, with its object as it is at the time, or null if it has none.
   void BeforeChange(const ObjectView* object);

@@ -102,7 +102,7 @@ PoolStats ObjectPool::stats() const {
   // The world's index of names holds a second copy of each.
   const size_t name_entry_bytes = sizeof(decltype(names_)::value_type) + 1;
   stats.memory_bytes += sizeof(*this) + values_->memory_bytes() + derived_.memory_bytes() +
-                        attributes_.memory_bytes() + indexes_.memory_bytes() +
+                        attributes_.memory_bytes() + indexes_.totals().memory_bytes +
                         2 * (names_.capacity() * name_entry_bytes + name_bytes_) +
                         skips_.capacity() * (sizeof(decltype(skips_)::value_type) + 1) +
                         (type_.schema ? type_.schema->memory_bytes() : 0) +

@@ -47,6 +47,7 @@ class RecordStore final : public ValueStore {
   std::string_view View(const std::byte* cell) const override {
     return {reinterpret_cast<const char*>(cell), type_.record_bytes};
   }
+  bool lies_in_cells() const override { return true; }
 
  private:
   const PoolType& type_;

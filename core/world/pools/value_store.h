@@ -56,6 +56,8 @@ class ValueStore {
   virtual void Destroy(std::byte* /*cell*/) {}
   // The value where it lies. A document has no such form, and gives nothing.
   virtual std::string_view View(const std::byte* cell) const = 0;
+  // Whether that is always at the start of the cell itself.
+  virtual bool lies_in_cells() const { return false; }
   virtual void AppendTo(const std::byte* cell, std::string& out) const { out += View(cell); }
   // Starts loading what lies behind the cell.
   virtual void Prefetch(const std::byte* /*cell*/) const {}

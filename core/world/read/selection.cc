@@ -1,17 +1,16 @@
 #include "slotstore/core/world/read/selection.h"
 
 #include <algorithm>
+#include <map>
 
 #include <absl/strings/str_join.h>
 
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/contract/text.h"
+#include "slotstore/core/world/queries/compiled_query.h"
 
 namespace slotstore::internal {
 namespace {
-
-constexpr size_t kReselectionBytes = 4 * limits::kMiB;
-constexpr size_t kBytesPerVisit = 16;
 
 template <typename Item, typename Column>
 std::vector<Item> SortedOnce(const Column& column) {
@@ -21,71 +20,26 @@ std::vector<Item> SortedOnce(const Column& column) {
   return items;
 }
 
-class Reselector {
- public:
-  Reselector(const Selection& from, const Selection& to) : from_(from), to_(to) {}
-
-  std::optional<v1::Change> Run(const World& world) {
-    change_.set_revision(world.revision());
-    for (const auto& pool : world.pools()) {
-      const bool was = from_.KeepsPool(pool->description().name());
-      const bool is = to_.KeepsPool(pool->description().name());
-      if (was && !is) *change_.add_effects()->mutable_pool_left() = pool->description();
-      if (is) was ? CompareZones(*pool) : Enter(*pool);
-      if (!effect_.entered().handles().empty()) change_.add_effects()->Swap(&effect_);
-    }
-    if (!left_.handles().empty()) change_.add_effects()->mutable_left()->Swap(&left_);
-    return too_much() ? std::nullopt : std::optional(std::move(change_));
-  }
-
- private:
-  bool too_much() const { return bytes_ > kReselectionBytes; }
-
-  void Enter(const ObjectPool& pool) {
-    v1::PoolCreated& created = *change_.add_effects()->mutable_pool_created();
-    *created.mutable_pool() = pool.DescriptionWithSchema();
-    created.set_first_generation(pool.slots().options().first_generation);
-    for (uint32_t index = pool.slots().NextLive(0); index != SlotTable::kEnd && !too_much();
-         index = pool.slots().NextLive(index + 1)) {
-      Move(pool, index, /*was=*/false, to_.KeepsZone(pool.attributes().At(index).zone));
-    }
-  }
-
-  void CompareZones(const ObjectPool& pool) {
-    const AttributeTable::Index& zones = pool.attributes().zones();
-    for (auto each = zones.begin(); each != zones.end() && !too_much();) {
-      const auto zone = static_cast<uint32_t>(each->first);
-      const bool was = from_.KeepsZone(zone);
-      const bool is = to_.KeepsZone(zone);
-      Move(pool, each->second, was, is);
-      each = was == is ? zones.lower_bound({uint64_t{zone} + 1, 0}) : std::next(each);
-    }
-  }
-
-  void Move(const ObjectPool& pool, uint32_t index, bool was, bool is) {
-    const AnyHandle handle = pool.slots().HandleAt(index);
-    bytes_ += kBytesPerVisit;
-    if (was && !is) left_.add_handles(handle.bits());
-    if (was || !is) return;
-    pool.AppendObjectTo(handle, pool.attributes().At(index), *effect_.mutable_entered());
-    bytes_ += *effect_.entered().values().lengths().rbegin();
-  }
-
-  const Selection& from_;
-  const Selection& to_;
-  v1::Change change_;
-  v1::Effect effect_;  // what enters of one pool
-  v1::ObjectsRemoved left_;
-  size_t bytes_ = 0;
-};
+uint64_t SlotNumber(uint8_t pool, uint32_t index) { return uint64_t{pool} << 32 | index; }
 
 }  // namespace
 
 Selection::Selection(const v1::WatchRequest& request)
-    : pools_(SortedOnce<std::string>(request.pools())),
+    : all_pools_(request.pools().empty() && request.queries().empty() && !request.events_only()),
+      pools_(SortedOnce<std::string>(request.pools())),
       zones_(SortedOnce<uint32_t>(request.zones())),
+      topics_(SortedOnce<std::string>(request.topics())),
+      session_(request.session()),
       // No name holds a control character.
-      key_(Concat(absl::StrJoin(pools_, "\n"), "\t", absl::StrJoin(zones_, ","))) {}
+      pools_key_(Concat(all_pools_ ? "\r" : "", absl::StrJoin(pools_, "\n"), "\t",
+                        absl::StrJoin(zones_, ","))) {
+  std::map<std::string, const v1::Query*> by_encoding;
+  for (const v1::Query& query : request.queries()) by_encoding[query.SerializeAsString()] = &query;
+  for (const auto& [encoded, query] : by_encoding) {
+    queries_.push_back(*query);
+    queries_key_ += Concat(encoded.size(), ":", encoded);
+  }
+}
 
 absl::Status Selection::Check(const v1::WatchRequest& request) {
   if (static_cast<size_t>(request.pools_size()) > limits::kWatchedPools ||
@@ -93,33 +47,108 @@ absl::Status Selection::Check(const v1::WatchRequest& request) {
     return Error(Reason::kLimitExceeded, "a watch selects at most ", limits::kWatchedPools,
                  " pools and ", limits::kWatchedZones, " zones");
   }
+  if (static_cast<size_t>(request.queries_size()) > limits::kWatchedQueries ||
+      static_cast<size_t>(request.topics_size()) > limits::kWatchedTopics) {
+    return Error(Reason::kLimitExceeded, "a watch selects at most ", limits::kWatchedQueries,
+                 " queries and ", limits::kWatchedTopics, " topics");
+  }
   for (const std::string& pool : request.pools())
     SLOTSTORE_RETURN_IF_ERROR(CheckName("pool", pool));
+  for (const std::string& topic : request.topics())
+    SLOTSTORE_RETURN_IF_ERROR(CheckName("topic", topic));
+  for (const v1::Query& query : request.queries()) SLOTSTORE_RETURN_IF_ERROR(CheckQuery(query));
   return absl::OkStatus();
 }
 
+void Selection::Copy(const v1::WatchRequest& other, v1::WatchRequest& request) {
+  *request.mutable_pools() = other.pools();
+  *request.mutable_zones() = other.zones();
+  *request.mutable_queries() = other.queries();
+  *request.mutable_topics() = other.topics();
+  request.set_session(other.session());
+  request.set_events_only(other.events_only());
+  request.set_selection_id(other.selection_id());
+}
+
+absl::Status Selection::Resolve(const World& world) {
+  for (const v1::Query& query : queries_) {
+    const auto center = AnyHandle::FromBits(query.near().handle());
+    const ObjectPool* pool = world.PoolWithId(center.pool());
+    if (center) center_pools_.push_back(pool != nullptr ? pool->description().name() : "");
+  }
+  // Whoever opens that one later would otherwise be overheard.
+  if (session_ > world.revision()) return world.CheckSession(session_);
+  if (const auto open = world.sessions().find(session_); open != world.sessions().end()) {
+    session_opener_ = open->second.holder();
+  } else {
+    session_ = 0;
+  }
+  return absl::OkStatus();
+}
+
+absl::Status Selection::CheckAccess(const Access& access) const {
+  // Narrowing "all" silently would leave a resumed watcher wrong once its rights change.
+  if (all_pools_ && access.everywhere < Right::kRead)
+    return Error(Reason::kPermissionDenied, "this token may read only some pools; name them");
+  for (const std::string& pool : pools_) SLOTSTORE_RETURN_IF_ERROR(access.Require(Right::kRead, pool));
+  for (const v1::Query& query : queries_)
+    SLOTSTORE_RETURN_IF_ERROR(access.Require(Right::kRead, query.pool()));
+  for (const std::string& topic : topics_)
+    SLOTSTORE_RETURN_IF_ERROR(access.RequireOnTopic(Right::kRead, topic));
+  for (const std::string& pool : center_pools_) {
+    if (access.On(pool) < Right::kRead)
+      return Error(Reason::kPermissionDenied, "this token lacks the right to read a query's center");
+  }
+  if (!session_opener_ || access.Holds(*session_opener_)) return absl::OkStatus();
+  return Error(Reason::kPermissionDenied, "session ", session_, " was opened with another token");
+}
+
+bool Selection::FollowsPool(std::string_view name) const {
+  return all_pools_ || std::binary_search(pools_.begin(), pools_.end(), name);
+}
+
 bool Selection::KeepsPool(std::string_view name) const {
-  return pools_.empty() || std::binary_search(pools_.begin(), pools_.end(), name);
+  return FollowsPool(name) || std::ranges::count(queries_, name, &v1::Query::pool) > 0;
 }
 
 bool Selection::KeepsZone(uint32_t zone) const {
   return zone == 0 || zones_.empty() || std::binary_search(zones_.begin(), zones_.end(), zone);
 }
 
+bool Selection::KeepsEvent(const v1::Event& event) const {
+  return (event.to_session() == 0 || event.to_session() == session_) && KeepsZone(event.zone()) &&
+         std::ranges::binary_search(topics_, event.topic());
+}
+
 Selection::PoolIdSet Selection::IdsIn(const World& world) const {
   PoolIdSet ids;
-  if (pools_.empty()) return ids.set();
-  for (const auto& pool : world.pools()) ids[pool->id()] = KeepsPool(pool->description().name());
+  if (all_pools_) return ids.set();
+  for (const auto& pool : world.pools()) ids[pool->id()] = FollowsPool(pool->description().name());
   return ids;
 }
 
 void Selection::Follow(const v1::Effect& effect, PoolIdSet& ids) const {
   const v1::Pool& pool = effect.pool_created().pool();
-  if (effect.has_pool_created()) ids[pool.id()] = KeepsPool(pool.name());
+  if (effect.has_pool_created()) ids[pool.id()] = FollowsPool(pool.name());
 }
 
-std::optional<v1::Change> Reselect(const World& world, const Selection& from, const Selection& to) {
-  return Reselector(from, to).Run(world);
+bool Selection::SameAs(const Selection& other) const {
+  return pools_key_ == other.pools_key_ && queries_key_ == other.queries_key_ &&
+         topics_ == other.topics_ && session_ == other.session_;
+}
+
+Members::Members(std::span<const AnyHandle> handles) {
+  for (const AnyHandle handle : handles) slots_.push_back(SlotNumber(handle.pool(), handle.index()));
+  slots_ = SortedOnce<uint64_t>(slots_);
+}
+
+bool Members::Has(uint8_t pool, uint32_t index) const {
+  return std::ranges::binary_search(slots_, SlotNumber(pool, index));
+}
+
+uint32_t Members::Next(uint8_t pool, uint32_t from_index) const {
+  const auto next = std::ranges::lower_bound(slots_, SlotNumber(pool, from_index));
+  return next != slots_.end() && *next >> 32 == pool ? static_cast<uint32_t>(*next) : SlotTable::kEnd;
 }
 
 }  // namespace slotstore::internal

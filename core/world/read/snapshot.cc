@@ -16,14 +16,15 @@ constexpr size_t kBytesPerSlot = 16;
 
 // Slots of one pool on their way into a part.
 struct Slots {
-  void Add(const ObjectPool& pool, uint32_t index, const Snapshot::Options& options) {
+  void Add(const ObjectPool& pool, uint32_t index, const Snapshot::Options& options,
+ bool follows_pool) {
     bytes += kBytesPerSlot;
     const SlotTable& slots = pool.slots();
     const bool is_live = slots.IsLive(index);
     Attributes attributes = pool.attributes().At(index);
     const bool lapses =
         options.purpose == Snapshot::Purpose::kSavegame && std::exchange(attributes.owner, 0) != 0;
-    if (is_live && options.selection.KeepsZone(attributes.zone)) {
+    if (is_live && ((follows_pool && options.selection.KeepsZone(attributes.zone)) || options.members.Has(pool.id(), index))) {
       pool.AppendObjectTo(slots.HandleAt(index), attributes, live);
       bytes += pool.NameAt(index).size() + *live.values().lengths().rbegin();
     }
@@ -55,13 +56,15 @@ struct Slots {
 
 class Snapshot::Scan final : public ObjectPool::Observer {
  public:
-  Scan(std::shared_ptr<const Options> options, size_t pool_bytes)
+  Scan(std::shared_ptr<const Options> options, const ObjectPool& pool)
       : options_(std::move(options)),
-        max_set_aside_bytes_(options_->max_set_aside_bytes + pool_bytes / 4) {}
+        follows_pool_(options_->selection.FollowsPool(pool.description().name())),
+        max_set_aside_bytes_(options_->max_set_aside_bytes + pool.stats().memory_bytes / 4) {}
 
   bool BeforeChange(const ObjectPool& pool, uint32_t index) override {
     if (abandoned_.load(std::memory_order_relaxed) || next_index_ == SlotTable::kEnd) return false;
     if (index < next_index_ || index == SlotTable::kEnd || WasSetAside(index)) return true;
+    if (!follows_pool_ && !options_->members.Has(pool.id(), index)) return true;
     if (set_aside_bytes_ > max_set_aside_bytes_) {
       overflowed_ = true;
       set_aside_.clear();
@@ -72,7 +75,7 @@ class Snapshot::Scan final : public ObjectPool::Observer {
       set_aside_.emplace_back();
     Slots& slots = set_aside_.back();
     set_aside_bytes_ -= slots.bytes;
-    slots.Add(pool, index, *options_);
+    slots.Add(pool, index, *options_, follows_pool_);
     set_aside_bytes_ += slots.bytes;
     return true;
   }
@@ -90,6 +93,7 @@ class Snapshot::Scan final : public ObjectPool::Observer {
   size_t ReadOn(const ObjectPool& pool, v1::Change& part) {
     const SlotTable& table = pool.slots();
     const auto next = [&](uint32_t from) {
+      if (!follows_pool_) return options_->members.Next(pool.id(), from);
       return options_->purpose == Purpose::kWatch ? table.NextLive(from) : table.NextUsed(from);
     };
     Slots slots;
@@ -99,7 +103,7 @@ class Snapshot::Scan final : public ObjectPool::Observer {
       if (WasSetAside(next_index_)) {
         ++slots.bytes;
       } else {
-        slots.Add(pool, next_index_, *options_);
+        slots.Add(pool, next_index_, *options_, follows_pool_);
       }
     }
     slots.MoveInto(part);
@@ -118,6 +122,7 @@ class Snapshot::Scan final : public ObjectPool::Observer {
   }
 
   const std::shared_ptr<const Options> options_;
+  const bool follows_pool_;
   const size_t max_set_aside_bytes_;
   uint32_t next_index_ = 0;
   absl::flat_hash_map<uint32_t, SlotBits> marks_;  // by page number
@@ -151,7 +156,7 @@ Snapshot::Snapshot(const World& world, const Options& options, WithWorld with_wo
     *created.mutable_pool() = pool->DescriptionWithSchema();
     objects_ += pool->slots().size();
     created.set_first_generation(pool->slots().options().first_generation);
-    auto scan = std::make_shared<Scan>(shared_options, pool->stats().memory_bytes);
+    auto scan = std::make_shared<Scan>(shared_options, *pool);
     if (!options.frozen) pool->AddObserver(scan);
     scans_.push_back({pool, std::move(scan)});
   }

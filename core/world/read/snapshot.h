@@ -32,6 +32,7 @@ class Snapshot {
   struct Options {
     Purpose purpose = Purpose::kWatch;
     Selection selection;
+    Members members;  // of the selection's queries
     // The world will not change until the last part is read, so it need not be observed.
     bool frozen = false;
     size_t part_bytes = 256 * limits::kKiB;

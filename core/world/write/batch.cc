@@ -204,6 +204,12 @@ class Runner {
       const ObjectPool* pool = world_.PoolWithId(static_cast<uint8_t>(effect.indexes_set().id()));
       if (pool == nullptr) continue;
       while (Index* index = pool->indexes().FirstUnbuilt()) pool->BuildIndex(*index);
+      for (const auto& index : pool->indexes().declared()) {
+        if (pool->slots().size() == 0 || index->HasAnyValue()) continue;
+        committed_.response.add_warnings(
+            Concat("no object of pool ", Quote(pool->description().name()),
+                   " has the fields of index ", Quote(index->definition().name())));
+      }
     }
   }
 

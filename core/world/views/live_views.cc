@@ -1,0 +1,288 @@
+#include "slotstore/core/world/views/live_views.h"
+
+#include <algorithm>
+
+#include <absl/container/flat_hash_set.h>
+
+#include "slotstore/core/contract/error.h"
+#include "slotstore/core/contract/text.h"
+
+namespace slotstore::internal {
+namespace {
+
+constexpr auto kUnusedViewLife = std::chrono::seconds(30);
+constexpr size_t kMostUnusedViews = 1024;
+// Beyond this, a snapshot is the better way to send what has entered.
+constexpr size_t kMostEnteringBytes = 64 * limits::kMiB;
+
+}  // namespace
+
+// The work that one revision causes.
+class LiveViews::Revision {
+ public:
+  Revision(LiveViews& views, const World& world) : views_(views), world_(world) {}
+
+  ViewChanges Run(const Undo& undo) {
+    using Kind = Undo::Step::Kind;
+    Selection::PoolIdSet changed_pools;
+    std::vector<const Undo::Step*> objects;
+    for (const Undo::Step& step : undo.steps) {
+      if (step.kind == Kind::kPoolReplaced || step.kind == Kind::kPoolUpgraded ||
+          step.kind == Kind::kPoolMigrated || step.kind == Kind::kIndexesSet) {
+        changed_pools.set(step.handle.pool());
+      } else if (step.handle) {
+        objects.push_back(&step);
+      }
+    }
+    changes_.changes_pools = changed_pools.any();
+    if (changed_pools.any()) Rebind(changed_pools);
+    for (size_t i = 0; !views_.by_center_.empty() && i < objects.size(); ++i)
+      FollowCenter(objects[i]->handle);
+    for (const Undo::Step* step : objects)
+      Reconsider(step->handle, step->kind == Kind::kCreated || step->kind == Kind::kFilled);
+    Report();
+    return std::move(changes_);
+  }
+
+ private:
+  void Note(LiveQuery& query, const absl::Status& outcome) {
+    reached_.insert(&query);
+    if (!outcome.ok()) failed_.insert(&query);
+  }
+
+  void Rebind(const Selection::PoolIdSet& changed_pools) {
+    std::vector<LiveQuery*> affected;
+    for (const auto& [key, query] : views_.by_key_) {
+      const std::optional<uint8_t> pool = query->pool_id();
+      const AnyHandle center = query->center_handle();
+      if (!pool || changed_pools[*pool] || (center && changed_pools[center.pool()]))
+        affected.push_back(query);
+    }
+    // All go out first, so that no router keeps fields that were compiled for the old type.
+    for (LiveQuery* query : affected) views_.Refile(*query, /*remove=*/true);
+    for (LiveQuery* query : affected) {
+      Note(*query, query->Bind(world_, budget_));
+      views_.Refile(*query, failed_.contains(query));
+    }
+  }
+
+  void FollowCenter(AnyHandle handle) {
+    const auto found = views_.by_center_.find(handle);
+    if (found == views_.by_center_.end()) return;
+    for (LiveQuery* query : found->second) {
+      if (failed_.contains(query)) continue;
+      Note(*query, query->FollowCenter(world_, budget_));
+      views_.Refile(*query, failed_.contains(query));
+    }
+  }
+
+  void Reconsider(AnyHandle handle, bool created) {
+    const auto router = views_.routers_.find(handle.pool());
+    if (router == views_.routers_.end()) return;
+    const std::span<LiveQuery* const> holders = views_.holders_.Of(handle);
+    candidates_.assign(holders.begin(), holders.end());
+    std::optional<ObjectView> object;
+    if (const std::byte* cell = world_.Find(handle)) {
+      object = world_.PoolWithId(handle.pool())->ViewOf(handle, cell, /*with_attributes=*/true);
+      router->second.AddCandidates(*object, candidates_);
+    }
+    if (created && !candidates_.empty()) created_.insert(handle);
+    std::ranges::sort(candidates_);
+    candidates_.erase(std::unique(candidates_.begin(), candidates_.end()), candidates_.end());
+    for (LiveQuery* query : candidates_) {
+      if (failed_.contains(query)) continue;
+      query->Reconsider(handle, object ? &*object : nullptr);
+      Note(*query, budget_.Spend(query->TakeSteps()));
+      if (failed_.contains(query) && views_.routers_.at(handle.pool()).size() > 1)
+        views_.Refile(*query, /*remove=*/true);
+    }
+  }
+
+  void Report() {
+    absl::flat_hash_set<View*> reached_views;
+    for (LiveQuery* query : reached_) {
+      if (!failed_.contains(query) && !query->Settle(world_, budget_).ok()) failed_.insert(query);
+      if (query->changes().empty() && !failed_.contains(query)) continue;
+      const std::vector<View*>& views = views_.queries_.at(query).views;
+      reached_views.insert(views.begin(), views.end());
+    }
+    std::vector<View*> ending;
+    for (View* view : reached_views) {
+      ViewChanges::OfView& report = changes_.views[view->id()];
+      report.ended = std::ranges::any_of(view->queries_, [&](auto* each) { return failed_.contains(each); }) ||
+                     !ListMembers(*view, report.members);
+      if (report.ended) report.members = {};
+      if (report.ended) ending.push_back(view);
+      changes_.memory_bytes += sizeof(report) + report.members.capacity() * sizeof(ViewChanges::Member);
+    }
+    for (LiveQuery* query : reached_) query->ForgetChanges();
+    for (View* view : ending) views_.End(*view);
+    changes_.first_view_id = views_.first_view_id_;
+  }
+
+  // Returns false if too much has entered.
+  bool ListMembers(const View& view, std::vector<ViewChanges::Member>& members) {
+    const std::vector<LiveQuery*>& queries = view.queries_;
+    for (auto query = queries.begin(); query != queries.end(); ++query) {
+      for (const auto& change : (*query)->changes()) {
+        const AnyHandle handle = change.first;
+        if (std::any_of(queries.begin(), query, [&](auto* each) { return each->changes().contains(handle); }))
+          continue;
+        const bool was = std::ranges::any_of(queries, [&](auto* each) { return each->Had(handle); });
+        const bool is = std::ranges::any_of(queries, [&](auto* each) { return each->members().contains(handle); });
+        if (!was && !is) continue;
+        members.push_back({handle, was, is});
+        if (was != is && !Describe(handle, is)) return false;
+      }
+    }
+    return true;
+  }
+
+  // The revision's change says nothing of an object that only entered or left.
+  bool Describe(AnyHandle handle, bool enters) {
+    if (world_.Find(handle) == nullptr || created_.contains(handle)) return true;
+    if (!enters) {
+      changes_.left.try_emplace(handle, world_.AttributesOf(handle).zone);
+      changes_.memory_bytes += sizeof(ViewChanges::Member);
+    } else if (!changes_.entered.contains(handle)) {
+      if (entering_bytes_ > kMostEnteringBytes) return false;
+      const size_t bytes = (changes_.entered[handle] = world_.PoolWithId(handle.pool())->CopyOf(handle)).memory_bytes();
+      entering_bytes_ += bytes;
+      changes_.memory_bytes += bytes;
+    }
+    return true;
+  }
+
+  LiveViews& views_;
+  const World& world_;
+  StepBudget budget_;
+  ViewChanges changes_;
+  absl::flat_hash_set<LiveQuery*> reached_;
+  absl::flat_hash_set<LiveQuery*> failed_;
+  absl::flat_hash_set<AnyHandle> created_;
+  std::vector<LiveQuery*> candidates_;
+  size_t entering_bytes_ = 0;
+};
+
+Members View::members() const {
+  std::vector<AnyHandle> handles;
+  for (const LiveQuery* query : queries_)
+    handles.insert(handles.end(), query->members().begin(), query->members().end());
+  return Members(handles);
+}
+
+absl::StatusOr<std::shared_ptr<View>> LiveViews::Open(const World& world,
+                                                      const Selection& selection) {
+  if (selection.queries().empty()) return nullptr;
+  EndAllUnlessAt(world.revision());
+  std::shared_ptr<View>& place = views_[selection.queries_key()];
+  if (place) {
+    place->awaits_resumption_ = true;
+    place->unused_since_.reset();
+    return place;
+  }
+  const std::shared_ptr<View> view = place = std::make_shared<View>();
+  view->id_ = next_view_id_++;
+  view->key_ = selection.queries_key();
+  view->first_revision_ = world.revision();
+  StepBudget budget;
+  for (const v1::Query& query : selection.queries()) {
+    const absl::StatusOr<LiveQuery*> live = AddQuery(world, query, budget);
+    if (!live.ok()) {
+      End(*view);
+      return WithContext(live.status(), "the query of pool " + Quote(query.pool()));
+    }
+    view->queries_.push_back(*live);
+    queries_.at(*live).views.push_back(view.get());
+  }
+  return view;
+}
+
+bool LiveViews::CanResume(const World& world, const Selection& selection, uint64_t view_id,
+                          uint64_t revision) {
+  if (selection.queries().empty()) return true;
+  EndAllUnlessAt(world.revision());
+  const auto found = views_.find(selection.queries_key());
+  return found != views_.end() && found->second->id_ == view_id &&
+         found->second->first_revision_ <= revision;
+}
+
+absl::StatusOr<LiveQuery*> LiveViews::AddQuery(const World& world, const v1::Query& query,
+                                               StepBudget& budget) {
+  std::string key = query.SerializeAsString();
+  if (const auto found = by_key_.find(key); found != by_key_.end()) return found->second;
+  auto owned = std::make_unique<LiveQuery>(query, holders_);
+  LiveQuery* const live = owned.get();
+  SLOTSTORE_RETURN_IF_ERROR(live->Bind(world, budget));
+  SLOTSTORE_RETURN_IF_ERROR(live->Settle(world, budget));
+  live->ForgetChanges();
+  by_key_.emplace(key, live);
+  queries_.emplace(live, Shared{std::move(key), std::move(owned)});
+  if (const AnyHandle center = live->center_handle()) by_center_[center].push_back(live);
+  Refile(*live);
+  return live;
+}
+
+void LiveViews::Refile(LiveQuery& query, bool remove) {
+  std::optional<uint8_t>& filed_in = queries_.at(&query).filed_in;
+  const Matcher* matcher = remove ? nullptr : query.matcher();
+  const std::optional<uint8_t> next = matcher != nullptr ? query.pool_id() : std::nullopt;
+  if (filed_in && filed_in != next) {
+    const auto router = routers_.find(*filed_in);
+    router->second.Remove(&query);
+    if (router->second.size() == 0) routers_.erase(router);
+  }
+  if (next) routers_[*next].File(&query, *matcher);
+  filed_in = next;
+}
+
+void LiveViews::End(View& view) {
+  for (LiveQuery* query : std::exchange(view.queries_, {})) {
+    Shared& shared = queries_.at(query);
+    std::erase(shared.views, &view);
+    if (!shared.views.empty()) continue;
+    Refile(*query, /*remove=*/true);
+    if (const auto around = by_center_.find(query->center_handle()); around != by_center_.end()) {
+      std::erase(around->second, query);
+      if (around->second.empty()) by_center_.erase(around);
+    }
+    by_key_.erase(shared.key);
+    queries_.erase(query);
+  }
+  views_.erase(views_.find(view.key_));
+}
+
+void LiveViews::EndAll() {
+  while (!views_.empty()) End(*views_.begin()->second);
+  first_view_id_ = next_view_id_;
+}
+
+void LiveViews::EndAllUnlessAt(uint64_t revision) {
+  if (std::exchange(revision_, revision) != revision) EndAll();
+}
+
+std::unique_ptr<const ViewChanges> LiveViews::Apply(const World& world, const Undo& undo) {
+  if (views_.empty()) return nullptr;
+  EndAllUnlessAt(undo.revision_before);
+  revision_ = world.revision();
+  return std::make_unique<const ViewChanges>(Revision(*this, world).Run(undo));
+}
+
+void LiveViews::Sweep(std::chrono::steady_clock::time_point now) {
+  std::vector<View*> unused;
+  for (const auto& [key, view] : views_) {
+    if (view.use_count() > 1) continue;
+    if (!view->unused_since_) view->unused_since_ = now;
+    unused.push_back(view.get());
+  }
+  std::ranges::stable_sort(unused, std::greater(), &View::unused_since_);
+  size_t kept = 0;
+  for (View* view : unused) {
+    const bool keeps = view->awaits_resumption_ && kept < kMostUnusedViews &&
+                       now - view->unused_since_.value_or(now) < kUnusedViewLife;
+    if (keeps) ++kept;
+    if (!keeps) End(*view);
+  }
+}
+
+}  // namespace slotstore::internal

@@ -1,0 +1,105 @@
+#pragma once
+
+#include <atomic>
+#include <chrono>
+#include <cstdint>
+#include <map>
+#include <memory>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include <absl/container/flat_hash_map.h>
+#include <absl/status/statusor.h>
+
+#include "slotstore/core/world/read/selection.h"
+#include "slotstore/core/world/views/live_query.h"
+#include "slotstore/core/world/views/query_router.h"
+#include "slotstore/core/world/views/view_changes.h"
+
+namespace slotstore::internal {
+
+// The union of some live queries. All the watchers that ask for the same queries share one. A
+// watcher keeps it alive by holding it, and may let go from any thread.
+class View {
+ public:
+  uint64_t id() const { return id_; }
+  // From any thread. Its watcher has moved on to another, and will not resume with this one.
+  void ExpectNoResumption() { awaits_resumption_ = false; }
+
+  // With the world to itself. A view that has ended has none.
+  Members members() const;
+
+ private:
+  friend class LiveViews;
+
+  uint64_t id_ = 0;
+  std::string key_;
+  uint64_t first_revision_ = 0;
+  std::vector<LiveQuery*> queries_;
+  std::atomic<bool> awaits_resumption_ = true;
+  std::optional<std::chrono::steady_clock::time_point> unused_since_;
+};
+
+// A selection as it holds for one watcher in one world.
+struct ActiveSelection {
+  uint64_t view_id() const { return view ? view->id() : 0; }
+  // With the world to itself.
+  Members members() const { return view ? view->members() : Members(); }
+
+  Selection selection;
+  uint64_t id = 0;  // the watcher's number for it
+  Selection::PoolIdSet pool_ids;
+  std::shared_ptr<View> view;  // null without queries
+};
+
+// The views of one world. Every call needs the world to itself.
+class LiveViews {
+ public:
+  // The views' ids count up from a random number, so that none is mistaken for another server's.
+  explicit LiveViews(uint64_t random) : first_view_id_(random / 2 + 1), next_view_id_(first_view_id_) {}
+  LiveViews(const LiveViews&) = delete;
+  ~LiveViews() { EndAll(); }
+
+  // The view of the selection's queries, or null if it has none. It fails as a query would.
+  absl::StatusOr<std::shared_ptr<View>> Open(const World& world, const Selection& selection);
+  // Whether Open would give the view with this id, and that goes back to `revision`.
+  bool CanResume(const World& world, const Selection& selection, uint64_t view_id,
+                 uint64_t revision);
+
+  // Just after each revision, whose undo record this is. Null if there are no views. If a revision
+  // was missed or taken back, all views end.
+  std::unique_ptr<const ViewChanges> Apply(const World& world, const Undo& undo);
+  // Ends the views that nobody has held for a while.
+  void Sweep(std::chrono::steady_clock::time_point now);
+  void EndAll();
+  bool empty() const { return views_.empty(); }
+
+ private:
+  class Revision;
+  struct Shared {
+    std::string key;
+    std::unique_ptr<LiveQuery> query;
+    std::vector<View*> views;
+    std::optional<uint8_t> filed_in;  // the pool whose router has it
+  };
+
+  void EndAllUnlessAt(uint64_t revision);
+  absl::StatusOr<LiveQuery*> AddQuery(const World& world, const v1::Query& query,
+                                      StepBudget& budget);
+  // Brings its place in the routers up to date, or with `remove` takes it out.
+  void Refile(LiveQuery& query, bool remove = false);
+  void End(View& view);
+
+  uint64_t first_view_id_;
+  uint64_t next_view_id_;
+  uint64_t revision_ = 0;
+  Holders holders_;
+  std::map<uint8_t, QueryRouter> routers_;  // by pool id
+  absl::flat_hash_map<AnyHandle, std::vector<LiveQuery*>> by_center_;
+  absl::flat_hash_map<std::string, LiveQuery*> by_key_;
+  absl::flat_hash_map<const LiveQuery*, Shared> queries_;
+  std::map<std::string, std::shared_ptr<View>> views_;  // by key
+};
+
+}  // namespace slotstore::internal
