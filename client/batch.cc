@@ -237,8 +237,48 @@ void Batch::Describe(const PoolSpec& pool, v1::Pool& message) {
   message.set_schema(pool.schema);
   message.set_max_value_bytes(pool.max_value_bytes);
   message.set_version(pool.version);
+  message.set_keep_created(pool.keep_created);
+  for (const IndexSpec& index : pool.indexes) Describe(index, *message.add_indexes());
   if (internal::IsUtf8(pool.fields)) return message.set_fields(pool.fields);
   problem_.Update(internal::Error(Reason::kInvalidSchema, "the fields are not UTF-8"));
+}
+
+void Batch::Describe(const IndexSpec& index, v1::Index& message) {
+  message.set_name(Checked("index", index.name));
+  for (const std::string& field : index.fields) message.add_fields(Checked("field", field));
+  message.set_kind(index.kind == IndexKind::kUnique    ? v1::Index::KIND_UNIQUE
+                   : index.kind == IndexKind::kSpatial ? v1::Index::KIND_SPATIAL
+                                                       : v1::Index::KIND_ORDERED);
+}
+
+Batch& Batch::CreateIndex(std::string_view pool, const IndexSpec& index) {
+  v1::PoolIndex& create = *request_.add_operations()->mutable_create_index();
+  create.set_pool(Checked("pool", pool));
+  Describe(index, *create.mutable_index());
+  return *this;
+}
+
+Batch& Batch::DropIndex(std::string_view pool, std::string_view name) {
+  v1::PoolIndex& drop = *request_.add_operations()->mutable_drop_index();
+  drop.set_pool(Checked("pool", pool));
+  drop.mutable_index()->set_name(Checked("index", name));
+  return *this;
+}
+
+size_t Batch::Destroy(const Query& query) {
+  const absl::StatusOr<v1::Query> message = query.message();
+  problem_.Update(message.status());
+  *request_.add_operations()->mutable_destroy_matching() = message.value_or(v1::Query());
+  return queries_++;
+}
+
+Batch& Batch::Emit(std::string_view topic, std::string_view value, const EmitOptions& options) {
+  v1::Event& event = *request_.add_operations()->mutable_emit();
+  event.set_topic(Checked("topic", topic));
+  event.set_value(std::string(value));
+  event.set_zone(options.zone);
+  event.set_to_session(options.to_session);
+  return *this;
 }
 
 Batch& Batch::ClearPool(std::string_view pool) {
@@ -251,13 +291,27 @@ Batch& Batch::DropPool(std::string_view pool) {
   return *this;
 }
 
-Batch& Batch::Require(Target target, uint64_t revision) {
-  if (request_.guards().empty() || !KeepsOrder(target, request_.guards().rbegin()->targets())) {
-    request_.add_guards();
+v1::Guard& Batch::GuardOn(Target target, const std::string& condition, const std::string& params) {
+  v1::Guard* guard = request_.guards().empty() ? nullptr : &*request_.mutable_guards()->rbegin();
+  if (guard == nullptr || !KeepsOrder(target, guard->targets()) ||
+      guard->condition() != condition || guard->params() != params) {
+    guard = request_.add_guards();
+    guard->set_condition(condition);
+    guard->set_params(params);
   }
-  v1::Guard& guard = *request_.mutable_guards()->rbegin();
-  AddTarget(target, *guard.mutable_targets());
-  guard.add_revisions(revision);
+  AddTarget(target, *guard->mutable_targets());
+  return *guard;
+}
+
+Batch& Batch::Require(Target target, uint64_t revision) {
+  GuardOn(target, {}, {}).add_revisions(revision);
+  return *this;
+}
+
+Batch& Batch::Require(Target target, std::string_view condition, const std::vector<Param>& params) {
+  const absl::StatusOr<v1::Query> checked = Query("guard").Where(condition, params).message();
+  problem_.Update(checked.status());
+  if (checked.ok()) GuardOn(target, checked->where(), checked->params());
   return *this;
 }
 

@@ -15,6 +15,7 @@
 
 #include "slotstore/client/value.h"
 #include "slotstore/v1/batch.pb.h"
+#include "slotstore/client/query.h"
 
 namespace slotstore {
 
@@ -39,6 +40,10 @@ struct PoolSpec {
   // may stay empty.
   std::string fields;
   uint32_t version = 0;  // of what the values mean, as in Migration
+  std::vector<IndexSpec> indexes;
+  // Each object remembers the revision that created it, which queries know as `_created`. An index
+  // on `_created` turns this on too.
+  bool keep_created = false;
 };
 
 // Returns the spec of a pool of the struct T, with the fields that SLOTSTORE_FIELDS declared for
@@ -99,7 +104,8 @@ struct Bounds {
   std::optional<Number> min;
   std::optional<Number> max;
   bool clamp = false;
-  // For a json pool: a number that is missing starts from 0, and the objects around it are created.
+  // A missing member of a JSON object, or entry of a proto's map, starts from 0, and the objects
+  // and entries around it are created.
   bool create = false;
 };
 
@@ -127,6 +133,12 @@ struct UpdateOptions {
   bool record_json = false;  // the same for a fixed pool with fields
 };
 
+// Who gets an event, among the watchers of its topic.
+struct EmitOptions {
+  uint32_t zone = 0;        // only those that follow this zone; 0 is all
+  uint64_t to_session = 0;  // only those that name this session; 0 is all
+};
+
 // Writes that happen together, as one revision, or not at all. They run in the order given, and
 // each sees those before it. References are checked, and their policies applied, after the last
 // one.
@@ -146,6 +158,8 @@ struct UpdateOptions {
 //   - A value fails with STALE_HANDLE or INVALID_HANDLE if it has a reference to an object that is
 //     not alive, unless that reference is weak.
 //   - A struct that declares its fields fails with WRONG_TYPE, naming one, if its pool has others.
+//   - The batch fails with DUPLICATE_KEY if, at its end, two objects have the same key in a unique
+//     index.
 class Batch {
  public:
   // These create an object in `pool`, and return the position that its handle will have in
@@ -272,6 +286,17 @@ class Batch {
     return DestroyRange(range.first, range.count);
   }
 
+  // Destroys the objects that the query finds at this point of the batch, and returns the position
+  // that their number will have in CommitResult::destroyed_counts. Fails as query.h says, and as
+  // destroying one of them would. The world waits for the search, so without an index a very large
+  // pool can fail with LIMIT_EXCEEDED.
+  size_t Destroy(const Query& query);
+
+  // Sends a transient message to the mirrors and watches that follow `topic`, if the batch commits.
+  // It is not stored. Fails with LIMIT_EXCEEDED above limits::kEventBytes, limits::kBatchEvents or
+  // limits::kBatchEventBytes.
+  Batch& Emit(std::string_view topic, std::string_view value, const EmitOptions& options = {});
+
   // Gives up a reserved handle, which is stale from then on. Fails with HANDLE_IN_USE if an object
   // has been created under it, and with STALE_HANDLE or INVALID_HANDLE if it is not reserved.
   Batch& Release(AnyHandle handle);
@@ -296,10 +321,20 @@ class Batch {
   // as ClearPool does.
   Batch& DropPool(std::string_view pool);
 
+  // These are as Client::CreateIndex and Client::DropIndex, except that the world waits while the
+  // index is built.
+  Batch& CreateIndex(std::string_view pool, const IndexSpec& index);
+  Batch& DropIndex(std::string_view pool, std::string_view name);
+
   // Makes the batch fail with REVISION_MISMATCH unless the object's last change was at `revision`.
   // A revision of 0 asks only that the object exists. It is checked against the world as it was
   // before the batch, wherever the call stands among the writes.
   Batch& Require(Target target, uint64_t revision);
+
+  // Makes the batch fail with GUARD_FAILED unless `condition` is true of the object before the
+  // batch, as in Require(buyer, "gold >= params.price", {{"price", 30}}). A condition that cannot be
+  // evaluated fails in the same way, and a malformed one as in Query::Where.
+  Batch& Require(Target target, std::string_view condition, const std::vector<Param>& params = {});
 
   // Makes the batch fail with REVISION_MISMATCH unless the world is at exactly `revision` before
   // it. A second call replaces the first.
@@ -317,7 +352,10 @@ class Batch {
   // Text that protobuf would refuse to send is kept out, and fails the commit instead.
   std::string Checked(std::string_view what, std::string_view name);
   void AddTarget(Target target, v1::Targets& targets);
+  // Adds the target to the last guard if that asks the same, and otherwise to a new one.
+  v1::Guard& GuardOn(Target target, const std::string& condition, const std::string& params);
   void Describe(const PoolSpec& pool, v1::Pool& message);
+  void Describe(const IndexSpec& index, v1::Index& message);
   // `fields` are those of the value's struct, or empty.
   size_t AddCreate(std::string_view pool, std::string_view value, const CreateOptions& options,
                    std::string_view fields);
@@ -334,6 +372,7 @@ class Batch {
   v1::CommitRequest request_;
   size_t creates_ = 0;
   size_t adds_ = 0;
+  size_t queries_ = 0;
   absl::Status problem_;
 };
 
@@ -345,6 +384,7 @@ struct CommitResult {
   std::vector<uint8_t> pool_ids;     // of the created pools
   std::vector<Number> sums;          // of the adds: an integer or a real, as the field is
   std::vector<bool> claims_created;  // of the claims: whether each created its object
+  std::vector<uint64_t> destroyed_counts;  // of the queries: how many objects each found
 };
 
 }  // namespace slotstore

@@ -26,6 +26,8 @@
 #include "slotstore/v1/cluster.pb.h"
 #include "slotstore/v1/pools.pb.h"
 #include "slotstore/v1/worlds.pb.h"
+#include "slotstore/client/options.h"
+#include "slotstore/client/query.h"
 
 namespace slotstore {
 
@@ -43,142 +45,6 @@ class StoredPool;
 // A key for ErrorDetail. When a call fails after an attempt that may have been applied, the error
 // is UNAVAILABLE, and this is the name of the failure's own reason, such as "UNAUTHENTICATED".
 inline constexpr std::string_view kCauseDetail = "cause";
-
-struct ClientOptions {
-  std::string world = "default";
-  // For one call with all its retries. It starts again with each 2 MiB of a large transfer.
-  std::chrono::milliseconds timeout = std::chrono::seconds(10);
-  // Takes the place of `timeout`, if shorter, until some server has answered for the first time.
-  std::chrono::milliseconds connect_timeout = std::chrono::seconds(3);
-  // What history_id() returned when the handles that this program has kept were valid; or 0.
-  uint64_t history_id = 0;
-  Security security;
-  // Takes the place of `connect_timeout`, if shorter, while every server turns the connection down.
-  // With it a program can wait long for a slow link, and yet fail soon where nothing listens.
-  std::chrono::milliseconds refusal_timeout = std::chrono::milliseconds::max();
-  // Is told of what worked but is probably a mistake, such as a mirror of a misspelt pool, on the
-  // thread that made the call. If it is empty, warnings go to standard error.
-  std::function<void(std::string_view warning)> on_warning;
-};
-
-struct GetOptions {
-  bool allow_missing = false;  // otherwise the first missing object fails the call
-  bool omit_values = false;
-  bool include_names = false;
-  bool include_attributes = false;
-  bool json = false;         // gives the values of proto pools as JSON
-  std::string pointer;       // only the JSON at this pointer (RFC 6901)
-  uint32_t depth = 0;        // also reads what the objects refer to, and so on, for this many steps
-  bool record_json = false;  // gives the values of fixed pools with fields as JSON
-};
-
-struct ListOptions {
-  AnyHandle after;  // the last handle of the previous page
-  uint32_t page_size = 1000;
-  bool omit_values = false;
-  bool include_names = false;
-  bool include_attributes = false;
-  bool include_unissued_generation = false;
-  bool json = false;         // gives the values of a proto pool as JSON
-  bool record_json = false;  // the same for a fixed pool with fields
-};
-
-// A callback that is told how much of a long transfer is done. The total is 0 if it is not known.
-using Progress = std::function<void(size_t done, size_t total)>;
-
-enum class SaveFormat {
-  kBinary,  // compressed and checksummed
-  kJson,    // readable and diffable
-};
-
-// What a load menu shows of a savegame. The store does not interpret it.
-struct SaveLabel {
-  bool operator==(const SaveLabel&) const = default;
-
-  std::string game_version;  // this and the title are UTF-8 of at most limits::kNameBytes
-  std::string title;
-  std::string thumbnail;  // an image in any format, of at most limits::kThumbnailBytes
-};
-
-struct SaveOptions {
-  SaveFormat format = SaveFormat::kBinary;
-  Progress progress;  // in objects
-  SaveLabel label;
-  // Unless this is empty, only these objects are saved, with all that they reach through
-  // references.
-  std::vector<Target> roots;
-  std::vector<std::string> stop_at;  // pools that references are not followed into
-};
-
-// What the start of a savegame says.
-struct SaveInfo {
-  std::string world;
-  uint64_t revision = 0;
-  uint64_t saved_unix_ms = 0;  // 0 unless it has a label, or an object with a time to live
-  SaveLabel label;
-};
-
-// Reads the start of the savegame at `path`, and no more, so it is quick however large that is. It
-// needs no server. Fails as Client::Load does for a file that cannot be read.
-absl::StatusOr<SaveInfo> ReadSaveInfo(const std::string& path);
-
-enum class LoadMode {
-  kNew,       // into a world that is missing or has no objects, under the same handles
-  kRollback,  // in place of all that the world holds; handles issued since the save stay stale
-  kMerge,     // beside what the world holds, under new handles
-};
-
-struct LoadOptions {
-  LoadMode mode = LoadMode::kNew;
-  std::string name_prefix;  // for a merge: put before each object's name
-  Progress progress;        // in bytes of the file
-  // Keeps the world's pools and their types, and converts the file's objects by the renames and
-  // drops that those pools remember.
-  bool migrate = false;
-  // With `migrate`, by pool: other renames and drops, and the function for objects of an earlier
-  // version. If any has a function, the whole file is converted in this process first.
-  std::map<std::string, Migration> migrations;
-  // Objects expire at the times that they had, rather than after the time that they had left.
-  bool keep_expiry_times = false;
-  // Allows a file from before objects were transferred out of the world.
-  bool allow_duplicates = false;
-};
-
-struct LoadResult {
-  uint64_t revision = 0;
-  uint64_t objects = 0;
-  // For a merge: each object's handle in the file and in the world, by the former's pool and index.
-  std::vector<std::pair<AnyHandle, AnyHandle>> handle_pairs;
-};
-
-struct TransferOptions {
-  std::vector<std::string> stop_at;  // pools whose objects stay; references to them arrive dead
-  std::string name_prefix;           // put before each object's name
-};
-
-struct TransferResult {
-  uint64_t revision = 0;         // of the world that the objects left
-  uint64_t target_revision = 0;  // of the one that they are in now
-  // Each object's handle there and here, by the former's pool and index.
-  std::vector<std::pair<AnyHandle, AnyHandle>> handle_pairs;
-};
-
-struct SessionOptions {
-  // How long the session outlasts its client's silence.
-  std::chrono::milliseconds ttl = std::chrono::seconds(10);
-  std::string name;  // for people, and for `resume`
-  // For a player who rejoins: if this token has an open session of this name, takes that one up
-  // again, with its own time to live and all that it owns.
-  bool resume = false;
-};
-
-// A reference whose target is not alive, and the object that holds it.
-struct DanglingReference {
-  bool operator==(const DanglingReference&) const = default;
-
-  AnyHandle referrer;
-  AnyHandle target;
-};
 
 // Makes calls on one world of a server. Any number of threads may call one Client at once. It is
 // cheap to copy, and copies share their connections, which stay open until the last copy is gone. A
@@ -370,6 +236,26 @@ class Client {
   // cannot be one of its handles.
   absl::StatusOr<Objects> List(std::string_view pool, const ListOptions& options = {}) const;
 
+  // Returns one page of what a query finds, all at one revision and in the query's order. While
+  // Objects::more() is true, call it again with Objects::next_page_token(). The next page goes on
+  // from that place in the order, so an object that keeps its place appears exactly once, whatever
+  // else is written. Fails as query.h says, and with INVALID_REQUEST for another query's token.
+  absl::StatusOr<Objects> Find(const Query& query, const FindOptions& options = {}) const;
+
+  // Returns how many objects a query finds. Fails as Find does.
+  absl::StatusOr<CountResult> Count(const Query& query) const;
+
+  // Returns an object's place in a query's order, and the object itself with up to `around` others
+  // on either side. With an index on the order's fields that takes logarithmic time. Fails as Get
+  // does if the object is missing, as Find does, with WRONG_POOL if it is in another pool, with
+  // INVALID_REQUEST if the query has a limit, and with LIMIT_EXCEEDED above limits::kRankNeighbors.
+  absl::StatusOr<RankResult> Rank(AnyHandle handle, const Query& query, uint32_t around = 0,
+                                  const FindOptions& options = {}) const;
+
+  // Sends an event in a batch of its own, as Batch::Emit does, and returns that batch's revision.
+  absl::StatusOr<uint64_t> Emit(std::string_view topic, std::string_view value,
+                                const EmitOptions& options = {}) const;
+
   // Returns the objects that refer to `target`, each once, by pool and index. A target that is
   // given by handle need not be alive. A long answer is gathered from several revisions. Fails with
   // INVALID_HANDLE if the handle is null or out of range, and with NAME_NOT_FOUND if no object has
@@ -446,7 +332,8 @@ class Client {
 
   // Gives a pool the spec's type, fields or schema, and converts its objects by the names of their
   // fields, as one revision. They keep their handles, names, attributes and references. The pool
-  // keeps its id, cap and policy, and whatever the spec leaves empty. Mirrors of it resync.
+  // keeps its id, cap and policy, and whatever the spec leaves empty. Its indexes follow renamed
+  // fields, and the spec's are added or take the place of those with their names. Mirrors resync.
   //
   // Fails with POOL_NOT_FOUND if there is no such pool, with WRONG_TYPE if the two types have no
   // fields to go by and there is no function, and with INCOMPATIBLE_SCHEMA, naming the field, if
@@ -470,6 +357,18 @@ class Client {
   // Gives a proto pool a new schema. Fails with POOL_NOT_FOUND if there is no such pool, and with
   // WRONG_TYPE, INVALID_SCHEMA or INCOMPATIBLE_SCHEMA as Batch::UpgradePool says.
   absl::Status UpgradePool(const PoolSpec& pool) const;
+
+  // Gives a pool an index, and returns when that is ready. The world takes other calls meanwhile. If
+  // the pool has that very index nothing happens, so a game can call this at every start. It warns
+  // if no object has the fields.
+  //
+  // Fails with POOL_NOT_FOUND if there is no such pool, with NAME_IN_USE if it has another index of
+  // that name, with INVALID_EXPRESSION if a field is unknown or has no order, with DUPLICATE_KEY if
+  // a unique index would be violated, and with LIMIT_EXCEEDED above limits::kIndexes.
+  absl::Status CreateIndex(std::string_view pool, const IndexSpec& index) const;
+
+  // Removes an index. Fails with POOL_NOT_FOUND, or with NAME_NOT_FOUND if there is no such index.
+  absl::Status DropIndex(std::string_view pool, std::string_view name) const;
 
   // Destroys every object of a pool, and keeps the pool. Fails with POOL_NOT_FOUND if there is no
   // such pool, with NOT_OWNER if another session owns anything in it, and with STILL_REFERENCED if
@@ -584,6 +483,10 @@ class Client {
   // A copy that knows no history id, and teaches this one nothing.
   Client Apart() const;
   absl::StatusOr<Objects> GetMany(TargetList list, const GetOptions& options) const;
+  // `asked` says what is wanted beside objects.
+  absl::StatusOr<v1::QueryResponse> Ask(const Query& query, const FindOptions& options,
+                                        v1::QueryRequest asked) const;
+  static absl::StatusOr<Objects> ObjectsIn(v1::QueryResponse& response);
   // The history id that a write or a renewal carries.
   uint64_t HistoryIdForWrites() const;
   absl::StatusOr<CommitResult> CommitIn(uint64_t history_id, Batch batch,

@@ -10,6 +10,7 @@
 #include "slotstore/core/contract/text.h"
 #include "slotstore/core/world/read/digest.h"
 #include "slotstore/core/world/state/compactor.h"
+#include "slotstore/core/world/read/query_answer.h"
 
 namespace slotstore {
 namespace {
@@ -42,15 +43,26 @@ absl::Status CheckRecords(const internal::ObjectPool& pool, size_t record_bytes,
                ", and the C++ type has ", record_bytes, " bytes");
 }
 
-v1::WatchRequest RequestFor(const Interest& interest) {
+absl::StatusOr<v1::WatchRequest> RequestFor(const Interest& interest) {
   v1::WatchRequest request;
   request.mutable_pools()->Add(interest.pools.begin(), interest.pools.end());
   request.mutable_zones()->Add(interest.zones.begin(), interest.zones.end());
+  for (const Query& query : interest.queries) {
+    SLOTSTORE_ASSIGN_OR_RETURN(*request.add_queries(), query.message());
+  }
+  request.mutable_topics()->Add(interest.topics.begin(), interest.topics.end());
+  request.set_session(interest.session);
+  request.set_events_only(interest.events_only);
   return request;
 }
 
-v1::WatchRequest RequestFor(const MirrorOptions& options) {
-  v1::WatchRequest request = RequestFor(Interest{options.pools, options.zones});
+Interest InterestOf(const MirrorOptions& options) {
+  return {options.pools, options.zones, options.queries, options.topics, options.session, options.events_only};
+}
+
+absl::StatusOr<v1::WatchRequest> RequestFor(const MirrorOptions& options) {
+  SLOTSTORE_ASSIGN_OR_RETURN(v1::WatchRequest request, RequestFor(InterestOf(options)));
+  request.set_accept_indexes(true);
   request.set_encoding(v1::WatchRequest::ENCODING_DELTAS);
   request.set_accept_renames(true);
   request.set_tick_ms(std::clamp<int64_t>(options.tick.count(), 0, UINT32_MAX));
@@ -64,8 +76,9 @@ class Mirror::Impl {
   Impl(const Client& client, MirrorOptions options)
       : client_(client),
         options_(std::move(options)),
+        interest_(InterestOf(options_)),
         inbox_(client, RequestFor(options_), options_.max_pending_bytes) {
-    selections_.emplace_back(RequestFor(options_));
+    selections_.emplace_back(RequestFor(options_).value_or(v1::WatchRequest()));
   }
 
   bool Poll(Clock::time_point deadline) {
@@ -78,8 +91,14 @@ class Mirror::Impl {
           item.snapshot ? selections_.front() : internal::Selection();
       for (; selection_id_ < response.selection_id() && selections_.size() > 1; ++selection_id_)
         selections_.pop_front();
+      // A watch that has started afresh cannot know that it is not the first.
+      const bool missed = response.events_missed() || (item.snapshot && history_id_ != 0 && !before.topics().empty());
       if (item.snapshot) Replace(std::move(item.snapshot), response.header(), before);
-      for (const v1::Change& change : response.changes()) Apply(change);
+      if (missed && options_.on_events_missed) options_.on_events_missed();
+      for (const v1::Change& change : response.changes()) {
+ Apply(change);
+ ReportEvents(change);
+}
       if (response.has_reselection()) Apply(response.reselection());
       if (failure_.ok()) revision_ = response.header().revision();
       if (response.has_reselection()) WarnOfMissingPools();
@@ -95,14 +114,35 @@ class Mirror::Impl {
   }
 
   absl::Status Select(const Interest& interest) {
-    v1::WatchRequest request = RequestFor(interest);
+    SLOTSTORE_ASSIGN_OR_RETURN(v1::WatchRequest request, RequestFor(interest));
     SLOTSTORE_RETURN_IF_ERROR(internal::Selection::Check(request));
     internal::Selection selection(request);
-    if (selection.key() == selections_.back().key()) return absl::OkStatus();
+    interest_ = interest;
+    if (selection.SameAs(selections_.back())) return absl::OkStatus();
     request.set_selection_id(selection_id_ + selections_.size());
     selections_.push_back(std::move(selection));
     inbox_.Select(request);
     return absl::OkStatus();
+  }
+
+  // From any thread, beside other const calls.
+  template <typename Ask>
+  absl::Status WithIndexes(const Query& query, Ask ask) const {
+    SLOTSTORE_ASSIGN_OR_RETURN(const v1::Query message, query.message());
+    SLOTSTORE_ASSIGN_OR_RETURN(const internal::ObjectPool* pool, world_->FindPool(message.pool()));
+    const internal::MutexLock lock(queries_mutex_);
+    pool->BuildIndexes();
+    return ask(message);
+  }
+
+  absl::StatusOr<v1::QueryResponse> Answer(const Query& query, v1::QueryRequest request) const {
+    v1::QueryResponse response;
+    request.set_omit_values(true);
+    SLOTSTORE_RETURN_IF_ERROR(WithIndexes(query, [&](const v1::Query& message) {
+      *request.mutable_query() = message;
+      return internal::Answer(*world_, request, response, internal::Access::Full());
+    }));
+    return response;
   }
 
   absl::Status Predict(AnyHandle handle, std::string_view value) {
@@ -147,11 +187,14 @@ class Mirror::Impl {
   uint64_t revision() const { return revision_; }
   uint64_t history_id() const { return history_id_; }
   uint64_t resyncs() const { return resyncs_; }
+  const Interest& interest() const { return interest_; }
   internal::Predictions& predictions() { return predictions_; }
 
  private:
   void WarnOfMissingPools() const {
-    for (const std::string& name : selections_.front().pools()) {
+    std::vector<std::string> names = selections_.front().pools();
+    for (const v1::Query& query : selections_.front().queries()) names.push_back(query.pool());
+    for (const std::string& name : names) {
       if (const auto found = world_->FindPool(name); !found.ok()) WarnOnce(found.status());
     }
   }
@@ -193,6 +236,14 @@ class Mirror::Impl {
     scratch_.Reset();
   }
 
+  void ReportEvents(const v1::Change& change) const {
+    if (!failure_.ok() || !options_.on_event) return;
+    for (const v1::Event& event : change.events()) {
+      options_.on_event({event.topic(), event.value(), event.zone(), event.to_session(),
+                         event.from_session(), event.revision()});
+    }
+  }
+
   void CompactALittle() {
     if (!compactor_ && internal::Wasteful(*world_) && Clock::now() >= next_compaction_) {
       compactor_.emplace(Compaction::kWasteful);
@@ -205,6 +256,7 @@ class Mirror::Impl {
 
   const Client client_;
   const MirrorOptions options_;
+  Interest interest_;  // the latest that was asked for
   std::unique_ptr<internal::World> world_ = std::make_unique<internal::World>();
   uint64_t revision_ = 0;
   uint64_t history_id_ = 0;
@@ -217,6 +269,7 @@ class Mirror::Impl {
   std::optional<internal::Compactor> compactor_;
   Clock::time_point next_compaction_;
   Arena scratch_;
+  mutable internal::Mutex queries_mutex_;  // a query may build indexes, and observe its pool
   mutable internal::Mutex warned_mutex_;
   mutable std::set<std::string> warned_ ABSL_GUARDED_BY(warned_mutex_);
   internal::MirrorInbox inbox_;
@@ -236,6 +289,41 @@ absl::Status Mirror::WaitFor(uint64_t revision, std::chrono::milliseconds timeou
 
 absl::Status Mirror::Sync(std::chrono::milliseconds timeout) { return impl_->Sync(timeout); }
 absl::Status Mirror::Select(const Interest& interest) { return impl_->Select(interest); }
+
+absl::Status Mirror::SelectQueries(std::vector<Query> queries) {
+  Interest interest = impl_->interest();
+  interest.pools.clear();
+  interest.queries = std::move(queries);
+  interest.events_only = true;
+  return impl_->Select(interest);
+}
+
+absl::StatusOr<std::vector<AnyHandle>> Mirror::Find(const Query& query) const {
+  internal::HandleColumn found;
+  SLOTSTORE_RETURN_IF_ERROR(impl_->WithIndexes(query, [&](const v1::Query& message) {
+    internal::StepBudget budget;
+    return internal::FindAll(impl_->world(), message, budget, found);
+  }));
+  std::vector<AnyHandle> handles;
+  handles.reserve(found.size());
+  for (const uint64_t bits : found) handles.push_back(AnyHandle::FromBits(bits));
+  return handles;
+}
+
+absl::StatusOr<uint64_t> Mirror::Count(const Query& query) const {
+  v1::QueryRequest request;
+  request.set_count(true);
+  SLOTSTORE_ASSIGN_OR_RETURN(const v1::QueryResponse response, impl_->Answer(query, request));
+  return response.count();
+}
+
+absl::StatusOr<uint64_t> Mirror::Rank(AnyHandle handle, const Query& query) const {
+  if (!handle) return Error(Reason::kInvalidHandle, "the handle is null");
+  v1::QueryRequest request;
+  request.set_rank_of(handle.bits());
+  SLOTSTORE_ASSIGN_OR_RETURN(const v1::QueryResponse response, impl_->Answer(query, request));
+  return response.rank();
+}
 
 absl::Status Mirror::Predict(AnyHandle reserved, std::string_view value) {
   return impl_->Predict(reserved, value);

@@ -17,6 +17,9 @@
 #include "slotstore/core/contract/attributes.h"
 #include "slotstore/core/json/value.h"
 #include "slotstore/core/pool/slot_iterator.h"
+#include "slotstore/client/query.h"
+#include <concepts>
+#include <initializer_list>
 
 namespace slotstore {
 
@@ -62,8 +65,24 @@ struct MirrorEvent {
 
 // The part of a world that a mirror holds.
 struct Interest {
-  std::vector<std::string> pools;  // empty is all
+  std::vector<std::string> pools;  // empty is all, unless there are queries
   std::vector<uint32_t> zones;     // empty is all; objects without a zone are always in
+  // It also holds whatever any of these finds, in whichever zone, as the answers change.
+  std::vector<Query> queries;
+  // It gets the events of these topics that are for its zones, and those for `session`.
+  std::vector<std::string> topics;
+  uint64_t session = 0;
+  bool events_only = false;  // an empty `pools` is none rather than all
+};
+
+// A transient message from Batch::Emit. Its views last until the callback returns.
+struct Event {
+  std::string_view topic;
+  std::string_view value;
+  uint32_t zone = 0;
+  uint64_t to_session = 0;
+  uint64_t from_session = 0;  // that committed its batch, if any did
+  uint64_t revision = 0;      // of its batch
 };
 
 struct MirrorOptions {
@@ -78,7 +97,7 @@ struct MirrorOptions {
   std::function<void(const MirrorEvent&)> on_update;
   std::function<void(const MirrorEvent&)> on_destroy;
   // An object came into the interest, or went out of it and may return. Without these two,
-  // on_create and on_destroy hear of it. A resync of some zones cannot tell whether an object that
+  // on_create and on_destroy hear of it. A resync of zones or queries cannot tell whether an object that
   // is gone was destroyed, unless its slot has another, and reports it as having left.
   std::function<void(const MirrorEvent&)> on_enter;
   std::function<void(const MirrorEvent&)> on_leave;
@@ -89,6 +108,17 @@ struct MirrorOptions {
   // Changes that may wait for Poll before the mirror stops reading from the server. It also stops
   // at 4,096 messages.
   size_t max_pending_bytes = size_t{64} << 20;
+
+  // These four are as in Interest too.
+  std::vector<Query> queries;
+  std::vector<std::string> topics;
+  uint64_t session = 0;
+  bool events_only = false;
+  // Poll calls this for each event, in order, after the callbacks of its revision. Ticks merge no
+  // events.
+  std::function<void(const Event&)> on_event;
+  // The mirror has been away or has resynced, and there may have been events that it did not get.
+  std::function<void()> on_events_missed;
 };
 
 // A local copy of a world, or of a part of it, under the server's handles. Reading it takes no lock
@@ -129,9 +159,17 @@ class Mirror {
 
   // Asks for another part of the world, and returns without waiting. A later Poll makes the whole
   // change at one revision. Fails with INVALID_NAME if a pool's name is malformed, and with
-  // LIMIT_EXCEEDED above limits::kWatchedPools or limits::kWatchedZones. If the server refuses,
-  // status() says so later.
+  // LIMIT_EXCEEDED above limits::kWatchedPools, kWatchedZones, kWatchedQueries or kWatchedTopics,
+  // and as query.h says for a query that could suit no pool. If the server refuses, as it does a
+  // field that the pool lacks, status() says so later.
   absl::Status Select(const Interest& interest);
+
+  // Asks for what these queries find, and no other objects. The topics, the session and the zones,
+  // which then only select events, stay as they are. It returns and fails as the form above does.
+  template <std::same_as<Query> Each>
+  absl::Status Select(std::initializer_list<Each> queries) {
+    return SelectQueries(queries);
+  }
 
   // These put a copy of `value` into the mirror at once, under a reserved handle that the program
   // is about to create the object with. Nothing is sent. The object is reported as created now, and
@@ -240,9 +278,18 @@ class Mirror {
   // Returns the handles of a pool's objects in index order, or none if the mirror has no such pool.
   std::vector<AnyHandle> List(std::string_view pool) const;
 
+  // These answer a query from the mirror's own copy, as the Client's calls of the same names do
+  // from the server's. Find returns all the handles, in the query's order, and Rank returns 0 if the
+  // query does not find the object. The first of them on a pool builds the mirror's copy of its
+  // indexes, which is kept in step from then on.
+  absl::StatusOr<std::vector<AnyHandle>> Find(const Query& query) const;
+  absl::StatusOr<uint64_t> Count(const Query& query) const;
+  absl::StatusOr<uint64_t> Rank(AnyHandle handle, const Query& query) const;
+
  private:
   class Impl;
 
+  absl::Status SelectQueries(std::vector<Query> queries);
   absl::StatusOr<const internal::SlotTable*> RecordsOf(std::string_view pool, size_t record_bytes,
                                                        const internal::Declaration* declared) const;
   absl::Status CheckHolds(std::string_view pool, const google::protobuf::Descriptor& message) const;

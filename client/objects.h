@@ -15,6 +15,15 @@
 
 namespace slotstore {
 
+// How a query was answered.
+struct Explanation {
+  std::string index;      // that was used; empty if the pool was scanned
+  uint64_t examined = 0;  // objects
+  // On how many of those the condition failed to evaluate, and for people, why it did on one.
+  uint64_t failed = 0;
+  std::string first_failure;
+};
+
 // The objects that one read returned, all from the same revision. It owns their values and names,
 // and does not depend on the Client. Any number of threads may read it at once.
 class Objects {
@@ -63,7 +72,7 @@ class Objects {
 
   // Returns the object at `position`, which must be below size(). The objects that were asked for
   // come first, in that order, followed by those reached through references. A listing is in index
-  // order.
+  // order, and the answer to a query in the query's.
   Object operator[](size_t position) const {
     const int i = order_.empty() ? static_cast<int>(position) : order_[position];
     Object object{AnyHandle::FromBits(handles_[i]), revisions_[i]};
@@ -83,8 +92,15 @@ class Objects {
   // Returns the revision of the world at which the objects were read.
   uint64_t world_revision() const { return world_revision_; }
 
-  // Returns whether another page follows this page of Client::List. It is false for other reads.
+  // Returns whether another page follows this page of Client::List or Client::Find. It is false for
+  // other reads.
   bool more() const { return more_; }
+
+  // For a query: returns the FindOptions::page_token of that next page, or nothing on the last.
+  const std::string& next_page_token() const { return next_page_token_; }
+
+  // For a query: returns how it was answered.
+  const Explanation& explanation() const { return explanation_; }
 
   // Returns the lowest generation above all that the pool has issued. It is 0 except on the last
   // page of a listing with ListOptions::include_unissued_generation.
@@ -93,7 +109,7 @@ class Objects {
  private:
   friend class Client;
 
-  // Moves the columns out of a GetResponse or ListResponse, once handles_ is set.
+  // Moves the columns out of the response to a read, once handles_ is set.
   template <typename Response>
   absl::Status Take(Response& response) {
     world_revision_ = response.header().revision();
@@ -116,6 +132,8 @@ class Objects {
   std::vector<uint32_t> starts_;
   std::vector<int> order_;  // empty unless handles and names were mixed
   uint64_t world_revision_ = 0;
+  std::string next_page_token_;
+  Explanation explanation_;
   uint32_t unissued_generation_ = 0;
   bool has_attributes_ = false;
   bool more_ = false;

@@ -99,6 +99,25 @@ struct Arguments {
   Number amount;
   Bounds bounds;
   NumberField field;
+
+  std::optional<std::string> condition;  // --where or --if
+  std::vector<std::pair<std::string, std::string>> params;
+  std::vector<std::pair<std::string, Direction>> order;
+  uint32_t limit = 0;
+  std::optional<std::string> near;
+  std::optional<double> within;
+  std::optional<double> margin;
+  std::vector<std::string> on;
+  std::optional<uint32_t> around;
+  bool count_only = false;
+  bool explain = false;
+  bool values = false;
+  bool destroy = false;
+  bool unique = false;
+  bool spatial = false;
+  bool keep_created = false;
+  std::vector<std::string> topics;
+  bool events_only = false;
 };
 
 // The arguments, or the exit code after help or a usage error has been printed.

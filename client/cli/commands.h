@@ -16,6 +16,7 @@ struct Context {
 };
 
 JsonObject DescribePool(const v1::Pool& pool);
+JsonObject DescribeIndex(const v1::Index& index);
 
 absl::Status CreateWorld(Context& context);
 absl::Status ListWorlds(Context& context);
@@ -48,6 +49,14 @@ absl::Status AddToField(Context& context);
 absl::Status Import(Context& context);
 absl::Status Export(Context& context);
 absl::Status Watch(Context& context);
+
+absl::Status Eval(Context& context);
+absl::Status RunQuery(Context& context);
+absl::Status Rank(Context& context);
+absl::Status CreateIndex(Context& context);
+absl::Status ListIndexes(Context& context);
+absl::Status DropIndex(Context& context);
+absl::Status Emit(Context& context);
 
 absl::Status OpenSession(Context& context);
 absl::Status RenewSession(Context& context);

@@ -10,6 +10,7 @@
 #include "slotstore/core/contract/limits.h"
 #include "slotstore/core/contract/text.h"
 #include "slotstore/core/json/syntax.h"
+#include "slotstore/client/cli/query_options.h"
 
 namespace slotstore::cli {
 namespace {
@@ -31,7 +32,7 @@ absl::StatusOr<std::string> ReadValue(const Arguments& arguments, const ValueFor
 
 // Commits a write to one object, under the guard that was asked for.
 absl::Status CommitGuarded(Context& context, Target target, Batch& batch) {
-  if (context.arguments.if_revision != 0) batch.Require(target, context.arguments.if_revision);
+  SLOTSTORE_RETURN_IF_ERROR(AddGuards(context.arguments, {target}, batch));
   SLOTSTORE_ASSIGN_OR_RETURN(const CommitResult result, context.client.Commit(std::move(batch)));
   context.out.Result("", JsonObject().Number("revision", result.revision));
   return absl::OkStatus();
@@ -167,6 +168,7 @@ absl::Status Set(Context& context) {
   Batch batch;
   for (const Target target : list.Targets())
     SLOTSTORE_RETURN_IF_ERROR(AddSettings(arguments, target, batch));
+  SLOTSTORE_RETURN_IF_ERROR(AddGuards(arguments, list.Targets(), batch));
   SLOTSTORE_ASSIGN_OR_RETURN(const CommitResult result, context.client.Commit(std::move(batch)));
   context.out.Result("", JsonObject().Number("revision", result.revision));
   return absl::OkStatus();
@@ -181,6 +183,7 @@ absl::Status AddToField(Context& context) {
   } else {
     batch.Add(target, arguments.field, arguments.amount, arguments.bounds);
   }
+  SLOTSTORE_RETURN_IF_ERROR(AddGuards(arguments, {target}, batch));
   SLOTSTORE_ASSIGN_OR_RETURN(const CommitResult result, context.client.Commit(std::move(batch)));
   const std::string sum =
       std::visit([](auto number) { return internal::NumberText(number); }, result.sums[0]);
@@ -230,6 +233,7 @@ absl::Status Destroy(Context& context) {
   SLOTSTORE_ASSIGN_OR_RETURN(const TargetList list, TargetList::Read(context.arguments.subjects));
   Batch batch;
   for (const Target target : list.Targets()) batch.Destroy(target);
+  SLOTSTORE_RETURN_IF_ERROR(AddGuards(context.arguments, list.Targets(), batch));
   SLOTSTORE_ASSIGN_OR_RETURN(const CommitResult result, context.client.Commit(std::move(batch)));
   context.out.Result(
       "", JsonObject().Number("destroyed", list.size()).Number("revision", result.revision));

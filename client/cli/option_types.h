@@ -45,7 +45,7 @@ void AddSeconds(CLI::App& command, const char* flag, double& seconds, double lea
 void AddSize(CLI::App& command, const char* flag, uint32_t& bytes, uint32_t most, const char* help);
 
 // Items with commas between them. The option may also be repeated.
-void AddList(CLI::App& command, const char* flag, const char* type, const char* help,
+CLI::Option* AddList(CLI::App& command, const char* flag, const char* type, const char* help,
              const std::function<void(const std::string& item)>& add);
 void AddNumbers(CLI::App& command, const char* flag, std::vector<uint32_t>& numbers,
                 const char* help);

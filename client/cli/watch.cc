@@ -10,6 +10,7 @@
 #include "slotstore/core/world/pools/attribute_table.h"
 #include "slotstore/core/world/pools/values.h"
 #include "slotstore/core/world/schema/pool_type.h"
+#include "slotstore/client/cli/query_options.h"
 
 namespace slotstore::cli {
 namespace {
@@ -49,6 +50,12 @@ class ChangePrinter {
       if (effect.has_pool_created()) Learn(effect.pool_created().pool());
       if (effect.has_pool_upgraded()) Learn(effect.pool_upgraded());
     }
+    for (const v1::Event& event : change.events()) PrintEvent(event);
+  }
+
+  void PrintEventsMissed(uint64_t revision) {
+    revision_ = revision;
+    out_.Result(Concat(revision_, " events-missed"), Event("events-missed"));
   }
 
   void Print(const v1::SnapshotPart& part) {
@@ -138,6 +145,23 @@ class ChangePrinter {
     }
   }
 
+  // A topic or a value is quoted only if it could be misread otherwise.
+  void PrintEvent(const v1::Event& event) {
+    const auto plain = [](const std::string& text) {
+      return !text.empty() && text.front() != '"' && internal::Printable(text) == text;
+    };
+    const std::string& topic = event.topic();
+    revision_ = event.revision();
+    JsonObject line = Event("event").Text("topic", topic).Value(event.value(), out_.encoding());
+    if (event.zone() != 0) line.Number("zone", event.zone());
+    if (event.to_session() != 0) line.Number("to_session", event.to_session());
+    if (event.from_session() != 0) line.Number("from_session", event.from_session());
+    out_.Result(Concat(revision_, " event ",
+                       plain(topic) && topic.find(' ') == std::string::npos ? topic : Quote(topic), " ",
+                       plain(event.value()) && out_.encoding() == Encoding::kText ? event.value() : out_.Inline(event.value())),
+                line);
+  }
+
   void PrintPool(std::string_view event, const v1::Pool& pool) {
     out_.Result(
         Concat(revision_, " ", event, " ", pool.id(), " ", Quote(pool.name()), " ",
@@ -151,26 +175,44 @@ class ChangePrinter {
   std::array<internal::PoolType, limits::kPools> types_;
 };
 
-}  // namespace
-
-absl::Status Watch(Context& context) {
+absl::StatusOr<v1::WatchRequest> WatchRequestOf(const Context& context) {
   const Arguments& arguments = context.arguments;
+  if (HasQueryOptions(arguments) && arguments.subjects.empty())
+    return internal::Error(Reason::kInvalidRequest, "name the pool that the query is about");
   v1::WatchRequest request;
   for (const std::string& pool : arguments.subjects) {
     SLOTSTORE_RETURN_IF_ERROR(context.client.GetPool(pool).status());
-    request.add_pools(pool);
+    if (!HasQueryOptions(arguments)) {
+      request.add_pools(pool);
+      continue;
+    }
+    SLOTSTORE_ASSIGN_OR_RETURN(const Query query, QueryOf(context, pool));
+    SLOTSTORE_ASSIGN_OR_RETURN(*request.add_queries(), query.message());
   }
+  request.mutable_topics()->Add(arguments.topics.begin(), arguments.topics.end());
+  if (!arguments.topics.empty()) request.set_session(arguments.session);
+  request.set_events_only(arguments.events_only);
   request.mutable_zones()->Add(arguments.zones.begin(), arguments.zones.end());
   request.set_tick_ms(arguments.tick_ms);
   request.set_encoding(v1::WatchRequest::ENCODING_PATCHES);
   request.set_accept_renames(true);
+  return request;
+}
+
+}  // namespace
+
+absl::Status Watch(Context& context) {
+  const Arguments& arguments = context.arguments;
+  SLOTSTORE_ASSIGN_OR_RETURN(v1::WatchRequest request, WatchRequestOf(context));
   SLOTSTORE_ASSIGN_OR_RETURN(const uint64_t revision, context.client.Revision());
   ChangePrinter printer(context.out, /*record_json=*/!arguments.encoding);
   if (arguments.changes_only || arguments.after_revision) {
     SLOTSTORE_ASSIGN_OR_RETURN(const std::vector<v1::Pool> pools, context.client.ListPools());
     for (const v1::Pool& pool : pools)
       printer.Learn(context.client.GetPool(pool.name()).value_or(pool));
-    request.set_after_revision(arguments.after_revision.value_or(revision));
+    // A view has no past to start from, so its first snapshot is passed over instead.
+    if (arguments.after_revision || request.queries().empty())
+      request.set_after_revision(arguments.after_revision.value_or(revision));
     request.set_history_id(context.client.history_id());
   }
   if (arguments.until_revision) request.set_heartbeat_ms(1);
@@ -178,13 +220,17 @@ absl::Status Watch(Context& context) {
   const uint64_t until = arguments.until_revision.value_or(UINT64_MAX);
   std::stop_source stop;
   bool connected = true;
+  bool skips_snapshot = false;
   const auto message = [&](const v1::WatchResponse& response) {
     connected = connected || response.has_header();
     if (stop.stop_requested()) return absl::OkStatus();
-    if (response.has_snapshot()) printer.Print(response.snapshot());
+    if (response.snapshot().first())
+      skips_snapshot = arguments.changes_only && response.snapshot().cause() == v1::SnapshotPart::CAUSE_NEW_WATCH;
+    if (response.has_snapshot() && !skips_snapshot) printer.Print(response.snapshot());
     for (const v1::Change& change : response.changes()) {
       if (change.revision() <= until) printer.Print(change);
     }
+    if (response.events_missed()) printer.PrintEventsMissed(response.header().revision());
     const bool settled =
         response.has_header() && (!response.has_snapshot() || response.snapshot().last());
     if (settled && response.header().revision() >= until) stop.request_stop();

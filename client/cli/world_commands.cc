@@ -20,6 +20,7 @@ absl::StatusOr<PoolSpec> SpecOf(const Arguments& arguments) {
   spec.fields = arguments.fields;
   spec.ref_offsets = arguments.ref_offsets;
   spec.max_value_bytes = arguments.max_value_bytes;
+  spec.keep_created = arguments.keep_created;
   if (arguments.schema) {
     SLOTSTORE_ASSIGN_OR_RETURN(spec.schema, ReadSchema(*arguments.schema, arguments.proto_paths));
   }
@@ -35,6 +36,8 @@ void PrintStatsAsJson(Context& context, const v1::StatsResponse& stats,
                       const v1::DescribeServerResponse& server) {
   std::vector<std::string> pools;
   for (const v1::PoolStats& pool : stats.pools()) {
+    uint64_t index_bytes = 0;
+    for (const v1::IndexStats& index : pool.indexes()) index_bytes += index.memory_bytes();
     pools.push_back(DescribePool(pool.pool())
                         .Number("objects", pool.objects())
                         .Number("slots", pool.slots())
@@ -42,6 +45,7 @@ void PrintStatsAsJson(Context& context, const v1::StatsResponse& stats,
                         .Number("reserved_slots", pool.reserved_slots())
                         .Number("references", pool.references())
                         .Number("memory_bytes", pool.memory_bytes())
+.Number("index_bytes", index_bytes)
                         .str());
   }
   const JsonObject about = JsonObject()
@@ -87,6 +91,15 @@ void PrintStats(Context& context, const v1::StatsResponse& stats,
          Concat(each.retired_slots()), HumanBytes(each.memory_bytes())});
   }
   if (!stats.pools().empty()) out.Table(rows, /*text_columns=*/2);
+  rows = {{"POOL", "INDEX", "STATE", "ENTRIES", "MEMORY"}};
+  for (const v1::PoolStats& each : stats.pools()) {
+    for (const v1::IndexStats& index : each.indexes()) {
+      rows.push_back({Printable(each.pool().name()), Printable(index.name()), index.ready() ? "ready" : "building",
+                      Concat(index.entries()), HumanBytes(index.memory_bytes())});
+    }
+  }
+  if (rows.size() > 1) out.Line("");
+  if (rows.size() > 1) out.Table(rows, /*text_columns=*/3);
   out.Line("");
   PrintMemoryMap(out, server);
 }
@@ -105,6 +118,10 @@ JsonObject DescribePool(const v1::Pool& pool) {
   if (pool.max_value_bytes() != 0) about.Number("max_value_bytes", pool.max_value_bytes());
   if (!pool.fields().empty()) about.Text("fields", pool.fields());
   if (pool.version() != 0) about.Number("version", pool.version());
+  if (pool.keep_created()) about.Flag("keep_created", true);
+  std::vector<std::string> indexes;
+  for (const v1::Index& index : pool.indexes()) indexes.push_back(DescribeIndex(index).str());
+  if (!indexes.empty()) about.Raw("indexes", Concat("[", absl::StrJoin(indexes, ","), "]"));
   return about;
 }
 

@@ -17,7 +17,7 @@ constexpr uint64_t kLongestExpiryWaitMs = 1000;
 }  // namespace
 
 LocalWatch::LocalWatch(LocalWorld& world, const v1::WatchRequest& request)
-    : world_(world), request_(request), selection_(request), selection_id_(request.selection_id()) {
+    : world_(world), request_(request), selected_(request) {
   world_.Add(*this);
 }
 
@@ -33,8 +33,8 @@ void LocalWatch::Stop() {
   changed_.NotifyOne();
 }
 
-void LocalWatch::NoteChange(std::shared_ptr<const v1::Change> change) {
-  const size_t bytes = change->SpaceUsedLong();
+void LocalWatch::NoteChange(Revision revision) {
+  const size_t bytes = revision.change->SpaceUsedLong() + revision.overwritten->memory_bytes();
   const MutexLock lock(mutex_);
   if (!news_.resync && news_.bytes > limits::kWatcherBacklogBytes) {
     news_.changes.clear();
@@ -42,7 +42,7 @@ void LocalWatch::NoteChange(std::shared_ptr<const v1::Change> change) {
   }
   if (news_.resync) return;
   news_.bytes += bytes;
-  news_.changes.push_back(std::move(change));
+  news_.changes.push_back(std::move(revision));
   changed_.NotifyOne();
 }
 
@@ -67,13 +67,13 @@ bool LocalWatch::AwaitNews() {
 absl::Status LocalWatch::Run(absl::FunctionRef<absl::Status(v1::WatchResponse)> send) {
   while (AwaitNews()) {
     std::vector<v1::WatchResponse> messages;
-    SLOTSTORE_RETURN_IF_ERROR(world_.Read(request_.world(), [&](const WorldInstance& instance) {
+    SLOTSTORE_RETURN_IF_ERROR(world_.Read(request_.world(), [&](const WorldInstance& instance, LiveViews& views) {
       const auto now_ms = static_cast<uint64_t>(absl::ToUnixMillis(absl::Now()));
       const uint64_t left_ms =
           std::max(instance.world().next_expiry_unix_ms(), now_ms + 1) - now_ms;
       next_expiry_ =
           Clock::now() + std::chrono::milliseconds(std::min(left_ms, kLongestExpiryWaitMs));
-      SLOTSTORE_ASSIGN_OR_RETURN(messages, Messages(instance));
+      SLOTSTORE_ASSIGN_OR_RETURN(messages, Messages(instance, views));
       return absl::OkStatus();
     }));
     if (!messages.empty())
@@ -88,18 +88,19 @@ std::optional<v1::SnapshotPart::Cause> LocalWatch::AddChanges(const News& news,
   const size_t together = request_.tick_ms() == 0 ? 1 : news.changes.size();
   for (size_t first = 0; first < news.changes.size(); first += together) {
     NetChange net;
-    for (const auto& change : std::span(news.changes).subspan(first, together))
-      net.Add(*change, nullptr);
+    const auto revisions = std::span(news.changes).subspan(first, together);
+    for (const Revision& each : revisions) net.Add(*each.change, each.overwritten);
     net.Finish();
-    auto filtered = net.Filter(selection_, ChangeFormat::Of(request_), pool_ids_);
+    auto filtered = net.Filter(active_.selection, active_.view_id(), ChangeFormat::Of(request_), active_.pool_ids);
     auto* change = std::get_if<v1::Change>(&filtered);
     if (change == nullptr) return std::get<v1::SnapshotPart::Cause>(filtered);
-    if (!change->effects().empty()) response.add_changes()->Swap(change);
+    for (const Revision& each : revisions) active_.selection.AddEvents(each.change->events(), *change);
+    if (!change->effects().empty() || !change->events().empty()) response.add_changes()->Swap(change);
   }
   return std::nullopt;
 }
 
-absl::StatusOr<std::vector<v1::WatchResponse>> LocalWatch::Messages(const WorldInstance& instance) {
+absl::StatusOr<std::vector<v1::WatchResponse>> LocalWatch::Messages(const WorldInstance& instance, LiveViews& views) {
   MutexLock lock(mutex_);
   News news = std::exchange(news_, {});
   lock.Unlock();
@@ -110,23 +111,25 @@ absl::StatusOr<std::vector<v1::WatchResponse>> LocalWatch::Messages(const WorldI
   v1::WatchResponse response;
   instance.FillHeader(*response.mutable_header());
   if (!news.resync) news.resync = AddChanges(news, response);
-  if (news.selection) {
-    const Selection before = std::exchange(selection_, Selection(*news.selection));
-    selection_id_ = news.selection->selection_id();
+  if (news.selection) selected_ = *news.selection;
+  if (news.selection || news.resync) {
+    ActiveSelection next{Selection(selected_), selected_.selection_id()};
+    SLOTSTORE_RETURN_IF_ERROR(next.Open(world, views, [](const Selection&) { return absl::OkStatus(); }));
     std::optional<v1::Change> change =
-        news.resync ? std::nullopt : Reselect(world, before, selection_);
+        news.resync ? std::nullopt
+                    : Reselect(world, {active_.selection, active_.members()}, {next.selection, next.members()});
     if (change) *response.mutable_reselection() = *std::move(change);
     if (!change && !news.resync) news.resync = v1::SnapshotPart::CAUSE_RESELECTED;
+    active_.ReplaceWith(std::move(next));
   }
-  response.set_selection_id(selection_id_);
-  pool_ids_ = selection_.IdsIn(world);
+  response.set_selection_id(active_.id);
   if (!news.resync) {
     messages.push_back(std::move(response));
     return messages;
   }
 
   response.clear_changes();
-  Snapshot snapshot(world, {.selection = selection_, .frozen = true});
+  Snapshot snapshot(world, {.selection = active_.selection, .members = active_.members(), .frozen = true});
   SLOTSTORE_RETURN_IF_ERROR(snapshot.ForEachPart([&](const v1::Change& content) {
     *messages.emplace_back(response).mutable_snapshot()->mutable_content() = content;
     return absl::OkStatus();
@@ -134,6 +137,7 @@ absl::StatusOr<std::vector<v1::WatchResponse>> LocalWatch::Messages(const WorldI
   messages.front().mutable_snapshot()->set_first(true);
   messages.front().mutable_snapshot()->set_cause(*news.resync);
   messages.back().mutable_snapshot()->set_last(true);
+  messages.back().set_events_missed(news.resync != v1::SnapshotPart::CAUSE_NEW_WATCH && !active_.selection.topics().empty());
   return messages;
 }
 

@@ -10,7 +10,8 @@
 
 #include "slotstore/client/internal/local_world.h"
 #include "slotstore/core/threads/mutex.h"
-#include "slotstore/core/world/read/selection.h"
+#include "slotstore/core/world/changes/overwritten.h"
+#include "slotstore/core/world/views/live_views.h"
 #include "slotstore/v1/watch.pb.h"
 
 namespace slotstore::internal {
@@ -18,6 +19,11 @@ namespace slotstore::internal {
 // A watch of a LocalWorld: it gives a mirror the messages that a server would.
 class LocalWatch {
  public:
+  struct Revision {
+    std::shared_ptr<const v1::Change> change;  // with its events
+    std::shared_ptr<const Overwritten> overwritten;
+  };
+
   // `world` outlives it.
   LocalWatch(LocalWorld& world, const v1::WatchRequest& request);
   LocalWatch(const LocalWatch&) = delete;
@@ -29,14 +35,14 @@ class LocalWatch {
   // These four from any thread. The world calls the last two while it is locked.
   void Select(const v1::WatchRequest& request);
   void Stop();
-  void NoteChange(std::shared_ptr<const v1::Change> change);
+  void NoteChange(Revision revision);
   void NoteLoad();
 
  private:
   using Clock = std::chrono::steady_clock;
   // What has happened since the last message.
   struct News {
-    std::vector<std::shared_ptr<const v1::Change>> changes;
+    std::vector<Revision> changes;
     size_t bytes = 0;
     std::optional<v1::SnapshotPart::Cause> resync;
     std::optional<v1::WatchRequest> selection;
@@ -45,16 +51,15 @@ class LocalWatch {
   // Returns false once it is stopped.
   bool AwaitNews();
   // With the world locked.
-  absl::StatusOr<std::vector<v1::WatchResponse>> Messages(const WorldInstance& instance);
+  absl::StatusOr<std::vector<v1::WatchResponse>> Messages(const WorldInstance& instance, LiveViews& views);
   // Returns why a snapshot is needed instead, if it is.
   std::optional<v1::SnapshotPart::Cause> AddChanges(const News& news, v1::WatchResponse& response);
 
   LocalWorld& world_;
   const v1::WatchRequest request_;
   // Only for the thread in Run.
-  Selection selection_;
-  uint64_t selection_id_;
-  Selection::PoolIdSet pool_ids_;
+  v1::WatchRequest selected_;
+  ActiveSelection active_;
   Clock::time_point next_tick_;
   Clock::time_point next_expiry_;
 

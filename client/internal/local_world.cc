@@ -50,6 +50,7 @@ absl::Status LocalWorld::Call(const v1::KeepAliveRequest& request,
 absl::Status LocalWorld::Call(const v1::ExchangeRequest& request, v1::ExchangeResponse& response) {
   if (request.has_get()) return Call(request.get(), *response.mutable_get());
   if (request.has_list()) return Call(request.list(), *response.mutable_list());
+  if (request.has_query()) return Call(request.query(), *response.mutable_query());
   const MutexLock lock(mutex_);
   v1::Header header;
   SLOTSTORE_RETURN_IF_ERROR(Admit(request.commit(), header));
@@ -64,11 +65,16 @@ absl::Status LocalWorld::CommitNow(v1::CommitRequest& request, CommitContext con
   {
     SLOTSTORE_ASSIGN_OR_RETURN(Committed committed, instance_.Commit(request, context));
     response = std::move(committed.response);
-    if (!watches_.empty() && !committed.change.effects().empty()) {
+    if (!watches_.empty() && committed.made_revision()) {
+      const auto overwritten = std::make_shared<Overwritten>();
+      overwritten->views = views_.Apply(instance_.world(), committed.undo);
+      committed.change.mutable_events()->Swap(&committed.events);
       const auto change = std::make_shared<const v1::Change>(std::move(committed.change));
-      for (LocalWatch* watch : watches_) watch->NoteChange(change);
+      for (LocalWatch* watch : watches_) watch->NoteChange({change, overwritten});
     }
   }
+  // With no server to do it in the background.
+  for (const auto& pool : instance_.world().pools()) pool->BuildIndexes();
   if (instance_.world().revision() >= next_compaction_revision_ && Wasteful(instance_.world())) {
     Compact(Compaction::kWasteful);
     next_compaction_revision_ = instance_.world().revision() + kRevisionsBetweenCompactions;
@@ -84,14 +90,16 @@ void LocalWorld::Add(LocalWatch& watch) {
 void LocalWorld::Remove(LocalWatch& watch) {
   const MutexLock lock(mutex_);
   std::erase(watches_, &watch);
+  if (watches_.empty()) views_.EndAll();
 }
 
 absl::Status LocalWorld::Read(const std::string& world,
-                              absl::FunctionRef<absl::Status(const WorldInstance&)> read) {
+                              absl::FunctionRef<absl::Status(const WorldInstance&, LiveViews&)> read) {
   const MutexLock lock(mutex_);
   v1::Header header;
   SLOTSTORE_RETURN_IF_ERROR(Admit(world, /*history_id=*/0, header));
-  return read(instance_);
+  views_.Sweep(std::chrono::steady_clock::now());
+  return read(instance_, views_);
 }
 
 size_t LocalWorld::Compact(Compaction level) {
@@ -154,6 +162,7 @@ absl::Status LocalWorld::Load(const v1::LoadRequest& request, ByteSource source,
     SLOTSTORE_ASSIGN_OR_RETURN(const Ancestry ancestry,
                                instance_.PrepareLoad(savegame, NewHistoryId()));
     instance_.Replace(std::move(savegame.world), ancestry);
+    views_.EndAll();
     for (LocalWatch* watch : watches_) watch->NoteLoad();
   }
   return Admit(request.world(), /*history_id=*/0, *response.mutable_header());

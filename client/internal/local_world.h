@@ -9,6 +9,8 @@
 #include "slotstore/core/threads/mutex.h"
 #include "slotstore/core/world/read/read.h"
 #include "slotstore/v1/worlds.pb.h"
+#include "slotstore/core/world/read/query_answer.h"
+#include "slotstore/core/world/views/live_views.h"
 
 namespace slotstore::internal {
 
@@ -43,7 +45,7 @@ class LocalWorld {
   void Remove(LocalWatch& watch);
   // Runs `read` with the world to itself, once what has expired is gone.
   absl::Status Read(const std::string& world,
-                    absl::FunctionRef<absl::Status(const WorldInstance&)> read);
+                    absl::FunctionRef<absl::Status(const WorldInstance&, LiveViews&)> read);
 
   static absl::Status NeedsServer();
 
@@ -63,6 +65,7 @@ class LocalWorld {
 
   Mutex mutex_{LockRank::kJob};
   WorldInstance instance_ ABSL_GUARDED_BY(mutex_);
+  LiveViews views_ ABSL_GUARDED_BY(mutex_){/*random=*/0};
   std::vector<LocalWatch*> watches_ ABSL_GUARDED_BY(mutex_);
   uint64_t next_compaction_revision_ ABSL_GUARDED_BY(mutex_) = 0;
 };

@@ -94,6 +94,7 @@ void ReportRevision(const World& now, const Undo& undo, std::span<const AnyHandl
       case StepKind::kSessionOpened:
       case StepKind::kSessionClosed:
       case StepKind::kPoolUpgraded:
+      case StepKind::kIndexesSet:
         break;
       case StepKind::kPoolReplaced:
       case StepKind::kPoolLeft:
@@ -114,16 +115,16 @@ void ReportResync(const MirroredPart& before, const MirroredPart& now, bool same
   for (const auto& pool : before.world.pools()) {
     const ObjectPool* successor = now.world.PoolWithId(pool->id());
     const bool selected = now.selection.KeepsPool(pool->description().name());
-    const bool zoned = successor != nullptr && !now.selection.zones().empty();
+    const bool in_part = successor != nullptr && (!now.selection.zones().empty() || !now.selection.FollowsPool(pool->description().name()));
     pool->ForEachHandle([&](AnyHandle handle) {
       if (same_history && now.world.Find(handle) != nullptr) return;
-      const bool may_live = !selected || (zoned && !successor->slots().IsLive(handle.index()));
+      const bool may_live = !selected || (in_part && !successor->slots().IsLive(handle.index()));
       ReportLive(OnRemoval(options, same_history && may_live), *pool, handle);
     });
   }
   for (const auto& pool : now.world.pools()) {
     const bool saw_all =
-        before.selection.zones().empty() && before.selection.KeepsPool(pool->description().name());
+        before.selection.zones().empty() && before.selection.FollowsPool(pool->description().name());
     pool->ForEachHandle([&](AnyHandle handle) {
       const std::byte* old_cell = same_history ? before.world.Find(handle) : nullptr;
       if (old_cell == nullptr) {

@@ -1,18 +1,23 @@
 #include "slotstore/client/internal/mirror_inbox.h"
+#include <algorithm>
 
 namespace slotstore::internal {
 namespace {
 
 constexpr size_t kMaxPendingMessages = 4096;
 
+bool HasEvents(const MirrorInbox::Item& item) {
+  return std::ranges::any_of(item.response.changes(), [](const v1::Change& change) { return !change.events().empty(); });
+}
+
 }  // namespace
 
-MirrorInbox::MirrorInbox(Client client, v1::WatchRequest request, size_t max_bytes)
+MirrorInbox::MirrorInbox(Client client, const absl::StatusOr<v1::WatchRequest>& request, size_t max_bytes)
     : max_bytes_(max_bytes),
-      stream_(std::move(client), std::move(request)),
+      stream_(std::move(client), request.value_or(v1::WatchRequest())),
       pending_(kMaxPendingMessages),
       status_(Error(Reason::kUnavailable, "the mirror is not connected yet")) {
-  thread_ = std::jthread([this](const std::stop_token& stop) {
+  thread_ = std::jthread([this, valid = request.status()](const std::stop_token& stop) {
     const std::stop_callback wake(stop, [&] { taken_.Ring(); });
     const WatchStream::Handlers handlers{
         .message = [&](v1::WatchResponse response) { return Receive(std::move(response), stop); },
@@ -21,7 +26,7 @@ MirrorInbox::MirrorInbox(Client client, v1::WatchRequest request, size_t max_byt
               SetStatus(status);
               return true;
             }};
-    SetStatus(stream_.Run(handlers, stop));
+    SetStatus(valid.ok() ? stream_.Run(handlers, stop) : valid);
     ended_ = true;
     arrived_.Ring();
   });
@@ -68,7 +73,8 @@ std::vector<MirrorInbox::Item> MirrorInbox::Take(std::chrono::steady_clock::time
   // Only what is there now, so that a fast stream cannot hold up a frame for ever.
   for (size_t left = pending_.size(); left > 0; --left) {
     Ring<Pending>::ReadSlot slot = pending_.Peek();
-    if (slot->item.snapshot) items.clear();
+    // What came before a snapshot is of no use, unless it has events.
+    if (slot->item.snapshot && std::ranges::none_of(items, HasEvents)) items.clear();
     items.push_back(std::move(slot->item));
     pending_bytes_ -= slot->bytes;
     pending_.Commit(std::move(slot));

@@ -26,7 +26,8 @@ class MirrorInbox {
     v1::WatchResponse response;       // its changes apply; the header counts in both cases
   };
 
-  MirrorInbox(Client client, v1::WatchRequest request, size_t max_bytes);
+  // If `request` is an error, the watch has ended with that.
+  MirrorInbox(Client client, const absl::StatusOr<v1::WatchRequest>& request, size_t max_bytes);
 
   // Waits until `deadline` at most for there to be something. Takes no lock.
   std::vector<Item> Take(std::chrono::steady_clock::time_point deadline);

@@ -30,6 +30,7 @@ void WatchStream::Select(const v1::WatchRequest& request) {
 void WatchStream::Reach(const v1::WatchResponse& response) {
   request_.set_after_revision(response.header().revision());
   request_.set_history_id(response.header().history_id());
+  request_.set_view_id(response.view_id());
   if (response.selection_id() == request_.selection_id()) return;
   const MutexLock lock(mutex_);
   SelectUpTo(response.selection_id());
@@ -44,9 +45,7 @@ void WatchStream::StartOver() {
 
 void WatchStream::SelectUpTo(uint64_t id) {
   while (selections_.size() > 1 && selections_.front().selection_id() < id) selections_.pop_front();
-  *request_.mutable_pools() = selections_.front().pools();
-  *request_.mutable_zones() = selections_.front().zones();
-  request_.set_selection_id(selections_.front().selection_id());
+  Selection::Copy(selections_.front(), request_);
 }
 
 absl::Status WatchStream::FollowOnce(Server& server, const Handlers& handlers,
@@ -91,8 +90,7 @@ absl::Status WatchStream::FollowOnce(Server& server, const Handlers& handlers,
   return status.ok() ? Error(Reason::kUnavailable, "the server closed the stream") : status;
 }
 
-absl::Status WatchStream::FollowLocally(const Handlers& handlers, const std::stop_token& stop) {
-  SLOTSTORE_RETURN_IF_ERROR(Selection::Check(request_));
+absl::Status WatchStream::FollowLocally(const Handlers& handlers, const std::stop_token& stop, bool& refused) {
   request_.set_world(client_.world());
   LocalWatch watch(*client_.local_, request_);
   const std::stop_callback wake(stop, [&] { watch.Stop(); });
@@ -103,7 +101,9 @@ absl::Status WatchStream::FollowLocally(const Handlers& handlers, const std::sto
   absl::Status status = watch.Run([&](v1::WatchResponse response) {
     if (!response.has_snapshot() || response.snapshot().last()) Reach(response);
     client_.Learn(response.header());
-    return handlers.message(std::move(response));
+    absl::Status taken = handlers.message(std::move(response));
+    refused = !taken.ok();
+    return taken;
   });
   lock.Lock();
   send_ = nullptr;
@@ -120,11 +120,19 @@ absl::StatusOr<v1::Header> WatchStream::Latest(Client client) {
 }
 
 absl::Status WatchStream::Run(const Handlers& handlers, const std::stop_token& stop) {
-  if (client_.local_) return FollowLocally(handlers, stop);
+  SLOTSTORE_RETURN_IF_ERROR(Selection::Check(request_));
+  while (client_.local_) {
+    bool refused = false;
+    absl::Status status = FollowLocally(handlers, stop, refused);
+    if (refused || stop.stop_requested()) return status;
+    // A query may come to suit its pool, or be replaced.
+    StartOver();
+    if (ReasonOf(status) == Reason::kInvalidRequest || !handlers.interrupted(status)) return status;
+    SleepUnlessStopped(stop, 5 * kPause);
+  }
   Connection& connection = *client_.connection_;
   SLOTSTORE_RETURN_IF_ERROR(connection.CheckSetup());
   SLOTSTORE_RETURN_IF_ERROR(CheckName("world", client_.world()));
-  SLOTSTORE_RETURN_IF_ERROR(Selection::Check(request_));
   request_.set_world(client_.world());
   request_.set_allow_replica(client_.min_revision_ > 0);
   WorldMemory& world = *client_.memory_;
@@ -140,7 +148,7 @@ absl::Status WatchStream::Run(const Handlers& handlers, const std::stop_token& s
     if (redirected) continue;
     if (unavailable)
       status = Error(Reason::kUnavailable, server.address(), ": ", ErrorText(status));
-    if (ReasonOf(status) == Reason::kPermissionDenied) StartOver();
+    if (!unavailable && ReasonOf(status) != Reason::kWorldNotFound) StartOver();
     if (!handlers.interrupted(status)) return status;
     SleepUnlessStopped(stop, unavailable ? kPause : 5 * kPause);
   }

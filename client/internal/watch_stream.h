@@ -36,10 +36,10 @@ class WatchStream {
   static absl::StatusOr<v1::Header> Latest(Client client);
 
  private:
-  // Sets `refused` if it was the handler that ended the stream.
+  // Both set `refused` if it was the handler that ended the stream.
   absl::Status FollowOnce(Server& server, const Handlers& handlers, const std::stop_token& stop,
                           bool& refused);
-  absl::Status FollowLocally(const Handlers& handlers, const std::stop_token& stop);
+  absl::Status FollowLocally(const Handlers& handlers, const std::stop_token& stop, bool& refused);
   void Reach(const v1::WatchResponse& response);
   // Goes on from a snapshot of the latest selection, since the one that it holds may be the refused
   // one.

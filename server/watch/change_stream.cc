@@ -43,12 +43,8 @@ absl::StatusOr<RegisteredSelection> RegisteredSelection::Open(HostedWorld& world
                                                               const v1::WatchRequest& request,
                                                               const AuthorizeSelection& authorize) {
   RegisteredSelection opened{{Selection(request), request.selection_id()}};
-  SLOTSTORE_RETURN_IF_ERROR(opened.selection.Resolve(world.world()));
-  SLOTSTORE_RETURN_IF_ERROR(authorize(opened.selection));
-  opened.pool_ids = opened.selection.IdsIn(world.world());
-  SLOTSTORE_ASSIGN_OR_RETURN(opened.view,
-                             world.watchers.views().Open(world.world(), opened.selection));
-  if (opened.view) world.Publish();
+  SLOTSTORE_RETURN_IF_ERROR(opened.active.Open(world.world(), world.watchers.views(), authorize));
+  if (opened.active.view) world.Publish();
   opened.registration = std::make_unique<WatcherRegistry::Registration>(world.watchers, request);
   return opened;
 }
@@ -64,7 +60,8 @@ ChangeStream::ChangeStream(Engine& engine, HostedWorld& world, const v1::WatchRe
       tick_ms_(request.tick_ms()),
       requested_(requested),
       authorize_(authorize),
-      active_(std::move(selection)),
+      active_(std::move(selection.active)),
+      registration_(std::move(selection.registration)),
       backlog_(engine.journal(), world, resume_after.value_or(world.world().revision()),
                resume_after ? 0 : world.world().memory_bytes(), std::move(wake)) {}
 
@@ -88,8 +85,8 @@ ChangeStream::Step ChangeStream::Next() {
 
   v1::WatchResponse response;
   if (reselection_ && reselection_->change.revision() == revision()) {
-    if (active_.view && active_.view != reselection_->next.view) active_.view->ExpectNoResumption();
-    active_ = std::move(reselection_->next);
+    active_.ReplaceWith(std::move(reselection_->next.active));
+    registration_ = std::move(reselection_->next.registration);
     *response.mutable_reselection() = std::move(reselection_->change);
     reselection_.reset();
   }
@@ -121,7 +118,7 @@ std::optional<SnapshotCause> ChangeStream::BeginReselection() {
     std::optional<v1::Change> change;
     if (next.ok() && world_->watchers.views().CanResume(world_->world(), selection(), active_.view_id(), revision())) {
       change = Reselect(world_->world(), {selection(), active_.members()},
-                        {next->selection, next->members()});
+                        {next->active.selection, next->active.members()});
     }
     if (change) {
       reselection_ = {*std::move(next), *std::move(change), world_->position()};
@@ -175,9 +172,7 @@ std::string ChangeStream::EventsOf(std::span<const Journal::Entry> entries) {
   for (const Journal::Entry& entry : entries) {
     // A record that was read back from the log has lost them.
     events_missed_ |= entry.record->had_events() && entry.record->events().empty();
-    for (const v1::Event& event : entry.record->events()) {
-      if (selection().KeepsEvent(event)) *change.add_events() = event;
-    }
+    selection().AddEvents(entry.record->events(), change);
   }
   if (!change.events().empty()) change.set_revision(entries.back().record->revision());
   return change.SerializeAsString();

@@ -17,12 +17,12 @@ namespace slotstore::internal {
 using AuthorizeSelection = std::function<absl::Status(const Selection&)>;
 
 // A selection, with the world's registry doing for it what it needs.
-struct RegisteredSelection : ActiveSelection {
-  // From inside a task of the world. It fails if the watcher may not see the selection, or one of
-  // its queries does not suit the pool.
+struct RegisteredSelection {
+  // From inside a task of the world. It fails as ActiveSelection::Open does.
   static absl::StatusOr<RegisteredSelection> Open(HostedWorld& world, const v1::WatchRequest& request,
                                                   const AuthorizeSelection& authorize);
 
+  ActiveSelection active;
   std::unique_ptr<WatcherRegistry::Registration> registration;
 };
 
@@ -84,7 +84,8 @@ class ChangeStream {
   RequestedSelection& requested_;
   const AuthorizeSelection& authorize_;
 
-  RegisteredSelection active_;
+  ActiveSelection active_;
+  std::unique_ptr<WatcherRegistry::Registration> registration_;
   std::optional<Reselection> reselection_;
   ChangeBacklog backlog_;
   int64_t last_tick_ = -1;

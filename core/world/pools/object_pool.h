@@ -168,6 +168,10 @@ class ObjectPool {
   void AbandonIndex(const Index& index) { indexes_.Abandon(index); }
   // Adds up to so many more objects to one of the pool's indexes.
   void BuildIndex(Index& index, size_t objects = SIZE_MAX) const;
+  // Makes all of the declared ones ready.
+  void BuildIndexes() const {
+    while (Index* index = indexes_.FirstUnbuilt()) BuildIndex(*index);
+  }
   // Builds the unique indexes to their end, and fails with DUPLICATE_KEY if one is violated.
   absl::Status CheckUniqueKeys() const;
 

@@ -115,9 +115,13 @@ bool Selection::KeepsZone(uint32_t zone) const {
   return zone == 0 || zones_.empty() || std::binary_search(zones_.begin(), zones_.end(), zone);
 }
 
-bool Selection::KeepsEvent(const v1::Event& event) const {
-  return (event.to_session() == 0 || event.to_session() == session_) && KeepsZone(event.zone()) &&
-         std::ranges::binary_search(topics_, event.topic());
+void Selection::AddEvents(const google::protobuf::RepeatedPtrField<v1::Event>& events,
+                          v1::Change& change) const {
+  for (const v1::Event& event : events) {
+    if ((event.to_session() == 0 || event.to_session() == session_) && KeepsZone(event.zone()) &&
+        std::ranges::binary_search(topics_, event.topic()))
+      *change.add_events() = event;
+  }
 }
 
 Selection::PoolIdSet Selection::IdsIn(const World& world) const {

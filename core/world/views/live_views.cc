@@ -171,6 +171,21 @@ Members View::members() const {
   return Members(handles);
 }
 
+absl::Status ActiveSelection::Open(const World& world, LiveViews& views,
+                                   absl::FunctionRef<absl::Status(const Selection&)> authorize) {
+  SLOTSTORE_RETURN_IF_ERROR(selection.Resolve(world));
+  SLOTSTORE_RETURN_IF_ERROR(authorize(selection));
+  pool_ids = selection.IdsIn(world);
+  SLOTSTORE_ASSIGN_OR_RETURN(view, views.Open(world, selection));
+  return absl::OkStatus();
+}
+
+void ActiveSelection::ReplaceWith(ActiveSelection next) {
+  // The registry holds it too, and so may other watchers.
+  if (view && view.use_count() <= 2) view->awaits_resumption_ = false;
+  *this = std::move(next);
+}
+
 absl::StatusOr<std::shared_ptr<View>> LiveViews::Open(const World& world,
                                                       const Selection& selection) {
   if (selection.queries().empty()) return nullptr;

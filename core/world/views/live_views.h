@@ -19,19 +19,20 @@
 
 namespace slotstore::internal {
 
+class LiveViews;
+
 // The union of some live queries. All the watchers that ask for the same queries share one. A
 // watcher keeps it alive by holding it, and may let go from any thread.
 class View {
  public:
   uint64_t id() const { return id_; }
-  // From any thread. Its watcher has moved on to another, and will not resume with this one.
-  void ExpectNoResumption() { awaits_resumption_ = false; }
 
   // With the world to itself. A view that has ended has none.
   Members members() const;
 
  private:
   friend class LiveViews;
+  friend struct ActiveSelection;
 
   uint64_t id_ = 0;
   std::string key_;
@@ -43,6 +44,13 @@ class View {
 
 // A selection as it holds for one watcher in one world.
 struct ActiveSelection {
+  // With the world to itself: fills in the rest from `selection`. It fails as `authorize` does, or
+  // if one of the queries does not suit its pool.
+  absl::Status Open(const World& world, LiveViews& views,
+                    absl::FunctionRef<absl::Status(const Selection&)> authorize);
+  // For a watcher that moves on, and so will not resume with this one.
+  void ReplaceWith(ActiveSelection next);
+
   uint64_t view_id() const { return view ? view->id() : 0; }
   // With the world to itself.
   Members members() const { return view ? view->members() : Members(); }

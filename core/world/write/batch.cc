@@ -203,7 +203,7 @@ class Runner {
       if (!effect.has_indexes_set()) continue;
       const ObjectPool* pool = world_.PoolWithId(static_cast<uint8_t>(effect.indexes_set().id()));
       if (pool == nullptr) continue;
-      while (Index* index = pool->indexes().FirstUnbuilt()) pool->BuildIndex(*index);
+      pool->BuildIndexes();
       for (const auto& index : pool->indexes().declared()) {
         if (pool->slots().size() == 0 || index->HasAnyValue()) continue;
         committed_.response.add_warnings(

@@ -1,0 +1,23 @@
+// What the options that several commands share say of a query or a guard.
+#pragma once
+
+#include <string_view>
+#include <vector>
+
+#include <absl/status/statusor.h>
+
+#include "slotstore/client/cli/commands.h"
+#include "slotstore/client/query.h"
+
+namespace slotstore::cli {
+
+// Whether any of a query's options was given.
+bool HasQueryOptions(const Arguments& arguments);
+// It asks the server for the center if that is given by name.
+absl::StatusOr<Query> QueryOf(const Context& context, std::string_view pool);
+// From --param.
+absl::StatusOr<std::vector<Param>> ParamsOf(const Arguments& arguments);
+// For --if and --if-revision.
+absl::Status AddGuards(const Arguments& arguments, const std::vector<Target>& targets, Batch& batch);
+
+}  // namespace slotstore::cli
