@@ -291,27 +291,28 @@ Batch& Batch::DropPool(std::string_view pool) {
   return *this;
 }
 
-v1::Guard& Batch::GuardOn(Target target, const std::string& condition, const std::string& params) {
-  v1::Guard* guard = request_.guards().empty() ? nullptr : &*request_.mutable_guards()->rbegin();
-  if (guard == nullptr || !KeepsOrder(target, guard->targets()) ||
-      guard->condition() != condition || guard->params() != params) {
-    guard = request_.add_guards();
-    guard->set_condition(condition);
-    guard->set_params(params);
+Batch& Batch::Check(Target target, std::string_view condition, const std::vector<Param>& params) {
+  const absl::StatusOr<v1::Query> checked = Query("any").Where(condition, params).message();
+  problem_.Update(checked.status());
+  if (!checked.ok()) return *this;
+  v1::Operation* last = Last(v1::Operation::kCheck);
+  if (last == nullptr || !KeepsOrder(target, last->check().targets()) ||
+      last->check().condition() != checked->where() || last->check().params() != checked->params()) {
+    last = request_.add_operations();
+    last->mutable_check()->set_condition(checked->where());
+    last->mutable_check()->set_params(checked->params());
   }
-  AddTarget(target, *guard->mutable_targets());
-  return *guard;
-}
-
-Batch& Batch::Require(Target target, uint64_t revision) {
-  GuardOn(target, {}, {}).add_revisions(revision);
+  AddTarget(target, *last->mutable_check()->mutable_targets());
   return *this;
 }
 
-Batch& Batch::Require(Target target, std::string_view condition, const std::vector<Param>& params) {
-  const absl::StatusOr<v1::Query> checked = Query("guard").Where(condition, params).message();
-  problem_.Update(checked.status());
-  if (checked.ok()) GuardOn(target, checked->where(), checked->params());
+Batch& Batch::Require(Target target, uint64_t revision) {
+  if (request_.guards().empty() || !KeepsOrder(target, request_.guards().rbegin()->targets())) {
+    request_.add_guards();
+  }
+  v1::Guard& guard = *request_.mutable_guards()->rbegin();
+  AddTarget(target, *guard.mutable_targets());
+  guard.add_revisions(revision);
   return *this;
 }
 

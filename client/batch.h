@@ -326,15 +326,16 @@ class Batch {
   Batch& CreateIndex(std::string_view pool, const IndexSpec& index);
   Batch& DropIndex(std::string_view pool, std::string_view name);
 
+  // Makes the batch fail with GUARD_FAILED unless `condition` is true of the object, as in
+  // Check(buyer, "gold >= params.price", {{"price", 30}}). Like a write, it sees the writes before
+  // it. A condition that cannot be evaluated fails in the same way, and a malformed one as query.h
+  // says.
+  Batch& Check(Target target, std::string_view condition, const std::vector<Param>& params = {});
+
   // Makes the batch fail with REVISION_MISMATCH unless the object's last change was at `revision`.
   // A revision of 0 asks only that the object exists. It is checked against the world as it was
   // before the batch, wherever the call stands among the writes.
   Batch& Require(Target target, uint64_t revision);
-
-  // Makes the batch fail with GUARD_FAILED unless `condition` is true of the object before the
-  // batch, as in Require(buyer, "gold >= params.price", {{"price", 30}}). A condition that cannot be
-  // evaluated fails in the same way, and a malformed one as in Query::Where.
-  Batch& Require(Target target, std::string_view condition, const std::vector<Param>& params = {});
 
   // Makes the batch fail with REVISION_MISMATCH unless the world is at exactly `revision` before
   // it. A second call replaces the first.
@@ -352,8 +353,6 @@ class Batch {
   // Text that protobuf would refuse to send is kept out, and fails the commit instead.
   std::string Checked(std::string_view what, std::string_view name);
   void AddTarget(Target target, v1::Targets& targets);
-  // Adds the target to the last guard if that asks the same, and otherwise to a new one.
-  v1::Guard& GuardOn(Target target, const std::string& condition, const std::string& params);
   void Describe(const PoolSpec& pool, v1::Pool& message);
   void Describe(const IndexSpec& index, v1::Index& message);
   // `fields` are those of the value's struct, or empty.

@@ -30,9 +30,7 @@ absl::StatusOr<std::string> ReadValue(const Arguments& arguments, const ValueFor
              : DecodeValue(*arguments.value, arguments.encoding.value_or(Encoding::kText));
 }
 
-// Commits a write to one object, under the guard that was asked for.
-absl::Status CommitGuarded(Context& context, Target target, Batch& batch) {
-  SLOTSTORE_RETURN_IF_ERROR(AddGuards(context.arguments, {target}, batch));
+absl::Status CommitAndPrintRevision(Context& context, Batch& batch) {
   SLOTSTORE_ASSIGN_OR_RETURN(const CommitResult result, context.client.Commit(std::move(batch)));
   context.out.Result("", JsonObject().Number("revision", result.revision));
   return absl::OkStatus();
@@ -137,12 +135,12 @@ absl::Status Update(Context& context) {
   SLOTSTORE_ASSIGN_OR_RETURN(const Target target, ParseTarget(arguments.subject));
   SLOTSTORE_ASSIGN_OR_RETURN(const ValueForm form, PoolTypes(context).OfObject(target));
   SLOTSTORE_ASSIGN_OR_RETURN(const std::string value, ReadValue(arguments, form));
-  Batch batch;
+  SLOTSTORE_ASSIGN_OR_RETURN(Batch batch, GuardedBatch(arguments, {target}));
   batch.Update(
       target, value,
       {.field_mask = arguments.field_mask, .json = true, .record_json = !arguments.encoding});
   SLOTSTORE_RETURN_IF_ERROR(AddSettings(arguments, target, batch));
-  return CommitGuarded(context, target, batch);
+  return CommitAndPrintRevision(context, batch);
 }
 
 absl::Status Patch(Context& context) {
@@ -150,9 +148,9 @@ absl::Status Patch(Context& context) {
   SLOTSTORE_ASSIGN_OR_RETURN(const Target target, ParseTarget(arguments.subject));
   const std::string& path = arguments.json_patch ? *arguments.json_patch : *arguments.merge_patch;
   SLOTSTORE_ASSIGN_OR_RETURN(const std::string patch, ReadText(path, limits::kDocumentBytes));
-  Batch batch;
-  return CommitGuarded(
-      context, target,
+  SLOTSTORE_ASSIGN_OR_RETURN(Batch batch, GuardedBatch(arguments, {target}));
+  return CommitAndPrintRevision(
+      context,
       arguments.json_patch ? batch.Patch(target, patch) : batch.MergePatch(target, patch));
 }
 
@@ -165,25 +163,21 @@ absl::Status Set(Context& context) {
                            "--name and --no-name");
   }
   SLOTSTORE_ASSIGN_OR_RETURN(const TargetList list, TargetList::Read(arguments.subjects));
-  Batch batch;
+  SLOTSTORE_ASSIGN_OR_RETURN(Batch batch, GuardedBatch(arguments, list.Targets()));
   for (const Target target : list.Targets())
     SLOTSTORE_RETURN_IF_ERROR(AddSettings(arguments, target, batch));
-  SLOTSTORE_RETURN_IF_ERROR(AddGuards(arguments, list.Targets(), batch));
-  SLOTSTORE_ASSIGN_OR_RETURN(const CommitResult result, context.client.Commit(std::move(batch)));
-  context.out.Result("", JsonObject().Number("revision", result.revision));
-  return absl::OkStatus();
+  return CommitAndPrintRevision(context, batch);
 }
 
 absl::Status AddToField(Context& context) {
   const Arguments& arguments = context.arguments;
   SLOTSTORE_ASSIGN_OR_RETURN(const Target target, ParseTarget(arguments.subject));
-  Batch batch;
+  SLOTSTORE_ASSIGN_OR_RETURN(Batch batch, GuardedBatch(arguments, {target}));
   if (arguments.field.type == v1::NUMBER_TYPE_UNSPECIFIED) {
     batch.Add(target, arguments.pointer, arguments.amount, arguments.bounds);
   } else {
     batch.Add(target, arguments.field, arguments.amount, arguments.bounds);
   }
-  SLOTSTORE_RETURN_IF_ERROR(AddGuards(arguments, {target}, batch));
   SLOTSTORE_ASSIGN_OR_RETURN(const CommitResult result, context.client.Commit(std::move(batch)));
   const std::string sum =
       std::visit([](auto number) { return internal::NumberText(number); }, result.sums[0]);
@@ -231,9 +225,8 @@ absl::Status Check(Context& context) {
 
 absl::Status Destroy(Context& context) {
   SLOTSTORE_ASSIGN_OR_RETURN(const TargetList list, TargetList::Read(context.arguments.subjects));
-  Batch batch;
+  SLOTSTORE_ASSIGN_OR_RETURN(Batch batch, GuardedBatch(context.arguments, list.Targets()));
   for (const Target target : list.Targets()) batch.Destroy(target);
-  SLOTSTORE_RETURN_IF_ERROR(AddGuards(context.arguments, list.Targets(), batch));
   SLOTSTORE_ASSIGN_OR_RETURN(const CommitResult result, context.client.Commit(std::move(batch)));
   context.out.Result(
       "", JsonObject().Number("destroyed", list.size()).Number("revision", result.revision));

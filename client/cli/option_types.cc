@@ -60,7 +60,7 @@ void AddSize(CLI::App& command, const char* flag, uint32_t& bytes, uint32_t most
   command.add_option_function<std::string>(flag, read, help)->type_name("SIZE");
 }
 
-void AddList(CLI::App& command, const char* flag, const char* type, const char* help,
+CLI::Option* AddList(CLI::App& command, const char* flag, const char* type, const char* help,
              const std::function<void(const std::string&)>& add) {
   const auto read = [flag, add](const std::vector<std::string>& lists) {
     for (const std::string& list : lists) {
@@ -72,7 +72,7 @@ void AddList(CLI::App& command, const char* flag, const char* type, const char* 
       }
     }
   };
-  command.add_option_function<std::vector<std::string>>(flag, read, help)
+  return command.add_option_function<std::vector<std::string>>(flag, read, help)
       ->type_name(type)
       ->allow_extra_args(false);
 }

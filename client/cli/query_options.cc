@@ -63,13 +63,14 @@ absl::StatusOr<Query> QueryOf(const Context& context, std::string_view pool) {
   return query.On(arguments.on).Margin(arguments.margin.value_or(0));
 }
 
-absl::Status AddGuards(const Arguments& arguments, const std::vector<Target>& targets, Batch& batch) {
+absl::StatusOr<Batch> GuardedBatch(const Arguments& arguments, const std::vector<Target>& targets) {
+  Batch batch;
   SLOTSTORE_ASSIGN_OR_RETURN(const std::vector<Param> params, ParamsOf(arguments));
   for (const Target target : targets) {
     if (arguments.if_revision != 0) batch.Require(target, arguments.if_revision);
-    if (arguments.condition) batch.Require(target, *arguments.condition, params);
+    if (arguments.condition) batch.Check(target, *arguments.condition, params);
   }
-  return absl::OkStatus();
+  return batch;
 }
 
 }  // namespace slotstore::cli

@@ -17,7 +17,7 @@ bool HasQueryOptions(const Arguments& arguments);
 absl::StatusOr<Query> QueryOf(const Context& context, std::string_view pool);
 // From --param.
 absl::StatusOr<std::vector<Param>> ParamsOf(const Arguments& arguments);
-// For --if and --if-revision.
-absl::Status AddGuards(const Arguments& arguments, const std::vector<Target>& targets, Batch& batch);
+// A batch that begins with what --if and --if-revision ask of the targets.
+absl::StatusOr<Batch> GuardedBatch(const Arguments& arguments, const std::vector<Target>& targets);
 
 }  // namespace slotstore::cli

@@ -16,17 +16,23 @@ absl::Status AddTarget(std::string_view text, v1::Targets& targets) {
   return absl::OkStatus();
 }
 
-// Adds the target of an update or destroy, and its guard.
+// Adds the target of an update or destroy, which is the batch's only operation so far, and its
+// guards.
 template <typename Request>
 absl::Status AddGuardedTarget(const Request& request, v1::Targets& targets,
                               v1::CommitRequest& batch) {
   SLOTSTORE_RETURN_IF_ERROR(AddTarget(request.handle(), targets));
-  if (request.if_revision() != 0 || !request.if_condition().empty() || !request.params().empty()) {
+  if (request.if_revision() != 0) {
     v1::Guard& guard = *batch.add_guards();
     *guard.mutable_targets() = targets;
     guard.add_revisions(request.if_revision());
-    guard.set_condition(request.if_condition());
-    guard.set_params(request.params());
+  }
+  if (!request.if_condition().empty() || !request.params().empty()) {
+    v1::CheckObjects& check = *batch.add_operations()->mutable_check();
+    *check.mutable_targets() = targets;
+    check.set_condition(request.if_condition());
+    check.set_params(request.params());
+    batch.mutable_operations()->SwapElements(0, 1);
   }
   return absl::OkStatus();
 }

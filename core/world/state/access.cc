@@ -173,6 +173,8 @@ absl::Status CheckOperation(const World& world, const Access& access,
       return access.Require(Right::kAdmin, operation.drop_index().pool());
     case v1::Operation::kDestroyMatching:
       return CheckQueryAccess(world, access, Right::kWrite, operation.destroy_matching());
+    case v1::Operation::kCheck:
+      return CheckTargets(world, access, Right::kRead, operation.check().targets());
     case v1::Operation::kEmit:
       return access.RequireOnTopic(Right::kWrite, operation.emit().topic());
     case v1::Operation::kCloseSession:

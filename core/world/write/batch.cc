@@ -67,16 +67,15 @@ absl::StatusOr<bool> IsDryRun(const v1::CommitRequest& request) {
 bool CanAddMemory(const v1::Operation& operation) {
   return !operation.has_destroy() && !operation.has_destroy_matching() && !operation.has_release() &&
          !operation.has_clear_pool() && !operation.has_drop_pool() && !operation.has_drop_index() &&
-         !operation.has_close_session() && !operation.has_emit();
+         !operation.has_close_session() && !operation.has_emit() && !operation.has_check();
 }
 
 // The operations of one batch, and what follows from them.
 class Runner {
  public:
   Runner(World& world, const v1::CommitRequest& request, const CommitContext& context,
-         StepBudget budget, Committed& committed)
+         Committed& committed)
       : world_(world),
-        budget_(budget),
         writer_{request.session(), committed.change.revision(), context.unix_ms,
                 context.access.holder},
         access_(context.access),
@@ -146,6 +145,7 @@ class Runner {
     SLOTSTORE_RETURN_IF_ERROR(CheckOperation(world_, access_, operation));
     if (operation.has_close_session()) return Close(operation.close_session(), closes_more);
     if (operation.has_migrate_pool()) return Migrate(*operation.mutable_migrate_pool());
+    if (operation.has_check()) return CheckCondition(world_, *operation.mutable_check(), budget_);
     if (operation.has_emit()) return Emit(*operation.mutable_emit());
     if (operation.has_patch()) {
       return PlanPatches(world_, *operation.mutable_patch(), [&](v1::Effect effect) {
@@ -314,12 +314,11 @@ absl::StatusOr<Committed> Commit(World& world, v1::CommitRequest& request,
   SLOTSTORE_ASSIGN_OR_RETURN(const bool dry_run, IsDryRun(request));
   for (const v1::Guard& guard : request.guards())
     SLOTSTORE_RETURN_IF_ERROR(CheckTargets(world, context.access, Right::kRead, guard.targets()));
-  StepBudget budget;
-  SLOTSTORE_RETURN_IF_ERROR(CheckGuards(world, request, budget));
+  SLOTSTORE_RETURN_IF_ERROR(CheckGuards(world, request));
   Committed committed;
   committed.undo.revision_before = world.revision();
   committed.change.set_revision(world.revision() + 1);
-  absl::Status status = Runner(world, request, context, budget, committed).Run(request, context);
+  absl::Status status = Runner(world, request, context, committed).Run(request, context);
   if (dry_run || context.dry_run) {
     committed.change.clear_effects();
     committed.events.Clear();

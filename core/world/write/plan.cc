@@ -364,6 +364,7 @@ absl::Status Plan(const World& world, const Writer& writer, v1::Operation& opera
     case v1::Operation::kDropIndex:
       return PlanDropIndex(world, operation.drop_index(), effect);
     case v1::Operation::kDestroyMatching:
+    case v1::Operation::kCheck:
     case v1::Operation::kEmit:
     case v1::Operation::kAdd:
     case v1::Operation::kPatch:

@@ -19,7 +19,7 @@ struct Writer {
 
 // Turns what was asked into what will happen: names become handles, new objects get theirs, and
 // JSON and field masks become whole encoded values. The values are moved out of `operation`.
-// Adds, patches, migrations, queries, events, and the ends and resumptions of sessions have
+// Adds, patches, migrations, checks, queries, events, and the ends and resumptions of sessions have
 // planners of their own.
 absl::Status Plan(const World& world, const Writer& writer, v1::Operation& operation,
                   v1::Effect& effect);
