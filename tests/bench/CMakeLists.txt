@@ -25,6 +25,7 @@ if(NOT SLOTSTORE_CORE_ONLY)
   target_link_libraries(bench_redis PUBLIC slotstore::bench_report slotstore::harness hiredis)
   slotstore_bench(cluster LINK slotstore::harness)
   slotstore_bench(storage LINK bench_redis)
+  slotstore_bench(query LINK bench_redis sqlite3)
   slotstore_bench(mirror LINK bench_redis slotstore::wire)
   slotstore_bench(service SOURCES caller_processes.cc empty_call.cc isolation.cc stores.cc
     LINK bench_redis slotstore::etcd_service slotstore::wire)

@@ -20,5 +20,8 @@ if(SLOTSTORE_WORLD)
   slotstore_test(world
     SOURCES savegame/savegame_test.cc world/addition_test.cc world/ownership_test.cc world/world_test.cc
     LINK slotstore::test_model)
+  slotstore_test(search
+    SOURCES queries/expressions_test.cc queries/indexes_test.cc queries/search_test.cc
+    LINK slotstore::test_model sqlite3)
 endif()
 add_subdirectory(json)

@@ -15,6 +15,7 @@ endfunction()
 
 slotstore_fuzz(json LINK slotstore::json)
 if(SLOTSTORE_WORLD)
+  slotstore_fuzz(expression LINK slotstore::world)
   slotstore_fuzz(savegame LINK slotstore::savegame)
 endif()
 if(NOT SLOTSTORE_CORE_ONLY)

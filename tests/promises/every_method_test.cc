@@ -24,7 +24,7 @@ class EveryMethod : public testing::Test {
   // It has the object 1:1:0 in the pool "p", and session 3.
   Client Populate(const std::string& world) {
     Client client = Must(primary.client().CreateWorld(world));
-    Must(client.CreatePool({"p", "bytes"}));
+    Must(client.CreatePool({.name = "p", .type = "bytes", .indexes = {{"by value", {"_value"}}}}));
     Must(client.Create("p", "old"));
     Must(client.OpenSession({.ttl = std::chrono::hours(1)}));
     if (savegame.empty()) {
@@ -43,6 +43,7 @@ class EveryMethod : public testing::Test {
         {"Commit", create},
         {"Get", ""},
         {"List", "pool: 'p'"},
+        {"Query", "query { pool: 'p' where: 'size(_value) > 1' }"},
         {"Exchange", create},
         {"Watch", ""},
         {"CreateObject", "pool: 'p' value: 'x'"},
@@ -64,6 +65,8 @@ class EveryMethod : public testing::Test {
         {"ListPools", ""},
         {"ClearPool", "pool: 'p'"},
         {"DropPool", "pool: 'p'"},
+        {"CreateIndex", "pool: 'p' index { name: 'by zone' fields: '_zone' }"},
+        {"DropIndex", "pool: 'p' name: 'by value'"},
         {"CreateWorld", ""},
         {"ListWorlds", ""},
         {"DropWorld", ""},

@@ -3,6 +3,6 @@ slotstore_library(test_engine
   PUBLIC slotstore::api slotstore::test_model slotstore::test_support)
 
 slotstore_test(server
-  SOURCES crash_test.cc engine_test.cc interest_test.cc leases_test.cc resumption_test.cc
-    retries_test.cc storage_test.cc
+  SOURCES crash_test.cc engine_test.cc interest_test.cc leases_test.cc live_queries_test.cc
+    resumption_test.cc retries_test.cc storage_test.cc
   LINK slotstore::test_engine)

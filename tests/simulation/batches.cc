@@ -67,6 +67,8 @@ class BatchInventor {
       create.clear_attributes();
       return create.set_names(0, SomeName());
     }
+    if (loop_.OneIn(8)) return Emit(*operation.mutable_emit());
+    if ((pool == "docs" || pool == "records") && loop_.OneIn(6)) return UseNumbers(pool, operation);
     if (roll < 4) return operation.set_drop_pool(pool);
     if (roll < 5) return operation.set_clear_pool(pool);
     if (roll < 7) {
@@ -87,6 +89,24 @@ class BatchInventor {
     if (version_.objects.empty() || (roll < 45 && version_.objects.size() < kEnoughObjects))
       return Create(pool, 1 + loop_.Below(3), *operation.mutable_create());
     ChangeObject(roll, operation);
+  }
+
+  void Emit(v1::Event& event) {
+    event.set_topic(loop_.OneIn(3) ? "hidden" : "public");
+    event.set_value(Concat(event.topic() == "hidden" ? kSecret : "", loop_.Below(1'000'000)));
+  }
+
+  // For the pools whose objects have the field "n".
+  void UseNumbers(const std::string& pool, v1::Operation& operation) {
+    const uint64_t roll = loop_.Below(6);
+    if (roll == 0) {
+      v1::Query& query = *operation.mutable_destroy_matching() = InventQuery(loop_);
+      return query.set_limit(2);
+    }
+    v1::PoolIndex& index = roll == 1 ? *operation.mutable_drop_index() : *operation.mutable_create_index();
+    index.set_pool(pool);
+    index.mutable_index()->set_name("by n");
+    index.mutable_index()->add_fields("n");
   }
 
   void ChangeObject(uint64_t roll, v1::Operation& operation) {
@@ -172,6 +192,16 @@ class BatchInventor {
 };
 
 }  // namespace
+
+v1::Query InventQuery(EventLoop& loop) {
+  v1::Query query;
+  query.set_pool("docs");
+  query.set_where(Concat("n >= ", 250 * loop.Below(4)));
+  query.add_order_by()->set_field("n");
+  query.mutable_order_by(0)->set_descending(true);
+  query.set_limit(loop.Below(4));
+  return query;
+}
 
 v1::CommitRequest InventBatch(EventLoop& loop, const Version& version) {
   return BatchInventor(loop, version).Run();

@@ -2,6 +2,8 @@
 #include "slotstore/core/world/pools/values.h"
 #include "slotstore/tests/simulation/actor.h"
 #include "slotstore/v1/worlds.pb.h"
+#include "slotstore/tests/simulation/batches.h"
+#include <algorithm>
 
 namespace slotstore::simulation {
 namespace {
@@ -25,6 +27,7 @@ class Reader final : public Actor {
     if (!version || roll == 0) return ListWorlds();
     if (roll == 1) return Scan<v1::DigestRequest>("Digest", *version);
     if (roll == 2) return Scan<v1::CompactRequest>("Compact", *version);
+    if (roll < 7) return Query(*version);
     Get(version);
   }
 
@@ -71,6 +74,22 @@ class Reader final : public Actor {
         [this, request](const absl::Status& status, const Reply& reply) {
           if (ReasonOf(status) == Reason::kHistoryChanged) CheckIsVoid(request.history_id());
           if (status.ok()) CheckValues(request, reply);
+        });
+  }
+
+  void Query(const Version& seen) {
+    v1::QueryRequest request;
+    request.set_world(seen.world);
+    request.set_min_revision(loop_.OneIn(2) ? seen.revision : 0);
+    *request.mutable_query() = InventQuery(loop_);
+    Ask("Query", loop_.OneIn(3) ? kPlayerToken : kAdminToken, request,
+        [this, request](const absl::Status& status, const Reply& reply) {
+          v1::QueryResponse response;
+          if (!status.ok() || !response.ParseFromString(reply.bytes)) return;
+          loop_.Count(response.index().empty() ? "scans" : "indexed queries");
+          const VersionPtr version = clients_.reference.Observed(response.header(), reply);
+          if (version && !std::ranges::equal(version->Found(request.query()), response.handles()))
+            loop_.Fail(Concat("a query at revision ", version->revision, " is wrong"));
         });
   }
 

@@ -127,10 +127,28 @@ void Version::Apply(const v1::Change& change) {
 Objects Version::Selected(const internal::Selection& selection) const {
   Objects selected = objects;
   std::erase_if(selected, [&](const auto& each) {
-    return !selection.KeepsPool(pools.at(AnyHandle::FromBits(each.first).pool())) ||
+    return !selection.FollowsPool(pools.at(AnyHandle::FromBits(each.first).pool())) ||
            !selection.KeepsZone(each.second.zone);
   });
+  for (const v1::Query& query : selection.queries()) {
+    for (const uint64_t handle : Found(query)) selected[handle] = objects.at(handle);
+  }
   return selected;
+}
+
+std::vector<uint64_t> Version::Found(const v1::Query& query) const {
+  const int least = std::stoi(query.where().substr(std::string_view("n >= ").size()));
+  std::set<std::pair<int, uint64_t>> ordered;
+  for (const auto& [handle, object] : objects) {
+    if (pools.at(AnyHandle::FromBits(handle).pool()) != query.pool()) continue;
+    const int n = std::stoi(object.value.substr(object.value.find(':') + 1));
+    if (n >= least) ordered.emplace(-n, handle);
+  }
+  std::vector<uint64_t> found;
+  for (const auto& [negated, handle] : ordered) {
+    if (query.limit() == 0 || found.size() < query.limit()) found.push_back(handle);
+  }
+  return found;
 }
 
 void Reference::ReadLog() {
@@ -202,6 +220,11 @@ void Reference::Take(const internal::Record& record) {
       }
     }
     version.Apply(change);
+    std::vector<std::string>& events = version.events.emplace();
+    for (const v1::Event& event : record.events()) {
+      if (event.topic() == "public") events.push_back(event.value());
+    }
+    if (record.had_events() && record.events().empty()) version.events.reset();
     const Version& before = *step.worlds.at(record.world_id());
     const std::string problem = step.transfers.Take(
         record.world_id(), change, TagsBeyond(before, version), TagsBeyond(version, before));
@@ -310,6 +333,17 @@ VersionPtr Reference::PickEarlier(const Version& version) {
   for (uint64_t steps = loop_.Below(30); steps > 0 && earlier != versions.begin(); --steps)
     --earlier;
   return earlier->second;
+}
+
+std::optional<std::vector<std::string>> Reference::EventsAfter(uint64_t revision, const Version& last) const {
+  const auto& versions = histories_.at(last.history_id).versions;
+  std::vector<std::string> events;
+  for (auto each = versions.upper_bound(revision); each != versions.upper_bound(last.revision); ++each) {
+    const std::optional<std::vector<std::string>>& own = each->second->events;
+    if (!own) return std::nullopt;
+    events.insert(events.end(), own->begin(), own->end());
+  }
+  return events;
 }
 
 std::vector<VersionPtr> Reference::Present() const {

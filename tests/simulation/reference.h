@@ -11,6 +11,7 @@
 #include "slotstore/server/log/cursor.h"
 #include "slotstore/tests/simulation/connection.h"
 #include "slotstore/tests/simulation/transfer_check.h"
+#include <optional>
 
 namespace slotstore::simulation {
 
@@ -38,6 +39,8 @@ std::string Difference(const Objects& expected, const Objects& actual);
 struct Version {
   void Apply(const v1::Change& change);
   Objects Selected(const internal::Selection& selection) const;
+  // For a query of the pool "docs" with the condition "n >= NUMBER", by n descending.
+  std::vector<uint64_t> Found(const v1::Query& query) const;
 
   std::string world;
   uint64_t history_id = 0;
@@ -48,6 +51,8 @@ struct Version {
   Objects objects;
   std::set<uint64_t> sessions;
   std::set<uint64_t> reserved;  // handles that were, and may still be
+  // The values of this revision's events of the topic "public", unless the log had lost them.
+  std::optional<std::vector<std::string>> events;
 };
 using VersionPtr = std::shared_ptr<const Version>;
 
@@ -70,6 +75,8 @@ class Reference {
   const std::map<std::string, VersionPtr>& latest_observed() const { return latest_observed_; }
   // Any revision that a client saw in the same history.
   VersionPtr PickEarlier(const Version& version);
+  // The events of the revisions after `revision`, up to `last`, if all of them are known.
+  std::optional<std::vector<std::string>> EventsAfter(uint64_t revision, const Version& last) const;
   // The worlds as the log's last record leaves them.
   std::vector<VersionPtr> Present() const;
 

@@ -2,6 +2,7 @@
 
 #include "slotstore/core/contract/error.h"
 #include "slotstore/tests/simulation/actor.h"
+#include "slotstore/tests/simulation/batches.h"
 
 namespace slotstore::simulation {
 namespace {
@@ -20,6 +21,7 @@ class Mirror final : public Actor {
     request_.set_encoding(static_cast<v1::WatchRequest::Encoding>(loop_.Below(4)));
     request_.set_tick_ms(loop_.OneIn(2) ? 0 : 50);
     request_.set_accept_renames(loop_.OneIn(2));
+    request_.set_accept_indexes(loop_.OneIn(2));
     request_.set_heartbeat_ms(200);
     Connect();
     Disturb();
@@ -44,6 +46,9 @@ class Mirror final : public Actor {
     for (uint32_t zone = 1; zone < 4; ++zone) {
       if (loop_.OneIn(3)) selection.add_zones(zone);
     }
+    selection.add_topics("public");
+    while (loop_.OneIn(2) && selection.queries_size() < 3) *selection.add_queries() = InventQuery(loop_);
+    if (!selection.queries().empty() && loop_.OneIn(2)) selection.clear_pools();
     return selection;
   }
 
@@ -95,16 +100,28 @@ class Mirror final : public Actor {
     if (same_history && version->revision < request_.after_revision())
       return loop_.Fail(Concat("a watch goes back from revision ", request_.after_revision(),
                                " to ", version->revision));
-    const v1::WatchRequest& selection = selections_.at(response.selection_id());
-    *request_.mutable_pools() = selection.pools();
-    *request_.mutable_zones() = selection.zones();
-    request_.set_selection_id(response.selection_id());
+    CheckEvents(response, *version);
+    internal::Selection::Copy(selections_.at(response.selection_id()), request_);
+    request_.set_view_id(response.view_id());
+    if (response.view_id() != 0 && !response.changes().empty()) loop_.Count("changes to views");
     request_.set_history_id(version->history_id);
     request_.set_after_revision(version->revision);
     const std::string problem =
         Difference(version->Selected(internal::Selection(request_)), ObjectsOf(*world_));
     if (!problem.empty())
       loop_.Fail(Concat("the mirror with ", request_.ShortDebugString(), " is wrong: ", problem));
+  }
+
+  void CheckEvents(const v1::WatchResponse& response, const Version& version) {
+    if (response.events_missed() || !request_.has_after_revision()) return;
+    if (response.has_snapshot()) return loop_.Fail("a resync does not say that events were missed");
+    std::vector<std::string> received;
+    for (const v1::Change& change : response.changes()) {
+      for (const v1::Event& event : change.events()) received.push_back(event.value());
+    }
+    if (!received.empty()) loop_.Count("events");
+    if (received != clients_.reference.EventsAfter(request_.after_revision(), version).value_or(received))
+      loop_.Fail(Concat("a watch has the wrong events up to revision ", version.revision));
   }
 
   // Returns whether it was the last.
