@@ -297,7 +297,8 @@ Batch& Batch::Check(Target target, std::string_view condition, const std::vector
   if (!checked.ok()) return *this;
   v1::Operation* last = Last(v1::Operation::kCheck);
   if (last == nullptr || !KeepsOrder(target, last->check().targets()) ||
-      last->check().condition() != checked->where() || last->check().params() != checked->params()) {
+      last->check().condition() != checked->where() ||
+      last->check().params() != checked->params()) {
     last = request_.add_operations();
     last->mutable_check()->set_condition(checked->where());
     last->mutable_check()->set_params(checked->params());

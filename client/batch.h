@@ -13,9 +13,9 @@
 
 #include <absl/status/status.h>
 
+#include "slotstore/client/query.h"
 #include "slotstore/client/value.h"
 #include "slotstore/v1/batch.pb.h"
-#include "slotstore/client/query.h"
 
 namespace slotstore {
 

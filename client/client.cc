@@ -177,7 +177,8 @@ absl::StatusOr<v1::CommitResponse> Client::Send(uint64_t history_id, Batch batch
 
   const v1::CommitResponse& answer = response.commit();
   if (static_cast<size_t>(answer.handles_size()) != batch.creates_ ||
-      static_cast<size_t>(answer.sums_size()) != batch.adds_ || static_cast<size_t>(answer.destroyed_counts_size()) != batch.queries_) {
+      static_cast<size_t>(answer.sums_size()) != batch.adds_ ||
+      static_cast<size_t>(answer.destroyed_counts_size()) != batch.queries_) {
     return Error(Reason::kUnknown, "the server's reply lacks handles, sums or counts");
   }
   SLOTSTORE_RETURN_IF_ERROR(LearnOrRefuse(answer.header()));
@@ -191,7 +192,8 @@ absl::StatusOr<CommitResult> Client::CommitIn(uint64_t history_id, Batch batch,
                              Send(history_id, std::move(batch), progress));
   CommitResult result{.revision = answer.header().revision()};
   result.claims_created.assign(answer.claims_created().begin(), answer.claims_created().end());
-  result.destroyed_counts.assign(answer.destroyed_counts().begin(), answer.destroyed_counts().end());
+  result.destroyed_counts.assign(answer.destroyed_counts().begin(),
+                                 answer.destroyed_counts().end());
   result.handles.reserve(answer.handles_size());
   for (const uint64_t bits : answer.handles()) result.handles.push_back(AnyHandle::FromBits(bits));
   result.pool_ids.assign(answer.pool_ids().begin(), answer.pool_ids().end());

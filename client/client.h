@@ -18,6 +18,8 @@
 #include "slotstore/client/batch.h"
 #include "slotstore/client/migration.h"
 #include "slotstore/client/objects.h"
+#include "slotstore/client/options.h"
+#include "slotstore/client/query.h"
 #include "slotstore/client/value.h"
 #include "slotstore/client/world_memory_ref.h"
 #include "slotstore/core/contract/error.h"
@@ -26,8 +28,6 @@
 #include "slotstore/v1/cluster.pb.h"
 #include "slotstore/v1/pools.pb.h"
 #include "slotstore/v1/worlds.pb.h"
-#include "slotstore/client/options.h"
-#include "slotstore/client/query.h"
 
 namespace slotstore {
 
@@ -358,9 +358,9 @@ class Client {
   // WRONG_TYPE, INVALID_SCHEMA or INCOMPATIBLE_SCHEMA as Batch::UpgradePool says.
   absl::Status UpgradePool(const PoolSpec& pool) const;
 
-  // Gives a pool an index, and returns when that is ready. The world takes other calls meanwhile. If
-  // the pool has that very index nothing happens, so a game can call this at every start. It warns
-  // if no object has the fields.
+  // Gives a pool an index, and returns when that is ready. The world takes other calls meanwhile.
+  // If the pool has that very index nothing happens, so a game can call this at every start. It
+  // warns if no object has the fields.
   //
   // Fails with POOL_NOT_FOUND if there is no such pool, with NAME_IN_USE if it has another index of
   // that name, with INVALID_EXPRESSION if a field is unknown or has no order, with DUPLICATE_KEY if

@@ -9,8 +9,8 @@
 #include "slotstore/client/internal/watch_stream.h"
 #include "slotstore/core/contract/text.h"
 #include "slotstore/core/world/read/digest.h"
-#include "slotstore/core/world/state/compactor.h"
 #include "slotstore/core/world/read/query_answer.h"
+#include "slotstore/core/world/state/compactor.h"
 
 namespace slotstore {
 namespace {
@@ -57,7 +57,8 @@ absl::StatusOr<v1::WatchRequest> RequestFor(const Interest& interest) {
 }
 
 Interest InterestOf(const MirrorOptions& options) {
-  return {options.pools, options.zones, options.queries, options.topics, options.session, options.events_only};
+  return {options.pools,  options.zones,   options.queries,
+          options.topics, options.session, options.events_only};
 }
 
 absl::StatusOr<v1::WatchRequest> RequestFor(const MirrorOptions& options) {
@@ -92,13 +93,14 @@ class Mirror::Impl {
       for (; selection_id_ < response.selection_id() && selections_.size() > 1; ++selection_id_)
         selections_.pop_front();
       // A watch that has started afresh cannot know that it is not the first.
-      const bool missed = response.events_missed() || (item.snapshot && history_id_ != 0 && !before.topics().empty());
+      const bool missed = response.events_missed() ||
+                          (item.snapshot && history_id_ != 0 && !before.topics().empty());
       if (item.snapshot) Replace(std::move(item.snapshot), response.header(), before);
       if (missed && options_.on_events_missed) options_.on_events_missed();
       for (const v1::Change& change : response.changes()) {
- Apply(change);
- ReportEvents(change);
-}
+        Apply(change);
+        ReportEvents(change);
+      }
       if (response.has_reselection()) Apply(response.reselection());
       if (failure_.ok()) revision_ = response.header().revision();
       if (response.has_reselection()) WarnOfMissingPools();

@@ -2,8 +2,10 @@
 #pragma once
 
 #include <chrono>
+#include <concepts>
 #include <cstdint>
 #include <functional>
+#include <initializer_list>
 #include <memory>
 #include <optional>
 #include <string>
@@ -13,13 +15,11 @@
 #include <absl/status/status.h>
 
 #include "slotstore/client/client.h"
+#include "slotstore/client/query.h"
 #include "slotstore/client/value.h"
 #include "slotstore/core/contract/attributes.h"
 #include "slotstore/core/json/value.h"
 #include "slotstore/core/pool/slot_iterator.h"
-#include "slotstore/client/query.h"
-#include <concepts>
-#include <initializer_list>
 
 namespace slotstore {
 
@@ -97,8 +97,8 @@ struct MirrorOptions {
   std::function<void(const MirrorEvent&)> on_update;
   std::function<void(const MirrorEvent&)> on_destroy;
   // An object came into the interest, or went out of it and may return. Without these two,
-  // on_create and on_destroy hear of it. A resync of zones or queries cannot tell whether an object that
-  // is gone was destroyed, unless its slot has another, and reports it as having left.
+  // on_create and on_destroy hear of it. A resync of zones or queries cannot tell whether an object
+  // that is gone was destroyed, unless its slot has another, and reports it as having left.
   std::function<void(const MirrorEvent&)> on_enter;
   std::function<void(const MirrorEvent&)> on_leave;
   // The world may have lost writes. Every object is about to be reported as destroyed, and those
@@ -279,8 +279,8 @@ class Mirror {
   std::vector<AnyHandle> List(std::string_view pool) const;
 
   // These answer a query from the mirror's own copy, as the Client's calls of the same names do
-  // from the server's. Find returns all the handles, in the query's order, and Rank returns 0 if the
-  // query does not find the object. The first of them on a pool builds the mirror's copy of its
+  // from the server's. Find returns all the handles, in the query's order, and Rank returns 0 if
+  // the query does not find the object. The first of them on a pool builds the mirror's copy of its
   // indexes, which is kept in step from then on.
   absl::StatusOr<std::vector<AnyHandle>> Find(const Query& query) const;
   absl::StatusOr<uint64_t> Count(const Query& query) const;

@@ -8,7 +8,8 @@
 
 namespace slotstore {
 
-Param::Param(std::string_view name, double value) : name_(name), json_(internal::NumberText(value)) {
+Param::Param(std::string_view name, double value)
+    : name_(name), json_(internal::NumberText(value)) {
   if (!std::isfinite(value)) problem_ = internal::Error(Reason::kInvalidValue, "it is not finite");
   if (json_.find_first_of(".e") == std::string::npos) json_ += ".0";
 }
@@ -36,10 +37,12 @@ std::string Param::Encode(std::span<const Param> params, absl::Status& problem) 
   std::string object;
   for (const Param& param : params) {
     absl::Status status = internal::CheckName("parameter", param.name_);
-    status.Update(internal::WithContext(param.problem_, "parameter " + internal::Quote(param.name_)));
+    status.Update(
+        internal::WithContext(param.problem_, "parameter " + internal::Quote(param.name_)));
     problem.Update(status);
     if (status.ok())
-      object += internal::Concat(object.empty() ? "{" : ",", internal::JsonString(param.name_), ":", param.json_);
+      object += internal::Concat(object.empty() ? "{" : ",", internal::JsonString(param.name_), ":",
+                                 param.json_);
   }
   return object.empty() ? object : object + "}";
 }

@@ -21,11 +21,12 @@ namespace slotstore {
 // these, and never in the expression's text. It copies both of its arguments.
 class Param {
  public:
-  // A number keeps its kind: 2 is an int to the expression, and 2.0 a double. A handle is the string
-  // that a reference to it compares equal to. Text has to be UTF-8, and a double finite.
+  // A number keeps its kind: 2 is an int to the expression, and 2.0 a double. A handle is the
+  // string that a reference to it compares equal to. Text has to be UTF-8, and a double finite.
   template <std::integral Integer>
   Param(std::string_view name, Integer value)
-      : name_(name), json_(std::same_as<Integer, bool> ? (value ? "true" : "false") : std::to_string(value)) {}
+      : name_(name),
+        json_(std::same_as<Integer, bool> ? (value ? "true" : "false") : std::to_string(value)) {}
   Param(std::string_view name, double value);
   Param(std::string_view name, std::string_view text);
   Param(std::string_view name, AnyHandle handle);
@@ -38,7 +39,8 @@ class Param {
  private:
   friend class Query;
 
-  // The text of a JSON object, or empty if there are none. What is wrong with one goes to `problem`.
+  // The text of a JSON object, or empty if there are none. What is wrong with one goes to
+  // `problem`.
   static std::string Encode(std::span<const Param> params, absl::Status& problem);
 
   std::string name_;
@@ -52,7 +54,8 @@ enum Direction : bool { kAscending, kDescending };
 // Which objects of one pool are wanted, and in which order. The same query can be asked once with
 // Client::Find or Mirror::Find, kept live by a Mirror, or given to Batch::Destroy:
 //
-//   Query("scores").Where("league == params.league", {{"league", 3}}).OrderBy("points", kDescending).Limit(10)
+//   Query("scores").Where("league == params.league", {{"league", 3}}).OrderBy("points",
+//   kDescending).Limit(10)
 //
 // docs/reference/expressions.md describes conditions and the names of fields. A query only records
 // what it is told, and each method returns the query itself. The call that takes it fails with

@@ -63,7 +63,9 @@ class Grammar {
     });
   }
 
-  void AddValue(CLI::App& command, const char* help = "The value; JSON for json and proto pools, and pools with fields") {
+  void AddValue(
+      CLI::App& command,
+      const char* help = "The value; JSON for json and proto pools, and pools with fields") {
     CLI::Option* value = AddText(command, "VALUE", "", arguments_.value, help);
     RequireOne(command, value,
                AddText(command, "--file", "F", arguments_.file,
@@ -209,17 +211,20 @@ class Grammar {
       }
     };
     return command
-        .add_option_function<std::vector<std::string>>("--param", read, "What the expression reads as params.NAME")
+        .add_option_function<std::vector<std::string>>("--param", read,
+                                                       "What the expression reads as params.NAME")
         ->type_name("NAME=JSON")
         ->allow_extra_args(false);
   }
 
   void AddIf(CLI::App& command) {
-    CLI::Option* condition = AddText(command, "--if", "EXPR", arguments_.condition, "Only if this is true of the object");
+    CLI::Option* condition = AddText(command, "--if", "EXPR", arguments_.condition,
+                                     "Only if this is true of the object");
     AddParams(command)->needs(condition);
   }
 
-  static CLI::Option* AddDistance(CLI::App& command, const char* flag, std::optional<double>& distance, const char* help) {
+  static CLI::Option* AddDistance(CLI::App& command, const char* flag,
+                                  std::optional<double>& distance, const char* help) {
     const auto read = [flag, &distance](const std::string& text) {
       distance = ValueOrThrow(flag, internal::ParseRealNumber(text, 0, limits::kLargestDistance));
     };
@@ -227,28 +232,38 @@ class Grammar {
   }
 
   CLI::Option* AddOn(CLI::App& command, const char* help) {
-    return AddList(command, "--on", "FIELD[,...]", help, [this](const std::string& field) { arguments_.on.push_back(field); });
+    return AddList(command, "--on", "FIELD[,...]", help,
+                   [this](const std::string& field) { arguments_.on.push_back(field); });
   }
 
   // All of a query but its limit. Returns --near.
   CLI::Option* AddQueryOptions(CLI::App& command) {
-    CLI::Option* condition = AddText(command, "--where", "EXPR", arguments_.condition, "Only the objects of which this is true");
+    CLI::Option* condition = AddText(command, "--where", "EXPR", arguments_.condition,
+                                     "Only the objects of which this is true");
     AddParams(command)->needs(condition);
-    AddList(command, "--order-by", "FIELD[:desc],...", "Objects that lack a field come last", [this](const std::string& item) {
-      const size_t colon = std::min(item.rfind(':'), item.size());
-      const std::string_view suffix = std::string_view(item).substr(colon);
-      if (!suffix.empty() && suffix != ":desc" && suffix != ":asc")
-        throw CLI::ValidationError("--order-by", "takes FIELD, FIELD:asc or FIELD:desc, not " + internal::Quote(item));
-      arguments_.order.emplace_back(item.substr(0, colon), suffix == ":desc" ? kDescending : kAscending);
-    });
-    CLI::Option* near = AddText(command, "--near", "X,Y[,Z]|HANDLE", arguments_.near, "Only objects around this point or object, nearest first");
-    near->needs(AddDistance(command, "--within", arguments_.within, "How far from it; the edge counts")->needs(near));
+    AddList(command, "--order-by", "FIELD[:desc],...", "Objects that lack a field come last",
+            [this](const std::string& item) {
+              const size_t colon = std::min(item.rfind(':'), item.size());
+              const std::string_view suffix = std::string_view(item).substr(colon);
+              if (!suffix.empty() && suffix != ":desc" && suffix != ":asc")
+                throw CLI::ValidationError(
+                    "--order-by",
+                    "takes FIELD, FIELD:asc or FIELD:desc, not " + internal::Quote(item));
+              arguments_.order.emplace_back(item.substr(0, colon),
+                                            suffix == ":desc" ? kDescending : kAscending);
+            });
+    CLI::Option* near = AddText(command, "--near", "X,Y[,Z]|HANDLE", arguments_.near,
+                                "Only objects around this point or object, nearest first");
+    near->needs(
+        AddDistance(command, "--within", arguments_.within, "How far from it; the edge counts")
+            ->needs(near));
     AddOn(command, "The fields of a position; by default those of the spatial index")->needs(near);
     return near;
   }
 
   CLI::Option* AddLimit(CLI::App& command) {
-    return AddNumber(command, "--limit", "N", arguments_.limit, 1, UINT32_MAX, "Only the first so many");
+    return AddNumber(command, "--limit", "N", arguments_.limit, 1, UINT32_MAX,
+                     "Only the first so many");
   }
 
   CLI::App& app_;

@@ -5,12 +5,12 @@
 #include "slotstore/client/cli/commands.h"
 #include "slotstore/client/cli/input.h"
 #include "slotstore/client/cli/pool_types.h"
+#include "slotstore/client/cli/query_options.h"
 #include "slotstore/client/cli/target_list.h"
 #include "slotstore/client/internal/files.h"
 #include "slotstore/core/contract/limits.h"
 #include "slotstore/core/contract/text.h"
 #include "slotstore/core/json/syntax.h"
-#include "slotstore/client/cli/query_options.h"
 
 namespace slotstore::cli {
 namespace {
@@ -150,8 +150,7 @@ absl::Status Patch(Context& context) {
   SLOTSTORE_ASSIGN_OR_RETURN(const std::string patch, ReadText(path, limits::kDocumentBytes));
   SLOTSTORE_ASSIGN_OR_RETURN(Batch batch, GuardedBatch(arguments, {target}));
   return CommitAndPrintRevision(
-      context,
-      arguments.json_patch ? batch.Patch(target, patch) : batch.MergePatch(target, patch));
+      context, arguments.json_patch ? batch.Patch(target, patch) : batch.MergePatch(target, patch));
 }
 
 absl::Status Set(Context& context) {

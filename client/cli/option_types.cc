@@ -61,7 +61,7 @@ void AddSize(CLI::App& command, const char* flag, uint32_t& bytes, uint32_t most
 }
 
 CLI::Option* AddList(CLI::App& command, const char* flag, const char* type, const char* help,
-             const std::function<void(const std::string&)>& add) {
+                     const std::function<void(const std::string&)>& add) {
   const auto read = [flag, add](const std::vector<std::string>& lists) {
     for (const std::string& list : lists) {
       for (const absl::string_view part : absl::StrSplit(list, ',')) {

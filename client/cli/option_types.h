@@ -46,7 +46,7 @@ void AddSize(CLI::App& command, const char* flag, uint32_t& bytes, uint32_t most
 
 // Items with commas between them. The option may also be repeated.
 CLI::Option* AddList(CLI::App& command, const char* flag, const char* type, const char* help,
-             const std::function<void(const std::string& item)>& add);
+                     const std::function<void(const std::string& item)>& add);
 void AddNumbers(CLI::App& command, const char* flag, std::vector<uint32_t>& numbers,
                 const char* help);
 

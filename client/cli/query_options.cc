@@ -15,8 +15,9 @@ absl::Status AddCenter(const Context& context, const std::string& center, Query&
   const double within = context.arguments.within.value_or(0);
   if (center.starts_with('@') || center.find(',') == std::string::npos) {
     SLOTSTORE_ASSIGN_OR_RETURN(const Target target, ParseTarget(center));
-    SLOTSTORE_ASSIGN_OR_RETURN(const AnyHandle handle,
-                               target.named() ? context.client.Find(target.name()) : target.handle());
+    SLOTSTORE_ASSIGN_OR_RETURN(const AnyHandle handle, target.named()
+                                                           ? context.client.Find(target.name())
+                                                           : target.handle());
     query.Near(handle, within);
     return absl::OkStatus();
   }
@@ -25,7 +26,8 @@ absl::Status AddCenter(const Context& context, const std::string& center, Query&
   for (const std::string& text : coordinates) {
     const absl::StatusOr<double> coordinate =
         internal::ParseRealNumber(text, -limits::kLargestDistance, limits::kLargestDistance);
-    if (!coordinate.ok()) return internal::WithContext(coordinate.status(), "a coordinate of --near");
+    if (!coordinate.ok())
+      return internal::WithContext(coordinate.status(), "a coordinate of --near");
     point.push_back(*coordinate);
   }
   query.Near(point, within);

@@ -3,6 +3,7 @@
 #include <array>
 
 #include "slotstore/client/cli/commands.h"
+#include "slotstore/client/cli/query_options.h"
 #include "slotstore/client/internal/watch_stream.h"
 #include "slotstore/core/contract/limits.h"
 #include "slotstore/core/contract/text.h"
@@ -10,7 +11,6 @@
 #include "slotstore/core/world/pools/attribute_table.h"
 #include "slotstore/core/world/pools/values.h"
 #include "slotstore/core/world/schema/pool_type.h"
-#include "slotstore/client/cli/query_options.h"
 
 namespace slotstore::cli {
 namespace {
@@ -156,10 +156,13 @@ class ChangePrinter {
     if (event.zone() != 0) line.Number("zone", event.zone());
     if (event.to_session() != 0) line.Number("to_session", event.to_session());
     if (event.from_session() != 0) line.Number("from_session", event.from_session());
-    out_.Result(Concat(revision_, " event ",
-                       plain(topic) && topic.find(' ') == std::string::npos ? topic : Quote(topic), " ",
-                       plain(event.value()) && out_.encoding() == Encoding::kText ? event.value() : out_.Inline(event.value())),
-                line);
+    out_.Result(
+        Concat(revision_, " event ",
+               plain(topic) && topic.find(' ') == std::string::npos ? topic : Quote(topic), " ",
+               plain(event.value()) && out_.encoding() == Encoding::kText
+                   ? event.value()
+                   : out_.Inline(event.value())),
+        line);
   }
 
   void PrintPool(std::string_view event, const v1::Pool& pool) {
@@ -225,7 +228,8 @@ absl::Status Watch(Context& context) {
     connected = connected || response.has_header();
     if (stop.stop_requested()) return absl::OkStatus();
     if (response.snapshot().first())
-      skips_snapshot = arguments.changes_only && response.snapshot().cause() == v1::SnapshotPart::CAUSE_NEW_WATCH;
+      skips_snapshot = arguments.changes_only &&
+                       response.snapshot().cause() == v1::SnapshotPart::CAUSE_NEW_WATCH;
     if (response.has_snapshot() && !skips_snapshot) printer.Print(response.snapshot());
     for (const v1::Change& change : response.changes()) {
       if (change.revision() <= until) printer.Print(change);

@@ -45,7 +45,7 @@ void PrintStatsAsJson(Context& context, const v1::StatsResponse& stats,
                         .Number("reserved_slots", pool.reserved_slots())
                         .Number("references", pool.references())
                         .Number("memory_bytes", pool.memory_bytes())
-.Number("index_bytes", index_bytes)
+                        .Number("index_bytes", index_bytes)
                         .str());
   }
   const JsonObject about = JsonObject()
@@ -94,8 +94,9 @@ void PrintStats(Context& context, const v1::StatsResponse& stats,
   rows = {{"POOL", "INDEX", "STATE", "ENTRIES", "MEMORY"}};
   for (const v1::PoolStats& each : stats.pools()) {
     for (const v1::IndexStats& index : each.indexes()) {
-      rows.push_back({Printable(each.pool().name()), Printable(index.name()), index.ready() ? "ready" : "building",
-                      Concat(index.entries()), HumanBytes(index.memory_bytes())});
+      rows.push_back({Printable(each.pool().name()), Printable(index.name()),
+                      index.ready() ? "ready" : "building", Concat(index.entries()),
+                      HumanBytes(index.memory_bytes())});
     }
   }
   if (rows.size() > 1) out.Line("");

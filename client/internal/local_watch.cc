@@ -67,15 +67,16 @@ bool LocalWatch::AwaitNews() {
 absl::Status LocalWatch::Run(absl::FunctionRef<absl::Status(v1::WatchResponse)> send) {
   while (AwaitNews()) {
     std::vector<v1::WatchResponse> messages;
-    SLOTSTORE_RETURN_IF_ERROR(world_.Read(request_.world(), [&](const WorldInstance& instance, LiveViews& views) {
-      const auto now_ms = static_cast<uint64_t>(absl::ToUnixMillis(absl::Now()));
-      const uint64_t left_ms =
-          std::max(instance.world().next_expiry_unix_ms(), now_ms + 1) - now_ms;
-      next_expiry_ =
-          Clock::now() + std::chrono::milliseconds(std::min(left_ms, kLongestExpiryWaitMs));
-      SLOTSTORE_ASSIGN_OR_RETURN(messages, Messages(instance, views));
-      return absl::OkStatus();
-    }));
+    SLOTSTORE_RETURN_IF_ERROR(
+        world_.Read(request_.world(), [&](const WorldInstance& instance, LiveViews& views) {
+          const auto now_ms = static_cast<uint64_t>(absl::ToUnixMillis(absl::Now()));
+          const uint64_t left_ms =
+              std::max(instance.world().next_expiry_unix_ms(), now_ms + 1) - now_ms;
+          next_expiry_ =
+              Clock::now() + std::chrono::milliseconds(std::min(left_ms, kLongestExpiryWaitMs));
+          SLOTSTORE_ASSIGN_OR_RETURN(messages, Messages(instance, views));
+          return absl::OkStatus();
+        }));
     if (!messages.empty())
       next_tick_ = Clock::now() + std::chrono::milliseconds(request_.tick_ms());
     for (v1::WatchResponse& message : messages) SLOTSTORE_RETURN_IF_ERROR(send(std::move(message)));
@@ -91,16 +92,20 @@ std::optional<v1::SnapshotPart::Cause> LocalWatch::AddChanges(const News& news,
     const auto revisions = std::span(news.changes).subspan(first, together);
     for (const Revision& each : revisions) net.Add(*each.change, each.overwritten);
     net.Finish();
-    auto filtered = net.Filter(active_.selection, active_.view_id(), ChangeFormat::Of(request_), active_.pool_ids);
+    auto filtered = net.Filter(active_.selection, active_.view_id(), ChangeFormat::Of(request_),
+                               active_.pool_ids);
     auto* change = std::get_if<v1::Change>(&filtered);
     if (change == nullptr) return std::get<v1::SnapshotPart::Cause>(filtered);
-    for (const Revision& each : revisions) active_.selection.AddEvents(each.change->events(), *change);
-    if (!change->effects().empty() || !change->events().empty()) response.add_changes()->Swap(change);
+    for (const Revision& each : revisions)
+      active_.selection.AddEvents(each.change->events(), *change);
+    if (!change->effects().empty() || !change->events().empty())
+      response.add_changes()->Swap(change);
   }
   return std::nullopt;
 }
 
-absl::StatusOr<std::vector<v1::WatchResponse>> LocalWatch::Messages(const WorldInstance& instance, LiveViews& views) {
+absl::StatusOr<std::vector<v1::WatchResponse>> LocalWatch::Messages(const WorldInstance& instance,
+                                                                    LiveViews& views) {
   MutexLock lock(mutex_);
   News news = std::exchange(news_, {});
   lock.Unlock();
@@ -114,10 +119,12 @@ absl::StatusOr<std::vector<v1::WatchResponse>> LocalWatch::Messages(const WorldI
   if (news.selection) selected_ = *news.selection;
   if (news.selection || news.resync) {
     ActiveSelection next{Selection(selected_), selected_.selection_id()};
-    SLOTSTORE_RETURN_IF_ERROR(next.Open(world, views, [](const Selection&) { return absl::OkStatus(); }));
-    std::optional<v1::Change> change =
-        news.resync ? std::nullopt
-                    : Reselect(world, {active_.selection, active_.members()}, {next.selection, next.members()});
+    SLOTSTORE_RETURN_IF_ERROR(
+        next.Open(world, views, [](const Selection&) { return absl::OkStatus(); }));
+    std::optional<v1::Change> change = news.resync
+                                           ? std::nullopt
+                                           : Reselect(world, {active_.selection, active_.members()},
+                                                      {next.selection, next.members()});
     if (change) *response.mutable_reselection() = *std::move(change);
     if (!change && !news.resync) news.resync = v1::SnapshotPart::CAUSE_RESELECTED;
     active_.ReplaceWith(std::move(next));
@@ -129,7 +136,8 @@ absl::StatusOr<std::vector<v1::WatchResponse>> LocalWatch::Messages(const WorldI
   }
 
   response.clear_changes();
-  Snapshot snapshot(world, {.selection = active_.selection, .members = active_.members(), .frozen = true});
+  Snapshot snapshot(world,
+                    {.selection = active_.selection, .members = active_.members(), .frozen = true});
   SLOTSTORE_RETURN_IF_ERROR(snapshot.ForEachPart([&](const v1::Change& content) {
     *messages.emplace_back(response).mutable_snapshot()->mutable_content() = content;
     return absl::OkStatus();
@@ -137,7 +145,8 @@ absl::StatusOr<std::vector<v1::WatchResponse>> LocalWatch::Messages(const WorldI
   messages.front().mutable_snapshot()->set_first(true);
   messages.front().mutable_snapshot()->set_cause(*news.resync);
   messages.back().mutable_snapshot()->set_last(true);
-  messages.back().set_events_missed(news.resync != v1::SnapshotPart::CAUSE_NEW_WATCH && !active_.selection.topics().empty());
+  messages.back().set_events_missed(news.resync != v1::SnapshotPart::CAUSE_NEW_WATCH &&
+                                    !active_.selection.topics().empty());
   return messages;
 }
 

@@ -51,7 +51,8 @@ class LocalWatch {
   // Returns false once it is stopped.
   bool AwaitNews();
   // With the world locked.
-  absl::StatusOr<std::vector<v1::WatchResponse>> Messages(const WorldInstance& instance, LiveViews& views);
+  absl::StatusOr<std::vector<v1::WatchResponse>> Messages(const WorldInstance& instance,
+                                                          LiveViews& views);
   // Returns why a snapshot is needed instead, if it is.
   std::optional<v1::SnapshotPart::Cause> AddChanges(const News& news, v1::WatchResponse& response);
 

@@ -93,8 +93,9 @@ void LocalWorld::Remove(LocalWatch& watch) {
   if (watches_.empty()) views_.EndAll();
 }
 
-absl::Status LocalWorld::Read(const std::string& world,
-                              absl::FunctionRef<absl::Status(const WorldInstance&, LiveViews&)> read) {
+absl::Status LocalWorld::Read(
+    const std::string& world,
+    absl::FunctionRef<absl::Status(const WorldInstance&, LiveViews&)> read) {
   const MutexLock lock(mutex_);
   v1::Header header;
   SLOTSTORE_RETURN_IF_ERROR(Admit(world, /*history_id=*/0, header));

@@ -7,10 +7,10 @@
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/hosting/world_instance.h"
 #include "slotstore/core/threads/mutex.h"
-#include "slotstore/core/world/read/read.h"
-#include "slotstore/v1/worlds.pb.h"
 #include "slotstore/core/world/read/query_answer.h"
+#include "slotstore/core/world/read/read.h"
 #include "slotstore/core/world/views/live_views.h"
+#include "slotstore/v1/worlds.pb.h"
 
 namespace slotstore::internal {
 

@@ -115,7 +115,9 @@ void ReportResync(const MirroredPart& before, const MirroredPart& now, bool same
   for (const auto& pool : before.world.pools()) {
     const ObjectPool* successor = now.world.PoolWithId(pool->id());
     const bool selected = now.selection.KeepsPool(pool->description().name());
-    const bool in_part = successor != nullptr && (!now.selection.zones().empty() || !now.selection.FollowsPool(pool->description().name()));
+    const bool in_part =
+        successor != nullptr &&
+        (!now.selection.zones().empty() || !now.selection.FollowsPool(pool->description().name()));
     pool->ForEachHandle([&](AnyHandle handle) {
       if (same_history && now.world.Find(handle) != nullptr) return;
       const bool may_live = !selected || (in_part && !successor->slots().IsLive(handle.index()));
@@ -123,8 +125,8 @@ void ReportResync(const MirroredPart& before, const MirroredPart& now, bool same
     });
   }
   for (const auto& pool : now.world.pools()) {
-    const bool saw_all =
-        before.selection.zones().empty() && before.selection.FollowsPool(pool->description().name());
+    const bool saw_all = before.selection.zones().empty() &&
+                         before.selection.FollowsPool(pool->description().name());
     pool->ForEachHandle([&](AnyHandle handle) {
       const std::byte* old_cell = same_history ? before.world.Find(handle) : nullptr;
       if (old_cell == nullptr) {

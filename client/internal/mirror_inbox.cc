@@ -1,4 +1,5 @@
 #include "slotstore/client/internal/mirror_inbox.h"
+
 #include <algorithm>
 
 namespace slotstore::internal {
@@ -7,12 +8,14 @@ namespace {
 constexpr size_t kMaxPendingMessages = 4096;
 
 bool HasEvents(const MirrorInbox::Item& item) {
-  return std::ranges::any_of(item.response.changes(), [](const v1::Change& change) { return !change.events().empty(); });
+  return std::ranges::any_of(item.response.changes(),
+                             [](const v1::Change& change) { return !change.events().empty(); });
 }
 
 }  // namespace
 
-MirrorInbox::MirrorInbox(Client client, const absl::StatusOr<v1::WatchRequest>& request, size_t max_bytes)
+MirrorInbox::MirrorInbox(Client client, const absl::StatusOr<v1::WatchRequest>& request,
+                         size_t max_bytes)
     : max_bytes_(max_bytes),
       stream_(std::move(client), request.value_or(v1::WatchRequest())),
       pending_(kMaxPendingMessages),

@@ -90,7 +90,8 @@ absl::Status WatchStream::FollowOnce(Server& server, const Handlers& handlers,
   return status.ok() ? Error(Reason::kUnavailable, "the server closed the stream") : status;
 }
 
-absl::Status WatchStream::FollowLocally(const Handlers& handlers, const std::stop_token& stop, bool& refused) {
+absl::Status WatchStream::FollowLocally(const Handlers& handlers, const std::stop_token& stop,
+                                        bool& refused) {
   request_.set_world(client_.world());
   LocalWatch watch(*client_.local_, request_);
   const std::stop_callback wake(stop, [&] { watch.Stop(); });

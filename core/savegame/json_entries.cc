@@ -145,7 +145,8 @@ class EntryReader {
       if (key == "field_changes")
         return cursor_.ReadArray([&] { return ReadFieldChange(*pool.add_field_changes()); });
       if (key == "keep_created") return Flag(keep_created);
-      if (key == "indexes") return cursor_.ReadArray([&] { return ReadIndex(*pool.add_indexes()); });
+      if (key == "indexes")
+        return cursor_.ReadArray([&] { return ReadIndex(*pool.add_indexes()); });
       if (key != "ref_offsets") return Unknown(key);
       return cursor_.ReadArray(
           [&] { return Number(UINT32_MAX, *pool.mutable_ref_offsets()->Add()); });

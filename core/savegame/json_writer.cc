@@ -55,8 +55,9 @@ std::string IndexMembers(const v1::Pool& pool) {
   for (const v1::Index& index : pool.indexes()) {
     std::vector<std::string> fields;
     for (const std::string& field : index.fields()) fields.push_back(JsonString(field));
-    indexes.push_back(Concat("{\"name\":", JsonString(index.name()), ",\"kind\":", JsonString(IndexKindName(index.kind())),
-                             ",\"fields\":[", absl::StrJoin(fields, ","), "]}"));
+    indexes.push_back(Concat("{\"name\":", JsonString(index.name()),
+                             ",\"kind\":", JsonString(IndexKindName(index.kind())), ",\"fields\":[",
+                             absl::StrJoin(fields, ","), "]}"));
   }
   if (!indexes.empty()) members += Concat(",\"indexes\":[", absl::StrJoin(indexes, ","), "]");
   return members;

@@ -180,9 +180,9 @@ std::vector<std::string> WarnOfLostTypes(const World& current, const World& load
                                                  EncodedWithoutIndexes(pool->type());
     if (same_type && (*successor)->type().HasSameIndexes(pool->type())) continue;
     warnings.push_back(Concat("pool ", Quote(name),
-                              same_type ? " now has the savegame's indexes, which are others" :
-                              successor.ok() ? " now has the savegame's type, which is another"
-                                             : " is not in the savegame, and was dropped",
+                              same_type        ? " now has the savegame's indexes, which are others"
+                              : successor.ok() ? " now has the savegame's type, which is another"
+                                               : " is not in the savegame, and was dropped",
                               "; loading with --migrate keeps the world's pools and types"));
   }
   return warnings;

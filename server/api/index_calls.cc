@@ -16,8 +16,8 @@ class Preparation {
   Preparation(const Preparation&) = delete;
   ~Preparation() { Abandon(); }
 
-  // From inside a task of the world. If the batch is going to be refused, or to do nothing, there is
-  // nothing to prepare, and the batch says why.
+  // From inside a task of the world. If the batch is going to be refused, or to do nothing, there
+  // is nothing to prepare, and the batch says why.
   void Begin(HostedWorld& hosted, const v1::CreateIndexRequest& request) {
     Abandon();
     v1::PoolIndex wanted;
@@ -25,7 +25,8 @@ class Preparation {
     *wanted.mutable_index() = request.index();
     v1::Effect effect;
     if (!PlanCreateIndex(hosted.world(), wanted, effect).ok() || !effect.has_indexes_set()) return;
-    const ObjectPool& pool = *hosted.world().PoolWithId(static_cast<uint8_t>(effect.indexes_set().id()));
+    const ObjectPool& pool =
+        *hosted.world().PoolWithId(static_cast<uint8_t>(effect.indexes_set().id()));
     PoolType next = pool.type();
     next.TakeIndexes(effect.indexes_set());
     index_ = Index::For(*next.indexes.rbegin(), next).value_or(nullptr);
@@ -41,11 +42,13 @@ class Preparation {
   absl::StatusOr<bool> Step(Engine& engine) {
     // The pool may have been cleared, dropped, migrated or upgraded meanwhile.
     const IndexSet::Indexes kept = pool_->indexes().all();
-    if (world_->world().PoolWithId(pool_->id()) != pool_.get() || std::ranges::count(kept, index_) == 0)
+    if (world_->world().PoolWithId(pool_->id()) != pool_.get() ||
+        std::ranges::count(kept, index_) == 0)
       return Error(Reason::kUnavailable, "the pool was replaced while its index was being built");
     if (engine.catalog().MemoryLeft() == 0) {
       engine.metrics().memory_refusals.Increment();
-      return WithDetail(Error(Reason::kLimitExceeded, "the index needs more memory than --max-memory leaves for it"),
+      return WithDetail(Error(Reason::kLimitExceeded,
+                              "the index needs more memory than --max-memory leaves for it"),
                         kLimitDetail, "memory");
     }
     pool_->BuildIndex(*index_, Index::kObjectsPerStep);
@@ -78,19 +81,26 @@ void Serve(Requests& requests, const v1::CreateIndexRequest& request,
     if (requests.engine().role().CheckWritable().ok()) preparation->Begin(hosted, request);
     return absl::OkStatus();
   };
-  auto build = [&requests, &request, &response, preparation, done = std::move(done)](const absl::Status& begun) mutable {
+  auto build = [&requests, &request, &response, preparation,
+                done = std::move(done)](const absl::Status& begun) mutable {
     // Whatever stood in the way, the batch meets it too, unless it is a retry with an answer.
     if (!begun.ok() && ReasonOf(begun) == Reason::kUnavailable) return done(begun);
-    if (!begun.ok() || !preparation->world()) return CommitIndex(requests, request, response, std::move(done));
+    if (!begun.ok() || !preparation->world())
+      return CommitIndex(requests, request, response, std::move(done));
     requests.RunInSteps(
-        preparation->world(), [&requests, preparation] { return preparation->Step(requests.engine()); },
-        [&requests, &request, &response, preparation, done = std::move(done)](const absl::Status& built) mutable {
+        preparation->world(),
+        [&requests, preparation] { return preparation->Step(requests.engine()); },
+        [&requests, &request, &response, preparation,
+         done = std::move(done)](const absl::Status& built) mutable {
           if (!built.ok()) return done(built);
           CommitIndex(requests, request, response,
-                      [preparation, done = std::move(done)](absl::Status status) mutable { done(std::move(status)); });
+                      [preparation, done = std::move(done)](absl::Status status) mutable {
+                        done(std::move(status));
+                      });
         });
   };
-  requests.Read(Right::kAdmin, request.pool(), Scope::Of(request), std::move(begin), std::move(build));
+  requests.Read(Right::kAdmin, request.pool(), Scope::Of(request), std::move(begin),
+                std::move(build));
 }
 
 }  // namespace slotstore::internal

@@ -7,9 +7,9 @@
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/contract/limits.h"
 #include "slotstore/core/contract/text.h"
+#include "slotstore/core/world/read/query_answer.h"
 #include "slotstore/server/engine/commit.h"
 #include "slotstore/server/engine/replica_lag.h"
-#include "slotstore/core/world/read/query_answer.h"
 
 namespace slotstore::internal {
 namespace {
@@ -93,7 +93,8 @@ void Requests::Read(Right right, const Scope& scope, Task task, Done done) {
 
 void Requests::Read(Right right, std::string_view pool, const Scope& scope, Task task, Done done) {
   Begin(Kind::kRead, scope, std::move(done),
-        [right, pool, task = std::move(task)](HostedWorld& hosted, const Access& access, Retry&) mutable {
+        [right, pool, task = std::move(task)](HostedWorld& hosted, const Access& access,
+                                              Retry&) mutable {
           SLOTSTORE_RETURN_IF_ERROR(access.Require(right, pool));
           return task(hosted);
         });
@@ -151,15 +152,17 @@ void Requests::AnswerAt(uint64_t position, absl::Status status, Done done) {
 }
 
 void Requests::RunInSteps(WorldPtr world, Step step, Done done) {
-  const std::shared_ptr<Strand> queue = engine_.queues().For(world->name(), WorldQueues::Purpose::kScans);
-  queue->Post([this, world = std::move(world), step = std::move(step), done = std::move(done)]() mutable {
-    if (engine_.journal().stopping()) return done(engine_.journal().CheckWritable());
-    if (ended_.stop_requested()) return done(CallEnded());
-    absl::StatusOr<bool> finished;
-    world->RunAndWait([&] { finished = step(); });
-    if (!finished.ok() || *finished) return done(finished.status());
-    RunInSteps(std::move(world), std::move(step), std::move(done));
-  });
+  const std::shared_ptr<Strand> queue =
+      engine_.queues().For(world->name(), WorldQueues::Purpose::kScans);
+  queue->Post(
+      [this, world = std::move(world), step = std::move(step), done = std::move(done)]() mutable {
+        if (engine_.journal().stopping()) return done(engine_.journal().CheckWritable());
+        if (ended_.stop_requested()) return done(CallEnded());
+        absl::StatusOr<bool> finished;
+        world->RunAndWait([&] { finished = step(); });
+        if (!finished.ok() || *finished) return done(finished.status());
+        RunInSteps(std::move(world), std::move(step), std::move(done));
+      });
 }
 
 absl::StatusOr<Access> Requests::Authorize(Kind kind, std::string_view world) const {
@@ -325,7 +328,8 @@ void Requests::Query(const v1::QueryRequest& request, v1::QueryResponse& respons
     return absl::OkStatus();
   };
   // By now the revision that it answers for has been committed.
-  auto go_on = [this, &response, rest = std::move(unfinished), done = std::move(done)](absl::Status status) mutable {
+  auto go_on = [this, &response, rest = std::move(unfinished),
+                done = std::move(done)](absl::Status status) mutable {
     if (!status.ok() || !rest->answer) return done(std::move(status));
     RunInSteps(
         std::move(rest->world),

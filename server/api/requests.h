@@ -94,8 +94,8 @@ class Requests {
   void AddWorld(std::string_view world, Retry retry, Creation create, Done done);
   // Calls `done` with `status` once `position` is committed.
   void AnswerAt(uint64_t position, absl::Status status, Done done);
-  // Runs `step` as a task of the world, again and again, until it fails or returns true. The world's
-  // other tasks get their turns in between, and its other long jobs too.
+  // Runs `step` as a task of the world, again and again, until it fails or returns true. The
+  // world's other tasks get their turns in between, and its other long jobs too.
   using Step = absl::AnyInvocable<absl::StatusOr<bool>()>;
   void RunInSteps(WorldPtr world, Step step, Done done);
 

@@ -4,6 +4,7 @@
 #include "slotstore/core/world/write/batch.h"
 #include "slotstore/server/api/catalog_calls.h"
 #include "slotstore/server/api/delivery.h"
+#include "slotstore/server/api/index_calls.h"
 #include "slotstore/server/api/plain_calls.h"
 #include "slotstore/server/api/savegame_calls.h"
 #include "slotstore/server/api/scan_calls.h"
@@ -11,7 +12,6 @@
 #include "slotstore/server/api/transfer.h"
 #include "slotstore/server/replication/replica_feed.h"
 #include "slotstore/server/watch/watch.h"
-#include "slotstore/server/api/index_calls.h"
 
 namespace slotstore::internal {
 namespace {

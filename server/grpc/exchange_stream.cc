@@ -73,7 +73,8 @@ class ExchangeStream final : public Reactor {
     }
     const auto built = [this, each = exchanged.get()] {
       const MutexLock lock(mutex_);
-      Charge(*each, each->response.get().values().data().size() + each->response.query().values().data().size());
+      Charge(*each, each->response.get().values().data().size() +
+                        each->response.query().values().data().size());
     };
     service_.Exchange(requests_, exchanged->request, exchanged->response, start, built,
                       [self = Shared(this), exchanged](const absl::Status& status) {

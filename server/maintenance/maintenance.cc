@@ -15,8 +15,8 @@ constexpr auto kFullPassInterval = std::chrono::seconds(1);
 constexpr auto kTrimInterval = std::chrono::seconds(5);
 constexpr size_t kTrimBytes = 4 * limits::kMiB;
 
-// A replica, and a pool whose schema has changed, get their indexes this way. Each step is a task of
-// its own, so that the world's other tasks come in between.
+// A replica, and a pool whose schema has changed, get their indexes this way. Each step is a task
+// of its own, so that the world's other tasks come in between.
 void BuildIndexes(Engine& engine, const WorldPtr& world) {
   world->Post([&engine, world] {
     for (const auto& pool : world->world().pools()) {
@@ -64,7 +64,8 @@ void Maintenance::Sweep() {
   engine_.change_cache().Sweep();
   engine_.queues().Sweep();
   for (const WorldPtr& world : engine_.state()->Worlds()) {
-    if (world->summary().builds_index && !world->build_queued.exchange(true)) BuildIndexes(engine_, world);
+    if (world->summary().builds_index && !world->build_queued.exchange(true))
+      BuildIndexes(engine_, world);
     if (!world->summary().needs_sweep || world->sweep_queued.exchange(true)) continue;
     world->Post([&runtime = engine_.runtime(), hosted = world.get()] {
       hosted->sweep_queued = false;

@@ -10,9 +10,9 @@
 #include <absl/status/statusor.h>
 
 #include "slotstore/core/pool/slot_table.h"
+#include "slotstore/core/world/indexes/index_set.h"
 #include "slotstore/core/world/pools/document_store.h"
 #include "slotstore/server/metrics/metrics.h"
-#include "slotstore/core/world/indexes/index_set.h"
 
 namespace prometheus {
 class Exposer;

@@ -1,11 +1,12 @@
 #include "slotstore/server/watch/change_stream.h"
 
+#include <algorithm>
+
 #include <google/protobuf/io/coded_stream.h>
 #include <google/protobuf/io/zero_copy_stream_impl_lite.h>
 
-#include "slotstore/core/contract/limits.h"
-#include <algorithm>
 #include "slotstore/core/contract/error.h"
+#include "slotstore/core/contract/limits.h"
 
 namespace slotstore::internal {
 
@@ -51,8 +52,8 @@ absl::StatusOr<RegisteredSelection> RegisteredSelection::Open(HostedWorld& world
 
 ChangeStream::ChangeStream(Engine& engine, HostedWorld& world, const v1::WatchRequest& request,
                            RegisteredSelection selection, RequestedSelection& requested,
-                           const AuthorizeSelection& authorize, std::optional<uint64_t> resume_after,
-                           std::function<void()> wake)
+                           const AuthorizeSelection& authorize,
+                           std::optional<uint64_t> resume_after, std::function<void()> wake)
     : engine_(engine),
       world_(world.shared_from_this()),
       history_id_(world.history_id()),
@@ -67,8 +68,8 @@ ChangeStream::ChangeStream(Engine& engine, HostedWorld& world, const v1::WatchRe
 
 void ChangeStream::Doze() {
   if (!selection().follows_no_pool() || tick_ms_ != 0 || reselection_) return;
-  backlog_.WakeOnlyFor([view_id = active_.view_id(), has_topics = !selection().topics().empty()](
-                           const Journal::Entry& entry) {
+  backlog_.WakeOnlyFor([view_id = active_.view_id(),
+                        has_topics = !selection().topics().empty()](const Journal::Entry& entry) {
     return ReachesView(entry, view_id) || (has_topics && entry.record->had_events());
   });
 }
@@ -116,7 +117,8 @@ std::optional<SnapshotCause> ChangeStream::BeginReselection() {
     // If the new selection is refused, starting again with it gives the watcher the error.
     auto next = RegisteredSelection::Open(*world_, requested_.Take(), authorize_);
     std::optional<v1::Change> change;
-    if (next.ok() && world_->watchers.views().CanResume(world_->world(), selection(), active_.view_id(), revision())) {
+    if (next.ok() && world_->watchers.views().CanResume(world_->world(), selection(),
+                                                        active_.view_id(), revision())) {
       change = Reselect(world_->world(), {selection(), active_.members()},
                         {next->active.selection, next->active.members()});
     }

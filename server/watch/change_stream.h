@@ -19,7 +19,8 @@ using AuthorizeSelection = std::function<absl::Status(const Selection&)>;
 // A selection, with the world's registry doing for it what it needs.
 struct RegisteredSelection {
   // From inside a task of the world. It fails as ActiveSelection::Open does.
-  static absl::StatusOr<RegisteredSelection> Open(HostedWorld& world, const v1::WatchRequest& request,
+  static absl::StatusOr<RegisteredSelection> Open(HostedWorld& world,
+                                                  const v1::WatchRequest& request,
                                                   const AuthorizeSelection& authorize);
 
   ActiveSelection active;
@@ -42,8 +43,9 @@ class ChangeStream {
 
   // From inside a task of the world. The watcher has `resume_after`, or without it is sent a
   // snapshot of the world as it is now. `requested` and `authorize` outlive the stream.
-  ChangeStream(Engine& engine, HostedWorld& world, const v1::WatchRequest& request, RegisteredSelection selection,
-               RequestedSelection& requested, const AuthorizeSelection& authorize, std::optional<uint64_t> resume_after,
+  ChangeStream(Engine& engine, HostedWorld& world, const v1::WatchRequest& request,
+               RegisteredSelection selection, RequestedSelection& requested,
+               const AuthorizeSelection& authorize, std::optional<uint64_t> resume_after,
                std::function<void()> wake);
 
   Step Next();

@@ -4,8 +4,8 @@
 #include <utility>
 
 #include "slotstore/core/threads/mutex.h"
-#include "slotstore/v1/watch.pb.h"
 #include "slotstore/core/world/read/selection.h"
+#include "slotstore/v1/watch.pb.h"
 
 namespace slotstore::internal {
 

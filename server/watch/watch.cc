@@ -136,14 +136,15 @@ absl::Status Watch::OpenIn(HostedWorld& hosted, std::optional<SnapshotCause> res
   const bool resumes =
       !resync && same_history && seen_->revision <= world.revision() &&
       (request_.pools().empty() || seen_->revision >= world.pool_ids_stable_since()) &&
-      hosted.watchers.views().CanResume(world, Selection(request_), request_.view_id(), seen_->revision);
+      hosted.watchers.views().CanResume(world, Selection(request_), request_.view_id(),
+                                        seen_->revision);
   // What a resuming watcher holds is of its first selection. A later one is a change from that.
   SLOTSTORE_ASSIGN_OR_RETURN(
       RegisteredSelection selection,
       RegisteredSelection::Open(hosted, resumes ? request_ : requested_.Take(), authorize_));
-  changes_ = std::make_unique<ChangeStream>(engine_, hosted, request_, std::move(selection), requested_, authorize_,
-                                            resumes ? std::optional(seen_->revision) : std::nullopt,
-                                            wake_);
+  changes_ = std::make_unique<ChangeStream>(
+      engine_, hosted, request_, std::move(selection), requested_, authorize_,
+      resumes ? std::optional(seen_->revision) : std::nullopt, wake_);
   AwaitingCommit awaiting{{hosted.position()}};
   if (!resumes) {
     const SnapshotCause cause = !seen_ ? v1::SnapshotPart::CAUSE_NEW_WATCH
@@ -152,7 +153,9 @@ absl::Status Watch::OpenIn(HostedWorld& hosted, std::optional<SnapshotCause> res
                                     : resync.value_or(v1::SnapshotPart::CAUSE_FELL_BEHIND);
     if (seen_ && cause != v1::SnapshotPart::CAUSE_RESELECTED)
       engine_.metrics().watch_resyncs.Increment();
-    awaiting.then = {hosted.BeginSnapshot({.selection = changes_->selection(), .members = changes_->active().members()}), cause, seen_.has_value()};
+    awaiting.then = {hosted.BeginSnapshot({.selection = changes_->selection(),
+                                           .members = changes_->active().members()}),
+                     cause, seen_.has_value()};
   }
   phase_ = std::move(awaiting);
   return absl::OkStatus();
@@ -210,7 +213,8 @@ std::optional<std::string> Watch::NextPart(SendingSnapshot& sending) {
   part.set_cause(std::exchange(sending.cause, v1::SnapshotPart::CAUSE_UNSPECIFIED));
   part.set_first(part.cause() != v1::SnapshotPart::CAUSE_UNSPECIFIED);
   part.set_last(sending.snapshot->done());
-  response.set_events_missed(part.last() && sending.is_resync && !changes_->selection().topics().empty());
+  response.set_events_missed(part.last() && sending.is_resync &&
+                             !changes_->selection().topics().empty());
   *part.mutable_content() = *std::move(content);
   if (part.last()) phase_ = SendingChanges();
   return response.SerializeAsString();

@@ -30,7 +30,8 @@ class Watch final : public Feed {
  public:
   static absl::Status Check(const v1::WatchRequest& request);
   // The request has been checked.
-  Watch(Engine& engine, v1::WatchRequest request, AuthorizeSelection authorize, std::function<void()> wake);
+  Watch(Engine& engine, v1::WatchRequest request, AuthorizeSelection authorize,
+        std::function<void()> wake);
   ~Watch() override;
 
   // From any thread: takes the selection of a later request.

@@ -98,11 +98,13 @@ std::shared_ptr<const EncodedChange> ChangeCache::Get(std::span<const Journal::E
           made.Finish();
           return made.memory_bytes();
         });
-        const auto filtered = net->Filter(viewer.active.selection, viewer.active.view_id(), viewer.format, encoded_change.pool_ids);
+        const auto filtered = net->Filter(viewer.active.selection, viewer.active.view_id(),
+                                          viewer.format, encoded_change.pool_ids);
         const auto* change = std::get_if<v1::Change>(&filtered);
         if (change == nullptr) encoded_change.resync = std::get<v1::SnapshotPart::Cause>(filtered);
         // A watcher of everything hears of every revision.
-        if (change != nullptr && (!change->effects().empty() || viewer.active.selection.keeps_all()))
+        if (change != nullptr &&
+            (!change->effects().empty() || viewer.active.selection.keeps_all()))
           change->SerializeToString(&encoded_change.encoded);
         return encoded_change.encoded.size();
       });

@@ -74,7 +74,8 @@ void HostedWorld::SamplePools(Sample& sample) const {
                         sample.json[i].bytes + kind.bytes};
     }
     if (sample.pools.size() < limits::kPoolsWithMetrics) {
-      sample.pools.push_back({name_, gauge->name, gauge->max_objects, gauge->stats.Load(), gauge->indexes.Load()});
+      sample.pools.push_back(
+          {name_, gauge->name, gauge->max_objects, gauge->stats.Load(), gauge->indexes.Load()});
     } else {
       ++sample.pools_left_out;
     }
@@ -153,18 +154,21 @@ void HostedWorld::Publish() {
   }
   const bool was_timed = published_.timed();
   const auto& sessions = world().sessions();
-  published_ = {.revision = world().revision(),
-                .history_id = history_id(),
-                .position = position_,
-                .memory_bytes = memory_bytes,
-                .publications = published_.publications + 1,
-                .sessions = sessions.size(),
-                .newest_session = sessions.empty() ? 0 : sessions.rbegin()->first,
-                .next_expiry_unix_ms = world().next_expiry_unix_ms(),
-                .wasteful = Wasteful(world()),
-                .transferring = !world().transfers().outgoing().empty(),
-                .needs_sweep = !unconfirmed_.empty() || !waiters_.empty() || !watchers.views().empty(),
- .builds_index = std::ranges::any_of(world().pools(), [](const auto& pool) { return pool->indexes().FirstUnbuilt() != nullptr; })};
+  published_ = {
+      .revision = world().revision(),
+      .history_id = history_id(),
+      .position = position_,
+      .memory_bytes = memory_bytes,
+      .publications = published_.publications + 1,
+      .sessions = sessions.size(),
+      .newest_session = sessions.empty() ? 0 : sessions.rbegin()->first,
+      .next_expiry_unix_ms = world().next_expiry_unix_ms(),
+      .wasteful = Wasteful(world()),
+      .transferring = !world().transfers().outgoing().empty(),
+      .needs_sweep = !unconfirmed_.empty() || !waiters_.empty() || !watchers.views().empty(),
+      .builds_index = std::ranges::any_of(world().pools(), [](const auto& pool) {
+        return pool->indexes().FirstUnbuilt() != nullptr;
+      })};
   summary_.Store(published_);
   if (published_.timed() != was_timed) SetTimed(!was_timed);
 }

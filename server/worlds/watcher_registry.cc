@@ -45,7 +45,8 @@ std::shared_ptr<const Overwritten> WatcherRegistry::Note(const World& world,
   MutexLock lock(mutex_);
   const bool wants_before = want_deltas_ > 0;
   lock.Unlock();
-  return NoteOverwritten(world, change, undo, {wants_before, wants_document}, views_.Apply(world, undo));
+  return NoteOverwritten(world, change, undo, {wants_before, wants_document},
+                         views_.Apply(world, undo));
 }
 
 uint64_t WatcherRegistry::EndOfTick(uint32_t tick_ms, int64_t tick, uint64_t proposed) {

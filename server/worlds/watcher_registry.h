@@ -8,8 +8,8 @@
 
 #include "slotstore/core/threads/mutex.h"
 #include "slotstore/core/world/changes/overwritten.h"
-#include "slotstore/v1/watch.pb.h"
 #include "slotstore/core/world/views/live_views.h"
+#include "slotstore/v1/watch.pb.h"
 
 namespace slotstore::internal {
 

@@ -17,8 +17,10 @@ std::unique_ptr<ObjectPool> PoolWithOne(const char* type, const char* fields, co
   description.set_id(1);
   description.set_type(type);
   description.set_fields(fields);
-  auto pool = std::make_unique<ObjectPool>(description, *PoolType::Parse(description), 1, CopyKind::kServer);
-  if (!pool->Create(kOnly, pool->type().layout ? *pool->type().FromJson(json) : json, 1, "one").ok())
+  auto pool = std::make_unique<ObjectPool>(description, *PoolType::Parse(description), 1,
+                                           CopyKind::kServer);
+  if (!pool->Create(kOnly, pool->type().layout ? *pool->type().FromJson(json) : json, 1, "one")
+           .ok())
     std::abort();
   return pool;
 }
@@ -46,8 +48,8 @@ extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
   namespace internal = slotstore::internal;
   static const auto kDocuments = internal::PoolWithOne(
       "json", "", R"({"hp":30,"name":"ann","tags":["red","blue"],"at":{"x":1.5},"slots":[1,2]})");
-  static const auto kRecords =
-      internal::PoolWithOne("", "hp:i32,name:char[8],slots:u8[2],x:f32,ally:ref", R"({"hp":30,"name":"ann"})");
+  static const auto kRecords = internal::PoolWithOne(
+      "", "hp:i32,name:char[8],slots:u8[2],x:f32,ally:ref", R"({"hp":30,"name":"ann"})");
   const std::string_view text(reinterpret_cast<const char*>(data), size);
   internal::TryOn(*kDocuments, text);
   internal::TryOn(*kRecords, text);

@@ -15,8 +15,9 @@ class QueryCommands : public WithServer {
 
   // It has printed its snapshot when this returns.
   std::unique_ptr<Process> Watch(Words options, int revisions) const {
-    options.insert(options.begin(), {SLOTCTL, "--server", server.address(), "watch", "--until-revision",
-                                     Concat(Must(client.Revision()) + revisions)});
+    options.insert(options.begin(),
+                   {BIN_DIR "/slotctl", "--server", server.address(), "watch", "--until-revision",
+                    Concat(Must(client.Revision()) + revisions)});
     auto watch = std::make_unique<Process>(options);
     EXPECT_TRUE(Eventually([&] { return !watch->out().empty(); }));
     return watch;
@@ -25,33 +26,42 @@ class QueryCommands : public WithServer {
 
 TEST_F(QueryCommands, EvalNeedsNoServer) {
   server.Stop();
-  EXPECT_EQ(Ok({"eval", "[1 + 2 * 3, params.who + '!', 1.0 / 4.0]", "--param", "who=\"Ann\""}), R"([7,"Ann!",0.25])");
+  EXPECT_EQ(Ok({"eval", "[1 + 2 * 3, params.who + '!', 1.0 / 4.0]", "--param", "who=\"Ann\""}),
+            R"([7,"Ann!",0.25])");
   EXPECT_THAT(Ctl({"eval", "1 +"}), FailedWith("INVALID_EXPRESSION", "column 4"));
   EXPECT_THAT(Ctl({"eval", "1 / 0"}), FailedWith("INVALID_EXPRESSION", "zero"));
-  EXPECT_THAT(Ctl({"eval", "params.who", "--param", "who=Ann"}), FailedWith("INVALID_VALUE", "double quotes"));
+  EXPECT_THAT(Ctl({"eval", "params.who", "--param", "who=Ann"}),
+              FailedWith("INVALID_VALUE", "double quotes"));
 }
 
 TEST_F(QueryCommands, FilterOrderCountRankAndExplain) {
   for (const bool indexed : {false, true}) {
-    EXPECT_EQ(Ok({"query", "units", "--where", "points >= params.least", "--param", "least=20"}), "1:1:1\n1:1:2");
-    EXPECT_EQ(Ok({"query", "units", "--order-by", "points:desc", "--limit", "1", "--values"}), R"(1:1:1 {"points":30,"x":-3,"y":4})");
+    EXPECT_EQ(Ok({"query", "units", "--where", "points >= params.least", "--param", "least=20"}),
+              "1:1:1\n1:1:2");
+    EXPECT_EQ(Ok({"query", "units", "--order-by", "points:desc", "--limit", "1", "--values"}),
+              R"(1:1:1 {"points":30,"x":-3,"y":4})");
     EXPECT_EQ(Ok({"query", "units", "--where", "points < 30", "--count"}), "2");
     EXPECT_EQ(Ok({"rank", "@ann", "--order-by", "points:desc"}), "3");
-    EXPECT_EQ(Ok({"rank", "@ann", "--order-by", "points:desc", "--around", "1"}), "2 1:1:2\n3 1:1:0");
-    EXPECT_EQ(Ok({"query", "units", "--near", "@ann", "--within", "5", "--on", "x,y"}), "1:1:0\n1:1:2\n1:1:1");
+    EXPECT_EQ(Ok({"rank", "@ann", "--order-by", "points:desc", "--around", "1"}),
+              "2 1:1:2\n3 1:1:0");
+    EXPECT_EQ(Ok({"query", "units", "--near", "@ann", "--within", "5", "--on", "x,y"}),
+              "1:1:0\n1:1:2\n1:1:1");
     EXPECT_THAT(Ok({"query", "units", "--where", "points == 20", "--explain"}),
                 HasSubstr(indexed ? "index: ranking\nexamined: 1\n" : "scanned\nexamined: 3\n"));
     Ok({"index", "create", "units", "ranking", "--on", "points", "--unique"});
   }
-  EXPECT_THAT(Ctl({"query", "units", "--near", "-3,4", "--within", "1"}), FailedWith("INVALID_REQUEST", "spatial index"));
+  EXPECT_THAT(Ctl({"query", "units", "--near", "-3,4", "--within", "1"}),
+              FailedWith("INVALID_REQUEST", "spatial index"));
   Ok({"index", "create", "units", "map", "--on", "x,y", "--spatial"});
   EXPECT_EQ(Ok({"query", "units", "--near", "-3,4", "--within", "1"}), "1:1:1");
   EXPECT_THAT(Ctl({"create", "units", R"({"points":10})"}), FailedWith("DUPLICATE_KEY", "ranking"));
-  EXPECT_THAT(Ctl({"query", "units", "--where", "pionts > 1"}), FailedWith("INVALID_EXPRESSION", "\"points\""));
+  EXPECT_THAT(Ctl({"query", "units", "--where", "pionts > 1"}),
+              FailedWith("INVALID_EXPRESSION", "\"points\""));
   EXPECT_EQ(server.Metric(R"(slotstore_pool_index_entries{world="default",pool="units"})"), 6);
   EXPECT_THAT(Ok({"stats"}), HasSubstr("ranking"));
   Ok({"index", "drop", "units", "ranking"});
-  EXPECT_THAT(Lines(Ok({"index", "list"})), ElementsAre(testing::StartsWith("units\tmap\tspatial\tx,y\t3\t")));
+  EXPECT_THAT(Lines(Ok({"index", "list"})),
+              ElementsAre(testing::StartsWith("units\tmap\tspatial\tx,y\t3\t")));
   EXPECT_EQ(Ok({"query", "units", "--where", "x < 0", "--destroy"}), "2");
   EXPECT_EQ(Ok({"list", "units"}), "1:1:0");
 }
@@ -82,17 +92,21 @@ TEST_F(QueryCommands, WritesTakeAGuardOnTheValue) {
 }
 
 TEST_F(QueryCommands, WatchPrintsWhatEntersAndLeavesAndEventsAsText) {
-  const auto watch = Watch({"units", "--order-by", "points:desc", "--limit", "1", "--topics", "chat"}, 4);
+  const auto watch =
+      Watch({"units", "--order-by", "points:desc", "--limit", "1", "--topics", "chat"}, 4);
   Ok({"add", "@ann", "90", "--pointer", "/points"});
   Ok({"emit", "chat", "good game"});
   Ok({"emit", "chat", "two\nlines \x1b[2J"});
   Ok({"emit", "other", "unheard"});
   EXPECT_EQ(watch->Wait(), 0);
-  EXPECT_THAT(Lines(watch->out()),
-              ElementsAre(HasSubstr("create-pool"), testing::StartsWith("4 create 1:1:1"), "5 leave 1:1:1",
-                          testing::StartsWith("5 enter 1:1:0"), "6 event chat good game",
-                          testing::AllOf(testing::StartsWith("7 event chat \"two"), testing::Not(HasSubstr("\x1b")))));
-  EXPECT_THAT(Ctl({"watch", "units", "--where", "pionts > 1"}), FailedWith("INVALID_EXPRESSION", "\"points\""));
+  EXPECT_THAT(
+      Lines(watch->out()),
+      ElementsAre(HasSubstr("create-pool"), testing::StartsWith("4 create 1:1:1"), "5 leave 1:1:1",
+                  testing::StartsWith("5 enter 1:1:0"), "6 event chat good game",
+                  testing::AllOf(testing::StartsWith("7 event chat \"two"),
+                                 testing::Not(HasSubstr("\x1b")))));
+  EXPECT_THAT(Ctl({"watch", "units", "--where", "pionts > 1"}),
+              FailedWith("INVALID_EXPRESSION", "\"points\""));
 }
 
 }  // namespace

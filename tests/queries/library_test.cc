@@ -20,7 +20,9 @@ class QueryLibrary : public testing::TestWithParam<bool> {
     PoolSpec pool = FixedPool<Runner>("runners");
     pool.indexes = {{"map", {"x", "y"}, IndexKind::kSpatial}};
     Must(client.EnsurePool(pool));
-    for (int i = 0; i < 10; ++i) runners.push_back(Must(client.Create("runners", Runner{10.0F * static_cast<float>(i), 0, i})));
+    for (int i = 0; i < 10; ++i)
+      runners.push_back(
+          Must(client.Create("runners", Runner{10.0F * static_cast<float>(i), 0, i})));
   }
 
   std::optional<ServerProcess> server;
@@ -38,14 +40,20 @@ TEST_P(QueryLibrary, FindsPagesCountsAndRanks) {
   EXPECT_TRUE(first.more() && !rest.more());
   EXPECT_EQ(rest.size(), 4U);
   EXPECT_EQ(Must(client.Count(Query("runners").Near({15, 0}, 5))).count, 2U);
-  EXPECT_EQ(Must(client.Count(Query("runners").Where("_handle == params.who && x < params.x", {{"who", runners[3]}, {"x", 30.5}}))).count, 1U);
+  EXPECT_EQ(Must(client.Count(Query("runners").Where("_handle == params.who && x < params.x",
+                                                     {{"who", runners[3]}, {"x", 30.5}})))
+                .count,
+            1U);
   const RankResult rank = Must(client.Rank(runners[8], best, 2));
   EXPECT_EQ(rank.rank, 2U);
   EXPECT_EQ(rank.neighbors.size(), 4U);
 
   EXPECT_ERROR(client.Find(Query("runners").Where("")), Reason::kInvalidExpression);
-  EXPECT_ERROR(client.Find(Query("runners").Where("x < params.x", {{"x", std::numeric_limits<double>::infinity()}})), Reason::kInvalidValue);
-  EXPECT_ERROR(client.Find(Query("runners").Where("true", {Param::Json("a", "1,\"b\":2")})), Reason::kInvalidValue);
+  EXPECT_ERROR(client.Find(Query("runners").Where(
+                   "x < params.x", {{"x", std::numeric_limits<double>::infinity()}})),
+               Reason::kInvalidValue);
+  EXPECT_ERROR(client.Find(Query("runners").Where("true", {Param::Json("a", "1,\"b\":2")})),
+               Reason::kInvalidValue);
 }
 
 TEST_P(QueryLibrary, GuardedBatchDestroysByQueryAndEmitsOnlyIfItCommits) {
@@ -56,7 +64,8 @@ TEST_P(QueryLibrary, GuardedBatchDestroysByQueryAndEmitsOnlyIfItCommits) {
   Must(mirror.Sync());
   const auto purge = [&](int least) {
     Batch batch;
-    batch.Emit("news", Concat("purge at ", least)).Check(runners[5], "points >= params.least", {{"least", least}});
+    batch.Emit("news", Concat("purge at ", least))
+        .Check(runners[5], "points >= params.least", {{"least", least}});
     batch.Destroy(Query("runners").Where("points < 2"));
     return client.Commit(batch);
   };

@@ -80,17 +80,23 @@ TEST(QueriesAndLimits, IndexThatDoesNotFitIsRefusedAndGivesItsMemoryBack) {
   FillWithNumbers(client, 250'000);
   const uint64_t before = Must(client.Stats()).memory_bytes();
   EXPECT_ERROR(client.CreateIndex("p", {"i", {"n"}}), Reason::kLimitExceeded, "--max-memory");
-  EXPECT_ERROR(client.Commit(Batch().CreateIndex("p", {"i", {"n"}})), Reason::kLimitExceeded, "--max-memory");
+  EXPECT_ERROR(client.Commit(Batch().CreateIndex("p", {"i", {"n"}})), Reason::kLimitExceeded,
+               "--max-memory");
   EXPECT_LE(Must(client.Stats()).memory_bytes(), before);
-  EXPECT_THAT(server.Ctl({"watch", "p", "--where", "n >= 0"}), FailedWith("LIMIT_EXCEEDED", "100000"));
-  EXPECT_ERROR(client.Emit("chat", std::string(limits::kEventBytes + 1, 'x')), Reason::kLimitExceeded);
+  EXPECT_THAT(server.Ctl({"watch", "p", "--where", "n >= 0"}),
+              FailedWith("LIMIT_EXCEEDED", "100000"));
+  EXPECT_ERROR(client.Emit("chat", std::string(limits::kEventBytes + 1, 'x')),
+               Reason::kLimitExceeded);
   Mirror mirror(client, {.events_only = true});
-  EXPECT_ERROR(mirror.Select({.queries = std::vector(limits::kWatchedQueries + 1, Query("p"))}), Reason::kLimitExceeded);
+  EXPECT_ERROR(mirror.Select({.queries = std::vector(limits::kWatchedQueries + 1, Query("p"))}),
+               Reason::kLimitExceeded);
 }
 
 TEST(QueriesAndTokens, NothingOfAHiddenPoolTopicOrSessionIsToBeHad) {
   const TempDir files;
-  WriteFile(files / "tokens", "root secret-of-the-root-role admin\nplayer secret-of-the-player-role write pool=open pool=chat\n");
+  WriteFile(files / "tokens",
+            "root secret-of-the-root-role admin\nplayer secret-of-the-player-role write pool=open "
+            "pool=chat\n");
   const ServerProcess server(kInMemory, {"--token-file", files / "tokens"});
   const Client root = server.client({.token = "secret-of-the-root-role"});
   const Client player = server.client({.token = "secret-of-the-player-role"});
@@ -111,10 +117,11 @@ TEST(QueriesAndTokens, NothingOfAHiddenPoolTopicOrSessionIsToBeHad) {
   EXPECT_ERROR(player.Emit("orders", "x"), Reason::kPermissionDenied, "topic");
   EXPECT_ERROR(player.CreateIndex("open", {"i", {"x"}}), Reason::kPermissionDenied);
   EXPECT_OK(player.Emit("chat", "x"));
-  for (const MirrorOptions& options : std::vector<MirrorOptions>{{.queries = {Query("vault")}},
-                                                                 {.queries = {around_hidden}},
-                                                                 {.topics = {"orders"}, .events_only = true},
-                                                                 {.topics = {"chat"}, .session = session, .events_only = true}}) {
+  for (const MirrorOptions& options :
+       std::vector<MirrorOptions>{{.queries = {Query("vault")}},
+                                  {.queries = {around_hidden}},
+                                  {.topics = {"orders"}, .events_only = true},
+                                  {.topics = {"chat"}, .session = session, .events_only = true}}) {
     const Mirror mirror(player, options);
     EXPECT_TRUE(Eventually([&] { return ReasonOf(mirror.status()) == Reason::kPermissionDenied; }));
   }
@@ -124,12 +131,14 @@ TEST_F(QueriesOnServers, MirrorOfAReplicaGetsViewsAndEventsAndIsToldOfThoseThatA
   ServerProcess replica(kOnDisk, {"--follow", server.address()});
   FillWithNumbers(client, 5);
   std::vector<std::string> heard;
-  Mirror mirror(replica.client(), {.queries = {Query("p").OrderBy("n").Limit(1)},
-                                   .topics = {"chat"},
-                                   .on_event = [&](const Event& event) { heard.emplace_back(event.value); },
-                                   .on_events_missed = [&] { heard.emplace_back("missed"); }});
+  Mirror mirror(replica.client(),
+                {.queries = {Query("p").OrderBy("n").Limit(1)},
+                 .topics = {"chat"},
+                 .on_event = [&](const Event& event) { heard.emplace_back(event.value); },
+                 .on_events_missed = [&] { heard.emplace_back("missed"); }});
   Must(mirror.WaitFor(Must(client.Revision())));
-  Must(mirror.WaitFor(Must(client.Commit(Batch().Destroy(AnyHandle(1, 1, 0)).Emit("chat", "gone"))).revision));
+  Must(mirror.WaitFor(
+      Must(client.Commit(Batch().Destroy(AnyHandle(1, 1, 0)).Emit("chat", "gone"))).revision));
   EXPECT_THAT(mirror.List("p"), ElementsAre(AnyHandle(1, 1, 1)));
   replica.Stop(SIGKILL);
   const uint64_t revision = Must(client.Destroy(AnyHandle(1, 1, 1)));

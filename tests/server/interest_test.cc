@@ -7,8 +7,8 @@
 #include "slotstore/server/watch/watch.h"
 #include "slotstore/tests/server/simulated_disk.h"
 #include "slotstore/tests/server/stepped_server.h"
-#include "slotstore/tests/support/status.h"
 #include "slotstore/tests/server/viewer.h"
+#include "slotstore/tests/support/status.h"
 
 namespace slotstore::test {
 namespace {

@@ -18,21 +18,24 @@ using Held = std::map<AnyHandle, std::string>;
 
 v1::WatchRequest WatchOf(const std::string& text) {
   v1::WatchRequest request;
-  if (!google::protobuf::TextFormat::ParseFromString(text, &request)) throw std::runtime_error(text);
+  if (!google::protobuf::TextFormat::ParseFromString(text, &request))
+    throw std::runtime_error(text);
   request.set_accept_renames(true);
   return request;
 }
 
 std::string StateOf(const internal::World& world, AnyHandle handle) {
   const internal::ObjectCopy copy = world.PoolWithId(handle.pool())->CopyOf(handle);
-  return Concat(copy.value, " ", copy.name, " ", copy.revision, " ", copy.attributes.zone, " ", copy.attributes.owner);
+  return Concat(copy.value, " ", copy.name, " ", copy.revision, " ", copy.attributes.zone, " ",
+                copy.attributes.owner);
 }
 
 Held HeldIn(const internal::World& world, const internal::Selection& selection = {}) {
   Held held;
   for (const auto& pool : world.pools()) {
     pool->ForEachHandle([&](AnyHandle handle) {
-      if (selection.FollowsPool(pool->description().name()) && selection.KeepsZone(world.AttributesOf(handle).zone))
+      if (selection.FollowsPool(pool->description().name()) &&
+          selection.KeepsZone(world.AttributesOf(handle).zone))
         held[handle] = StateOf(world, handle);
     });
   }
@@ -40,7 +43,8 @@ Held HeldIn(const internal::World& world, const internal::Selection& selection =
     internal::HandleColumn found;
     internal::StepBudget budget;
     internal::FindAll(world, query, budget, found).IgnoreError();  // without its center it is empty
-    for (const uint64_t bits : found) held[AnyHandle::FromBits(bits)] = StateOf(world, AnyHandle::FromBits(bits));
+    for (const uint64_t bits : found)
+      held[AnyHandle::FromBits(bits)] = StateOf(world, AnyHandle::FromBits(bits));
   }
   return held;
 }
@@ -55,7 +59,9 @@ class LiveQueries : public testing::Test {
   }
   void SetUp() override { Start(); }
 
-  const internal::World& world() const { return server->engine().state()->Find("default").world->world(); }
+  const internal::World& world() const {
+    return server->engine().state()->Find("default").world->world();
+  }
   v1::CommitResponse Do(const std::string& operation) {
     return Must(server->Commit(BatchOf("operations {" + operation + "}")));
   }
@@ -72,10 +78,13 @@ class LiveQueries : public testing::Test {
     std::vector<std::string> news;
     for (const v1::Change& change : viewer.changes) {
       for (const v1::Effect& effect : change.effects()) {
-        for (const auto& [word, handles] : {std::pair("enter ", &effect.entered().handles()), {"leave ", &effect.left().handles()},
-                                            {"create ", &effect.created().handles()}, {"update ", &effect.updated().handles()},
+        for (const auto& [word, handles] : {std::pair("enter ", &effect.entered().handles()),
+                                            {"leave ", &effect.left().handles()},
+                                            {"create ", &effect.created().handles()},
+                                            {"update ", &effect.updated().handles()},
                                             {"destroy ", &effect.destroyed().handles()}}) {
-          for (const uint64_t bits : *handles) news.push_back(word + ToString(AnyHandle::FromBits(bits)));
+          for (const uint64_t bits : *handles)
+            news.push_back(word + ToString(AnyHandle::FromBits(bits)));
         }
       }
       for (const v1::Event& event : change.events()) news.push_back("event " + event.value());
@@ -111,8 +120,13 @@ TEST_F(LiveQueries, ObjectsComeAndGoWhenOnlyTheCenterOrTheRankingChanges) {
   const AnyHandle center = Put(R"({"x":0,"y":0,"n":3})");
   Put(R"({"x":5,"y":0,"n":2})");
   Put(R"({"x":13,"y":0,"n":1})");
-  Viewer around(*server, WatchOf(Concat("queries { pool: 'units' near { fields: ['x', 'y'] within: 5 margin: 2 handle: ", center.bits(), "} }")));
-  Viewer top(*server, WatchOf("queries { pool: 'units' order_by { field: 'n' descending: true } limit: 2 }"));
+  Viewer around(
+      *server, WatchOf(Concat(
+                   "queries { pool: 'units' near { fields: ['x', 'y'] within: 5 margin: 2 handle: ",
+                   center.bits(), "} }")));
+  Viewer top(
+      *server,
+      WatchOf("queries { pool: 'units' order_by { field: 'n' descending: true } limit: 2 }"));
   around.CatchUp(*server);
   top.CatchUp(*server);
   Set(center, R"({"x":-2,"y":0,"n":3})");
@@ -128,7 +142,8 @@ TEST_F(LiveQueries, ObjectsComeAndGoWhenOnlyTheCenterOrTheRankingChanges) {
 
 TEST_F(LiveQueries, ResumeWithoutASnapshotUntilTheirViewHasGoneUnusedTooLong) {
   const AnyHandle unit = Put(R"({"n":1,"text":"long enough for a delta to be the shorter"})");
-  Viewer viewer(*server, WatchOf("encoding: ENCODING_DELTAS queries { pool: 'units' where: 'n > 0' }"));
+  Viewer viewer(*server,
+                WatchOf("encoding: ENCODING_DELTAS queries { pool: 'units' where: 'n > 0' }"));
   viewer.CatchUp(*server);
   internal::LiveViews& views = server->engine().state()->Find("default").world->watchers.views();
   for (const int away_seconds : {29, 31}) {
@@ -147,7 +162,8 @@ TEST_F(LiveQueries, ResumeWithoutASnapshotUntilTheirViewHasGoneUnusedTooLong) {
 TEST_F(LiveQueries, RevisionThatPassesAWatcherByDoesNotWakeIt) {
   const AnyHandle unit = Put(R"({"team":1})");
   int wakes = 0;
-  internal::Watch watch(server->engine(), WatchOf("queries { pool: 'units' where: 'team == 2' }"), AllowWatch, [&] { ++wakes; });
+  internal::Watch watch(server->engine(), WatchOf("queries { pool: 'units' where: 'team == 2' }"),
+                        AllowWatch, [&] { ++wakes; });
   const auto drain = [&] {
     while (Must(watch.Next())) {
     }
@@ -166,13 +182,20 @@ TEST_F(LiveQueries, RevisionThatPassesAWatcherByDoesNotWakeIt) {
 TEST_F(LiveQueries, EventsComeInOrderOnlyFromBatchesThatCommitAndAreNeverStored) {
   const uint64_t session = Do("open_session {}").header().revision();
   Viewer everywhere(*server, WatchOf("topics: 'chat' tick_ms: 1"));
-  Viewer local(*server, WatchOf(Concat("topics: 'chat' events_only: true zones: 1 session: ", session)));
+  Viewer local(*server,
+               WatchOf(Concat("topics: 'chat' events_only: true zones: 1 session: ", session)));
   Viewer away(*server, WatchOf("topics: 'chat'"));
   for (Viewer* viewer : {&everywhere, &local, &away}) viewer->CatchUp(*server);
   away.Disconnect();
-  Do("emit { topic: 'chat' value: 'first' } } operations { emit { topic: 'other' value: 'unheard' }");
-  EXPECT_FALSE(server->Commit(BatchOf("operations { emit { topic: 'chat' value: 'lost' } } operations { drop_pool: 'q' }")).ok());
-  const v1::CommitRequest retried = BatchOf("request_id: 'once' operations { emit { topic: 'chat' value: 'far away' zone: 2 } }");
+  Do("emit { topic: 'chat' value: 'first' } } operations { emit { topic: 'other' value: 'unheard' "
+     "}");
+  EXPECT_FALSE(
+      server
+          ->Commit(BatchOf(
+              "operations { emit { topic: 'chat' value: 'lost' } } operations { drop_pool: 'q' }"))
+          .ok());
+  const v1::CommitRequest retried =
+      BatchOf("request_id: 'once' operations { emit { topic: 'chat' value: 'far away' zone: 2 } }");
   for (int attempt = 0; attempt < 2; ++attempt) Must(server->Commit(retried));
   Do(Concat("emit { topic: 'chat' value: 'whisper' to_session: ", session, " }"));
   EXPECT_THAT(News(everywhere), ElementsAre("event first", "event far away"));
@@ -200,11 +223,15 @@ class Shuffler {
     std::string text = Below(5) == 0 ? Concat("pools: 'units' zones: ", 1 + Below(2)) : "";
     for (uint32_t left = 1 + Below(3); left > 0; --left) {
       text += Concat(" queries { pool: '", Below(3) == 0 ? "rocks" : "units", "' ");
-      const std::array<std::string, 5> conditions = {Concat("n == ", Below(9)), Concat("n > ", Below(9)), "_zone == 1", "_owner != 0 || _name != \"\"", "true"};
+      const std::array<std::string, 5> conditions = {Concat("n == ", Below(9)),
+                                                     Concat("n > ", Below(9)), "_zone == 1",
+                                                     "_owner != 0 || _name != \"\"", "true"};
       text += Concat("where: '", conditions.at(Below(5)), "' ");
       if (Below(2) == 0) {
         text += Concat("near { fields: ['x', 'y'] within: ", Below(12), " ",
-                       Below(3) == 0 ? Concat("point: [", Below(20), ",", Below(20), "]") : Concat("handle: ", Pick(world).bits()), "} ");
+                       Below(3) == 0 ? Concat("point: [", Below(20), ",", Below(20), "]")
+                                     : Concat("handle: ", Pick(world).bits()),
+                       "} ");
       }
       if (Below(3) == 0) text += "order_by { field: 'n' descending: true } ";
       text += Concat("limit: ", Below(2) * Below(6), " }");
@@ -220,26 +247,44 @@ class Shuffler {
     const uint32_t choice = Below(300);
     if (choice == 0) return "clear_pool: " + pool;
     if (choice == 1) return "drop_pool: 'rocks'";
-    if (choice < 6) return Concat("migrate_pool { ensure: true pool { name: 'rocks' fields: '", Below(4) > 0 ? "n:i32,x:f32,y:f32" : "y:f64,x:f64,n:i64", "' } }");
-    if (choice < 12) return Concat(Below(3) > 0 ? "create_index" : "drop_index", " { pool: ", pool, " index { ", Below(2) == 0 ? "name: 'n' fields: 'n'" : "name: 'xy' fields: ['x', 'y'] kind: KIND_SPATIAL", " } }");
+    if (choice < 6)
+      return Concat("migrate_pool { ensure: true pool { name: 'rocks' fields: '",
+                    Below(4) > 0 ? "n:i32,x:f32,y:f32" : "y:f64,x:f64,n:i64", "' } }");
+    if (choice < 12)
+      return Concat(Below(3) > 0 ? "create_index" : "drop_index", " { pool: ", pool, " index { ",
+                    Below(2) == 0 ? "name: 'n' fields: 'n'"
+                                  : "name: 'xy' fields: ['x', 'y'] kind: KIND_SPATIAL",
+                    " } }");
     if (choice < 16) return "open_session {}";
     if (choice < 20) return Concat("close_session: ", Session(world));
-    if (choice < 22) return Concat("destroy_matching { pool: ", pool, " where: 'n > 6' order_by { field: 'n' descending: true } limit: 40 }");
+    if (choice < 22)
+      return Concat("destroy_matching { pool: ", pool,
+                    " where: 'n > 6' order_by { field: 'n' descending: true } limit: 40 }");
     if (choice < 40) return Concat("destroy { handles: ", handle.bits(), " }");
-    if (choice < 50) return Concat("rename { ", target, "names: '", Below(2) == 0 ? "" : Concat("name", Below(9)), "' }");
-    if (choice < 80) return Concat("set_attributes { ", target, "attributes { zone: ", Below(3), " owner: ", Below(2) * Session(world), " destroy_with_owner: true ", Below(5) == 0 ? "expires_unix_ms: 1000" : "", " } }");
-    if (choice < 120) return Concat("add { handle: ", handle.bits(), " pointer: '/", Below(2) == 0 ? "n" : "x", "' amount { integer: ", Below(2) == 0 ? 1 : -1, " } }");
+    if (choice < 50)
+      return Concat("rename { ", target, "names: '", Below(2) == 0 ? "" : Concat("name", Below(9)),
+                    "' }");
+    if (choice < 80)
+      return Concat("set_attributes { ", target, "attributes { zone: ", Below(3),
+                    " owner: ", Below(2) * Session(world), " destroy_with_owner: true ",
+                    Below(5) == 0 ? "expires_unix_ms: 1000" : "", " } }");
+    if (choice < 120)
+      return Concat("add { handle: ", handle.bits(), " pointer: '/", Below(2) == 0 ? "n" : "x",
+                    "' amount { integer: ", Below(2) == 0 ? 1 : -1, " } }");
     const bool creates = choice < 210;
     const bool refers = (creates ? pool == "'units'" : is_unit) && Below(8) == 0;
-    const std::string json = Concat(R"({"n":)", Below(9), R"(,"x":)", Below(20), R"(,"y":)", Below(20),
-                                    refers ? Concat(R"(,"parent":{"$handle":")", ToString(Pick(world)), "\"}") : "", "}");
-    return Concat(creates ? "create { pool: " + pool : "update { " + target, " record_json: true ", ValuesField(json), "}");
+    const std::string json = Concat(
+        R"({"n":)", Below(9), R"(,"x":)", Below(20), R"(,"y":)", Below(20),
+        refers ? Concat(R"(,"parent":{"$handle":")", ToString(Pick(world)), "\"}") : "", "}");
+    return Concat(creates ? "create { pool: " + pool : "update { " + target, " record_json: true ",
+                  ValuesField(json), "}");
   }
 
  private:
   AnyHandle Pick(const internal::World& world) {
     std::vector<AnyHandle> live;
-    for (const auto& pool : world.pools()) pool->ForEachHandle([&](AnyHandle each) { live.push_back(each); });
+    for (const auto& pool : world.pools())
+      pool->ForEachHandle([&](AnyHandle each) { live.push_back(each); });
     return live.empty() ? AnyHandle(1, 1, 0) : live[Below(live.size())];
   }
   static uint64_t Session(const internal::World& world) {
@@ -260,14 +305,16 @@ TEST_F(LiveQueries, EveryViewEqualsAFreshQueryWhateverChangesItsAnswer) {
     std::string savegame = server->Save();
     for (int round = 0; round < 1200; ++round) {
       std::string batch = "as_authority: true ";
-      for (uint32_t left = 1 + shuffler.Below(3); left > 0; --left) batch += "operations {" + shuffler.Operation(world()) + "}";
+      for (uint32_t left = 1 + shuffler.Below(3); left > 0; --left)
+        batch += "operations {" + shuffler.Operation(world()) + "}";
       server->Commit(BatchOf(batch)).IgnoreError();
       if (round % 40 == 0) internal::Reap(server->engine(), 1000);
       server->engine().log_writer().Flush();
       if (round % 500 == 300) savegame = server->Save();
       if (round % 500 == 499) {
         v1::LoadRequest rollback;
-        rollback.set_mode(seed % 2 == 0 ? v1::LoadRequest::MODE_ROLLBACK : v1::LoadRequest::MODE_MERGE);
+        rollback.set_mode(seed % 2 == 0 ? v1::LoadRequest::MODE_ROLLBACK
+                                        : v1::LoadRequest::MODE_MERGE);
         rollback.set_name_prefix(seed % 2 == 0 ? "" : Concat(round));
         server->Load(rollback, savegame).IgnoreError();
       }

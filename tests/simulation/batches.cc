@@ -103,7 +103,8 @@ class BatchInventor {
       v1::Query& query = *operation.mutable_destroy_matching() = InventQuery(loop_);
       return query.set_limit(2);
     }
-    v1::PoolIndex& index = roll == 1 ? *operation.mutable_drop_index() : *operation.mutable_create_index();
+    v1::PoolIndex& index =
+        roll == 1 ? *operation.mutable_drop_index() : *operation.mutable_create_index();
     index.set_pool(pool);
     index.mutable_index()->set_name("by n");
     index.mutable_index()->add_fields("n");

@@ -1,9 +1,10 @@
+#include <algorithm>
+
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/world/pools/values.h"
 #include "slotstore/tests/simulation/actor.h"
-#include "slotstore/v1/worlds.pb.h"
 #include "slotstore/tests/simulation/batches.h"
-#include <algorithm>
+#include "slotstore/v1/worlds.pb.h"
 
 namespace slotstore::simulation {
 namespace {

@@ -335,10 +335,12 @@ VersionPtr Reference::PickEarlier(const Version& version) {
   return earlier->second;
 }
 
-std::optional<std::vector<std::string>> Reference::EventsAfter(uint64_t revision, const Version& last) const {
+std::optional<std::vector<std::string>> Reference::EventsAfter(uint64_t revision,
+                                                               const Version& last) const {
   const auto& versions = histories_.at(last.history_id).versions;
   std::vector<std::string> events;
-  for (auto each = versions.upper_bound(revision); each != versions.upper_bound(last.revision); ++each) {
+  for (auto each = versions.upper_bound(revision); each != versions.upper_bound(last.revision);
+       ++each) {
     const std::optional<std::vector<std::string>>& own = each->second->events;
     if (!own) return std::nullopt;
     events.insert(events.end(), own->begin(), own->end());

@@ -3,6 +3,7 @@
 #include <cstdint>
 #include <map>
 #include <memory>
+#include <optional>
 #include <set>
 #include <string>
 #include <vector>
@@ -11,7 +12,6 @@
 #include "slotstore/server/log/cursor.h"
 #include "slotstore/tests/simulation/connection.h"
 #include "slotstore/tests/simulation/transfer_check.h"
-#include <optional>
 
 namespace slotstore::simulation {
 

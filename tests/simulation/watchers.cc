@@ -47,7 +47,8 @@ class Mirror final : public Actor {
       if (loop_.OneIn(3)) selection.add_zones(zone);
     }
     selection.add_topics("public");
-    while (loop_.OneIn(2) && selection.queries_size() < 3) *selection.add_queries() = InventQuery(loop_);
+    while (loop_.OneIn(2) && selection.queries_size() < 3)
+      *selection.add_queries() = InventQuery(loop_);
     if (!selection.queries().empty() && loop_.OneIn(2)) selection.clear_pools();
     return selection;
   }
@@ -120,7 +121,8 @@ class Mirror final : public Actor {
       for (const v1::Event& event : change.events()) received.push_back(event.value());
     }
     if (!received.empty()) loop_.Count("events");
-    if (received != clients_.reference.EventsAfter(request_.after_revision(), version).value_or(received))
+    if (received !=
+        clients_.reference.EventsAfter(request_.after_revision(), version).value_or(received))
       loop_.Fail(Concat("a watch has the wrong events up to revision ", version.revision));
   }
 

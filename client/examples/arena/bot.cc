@@ -3,13 +3,21 @@
 namespace arena {
 namespace {
 
+using slotstore::Query;
+
 constexpr int kBombPrice = 5, kBombRange = 12;
 
 }  // namespace
 
+Query Richest() { return Query("purses").OrderBy("gold", slotstore::kDescending).Limit(3); }
+
 Bot::Bot(slotstore::Session session, char player, uint32_t seed)
     : session_(std::move(session)),
-      mirror_(session_.client(), {.pools = interest_.pools, .tick = std::chrono::milliseconds(50)}),
+      mirror_(session_.client(),
+              {.tick = std::chrono::milliseconds(50),
+               .topics = {"chat"},
+               .events_only = true,
+               .on_event = [this](const slotstore::Event& event) { chat_ = event.value; }}),
       input_{.player = player, .goal = {kWidth / 2, kHeight / 2}},
       random_(seed + player) {}
 
@@ -19,7 +27,7 @@ absl::Status Bot::Join() {
   const std::string name = std::string("purse/") + player();
   absl::StatusOr<slotstore::AnyHandle> purse = client.Find(name);
   if (slotstore::ReasonOf(purse.status()) == slotstore::Reason::kNameNotFound)
-    purse = client.Create("purses", Purse{.gold = 2 * kBombPrice}, {.name = name});
+    purse = client.Create("purses", Purse{player(), 2 * kBombPrice}, {.name = name});
   SLOTSTORE_RETURN_IF_ERROR(purse.status());
   input_.purse = purse->As<Purse>();
 
@@ -31,38 +39,38 @@ absl::Status Bot::Join() {
   input_handle_ = result.handles[input].As<Input>();
   next_bomb_ = result.handles[bomb].As<Bomb>();
   reserved_at_ = result.revision;
+  SLOTSTORE_RETURN_IF_ERROR(Follow({}));
   return mirror_.WaitFor(result.revision, kPatience);
 }
 
 absl::Status Bot::Tick() {
   mirror_.Poll();
   const auto fighters = mirror_.pool<Fighter>("fighters");
-  const Fighter* me = nullptr;
+  Handle<Fighter> me;
   for (auto [handle, fighter] : fighters) {
-    if (fighter.player == player()) me = &fighter;
+    if (fighter.player == player()) me = handle;
   }
-  if (me == nullptr) return Follow(nullptr);
+  if (!me) return Follow(me);
 
-  const Fighter self = *me;  // Select and Predict end the life of pointers into the mirror
+  const Fighter self =
+      *fighters.Get(me);  // Select and Predict end the life of pointers into the mirror
   std::optional<Point> enemy;
   for (auto [handle, fighter] : fighters) {
-    if (&fighter != me && Distance(fighter.at, self.at) <= kBombRange) enemy = fighter.at;
+    if (handle != me && Distance(fighter.at, self.at) <= kBombRange) enemy = fighter.at;
   }
-  SLOTSTORE_RETURN_IF_ERROR(Follow(&self));
+  SLOTSTORE_RETURN_IF_ERROR(Follow(me));
   SLOTSTORE_RETURN_IF_ERROR(Steer(self.at));
   return enemy && random_() % 6 == 0 ? Throw(*enemy) : absl::OkStatus();
 }
 
-// Without a fighter in sight it looks everywhere, since a new one can appear in any zone.
-absl::Status Bot::Follow(const Fighter* me) {
-  interest_.zones.clear();
-  if (me != nullptr) {
-    for (const int dy : {-kZoneHeight, 0, kZoneHeight}) {
-      for (const int dx : {-kZoneWidth, 0, kZoneWidth}) {
-        const Point at{me->at.x + dx, me->at.y + dy};
-        if (at == OnMap(at.x, at.y)) interest_.zones.push_back(ZoneOf(at));
-      }
-    }
+// The queries change only when the bot has a new fighter. The server follows that as it moves.
+// Until the bot has one, it knows the pools and none of their objects.
+absl::Status Bot::Follow(Handle<Fighter> me) {
+  interest_.queries = {Query("fighters").Where("player == params.me", {{"me", input_.player}}),
+                       Richest()};
+  for (const char* pool : {"fighters", "sparks", "loot", "bombs"}) {
+    interest_.queries.push_back(me ? Query(pool).Near(me, kSight).Margin(kMargin)
+                                   : Query(pool).Where("false"));
   }
   return mirror_.Select(interest_);
 }
@@ -87,13 +95,15 @@ absl::Status Bot::Throw(Point at) {
   ++bombs_predicted_;
   SLOTSTORE_RETURN_IF_ERROR(mirror_.Predict(next_bomb_, bomb));
   slotstore::Batch batch;
-  batch.Add(input_.purse, &Purse::gold, -kBombPrice, {.min = 0});
-  batch.Create("bombs", bomb, {.handle = next_bomb_, .zone = ZoneOf(at)});
+  batch.Check(input_.purse, "gold >= params.price", {{"price", kBombPrice}});
+  batch.Add(input_.purse, &Purse::gold, -kBombPrice);
+  batch.Create("bombs", bomb, {.handle = next_bomb_});
+  batch.Emit("chat", player() + std::string(": Catch!"));
   const size_t next = batch.Reserve("bombs", 1);
   const auto result = session_.client().Commit(std::move(batch));
   mirror_.EndPrediction(next_bomb_, result.ok() ? result->revision : 0);
 
-  if (slotstore::ReasonOf(result.status()) == slotstore::Reason::kOutOfBounds) {
+  if (slotstore::ReasonOf(result.status()) == slotstore::Reason::kGuardFailed) {
     ++bombs_refused_;  // too poor; the handle stays reserved for the next try
     return absl::OkStatus();
   }

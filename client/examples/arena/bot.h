@@ -8,10 +8,14 @@
 
 namespace arena {
 
+// The leaderboard.
+slotstore::Query Richest();
+
 // A player, who knows only what its own mirror shows.
 class Bot {
  public:
   Bot(slotstore::Session session, char player, uint32_t seed);
+  Bot(const Bot&) = delete;
 
   absl::Status Join();
   absl::Status Tick();
@@ -20,16 +24,19 @@ class Bot {
   char player() const { return static_cast<char>(input_.player); }
   slotstore::Mirror& mirror() { return mirror_; }
   const slotstore::Interest& interest() const { return interest_; }
+  // The last line that it has heard.
+  const std::string& chat() const { return chat_; }
   int bombs_predicted() const { return bombs_predicted_; }
   int bombs_refused() const { return bombs_refused_; }
 
  private:
-  absl::Status Follow(const Fighter* me);
+  absl::Status Follow(Handle<Fighter> me);
   absl::Status Steer(Point from);
   absl::Status Throw(Point at);
 
   slotstore::Session session_;
-  slotstore::Interest interest_{.pools = {"fighters", "sparks", "loot", "bombs"}};
+  slotstore::Interest interest_{.topics = {"chat"}, .events_only = true};
+  std::string chat_;
   slotstore::Mirror mirror_;
   Input input_;
   Handle<Input> input_handle_;

@@ -10,26 +10,31 @@ namespace arena {
 namespace {
 
 using slotstore::Client;
-using Contents = std::map<slotstore::AnyHandle, std::pair<std::string, uint32_t>>;  // value, zone
+using slotstore::Query;
+using Contents = std::map<slotstore::AnyHandle, std::string>;
 
-absl::StatusOr<Contents> Read(const Client& client, const slotstore::Interest& interest = {}) {
-  const auto selects = [](const auto& list, const auto& item) {
-    return list.empty() || std::ranges::count(list, item) != 0;
-  };
-  Contents contents;
+// What any of the queries finds, or without any, the whole world. With `with_margins` it has all
+// that a live query may still hold.
+absl::StatusOr<Contents> Read(const Client& client, std::vector<Query> queries = {},
+                              bool with_margins = false) {
   SLOTSTORE_ASSIGN_OR_RETURN(const auto pools, client.ListPools());
-  for (const auto& pool : pools) {
-    slotstore::ListOptions options{.include_attributes = true};
-    for (bool more = selects(interest.pools, pool.name()); more;) {
-      SLOTSTORE_ASSIGN_OR_RETURN(const slotstore::Objects page, client.List(pool.name(), options));
-      for (const slotstore::Objects::Object object : page) {
-        const uint32_t zone = object.attributes.zone;
-        if (zone == 0 || selects(interest.zones, zone))
-          contents[object.handle] = {std::string(object.value), zone};
-        options.after = object.handle;
-      }
-      more = page.more();
-    }
+  if (queries.empty()) {
+    for (const auto& pool : pools) queries.emplace_back(pool.name());
+  }
+  Contents contents;
+  for (Query& query : queries) {
+    SLOTSTORE_ASSIGN_OR_RETURN(const slotstore::v1::Query asked, query.message());
+    if (with_margins && asked.has_near())
+      query.Near(slotstore::AnyHandle::FromBits(asked.near().handle()), kSight + kMargin);
+    slotstore::FindOptions options;
+    do {
+      const absl::StatusOr<slotstore::Objects> page = client.Find(query, options);
+      // Around a fighter that has died, a live query is empty.
+      if (slotstore::ReasonOf(page.status()) == slotstore::Reason::kStaleHandle) break;
+      SLOTSTORE_RETURN_IF_ERROR(page.status());
+      for (const slotstore::Objects::Object object : *page) contents[object.handle] = object.value;
+      options.page_token = page->next_page_token();
+    } while (!options.page_token.empty());
   }
   return contents;
 }
@@ -47,16 +52,17 @@ absl::Status CheckMirror(const Client& primary, const std::string& name, slotsto
                          const slotstore::Interest& interest, std::string& report) {
   SLOTSTORE_ASSIGN_OR_RETURN(const uint64_t revision, primary.Revision());
   SLOTSTORE_RETURN_IF_ERROR(mirror.WaitFor(revision, kPatience));
-  SLOTSTORE_ASSIGN_OR_RETURN(const Contents wanted, Read(primary, interest));
+  SLOTSTORE_ASSIGN_OR_RETURN(const Contents least, Read(primary, interest.queries));
+  SLOTSTORE_ASSIGN_OR_RETURN(const Contents most,
+                             Read(primary, interest.queries, /*with_margins=*/true));
   SLOTSTORE_ASSIGN_OR_RETURN(const auto pools, primary.ListPools());
   Contents held;
   for (const auto& pool : pools) {
     for (const slotstore::AnyHandle handle : mirror.List(pool.name()))
-      held[handle] = {std::string(*mirror.GetBytes(handle)), mirror.AttributesOf(handle).zone};
+      held[handle] = *mirror.GetBytes(handle);
   }
-  const size_t zones = interest.zones.empty() ? kZoneColumns * kZoneRows : interest.zones.size();
-  return Verdict(held == wanted, name + "'s mirror",
-                 absl::StrCat(held.size(), " objects in ", zones, " zones"), report);
+  return Verdict(std::ranges::includes(held, least) && std::ranges::includes(most, held),
+                 name + "'s mirror", absl::StrCat(held.size(), " objects"), report);
 }
 
 absl::Status CheckReplica(const Client& primary, const Client& replica, std::string& report) {

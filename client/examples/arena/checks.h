@@ -6,7 +6,7 @@
 
 namespace arena {
 
-// Compares every handle, value and zone with the part of `primary` that `interest` selects.
+// Compares every handle and value with what the queries of `interest` find in `primary`.
 absl::Status CheckMirror(const slotstore::Client& primary, const std::string& name,
                          slotstore::Mirror& mirror, const slotstore::Interest& interest,
                          std::string& report);

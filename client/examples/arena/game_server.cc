@@ -6,12 +6,17 @@ namespace arena {
 namespace {
 
 using slotstore::Batch;
-using slotstore::FixedType;
+using slotstore::FixedPool;
 
 constexpr uint32_t kMaxFighters = 26, kMaxSparks = 8192;
 constexpr int kBlastRadius = 3, kSparksPerBomb = 400;
 constexpr int kLootGold = 4, kMaxGold = 20;
 constexpr std::chrono::seconds kLootTtl{2};
+
+slotstore::PoolSpec WithId(slotstore::PoolSpec pool, uint8_t id) {
+  pool.id = id;
+  return pool;
+}
 
 // Loot on the ground can expire between a look at the mirror and the commit.
 absl::Status CommitUnlessExpired(const slotstore::Client& client, Batch batch) {
@@ -26,25 +31,22 @@ GameServer::GameServer(slotstore::Session session, uint32_t seed)
       mirror_(session_.client()),
       fighters_({.id = 1, .max_objects = kMaxFighters}),
       sparks_({.id = 2, .max_objects = kMaxSparks}),
-      fighter_pusher_(session_.client(), "fighters",
-                      {.zone_of = [](const Fighter& fighter) { return ZoneOf(fighter.at); },
-                       .owner = session_.id()}),
-      spark_pusher_(session_.client(), "sparks",
-                    {.zone_of = [](const Spark& spark) { return ZoneOf(spark.at); }}),
+      fighter_pusher_(session_.client(), "fighters", {.owner = session_.id()}),
+      spark_pusher_(session_.client(), "sparks"),
       random_(seed) {}
 
 absl::Status GameServer::Start() {
   Batch batch;
-  batch.CreatePool({.name = "fighters", .type = FixedType<Fighter>(), .id = fighters_.id()});
-  batch.CreatePool({.name = "sparks", .type = FixedType<Spark>(), .id = sparks_.id()});
+  batch.CreatePool(WithId(FixedPool<Fighter>("fighters"), fighters_.id()));
+  batch.CreatePool(WithId(FixedPool<Spark>("sparks"), sparks_.id()));
   // A fighter takes along whatever it still holds when it is destroyed.
-  batch.CreatePool({.name = "loot",
-                    .type = FixedType<Loot>(),
-                    .on_destroy = slotstore::v1::ON_DESTROY_CASCADE,
-                    .ref_offsets = {offsetof(Loot, holder)}});
-  batch.CreatePool({"bombs", FixedType<Bomb>()});
-  batch.CreatePool({"purses", FixedType<Purse>()});
-  batch.CreatePool({"inputs", FixedType<Input>()});
+  batch.CreatePool(FixedPool<Loot>("loot", slotstore::v1::ON_DESTROY_CASCADE));
+  batch.CreatePool(FixedPool<Bomb>("bombs"));
+  batch.CreatePool(FixedPool<Purse>("purses"));
+  batch.CreatePool(FixedPool<Input>("inputs"));
+  for (const char* pool : {"fighters", "sparks", "loot", "bombs"})
+    batch.CreateIndex(pool, {"map", {"at.x", "at.y"}, slotstore::IndexKind::kSpatial});
+  batch.CreateIndex("purses", {"richest", {"gold"}});
   return session_.client().Commit(std::move(batch)).status();
 }
 
@@ -61,7 +63,7 @@ absl::Status GameServer::Tick() {
   SpawnFighters(batch);
   if (Roll(2) == 0) {
     const Point at{Roll(kWidth), Roll(kHeight)};
-    batch.Create("loot", Loot{.at = at}, {.zone = ZoneOf(at), .ttl = kLootTtl});
+    batch.Create("loot", Loot{.at = at}, {.ttl = kLootTtl});
   }
   SLOTSTORE_RETURN_IF_ERROR(fighter_pusher_.Stage(fighters_, batch));
   SLOTSTORE_RETURN_IF_ERROR(spark_pusher_.Stage(sparks_, batch));
@@ -113,7 +115,7 @@ void GameServer::MoveFighters(Batch& batch) {
       for (auto [item, loot] : mirror_.pool<Loot>("loot")) {
         if (loot.holder != handle) continue;
         const Point at = OnMap(fighter.at.x + Roll(7) - 3, fighter.at.y + Roll(3) - 1);
-        batch.Update(item, {.at = at}).Set(item, {.zone = ZoneOf(at), .ttl = kLootTtl});
+        batch.Update(item, {.at = at}).Set(item, {.ttl = kLootTtl});
       }
       fighters_.Destroy(handle);
     }
@@ -136,7 +138,7 @@ absl::Status GameServer::PickUpLoot() {
     for (auto [handle, fighter] : fighters_) {
       if (loot.holder || Distance(fighter.at, loot.at) > 1) continue;
       Batch batch;
-      batch.Update(item, {.holder = handle}).Set(item, {.zone = 0, .ttl = std::chrono::seconds(0)});
+      batch.Update(item, {.holder = handle}).Set(item, {.ttl = std::chrono::seconds(0)});
       batch.Add(InputOf(fighter)->purse, &Purse::gold, kLootGold, {.max = kMaxGold, .clamp = true});
       SLOTSTORE_RETURN_IF_ERROR(CommitUnlessExpired(session_.client(), std::move(batch)));
       break;

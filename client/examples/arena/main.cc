@@ -76,8 +76,7 @@ absl::Status PlayHalf(const Flags& flags, const std::string& world, bool resumed
     spectator.Poll();
     if (terminal) {
       std::cout << "\033[H" << world << ", tick " << tick + 1 << "\033[K\n"
-                << absl::StrReplaceAll(Draw(spectator, bots.front().interest(), true),
-                                       {{"\n", "\033[K\n"}})
+                << absl::StrReplaceAll(Draw(spectator, bots.front(), true), {{"\n", "\033[K\n"}})
                 << "\033[J" << std::flush;
     }
     std::this_thread::sleep_until(next);
@@ -97,8 +96,7 @@ absl::Status PlayHalf(const Flags& flags, const std::string& world, bool resumed
   SLOTSTORE_RETURN_IF_ERROR(CheckReplica(primary, replica, report));
   absl::StrAppend(&report, "  ", predicted, " bombs were predicted, and ", refused,
                   " of them taken back for lack of gold\n");
-  if (!terminal)
-    std::cout << world << "\n" << Draw(spectator, bots.front().interest(), false) << "\n";
+  if (!terminal) std::cout << world << "\n" << Draw(spectator, bots.front(), false) << "\n";
   // A savegame would keep the inputs, with no session left to end them.
   for (Bot& bot : bots) SLOTSTORE_RETURN_IF_ERROR(bot.Leave());
   return CheckReferences(primary);

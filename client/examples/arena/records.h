@@ -1,4 +1,4 @@
-// What the game server and its players agree on: the records, and the map's zones.
+// What the game server and its players agree on: the records, and the size of the map.
 #pragma once
 
 #include <algorithm>
@@ -6,6 +6,7 @@
 #include <cstdint>
 #include <cstdlib>
 
+#include "slotstore/client/fields.h"
 #include "slotstore/core/pool/handle.h"
 
 namespace arena {
@@ -15,23 +16,20 @@ using slotstore::Handle;
 // For every call, wait and lease: long enough that a busy machine only slows the game down.
 inline constexpr std::chrono::minutes kPatience{5};
 
-inline constexpr int kZoneWidth = 12, kZoneHeight = 6;
-inline constexpr int kZoneColumns = 6, kZoneRows = 3;
-inline constexpr int kWidth = kZoneWidth * kZoneColumns, kHeight = kZoneHeight * kZoneRows;
+inline constexpr int kWidth = 72, kHeight = 18;
+// How far a player sees, and how much further it keeps in sight what it has seen.
+inline constexpr int kSight = 14, kMargin = 2;
 
 struct Point {
   bool operator==(const Point&) const = default;
   int32_t x, y;
 };
+SLOTSTORE_FIELDS(Point, x, y);
 
 inline Point OnMap(int x, int y) {
   return {std::clamp(x, 0, kWidth - 1), std::clamp(y, 0, kHeight - 1)};
 }
 inline int Distance(Point a, Point b) { return std::max(std::abs(a.x - b.x), std::abs(a.y - b.y)); }
-// From 1, since zone 0 means none.
-inline uint32_t ZoneOf(Point at) {
-  return 1 + at.y / kZoneHeight * kZoneColumns + at.x / kZoneWidth;
-}
 
 // Only the game server writes "fighters", "sparks" and "loot".
 struct Fighter {
@@ -39,23 +37,32 @@ struct Fighter {
   int32_t hp;
   Point at;
 };
+SLOTSTORE_FIELDS(Fighter, player, hp, at);
+
 struct Spark {
   Point at;
   int32_t ticks_left;
 };
+SLOTSTORE_FIELDS(Spark, at, ticks_left);
+
 struct Loot {
   Handle<Fighter> holder;  // null while it lies on the ground
   Point at;
 };
+SLOTSTORE_FIELDS(Loot, holder, at);
 
 // Players create "bombs" and "purses", and the game server writes them too.
 struct Bomb {
   Point at;
   int32_t fuse_ticks;
 };
+SLOTSTORE_FIELDS(Bomb, at, fuse_ticks);
+
 struct Purse {
+  int32_t player;
   int32_t gold;
 };
+SLOTSTORE_FIELDS(Purse, player, gold);
 
 // A player's one object in "inputs". The player is in the game for as long as it exists.
 struct Input {
@@ -63,5 +70,6 @@ struct Input {
   int64_t player;
   Point goal;
 };
+SLOTSTORE_FIELDS(Input, purse, player, goal);
 
 }  // namespace arena

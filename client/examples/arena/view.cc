@@ -1,6 +1,6 @@
 #include "view.h"
 
-#include <map>
+#include <cmath>
 
 #include <absl/strings/str_cat.h>
 
@@ -19,30 +19,22 @@ std::string Coloured(char glyph) {
 
 }  // namespace
 
-std::string Draw(const slotstore::Mirror& world, const slotstore::Interest& lit, bool colour) {
+std::string Draw(const slotstore::Mirror& world, Bot& bot, bool colour) {
   std::vector<std::string> rows(kHeight, std::string(kWidth, ' '));
   const auto put = [&](Point at, int glyph) { rows[at.y][at.x] = static_cast<char>(glyph); };
-  for (int y = 0; y < kHeight; ++y) {
-    for (int x = 0; x < kWidth; x += 2) {
-      if (std::ranges::count(lit.zones, ZoneOf({x, y})) != 0) put({x, y}, '.');
-      if (x % kZoneWidth == 0) put({x, y}, y % kZoneHeight == 0 ? '+' : '|');
-      if (x % kZoneWidth != 0 && y % kZoneHeight == 0) put({x, y}, '-');
+  for (auto [handle, fighter] : world.pool<Fighter>("fighters")) {
+    for (int y = 0; fighter.player == bot.player() && y < kHeight; ++y) {
+      for (int x = 0; x < kWidth; x += 2) {
+        if (std::hypot(x - fighter.at.x, y - fighter.at.y) <= kSight) put({x, y}, '.');
+      }
     }
   }
-  std::map<Handle<Fighter>, int> held;
   for (auto [handle, spark] : world.pool<Spark>("sparks")) put(spark.at, '*');
   for (auto [handle, loot] : world.pool<Loot>("loot")) {
-    ++held[loot.holder];
     if (!loot.holder) put(loot.at, '$');
   }
   for (auto [handle, bomb] : world.pool<Bomb>("bombs")) put(bomb.at, '@');
-  std::map<int32_t, std::string> scores;
-  for (auto [handle, fighter] : world.pool<Fighter>("fighters")) {
-    put(fighter.at, fighter.player);
-    const std::string player(1, static_cast<char>(fighter.player));
-    const Purse* purse = world.Get(world.Find("purse/" + player).As<Purse>());
-    scores[fighter.player] = absl::StrCat(player, " ", held[handle], "$ ", purse->gold, "g    ");
-  }
+  for (auto [handle, fighter] : world.pool<Fighter>("fighters")) put(fighter.at, fighter.player);
 
   std::string text;
   for (const std::string& row : rows) {
@@ -51,8 +43,15 @@ std::string Draw(const slotstore::Mirror& world, const slotstore::Interest& lit,
     text += "|\n";
   }
   text += std::string(kWidth + 1, '-') + "\n";
-  for (const auto& [player, score] : scores) text += score;
-  return text + "\n$ loot   @ bomb   * spark   g gold   . the zones that A mirrors\n";
+  text += "Richest:";
+  for (const slotstore::AnyHandle handle :
+       bot.mirror().Find(Richest()).value_or(std::vector<slotstore::AnyHandle>())) {
+    const Purse& purse = *bot.mirror().Get(handle.As<Purse>());
+    absl::StrAppend(&text, "  ", std::string(1, static_cast<char>(purse.player)), " ", purse.gold,
+                    "g");
+  }
+  return text + "      Chat:  " + bot.chat() +
+         "\n$ loot   @ bomb   * spark   g gold   . what A mirrors\n";
 }
 
 }  // namespace arena

@@ -32,7 +32,8 @@ void NetChange::Finish() {
 }
 
 const NetChange::Object* NetChange::FindObject(AnyHandle handle) const {
-  for (const Object& object : std::ranges::equal_range(objects_, Object{.handle = handle}, BySlot)) {
+  for (const Object& object :
+       std::ranges::equal_range(objects_, Object{.handle = handle}, BySlot)) {
     if (object.handle == handle) return &object;
   }
   return nullptr;

@@ -39,8 +39,8 @@ class NetChange {
   // One change at the last revision, or why the watcher needs a snapshot instead. `pool_ids` are
   // the selection's before the first, and afterwards those after the last. `view_id` is 0 for a
   // selection without queries.
-  std::variant<v1::Change, v1::SnapshotPart::Cause> Filter(const Selection& selection, uint64_t view_id,
-                                                           ChangeFormat format,
+  std::variant<v1::Change, v1::SnapshotPart::Cause> Filter(const Selection& selection,
+                                                           uint64_t view_id, ChangeFormat format,
                                                            Selection::PoolIdSet& pool_ids) const;
   size_t memory_bytes() const { return source_bytes_ + objects_.capacity() * sizeof(Object); }
 
@@ -86,7 +86,8 @@ class NetChange {
   const Object* FindObject(AnyHandle handle) const;
   // For each object of which the view heard: whether it was in it before the first revision, and
   // is after the last. Nothing if the view did not last through them.
-  std::optional<absl::flat_hash_map<AnyHandle, ViewChanges::Member>> MembersOf(uint64_t view_id) const;
+  std::optional<absl::flat_hash_map<AnyHandle, ViewChanges::Member>> MembersOf(
+      uint64_t view_id) const;
 
   // What the views point into.
   std::deque<v1::Change> changes_;

@@ -1,10 +1,11 @@
 // How a net change looks to one selection in one encoding.
+#include <algorithm>
+
 #include "slotstore/core/json/diff.h"
 #include "slotstore/core/json/store.h"
 #include "slotstore/core/json/syntax.h"
 #include "slotstore/core/world/changes/net_change.h"
 #include "slotstore/core/world/state/deltas.h"
-#include <algorithm>
 
 namespace slotstore::internal {
 
@@ -19,8 +20,10 @@ class NetChange::Presenter {
 
   // Returns false if the object cannot be sent in this encoding.
   bool Add(const Object& object, bool follows_pool, const ViewChanges::Member& member) {
-    const bool was = object.existed && (member.was || (follows_pool && selection_.KeepsZone(object.zone_before)));
-    const bool is = object.alive && (member.is || (follows_pool && selection_.KeepsZone(object.attributes.zone)));
+    const bool was = object.existed &&
+                     (member.was || (follows_pool && selection_.KeepsZone(object.zone_before)));
+    const bool is = object.alive &&
+                    (member.is || (follows_pool && selection_.KeepsZone(object.attributes.zone)));
     if (was && !is) (object.alive ? left_ : destroyed_).add_handles(object.handle.bits());
     if (!is) return true;
     if (!was && !object.value) return false;
@@ -174,7 +177,8 @@ class NetChange::Presenter {
 };
 
 std::variant<v1::Change, v1::SnapshotPart::Cause> NetChange::Filter(
-    const Selection& selection, uint64_t view_id, ChangeFormat format, Selection::PoolIdSet& pool_ids) const {
+    const Selection& selection, uint64_t view_id, ChangeFormat format,
+    Selection::PoolIdSet& pool_ids) const {
   v1::Change change;
   for (const v1::Effect* effect : pool_effects_) {
     selection.Follow(*effect, pool_ids);
@@ -186,7 +190,7 @@ std::variant<v1::Change, v1::SnapshotPart::Cause> NetChange::Filter(
     const v1::Pool& pool = effect->has_pool_created()   ? effect->pool_created().pool()
                            : effect->has_pool_cleared() ? effect->pool_cleared()
                            : effect->has_pool_dropped() ? effect->pool_dropped()
-                           : effect->has_indexes_set() ? effect->indexes_set()
+                           : effect->has_indexes_set()  ? effect->indexes_set()
                                                         : effect->pool_upgraded();
     if (selection.KeepsPool(pool.name())) *change.add_effects() = *effect;
   }
@@ -202,12 +206,14 @@ std::variant<v1::Change, v1::SnapshotPart::Cause> NetChange::Filter(
   // A watcher of queries alone pays only for the objects that reach it.
   std::vector<const Object*> reached;
   for (const auto& [handle, member] : *members) {
-    if (const Object* object = pool_ids.none() ? FindObject(handle) : nullptr) reached.push_back(object);
+    if (const Object* object = pool_ids.none() ? FindObject(handle) : nullptr)
+      reached.push_back(object);
   }
   std::ranges::sort(reached);
-  const bool sent = pool_ids.none()
-                        ? std::ranges::all_of(reached, [&](const Object* each) { return present(*each); })
-                        : std::ranges::all_of(objects_, present);
+  const bool sent =
+      pool_ids.none()
+          ? std::ranges::all_of(reached, [&](const Object* each) { return present(*each); })
+          : std::ranges::all_of(objects_, present);
   if (!sent) return v1::SnapshotPart::CAUSE_FELL_BEHIND;
   if (presenter.renames() && !format.renames) return v1::SnapshotPart::CAUSE_RENAMED;
   presenter.MoveInto(change);

@@ -43,12 +43,14 @@ void NoteBefore(const World& world, const v1::Change& change, const Undo& undo,
 }  // namespace
 
 size_t Overwritten::memory_bytes() const {
-  return sizeof(*this) + forms.size() + before.SpaceUsedLong() + documents.SpaceUsedLong() + (views ? views->memory_bytes : 0);
+  return sizeof(*this) + forms.size() + before.SpaceUsedLong() + documents.SpaceUsedLong() +
+         (views ? views->memory_bytes : 0);
 }
 
 std::shared_ptr<const Overwritten> NoteOverwritten(const World& world, const v1::Change& change,
                                                    const Undo& undo,
-                                                   const OverwrittenWanted& wanted, std::unique_ptr<const ViewChanges> views) {
+                                                   const OverwrittenWanted& wanted,
+                                                   std::unique_ptr<const ViewChanges> views) {
   Overwritten overwritten;
   overwritten.views = std::move(views);
   if (wanted.before) NoteBefore(world, change, undo, overwritten);
@@ -68,7 +70,8 @@ std::shared_ptr<const Overwritten> NoteOverwritten(const World& world, const v1:
       pool.AppendValueTo(cell, *overwritten.documents.mutable_values());
     }
   }
-  if (overwritten.forms.empty() && overwritten.documents.handles().empty() && !overwritten.views) return nullptr;
+  if (overwritten.forms.empty() && overwritten.documents.handles().empty() && !overwritten.views)
+    return nullptr;
   return std::make_shared<const Overwritten>(std::move(overwritten));
 }
 

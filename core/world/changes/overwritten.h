@@ -9,8 +9,8 @@
 
 #include "slotstore/core/world/state/undo.h"
 #include "slotstore/core/world/state/world.h"
-#include "slotstore/v1/changes.pb.h"
 #include "slotstore/core/world/views/view_changes.h"
+#include "slotstore/v1/changes.pb.h"
 
 namespace slotstore::internal {
 
@@ -40,6 +40,7 @@ struct OverwrittenWanted {
 // `world` has just applied `change`, which gave `undo`. Null if there is nothing to tell.
 std::shared_ptr<const Overwritten> NoteOverwritten(const World& world, const v1::Change& change,
                                                    const Undo& undo,
-                                                   const OverwrittenWanted& wanted, std::unique_ptr<const ViewChanges> views);
+                                                   const OverwrittenWanted& wanted,
+                                                   std::unique_ptr<const ViewChanges> views);
 
 }  // namespace slotstore::internal

@@ -169,7 +169,7 @@ class Checker {
       for (size_t i = 0; i < object.constant.items().size(); i += 2)
         names.push_back(object.constant.items()[i].text());
       return ErrorAtColumn(node.column, "there is no parameter ", Quote(node.name),
-                             SuggestNearest(node.name, names));
+                           SuggestNearest(node.name, names));
     } else if (strict_) {
       const absl::StatusOr<FieldType> type = object.type.Member(node.name);
       SLOTSTORE_RETURN_IF_ERROR(AtNode(node, type.status()));
@@ -187,8 +187,9 @@ class Checker {
       node.type = container.type.Element();
       return absl::OkStatus();
     }
-    SLOTSTORE_RETURN_IF_ERROR(AtNode(node, is_position ? container.path->AddElement(key.plain.natural)
-                                                       : container.path->AddMember(key.text())));
+    SLOTSTORE_RETURN_IF_ERROR(AtNode(node, is_position
+                                               ? container.path->AddElement(key.plain.natural)
+                                               : container.path->AddMember(key.text())));
     if (!is_position) node.name = key.text();
     BecomeField(node);
     return absl::OkStatus();

@@ -120,15 +120,15 @@ Datum Evaluator::EvaluateStrictly(const Node& node) {
   const Datum first = Evaluate(node.operands[0]);
   if (first.is_error()) return first;
   const Origin origin{&node, first.kind};
-  if (node.op == Operator::kSelect)
-    return Checked(MemberOf(first, node.name, scratch_), origin);
+  if (node.op == Operator::kSelect) return Checked(MemberOf(first, node.name, scratch_), origin);
   if (node.op == Operator::kHas) {
     if (first.is_map() || first.is_struct())
       return Datum::Bool(HasMember(first, node.name, scratch_));
     return Checked(Datum::Failure(kWrongOperands), origin);
   }
   if (node.op == Operator::kConditional) {
-    if (first.kind == Datum::Kind::kBool) return Evaluate(node.operands[first.plain.boolean ? 1 : 2]);
+    if (first.kind == Datum::Kind::kBool)
+      return Evaluate(node.operands[first.plain.boolean ? 1 : 2]);
     return Checked(Datum::Failure(kWrongOperands), origin);
   }
   if (node.operands.size() == 1) return Checked(ApplyUnary(node.op, first, scratch_), origin);

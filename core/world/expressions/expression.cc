@@ -16,8 +16,7 @@ namespace {
 absl::StatusOr<Node> CompileTree(std::string_view text, std::string_view parameters,
                                  const PoolType* pool, Scratch& storage) {
   // The tree points into the text, so it gets a copy, unless the parser will refuse it anyway.
-  const std::string_view kept =
-      text.size() > limits::kExpressionBytes ? text : storage.Join(text);
+  const std::string_view kept = text.size() > limits::kExpressionBytes ? text : storage.Join(text);
   SLOTSTORE_ASSIGN_OR_RETURN(Node root, ParseExpression(kept, storage));
   SLOTSTORE_ASSIGN_OR_RETURN(const Datum values, ParseParameters(parameters, storage));
   SLOTSTORE_RETURN_IF_ERROR(CheckExpression(root, pool, values, storage));
@@ -102,9 +101,9 @@ absl::StatusOr<std::string> EvaluateToJson(std::string_view text, std::string_vi
   Evaluator evaluator(nothing, scratch);
   const Datum result = evaluator.Run(root);
   if (!result.is_error()) return JsonOf(result);
-  return Error(
-      scratch.steps() > limits::kExpressionSteps ? Reason::kLimitExceeded : Reason::kInvalidExpression,
-      evaluator.Explain(result));
+  return Error(scratch.steps() > limits::kExpressionSteps ? Reason::kLimitExceeded
+                                                          : Reason::kInvalidExpression,
+               evaluator.Explain(result));
 }
 
 absl::Status CheckSyntax(std::string_view text, std::string_view parameters) {

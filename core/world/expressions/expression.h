@@ -29,7 +29,8 @@ class Condition {
                                                                   std::string_view parameters,
                                                                   const PoolType& pool);
 
-  // It leaves its steps in `scratch`. If it fails and `why` is an empty string, that gets the cause.
+  // It leaves its steps in `scratch`. If it fails and `why` is an empty string, that gets the
+  // cause.
   Outcome Test(const ObjectView& object, Scratch& scratch, std::string* why = nullptr) const;
 
   // Comparisons that hold for every object for which the condition does.

@@ -146,11 +146,11 @@ class Lexer {
       return true;
     }
     const bool octal = letter >= '0' && letter <= '3';
-    const size_t length = octal                               ? 3
-                          : letter == 'x' || letter == 'X'    ? 2
+    const size_t length = octal                             ? 3
+                          : letter == 'x' || letter == 'X'  ? 2
                           : bytes || (letter | 0x20) != 'u' ? 0
-                          : letter == 'u'                     ? 4
-                                                              : 8;
+                          : letter == 'u'                   ? 4
+                                                            : 8;
     if (length == 0) return false;
     const std::string_view digits = text_.substr(at_ += octal ? 0 : 1, length);
     uint32_t code = 0;

@@ -125,9 +125,9 @@ Datum SearchText(Operator op, const Datum& whole, const Datum& part, Scratch& sc
   if (op == Operator::kEndsWith) return Datum::Bool(whole.text().ends_with(part.text()));
   // Unlike std::string_view::find, this takes linear time whatever the texts are.
   scratch.ChargeBytes(whole.plain.size);
-  return Datum::Bool(part.text().empty() ||
-                     (!whole.text().empty() && memmem(whole.plain.data, whole.plain.size,
-                                                      part.plain.data, part.plain.size) != nullptr));
+  return Datum::Bool(part.text().empty() || (!whole.text().empty() &&
+                                             memmem(whole.plain.data, whole.plain.size,
+                                                    part.plain.data, part.plain.size) != nullptr));
 }
 
 template <typename Integer>

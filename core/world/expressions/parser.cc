@@ -221,9 +221,10 @@ class Parser {
         function = &each;
     }
     if (function == nullptr) {
-      return ErrorAtColumn(node.column, "the function ", Quote(node.name), " is not supported; ",
-                           "there are has, size, startsWith, endsWith, contains, exists, all, dyn, ",
-                           "int, uint and double");
+      return ErrorAtColumn(
+          node.column, "the function ", Quote(node.name), " is not supported; ",
+          "there are has, size, startsWith, endsWith, contains, exists, all, dyn, ",
+          "int, uint and double");
     }
     SLOTSTORE_RETURN_IF_ERROR(ReadOperands(node, ")"));
     node.op = function->op;

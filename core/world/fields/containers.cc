@@ -19,7 +19,8 @@ size_t CountChildren(const Datum& container, Scratch& scratch) {
 }
 
 bool SameShape(const Datum& a, const Datum& b) {
-  if (a.kind == Datum::Kind::kMessage) return b.kind == a.kind && a.plain.message == b.plain.message;
+  if (a.kind == Datum::Kind::kMessage)
+    return b.kind == a.kind && a.plain.message == b.plain.message;
   return (a.is_list() && b.is_list()) || (a.is_map() && b.is_map()) ||
          (a.kind == Datum::Kind::kRecordStruct && b.kind == a.kind);
 }

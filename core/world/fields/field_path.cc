@@ -35,9 +35,9 @@ FieldPath::FieldPath(const PoolType& pool, Root root)
       layout_(pool.layout),
       schema_(pool.schema) {
   // Numbers about an object are ints, so that `_zone + 1` needs no suffix.
-  type_ = root == Root::kValue                            ? FieldType::Of(pool)
+  type_ = root == Root::kValue                           ? FieldType::Of(pool)
           : root == Root::kHandle || root == Root::kName ? FieldType{Datum::String({})}
-                                                          : FieldType{Datum::Int(0)};
+                                                         : FieldType{Datum::Int(0)};
   if (root == Root::kValue && layout_) place_ = {&layout_->root(), 0};
 }
 
@@ -97,8 +97,8 @@ absl::Status FieldPath::AddMember(std::string_view name) {
     place_ = {field, place_->offset + field->offset};
   } else {
     const bool in_message = type_.like.kind == Datum::Kind::kMessage;
-    steps_.push_back(
-        {std::string(name), in_message ? ProtoFieldNamed(*type_.like.plain.message, name) : nullptr});
+    steps_.push_back({std::string(name),
+                      in_message ? ProtoFieldNamed(*type_.like.plain.message, name) : nullptr});
   }
   type_ = member;
   key_ += Concat(".", name.size(), ":", name);

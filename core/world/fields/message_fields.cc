@@ -178,7 +178,8 @@ Datum ReadRepeated(std::string_view encoded, const ProtoField& field, Scratch& s
   scratch.Charge(count / (field.is_map() ? 1 : 4));
   // Each element takes a datum here, so without a limit it would take far more memory than its
   // object does.
-  if (scratch.steps() > limits::kExpressionSteps) return Datum::Failure("a repeated field is too long to be read");
+  if (scratch.steps() > limits::kExpressionSteps)
+    return Datum::Failure("a repeated field is too long to be read");
   const std::span<Datum> items = scratch.Allocate<Datum>(count * (field.is_map() ? 2 : 1));
   auto next = items.begin();
   ForEachOccurrence(encoded, field, [&](uint64_t bits, std::string_view content) {

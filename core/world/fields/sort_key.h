@@ -1,5 +1,5 @@
-// Sort keys: the fields of an object as bytes that compare as the fields do. Indexes, sorts and page
-// tokens all use them, which is why they agree.
+// Sort keys: the fields of an object as bytes that compare as the fields do. Indexes, sorts and
+// page tokens all use them, which is why they agree.
 //
 // Bools come before numbers, numbers before strings, and strings before bytes. Numbers of all types
 // are ordered together, exactly. Whatever else a field holds (nothing, null, NaN or a container)

@@ -54,13 +54,7 @@ class PackedKey {
   // Two keys that differ in this are ordered by it.
   uint64_t first_word() const { return high_; }
 
- private:
-  static constexpr uint64_t kLong = 0xFF;  // in place of the length
-
-  // The first byte is the most significant.
-  static uint64_t BigEndian(uint64_t word) {
-    return std::endian::native == std::endian::big ? word : __builtin_bswap64(word);
-  }
+  // Eight bytes, of which the first is the most significant.
   static uint64_t LoadWord(const char* bytes) {
     uint64_t word = 0;
     std::memcpy(&word, bytes, sizeof(word));
@@ -71,6 +65,12 @@ class PackedKey {
     std::memcpy(bytes, &word, sizeof(word));
   }
 
+ private:
+  static constexpr uint64_t kLong = 0xFF;  // in place of the length
+
+  static uint64_t BigEndian(uint64_t word) {
+    return std::endian::native == std::endian::big ? word : __builtin_bswap64(word);
+  }
   bool is_long() const { return (low_ & kLong) == kLong; }
 
   uint64_t high_ = 0;

@@ -149,8 +149,8 @@ void RankedTree::Shift(Inner& parent, uint32_t left, int count) {
   if (from.height > 0) {
     auto& inner_from = static_cast<Inner&>(from);
     auto& inner_to = static_cast<Inner&>(to);
-    entries_below =
-        static_cast<uint32_t>(inner_from.CountBefore(first + moved) - inner_from.CountBefore(first));
+    entries_below = static_cast<uint32_t>(inner_from.CountBefore(first + moved) -
+                                          inner_from.CountBefore(first));
     MoveItems(inner_from.counts, from.size, first, moved, inner_to.counts, to.size, place);
     MoveItems(inner_from.children, from.size, first, moved, inner_to.children, to.size, place);
   }
@@ -166,7 +166,8 @@ void RankedTree::Shift(Inner& parent, uint32_t left, int count) {
 // Sharing with a neighbor before splitting keeps the nodes about four fifths full.
 void RankedTree::MakeRoom(Inner& parent, uint32_t child) {
   const auto half_of_room = [&](uint32_t neighbor) {
-    return neighbor < parent.size ? static_cast<int>(kFanout - parent.SizeOfChild(neighbor)) / 2 : 0;
+    return neighbor < parent.size ? static_cast<int>(kFanout - parent.SizeOfChild(neighbor)) / 2
+                                  : 0;
   };
   const int before = child > 0 ? half_of_room(child - 1) : 0;
   const int after = half_of_room(child + 1);

@@ -41,13 +41,16 @@ class RankedTree {
   struct Inner;
 
  public:
-  // A place in the tree, from its first entry to just past its last. Any change to the tree ends it.
+  // A place in the tree, from its first entry to just past its last. Any change to the tree ends
+  // it.
   class Cursor {
    public:
     size_t rank() const { return rank_; }
     // These two need an entry at the place.
     AnyHandle handle() const { return leaf_->entries[position_].handle; }
-    std::string_view Key(PackedKey::Buffer& buffer) const { return leaf_->entries[position_].key.Bytes(buffer); }
+    std::string_view Key(PackedKey::Buffer& buffer) const {
+      return leaf_->entries[position_].key.Bytes(buffer);
+    }
 
     void Next() {
       ++rank_;

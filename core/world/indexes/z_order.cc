@@ -48,8 +48,8 @@ ZValue Spread(uint32_t bits, size_t axis, size_t dimensions) {
 
 void AppendZValue(ZValue value, size_t dimensions, std::string& key) {
   PackedKey::Buffer bytes;
-  absl::big_endian::Store64(bytes.data(), absl::Uint128High64(value));
-  absl::big_endian::Store64(bytes.data() + 8, absl::Uint128Low64(value));
+  PackedKey::StoreWord(bytes.data(), absl::Uint128High64(value));
+  PackedKey::StoreWord(bytes.data() + 8, absl::Uint128Low64(value));
   key.append(bytes.data(), 4 * dimensions);
 }
 
@@ -87,10 +87,10 @@ class BoxSearch {
  private:
   bool AtEnd() const { return cursor_->rank() == tree_.size(); }
   ZValue Current() const {
-    PackedKey::Buffer bytes;
+    PackedKey::Buffer bytes{};
     cursor_->Key(bytes);
-    const uint64_t last_four = absl::big_endian::Load32(bytes.data() + 8);
-    return absl::MakeUint128(absl::big_endian::Load64(bytes.data()), last_four << 32);
+    return absl::MakeUint128(PackedKey::LoadWord(bytes.data()),
+                             PackedKey::LoadWord(bytes.data() + 8) >> 32 << 32);
   }
 
   // Cuts the box at the first bit in which its corners differ.
@@ -99,7 +99,8 @@ class BoxSearch {
     const uint64_t top = absl::Uint128High64(differing);
     const ZValue bit = top != 0 ? absl::MakeUint128(std::bit_floor(top), 0)
                                 : ZValue(std::bit_floor(absl::Uint128Low64(differing)));
-    const ZValue axis = *std::ranges::find_if(axes_, [&](ZValue each) { return (each & bit) != 0; });
+    const ZValue axis =
+        *std::ranges::find_if(axes_, [&](ZValue each) { return (each & bit) != 0; });
     const ZValue lower_bits = axis & (bit - 1);
     return Search(low, (high & ~bit) | lower_bits) && Search((low | bit) & ~lower_bits, high);
   }

@@ -34,9 +34,9 @@ void AttributeTable::Compact() {
 }
 
 absl::Status CheckAttributes(const v1::AttributeColumns& columns, size_t count) {
-  for (const int size : {columns.zones_size(), columns.owners_size(),
-                         columns.destroy_with_owner_size(), columns.expires_unix_ms_size(),
- columns.created_size()}) {
+  for (const int size :
+       {columns.zones_size(), columns.owners_size(), columns.destroy_with_owner_size(),
+        columns.expires_unix_ms_size(), columns.created_size()}) {
     SLOTSTORE_RETURN_IF_ERROR(CheckOptionalColumn("attributes", size, count));
   }
   return absl::OkStatus();
@@ -47,7 +47,7 @@ Attributes AttributesAt(const v1::AttributeColumns& columns, int item) {
           .destroy_with_owner = OptionalAt(columns.destroy_with_owner(), item),
           .owner = OptionalAt(columns.owners(), item),
           .expires_unix_ms = OptionalAt(columns.expires_unix_ms(), item),
- .created = OptionalAt(columns.created(), item)};
+          .created = OptionalAt(columns.created(), item)};
 }
 
 void AppendToColumns(const Attributes& attributes, int item, v1::AttributeColumns& columns) {

@@ -12,6 +12,7 @@
 #include <absl/container/flat_hash_map.h>
 
 #include "slotstore/core/pool/slot_table.h"
+#include "slotstore/core/world/indexes/index_set.h"
 #include "slotstore/core/world/pools/attribute_table.h"
 #include "slotstore/core/world/pools/derived_state.h"
 #include "slotstore/core/world/pools/document_store.h"
@@ -20,7 +21,6 @@
 #include "slotstore/v1/batch.pb.h"
 #include "slotstore/v1/changes.pb.h"
 #include "slotstore/v1/pools.pb.h"
-#include "slotstore/core/world/indexes/index_set.h"
 
 namespace slotstore::internal {
 

@@ -38,7 +38,8 @@ size_t CountObjects(const v1::Operation& operation) {
   return CountOf(operation.update().targets()) + CountOf(operation.patch().targets()) +
          CountOf(operation.destroy()) + operation.create().values().lengths_size() +
          operation.reserve().count() + operation.release().handles_size() +
-         CountOf(operation.set_attributes().targets()) + CountOf(operation.rename().targets()) + CountOf(operation.check().targets()) +
+         CountOf(operation.set_attributes().targets()) + CountOf(operation.rename().targets()) +
+         CountOf(operation.check().targets()) +
          (operation.has_add() || operation.has_claim() ? 1 : 0);
 }
 

@@ -34,7 +34,9 @@ absl::Status CheckShape(const v1::Query& query) {
 }
 
 absl::Status TakeFieldsOfSpatialIndex(const PoolType& pool, v1::Near& near) {
-  const auto is_spatial = [](const v1::Index& each) { return each.kind() == v1::Index::KIND_SPATIAL; };
+  const auto is_spatial = [](const v1::Index& each) {
+    return each.kind() == v1::Index::KIND_SPATIAL;
+  };
   const auto spatial = std::ranges::count_if(pool.indexes, is_spatial);
   if (spatial != 1) {
     return Error(Reason::kInvalidRequest, "the pool has ", spatial == 0 ? "no" : "more than one",
@@ -84,7 +86,8 @@ absl::StatusOr<std::shared_ptr<const CompiledQuery>> CompiledQuery::Compile(cons
     }
   }
   compiled->needs_attributes = (compiled->condition && compiled->condition->needs_attributes()) ||
-                               NeedAttributes(compiled->order) || NeedAttributes(compiled->position);
+                               NeedAttributes(compiled->order) ||
+                               NeedAttributes(compiled->position);
   return compiled;
 }
 
@@ -120,7 +123,8 @@ bool Matcher::Matches(const ObjectView& object, double margin) {
         query_->condition->Test(object, scratch_, first ? &counts_.first_failure : nullptr);
     matches = outcome == Condition::Outcome::kTrue;
     if (outcome == Condition::Outcome::kFailed && ++counts_.failed == 1)
-      counts_.first_failure = Concat("object ", ToString(object.handle), ": ", counts_.first_failure);
+      counts_.first_failure =
+          Concat("object ", ToString(object.handle), ": ", counts_.first_failure);
   }
   counts_.steps += kStepsPerObject + scratch_.Reset();
   return matches;

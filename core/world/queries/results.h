@@ -42,7 +42,9 @@ struct SearchGoal {
 class Results {
  public:
   Results(SearchGoal goal, Directions directions)
-      : goal_(std::move(goal)), order_{directions}, following_{goal_.following, order_, false},
+      : goal_(std::move(goal)),
+        order_{directions},
+        following_{goal_.following, order_, false},
         preceding_{goal_.preceding, order_, true} {}
 
   const SearchGoal& goal() const { return goal_; }

@@ -91,14 +91,17 @@ class Search::Scan final : public ObjectPool::Observer {
       }
     }
     // A range of the whole pool rules nothing out.
-    if (smallest != nullptr && smallest->entries.size() > std::min(kMostCandidates, pool.slots().size() - 1))
+    if (smallest != nullptr &&
+        smallest->entries.size() > std::min(kMostCandidates, pool.slots().size() - 1))
       smallest = nullptr;
     const size_t most = smallest != nullptr ? smallest->entries.size() : kMostCandidates;
     const bool takes_first = !goal.counts && goal.preceding == 0;
     TakeCandidatesAround(pool, most);
-    const size_t candidates = candidates_ ? candidates_->size() : smallest != nullptr ? most : SIZE_MAX;
-    if (in_order != nullptr && takes_first && (in_order == smallest || candidates > kFewCandidates) &&
-        WalkInOrder(pool, *in_order))
+    const size_t candidates = candidates_           ? candidates_->size()
+                              : smallest != nullptr ? most
+                                                    : SIZE_MAX;
+    if (in_order != nullptr && takes_first &&
+        (in_order == smallest || candidates > kFewCandidates) && WalkInOrder(pool, *in_order))
       return;
     if (!candidates_ && smallest != nullptr) TakeCandidatesIn(*smallest);
 
@@ -107,7 +110,8 @@ class Search::Scan final : public ObjectPool::Observer {
     if (!candidates_) return;
     // From the last slot to the first, so that they are taken from the back.
     std::ranges::sort(*candidates_, std::greater(), &AnyHandle::index);
-    while (!candidates_->empty() && candidates_->back().index() < next_slot_) candidates_->pop_back();
+    while (!candidates_->empty() && candidates_->back().index() < next_slot_)
+      candidates_->pop_back();
     for (size_t i = 0; i < kCandidatesLoadedAhead; ++i) LoadCandidate(pool, i);
   }
 

@@ -95,7 +95,8 @@ absl::StatusOr<SearchGoal> QueryAnswer::GoalOfPage(const CompiledQuery& query) {
   page_objects_ = PageSize(request_.page_size());
   // One more than the page holds tells whether there is another.
   goal.following = page_objects_ + 1;
-  if (query.limit != 0) goal.following = std::min<size_t>(goal.following, query.limit - sent_before_);
+  if (query.limit != 0)
+    goal.following = std::min<size_t>(goal.following, query.limit - sent_before_);
   return goal;
 }
 
@@ -112,7 +113,8 @@ absl::StatusOr<bool> QueryAnswer::Step(v1::QueryResponse& response) {
   response.set_first_failure(counts.first_failure);
   if (request_.count()) {
     const uint32_t limit = request_.query().limit();
-    response.set_count(std::min<uint64_t>(search_->results().count(), limit != 0 ? limit : UINT64_MAX));
+    response.set_count(
+        std::min<uint64_t>(search_->results().count(), limit != 0 ? limit : UINT64_MAX));
     return true;
   }
   SLOTSTORE_RETURN_IF_ERROR(request_.rank_of() != 0 ? AnswerRank(response) : AnswerPage(response));
@@ -166,7 +168,9 @@ absl::Status QueryAnswer::AddObject(AnyHandle handle, v1::QueryResponse& respons
   response.add_handles(handle.bits());
   response.add_revisions(copy != nullptr ? copy->revision : pool_->RevisionOf(cell));
   if (request_.include_names()) {
-    name_bytes_ += response.add_names()->assign(copy != nullptr ? copy->name : pool_->NameAt(handle.index())).size();
+    name_bytes_ += response.add_names()
+                       ->assign(copy != nullptr ? copy->name : pool_->NameAt(handle.index()))
+                       .size();
   }
   if (request_.omit_values()) return absl::OkStatus();
   v1::Values& values = *response.mutable_values();

@@ -90,14 +90,16 @@ absl::Status Selection::CheckAccess(const Access& access) const {
   // Narrowing "all" silently would leave a resumed watcher wrong once its rights change.
   if (all_pools_ && access.everywhere < Right::kRead)
     return Error(Reason::kPermissionDenied, "this token may read only some pools; name them");
-  for (const std::string& pool : pools_) SLOTSTORE_RETURN_IF_ERROR(access.Require(Right::kRead, pool));
+  for (const std::string& pool : pools_)
+    SLOTSTORE_RETURN_IF_ERROR(access.Require(Right::kRead, pool));
   for (const v1::Query& query : queries_)
     SLOTSTORE_RETURN_IF_ERROR(access.Require(Right::kRead, query.pool()));
   for (const std::string& topic : topics_)
     SLOTSTORE_RETURN_IF_ERROR(access.RequireOnTopic(Right::kRead, topic));
   for (const std::string& pool : center_pools_) {
     if (access.On(pool) < Right::kRead)
-      return Error(Reason::kPermissionDenied, "this token lacks the right to read a query's center");
+      return Error(Reason::kPermissionDenied,
+                   "this token lacks the right to read a query's center");
   }
   if (!session_opener_ || access.Holds(*session_opener_)) return absl::OkStatus();
   return Error(Reason::kPermissionDenied, "session ", session_, " was opened with another token");
@@ -142,7 +144,8 @@ bool Selection::SameAs(const Selection& other) const {
 }
 
 Members::Members(std::span<const AnyHandle> handles) {
-  for (const AnyHandle handle : handles) slots_.push_back(SlotNumber(handle.pool(), handle.index()));
+  for (const AnyHandle handle : handles)
+    slots_.push_back(SlotNumber(handle.pool(), handle.index()));
   slots_ = SortedOnce<uint64_t>(slots_);
 }
 
@@ -152,7 +155,8 @@ bool Members::Has(uint8_t pool, uint32_t index) const {
 
 uint32_t Members::Next(uint8_t pool, uint32_t from_index) const {
   const auto next = std::ranges::lower_bound(slots_, SlotNumber(pool, from_index));
-  return next != slots_.end() && *next >> 32 == pool ? static_cast<uint32_t>(*next) : SlotTable::kEnd;
+  return next != slots_.end() && *next >> 32 == pool ? static_cast<uint32_t>(*next)
+                                                     : SlotTable::kEnd;
 }
 
 }  // namespace slotstore::internal

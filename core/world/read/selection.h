@@ -49,7 +49,8 @@ class Selection {
   bool KeepsPool(std::string_view name) const;
   bool KeepsZone(uint32_t zone) const;
   // Adds those of the events that it selects.
-  void AddEvents(const google::protobuf::RepeatedPtrField<v1::Event>& events, v1::Change& change) const;
+  void AddEvents(const google::protobuf::RepeatedPtrField<v1::Event>& events,
+                 v1::Change& change) const;
   // The ids that the pools which it follows have in `world`.
   PoolIdSet IdsIn(const World& world) const;
   // Keeps such a set true through an effect.

@@ -17,14 +17,15 @@ constexpr size_t kBytesPerSlot = 16;
 // Slots of one pool on their way into a part.
 struct Slots {
   void Add(const ObjectPool& pool, uint32_t index, const Snapshot::Options& options,
- bool follows_pool) {
+           bool follows_pool) {
     bytes += kBytesPerSlot;
     const SlotTable& slots = pool.slots();
     const bool is_live = slots.IsLive(index);
     Attributes attributes = pool.attributes().At(index);
     const bool lapses =
         options.purpose == Snapshot::Purpose::kSavegame && std::exchange(attributes.owner, 0) != 0;
-    if (is_live && ((follows_pool && options.selection.KeepsZone(attributes.zone)) || options.members.Has(pool.id(), index))) {
+    if (is_live && ((follows_pool && options.selection.KeepsZone(attributes.zone)) ||
+                    options.members.Has(pool.id(), index))) {
       pool.AppendObjectTo(slots.HandleAt(index), attributes, live);
       bytes += pool.NameAt(index).size() + *live.values().lengths().rbegin();
     }

@@ -48,8 +48,8 @@ std::string KeyTextOf(const pb::Message& entry) {
 bool SetKeyText(pb::Message& entry, const std::string& text) {
   const pb::FieldDescriptor* key = entry.GetDescriptor()->map_key();
   const pb::Reflection& fields = *entry.GetReflection();
-  const auto set_number = [&]<typename Number>(
-                              void (pb::Reflection::*set)(pb::Message*, const pb::FieldDescriptor*, Number) const) {
+  const auto set_number = [&]<typename Number>(void (pb::Reflection::*set)(
+                              pb::Message*, const pb::FieldDescriptor*, Number) const) {
     if (Number number = 0; absl::SimpleAtoi(text, &number)) (fields.*set)(&entry, key, number);
   };
   switch (key->cpp_type()) {
@@ -185,7 +185,7 @@ absl::StatusOr<std::string> JsonAt(const pb::Descriptor& type, json::View docume
   if (found.ok()) return found->Text();
   if (ReasonOf(found.status()) != Reason::kPointerNotFound) return found.status();
 
-  const pb::Descriptor* message = &type;        // null once the way has left the schema's fields
+  const pb::Descriptor* message = &type;       // null once the way has left the schema's fields
   const pb::FieldDescriptor* field = nullptr;  // that the last step named, if it named one
   std::string path;                            // with the JSON's own names
   for (const std::string& step : StepsOfPointer(pointer)) {

@@ -200,7 +200,8 @@ void PoolType::TakeIndexes(const v1::Pool& pool) {
 }
 
 bool PoolType::HasSameIndexes(const PoolType& other) const {
-  return keep_created == other.keep_created && std::ranges::equal(indexes, other.indexes, SameIndex);
+  return keep_created == other.keep_created &&
+         std::ranges::equal(indexes, other.indexes, SameIndex);
 }
 
 void PoolType::Describe(v1::Pool& pool) const {
@@ -248,14 +249,18 @@ bool SameIndex(const v1::Index& a, const v1::Index& b) {
 }
 
 std::string IndexKindName(v1::Index::Kind kind) {
-  return kind == v1::Index::KIND_UNIQUE ? "unique" : kind == v1::Index::KIND_SPATIAL ? "spatial" : "ordered";
+  return kind == v1::Index::KIND_UNIQUE    ? "unique"
+         : kind == v1::Index::KIND_SPATIAL ? "spatial"
+                                           : "ordered";
 }
 
 absl::StatusOr<v1::Index::Kind> ParseIndexKind(std::string_view name) {
-  for (const auto kind : {v1::Index::KIND_ORDERED, v1::Index::KIND_UNIQUE, v1::Index::KIND_SPATIAL}) {
+  for (const auto kind :
+       {v1::Index::KIND_ORDERED, v1::Index::KIND_UNIQUE, v1::Index::KIND_SPATIAL}) {
     if (name == IndexKindName(kind)) return kind;
   }
-  return Error(Reason::kInvalidRequest, "an index is ordered, unique or spatial, not ", Quote(name));
+  return Error(Reason::kInvalidRequest, "an index is ordered, unique or spatial, not ",
+               Quote(name));
 }
 
 std::string PolicyName(v1::OnDestroy policy) {

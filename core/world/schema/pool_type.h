@@ -26,7 +26,8 @@ struct PoolType {
   // Only the kind and the record size, from the spelling in v1::Pool::type.
   static absl::StatusOr<PoolType> ParseName(std::string_view text);
   static absl::StatusOr<PoolType> Parse(const v1::Pool& pool);
-  // The part of Parse that reads `indexes` and `keep_created`, and whether two types agree in those.
+  // The part of Parse that reads `indexes` and `keep_created`, and whether two types agree in
+  // those.
   void TakeIndexes(const v1::Pool& pool);
   bool HasSameIndexes(const PoolType& other) const;
   // Sets the pool's fields that Parse reads, but for the schema, in their one spelling.

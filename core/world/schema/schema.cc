@@ -19,10 +19,10 @@
 #include "slotstore/core/pool/slot_table.h"
 #include "slotstore/core/world/schema/encoded_refs.h"
 #include "slotstore/core/world/schema/field_mask.h"
+#include "slotstore/core/world/schema/message_pointer.h"
 #include "slotstore/core/world/schema/message_wire.h"
 #include "slotstore/core/world/schema/proto_json.h"
 #include "slotstore/core/world/schema/schema_files.h"
-#include "slotstore/core/world/schema/message_pointer.h"
 
 namespace slotstore::internal {
 namespace {

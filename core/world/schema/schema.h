@@ -54,8 +54,8 @@ class Schema {
   // `value` after `edit` has been given what MutableFieldAt finds at a JSON Pointer.
   using FieldEdit = absl::FunctionRef<absl::Status(google::protobuf::Message&,
                                                    const google::protobuf::FieldDescriptor&)>;
-  absl::StatusOr<std::string> Edited(std::string_view value, std::string_view pointer,
-                                     bool create, FieldEdit edit) const;
+  absl::StatusOr<std::string> Edited(std::string_view value, std::string_view pointer, bool create,
+                                     FieldEdit edit) const;
 
   // Protobuf's JSON mapping, except that a Ref is {"$handle": "1:1:42"}. FromJson is exact, or
   // refuses with the field's name.

@@ -109,11 +109,13 @@ class LiveViews::Revision {
     std::vector<View*> ending;
     for (View* view : reached_views) {
       ViewChanges::OfView& report = changes_.views[view->id()];
-      report.ended = std::ranges::any_of(view->queries_, [&](auto* each) { return failed_.contains(each); }) ||
-                     !ListMembers(*view, report.members);
+      report.ended =
+          std::ranges::any_of(view->queries_, [&](auto* each) { return failed_.contains(each); }) ||
+          !ListMembers(*view, report.members);
       if (report.ended) report.members = {};
       if (report.ended) ending.push_back(view);
-      changes_.memory_bytes += sizeof(report) + report.members.capacity() * sizeof(ViewChanges::Member);
+      changes_.memory_bytes +=
+          sizeof(report) + report.members.capacity() * sizeof(ViewChanges::Member);
     }
     for (LiveQuery* query : reached_) query->ForgetChanges();
     for (View* view : ending) views_.End(*view);
@@ -126,10 +128,13 @@ class LiveViews::Revision {
     for (auto query = queries.begin(); query != queries.end(); ++query) {
       for (const auto& change : (*query)->changes()) {
         const AnyHandle handle = change.first;
-        if (std::any_of(queries.begin(), query, [&](auto* each) { return each->changes().contains(handle); }))
+        if (std::any_of(queries.begin(), query,
+                        [&](auto* each) { return each->changes().contains(handle); }))
           continue;
-        const bool was = std::ranges::any_of(queries, [&](auto* each) { return each->Had(handle); });
-        const bool is = std::ranges::any_of(queries, [&](auto* each) { return each->members().contains(handle); });
+        const bool was =
+            std::ranges::any_of(queries, [&](auto* each) { return each->Had(handle); });
+        const bool is = std::ranges::any_of(
+            queries, [&](auto* each) { return each->members().contains(handle); });
         if (!was && !is) continue;
         members.push_back({handle, was, is});
         if (was != is && !Describe(handle, is)) return false;
@@ -146,7 +151,9 @@ class LiveViews::Revision {
       changes_.memory_bytes += sizeof(ViewChanges::Member);
     } else if (!changes_.entered.contains(handle)) {
       if (entering_bytes_ > kMostEnteringBytes) return false;
-      const size_t bytes = (changes_.entered[handle] = world_.PoolWithId(handle.pool())->CopyOf(handle)).memory_bytes();
+      const size_t bytes =
+          (changes_.entered[handle] = world_.PoolWithId(handle.pool())->CopyOf(handle))
+              .memory_bytes();
       entering_bytes_ += bytes;
       changes_.memory_bytes += bytes;
     }

@@ -65,7 +65,8 @@ struct ActiveSelection {
 class LiveViews {
  public:
   // The views' ids count up from a random number, so that none is mistaken for another server's.
-  explicit LiveViews(uint64_t random) : first_view_id_(random / 2 + 1), next_view_id_(first_view_id_) {}
+  explicit LiveViews(uint64_t random)
+      : first_view_id_(random / 2 + 1), next_view_id_(first_view_id_) {}
   LiveViews(const LiveViews&) = delete;
   ~LiveViews() { EndAll(); }
 

@@ -38,7 +38,8 @@ QueryRouter::Place QueryRouter::PlaceOf(const Matcher& matcher) {
     const auto first = [&](size_t axis) { return SquareAlong(center[axis] - reach, level); };
     const auto last = [&](size_t axis) { return SquareAlong(center[axis] + reach, level); };
     for (int32_t x = first(0); x <= last(0); ++x) {
-      for (int32_t y = first(1); y <= last(1); ++y) SetSquareKey(x, y, place.buckets.emplace_back());
+      for (int32_t y = first(1); y <= last(1); ++y)
+        SetSquareKey(x, y, place.buckets.emplace_back());
     }
   } else {
     std::string& bucket = place.buckets.emplace_back();

@@ -233,9 +233,10 @@ absl::StatusOr<v1::Number> PlanAdd(const World& world, const v1::AddToField& add
   }
   if (type.schema) {
     SLOTSTORE_ASSIGN_OR_RETURN(
-        value, type.schema->Edited(value, add.pointer(), add.create(), [&](auto& message, const auto& field) {
-          return (sum = AddInMessage(message, field, add)).status();
-        }));
+        value, type.schema->Edited(value, add.pointer(), add.create(),
+                                   [&](auto& message, const auto& field) {
+                                     return (sum = AddInMessage(message, field, add)).status();
+                                   }));
   } else {
     sum = AddInRecord(type, add, value);
   }

@@ -8,13 +8,13 @@
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/contract/text.h"
 #include "slotstore/core/world/pools/values.h"
+#include "slotstore/core/world/queries/search.h"
 #include "slotstore/core/world/write/addition.h"
+#include "slotstore/core/world/write/guards.h"
 #include "slotstore/core/world/write/integrity.h"
 #include "slotstore/core/world/write/ownership.h"
 #include "slotstore/core/world/write/plan.h"
 #include "slotstore/core/world/write/plan_migration.h"
-#include "slotstore/core/world/write/guards.h"
-#include "slotstore/core/world/queries/search.h"
 
 namespace slotstore::internal {
 namespace {
@@ -65,9 +65,10 @@ absl::StatusOr<bool> IsDryRun(const v1::CommitRequest& request) {
 
 // The others work even in a server that is out of memory.
 bool CanAddMemory(const v1::Operation& operation) {
-  return !operation.has_destroy() && !operation.has_destroy_matching() && !operation.has_release() &&
-         !operation.has_clear_pool() && !operation.has_drop_pool() && !operation.has_drop_index() &&
-         !operation.has_close_session() && !operation.has_emit() && !operation.has_check();
+  return !operation.has_destroy() && !operation.has_destroy_matching() &&
+         !operation.has_release() && !operation.has_clear_pool() && !operation.has_drop_pool() &&
+         !operation.has_drop_index() && !operation.has_close_session() && !operation.has_emit() &&
+         !operation.has_check();
 }
 
 // The operations of one batch, and what follows from them.
@@ -335,7 +336,8 @@ absl::StatusOr<Committed> Commit(World& world, v1::CommitRequest& request,
 
 bool NeedsFiltering(const v1::Change& change) {
   return std::ranges::any_of(change.effects(), [](const v1::Effect& effect) {
-    return effect.has_renamed() || effect.has_pool_migrated() || effect.has_transfer_step() || effect.has_indexes_set();
+    return effect.has_renamed() || effect.has_pool_migrated() || effect.has_transfer_step() ||
+           effect.has_indexes_set();
   });
 }
 

@@ -62,8 +62,10 @@ absl::Status CheckCondition(const World& world, v1::CheckObjects& check, StepBud
     std::string why;
     if (condition->Test(pool->ViewOf(handle, cell, condition->needs_attributes()), scratch, &why) !=
         Condition::Outcome::kTrue) {
-      return AtItem(Error(Reason::kGuardFailed, "object ", ToString(handle), " does not meet the condition ",
-                   Quote(check.condition()), why.empty() ? "" : ", which fails on it: ", why), i);
+      return AtItem(
+          Error(Reason::kGuardFailed, "object ", ToString(handle), " does not meet the condition ",
+                Quote(check.condition()), why.empty() ? "" : ", which fails on it: ", why),
+          i);
     }
     SLOTSTORE_RETURN_IF_ERROR(budget.Spend(scratch.Reset()));
   }

@@ -9,8 +9,8 @@
 #include "slotstore/core/json/numbers.h"
 #include "slotstore/core/world/pools/values.h"
 #include "slotstore/core/world/schema/record_json.h"
-#include "slotstore/core/world/write/plan_migration.h"
 #include "slotstore/core/world/write/plan_indexes.h"
+#include "slotstore/core/world/write/plan_migration.h"
 
 namespace slotstore::internal {
 namespace {
@@ -151,7 +151,8 @@ absl::Status PlanCreate(const World& world, const Writer& writer, v1::CreateObje
         RespellWideIntegers(*create.mutable_values(), count, [](int) { return true; }));
   }
   const Attributes initial{.created = pool->type().keep_created ? writer.revision : 0};
-  SLOTSTORE_ASSIGN_OR_RETURN(const Attributes attributes, Changed(initial, create.attributes(), writer));
+  SLOTSTORE_ASSIGN_OR_RETURN(const Attributes attributes,
+                             Changed(initial, create.attributes(), writer));
   for (int i = 0; attributes != Attributes() && i < count; ++i)
     AppendAttributes(attributes, i, effect);
   effect.mutable_values()->Swap(create.mutable_values());

@@ -44,8 +44,8 @@ absl::Status CarryIndexOver(const FieldChanges& changes, const PoolType& type, v
   for (std::string& field : *index.mutable_fields()) {
     std::optional<std::string> followed = FollowIndexedField(changes, field);
     if (!followed) {
-      return Error(Reason::kIncompatibleSchema, "index ", Quote(index.name()),
-                   " needs the field ", Quote(field), "; drop the index first");
+      return Error(Reason::kIncompatibleSchema, "index ", Quote(index.name()), " needs the field ",
+                   Quote(field), "; drop the index first");
     }
     field = *std::move(followed);
   }

@@ -43,7 +43,8 @@ const Message& Part(const Message& message, const std::string& name) {
   return message.GetReflection()->GetMessage(message, FieldOf(message, name));
 }
 std::vector<const Message*> Parts(const Message& message, const std::string& name) {
-  std::vector<const Message*> parts(message.GetReflection()->FieldSize(message, FieldOf(message, name)));
+  std::vector<const Message*> parts(
+      message.GetReflection()->FieldSize(message, FieldOf(message, name)));
   for (int i = 0; const Message*& part : parts)
     part = &message.GetReflection()->GetRepeatedMessage(message, FieldOf(message, name), i++);
   return parts;
@@ -55,10 +56,15 @@ bool IsValue(const Datum& datum, const Message& value) {
   std::vector<const FieldDescriptor*> set;
   read.ListFields(value, &set);
   const FieldDescriptor* field = set.at(0);
-  const auto is = [&](Datum::Kind kind, const char* name) { return datum.kind == kind && field->name() == name; };
-  if (is(Datum::Kind::kBool, "bool_value")) return datum.plain.boolean == read.GetBool(value, field);
-  if (is(Datum::Kind::kInt, "int64_value")) return datum.plain.integer == read.GetInt64(value, field);
-  if (is(Datum::Kind::kUint, "uint64_value")) return datum.plain.natural == read.GetUInt64(value, field);
+  const auto is = [&](Datum::Kind kind, const char* name) {
+    return datum.kind == kind && field->name() == name;
+  };
+  if (is(Datum::Kind::kBool, "bool_value"))
+    return datum.plain.boolean == read.GetBool(value, field);
+  if (is(Datum::Kind::kInt, "int64_value"))
+    return datum.plain.integer == read.GetInt64(value, field);
+  if (is(Datum::Kind::kUint, "uint64_value"))
+    return datum.plain.natural == read.GetUInt64(value, field);
   if (is(Datum::Kind::kDouble, "double_value")) {
     const double real = read.GetDouble(value, field);
     return datum.plain.real == real || (std::isnan(real) && std::isnan(datum.plain.real));
@@ -74,7 +80,8 @@ bool IsValue(const Datum& datum, const Message& value) {
   } else {
     return is(Datum::Kind::kNull, "null_value");
   }
-  return std::ranges::equal(datum.items(), items, [](const Datum& a, const Message* b) { return IsValue(a, *b); });
+  return std::ranges::equal(datum.items(), items,
+                            [](const Datum& a, const Message* b) { return IsValue(a, *b); });
 }
 
 // Returns false if the case is outside our subset.
@@ -84,7 +91,8 @@ bool RunConformanceCase(const Message& test) {
   const bool fails = read.HasField(test, FieldOf(test, "eval_error"));
   internal::Scratch storage;
   absl::StatusOr<internal::Node> root = internal::ParseExpression(text, storage);
-  if (!root.ok() || !internal::CheckExpression(*root, nullptr, Datum::Map({}), storage).ok()) return fails;
+  if (!root.ok() || !internal::CheckExpression(*root, nullptr, Datum::Map({}), storage).ok())
+    return fails;
   const internal::ObjectView nothing;
   internal::Scratch scratch;
   const Datum result = internal::Evaluator(nothing, scratch).Run(*root);
@@ -133,7 +141,9 @@ class Conditions : public QueryFixture {
  protected:
   void SetUp() override {
     AddPool(world, "documents", "json");
-    AddPool(world, "records", "", "fields: 'health:i32,speed:f32,name:char[8],slots:u8[2],ally:ref,side:u8{RED=0,BLUE=1}'");
+    AddPool(
+        world, "records", "",
+        "fields: 'health:i32,speed:f32,name:char[8],slots:u8[2],ally:ref,side:u8{RED=0,BLUE=1}'");
     Must(AddProtoPool("messages", "Unit", R"(syntax = "proto3"; enum Side { RED = 0; BLUE = 1; }
         message Unit { int32 health = 1; float speed = 2; string name = 3; repeated int32 slots = 4; Side side = 5;
                        map<string, int32> bag = 6; Unit pet = 7; })"));
@@ -143,14 +153,18 @@ class Conditions : public QueryFixture {
 TEST_F(Conditions, MeanTheSameInEveryKindOfPool) {
   for (const std::string pool : {"documents", "records", "messages"}) {
     SCOPED_TRACE(pool);
-    const AnyHandle ann = Put(pool, R"({"health":30,"speed":1.5,"name":"ann","slots":[1,2],"side":"BLUE"})");
-    const AnyHandle bob = Put(pool, R"({"health":0,"speed":0.5,"name":"bob","slots":[3,4],"side":"RED"})");
+    const AnyHandle ann =
+        Put(pool, R"({"health":30,"speed":1.5,"name":"ann","slots":[1,2],"side":"BLUE"})");
+    const AnyHandle bob =
+        Put(pool, R"({"health":0,"speed":0.5,"name":"bob","slots":[3,4],"side":"RED"})");
     Must(Do("set_attributes {" + To(bob) + "attributes { zone: 7 } }"));
-    for (const std::string& condition : std::vector<std::string>{
-             "health > 10", "health >= 29.5", "speed * 2.0 == 3.0", "name.startsWith('a')", "2 in slots",
-             "slots.all(n, n < 3)", "side == 'BLUE'", "_zone != 7", "_value.health % 7 == 2",
-             "name in params.names", "_handle == '" + ToString(ann) + "'"})
-      EXPECT_THAT(Must(Where(pool, condition, R"({"names":["ann"]})")), ElementsAre(ann)) << condition;
+    for (const std::string& condition :
+         std::vector<std::string>{"health > 10", "health >= 29.5", "speed * 2.0 == 3.0",
+                                  "name.startsWith('a')", "2 in slots", "slots.all(n, n < 3)",
+                                  "side == 'BLUE'", "_zone != 7", "_value.health % 7 == 2",
+                                  "name in params.names", "_handle == '" + ToString(ann) + "'"})
+      EXPECT_THAT(Must(Where(pool, condition, R"({"names":["ann"]})")), ElementsAre(ann))
+          << condition;
     EXPECT_THAT(Must(Where(pool, "health == 0")), ElementsAre(bob));
   }
 }
@@ -175,9 +189,13 @@ TEST_F(Conditions, LengthDepthAndCostHaveLimits) {
   std::string list = "0";
   for (int i = 0; i < 200; ++i) list += ",0";
   Put("documents", "{\"list\":[" + list + "]}");
-  EXPECT_ERROR(Where("documents", "true" + std::string(limits::kExpressionBytes, ' ')), Reason::kLimitExceeded);
-  EXPECT_ERROR(Where("documents", std::string(1000, '(') + "true" + std::string(1000, ')')), Reason::kLimitExceeded);
-  const auto response = Must(Ask(RequestOf("query { pool: 'documents' where: 'list.all(a, list.all(b, list.all(c, a + b + c < 9)))' }")));
+  EXPECT_ERROR(Where("documents", "true" + std::string(limits::kExpressionBytes, ' ')),
+               Reason::kLimitExceeded);
+  EXPECT_ERROR(Where("documents", std::string(1000, '(') + "true" + std::string(1000, ')')),
+               Reason::kLimitExceeded);
+  const auto response =
+      Must(Ask(RequestOf("query { pool: 'documents' where: 'list.all(a, list.all(b, list.all(c, a "
+                         "+ b + c < 9)))' }")));
   EXPECT_THAT(HandlesIn(response), ElementsAre(cheap));
   EXPECT_EQ(response.failed(), 1U);
   EXPECT_THAT(response.first_failure(), testing::HasSubstr("steps"));
@@ -186,8 +204,10 @@ TEST_F(Conditions, LengthDepthAndCostHaveLimits) {
 TEST_F(Conditions, CheckSeesTheWritesBeforeItAndItsFailureUndoesThem) {
   const AnyHandle buyer = Put("documents", R"({"gold":30})");
   const auto buy = [&](const std::string& condition) {
-    return RunBatch(world, Concat("operations { add { handle: ", buyer.bits(), " pointer: '/gold' amount { integer: -20 } } }",
-                                  "operations { check {", To(buyer), "condition: '", condition, "' } }"));
+    return RunBatch(world,
+                    Concat("operations { add { handle: ", buyer.bits(),
+                           " pointer: '/gold' amount { integer: -20 } } }", "operations { check {",
+                           To(buyer), "condition: '", condition, "' } }"));
   };
   EXPECT_OK(buy("gold >= 0"));
   EXPECT_ERROR(buy("gold >= 0"), Reason::kGuardFailed, ToString(buyer));
@@ -198,7 +218,8 @@ TEST_F(Conditions, CheckSeesTheWritesBeforeItAndItsFailureUndoesThem) {
 TEST_F(Conditions, AddStartsAMissingMapEntryFromZeroOnlyWhenAsked) {
   const AnyHandle unit = Put("messages", "{}");
   const auto add = [&](const std::string& pointer, const std::string& more) {
-    return Do(Concat("add { handle: ", unit.bits(), " pointer: '", pointer, "' amount { integer: 2 } ", more, "}"));
+    return Do(Concat("add { handle: ", unit.bits(), " pointer: '", pointer,
+                     "' amount { integer: 2 } ", more, "}"));
   };
   EXPECT_ERROR(add("/bag/a~1b", ""), Reason::kPointerNotFound, "--create");
   EXPECT_OK(add("/bag/a~1b", "create: true"));
@@ -217,8 +238,12 @@ TEST_F(Conditions, PointerAtAProtoFieldThatHasItsDefaultGivesThatDefault) {
     SLOTSTORE_RETURN_IF_ERROR(Answer(world, request, response, internal::Access::Full()));
     return response.values().data();
   };
-  for (const auto& [pointer, text] : {std::pair("/health", "0"), {"/name", "\"\""}, {"/side", "\"RED\""},
-                                      {"/slots", "[]"}, {"/pet/pet/speed", "0"}, {"/bag/x", "0"}})
+  for (const auto& [pointer, text] : {std::pair("/health", "0"),
+                                      {"/name", "\"\""},
+                                      {"/side", "\"RED\""},
+                                      {"/slots", "[]"},
+                                      {"/pet/pet/speed", "0"},
+                                      {"/bag/x", "0"}})
     EXPECT_EQ(Must(at(pointer)), text) << pointer;
   for (const char* pointer : {"/helth", "/slots/0", "/bag/y", "/health/x"})
     EXPECT_ERROR(at(pointer), Reason::kPointerNotFound) << pointer;

@@ -14,8 +14,8 @@ namespace slotstore::test {
 using internal::Concat;
 using Handles = std::vector<AnyHandle>;
 
-// A world whose objects are written as JSON in every kind of pool, and asked for by queries that are
-// written as text.
+// A world whose objects are written as JSON in every kind of pool, and asked for by queries that
+// are written as text.
 class QueryFixture : public WorldFixture {
  protected:
   static v1::QueryRequest RequestOf(const std::string& text) {
@@ -45,7 +45,8 @@ class QueryFixture : public WorldFixture {
   }
 
   static std::string CreateText(const std::string& pool, const std::string& json) {
-    return Concat("create { json: true record_json: true pool: '", pool, "' ", ValuesField(json), "}");
+    return Concat("create { json: true record_json: true pool: '", pool, "' ", ValuesField(json),
+                  "}");
   }
   static std::string UpdateText(AnyHandle handle, const std::string& json) {
     return Concat("update { json: true record_json: true ", To(handle), ValuesField(json), "}");

@@ -18,7 +18,8 @@ TEST(RankedTree, AgreesWithASetAsItGrowsAndShrinks) {
   const size_t empty_bytes = tree.memory_bytes();
   std::set<std::pair<std::string, AnyHandle>> model;
   const auto any_entry = [&] {
-    return std::pair(Concat(std::string(random() % 3 * 9, 'k'), random() % 300), AnyHandle(1, 1, random() % 20));
+    return std::pair(Concat(std::string(random() % 3 * 9, 'k'), random() % 300),
+                     AnyHandle(1, 1, random() % 20));
   };
   for (int round = 0; round < 30'000 || !model.empty(); ++round) {
     const auto entry = any_entry();
@@ -54,12 +55,16 @@ TEST_F(Indexes, UniqueKeysAreJudgedAtTheEndOfTheBatch) {
   Must(AddIndex("p", index));
 
   EXPECT_ERROR(Do(CreateText("p", R"({"seat":2})")), Reason::kDuplicateKey, ToString(bob));
-  EXPECT_ERROR(Do(Concat("add { handle: ", ann.bits(), " pointer: '/seat' amount { integer: 1 } }")), Reason::kDuplicateKey);
-  EXPECT_OK(Do(UpdateText(ann, R"({"seat":2})") + "} operations {" + UpdateText(bob, R"({"seat":1})")));
+  EXPECT_ERROR(
+      Do(Concat("add { handle: ", ann.bits(), " pointer: '/seat' amount { integer: 1 } }")),
+      Reason::kDuplicateKey);
+  EXPECT_OK(
+      Do(UpdateText(ann, R"({"seat":2})") + "} operations {" + UpdateText(bob, R"({"seat":1})")));
   EXPECT_THAT(Must(Where("p", "seat == 1")), ElementsAre(bob));
   for (int i = 0; i < 2; ++i) EXPECT_OK(Do(CreateText("p", R"({"standing":true})")));
   // A drop that is taken back leaves the index in force.
-  EXPECT_ERROR(Do("drop_index { pool: 'p' index { name: 'seats' } } } operations { drop_pool: 'q'"), Reason::kPoolNotFound);
+  EXPECT_ERROR(Do("drop_index { pool: 'p' index { name: 'seats' } } } operations { drop_pool: 'q'"),
+               Reason::kPoolNotFound);
   EXPECT_ERROR(Do(CreateText("p", R"({"seat":2})")), Reason::kDuplicateKey);
 }
 
@@ -69,21 +74,28 @@ TEST_F(Indexes, BadDefinitionsAreRefusedAndARepeatChangesNothing) {
   const uint64_t revision = world.revision();
   EXPECT_OK(AddIndex("p", "name: 'i' fields: 'points' kind: KIND_ORDERED"));
   EXPECT_ERROR(AddIndex("p", "name: 'i' fields: 'name'"), Reason::kNameInUse);
-  EXPECT_ERROR(AddIndex("p", "name: 'j' fields: 'pints'"), Reason::kInvalidExpression, "\"points\"");
+  EXPECT_ERROR(AddIndex("p", "name: 'j' fields: 'pints'"), Reason::kInvalidExpression,
+               "\"points\"");
   EXPECT_ERROR(AddIndex("p", "name: 'j' fields: 'slots'"), Reason::kInvalidExpression, "no order");
-  EXPECT_ERROR(AddIndex("p", "name: 'j' fields: ['points', 'name'] kind: KIND_SPATIAL"), Reason::kInvalidExpression, "numbers");
-  EXPECT_ERROR(AddIndex("p", "name: 'j' fields: '_owner' kind: KIND_UNIQUE"), Reason::kInvalidRequest);
+  EXPECT_ERROR(AddIndex("p", "name: 'j' fields: ['points', 'name'] kind: KIND_SPATIAL"),
+               Reason::kInvalidExpression, "numbers");
+  EXPECT_ERROR(AddIndex("p", "name: 'j' fields: '_owner' kind: KIND_UNIQUE"),
+               Reason::kInvalidRequest);
   EXPECT_ERROR(Do("drop_index { pool: 'p' index { name: 'j' } }"), Reason::kNameNotFound);
   EXPECT_EQ(world.revision(), revision);
 }
 
 TEST_F(Indexes, FollowARenamedFieldAndKeepItFromBeingDropped) {
-  AddPool(world, "p", "", "fields: 'hp:i16,old:u8' indexes { name: 'i' fields: 'hp' kind: KIND_UNIQUE }");
+  AddPool(world, "p", "",
+          "fields: 'hp:i16,old:u8' indexes { name: 'i' fields: 'hp' kind: KIND_UNIQUE }");
   const AnyHandle strong = Put("p", R"({"hp":9})");
   Put("p", R"({"hp":2})");
-  EXPECT_ERROR(Do("migrate_pool { pool { name: 'p' fields: 'hp:f32,old:u8' } changes { old_path: 'hp' } }"),
-               Reason::kIncompatibleSchema, "drop the index first");
-  Must(Do("migrate_pool { pool { name: 'p' fields: 'old:u8,health:f32' } changes { old_path: 'hp' new_path: 'health' } }"));
+  EXPECT_ERROR(
+      Do("migrate_pool { pool { name: 'p' fields: 'hp:f32,old:u8' } changes { old_path: 'hp' } }"),
+      Reason::kIncompatibleSchema, "drop the index first");
+  Must(
+      Do("migrate_pool { pool { name: 'p' fields: 'old:u8,health:f32' } changes { old_path: 'hp' "
+         "new_path: 'health' } }"));
   const auto response = Must(Ask(RequestOf("query { pool: 'p' where: 'health > 5' }")));
   EXPECT_THAT(HandlesIn(response), ElementsAre(strong));
   EXPECT_EQ(response.index(), "i");
@@ -104,14 +116,16 @@ TEST_F(Indexes, CreationOrderSurvivesSlotReuseAndBothKindsOfSavegame) {
     std::string file;
     internal::SaveHeader header;
     header.set_revision(world.revision());
-    internal::Snapshot snapshot(world, {.purpose = internal::Snapshot::Purpose::kSavegame, .frozen = true});
+    internal::Snapshot snapshot(
+        world, {.purpose = internal::Snapshot::Purpose::kSavegame, .frozen = true});
     Must(internal::WriteSavegame(format, header, snapshot, [&](std::string_view bytes) {
       file += bytes;
       return absl::OkStatus();
     }));
     const internal::Savegame loaded = Must(internal::ReadSavegame(internal::SourceOf(file)));
     v1::QueryResponse response;
-    Must(Answer(*loaded.world, RequestOf("query { pool: 'chat' order_by { field: '_created' } }"), response, internal::Access::Full()));
+    Must(Answer(*loaded.world, RequestOf("query { pool: 'chat' order_by { field: '_created' } }"),
+                response, internal::Access::Full()));
     EXPECT_THAT(HandlesIn(response), ElementsAre(second, third));
     EXPECT_EQ(response.index(), "age");
   }

@@ -1,11 +1,10 @@
 // Queries against SQLite's answers, and searches that writes interrupt.
-#include <sqlite3.h>
-
 #include <array>
 #include <random>
 #include <set>
 
 #include <absl/strings/str_join.h>
+#include <sqlite3.h>
 
 #include "slotstore/core/world/state/compactor.h"
 #include "slotstore/tests/core/queries/fixture.h"
@@ -35,8 +34,8 @@ class Sqlite {
   sqlite3* database_ = nullptr;
 };
 
-// The same objects in a pool and in a table. A field that a document lacks is NULL in the table, and
-// SQL's logic of three values is then CEL's logic of errors.
+// The same objects in a pool and in a table. A field that a document lacks is NULL in the table,
+// and SQL's logic of three values is then CEL's logic of errors.
 class AgainstSqlite : public QueryFixture, public testing::WithParamInterface<const char*> {
  protected:
   struct Question {
@@ -80,7 +79,8 @@ class AgainstSqlite : public QueryFixture, public testing::WithParamInterface<co
     } else {
       if (choice < 6) Must(Do(UpdateText(*victim, json)));
       const AnyHandle handle = choice < 6 ? *victim : live.emplace_back(Put("p", json));
-      sqlite.Run(Concat("REPLACE INTO t VALUES(", handle.bits(), ",", absl::StrJoin(columns, ","), ")"));
+      sqlite.Run(
+          Concat("REPLACE INTO t VALUES(", handle.bits(), ",", absl::StrJoin(columns, ","), ")"));
     }
   }
 
@@ -89,7 +89,8 @@ class AgainstSqlite : public QueryFixture, public testing::WithParamInterface<co
     const int choice = depth == 0 ? 9 : Below(10);
     if (choice >= 6) {
       const std::string field = kFields.at(Below(4));
-      const std::string text = Concat(field, std::array{"==", "==", "!=", "<", "<=", ">", ">="}.at(Below(7)), Constant(field));
+      const std::string text = Concat(
+          field, std::array{"==", "==", "!=", "<", "<=", ">", ">="}.at(Below(7)), Constant(field));
       return {text, text};
     }
     const auto [left, left_sql] = Condition(depth - 1);
@@ -107,21 +108,27 @@ class AgainstSqlite : public QueryFixture, public testing::WithParamInterface<co
     std::string order = "handle & 0xFFFFFFFF,";
     if (Below(5) > 0) std::tie(*query.mutable_where(), where) = Condition(Below(3));
     if (Below(4) == 0) {
-      query = RequestOf(Concat("query { near { fields: ['x', 'y'] point: [", Constant("x"), ",", Constant("y"),
-                               "] within: ", Below(15), "} ", query.DebugString(), "}")).query();
+      query =
+          RequestOf(Concat("query { near { fields: ['x', 'y'] point: [", Constant("x"), ",",
+                           Constant("y"), "] within: ", Below(15), "} ", query.DebugString(), "}"))
+              .query();
       const v1::Near& near = query.near();
-      order = Concat("(x - (", near.point(0), ")) * (x - (", near.point(0), ")) + (y - (", near.point(1), ")) * (y - (", near.point(1), "))");
+      order = Concat("(x - (", near.point(0), ")) * (x - (", near.point(0), ")) + (y - (",
+                     near.point(1), ")) * (y - (", near.point(1), "))");
       where += Concat(" AND ", order, " <= ", near.within() * near.within());
       order += ",";
     }
-    const std::vector<std::vector<std::string>> orders = {{}, {}, {"a"}, {"b", "a"}, {"s"}, {"s", "b"}, {"x", "a"}};
+    const std::vector<std::vector<std::string>> orders = {{},    {},         {"a"},     {"b", "a"},
+                                                          {"s"}, {"s", "b"}, {"x", "a"}};
     for (const std::string& field : orders.at(Below(7))) {
       if (query.order_by().empty()) order.clear();
       query.add_order_by()->set_field(field);
       query.mutable_order_by()->rbegin()->set_descending(Below(2) == 0);
-      order += Concat(field, query.order_by().rbegin()->descending() ? " DESC" : "", " NULLS LAST,");
+      order +=
+          Concat(field, query.order_by().rbegin()->descending() ? " DESC" : "", " NULLS LAST,");
     }
-    question.statement = Concat("SELECT handle FROM t WHERE ", where, " ORDER BY ", order, " handle");
+    question.statement =
+        Concat("SELECT handle FROM t WHERE ", where, " ORDER BY ", order, " handle");
     return question;
   }
 
@@ -138,7 +145,9 @@ class AgainstSqlite : public QueryFixture, public testing::WithParamInterface<co
     const auto first = place - std::min<ptrdiff_t>(request.around(), place - expected.begin());
     ASSERT_EQ(response.rank(), place - expected.begin() + 1);
     ASSERT_EQ(response.first_rank(), first - expected.begin() + 1);
-    ASSERT_EQ(HandlesIn(response), Handles(first, place + std::min<ptrdiff_t>(request.around() + 1, expected.end() - place)));
+    ASSERT_EQ(
+        HandlesIn(response),
+        Handles(first, place + std::min<ptrdiff_t>(request.around() + 1, expected.end() - place)));
   }
 
   void Check(Question question) {
@@ -173,14 +182,15 @@ class AgainstSqlite : public QueryFixture, public testing::WithParamInterface<co
 };
 
 TEST_P(AgainstSqlite, RandomQueriesAgreeWithAndWithoutIndexes) {
-  const std::vector<std::string> indexes = {"name: 'a' fields: 'a'", "name: 'ba' fields: ['b', 'a']",
-                                            "name: 'sb' fields: ['s', 'b']",
-                                            "name: 'xy' fields: ['x', 'y'] kind: KIND_SPATIAL"};
+  const std::vector<std::string> indexes = {
+      "name: 'a' fields: 'a'", "name: 'ba' fields: ['b', 'a']", "name: 'sb' fields: ['s', 'b']",
+      "name: 'xy' fields: ['x', 'y'] kind: KIND_SPATIAL"};
   for (size_t round = 0; round < 12 && !HasFailure(); ++round) {
     for (int i = 0; i < 200; ++i) Write();
     if (round >= 2 && round - 2 < indexes.size()) Must(AddIndex("p", indexes[round - 2]));
     if (round == 10) Must(Do("drop_index { pool: 'p' index { name: 'a' } }"));
-    for (internal::Compactor compactor(Compaction::kEverything); round % 3 == 2 && compactor.Step(world);) {
+    for (internal::Compactor compactor(Compaction::kEverything);
+         round % 3 == 2 && compactor.Step(world);) {
     }
     for (int i = 0; i < 120 && !HasFailure(); ++i) Check(Invent());
   }
@@ -209,9 +219,11 @@ class LongSearch : public QueryFixture {
   void Disturb() {
     const Handles found = HandlesIn(Must(Ask(RequestOf("query { pool: 'p' where: 'n < 90' }"))));
     for (int i = 0; i < 6; ++i) {
-      const AnyHandle handle = i % 2 == 0 ? found.at(random() % found.size()) : AnyHandle(1, 1, random() % kObjects);
+      const AnyHandle handle =
+          i % 2 == 0 ? found.at(random() % found.size()) : AnyHandle(1, 1, random() % kObjects);
       const std::string json = Concat(R"({"n":)", random() % 200, "}");
-      Do(i < 4 ? UpdateText(handle, json) : Concat("destroy { handles: ", handle.bits(), " }")).IgnoreError();
+      Do(i < 4 ? UpdateText(handle, json) : Concat("destroy { handles: ", handle.bits(), " }"))
+          .IgnoreError();
       if (i == 5) Put("p", json);
     }
   }
@@ -220,13 +232,17 @@ class LongSearch : public QueryFixture {
 };
 
 TEST_F(LongSearch, AnswersForItsFirstRevisionWhateverIsWrittenBetweenItsSteps) {
-  for (const std::string& text : std::vector<std::string>{
-           "query { pool: 'p' where: 'n % 2u == 0u' order_by { field: 'n' } limit: 40 } include_attributes: true",
-           "query { pool: 'p' where: 'n + 0u < 100u' }", "query { pool: 'p' where: 'n + 0u < 100u' } count: true",
-           Concat("query { order_by { field: 'n' } } around: 30 rank_of: ", Put("p", R"({"n":95})").bits())}) {
+  for (const std::string& text :
+       std::vector<std::string>{"query { pool: 'p' where: 'n % 2u == 0u' order_by { field: 'n' } "
+                                "limit: 40 } include_attributes: true",
+                                "query { pool: 'p' where: 'n + 0u < 100u' }",
+                                "query { pool: 'p' where: 'n + 0u < 100u' } count: true",
+                                Concat("query { order_by { field: 'n' } } around: 30 rank_of: ",
+                                       Put("p", R"({"n":95})").bits())}) {
     const v1::QueryRequest request = RequestOf(text);
     v1::QueryResponse expected = Must(Ask(request));
-    const auto answer = Must(internal::QueryAnswer::Begin(world, request, internal::Access::Full()));
+    const auto answer =
+        Must(internal::QueryAnswer::Begin(world, request, internal::Access::Full()));
     v1::QueryResponse response;
     int steps = 1;
     for (; !Must(answer->Step(response)); ++steps) {
@@ -242,7 +258,9 @@ TEST_F(LongSearch, AnswersForItsFirstRevisionWhateverIsWrittenBetweenItsSteps) {
 
 TEST_F(LongSearch, PagesHaveEachObjectThatStaysPutExactlyOnce) {
   Must(AddIndex("p", "name: 'i' fields: 'n'"));
-  v1::QueryRequest request = RequestOf("query { pool: 'p' where: 'n < 300' order_by { field: 'n' descending: true } } page_size: 20");
+  v1::QueryRequest request = RequestOf(
+      "query { pool: 'p' where: 'n < 300' order_by { field: 'n' descending: true } } page_size: "
+      "20");
   const Handles before = Must(Where("p", "n < 300"));
   const uint64_t start = world.revision();
   std::multiset<AnyHandle> seen;
@@ -261,7 +279,8 @@ TEST_F(LongSearch, PagesHaveEachObjectThatStaysPutExactlyOnce) {
 }
 
 TEST_F(LongSearch, BatchDestroysWhatAQueryFindsAtThatPoint) {
-  const auto committed = Must(Do(CreateText("p", R"({"n":3})") + "} operations { destroy_matching { pool: 'p' where: 'n < 10' }"));
+  const auto committed = Must(Do(CreateText("p", R"({"n":3})") +
+                                 "} operations { destroy_matching { pool: 'p' where: 'n < 10' }"));
   EXPECT_THAT(committed.response.destroyed_counts(), testing::ElementsAre(11));
   EXPECT_THAT(Must(Where("p", "n < 10")), testing::IsEmpty());
   EXPECT_FALSE(Must(Do("destroy_matching { pool: 'p' where: 'n < 10' }")).made_revision());
