@@ -78,6 +78,12 @@ TEST(FieldsGuide, ExamplesPrintWhatItShows) {
   EXPECT_EQ(game.out + game.err, FencedBlocks("docs/guides/fields.md", "output").at(0));
 }
 
+TEST(QueriesGuide, ExamplesPrintWhatItShows) {
+  ExpectConsoleBlocksPrintWhatTheyShow("docs/guides/queries.md");
+  ExpectCppBlocksAreQuotedFrom("docs/guides/queries.md", {"arena/bot.cc", "arena/game_server.cc"});
+  ExpectConsoleBlocksPrintWhatTheyShow("docs/reference/expressions.md");
+}
+
 TEST(SpreadsheetsGuide, ExamplesPrintWhatItShows) {
   ExpectConsoleBlocksPrintWhatTheyShow("docs/guides/spreadsheets.md");
 }
