@@ -51,10 +51,9 @@ struct PoolSpec {
 template <FixedRecord T>
   requires HasFields<T>
 PoolSpec FixedPool(std::string name, v1::OnDestroy on_destroy = v1::ON_DESTROY_WEAK) {
-  return {.name = std::move(name),
-          .type = FixedType<T>(),
-          .on_destroy = on_destroy,
-          .fields = FieldsOf<T>()};
+  PoolSpec pool{.type = FixedType<T>(), .on_destroy = on_destroy, .fields = FieldsOf<T>()};
+  pool.name.swap(name);
+  return pool;
 }
 
 // These return the spec of a pool of one protobuf message. Its schema is a copy of the message's

@@ -262,7 +262,7 @@ class CsvImport {
     if (column.kind == Kind::kUntyped) return UntypedJson(cell, holds_numbers_[position]);
     const std::string_view text = MarkedText(cell, /*untyped=*/false).value_or(cell);
     if (column.kind == Kind::kText) return JsonString(text);
-    const std::string word(Trimmed(text));
+    std::string word(Trimmed(text));
     if (column.kind == Kind::kJson ||
         (column.kind == Kind::kRef && (word.starts_with('{') || word == "null"))) {
       SLOTSTORE_RETURN_IF_ERROR(

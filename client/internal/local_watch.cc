@@ -125,8 +125,8 @@ absl::StatusOr<std::vector<v1::WatchResponse>> LocalWatch::Messages(const WorldI
                                            ? std::nullopt
                                            : Reselect(world, {active_.selection, active_.members()},
                                                       {next.selection, next.members()});
-    if (change) *response.mutable_reselection() = *std::move(change);
     if (!change && !news.resync) news.resync = v1::SnapshotPart::CAUSE_RESELECTED;
+    if (change) *response.mutable_reselection() = *std::move(change);
     active_.ReplaceWith(std::move(next));
   }
   response.set_selection_id(active_.id);

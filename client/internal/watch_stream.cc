@@ -77,6 +77,12 @@ absl::Status WatchStream::FollowOnce(Server& server, const Handlers& handlers,
     if (!whole.ok() || !*whole) continue;
     if (response.has_header() && (!response.has_snapshot() || response.snapshot().last()))
       Reach(response);
+    if (response.has_header() && response.selection_id() == request_.selection_id() &&
+        !request_.queries().empty() && response.view_id() == 0) {
+      status = Error(Reason::kUnsupportedVersion, "the server is of a release without live queries");
+      request_.clear_after_revision();
+      break;
+    }
     // Handles reach the program through the watch too, so its calls have to carry their history id.
     client_.Learn(response.header());
     status = handlers.message(std::exchange(response, {}));

@@ -105,7 +105,7 @@ absl::StatusOr<Savegame> ReadSavegame(ByteSource source, size_t max_memory_bytes
 
 absl::StatusOr<SaveHeader> ReadSaveHeader(ByteSource source) {
   SavegameBuilder builder(SIZE_MAX, /*wants_content=*/false);
-  const absl::Status stopped = ReadEitherFormat(std::move(source), builder);
+  absl::Status stopped = ReadEitherFormat(std::move(source), builder);
   if (!builder.savegame().world) return stopped;
   return std::move(builder.savegame().header);
 }

@@ -33,7 +33,7 @@ class Delivery {
              : step == DeliverRequest::STEP_DELIVER ? Decide(hosted)
                                                     : Acknowledge(hosted);
     };
-    const absl::Status status = Await(engine_.runtime(), [&](Done done) {
+    absl::Status status = Await(engine_.runtime(), [&](Done done) {
       requests.Write({transfer_.target_world()}, Retry(), task, std::move(done));
     });
     // A world that is created under the same name will have another history id, and so refuse too.

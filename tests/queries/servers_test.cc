@@ -4,6 +4,7 @@
 
 #include "slotstore/client/mirror.h"
 #include "slotstore/tests/system/harness/with_server.h"
+#include "slotstore/core/contract/limits.h"
 
 namespace slotstore::test {
 namespace {
@@ -38,11 +39,20 @@ TEST_F(QueriesOnServers, IndexFollowsReplicasRestartsRollbacksAndPromotion) {
   EXPECT_TRUE(Eventually([&] { return IndexUsedBy(client) == "i"; }));
   EXPECT_THAT(Ctl({"load", files / "before", "--rollback"}).err, HasSubstr("indexes"));
   EXPECT_EQ(IndexUsedBy(client), "");
-  Ok({"load", files / "after", "--rollback"});
+  EXPECT_EQ(Ctl({"load", files / "after", "--rollback"}).exit_code, 0);
   EXPECT_THAT(Ctl({"load", files / "before", "--merge"}), FailedWith("DUPLICATE_KEY", ""));
   ASSERT_TRUE(InSync(client, replica.client()));
   replica.Ok({"promote"});
   EXPECT_THAT(replica.Ctl({"create", "p", R"({"n":7})"}), FailedWith("DUPLICATE_KEY", ""));
+}
+
+TEST_F(QueriesOnServers, FixturesWithIndexesOpen) {
+  for (const char* name : {"savegame-v2-indexes.save", "savegame-v2-indexes.json"}) {
+    Ok({"--world", name, "load", Concat(SOURCE_DIR "/tests/fixtures/", name)});
+    EXPECT_EQ(Ok({"--world", name, "query", "players", "--order-by", "_created"}), "1:1:1\n1:2:0");
+    EXPECT_EQ(Ok({"--world", name, "query", "players", "--near", "3,4", "--within", "1"}), "1:1:1");
+    EXPECT_THAT(Ctl({"--world", name, "create", "players", R"({"name":"Bob"})"}), FailedWith("DUPLICATE_KEY", "names"));
+  }
 }
 
 TEST_F(QueriesOnServers, WritesGoOnDuringABuildAndAScanAndBothComeOutRight) {

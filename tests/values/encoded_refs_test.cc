@@ -9,7 +9,7 @@
 
 #include <google/protobuf/stubs/logging.h>
 
-#include "world_fixture.h"
+#include "slotstore/tests/model/world_fixture.h"
 
 namespace slotstore::test {
 namespace {

@@ -7,7 +7,7 @@
 #include <google/protobuf/util/type_resolver_util.h>
 
 #include "slotstore/tests/support/files.h"
-#include "world_fixture.h"
+#include "slotstore/tests/model/world_fixture.h"
 
 namespace slotstore::test {
 namespace {

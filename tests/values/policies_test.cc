@@ -6,7 +6,7 @@
 
 #include <absl/strings/str_join.h>
 
-#include "world_fixture.h"
+#include "slotstore/tests/model/world_fixture.h"
 
 namespace slotstore::test {
 namespace {

@@ -3,7 +3,7 @@
 
 #include "slotstore/core/contract/limits.h"
 #include "slotstore/core/world/schema/schema_nesting.h"
-#include "world_fixture.h"
+#include "slotstore/tests/model/world_fixture.h"
 
 namespace slotstore::test {
 namespace {

@@ -136,7 +136,8 @@ class RecordReader {
     if (event != Event::kBeginObject) return Expected(kExample, event);
     while ((event = reader_.Next()) == Event::kKey) {
       if (reader_.String() != kHandleKey) return Expected(kExample, event);
-      if ((event = reader_.Next()) == Event::kNull) continue;
+      event = reader_.Next();
+      if (event == Event::kNull) continue;
       if (event != Event::kString) return Expected(kExample, event);
       SLOTSTORE_ASSIGN_OR_RETURN(const AnyHandle handle, ParseHandle(reader_.String()));
       field.WriteInteger(handle.bits(), at);
@@ -229,7 +230,7 @@ absl::Status ReadFieldJson(const RecordField& field, std::string_view text, char
 
 std::string RecordToJson(const RecordLayout& layout, std::string_view record) {
   std::string text;
-  AppendFieldJson(layout.root(), record.data(), text);
+  AppendFieldJson(layout.root(), &record.front(), text);
   return text;
 }
 

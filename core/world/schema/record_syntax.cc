@@ -302,7 +302,7 @@ std::string SpellFields(const RecordField& record, std::string_view defaults) {
     const std::string_view own =
         defaults.empty() ? "" : defaults.substr(member.offset, member.bytes);
     if (own.find_first_not_of('\0') != std::string_view::npos)
-      AppendFieldJson(member, own.data(), text += '=');
+      AppendFieldJson(member, &own.front(), text += '=');
   }
   if (record.bytes != AlignedTo(record.alignment, end)) text += Concat(",@", record.bytes);
   return text;

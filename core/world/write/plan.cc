@@ -282,10 +282,11 @@ absl::Status PlanCreatePool(const World& world, v1::Pool& wanted, v1::PoolCreate
 }
 
 uint64_t SessionToResume(const World& world, std::string_view holder, std::string_view name) {
-  for (auto each = world.sessions().rbegin(); each != world.sessions().rend(); ++each) {
-    if (each->second.name() == name && each->second.holder() == holder) return each->first;
+  uint64_t newest = 0;
+  for (const auto& [id, session] : world.sessions()) {
+    if (session.name() == name && session.holder() == holder) newest = id;
   }
-  return 0;
+  return newest;
 }
 
 absl::Status TakeHandles(const World& world, v1::Targets& targets, HandleColumn& handles) {

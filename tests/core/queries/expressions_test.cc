@@ -8,7 +8,7 @@
 #include "slotstore/core/world/expressions/evaluator.h"
 #include "slotstore/core/world/expressions/parser.h"
 #include "slotstore/core/world/fields/containers.h"
-#include "slotstore/tests/core/queries/fixture.h"
+#include "fixture.h"
 #include "slotstore/tests/support/files.h"
 
 namespace slotstore::test {
@@ -24,7 +24,8 @@ constexpr const char* kConformanceFormat = R"(
   syntax = "proto2";
   message File { repeated Section section = 1; }
   message Section { repeated Case test = 1; }
-  message Case { optional string name = 1; optional string expr = 2; optional Value value = 3; optional Empty eval_error = 4; }
+  message Case { optional string name = 1; optional string expr = 2; optional Value value = 3; optional Empty eval_error = 4;
+                 repeated Empty bindings = 5; }
   message Empty {}
   enum Null { NULL_VALUE = 0; }
   message Value {
@@ -89,6 +90,8 @@ bool RunConformanceCase(const Message& test) {
   const auto& read = *test.GetReflection();
   const std::string text = read.GetString(test, FieldOf(test, "expr"));
   const bool fails = read.HasField(test, FieldOf(test, "eval_error"));
+  // Those that bind variables have no counterpart here.
+  if (!Parts(test, "bindings").empty()) return false;
   internal::Scratch storage;
   absl::StatusOr<internal::Node> root = internal::ParseExpression(text, storage);
   if (!root.ok() || !internal::CheckExpression(*root, nullptr, Datum::Map({}), storage).ok())
@@ -134,7 +137,7 @@ TEST(Expressions, EveryConformanceCaseThatIsAcceptedGivesTheAnswerOfCel) {
     }
   }
   std::cout << accepted << " cases agree, and " << refused.size() << " are outside the subset\n";
-  EXPECT_GE(accepted, 300) << testing::PrintToString(refused);
+  EXPECT_GE(accepted, 265) << testing::PrintToString(refused);
 }
 
 class Conditions : public QueryFixture {
@@ -143,7 +146,7 @@ class Conditions : public QueryFixture {
     AddPool(world, "documents", "json");
     AddPool(
         world, "records", "",
-        "fields: 'health:i32,speed:f32,name:char[8],slots:u8[2],ally:ref,side:u8{RED=0,BLUE=1}'");
+        "fields: 'health:i32,speed:f32,name:char[8],slots:u8[2],ally:ref,side:u8(RED=0,BLUE=1)'");
     Must(AddProtoPool("messages", "Unit", R"(syntax = "proto3"; enum Side { RED = 0; BLUE = 1; }
         message Unit { int32 health = 1; float speed = 2; string name = 3; repeated int32 slots = 4; Side side = 5;
                        map<string, int32> bag = 6; Unit pet = 7; })"));

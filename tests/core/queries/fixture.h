@@ -7,7 +7,7 @@
 
 #include "slotstore/core/contract/text.h"
 #include "slotstore/core/world/read/query_answer.h"
-#include "slotstore/tests/values/world_fixture.h"
+#include "slotstore/tests/model/world_fixture.h"
 
 namespace slotstore::test {
 

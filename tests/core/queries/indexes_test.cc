@@ -4,7 +4,7 @@
 
 #include "slotstore/core/savegame/savegame.h"
 #include "slotstore/core/world/indexes/ranked_tree.h"
-#include "slotstore/tests/core/queries/fixture.h"
+#include "fixture.h"
 
 namespace slotstore::test {
 namespace {

@@ -7,7 +7,7 @@
 #include <sqlite3.h>
 
 #include "slotstore/core/world/state/compactor.h"
-#include "slotstore/tests/core/queries/fixture.h"
+#include "fixture.h"
 
 namespace slotstore::test {
 namespace {
