@@ -114,6 +114,14 @@ class SlotTable {
       __builtin_prefetch(cell + cell_bytes - 1);
     }
   }
+  // Starts loading what FindInBounds(handle, cell_bytes()) will read, which is less.
+  [[gnu::always_inline]] void PrefetchCell(AnyHandle handle) const {
+    if (!IsPlain(handle.index())) [[unlikely]]
+      return;
+    const std::byte* cell = EntryOf(handle.index()).Cell(handle.index(), type_.bytes);
+    __builtin_prefetch(cell);
+    __builtin_prefetch(cell + type_.bytes - 1);
+  }
   // Aborts, saying that `action` met a handle that Find does not.
   [[noreturn, gnu::cold]] void FailMissing(const char* action, AnyHandle handle) const;
   // Why Find(handle) is null: STALE_HANDLE, INVALID_HANDLE or WRONG_POOL.

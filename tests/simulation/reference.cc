@@ -278,7 +278,7 @@ void Reference::TakeLoad(const internal::Record& record, Step& step) {
     const Version& replaced = *step.worlds.at(record.world_id());
     version.world = replaced.world;
     version.history_id = record.load_end().history_id();
-    version.revision = record.revision();
+    version.revision = version.load_revision = record.revision();
     version.sessions = replaced.sessions;
     step.transfers.Forget(record.world_id());
     for (auto& [handle, object] : version.objects) {

@@ -45,7 +45,8 @@ struct Version {
   std::string world;
   uint64_t history_id = 0;
   uint64_t revision = 0;
-  uint64_t position = 0;  // of the record that made it
+  uint64_t position = 0;       // of the record that made it
+  uint64_t load_revision = 0;  // of the latest savegame that replaced its content
   std::map<uint32_t, std::string> pools;
   std::string record_fields;  // of the pool "records"
   Objects objects;

@@ -173,7 +173,8 @@ class Writer final : public Actor {
     request.set_as_authority(true);
     const auto& [root, object] = loop_.Pick(version.objects);
     request.mutable_roots()->add_handles(root);
-    const auto check = [this, root = root, tag = TagOf(object.value)](const Reply& reply) {
+    const auto check = [this, root = root, seen = version.revision,
+                        tag = TagOf(object.value)](const Reply& reply) {
       v1::TransferResponse response;
       response.ParseFromString(reply.bytes);
       const VersionPtr source = clients_.reference.Observed(response.header(), reply);
@@ -184,8 +185,9 @@ class Writer final : public Actor {
                              ? target->objects.end()
                              : target->objects.find(response.new_handles(
                                    static_cast<int>(old - response.old_handles().begin())));
-      if (source->objects.contains(root) || moved == target->objects.end() ||
-          TagOf(moved->second.value) != tag)
+      // A rollback that allows duplicates may have brought it back before the transfer had ended.
+      if ((source->objects.contains(root) && source->load_revision <= seen) ||
+          moved == target->objects.end() || TagOf(moved->second.value) != tag)
         loop_.Fail("a transfer's answer does not lead to the object that it moved");
     };
     Begin(request, {.method = "Transfer", .check = check});

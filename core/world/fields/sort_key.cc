@@ -1,6 +1,7 @@
 #include "slotstore/core/world/fields/sort_key.h"
 
 #include <algorithm>
+#include <array>
 #include <bit>
 #include <cmath>
 
@@ -24,15 +25,17 @@ enum KeyTag : char {
 // each byte says whether another follows, so trailing zeros take no room.
 void AppendMagnitude(bool negative, int exponent, uint64_t from_leading_one, std::string& key) {
   constexpr int kExponentBias = 2048;
-  key += negative ? kNegativeTag : kPositiveTag;
+  std::array<char, 12> bytes{negative ? kNegativeTag : kPositiveTag};
+  size_t length = 1;
   absl::uint128 bits = absl::uint128(static_cast<uint64_t>(exponent + kExponentBias)) << 116 |
                        absl::uint128(from_leading_one << 1) << 52;
   do {
     const auto group = static_cast<unsigned>(absl::Uint128High64(bits) >> 57);
     bits <<= 7;
     const unsigned byte = group << 1 | (bits != 0 ? 1 : 0);
-    key += static_cast<char>(negative ? ~byte : byte);
+    bytes[length++] = static_cast<char>(negative ? ~byte : byte);
   } while (bits != 0);
+  key.append(bytes.data(), length);
 }
 
 void AppendInteger(bool negative, uint64_t magnitude, std::string& key) {

@@ -53,6 +53,8 @@ class PackedKey {
   }
   // Two keys that differ in this are ordered by it.
   uint64_t first_word() const { return high_; }
+  // For a short key: the bytes after those, with its length in place of the last.
+  uint64_t second_word() const { return low_; }
 
   // Eight bytes, of which the first is the most significant.
   static uint64_t LoadWord(const char* bytes) {

@@ -10,7 +10,6 @@
 namespace slotstore::internal {
 namespace {
 
-constexpr size_t kCacheLineBytes = 64;
 constexpr size_t kAllocationOverheadBytes = 16;
 
 // What a long key in a leaf points at.
@@ -49,14 +48,6 @@ void InsertItem(Array& array, uint32_t size, uint32_t place, typename Array::val
 template <typename Array>
 void RemoveItem(Array& array, uint32_t size, uint32_t place) {
   std::move(array.begin() + place + 1, array.begin() + size, array.begin() + place);
-}
-
-// A search would otherwise wait for each of the node's cache lines in turn.
-template <typename Object>
-const Object& Prefetched(const Object& object) {
-  for (size_t offset = 0; offset < sizeof(Object); offset += kCacheLineBytes)
-    __builtin_prefetch(reinterpret_cast<const char*>(&object) + offset);
-  return object;
 }
 
 }  // namespace

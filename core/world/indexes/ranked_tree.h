@@ -40,17 +40,25 @@ class RankedTree {
   };
   struct Inner;
 
+  // A search would otherwise wait for each of the node's cache lines in turn.
+  template <typename Object>
+  static const Object& Prefetched(const Object& object) {
+    constexpr size_t kCacheLineBytes = 64;
+    for (size_t offset = 0; offset < sizeof(Object); offset += kCacheLineBytes)
+      __builtin_prefetch(reinterpret_cast<const char*>(&object) + offset);
+    return object;
+  }
+
  public:
   // A place in the tree, from its first entry to just past its last. Any change to the tree ends
   // it.
   class Cursor {
    public:
     size_t rank() const { return rank_; }
-    // These two need an entry at the place.
+    // These three need an entry at the place.
     AnyHandle handle() const { return leaf_->entries[position_].handle; }
-    std::string_view Key(PackedKey::Buffer& buffer) const {
-      return leaf_->entries[position_].key.Bytes(buffer);
-    }
+    const PackedKey& packed_key() const { return leaf_->entries[position_].key; }
+    std::string_view Key(PackedKey::Buffer& buffer) const { return packed_key().Bytes(buffer); }
 
     void Next() {
       ++rank_;
@@ -75,7 +83,7 @@ class RankedTree {
     }
     void LeaveEndOfLeaf() {
       if (position_ < leaf_->size || leaf_->next == nullptr) return;
-      leaf_ = leaf_->next;
+      leaf_ = &Prefetched(*leaf_->next);
       position_ = 0;
     }
 

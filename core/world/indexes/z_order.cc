@@ -14,7 +14,7 @@ namespace {
 using ZValue = absl::uint128;
 
 // After this many entries outside the box, skipping ahead is quicker than reading on.
-constexpr int kMissesBeforeSplit = 8;
+constexpr int kMissesBeforeSplit = 16;
 
 // Bits that are ordered as the numbers are.
 uint32_t OrderedBits(double coordinate) {
@@ -75,7 +75,7 @@ class BoxSearch {
       const auto inside = [&](ZValue axis) {
         return (value & axis) >= (low & axis) && (value & axis) <= (high & axis);
       };
-      if (std::ranges::all_of(axes_, inside)) {
+      if (inside(axes_[0]) && inside(axes_[1]) && inside(axes_[2])) {
         if (!visit_(cursor_->handle())) return false;
       } else if (++misses == kMissesBeforeSplit) {
         return SearchHalves(low, high);
@@ -87,10 +87,8 @@ class BoxSearch {
  private:
   bool AtEnd() const { return cursor_->rank() == tree_.size(); }
   ZValue Current() const {
-    PackedKey::Buffer bytes{};
-    cursor_->Key(bytes);
-    return absl::MakeUint128(PackedKey::LoadWord(bytes.data()),
-                             PackedKey::LoadWord(bytes.data() + 8) >> 32 << 32);
+    const PackedKey& key = cursor_->packed_key();
+    return absl::MakeUint128(key.first_word(), key.second_word() >> 8 << 8);
   }
 
   // Cuts the box at the first bit in which its corners differ.

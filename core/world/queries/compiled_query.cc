@@ -115,7 +115,8 @@ bool Matcher::Matches(const ObjectView& object, double margin) {
   if (query_->is_near()) {
     const std::optional<Position> position = PositionOf(query_->position, object, scratch_);
     const double reach = query_->near.within() + margin;
-    matches = position && SquaredDistance(*position, center_) <= reach * reach;
+    squared_distance_ = position ? SquaredDistance(*position, center_) : 0;
+    matches = position && squared_distance_ <= reach * reach;
   }
   if (matches && query_->condition) {
     const bool first = counts_.failed == 0;
@@ -134,8 +135,7 @@ void Matcher::AppendKey(const ObjectView& object, std::string& key) {
   if (!query_->order.empty()) {
     AppendSortKey(query_->order, object, scratch_, key);
   } else if (query_->is_near()) {
-    const Position position = PositionOf(query_->position, object, scratch_).value_or(center_);
-    AppendSortKey(Datum::Double(SquaredDistance(position, center_)), key);
+    AppendSortKey(Datum::Double(squared_distance_), key);
   } else {
     AppendSortKey(Datum::Int(object.handle.index()), key);
   }

@@ -56,7 +56,8 @@ class Matcher {
 
   // The views have their attributes if the query needs them. `margin` adds to its distance.
   bool Matches(const ObjectView& object, double margin = 0);
-  // For an object that matches: its place in the query's order, to compare by CompareSortKeys.
+  // For an object that matches: its place in the query's order, to compare by CompareSortKeys. With
+  // `near`, it has to be the one that was tested last.
   void AppendKey(const ObjectView& object, std::string& key);
 
   struct Counts {
@@ -70,6 +71,7 @@ class Matcher {
  private:
   std::shared_ptr<const CompiledQuery> query_;
   Position center_;
+  double squared_distance_ = 0;  // of the object that was tested last
   Counts counts_;
   Scratch scratch_;
 };

@@ -21,7 +21,11 @@ uint64_t CellsInRange(const std::byte* first, size_t stride, uint64_t cells, dou
   uint64_t kept = 0;
   if (cells == UINT64_MAX) {
 #pragma GCC unroll 8
-    for (int cell = 0; cell < 64; ++cell) kept |= bit_for(cell);
+    for (int cell = 0; cell < 64; ++cell) {
+      // The processor's own prefetching stops at the end of each page of memory.
+      __builtin_prefetch(first + (cell + 64) * stride);
+      kept |= bit_for(cell);
+    }
   } else {
     for (; cells != 0; cells &= cells - 1) kept |= bit_for(std::countr_zero(cells));
   }

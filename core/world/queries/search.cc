@@ -22,6 +22,11 @@ constexpr size_t kFewCandidates = 1024;
 constexpr size_t kMostCopiedBytes = 32 * limits::kMiB;
 constexpr size_t kCandidatesLoadedAhead = 16;
 
+// For an object that is known to be alive.
+const std::byte* CellOf(const ObjectPool& pool, AnyHandle handle) {
+  return pool.slots().FindInBounds(handle, pool.slots().cell_bytes());
+}
+
 }  // namespace
 
 class Search::Scan final : public ObjectPool::Observer {
@@ -35,6 +40,8 @@ class Search::Scan final : public ObjectPool::Observer {
   // Returns whether the search is done.
   bool Step(const ObjectPool& pool) {
     if (!std::exchange(planned_, true)) Plan(pool);
+    // What planning has found by itself is in order already.
+    if (next_slot_ == SlotTable::kEnd) return true;
     const size_t until = matcher.counts().steps + kStepsPerSlice;
     while (next_slot_ != SlotTable::kEnd && matcher.counts().steps < until) {
       candidates_ ? ExamineCandidate(pool) : ExamineGroup(pool);
@@ -61,6 +68,11 @@ class Search::Scan final : public ObjectPool::Observer {
     if (!matches || !results.needs_keys() || !results.CouldKeep(match_)) return true;
     copied_bytes_ += (copies[handle.bits()] = pool.CopyOf(handle)).memory_bytes();
     return !overflowed();
+  }
+
+  void FillKey(const ObjectPool& pool, Ranked& result) {
+    if (result.key.empty())
+      matcher.AppendKey(ViewOf(pool, result.handle, CellOf(pool, result.handle)), result.key);
   }
 
   bool overflowed() const { return copied_bytes_ > kMostCopiedBytes; }
@@ -109,7 +121,7 @@ class Search::Scan final : public ObjectPool::Observer {
     if (stops_early_ && goal.pivot) next_slot_ = goal.pivot->handle.index();
     if (!candidates_) return;
     // From the last slot to the first, so that they are taken from the back.
-    std::ranges::sort(*candidates_, std::greater(), &AnyHandle::index);
+    std::ranges::sort(*candidates_, [](AnyHandle a, AnyHandle b) { return a.index() > b.index(); });
     while (!candidates_->empty() && candidates_->back().index() < next_slot_)
       candidates_->pop_back();
     for (size_t i = 0; i < kCandidatesLoadedAhead; ++i) LoadCandidate(pool, i);
@@ -123,7 +135,7 @@ class Search::Scan final : public ObjectPool::Observer {
                                      AnyHandle::FromBits(pivot->handle.bits() + (or_at ? 1 : 0)));
   }
 
-  // The index answers by itself, and only the results are read.
+  // The index answers by itself. The results get no keys.
   void ReadExactly(const ObjectPool& pool, const IndexRange& range) {
     const SearchGoal& goal = results.goal();
     const size_t before = CountUpToPivot(range, /*or_at=*/false);
@@ -131,13 +143,10 @@ class Search::Scan final : public ObjectPool::Observer {
       if (count == 0) return;
       list.reserve(std::min(count, range.entries.size()));
       range.entries.Walk(skip, [&](AnyHandle handle) {
-        pool.slots().Prefetch(handle);
+        pool.slots().PrefetchCell(handle);
         list.push_back({{}, handle});
         return list.size() < count;
       });
-      for (Ranked& each : list) {
-        matcher.AppendKey(ViewOf(pool, each.handle, pool.slots().Find(each.handle)), each.key);
-      }
       matcher.counts().examined += list.size();
       matcher.counts().steps += list.size() * Matcher::kStepsPerObject;
     };
@@ -155,7 +164,7 @@ class Search::Scan final : public ObjectPool::Observer {
     bool gave_up = false;
     size_t found = 0;
     range.entries.Walk(CountUpToPivot(range, /*or_at=*/true), [&](AnyHandle handle) {
-      if (Test(pool, handle, pool.slots().Find(handle)) && results.Offer(match_)) ++found;
+      if (Test(pool, handle, CellOf(pool, handle)) && results.Offer(match_)) ++found;
       gave_up = found < results.goal().following && matcher.counts().steps > until;
       return found < results.goal().following && !gave_up;
     });
@@ -175,8 +184,11 @@ class Search::Scan final : public ObjectPool::Observer {
     const Index* index = query.is_near() ? SpatialIndexFor(query, pool.indexes()) : nullptr;
     if (index == nullptr) return;
     std::vector<AnyHandle> around;
+    around.reserve(kFewCandidates / 4);
     const bool complete = ForEachAround(index->tree(), query.position.size(), matcher.center(),
                                         query.near.within(), [&](AnyHandle handle) {
+                                          if (around.size() < kFewCandidates / 4)
+                                            pool.slots().PrefetchCell(handle);
                                           around.push_back(handle);
                                           return around.size() <= most;
                                         });
@@ -199,7 +211,7 @@ class Search::Scan final : public ObjectPool::Observer {
 
   void LoadCandidate(const ObjectPool& pool, size_t from_back) const {
     if (candidates_ && from_back < candidates_->size())
-      pool.slots().Prefetch((*candidates_)[candidates_->size() - 1 - from_back]);
+      pool.slots().PrefetchCell((*candidates_)[candidates_->size() - 1 - from_back]);
   }
 
   void ExamineCandidate(const ObjectPool& pool) {
@@ -241,7 +253,7 @@ class Search::Scan final : public ObjectPool::Observer {
 
   void Examine(const ObjectPool& pool, AnyHandle handle) {
     if (HasChanged(handle.index())) return;
-    if (Test(pool, handle, pool.slots().Find(handle)) && results.Offer(match_)) ++found_in_order_;
+    if (Test(pool, handle, CellOf(pool, handle)) && results.Offer(match_)) ++found_in_order_;
   }
 
   // If the object matches, `match_` gets it.
@@ -302,6 +314,7 @@ absl::Status Search::Run(StepBudget& budget) {
 }
 
 Results& Search::results() { return scan_->results; }
+void Search::FillKey(Ranked& result) { scan_->FillKey(*pool_, result); }
 const Matcher::Counts& Search::counts() const { return scan_->matcher.counts(); }
 const std::string& Search::index_name() const { return scan_->index_name; }
 

@@ -33,7 +33,9 @@ class Search {
   absl::Status Run(StepBudget& budget);
 
   // The rest are for when it is done, and before the pool is written again.
+  // A result may lack its key until it is given to FillKey.
   Results& results();
+  void FillKey(Ranked& result);
   const Matcher::Counts& counts() const;
   // Empty for a scan.
   const std::string& index_name() const;

@@ -123,10 +123,12 @@ absl::StatusOr<bool> QueryAnswer::Step(v1::QueryResponse& response) {
 
 absl::Status QueryAnswer::AnswerPage(v1::QueryResponse& response) {
   Results& results = search_->results();
-  const std::vector<Ranked>& found = results.following();
+  std::vector<Ranked>& found = results.following();
   const size_t most = std::min(found.size(), page_objects_);
   response.mutable_handles()->Reserve(static_cast<int>(most));
   response.mutable_revisions()->Reserve(static_cast<int>(most));
+  if (!request_.omit_values())
+    response.mutable_values()->mutable_lengths()->Reserve(static_cast<int>(most));
   size_t sent = 0;
   for (; sent < most && response.values().data().size() + name_bytes_ < kPageBytes; ++sent) {
     SLOTSTORE_RETURN_IF_ERROR(AddObject(found[sent].handle, response));
@@ -136,6 +138,7 @@ absl::Status QueryAnswer::AnswerPage(v1::QueryResponse& response) {
     data.reserve(std::min(data.size() * most, kPageBytes));
   }
   if (sent < found.size()) {
+    search_->FillKey(found[sent - 1]);
     response.set_next_page_token(TokenAfter(
         found[sent - 1], sent_before_ + static_cast<uint32_t>(sent), results.directions()));
   }
@@ -160,7 +163,8 @@ absl::Status QueryAnswer::AnswerRank(v1::QueryResponse& response) {
 
 absl::Status QueryAnswer::AddObject(AnyHandle handle, v1::QueryResponse& response) {
   const ObjectCopy* copy = search_->CopyOf(handle);
-  const std::byte* cell = copy == nullptr ? pool_->slots().Find(handle) : nullptr;
+  const std::byte* cell =
+      copy == nullptr ? pool_->slots().FindInBounds(handle, pool_->slots().cell_bytes()) : nullptr;
   if (request_.include_attributes()) {
     AppendAttributes(copy != nullptr ? copy->attributes : pool_->attributes().At(handle.index()),
                      response.handles_size(), response);

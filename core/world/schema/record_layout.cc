@@ -78,8 +78,14 @@ bool RecordField::CanHold(absl::int128 number) const {
 }
 
 absl::int128 RecordField::ReadInteger(const char* at) const {
-  uint64_t bits = 0;
-  std::memcpy(&bits, at, bytes);
+  const auto read = [at](auto number) -> uint64_t {
+    std::memcpy(&number, at, sizeof(number));
+    return number;
+  };
+  const uint64_t bits = bytes == 4   ? read(uint32_t{})
+                        : bytes == 8 ? read(uint64_t{})
+                        : bytes == 2 ? read(uint16_t{})
+                                     : read(uint8_t{});
   if (kind == Kind::kBool) return bits != 0 ? 1 : 0;
   if (kind != Kind::kSigned) return bits;
   const uint32_t unused_bits = 64 - 8 * bytes;

@@ -83,6 +83,7 @@ absl::Status LiveQuery::Refill(const World& world, StepBudget& budget) {
                   {.following = wanted});
     SLOTSTORE_RETURN_IF_ERROR(search.Run(budget));
     matches = std::move(search.results().following());
+    for (size_t i = 0; query_.limit() != 0 && i < matches.size(); ++i) search.FillKey(matches[i]);
   }
   if (query_.limit() == 0) {
     ReplaceMembers(world, matches);
