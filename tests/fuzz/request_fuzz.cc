@@ -100,7 +100,10 @@ void Send(SteppedServer& server, v1::ExchangeRequest& request) {
     server.requests().Get(request.get(), limits::kMiB, *response.mutable_get(), ignore);
   } else if (request.has_list()) {
     request.mutable_list()->clear_min_revision();
-    server.requests().Query(request.list(), *response.mutable_list(), ignore);
+    server.requests().Inspect(request.list(), *response.mutable_list(), ignore);
+  } else if (request.has_query()) {
+    request.mutable_query()->clear_min_revision();
+    server.requests().Query(request.query(), *response.mutable_query(), ignore);
   } else {
     const Described before = server.DescribeNow();
     Require(server.Commit(request.commit()).ok() || server.DescribeNow() == before);
