@@ -271,7 +271,9 @@ class Mirror::Impl {
   std::optional<internal::Compactor> compactor_;
   Clock::time_point next_compaction_;
   Arena scratch_;
-  mutable internal::Mutex queries_mutex_;  // a query may build indexes, and observe its pool
+  // Queries are const calls, but may build the indexes of `world_` and observe its pools. This
+  // keeps them apart from each other; the caller keeps them apart from Poll.
+  mutable internal::Mutex queries_mutex_;
   mutable internal::Mutex warned_mutex_;
   mutable std::set<std::string> warned_ ABSL_GUARDED_BY(warned_mutex_);
   internal::MirrorInbox inbox_;

@@ -88,7 +88,7 @@ class Query {
   Query& Near(AnyHandle center, double within);
 
   // Names the two or three fields that hold a position, for Near. Without this they are those of
-  // the pool's spatial index.
+  // the pool's first spatial index.
   Query& On(const std::vector<std::string>& fields);
 
   // For a live query with Near and no Limit: an object that has entered leaves only once it is this

@@ -84,7 +84,10 @@ bool IsCode(std::string_view cell) {
   const absl::string_view digits = absl::StripPrefix(text, "-");
   uint64_t positive = 0;
   int64_t negative = 0;
-  return absl::StartsWith(text, "+") ||
+  const std::vector<absl::string_view> parts = absl::StrSplit(text, '.');
+  const auto is_byte = [](absl::string_view part) { return part.size() < 3 || part <= "255"; };
+  const bool is_address = parts.size() == 4 && std::ranges::all_of(parts, is_byte);
+  return absl::StartsWith(text, "+") || is_address ||
          (digits.size() > 1 && digits[0] == '0' && absl::ascii_isdigit(digits[1])) ||
          (IsDigits(digits) && !absl::SimpleAtoi(text, &positive) &&
           !absl::SimpleAtoi(text, &negative));

@@ -16,7 +16,8 @@ struct NumberReadings {
 };
 NumberReadings ReadNumber(std::string_view cell);
 
-// Whether a number's digits would be lost as one: "007", "+49301234", or an id beyond 64 bits.
+// Whether a number's digits would be lost as one: "007", "+49301234", an IP address, or an id
+// beyond 64 bits.
 bool IsCode(std::string_view cell);
 
 // Reads true and false in the words of the common spreadsheet languages, yes and no, and 1 and 0.

@@ -61,6 +61,7 @@ class CsvImport {
     if (first.empty()) return file_.ForEachRow([](const CsvRow&) { return absl::OkStatus(); });
     header_ = type_.has_fields() ? HeaderByNames(first) : HeaderByShape(first);
     SLOTSTORE_RETURN_IF_ERROR(type_.has_fields() ? MatchColumns() : InventColumns());
+    SLOTSTORE_RETURN_IF_ERROR(CheckRowsAboveHeader(first));
     SLOTSTORE_RETURN_IF_ERROR(FindNumbers());
     return ForEachRecord([&](const CsvRow& row) -> absl::Status {
       SLOTSTORE_ASSIGN_OR_RETURN(const std::string object, Convert(row));
@@ -73,7 +74,8 @@ class CsvImport {
     return file_.ForEachRow([&](const CsvRow& row) {
       // Sheets that were joined or printed repeat their header. With one column it may be a value.
       const bool repeats = header_.filled() > 1 && row.cells == header_.cells;
-      const bool is_markdown_fence = row.filled() == 1 && row.cells[0] == "```";
+      const bool is_markdown_fence =
+          header_.filled() > 1 && row.filled() == 1 && row.cells[0] == "```";
       return row.number <= header_.number || repeats || is_markdown_fence ? absl::OkStatus()
                                                                           : visit(row);
     });
@@ -125,6 +127,23 @@ class CsvImport {
     return rows.back();
   }
 
+  absl::Status CheckRowsAboveHeader(const std::vector<CsvRow>& rows) const {
+    const auto is_name = [&](const std::string& cell) {
+      return cell.empty() || !ColumnsNamed(cell).empty();
+    };
+    for (size_t i = 0; i + 1 < rows.size() && rows[i + 1].number < header_.number; ++i) {
+      if (!type_.has_fields() || !std::ranges::all_of(rows[i].cells, is_name)) continue;
+      return Error(Reason::kInvalidValue, "rows ", rows[i].number, " and ", header_.number,
+                   " both name fields; give each table a file of its own");
+    }
+    // Where the header was found by its names, an ordinary title is no surprise.
+    if (header_.number > (type_.has_fields() ? HeaderByShape(rows) : rows.front()).number) {
+      Warn(Concat("row ", header_.number,
+                  " is taken for the header, and what is above it for a title"));
+    }
+    return absl::OkStatus();
+  }
+
   absl::Status Take(size_t position, const Column* column) {
     const auto other = std::find(by_position_.begin(), by_position_.end(), column);
     if (other != by_position_.end()) {
@@ -173,9 +192,6 @@ class CsvImport {
       const Column* column = &columns_.emplace_back(Column{key, {key}});
       SLOTSTORE_RETURN_IF_ERROR(Take(i, by_name.emplace(key, column).first->second));
     }
-    if (header_.number != file_.FirstRows().front().number)
-      Warn(Concat("row ", header_.number,
-                  " is taken for the header, and what is above it for a title"));
     return absl::OkStatus();
   }
 
@@ -228,9 +244,9 @@ class CsvImport {
     if (!mark) mark = shown_mark_;
     // A spreadsheet separates cells with semicolons where its decimal mark is the comma.
     const char usual = file_.separator() == ';' ? ',' : '.';
-    if (!mark && !marks_conflict_ &&
-        (cell.find(usual) != std::string_view::npos || kind == Kind::kInteger))
-      mark = usual;
+    // A whole number has no decimal mark, so that one in it may as well separate thousands.
+    const bool has_usual = cell.find(usual) != std::string_view::npos;
+    if (!mark && !marks_conflict_ && has_usual != (kind == Kind::kInteger)) mark = usual;
     if (!mark) {
       return Error(Reason::kInvalidValue, Quote(cell, kShownBytes), " could be ",
                    *number.with_point, " or ", *number.with_comma,

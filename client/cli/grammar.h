@@ -257,7 +257,8 @@ class Grammar {
     near->needs(
         AddDistance(command, "--within", arguments_.within, "How far from it; the edge counts")
             ->needs(near));
-    AddOn(command, "The fields of a position; by default those of the spatial index")->needs(near);
+    AddOn(command, "The fields of a position; by default those of the first spatial index")
+        ->needs(near);
     return near;
   }
 

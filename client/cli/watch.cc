@@ -182,6 +182,11 @@ absl::StatusOr<v1::WatchRequest> WatchRequestOf(const Context& context) {
   const Arguments& arguments = context.arguments;
   if (HasQueryOptions(arguments) && arguments.subjects.empty())
     return internal::Error(Reason::kInvalidRequest, "name the pool that the query is about");
+  if (HasQueryOptions(arguments) && !arguments.zones.empty() && arguments.topics.empty()) {
+    return internal::Error(
+        Reason::kInvalidRequest,
+        "--zones does not narrow a query; add a term such as _zone == 3 to --where");
+  }
   v1::WatchRequest request;
   for (const std::string& pool : arguments.subjects) {
     SLOTSTORE_RETURN_IF_ERROR(context.client.GetPool(pool).status());
@@ -235,9 +240,9 @@ absl::Status Watch(Context& context) {
       if (change.revision() <= until) printer.Print(change);
     }
     if (response.events_missed()) printer.PrintEventsMissed(response.header().revision());
-    const bool settled =
+    const bool whole =
         response.has_header() && (!response.has_snapshot() || response.snapshot().last());
-    if (settled && response.header().revision() >= until) stop.request_stop();
+    if (whole && response.header().revision() >= until) stop.request_stop();
     return context.out.Flush();
   };
   const auto interrupted = [&](const absl::Status& status) {

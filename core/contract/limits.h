@@ -27,10 +27,14 @@ inline constexpr size_t kSchemaDepth = 64;        // nesting in a .proto file or
 inline constexpr size_t kDeclarationDepth = 31;   // messages inside messages, as in protobuf
 inline constexpr size_t kSchemaTypeChain = 1000;  // message types, each a field of the one before
 inline constexpr size_t kRefOffsets = 1024;
-inline constexpr size_t kFieldsBytes = 256 * kKiB;  // the text that declares a record's fields
-inline constexpr size_t kRecordFields = 4096;       // nested ones too
-inline constexpr size_t kRecordDepth = 16;          // structs and arrays inside each other
-inline constexpr size_t kFieldChanges = 4096;       // renames and drops that a pool remembers
+inline constexpr size_t kFieldsBytes = 256 * kKiB;   // the text that declares a record's fields
+inline constexpr size_t kRecordFields = 4096;        // nested ones too
+inline constexpr size_t kRecordDepth = 16;           // structs and arrays inside each other
+inline constexpr size_t kFieldChanges = 4096;        // renames and drops that a pool remembers
+inline constexpr size_t kFieldPathBytes = 1 * kKiB;  // in one of those
+// A patch of a record, or its result: so many bytes, and so many times the record's JSON.
+inline constexpr size_t kRecordPatchBytes = 64 * kKiB;
+inline constexpr size_t kRecordPatchFactor = 32;
 inline constexpr size_t kThumbnailBytes = 1 * kMiB;
 
 // Names of worlds, pools and objects, and request ids.
@@ -55,10 +59,17 @@ inline constexpr size_t kExpressionBytes = 4 * kKiB;
 inline constexpr size_t kExpressionDepth = 100;
 inline constexpr size_t kParameterBytes = 64 * kKiB;
 inline constexpr size_t kExpressionSteps = 100'000;  // on one object
-// On all objects together, where the world has to wait: in a batch, or to fill a live query.
+inline constexpr size_t kUncountedTerms = 16;  // a condition of so few plain comparisons is exempt
+// On all objects together, where the world has to wait: in a batch, or to open a watch.
 inline constexpr size_t kUninterruptedSteps = 200'000'000;
-inline constexpr size_t kSortFields = 8;  // of an order or an index
-inline constexpr size_t kIndexes = 16;    // of one pool
+// To fill one live query, or to bring it up to date after a revision.
+inline constexpr size_t kLiveQuerySteps = 25'000'000;
+// Once a revision has cost the live queries this much, each gets only an equal share of it.
+inline constexpr size_t kWorldLiveQuerySteps = 50'000'000;
+inline constexpr size_t kQueryCopyBytes = 32 * kMiB;  // old states that a long query keeps
+inline constexpr size_t kSortedTextBytes = 256;       // the start of a text, by which it is ordered
+inline constexpr size_t kSortFields = 8;              // of an order or an index
+inline constexpr size_t kIndexes = 16;                // of one pool
 inline constexpr size_t kRankNeighbors = 1000;
 inline constexpr double kLargestDistance = 1e100;
 
@@ -93,7 +104,8 @@ inline constexpr size_t kWatchedZones = 4096;
 inline constexpr size_t kWatchedQueries = 16;
 inline constexpr size_t kWatchedTopics = 256;
 inline constexpr size_t kLiveQueryObjects = 100'000;
-inline constexpr size_t kWorldLiveQueryObjects = 10'000'000;  // of all its watches together
+inline constexpr size_t kLiveQueryBytes = 64 * kMiB;
+inline constexpr size_t kWorldLiveQueryBytes = 512 * kMiB;  // of all its watches together
 inline constexpr size_t kLongestTickMs = 60'000;
 
 // One server.

@@ -5,6 +5,7 @@
 #include <map>
 #include <sstream>
 
+#include <absl/strings/ascii.h>
 #include <absl/strings/match.h>
 #include <openssl/crypto.h>
 #include <openssl/sha.h>
@@ -32,6 +33,11 @@ absl::Status CheckTokenAsWritten(std::string_view name, std::string_view token) 
     return BadLine("the token has token= before it; write it alone");
   if (token.starts_with("${") && token.ends_with('}'))
     return BadLine("the token is a variable, and none are expanded here; write the token itself");
+  if (token.starts_with('<') && token.ends_with('>'))
+    return BadLine("the token is in angle brackets; write the token itself");
+  // A random token of visible characters may end in a comma, but is not otherwise alphanumeric.
+  if (token.ends_with(',') && std::all_of(token.begin(), token.end() - 1, absl::ascii_isalnum))
+    return BadLine("the token has a comma after it; use only spaces");
   if (token.size() < kLeastTokenBytes || !CheckTokenText(token).ok())
     return BadLine(
         "a token is 16 to 256 visible ASCII characters; make one with `openssl rand -hex 16`");

@@ -45,14 +45,14 @@ class Preparation {
     if (world_->world().PoolWithId(pool_->id()) != pool_.get() ||
         std::ranges::count(kept, index_) == 0)
       return Error(Reason::kUnavailable, "the pool was replaced while its index was being built");
+    pool_->BuildIndex(*index_, Index::kObjectsPerStep);
+    world_->Publish();
     if (engine.catalog().MemoryLeft() == 0) {
       engine.metrics().memory_refusals.Increment();
       return WithDetail(Error(Reason::kLimitExceeded,
                               "the index needs more memory than --max-memory leaves for it"),
                         kLimitDetail, "memory");
     }
-    pool_->BuildIndex(*index_, Index::kObjectsPerStep);
-    world_->Publish();
     return index_->ready();
   }
 

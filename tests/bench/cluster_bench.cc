@@ -77,7 +77,7 @@ void Measure(const Report& report) {
     if (!report.Wants(name)) return;
     std::vector<double> seconds(report.quick() ? 2 : 10);
     for (double& each : seconds) {
-      for (const std::string group : {"a", "b"}) cluster.AwaitSettled(group);
+      for (const std::string group : {"a", "b"}) cluster.AwaitHealthy(group);
       each = trial();
     }
     report.Add({name + "_median", "s", Quantile(seconds, 0.5)});

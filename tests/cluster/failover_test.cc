@@ -115,7 +115,7 @@ TEST_F(Failover, OldPrimaryDropsTheTailThatNobodyWasShown) {
   // Alone it serves what it has, and takes no write.
   EXPECT_EQ(Must(client.Get(kept)), "kept");
   cluster["a1"].Start();
-  cluster.AwaitSettled("a");
+  cluster.AwaitHealthy("a");
   cluster.AwaitAgreement("default");
   EXPECT_ERROR(client.Find("lost"), Reason::kNameNotFound);
   EXPECT_EQ(cluster["a1"].Metric("slotstore_replica_full_resyncs_total"), 1);
@@ -256,13 +256,13 @@ TEST_F(Failover, RollingRestartWithSwitchoversFailsNoCallAndResyncsNobody) {
   SteadyWriter writer(client);
   for (const std::string name : {"a3", "a2"}) {
     cluster[name].Restart();
-    cluster.AwaitSettled("a");
+    cluster.AwaitHealthy("a");
   }
   const std::string standby = cluster.Standby("a");
   EXPECT_THAT(cluster["a3"].Ok({"cluster", "switchover"}),
               HasSubstr(standby + " is the primary of group a"));
   cluster["a1"].Restart();
-  cluster.AwaitSettled("a");
+  cluster.AwaitHealthy("a");
   EXPECT_THAT(cluster["a2"].Ok({"--json", "cluster", "switchover", "a", "--to", "a1"}),
               HasSubstr(R"("name":"a1")"));
   EXPECT_THAT(cluster["a2"].Ctl({"cluster", "switchover", "--to", "a9"}),

@@ -89,7 +89,7 @@ class FaultRun {
 
  private:
   void AwaitCalm() {
-    for (const std::string group : {"a", "b"}) cluster_.AwaitSettled(group);
+    for (const std::string group : {"a", "b"}) cluster_.AwaitHealthy(group);
   }
   void AwaitWrites() {
     for (const std::string& world : busy_worlds_) {

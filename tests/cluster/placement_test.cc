@@ -70,7 +70,7 @@ TEST_F(Worlds, TransferBetweenGroupsEndsInOneWorldWhicheverPrimaryDies) {
     EXPECT_EQ(Must(worlds.at(to).Find("ann")), result.handle_pairs.at(0).second);
     EXPECT_EQ(Must(worlds.at(to).List("p")).size(), 1U);
     EXPECT_TRUE(Must(worlds.at(from).List("p")).empty());
-    cluster.AwaitSettled(victim);
+    cluster.AwaitHealthy(victim);
   }
 }
 

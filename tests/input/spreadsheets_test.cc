@@ -59,6 +59,8 @@ TEST_F(Spreadsheets, JsonPoolTakesItsKeysFromTheHeaderAndKeepsCodesAsText) {
             R"({"id":8,"price":2,"note":"1,5"})"
             "\n"
             R"({"id":9,"note":"n/a"})");
+  EXPECT_EQ(Imported("docs", "a.csv", "host\n192.168.100.200\n"), R"({"host":"192.168.100.200"})");
+  EXPECT_EQ(Imported("docs", "a.csv", "text\n```\n"), R"({"text":"```"})");
 }
 
 TEST_F(Spreadsheets, ErrorsGiveTheRowAndColumnAndImportNothing) {
@@ -70,6 +72,9 @@ TEST_F(Spreadsheets, ErrorsGiveTheRowAndColumnAndImportNothing) {
         {"name,speed\n\"a,1\nb,2\n", "row 2, column 1"},
         {"name,speed\n\"a,1\n\"b\",2\n", "row 2, column 1"},
         {"name;speed\na;1.500\n", "--decimal"},
+        {"name\tmax_hp\na\t1.000\n", "--decimal"},
+        {"name;max_hp\na;1,000\n", "--decimal"},
+        {"name,max_hp\na,1\nname,max_hp,speed\nb,2,3\n", "rows 1 and 3 both name fields"},
         {"name\n\xEC\xE5\xF7\n", "--code-page"},
         {"PK\x03\x04", "workbook"}}) {
     EXPECT_THAT(Imported("items", "a.csv", content), HasSubstr(cause)) << content;

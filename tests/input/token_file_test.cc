@@ -35,6 +35,8 @@ TEST(TokenFile, MistakeIsRefusedWithItsLineAndRemedy) {
            {"ops, " + token + ", admin", "use only spaces"},
            {"ops token=" + token + " admin", "write it alone"},
            {"ops ${SLOTSTORE_ADMIN_TOKEN} admin", "write the token itself"},
+           {"ops <" + token + "> admin", "write the token itself"},
+           {"ops 0123456789abcdef, admin", "use only spaces"},
            {grant + "world=a,b", "write world=A world=B"},
            {grant + "world=a, world=b", "write world=A world=B"},
            {grant + "world=\"a\",\"b\"", "write world=A world=B"},

@@ -76,6 +76,20 @@ TEST_F(Fields, RecordsReadAndWriteAsJsonAndTakePointersPatchesAndAdds) {
   EXPECT_EQ(Ok({"--world", "copy", "digest"}), digest);
 }
 
+TEST_F(Fields, PatchTakesAndRefusesWhatAWholeValueWould) {
+  Ok({"pool", "create", "p", "--fields", "n:i64,x:f64,list:u8[2]"});
+  Ok({"create", "p", "{}"});
+  const Words merge = {"patch", "1:1:0", "--merge-patch", "-"};
+  Ok(merge, R"({"n":9007199254740993.0,"x":0.25})");
+  for (const char* patch : {R"({"n":1.00000000000000000001})", R"({"n":-9223372036854775809})",
+                            R"({"list":[1,null]})"}) {
+    EXPECT_THAT(Ctl(merge, patch), FailedWith("INVALID_VALUE", "field")) << patch;
+  }
+  EXPECT_THAT(Ctl(merge, R"({"n":1,"n":2})"), FailedWith("INVALID_PATCH", "twice"));
+  EXPECT_THAT(Ctl(merge, "{" + std::string(100'000, ' ') + "}"), FailedWith("LIMIT_EXCEEDED", ""));
+  EXPECT_EQ(Ok({"get", "1:1:0"}), R"({"n":9007199254740993,"x":0.25,"list":[0,0]})");
+}
+
 TEST_F(Fields, BadDeclarationNamesItsField) {
   for (const auto& [fields, cause] : {std::pair("hp:int", "hp"),
                                       {"hp:u8,hp:u8", "hp"},

@@ -86,5 +86,49 @@ TEST_F(MessageMigration, SaveMergesAfterItsMessageIsRenamedAndAFieldWidenedTwice
   EXPECT_EQ(Ok({"get", "1:1:1"}), R"({"n":"1"})");
 }
 
+TEST_F(MessageMigration, RenameInASharedMessageOutlivesThePathThatNamedIt) {
+  const std::string hero = "message M { N left = 1; N right = 2; } message N { S s = 1; } ";
+  Start(hero + "message S { int32 hp = 1; }", R"({"right":{"s":{"hp":5}}})");
+  Ok({"save", files / "save"});
+  EXPECT_EQ(After(hero + "message S { int32 life = 1; }"), R"({"right":{"s":{"life":5}}})");
+  const std::string later = "message M { reserved 1; N right = 2; } message N { S s = 1; } ";
+  EXPECT_EQ(After(later + "message S { int32 life = 1; int32 hp = 2; }"),
+            R"({"right":{"s":{"life":5}}})");
+  Ok({"load", files / "save", "--migrate"});
+  EXPECT_EQ(Ok({"get", "1:1:0"}), R"({"right":{"s":{"life":5}}})");
+}
+
+TEST_F(MessageMigration, DropOfOnePathDoesNotEmptyAnother) {
+  const std::string schema = "message M { S left = 1; S right = 2; } message S { int32 hp = 1; }";
+  Start(schema, R"({"left":{"hp":1},"right":{"hp":2}})");
+  EXPECT_THAT(Upgrade(schema, {"--drop", "left.hp"}),
+              FailedWith("INCOMPATIBLE_SCHEMA", "right.hp"));
+  EXPECT_EQ(After(schema, {"--drop", "left.hp", "--drop", "right.hp"}),
+            R"({"left":{},"right":{}})");
+}
+
+TEST_F(MessageMigration, SaveWithARemovedEnumValueDoesNotGetTheNextOneOnItsNumber) {
+  Start("message M { E e = 1; } enum E { A = 0; B = 1; }", R"({"e":"B"})");
+  Ok({"save", files / "save"});
+  Ok({"update", "1:1:0", "{}"});
+  EXPECT_EQ(After("message M { E e = 1; } enum E { A = 0; }"), "{}");
+  EXPECT_EQ(After("message M { E e = 1; } enum E { A = 0; C = 1; }"), "{}");
+  EXPECT_THAT(Ctl({"load", files / "save", "--migrate"}), FailedWith("INCOMPATIBLE_SCHEMA", "\"e"));
+}
+
+TEST_F(MessageMigration, NewerSaveThatReusedANameIsRefused) {
+  Start("message M { int32 a = 1; int32 b = 2; }", R"({"a":1,"b":2})");
+  Ok({"save", files / "old"});
+  EXPECT_EQ(
+      After("message M { int32 b = 1; int32 a = 2; }", {"--rename", "a=b", "--rename", "b=a"}),
+      R"({"b":1,"a":2})");
+  Ok({"save", files / "new"});
+  Ok({"load", files / "old"});
+  EXPECT_THAT(Ctl({"load", files / "new", "--migrate"}),
+              FailedWith("INCOMPATIBLE_SCHEMA", "two meanings"));
+  Ok({"load", files / "new", "--migrate", "--rename", "p.a=b", "--rename", "p.b=a"});
+  EXPECT_EQ(Ok({"get", "1:1:0"}), R"({"a":1,"b":2})");
+}
+
 }  // namespace
 }  // namespace slotstore::test

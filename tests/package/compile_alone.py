@@ -4,6 +4,8 @@ The build compiles a target's files in groups, so one file can lean on another's
 that takes slotstore through FetchContent compiles them one by one.
 
 usage: compile_alone.py BUILD_FOLDER [PART_OF_PATH]
+
+PART_OF_PATH can also be --libraries, for what such a project builds.
 """
 import json
 import os
@@ -40,8 +42,14 @@ def compiles(file: Path, flags: list[str]) -> bool:
 
 def main() -> int:
     part = sys.argv[2] if len(sys.argv) > 2 else ""
+    root = re.escape(str(Path(__file__).resolve().parents[2]))
+    libraries = rf"^{root}/(core|client)/(?!cli/|examples/)"
+    wanted = libraries if part == "--libraries" else re.escape(part)
     files = {file: flags for file, flags in flags_by_file(Path(sys.argv[1])).items()
-             if part in str(file)}
+             if re.search(wanted, str(file.resolve()))}
+    if not files:
+        print(f"no file has {part} in its path", file=sys.stderr)
+        return 1
     with ThreadPoolExecutor(os.cpu_count()) as pool:
         failures = list(pool.map(compiles, files, files.values())).count(False)
     if failures:

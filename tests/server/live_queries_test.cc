@@ -159,6 +159,30 @@ TEST_F(LiveQueries, ResumeWithoutASnapshotUntilTheirViewHasGoneUnusedTooLong) {
   }
 }
 
+TEST_F(LiveQueries, CostlyOnesDoNotTakeTheStepsOfACheapOne) {
+  std::vector<std::unique_ptr<Viewer>> costly;
+  for (int i = 0; i < 3; ++i) {
+    costly.push_back(std::make_unique<Viewer>(
+        *server, WatchOf(Concat("queries { pool: 'units' where: 'l.all(a, l.all(b, b != ", i + 1,
+                                "))' }"))));
+    costly.back()->CatchUp(*server);
+  }
+  Viewer cheap(*server, WatchOf("queries { pool: 'units' where: 'n == 1' }"));
+  cheap.CatchUp(*server);
+  std::string list = "0";
+  for (int i = 0; i < 200; ++i) list += ",0";
+  std::string operations;
+  for (int i = 0; i < 700; ++i) {
+    operations += Concat("operations { create { pool: 'units' ",
+                         ValuesField(R"({"n":1,"l":[)" + list + "]}"), "} }");
+  }
+  Must(server->Commit(BatchOf(operations)));
+  EXPECT_EQ(News(cheap).size(), 700U);
+  EXPECT_EQ(cheap.snapshots, 1);
+  EXPECT_THAT([&] { costly[0]->CatchUp(*server); },
+              testing::ThrowsMessage<std::exception>(testing::HasSubstr("steps")));
+}
+
 TEST_F(LiveQueries, RevisionThatPassesAWatcherByDoesNotWakeIt) {
   const AnyHandle unit = Put(R"({"team":1})");
   int wakes = 0;

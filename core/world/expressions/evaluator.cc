@@ -1,6 +1,5 @@
 #include "slotstore/core/world/expressions/evaluator.h"
 
-#include "slotstore/core/contract/limits.h"
 #include "slotstore/core/contract/text.h"
 #include "slotstore/core/world/expressions/operators.h"
 #include "slotstore/core/world/fields/containers.h"
@@ -40,7 +39,7 @@ class Evaluator::Junction {
       result_ = datum;
       origin_ = evaluator_.origin_;
     }
-    return evaluator_.scratch_.steps() <= limits::kExpressionSteps;
+    return evaluator_.scratch_.steps() <= evaluator_.max_steps_;
   }
 
   Datum Finish() { return evaluator_.Checked(result_, origin_); }
@@ -55,13 +54,13 @@ class Evaluator::Junction {
 
 Datum Evaluator::Run(const Node& root) {
   const Datum result = Evaluate(root);
-  if (scratch_.steps() <= limits::kExpressionSteps) return result;
+  if (scratch_.steps() <= max_steps_) return result;
   return Checked(Datum::Failure(kTooCostly), {&root});
 }
 
 std::string Evaluator::Explain(const Datum& error) const {
   if (error.text() == kTooCostly)
-    return Concat("the expression takes more than ", limits::kExpressionSteps, " steps");
+    return Concat("the expression takes more than ", max_steps_, " steps");
   const Node& node = *origin_.node;
   const std::string_view name = node.op == Operator::kExists ? "exists"
                                 : node.op == Operator::kAll  ? "all"
@@ -85,8 +84,7 @@ Datum Evaluator::Checked(Datum result, Origin origin) {
 
 Datum Evaluator::Evaluate(const Node& node) {
   scratch_.Charge(1);
-  if (scratch_.steps() > limits::kExpressionSteps)
-    return Checked(Datum::Failure(kTooCostly), {&node});
+  if (scratch_.steps() > max_steps_) return Checked(Datum::Failure(kTooCostly), {&node});
   switch (node.op) {
     case Operator::kConstant:
       return Checked(node.constant, {&node});

@@ -2,6 +2,7 @@
 
 #include <string>
 
+#include "slotstore/core/contract/limits.h"
 #include "slotstore/core/world/expressions/node.h"
 
 namespace slotstore::internal {
@@ -9,9 +10,10 @@ namespace slotstore::internal {
 // Evaluates checked trees for one object. What it gives may point into `scratch`.
 class Evaluator {
  public:
-  Evaluator(const ObjectView& object, Scratch& scratch) : object_(object), scratch_(scratch) {}
+  Evaluator(const ObjectView& object, Scratch& scratch, size_t max_steps = limits::kExpressionSteps)
+      : object_(object), scratch_(scratch), max_steps_(max_steps) {}
 
-  // An error if it fails, or once `scratch` has counted more than limits::kExpressionSteps.
+  // An error if it fails, or once `scratch` has counted more than `max_steps`.
   Datum Run(const Node& root);
 
   // For an error that Run has just given, such as `column 3: "/" divides by zero`.
@@ -40,6 +42,7 @@ class Evaluator {
 
   const ObjectView& object_;
   Scratch& scratch_;
+  const size_t max_steps_;
   const Binding* bindings_ = nullptr;
   Origin origin_;
 };

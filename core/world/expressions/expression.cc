@@ -66,6 +66,7 @@ absl::StatusOr<std::unique_ptr<const Condition>> Condition::Compile(std::string_
   }
   condition->needs_attributes_ = ReadsAttributes(root);
   condition->FindTerms(root);
+  if (condition->terms_.size() > limits::kUncountedTerms) condition->has_only_terms_ = false;
   return condition;
 }
 
@@ -82,7 +83,8 @@ void Condition::FindTerms(const Node& node) {
 
 Condition::Outcome Condition::Test(const ObjectView& object, Scratch& scratch,
                                    std::string* why) const {
-  Evaluator evaluator(object, scratch);
+  // An index can answer such a condition without evaluating it, and a scan has to agree.
+  Evaluator evaluator(object, scratch, has_only_terms_ ? SIZE_MAX : limits::kExpressionSteps);
   const Datum result = evaluator.Run(root_);
   if (result.kind == Datum::Kind::kBool)
     return result.plain.boolean ? Outcome::kTrue : Outcome::kFalse;

@@ -35,7 +35,7 @@ class Condition {
 
   // Comparisons that hold for every object for which the condition does.
   const std::vector<Term>& terms() const { return terms_; }
-  // Whether the condition says nothing more than those.
+  // Whether the condition says nothing more than those, and they are few.
   bool has_only_terms() const { return has_only_terms_; }
   bool needs_attributes() const { return needs_attributes_; }
 

@@ -114,12 +114,16 @@ Datum ElementOf(const Datum& list, size_t position, Scratch& scratch) {
 }
 
 Datum EntryOf(const Datum& map, const Datum& key, Scratch& scratch) {
+  const size_t key_bytes = key.is_text() ? key.plain.size : 0;
+  scratch.ChargeBytes(key_bytes);
   if (map.kind == Datum::Kind::kJsonObject)
     return key.kind == Datum::Kind::kString ? DatumOf(map.json[key.text()]) : Datum();
   if (map.kind != Datum::Kind::kMap) return {};
   const std::span<const Datum> items = map.items();
   scratch.Charge(items.size() / 8);
   for (size_t i = 0; i < items.size(); i += 2) {
+    if (key_bytes > 0 && items[i].is_text() && items[i].plain.size != key_bytes) continue;
+    scratch.ChargeBytes(key_bytes);
     if (CompareScalars(items[i], key) == std::partial_ordering::equivalent) return items[i + 1];
   }
   return {};

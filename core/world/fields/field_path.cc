@@ -153,6 +153,7 @@ Datum FieldPath::ReadRoot(const ObjectView& object, Scratch& scratch) const {
 
 Datum FieldPath::Read(const ObjectView& object, Scratch& scratch) const {
   if (place_) return DatumOf(*place_->field, object.bytes.data() + place_->offset, scratch);
+  scratch.BeginField();
   Datum datum = ReadRoot(object, scratch);
   for (const Step& step : steps_) {
     if (datum.is_error()) break;

@@ -128,11 +128,13 @@ struct SingularField {
 // Calls visit(bits, content) for each element of a repeated field, packed or not. Returns whether
 // the message could be read.
 template <typename Visit>
-bool ForEachOccurrence(std::string_view encoded, const ProtoField& field, Visit visit) {
+bool ForEachOccurrence(std::string_view encoded, const ProtoField& field, Scratch& scratch,
+                       Visit visit) {
   const WireFormat::WireType wire_type =
       WireFormat::WireTypeForFieldType(static_cast<WireFormat::FieldType>(field.type()));
   WireReader reader(encoded);
-  for (; !reader.done(); reader.Next()) {
+  size_t fields = 0;
+  for (; !reader.done(); reader.Next(), ++fields) {
     const WireField& each = reader.field();
     if (reader.number() != field.number()) continue;
     if (!field.is_packable() || !each.is_length_delimited()) {
@@ -148,6 +150,7 @@ bool ForEachOccurrence(std::string_view encoded, const ProtoField& field, Visit 
       visit(bits, std::string_view());
     }
   }
+  scratch.Charge(fields / 8);
   return reader.ok();
 }
 
@@ -156,6 +159,7 @@ Datum WithoutRepeatedKeys(std::span<Datum> items, Scratch& scratch) {
   const std::span<uint32_t> places = scratch.Allocate<uint32_t>(items.size() / 2);
   for (size_t i = 0; i < places.size(); ++i) places[i] = static_cast<uint32_t>(2 * i);
   std::ranges::sort(places, [&](uint32_t a, uint32_t b) {
+    if (items[a].is_text()) scratch.ChargeBytes(items[a].plain.size);
     const auto order = CompareScalars(items[a], items[b]).value_or(std::partial_ordering::less);
     return order != 0 ? order < 0 : a > b;
   });
@@ -173,16 +177,16 @@ Datum WithoutRepeatedKeys(std::span<Datum> items, Scratch& scratch) {
 
 Datum ReadRepeated(std::string_view encoded, const ProtoField& field, Scratch& scratch) {
   size_t count = 0;
-  if (!ForEachOccurrence(encoded, field, [&](uint64_t, std::string_view) { ++count; }))
+  if (!ForEachOccurrence(encoded, field, scratch, [&](uint64_t, std::string_view) { ++count; }))
     return Datum::Failure(kUnreadableGroup);
   scratch.Charge(count / (field.is_map() ? 1 : 4));
   // Each element takes a datum here, so without a limit it would take far more memory than its
   // object does.
-  if (scratch.steps() > limits::kExpressionSteps)
+  if (scratch.steps_in_field() > limits::kExpressionSteps)
     return Datum::Failure("a repeated field is too long to be read");
   const std::span<Datum> items = scratch.Allocate<Datum>(count * (field.is_map() ? 2 : 1));
   auto next = items.begin();
-  ForEachOccurrence(encoded, field, [&](uint64_t bits, std::string_view content) {
+  ForEachOccurrence(encoded, field, scratch, [&](uint64_t bits, std::string_view content) {
     if (field.is_map()) {
       *next++ = ReadProtoField(content, *field.message_type()->map_key(), scratch);
       *next++ = ReadProtoField(content, *field.message_type()->map_value(), scratch);
@@ -244,8 +248,8 @@ Datum ReadProtoField(std::string_view encoded, const pb::FieldDescriptor& field,
 bool HasProtoField(std::string_view encoded, const pb::FieldDescriptor& field, Scratch& scratch) {
   if (field.is_repeated()) {
     size_t count = 0;
-    ForEachOccurrence(encoded, field, [&](uint64_t, std::string_view) { ++count; });
-    scratch.ChargeBytes(encoded.size());
+    ForEachOccurrence(encoded, field, scratch, [&](uint64_t, std::string_view) { ++count; });
+    scratch.Charge(count / 4);
     return count > 0;
   }
   const SingularField read(encoded, field, scratch);

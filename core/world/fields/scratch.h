@@ -37,10 +37,15 @@ class Scratch {
   void Charge(size_t steps) { steps_ += steps; }
   void ChargeBytes(size_t bytes) { steps_ += bytes / kBytesPerStep; }
   size_t steps() const { return steps_; }
+  // Whether a field can be read must not depend on what was read before it, or an index would
+  // disagree with a scan.
+  void BeginField() { steps_before_field_ = steps_; }
+  size_t steps_in_field() const { return steps_ - steps_before_field_; }
 
   // Returns the steps since the last reset.
   size_t Reset() {
     if (std::exchange(used_, false)) memory_.release();
+    steps_before_field_ = 0;
     return std::exchange(steps_, 0);
   }
 
@@ -48,6 +53,7 @@ class Scratch {
   alignas(std::max_align_t) std::array<std::byte, 2048> buffer_;
   std::pmr::monotonic_buffer_resource memory_{buffer_.data(), buffer_.size()};
   size_t steps_ = 0;
+  size_t steps_before_field_ = 0;
   bool used_ = false;
 };
 

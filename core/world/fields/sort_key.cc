@@ -1,11 +1,15 @@
 #include "slotstore/core/world/fields/sort_key.h"
 
+#include <xxhash.h>
+
 #include <algorithm>
 #include <array>
 #include <bit>
 #include <cmath>
 
 #include <absl/numeric/int128.h>
+
+#include "slotstore/core/contract/limits.h"
 
 namespace slotstore::internal {
 namespace {
@@ -53,11 +57,20 @@ void AppendReal(double real, std::string& key) {
 }
 
 // The bytes 0 and 1 become 1 1 and 1 2, so that a 0 can end the text.
-void AppendTextKey(KeyTag tag, std::string_view text, std::string& key) {
-  key += tag;
+void AppendEscaped(std::string_view text, std::string& key) {
   for (const char byte : text) {
     if (byte == 0 || byte == 1) key += '\1';
     key += byte == 0 || byte == 1 ? static_cast<char>(byte + 1) : byte;
+  }
+}
+
+void AppendTextKey(KeyTag tag, std::string_view text, std::string& key) {
+  key += tag;
+  AppendEscaped(text.substr(0, limits::kSortedTextBytes), key);
+  if (text.size() > limits::kSortedTextBytes) {
+    XXH128_canonical_t hash;
+    XXH128_canonicalFromHash(&hash, XXH3_128bits(text.data(), text.size()));
+    AppendEscaped({reinterpret_cast<const char*>(hash.digest), sizeof(hash.digest)}, key);
   }
   key += '\0';
 }
@@ -102,7 +115,11 @@ void AppendSortKey(const Datum& datum, std::string& key) {
 
 void AppendSortKey(const FieldPaths& fields, const ObjectView& object, Scratch& scratch,
                    std::string& key) {
-  for (const FieldPath& field : fields) AppendSortKey(field.Read(object, scratch), key);
+  for (const FieldPath& field : fields) {
+    const Datum datum = field.Read(object, scratch);
+    if (datum.is_text()) scratch.ChargeBytes(datum.plain.size);
+    AppendSortKey(datum, key);
+  }
 }
 
 std::pair<char, char> FirstBytesOfKeysLike(const Datum& datum) {

@@ -4,6 +4,9 @@
 // Bools come before numbers, numbers before strings, and strings before bytes. Numbers of all types
 // are ordered together, exactly. Whatever else a field holds (nothing, null, NaN or a container)
 // counts as absent, and comes last in either direction. No field's bytes are a prefix of another's.
+//
+// A text longer than limits::kSortedTextBytes is cut there and followed by a hash of all of it. So
+// it still compares rightly with any shorter text, and equal keys still mean equal texts.
 #pragma once
 
 #include <cstddef>

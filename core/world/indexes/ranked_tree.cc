@@ -74,7 +74,7 @@ RankedTree::Leaf::~Leaf() {
 RankedTree::RankedTree() : root_(NewNode(0)) {}
 
 uint32_t RankedTree::CountBelow(const Node& node, const Entry& wanted, bool or_equal) {
-  // The first word settles most comparisons, and this loop has no branch to mispredict.
+  // The first word decides most comparisons, and this loop has no branch to mispredict.
   const uint64_t word = wanted.key.first_word();
   uint32_t low = 0;
   for (uint32_t left = node.size; left > 1; left -= left / 2)

@@ -27,8 +27,11 @@ class Conversion {
 
     std::string why_rewritten;  // names a field
     std::vector<std::string> differences;
-    // What a proto schema says by itself: a new name on an old number, or a number reserved.
+    // What a proto schema says by itself: a new name on an old number, a number reserved, or that
+    // a change of one path holds for the others that lead to the same definition.
     FieldChangeList implied_changes;
+    // An error if that last kind takes a field away that the new schema seems to keep.
+    absl::Status unasked;
   };
 
   // WRONG_TYPE if the two have no fields to go by. INCOMPATIBLE_SCHEMA, naming the field, if one

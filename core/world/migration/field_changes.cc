@@ -13,8 +13,6 @@
 namespace slotstore::internal {
 namespace {
 
-constexpr size_t kLongestPathBytes = 4 * limits::kNameBytes;
-
 std::vector<std::string> NamesIn(std::string_view path) { return absl::StrSplit(Piece(path), '.'); }
 
 bool IsPath(std::string_view path) {
@@ -22,7 +20,7 @@ bool IsPath(std::string_view path) {
     return !name.empty() &&
            std::ranges::all_of(name, [](char c) { return absl::ascii_isalnum(c) || c == '_'; });
   };
-  return path.size() <= kLongestPathBytes && std::ranges::all_of(NamesIn(path), is_name);
+  return path.size() <= limits::kFieldPathBytes && std::ranges::all_of(NamesIn(path), is_name);
 }
 
 bool RecordHasField(const RecordField* field, const std::vector<std::string>& names) {
@@ -117,7 +115,7 @@ FieldChangeList WithChainsJoined(const FieldChangeList& changes, const PoolType&
     for (int links = 0; links < changes.size(); ++links) {
       if (change.new_path().empty() || HasField(type, change.new_path())) break;
       std::string next = once.Follow(change.new_path()).value_or("");
-      if (next == change.new_path() || next.size() > kLongestPathBytes) break;
+      if (next == change.new_path() || next.size() > limits::kFieldPathBytes) break;
       change.set_new_path(std::move(next));
     }
   }

@@ -12,8 +12,22 @@ namespace {
 namespace pb = google::protobuf;
 using Field = pb::FieldDescriptor;
 using TypePair = SchemaMapping::TypePair;
-// The old paths that lead to each pair of messages.
-using PathsByPair = std::map<TypePair, std::set<std::string>>;
+// The paths that lead to a message or an enum: in the old schema, and for each in the new one.
+using Paths = std::map<std::string, std::string>;
+using PathsByPair = std::map<TypePair, Paths>;
+
+// Messages that are used in several places multiply the paths to those inside them.
+constexpr size_t kMostPathsToAType = 64;
+// An enum value that is gone is remembered as renamed to a name that nothing has, so that a save
+// which holds it is refused rather than given the value that has its number later.
+constexpr std::string_view kRemovedSuffix = "__removed";
+
+Paths PathsBelow(const Paths& parents, const FieldMapping& field) {
+  Paths paths;
+  for (const auto& [old, next] : parents)
+    paths.emplace(JoinPath(old, field.from->name()), JoinPath(next, field.to->name()));
+  return paths;
+}
 
 // These let one function match the fields of two messages, or the values of two enums.
 int CountIn(const pb::Descriptor& type) { return type.field_count(); }
@@ -99,7 +113,7 @@ class SchemaMapper {
       : changes_(changes), paths_(paths) {}
 
   absl::StatusOr<SchemaMapping> Run(const TypePair& root) && {
-    for (Reach(root, {}); !pending_.empty(); pending_.pop_front())
+    for (Reach(root, {}, {}); !pending_.empty(); pending_.pop_front())
       MapMessage(pending_.front().first, pending_.front().second);
     SLOTSTORE_RETURN_IF_ERROR(problem_);
     return std::move(mapping_);
@@ -118,8 +132,12 @@ class SchemaMapper {
     bool dropped = false;
   };
 
-  const MessageMapping* Reach(const TypePair& types, Place place) {
-    paths_[types].insert(place.old_path);
+  const MessageMapping* Reach(const TypePair& types, Place place, const Paths& others) {
+    Paths& paths = paths_[types];
+    paths.emplace(place.old_path, place.new_path);
+    for (const auto& other : others) {
+      if (paths.size() < kMostPathsToAType) paths.insert(other);
+    }
     const auto [found, added] = mapping_.messages.try_emplace(types);
     if (added) pending_.emplace_back(types, std::move(place));
     return &found->second;
@@ -130,16 +148,44 @@ class SchemaMapper {
     mapping_.summary.differences.push_back(std::move(difference));
   }
 
-  void Imply(const Place& place, const std::string& old_name, const std::string& new_name) {
-    v1::FieldChange& change = *mapping_.summary.implied_changes.Add();
-    change.set_old_path(JoinPath(place.old_path, old_name));
-    if (!new_name.empty()) change.set_new_path(JoinPath(place.new_path, new_name));
+  // Along every path, since the others may be dropped or renamed later.
+  void Imply(const Paths& parents, const std::string& old_name, const std::string& new_name) {
+    for (const auto& [old_parent, new_parent] : parents) {
+      const std::string old_path = JoinPath(old_parent, old_name);
+      if (IsChanged(old_path)) continue;
+      v1::FieldChange& change = *mapping_.summary.implied_changes.Add();
+      change.set_old_path(old_path);
+      if (!new_name.empty()) change.set_new_path(JoinPath(new_parent, new_name));
+    }
+  }
+
+  bool IsChanged(const std::string& old_path) const {
+    const std::optional<std::string> path = changes_.Follow(old_path);
+    return !path || LastNameOf(*path) != LastNameOf(old_path);
+  }
+
+  // For a member that `changes_` takes away although its name stays in use. Whoever names one path
+  // hardly means the others too, unless they lie inside it.
+  void NoteUnnamedPaths(const Paths& parents, const std::string& name) {
+    std::vector<std::string> named;
+    for (const auto& [parent, ignored] : parents) {
+      if (IsChanged(JoinPath(parent, name))) named.push_back(parent);
+    }
+    for (const auto& paths : parents) {
+      const std::string& parent = paths.first;
+      const auto covers = [&](const std::string& each) {
+        return each.empty() || (parent + ".").starts_with(each + ".");
+      };
+      if (std::ranges::any_of(named, covers)) continue;
+      mapping_.summary.unasked.Update(CannotConvert(
+          JoinPath(parent, name), "has one definition with ", Quote(JoinPath(named[0], name)),
+          ", and would change with it; rename or drop both, or give them separate types"));
+    }
   }
 
   // A change along any of the paths holds for the type. Nothing if the member was dropped.
-  std::optional<std::string> NewName(const std::set<std::string>& parents,
-                                     const std::string& name) {
-    for (const std::string& parent : parents) {
+  std::optional<std::string> NewName(const Paths& parents, const std::string& name) {
+    for (const auto& [parent, ignored] : parents) {
       const std::string old_path = JoinPath(parent, name);
       const std::optional<std::string> path = changes_.Follow(old_path);
       if (!path) return std::nullopt;
@@ -151,8 +197,7 @@ class SchemaMapper {
   }
 
   template <typename Type>
-  auto MatchMembers(const Type& old, const Type& next, const std::set<std::string>& parents,
-                    const Place& place) {
+  auto MatchMembers(const Type& old, const Type& next, const Paths& parents, const Place& place) {
     using Member = std::remove_cvref_t<decltype(*MemberAt(old, 0))>;
     std::vector<Match<Member>> matches;
     std::set<const Member*> taken;
@@ -161,6 +206,10 @@ class SchemaMapper {
       Match<Member>& match = matches.emplace_back(Match<Member>{MemberAt(old, i)});
       const std::optional<std::string> name = NewName(parents, match.old->name());
       match.dropped = !name;
+      if (name != match.old->name()) {
+        Imply(parents, match.old->name(), name.value_or(""));
+        if (Named(next, match.old->name()) != nullptr) NoteUnnamedPaths(parents, match.old->name());
+      }
       match.next = name ? Named(next, *name) : nullptr;
       if (match.next == nullptr) continue;
       any_moved |= match.next->number() != match.old->number();
@@ -171,11 +220,19 @@ class SchemaMapper {
     }
     for (Match<Member>& match : matches) {
       if (match.next != nullptr || match.dropped) continue;
-      const Member* heir = any_moved ? nullptr : Numbered(next, match.old->number());
+      const std::string& name = match.old->name();
+      const bool renamed = NewName(parents, name) != name;
+      const Member* heir = any_moved || renamed ? nullptr : Numbered(next, match.old->number());
       if (heir != nullptr && taken.insert(heir).second) match.next = heir;
       match.dropped = next.IsReservedNumber(match.old->number());
-      if (match.next != nullptr || (match.dropped && std::is_same_v<Member, Field>))
-        Imply(place, match.old->name(), match.dropped ? "" : heir->name());
+      if (renamed) continue;
+      if (match.next != nullptr) {
+        Imply(parents, name, match.next->name());
+      } else if (!std::is_same_v<Member, Field>) {
+        Imply(parents, name, Concat(name, kRemovedSuffix));
+      } else if (match.dropped) {
+        Imply(parents, name, "");
+      }
     }
     if (const std::optional<int64_t> freed = FreedNumber(old, next))
       Note(Concat("free the reserved number ", *freed, " of ", old.full_name()), true);
@@ -222,21 +279,20 @@ class SchemaMapper {
       Note(Concat("change ", new_path, " from ", TypeTextOf(old), " to ", TypeTextOf(next)),
            !ReadsAlike(old.type(), next.type()));
     }
-    if (old.message_type() != next.message_type())
-      field.message = Reach({old.message_type(), next.message_type()}, {field.path, new_path});
+    if (old.message_type() != next.message_type()) {
+      field.message = Reach({old.message_type(), next.message_type()}, {field.path, new_path},
+                            PathsBelow(paths_[parent], field));
+    }
     if (old.enum_type() != nullptr && next.enum_type() != nullptr)
-      MapEnum(field, paths_[parent], new_path);
+      MapEnum(field, PathsBelow(paths_[parent], field), new_path);
     // A member of a oneof cannot be set without displacing another.
     field.default_changed = old.real_containing_oneof() == nullptr &&
                             next.real_containing_oneof() == nullptr && DefaultChanges(field);
     if (field.default_changed) Note("change the default of " + new_path, true);
   }
 
-  void MapEnum(FieldMapping& field, const std::set<std::string>& parents,
-               const std::string& new_path) {
+  void MapEnum(FieldMapping& field, const Paths& paths, const std::string& new_path) {
     const pb::EnumDescriptor& next = *field.to->enum_type();
-    std::set<std::string> paths;
-    for (const std::string& parent : parents) paths.insert(JoinPath(parent, field.from->name()));
     for (const auto& match :
          MatchMembers(*field.from->enum_type(), next, paths, {field.path, new_path})) {
       const int number = match.old->number();

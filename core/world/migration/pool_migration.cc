@@ -114,15 +114,25 @@ absl::StatusOr<PoolMigration> ResolveSavedPool(const PoolType& saved, const Pool
   const bool older =
       related || !migration.old_fields.empty() ||
       (!target.original_fields.empty() && target.original_fields == FirstFieldsOf(saved));
+  const auto check_reused = [&](const FieldChangeList& changes, std::string_view why) {
+    for (const v1::FieldChange& change : changes) {
+      const std::string& path = change.old_path();
+      if (Mentions(given, path) || !HasField(migration.from, path) || !HasField(target, path))
+        continue;
+      return CannotConvert(path, "has had two meanings ", why,
+                           "; rename it, to itself if it means the same in both, or drop it");
+    }
+    return absl::OkStatus();
+  };
   const FieldChangeList unseen = ChangesBeyond(target.field_changes, saved.field_changes);
-  for (const v1::FieldChange& change : unseen) {
-    const std::string& path = change.old_path();
-    if (older || Mentions(given, path) || !HasField(migration.from, path) ||
-        !HasField(target, path))
-      continue;
-    return CannotConvert(path,
-                         "has had two meanings in this world, and the file comes from another; ",
-                         "rename it, to itself if it has today's meaning, or drop it");
+  if (!older) {
+    SLOTSTORE_RETURN_IF_ERROR(
+        check_reused(unseen, "in this world, and the file comes from another"));
+  }
+  // A pool that was created with the file's fields is as new as the file.
+  if (older || !HasSameFields(migration.from, target)) {
+    SLOTSTORE_RETURN_IF_ERROR(check_reused(ChangesBeyond(saved.field_changes, target.field_changes),
+                                           "in the file, which may be newer than this pool"));
   }
 
   // A field that a given change names takes a name that no remembered change knows, and gets its

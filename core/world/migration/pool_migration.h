@@ -29,7 +29,8 @@ absl::StatusOr<PoolMigration> ResolveMigration(const PoolType& current,
 //
 // If such a change took away a name that is in use again, the file's field of that name may be the
 // old one or the new. That is INCOMPATIBLE_SCHEMA, unless the file is `related` to the world or its
-// first fields show that it is the older of the two.
+// first fields show that it is the older of the two. So is a name that the file has reused in a
+// change that the world has not seen.
 absl::StatusOr<PoolMigration> ResolveSavedPool(const PoolType& saved, const PoolType& target,
                                                const FieldChangeList& given, bool related);
 

@@ -34,15 +34,13 @@ absl::Status CheckShape(const v1::Query& query) {
 }
 
 absl::Status TakeFieldsOfSpatialIndex(const PoolType& pool, v1::Near& near) {
-  const auto is_spatial = [](const v1::Index& each) {
-    return each.kind() == v1::Index::KIND_SPATIAL;
-  };
-  const auto spatial = std::ranges::count_if(pool.indexes, is_spatial);
-  if (spatial != 1) {
-    return Error(Reason::kInvalidRequest, "the pool has ", spatial == 0 ? "no" : "more than one",
-                 " spatial index, so the query has to name the fields of a position");
+  const auto first = std::ranges::find(pool.indexes, v1::Index::KIND_SPATIAL, &v1::Index::kind);
+  if (first == pool.indexes.end()) {
+    return Error(
+        Reason::kInvalidRequest,
+        "the pool has no spatial index, so the query has to name the fields of a position");
   }
-  *near.mutable_fields() = std::ranges::find_if(pool.indexes, is_spatial)->fields();
+  *near.mutable_fields() = first->fields();
   return absl::OkStatus();
 }
 

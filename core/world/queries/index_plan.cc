@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <span>
 
+#include "slotstore/core/contract/limits.h"
+
 namespace slotstore::internal {
 namespace {
 
@@ -82,6 +84,7 @@ IndexRange RangeOf(const CompiledQuery& query, const Index& index) {
 }  // namespace
 
 bool ComparesBySortKey(const Condition::Term& term) {
+  if (term.constant.is_text() && term.constant.plain.size > limits::kSortedTextBytes) return false;
   // An enum also compares with its name, but its key is its number.
   return term.op != Operator::kNotEqual &&
          !(term.field->type().like.is_enum() && term.constant.is_text());

@@ -19,7 +19,6 @@ constexpr size_t kStepsPerSlice = 100'000;
 constexpr size_t kMostCandidates = 65'536;
 // So few candidates are examined rather than a range that is in order but may hold few matches.
 constexpr size_t kFewCandidates = 1024;
-constexpr size_t kMostCopiedBytes = 32 * limits::kMiB;
 constexpr size_t kCandidatesLoadedAhead = 16;
 
 // For an object that is known to be alive.
@@ -75,7 +74,7 @@ class Search::Scan final : public ObjectPool::Observer {
       matcher.AppendKey(ViewOf(pool, result.handle, CellOf(pool, result.handle)), result.key);
   }
 
-  bool overflowed() const { return copied_bytes_ > kMostCopiedBytes; }
+  bool overflowed() const { return copied_bytes_ > limits::kQueryCopyBytes; }
 
   Results results;
   Matcher matcher;

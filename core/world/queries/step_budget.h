@@ -14,12 +14,14 @@ namespace slotstore::internal {
 // The steps that expressions and searches may take, all together, while their world waits.
 class StepBudget {
  public:
+  explicit StepBudget(size_t steps = limits::kUninterruptedSteps) : steps_(steps) {}
+
+  size_t spent() const { return spent_; }
   // Both fail with LIMIT_EXCEEDED once the steps have run out.
   absl::Status Spend(size_t steps) {
     spent_ += steps;
-    if (spent_ <= limits::kUninterruptedSteps) return absl::OkStatus();
-    return Error(Reason::kLimitExceeded, "the conditions and queries take more than ",
-                 limits::kUninterruptedSteps,
+    if (spent_ <= steps_) return absl::OkStatus();
+    return Error(Reason::kLimitExceeded, "the conditions and queries take more than ", steps_,
                  " steps while the world waits; an index or a simpler condition would help");
   }
   absl::Status SpendOnCompiling(std::string_view text, std::string_view parameters) {
@@ -32,6 +34,7 @@ class StepBudget {
   }
 
  private:
+  size_t steps_;
   size_t spent_ = 0;
 };
 

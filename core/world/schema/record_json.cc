@@ -9,9 +9,7 @@
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/contract/saved_text.h"
 #include "slotstore/core/contract/text.h"
-#include "slotstore/core/json/patch.h"
 #include "slotstore/core/json/reader.h"
-#include "slotstore/core/json/store.h"
 #include "slotstore/core/json/syntax.h"
 #include "slotstore/core/pool/handle.h"
 #include "slotstore/core/world/schema/proto_json_scalars.h"
@@ -109,6 +107,8 @@ class RecordReader {
   absl::Status ReadElements(const RecordField& array, Event event, char* at) {
     if (event != Event::kBeginArray) return Expected("a list", event);
     for (size_t i = 0; (event = reader_.Next()) != Event::kEndArray; ++i) {
+      if (event == Event::kNull && array.element().kind != RecordField::Kind::kRef)
+        return Inside(Concat("[", i, "]"), Expected("a value", event));
       if (i == array.count())
         return Error(Reason::kInvalidValue, "it holds at most ", array.count(), " elements");
       const absl::Status status = Read(array.element(), event, at + i * array.element().bytes);
@@ -240,29 +240,6 @@ absl::StatusOr<std::string> RecordFromJson(const RecordLayout& layout, std::stri
   if (Trimmed(text) == "null")
     return Error(Reason::kInvalidValue, "expected an object, found null");
   return record;
-}
-
-absl::StatusOr<std::string> PatchedRecord(const RecordLayout& layout, std::string_view record,
-                                          v1::PatchFormat format, std::string_view patch) {
-  if (!v1::PatchFormat_IsValid(format))
-    return Error(Reason::kInvalidRequest, "patch format ", format, " is unknown");
-  json::Store store;
-  SLOTSTORE_ASSIGN_OR_RETURN(json::Value document, store.Parse(RecordToJson(layout, record)));
-  const std::string text = document.view().Text();
-  const auto apply =
-      format == v1::PATCH_FORMAT_MERGE_PATCH ? json::ApplyMergePatch : json::ApplyPatch;
-  SLOTSTORE_RETURN_IF_ERROR(apply(document, text.size(), patch, {}).status());
-  SLOTSTORE_ASSIGN_OR_RETURN(const std::string before, RecordFromJson(layout, text));
-  SLOTSTORE_ASSIGN_OR_RETURN(const std::string after,
-                             RecordFromJson(layout, document.view().Text()));
-  std::string patched(record);
-  for (const RecordLayout::Leaf& leaf : layout.leaves()) {
-    ForEachElement(leaf, [&](uint32_t offset) {
-      if (std::memcmp(&before[offset], &after[offset], leaf.field->bytes) != 0)
-        std::memcpy(&patched[offset], &after[offset], leaf.field->bytes);
-    });
-  }
-  return patched;
 }
 
 }  // namespace slotstore::internal

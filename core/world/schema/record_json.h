@@ -7,7 +7,6 @@
 #include <absl/status/statusor.h>
 
 #include "slotstore/core/world/schema/record_layout.h"
-#include "slotstore/v1/batch.pb.h"
 
 namespace slotstore::internal {
 
@@ -21,8 +20,5 @@ absl::Status ReadFieldJson(const RecordField& field, std::string_view text, char
 std::string RecordToJson(const RecordLayout& layout, std::string_view record);
 // A field that `text` leaves out has its default.
 absl::StatusOr<std::string> RecordFromJson(const RecordLayout& layout, std::string_view text);
-// The record after a patch of its JSON. A field that the patch leaves alone keeps its very bytes.
-absl::StatusOr<std::string> PatchedRecord(const RecordLayout& layout, std::string_view record,
-                                          v1::PatchFormat format, std::string_view patch);
 
 }  // namespace slotstore::internal

@@ -7,10 +7,7 @@
 
 namespace slotstore::internal {
 
-void Holders::Add(AnyHandle handle, LiveQuery* query) {
-  queries_[handle].push_back(query);
-  ++size_;
-}
+void Holders::Add(AnyHandle handle, LiveQuery* query) { queries_[handle].push_back(query); }
 
 void Holders::Remove(AnyHandle handle, LiveQuery* query) {
   const auto found = queries_.find(handle);
@@ -18,7 +15,7 @@ void Holders::Remove(AnyHandle handle, LiveQuery* query) {
   *std::ranges::find(queries, query) = queries.back();
   queries.pop_back();
   if (queries.empty()) queries_.erase(found);
-  if (--size_ == 0) queries_ = {};
+  if (queries_.empty()) queries_ = {};
 }
 
 std::span<LiveQuery* const> Holders::Of(AnyHandle handle) const {
@@ -113,6 +110,7 @@ void LiveQuery::ReplaceMembers(const World& world, const std::vector<Ranked>& ma
 
 void LiveQuery::ReplaceRanked(std::vector<Ranked> matches, bool complete) {
   absl::flat_hash_map<AnyHandle, std::string> unmatched = std::exchange(keys_, {});
+  key_bytes_ = 0;
   const RankedOrder order{compiled_ ? compiled_->directions : 0};
   top_ = RankedSet(order);
   reserve_ = RankedSet(order);
@@ -120,6 +118,7 @@ void LiveQuery::ReplaceRanked(std::vector<Ranked> matches, bool complete) {
   for (Ranked& match : matches) {
     if (unmatched.erase(match.handle) == 0) holders_.Add(match.handle, this);
     keys_.emplace(match.handle, match.key);
+    key_bytes_ += match.key.size();
     const bool in_top = top_.size() < query_.limit();
     if (in_top != members_.contains(match.handle)) SetMember(match.handle, in_top);
     RankedSet& set = in_top ? top_ : reserve_;
@@ -144,6 +143,7 @@ void LiveQuery::Reconsider(AnyHandle handle, const ObjectView* object) {
   if (query_.limit() == 0) return SetMember(handle, matches);
 
   const auto old = keys_.extract(handle);
+  if (old) key_bytes_ -= old.mapped().size();
   if (old) (members_.contains(handle) ? top_ : reserve_).erase({old.mapped(), handle});
   Ranked match{{}, handle};
   if (matches) matcher_->AppendKey(*object, match.key);
@@ -154,6 +154,7 @@ void LiveQuery::Reconsider(AnyHandle handle, const ObjectView* object) {
   SetMember(handle, in_top);
   if (!known) return;
   keys_.emplace(handle, match.key);
+  key_bytes_ += match.key.size();
   (in_top ? top_ : reserve_).insert(std::move(match));
   Rebalance();
 }
@@ -169,13 +170,19 @@ void LiveQuery::Rebalance() {
   }
   while (reserve_.size() > RankedTarget()) {
     const AnyHandle last = reserve_.extract(std::prev(reserve_.end())).value().handle;
-    keys_.erase(last);
+    key_bytes_ -= keys_.extract(last).mapped().size();
     holders_.Remove(last, this);
     last_known_ = *reserve_.rbegin();
   }
 }
 
-absl::Status LiveQuery::Settle(const World& world, StepBudget& budget) {
+size_t LiveQuery::memory_bytes() const {
+  constexpr size_t kBytesPerMember = 48;
+  constexpr size_t kBytesPerKey = 128;
+  return members_.size() * kBytesPerMember + keys_.size() * kBytesPerKey + 2 * key_bytes_;
+}
+
+absl::Status LiveQuery::FinishRevision(const World& world, StepBudget& budget) {
   if (query_.limit() != 0) Rebalance();
   if (members_.size() <= limits::kLiveQueryObjects && top_.size() < query_.limit() && last_known_)
     SLOTSTORE_RETURN_IF_ERROR(Refill(world, budget));
@@ -183,9 +190,9 @@ absl::Status LiveQuery::Settle(const World& world, StepBudget& budget) {
     return Error(Reason::kLimitExceeded, "a live query finds at most ", limits::kLiveQueryObjects,
                  " objects; narrow it, give it a limit, or follow the whole pool");
   }
-  if (holders_.size() <= limits::kWorldLiveQueryObjects) return absl::OkStatus();
-  return Error(Reason::kLimitExceeded, "the live queries of a world hold at most ",
-               limits::kWorldLiveQueryObjects, " objects in all");
+  if (memory_bytes() <= limits::kLiveQueryBytes) return absl::OkStatus();
+  return Error(Reason::kLimitExceeded, "a live query takes at most ", limits::kLiveQueryBytes,
+               " bytes of memory; lower its limit, or order it by shorter fields");
 }
 
 }  // namespace slotstore::internal

@@ -22,12 +22,9 @@ class Holders {
   void Add(AnyHandle handle, LiveQuery* query);
   void Remove(AnyHandle handle, LiveQuery* query);
   std::span<LiveQuery* const> Of(AnyHandle handle) const;
-  // Of pairs.
-  size_t size() const { return size_; }
 
  private:
   absl::flat_hash_map<AnyHandle, std::vector<LiveQuery*>> queries_;
-  size_t size_ = 0;
 };
 
 // The answer to one query, kept up to date. With a limit it also holds the matches that come next,
@@ -48,7 +45,7 @@ class LiveQuery {
   // After a change to an object of its pool, which is null if it is dead.
   void Reconsider(AnyHandle handle, const ObjectView* object);
   // After the last of those in a revision.
-  absl::Status Settle(const World& world, StepBudget& budget);
+  absl::Status FinishRevision(const World& world, StepBudget& budget);
 
   // Absent while no pool has its name.
   std::optional<uint8_t> pool_id() const { return pool_id_; }
@@ -56,6 +53,8 @@ class LiveQuery {
   // Null while nothing can match, for lack of a pool or a center.
   const Matcher* matcher() const { return has_center_ ? matcher_.get() : nullptr; }
   size_t TakeSteps() { return matcher_ ? std::exchange(matcher_->counts().steps, 0) : 0; }
+  // An estimate.
+  size_t memory_bytes() const;
 
   const absl::flat_hash_set<AnyHandle>& members() const { return members_; }
   // Those that have entered, left or changed as members since ForgetChanges, each with whether it
@@ -95,6 +94,7 @@ class LiveQuery {
   RankedSet top_;
   RankedSet reserve_;
   absl::flat_hash_map<AnyHandle, std::string> keys_;
+  size_t key_bytes_ = 0;  // of `keys_`
   std::optional<Ranked> last_known_;
 };
 

@@ -45,9 +45,24 @@ class LiveViews::Revision {
   }
 
  private:
-  void Note(LiveQuery& query, const absl::Status& outcome) {
-    reached_.insert(&query);
-    if (!outcome.ok()) failed_.insert(&query);
+  // Runs `work` for the query with the steps that it may still take, and notes if it fails. Costly
+  // queries can use up the world's steps, but not the others' equal share of them.
+  template <typename Work>
+  void Attempt(LiveQuery& query, Work work) {
+    size_t allowed = limits::kLiveQuerySteps;
+    if (spent_in_all_ > limits::kWorldLiveQuerySteps)
+      allowed = std::min(allowed, limits::kWorldLiveQuerySteps / views_.queries_.size());
+    size_t& spent = reached_[&query];
+    StepBudget budget(allowed - std::min(allowed, spent));
+    if (!work(budget).ok()) failed_.insert(&query);
+    spent += budget.spent();
+    spent_in_all_ += budget.spent();
+  }
+
+  // Memory is shared out as steps are.
+  bool TakesTooMuchMemory(const LiveQuery& query) const {
+    return views_.memory_bytes_ > limits::kWorldLiveQueryBytes &&
+           query.memory_bytes() > limits::kWorldLiveQueryBytes / views_.queries_.size();
   }
 
   void Rebind(const Selection::PoolIdSet& changed_pools) {
@@ -61,7 +76,7 @@ class LiveViews::Revision {
     // All go out first, so that no router keeps fields that were compiled for the old type.
     for (LiveQuery* query : affected) views_.Refile(*query, /*remove=*/true);
     for (LiveQuery* query : affected) {
-      Note(*query, query->Bind(world_, budget_));
+      Attempt(*query, [&](StepBudget& budget) { return query->Bind(world_, budget); });
       views_.Refile(*query, failed_.contains(query));
     }
   }
@@ -71,7 +86,7 @@ class LiveViews::Revision {
     if (found == views_.by_center_.end()) return;
     for (LiveQuery* query : found->second) {
       if (failed_.contains(query)) continue;
-      Note(*query, query->FollowCenter(world_, budget_));
+      Attempt(*query, [&](StepBudget& budget) { return query->FollowCenter(world_, budget); });
       views_.Refile(*query, failed_.contains(query));
     }
   }
@@ -92,7 +107,7 @@ class LiveViews::Revision {
     for (LiveQuery* query : candidates_) {
       if (failed_.contains(query)) continue;
       query->Reconsider(handle, object ? &*object : nullptr);
-      Note(*query, budget_.Spend(query->TakeSteps()));
+      Attempt(*query, [&](StepBudget& budget) { return budget.Spend(query->TakeSteps()); });
       if (failed_.contains(query) && views_.routers_.at(handle.pool()).size() > 1)
         views_.Refile(*query, /*remove=*/true);
     }
@@ -100,8 +115,12 @@ class LiveViews::Revision {
 
   void Report() {
     absl::flat_hash_set<View*> reached_views;
-    for (LiveQuery* query : reached_) {
-      if (!failed_.contains(query) && !query->Settle(world_, budget_).ok()) failed_.insert(query);
+    for (const auto& reached : reached_) {
+      LiveQuery* const query = reached.first;
+      if (!failed_.contains(query))
+        Attempt(*query, [&](StepBudget& budget) { return query->FinishRevision(world_, budget); });
+      views_.Recount(*query);
+      if (TakesTooMuchMemory(*query)) failed_.insert(query);
       if (query->changes().empty() && !failed_.contains(query)) continue;
       const std::vector<View*>& views = views_.queries_.at(query).views;
       reached_views.insert(views.begin(), views.end());
@@ -117,7 +136,7 @@ class LiveViews::Revision {
       changes_.memory_bytes +=
           sizeof(report) + report.members.capacity() * sizeof(ViewChanges::Member);
     }
-    for (LiveQuery* query : reached_) query->ForgetChanges();
+    for (const auto& [query, steps] : reached_) query->ForgetChanges();
     for (View* view : ending) views_.End(*view);
     changes_.first_view_id = views_.first_view_id_;
   }
@@ -162,9 +181,9 @@ class LiveViews::Revision {
 
   LiveViews& views_;
   const World& world_;
-  StepBudget budget_;
+  size_t spent_in_all_ = 0;
   ViewChanges changes_;
-  absl::flat_hash_set<LiveQuery*> reached_;
+  absl::flat_hash_map<LiveQuery*, size_t> reached_;  // with the steps that each has taken
   absl::flat_hash_set<LiveQuery*> failed_;
   absl::flat_hash_set<AnyHandle> created_;
   std::vector<LiveQuery*> candidates_;
@@ -235,14 +254,26 @@ absl::StatusOr<LiveQuery*> LiveViews::AddQuery(const World& world, const v1::Que
   if (const auto found = by_key_.find(key); found != by_key_.end()) return found->second;
   auto owned = std::make_unique<LiveQuery>(query, holders_);
   LiveQuery* const live = owned.get();
-  SLOTSTORE_RETURN_IF_ERROR(live->Bind(world, budget));
-  SLOTSTORE_RETURN_IF_ERROR(live->Settle(world, budget));
+  StepBudget own(limits::kLiveQuerySteps);
+  SLOTSTORE_RETURN_IF_ERROR(live->Bind(world, own));
+  SLOTSTORE_RETURN_IF_ERROR(live->FinishRevision(world, own));
+  SLOTSTORE_RETURN_IF_ERROR(budget.Spend(own.spent()));
+  if (memory_bytes_ + live->memory_bytes() > limits::kWorldLiveQueryBytes) {
+    return Error(Reason::kLimitExceeded, "the live queries of a world take at most ",
+                 limits::kWorldLiveQueryBytes, " bytes of memory in all");
+  }
   live->ForgetChanges();
   by_key_.emplace(key, live);
   queries_.emplace(live, Shared{std::move(key), std::move(owned)});
   if (const AnyHandle center = live->center_handle()) by_center_[center].push_back(live);
   Refile(*live);
+  Recount(*live);
   return live;
+}
+
+void LiveViews::Recount(LiveQuery& query) {
+  const size_t bytes = query.memory_bytes();
+  memory_bytes_ += bytes - std::exchange(queries_.at(&query).counted_bytes, bytes);
 }
 
 void LiveViews::Refile(LiveQuery& query, bool remove) {
@@ -268,6 +299,7 @@ void LiveViews::End(View& view) {
       std::erase(around->second, query);
       if (around->second.empty()) by_center_.erase(around);
     }
+    memory_bytes_ -= shared.counted_bytes;
     by_key_.erase(shared.key);
     queries_.erase(query);
   }

@@ -91,6 +91,7 @@ class LiveViews {
     std::unique_ptr<LiveQuery> query;
     std::vector<View*> views;
     std::optional<uint8_t> filed_in;  // the pool whose router has it
+    size_t counted_bytes = 0;         // its part of `memory_bytes_`
   };
 
   void EndAllUnlessAt(uint64_t revision);
@@ -98,11 +99,13 @@ class LiveViews {
                                       StepBudget& budget);
   // Brings its place in the routers up to date, or with `remove` takes it out.
   void Refile(LiveQuery& query, bool remove = false);
+  void Recount(LiveQuery& query);
   void End(View& view);
 
   uint64_t first_view_id_;
   uint64_t next_view_id_;
   uint64_t revision_ = 0;
+  size_t memory_bytes_ = 0;
   Holders holders_;
   std::map<uint8_t, QueryRouter> routers_;  // by pool id
   absl::flat_hash_map<AnyHandle, std::vector<LiveQuery*>> by_center_;

@@ -9,6 +9,7 @@
 #include "slotstore/core/json/numbers.h"
 #include "slotstore/core/world/pools/values.h"
 #include "slotstore/core/world/schema/record_json.h"
+#include "slotstore/core/world/schema/record_patch.h"
 #include "slotstore/core/world/write/plan_indexes.h"
 #include "slotstore/core/world/write/plan_migration.h"
 

@@ -67,11 +67,13 @@ absl::Status PlanMigration(const World& world, const Access& access, v1::Migrate
     SLOTSTORE_ASSIGN_OR_RETURN(const auto conversion,
                                Conversion::Plan(migration.from, migration.to, migration.changes));
     summary = conversion->summary();
+    SLOTSTORE_RETURN_IF_ERROR(summary.unasked);
   }
   to_remember.MergeFrom(summary.implied_changes);
   AppendStep(to_remember, migration.to.field_changes);
   FieldChangeList renames = migration.changes;
   renames.MergeFrom(summary.implied_changes);
+  for (v1::FieldChange& change : renames) change.clear_step();
   SLOTSTORE_RETURN_IF_ERROR(CarryIndexesOver(renames, request.pool(), migration.to));
   v1::Pool next = WithType(pool->description(), migration.to);
   const bool rewrites = supplied || !summary.keeps_values();

@@ -2,9 +2,9 @@
 #include <random>
 #include <set>
 
+#include "fixture.h"
 #include "slotstore/core/savegame/savegame.h"
 #include "slotstore/core/world/indexes/ranked_tree.h"
-#include "fixture.h"
 
 namespace slotstore::test {
 namespace {
@@ -66,6 +66,28 @@ TEST_F(Indexes, UniqueKeysAreJudgedAtTheEndOfTheBatch) {
   EXPECT_ERROR(Do("drop_index { pool: 'p' index { name: 'seats' } } } operations { drop_pool: 'q'"),
                Reason::kPoolNotFound);
   EXPECT_ERROR(Do(CreateText("p", R"({"seat":2})")), Reason::kDuplicateKey);
+}
+
+TEST_F(Indexes, LongTextsHaveShortKeysAndTheSameAnswersAsInAScan) {
+  AddPool(world, "p", "json");
+  const std::string start(limits::kSortedTextBytes, 'a');
+  const std::string huge = start + std::string(4 * limits::kMiB, 'b');
+  for (const std::string& text : {huge, start + "c", start, huge + "c"})
+    Put("p", Concat(R"({"t":")", text, R"("})"));
+  const auto answers = [&] {
+    std::vector<Handles> all;
+    for (const std::string condition : {"t > params.start", "t == 'x'", "t < params.start + 'c'"})
+      all.push_back(Must(Where("p", condition, Concat(R"({"start":")", start, R"("})"))));
+    all.push_back(HandlesIn(Must(Ask(RequestOf("query { pool: 'p' order_by { field: 't' } }")))));
+    return all;
+  };
+  const std::vector<Handles> scanned = answers();
+  EXPECT_EQ(scanned[0].size(), 3U);
+  const size_t before = world.memory_bytes();
+  Must(AddIndex("p", "name: 'i' fields: 't' kind: KIND_UNIQUE"));
+  EXPECT_LT(world.memory_bytes(), before + limits::kMiB);
+  EXPECT_EQ(answers(), scanned);
+  EXPECT_ERROR(Do(CreateText("p", Concat(R"({"t":")", huge, R"("})"))), Reason::kDuplicateKey);
 }
 
 TEST_F(Indexes, BadDefinitionsAreRefusedAndARepeatChangesNothing) {

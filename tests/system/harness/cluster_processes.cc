@@ -56,7 +56,7 @@ void ClusterProcesses::AddAll(const Words& names, const Words& more) {
     Add(name, more);
     if (groups.insert(name.substr(0, 1)).second) Primary(name.substr(0, 1));
   }
-  for (const std::string& group : groups) AwaitSettled(group);
+  for (const std::string& group : groups) AwaitHealthy(group);
 }
 
 Words ClusterProcesses::Names(const std::string& group) {
@@ -104,7 +104,7 @@ std::string ClusterProcesses::Await(const std::string& group, v1::Member::Role r
   return found;
 }
 
-void ClusterProcesses::AwaitSettled(const std::string& group) {
+void ClusterProcesses::AwaitHealthy(const std::string& group) {
   Require(
       [&] {
         const Words names = Names(group);
@@ -121,7 +121,7 @@ void ClusterProcesses::AwaitSettled(const std::string& group) {
         return std::count(names.begin(), names.end(), primary) == 1 &&
                (names.size() == 1 || std::count(names.begin(), names.end(), Standby(group)) == 1);
       },
-      "group " + group + " to settle");
+      "group " + group + " to be healthy");
 }
 
 std::string ClusterProcesses::GroupOf(const std::string& world) {

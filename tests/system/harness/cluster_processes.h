@@ -21,7 +21,7 @@ class ClusterProcesses {
   Words FlagsFor(const std::string& name, const Words& more = {}) const;
   // Its group is the first letter of its name.
   ServerProcess& Add(const std::string& name, const Words& more = {}, const Host& host = {});
-  // Adds them in order, and waits until their groups have settled.
+  // Adds them in order, and waits until their groups are healthy.
   void AddAll(const Words& names, const Words& more = {});
   ServerProcess& operator[](const std::string& name) { return *servers_.at(name); }
   // The running ones, by name.
@@ -39,7 +39,7 @@ class ClusterProcesses {
     return Await(group, v1::Member::ROLE_STANDBY, other_than);
   }
   // Until its running servers are a primary, a standby and replicas that are all connected.
-  void AwaitSettled(const std::string& group);
+  void AwaitHealthy(const std::string& group);
   // Until the world's group has one digest on all its running servers, which it returns.
   std::string AwaitAgreement(const std::string& world);
   // That of the world, by etcd.
