@@ -30,7 +30,7 @@ ENTRY = re.compile(
     r"(?P<names>\S+)"
     # In a value such as NAME=JSON, what follows the = is not a default.
     r"(?: (?!\.\.\.|REQUIRED|\(Env:|Needs:|Excludes:)(?P<value>\S+?)"
-    r"(?:=(?![A-Z]+(?: |$))(?P<default>\S+))?)?"
+    r"(?:=(?![A-Z]+(?:[] ]|$))(?P<default>\S+))?)?"
     r"(?P<repeatable> \.\.\.)?"
     r"(?P<required> REQUIRED)?"
     r"(?: \(Env:(?P<variable>\w+)\))?"

@@ -94,7 +94,7 @@ TEST_F(MessageMigration, RenameInASharedMessageOutlivesThePathThatNamedIt) {
   const std::string later = "message M { reserved 1; N right = 2; } message N { S s = 1; } ";
   EXPECT_EQ(After(later + "message S { int32 life = 1; int32 hp = 2; }"),
             R"({"right":{"s":{"life":5}}})");
-  Ok({"load", files / "save", "--migrate"});
+  Ok({"load", files / "save", "--rollback", "--migrate"});
   EXPECT_EQ(Ok({"get", "1:1:0"}), R"({"right":{"s":{"life":5}}})");
 }
 
@@ -113,7 +113,8 @@ TEST_F(MessageMigration, SaveWithARemovedEnumValueDoesNotGetTheNextOneOnItsNumbe
   Ok({"update", "1:1:0", "{}"});
   EXPECT_EQ(After("message M { E e = 1; } enum E { A = 0; }"), "{}");
   EXPECT_EQ(After("message M { E e = 1; } enum E { A = 0; C = 1; }"), "{}");
-  EXPECT_THAT(Ctl({"load", files / "save", "--migrate"}), FailedWith("INCOMPATIBLE_SCHEMA", "\"e"));
+  EXPECT_THAT(Ctl({"load", files / "save", "--rollback", "--migrate"}),
+              FailedWith("INCOMPATIBLE_SCHEMA", "\"e"));
 }
 
 TEST_F(MessageMigration, NewerSaveThatReusedANameIsRefused) {
@@ -123,10 +124,10 @@ TEST_F(MessageMigration, NewerSaveThatReusedANameIsRefused) {
       After("message M { int32 b = 1; int32 a = 2; }", {"--rename", "a=b", "--rename", "b=a"}),
       R"({"b":1,"a":2})");
   Ok({"save", files / "new"});
-  Ok({"load", files / "old"});
-  EXPECT_THAT(Ctl({"load", files / "new", "--migrate"}),
+  Ok({"load", files / "old", "--rollback"});
+  EXPECT_THAT(Ctl({"load", files / "new", "--rollback", "--migrate"}),
               FailedWith("INCOMPATIBLE_SCHEMA", "two meanings"));
-  Ok({"load", files / "new", "--migrate", "--rename", "p.a=b", "--rename", "p.b=a"});
+  Ok({"load", files / "new", "--rollback", "--migrate", "--rename", "p.a=b", "--rename", "p.b=a"});
   EXPECT_EQ(Ok({"get", "1:1:0"}), R"({"a":1,"b":2})");
 }
 

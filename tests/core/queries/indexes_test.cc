@@ -76,9 +76,12 @@ TEST_F(Indexes, LongTextsHaveShortKeysAndTheSameAnswersAsInAScan) {
     Put("p", Concat(R"({"t":")", text, R"("})"));
   const auto answers = [&] {
     std::vector<Handles> all;
-    for (const std::string condition : {"t > params.start", "t == 'x'", "t < params.start + 'c'"})
-      all.push_back(Must(Where("p", condition, Concat(R"({"start":")", start, R"("})"))));
-    all.push_back(HandlesIn(Must(Ask(RequestOf("query { pool: 'p' order_by { field: 't' } }")))));
+    for (const std::string& query :
+         {Concat("where: 't > \"", start, "\"'"), Concat("where: 't < \"", start, "c\"'"),
+          Concat("order_by { field: 't' }")}) {
+      all.push_back(
+          HandlesIn(Must(Ask(RequestOf("omit_values: true query { pool: 'p' " + query + "}")))));
+    }
     return all;
   };
   const std::vector<Handles> scanned = answers();

@@ -64,6 +64,10 @@ absl::StatusOr<MessagePtr> CallAnyMethod(const std::string& address, const std::
   if (answered) context.TryCancel();
   grpc::Status status;
   call->Finish(&status, &queue), done();
+  // The server times the deadline too, and if its timer is the first, it cancels the call.
+  const auto left = context.deadline() - std::chrono::system_clock::now();
+  if (!answered && !status.ok() && left < std::chrono::milliseconds(20))
+    status = {grpc::StatusCode::DEADLINE_EXCEEDED, status.error_message()};
   if (!answered) return internal::FromGrpc(status);
   MessagePtr response = NewMessage(method.output_type());
   if (answer.DumpToSingleSlice(&bytes).ok())
