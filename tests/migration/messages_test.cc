@@ -124,7 +124,7 @@ TEST_F(MessageMigration, NewerSaveThatReusedANameIsRefused) {
       After("message M { int32 b = 1; int32 a = 2; }", {"--rename", "a=b", "--rename", "b=a"}),
       R"({"b":1,"a":2})");
   Ok({"save", files / "new"});
-  Ok({"load", files / "old", "--rollback"});
+  EXPECT_EQ(Ctl({"load", files / "old", "--rollback"}).exit_code, 0);
   EXPECT_THAT(Ctl({"load", files / "new", "--rollback", "--migrate"}),
               FailedWith("INCOMPATIBLE_SCHEMA", "two meanings"));
   Ok({"load", files / "new", "--rollback", "--migrate", "--rename", "p.a=b", "--rename", "p.b=a"});
