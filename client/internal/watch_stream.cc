@@ -79,7 +79,8 @@ absl::Status WatchStream::FollowOnce(Server& server, const Handlers& handlers,
       Reach(response);
     if (response.has_header() && response.selection_id() == request_.selection_id() &&
         !request_.queries().empty() && response.view_id() == 0) {
-      status = Error(Reason::kUnsupportedVersion, "the server is of a release without live queries");
+      status =
+          Error(Reason::kUnsupportedVersion, "the server is of a release without live queries");
       request_.clear_after_revision();
       break;
     }

@@ -3,8 +3,8 @@
 #include <future>
 
 #include "slotstore/client/mirror.h"
-#include "slotstore/tests/system/harness/with_server.h"
 #include "slotstore/core/contract/limits.h"
+#include "slotstore/tests/system/harness/with_server.h"
 
 namespace slotstore::test {
 namespace {
@@ -51,7 +51,8 @@ TEST_F(QueriesOnServers, FixturesWithIndexesOpen) {
     Ok({"--world", name, "load", Concat(SOURCE_DIR "/tests/fixtures/", name)});
     EXPECT_EQ(Ok({"--world", name, "query", "players", "--order-by", "_created"}), "1:1:1\n1:2:0");
     EXPECT_EQ(Ok({"--world", name, "query", "players", "--near", "3,4", "--within", "1"}), "1:1:1");
-    EXPECT_THAT(Ctl({"--world", name, "create", "players", R"({"name":"Bob"})"}), FailedWith("DUPLICATE_KEY", "names"));
+    EXPECT_THAT(Ctl({"--world", name, "create", "players", R"({"name":"Bob"})"}),
+                FailedWith("DUPLICATE_KEY", "names"));
   }
 }
 

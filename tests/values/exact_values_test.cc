@@ -6,8 +6,8 @@
 #include <google/protobuf/util/json_util.h>
 #include <google/protobuf/util/type_resolver_util.h>
 
-#include "slotstore/tests/support/files.h"
 #include "slotstore/tests/model/world_fixture.h"
+#include "slotstore/tests/support/files.h"
 
 namespace slotstore::test {
 namespace {

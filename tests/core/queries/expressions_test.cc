@@ -4,11 +4,11 @@
 
 #include <google/protobuf/dynamic_message.h>
 
+#include "fixture.h"
 #include "slotstore/core/world/expressions/checker.h"
 #include "slotstore/core/world/expressions/evaluator.h"
 #include "slotstore/core/world/expressions/parser.h"
 #include "slotstore/core/world/fields/containers.h"
-#include "fixture.h"
 #include "slotstore/tests/support/files.h"
 
 namespace slotstore::test {

@@ -6,8 +6,8 @@
 #include <absl/strings/str_join.h>
 #include <sqlite3.h>
 
-#include "slotstore/core/world/state/compactor.h"
 #include "fixture.h"
+#include "slotstore/core/world/state/compactor.h"
 
 namespace slotstore::test {
 namespace {
