@@ -4,6 +4,7 @@
 #include <array>
 #include <charconv>
 #include <cmath>
+#include <memory>
 #include <string>
 
 #include <absl/strings/ascii.h>
@@ -154,9 +155,9 @@ class Lexer {
     if (length == 0) return false;
     const std::string_view digits = text_.substr(at_ += octal ? 0 : 1, length);
     uint32_t code = 0;
-    const char* end = digits.data() + digits.size();
+    const char* end = std::to_address(digits.end());
     if (digits.size() < length ||
-        std::from_chars(digits.data(), end, code, octal ? 8 : 16).ptr != end || code > 0x10FFFF ||
+        std::from_chars(end - length, end, code, octal ? 8 : 16).ptr != end || code > 0x10FFFF ||
         (code >= 0xD800 && code <= 0xDFFF))
       return false;
     at_ += length;

@@ -65,7 +65,7 @@ void AppendEscaped(std::string_view text, std::string& key) {
 }
 
 void AppendTextKey(KeyTag tag, std::string_view text, std::string& key) {
-  key += tag;
+  key.push_back(tag);
   AppendEscaped(text.substr(0, limits::kSortedTextBytes), key);
   if (text.size() > limits::kSortedTextBytes) {
     XXH128_canonical_t hash;

@@ -22,7 +22,7 @@ class PackedKey {
   // For a long key, `*bytes` itself has to outlive this, and not only what it views.
   explicit PackedKey(const std::string_view* bytes) {
     Buffer buffer{};
-    std::copy_n(bytes->data(), std::min(bytes->size(), kInlineBytes), buffer.data());
+    std::copy_n(bytes->begin(), std::min(bytes->size(), kInlineBytes), buffer.data());
     high_ = LoadWord(buffer.data());
     low_ = bytes->size() <= kInlineBytes
                ? LoadWord(buffer.data() + 8) | bytes->size()

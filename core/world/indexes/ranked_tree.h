@@ -46,7 +46,7 @@ class RankedTree {
     constexpr size_t kCacheLineBytes = 64;
     for (size_t offset = 0; offset < sizeof(Object); offset += kCacheLineBytes)
       __builtin_prefetch(reinterpret_cast<const char*>(&object) + offset);
-    return object;
+    return object;  // NOLINT(bugprone-return-const-ref-from-parameter): it is a node of the tree
   }
 
  public:

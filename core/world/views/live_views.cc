@@ -222,7 +222,7 @@ absl::StatusOr<std::shared_ptr<View>> LiveViews::Open(const World& world,
     place->unused_since_.reset();
     return place;
   }
-  const std::shared_ptr<View> view = place = std::make_shared<View>();
+  std::shared_ptr<View> view = place = std::make_shared<View>();
   view->id_ = next_view_id_++;
   view->key_ = selection.queries_key();
   view->first_revision_ = world.revision();
@@ -329,7 +329,8 @@ void LiveViews::Sweep(std::chrono::steady_clock::time_point now) {
     if (!view->unused_since_) view->unused_since_ = now;
     unused.push_back(view.get());
   }
-  std::ranges::stable_sort(unused, std::greater(), &View::unused_since_);
+  std::ranges::sort(unused, std::greater(),
+                    [](const View* view) { return std::pair(view->unused_since_, view->id_); });
   size_t kept = 0;
   for (View* view : unused) {
     const bool keeps = view->awaits_resumption_ && kept < kMostUnusedViews &&

@@ -50,7 +50,7 @@ absl::Status CarryIndexOver(const FieldChanges& changes, const PoolType& type, v
     field = *std::move(followed);
   }
   const absl::Status status = Index::For(index, type).status();
-  if (status.ok()) return status;
+  if (status.ok()) return absl::OkStatus();
   return Error(Reason::kIncompatibleSchema, ErrorText(status), "; drop the index first");
 }
 
