@@ -13,7 +13,7 @@ using Indexes = QueryFixture;
 using testing::ElementsAre;
 
 TEST(RankedTree, AgreesWithASetAsItGrowsAndShrinks) {
-  std::mt19937 random(1);  // NOLINT(cert-msc32-c,cert-msc51-cpp): the run is to repeat.
+  std::mt19937 random(1);
   internal::RankedTree tree;
   const size_t empty_bytes = tree.memory_bytes();
   std::set<std::pair<std::string, AnyHandle>> model;
