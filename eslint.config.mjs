@@ -6,6 +6,7 @@ import typescript from 'typescript-eslint';
 export default defineConfig(
   js.configs.recommended,
   { languageOptions: { globals: globals.node } },
+  { files: ['client/examples/cards/*.js'], languageOptions: { globals: globals.browser } },
   {
     files: ['**/*.ts'],
     extends: [typescript.configs.recommendedTypeChecked],

@@ -3,7 +3,7 @@ slotstore_library(client
     internal/files.cc internal/local_watch.cc internal/local_world.cc internal/mirror_events.cc internal/mirror_inbox.cc
     internal/predictions.cc internal/retry_errors.cc internal/server.cc internal/servers.cc
     internal/value_conversion.cc internal/watch_stream.cc internal/write_merger.cc migrations.cc
-    mirror.cc objects.cc pool_pusher.cc queries.cc query.cc
+    mirror.cc objects.cc players.cc pool_pusher.cc queries.cc query.cc
     savegames.cc session.cc
   PUBLIC slotstore::core slotstore::messages
   PRIVATE slotstore::hosting slotstore::threads slotstore::wire absl::random_random absl::time)

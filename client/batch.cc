@@ -35,6 +35,7 @@ v1::Number ToWire(Number number) {
 
 bool HasAttributesOf(const CreateOptions& options, const v1::AttributeChange& attributes) {
   return attributes.zone() == options.zone && attributes.owner() == options.owner &&
+         attributes.player() == options.player &&
          attributes.destroy_with_owner() == options.destroy_with_owner &&
          attributes.ttl_ms() == static_cast<uint64_t>(options.ttl.count());
 }
@@ -82,6 +83,8 @@ size_t Batch::AddCreate(std::string_view pool, std::string_view value, const Cre
       *last->mutable_create()->mutable_attributes() =
           ToWire({options.zone, options.owner, options.destroy_with_owner, options.ttl});
     }
+    if (!options.player.empty())
+      last->mutable_create()->mutable_attributes()->set_player(Checked("player", options.player));
   }
   v1::CreateObjects& create = *last->mutable_create();
   if (!options.name.empty() || !create.names().empty()) {
@@ -178,6 +181,8 @@ size_t Batch::Add(Target target, std::string_view pointer, Number amount, const 
 
 Batch& Batch::Set(Target target, const AttributeChange& change) {
   v1::AttributeChange attributes = ToWire(change);
+  if (change.player)
+    attributes.set_player(change.player->empty() ? "" : Checked("player", *change.player));
   v1::Operation* last = Last(v1::Operation::kSetAttributes);
   if (last == nullptr || !KeepsOrder(target, last->set_attributes().targets()) ||
       last->set_attributes().attributes().SerializeAsString() != attributes.SerializeAsString()) {
@@ -279,6 +284,30 @@ Batch& Batch::Emit(std::string_view topic, std::string_view value, const EmitOpt
   event.set_zone(options.zone);
   event.set_to_session(options.to_session);
   return *this;
+}
+
+Batch& Batch::SetPoolRules(std::string_view pool, const PoolRules& rules) {
+  v1::Rules& message = *request_.add_operations()->mutable_set_rules();
+  message.set_pool(Checked("pool", pool));
+  if (rules.read) message.set_read(CheckedRule(*rules.read));
+  if (rules.create) message.set_create(CheckedRule(*rules.create));
+  if (rules.update) message.set_update(CheckedRule(*rules.update));
+  if (rules.destroy) message.set_destroy(CheckedRule(*rules.destroy));
+  return *this;
+}
+
+Batch& Batch::SetTopicRules(std::string_view topic, const TopicRules& rules) {
+  v1::Rules& message = *request_.add_operations()->mutable_set_rules();
+  message.set_topic(Checked("topic", topic));
+  if (rules.emit) message.set_emit(CheckedRule(*rules.emit));
+  if (rules.receive) message.set_receive(CheckedRule(*rules.receive));
+  return *this;
+}
+
+std::string Batch::CheckedRule(const std::string& text) {
+  if (internal::IsUtf8(text)) return text;
+  problem_.Update(internal::Error(Reason::kInvalidExpression, "the rule is not UTF-8"));
+  return {};
 }
 
 Batch& Batch::ClearPool(std::string_view pool) {

@@ -65,8 +65,8 @@ PoolSpec ProtoPool(std::string name, v1::OnDestroy on_destroy = v1::ON_DESTROY_W
   return ProtoPool(std::move(name), *T::descriptor(), on_destroy);
 }
 
-// How to create an object. It does not copy `name`, which must last until the call that takes the
-// options returns.
+// How to create an object. It does not copy `name` and `player`, which must last until the call
+// that takes the options returns.
 struct CreateOptions {
   AnyHandle handle;       // exactly this handle; null takes the lowest free slot
   std::string_view name;  // unique in the world; empty for none
@@ -77,6 +77,8 @@ struct CreateOptions {
   bool destroy_with_owner = false;
   std::chrono::milliseconds ttl{0};  // it is destroyed after this long; 0 lets it live
   bool record_json = false;          // the value for a fixed pool with fields is given as JSON
+  // The player whose object it is. A player leaves this empty, and what it creates is its own.
+  std::string_view player;
 };
 
 // The attributes for Batch::Set to change. Those that are absent stay as they are. Each means what
@@ -86,6 +88,7 @@ struct AttributeChange {
   std::optional<uint64_t> owner;
   std::optional<bool> destroy_with_owner;
   std::optional<std::chrono::milliseconds> ttl;
+  std::optional<std::string> player;
 };
 
 // An amount, bound or sum of Batch::Add.
@@ -136,6 +139,20 @@ struct UpdateOptions {
 struct EmitOptions {
   uint32_t zone = 0;        // only those that follow this zone; 0 is all
   uint64_t to_session = 0;  // only those that name this session; 0 is all
+};
+
+// What players may do in a pool, and with the events of a topic: conditions such as
+// "_player == auth.sub", which docs/guides/players.md explains. Without a rule they may do nothing.
+// A rule that is absent here stays as it is, and an empty one is removed.
+struct PoolRules {
+  std::optional<std::string> read;
+  std::optional<std::string> create;
+  std::optional<std::string> update;
+  std::optional<std::string> destroy;
+};
+struct TopicRules {
+  std::optional<std::string> emit;
+  std::optional<std::string> receive;
 };
 
 // Writes that happen together, as one revision, or not at all. They run in the order given, and
@@ -325,6 +342,12 @@ class Batch {
   Batch& CreateIndex(std::string_view pool, const IndexSpec& index);
   Batch& DropIndex(std::string_view pool, std::string_view name);
 
+  // These set the rules for players, and need `admin` on the pool or topic. They fail with
+  // INVALID_EXPRESSION, naming the rule and the column, if one is malformed or does not suit the
+  // pool as the batch leaves it.
+  Batch& SetPoolRules(std::string_view pool, const PoolRules& rules);
+  Batch& SetTopicRules(std::string_view topic, const TopicRules& rules);
+
   // Makes the batch fail with GUARD_FAILED unless `condition` is true of the object, as in
   // Check(buyer, "gold >= params.price", {{"price", 30}}). Like a write, it sees the writes before
   // it. A condition that cannot be evaluated fails in the same way, and a malformed one as query.h
@@ -354,6 +377,7 @@ class Batch {
   void AddTarget(Target target, v1::Targets& targets);
   void Describe(const PoolSpec& pool, v1::Pool& message);
   void Describe(const IndexSpec& index, v1::Index& message);
+  std::string CheckedRule(const std::string& text);
   // `fields` are those of the value's struct, or empty.
   size_t AddCreate(std::string_view pool, std::string_view value, const CreateOptions& options,
                    std::string_view fields);

@@ -26,7 +26,9 @@
 #include "slotstore/core/contract/security.h"
 #include "slotstore/v1/admin.pb.h"
 #include "slotstore/v1/cluster.pb.h"
+#include "slotstore/v1/players.pb.h"
 #include "slotstore/v1/pools.pb.h"
+#include "slotstore/v1/rules.pb.h"
 #include "slotstore/v1/worlds.pb.h"
 
 namespace slotstore {
@@ -370,6 +372,13 @@ class Client {
   // Removes an index. Fails with POOL_NOT_FOUND, or with NAME_NOT_FOUND if there is no such index.
   absl::Status DropIndex(std::string_view pool, std::string_view name) const;
 
+  // These set the rules for players in a batch of their own, as those of Batch do.
+  absl::Status SetPoolRules(std::string_view pool, const PoolRules& rules) const;
+  absl::Status SetTopicRules(std::string_view topic, const TopicRules& rules) const;
+
+  // Returns the rules of the pools and then the topics that have any, by name.
+  absl::StatusOr<std::vector<v1::Rules>> ListRules() const;
+
   // Destroys every object of a pool, and keeps the pool. Fails with POOL_NOT_FOUND if there is no
   // such pool, with NOT_OWNER if another session owns anything in it, and with STILL_REFERENCED if
   // a `restrict` reference from another pool points into it.
@@ -410,6 +419,14 @@ class Client {
   // Returns the version, role, memory and any problem of the server that calls now go to.
   // admin.proto explains the fields.
   absl::StatusOr<v1::DescribeServerResponse> DescribeServer() const;
+
+  // Returns the players who have a socket or a watch on the server that calls now go to, by id.
+  absl::StatusOr<std::vector<v1::ConnectedPlayer>> ListPlayers() const;
+
+  // Ends a player's sockets and watches on that server, which then refuses the player for
+  // `refuse_for`. Returns whether the player had anything open. Its sessions and objects stay.
+  absl::StatusOr<bool> DisconnectPlayer(std::string_view player,
+                                        std::chrono::seconds refuse_for = {}) const;
 
   // Makes the replica that calls now go to stop following and take writes; it never moves on to
   // another server. On a primary it does nothing. The reply says whether the worlds got new history

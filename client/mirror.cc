@@ -242,7 +242,7 @@ class Mirror::Impl {
     if (!failure_.ok() || !options_.on_event) return;
     for (const v1::Event& event : change.events()) {
       options_.on_event({event.topic(), event.value(), event.zone(), event.to_session(),
-                         event.from_session(), event.revision()});
+                         event.from_session(), event.revision(), event.from_player()});
     }
   }
 
@@ -306,7 +306,7 @@ absl::StatusOr<std::vector<AnyHandle>> Mirror::Find(const Query& query) const {
   internal::HandleColumn found;
   SLOTSTORE_RETURN_IF_ERROR(impl_->WithIndexes(query, [&](const v1::Query& message) {
     internal::StepBudget budget;
-    return internal::FindAll(impl_->world(), message, budget, found);
+    return internal::FindAll(impl_->world(), internal::Access::Full(), message, budget, found);
   }));
   std::vector<AnyHandle> handles;
   handles.reserve(found.size());

@@ -81,8 +81,9 @@ struct Event {
   std::string_view value;
   uint32_t zone = 0;
   uint64_t to_session = 0;
-  uint64_t from_session = 0;  // that committed its batch, if any did
-  uint64_t revision = 0;      // of its batch
+  uint64_t from_session = 0;     // that committed its batch, if any did
+  uint64_t revision = 0;         // of its batch
+  std::string_view from_player;  // who sent it, if a player did
 };
 
 struct MirrorOptions {

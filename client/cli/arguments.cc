@@ -15,7 +15,9 @@ namespace {
 // script, which would then write to the default world, or send its token without TLS.
 void RefuseEmptyVariables(const CLI::App& app, const Arguments& arguments) {
   const auto command = arguments.command;
-  if (command == Completion || command == Eval || command == Inspect || command == Verify) return;
+  if (command == Completion || command == Eval || command == MakeToken || command == Inspect ||
+      command == Verify)
+    return;
   for (const CLI::Option* option : app.get_options()) {
     const std::string& variable = option->get_envname();
     if (variable.empty() || !option->empty() || option->check_lname("token")) continue;

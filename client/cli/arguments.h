@@ -118,6 +118,14 @@ struct Arguments {
   bool keep_created = false;
   std::vector<std::string> topics;
   bool events_only = false;
+
+  std::optional<std::string> player;
+  PoolRules pool_rules;
+  TopicRules topic_rules;
+  bool clear = false;
+  std::vector<std::string> worlds;
+  std::optional<std::string> issuer;
+  std::optional<std::string> audience;
 };
 
 // The arguments, or the exit code after help or a usage error has been printed.

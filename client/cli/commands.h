@@ -63,6 +63,12 @@ absl::Status RenewSession(Context& context);
 absl::Status ListSessions(Context& context);
 absl::Status CloseSession(Context& context);
 
+absl::Status SetOrPrintPoolRules(Context& context);
+absl::Status SetOrPrintTopicRules(Context& context);
+absl::Status MakeToken(Context& context);
+absl::Status ListPlayers(Context& context);
+absl::Status DisconnectPlayer(Context& context);
+
 absl::Status ClusterStatus(Context& context);
 absl::Status Switchover(Context& context);
 absl::Status MoveWorld(Context& context);

@@ -32,6 +32,7 @@ Grammar::Grammar(CLI::App& app, Arguments& arguments) : app_(app), arguments_(ar
   AddQueryCommands();
   AddImportAndExport();
   AddMultiplayerCommands();
+  AddPlayerCommands();
   AddWatch();
   AddSavegameCommands();
   AddClusterCommands();
@@ -63,7 +64,7 @@ void Grammar::AddGlobalOptions() {
       ->envname("SLOTSTORE_WORLD")
       ->capture_default_str();
   app_.add_option("--token", arguments_.token,
-                  "A bearer token; the variable keeps it out of process lists")
+                  "A bearer token or a player's JWT; the variable keeps it out of process lists")
       ->type_name("T")
       ->envname("SLOTSTORE_TOKEN");
   app_.add_flag("--tls", arguments_.tls, "Use TLS, trusting the system's authorities");
@@ -103,7 +104,8 @@ void Grammar::AddWorldCommands() {
 }
 
 void Grammar::AddPoolCommands() {
-  CLI::App& pool = Add(app_, "pool", nullptr, "Create, list, upgrade, clear or drop pools");
+  CLI::App& pool =
+      Add(app_, "pool", nullptr, "Create, list, upgrade, clear or drop pools, or set their rules");
   CLI::App& create =
       WithSubject(Add(pool, "create", CreatePool, "Create an empty pool"), "NAME", "Its name");
   CLI::Option* type = create.add_option("--type", arguments_.type, "What it holds")

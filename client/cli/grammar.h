@@ -32,6 +32,7 @@ class Grammar {
   void AddPoolCommands();
   void AddObjectCommands();
   void AddMultiplayerCommands();
+  void AddPlayerCommands();
   void AddQueryCommands();
   void AddImportAndExport();
   void AddSavegameCommands();
@@ -184,6 +185,7 @@ class Grammar {
         [this](int64_t count) { arguments_.destroy_with_owner = count > 0; },
         "Whether it ends with its owner's session; by default it stays, without an owner");
     AddTtl(command, "Destroy it after this long; 0 lets it live");
+    AddText(command, "--player", "ID", arguments_.player, "The player whose it is; '' is nobody");
   }
 
   template <typename Field>
@@ -201,18 +203,17 @@ class Grammar {
     return command.add_option_function<std::string>(flag, read, help)->type_name("NUMBER");
   }
 
-  CLI::Option* AddParams(CLI::App& command) {
-    const auto read = [this](const std::vector<std::string>& pairs) {
+  CLI::Option* AddParams(CLI::App& command, const char* flag = "--param",
+                         const char* help = "What the expression reads as params.NAME") {
+    const auto read = [this, flag](const std::vector<std::string>& pairs) {
       for (const std::string& pair : pairs) {
         const size_t sign = pair.find('=');
         if (sign == std::string::npos || sign == 0)
-          throw CLI::ValidationError("--param", "takes NAME=JSON, not " + internal::Quote(pair));
+          throw CLI::ValidationError(flag, "takes NAME=JSON, not " + internal::Quote(pair));
         arguments_.params.emplace_back(pair.substr(0, sign), pair.substr(sign + 1));
       }
     };
-    return command
-        .add_option_function<std::vector<std::string>>("--param", read,
-                                                       "What the expression reads as params.NAME")
+    return command.add_option_function<std::vector<std::string>>(flag, read, help)
         ->type_name("NAME=JSON")
         ->allow_extra_args(false);
   }

@@ -38,9 +38,10 @@ absl::Status CommitAndPrintRevision(Context& context, Batch& batch) {
 
 // Adds the changes of attributes and name that were asked for.
 absl::Status AddSettings(const Arguments& arguments, Target target, Batch& batch) {
-  if (arguments.zone || arguments.owner || arguments.destroy_with_owner || arguments.ttl)
-    batch.Set(target,
-              {arguments.zone, arguments.owner, arguments.destroy_with_owner, arguments.ttl});
+  if (arguments.zone || arguments.owner || arguments.destroy_with_owner || arguments.ttl ||
+      arguments.player)
+    batch.Set(target, {arguments.zone, arguments.owner, arguments.destroy_with_owner, arguments.ttl,
+                       arguments.player});
   if (arguments.name) SLOTSTORE_RETURN_IF_ERROR(internal::CheckName("object", *arguments.name));
   if (arguments.name || arguments.no_name) batch.Rename(target, arguments.name.value_or(""));
   return absl::OkStatus();
@@ -97,6 +98,7 @@ absl::Status Create(Context& context) {
                         .destroy_with_owner = arguments.destroy_with_owner.value_or(false),
                         .ttl = arguments.ttl.value_or(std::chrono::milliseconds(0)),
                         .record_json = !arguments.encoding};
+  if (arguments.player) options.player = *arguments.player;
   if (arguments.handle) {
     SLOTSTORE_ASSIGN_OR_RETURN(options.handle, ParseHandle(*arguments.handle));
   }
@@ -156,10 +158,10 @@ absl::Status Patch(Context& context) {
 absl::Status Set(Context& context) {
   const Arguments& arguments = context.arguments;
   if (!arguments.zone && !arguments.owner && !arguments.destroy_with_owner && !arguments.ttl &&
-      !arguments.name && !arguments.no_name) {
+      !arguments.player && !arguments.name && !arguments.no_name) {
     return internal::Error(Reason::kInvalidRequest,
                            "give at least one of --zone, --owner, --destroy-with-owner, --ttl, "
-                           "--name and --no-name");
+                           "--player, --name and --no-name");
   }
   SLOTSTORE_ASSIGN_OR_RETURN(const TargetList list, TargetList::Read(arguments.subjects));
   SLOTSTORE_ASSIGN_OR_RETURN(Batch batch, GuardedBatch(arguments, list.Targets()));

@@ -34,6 +34,7 @@ JsonObject& JsonObject::Attributes(const slotstore::Attributes& attributes) {
   if (attributes.destroy_with_owner) Flag("destroy_with_owner", true);
   if (attributes.expires_unix_ms != 0) Number("expires_unix_ms", attributes.expires_unix_ms);
   if (attributes.created != 0) Number("created", attributes.created);
+  if (!attributes.player.empty()) Text("player", attributes.player);
   return *this;
 }
 

@@ -47,6 +47,7 @@ class ChangePrinter {
       if (effect.has_pool_upgraded()) PrintPool("upgrade-pool", effect.pool_upgraded());
       if (effect.has_pool_cleared()) PrintPool("clear-pool", effect.pool_cleared());
       if (effect.has_pool_dropped()) PrintPool("drop-pool", effect.pool_dropped());
+      if (effect.has_pool_left()) PrintPool("leave-pool", effect.pool_left());
       if (effect.has_pool_created()) Learn(effect.pool_created().pool());
       if (effect.has_pool_upgraded()) Learn(effect.pool_upgraded());
     }
@@ -63,9 +64,10 @@ class ChangePrinter {
     if (part.first() && part.cause() != v1::SnapshotPart::CAUSE_NEW_WATCH) {
       const char* cause = part.cause() == v1::SnapshotPart::CAUSE_HISTORY_CHANGED
                               ? "history-changed"
-                          : part.cause() == v1::SnapshotPart::CAUSE_MIGRATED ? "migrated"
-                          : part.cause() == v1::SnapshotPart::CAUSE_LOADED   ? "loaded"
-                                                                             : "fell-behind";
+                          : part.cause() == v1::SnapshotPart::CAUSE_MIGRATED   ? "migrated"
+                          : part.cause() == v1::SnapshotPart::CAUSE_LOADED     ? "loaded"
+                          : part.cause() == v1::SnapshotPart::CAUSE_RESELECTED ? "reselected"
+                                                                               : "fell-behind";
       out_.Result(Concat(revision_, " resync ", cause), Event("resync").Text("cause", cause));
     }
     Print(part.content());
@@ -121,6 +123,7 @@ class ChangePrinter {
     if (attributes.destroy_with_owner) text += " destroy_with_owner";
     if (attributes.expires_unix_ms != 0)
       text += Concat(" expires_unix_ms=", attributes.expires_unix_ms);
+    if (!attributes.player.empty()) text += " player=" + Quote(attributes.player);
   }
 
   void PrintAttributes(const v1::AttributesSet& set) {
@@ -156,6 +159,7 @@ class ChangePrinter {
     if (event.zone() != 0) line.Number("zone", event.zone());
     if (event.to_session() != 0) line.Number("to_session", event.to_session());
     if (event.from_session() != 0) line.Number("from_session", event.from_session());
+    if (!event.from_player().empty()) line.Text("from_player", event.from_player());
     out_.Result(
         Concat(revision_, " event ",
                plain(topic) && topic.find(' ') == std::string::npos ? topic : Quote(topic), " ",
@@ -229,16 +233,21 @@ absl::Status Watch(Context& context) {
   std::stop_source stop;
   bool connected = true;
   bool skips_snapshot = false;
+  bool begun = false;  // a player's watch is of a view whatever it asks for, and so starts afresh
   const auto message = [&](const v1::WatchResponse& response) {
     connected = connected || response.has_header();
     if (stop.stop_requested()) return absl::OkStatus();
     if (response.snapshot().first())
       skips_snapshot = arguments.changes_only &&
-                       response.snapshot().cause() == v1::SnapshotPart::CAUSE_NEW_WATCH;
+                       (response.snapshot().cause() == v1::SnapshotPart::CAUSE_NEW_WATCH ||
+                        (!begun && response.view_id() != 0));
+    begun = begun || response.has_header();
     if (response.has_snapshot() && !skips_snapshot) printer.Print(response.snapshot());
     for (const v1::Change& change : response.changes()) {
       if (change.revision() <= until) printer.Print(change);
     }
+    if (response.has_reselection() && response.reselection().revision() <= until)
+      printer.Print(response.reselection());
     if (response.events_missed()) printer.PrintEventsMissed(response.header().revision());
     const bool whole =
         response.has_header() && (!response.has_snapshot() || response.snapshot().last());

@@ -96,8 +96,11 @@ std::optional<v1::SnapshotPart::Cause> LocalWatch::AddChanges(const News& news,
                                active_.pool_ids);
     auto* change = std::get_if<v1::Change>(&filtered);
     if (change == nullptr) return std::get<v1::SnapshotPart::Cause>(filtered);
-    for (const Revision& each : revisions)
-      active_.selection.AddEvents(each.change->events(), *change);
+    for (const Revision& each : revisions) {
+      for (const v1::Event& event : each.change->events()) {
+        if (active_.selection.KeepsEvent(event)) *change->add_events() = event;
+      }
+    }
     if (!change->effects().empty() || !change->events().empty())
       response.add_changes()->Swap(change);
   }
@@ -120,7 +123,7 @@ absl::StatusOr<std::vector<v1::WatchResponse>> LocalWatch::Messages(const WorldI
   if (news.selection || news.resync) {
     ActiveSelection next{Selection(selected_), selected_.selection_id()};
     SLOTSTORE_RETURN_IF_ERROR(
-        next.Open(world, views, [](const Selection&) { return absl::OkStatus(); }));
+        next.Open(world, views, [](const Selection&) { return Access::Full(); }));
     std::optional<v1::Change> change = news.resync
                                            ? std::nullopt
                                            : Reselect(world, {active_.selection, active_.members()},

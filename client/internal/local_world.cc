@@ -160,8 +160,9 @@ absl::Status LocalWorld::Load(const v1::LoadRequest& request, ByteSource source,
     }
     SLOTSTORE_RETURN_IF_ERROR(
         CheckReplacement(instance_, request.world(), request, savegame, response));
-    SLOTSTORE_ASSIGN_OR_RETURN(const Ancestry ancestry,
-                               instance_.PrepareLoad(savegame, NewHistoryId()));
+    SLOTSTORE_ASSIGN_OR_RETURN(
+        const Ancestry ancestry,
+        instance_.PrepareLoad(savegame, NewHistoryId(), TakesRules(instance_.world(), request)));
     instance_.Replace(std::move(savegame.world), ancestry);
     views_.EndAll();
     for (LocalWatch* watch : watches_) watch->NoteLoad();

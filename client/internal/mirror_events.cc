@@ -95,6 +95,7 @@ void ReportRevision(const World& now, const Undo& undo, std::span<const AnyHandl
       case StepKind::kSessionClosed:
       case StepKind::kPoolUpgraded:
       case StepKind::kIndexesSet:
+      case StepKind::kRulesSet:
         break;
       case StepKind::kPoolReplaced:
       case StepKind::kPoolLeft:

@@ -1,7 +1,8 @@
-// An object's zone, owner, expiry time and revision of creation.
+// An object's zone, owner, expiry time, revision of creation and player.
 #pragma once
 
 #include <cstdint>
+#include <string>
 
 namespace slotstore {
 
@@ -15,6 +16,7 @@ struct Attributes {
   uint64_t owner = 0;            // the session that alone may write it; 0 lets anyone
   uint64_t expires_unix_ms = 0;  // by the primary's clock; 0 is never
   uint64_t created = 0;  // the revision that created it, if its pool keeps that; otherwise 0
+  std::string player;    // whose object it is, which rules know as `_player`; empty is nobody
 };
 
 }  // namespace slotstore

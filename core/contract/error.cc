@@ -65,6 +65,7 @@ constexpr auto kCatalogue = std::to_array<Entry>({
     {Reason::kInvalidExpression, "INVALID_EXPRESSION", Code::kInvalidArgument},
     {Reason::kGuardFailed, "GUARD_FAILED", Code::kFailedPrecondition},
     {Reason::kDuplicateKey, "DUPLICATE_KEY", Code::kAlreadyExists},
+    {Reason::kRateLimited, "RATE_LIMITED", Code::kResourceExhausted},
 });
 
 constexpr bool CatalogueFollowsEnum() {

@@ -69,6 +69,7 @@ enum class Reason : uint8_t {
   kInvalidExpression,
   kGuardFailed,
   kDuplicateKey,
+  kRateLimited,
 };
 
 // Returns the reason as it is spelled on the wire and by slotctl, such as "STALE_HANDLE", or "OK"
@@ -88,6 +89,8 @@ inline constexpr std::string_view kPrimaryDetail = "primary";      // HOST:PORT,
 inline constexpr std::string_view kOperationDetail = "operation";  // position in the batch, from 0
 inline constexpr std::string_view kItemDetail = "item";            // position in that operation
 inline constexpr std::string_view kLimitDetail = "limit";          // "memory", with LIMIT_EXCEEDED
+// With RATE_LIMITED: the milliseconds to wait before the call is tried again.
+inline constexpr std::string_view kRetryAfterDetail = "retry_after_ms";
 
 // Returns the fact that `status` carries under `key`, such as kPrimaryDetail, or nullopt if it
 // carries none.

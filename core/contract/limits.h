@@ -108,6 +108,28 @@ inline constexpr size_t kLiveQueryBytes = 64 * kMiB;
 inline constexpr size_t kWorldLiveQueryBytes = 512 * kMiB;  // of all its watches together
 inline constexpr size_t kLongestTickMs = 60'000;
 
+// One player. The server's flags set the limits on rates, connections and objects.
+inline constexpr size_t kPlayerTokenBytes = 6 * kKiB;
+inline constexpr size_t kPlayerCallObjects = 10'000;  // in one batch or one read
+inline constexpr size_t kPlayerBatchEvents = 16;
+inline constexpr size_t kPlayerOpenCalls = 64;      // beside its watches
+inline constexpr size_t kPlayerExchangeCalls = 16;  // in place of kExchangeCalls
+inline constexpr size_t kPlayerSteps = 5'000'000;   // in place of kUninterruptedSteps
+// What one revision may cost all of a player's live queries, and so much more for each object that
+// the revision changes.
+inline constexpr size_t kPlayerRevisionSteps = 500'000;
+inline constexpr size_t kPlayerStepsPerChange = 200;
+inline constexpr size_t kPlayerLiveQueryBytes = 32 * kMiB;  // in one world
+inline constexpr size_t kTopicsWithRules = 1024;            // of one world
+
+// The web port.
+inline constexpr size_t kSocketMessageBytes = 65'534;    // sent; a longer one goes in fragments
+inline constexpr size_t kSocketCalls = 1024;             // open on one socket
+inline constexpr size_t kSocketBacklogBytes = 1 * kMiB;  // waiting; past it the socket is not read
+inline constexpr size_t kHttpHeaderBytes = 16 * kKiB;
+inline constexpr size_t kWebConnections = 20'000;
+inline constexpr size_t kAnonymousConnections = 4096;  // that have not signed in, of all addresses
+
 // One server.
 inline constexpr size_t kWorlds = 100'000;
 inline constexpr size_t kWatchers = 10'000;

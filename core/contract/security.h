@@ -5,7 +5,7 @@
 #include <string>
 #include <string_view>
 
-#include <absl/status/status.h>
+#include <absl/status/statusor.h>
 
 namespace slotstore {
 
@@ -22,7 +22,8 @@ struct Tls {
 
 // How a client proves who it is, and protects what it sends.
 struct Security {
-  std::string token;       // a bearer token; empty sends none. Without TLS, the network can read it
+  // A bearer token or a player's JWT; empty sends none. Without TLS, the network can read it.
+  std::string token;
   std::optional<Tls> tls;  // absent is plain text
 };
 
@@ -30,6 +31,10 @@ namespace internal {
 
 // INVALID_REQUEST, without quoting it, unless the token fits a header.
 absl::Status CheckTokenText(std::string_view token);
+
+// The secret that signs players' tokens, from the decoded text of its file, whose lines end in LF.
+// INVALID_VALUE, without quoting it, if it is too short or is no secret.
+absl::StatusOr<std::string> PlayerSecretIn(std::string_view file_text);
 
 }  // namespace internal
 

@@ -2,6 +2,7 @@
 
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/savegame/merge.h"
+#include "slotstore/core/world/access/rule_checker.h"
 
 namespace slotstore::internal {
 
@@ -20,6 +21,10 @@ SavegameMigration MigrationFor(const v1::LoadRequest& request, const Savegame& s
   return {request.migrate(), ancestry.Includes(savegame.stated_history_id), request.changes()};
 }
 
+bool TakesRules(const World& world, const v1::LoadRequest& request) {
+  return request.mode() != v1::LoadRequest::MODE_ROLLBACK && world.rules()->empty();
+}
+
 absl::Status CheckReplacement(const WorldInstance& instance, std::string_view name,
                               const v1::LoadRequest& request, const Savegame& savegame,
                               v1::LoadResponse& response) {
@@ -36,6 +41,12 @@ absl::Status CheckReplacement(const WorldInstance& instance, std::string_view na
   response.clear_warnings();
   for (std::string& warning : WarnOfLostTypes(instance.world(), *savegame.world))
     response.add_warnings(std::move(warning));
+  const World& ruling = TakesRules(instance.world(), request) ? *savegame.world : instance.world();
+  for (const auto& [pool, rules] : ruling.rules()->pools()) {
+    const absl::Status status = CheckRules(*savegame.world, *rules);
+    if (!status.ok() && ReasonOf(status) != Reason::kPoolNotFound)
+      response.add_warnings(Concat(ErrorText(status), "; it allows nothing until it is changed"));
+  }
   return absl::OkStatus();
 }
 

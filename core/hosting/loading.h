@@ -23,6 +23,10 @@ void RestartTimesToLive(const v1::LoadRequest& request, uint64_t now_unix_ms, Sa
 SavegameMigration MigrationFor(const v1::LoadRequest& request, const Savegame& savegame,
                                const Ancestry& ancestry);
 
+// Whether a load that replaces the content of `world` brings the savegame's rules. A rollback never
+// does, and a world that has rules keeps them.
+bool TakesRules(const World& world, const v1::LoadRequest& request);
+
 // With the world to itself, just before `savegame` takes its place. Refuses that if it would bring
 // back objects that are in another world now, and adds the warnings to `response`.
 absl::Status CheckReplacement(const WorldInstance& instance, std::string_view name,

@@ -16,17 +16,19 @@ absl::StatusOr<Committed> WorldInstance::Commit(v1::CommitRequest& request,
   return committed;
 }
 
-absl::StatusOr<Ancestry> WorldInstance::PrepareLoad(Savegame& savegame,
-                                                    uint64_t new_history_id) const {
+absl::StatusOr<Ancestry> WorldInstance::PrepareLoad(Savegame& savegame, uint64_t new_history_id,
+                                                    bool takes_rules) const {
   const Ancestry ancestry = ancestry_.AfterLoading(savegame.header, *world_, new_history_id);
   World& loaded = *savegame.world;
-  SLOTSTORE_RETURN_IF_ERROR(FitSuccessor(loaded, RevisionAfterLoading(loaded, *world_), ancestry));
+  SLOTSTORE_RETURN_IF_ERROR(
+      FitSuccessor(loaded, RevisionAfterLoading(loaded, *world_), ancestry, takes_rules));
   return ancestry;
 }
 
-absl::Status WorldInstance::FitSuccessor(World& loaded, uint64_t revision,
-                                         const Ancestry& ancestry) const {
-  return loaded.Succeed(*world_, revision, ancestry.history_id == ancestry_.history_id);
+absl::Status WorldInstance::FitSuccessor(World& loaded, uint64_t revision, const Ancestry& ancestry,
+                                         bool takes_rules) const {
+  return loaded.Succeed(*world_, revision, ancestry.history_id == ancestry_.history_id,
+                        takes_rules);
 }
 
 std::unique_ptr<World> WorldInstance::Replace(std::unique_ptr<World> world,

@@ -31,10 +31,13 @@ class WorldInstance {
 
   // A load or a rollback takes two steps, so that a server can log it in between. The first makes
   // the savegame's world fit to take this one's place, and returns the ancestry that it will have.
-  // That has `new_history_id` if the file's handles may have named other objects here.
-  absl::StatusOr<Ancestry> PrepareLoad(Savegame& savegame, uint64_t new_history_id) const;
+  // That has `new_history_id` if the file's handles may have named other objects here. Without
+  // `takes_rules`, the savegame's rules give way to this world's.
+  absl::StatusOr<Ancestry> PrepareLoad(Savegame& savegame, uint64_t new_history_id,
+                                       bool takes_rules) const;
   // The first step for a replica or a recovery, which is told the revision and the ancestry.
-  absl::Status FitSuccessor(World& loaded, uint64_t revision, const Ancestry& ancestry) const;
+  absl::Status FitSuccessor(World& loaded, uint64_t revision, const Ancestry& ancestry,
+                            bool takes_rules) const;
   // The second step. With a null `world` only the ancestry changes. Returns the former world, if
   // it was replaced.
   std::unique_ptr<World> Replace(std::unique_ptr<World> world, const Ancestry& ancestry);

@@ -42,7 +42,7 @@ uint32_t BinaryVersionFor(const v1::Change& first_part) {
   const auto needs_second = [](const v1::Effect& effect) {
     const v1::Pool& pool = effect.pool_created().pool();
     return pool.max_value_bytes() != 0 || !pool.fields().empty() || pool.version() != 0 ||
-           !pool.indexes().empty() || pool.keep_created();
+           !pool.indexes().empty() || pool.keep_created() || effect.has_rules_set();
   };
   return std::ranges::any_of(first_part.effects(), needs_second) ? 2 : 1;
 }

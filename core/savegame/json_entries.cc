@@ -1,5 +1,6 @@
 #include "slotstore/core/savegame/json_entries.h"
 
+#include <algorithm>
 #include <optional>
 #include <string>
 #include <utility>
@@ -51,6 +52,21 @@ class EntryReader {
                                                     : ReadPool(kind == Kind::kDroppedPool));
       const absl::Status status = builder_.Add(part_);
       return status.ok() ? status : WithContext(status, Concat("line ", line, " of the savegame"));
+    });
+  }
+
+  absl::Status ReadRules(v1::Change& part) {
+    return cursor_.ReadArray([&] {
+      v1::Rules& rules = *part.add_effects()->mutable_rules_set();
+      return cursor_.ReadObject([&](const std::string& key) {
+        if (key == "pool") return String(*rules.mutable_pool());
+        if (key == "topic") return String(*rules.mutable_topic());
+        const auto* const rule = std::ranges::find(kAllRules, key, RuleName);
+        if (rule == kAllRules.end()) return Unknown(key);
+        SLOTSTORE_ASSIGN_OR_RETURN(std::string text, cursor_.ReadString());
+        SetText(rules, *rule, std::move(text));
+        return absl::OkStatus();
+      });
     });
   }
 
@@ -187,6 +203,7 @@ class EntryReader {
       if (key == "destroy_with_owner") return Flag(slot.attributes.destroy_with_owner);
       if (key == "expires_unix_ms") return Number(INT64_MAX, slot.attributes.expires_unix_ms);
       if (key == "created") return Number(INT64_MAX, slot.attributes.created);
+      if (key == "player") return String(slot.attributes.player);
       if (key == "text") return String(slot.bytes.emplace());
       if (key == "base64") return Base64(slot.bytes.emplace());
       if (key == "reserved") return HandleText(slot.reserved);
@@ -261,6 +278,10 @@ absl::Status ReadJsonPools(JsonCursor& cursor, SavegameBuilder& builder) {
 
 absl::Status ReadJsonDroppedPools(JsonCursor& cursor, SavegameBuilder& builder) {
   return EntryReader(cursor, builder).ReadEntries(EntryReader::Kind::kDroppedPool);
+}
+
+absl::Status ReadJsonRules(JsonCursor& cursor, SavegameBuilder& builder, v1::Change& part) {
+  return EntryReader(cursor, builder).ReadRules(part);
 }
 
 absl::Status ReadJsonSlots(JsonCursor& cursor, SavegameBuilder& builder) {

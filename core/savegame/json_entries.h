@@ -13,5 +13,7 @@ absl::Status ReadJsonOrigin(JsonCursor& cursor, SavegameBuilder& builder);
 absl::Status ReadJsonPools(JsonCursor& cursor, SavegameBuilder& builder);
 absl::Status ReadJsonDroppedPools(JsonCursor& cursor, SavegameBuilder& builder);
 absl::Status ReadJsonSlots(JsonCursor& cursor, SavegameBuilder& builder);
+// These go into `part`, for the builder to get once it has the pools.
+absl::Status ReadJsonRules(JsonCursor& cursor, SavegameBuilder& builder, v1::Change& part);
 
 }  // namespace slotstore::internal

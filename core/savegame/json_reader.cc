@@ -63,6 +63,7 @@ class JsonReader {
       return WithContext(status, "this is not a slotstore savegame, or its start is damaged");
     SLOTSTORE_RETURN_IF_ERROR(status);
     SLOTSTORE_RETURN_IF_ERROR(cursor_.ReadEnd());
+    SLOTSTORE_RETURN_IF_ERROR(WithContext(builder_.Add(rules_), "the savegame's rules"));
     if (stated_checksum_ != ChecksumText(checksum_.value())) builder_.NoteEdits(checksum_.value());
     return absl::OkStatus();
   }
@@ -78,6 +79,7 @@ class JsonReader {
       SLOTSTORE_ASSIGN_OR_RETURN(stated_checksum_, cursor_.ReadString());
       return absl::OkStatus();
     }
+    if (key == "rules") return ReadJsonRules(cursor_, builder_, rules_);
     const size_t place = std::find_if(kOuterMembers.begin(), kOuterMembers.end(),
                                       [&](const OuterMember& each) { return each.key == key; }) -
                          kOuterMembers.begin();
@@ -140,6 +142,7 @@ class JsonReader {
   size_t held_bytes_ = 0;
   absl::Status unknown_member_;
   std::string stated_checksum_;
+  v1::Change rules_;
 };
 
 }  // namespace

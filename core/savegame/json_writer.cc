@@ -79,6 +79,16 @@ std::string PoolLine(const v1::PoolCreated& created) {
   return line + "}";
 }
 
+std::string RulesLine(const v1::Rules& rules) {
+  std::string line = rules.has_topic() ? "{\"topic\":" + JsonString(rules.topic())
+                                       : "{\"pool\":" + JsonString(rules.pool());
+  for (const Rule rule : kAllRules) {
+    if (HasText(rules, rule))
+      line += Concat(",", JsonString(RuleName(rule)), ":", JsonString(TextOf(rules, rule)));
+  }
+  return line + "}";
+}
+
 std::string AttributeMembers(const Attributes& attributes) {
   std::string members;
   if (attributes.zone != 0) members += Concat("\"zone\":", attributes.zone, ",");
@@ -86,6 +96,8 @@ std::string AttributeMembers(const Attributes& attributes) {
   if (attributes.expires_unix_ms != 0)
     members += Concat("\"expires_unix_ms\":", attributes.expires_unix_ms, ",");
   if (attributes.created != 0) members += Concat("\"created\":", attributes.created, ",");
+  if (!attributes.player.empty())
+    members += Concat("\"player\":", JsonString(attributes.player), ",");
   return members;
 }
 
@@ -142,6 +154,7 @@ class JsonWriter final : public SaveWriter {
 
   absl::StatusOr<std::string> Opening(const v1::Change& first_part) {
     std::vector<std::string> pools;
+    std::vector<std::string> rules;
     std::array<std::string, limits::kPools> dropped;
     for (const v1::Effect& effect : first_part.effects()) {
       if (effect.has_used_pool_id()) {
@@ -149,6 +162,7 @@ class JsonWriter final : public SaveWriter {
         dropped[used.pool_id()] = Concat("{\"id\":", used.pool_id(),
                                          ",\"first_generation\":", used.first_generation(), "}");
       }
+      if (effect.has_rules_set()) rules.push_back(RulesLine(effect.rules_set()));
       if (!effect.has_pool_created()) continue;
       const v1::Pool& pool = effect.pool_created().pool();
       SLOTSTORE_ASSIGN_OR_RETURN(types_[pool.id()], PoolType::Parse(pool));
@@ -160,7 +174,7 @@ class JsonWriter final : public SaveWriter {
     return Concat("{\n\"format\":", JsonString(kJsonFormatName),
                   ",\n\"format_version\":", kSavegameVersion, ",\n\"origin\":", OriginLine(header_),
                   ",\n\"pools\":", List(pools), ",\n\"pools_dropped\":", List(dropped_lines),
-                  ",\n\"slots\":[");
+                  rules.empty() ? "" : ",\n\"rules\":" + List(rules), ",\n\"slots\":[");
   }
 
   absl::Status AddObjects(const v1::ObjectsCreated& created) {

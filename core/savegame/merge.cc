@@ -159,6 +159,7 @@ class MergePlanner {
     v1::AttributeChange& change = *create->mutable_attributes();
     change.set_zone(attributes.zone);
     change.set_destroy_with_owner(attributes.destroy_with_owner);
+    if (!attributes.player.empty()) change.set_player(attributes.player);
     if (attributes.expires_unix_ms != 0) change.set_expires_unix_ms(attributes.expires_unix_ms);
     return create;
   }

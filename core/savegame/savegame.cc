@@ -82,7 +82,7 @@ absl::Status SavegameBuilder::Add(v1::Change& part) {
   for (const v1::Effect& effect : part.effects()) {
     const bool content = effect.has_created() || effect.has_pool_created() ||
                          effect.has_dead_slots() || effect.has_used_pool_id() ||
-                         effect.has_reserved();
+                         effect.has_reserved() || effect.has_rules_set();
     if (!content)
       return Error(Reason::kDamagedFile, "the savegame holds something other than pools and slots");
   }

@@ -53,19 +53,23 @@ absl::Status FromMessage(const v1::Error& error) {
   return status;
 }
 
-grpc::Status ToGrpc(const absl::Status& status) {
-  if (status.ok()) return grpc::Status::OK;
-  const v1::Error error = ToMessage(status);
+RpcErrorInfo ErrorInfoOf(const v1::Error& error) {
   RpcErrorInfo info;
   info.set_reason(error.reason());
   info.set_domain(std::string(kDomain));
   *info.mutable_metadata() = error.details();
+  return info;
+}
+
+grpc::Status ToGrpc(const absl::Status& status) {
+  if (status.ok()) return grpc::Status::OK;
+  const v1::Error error = ToMessage(status);
   RpcStatus details;
   details.set_code(error.code());
   details.set_message(Concat(error.reason(), ": ", error.message()));
   RpcStatus::Detail& detail = *details.add_details();
   detail.set_type_url(std::string(kErrorInfoType));
-  detail.set_value(info.SerializeAsString());
+  detail.set_value(ErrorInfoOf(error).SerializeAsString());
   return {static_cast<grpc::StatusCode>(error.code()), details.message(),
           details.SerializeAsString()};
 }

@@ -15,4 +15,8 @@ absl::Status FromGrpc(const grpc::Status& status);
 v1::Error ToMessage(const absl::Status& status);
 absl::Status FromMessage(const v1::Error& error);
 
+// It has the layout of google.rpc.ErrorInfo.
+class RpcErrorInfo;
+RpcErrorInfo ErrorInfoOf(const v1::Error& error);
+
 }  // namespace slotstore::internal

@@ -1,6 +1,6 @@
 find_package(OpenSSL REQUIRED)
 
 slotstore_library(access
-  SOURCES certificates.cc tokens.cc
-  PUBLIC slotstore::threads slotstore::world
+  SOURCES authenticator.cc certificates.cc player_accounts.cc player_keys.cc signing_key.cc tokens.cc
+  PUBLIC slotstore::metrics slotstore::runtime
   PRIVATE OpenSSL::Crypto)

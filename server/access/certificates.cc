@@ -6,12 +6,10 @@
 #include <openssl/x509.h>
 
 #include "slotstore/core/contract/error.h"
+#include "slotstore/server/access/openssl_pointer.h"
 
 namespace slotstore::internal {
 namespace {
-
-template <typename Thing>
-using Owned = std::unique_ptr<Thing, void (*)(Thing*)>;
 
 template <typename Thing>
 Owned<Thing> FromPem(const std::string& pem, Thing* (*read)(BIO*, Thing**, pem_password_cb*, void*),

@@ -38,7 +38,8 @@ absl::Status CheckTokenAsWritten(std::string_view name, std::string_view token) 
   // A random token of visible characters may end in a comma, but is not otherwise alphanumeric.
   if (token.ends_with(',') && std::all_of(token.begin(), token.end() - 1, absl::ascii_isalnum))
     return BadLine("the token has a comma after it; use only spaces");
-  if (token.size() < kLeastTokenBytes || !CheckTokenText(token).ok())
+  if (token.size() < kLeastTokenBytes || token.size() > limits::kNameBytes ||
+      !CheckTokenText(token).ok())
     return BadLine(
         "a token is 16 to 256 visible ASCII characters; make one with `openssl rand -hex 16`");
   return absl::OkStatus();
@@ -60,12 +61,6 @@ absl::Status CheckUnquotedScope(std::string_view key, std::string_view name) {
   return absl::OkStatus();
 }
 
-bool Matches(const std::string& pattern, std::string_view world) {
-  return pattern.ends_with('*')
-             ? world.starts_with(std::string_view(pattern).substr(0, pattern.size() - 1))
-             : world == pattern;
-}
-
 }  // namespace
 
 class Tokens::Bearer final : public Caller {
@@ -77,7 +72,7 @@ class Tokens::Bearer final : public Caller {
     Access access;
     SLOTSTORE_RETURN_IF_ERROR(ForEachGrant([&](const Grant& grant) {
       access.holder = grant.name;
-      const auto matches = [&](const std::string& pattern) { return Matches(pattern, world); };
+      const auto matches = [&](const std::string& pattern) { return MatchesWorld(pattern, world); };
       if (!grant.worlds.empty() && std::none_of(grant.worlds.begin(), grant.worlds.end(), matches))
         return;
       if (grant.pools.empty()) access.everywhere = std::max(access.everywhere, grant.right);
@@ -210,10 +205,8 @@ std::shared_ptr<const Tokens::Grants> Tokens::grants() const {
   return grants_;
 }
 
-std::unique_ptr<Caller> Tokens::CallerWith(std::string_view authorization) const {
-  constexpr std::string_view kScheme = "Bearer ";
-  const bool bearer = absl::StartsWithIgnoreCase(Piece(authorization), Piece(kScheme));
-  return std::make_unique<Bearer>(*this, bearer ? authorization.substr(kScheme.size()) : "");
+std::unique_ptr<Caller> Tokens::CallerWith(std::string_view token) const {
+  return std::make_unique<Bearer>(*this, token);
 }
 
 }  // namespace slotstore::internal

@@ -21,9 +21,9 @@ class Tokens {
   absl::Status Load(std::string_view file_text);
   size_t size() const;
 
-  // For a call's `authorization` header, which is empty if it has none. It follows later loads, and
-  // must not outlive this.
-  std::unique_ptr<Caller> CallerWith(std::string_view authorization) const;
+  // For a call's token, which is empty if it has none. It follows later loads, and must not outlive
+  // this.
+  std::unique_ptr<Caller> CallerWith(std::string_view token) const;
 
  private:
   class Bearer;

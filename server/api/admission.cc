@@ -11,9 +11,17 @@ absl::StatusOr<Quota::Place> Quota::Take() {
   return Error(Reason::kUnavailable, "the server is at its limit of ", limit_, " ", what_);
 }
 
+absl::Status AdmittedCall::Meter(size_t bytes) {
+  PlayerAccount* account = caller_->account();
+  absl::Status status = account != nullptr ? account->Meter(use_, bytes) : absl::OkStatus();
+  if (!status.ok()) requests_.engine().metrics().CountError(status);
+  return status;
+}
+
 void AdmittedCall::End() {
   ended_.request_stop();
   place_.reset();
+  hold_.reset();
 }
 
 }  // namespace slotstore::internal

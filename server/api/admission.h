@@ -8,6 +8,7 @@
 
 #include <absl/status/statusor.h>
 
+#include "slotstore/server/access/player_accounts.h"
 #include "slotstore/server/api/requests.h"
 
 namespace slotstore::internal {
@@ -37,20 +38,29 @@ class Quota {
 // A call that the server has let in. Keep it until the call has been answered.
 class AdmittedCall {
  public:
-  AdmittedCall(Engine& engine, std::unique_ptr<Caller> caller, Quota::Place place)
+  // The last two count it against a player's limits.
+  AdmittedCall(Engine& engine, std::shared_ptr<const Caller> caller, Quota::Place place,
+               PlayerAccount::Use use, PlayerAccount::Hold hold)
       : caller_(std::move(caller)),
         place_(std::move(place)),
+        use_(use),
+        hold_(std::move(hold)),
         requests_(engine, *caller_, ended_.get_token()) {}
 
   Requests& requests() { return requests_; }
+
+  // For each of its requests, before that is decoded. It fails as PlayerAccount::Meter does.
+  absl::Status Meter(size_t bytes);
 
   // The client has cancelled the call, or is gone. Its place is free at once, work that has not
   // begun is skipped, and whatever it waits for answers it within a moment.
   void End();
 
  private:
-  const std::unique_ptr<Caller> caller_;
+  const std::shared_ptr<const Caller> caller_;
   Quota::Place place_;
+  const PlayerAccount::Use use_;
+  PlayerAccount::Hold hold_;
   std::stop_source ended_;
   Requests requests_;
 };

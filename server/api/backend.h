@@ -2,6 +2,7 @@
 
 #include <chrono>
 #include <cstdint>
+#include <map>
 #include <optional>
 #include <string>
 
@@ -9,7 +10,7 @@
 #include <google/protobuf/message.h>
 
 #include "slotstore/internal/replication.pb.h"
-#include "slotstore/server/access/tokens.h"
+#include "slotstore/server/access/authenticator.h"
 #include "slotstore/server/engine/engine.h"
 #include "slotstore/v1/admin.pb.h"
 #include "slotstore/v1/cluster.pb.h"
@@ -57,6 +58,8 @@ class ClusterControl {
   virtual const std::string& address() const = 0;
   // Why this server cannot do its part in its group, if it cannot.
   virtual absl::Status problem() const = 0;
+  // By their gRPC addresses, the web URLs of the servers that it last saw. It does not wait.
+  virtual std::map<std::string, std::string> WebUrls() const = 0;
 
   virtual void Describe(const v1::DescribeClusterRequest& request,
                         v1::DescribeClusterResponse& response, Done done) = 0;
@@ -79,7 +82,7 @@ class ClusterControl {
 struct Backend {
   Engine& engine;
   FollowerControl& follower;
-  const Tokens* tokens;     // null lets anyone do anything
+  Authenticator& authenticator;
   ClusterControl* cluster;  // null outside one
 };
 

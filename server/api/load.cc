@@ -233,7 +233,9 @@ class Loader {
     }
     const uint64_t history_id = engine_.runtime().NewId();
     const WorldInstance empty(std::make_unique<World>(), {history_id});
-    SLOTSTORE_ASSIGN_OR_RETURN(const Ancestry ancestry, empty.PrepareLoad(savegame_, history_id));
+    SLOTSTORE_ASSIGN_OR_RETURN(
+        const Ancestry ancestry,
+        empty.PrepareLoad(savegame_, history_id, TakesRules(empty.world(), request_)));
     SLOTSTORE_ASSIGN_OR_RETURN(std::unique_ptr<LoadLog> log, LogContent());
     auto create = [this, &ancestry, log = std::move(log)](Catalog::Transaction& transaction) {
       SLOTSTORE_RETURN_IF_ERROR(
@@ -267,14 +269,17 @@ class Loader {
       return Error(Reason::kLimitExceeded,
                    "the savegame needs more memory than --max-memory leaves");
     }
-    SLOTSTORE_ASSIGN_OR_RETURN(const Ancestry ancestry,
-                               hosted.instance().PrepareLoad(savegame_, engine_.runtime().NewId()));
+    const bool takes_rules = TakesRules(current, request_);
+    SLOTSTORE_ASSIGN_OR_RETURN(
+        const Ancestry ancestry,
+        hosted.instance().PrepareLoad(savegame_, engine_.runtime().NewId(), takes_rules));
     Record record;
     record.set_world_id(hosted.id());
     record.set_revision(savegame_.world->revision());
     LoadEnd& end = *record.mutable_load_end();
     end.set_load_id(log.id());
     end.set_applied(true);
+    end.set_takes_rules(takes_rules);
     WriteAncestry(ancestry, end);
     WriteAnswer(ancestry, record);
     SLOTSTORE_ASSIGN_OR_RETURN(const RecordPtr appended, log.Finish(std::move(record)));

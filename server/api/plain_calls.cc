@@ -151,6 +151,7 @@ void Serve(Requests& requests, const v1::GetObjectRequest& request, v1::GetObjec
           response.set_destroy_with_owner(attributes.destroy_with_owner);
           response.set_expires_unix_ms(attributes.expires_unix_ms);
           response.set_created(attributes.created);
+          response.set_player(attributes.player);
         }
         done(std::move(status));
       });
@@ -231,6 +232,14 @@ void Serve(Requests& requests, const v1::DropPoolRequest& request, v1::DropPoolR
            Done done) {
   CommitOne(requests, request, response, std::move(done), [&](auto&, v1::Operation& operation) {
     operation.set_drop_pool(request.pool());
+    return absl::OkStatus();
+  });
+}
+
+void Serve(Requests& requests, const v1::SetRulesRequest& request, v1::SetRulesResponse& response,
+           Done done) {
+  CommitOne(requests, request, response, std::move(done), [&](auto&, v1::Operation& operation) {
+    *operation.mutable_set_rules() = request.rules();
     return absl::OkStatus();
   });
 }

@@ -4,6 +4,7 @@
 #include "slotstore/server/api/requests.h"
 #include "slotstore/v1/objects.pb.h"
 #include "slotstore/v1/pools.pb.h"
+#include "slotstore/v1/rules.pb.h"
 #include "slotstore/v1/sessions.pb.h"
 
 namespace slotstore::internal {
@@ -28,6 +29,8 @@ void Serve(Requests& requests, const v1::CreatePoolRequest& request,
 void Serve(Requests& requests, const v1::ClearPoolRequest& request, v1::ClearPoolResponse& response,
            Done done);
 void Serve(Requests& requests, const v1::DropPoolRequest& request, v1::DropPoolResponse& response,
+           Done done);
+void Serve(Requests& requests, const v1::SetRulesRequest& request, v1::SetRulesResponse& response,
            Done done);
 void Serve(Requests& requests, const v1::DropIndexRequest& request, v1::DropIndexResponse& response,
            Done done);

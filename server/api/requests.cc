@@ -8,6 +8,7 @@
 #include "slotstore/core/contract/limits.h"
 #include "slotstore/core/contract/text.h"
 #include "slotstore/core/world/read/query_answer.h"
+#include "slotstore/server/access/player_accounts.h"
 #include "slotstore/server/engine/commit.h"
 #include "slotstore/server/engine/replica_lag.h"
 
@@ -66,9 +67,17 @@ absl::Status Requests::RequireOnServer(Right right) const {
                right == Right::kAdmin ? "administer the server" : "use every world");
 }
 
-absl::Status Requests::RequireToWatch(std::string_view world, const Selection& selection) const {
-  SLOTSTORE_ASSIGN_OR_RETURN(const Access access, Authorize(Kind::kRead, world));
-  return selection.CheckAccess(access);
+absl::StatusOr<Access> Requests::RequireToWatch(std::string_view world,
+                                                const Selection& selection) const {
+  absl::StatusOr<Access> access = Authorize(Kind::kRead, world);
+  if (access.ok()) SLOTSTORE_RETURN_IF_ERROR(selection.CheckAccess(*access));
+  return access;
+}
+
+absl::Status Requests::Work(absl::FunctionRef<void()> work) const {
+  if (PlayerAccount* account = caller_.account()) return account->Work(work);
+  work();
+  return absl::OkStatus();
 }
 
 absl::StatusOr<Retry> Requests::RetryOf(std::string_view world, std::string_view request_id,
@@ -78,8 +87,13 @@ absl::StatusOr<Retry> Requests::RetryOf(std::string_view world, std::string_view
     return Error(Reason::kLimitExceeded, "the request id is ", request_id.size(),
                  " bytes long; the limit is ", limits::kNameBytes);
   }
-  return Retry{Receipts::For(WorldOrDefault(world), request_id, content,
-                             engine_.state()->receipts().NowMs()),
+  // Each player has ids of its own, so that none can take another's, or find out that it is used.
+  const PlayerAccount* account = caller_.account();
+  const std::string of_player = account != nullptr ? Concat(std::string(limits::kNameBytes, ' '),
+                                                            account->id(), "\n", request_id)
+                                                   : "";
+  return Retry{Receipts::For(WorldOrDefault(world), account != nullptr ? of_player : request_id,
+                             content, engine_.state()->receipts().NowMs()),
                age_ms};
 }
 
@@ -159,7 +173,10 @@ void Requests::RunInSteps(WorldPtr world, Step step, Done done) {
         if (engine_.journal().stopping()) return done(engine_.journal().CheckWritable());
         if (ended_.stop_requested()) return done(CallEnded());
         absl::StatusOr<bool> finished;
-        world->RunAndWait([&] { finished = step(); });
+        world->RunAndWait([&] {
+          if (absl::Status refusal = Work([&] { finished = step(); }); !refusal.ok())
+            finished = refusal;
+        });
         if (!finished.ok() || *finished) return done(finished.status());
         RunInSteps(std::move(world), std::move(step), std::move(done));
       });
@@ -167,6 +184,7 @@ void Requests::RunInSteps(WorldPtr world, Step step, Done done) {
 
 absl::StatusOr<Access> Requests::Authorize(Kind kind, std::string_view world) const {
   SLOTSTORE_ASSIGN_OR_RETURN(Access access, caller_.In(WorldOrDefault(world)));
+  if (access.player) return access;
   SLOTSTORE_RETURN_IF_ERROR(
       access.RequireAnywhere(kind == Kind::kRead ? Right::kRead : Right::kWrite));
   return access;
@@ -200,7 +218,9 @@ absl::StatusOr<bool> Requests::Replay(const Retry& retry) const {
 
 void Requests::NoteOutcome(const Retry& retry, const absl::Status& status) const {
   if (status.ok() || !retry.receipt || retry.age_ms == 0) return;
-  if (ReasonOf(status) == Reason::kUnavailable || ReasonOf(status) == Reason::kRequestIdReused)
+  const Reason reason = ReasonOf(status);
+  if (reason == Reason::kUnavailable || reason == Reason::kRequestIdReused ||
+      reason == Reason::kRateLimited)
     return;
   engine_.state()->receipts().NoteRefusal(*retry.receipt, retry.age_ms, status);
 }
@@ -266,7 +286,12 @@ void Requests::RunInWorld(HostedWorld& world, std::unique_ptr<Call> call) {
                          [this, call = std::move(call)]() mutable { Dispatch(std::move(call)); });
   }
   absl::Status status = CheckHistory(world, seen.history_id);
-  if (status.ok()) status = call->task(world, call->access, call->retry);
+  const auto run = [&] { status = call->task(world, call->access, call->retry); };
+  if (status.ok() && call->kind == Kind::kRenewal) {
+    run();
+  } else if (status.ok()) {
+    if (absl::Status refusal = Work(run); !refusal.ok()) return call->done(std::move(refusal));
+  }
   call->slow = engine_.runtime().Now() - start >= kSlowAnswer;
   Finish(std::max(world.position(), world.dropped_at.load()), std::move(status), std::move(call));
 }
@@ -290,6 +315,7 @@ void Requests::Finish(uint64_t position, absl::Status status, std::unique_ptr<Ca
 
 void Requests::Get(const v1::GetRequest& request, size_t max_bytes, v1::GetResponse& response,
                    Done done, std::function<void()> built) {
+  if (caller_.account() != nullptr) max_bytes = std::min(max_bytes, limits::kMessageBytes);
   auto reader = [this, &request, max_bytes, &response, built = std::move(built)](
                     HostedWorld& hosted, const Access& access, Retry&) {
     response.Clear();
@@ -307,6 +333,18 @@ void Requests::Get(const v1::GetRequest& request, size_t max_bytes, v1::GetRespo
     return absl::OkStatus();
   };
   Begin(Kind::kRead, Scope::Of(request), std::move(done), std::move(reader));
+}
+
+void Requests::List(const v1::ListRequest& request, v1::ListResponse& response, Done done) {
+  if (caller_.account() == nullptr) return Inspect(request, response, std::move(done));
+  auto query = std::make_unique<std::pair<v1::QueryRequest, v1::QueryResponse>>(
+      AsQuery(request), v1::QueryResponse());
+  auto& [asked, found] = *query;
+  Query(asked, found,
+        [query = std::move(query), &response, done = std::move(done)](absl::Status status) mutable {
+          if (status.ok()) MoveIntoListing(query->second, response);
+          done(std::move(status));
+        });
 }
 
 void Requests::Query(const v1::QueryRequest& request, v1::QueryResponse& response, Done done,

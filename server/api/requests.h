@@ -75,7 +75,9 @@ class Requests {
   // PERMISSION_DENIED unless it has this right on every world.
   absl::Status RequireOnServer(Right right) const;
   // PERMISSION_DENIED unless it may read all that a watch of `selection` would send.
-  absl::Status RequireToWatch(std::string_view world, const Selection& selection) const;
+  absl::StatusOr<Access> RequireToWatch(std::string_view world, const Selection& selection) const;
+  // Runs work for which the caller holds a world. RATE_LIMITED for a player who has had its share.
+  absl::Status Work(absl::FunctionRef<void()> work) const;
   // For a request with these fields. `content` is what it asks.
   template <typename Request>
   absl::StatusOr<Retry> RetryOf(const Request& request, std::string_view content) const {
@@ -112,6 +114,7 @@ class Requests {
   // `built` is called when the response has its values, which may be long before `done`.
   void Get(const v1::GetRequest& request, size_t max_bytes, v1::GetResponse& response, Done done,
            std::function<void()> built = {});
+  void List(const v1::ListRequest& request, v1::ListResponse& response, Done done);
   // A long search goes on in steps, between which the world takes other calls.
   void Query(const v1::QueryRequest& request, v1::QueryResponse& response, Done done,
              std::function<void()> built = {});

@@ -1,6 +1,9 @@
 #include "slotstore/server/api/server_calls.h"
 
+#include <spdlog/spdlog.h>
+
 #include "slotstore/core/contract/error.h"
+#include "slotstore/core/contract/text.h"
 #include "slotstore/server/api/memory_map.h"
 
 namespace slotstore::internal {
@@ -15,6 +18,8 @@ void Operate(const Backend& backend, Requests& requests,
   response.set_primary(engine.role().primary_address());
   response.set_group(options.group);
   if (backend.cluster != nullptr) response.set_address(backend.cluster->address());
+  // A player needs no more to find its way.
+  if (requests.caller().account() != nullptr) return done(absl::OkStatus());
   response.set_durability(std::string(
       engine.log_writer().data() == nullptr ? "memory" : DurabilityName(options.durability)));
   response.set_log_position(engine.journal().last());
@@ -54,11 +59,38 @@ void Operate(const Backend& backend, Requests& /*requests*/, const v1::PromoteRe
   });
 }
 
+void Operate(const Backend& backend, Requests& /*requests*/, const v1::ListPlayersRequest& request,
+             v1::ListPlayersResponse& response, Done done) {
+  backend.authenticator.players().List(request, response);
+  done(absl::OkStatus());
+}
+
 void Operate(const Backend& backend, Requests& /*requests*/,
-             const v1::DescribeClusterRequest& request, v1::DescribeClusterResponse& response,
+             const v1::DisconnectPlayerRequest& request, v1::DisconnectPlayerResponse& response,
              Done done) {
+  if (absl::Status valid = CheckName("player", request.player()); !valid.ok()) return done(valid);
+  response.set_was_connected(backend.authenticator.players()
+                                 .Of(request.player())
+                                 ->Disconnect(std::chrono::seconds(request.refuse_seconds())));
+  spdlog::info("disconnected player {}, and refusing it for {} s", Quote(request.player()),
+               request.refuse_seconds());
+  done(absl::OkStatus());
+}
+
+void Operate(const Backend& backend, Requests& requests, const v1::DescribeClusterRequest& request,
+             v1::DescribeClusterResponse& response, Done done) {
   if (backend.cluster == nullptr) return done(absl::OkStatus());
-  backend.cluster->Describe(request, response, std::move(done));
+  if (requests.caller().account() == nullptr)
+    return backend.cluster->Describe(request, response, std::move(done));
+  // Players put no load on etcd, and do not learn how many worlds there are.
+  v1::DescribeClusterRequest stale;
+  stale.set_allow_stale(true);
+  backend.cluster->Describe(stale, response,
+                            [&response, done = std::move(done)](absl::Status status) mutable {
+                              for (v1::Group& group : *response.mutable_groups())
+                                group.clear_worlds();
+                              done(std::move(status));
+                            });
 }
 
 void Operate(const Backend& backend, Requests& /*requests*/, const v1::SwitchoverRequest& request,

@@ -12,6 +12,10 @@ void Operate(const Backend& backend, Requests& requests, const v1::DescribeServe
              v1::DescribeServerResponse& response, Done done);
 void Operate(const Backend& backend, Requests& requests, const v1::PromoteRequest& request,
              v1::PromoteResponse& response, Done done);
+void Operate(const Backend& backend, Requests& requests, const v1::ListPlayersRequest& request,
+             v1::ListPlayersResponse& response, Done done);
+void Operate(const Backend& backend, Requests& requests, const v1::DisconnectPlayerRequest& request,
+             v1::DisconnectPlayerResponse& response, Done done);
 void Operate(const Backend& backend, Requests& requests, const v1::DescribeClusterRequest& request,
              v1::DescribeClusterResponse& response, Done done);
 void Operate(const Backend& backend, Requests& requests, const v1::SwitchoverRequest& request,

@@ -124,7 +124,9 @@ Service::Service(const Backend& backend, size_t max_calls)
       client_calls_(max_calls, "open calls"),
       renewals_(max_calls, "open calls that renew a session"),
       operator_calls_(max_calls, "open calls that describe or administer it"),
-      peer_calls_(max_calls, "open calls from other servers") {
+      peer_calls_(max_calls, "open calls from other servers"),
+      player_calls_(max_calls, "open calls from players"),
+      player_renewals_(max_calls, "open calls that renew a player's session") {
   AddUnary<v1::CommitRequest, v1::CommitResponse>(
       [](Requests& requests, auto& request, auto& response, Done done) {
         if (CountCreates(request) > limits::kUnaryCreates) return done(TooLargeForUnary());
@@ -134,7 +136,10 @@ Service::Service(const Backend& backend, size_t max_calls)
       [](Requests& requests, auto& request, auto& response, Done done) {
         requests.Get(request, limits::kMessageBytes, response, std::move(done));
       });
-  AddRead<v1::ListRequest, v1::ListResponse>();
+  AddUnary<v1::ListRequest, v1::ListResponse>(
+      [](Requests& requests, auto& request, auto& response, Done done) {
+        requests.List(request, response, std::move(done));
+      });
   AddUnary<v1::QueryRequest, v1::QueryResponse>(
       [](Requests& requests, auto& request, auto& response, Done done) {
         requests.Query(request, response, std::move(done));
@@ -180,6 +185,11 @@ Service::Service(const Backend& backend, size_t max_calls)
   AddCall<v1::CreateIndexRequest, v1::CreateIndexResponse>();
   AddCall<v1::DropIndexRequest, v1::DropIndexResponse>();
 
+  AddCall<v1::SetRulesRequest, v1::SetRulesResponse>();
+  AddRead<v1::ListRulesRequest, v1::ListRulesResponse>();
+  AddServerCall<v1::ListPlayersRequest, v1::ListPlayersResponse>(Right::kAdmin);
+  AddServerCall<v1::DisconnectPlayerRequest, v1::DisconnectPlayerResponse>(Right::kAdmin);
+
   AddCall<v1::CreateWorldRequest, v1::CreateWorldResponse>();
   AddCall<v1::ListWorldsRequest, v1::ListWorldsResponse>();
   AddCall<v1::DropWorldRequest, v1::DropWorldResponse>();
@@ -197,6 +207,16 @@ Service::Service(const Backend& backend, size_t max_calls)
   AddServerCall<v1::RemoveGroupRequest, v1::RemoveGroupResponse>(Right::kAdmin);
 
   AddPeerMethods();
+  OpenToPlayers();
+}
+
+// Each of these keeps to the rules by itself, object by object.
+void Service::OpenToPlayers() {
+  for (const char* name :
+       {"Commit", "Get", "List", "Query", "Exchange", "Watch", "CreateObject", "GetObject",
+        "UpdateObject", "DestroyObject", "Reserve", "OpenSession", "KeepAlive", "CloseSession",
+        "ListSessions", "ListReferrers", "ListPools", "DescribeServer", "DescribeCluster"})
+    methods_.at(Concat(kStorePath, name)).for_players = true;
 }
 
 void Service::AddWatch() {
@@ -204,14 +224,17 @@ void Service::AddWatch() {
                        std::function<void()> wake) -> absl::StatusOr<std::unique_ptr<Feed>> {
     const auto& request = static_cast<const v1::WatchRequest&>(first);
     SLOTSTORE_RETURN_IF_ERROR(Watch::Check(request));
-    if (requests.engine().metrics().watchers.Value() >= limits::kWatchers) {
-      return Error(Reason::kLimitExceeded, "the server has its limit of ", limits::kWatchers,
-                   " watchers");
+    // Players cannot take the last places from the game's own servers.
+    const size_t most =
+        limits::kWatchers - (requests.caller().account() != nullptr ? limits::kWatchers / 10 : 0);
+    if (requests.engine().metrics().watchers.Value() >= static_cast<double>(most)) {
+      return Error(Reason::kLimitExceeded, "the server has its limit of ", most, " watchers");
     }
     const auto authorize = [&requests, world = request.world()](const Selection& selection) {
       return requests.RequireToWatch(world, selection);
     };
-    return std::make_unique<Watch>(requests.engine(), request, authorize, std::move(wake));
+    const auto meter = [&requests](absl::FunctionRef<void()> work) { return requests.Work(work); };
+    return std::make_unique<Watch>(requests.engine(), request, authorize, std::move(wake), meter);
   };
   const auto steer = [](Feed& feed, const Message& later) {
     return static_cast<Watch&>(feed).Select(static_cast<const v1::WatchRequest&>(later));
@@ -254,7 +277,8 @@ void Service::AddPeerMethods() {
                                              Method::Callers::kPeers};
 }
 
-Quota& Service::QuotaOf(Method::Callers callers) {
+Quota& Service::QuotaOf(Method::Callers callers, bool is_player) {
+  if (is_player) return callers == Method::Callers::kRenewals ? player_renewals_ : player_calls_;
   switch (callers) {
     case Method::Callers::kRenewals:
       return renewals_;
@@ -268,19 +292,41 @@ Quota& Service::QuotaOf(Method::Callers callers) {
   return client_calls_;
 }
 
+absl::StatusOr<std::shared_ptr<const Caller>> Service::Identify(std::string_view token, Port port) {
+  absl::StatusOr<std::shared_ptr<const Caller>> caller =
+      backend_.authenticator.Identify(token, port);
+  if (!caller.ok()) engine().metrics().CountError(caller.status());
+  return caller;
+}
+
 absl::StatusOr<std::unique_ptr<AdmittedCall>> Service::Admit(const Method& method,
-                                                             std::string_view authorization) {
-  std::unique_ptr<Caller> caller = backend_.tokens != nullptr
-                                       ? backend_.tokens->CallerWith(authorization)
-                                       : std::make_unique<TrustedCaller>();
-  const absl::Status known = method.callers == Method::Callers::kPeers
-                                 ? caller->CheckReplica()
-                                 : caller->OnServer().status();
-  absl::StatusOr<Quota::Place> place = known.ok() ? QuotaOf(method.callers).Take() : known;
+                                                             std::string_view authorization,
+                                                             Port port) {
+  SLOTSTORE_ASSIGN_OR_RETURN(auto caller, Identify(BearerTokenIn(authorization), port));
+  return Admit(method, std::move(caller));
+}
+
+absl::StatusOr<std::unique_ptr<AdmittedCall>> Service::Admit(const Method& method,
+                                                             std::shared_ptr<const Caller> caller) {
+  using Use = PlayerAccount::Use;
+  const bool renews = method.callers == Method::Callers::kRenewals;
+  const Use use = renews                                                       ? Use::kRenewal
+                  : std::holds_alternative<Method::Subscription>(method.shape) ? Use::kWatch
+                                                                               : Use::kCall;
+  PlayerAccount* const account = caller->account();
+  absl::Status known = method.callers == Method::Callers::kPeers ? caller->CheckReplica()
+                                                                 : caller->OnServer().status();
+  if (account != nullptr && !method.for_players)
+    known.Update(Error(Reason::kPermissionDenied, "this call is not open to players"));
+  absl::StatusOr<PlayerAccount::Hold> hold = PlayerAccount::Hold();
+  if (account != nullptr && known.ok()) known = (hold = account->Open(use)).status();
+
+  absl::StatusOr<Quota::Place> place =
+      known.ok() ? QuotaOf(method.callers, account != nullptr).Take() : known;
   if (place.ok())
-    return std::make_unique<AdmittedCall>(engine(), std::move(caller), *std::move(place));
-  if (method.callers == Method::Callers::kRenewals && known.ok())
-    engine().lease_clock().NoteRefusal();
+    return std::make_unique<AdmittedCall>(engine(), std::move(caller), *std::move(place), use,
+                                          *std::move(hold));
+  if (renews && known.ok()) engine().lease_clock().NoteRefusal();
   engine().metrics().CountError(place.status());
   return place.status();
 }
@@ -302,7 +348,7 @@ void Service::Exchange(Requests& requests, v1::ExchangeRequest& request,
       return requests.Get(request.get(), limits::kBatchBytes, *response.mutable_get(),
                           counted(get_series_), std::move(built));
     case v1::ExchangeRequest::kList:
-      return requests.Inspect(request.list(), *response.mutable_list(), counted(list_series_));
+      return requests.List(request.list(), *response.mutable_list(), counted(list_series_));
     case v1::ExchangeRequest::kQuery:
       return requests.Query(request.query(), *response.mutable_query(), counted(query_series_),
                             std::move(built));

@@ -48,6 +48,8 @@ struct Method {
   const Message* request;
   std::variant<Unary, Pipeline, Subscription, Blocking> shape;
   Callers callers = Callers::kClients;
+  // Unless it is set, a player is refused before anything of its call is read.
+  bool for_players = false;
 };
 
 // Every call that a server answers, whatever transport brings it: slotstore.v1.Store, and the
@@ -61,10 +63,19 @@ class Service {
   // By path, such as "/slotstore.v1.Store/Commit".
   const std::map<std::string, Method>& methods() const { return methods_; }
 
-  // Comes before any message of a call is read. `authorization` is the value of that header, or
-  // empty. UNAUTHENTICATED for a stranger, and UNAVAILABLE if the server has no place for the call.
+  // As Authenticator::Identify.
+  absl::StatusOr<std::shared_ptr<const Caller>> Identify(std::string_view token, Port port);
+  // Comes before any message of a call is read. UNAVAILABLE if the server has no place for the
+  // call, and RATE_LIMITED if a player has none.
   absl::StatusOr<std::unique_ptr<AdmittedCall>> Admit(const Method& method,
-                                                      std::string_view authorization);
+                                                      std::shared_ptr<const Caller> caller);
+  // Both at once. `authorization` is the value of that header, or empty.
+  absl::StatusOr<std::unique_ptr<AdmittedCall>> Admit(const Method& method,
+                                                      std::string_view authorization, Port port);
+  // Null outside a cluster.
+  const ClusterControl* cluster() const { return backend_.cluster; }
+  // What all streams hold of requests that are still arriving in fragments.
+  std::atomic<size_t>& fragmented_bytes() { return fragmented_bytes_; }
 
   // One whole request of an Exchange stream, which arrived at `start`. `built` is as for
   // Requests::Get.
@@ -92,7 +103,8 @@ class Service {
   void AddBlocking(Right right, Handler run);
   void AddWatch();
   void AddPeerMethods();
-  Quota& QuotaOf(Method::Callers callers);
+  void OpenToPlayers();
+  Quota& QuotaOf(Method::Callers callers, bool is_player);
 
   const Backend backend_;
   std::map<std::string, Method> methods_;
@@ -106,6 +118,9 @@ class Service {
   Quota renewals_;
   Quota operator_calls_;
   Quota peer_calls_;
+  Quota player_calls_;
+  Quota player_renewals_;
+  std::atomic<size_t> fragmented_bytes_ = 0;
   Quota blocking_calls_{limits::kTransfers, "saves, loads and transfers"};
   Quota arrivals_{limits::kTransfers, "arriving worlds"};
   Quota deliveries_{limits::kTransfers, "arriving transfers"};

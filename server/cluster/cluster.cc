@@ -32,9 +32,20 @@ Cluster::Cluster(const ClusterOptions& options, Credentials credentials, Engine&
   self.set_id(credentials.member_id);
   self.set_name(engine.options().name);
   self.set_address(address_);
+  self.set_web_url(options.web_url);
   self.set_goes_on_alone(options.goes_on_alone);
   member_ = std::make_unique<Member>(std::move(self), options.lease_ttl, engine, follower,
                                      metadata_, placement_);
+}
+
+std::map<std::string, std::string> Cluster::WebUrls() const {
+  std::map<std::string, std::string> urls;
+  for (const auto& [name, view] : metadata_.LastSeen()) {
+    for (const auto& [id, member] : view.members) {
+      if (!member->web_url().empty()) urls[member->address()] = member->web_url();
+    }
+  }
+  return urls;
 }
 
 void Cluster::Describe(const v1::DescribeClusterRequest& request,

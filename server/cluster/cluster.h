@@ -16,6 +16,7 @@ struct ClusterOptions {
   std::vector<std::string> etcd;  // empty outside a cluster
   std::string etcd_prefix = "/slotstore/";
   std::string advertise;
+  std::string web_url;  // empty if browsers cannot reach it
   std::chrono::seconds lease_ttl{5};
   bool goes_on_alone = false;
 };
@@ -34,6 +35,7 @@ class Cluster final : public ClusterControl {
 
   const std::string& address() const override { return address_; }
   absl::Status problem() const override { return member_->problem(); }
+  std::map<std::string, std::string> WebUrls() const override;
   Member& member() { return *member_; }
   void Describe(const v1::DescribeClusterRequest& request, v1::DescribeClusterResponse& response,
                 Done done) override;

@@ -69,6 +69,7 @@ v1::Group GroupView::Describe() const {
     v1::Member& member = *group.add_members();
     member.set_name(member_name);
     member.set_address(address);
+    if (members.contains(id)) member.set_web_url(members.at(id)->web_url());
     member.set_role(id == leader->id() ? v1::Member::ROLE_PRIMARY
                     : Holds(id)        ? v1::Member::ROLE_STANDBY
                                        : v1::Member::ROLE_REPLICA);

@@ -36,14 +36,17 @@ absl::Status CommitBatch(Engine& engine, HostedWorld& hosted, v1::CommitRequest&
   record.set_revision(committed->change.revision());
   record.set_needs_filtering(NeedsFiltering(committed->change));
   committed->change.SerializeToString(record.mutable_change());
-  record.set_had_events(!committed->events.empty());
+  const bool has_events = !committed->events.empty();
+  record.set_had_events(has_events);
+  record.set_sets_rules(committed->undo.rules != nullptr);
   record.mutable_events()->Swap(&committed->events);
   if (receipt) {
     write_answer(response, *receipt);
     *record.mutable_receipt() = *std::move(receipt);
   }
   const absl::StatusOr<RecordPtr> appended = engine.journal().Append(
-      std::move(record), hosted.watchers.Note(hosted.world(), committed->change, committed->undo));
+      std::move(record),
+      hosted.watchers.Note(hosted.world(), committed->change, committed->undo, has_events));
   if (!appended.ok()) {
     hosted.world().Revert(std::move(committed->undo));
     return appended.status();

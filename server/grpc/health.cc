@@ -2,8 +2,8 @@
 
 #include "slotstore/core/contract/error.h"
 #include "slotstore/internal/health.pb.h"
-#include "slotstore/server/grpc/feed_stream.h"
-#include "slotstore/server/grpc/unary_call.h"
+#include "slotstore/server/streams/feed_stream.h"
+#include "slotstore/server/streams/unary_call.h"
 
 namespace slotstore::internal {
 namespace {

@@ -77,6 +77,111 @@ void AddAccessFlags(CLI::App& app, Flags& flags) {
                "Listen beyond loopback without tokens or client certificates");
 }
 
+// For a number or a number of seconds, whose present value is the default.
+template <typename Count>
+void AddCount(CLI::App& app, const char* flag, Count& value, uint64_t most, const char* help) {
+  const auto read = [flag, &value, most](const std::string& text) {
+    value = Count(NumberOrThrow(flag, ParseWholeNumber(text, 1, most)));
+  };
+  app.add_option_function<std::string>(flag, read, help)
+      ->type_name("N")
+      ->default_str(Concat(value / Count(1)));
+}
+
+Url UrlOrThrow(const char* flag, const std::string& text) {
+  const absl::StatusOr<Url> url = Url::Parse(text);
+  if (!url.ok()) throw CLI::ValidationError(flag, std::string(ErrorText(url.status())));
+  return *url;
+}
+
+void AddWebFlags(CLI::App& app, Flags& flags) {
+  WebOptions& web = flags.web;
+  AddAddress(app, "--web-listen", web.listen, "Where to serve HTTP and WebSocket; off by default");
+  const auto read_origins = [&web](const std::vector<std::string>& texts) {
+    for (const std::string& text : texts) {
+      for (const absl::string_view part : absl::StrSplit(text, ',')) {
+        const Url url = UrlOrThrow("--web-origin", std::string(absl::StripAsciiWhitespace(part)));
+        if (!url.path.empty())
+          throw CLI::ValidationError("--web-origin",
+                                     "an origin has no path; write " + url.origin());
+        web.origins.push_back(url);
+      }
+    }
+  };
+  app.add_option_function<std::vector<std::string>>(
+         "--web-origin", read_origins,
+         "A site whose pages may call it; repeat it, or put commas between")
+      ->type_name("URL")
+      ->allow_extra_args(false);
+  app.add_option_function<std::string>(
+         "--web-advertise",
+         [&web](const std::string& text) { web.advertise = UrlOrThrow("--web-advertise", text); },
+         "Where browsers reach it: for redirects, and as an allowed Host")
+      ->type_name("URL");
+  app.add_flag("--web-players-only", flags.web_players_only, "Accept only players' tokens there");
+  AddFile(app, "--web-tls-cert", flags.web_tls_cert,
+          "The web port's certificate, in place of --tls-cert");
+  AddFile(app, "--web-tls-key", flags.web_tls_key, "That certificate's key");
+  AddCount(app, "--web-anonymous-per-address", web.anonymous_per_address,
+           limits::kAnonymousConnections, "Connections from one address that have yet to sign in");
+  AddCount(app, "--web-sign-in-seconds", web.sign_in_time, 3600, "How long they have to do so");
+  AddCount(app, "--web-silence-seconds", web.silence_time, 3600,
+           "How long a socket may answer no ping, or read nothing");
+}
+
+void AddPlayerFlags(CLI::App& app, Flags& flags) {
+  constexpr uint64_t kMost = 1'000'000'000;
+  AddFile(app, "--player-secret-file", flags.player_secret_file,
+          "Accept players' JWTs that this secret signs (HS256); SIGHUP reads it again");
+  AddFile(app, "--player-jwks", flags.player_jwks,
+          "The same for the public keys of this JWK Set (RS256 and ES256)");
+  app.add_option("--player-issuer", flags.player_issuer, "Require this \"iss\" of them")
+      ->type_name("TEXT")
+      ->check(NotEmpty("the issuer"));
+  app.add_option("--player-audience", flags.player_audience, "Require this \"aud\" of them")
+      ->type_name("TEXT")
+      ->check(NotEmpty("the audience"));
+  PlayerLimits& each = flags.player_limits;
+  AddCount(app, "--player-calls-per-second", each.calls_per_second, kMost,
+           "The calls that each player may make");
+  AddSize(app, "--player-bytes-per-second", each.bytes_per_second, "What each player may send")
+      ->default_str("1MiB");
+  AddCount(app, "--player-work-ms-per-second", each.work_ms_per_second, kMost,
+           "The processor time for which each player may hold a world");
+  AddSize(app, "--player-message-bytes", each.message_bytes,
+          "A player's largest request, and how far it may grow a value")
+      ->default_str("256KiB");
+  AddCount(app, "--player-sockets", each.sockets, kMost,
+           "The WebSockets that each player may have");
+  AddCount(app, "--player-watches", each.watches, kMost, "The watches that each player may have");
+  AddCount(app, "--player-objects", each.objects, kMost,
+           "The objects that each player may have in a world");
+  AddCount(app, "--player-sessions", each.sessions, limits::kSessions,
+           "The sessions that each player may have in a world");
+}
+
+// After the variables and the file have had their say.
+void CheckWebAndPlayerFlags(const CLI::App& app, const Flags& flags) {
+  const bool has_keys = !flags.player_secret_file.empty() || !flags.player_jwks.empty();
+  for (const CLI::Option* option : app.get_options()) {
+    const std::string flag = option->get_name();
+    if (!option->empty() && flag.starts_with("--web-") && flags.web.listen.empty())
+      throw CLI::ValidationError(flag + " needs --web-listen");
+    if (!option->empty() &&
+        (flag.starts_with("--player-") ||
+         (flag == "--web-players-only" && flags.web_players_only)) &&
+        !has_keys)
+      throw CLI::ValidationError(flag + " needs --player-secret-file or --player-jwks");
+  }
+  if (flags.web_tls_cert.empty() != flags.web_tls_key.empty())
+    throw CLI::ValidationError("--web-tls-cert and --web-tls-key need each other");
+  const PlayerLimits& each = flags.player_limits;
+  if (each.bytes_per_second == 0 || each.message_bytes < limits::kKiB ||
+      each.message_bytes > limits::kMessageBytes)
+    throw CLI::ValidationError(
+        "--player-message-bytes is from 1KiB to 4MiB, and --player-bytes-per-second above 0");
+}
+
 void AddClusterFlags(CLI::App& app, Flags& flags) {
   ClusterOptions& cluster = flags.cluster;
   const auto read_endpoints = [&cluster](const std::string& text) {
@@ -274,6 +379,8 @@ std::variant<Flags, int> ParseFlags(int argc, char** argv) {
       ->capture_default_str()
       ->check(CLI::IsMember({"text", "json"}).description(""));
   AddAccessFlags(app, flags);
+  AddWebFlags(app, flags);
+  AddPlayerFlags(app, flags);
   AddClusterFlags(app, flags);
 
   CLI::App& verify = *app.add_subcommand("verify", "Check a stopped server's data directory");
@@ -305,6 +412,7 @@ std::variant<Flags, int> ParseFlags(int argc, char** argv) {
       if (DurabilityName(each) == durability) engine.durability = each;
     }
     CheckClusterFlags(app, flags);
+    CheckWebAndPlayerFlags(app, flags);
   } catch (const CLI::Success& help) {
     return app.exit(help);
   } catch (const CLI::ParseError& error) {

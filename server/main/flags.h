@@ -5,6 +5,7 @@
 
 #include "slotstore/server/cluster/cluster.h"
 #include "slotstore/server/engine/engine.h"
+#include "slotstore/server/web/web_listener.h"
 
 namespace slotstore::internal {
 
@@ -28,6 +29,16 @@ struct Flags {
   std::string etcd_tls_ca;
   std::string etcd_tls_cert;
   std::string etcd_tls_key;
+  std::string web_tls_cert;
+  std::string web_tls_key;
+  std::string player_secret_file;
+  std::string player_jwks;
+
+  std::string player_issuer;
+  std::string player_audience;
+  PlayerLimits player_limits;
+  WebOptions web;
+  bool web_players_only = false;
   bool allow_unauthenticated = false;
   EngineOptions engine;
   ClusterOptions cluster;

@@ -95,7 +95,7 @@ Sample TakeSample(Engine& engine, const Follower& follower, Cluster* cluster) {
 void AwaitStop(const sigset_t& signals, Protection& protection) {
   for (int received = 0; received != SIGTERM && received != SIGINT;) {
     received = sigwaitinfo(&signals, nullptr);
-    if (received == SIGHUP) protection.ReloadTokens();
+    if (received == SIGHUP) protection.Reload();
   }
 }
 
@@ -112,6 +112,7 @@ struct Front {
   Protection protection;
   SystemRuntime runtime;
   std::unique_ptr<Listener> listener;
+  std::unique_ptr<WebListener> web;  // null without a web port
   ClusterOptions cluster;
   std::string member_id;
 };
@@ -138,7 +139,8 @@ absl::Status Run(Engine& engine, Front& front, Address grpc_address, Address met
         engine, follower);
   }
   joined = cluster.get();
-  const Backend backend{engine, follower, front.protection.tokens(), cluster.get()};
+  Authenticator authenticator(front.protection.callers(), front.runtime, engine.metrics());
+  const Backend backend{engine, follower, authenticator, cluster.get()};
   const std::jthread transfer_recovery([&](const std::stop_token& stop) {
     absl::Notification stopped;
     const std::stop_callback notify(stop, [&] { stopped.Notify(); });
@@ -147,21 +149,27 @@ absl::Status Run(Engine& engine, Front& front, Address grpc_address, Address met
       recovery.RunRound();
   });
   Service service(backend);
-  // Its calls use all of the above, so it goes first.
+  // Their calls use all of the above, so they go first.
+  const std::unique_ptr<WebListener> web = std::move(front.web);
   const std::unique_ptr<Listener> listener = std::move(front.listener);
   listener->Serve(service);
-  const Reaper reaper(engine, [&](Task task) { listener->Probe(std::move(task)); });
+  if (web) web->Serve(service);
+  const Reaper reaper(engine, [&](Task task) {
+    if (!web) return listener->Probe(std::move(task));
+    listener->Probe([&web, task = std::move(task)]() mutable { web->Probe(std::move(task)); });
+  });
 
   grpc_address.port = listener->port();
   metrics_address.port = exporter->port();
   std::cout << "ready grpc=" << grpc_address.ToString() << " metrics=" << metrics_address.ToString()
-            << "\n"
+            << (web ? " web=" + web->address().ToString() : "") << "\n"
             << std::flush;
 
   AwaitStop(signals, front.protection);
   spdlog::info("stopping");
   listener->BeginStopping();
   if (cluster) cluster->member().Leave();
+  if (web) web->BeginStopping();
   follower.Stop();
   checkpointer.reset();
   engine.Stop();
@@ -181,12 +189,20 @@ absl::Status Serve(const Flags& flags) {
   if (grpc_address.port != 0 && grpc_address.ToString() == metrics_address.ToString()) {
     return Error(Reason::kIoError, "--listen and --metrics-listen are both ", flags.listen);
   }
+  std::optional<Address> web_address;
+  if (!flags.web.listen.empty()) {
+    SLOTSTORE_ASSIGN_OR_RETURN(web_address, ListeningAddress("--web-listen", flags.web.listen));
+  }
   MaskSignals(SIG_BLOCK);
   Front front{Protection(flags)};
-  SLOTSTORE_RETURN_IF_ERROR(front.protection.SetUp(grpc_address));
+  SLOTSTORE_RETURN_IF_ERROR(front.protection.SetUp(grpc_address, web_address));
   SLOTSTORE_ASSIGN_OR_RETURN(
       front.listener,
       Listener::Start(grpc_address.ToString(), front.protection.tls(), front.runtime.services()));
+  if (web_address) {
+    SLOTSTORE_ASSIGN_OR_RETURN(
+        front.web, WebListener::Start(*web_address, flags.web, front.protection.web_tls()));
+  }
   // A recovery may be cut short at any point.
   MaskSignals(SIG_UNBLOCK, {SIGTERM, SIGINT});
 
@@ -199,6 +215,7 @@ absl::Status Serve(const Flags& flags) {
 
   EngineOptions options = flags.engine;
   front.cluster = flags.cluster;
+  if (front.web) front.cluster.web_url = front.web->url();
   if (!options.group.empty()) {
     std::string& advertise = front.cluster.advertise;
     if (advertise.empty())

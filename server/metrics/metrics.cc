@@ -1,5 +1,7 @@
 #include "slotstore/server/metrics/metrics.h"
 
+#include <array>
+
 #include "slotstore/core/contract/error.h"
 
 namespace slotstore::internal {
@@ -32,6 +34,12 @@ prometheus::Histogram& AddTimer(prometheus::Registry& registry, const char* name
                                 const char* help) {
   return AddFamily<prometheus::Histogram>(registry, name, help).Add({}, SecondsBuckets());
 }
+
+// In the order of their enums.
+constexpr std::array kPlayerLimitNames = {"calls",      "bytes",   "work",
+                                          "open_calls", "watches", "sockets"};
+constexpr std::array kWebRefusalNames = {"origin",  "host",        "token",         "malformed",
+                                         "timeout", "slow_reader", "address_limit", "server_limit"};
 
 prometheus::Labels ReasonLabel(Reason reason) {
   return {{"reason", std::string(ReasonName(reason))}};
@@ -79,11 +87,26 @@ Metrics::Metrics()
       etcd_failures(AddCounter(*registry, "etcd_failures_total", "Calls to etcd that failed.")),
       move_pause_seconds(AddTimer(*registry, "move_pause_seconds",
                                   "How long a world that left this server was not served.")),
+      players(AddGauge(*registry, "players", "Players with a socket or a watch open.")),
+      web_connections(
+          AddGauge(*registry, "web_connections", "Connections to the web port, sockets included.")),
+      web_sockets(AddGauge(*registry, "web_sockets", "WebSockets that have signed in.")),
+      web_received_bytes(AddCounter(*registry, "web_received_bytes_total",
+                                    "Messages and bodies received on the web port.")),
+      web_sent_bytes(AddCounter(*registry, "web_sent_bytes_total",
+                                "Messages and bodies sent on the web port.")),
       requests_(AddFamily<prometheus::Counter>(*registry, "requests_total", "Calls answered.")),
       request_seconds_(AddFamily<prometheus::Histogram>(
           *registry, "request_seconds", "Time from a call's arrival to its answer.")),
       request_errors_(AddFamily<prometheus::Counter>(*registry, "request_errors_total",
-                                                     "Calls answered with an error.")) {
+                                                     "Calls answered with an error.")),
+      player_refusals_(AddFamily<prometheus::Counter>(
+          *registry, "player_refusals_total", "Times that a player was told RATE_LIMITED.")),
+      web_refusals_(AddFamily<prometheus::Counter>(
+          *registry, "web_refusals_total",
+          "Requests and connections that the web port turned away or closed.")) {
+  for (const char* limit : kPlayerLimitNames) player_refusals_.Add({{"limit", limit}});
+  for (const char* cause : kWebRefusalNames) web_refusals_.Add({{"cause", cause}});
   for (const Reason reason : AllReasons()) request_errors_.Add(ReasonLabel(reason));
 }
 
@@ -98,6 +121,18 @@ void Metrics::Method::Record(const absl::Status& status,
   metrics_.all_requests.fetch_add(1, std::memory_order_relaxed);
   duration_.Observe(SecondsSince(start));
   if (!status.ok()) metrics_.CountError(status);
+}
+
+std::string Metrics::NameOf(PlayerLimit limit) {
+  return kPlayerLimitNames.at(static_cast<size_t>(limit));
+}
+
+void Metrics::Count(PlayerLimit limit) {
+  player_refusals_.Add({{"limit", NameOf(limit)}}).Increment();
+}
+
+void Metrics::Count(WebRefusal cause) {
+  web_refusals_.Add({{"cause", kWebRefusalNames.at(static_cast<size_t>(cause))}}).Increment();
 }
 
 void Metrics::CountError(const absl::Status& status) {

@@ -36,6 +36,23 @@ class Metrics {
   Metrics();
   void CountError(const absl::Status& status);
 
+  // The limits that refuse a player for the time being, and their names in errors and labels.
+  enum class PlayerLimit { kCalls, kBytes, kWork, kOpenCalls, kWatches, kSockets };
+  static std::string NameOf(PlayerLimit limit);
+  void Count(PlayerLimit limit);
+  // Why the web port turned a request away, or closed a connection.
+  enum class WebRefusal {
+    kOrigin,
+    kHost,
+    kToken,
+    kMalformed,
+    kTimeout,
+    kSlowReader,
+    kAddressLimit,
+    kServerLimit
+  };
+  void Count(WebRefusal cause);
+
   const std::shared_ptr<prometheus::Registry> registry;
 
   prometheus::Counter& stale_lookups;
@@ -62,12 +79,19 @@ class Metrics {
   prometheus::Counter& failovers;
   prometheus::Counter& etcd_failures;
   prometheus::Histogram& move_pause_seconds;
+  prometheus::Gauge& players;
+  prometheus::Gauge& web_connections;
+  prometheus::Gauge& web_sockets;
+  prometheus::Counter& web_received_bytes;
+  prometheus::Counter& web_sent_bytes;
   std::atomic<uint64_t> all_requests = 0;
 
  private:
   prometheus::Family<prometheus::Counter>& requests_;
   prometheus::Family<prometheus::Histogram>& request_seconds_;
   prometheus::Family<prometheus::Counter>& request_errors_;
+  prometheus::Family<prometheus::Counter>& player_refusals_;
+  prometheus::Family<prometheus::Counter>& web_refusals_;
 };
 
 }  // namespace slotstore::internal

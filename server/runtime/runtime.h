@@ -38,6 +38,8 @@ class Runtime {
   virtual uint64_t MonotonicClockId() const = 0;
   // The wall clock, which may be stepped at any time. It only says when objects expire.
   virtual uint64_t UnixMs() const = 0;
+  // The processor time that this thread has used. Only differences mean anything.
+  virtual Duration ThreadTime() const { return Now().time_since_epoch(); }
   // Random, and never 0.
   virtual uint64_t NewId() = 0;
 

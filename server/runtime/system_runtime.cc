@@ -2,6 +2,7 @@
 
 #include <xxhash.h>
 
+#include <ctime>
 #include <fstream>
 #include <sstream>
 
@@ -33,6 +34,12 @@ uint64_t SystemRuntime::MonotonicClockId() const {
 uint64_t SystemRuntime::UnixMs() const {
   const auto now = std::chrono::system_clock::now().time_since_epoch();
   return std::chrono::duration_cast<std::chrono::milliseconds>(now).count();
+}
+
+Duration SystemRuntime::ThreadTime() const {
+  timespec used{};
+  clock_gettime(CLOCK_THREAD_CPUTIME_ID, &used);
+  return std::chrono::seconds(used.tv_sec) + std::chrono::nanoseconds(used.tv_nsec);
 }
 
 uint64_t SystemRuntime::NewId() { return absl::BitGen()() | 1; }

@@ -13,6 +13,7 @@ class SystemRuntime : public Runtime {
   Time Now() const override { return Time::clock::now(); }
   uint64_t MonotonicClockId() const override;
   uint64_t UnixMs() const override;
+  Duration ThreadTime() const override;
   uint64_t NewId() override;
   Executor& workers() override { return workers_; }
   Executor& services() override { return services_; }

@@ -42,9 +42,20 @@ void AppendEncodedChange(std::string_view effects, std::string_view events, std:
 
 absl::StatusOr<RegisteredSelection> RegisteredSelection::Open(HostedWorld& world,
                                                               const v1::WatchRequest& request,
-                                                              const AuthorizeSelection& authorize) {
+                                                              bool asked,
+                                                              const AuthorizeSelection& authorize,
+                                                              const MeterWork& meter) {
   RegisteredSelection opened{{Selection(request), request.selection_id()}};
-  SLOTSTORE_RETURN_IF_ERROR(opened.active.Open(world.world(), world.watchers.views(), authorize));
+  SLOTSTORE_ASSIGN_OR_RETURN(const Access access, authorize(opened.active.selection));
+  if (access.player && asked)
+    SLOTSTORE_RETURN_IF_ERROR(opened.active.selection.RequireRules(world.world()));
+  absl::Status status;
+  const auto open = [&] {
+    status = opened.active.Open(world.world(), world.watchers.views(), authorize);
+  };
+  if (meter) SLOTSTORE_RETURN_IF_ERROR(meter(open));
+  if (!meter) open();
+  SLOTSTORE_RETURN_IF_ERROR(status);
   if (opened.active.view) world.Publish();
   opened.registration = std::make_unique<WatcherRegistry::Registration>(world.watchers, request);
   return opened;
@@ -52,7 +63,7 @@ absl::StatusOr<RegisteredSelection> RegisteredSelection::Open(HostedWorld& world
 
 ChangeStream::ChangeStream(Engine& engine, HostedWorld& world, const v1::WatchRequest& request,
                            RegisteredSelection selection, RequestedSelection& requested,
-                           const AuthorizeSelection& authorize,
+                           const AuthorizeSelection& authorize, const MeterWork& meter,
                            std::optional<uint64_t> resume_after, std::function<void()> wake)
     : engine_(engine),
       world_(world.shared_from_this()),
@@ -61,6 +72,7 @@ ChangeStream::ChangeStream(Engine& engine, HostedWorld& world, const v1::WatchRe
       tick_ms_(request.tick_ms()),
       requested_(requested),
       authorize_(authorize),
+      meter_(meter),
       active_(std::move(selection.active)),
       registration_(std::move(selection.registration)),
       backlog_(engine.journal(), world, resume_after.value_or(world.world().revision()),
@@ -70,13 +82,15 @@ void ChangeStream::Doze() {
   if (!selection().follows_no_pool() || tick_ms_ != 0 || reselection_) return;
   backlog_.WakeOnlyFor([view_id = active_.view_id(),
                         has_topics = !selection().topics().empty()](const Journal::Entry& entry) {
-    return ReachesView(entry, view_id) || (has_topics && entry.record->had_events());
+    return ReachesView(entry, view_id) || (has_topics && entry.record->had_events()) ||
+           entry.record->sets_rules();
   });
 }
 
 ChangeStream::Step ChangeStream::Next() {
-  Step step{.resync = BeginReselection()};
-  if (step.resync) return step;
+  Step step;
+  BeginReselection(step);
+  if (step.resync || !step.refusal.ok()) return step;
   const uint64_t start = revision();
   const uint64_t end = ChooseEnd(step);
   std::string message;
@@ -88,6 +102,7 @@ ChangeStream::Step ChangeStream::Next() {
   if (reselection_ && reselection_->change.revision() == revision()) {
     active_.ReplaceWith(std::move(reselection_->next.active));
     registration_ = std::move(reselection_->next.registration);
+    receive_rules_.reset();
     *response.mutable_reselection() = std::move(reselection_->change);
     reselection_.reset();
   }
@@ -104,31 +119,34 @@ ChangeStream::Step ChangeStream::Next() {
   return step;
 }
 
-std::optional<SnapshotCause> ChangeStream::BeginReselection() {
+void ChangeStream::BeginReselection(Step& step) {
   const Journal& journal = engine_.journal();
   if (reselection_ && journal.failed() &&
       reselection_->position > journal.reached(Horizon::kStored))
-    return v1::SnapshotPart::CAUSE_FELL_BEHIND;
-  if (!requested_.pending() || reselection_) return std::nullopt;
-  std::optional<SnapshotCause> resync;
+    step.resync = v1::SnapshotPart::CAUSE_FELL_BEHIND;
+  if (!requested_.pending() || reselection_) return;
   world_->RunAndWait([&] {
     // Otherwise the records that are on their way bring another chance.
     if (world_->history_id() != history_id_ || world_->world().revision() < revision()) return;
-    // If the new selection is refused, starting again with it gives the watcher the error.
-    auto next = RegisteredSelection::Open(*world_, requested_.Take(), authorize_);
+    const auto [request, asked] = requested_.Take();
+    auto next = RegisteredSelection::Open(*world_, request, asked, authorize_, meter_);
+    step.refusal = next.status();
+    // A change of rules that does not concern a player is not told to it.
+    if (!next.ok() ||
+        (!asked && next->active.view == active_.view && next->active.selection.SameAs(selection())))
+      return;
     std::optional<v1::Change> change;
-    if (next.ok() && world_->watchers.views().CanResume(world_->world(), selection(),
-                                                        active_.view_id(), revision())) {
+    if (world_->watchers.views().CanResume(world_->world(), selection(), active_.view_id(),
+                                           revision())) {
       change = Reselect(world_->world(), {selection(), active_.members()},
                         {next->active.selection, next->active.members()});
     }
     if (change) {
       reselection_ = {*std::move(next), *std::move(change), world_->position()};
     } else {
-      resync = v1::SnapshotPart::CAUSE_RESELECTED;
+      step.resync = v1::SnapshotPart::CAUSE_RESELECTED;
     }
   });
-  return resync;
 }
 
 uint64_t ChangeStream::ChooseEnd(Step& step) {
@@ -165,6 +183,9 @@ void ChangeStream::AppendChange(size_t count, std::string& message) {
     active_.pool_ids = encoded->pool_ids;
   }
   AppendEncodedChange(effects, EventsOf(entries), message);
+  if (selection().player() &&
+      std::ranges::any_of(entries, [](const auto& entry) { return entry.record->sets_rules(); }))
+    requested_.Refresh();
   backlog_.Take(count);
 }
 
@@ -174,10 +195,19 @@ std::string ChangeStream::EventsOf(std::span<const Journal::Entry> entries) {
   for (const Journal::Entry& entry : entries) {
     // A record that was read back from the log has lost them.
     events_missed_ |= entry.record->had_events() && entry.record->events().empty();
-    selection().AddEvents(entry.record->events(), change);
+    for (const v1::Event& event : entry.record->events()) {
+      if (selection().KeepsEvent(event) && MayReceive(event, entry)) *change.add_events() = event;
+    }
   }
   if (!change.events().empty()) change.set_revision(entries.back().record->revision());
   return change.SerializeAsString();
+}
+
+bool ChangeStream::MayReceive(const v1::Event& event, const Journal::Entry& entry) {
+  if (!selection().player()) return true;
+  if (!entry.overwritten || !entry.overwritten->rules) return false;
+  if (!receive_rules_) receive_rules_ = std::make_unique<RuleChecker>(selection().player());
+  return receive_rules_->Allows(Rule::kReceive, entry.overwritten->rules, event);
 }
 
 v1::WatchResponse ChangeStream::WithHeader() const {

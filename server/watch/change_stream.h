@@ -14,14 +14,19 @@ namespace slotstore::internal {
 
 // Says whether a watcher may see a selection. It is asked around each message, since a token can
 // lose its rights at any time. Thread-safe.
-using AuthorizeSelection = std::function<absl::Status(const Selection&)>;
+using AuthorizeSelection = std::function<absl::StatusOr<Access>(const Selection&)>;
+
+// Runs work for which a watcher holds its world, or refuses it as Caller::Work does. Thread-safe.
+using MeterWork = std::function<absl::Status(absl::FunctionRef<void()> work)>;
 
 // A selection, with the world's registry doing for it what it needs.
 struct RegisteredSelection {
-  // From inside a task of the world. It fails as ActiveSelection::Open does.
+  // From inside a task of the world. It fails as ActiveSelection::Open does. If a player has just
+  // `asked` for it, it also fails for a pool or topic that has no rule. Later, those only drop out.
   static absl::StatusOr<RegisteredSelection> Open(HostedWorld& world,
-                                                  const v1::WatchRequest& request,
-                                                  const AuthorizeSelection& authorize);
+                                                  const v1::WatchRequest& request, bool asked,
+                                                  const AuthorizeSelection& authorize,
+                                                  const MeterWork& meter);
 
   ActiveSelection active;
   std::unique_ptr<WatcherRegistry::Registration> registration;
@@ -39,14 +44,15 @@ class ChangeStream {
     Time due = Time::max();   // when the next tick has something to send
     // The stream has ended, and after this message the watcher needs a snapshot.
     std::optional<SnapshotCause> resync;
+    absl::Status refusal;  // of a new selection, which ends the watch
   };
 
   // From inside a task of the world. The watcher has `resume_after`, or without it is sent a
-  // snapshot of the world as it is now. `requested` and `authorize` outlive the stream.
+  // snapshot of the world as it is now. `requested`, `authorize` and `meter` outlive the stream.
   ChangeStream(Engine& engine, HostedWorld& world, const v1::WatchRequest& request,
                RegisteredSelection selection, RequestedSelection& requested,
-               const AuthorizeSelection& authorize, std::optional<uint64_t> resume_after,
-               std::function<void()> wake);
+               const AuthorizeSelection& authorize, const MeterWork& meter,
+               std::optional<uint64_t> resume_after, std::function<void()> wake);
 
   Step Next();
   // For a watcher of queries alone, while a timer will call Next anyway: until then, revisions
@@ -69,14 +75,16 @@ class ChangeStream {
     uint64_t position = 0;
   };
 
-  // Returns a cause if only a snapshot can bring the watcher to its new selection.
-  std::optional<SnapshotCause> BeginReselection();
+  // Sets the step's `resync` if only a snapshot can bring the watcher to its new selection.
+  void BeginReselection(Step& step);
   // Reads on, and returns the last revision to send now, which may be one that the watcher has.
   uint64_t ChooseEnd(Step& step);
   // Moves the first `count` revisions of the backlog into `message`, as one change.
   void AppendChange(size_t count, std::string& message);
   // An encoded v1::Change with the selected events of these revisions; empty if there are none.
   std::string EventsOf(std::span<const Journal::Entry> entries);
+  // By the rules of the event's own revision.
+  bool MayReceive(const v1::Event& event, const Journal::Entry& entry);
 
   Engine& engine_;
   const WorldPtr world_;
@@ -85,11 +93,13 @@ class ChangeStream {
   const uint32_t tick_ms_;
   RequestedSelection& requested_;
   const AuthorizeSelection& authorize_;
+  const MeterWork& meter_;
 
   ActiveSelection active_;
   std::unique_ptr<WatcherRegistry::Registration> registration_;
   std::optional<Reselection> reselection_;
   ChangeBacklog backlog_;
+  std::unique_ptr<RuleChecker> receive_rules_;  // for a player, once an event has come
   int64_t last_tick_ = -1;
   bool events_missed_ = false;  // and the watcher is yet to be told
 };

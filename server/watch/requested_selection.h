@@ -18,20 +18,28 @@ class RequestedSelection {
   void Set(const v1::WatchRequest& later) {
     const MutexLock lock(mutex_);
     Selection::Copy(later, request_);
-    pending_ = true;
+    asked_ = pending_ = true;
   }
-  // Whether it has been set since the last Take.
+
+  // For a player whose claims or rules have changed, so that the same request may select more or
+  // less.
+  void Refresh() { pending_ = true; }
+  // Whether it has been set or refreshed since the last Take.
   bool pending() const { return pending_; }
-  // The watch's first request, with the latest selection in it.
-  v1::WatchRequest Take() {
+  struct Taken {
+    v1::WatchRequest request;  // the watch's first, with the latest selection in it
+    bool asked;                // the watcher has sent one since the last Take
+  };
+  Taken Take() {
     const MutexLock lock(mutex_);
     pending_ = false;
-    return request_;
+    return {request_, std::exchange(asked_, false)};
   }
 
  private:
   Mutex mutex_;
   v1::WatchRequest request_ ABSL_GUARDED_BY(mutex_);
+  bool asked_ ABSL_GUARDED_BY(mutex_) = false;
   std::atomic<bool> pending_ = false;
 };
 

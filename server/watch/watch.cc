@@ -12,6 +12,8 @@ constexpr uint32_t kLeastHeartbeatMs = 100;
 constexpr uint32_t kUntoldRevisionMs = 250;
 // How often a replica looks for a world that the watcher has already seen on the primary.
 constexpr auto kMissingWorldPoll = std::chrono::milliseconds(20);
+// How soon a quiet watch ends once its player's token has, or an operator has disconnected it.
+constexpr auto kPlayerCheck = std::chrono::seconds(1);
 
 }  // namespace
 
@@ -26,10 +28,11 @@ absl::Status Watch::Check(const v1::WatchRequest& request) {
 }
 
 Watch::Watch(Engine& engine, v1::WatchRequest request, AuthorizeSelection authorize,
-             std::function<void()> wake)
+             std::function<void()> wake, MeterWork meter)
     : engine_(engine),
       request_(std::move(request)),
       authorize_(std::move(authorize)),
+      meter_(std::move(meter)),
       wake_(std::move(wake)),
       arrived_(engine.runtime().Now()),
       scans_queue_(engine.queues().For(world_name(), WorldQueues::Purpose::kScans)),
@@ -47,7 +50,7 @@ Watch::~Watch() {
 
 absl::Status Watch::Select(const v1::WatchRequest& request) {
   SLOTSTORE_RETURN_IF_ERROR(Selection::Check(request));
-  SLOTSTORE_RETURN_IF_ERROR(authorize_(Selection(request)));
+  SLOTSTORE_RETURN_IF_ERROR(authorize_(Selection(request)).status());
   requested_.Set(request);
   wake_();
   return absl::OkStatus();
@@ -69,13 +72,24 @@ absl::StatusOr<std::optional<std::string>> Watch::Next() {
   if (sending == nullptr && !std::holds_alternative<SendingChanges>(phase_)) return std::nullopt;
 
   // Before and after, since the selection can change in between, and the tokens at any time.
-  SLOTSTORE_RETURN_IF_ERROR(authorize_(changes_->selection()));
-  std::optional<std::string> message = sending != nullptr ? NextPart(*sending) : NextChanges();
+  SLOTSTORE_ASSIGN_OR_RETURN(const Access access, authorize_(changes_->selection()));
+  if (access.player != player_ &&
+      access.player->claims != std::exchange(player_, access.player)->claims) {
+    sending != nullptr ? Resync(v1::SnapshotPart::CAUSE_RESELECTED) : requested_.Refresh();
+    wake_();
+    return std::nullopt;
+  }
+  SLOTSTORE_ASSIGN_OR_RETURN(std::optional<std::string> message,
+                             sending != nullptr ? NextPart(*sending) : NextChanges());
   scanning_ = !std::holds_alternative<SendingChanges>(phase_);
   if (!message) return std::nullopt;
-  if (changes_) SLOTSTORE_RETURN_IF_ERROR(authorize_(changes_->selection()));
+  if (changes_ && !player_) SLOTSTORE_RETURN_IF_ERROR(authorize_(changes_->selection()).status());
   engine_.metrics().watch_sent_bytes.Increment(static_cast<double>(message->size()));
   return message;
+}
+
+Time Watch::due() const {
+  return player_ ? std::min(pace_.due, engine_.runtime().Now() + kPlayerCheck) : pace_.due;
 }
 
 std::string Watch::Heartbeat() {
@@ -94,7 +108,7 @@ std::chrono::milliseconds Watch::heartbeat_interval() const {
 absl::Status Watch::Advance(Opening opening) {
   if (seen_ && seen_->history_id == 0)
     return Error(Reason::kInvalidRequest, "after_revision needs the history_id that came with it");
-  if (!opening.resync) SLOTSTORE_RETURN_IF_ERROR(authorize_(Selection(request_)));
+  if (!opening.resync) SLOTSTORE_RETURN_IF_ERROR(authorize_(Selection(request_)).status());
   const Role& role = engine_.role();
   SLOTSTORE_RETURN_IF_ERROR(role.CheckReadable(request_.allow_replica()));
   const std::shared_ptr<State> state = engine_.state();
@@ -130,20 +144,17 @@ absl::Status Watch::OpenIn(HostedWorld& hosted, std::optional<SnapshotCause> res
       return absl::OkStatus();
     }
   }
-  // A revision that the primary has not reached cannot be the one that it will have under that
-  // number. And the ids that pools have now say nothing of those that were dropped.
-  const World& world = hosted.world();
-  const bool resumes =
-      !resync && same_history && seen_->revision <= world.revision() &&
-      (request_.pools().empty() || seen_->revision >= world.pool_ids_stable_since()) &&
-      hosted.watchers.views().CanResume(world, Selection(request_), request_.view_id(),
-                                        seen_->revision);
+  const bool resumes = !resync && same_history && CanResume(hosted);
   // What a resuming watcher holds is of its first selection. A later one is a change from that.
+  const auto [request, asked] =
+      resumes ? RequestedSelection::Taken{request_, false} : requested_.Take();
   SLOTSTORE_ASSIGN_OR_RETURN(
       RegisteredSelection selection,
-      RegisteredSelection::Open(hosted, resumes ? request_ : requested_.Take(), authorize_));
+      RegisteredSelection::Open(hosted, request, asked || (!resync && !resumes), authorize_,
+                                meter_));
+  player_ = selection.active.selection.player();
   changes_ = std::make_unique<ChangeStream>(
-      engine_, hosted, request_, std::move(selection), requested_, authorize_,
+      engine_, hosted, request_, std::move(selection), requested_, authorize_, meter_,
       resumes ? std::optional(seen_->revision) : std::nullopt, wake_);
   AwaitingCommit awaiting{{hosted.position()}};
   if (!resumes) {
@@ -159,6 +170,18 @@ absl::Status Watch::OpenIn(HostedWorld& hosted, std::optional<SnapshotCause> res
   }
   phase_ = std::move(awaiting);
   return absl::OkStatus();
+}
+
+bool Watch::CanResume(HostedWorld& hosted) const {
+  const World& world = hosted.world();
+  Selection selection(request_);
+  const absl::StatusOr<Access> access = authorize_(selection);
+  // A revision that the primary has not reached cannot be the one that it will have under that
+  // number. And the ids that pools have now say nothing of those that were dropped.
+  return seen_ && access.ok() && selection.Resolve(world, *access).ok() &&
+         seen_->revision <= world.revision() &&
+         (selection.pools().empty() || seen_->revision >= world.pool_ids_stable_since()) &&
+         hosted.watchers.views().CanResume(world, selection, request_.view_id(), seen_->revision);
 }
 
 absl::Status Watch::Advance(Missing& missing) {
@@ -220,8 +243,9 @@ std::optional<std::string> Watch::NextPart(SendingSnapshot& sending) {
   return response.SerializeAsString();
 }
 
-std::optional<std::string> Watch::NextChanges() {
+absl::StatusOr<std::optional<std::string>> Watch::NextChanges() {
   ChangeStream::Step step = changes_->Next();
+  SLOTSTORE_RETURN_IF_ERROR(step.refusal);
   seen_ = {changes_->history_id(), changes_->revision()};
   pace_ = {.drained = step.drained,
            .untold = !step.message && (pace_.untold || step.advanced),

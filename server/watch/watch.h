@@ -29,9 +29,9 @@ namespace slotstore::internal {
 class Watch final : public Feed {
  public:
   static absl::Status Check(const v1::WatchRequest& request);
-  // The request has been checked.
+  // The request has been checked. Without a `meter`, no work is refused.
   Watch(Engine& engine, v1::WatchRequest request, AuthorizeSelection authorize,
-        std::function<void()> wake);
+        std::function<void()> wake, MeterWork meter = nullptr);
   ~Watch() override;
 
   // From any thread: takes the selection of a later request.
@@ -40,7 +40,7 @@ class Watch final : public Feed {
   void Post(Task task) override;
   absl::StatusOr<std::optional<std::string>> Next() override;
   bool drained() const override { return pace_.drained; }
-  Time due() const override { return pace_.due; }
+  Time due() const override;
   std::string Heartbeat() override;
   std::chrono::milliseconds heartbeat_interval() const override;
 
@@ -85,9 +85,12 @@ class Watch final : public Feed {
   absl::Status Advance(Missing& missing);
   void Advance(AwaitingCommit& awaiting);
   std::optional<std::string> NextPart(SendingSnapshot& sending);
-  std::optional<std::string> NextChanges();
+  absl::StatusOr<std::optional<std::string>> NextChanges();
 
   absl::Status OpenIn(HostedWorld& hosted, std::optional<SnapshotCause> resync);
+  // Whether the watcher holds what its first selection finds, as of a revision that can be
+  // followed.
+  bool CanResume(HostedWorld& hosted) const;
   // Whether the wait is over. If the record is lost instead, the watch starts again.
   bool Committed(CommitWait& wait);
   void Resync(SnapshotCause cause = v1::SnapshotPart::CAUSE_FELL_BEHIND);
@@ -96,6 +99,7 @@ class Watch final : public Feed {
   Engine& engine_;
   const v1::WatchRequest request_;
   const AuthorizeSelection authorize_;
+  const MeterWork meter_;
   const std::function<void()> wake_;
   const Time arrived_;
   std::stop_source ended_;
@@ -108,6 +112,7 @@ class Watch final : public Feed {
   Phase phase_;
   std::unique_ptr<ChangeStream> changes_;  // null while Opening or Missing
   std::optional<Seen> seen_;               // where the watcher stands, if it has anything
+  std::shared_ptr<const Player> player_;   // as the caller last was, if it is one
   Pace pace_;
 };
 

@@ -9,7 +9,7 @@
 #include <absl/container/flat_hash_map.h>
 
 #include "slotstore/core/threads/mutex.h"
-#include "slotstore/core/world/state/access.h"
+#include "slotstore/core/world/access/access.h"
 #include "slotstore/core/world/state/world.h"
 #include "slotstore/server/runtime/runtime.h"
 

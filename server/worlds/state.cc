@@ -95,7 +95,8 @@ absl::Status State::ApplyChange(HostedWorld& hosted, const Record& record, Sourc
   std::optional<Undo> undo;
   if (source == Source::kUnconfirmed) undo.emplace();
   SLOTSTORE_RETURN_IF_ERROR(world.Apply(change, undo ? &*undo : nullptr));
-  if (undo && overwritten != nullptr) *overwritten = hosted.watchers.Note(world, change, *undo);
+  if (undo && overwritten != nullptr)
+    *overwritten = hosted.watchers.Note(world, change, *undo, record.had_events());
   // A position of 0 is within every horizon.
   hosted.Advance(source == Source::kStored ? 0 : record.position(), std::move(undo));
   return absl::OkStatus();
@@ -146,8 +147,8 @@ absl::Status State::ApplyLoadEnd(const Record& record, HostedWorld* hosted, Sour
   if (!record.load_end().applied()) return absl::OkStatus();
   if (!load) return Error(Reason::kInvalidRequest, "a load ends that never began");
   const Ancestry ancestry = ReadAncestry(record.load_end());
-  SLOTSTORE_RETURN_IF_ERROR(
-      hosted->instance().FitSuccessor(*load.mapped(), record.revision(), ancestry));
+  SLOTSTORE_RETURN_IF_ERROR(hosted->instance().FitSuccessor(
+      *load.mapped(), record.revision(), ancestry, record.load_end().takes_rules()));
   if (ancestry.history_id != hosted->history_id()) NoteFormerHistory(hosted->history_id());
   hosted->Replace(source == Source::kStored ? 0 : record.position(), std::move(load.mapped()),
                   ancestry);

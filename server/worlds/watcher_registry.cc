@@ -34,9 +34,11 @@ void WatcherRegistry::Count(const v1::WatchRequest& request, int step) {
 }
 
 std::shared_ptr<const Overwritten> WatcherRegistry::Note(const World& world,
-                                                         const v1::Change& change,
-                                                         const Undo& undo) {
-  if (registrations_ == 0 && views_.empty()) return nullptr;
+                                                         const v1::Change& change, const Undo& undo,
+                                                         bool has_events) {
+  // Even with no watcher, since a player may yet resume from before the events.
+  const bool wants_rules = has_events && !world.rules()->topics().empty();
+  if (registrations_ == 0 && views_.empty() && !wants_rules) return nullptr;
   const auto wants_document = [&](const ObjectPool& pool, size_t text_bytes) {
     const MutexLock lock(mutex_);
     return want_documents_.contains("") || want_documents_.contains(pool.description().name()) ||
@@ -45,7 +47,7 @@ std::shared_ptr<const Overwritten> WatcherRegistry::Note(const World& world,
   MutexLock lock(mutex_);
   const bool wants_before = want_deltas_ > 0;
   lock.Unlock();
-  return NoteOverwritten(world, change, undo, {wants_before, wants_document},
+  return NoteOverwritten(world, change, undo, {wants_before, wants_document, wants_rules},
                          views_.Apply(world, undo));
 }
 

@@ -36,7 +36,7 @@ class WatcherRegistry {
   LiveViews& views() { return views_; }
   // With the world to itself, just after `change` was applied. Null if nobody needs anything.
   std::shared_ptr<const Overwritten> Note(const World& world, const v1::Change& change,
-                                          const Undo& undo);
+                                          const Undo& undo, bool has_events);
 
   // The last revision of tick number `tick`, for registered watchers with this `tick_ms`. The first
   // to ask decides, so that they all get the same change, and it is encoded once.

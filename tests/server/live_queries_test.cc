@@ -42,7 +42,8 @@ Held HeldIn(const internal::World& world, const internal::Selection& selection =
   for (const v1::Query& query : selection.queries()) {
     internal::HandleColumn found;
     internal::StepBudget budget;
-    internal::FindAll(world, query, budget, found).IgnoreError();  // without its center it is empty
+    internal::FindAll(world, internal::Access::Full(), query, budget, found)
+        .IgnoreError();  // without its center it is empty
     for (const uint64_t bits : found)
       held[AnyHandle::FromBits(bits)] = StateOf(world, AnyHandle::FromBits(bits));
   }

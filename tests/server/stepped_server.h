@@ -69,8 +69,8 @@ class SteppedServer {
 };
 
 // What a watch and a replica's feed are given where access is not under test.
-inline absl::Status AllowWatch(const internal::Selection& /*selection*/) {
-  return absl::OkStatus();
+inline internal::Access AllowWatch(const internal::Selection& /*selection*/) {
+  return internal::Access::Full();
 }
 inline absl::Status AllowReplica() { return absl::OkStatus(); }
 

@@ -83,7 +83,7 @@ void Connection::EndAtServer() {
 void Connection::Accept(const std::string& token, const std::string& first) {
   internal::Service& service = server_->service();
   method_ = &service.methods().at(path_);
-  auto admitted = service.Admit(*method_, "Bearer " + token);
+  auto admitted = service.Admit(*method_, "Bearer " + token, internal::Port::kGrpc);
   if (!admitted.ok()) {
     CheckRefusal(admitted.status());
     return Finish(admitted.status());

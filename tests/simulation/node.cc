@@ -27,7 +27,7 @@ Server::Server(Group& group, size_t number, test::SimulatedDisk& disk, bool foll
     return;
   }
   engine_ = *std::move(engine);
-  const internal::Backend backend{*engine_, *this, &tokens_, nullptr};
+  const internal::Backend backend{*engine_, *this, authenticator_, nullptr};
   service_.emplace(backend, kPlacesForCalls);
   transfer_recovery_.emplace(backend);
   process_.Post([this] { RecoverTransfers(); });

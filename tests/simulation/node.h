@@ -60,6 +60,8 @@ class Server final : private internal::FollowerControl {
   Process process_;
   internal::Metrics metrics_;
   internal::Tokens tokens_;
+  internal::PlayerKeys player_keys_{"", ""};
+  internal::Authenticator authenticator_{{&tokens_, &player_keys_}, process_, metrics_};
   std::unique_ptr<internal::Engine> engine_;
   std::optional<internal::Service> service_;
   std::optional<internal::TransferRecovery> transfer_recovery_;

@@ -113,9 +113,9 @@ void NetChange::AddViewChanges(const ViewChanges& views) {
   }
 }
 
-std::optional<absl::flat_hash_map<AnyHandle, ViewChanges::Member>> NetChange::MembersOf(
+std::optional<absl::flat_hash_map<AnyHandle, NetChange::Membership>> NetChange::MembersOf(
     uint64_t view_id) const {
-  absl::flat_hash_map<AnyHandle, ViewChanges::Member> members;
+  absl::flat_hash_map<AnyHandle, Membership> members;
   if (view_id == 0) return members;
   if (overwritten_.size() < changes_.size()) return std::nullopt;
   for (const auto& overwritten : overwritten_) {
@@ -123,8 +123,14 @@ std::optional<absl::flat_hash_map<AnyHandle, ViewChanges::Member>> NetChange::Me
     const ViewChanges::OfView* view = overwritten->views->Of(view_id);
     if (view == nullptr) continue;
     if (view->ended) return std::nullopt;
-    for (const ViewChanges::Member& member : view->members)
-      members.try_emplace(member.handle, member).first->second.is = member.is;
+    members.reserve(view->members.size());
+    for (const ViewChanges::Member& member : view->members) {
+      const Membership first{.was = member.was, .born = member.is && member.born_or_died};
+      Membership& membership = members.try_emplace(member.handle, first).first->second;
+      membership.is = member.is;
+      membership.died = !member.is && member.born_or_died;
+      membership.interrupted |= !member.is;
+    }
   }
   return members;
 }

@@ -70,6 +70,15 @@ class NetChange {
     size_t patches_in_value = 0;
   };
 
+  // An object's way into and out of one view.
+  struct Membership {
+    bool was = false;          // in it before the first revision
+    bool is = false;           // and after the last
+    bool born = false;         // it first entered by being created
+    bool died = false;         // it last left by being destroyed
+    bool interrupted = false;  // it has left at some time
+  };
+
   static bool BySlot(const Object& a, const Object& b) {
     return std::pair(a.handle.pool(), a.handle.index()) <
            std::pair(b.handle.pool(), b.handle.index());
@@ -84,10 +93,8 @@ class NetChange {
   void AddViewChanges(const ViewChanges& views);
   // Null if there is none.
   const Object* FindObject(AnyHandle handle) const;
-  // For each object of which the view heard: whether it was in it before the first revision, and
-  // is after the last. Nothing if the view did not last through them.
-  std::optional<absl::flat_hash_map<AnyHandle, ViewChanges::Member>> MembersOf(
-      uint64_t view_id) const;
+  // Of each object of which the view heard. Nothing if the view did not last through the revisions.
+  std::optional<absl::flat_hash_map<AnyHandle, Membership>> MembersOf(uint64_t view_id) const;
 
   // What the views point into.
   std::deque<v1::Change> changes_;

@@ -19,17 +19,24 @@ class NetChange::Presenter {
         revision_(net.changes_.back().revision()) {}
 
   // Returns false if the object cannot be sent in this encoding.
-  bool Add(const Object& object, bool follows_pool, const ViewChanges::Member& member) {
-    const bool was = object.existed &&
-                     (member.was || (follows_pool && selection_.KeepsZone(object.zone_before)));
+  bool Add(const Object& object, bool follows_pool, const Membership& member) {
+    bool was = object.existed &&
+               (member.was || (follows_pool && selection_.KeepsZone(object.zone_before)));
     const bool is = object.alive &&
                     (member.is || (follows_pool && selection_.KeepsZone(object.attributes.zone)));
-    if (was && !is) (object.alive ? left_ : destroyed_).add_handles(object.handle.bits());
+    // A player learns nothing of what happened to an object while it was outside the view: not
+    // whether it was created or destroyed there, and none of its patches.
+    const bool for_player = selection_.player() != nullptr;
+    if (was && (!is || (for_player && member.interrupted))) {
+      ((for_player ? member.died : !object.alive) ? destroyed_ : left_)
+          .add_handles(object.handle.bits());
+      was = false;
+    }
     if (!is) return true;
     if (!was && !object.value) return false;
     size_t first_patch = object.patches_in_value;
     if (!was) {
-      AddWhole(object);
+      AddWhole(object, /*enters=*/for_player ? !member.born : object.existed);
     } else if (object.replaced || PrefersValue(object)) {
       AddValue(object);
     } else {
@@ -77,11 +84,11 @@ class NetChange::Presenter {
     return whole_ || (gathered_ && object.patches.size() > 1 && object.value->size() < patch_bytes);
   }
 
-  void AddWhole(const Object& object) {
-    AnyHandle& last = object.existed ? last_entered_ : last_created_;
+  void AddWhole(const Object& object, bool enters) {
+    AnyHandle& last = enters ? last_entered_ : last_created_;
     const bool new_pool = std::exchange(last, object.handle).pool() != object.handle.pool();
-    v1::ObjectsCreated& objects = object.existed ? *Last(entered_, new_pool).mutable_entered()
-                                                 : *Last(created_, new_pool).mutable_created();
+    v1::ObjectsCreated& objects = enters ? *Last(entered_, new_pool).mutable_entered()
+                                         : *Last(created_, new_pool).mutable_created();
     const int item = objects.handles_size();
     objects.add_handles(object.handle.bits());
     AppendValue(*object.value, *objects.mutable_values());
@@ -192,7 +199,10 @@ std::variant<v1::Change, v1::SnapshotPart::Cause> NetChange::Filter(
                            : effect->has_pool_dropped() ? effect->pool_dropped()
                            : effect->has_indexes_set()  ? effect->indexes_set()
                                                         : effect->pool_upgraded();
-    if (selection.KeepsPool(pool.name())) *change.add_effects() = *effect;
+    if (!selection.KeepsPool(pool.name())) continue;
+    // The pool's rules go with it, so a later pool of its name is not the player's to hear of.
+    if (selection.player() && effect->has_pool_dropped()) return v1::SnapshotPart::CAUSE_RESELECTED;
+    *change.add_effects() = *effect;
   }
   const auto members = MembersOf(view_id);
   if (!members) return v1::SnapshotPart::CAUSE_FELL_BEHIND;
@@ -201,7 +211,7 @@ std::variant<v1::Change, v1::SnapshotPart::Cause> NetChange::Filter(
     const bool follows_pool = pool_ids[object.handle.pool()];
     const auto member = members->empty() ? members->end() : members->find(object.handle);
     if (member != members->end()) return presenter.Add(object, follows_pool, member->second);
-    return !follows_pool || presenter.Add(object, follows_pool, {object.handle, false, false});
+    return !follows_pool || presenter.Add(object, follows_pool, {});
   };
   // A watcher of queries alone pays only for the objects that reach it.
   std::vector<const Object*> reached;

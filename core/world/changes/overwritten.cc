@@ -53,6 +53,7 @@ std::shared_ptr<const Overwritten> NoteOverwritten(const World& world, const v1:
                                                    std::unique_ptr<const ViewChanges> views) {
   Overwritten overwritten;
   overwritten.views = std::move(views);
+  if (wanted.rules) overwritten.rules = world.rules();
   if (wanted.before) NoteBefore(world, change, undo, overwritten);
   absl::flat_hash_set<uint64_t> seen;
   for (const v1::Effect& effect : change.effects()) {
@@ -70,7 +71,8 @@ std::shared_ptr<const Overwritten> NoteOverwritten(const World& world, const v1:
       pool.AppendValueTo(cell, *overwritten.documents.mutable_values());
     }
   }
-  if (overwritten.forms.empty() && overwritten.documents.handles().empty() && !overwritten.views)
+  if (overwritten.forms.empty() && overwritten.documents.handles().empty() && !overwritten.views &&
+      !overwritten.rules)
     return nullptr;
   return std::make_shared<const Overwritten>(std::move(overwritten));
 }

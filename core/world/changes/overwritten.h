@@ -29,12 +29,15 @@ struct Overwritten {
   v1::ObjectsUpdated documents;
   // Null if the world had no views.
   std::unique_ptr<const ViewChanges> views;
+  // Those that say which players get the revision's events. Null without events or rules.
+  std::shared_ptr<const RuleBook> rules;
 };
 
 struct OverwrittenWanted {
   bool before = false;
   // Whether to keep a patched document of this pool whose text has this length.
   absl::FunctionRef<bool(const ObjectPool&, size_t text_bytes)> document;
+  bool rules = false;
 };
 
 // `world` has just applied `change`, which gave `undo`. Null if there is nothing to tell.

@@ -5,6 +5,7 @@
 #include "slotstore/core/contract/text.h"
 #include "slotstore/core/world/expressions/evaluator.h"
 #include "slotstore/core/world/expressions/operators.h"
+#include "slotstore/core/world/expressions/parameters.h"
 #include "slotstore/core/world/fields/containers.h"
 #include "slotstore/core/world/fields/datum_json.h"
 #include "slotstore/core/world/fields/sort_key.h"
@@ -13,6 +14,8 @@ namespace slotstore::internal {
 namespace {
 
 constexpr std::string_view kParametersName = "params";
+constexpr std::string_view kClaimsName = "auth";
+constexpr std::string_view kOldName = "_old";
 
 absl::Status AtNode(const Node& node, const absl::Status& status) {
   return WithContext(status, Concat("column ", node.column));
@@ -47,10 +50,10 @@ std::string RemedyForMixing(const Node& left, const Node& right) {
 
 class Checker {
  public:
-  Checker(const PoolType* pool, const Datum& parameters, Scratch& storage)
-      : pool_(pool),
-        strict_(pool != nullptr && pool->kind != PoolType::Kind::kJson),
-        parameters_(parameters),
+  Checker(const Names& names, Scratch& storage)
+      : pool_(names.pool),
+        strict_(pool_ != nullptr && pool_->kind != PoolType::Kind::kJson),
+        names_(names),
         storage_(storage) {}
 
   absl::Status Check(Node& node) {
@@ -79,14 +82,23 @@ class Checker {
       node.type = each->second;
       return absl::OkStatus();
     }
+    if (names_.claims && node.name == kClaimsName) {
+      node.op = Operator::kConstant;
+      node.constant = *names_.claims;
+      node.from_claims = true;
+      return absl::OkStatus();
+    }
+    node.of_old = names_.claims && node.name == kOldName;
+    if (node.of_old && !names_.has_old)
+      return ErrorAtColumn(node.column, "only an update rule has _old");
     if (node.name == kParametersName || pool_ == nullptr) {
       node.op = Operator::kConstant;
       node.constant = node.name == kParametersName
-                          ? parameters_
+                          ? names_.parameters
                           : Datum::Failure("names nothing, since there is no object here");
       return absl::OkStatus();
     }
-    absl::StatusOr<FieldPath> path = FieldPath::Named(*pool_, node.name);
+    absl::StatusOr<FieldPath> path = FieldPath::Named(*pool_, node.of_old ? "_value" : node.name);
     SLOTSTORE_RETURN_IF_ERROR(AtNode(node, path.status()));
     node.op = Operator::kField;
     node.type = path->type();
@@ -99,7 +111,8 @@ class Checker {
     const ObjectView nothing;
     const Datum result = Evaluator(nothing, storage_).Run(node);
     if (result.is_error()) return;
-    if (node.op != Operator::kDyn) node.type = FieldType::Of(result);
+    node.from_claims = std::ranges::any_of(node.operands, &Node::from_claims);
+    if (node.op != Operator::kDyn && !node.from_claims) node.type = FieldType::Of(result);
     node.op = Operator::kConstant;
     node.constant = result;
     node.operands.clear();
@@ -151,6 +164,7 @@ class Checker {
 
   static void BecomeField(Node& node) {
     node.path = std::move(node.operands[0].path);
+    node.of_old = node.operands[0].of_old;
     node.op = Operator::kField;
     node.type = node.path->type();
     node.operands.clear();
@@ -158,9 +172,17 @@ class Checker {
 
   absl::Status CheckSelection(Node& node) const {
     Node& object = node.operands[0];
-    if (object.op == Operator::kField) {
+    if (object.of_old && object.name == kOldName && node.name.starts_with('_')) {
+      absl::StatusOr<FieldPath> path = FieldPath::Named(*pool_, node.name);
+      SLOTSTORE_RETURN_IF_ERROR(AtNode(node, path.status()));
+      object.path = *std::move(path);
+      BecomeField(node);
+    } else if (object.op == Operator::kField) {
       SLOTSTORE_RETURN_IF_ERROR(AtNode(node, object.path->AddMember(node.name)));
       BecomeField(node);
+    } else if (object.from_claims && object.name == kClaimsName && IsClaimOnToken(node.name)) {
+      return ErrorAtColumn(node.column, "the claim ", Quote(node.name),
+                           " is about the token and not the player, so rules do not see it");
     } else if (IsConstant(object) && object.name == kParametersName &&
                object.constant.kind == Datum::Kind::kMap &&
                !HasMember(object.constant, node.name, storage_) &&
@@ -180,7 +202,9 @@ class Checker {
 
   absl::Status CheckSubscript(Node& node) const {
     Node& container = node.operands[0];
-    const Datum key = IsConstant(node.operands[1]) ? node.operands[1].constant : Datum();
+    const Node& subscript = node.operands[1];
+    const Datum key =
+        IsConstant(subscript) && !subscript.from_claims ? subscript.constant : Datum();
     const bool is_position =
         key.kind == Datum::Kind::kUint || (key.kind == Datum::Kind::kInt && key.plain.integer >= 0);
     if (container.op != Operator::kField || (!is_position && key.kind != Datum::Kind::kString)) {
@@ -197,7 +221,7 @@ class Checker {
 
   // So that an index can serve the comparison, and a misspelt name is caught.
   static absl::Status NumberEnumerator(const Node& field, Node& name) {
-    if (!field.type.like.is_enum() || !IsConstant(name) ||
+    if (!field.type.like.is_enum() || !IsConstant(name) || name.from_claims ||
         name.constant.kind != Datum::Kind::kString)
       return absl::OkStatus();
     const Datum number = EnumeratorNamed(field.type.like, name.constant.text());
@@ -247,7 +271,7 @@ class Checker {
 
   const PoolType* const pool_;
   const bool strict_;
-  const Datum& parameters_;
+  const Names& names_;
   Scratch& storage_;
   std::vector<std::pair<std::string_view, FieldType>> variables_;  // the innermost last
   // The names that has() has asked about so far. Such a parameter is optional.
@@ -256,9 +280,8 @@ class Checker {
 
 }  // namespace
 
-absl::Status CheckExpression(Node& root, const PoolType* pool, const Datum& parameters,
-                             Scratch& storage) {
-  return Checker(pool, parameters, storage).Check(root);
+absl::Status CheckExpression(Node& root, const Names& names, Scratch& storage) {
+  return Checker(names, storage).Check(root);
 }
 
 }  // namespace slotstore::internal

@@ -89,7 +89,7 @@ Datum Evaluator::Evaluate(const Node& node) {
     case Operator::kConstant:
       return Checked(node.constant, {&node});
     case Operator::kField:
-      return Checked(node.path->Read(object_, scratch_), {&node});
+      return Checked(node.path->Read(node.of_old ? *object_.old : object_, scratch_), {&node});
     case Operator::kVariable: {
       const Binding* binding = bindings_;
       for (uint32_t i = 0; i < node.variable && binding != nullptr; ++i) binding = binding->outer;

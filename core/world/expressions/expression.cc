@@ -13,19 +13,34 @@
 namespace slotstore::internal {
 namespace {
 
+absl::StatusOr<Node> ParseCopy(std::string_view text, Scratch& storage) {
+  // The tree points into the text, so it gets a copy, unless the parser will refuse it anyway.
+  return ParseExpression(text.size() > limits::kExpressionBytes ? text : storage.Join(text),
+                         storage);
+}
+
 absl::StatusOr<Node> CompileTree(std::string_view text, std::string_view parameters,
                                  const PoolType* pool, Scratch& storage) {
-  // The tree points into the text, so it gets a copy, unless the parser will refuse it anyway.
-  const std::string_view kept = text.size() > limits::kExpressionBytes ? text : storage.Join(text);
-  SLOTSTORE_ASSIGN_OR_RETURN(Node root, ParseExpression(kept, storage));
+  SLOTSTORE_ASSIGN_OR_RETURN(Node root, ParseCopy(text, storage));
   SLOTSTORE_ASSIGN_OR_RETURN(const Datum values, ParseParameters(parameters, storage));
-  SLOTSTORE_RETURN_IF_ERROR(CheckExpression(root, pool, values, storage));
+  SLOTSTORE_RETURN_IF_ERROR(CheckExpression(root, {pool, values}, storage));
   return root;
 }
 
-bool ReadsAttributes(const Node& node) {
-  return (node.path && node.path->needs_attributes()) ||
-         std::ranges::any_of(node.operands, ReadsAttributes);
+absl::Status RequireCondition(const Node& root) {
+  if (!root.type.known() || root.type.like.kind == Datum::Kind::kBool) return absl::OkStatus();
+  return ErrorAtColumn(root.column, "a condition is a bool, and this has type ",
+                       TypeName(root.type.like.kind), "; compare it with something");
+}
+
+absl::StatusOr<Node> CompileRuleTree(const RuleSource& rule, const PoolType& pool,
+                                     Scratch& storage) {
+  SLOTSTORE_ASSIGN_OR_RETURN(Node root, ParseCopy(rule.text, storage));
+  SLOTSTORE_ASSIGN_OR_RETURN(const Datum claims, ParseParameters(rule.claims, storage));
+  SLOTSTORE_RETURN_IF_ERROR(
+      CheckExpression(root, {&pool, Datum::Map({}), claims, rule.has_old}, storage));
+  SLOTSTORE_RETURN_IF_ERROR(RequireCondition(root));
+  return root;
 }
 
 // The comparison that says the same with its operands swapped.
@@ -55,19 +70,44 @@ std::optional<Condition::Term> AsTerm(const Node& node) {
 
 absl::StatusOr<std::unique_ptr<const Condition>> Condition::Compile(std::string_view text,
                                                                     std::string_view parameters,
-                                                                    const PoolType& pool) {
+                                                                    const PoolType& pool,
+                                                                    const RuleSource* within) {
   auto condition = std::make_unique<Condition>();
-  SLOTSTORE_ASSIGN_OR_RETURN(condition->root_,
-                             CompileTree(text, parameters, &pool, condition->storage_));
-  const Node& root = condition->root_;
-  if (root.type.known() && root.type.like.kind != Datum::Kind::kBool) {
-    return ErrorAtColumn(root.column, "a condition is a bool, and this has type ",
-                         TypeName(root.type.like.kind), "; compare it with something");
+  Node& root = condition->root_;
+  if (within == nullptr || !text.empty()) {
+    SLOTSTORE_ASSIGN_OR_RETURN(root, CompileTree(text, parameters, &pool, condition->storage_));
+    SLOTSTORE_RETURN_IF_ERROR(RequireCondition(root));
   }
-  condition->needs_attributes_ = ReadsAttributes(root);
-  condition->FindTerms(root);
-  if (condition->terms_.size() > limits::kUncountedTerms) condition->has_only_terms_ = false;
+  if (within != nullptr) {
+    // The rule comes first, so that the player's own condition does not run on what it hides.
+    Node both{.op = Operator::kAnd, .name = "&&"};
+    both.operands.push_back(CompileRuleTree(*within, pool, condition->storage_)
+                                .value_or(Node{.constant = Datum::Bool(false)}));
+    if (!text.empty()) both.operands.push_back(std::move(root));
+    root = text.empty() ? std::move(both.operands.front()) : std::move(both);
+  }
+  condition->Analyze();
   return condition;
+}
+
+absl::StatusOr<std::unique_ptr<const Condition>> Condition::CompileRule(const RuleSource& rule,
+                                                                        const PoolType& pool) {
+  auto condition = std::make_unique<Condition>();
+  SLOTSTORE_ASSIGN_OR_RETURN(condition->root_, CompileRuleTree(rule, pool, condition->storage_));
+  condition->Analyze();
+  return condition;
+}
+
+void Condition::Analyze() {
+  FindFields(root_);
+  FindTerms(root_);
+  if (terms_.size() > limits::kUncountedTerms) has_only_terms_ = false;
+}
+
+void Condition::FindFields(const Node& node) {
+  if (node.path) needs_attributes_ |= node.path->needs_attributes();
+  if (node.path) (node.of_old ? needs_old_value_ : needs_value_) |= node.path->is_in_value();
+  for (const Node& operand : node.operands) FindFields(operand);
 }
 
 void Condition::FindTerms(const Node& node) {

@@ -67,6 +67,10 @@ struct Node {
   std::optional<FieldPath> path;  // for kField
   uint32_t variable = 0;          // for kVariable: how many macros lie between it and its own
   FieldType type;
+  bool of_old = false;  // for kField: it is read from the object before the write
+  // Its constant comes from the player's claims. Those differ from player to player, so the
+  // checker makes nothing of their types or values.
+  bool from_claims = false;
 };
 
 template <typename... Parts>

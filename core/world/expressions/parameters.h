@@ -13,4 +13,10 @@ namespace slotstore::internal {
 // All that it points to is in `storage`.
 absl::StatusOr<Datum> ParseParameters(std::string_view text, Scratch& storage);
 
+// Whether a claim of this name describes the token rather than its player. Rules do not see those,
+// so a renewed token leaves the player's views as they are.
+inline bool IsClaimOnToken(std::string_view name) {
+  return name == "exp" || name == "iat" || name == "nbf" || name == "jti";
+}
+
 }  // namespace slotstore::internal

@@ -14,7 +14,7 @@ namespace slotstore::internal {
 namespace {
 
 constexpr auto kReservedNames = std::to_array<std::string_view>(
-    {"_value", "_handle", "_revision", "_name", "_zone", "_owner", "_created"});
+    {"_value", "_handle", "_revision", "_name", "_zone", "_owner", "_created", "_player"});
 
 absl::Status MalformedPath(std::string_view text) {
   return Error(Reason::kInvalidExpression, Quote(text),
@@ -35,9 +35,10 @@ FieldPath::FieldPath(const PoolType& pool, Root root)
       layout_(pool.layout),
       schema_(pool.schema) {
   // Numbers about an object are ints, so that `_zone + 1` needs no suffix.
-  type_ = root == Root::kValue                           ? FieldType::Of(pool)
-          : root == Root::kHandle || root == Root::kName ? FieldType{Datum::String({})}
-                                                         : FieldType{Datum::Int(0)};
+  type_ = root == Root::kValue ? FieldType::Of(pool)
+          : root == Root::kHandle || root == Root::kName || root == Root::kPlayer
+              ? FieldType{Datum::String({})}
+              : FieldType{Datum::Int(0)};
   if (root == Root::kValue && layout_) place_ = {&layout_->root(), 0};
 }
 
@@ -138,12 +139,14 @@ Datum FieldPath::ReadRoot(const ObjectView& object, Scratch& scratch) const {
       return Datum::Int(static_cast<int64_t>(object.revision));
     case Root::kName:
       return Datum::String(object.name);
+    case Root::kPlayer:
+      return Datum::String(object.player);
     case Root::kZone:
-      return Datum::Int(object.attributes.zone);
+      return Datum::Int(object.zone);
     case Root::kOwner:
-      return Datum::Int(static_cast<int64_t>(object.attributes.owner));
+      return Datum::Int(static_cast<int64_t>(object.owner));
     case Root::kCreated:
-      return Datum::Int(static_cast<int64_t>(object.attributes.created));
+      return Datum::Int(static_cast<int64_t>(object.created));
     case Root::kValue:
       break;
   }

@@ -9,7 +9,6 @@
 
 #include <absl/status/statusor.h>
 
-#include "slotstore/core/contract/attributes.h"
 #include "slotstore/core/world/fields/field_type.h"
 #include "slotstore/core/world/fields/scratch.h"
 
@@ -21,9 +20,13 @@ struct ObjectView {
   uint64_t revision = 0;
   std::string_view bytes;  // unless it is a document
   json::View document;
-  // These two are filled in only for a path that needs_attributes().
+  // These are filled in only for a path that needs_attributes().
   std::string_view name;
-  Attributes attributes;
+  std::string_view player;
+  uint32_t zone = 0;
+  uint64_t owner = 0;
+  uint64_t created = 0;
+  const ObjectView* old = nullptr;  // for an update rule: the object before the write
 };
 
 // The way to one field of a pool's objects, worked out once for the pool's type. For a record it
@@ -55,7 +58,7 @@ class FieldPath {
 
  private:
   // In the order of kReservedNames.
-  enum class Root : uint8_t { kValue, kHandle, kRevision, kName, kZone, kOwner, kCreated };
+  enum class Root : uint8_t { kValue, kHandle, kRevision, kName, kZone, kOwner, kCreated, kPlayer };
   struct Step {
     std::string name;
     const google::protobuf::FieldDescriptor* field = nullptr;  // if it is one of a message

@@ -1,10 +1,13 @@
 #pragma once
 
 #include <cstdint>
+#include <string>
+#include <string_view>
 #include <utility>
 
 #include <absl/container/btree_set.h>
 #include <absl/container/flat_hash_map.h>
+#include <absl/container/node_hash_map.h>
 #include <absl/status/status.h>
 
 #include "slotstore/core/contract/attributes.h"
@@ -19,11 +22,35 @@ class AttributeTable {
   // Pairs of an attribute that is not 0 and a slot that has it.
   using Index = absl::btree_set<std::pair<uint64_t, uint32_t>>;
 
+  // What is kept of one slot. Each player's id is stored once.
+  struct Row {
+    std::string_view player_id() const {
+      return player != nullptr ? player->first : std::string_view();
+    }
+
+    uint32_t zone = 0;
+    bool destroy_with_owner = false;
+    uint64_t owner = 0;
+    uint64_t expires_unix_ms = 0;
+    uint64_t created = 0;
+    std::pair<const std::string, size_t>* player = nullptr;
+  };
+
+  AttributeTable() = default;
+  AttributeTable(const AttributeTable&) = delete;
+
   bool empty() const { return by_slot_.empty(); }
-  Attributes At(uint32_t index) const {
-    if (empty()) return {};
+  // Null if all of the slot's attributes are 0. It lasts until the table changes.
+  const Row* Find(uint32_t index) const {
+    if (empty()) return nullptr;
     const auto found = by_slot_.find(index);
-    return found == by_slot_.end() ? Attributes() : found->second;
+    return found == by_slot_.end() ? nullptr : &found->second;
+  }
+  Attributes At(uint32_t index) const {
+    const Row* row = Find(index);
+    if (row == nullptr) return {};
+    return {row->zone,    row->destroy_with_owner,      row->owner, row->expires_unix_ms,
+            row->created, std::string(row->player_id())};
   }
   void Set(uint32_t index, const Attributes& attributes) {
     if (!empty() || attributes != Attributes()) Replace(index, attributes);
@@ -32,6 +59,7 @@ class AttributeTable {
   const Index& zones() const { return zones_; }
   const Index& owners() const { return owners_; }
   const Index& expiries() const { return expiries_; }
+  size_t ObjectsOf(const std::string& player) const;
 
   size_t memory_bytes() const;
   void Compact();
@@ -39,7 +67,9 @@ class AttributeTable {
  private:
   void Replace(uint32_t index, const Attributes& attributes);
 
-  absl::flat_hash_map<uint32_t, Attributes> by_slot_;
+  absl::flat_hash_map<uint32_t, Row> by_slot_;
+  absl::node_hash_map<std::string, size_t> players_;  // with how many objects each has
+  size_t player_id_bytes_ = 0;
   Index zones_;
   Index owners_;
   Index expiries_;
@@ -54,7 +84,8 @@ void ForEachWith(const AttributeTable::Index& index, uint64_t attribute, Visit v
   }
 }
 
-// INVALID_REQUEST unless each column is empty or has `count` entries.
+// INVALID_REQUEST unless each column is empty or has `count` entries, and INVALID_NAME for a
+// player that is no name.
 absl::Status CheckAttributes(const v1::AttributeColumns& columns, size_t count);
 Attributes AttributesAt(const v1::AttributeColumns& columns, int item);
 void AppendToColumns(const Attributes& attributes, int item, v1::AttributeColumns& columns);

@@ -26,7 +26,9 @@ namespace slotstore::internal {
 
 // An object as it was at one revision, apart from its pool.
 struct ObjectCopy {
-  size_t memory_bytes() const { return sizeof(*this) + value.size() + name.size(); }
+  size_t memory_bytes() const {
+    return sizeof(*this) + value.size() + name.size() + attributes.player.size();
+  }
 
   uint64_t revision = 0;
   std::string value;
@@ -109,9 +111,13 @@ class ObjectPool {
     } else {
       view.bytes = values_->View(cell);
     }
-    if (with_attributes) {
-      view.name = NameAt(handle.index());
-      view.attributes = attributes_.At(handle.index());
+    if (!with_attributes) return view;
+    view.name = NameAt(handle.index());
+    if (const AttributeTable::Row* row = attributes_.Find(handle.index())) {
+      view.player = row->player_id();
+      view.zone = row->zone;
+      view.owner = row->owner;
+      view.created = row->created;
     }
     return view;
   }

@@ -1,3 +1,3 @@
 slotstore_library(world_queries
   SOURCES compiled_query.cc index_plan.cc record_filter.cc results.cc search.cc
-  PUBLIC slotstore::world_expressions slotstore::world_state)
+  PUBLIC slotstore::world_access)

@@ -61,12 +61,21 @@ absl::Status CheckQuery(const v1::Query& query) {
 }
 
 absl::StatusOr<std::shared_ptr<const CompiledQuery>> CompiledQuery::Compile(const v1::Query& query,
-                                                                            const PoolType& pool) {
+                                                                            const World& world,
+                                                                            const ObjectPool& pool,
+                                                                            const Access& access) {
+  if (!access.player) return Compile(query, pool.type());
+  const RuleSource rule = access.ReadRule(world, pool.description().name());
+  return Compile(query, pool.type(), &rule);
+}
+
+absl::StatusOr<std::shared_ptr<const CompiledQuery>> CompiledQuery::Compile(
+    const v1::Query& query, const PoolType& pool, const RuleSource* within) {
   SLOTSTORE_RETURN_IF_ERROR(CheckShape(query));
   auto compiled = std::make_shared<CompiledQuery>();
-  if (!query.where().empty()) {
+  if (!query.where().empty() || within != nullptr) {
     SLOTSTORE_ASSIGN_OR_RETURN(compiled->condition,
-                               Condition::Compile(query.where(), query.params(), pool));
+                               Condition::Compile(query.where(), query.params(), pool, within));
   }
   std::vector<std::string_view> order;
   for (const v1::OrderField& field : query.order_by()) order.push_back(field.field());
@@ -89,13 +98,13 @@ absl::StatusOr<std::shared_ptr<const CompiledQuery>> CompiledQuery::Compile(cons
   return compiled;
 }
 
-absl::StatusOr<Position> CompiledQuery::FindCenter(const World& world) const {
+absl::StatusOr<Position> CompiledQuery::FindCenter(const World& world, const Access& access) const {
   Position center{};
   std::ranges::copy(near.point(), center.begin());
   const auto handle = AnyHandle::FromBits(near.handle());
   if (!handle) return center;
-  const std::byte* cell = world.Find(handle);
-  if (cell == nullptr) return world.ExplainMissing(handle);
+  const std::byte* cell = access.Find(world, handle);
+  if (cell == nullptr) return access.ExplainMissing(world, handle);
   const ObjectPool& pool = *world.PoolWithId(handle.pool());
   const absl::StatusOr<FieldPaths> fields = PositionFieldsOf(near, pool.type());
   if (!fields.ok()) return WithContext(fields.status(), "the center, " + ToString(handle));

@@ -8,6 +8,7 @@
 
 #include <absl/status/statusor.h>
 
+#include "slotstore/core/world/access/access.h"
 #include "slotstore/core/world/expressions/expression.h"
 #include "slotstore/core/world/fields/sort_key.h"
 #include "slotstore/core/world/indexes/z_order.h"
@@ -21,16 +22,21 @@ absl::Status CheckQuery(const v1::Query& query);
 
 // A query, worked out for the type of its pool. Immutable.
 struct CompiledQuery {
+  static absl::StatusOr<std::shared_ptr<const CompiledQuery>> Compile(
+      const v1::Query& query, const PoolType& pool, const RuleSource* within = nullptr);
+  // For a player, it finds only what the pool's read rule shows.
   static absl::StatusOr<std::shared_ptr<const CompiledQuery>> Compile(const v1::Query& query,
-                                                                      const PoolType& pool);
+                                                                      const World& world,
+                                                                      const ObjectPool& pool,
+                                                                      const Access& access);
 
   bool is_near() const { return !position.empty(); }
   bool in_slot_order() const { return order.empty() && !is_near(); }
   // Of the keys that Matcher::AppendKey gives.
   size_t key_fields() const { return order.empty() ? 1 : order.size(); }
   // Where the center is now; the origin for a query without `near`. It fails if the center is a
-  // dead object, or one without a position.
-  absl::StatusOr<Position> FindCenter(const World& world) const;
+  // dead or hidden object, or one without a position.
+  absl::StatusOr<Position> FindCenter(const World& world, const Access& access) const;
 
   std::unique_ptr<const Condition> condition;  // null matches all
   FieldPaths order;

@@ -323,12 +323,12 @@ const ObjectCopy* Search::CopyOf(AnyHandle handle) const {
   return found != scan_->copies.end() ? &found->second : nullptr;
 }
 
-absl::Status FindAll(const World& world, const v1::Query& query, StepBudget& budget,
-                     HandleColumn& found) {
+absl::Status FindAll(const World& world, const Access& access, const v1::Query& query,
+                     StepBudget& budget, HandleColumn& found) {
   SLOTSTORE_ASSIGN_OR_RETURN(const ObjectPool* pool, world.FindPool(query.pool()));
   SLOTSTORE_RETURN_IF_ERROR(budget.SpendOnCompiling(query.where(), query.params()));
-  SLOTSTORE_ASSIGN_OR_RETURN(auto compiled, CompiledQuery::Compile(query, pool->type()));
-  SLOTSTORE_ASSIGN_OR_RETURN(const Position center, compiled->FindCenter(world));
+  SLOTSTORE_ASSIGN_OR_RETURN(auto compiled, CompiledQuery::Compile(query, world, *pool, access));
+  SLOTSTORE_ASSIGN_OR_RETURN(const Position center, compiled->FindCenter(world, access));
   Search search(world.Share(*pool), std::move(compiled), center,
                 {.following = query.limit() != 0 ? query.limit() : SIZE_MAX});
   SLOTSTORE_RETURN_IF_ERROR(search.Run(budget));

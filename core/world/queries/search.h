@@ -51,7 +51,7 @@ class Search {
 };
 
 // Adds the handles of all that a query finds, in its order.
-absl::Status FindAll(const World& world, const v1::Query& query, StepBudget& budget,
-                     HandleColumn& found);
+absl::Status FindAll(const World& world, const Access& access, const v1::Query& query,
+                     StepBudget& budget, HandleColumn& found);
 
 }  // namespace slotstore::internal

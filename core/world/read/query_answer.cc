@@ -5,6 +5,7 @@
 
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/contract/text.h"
+#include "slotstore/core/world/fields/sort_key.h"
 #include "slotstore/core/world/read/read.h"
 
 namespace slotstore::internal {
@@ -43,8 +44,8 @@ absl::StatusOr<const ObjectPool*> PoolOfQuery(const World& world, const v1::Quer
     SLOTSTORE_RETURN_IF_ERROR(CheckQueryAccess(world, access, Right::kRead, query));
     return world.FindPool(query.pool());
   }
-  SLOTSTORE_RETURN_IF_ERROR(access.Require(Right::kRead, world, ranked));
-  if (world.Find(ranked) == nullptr) return world.ExplainMissing(ranked);
+  if (!access.player) SLOTSTORE_RETURN_IF_ERROR(access.Require(Right::kRead, world, ranked));
+  if (access.Find(world, ranked) == nullptr) return access.ExplainMissing(world, ranked);
   const ObjectPool* pool = world.PoolWithId(ranked.pool());
   v1::Query named = query;
   if (named.pool().empty()) named.set_pool(pool->description().name());
@@ -61,9 +62,11 @@ absl::StatusOr<std::unique_ptr<QueryAnswer>> QueryAnswer::Begin(const World& wor
                                                                 const Access& access) {
   SLOTSTORE_RETURN_IF_ERROR(CheckQueryOptions(request));
   SLOTSTORE_ASSIGN_OR_RETURN(const ObjectPool* pool, PoolOfQuery(world, request, access));
-  SLOTSTORE_ASSIGN_OR_RETURN(auto query, CompiledQuery::Compile(request.query(), pool->type()));
-  SLOTSTORE_ASSIGN_OR_RETURN(const Position center, query->FindCenter(world));
+  SLOTSTORE_ASSIGN_OR_RETURN(auto query,
+                             CompiledQuery::Compile(request.query(), world, *pool, access));
+  SLOTSTORE_ASSIGN_OR_RETURN(const Position center, query->FindCenter(world, access));
   auto answer = std::make_unique<QueryAnswer>(request, world.Share(*pool));
+  answer->for_player_ = access.player != nullptr;
   SearchGoal goal{.counts = true};
   if (const auto ranked = AnyHandle::FromBits(request.rank_of())) {
     Matcher matcher(query, center);
@@ -93,6 +96,7 @@ absl::StatusOr<SearchGoal> QueryAnswer::GoalOfPage(const CompiledQuery& query) {
     sent_before_ = header.objects_sent;
   }
   page_objects_ = PageSize(request_.page_size());
+  if (for_player_) page_objects_ = std::min(page_objects_, limits::kPlayerCallObjects);
   // One more than the page holds tells whether there is another.
   goal.following = page_objects_ + 1;
   if (query.limit != 0)
@@ -106,11 +110,14 @@ absl::StatusOr<bool> QueryAnswer::Step(v1::QueryResponse& response) {
   SLOTSTORE_ASSIGN_OR_RETURN(const bool done, search_->Step());
   if (!done) return false;
 
-  const Matcher::Counts& counts = search_->counts();
-  response.set_index(search_->index_name());
-  response.set_examined(counts.examined);
-  response.set_failed(counts.failed);
-  response.set_first_failure(counts.first_failure);
+  // How the answer was found depends on hidden objects too.
+  if (!for_player_) {
+    const Matcher::Counts& counts = search_->counts();
+    response.set_index(search_->index_name());
+    response.set_examined(counts.examined);
+    response.set_failed(counts.failed);
+    response.set_first_failure(counts.first_failure);
+  }
   if (request_.count()) {
     const uint32_t limit = request_.query().limit();
     response.set_count(
@@ -154,9 +161,9 @@ absl::Status QueryAnswer::AnswerRank(v1::QueryResponse& response) {
   objects.insert(objects.end(), results.following().begin(), results.following().end());
   for (const Ranked& each : objects) {
     SLOTSTORE_RETURN_IF_ERROR(AddObject(each.handle, response));
-    if (response.values().data().size() <= limits::kBatchBytes) continue;
-    return Error(Reason::kLimitExceeded, "the values come to more than ", limits::kBatchBytes,
-                 " bytes");
+    const size_t most = for_player_ ? limits::kMessageBytes : limits::kBatchBytes;
+    if (response.values().data().size() <= most) continue;
+    return Error(Reason::kLimitExceeded, "the values come to more than ", most, " bytes");
   }
   return absl::OkStatus();
 }
@@ -189,6 +196,37 @@ absl::Status QueryAnswer::AddObject(AnyHandle handle, v1::QueryResponse& respons
     pool_->AppendValueTo(cell, values);
   }
   return absl::OkStatus();
+}
+
+v1::QueryRequest AsQuery(const v1::ListRequest& list) {
+  v1::QueryRequest request;
+  request.set_world(list.world());
+  request.set_history_id(list.history_id());
+  request.set_min_revision(list.min_revision());
+  request.mutable_query()->set_pool(list.pool());
+  request.set_page_size(list.page_size());
+  request.set_omit_values(list.omit_values());
+  request.set_include_names(list.include_names());
+  request.set_include_attributes(list.include_attributes());
+  request.set_include_fields(list.include_fields());
+  request.set_json(list.json());
+  request.set_record_json(list.record_json());
+  if (Ranked last{{}, AnyHandle::FromBits(list.after())}; last.handle) {
+    AppendSortKey(Datum::Int(last.handle.index()), last.key);
+    request.set_page_token(TokenAfter(last, 0, 0));
+  }
+  return request;
+}
+
+void MoveIntoListing(v1::QueryResponse& found, v1::ListResponse& response) {
+  response.mutable_header()->Swap(found.mutable_header());
+  response.mutable_handles()->Swap(found.mutable_handles());
+  response.mutable_revisions()->Swap(found.mutable_revisions());
+  response.mutable_names()->Swap(found.mutable_names());
+  response.mutable_fields()->Swap(found.mutable_fields());
+  if (found.has_values()) response.mutable_values()->Swap(found.mutable_values());
+  if (found.has_attributes()) response.mutable_attributes()->Swap(found.mutable_attributes());
+  response.set_more(!found.next_page_token().empty());
 }
 
 absl::Status Answer(const World& world, const v1::QueryRequest& request,

@@ -5,8 +5,8 @@
 
 #include <absl/status/statusor.h>
 
+#include "slotstore/core/world/access/access.h"
 #include "slotstore/core/world/queries/search.h"
-#include "slotstore/core/world/state/access.h"
 #include "slotstore/v1/batch.pb.h"
 
 namespace slotstore::internal {
@@ -39,7 +39,12 @@ class QueryAnswer {
   uint32_t sent_before_ = 0;      // on earlier pages
   size_t page_objects_ = 0;
   size_t name_bytes_ = 0;
+  bool for_player_ = false;
 };
+
+// A player's listing is a query, since it may have to pass over any number of hidden objects.
+v1::QueryRequest AsQuery(const v1::ListRequest& list);
+void MoveIntoListing(v1::QueryResponse& found, v1::ListResponse& response);
 
 // All the steps at once.
 absl::Status Answer(const World& world, const v1::QueryRequest& request,

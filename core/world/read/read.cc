@@ -104,13 +104,14 @@ class Getter {
 
  private:
   absl::Status CheckCount() const {
-    if (count_ <= limits::kBatchObjects) return absl::OkStatus();
-    return Error(Reason::kLimitExceeded, "the read comes to more than the limit of ",
-                 limits::kBatchObjects, " objects");
+    const size_t most = access_.player ? limits::kPlayerCallObjects : limits::kBatchObjects;
+    if (count_ <= most) return absl::OkStatus();
+    return Error(Reason::kLimitExceeded, "the read comes to more than the limit of ", most,
+                 " objects");
   }
 
   absl::Status AddAll(const HandleColumn& handles) {
-    for (int i = 0; access_.everywhere < Right::kRead && i < handles.size(); ++i)
+    for (int i = 0; access_.everywhere < Right::kRead && !access_.player && i < handles.size(); ++i)
       SLOTSTORE_RETURN_IF_ERROR(
           access_.Require(Right::kRead, world_, AnyHandle::FromBits(handles[i])));
     for (int i = 0; i < handles.size(); ++i) {
@@ -122,11 +123,12 @@ class Getter {
 
   absl::Status Add(AnyHandle handle) {
     const int item = response_.revisions_size();
-    const std::byte* cell = world_.Find(handle);
+    const std::byte* cell = access_.Find(world_, handle);
     if (request_.include_attributes())
-      AppendAttributes(world_.AttributesOf(handle), item, response_);
+      AppendAttributes(cell != nullptr ? world_.AttributesOf(handle) : Attributes(), item,
+                       response_);
     if (cell == nullptr) {
-      if (!request_.allow_missing()) return AtItem(world_.ExplainMissing(handle), item);
+      if (!request_.allow_missing()) return AtItem(access_.ExplainMissing(world_, handle), item);
       response_.add_revisions(0);
       if (!request_.omit_values()) values_.add_lengths(0);
       if (request_.include_names()) response_.add_names();
@@ -161,12 +163,12 @@ class Getter {
       HandleColumn next;
       for (const uint64_t bits : level) {
         const auto from = AnyHandle::FromBits(bits);
-        if (world_.Find(from) == nullptr) continue;
+        if (access_.Find(world_, from) == nullptr) continue;
         world_.PoolWithId(from.pool())
             ->links()
             .ForEachFrom(from.index(), 0, [&](uint32_t referrer, AnyHandle target) {
               if (referrer != from.index()) return false;
-              if (world_.Find(target) != nullptr && access_.On(world_, target) >= Right::kRead &&
+              if (world_.Find(target) != nullptr && access_.Sees(world_, target) &&
                   seen.insert(target.bits()).second)
                 next.Add(target.bits());
               return true;
@@ -247,13 +249,18 @@ absl::Status Answer(const World& world, const v1::ListRequest& request, v1::List
 
 absl::Status Answer(const World& world, const v1::ListPoolsRequest& request,
                     v1::ListPoolsResponse& response, const Access& access) {
+  // A player needs the type of a pool that it may only create in, too.
+  const auto may_know = [&](const std::string& pool) {
+    if (!access.player) return access.Require(Right::kRead, pool);
+    return RequireRule(world, Rule::kCreate, pool).ok() ? absl::OkStatus()
+                                                        : RequireRule(world, Rule::kRead, pool);
+  };
   if (request.pool().empty()) {
     for (const auto& pool : world.pools()) {
-      if (access.On(pool->description().name()) >= Right::kRead)
-        *response.add_pools() = pool->description();
+      if (may_know(pool->description().name()).ok()) *response.add_pools() = pool->description();
     }
   } else {
-    SLOTSTORE_RETURN_IF_ERROR(access.Require(Right::kRead, request.pool()));
+    SLOTSTORE_RETURN_IF_ERROR(may_know(request.pool()));
     SLOTSTORE_ASSIGN_OR_RETURN(const ObjectPool* pool, world.FindPool(request.pool()));
     *response.add_pools() = pool->DescriptionWithSchema();
   }
@@ -261,8 +268,20 @@ absl::Status Answer(const World& world, const v1::ListPoolsRequest& request,
 }
 
 absl::Status Answer(const World& world, const v1::ListSessionsRequest& /*request*/,
-                    v1::ListSessionsResponse& response, const Access& /*access*/) {
-  for (const auto& [id, session] : world.sessions()) *response.add_sessions() = session;
+                    v1::ListSessionsResponse& response, const Access& access) {
+  for (const auto& [id, session] : world.sessions()) {
+    if (!access.player || access.Holds(session.holder())) *response.add_sessions() = session;
+  }
+  return absl::OkStatus();
+}
+
+absl::Status Answer(const World& world, const v1::ListRulesRequest& /*request*/,
+                    v1::ListRulesResponse& response, const Access& access) {
+  for (const RuleBook::Table* table : {&world.rules()->pools(), &world.rules()->topics()}) {
+    for (const auto& [name, rules] : *table) {
+      if (access.On(name) >= Right::kRead) *response.add_rules() = *rules;
+    }
+  }
   return absl::OkStatus();
 }
 

@@ -7,7 +7,7 @@
 
 #include <absl/status/status.h>
 
-#include "slotstore/core/world/state/access.h"
+#include "slotstore/core/world/access/access.h"
 #include "slotstore/core/world/state/world.h"
 #include "slotstore/v1/admin.pb.h"
 #include "slotstore/v1/batch.pb.h"
@@ -24,6 +24,8 @@ absl::Status Answer(const World& world, const v1::ListPoolsRequest& request,
                     v1::ListPoolsResponse& response, const Access& access);
 absl::Status Answer(const World& world, const v1::ListSessionsRequest& request,
                     v1::ListSessionsResponse& response, const Access& access);
+absl::Status Answer(const World& world, const v1::ListRulesRequest& request,
+                    v1::ListRulesResponse& response, const Access& access);
 absl::Status Answer(const World& world, const v1::StatsRequest& request,
                     v1::StatsResponse& response, const Access& access);
 absl::Status Answer(const World& world, const v1::ListReferrersRequest& request,

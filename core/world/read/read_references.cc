@@ -14,15 +14,17 @@ absl::Status Answer(const World& world, const v1::ListReferrersRequest& request,
   const auto wanted = AnyHandle::FromBits(request.handle());
   const auto after = AnyHandle::FromBits(request.after());
   SLOTSTORE_RETURN_IF_ERROR(CheckWellFormed(wanted));
-  SLOTSTORE_RETURN_IF_ERROR(access.Require(Right::kRead, world, wanted));
+  if (!access.player) SLOTSTORE_RETURN_IF_ERROR(access.Require(Right::kRead, world, wanted));
   if (after) SLOTSTORE_RETURN_IF_ERROR(CheckWellFormed(after));
   for (const auto& pool : world.pools()) {
     if (pool->id() < after.pool() || response.more() ||
-        access.On(pool->description().name()) < Right::kRead)
+        (access.player ? world.rules()->Text(Rule::kRead, pool->description().name()).empty()
+                       : access.On(pool->description().name()) < Right::kRead))
       continue;
     const uint32_t from_index = after && pool->id() == after.pool() ? after.index() + 1 : 0;
     pool->links().ForEachTo(wanted.bits(), from_index, [&](uint32_t referrer, AnyHandle target) {
       if (target != wanted) return false;
+      if (access.player && !access.Sees(world, pool->slots().HandleAt(referrer))) return true;
       response.set_more(response.handles_size() == PageSize(request.page_size()));
       if (!response.more()) response.add_handles(pool->slots().HandleAt(referrer).bits());
       return !response.more();

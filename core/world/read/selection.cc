@@ -20,6 +20,24 @@ std::vector<Item> SortedOnce(const Column& column) {
   return items;
 }
 
+// Adds the queries that find what following the pool in these zones does. A query of one zone hears
+// only of that zone's objects, so a few zones get one each.
+void AddQueriesForZones(const std::string& pool, std::vector<uint32_t> zones,
+                        std::vector<v1::Query>& queries) {
+  constexpr size_t kMostSeparateZones = 32;
+  const auto add = [&](const std::string& where, const std::string& params) {
+    v1::Query& query = queries.emplace_back();
+    query.set_pool(pool);
+    query.set_where(where);
+    query.set_params(params);
+  };
+  if (zones.empty()) return add("", "");
+  zones.push_back(0);
+  if (zones.size() > kMostSeparateZones)
+    return add("_zone in params.zones", Concat(R"({"zones":[)", absl::StrJoin(zones, ","), "]}"));
+  for (const uint32_t zone : zones) add(Concat("_zone == ", zone), "");
+}
+
 uint64_t SlotNumber(uint8_t pool, uint32_t index) { return uint64_t{pool} << 32 | index; }
 
 }  // namespace
@@ -33,12 +51,43 @@ Selection::Selection(const v1::WatchRequest& request)
       // No name holds a control character.
       pools_key_(Concat(all_pools_ ? "\r" : "", absl::StrJoin(pools_, "\n"), "\t",
                         absl::StrJoin(zones_, ","))) {
-  std::map<std::string, const v1::Query*> by_encoding;
-  for (const v1::Query& query : request.queries()) by_encoding[query.SerializeAsString()] = &query;
+  SetQueries({request.queries().begin(), request.queries().end()});
+}
+
+void Selection::SetQueries(std::vector<v1::Query> queries) {
+  std::map<std::string, v1::Query*> by_encoding;
+  for (v1::Query& query : queries) by_encoding[query.SerializeAsString()] = &query;
+  queries_.clear();
+  queries_key_ = player_ ? player_->claims : "";
   for (const auto& [encoded, query] : by_encoding) {
-    queries_.push_back(*query);
+    queries_.push_back(std::move(*query));
     queries_key_ += Concat(encoded.size(), ":", encoded);
   }
+}
+
+void Selection::RestrictTo(const World& world, std::shared_ptr<const Player> player) {
+  std::vector<v1::Query> queries;
+  for (const auto& [pool, rules] : world.rules()->pools()) {
+    if (rules->read().empty()) continue;
+    if (FollowsPool(pool)) AddQueriesForZones(pool, zones_, queries);
+    for (const v1::Query& query : queries_) {
+      if (query.pool() == pool) queries.push_back(query);
+    }
+  }
+  player_ = std::move(player);
+  all_pools_ = false;
+  pools_.clear();
+  SetQueries(std::move(queries));
+}
+
+absl::Status Selection::RequireRules(const World& world) const {
+  for (const std::string& pool : pools_)
+    SLOTSTORE_RETURN_IF_ERROR(RequireRule(world, Rule::kRead, pool));
+  for (const v1::Query& query : queries_)
+    SLOTSTORE_RETURN_IF_ERROR(RequireRule(world, Rule::kRead, query.pool()));
+  for (const std::string& topic : topics_)
+    SLOTSTORE_RETURN_IF_ERROR(RequireRule(world, Rule::kReceive, topic));
+  return absl::OkStatus();
 }
 
 absl::Status Selection::Check(const v1::WatchRequest& request) {
@@ -70,7 +119,8 @@ void Selection::Copy(const v1::WatchRequest& other, v1::WatchRequest& request) {
   request.set_selection_id(other.selection_id());
 }
 
-absl::Status Selection::Resolve(const World& world) {
+absl::Status Selection::Resolve(const World& world, const Access& access) {
+  if (access.player) RestrictTo(world, access.player);
   for (const v1::Query& query : queries_) {
     const auto center = AnyHandle::FromBits(query.near().handle());
     const ObjectPool* pool = world.PoolWithId(center.pool());
@@ -78,7 +128,8 @@ absl::Status Selection::Resolve(const World& world) {
   }
   // Whoever opens that one later would otherwise be overheard.
   if (session_ > world.revision()) return world.CheckSession(session_);
-  if (const auto open = world.sessions().find(session_); open != world.sessions().end()) {
+  if (const auto open = world.sessions().find(session_);
+      open != world.sessions().end() && (!access.player || access.Holds(open->second.holder()))) {
     session_opener_ = open->second.holder();
   } else {
     session_ = 0;
@@ -87,6 +138,8 @@ absl::Status Selection::Resolve(const World& world) {
 }
 
 absl::Status Selection::CheckAccess(const Access& access) const {
+  // Resolve has cut a player's selection down, and the rules do the rest.
+  if (access.player) return absl::OkStatus();
   // Narrowing "all" silently would leave a resumed watcher wrong once its rights change.
   if (all_pools_ && access.everywhere < Right::kRead)
     return Error(Reason::kPermissionDenied, "this token may read only some pools; name them");
@@ -117,13 +170,9 @@ bool Selection::KeepsZone(uint32_t zone) const {
   return zone == 0 || zones_.empty() || std::binary_search(zones_.begin(), zones_.end(), zone);
 }
 
-void Selection::AddEvents(const google::protobuf::RepeatedPtrField<v1::Event>& events,
-                          v1::Change& change) const {
-  for (const v1::Event& event : events) {
-    if ((event.to_session() == 0 || event.to_session() == session_) && KeepsZone(event.zone()) &&
-        std::ranges::binary_search(topics_, event.topic()))
-      *change.add_events() = event;
-  }
+bool Selection::KeepsEvent(const v1::Event& event) const {
+  return (event.to_session() == 0 || event.to_session() == session_) && KeepsZone(event.zone()) &&
+         std::ranges::binary_search(topics_, event.topic());
 }
 
 Selection::PoolIdSet Selection::IdsIn(const World& world) const {

@@ -2,6 +2,7 @@
 
 #include <bitset>
 #include <cstdint>
+#include <memory>
 #include <optional>
 #include <span>
 #include <string>
@@ -9,7 +10,7 @@
 #include <vector>
 
 #include "slotstore/core/contract/limits.h"
-#include "slotstore/core/world/state/access.h"
+#include "slotstore/core/world/access/access.h"
 #include "slotstore/core/world/state/world.h"
 #include "slotstore/v1/watch.pb.h"
 
@@ -28,8 +29,11 @@ class Selection {
   // Gives `request` the selection of `other`, and its id.
   static void Copy(const v1::WatchRequest& other, v1::WatchRequest& request);
 
-  // Looks up what CheckAccess needs to know of the centers and the session.
-  absl::Status Resolve(const World& world);
+  // Looks up what CheckAccess needs to know of the centers and the session. A player's selection
+  // becomes queries alone, of those of its pools that have a read rule now.
+  absl::Status Resolve(const World& world, const Access& access);
+  // Before Resolve: PERMISSION_DENIED if it names a pool or topic that no rule opens to players.
+  absl::Status RequireRules(const World& world) const;
   // PERMISSION_DENIED unless `access` may read all that the selection sends. Before Resolve, it
   // judges only by names.
   absl::Status CheckAccess(const Access& access) const;
@@ -39,6 +43,8 @@ class Selection {
   const std::vector<uint32_t>& zones() const { return zones_; }
   const std::vector<std::string>& topics() const { return topics_; }
   const std::vector<v1::Query>& queries() const { return queries_; }
+  // From Resolve. Null for any other watcher.
+  const std::shared_ptr<const Player>& player() const { return player_; }
   bool follows_all_pools() const { return all_pools_; }
   bool follows_no_pool() const { return !all_pools_ && pools_.empty(); }
   bool keeps_all() const { return all_pools_ && zones_.empty(); }
@@ -48,9 +54,7 @@ class Selection {
   // Whether it may have any of them.
   bool KeepsPool(std::string_view name) const;
   bool KeepsZone(uint32_t zone) const;
-  // Adds those of the events that it selects.
-  void AddEvents(const google::protobuf::RepeatedPtrField<v1::Event>& events,
-                 v1::Change& change) const;
+  bool KeepsEvent(const v1::Event& event) const;
   // The ids that the pools which it follows have in `world`.
   PoolIdSet IdsIn(const World& world) const;
   // Keeps such a set true through an effect.
@@ -62,6 +66,9 @@ class Selection {
   bool SameAs(const Selection& other) const;
 
  private:
+  void SetQueries(std::vector<v1::Query> queries);
+  void RestrictTo(const World& world, std::shared_ptr<const Player> player);
+
   bool all_pools_ = true;
   std::vector<std::string> pools_;
   std::vector<uint32_t> zones_;
@@ -73,6 +80,7 @@ class Selection {
   // From Resolve. A pool that does not exist has an empty name.
   std::vector<std::string> center_pools_;
   std::optional<std::string> session_opener_;
+  std::shared_ptr<const Player> player_;
 };
 
 // The objects that a selection's queries find at one revision.

@@ -27,7 +27,8 @@ struct Slots {
     if (is_live && ((follows_pool && options.selection.KeepsZone(attributes.zone)) ||
                     options.members.Has(pool.id(), index))) {
       pool.AppendObjectTo(slots.HandleAt(index), attributes, live);
-      bytes += pool.NameAt(index).size() + *live.values().lengths().rbegin();
+      bytes +=
+          pool.NameAt(index).size() + attributes.player.size() + *live.values().lengths().rbegin();
     }
     if (options.purpose == Snapshot::Purpose::kWatch) return;
     if (!is_live && slots.IsReserved(index) && !lapses) {
@@ -160,6 +161,10 @@ Snapshot::Snapshot(const World& world, const Options& options, WithWorld with_wo
     auto scan = std::make_shared<Scan>(shared_options, *pool);
     if (!options.frozen) pool->AddObserver(scan);
     scans_.push_back({pool, std::move(scan)});
+  }
+  if (options.purpose == Purpose::kWatch) return;
+  for (const RuleBook::Table* table : {&world.rules()->pools(), &world.rules()->topics()}) {
+    for (const auto& [name, rules] : *table) *opening_.add_effects()->mutable_rules_set() = *rules;
   }
 }
 

@@ -25,7 +25,8 @@ class Snapshot {
   enum class Purpose {
     kWatch,  // pools and objects
     // Also what decides future handles: reservations, and the generations of dead slots and pools.
-    // It is as if no object had an owner, and the sessions' reservations had lapsed.
+    // With the rules. It is as if no object had an owner, and the sessions' reservations had
+    // lapsed.
     kSavegame,
     kServer,  // everything, with the sessions and the transfers
   };
@@ -76,7 +77,7 @@ class Snapshot {
   size_t part_bytes_;
   uint64_t objects_ = 0;
   uint64_t objects_read_ = 0;
-  v1::Change opening_;  // sessions, transfers and pools
+  v1::Change opening_;  // sessions, transfers, pools and rules
   std::vector<PoolScan> scans_;
   bool started_ = false;
 };

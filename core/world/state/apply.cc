@@ -193,6 +193,10 @@ absl::Status World::ApplyEffect(const v1::Effect& effect, Transaction& transacti
       return MigratePool(effect.pool_migrated(), transaction);
     case v1::Effect::kIndexesSet:
       return SetIndexes(effect.indexes_set(), transaction);
+    case v1::Effect::kRulesSet:
+      if (effect.rules_set().has_pool())
+        SLOTSTORE_RETURN_IF_ERROR(FindPool(effect.rules_set().pool()).status());
+      return SetRules(effect.rules_set(), transaction.undo);
     case v1::Effect::kTransferStep:
       return TakeTransferStep(effect.transfer_step(), transaction);
     case v1::Effect::kDeadSlots:

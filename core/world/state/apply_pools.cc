@@ -75,6 +75,7 @@ absl::Status World::CreatePool(const v1::PoolCreated& created, Transaction& tran
 absl::Status World::RemoveObjects(const v1::Pool& pool, bool drop, Transaction& transaction) {
   SLOTSTORE_ASSIGN_OR_RETURN(const ObjectPool* old, ExistingPool(pool.id()));
   if (drop) {
+    SLOTSTORE_RETURN_IF_ERROR(RemoveRules(old->description().name(), transaction.undo));
     ReplacePool(old->id(), nullptr, old->UnissuedGeneration(), transaction.undo);
     const uint64_t before = std::exchange(pool_ids_stable_since_, revision_);
     if (transaction.undo != nullptr && !transaction.undo->pool_ids_stable_since_before)
@@ -164,6 +165,22 @@ absl::Status World::SetIndexes(const v1::Pool& changed, Transaction& transaction
   return absl::OkStatus();
 }
 
+absl::Status World::SetRules(const v1::Rules& rules, Undo* undo) {
+  SLOTSTORE_ASSIGN_OR_RETURN(std::shared_ptr<const RuleBook> book, rules_->With(rules));
+  rules_.swap(book);
+  if (undo == nullptr) return absl::OkStatus();
+  undo->steps.push_back({.kind = StepKind::kRulesSet});
+  if (!undo->rules) undo->rules = std::move(book);
+  return absl::OkStatus();
+}
+
+absl::Status World::RemoveRules(const std::string& pool, Undo* undo) {
+  if (!rules_->pools().contains(pool)) return absl::OkStatus();
+  v1::Rules none;
+  none.set_pool(pool);
+  return SetRules(none, undo);
+}
+
 void World::RestartTimesToLive(uint64_t saved_unix_ms, uint64_t now_unix_ms) {
   for (const auto& pool : pools_) {
     const AttributeTable::Index expiries = pool->attributes().expiries();
@@ -188,7 +205,12 @@ absl::Status World::MarkUsed(const v1::UsedPoolId& used, const Transaction& tran
   return absl::OkStatus();
 }
 
-absl::Status World::Succeed(const World& current, uint64_t revision, bool same_history) {
+absl::Status World::Succeed(const World& current, uint64_t revision, bool same_history,
+                            bool keeps_saved_rules) {
+  if (!keeps_saved_rules) rules_ = current.rules_;
+  for (const auto& [pool, rules] : current.rules_->pools()) {
+    if (!FindPool(pool).ok()) SLOTSTORE_RETURN_IF_ERROR(RemoveRules(pool, nullptr));
+  }
   sessions_ = current.sessions_;
   transfers_ = current.transfers_;
   for (size_t number = 0; number < limits::kPools; ++number) {

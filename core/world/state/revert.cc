@@ -18,6 +18,7 @@ void World::Revert(Undo undo) {
       undo.attributes.pop_back();
     }
   }
+  if (undo.rules) rules_ = std::move(undo.rules);
   revision_ = undo.revision_before;
   pool_ids_stable_since_ = undo.pool_ids_stable_since_before.value_or(pool_ids_stable_since_);
 }
@@ -50,6 +51,8 @@ void World::Revert(const Undo::Step& step, std::string_view value, std::string_v
     case Kind::kTransfersChanged:
       transfers_ = std::move(undo.transfers.back());
       return undo.transfers.pop_back();
+    case Kind::kRulesSet:
+      return;
     case Kind::kSessionOpened:
       sessions_.erase(step.before);
       return;

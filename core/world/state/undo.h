@@ -8,6 +8,7 @@
 
 #include "slotstore/core/pool/handle.h"
 #include "slotstore/core/world/pools/object_pool.h"
+#include "slotstore/core/world/state/rule_book.h"
 #include "slotstore/core/world/state/transfer_records.h"
 
 namespace slotstore::internal {
@@ -35,6 +36,7 @@ struct Undo {
       kSessionOpened,
       kSessionClosed,
       kTransfersChanged,
+      kRulesSet,
     };
 
     // For the steps on pools, only its pool id counts.
@@ -65,6 +67,8 @@ struct Undo {
   std::vector<PoolType> types;
   // One for each kTransfersChanged step.
   std::vector<TransferRecords> transfers;
+  // What the world had before the first kRulesSet step; null if there is none.
+  std::shared_ptr<const RuleBook> rules;
 };
 
 }  // namespace slotstore::internal

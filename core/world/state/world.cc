@@ -11,7 +11,7 @@ namespace slotstore::internal {
 
 size_t World::memory_bytes() const {
   size_t bytes = sizeof(*this) + sessions_.size() * (sizeof(v1::Session) + limits::kNameBytes) +
-                 transfers_.memory_bytes();
+                 transfers_.memory_bytes() + rules_->memory_bytes();
   for (const auto& pool : pools_) bytes += pool->stats().memory_bytes;
   return bytes;
 }
@@ -66,7 +66,10 @@ absl::Status World::CheckNameIsFree(std::string_view name) const {
 }
 
 absl::Status World::CheckSession(uint64_t id) const {
-  if (id == 0 || sessions_.contains(id)) return absl::OkStatus();
+  return id == 0 || sessions_.contains(id) ? absl::OkStatus() : SessionEnded(id);
+}
+
+absl::Status SessionEnded(uint64_t id) {
   return Error(Reason::kSessionEnded, "session ", id, " has ended, or was never opened");
 }
 

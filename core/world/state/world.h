@@ -66,6 +66,8 @@ class World {
   // SESSION_ENDED unless the session is open. 0 passes.
   absl::Status CheckSession(uint64_t id) const;
   const TransferRecords& transfers() const { return transfers_; }
+  // Never null. Each change of the rules makes a new one.
+  const std::shared_ptr<const RuleBook>& rules() const { return rules_; }
   // When the first object's time to live runs out; UINT64_MAX if none has one.
   uint64_t next_expiry_unix_ms() const;
   // For a loop over `handles`, at each position: has the objects loaded by the time it gets to
@@ -83,8 +85,10 @@ class World {
   // Makes this world, just loaded from a savegame, fit to take the place of `current` as
   // `revision`: it will never issue a handle that `current` has, whether or not that is alive.
   // It takes over the transfers and the sessions, and if equal handles are the same objects, what
-  // the sessions own.
-  absl::Status Succeed(const World& current, uint64_t revision, bool same_history);
+  // the sessions own. It also takes over the rules of the pools that it has and of the topics,
+  // unless it is to keep the savegame's.
+  absl::Status Succeed(const World& current, uint64_t revision, bool same_history,
+                       bool keeps_saved_rules = false);
   // For a world just loaded from a savegame: gives each object as long to live from `now_unix_ms`
   // as it had at `saved_unix_ms`.
   void RestartTimesToLive(uint64_t saved_unix_ms, uint64_t now_unix_ms);
@@ -155,6 +159,8 @@ class World {
   absl::Status UpgradePool(const v1::Pool& upgraded, Transaction& transaction);
   absl::Status MigratePool(const v1::PoolMigrated& migrated, Transaction& transaction);
   absl::Status SetIndexes(const v1::Pool& changed, Transaction& transaction);
+  absl::Status SetRules(const v1::Rules& rules, Undo* undo);
+  absl::Status RemoveRules(const std::string& pool, Undo* undo);
   absl::Status MarkUsed(const v1::UsedPoolId& used, const Transaction& transaction);
   absl::Status CheckInSnapshot(const Transaction& transaction) const;
   absl::StatusOr<ObjectPool*> ExistingPool(uint32_t id);
@@ -172,8 +178,10 @@ class World {
   absl::flat_hash_map<std::string, AnyHandle> handle_by_name_;
   absl::btree_map<uint64_t, v1::Session> sessions_;
   TransferRecords transfers_;
+  std::shared_ptr<const RuleBook> rules_ = std::make_shared<RuleBook>();
 };
 
 absl::Status NoObjectNamed(std::string_view name);
+absl::Status SessionEnded(uint64_t id);
 
 }  // namespace slotstore::internal

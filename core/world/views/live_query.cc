@@ -34,14 +34,14 @@ absl::Status LiveQuery::Bind(const World& world, StepBudget& budget) {
   const ObjectPool* around = center_handle() ? world.PoolWithId(center_handle().pool()) : nullptr;
   const std::string name = around != nullptr ? around->description().name() : "";
   if (!center_pool_) center_pool_ = name;
-  if (around != nullptr && name != center_pool_)
+  if (around != nullptr && name != center_pool_ && !access_.player)
     return Error(Reason::kUnavailable, "the center's pool is another one now");
 
   pool_id_.reset();
   matcher_.reset();
   if (const absl::StatusOr<const ObjectPool*> pool = world.FindPool(query_.pool()); pool.ok()) {
     SLOTSTORE_RETURN_IF_ERROR(budget.SpendOnCompiling(query_.where(), query_.params()));
-    SLOTSTORE_ASSIGN_OR_RETURN(compiled_, CompiledQuery::Compile(query_, (*pool)->type()));
+    SLOTSTORE_ASSIGN_OR_RETURN(compiled_, CompiledQuery::Compile(query_, world, **pool, access_));
     pool_id_ = (*pool)->id();
     matcher_ = std::make_unique<Matcher>(compiled_, Position());
   }
@@ -49,10 +49,19 @@ absl::Status LiveQuery::Bind(const World& world, StepBudget& budget) {
   return Refill(world, budget);
 }
 
+bool LiveQuery::HasOtherRules(const World& world, const RuleBook& before) const {
+  const auto differs = [&](const std::string& pool) {
+    return world.rules()->Text(Rule::kRead, pool) != before.Text(Rule::kRead, pool);
+  };
+  const ObjectPool* around = center_handle() ? world.PoolWithId(center_handle().pool()) : nullptr;
+  return access_.player &&
+         (differs(query_.pool()) || (around != nullptr && differs(around->description().name())));
+}
+
 absl::StatusOr<bool> LiveQuery::FindCenter(const World& world) {
   const bool had_center = std::exchange(has_center_, false);
   if (!matcher_) return false;
-  const absl::StatusOr<Position> center = compiled_->FindCenter(world);
+  const absl::StatusOr<Position> center = compiled_->FindCenter(world, access_);
   if (ReasonOf(center.status()) == Reason::kInvalidExpression) return center.status();
   if (!center.ok()) return had_center;
   has_center_ = true;
@@ -179,7 +188,9 @@ void LiveQuery::Rebalance() {
 size_t LiveQuery::memory_bytes() const {
   constexpr size_t kBytesPerMember = 48;
   constexpr size_t kBytesPerKey = 128;
-  return members_.size() * kBytesPerMember + keys_.size() * kBytesPerKey + 2 * key_bytes_;
+  constexpr size_t kBytesWhenEmpty = 6 * limits::kKiB;
+  return kBytesWhenEmpty + members_.size() * kBytesPerMember + keys_.size() * kBytesPerKey +
+         2 * key_bytes_;
 }
 
 absl::Status LiveQuery::FinishRevision(const World& world, StepBudget& budget) {

@@ -33,8 +33,11 @@ class Holders {
 // Every call needs the world to itself. After an error the query is of no more use.
 class LiveQuery {
  public:
-  // `holders` outlives it.
-  LiveQuery(v1::Query query, Holders& holders) : query_(std::move(query)), holders_(holders) {}
+  // With a player, it finds only what the rules show to that one. `holders` outlives it.
+  LiveQuery(v1::Query query, const std::shared_ptr<const Player>& player, Holders& holders)
+      : query_(std::move(query)),
+        access_(player ? Access::Of(player) : Access::Full()),
+        holders_(holders) {}
   LiveQuery(const LiveQuery&) = delete;
   ~LiveQuery();
 
@@ -47,6 +50,11 @@ class LiveQuery {
   // After the last of those in a revision.
   absl::Status FinishRevision(const World& world, StepBudget& budget);
 
+  // Null if it is not a player's.
+  const Player* player() const { return access_.player.get(); }
+  // Whether a read rule that it depends on was another in `before`, so that it has to be bound
+  // anew.
+  bool HasOtherRules(const World& world, const RuleBook& before) const;
   // Absent while no pool has its name.
   std::optional<uint8_t> pool_id() const { return pool_id_; }
   AnyHandle center_handle() const { return AnyHandle::FromBits(query_.near().handle()); }
@@ -80,6 +88,7 @@ class LiveQuery {
   size_t RankedTarget() const;
 
   const v1::Query query_;
+  const Access access_;
   Holders& holders_;
   std::optional<uint8_t> pool_id_;
   std::optional<std::string> center_pool_;

@@ -12,6 +12,7 @@ namespace {
 
 constexpr auto kUnusedViewLife = std::chrono::seconds(30);
 constexpr size_t kMostUnusedViews = 1024;
+constexpr size_t kMostUnusedViewsOfPlayer = 16;  // which do not count towards those
 // Beyond this, a snapshot is the better way to send what has entered.
 constexpr size_t kMostEnteringBytes = 64 * limits::kMiB;
 
@@ -35,7 +36,10 @@ class LiveViews::Revision {
       }
     }
     changes_.changes_pools = changed_pools.any();
-    if (changed_pools.any()) Rebind(changed_pools);
+    if (changed_pools.any() || undo.rules) Rebind(changed_pools, undo.rules.get());
+    // A new rule or type is not the players' doing, so their own limit starts here.
+    player_steps_ = limits::kPlayerRevisionSteps + objects.size() * limits::kPlayerStepsPerChange;
+    spent_by_player_.clear();
     for (size_t i = 0; !views_.by_center_.empty() && i < objects.size(); ++i)
       FollowCenter(objects[i]->handle);
     for (const Undo::Step* step : objects)
@@ -53,24 +57,34 @@ class LiveViews::Revision {
     if (spent_in_all_ > limits::kWorldLiveQuerySteps)
       allowed = std::min(allowed, limits::kWorldLiveQuerySteps / views_.queries_.size());
     size_t& spent = reached_[&query];
-    StepBudget budget(allowed - std::min(allowed, spent));
+    allowed -= std::min(allowed, spent);
+    size_t* by_player = query.player() != nullptr ? &spent_by_player_[query.player()->id] : nullptr;
+    if (by_player != nullptr)
+      allowed = std::min(allowed, player_steps_ - std::min(player_steps_, *by_player));
+    StepBudget budget(allowed);
     if (!work(budget).ok()) failed_.insert(&query);
     spent += budget.spent();
+    if (by_player != nullptr) *by_player += budget.spent();
     spent_in_all_ += budget.spent();
   }
 
   // Memory is shared out as steps are.
   bool TakesTooMuchMemory(const LiveQuery& query) const {
+    if (query.player() != nullptr &&
+        views_.BytesOf(*query.player()) > limits::kPlayerLiveQueryBytes)
+      return true;
     return views_.memory_bytes_ > limits::kWorldLiveQueryBytes &&
            query.memory_bytes() > limits::kWorldLiveQueryBytes / views_.queries_.size();
   }
 
-  void Rebind(const Selection::PoolIdSet& changed_pools) {
+  // `old_rules` is null if the rules are as they were.
+  void Rebind(const Selection::PoolIdSet& changed_pools, const RuleBook* old_rules) {
     std::vector<LiveQuery*> affected;
     for (const auto& [key, query] : views_.by_key_) {
       const std::optional<uint8_t> pool = query->pool_id();
       const AnyHandle center = query->center_handle();
-      if (!pool || changed_pools[*pool] || (center && changed_pools[center.pool()]))
+      if (!pool || changed_pools[*pool] || (center && changed_pools[center.pool()]) ||
+          (old_rules != nullptr && query->HasOtherRules(world_, *old_rules)))
         affected.push_back(query);
     }
     // All go out first, so that no router keeps fields that were compiled for the old type.
@@ -101,7 +115,10 @@ class LiveViews::Revision {
       object = world_.PoolWithId(handle.pool())->ViewOf(handle, cell, /*with_attributes=*/true);
       router->second.AddCandidates(*object, candidates_);
     }
-    if (created && !candidates_.empty()) created_.insert(handle);
+    if (created && !candidates_.empty()) created_.emplace(handle, false);
+    if (const auto again = created ? created_.end() : created_.find(handle);
+        again != created_.end())
+      again->second = true;
     std::ranges::sort(candidates_);
     candidates_.erase(std::unique(candidates_.begin(), candidates_.end()), candidates_.end());
     for (LiveQuery* query : candidates_) {
@@ -119,7 +136,7 @@ class LiveViews::Revision {
       LiveQuery* const query = reached.first;
       if (!failed_.contains(query))
         Attempt(*query, [&](StepBudget& budget) { return query->FinishRevision(world_, budget); });
-      views_.Recount(*query);
+      views_.Recount(*query, query->memory_bytes());
       if (TakesTooMuchMemory(*query)) failed_.insert(query);
       if (query->changes().empty() && !failed_.contains(query)) continue;
       const std::vector<View*>& views = views_.queries_.at(query).views;
@@ -155,7 +172,9 @@ class LiveViews::Revision {
         const bool is = std::ranges::any_of(
             queries, [&](auto* each) { return each->members().contains(handle); });
         if (!was && !is) continue;
-        members.push_back({handle, was, is});
+        const bool born_or_died =
+            was != is && (is ? created_.contains(handle) : world_.Find(handle) == nullptr);
+        members.push_back({handle, was, is, born_or_died});
         if (was != is && !Describe(handle, is)) return false;
       }
     }
@@ -164,7 +183,10 @@ class LiveViews::Revision {
 
   // The revision's change says nothing of an object that only entered or left.
   bool Describe(AnyHandle handle, bool enters) {
-    if (world_.Find(handle) == nullptr || created_.contains(handle)) return true;
+    const auto created = created_.find(handle);
+    // What a new object was before the batch's later writes may be hidden from a player.
+    if (world_.Find(handle) == nullptr || (created != created_.end() && !created->second))
+      return true;
     if (!enters) {
       changes_.left.try_emplace(handle, world_.AttributesOf(handle).zone);
       changes_.memory_bytes += sizeof(ViewChanges::Member);
@@ -185,7 +207,9 @@ class LiveViews::Revision {
   ViewChanges changes_;
   absl::flat_hash_map<LiveQuery*, size_t> reached_;  // with the steps that each has taken
   absl::flat_hash_set<LiveQuery*> failed_;
-  absl::flat_hash_set<AnyHandle> created_;
+  absl::flat_hash_map<AnyHandle, bool> created_;  // with whether each was then written again
+  size_t player_steps_ = SIZE_MAX;
+  absl::flat_hash_map<std::string, size_t> spent_by_player_;
   std::vector<LiveQuery*> candidates_;
   size_t entering_bytes_ = 0;
 };
@@ -197,10 +221,12 @@ Members View::members() const {
   return Members(handles);
 }
 
-absl::Status ActiveSelection::Open(const World& world, LiveViews& views,
-                                   absl::FunctionRef<absl::Status(const Selection&)> authorize) {
-  SLOTSTORE_RETURN_IF_ERROR(selection.Resolve(world));
-  SLOTSTORE_RETURN_IF_ERROR(authorize(selection));
+absl::Status ActiveSelection::Open(
+    const World& world, LiveViews& views,
+    absl::FunctionRef<absl::StatusOr<Access>(const Selection&)> authorize) {
+  SLOTSTORE_ASSIGN_OR_RETURN(const Access access, authorize(selection));
+  SLOTSTORE_RETURN_IF_ERROR(selection.Resolve(world, access));
+  SLOTSTORE_RETURN_IF_ERROR(selection.CheckAccess(access));
   pool_ids = selection.IdsIn(world);
   SLOTSTORE_ASSIGN_OR_RETURN(view, views.Open(world, selection));
   return absl::OkStatus();
@@ -226,9 +252,10 @@ absl::StatusOr<std::shared_ptr<View>> LiveViews::Open(const World& world,
   view->id_ = next_view_id_++;
   view->key_ = selection.queries_key();
   view->first_revision_ = world.revision();
-  StepBudget budget;
+  if (selection.player()) view->player_ = selection.player()->id;
+  StepBudget budget(selection.player() ? limits::kPlayerSteps : limits::kUninterruptedSteps);
   for (const v1::Query& query : selection.queries()) {
-    const absl::StatusOr<LiveQuery*> live = AddQuery(world, query, budget);
+    const absl::StatusOr<LiveQuery*> live = AddQuery(world, query, selection.player(), budget);
     if (!live.ok()) {
       End(*view);
       return WithContext(live.status(), "the query of pool " + Quote(query.pool()));
@@ -241,7 +268,8 @@ absl::StatusOr<std::shared_ptr<View>> LiveViews::Open(const World& world,
 
 bool LiveViews::CanResume(const World& world, const Selection& selection, uint64_t view_id,
                           uint64_t revision) {
-  if (selection.queries().empty()) return true;
+  // A player's queries come and go with the rules.
+  if (selection.queries().empty()) return !selection.player() || view_id == 0;
   EndAllUnlessAt(world.revision());
   const auto found = views_.find(selection.queries_key());
   return found != views_.end() && found->second->id_ == view_id &&
@@ -249,12 +277,14 @@ bool LiveViews::CanResume(const World& world, const Selection& selection, uint64
 }
 
 absl::StatusOr<LiveQuery*> LiveViews::AddQuery(const World& world, const v1::Query& query,
+                                               const std::shared_ptr<const Player>& player,
                                                StepBudget& budget) {
-  std::string key = query.SerializeAsString();
+  const std::string_view claims = player ? player->claims : std::string_view();
+  std::string key = Concat(claims.size(), ":", claims, query.SerializeAsString());
   if (const auto found = by_key_.find(key); found != by_key_.end()) return found->second;
-  auto owned = std::make_unique<LiveQuery>(query, holders_);
+  auto owned = std::make_unique<LiveQuery>(query, player, holders_);
   LiveQuery* const live = owned.get();
-  StepBudget own(limits::kLiveQuerySteps);
+  StepBudget own(player ? limits::kPlayerSteps : limits::kLiveQuerySteps);
   SLOTSTORE_RETURN_IF_ERROR(live->Bind(world, own));
   SLOTSTORE_RETURN_IF_ERROR(live->FinishRevision(world, own));
   SLOTSTORE_RETURN_IF_ERROR(budget.Spend(own.spent()));
@@ -262,18 +292,31 @@ absl::StatusOr<LiveQuery*> LiveViews::AddQuery(const World& world, const v1::Que
     return Error(Reason::kLimitExceeded, "the live queries of a world take at most ",
                  limits::kWorldLiveQueryBytes, " bytes of memory in all");
   }
+  if (player && BytesOf(*player) + live->memory_bytes() > limits::kPlayerLiveQueryBytes) {
+    return Error(Reason::kLimitExceeded, "the live queries of a player take at most ",
+                 limits::kPlayerLiveQueryBytes, " bytes of memory in a world");
+  }
   live->ForgetChanges();
   by_key_.emplace(key, live);
   queries_.emplace(live, Shared{std::move(key), std::move(owned)});
   if (const AnyHandle center = live->center_handle()) by_center_[center].push_back(live);
   Refile(*live);
-  Recount(*live);
+  Recount(*live, live->memory_bytes());
   return live;
 }
 
-void LiveViews::Recount(LiveQuery& query) {
-  const size_t bytes = query.memory_bytes();
-  memory_bytes_ += bytes - std::exchange(queries_.at(&query).counted_bytes, bytes);
+void LiveViews::Recount(LiveQuery& query, size_t bytes) {
+  const size_t growth = bytes - std::exchange(queries_.at(&query).counted_bytes, bytes);
+  memory_bytes_ += growth;
+  if (growth == 0 || query.player() == nullptr) return;
+  const auto share = player_bytes_.try_emplace(query.player()->id).first;
+  share->second += growth;
+  if (share->second == 0) player_bytes_.erase(share);
+}
+
+size_t LiveViews::BytesOf(const Player& player) const {
+  const auto found = player_bytes_.find(player.id);
+  return found != player_bytes_.end() ? found->second : 0;
 }
 
 void LiveViews::Refile(LiveQuery& query, bool remove) {
@@ -299,7 +342,7 @@ void LiveViews::End(View& view) {
       std::erase(around->second, query);
       if (around->second.empty()) by_center_.erase(around);
     }
-    memory_bytes_ -= shared.counted_bytes;
+    Recount(*query, 0);
     by_key_.erase(shared.key);
     queries_.erase(query);
   }
@@ -331,10 +374,13 @@ void LiveViews::Sweep(std::chrono::steady_clock::time_point now) {
   }
   std::ranges::sort(unused, std::greater(),
                     [](const View* view) { return std::pair(view->unused_since_, view->id_); });
-  size_t kept = 0;
+  absl::flat_hash_map<std::string, size_t> kept_by_player;
   for (View* view : unused) {
-    const bool keeps = view->awaits_resumption_ && kept < kMostUnusedViews &&
-                       now - view->unused_since_.value_or(now) < kUnusedViewLife;
+    size_t& kept = kept_by_player[view->player_];
+    const bool keeps =
+        view->awaits_resumption_ &&
+        kept < (view->player_.empty() ? kMostUnusedViews : kMostUnusedViewsOfPlayer) &&
+        now - view->unused_since_.value_or(now) < kUnusedViewLife;
     if (keeps) ++kept;
     if (!keeps) End(*view);
   }

@@ -21,7 +21,8 @@ namespace slotstore::internal {
 
 class LiveViews;
 
-// The union of some live queries. All the watchers that ask for the same queries share one. A
+// The union of some live queries. All the watchers that ask for the same queries share one, and
+// a player shares it only with its own other watches. A
 // watcher keeps it alive by holding it, and may let go from any thread.
 class View {
  public:
@@ -36,6 +37,7 @@ class View {
 
   uint64_t id_ = 0;
   std::string key_;
+  std::string player_;  // empty unless it is a player's
   uint64_t first_revision_ = 0;
   std::vector<LiveQuery*> queries_;
   std::atomic<bool> awaits_resumption_ = true;
@@ -47,7 +49,7 @@ struct ActiveSelection {
   // With the world to itself: fills in the rest from `selection`. It fails as `authorize` does, or
   // if one of the queries does not suit its pool.
   absl::Status Open(const World& world, LiveViews& views,
-                    absl::FunctionRef<absl::Status(const Selection&)> authorize);
+                    absl::FunctionRef<absl::StatusOr<Access>(const Selection&)> authorize);
   // For a watcher that moves on, and so will not resume with this one.
   void ReplaceWith(ActiveSelection next);
 
@@ -96,16 +98,20 @@ class LiveViews {
 
   void EndAllUnlessAt(uint64_t revision);
   absl::StatusOr<LiveQuery*> AddQuery(const World& world, const v1::Query& query,
+                                      const std::shared_ptr<const Player>& player,
                                       StepBudget& budget);
   // Brings its place in the routers up to date, or with `remove` takes it out.
   void Refile(LiveQuery& query, bool remove = false);
-  void Recount(LiveQuery& query);
+  // Counts the query as taking this much memory from now on.
+  void Recount(LiveQuery& query, size_t bytes);
+  size_t BytesOf(const Player& player) const;
   void End(View& view);
 
   uint64_t first_view_id_;
   uint64_t next_view_id_;
   uint64_t revision_ = 0;
   size_t memory_bytes_ = 0;
+  absl::flat_hash_map<std::string, size_t> player_bytes_;  // each player's part of that
   Holders holders_;
   std::map<uint8_t, QueryRouter> routers_;  // by pool id
   absl::flat_hash_map<AnyHandle, std::vector<LiveQuery*>> by_center_;

@@ -16,6 +16,7 @@ struct ViewChanges {
     AnyHandle handle;
     bool was;
     bool is;
+    bool born_or_died = false;  // it entered by being created, or left by being destroyed
   };
   struct OfView {
     // Those that entered, left, or changed while they were in it.

@@ -1,6 +1,7 @@
 #include "slotstore/core/world/write/batch.h"
 
 #include <algorithm>
+#include <optional>
 #include <vector>
 
 #include <absl/container/btree_set.h>
@@ -15,6 +16,8 @@
 #include "slotstore/core/world/write/ownership.h"
 #include "slotstore/core/world/write/plan.h"
 #include "slotstore/core/world/write/plan_migration.h"
+#include "slotstore/core/world/write/plan_rules.h"
+#include "slotstore/core/world/write/player_writes.h"
 
 namespace slotstore::internal {
 namespace {
@@ -68,7 +71,7 @@ bool CanAddMemory(const v1::Operation& operation) {
   return !operation.has_destroy() && !operation.has_destroy_matching() &&
          !operation.has_release() && !operation.has_clear_pool() && !operation.has_drop_pool() &&
          !operation.has_drop_index() && !operation.has_close_session() && !operation.has_emit() &&
-         !operation.has_check();
+         !operation.has_check() && !operation.has_set_rules();
 }
 
 // The operations of one batch, and what follows from them.
@@ -77,8 +80,10 @@ class Runner {
   Runner(World& world, const v1::CommitRequest& request, const CommitContext& context,
          Committed& committed)
       : world_(world),
+        budget_(context.access.player ? limits::kPlayerSteps : limits::kUninterruptedSteps),
         writer_{request.session(), committed.change.revision(), context.unix_ms,
-                context.access.holder},
+                context.access.holder,
+                context.access.player ? context.access.player->id : std::string_view()},
         access_(context.access),
         authority_(request.as_authority() ? &access_ : nullptr),
         limit_(context.limit),
@@ -88,7 +93,11 @@ class Runner {
             .revision = committed.change.revision(),
             .undo = &committed.undo,
             .growth_left_bytes = static_cast<int64_t>(limit_.bytes),
-            .reference_checks = context.allows_dead_references ? nullptr : &reference_checks_} {}
+            .reference_checks = context.allows_dead_references ? nullptr : &reference_checks_} {
+    // Such a batch of a player does nothing else, and does what the lapse of the session would.
+    const bool closes = !request.operations().empty() && request.operations(0).has_close_session();
+    if (access_.player && !closes) player_writes_.emplace(world, access_);
+  }
 
   absl::Status Run(v1::CommitRequest& request, const CommitContext& context) {
     const size_t memory_before = world_.memory_bytes();
@@ -109,12 +118,14 @@ class Runner {
     // Nor does a lack of memory, since destroying is the way to free some.
     transaction_.reference_checks = nullptr;
     transaction_.growth_left_bytes = INT64_MAX;
+    const Access lapse = Access::Full();
     SLOTSTORE_RETURN_IF_ERROR(ApplyPolicies(
-        world_, access_, committed_.undo,
+        world_, access_.player && !player_writes_ ? lapse : access_, committed_.undo,
         [&](v1::Effect effect) { return Apply(std::move(effect)); }, scratch_));
     SLOTSTORE_RETURN_IF_ERROR(CheckReferences());
     BuildNewIndexes();
-    SLOTSTORE_RETURN_IF_ERROR(world_.CheckUniqueKeys());
+    SLOTSTORE_RETURN_IF_ERROR(CheckUniqueKeys());
+    SLOTSTORE_RETURN_IF_ERROR(CheckRulesAfter(world_, committed_.change));
     if (adds && world_.memory_bytes() > memory_before + limit_.bytes) return TooMuchMemory();
     if (context.transfer_step) {
       v1::Effect effect;
@@ -135,7 +146,16 @@ class Runner {
                  limits::kChangeBytes, " bytes");
   }
 
+  absl::Status CheckUniqueKeys() const {
+    absl::Status status = world_.CheckUniqueKeys();
+    if (status.ok() || !access_.player) return status;
+    return Error(Reason::kDuplicateKey, "a key of a unique index is taken");
+  }
+
   absl::Status TooMuchMemory() const {
+    if (access_.player)
+      return WithDetail(Error(Reason::kLimitExceeded, "the server is short of memory"),
+                        kLimitDetail, "memory");
     return WithDetail(Error(Reason::kLimitExceeded, "the batch needs more than the ", limit_.bytes,
                             " bytes of memory that ", limit_.name, " leaves for it"),
                       kLimitDetail, "memory");
@@ -151,7 +171,7 @@ class Runner {
     if (operation.has_patch()) {
       return PlanPatches(world_, *operation.mutable_patch(), [&](v1::Effect effect) {
         SLOTSTORE_RETURN_IF_ERROR(CheckOwnership(world_, writer_.session, authority_, effect));
-        return Apply(std::move(effect));
+        return ApplyAsked(std::move(effect));
       });
     }
     if (operation.has_resume_session()) {
@@ -166,7 +186,8 @@ class Runner {
                                  PlanAdd(world_, operation.add(), effect));
     } else if (operation.has_destroy_matching()) {
       HandleColumn& found = *effect.mutable_destroyed()->mutable_handles();
-      SLOTSTORE_RETURN_IF_ERROR(FindAll(world_, operation.destroy_matching(), budget_, found));
+      SLOTSTORE_RETURN_IF_ERROR(
+          FindAll(world_, access_, operation.destroy_matching(), budget_, found));
       committed_.response.add_destroyed_counts(found.size());
     } else {
       SLOTSTORE_RETURN_IF_ERROR(Plan(world_, writer_, operation, effect));
@@ -182,7 +203,17 @@ class Runner {
     if (change.owner() != 0 || change.destroy_with_owner() || change.ttl_ms() != 0 ||
         change.expires_unix_ms() != 0)
       SLOTSTORE_RETURN_IF_ERROR(CheckDooming(world_, access_, effect.attributes_set()));
-    return Apply(std::move(effect));
+    return ApplyAsked(std::move(effect));
+  }
+
+  // For an effect that the caller asked for, rather than one that follows from the batch.
+  absl::Status ApplyAsked(v1::Effect effect) {
+    if (!player_writes_) return Apply(std::move(effect));
+    SLOTSTORE_RETURN_IF_ERROR(player_writes_->Before(effect));
+    const auto& effects = committed_.change.effects();
+    const int applied = effects.size();
+    SLOTSTORE_RETURN_IF_ERROR(Apply(std::move(effect)));
+    return effects.size() > applied ? player_writes_->After(effects[applied]) : absl::OkStatus();
   }
 
   absl::Status Emit(v1::Event& event) {
@@ -194,6 +225,10 @@ class Runner {
     event.DiscardUnknownFields();
     event.set_revision(writer_.revision);
     event.set_from_session(writer_.session);
+    event.set_from_player(std::string(writer_.player));
+    if (access_.player && !access_.rules().Allows(Rule::kEmit, world_.rules(), event))
+      return Error(Reason::kPermissionDenied, "the emit rule of topic ", Quote(event.topic()),
+                   " does not allow this");
     committed_.events.Add()->Swap(&event);
     return absl::OkStatus();
   }
@@ -279,7 +314,8 @@ class Runner {
 
   absl::Status CheckReferences() const {
     for (const World::ReferenceCheck& check : reference_checks_) {
-      const absl::Status status = CheckReference(world_, access_, check);
+      const absl::Status status = player_writes_ ? player_writes_->CheckReference(check)
+                                                 : CheckReference(world_, access_, check);
       if (status.ok()) continue;
       const auto operation =
           std::prev(std::upper_bound(first_steps_.begin(), first_steps_.end(), check.step));
@@ -300,6 +336,7 @@ class Runner {
   World::Transaction transaction_;
   std::pmr::vector<size_t> first_steps_{scratch_};  // of each operation, in the undo record
   absl::btree_set<uint64_t> closing_;
+  std::optional<PlayerWrites> player_writes_;
   size_t updated_bytes_ = 0;
 };
 
@@ -308,6 +345,7 @@ class Runner {
 absl::StatusOr<Committed> Commit(World& world, v1::CommitRequest& request,
                                  const CommitContext& context) {
   SLOTSTORE_RETURN_IF_ERROR(CheckSize(request));
+  if (context.access.player) SLOTSTORE_RETURN_IF_ERROR(PlayerWrites::CheckBatch(request));
   SLOTSTORE_RETURN_IF_ERROR(world.CheckSession(request.session()));
   SLOTSTORE_RETURN_IF_ERROR(context.access.RequireHolder(world, request.session()));
   if (request.as_authority())
@@ -327,7 +365,9 @@ absl::StatusOr<Committed> Commit(World& world, v1::CommitRequest& request,
   if (!status.ok() || !committed.made_revision()) {
     world.Revert(std::exchange(committed.undo, {}));
   } else if (committed.change.effects().empty()) {
-    // Events alone make a revision, which is their place among the changes.
+    // Events alone make a revision, which is their place among the changes. An effect that came to
+    // nothing may have moved the world on to that revision already.
+    world.Revert(std::exchange(committed.undo, {}));
     status = world.Apply(committed.change, &committed.undo);
   }
   if (!status.ok()) return status;
@@ -337,7 +377,7 @@ absl::StatusOr<Committed> Commit(World& world, v1::CommitRequest& request,
 bool NeedsFiltering(const v1::Change& change) {
   return std::ranges::any_of(change.effects(), [](const v1::Effect& effect) {
     return effect.has_renamed() || effect.has_pool_migrated() || effect.has_transfer_step() ||
-           effect.has_indexes_set();
+           effect.has_indexes_set() || effect.has_rules_set();
   });
 }
 

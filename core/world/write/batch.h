@@ -8,7 +8,7 @@
 #include <absl/status/statusor.h>
 
 #include "slotstore/core/contract/limits.h"
-#include "slotstore/core/world/state/access.h"
+#include "slotstore/core/world/access/access.h"
 #include "slotstore/core/world/state/undo.h"
 #include "slotstore/core/world/state/world.h"
 #include "slotstore/v1/batch.pb.h"

@@ -59,6 +59,14 @@ class Enforcer {
 
   absl::Status CheckWritable(const Access& access) const {
     if (access.everywhere >= Right::kWrite) return absl::OkStatus();
+    if (access.player) {
+      // A reference is cleared whoever holds it, since that destroys nothing.
+      if (std::ranges::all_of(cascade_,
+                              [&](AnyHandle each) { return access.MayDestroy(world_, each); }))
+        return absl::OkStatus();
+      return Error(Reason::kPermissionDenied,
+                   "this would let a policy destroy an object that the player may not destroy");
+    }
     const auto writable = [&](AnyHandle handle) {
       return access.On(world_, handle) >= Right::kWrite;
     };
@@ -75,6 +83,8 @@ class Enforcer {
   absl::Status CheckRestrictions(const Access& access) const {
     for (const auto& [referrer, target] : restrictions_) {
       if (doomed_.contains(referrer)) continue;
+      // Which object is still referred to could tell a player of hidden ones, and their order.
+      if (access.player) return Error(Reason::kStillReferenced, "an object is still referred to");
       if (access.On(world_, referrer) < Right::kRead)
         return Error(Reason::kStillReferenced, "object ", ToString(target),
                      " is still referred to");
@@ -169,15 +179,15 @@ class Enforcer {
   std::pmr::vector<Pair> clearings_;
 };
 
+}  // namespace
+
 absl::Status CheckMayDestroy(const World& world, const Access& access,
                              const std::vector<AnyHandle>& objects) {
   Enforcer enforcer(world, std::pmr::new_delete_resource());
-  if (!enforcer.CouldOverreach(access)) return absl::OkStatus();
+  if (!access.player && !enforcer.CouldOverreach(access)) return absl::OkStatus();
   enforcer.Suppose(objects);
   return enforcer.CheckWritable(access);
 }
-
-}  // namespace
 
 absl::Status ApplyPolicies(const World& world, const Access& access, const Undo& undo,
                            absl::FunctionRef<absl::Status(v1::Effect)> apply,

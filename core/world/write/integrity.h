@@ -1,8 +1,10 @@
 #pragma once
 
+#include <vector>
+
 #include <absl/status/status.h>
 
-#include "slotstore/core/world/state/access.h"
+#include "slotstore/core/world/access/access.h"
 #include "slotstore/core/world/state/world.h"
 #include "slotstore/v1/changes.pb.h"
 
@@ -16,7 +18,10 @@ absl::Status ApplyPolicies(const World& world, const Access& access, const Undo&
                            absl::FunctionRef<absl::Status(v1::Effect)> apply,
                            std::pmr::memory_resource* scratch);
 
-// The same refusal, for objects that are about to be left to a clock or to the end of a session.
+// The same refusal, for live objects that are supposed destroyed, and for those that are about to
+// be left to a clock or to the end of a session.
+absl::Status CheckMayDestroy(const World& world, const Access& access,
+                             const std::vector<AnyHandle>& objects);
 absl::Status CheckDooming(const World& world, const Access& access, const v1::AttributesSet& set);
 
 // STALE_HANDLE or INVALID_HANDLE if the reference is still there and its target is not alive.

@@ -12,6 +12,7 @@
 #include "slotstore/core/world/schema/record_patch.h"
 #include "slotstore/core/world/write/plan_indexes.h"
 #include "slotstore/core/world/write/plan_migration.h"
+#include "slotstore/core/world/write/plan_rules.h"
 
 namespace slotstore::internal {
 namespace {
@@ -100,6 +101,7 @@ absl::StatusOr<Attributes> Changed(Attributes attributes, const v1::AttributeCha
                                    const Writer& writer) {
   if (change.has_zone()) attributes.zone = change.zone();
   if (change.has_owner()) attributes.owner = change.owner();
+  if (change.has_player()) attributes.player = change.player();
   if (change.has_destroy_with_owner()) attributes.destroy_with_owner = change.destroy_with_owner();
   if (change.ttl_ms() > limits::kLongestTtlMs) {
     return Error(Reason::kLimitExceeded, "a time to live is at most ", limits::kLongestTtlMs,
@@ -151,7 +153,8 @@ absl::Status PlanCreate(const World& world, const Writer& writer, v1::CreateObje
     SLOTSTORE_RETURN_IF_ERROR(
         RespellWideIntegers(*create.mutable_values(), count, [](int) { return true; }));
   }
-  const Attributes initial{.created = pool->type().keep_created ? writer.revision : 0};
+  const Attributes initial{.created = pool->type().keep_created ? writer.revision : 0,
+                           .player = std::string(writer.player)};
   SLOTSTORE_ASSIGN_OR_RETURN(const Attributes attributes,
                              Changed(initial, create.attributes(), writer));
   for (int i = 0; attributes != Attributes() && i < count; ++i)
@@ -216,6 +219,7 @@ absl::Status PlanClaim(const World& world, const Writer& writer, v1::CreateObjec
   }
   SLOTSTORE_RETURN_IF_ERROR(CheckExpectedFields(*pool, create.expected_fields()));
   attributes.clear_zone();
+  attributes.clear_player();
   attributes.clear_expiry();
   v1::SetAttributes set;
   set.mutable_targets()->add_handles(existing.bits());
@@ -366,6 +370,8 @@ absl::Status Plan(const World& world, const Writer& writer, v1::Operation& opera
       return PlanCreateIndex(world, operation.create_index(), effect);
     case v1::Operation::kDropIndex:
       return PlanDropIndex(world, operation.drop_index(), effect);
+    case v1::Operation::kSetRules:
+      return PlanRules(world, operation.set_rules(), effect);
     case v1::Operation::kDestroyMatching:
     case v1::Operation::kCheck:
     case v1::Operation::kEmit:

@@ -15,6 +15,7 @@ struct Writer {
   uint64_t revision = 0;  // that the batch will be
   uint64_t unix_ms = 0;
   std::string_view holder;
+  std::string_view player;  // whose new objects are; empty unless a player writes
 };
 
 // Turns what was asked into what will happen: names become handles, new objects get theirs, and

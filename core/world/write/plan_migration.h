@@ -3,7 +3,7 @@
 
 #include <absl/status/status.h>
 
-#include "slotstore/core/world/state/access.h"
+#include "slotstore/core/world/access/access.h"
 #include "slotstore/core/world/state/world.h"
 #include "slotstore/v1/batch.pb.h"
 #include "slotstore/v1/changes.pb.h"

@@ -36,12 +36,15 @@ void ServerProcess::Start(std::optional<Words> flags, const Words& launcher) {
   });
   const std::string line = process_->out();
   std::smatch found;
-  if (!std::regex_match(line, found,
-                        std::regex("ready grpc=([\\d.]+:\\d+) metrics=127.0.0.1:(\\d+)\n"))) {
+  if (!std::regex_match(
+          line, found,
+          std::regex(
+              "ready grpc=([\\d.]+:\\d+) metrics=127.0.0.1:(\\d+)(?: web=[\\d.]+:(\\d+))?\n"))) {
     throw std::runtime_error("slotstored did not start: " + line + log());
   }
   address_ = found[1];
   metrics_port_ = std::stoi(found[2]);
+  web_port_ = found[3].matched ? std::stoi(found[3]) : 0;
 }
 
 void ServerProcess::Restart(int signal) {

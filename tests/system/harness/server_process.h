@@ -26,6 +26,7 @@ class ServerProcess {
 
   const std::string& address() const { return address_; }
   int metrics_port() const { return metrics_port_; }
+  int web_port() const { return web_port_; }
   std::string data_dir() const { return home_ / "data"; }
   Process& process() { return *process_; }
   std::string log() const { return process_->err(); }
@@ -48,6 +49,7 @@ class ServerProcess {
   const Host host_;
   std::string address_ = host_.ip + ":0";
   int metrics_port_ = 0;
+  int web_port_ = 0;
   std::unique_ptr<Process> process_;
 };
 

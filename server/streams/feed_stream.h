@@ -3,13 +3,13 @@
 #include <functional>
 #include <memory>
 
-#include "slotstore/server/grpc/call.h"
 #include "slotstore/server/runtime/feed.h"
 #include "slotstore/server/runtime/runtime.h"
+#include "slotstore/server/streams/reactor.h"
 
 namespace slotstore::internal {
 
-// How a stream's incoming messages make and steer its feed. Both run on a polling thread.
+// How a stream's incoming messages make and steer its feed. Both run in a reaction.
 struct FeedProtocol {
   const google::protobuf::Message& prototype;  // of those messages
   std::function<absl::StatusOr<std::unique_ptr<Feed>>(const google::protobuf::Message& first,

@@ -1,4 +1,4 @@
-#include "slotstore/server/grpc/blocking_stream.h"
+#include "slotstore/server/streams/blocking_stream.h"
 
 #include <optional>
 #include <thread>
@@ -23,7 +23,7 @@ class BlockingStream final : public Reactor, public MessageStream {
       const MutexLock lock(mutex_);
       while (!result_ && completed_.WaitUntil(mutex_, deadline)) {
       }
-      if (!result_) call().context.TryCancel();
+      if (!result_) transport().Cancel();
     }
     if (!AwaitCompletion()) return false;
     SLOTSTORE_RETURN_IF_ERROR(Parse(message));
@@ -31,7 +31,8 @@ class BlockingStream final : public Reactor, public MessageStream {
   }
 
   absl::Status Write(const google::protobuf::Message& message) override {
-    StartWrite(Encoded(message));
+    message.ByteSizeLong();
+    StartWrite(message);
     return AwaitCompletion() ? absl::OkStatus()
                              : Error(Reason::kUnavailable, "the stream was closed");
   }

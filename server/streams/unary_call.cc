@@ -1,4 +1,4 @@
-#include "slotstore/server/grpc/unary_call.h"
+#include "slotstore/server/streams/unary_call.h"
 
 #include "slotstore/core/contract/error.h"
 
@@ -15,10 +15,9 @@ class UnaryCall final : public Reactor {
   void OnStart() override { StartRead(); }
   void OnReadDone(bool ok) override {
     if (!ok) return Finish(Error(Reason::kInvalidRequest, "the call ended before its request"));
-    if (incoming_bytes() >= kLongWorkBytes) call().poller->HandOver();
-    if (const absl::Status status = Parse(*request_); !status.ok()) return Finish(status);
+    if (const absl::Status status = Take(*request_); !status.ok()) return Finish(status);
     serve_(*request_, *response_, [this](const absl::Status& status) {
-      status.ok() ? FinishWith(Encoded(*response_)) : Finish(status);
+      status.ok() ? FinishWith(*response_) : Finish(status);
     });
   }
 

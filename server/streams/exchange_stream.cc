@@ -1,4 +1,4 @@
-#include "slotstore/server/grpc/exchange_stream.h"
+#include "slotstore/server/streams/exchange_stream.h"
 
 #include <deque>
 #include <optional>
@@ -19,8 +19,8 @@ struct Exchanged {
 
 class ExchangeStream final : public Reactor {
  public:
-  ExchangeStream(Service& service, Requests& requests, std::atomic<size_t>& fragmented_bytes)
-      : service_(service), requests_(requests), fragmented_bytes_(fragmented_bytes) {}
+  ExchangeStream(Service& service, Requests& requests)
+      : service_(service), requests_(requests), fragmented_bytes_(service.fragmented_bytes()) {}
   ~ExchangeStream() override { fragmented_bytes_ -= held_bytes_; }
 
  private:
@@ -51,11 +51,14 @@ class ExchangeStream final : public Reactor {
   }
 
   absl::Status Receive() {
-    if (incoming_bytes() >= kLongWorkBytes) call().poller->HandOver();
     const auto exchanged = std::make_shared<Exchanged>();
     const auto start = std::chrono::steady_clock::now();
     const size_t request_bytes = held_bytes_ + incoming_bytes();
+    // A refusal for now is that request's answer. After any other the stream cannot go on.
+    absl::Status refusal = Meter(request_bytes);
+    if (ReasonOf(refusal) != Reason::kRateLimited) SLOTSTORE_RETURN_IF_ERROR(refusal);
     SLOTSTORE_RETURN_IF_ERROR(Parse(exchanged->request));
+    if (exchanged->request.has_fragment()) SLOTSTORE_RETURN_IF_ERROR(refusal);
     SLOTSTORE_ASSIGN_OR_RETURN(const bool whole, reassembler_.Take(exchanged->request));
     if (const size_t held = reassembler_.held_bytes(); held != held_bytes_) {
       const size_t total = fragmented_bytes_ += held - std::exchange(held_bytes_, held);
@@ -76,11 +79,14 @@ class ExchangeStream final : public Reactor {
       Charge(*each, each->response.get().values().data().size() +
                         each->response.query().values().data().size());
     };
-    service_.Exchange(requests_, exchanged->request, exchanged->response, start, built,
-                      [self = Shared(this), exchanged](const absl::Status& status) {
-                        if (!status.ok()) *exchanged->response.mutable_error() = ToMessage(status);
-                        self->Answer(exchanged);
-                      });
+    const auto answer = [self = Shared(this), exchanged](const absl::Status& status) {
+      if (!status.ok())
+        *exchanged->response.mutable_error() = ToMessage(self->transport().Explained(status));
+      self->Answer(exchanged);
+    };
+    refusal.ok() ? service_.Exchange(requests_, exchanged->request, exchanged->response, start,
+                                     built, answer)
+                 : answer(refusal);
     return absl::OkStatus();
   }
 
@@ -111,9 +117,9 @@ class ExchangeStream final : public Reactor {
     if (broken_) return mutex_.Unlock();
     if (!writing_ && (!fragmenter_.done() || !answered_.empty())) {
       writing_ = true;
-      StartWrite(TakeOutgoing());
+      WriteNext();
     }
-    if (!reading_ && !ending_ && open_calls_ < limits::kExchangeCalls &&
+    if (!reading_ && !ending_ && open_calls_ < max_open_calls_ &&
         open_bytes_ < limits::kExchangeBytes) {
       reading_ = true;
       StartRead();
@@ -121,21 +127,26 @@ class ExchangeStream final : public Reactor {
     mutex_.Unlock();
   }
 
-  grpc::ByteBuffer TakeOutgoing() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_) {
+  void WriteNext() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_) {
     if (fragmenter_.done()) {
       const std::shared_ptr<Exchanged> exchanged = std::move(answered_.front());
       answered_.pop_front();
       --open_calls_;
       open_bytes_ -= exchanged->bytes;
-      if (exchanged->bytes <= kFragmentBytes) return EncodedAsMeasured(exchanged->response);
+      if (exchanged->bytes <= kFragmentBytes || transport().takes_any_size())
+        return StartWrite(exchanged->response);
       fragmenter_ = Fragmenter(exchanged->response.SerializeAsString());
     }
-    return Encoded(fragmenter_.Next<v1::ExchangeResponse>());
+    StartWrite(fragmenter_.Next<v1::ExchangeResponse>().SerializeAsString());
   }
 
   Service& service_;
   Requests& requests_;
   std::atomic<size_t>& fragmented_bytes_;
+  // A player can have many streams, and each answer that waits takes memory.
+  const size_t max_open_calls_ = requests_.caller().account() != nullptr
+                                     ? limits::kPlayerExchangeCalls
+                                     : limits::kExchangeCalls;
   Reassembler reassembler_ = Reassembler::ForRequests();
   size_t held_bytes_ = 0;  // its share of those
   Mutex mutex_{LockRank::kStream};
@@ -152,9 +163,8 @@ class ExchangeStream final : public Reactor {
 
 }  // namespace
 
-std::shared_ptr<Reactor> NewExchangeStream(Service& service, Requests& requests,
-                                           std::atomic<size_t>& fragmented_bytes) {
-  return std::make_shared<ExchangeStream>(service, requests, fragmented_bytes);
+std::shared_ptr<Reactor> NewExchangeStream(Service& service, Requests& requests) {
+  return std::make_shared<ExchangeStream>(service, requests);
 }
 
 }  // namespace slotstore::internal

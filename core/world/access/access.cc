@@ -1,9 +1,11 @@
-#include "slotstore/core/world/state/access.h"
+#include "slotstore/core/world/access/access.h"
 
 #include <algorithm>
 
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/contract/text.h"
+#include "slotstore/core/pool/handle.h"
+#include "slotstore/core/world/access/player_operations.h"
 
 namespace slotstore::internal {
 namespace {
@@ -22,15 +24,6 @@ absl::Status CheckNamed(const World& world, const Access& access, Right right,
   return handle ? access.Require(right, world, handle) : NoObjectNamed(name);
 }
 
-absl::Status CheckNewNames(const World& world, const Access& access,
-                           const google::protobuf::RepeatedPtrField<std::string>& names) {
-  for (const std::string& name : names) {
-    if (world.HandleNamed(name) != access.HandleNamed(world, name))
-      return Error(Reason::kNameInUse, "the name ", Quote(name), " is taken");
-  }
-  return absl::OkStatus();
-}
-
 absl::Status CheckCreate(const World& world, const Access& access,
                          const v1::CreateObjects& create) {
   SLOTSTORE_RETURN_IF_ERROR(access.Require(Right::kWrite, create.pool()));
@@ -40,6 +33,12 @@ absl::Status CheckCreate(const World& world, const Access& access,
 }
 
 }  // namespace
+
+Access Access::Of(std::shared_ptr<const Player> player) {
+  Access access{.holder = player->holder()};
+  access.player = std::move(player);
+  return access;
+}
 
 Right Access::On(std::string_view pool) const {
   Right right = everywhere;
@@ -83,17 +82,48 @@ absl::Status Access::RequireAnywhere(Right right) const {
 
 absl::Status Access::RequireHolder(const World& world, uint64_t session) const {
   const auto found = world.sessions().find(session);
-  if (found == world.sessions().end() || Holds(found->second.holder())) return absl::OkStatus();
+  const bool open = found != world.sessions().end();
+  if (open ? Holds(found->second.holder()) : !player || session == 0) return absl::OkStatus();
+  if (player) return SessionEnded(session);
   return Error(Reason::kPermissionDenied, "session ", session, " was opened with another token");
 }
 
 AnyHandle Access::HandleNamed(const World& world, std::string_view name) const {
   const AnyHandle handle = world.HandleNamed(name);
-  return handle && On(world, handle) >= Right::kRead ? handle : AnyHandle();
+  return handle && Sees(world, handle) ? handle : AnyHandle();
+}
+
+absl::Status Access::ExplainMissing(const World& world, AnyHandle handle) const {
+  if (!player) return world.ExplainMissing(handle);
+  SLOTSTORE_RETURN_IF_ERROR(CheckWellFormed(handle));
+  return Error(Reason::kStaleHandle, "object ", ToString(handle), " has been destroyed");
+}
+
+bool Access::Sees(const World& world, AnyHandle handle) const {
+  return player ? rules().Allows(Rule::kRead, world, handle) : On(world, handle) >= Right::kRead;
+}
+
+RuleChecker& Access::rules() const {
+  if (!checker) checker = std::make_shared<RuleChecker>(player);
+  return *checker;
+}
+
+bool Access::MayDestroy(const World& world, AnyHandle handle) const {
+  return Sees(world, handle) && rules().Allows(Rule::kDestroy, world, handle);
+}
+
+absl::Status CheckNewNames(const World& world, const Access& access,
+                           const google::protobuf::RepeatedPtrField<std::string>& names) {
+  for (const std::string& name : names) {
+    if (world.HandleNamed(name) != access.HandleNamed(world, name))
+      return Error(Reason::kNameInUse, "the name ", Quote(name), " is taken");
+  }
+  return absl::OkStatus();
 }
 
 absl::Status CheckTargets(const World& world, const Access& access, Right right,
                           const v1::Targets& targets) {
+  if (access.player) return CheckPlayerTargets(world, access, targets);
   if (access.everywhere >= right) return absl::OkStatus();
   for (const uint64_t bits : targets.handles())
     SLOTSTORE_RETURN_IF_ERROR(access.Require(right, world, AnyHandle::FromBits(bits)));
@@ -106,6 +136,8 @@ absl::Status CheckTargets(const World& world, const Access& access, Right right,
 
 absl::Status CheckQueryAccess(const World& world, const Access& access, Right right,
                               const v1::Query& query) {
+  // A center that is hidden from a player counts as destroyed.
+  if (access.player) return RequireRule(world, Rule::kRead, query.pool());
   SLOTSTORE_RETURN_IF_ERROR(access.Require(right, query.pool()));
   const auto center = AnyHandle::FromBits(query.near().handle());
   return center ? access.Require(Right::kRead, world, center) : absl::OkStatus();
@@ -126,6 +158,7 @@ absl::Status CheckNewType(const Access& access, std::string_view pool) {
 absl::Status CheckOperation(const World& world, const Access& access,
                             const v1::Operation& operation) {
   if (access.everywhere == Right::kAdmin) return absl::OkStatus();
+  if (access.player) return CheckPlayerOperation(world, access, operation);
   const auto writes = [&](const v1::Targets& targets) {
     return CheckTargets(world, access, Right::kWrite, targets);
   };
@@ -171,6 +204,10 @@ absl::Status CheckOperation(const World& world, const Access& access,
       return access.Require(Right::kAdmin, operation.create_index().pool());
     case v1::Operation::kDropIndex:
       return access.Require(Right::kAdmin, operation.drop_index().pool());
+    case v1::Operation::kSetRules:
+      return operation.set_rules().has_topic()
+                 ? access.RequireOnTopic(Right::kAdmin, operation.set_rules().topic())
+                 : access.Require(Right::kAdmin, operation.set_rules().pool());
     case v1::Operation::kDestroyMatching:
       return CheckQueryAccess(world, access, Right::kWrite, operation.destroy_matching());
     case v1::Operation::kCheck:

@@ -3,7 +3,7 @@
 #include <memory>
 
 #include "slotstore/server/api/service.h"
-#include "slotstore/server/grpc/call.h"
+#include "slotstore/server/streams/reactor.h"
 
 namespace slotstore::internal {
 

@@ -2,8 +2,8 @@
 
 #include <functional>
 
-#include "slotstore/server/grpc/call.h"
 #include "slotstore/server/log/journal.h"
+#include "slotstore/server/streams/reactor.h"
 
 namespace slotstore::internal {
 

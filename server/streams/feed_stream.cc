@@ -1,4 +1,4 @@
-#include "slotstore/server/grpc/feed_stream.h"
+#include "slotstore/server/streams/feed_stream.h"
 
 #include <optional>
 #include <vector>
@@ -18,6 +18,8 @@ class FeedStream final : public Reactor {
   FeedStream(Executor& executor, FeedProtocol protocol)
       : executor_(executor), protocol_(std::move(protocol)), incoming_(protocol_.prototype.New()) {}
 
+  void OnCallerChanged() override { Wake(); }
+
  private:
   void OnStart() override { StartRead(); }
 
@@ -26,7 +28,7 @@ class FeedStream final : public Reactor {
       if (!feed_) End(Error(Reason::kInvalidRequest, "the stream ended before its first message"));
       return;
     }
-    absl::Status status = Parse(*incoming_);
+    absl::Status status = Take(*incoming_);
     if (status.ok()) status = feed_ ? protocol_.receive(*feed_, *incoming_) : Open();
     if (!status.ok()) return End(status);
     // Under the lock, so that no read starts after Finish. The reaction never runs inline.
@@ -106,7 +108,7 @@ class FeedStream final : public Reactor {
         lock.Unlock();
         last_write_ = Clock::now();
         SetTimer(last_write_);
-        return StartWrite(Wrapped(**std::move(message)));
+        return StartWrite(**std::move(message));
       }
       ending_ = message.status();
     }
@@ -122,7 +124,7 @@ class FeedStream final : public Reactor {
     if (fragmenter_.done()) {
       SLOTSTORE_ASSIGN_OR_RETURN(std::optional<std::string> message, feed_->Next());
       if (!message) return HeartbeatIfDue();
-      if (message->size() <= kFragmentBytes) return message;
+      if (message->size() <= kFragmentBytes || transport().takes_any_size()) return message;
       fragmenter_ = Fragmenter(*std::move(message));
     }
     // Every stream's message has its fragment in the same field.
