@@ -18,6 +18,10 @@ x-server: &server
     context: .
     dockerfile: deploy/Dockerfile
   read_only: true
+  environment:
+    # Anybody can read this secret, and sign in with it.
+    SLOTSTORED_PLAYER_SECRET_FILE: /etc/slotstore/player-secret
+    SLOTSTORED_WEB_ORIGIN: http://127.0.0.1:8080
   stop_grace_period: 1m
   healthcheck:
     <<: *health-timing
@@ -32,18 +36,18 @@ x-member: &member
 services:
   primary:
     <<: *server
-    command: ["--allow-unauthenticated", "--log-format", "json"]
-    ports: ["127.0.0.1:7411:7411", "127.0.0.1:7412:7412"]
-    volumes: ["primary:/data"]
+    command: ["--allow-unauthenticated", "--log-format", "json", "--web-listen", "0.0.0.0:7413"]
+    ports: ["127.0.0.1:7411:7411", "127.0.0.1:7412:7412", "127.0.0.1:7413:7413"]
+    volumes: ["primary:/data", "./deploy/compose:/etc/slotstore:ro"]
 
   replica:
     <<: *server
-    command: ["--allow-unauthenticated", "--log-format", "json",
+    command: ["--allow-unauthenticated", "--log-format", "json", "--web-listen", "0.0.0.0:7413",
               "--follow", "primary:7411", "--name", "replica"]
     depends_on:
       primary: {condition: service_healthy}
-    ports: ["127.0.0.1:7421:7411", "127.0.0.1:7422:7412"]
-    volumes: ["replica:/data"]
+    ports: ["127.0.0.1:7421:7411", "127.0.0.1:7422:7412", "127.0.0.1:7423:7413"]
+    volumes: ["replica:/data", "./deploy/compose:/etc/slotstore:ro"]
 
   etcd:
     <<: *confined
@@ -64,24 +68,27 @@ services:
 
   a1:
     <<: *member
-    command: ["--allow-unauthenticated", "--log-format", "json",
-              "--etcd", "etcd:2379", "--group", "a", "--name", "a1", "--advertise", "a1:7411"]
-    ports: ["127.0.0.1:7431:7411", "127.0.0.1:7432:7412"]
-    volumes: ["a1:/data"]
+    command: ["--allow-unauthenticated", "--log-format", "json", "--web-listen", "0.0.0.0:7413",
+              "--etcd", "etcd:2379", "--group", "a", "--name", "a1", "--advertise", "a1:7411",
+              "--web-advertise", "http://127.0.0.1:7433"]
+    ports: ["127.0.0.1:7431:7411", "127.0.0.1:7432:7412", "127.0.0.1:7433:7413"]
+    volumes: ["a1:/data", "./deploy/compose:/etc/slotstore:ro"]
 
   a2:
     <<: *member
-    command: ["--allow-unauthenticated", "--log-format", "json",
-              "--etcd", "etcd:2379", "--group", "a", "--name", "a2", "--advertise", "a2:7411"]
-    ports: ["127.0.0.1:7441:7411", "127.0.0.1:7442:7412"]
-    volumes: ["a2:/data"]
+    command: ["--allow-unauthenticated", "--log-format", "json", "--web-listen", "0.0.0.0:7413",
+              "--etcd", "etcd:2379", "--group", "a", "--name", "a2", "--advertise", "a2:7411",
+              "--web-advertise", "http://127.0.0.1:7443"]
+    ports: ["127.0.0.1:7441:7411", "127.0.0.1:7442:7412", "127.0.0.1:7443:7413"]
+    volumes: ["a2:/data", "./deploy/compose:/etc/slotstore:ro"]
 
   a3:
     <<: *member
-    command: ["--allow-unauthenticated", "--log-format", "json",
-              "--etcd", "etcd:2379", "--group", "a", "--name", "a3", "--advertise", "a3:7411"]
-    ports: ["127.0.0.1:7451:7411", "127.0.0.1:7452:7412"]
-    volumes: ["a3:/data"]
+    command: ["--allow-unauthenticated", "--log-format", "json", "--web-listen", "0.0.0.0:7413",
+              "--etcd", "etcd:2379", "--group", "a", "--name", "a3", "--advertise", "a3:7411",
+              "--web-advertise", "http://127.0.0.1:7453"]
+    ports: ["127.0.0.1:7451:7411", "127.0.0.1:7452:7412", "127.0.0.1:7453:7413"]
+    volumes: ["a3:/data", "./deploy/compose:/etc/slotstore:ro"]
 
   prometheus:
     <<: *confined

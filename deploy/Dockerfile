@@ -14,7 +14,8 @@ COPY --from=build /src/build/bin/slotstored /src/build/bin/slotctl /usr/local/bi
 # By number, so that an orchestrator can tell that it is not root.
 USER 10001:10001
 VOLUME /data
-EXPOSE 7411 7412
+# The last is for --web-listen 0.0.0.0:7413.
+EXPOSE 7411 7412 7413
 HEALTHCHECK --interval=10s --start-period=5m CMD ["slotctl", "--server", "127.0.0.1:7411", "health"]
 # It starts only if given --token-file, --tls-client-ca or --allow-unauthenticated.
 ENTRYPOINT ["slotstored", "--data-dir", "/data", "--listen", "0.0.0.0:7411", "--metrics-listen", "0.0.0.0:7412"]

@@ -43,6 +43,26 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} cannot reach etcd"
 
+      - alert: SlotstoreWebPortFull
+        expr: increase(slotstore_web_refusals_total{cause=~"address_limit|server_limit"}[5m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} closes web connections at its {{ $labels.cause }}"
+
+      - alert: SlotstoreSignInsFailing
+        expr: rate(slotstore_web_refusals_total{cause="token"}[2m]) > 1
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} refuses {{ $value | humanize }} tokens a second"
+
+      - alert: SlotstorePlayersLimited
+        expr: rate(slotstore_player_refusals_total[2m]) > 10
+        for: 10m
+        labels: {severity: info}
+        annotations:
+          summary: "Players on {{ $labels.instance }} keep reaching their limit of {{ $labels.limit }}"
+
       - alert: SlotstoreMemoryNearlyFull
         expr: slotstore_memory_bytes / (slotstore_max_memory_bytes > 0) > 0.9
         for: 5m

@@ -27,6 +27,8 @@ if(NOT SLOTSTORE_CORE_ONLY)
   slotstore_bench(storage LINK bench_redis)
   slotstore_bench(query LINK bench_redis sqlite3)
   slotstore_bench(mirror LINK bench_redis slotstore::wire)
+  slotstore_bench(players SOURCES socket_crowd.cc
+    LINK slotstore::harness slotstore::socket_messages slotstore::test_player_token)
   slotstore_bench(service SOURCES caller_processes.cc empty_call.cc isolation.cc stores.cc
     LINK bench_redis slotstore::etcd_service slotstore::wire)
 endif()

@@ -1,6 +1,5 @@
 // What keeping mirrors costs: bytes, server time beside Redis pub/sub, latency, and how many fit.
 #include <poll.h>
-#include <sys/resource.h>
 #include <unistd.h>
 
 #include <deque>
@@ -339,10 +338,7 @@ int main(int argc, char** argv) {
   namespace bench = slotstore::bench;
   const bench::Report report(argc, argv);
   absl::SetMutexDeadlockDetectionMode(absl::OnDeadlockCycle::kIgnore);
-  if (rlimit files{}; getrlimit(RLIMIT_NOFILE, &files) == 0) {
-    files.rlim_cur = files.rlim_max;
-    setrlimit(RLIMIT_NOFILE, &files);
-  }
+  bench::RaiseFileLimit();
   if (report.Wants("delta")) bench::MeasureDeltas(report);
   if (report.Wants("fanout")) bench::MeasureFanout(report);
   if (report.Wants("latency")) {

@@ -1,5 +1,7 @@
 #include "slotstore/tests/bench/report.h"
 
+#include <sys/resource.h>
+
 #include <algorithm>
 #include <cmath>
 #include <cstdio>
@@ -53,6 +55,13 @@ void Report::Add(const Row& row) const {
                  has_ratio ? absl::StrFormat("%.3f", row.ours / *row.peer) : "", row.peer_name);
   }
   std::fflush(stdout);
+}
+
+void RaiseFileLimit() {
+  rlimit files{};
+  if (getrlimit(RLIMIT_NOFILE, &files) != 0) return;
+  files.rlim_cur = files.rlim_max;
+  setrlimit(RLIMIT_NOFILE, &files);
 }
 
 double Quantile(std::vector<double> samples, double share) {

@@ -41,6 +41,9 @@ class Report {
   std::string only_;
 };
 
+// For suites that open thousands of connections.
+void RaiseFileLimit();
+
 // How long `work` takes. Whatever it returns is destroyed after the clock has stopped.
 template <typename Work>
 double Seconds(Work work) {

@@ -160,3 +160,37 @@ tests:
         exp_alerts:
           - exp_labels: {severity: critical, instance: a}
             exp_annotations: {summary: a cannot reach etcd}
+
+  - name: the web port closes connections at a limit, not for another cause
+    interval: 1m
+    input_series:
+      - {series: 'slotstore_web_refusals_total{instance="a", cause="server_limit"}', values: 0 5x10}
+      - {series: 'slotstore_web_refusals_total{instance="a", cause="origin"}', values: 0+5x11}
+    alert_rule_test:
+      - alertname: SlotstoreWebPortFull
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a, cause: server_limit}
+            exp_annotations: {summary: a closes web connections at its server_limit}
+      - {alertname: SlotstoreWebPortFull, eval_time: 10m}
+
+  - name: tokens are refused and players are limited all the time, not now and then
+    interval: 1m
+    input_series:
+      - {series: 'slotstore_web_refusals_total{instance="a", cause="token"}', values: 0+120x15}
+      - {series: 'slotstore_web_refusals_total{instance="few", cause="token"}', values: 0+30x15}
+      - {series: 'slotstore_player_refusals_total{instance="a", limit="calls"}', values: 0+6000x15}
+      - {series: 'slotstore_player_refusals_total{instance="a", limit="bytes"}', values: 0+60x15}
+    alert_rule_test:
+      - {alertname: SlotstoreSignInsFailing, eval_time: 9m}
+      - {alertname: SlotstorePlayersLimited, eval_time: 9m}
+      - alertname: SlotstoreSignInsFailing
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a, cause: token}
+            exp_annotations: {summary: a refuses 2 tokens a second}
+      - alertname: SlotstorePlayersLimited
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {severity: info, instance: a, limit: calls}
+            exp_annotations: {summary: Players on a keep reaching their limit of calls}

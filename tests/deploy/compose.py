@@ -47,11 +47,14 @@ class LocalCompose:
         program, *flags = json.loads(dockerfile_instruction("ENTRYPOINT"))
         assert program == "slotstored"
         flags += self.services[name]["command"]
+        for variable, value in self.services[name]["environment"].items():
+            flags += [variable.replace("SLOTSTORED_", "--").replace("_", "-").lower(), value]
         if "--advertise" in flags:
             self._reserve(flags[flags.index("--advertise") + 1])
         server = Server(self.stack, self.programs, *self._localise(name, flags))
         self._record(name, flags[flags.index("--listen") + 1], server.address)
         self._record(name, flags[flags.index("--metrics-listen") + 1], server.metrics_address)
+        self._record(name, flags[flags.index("--web-listen") + 1], server.web_address)
         self._await_health(name)
         return server
 

@@ -119,6 +119,7 @@ class Compose(Case):
         self.expect_rules_read_real_series()
         self.expect_variables_have_values()
         self.expect_published_ports_are_served()
+        self.expect_players_can_sign_in()
         self.expect_failover(group)
         for server in self.primary, replica, group["a2"]:
             run("promtool", "check", "metrics", stdin=server.metrics())
@@ -150,6 +151,16 @@ class Compose(Case):
             for target in panel.get("targets", []):
                 self.assertTrue(self.query(target["expr"]), target["expr"])
         return True
+
+    def expect_players_can_sign_in(self):
+        token = self.primary.ctl("token", "ada", "--worlds", "default",
+                                 "--secret-file", DEPLOY / "compose/player-secret").strip()
+        self.primary.ctl("pool", "rules", "seats", "--read", "true")
+        pools = run("curl", "--silent", "--noproxy", "*", "--json", "{}",
+                    "--header", f"Authorization: Bearer {token}",
+                    "--header", "Origin: http://127.0.0.1:8080",
+                    f"http://{self.primary.web_address}/slotstore.v1.Store/ListPools")
+        self.assertEqual([pool["name"] for pool in json.loads(pools)["pools"]], ["seats"])
 
     def expect_failover(self, group):
         group["a3"].ctl("pool", "create", "players", "--type", "bytes")

@@ -61,10 +61,11 @@ class Server:
         self.process = stack.enter_context(
             started([programs / "slotstored", *flags], stdout=subprocess.PIPE))
         with self.process.stdout as output:
-            ready = re.fullmatch(r"ready grpc=(\S+) metrics=(\S+)\n", output.readline())
+            ready = re.fullmatch(r"ready grpc=(\S+) metrics=(\S+)(?: web=(\S+))?\n",
+                                 output.readline())
         if not ready:
             raise AssertionError(f"slotstored did not start with {flags}")
-        self.address, self.metrics_address = ready.groups()
+        self.address, self.metrics_address, self.web_address = ready.groups()
 
     @classmethod
     def durable(cls, stack, programs, directory, *flags):

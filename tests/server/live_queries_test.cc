@@ -238,6 +238,20 @@ TEST_F(LiveQueries, EventsComeInOrderOnlyFromBatchesThatCommitAndAreNeverStored)
   away.Disconnect();
 }
 
+// As it has to be when the disk fails.
+TEST_F(LiveQueries, EventWithAWriteThatChangesNothingCanBeTakenBack) {
+  internal::World alone;
+  AddPool(alone, "empty", "json");
+  const uint64_t revision = alone.revision();
+  internal::Committed committed =
+      Must(RunBatch(alone,
+                    "operations { destroy_matching { pool: 'empty' } } operations { destroy { } } "
+                    "operations { emit { topic: 'chat' } }"));
+  ASSERT_EQ(alone.revision(), revision + 1);
+  alone.Revert(std::move(committed.undo));
+  EXPECT_EQ(alone.revision(), revision);
+}
+
 // Invents writes by every route that can change an answer, and selections.
 class Shuffler {
  public:

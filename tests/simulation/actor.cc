@@ -7,8 +7,8 @@ namespace slotstore::simulation {
 
 void CheckNoSecret(Clients& clients, const std::string& token, std::string_view bytes) {
   const size_t at = bytes.find(kSecret);
-  if (token == kPlayerToken && at != std::string_view::npos)
-    clients.loop.Fail("the player is sent a hidden pool's object: " +
+  if (token != kAdminToken && at != std::string_view::npos)
+    clients.loop.Fail("a caller is sent a hidden pool's object: " +
                       internal::Quote(bytes.substr(at, 20)));
 }
 

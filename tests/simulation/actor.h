@@ -20,12 +20,22 @@ struct Clients {
   // Nearly always the primary.
   size_t PickServer() { return loop.OneIn(20) ? loop.Below(Group::kSize) : group.primary(); }
 
+  // The admin's, the scoped one or the player's.
+  std::string PickToken() {
+    return loop.OneIn(2) ? kAdminToken : loop.OneIn(2) ? kScopedToken : player_token;
+  }
+  // What there is to see of `version` for the caller with this token, if rules apply to it.
+  Version SeenBy(const std::string& token, const Version& version) const {
+    return token == player_token ? version.ShownToPlayer() : version;
+  }
+
   EventLoop& loop;
   Group& group;
   Reference& reference;
   Process& process;
   // No more faults come, and the clients finish what they have begun.
   bool winding_down = false;
+  const std::string player_token = PlayerJwt();
 };
 
 // A client that does one kind of thing, over and over.
@@ -43,7 +53,7 @@ std::unique_ptr<Actor> NewWriter(Clients& clients);
 std::unique_ptr<Actor> NewReader(Clients& clients);
 // Keeps a mirror of a selection, across servers, disconnections and reselections.
 std::unique_ptr<Actor> NewMirror(Clients& clients);
-// Resumes a watch from some earlier revision, with the player's token.
+// Resumes a watch from some earlier revision, with the scoped token.
 std::unique_ptr<Actor> NewLateWatcher(Clients& clients);
 // Opens a session, renews it for a while, and abandons it.
 std::unique_ptr<Actor> NewSessionHolder(Clients& clients);
@@ -52,7 +62,7 @@ std::unique_ptr<Actor> NewSessionHolder(Clients& clients);
 using Answered = std::function<void(const absl::Status&, const Reply&)>;
 
 // Makes a call, and cancels it after `timeout`, which then gives DEADLINE_EXCEEDED. It checks that
-// nothing sent to the player holds a secret.
+// nothing sent to any but the admin holds a secret.
 std::shared_ptr<Connection> Call(Clients& clients, size_t server, const std::string& method,
                                  const std::string& token, const google::protobuf::Message& request,
                                  Duration timeout, Answered answered);

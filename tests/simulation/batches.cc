@@ -8,6 +8,7 @@
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/world/pools/values.h"
 #include "slotstore/tests/simulation/records.h"
+#include "slotstore/tests/simulation/rules.h"
 
 namespace slotstore::simulation {
 namespace {
@@ -67,6 +68,9 @@ class BatchInventor {
       create.clear_attributes();
       return create.set_names(0, SomeName());
     }
+    if ((pool == "public" || pool == "docs") &&
+        loop_.OneIn(version_.read_rules.contains(pool) ? 12 : 2))
+      return SetRules(pool, *operation.mutable_set_rules());
     if (loop_.OneIn(8)) return Emit(*operation.mutable_emit());
     if ((pool == "docs" || pool == "records") && loop_.OneIn(6)) return UseNumbers(pool, operation);
     if (roll < 4) return operation.set_drop_pool(pool);
@@ -89,6 +93,14 @@ class BatchInventor {
     if (version_.objects.empty() || (roll < 45 && version_.objects.size() < kEnoughObjects))
       return Create(pool, 1 + loop_.Below(3), *operation.mutable_create());
     ChangeObject(roll, operation);
+  }
+
+  void SetRules(const std::string& pool, v1::Rules& rules) {
+    rules.set_pool(pool);
+    rules.set_read(std::string(loop_.Pick(kReadRules).text));
+    rules.set_create("true");
+    rules.set_update("_zone != 2 || _old._zone == 2");
+    rules.set_destroy("_player == auth.sub");
   }
 
   void Emit(v1::Event& event) {
@@ -167,6 +179,7 @@ class BatchInventor {
 
   void Attribute(v1::AttributeChange& change) {
     change.set_zone(loop_.Below(4));
+    if (loop_.OneIn(3)) change.set_player(loop_.OneIn(3) ? "bob" : kPlayer);
     if (loop_.OneIn(6)) change.set_ttl_ms(loop_.Below(2000));
     if (request_.session() == 0) return;
     change.set_owner(request_.session());

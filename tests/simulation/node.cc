@@ -2,11 +2,17 @@
 
 #include "slotstore/core/contract/error.h"
 #include "slotstore/tests/simulation/connection.h"
+#include "slotstore/tests/simulation/rules.h"
+#include "slotstore/tests/support/player_token.h"
 
 namespace slotstore::simulation {
 
 using internal::Concat;
 using std::chrono::milliseconds;
+
+constexpr const char* kPlayerSecret = "the secret that signs players' tokens";
+
+std::string PlayerJwt() { return test::PlayerToken(kPlayerSecret, kPlayer); }
 
 Server::Server(Group& group, size_t number, test::SimulatedDisk& disk, bool follows)
     : group_(group), loop_(group.loop()), number_(number), process_(loop_) {
@@ -20,12 +26,13 @@ Server::Server(Group& group, size_t number, test::SimulatedDisk& disk, bool foll
        .synchronous_replica = Concat("server ", (number + 1) % Group::kSize)},
       &disk, metrics_, process_);
   absl::Status status = engine.status();
-  status.Update(tokens_.Load(Concat("admin ", kAdminToken, " admin\nplayer ", kPlayerToken,
+  status.Update(tokens_.Load(Concat("admin ", kAdminToken, " admin\nscoped ", kScopedToken,
                                     " write pool=public pool=docs\n")));
   if (!status.ok()) {
     loop_.Fail(Concat("server ", number, " does not start: ", status.ToString()));
     return;
   }
+  player_keys_.Load({internal::SigningKey::FromSecret(kPlayerSecret)});
   engine_ = *std::move(engine);
   const internal::Backend backend{*engine_, *this, authenticator_, nullptr};
   service_.emplace(backend, kPlacesForCalls);

@@ -22,7 +22,9 @@ class Group;
 
 inline constexpr const char* kAdminToken = "admin-token-0123456789";
 // It may write the pools "public" and "docs", and knows of no other.
-inline constexpr const char* kPlayerToken = "player-token-0123456789";
+inline constexpr const char* kScopedToken = "scoped-token-0123456789";
+// That of the player kPlayer, who has what the rules of those two pools allow.
+std::string PlayerJwt();
 // Few enough for the clients to use them up while a standby is away.
 inline constexpr size_t kPlacesForCalls = 24;
 

@@ -71,10 +71,11 @@ class Reader final : public Actor {
     const VersionPtr earlier = clients_.reference.PickEarlier(*seen);
     for (int i = 0; i < 4 && !earlier->objects.empty(); ++i)
       request.mutable_targets()->add_handles(loop_.Pick(earlier->objects).first);
-    Ask("Get", loop_.OneIn(3) ? kPlayerToken : kAdminToken, request,
-        [this, request](const absl::Status& status, const Reply& reply) {
+    const std::string token = clients_.PickToken();
+    Ask("Get", token, request,
+        [this, request, token](const absl::Status& status, const Reply& reply) {
           if (ReasonOf(status) == Reason::kHistoryChanged) CheckIsVoid(request.history_id());
-          if (status.ok()) CheckValues(request, reply);
+          if (status.ok()) CheckValues(token, request, reply);
         });
   }
 
@@ -83,13 +84,16 @@ class Reader final : public Actor {
     request.set_world(seen.world);
     request.set_min_revision(loop_.OneIn(2) ? seen.revision : 0);
     *request.mutable_query() = InventQuery(loop_);
-    Ask("Query", loop_.OneIn(3) ? kPlayerToken : kAdminToken, request,
-        [this, request](const absl::Status& status, const Reply& reply) {
+    const std::string token = clients_.PickToken();
+    Ask("Query", token, request,
+        [this, request, token](const absl::Status& status, const Reply& reply) {
           v1::QueryResponse response;
           if (!status.ok() || !response.ParseFromString(reply.bytes)) return;
           loop_.Count(response.index().empty() ? "scans" : "indexed queries");
           const VersionPtr version = clients_.reference.Observed(response.header(), reply);
-          if (version && !std::ranges::equal(version->Found(request.query()), response.handles()))
+          if (version &&
+              !std::ranges::equal(clients_.SeenBy(token, *version).Found(request.query()),
+                                  response.handles()))
             loop_.Fail(Concat("a query at revision ", version->revision, " is wrong"));
         });
   }
@@ -101,7 +105,7 @@ class Reader final : public Actor {
     }
   }
 
-  void CheckValues(const v1::GetRequest& request, const Reply& reply) {
+  void CheckValues(const std::string& token, const v1::GetRequest& request, const Reply& reply) {
     loop_.Count("Get");
     v1::GetResponse response;
     response.ParseFromString(reply.bytes);
@@ -110,9 +114,10 @@ class Reader final : public Actor {
     if (version->history_id != request.history_id() || version->revision < request.min_revision())
       loop_.Fail("a read shows another history, or an older revision than it asked for");
     internal::ValueReader values(response.values());
+    const Objects objects = clients_.SeenBy(token, *version).objects;
     for (const uint64_t handle : request.targets().handles()) {
-      const auto found = version->objects.find(handle);
-      if (values.Next() != (found == version->objects.end() ? "" : found->second.value))
+      const auto found = objects.find(handle);
+      if (values.Next() != (found == objects.end() ? "" : found->second.value))
         loop_.Fail(Concat("a read of ", ToString(AnyHandle::FromBits(handle)), " at revision ",
                           version->revision, " is wrong"));
     }

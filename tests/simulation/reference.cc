@@ -7,6 +7,7 @@
 #include "slotstore/core/world/pools/attribute_table.h"
 #include "slotstore/core/world/pools/values.h"
 #include "slotstore/tests/simulation/records.h"
+#include "slotstore/tests/simulation/rules.h"
 
 namespace slotstore::simulation {
 
@@ -19,6 +20,7 @@ std::string NameOf(uint64_t handle) { return ToString(AnyHandle::FromBits(handle
 void SetAttributes(const Attributes& attributes, Object& object) {
   object.zone = attributes.zone;
   object.owner = attributes.owner;
+  object.player = attributes.player;
   object.expires_unix_ms = attributes.expires_unix_ms;
 }
 
@@ -62,7 +64,7 @@ std::string Difference(const Objects& expected, const Objects& actual) {
   const auto text = [](const Object& object) {
     return Concat(internal::Quote(object.value), " named ", internal::Quote(object.name),
                   " in zone ", object.zone, " of session ", object.owner, " until ",
-                  object.expires_unix_ms);
+                  object.expires_unix_ms, " for player ", object.player);
   };
   for (const auto& [handle, object] : expected) {
     const auto found = actual.find(handle);
@@ -116,8 +118,9 @@ void Version::Apply(const v1::Change& change) {
           effect.has_pool_cleared() ? effect.pool_cleared().id() : effect.pool_dropped().id();
       std::erase_if(objects,
                     [&](const auto& each) { return AnyHandle::FromBits(each.first).pool() == id; });
-      if (effect.has_pool_dropped()) pools.erase(id);
+      if (effect.has_pool_dropped()) read_rules.erase(pools.extract(id).mapped());
     }
+    if (effect.has_rules_set()) read_rules[effect.rules_set().pool()] = effect.rules_set().read();
     reserved.insert(effect.reserved().handles().begin(), effect.reserved().handles().end());
     if (effect.has_session_opened()) sessions.insert(effect.session_opened().id());
     if (effect.has_session_closed()) sessions.erase(effect.session_closed());
@@ -134,6 +137,16 @@ Objects Version::Selected(const internal::Selection& selection) const {
     for (const uint64_t handle : Found(query)) selected[handle] = objects.at(handle);
   }
   return selected;
+}
+
+Version Version::ShownToPlayer() const {
+  Version shown = *this;
+  std::erase_if(shown.objects, [&](const auto& each) {
+    const auto rule = read_rules.find(pools.at(AnyHandle::FromBits(each.first).pool()));
+    return rule == read_rules.end() ||
+           !std::ranges::find(kReadRules, rule->second, &ReadRule::text)->shows(each.second);
+  });
+  return shown;
 }
 
 std::vector<uint64_t> Version::Found(const v1::Query& query) const {
@@ -280,6 +293,11 @@ void Reference::TakeLoad(const internal::Record& record, Step& step) {
     version.history_id = record.load_end().history_id();
     version.revision = version.load_revision = record.revision();
     version.sessions = replaced.sessions;
+    if (!record.load_end().takes_rules()) version.read_rules = replaced.read_rules;
+    std::erase_if(version.read_rules, [&](const auto& rule) {
+      return std::ranges::none_of(version.pools,
+                                  [&](const auto& pool) { return pool.second == rule.first; });
+    });
     step.transfers.Forget(record.world_id());
     for (auto& [handle, object] : version.objects) {
       if (version.history_id == replaced.history_id && replaced.objects.contains(handle))

@@ -16,7 +16,7 @@
 namespace slotstore::simulation {
 
 // Every value holds a tag in angle brackets, which stays with its object for life. Those of the
-// pools that the player may not read hold this word.
+// pools that only the admin may read hold this word.
 inline constexpr const char* kSecret = "SECRET";
 std::string TagOf(std::string_view value);
 
@@ -28,6 +28,7 @@ struct Object {
   uint32_t zone = 0;
   uint64_t owner = 0;
   uint64_t expires_unix_ms = 0;
+  std::string player;
 };
 using Objects = std::map<uint64_t, Object>;  // by handle
 
@@ -39,6 +40,8 @@ std::string Difference(const Objects& expected, const Objects& actual);
 struct Version {
   void Apply(const v1::Change& change);
   Objects Selected(const internal::Selection& selection) const;
+  // Without the objects that the rules hide from the player.
+  Version ShownToPlayer() const;
   // For a query of the pool "docs" with the condition "n >= NUMBER", by n descending.
   std::vector<uint64_t> Found(const v1::Query& query) const;
 
@@ -48,7 +51,8 @@ struct Version {
   uint64_t position = 0;       // of the record that made it
   uint64_t load_revision = 0;  // of the latest savegame that replaced its content
   std::map<uint32_t, std::string> pools;
-  std::string record_fields;  // of the pool "records"
+  std::string record_fields;                      // of the pool "records"
+  std::map<std::string, std::string> read_rules;  // by pool, of those that have any rule
   Objects objects;
   std::set<uint64_t> sessions;
   std::set<uint64_t> reserved;  // handles that were, and may still be

@@ -31,7 +31,7 @@ class SessionHolder final : public Actor {
     request.set_world(version->world);
     request.set_ttl_ms(kLease.count());
     renewal_.set_world(version->world);
-    Call(clients_, clients_.group.primary(), "OpenSession", kPlayerToken, request,
+    Call(clients_, clients_.group.primary(), "OpenSession", kScopedToken, request,
          milliseconds(3000), [this](const absl::Status& status, const Reply& reply) {
            v1::OpenSessionResponse response;
            if (!status.ok() || !response.ParseFromString(reply.bytes)) return Rest();
@@ -45,7 +45,7 @@ class SessionHolder final : public Actor {
   // It sends the next only once it has an answer to this one, or has given up on that.
   void Renew() {
     if (clients_.winding_down || loop_.OneIn(60)) return Rest();
-    Call(clients_, clients_.group.primary(), "KeepAlive", kPlayerToken, renewal_, patience_,
+    Call(clients_, clients_.group.primary(), "KeepAlive", kScopedToken, renewal_, patience_,
          [this](const absl::Status& status, const Reply& reply) {
            const Reason reason = ReasonOf(status);
            if (reason == Reason::kSessionEnded)

@@ -35,6 +35,8 @@ TEST(Simulation, KeepsThePromisesThroughEveryKindOfCallAndFault) {
                            "calls without a place",
                            "mirror snapshots",
                            "mirrored changes",
+                           "changes to a player's view",
+                           "a player's writes",
                            "snapshots",
                            "full resyncs",
                            "pauses",

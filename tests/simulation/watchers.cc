@@ -13,9 +13,7 @@ using std::chrono::milliseconds;
 class Mirror final : public Actor {
  public:
   explicit Mirror(Clients& clients)
-      : clients_(clients),
-        loop_(clients.loop),
-        token_(loop_.OneIn(2) ? kPlayerToken : kAdminToken) {
+      : clients_(clients), loop_(clients.loop), token_(clients.PickToken()) {
     request_ = selections_[0] = PickSelection();
     request_.set_world(loop_.OneIn(3) ? "red" : "default");
     request_.set_encoding(static_cast<v1::WatchRequest::Encoding>(loop_.Below(4)));
@@ -39,14 +37,19 @@ class Mirror final : public Actor {
   }
 
  private:
+  bool is_player() const { return token_ == clients_.player_token; }
+
   v1::WatchRequest PickSelection() {
     v1::WatchRequest selection;
-    if (token_ == kPlayerToken || loop_.OneIn(2)) selection.add_pools("public");
+    if (token_ == kScopedToken || loop_.OneIn(2)) selection.add_pools("public");
     if (!selection.pools().empty() && loop_.OneIn(2)) selection.add_pools("docs");
     for (uint32_t zone = 1; zone < 4; ++zone) {
       if (loop_.OneIn(3)) selection.add_zones(zone);
     }
-    selection.add_topics("public");
+    // A player's watch is refused if it names what has no rule, as may be so to the end.
+    if (is_player()) selection.clear_pools();
+    if (is_player() && (clients_.winding_down || loop_.OneIn(2))) return selection;
+    if (!is_player()) selection.add_topics("public");
     while (loop_.OneIn(2) && selection.queries_size() < 3)
       *selection.add_queries() = InventQuery(loop_);
     if (!selection.queries().empty() && loop_.OneIn(2)) selection.clear_pools();
@@ -57,6 +60,7 @@ class Mirror final : public Actor {
     building_.reset();
     const auto on_end = [this](const absl::Status& status) {
       loop_.Trace(Concat("a mirror's watch ends: ", status.message()));
+      if (is_player() && ReasonOf(status) == Reason::kPermissionDenied) StartAfresh();
       Reconnect(milliseconds(100));
     };
     connection_ = Connection::Open(clients_.group, clients_.process, loop_.Below(Group::kSize),
@@ -64,6 +68,13 @@ class Mirror final : public Actor {
                                    {[this](const Reply& reply) { Receive(reply); }, on_end});
     if (selections_.rbegin()->first > request_.selection_id())
       connection_->Send(selections_.rbegin()->second);
+  }
+
+  void StartAfresh() {
+    selections_ = {{0, PickSelection()}};
+    internal::Selection::Copy(selections_[0], request_);
+    request_.clear_after_revision();
+    request_.clear_view_id();
   }
 
   void Reconnect(Duration longest_pause) {
@@ -101,14 +112,16 @@ class Mirror final : public Actor {
     if (same_history && version->revision < request_.after_revision())
       return loop_.Fail(Concat("a watch goes back from revision ", request_.after_revision(),
                                " to ", version->revision));
-    CheckEvents(response, *version);
+    if (!is_player()) CheckEvents(response, *version);
+    if (is_player() && !response.changes().empty()) loop_.Count("changes to a player's view");
     internal::Selection::Copy(selections_.at(response.selection_id()), request_);
     request_.set_view_id(response.view_id());
     if (response.view_id() != 0 && !response.changes().empty()) loop_.Count("changes to views");
     request_.set_history_id(version->history_id);
     request_.set_after_revision(version->revision);
     const std::string problem =
-        Difference(version->Selected(internal::Selection(request_)), ObjectsOf(*world_));
+        Difference(clients_.SeenBy(token_, *version).Selected(internal::Selection(request_)),
+                   ObjectsOf(*world_));
     if (!problem.empty())
       loop_.Fail(Concat("the mirror with ", request_.ShortDebugString(), " is wrong: ", problem));
   }
@@ -179,7 +192,7 @@ class LateWatcher final : public Actor {
     request.set_after_revision(clients_.reference.PickEarlier(*latest)->revision);
     request.add_pools("public");
     request.add_pools("docs");
-    Call(clients_, loop_.Below(Group::kSize), "Watch", kPlayerToken, request, milliseconds(100),
+    Call(clients_, loop_.Below(Group::kSize), "Watch", kScopedToken, request, milliseconds(100),
          [](const absl::Status&, const Reply&) {});
   }
 

@@ -23,7 +23,8 @@ constexpr std::array<const char*, 3> kWorldNames = {"default", "red", "blue"};
 bool InDoubt(const absl::Status& status) {
   const Reason reason = ReasonOf(status);
   return reason == Reason::kUnavailable || reason == Reason::kDeadlineExceeded ||
-         reason == Reason::kStorageFailed || reason == Reason::kNotPrimary;
+         reason == Reason::kStorageFailed || reason == Reason::kNotPrimary ||
+         reason == Reason::kRateLimited;
 }
 
 class Writer final : public Actor {
@@ -136,16 +137,16 @@ class Writer final : public Actor {
 
   void Commit(const Version& version) {
     const v1::CommitRequest request = InventBatch(loop_, version);
-    const auto check = [this, request](const Reply& reply) {
+    const std::string token = loop_.OneIn(2) ? clients_.PickToken() : kAdminToken;
+    const auto check = [this, request, token](const Reply& reply) {
+      if (token == clients_.player_token) loop_.Count("a player's writes");
       v1::CommitResponse response;
       response.ParseFromString(reply.bytes);
       const VersionPtr after = clients_.reference.Observed(response.header(), reply);
       if (after && request.operations_size() == 1)
         CheckOperation(request.operations(0), response, *after);
     };
-    Begin(
-        request,
-        {.method = "Commit", .token = loop_.OneIn(5) ? kPlayerToken : kAdminToken, .check = check});
+    Begin(request, {.method = "Commit", .token = token, .check = check});
   }
 
   void CheckOperation(const v1::Operation& operation, const v1::CommitResponse& response,

@@ -24,14 +24,15 @@ std::vector<std::string> FencedBlocks(const std::string& page, const std::string
 
 // Runs the console blocks in order, on one new server. A block that is a `slotctl watch` stands for
 // another terminal: it runs beside the later blocks, and shows how its output begins.
-void ExpectConsoleBlocksPrintWhatTheyShow(const std::string& page) {
-  const ServerProcess server;
+void ExpectConsoleBlocksPrintWhatTheyShow(const std::string& page,
+                                          const ServerProcess& server = ServerProcess(),
+                                          const std::string& folder = ".") {
   std::list<std::pair<Process, std::string>> watches;
   for (const std::string& block : FencedBlocks(page, "console")) {
     const bool watch = block.starts_with("$ slotctl watch");
     std::string script =
-        "exec 2>&1; PATH=" BIN_DIR ":$PATH; export SLOTSTORE_SERVER=" + server.address() +
-        (watch ? "\nexec " : "\n");
+        "exec 2>&1; PATH=" BIN_DIR ":$PATH; export SLOTSTORE_SERVER=" + server.address() + "; cd " +
+        folder + (watch ? "\nexec " : "\n");
     std::string shown;
     for (const std::string& line : Lines(block)) {
       const bool command = line.starts_with("$ ");
@@ -82,6 +83,17 @@ TEST(QueriesGuide, ExamplesPrintWhatItShows) {
   ExpectConsoleBlocksPrintWhatTheyShow("docs/guides/queries.md");
   ExpectCppBlocksAreQuotedFrom("docs/guides/queries.md", {"arena/bot.cc", "arena/game_server.cc"});
   ExpectConsoleBlocksPrintWhatTheyShow("docs/reference/expressions.md");
+}
+
+// tests/web/browser_test.mjs plays its game.
+TEST(PlayersGuide, ExamplesPrintWhatItShows) {
+  const TempDir files;
+  WriteFile(files / "player-secret", "a secret of more than thirty-two bytes\n");
+  const ServerProcess server(kInMemory, {"--player-secret-file", files / "player-secret"});
+  const std::string deal = "PATH=" BIN_DIR ":$PATH; export SLOTSTORE_SERVER=" + server.address() +
+                           "\n" + FencedBlocks("docs/guides/players.md", "sh").at(1);
+  ASSERT_EQ(RunToEnd({"bash", "-ec", deal}).exit_code, 0);
+  ExpectConsoleBlocksPrintWhatTheyShow("docs/guides/players.md", server, files / "");
 }
 
 TEST(SpreadsheetsGuide, ExamplesPrintWhatItShows) {

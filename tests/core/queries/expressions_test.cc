@@ -94,7 +94,7 @@ bool RunConformanceCase(const Message& test) {
   if (!Parts(test, "bindings").empty()) return false;
   internal::Scratch storage;
   absl::StatusOr<internal::Node> root = internal::ParseExpression(text, storage);
-  if (!root.ok() || !internal::CheckExpression(*root, nullptr, Datum::Map({}), storage).ok())
+  if (!root.ok() || !internal::CheckExpression(*root, {.parameters = Datum::Map({})}, storage).ok())
     return fails;
   const internal::ObjectView nothing;
   internal::Scratch scratch;

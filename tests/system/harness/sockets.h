@@ -18,6 +18,7 @@ class Socket {
   ~Socket();
 
   bool valid() const { return number_ >= 0; }
+  int number() const { return number_; }
   int port() const;
   Socket Accept() const;
   // Empty at the end of the stream.
