@@ -92,7 +92,14 @@ ChangeStream::Step ChangeStream::Next() {
   BeginReselection(step);
   if (step.resync || !step.refusal.ok()) return step;
   const uint64_t start = revision();
-  const uint64_t end = ChooseEnd(step);
+  uint64_t end = ChooseEnd(step);
+  // A pool that a new rule shows comes with that revision, if the world has not moved on since.
+  if (!reselection_ && end > start && ChangesPlayerRules(backlog_.entries().first(end - start))) {
+    requested_.Refresh();
+    BeginReselection(step);
+    if (step.resync || !step.refusal.ok()) return step;
+    if (reselection_) end = std::min(end, reselection_->change.revision());
+  }
   std::string message;
   while (revision() < end && !backlog_.empty())
     AppendChange(tick_ms_ == 0 ? 1 : end - revision(), message);
@@ -183,10 +190,13 @@ void ChangeStream::AppendChange(size_t count, std::string& message) {
     active_.pool_ids = encoded->pool_ids;
   }
   AppendEncodedChange(effects, EventsOf(entries), message);
-  if (selection().player() &&
-      std::ranges::any_of(entries, [](const auto& entry) { return entry.record->sets_rules(); }))
-    requested_.Refresh();
+  if (ChangesPlayerRules(entries)) requested_.Refresh();
   backlog_.Take(count);
+}
+
+bool ChangeStream::ChangesPlayerRules(std::span<const Journal::Entry> entries) const {
+  return selection().player() &&
+         std::ranges::any_of(entries, [](const auto& entry) { return entry.record->sets_rules(); });
 }
 
 std::string ChangeStream::EventsOf(std::span<const Journal::Entry> entries) {

@@ -82,6 +82,7 @@ class ChangeStream {
   // Moves the first `count` revisions of the backlog into `message`, as one change.
   void AppendChange(size_t count, std::string& message);
   // An encoded v1::Change with the selected events of these revisions; empty if there are none.
+  bool ChangesPlayerRules(std::span<const Journal::Entry> entries) const;
   std::string EventsOf(std::span<const Journal::Entry> entries);
   // By the rules of the event's own revision.
   bool MayReceive(const v1::Event& event, const Journal::Entry& entry);

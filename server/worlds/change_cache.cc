@@ -80,34 +80,40 @@ std::shared_ptr<const EncodedChange> ChangeCache::Get(std::span<const Journal::E
   AppendBytesOf(std::array<uint64_t, 4>{viewer.history_id, entries.front().record->position(),
                                         entries.size(), static_cast<uint64_t>(noted)},
                 net_key);
+  const auto encode = [&](EncodedChange& encoded_change) -> size_t {
+    metrics_.watch_encodings.Increment();
+    encoded_change.pool_ids = viewer.active.pool_ids;
+    encoded_change.as_logged =
+        unfiltered && ServesAsLogged(entries.front(), viewer.format.encoding);
+    if (encoded_change.as_logged) return 0;
+    const auto net = Shared<NetChange>(net_key, [&](NetChange& made) {
+      for (const Journal::Entry& entry : entries) made.Add(Decoded(entry), entry.overwritten);
+      made.Finish();
+      return made.memory_bytes();
+    });
+    const auto filtered = net->Filter(viewer.active.selection, viewer.active.view_id(),
+                                      viewer.format, encoded_change.pool_ids);
+    const auto* change = std::get_if<v1::Change>(&filtered);
+    if (change == nullptr) encoded_change.resync = std::get<v1::SnapshotPart::Cause>(filtered);
+    // A watcher of everything hears of every revision.
+    if (change != nullptr && (!change->effects().empty() || viewer.active.selection.keeps_all()))
+      change->SerializeToString(&encoded_change.encoded);
+    return encoded_change.encoded.size();
+  };
+  // No other player can use what one is sent.
+  if (viewer.active.selection.player()) {
+    const auto own = std::make_shared<EncodedChange>();
+    encode(*own);
+    return own;
+  }
+
   std::string key = net_key;
   AppendBytesOf(viewer.active.pool_ids, key);
   AppendBytesOf(viewer.format.encoding, key);
   AppendBytesOf(viewer.format.renames, key);
   AppendBytesOf(viewer.format.indexes, key);
   AppendBytesOf(viewer.active.view_id(), key);
-  return Shared<EncodedChange>(
-      key += viewer.active.selection.pools_key(), [&](EncodedChange& encoded_change) -> size_t {
-        metrics_.watch_encodings.Increment();
-        encoded_change.pool_ids = viewer.active.pool_ids;
-        encoded_change.as_logged =
-            unfiltered && ServesAsLogged(entries.front(), viewer.format.encoding);
-        if (encoded_change.as_logged) return 0;
-        const auto net = Shared<NetChange>(net_key, [&](NetChange& made) {
-          for (const Journal::Entry& entry : entries) made.Add(Decoded(entry), entry.overwritten);
-          made.Finish();
-          return made.memory_bytes();
-        });
-        const auto filtered = net->Filter(viewer.active.selection, viewer.active.view_id(),
-                                          viewer.format, encoded_change.pool_ids);
-        const auto* change = std::get_if<v1::Change>(&filtered);
-        if (change == nullptr) encoded_change.resync = std::get<v1::SnapshotPart::Cause>(filtered);
-        // A watcher of everything hears of every revision.
-        if (change != nullptr &&
-            (!change->effects().empty() || viewer.active.selection.keeps_all()))
-          change->SerializeToString(&encoded_change.encoded);
-        return encoded_change.encoded.size();
-      });
+  return Shared<EncodedChange>(key += viewer.active.selection.pools_key(), encode);
 }
 
 }  // namespace slotstore::internal

@@ -28,6 +28,12 @@ Message FromText(const std::string& text) {
   return message;
 }
 
+std::string WithDetails(const absl::Status& error) {
+  auto details = internal::ErrorDetails(error);
+  std::ranges::sort(details);
+  return Concat(error.message(), " ", testing::PrintToString(details));
+}
+
 class Ada : public internal::Caller {
  public:
   absl::StatusOr<internal::Access> In(std::string_view /*world*/) const override { return access_; }
@@ -242,7 +248,7 @@ class Game {
     call.response.mutable_header()->clear_history_id();
     const absl::Status status = call.status.value();
     learned_ += Concat(text, " gives ",
-                       status.ok() ? call.response.ShortDebugString() : status.ToString(), "\n");
+                       status.ok() ? call.response.ShortDebugString() : WithDetails(status), "\n");
   }
 
   void Follow(const std::string& text) {
@@ -257,7 +263,7 @@ class Game {
   void Drain(internal::Watch& watch) {
     for (;;) {
       const absl::StatusOr<std::optional<std::string>> message = watch.Next();
-      if (!message.ok()) learned_ += message.status().ToString() + "\n";
+      if (!message.ok()) learned_ += WithDetails(message.status()) + "\n";
       v1::WatchResponse response;
       if (!message.ok() || !message->has_value() || !response.ParseFromString(**message)) return;
       response.mutable_header()->clear_history_id();

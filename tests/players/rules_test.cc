@@ -147,7 +147,7 @@ TEST_F(Rules, WhenAnObjectEndsIsForThoseWhoMayDestroyIt) {
   const AnyHandle other = Must(Create("p", "{}", "player: 'bob'"));
   for (const std::string& end :
        {std::string("ttl_ms: 1"), Concat("owner: ", session, " destroy_with_owner: true")}) {
-    EXPECT_ERROR(AsAda(Setting(other, end), in_session), Reason::kPermissionDenied, "destroy rule");
+    EXPECT_ERROR(AsAda(Setting(other, end), in_session), Reason::kPermissionDenied, "destroy");
     EXPECT_OK(AsAda(Setting(own, end), in_session));
   }
   const AnyHandle passing = Must(Create("p", "{}", "expires_unix_ms: 5000"));

@@ -73,8 +73,8 @@ TEST_F(PlayersOnServers, EveryMethodIsEitherRefusedOrKeepsToTheRules) {
       {"ListSessions", {"", "own"}},
       {"ListReferrers", {"handle: " + hidden, "header"}},
       {"ListPools", {"", "cards"}},
-      {"DescribeServer", {"", "role"}},
-      {"DescribeCluster", {"", "INVALID_ARGUMENT"}}};
+      {"DescribeServer", {"", "is_primary"}},
+      {"DescribeCluster", {"", ""}}};
   const std::set<std::string> refused = {
       "ListDangling", "Save",        "Load",        "Transfer",         "CreatePool",
       "ClearPool",    "DropPool",    "CreateIndex", "DropIndex",        "SetRules",
@@ -99,7 +99,8 @@ TEST_F(PlayersOnServers, EveryMethodIsEitherRefusedOrKeepsToTheRules) {
       EXPECT_THAT(answer_to(TokenOf("ada", "elsewhere"), request), HasSubstr("PERMISSION_DENIED"));
     }
     EXPECT_THAT(answer_to(token, request),
-                testing::AllOf(HasSubstr(expected), Not(HasSubstr("secret"))));
+                testing::AllOf(HasSubstr(expected), Not(HasSubstr("secret")),
+                               Not(HasSubstr("PERMISSION_DENIED"))));
   }
 }
 
@@ -154,10 +155,10 @@ TEST_F(PlayersOnServers, AMigrationCannotTakeAwayAFieldThatARuleReads) {
   server.Ok({"pool", "rules", "units", "--read", "team == 1"});
   const std::string unit = server.Ok({"create", "units", R"({"team":1,"hp":2})"});
   server.Ok({"create", "units", R"({"team":2,"hp":1})"});
-  const Words rename = {"pool",     "migrate",  "units", "--fields", "side:i32,hp:i32",
+  const Words rename = {"pool",     "upgrade",  "units", "--fields", "side:i32,hp:i32",
                         "--rename", "team=side"};
   EXPECT_THAT(server.Ctl(rename).err, HasSubstr("read rule"));
-  server.Ok({"pool", "migrate", "units", "--fields", "hp:i64,team:i32"});
+  server.Ok({"pool", "upgrade", "units", "--fields", "hp:i64,team:i32"});
   EXPECT_EQ(server.Ok({"--token", TokenOf("ada"), "query", "units"}), unit);
 }
 
@@ -181,6 +182,8 @@ TEST_F(PlayersOnServers, AMirrorFollowsChangesToObjectsAndToRulesAtOnce) {
   EXPECT_THAT(hand_after({"load", files / "save", "--rollback"}), IsEmpty());
   server.Restart(SIGKILL);
   EXPECT_THAT(hand_after({"set", "1:1:1", "--player", ""}), ElementsAre(secret));
+  EXPECT_THAT(hand_after({"pool", "rules", "cards", "--clear"}), IsEmpty());
+  EXPECT_THAT(hand_after({"pool", "rules", "cards", "--read", "true"}), ElementsAre(queen, secret));
 }
 
 TEST_F(PlayersOnServers, ARetryIsAppliedOnceAndARequestIdIsThePlayersOwn) {

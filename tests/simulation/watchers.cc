@@ -27,7 +27,7 @@ class Mirror final : public Actor {
 
   std::string Unfinished() const override {
     for (const VersionPtr& world : clients_.reference.Present()) {
-      const bool current = request_.history_id() == world->history_id &&
+      const bool current = !lacks_a_pool_ && request_.history_id() == world->history_id &&
                            request_.after_revision() == world->revision &&
                            request_.selection_id() == selections_.rbegin()->first;
       if (world->world == request_.world() && !current)
@@ -119,9 +119,14 @@ class Mirror final : public Actor {
     if (response.view_id() != 0 && !response.changes().empty()) loop_.Count("changes to views");
     request_.set_history_id(version->history_id);
     request_.set_after_revision(version->revision);
-    const std::string problem =
-        Difference(clients_.SeenBy(token_, *version).Selected(internal::Selection(request_)),
-                   ObjectsOf(*world_));
+    Objects expected = clients_.SeenBy(token_, *version).Selected(internal::Selection(request_));
+    // A pool that gets its first rule may reach a watch of all pools some revisions later.
+    const auto is_on_its_way = [&](const auto& each) {
+      return world_->PoolWithId(AnyHandle::FromBits(each.first).pool()) == nullptr;
+    };
+    lacks_a_pool_ =
+        is_player() && request_.queries().empty() && std::erase_if(expected, is_on_its_way) > 0;
+    const std::string problem = Difference(expected, ObjectsOf(*world_));
     if (!problem.empty())
       loop_.Fail(Concat("the mirror with ", request_.ShortDebugString(), " is wrong: ", problem));
   }
@@ -172,6 +177,7 @@ class Mirror final : public Actor {
   std::unique_ptr<internal::World> world_ =
       std::make_unique<internal::World>(0, internal::CopyKind::kMirror);
   std::unique_ptr<internal::World> building_;
+  bool lacks_a_pool_ = false;
 };
 
 class LateWatcher final : public Actor {

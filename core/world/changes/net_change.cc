@@ -26,17 +26,15 @@ void NetChange::Add(v1::Change change, std::shared_ptr<const Overwritten> overwr
 }
 
 void NetChange::Finish() {
+  const bool shortened =
+      std::erase_if(objects_, [](const Object& each) { return !each.existed && !each.alive; }) > 0;
+  const bool sorted = std::ranges::is_sorted(objects_, BySlot);
+  if (!sorted) std::ranges::sort(objects_, BySlot);
+  const bool has_views =
+      std::ranges::any_of(overwritten_, [](const auto& each) { return each->views != nullptr; });
+  if (has_views && sorted && !shortened) return;
   places_ = {};
-  std::erase_if(objects_, [](const Object& object) { return !object.existed && !object.alive; });
-  if (!std::ranges::is_sorted(objects_, BySlot)) std::ranges::sort(objects_, BySlot);
-}
-
-const NetChange::Object* NetChange::FindObject(AnyHandle handle) const {
-  for (const Object& object :
-       std::ranges::equal_range(objects_, Object{.handle = handle}, BySlot)) {
-    if (object.handle == handle) return &object;
-  }
-  return nullptr;
+  for (size_t i = 0; has_views && i < objects_.size(); ++i) places_[objects_[i].handle.bits()] = i;
 }
 
 NetChange::Object& NetChange::Know(uint64_t bits, uint32_t zone) {
@@ -113,9 +111,8 @@ void NetChange::AddViewChanges(const ViewChanges& views) {
   }
 }
 
-std::optional<absl::flat_hash_map<AnyHandle, NetChange::Membership>> NetChange::MembersOf(
-    uint64_t view_id) const {
-  absl::flat_hash_map<AnyHandle, Membership> members;
+std::optional<std::vector<NetChange::Membership>> NetChange::MembersOf(uint64_t view_id) const {
+  std::vector<Membership> members;
   if (view_id == 0) return members;
   if (overwritten_.size() < changes_.size()) return std::nullopt;
   for (const auto& overwritten : overwritten_) {
@@ -123,15 +120,34 @@ std::optional<absl::flat_hash_map<AnyHandle, NetChange::Membership>> NetChange::
     const ViewChanges::OfView* view = overwritten->views->Of(view_id);
     if (view == nullptr) continue;
     if (view->ended) return std::nullopt;
-    members.reserve(view->members.size());
+    if (members.empty()) members.reserve(view->members.size());
     for (const ViewChanges::Member& member : view->members) {
-      const Membership first{.was = member.was, .born = member.is && member.born_or_died};
-      Membership& membership = members.try_emplace(member.handle, first).first->second;
-      membership.is = member.is;
-      membership.died = !member.is && member.born_or_died;
-      membership.interrupted |= !member.is;
+      const auto place = places_.find(member.handle.bits());
+      if (place == places_.end()) continue;
+      members.push_back({.place = static_cast<uint32_t>(place->second),
+                         .order = static_cast<uint32_t>(members.size()),
+                         .was = member.was,
+                         .is = member.is,
+                         .born = member.is && member.born_or_died,
+                         .died = !member.is && member.born_or_died,
+                         .interrupted = !member.is});
     }
   }
+  std::ranges::sort(members, {},
+                    [](const Membership& each) { return uint64_t{each.place} << 32 | each.order; });
+  // What several revisions say of one object is folded into the first.
+  size_t kept = 0;
+  for (const Membership& next : members) {
+    if (kept == 0 || members[kept - 1].place != next.place) {
+      members[kept++] = next;
+      continue;
+    }
+    Membership& first = members[kept - 1];
+    first.is = next.is;
+    first.died = next.died;
+    first.interrupted |= next.interrupted;
+  }
+  members.resize(kept);
   return members;
 }
 

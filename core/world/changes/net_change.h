@@ -42,7 +42,10 @@ class NetChange {
   std::variant<v1::Change, v1::SnapshotPart::Cause> Filter(const Selection& selection,
                                                            uint64_t view_id, ChangeFormat format,
                                                            Selection::PoolIdSet& pool_ids) const;
-  size_t memory_bytes() const { return source_bytes_ + objects_.capacity() * sizeof(Object); }
+  size_t memory_bytes() const {
+    return source_bytes_ + objects_.capacity() * sizeof(Object) +
+           places_.capacity() * sizeof(decltype(places_)::value_type);
+  }
 
  private:
   class Presenter;
@@ -72,6 +75,8 @@ class NetChange {
 
   // An object's way into and out of one view.
   struct Membership {
+    uint32_t place = 0;        // of the object
+    uint32_t order = 0;        // by revision, while they are gathered
     bool was = false;          // in it before the first revision
     bool is = false;           // and after the last
     bool born = false;         // it first entered by being created
@@ -91,10 +96,9 @@ class NetChange {
                     ValueReader& before);
   void AddPoolEffect(const v1::Effect& effect);
   void AddViewChanges(const ViewChanges& views);
-  // Null if there is none.
-  const Object* FindObject(AnyHandle handle) const;
-  // Of each object of which the view heard. Nothing if the view did not last through the revisions.
-  std::optional<absl::flat_hash_map<AnyHandle, Membership>> MembersOf(uint64_t view_id) const;
+  // Of each object of which the view heard, in their order. Nothing if the view did not last
+  // through the revisions.
+  std::optional<std::vector<Membership>> MembersOf(uint64_t view_id) const;
 
   // What the views point into.
   std::deque<v1::Change> changes_;
@@ -103,7 +107,7 @@ class NetChange {
 
   std::vector<const v1::Effect*> pool_effects_;
   std::vector<Object> objects_;                   // once finished, by pool and index
-  absl::flat_hash_map<uint64_t, size_t> places_;  // in objects_, until then
+  absl::flat_hash_map<uint64_t, size_t> places_;  // in objects_; kept after that for views
 };
 
 }  // namespace slotstore::internal

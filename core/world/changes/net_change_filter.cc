@@ -207,23 +207,24 @@ std::variant<v1::Change, v1::SnapshotPart::Cause> NetChange::Filter(
   const auto members = MembersOf(view_id);
   if (!members) return v1::SnapshotPart::CAUSE_FELL_BEHIND;
   Presenter presenter(*this, selection, format.encoding);
-  const auto present = [&](const Object& object) {
-    const bool follows_pool = pool_ids[object.handle.pool()];
-    const auto member = members->empty() ? members->end() : members->find(object.handle);
-    if (member != members->end()) return presenter.Add(object, follows_pool, member->second);
-    return !follows_pool || presenter.Add(object, follows_pool, {});
-  };
-  // A watcher of queries alone pays only for the objects that reach it.
-  std::vector<const Object*> reached;
-  for (const auto& [handle, member] : *members) {
-    if (const Object* object = pool_ids.none() ? FindObject(handle) : nullptr)
-      reached.push_back(object);
+  bool sent = true;
+  if (pool_ids.none()) {
+    // A watcher of queries alone pays only for the objects that reach it.
+    sent = std::ranges::all_of(*members, [&](const Membership& member) {
+      return presenter.Add(objects_[member.place], /*follows_pool=*/false, member);
+    });
+  } else {
+    auto member = members->begin();
+    for (size_t place = 0; sent && place < objects_.size(); ++place) {
+      const Object& object = objects_[place];
+      const bool follows_pool = pool_ids[object.handle.pool()];
+      if (member != members->end() && member->place == place) {
+        sent = presenter.Add(object, follows_pool, *member++);
+      } else if (follows_pool) {
+        sent = presenter.Add(object, follows_pool, {});
+      }
+    }
   }
-  std::ranges::sort(reached);
-  const bool sent =
-      pool_ids.none()
-          ? std::ranges::all_of(reached, [&](const Object* each) { return present(*each); })
-          : std::ranges::all_of(objects_, present);
   if (!sent) return v1::SnapshotPart::CAUSE_FELL_BEHIND;
   if (presenter.renames() && !format.renames) return v1::SnapshotPart::CAUSE_RENAMED;
   presenter.MoveInto(change);

@@ -123,12 +123,6 @@ std::optional<Position> PositionOf(const FieldPaths& fields, const ObjectView& o
   return position;
 }
 
-double SquaredDistance(const Position& a, const Position& b) {
-  double sum = 0;
-  for (size_t axis = 0; axis < a.size(); ++axis) sum += (a[axis] - b[axis]) * (a[axis] - b[axis]);
-  return sum;
-}
-
 void AppendSpatialKey(const Position& position, size_t dimensions, std::string& key) {
   ZValue value = 0;
   for (size_t axis = 0; axis < dimensions; ++axis)

@@ -21,7 +21,11 @@ using Position = std::array<double, 3>;
 // Nothing unless all of the fields are finite numbers.
 std::optional<Position> PositionOf(const FieldPaths& fields, const ObjectView& object,
                                    Scratch& scratch);
-double SquaredDistance(const Position& a, const Position& b);
+inline double SquaredDistance(const Position& a, const Position& b) {
+  double sum = 0;
+  for (size_t axis = 0; axis < a.size(); ++axis) sum += (a[axis] - b[axis]) * (a[axis] - b[axis]);
+  return sum;
+}
 
 void AppendSpatialKey(const Position& position, size_t dimensions, std::string& key);
 

@@ -147,9 +147,14 @@ void LiveQuery::SetMember(AnyHandle handle, bool is_member) {
 }
 
 void LiveQuery::Reconsider(AnyHandle handle, const ObjectView* object) {
-  const double margin = members_.contains(handle) ? query_.near().margin() : 0;
+  const bool was_member = members_.contains(handle);
+  const double margin = was_member ? query_.near().margin() : 0;
   const bool matches = object != nullptr && has_center_ && matcher_->Matches(*object, margin);
-  if (query_.limit() == 0) return SetMember(handle, matches);
+  if (query_.limit() == 0) {
+    if (matches != was_member) return SetMember(handle, matches);
+    if (matches) changes_.try_emplace(handle, true);
+    return;
+  }
 
   const auto old = keys_.extract(handle);
   if (old) key_bytes_ -= old.mapped().size();

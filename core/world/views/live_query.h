@@ -74,6 +74,17 @@ class LiveQuery {
   }
   void ForgetChanges() { changes_.clear(); }
 
+  // What LiveViews notes of it while it works through one revision.
+  struct Progress {
+    // The changed objects that it has yet to reconsider, by their numbers in the revision's list.
+    std::vector<uint32_t> pending;
+    size_t steps = 0;
+    size_t* steps_of_player = nullptr;
+    bool reached = false;
+    bool failed = false;
+  };
+  Progress& progress() { return progress_; }
+
  private:
   using RankedSet = absl::btree_set<Ranked, RankedOrder>;
 
@@ -87,6 +98,7 @@ class LiveQuery {
   // How many matches a search for a query with a limit asks for.
   size_t RankedTarget() const;
 
+  Progress progress_;
   const v1::Query query_;
   const Access access_;
   Holders& holders_;

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include <absl/container/flat_hash_set.h>
+#include <absl/container/node_hash_map.h>
 
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/contract/text.h"
@@ -15,6 +16,11 @@ constexpr size_t kMostUnusedViews = 1024;
 constexpr size_t kMostUnusedViewsOfPlayer = 16;  // which do not count towards those
 // Beyond this, a snapshot is the better way to send what has entered.
 constexpr size_t kMostEnteringBytes = 64 * limits::kMiB;
+// Changed objects are handed to the queries in runs, so that each query's state is fetched into the
+// processor's cache once for many. A run ends at so many objects, or pairs of object and query.
+constexpr size_t kObjectsInARun = 4096;
+constexpr size_t kPairsInARun = 1 << 18;
+constexpr size_t kKeptPendingCapacity = 256;
 
 }  // namespace
 
@@ -39,11 +45,12 @@ class LiveViews::Revision {
     if (changed_pools.any() || undo.rules) Rebind(changed_pools, undo.rules.get());
     // A new rule or type is not the players' doing, so their own limit starts here.
     player_steps_ = limits::kPlayerRevisionSteps + objects.size() * limits::kPlayerStepsPerChange;
-    spent_by_player_.clear();
+    for (auto& [player, steps] : spent_by_player_) steps = 0;
     for (size_t i = 0; !views_.by_center_.empty() && i < objects.size(); ++i)
       FollowCenter(objects[i]->handle);
     for (const Undo::Step* step : objects)
-      Reconsider(step->handle, step->kind == Kind::kCreated || step->kind == Kind::kFilled);
+      Route(step->handle, step->kind == Kind::kCreated || step->kind == Kind::kFilled);
+    ReconsiderRun();
     Report();
     return std::move(changes_);
   }
@@ -56,23 +63,29 @@ class LiveViews::Revision {
     size_t allowed = limits::kLiveQuerySteps;
     if (spent_in_all_ > limits::kWorldLiveQuerySteps)
       allowed = std::min(allowed, limits::kWorldLiveQuerySteps / views_.queries_.size());
-    size_t& spent = reached_[&query];
-    allowed -= std::min(allowed, spent);
-    size_t* by_player = query.player() != nullptr ? &spent_by_player_[query.player()->id] : nullptr;
+    LiveQuery::Progress& progress = query.progress();
+    if (!std::exchange(progress.reached, true)) {
+      reached_.push_back(&query);
+      if (query.player() != nullptr)
+        progress.steps_of_player = &spent_by_player_[query.player()->id];
+    }
+    allowed -= std::min(allowed, progress.steps);
+    size_t* const by_player = progress.steps_of_player;
     if (by_player != nullptr)
       allowed = std::min(allowed, player_steps_ - std::min(player_steps_, *by_player));
     StepBudget budget(allowed);
-    if (!work(budget).ok()) failed_.insert(&query);
-    spent += budget.spent();
+    if (!work(budget).ok()) progress.failed = true;
+    progress.steps += budget.spent();
     if (by_player != nullptr) *by_player += budget.spent();
     spent_in_all_ += budget.spent();
   }
 
   // Memory is shared out as steps are.
-  bool TakesTooMuchMemory(const LiveQuery& query) const {
-    if (query.player() != nullptr &&
-        views_.BytesOf(*query.player()) > limits::kPlayerLiveQueryBytes)
-      return true;
+  bool TakesTooMuchOfItsPlayer(const LiveQuery& query) const {
+    return query.player() != nullptr &&
+           views_.BytesOf(*query.player()) > limits::kPlayerLiveQueryBytes;
+  }
+  bool TakesTooMuchOfTheWorld(const LiveQuery& query) const {
     return views_.memory_bytes_ > limits::kWorldLiveQueryBytes &&
            query.memory_bytes() > limits::kWorldLiveQueryBytes / views_.queries_.size();
   }
@@ -91,7 +104,7 @@ class LiveViews::Revision {
     for (LiveQuery* query : affected) views_.Refile(*query, /*remove=*/true);
     for (LiveQuery* query : affected) {
       Attempt(*query, [&](StepBudget& budget) { return query->Bind(world_, budget); });
-      views_.Refile(*query, failed_.contains(query));
+      views_.Refile(*query, query->progress().failed);
     }
   }
 
@@ -99,13 +112,14 @@ class LiveViews::Revision {
     const auto found = views_.by_center_.find(handle);
     if (found == views_.by_center_.end()) return;
     for (LiveQuery* query : found->second) {
-      if (failed_.contains(query)) continue;
+      if (query->progress().failed) continue;
       Attempt(*query, [&](StepBudget& budget) { return query->FollowCenter(world_, budget); });
-      views_.Refile(*query, failed_.contains(query));
+      views_.Refile(*query, query->progress().failed);
     }
   }
 
-  void Reconsider(AnyHandle handle, bool created) {
+  // Gives a changed object to the queries that hold it or that it may match.
+  void Route(AnyHandle handle, bool created) {
     const auto router = views_.routers_.find(handle.pool());
     if (router == views_.routers_.end()) return;
     const std::span<LiveQuery* const> holders = views_.holders_.Of(handle);
@@ -115,45 +129,76 @@ class LiveViews::Revision {
       object = world_.PoolWithId(handle.pool())->ViewOf(handle, cell, /*with_attributes=*/true);
       router->second.AddCandidates(*object, candidates_);
     }
-    if (created && !candidates_.empty()) created_.emplace(handle, false);
+    if (candidates_.empty()) return;
+    if (created) created_.emplace(handle, false);
     if (const auto again = created ? created_.end() : created_.find(handle);
         again != created_.end())
       again->second = true;
-    std::ranges::sort(candidates_);
-    candidates_.erase(std::unique(candidates_.begin(), candidates_.end()), candidates_.end());
+
+    const auto number = static_cast<uint32_t>(run_.size());
+    run_.emplace_back(handle, object);
     for (LiveQuery* query : candidates_) {
-      if (failed_.contains(query)) continue;
-      query->Reconsider(handle, object ? &*object : nullptr);
-      Attempt(*query, [&](StepBudget& budget) { return budget.Spend(query->TakeSteps()); });
-      if (failed_.contains(query) && views_.routers_.at(handle.pool()).size() > 1)
-        views_.Refile(*query, /*remove=*/true);
+      std::vector<uint32_t>& pending = query->progress().pending;
+      if (pending.empty()) queries_of_run_.push_back(query);
+      if (pending.empty() || pending.back() != number) pending.push_back(number);
     }
+    pairs_in_run_ += candidates_.size();
+    if (run_.size() >= kObjectsInARun || pairs_in_run_ >= kPairsInARun) ReconsiderRun();
+  }
+
+  void ReconsiderRun() {
+    for (LiveQuery* query : queries_of_run_) {
+      LiveQuery::Progress& progress = query->progress();
+      const auto reconsider = [&](StepBudget& budget) -> absl::Status {
+        for (const uint32_t number : progress.pending) {
+          const auto& [handle, object] = run_[number];
+          query->Reconsider(handle, object ? &*object : nullptr);
+          SLOTSTORE_RETURN_IF_ERROR(budget.Spend(query->TakeSteps()));
+        }
+        return absl::OkStatus();
+      };
+      if (!progress.failed) Attempt(*query, reconsider);
+      if (progress.failed) views_.Refile(*query, /*remove=*/true);
+      progress.pending.clear();
+      if (progress.pending.capacity() > kKeptPendingCapacity) progress.pending.shrink_to_fit();
+    }
+    queries_of_run_.clear();
+    run_.clear();
+    pairs_in_run_ = 0;
   }
 
   void Report() {
-    absl::flat_hash_set<View*> reached_views;
-    for (const auto& reached : reached_) {
-      LiveQuery* const query = reached.first;
-      if (!failed_.contains(query))
+    absl::flat_hash_set<View*> reached_views(reached_.size());
+    // Attempt adds nothing to the list, since all of these are on it.
+    for (LiveQuery* query : reached_) {
+      bool& failed = query->progress().failed;
+      if (!failed)
         Attempt(*query, [&](StepBudget& budget) { return query->FinishRevision(world_, budget); });
-      views_.Recount(*query, query->memory_bytes());
-      if (TakesTooMuchMemory(*query)) failed_.insert(query);
-      if (query->changes().empty() && !failed_.contains(query)) continue;
-      const std::vector<View*>& views = views_.queries_.at(query).views;
-      reached_views.insert(views.begin(), views.end());
+      const Shared& shared = views_.queries_.at(query);
+      if (shared.counted_bytes != query->memory_bytes()) {
+        views_.Recount(*query, query->memory_bytes());
+        failed |= TakesTooMuchOfItsPlayer(*query);
+      }
+      failed |= TakesTooMuchOfTheWorld(*query);
+      if (failed || !query->changes().empty())
+        reached_views.insert(shared.views.begin(), shared.views.end());
     }
+    changes_.views.reserve(reached_views.size());
     std::vector<View*> ending;
     for (View* view : reached_views) {
       ViewChanges::OfView& report = changes_.views[view->id()];
-      report.ended =
-          std::ranges::any_of(view->queries_, [&](auto* each) { return failed_.contains(each); }) ||
-          !ListMembers(*view, report.members);
+      report.ended = std::ranges::any_of(view->queries_,
+                                         [&](auto* each) { return each->progress().failed; }) ||
+                     !ListMembers(*view, report.members);
       if (report.ended) report.members = {};
       if (report.ended) ending.push_back(view);
       changes_.memory_bytes +=
           sizeof(report) + report.members.capacity() * sizeof(ViewChanges::Member);
     }
-    for (const auto& [query, steps] : reached_) query->ForgetChanges();
+    for (LiveQuery* query : reached_) {
+      query->ForgetChanges();
+      query->progress() = {.pending = std::move(query->progress().pending)};
+    }
     for (View* view : ending) views_.End(*view);
     changes_.first_view_id = views_.first_view_id_;
   }
@@ -161,14 +206,16 @@ class LiveViews::Revision {
   // Returns false if too much has entered.
   bool ListMembers(const View& view, std::vector<ViewChanges::Member>& members) {
     const std::vector<LiveQuery*>& queries = view.queries_;
+    members.reserve(queries.front()->changes().size());
     for (auto query = queries.begin(); query != queries.end(); ++query) {
       for (const auto& change : (*query)->changes()) {
         const AnyHandle handle = change.first;
         if (std::any_of(queries.begin(), query,
                         [&](auto* each) { return each->changes().contains(handle); }))
           continue;
-        const bool was =
-            std::ranges::any_of(queries, [&](auto* each) { return each->Had(handle); });
+        const bool was = change.second || std::ranges::any_of(queries, [&](auto* each) {
+                           return each->Had(handle);
+                         });
         const bool is = std::ranges::any_of(
             queries, [&](auto* each) { return each->members().contains(handle); });
         if (!was && !is) continue;
@@ -205,12 +252,15 @@ class LiveViews::Revision {
   const World& world_;
   size_t spent_in_all_ = 0;
   ViewChanges changes_;
-  absl::flat_hash_map<LiveQuery*, size_t> reached_;  // with the steps that each has taken
-  absl::flat_hash_set<LiveQuery*> failed_;
+  std::vector<LiveQuery*> reached_;
   absl::flat_hash_map<AnyHandle, bool> created_;  // with whether each was then written again
   size_t player_steps_ = SIZE_MAX;
-  absl::flat_hash_map<std::string, size_t> spent_by_player_;
+  absl::node_hash_map<std::string_view, size_t> spent_by_player_;
   std::vector<LiveQuery*> candidates_;
+  std::vector<std::pair<AnyHandle, std::optional<ObjectView>>>
+      run_;  // without a view if it is dead
+  std::vector<LiveQuery*> queries_of_run_;
+  size_t pairs_in_run_ = 0;
   size_t entering_bytes_ = 0;
 };
 

@@ -21,6 +21,13 @@ void SetSquareKey(int32_t x, int32_t y, std::string& key) {
   key.assign(reinterpret_cast<const char*>(square.data()), sizeof(square));
 }
 
+// A little more than the distance, for what rounding lets match.
+double ReachOf(const Matcher& matcher) {
+  const Position& center = matcher.center();
+  return matcher.query().near.within() * (1 + 1e-9) +
+         (std::abs(center[0]) + std::abs(center[1])) * 1e-15 + 1e-150;
+}
+
 }  // namespace
 
 QueryRouter::Place QueryRouter::PlaceOf(const Matcher& matcher) {
@@ -29,9 +36,7 @@ QueryRouter::Place QueryRouter::PlaceOf(const Matcher& matcher) {
   Place place;
   if (query.is_near()) {
     const Position& center = matcher.center();
-    // A little more than the distance, for what rounding lets match.
-    const double reach = query.near.within() * (1 + 1e-9) +
-                         (std::abs(center[0]) + std::abs(center[1])) * 1e-15 + 1e-150;
+    const double reach = ReachOf(matcher);
     const int level = std::ilogb(reach) + 2;
     group = {query.position, level};
     place.group = Concat(level);
@@ -59,7 +64,9 @@ void QueryRouter::File(LiveQuery* query, const Matcher& matcher) {
   Remove(query);
   const Place& place = places_[query] = PlaceOf(matcher);
   Group& group = groups_.at(place.group);
-  for (const std::string& bucket : place.buckets) group.buckets[bucket].push_back(query);
+  const double reach = ReachOf(matcher);
+  for (const std::string& bucket : place.buckets)
+    group.buckets[bucket].push_back({query, matcher.center(), reach * reach});
 }
 
 void QueryRouter::Remove(LiveQuery* query) {
@@ -68,7 +75,8 @@ void QueryRouter::Remove(LiveQuery* query) {
   const auto group = groups_.find(place.mapped().group);
   for (const std::string& key : place.mapped().buckets) {
     const auto bucket = group->second.buckets.find(key);
-    std::erase(bucket->second, query);
+    *std::ranges::find(bucket->second, query, &Filed::query) = bucket->second.back();
+    bucket->second.pop_back();
     if (bucket->second.empty()) group->second.buckets.erase(bucket);
   }
   if (group->second.buckets.empty()) groups_.erase(group);
@@ -78,15 +86,23 @@ void QueryRouter::AddCandidates(const ObjectView& object, std::vector<LiveQuery*
   Scratch scratch;
   for (const auto& [name, group] : groups_) {
     bucket_.clear();
-    if (!group.level) {
+    std::optional<Position> position;
+    if (group.level) {
+      position = PositionOf(group.fields, object, scratch);
+    } else {
       AppendSortKey(group.fields, object, scratch, bucket_);
-    } else if (const std::optional<Position> position = PositionOf(group.fields, object, scratch)) {
+    }
+    if (position) {
       SetSquareKey(SquareAlong((*position)[0], *group.level),
                    SquareAlong((*position)[1], *group.level), bucket_);
     }
     scratch.Reset();
-    if (const auto found = group.buckets.find(bucket_); found != group.buckets.end())
-      candidates.insert(candidates.end(), found->second.begin(), found->second.end());
+    const auto found = group.buckets.find(bucket_);
+    if (found == group.buckets.end()) continue;
+    for (const Filed& filed : found->second) {
+      if (!position || SquaredDistance(*position, filed.center) <= filed.squared_reach)
+        candidates.push_back(filed.query);
+    }
   }
 }
 

@@ -28,12 +28,18 @@ class QueryRouter {
   void AddCandidates(const ObjectView& object, std::vector<LiveQuery*>& candidates);
 
  private:
+  struct Filed {
+    LiveQuery* query;
+    // With `near`. Most of a square's queries are ruled out by these alone.
+    Position center;
+    double squared_reach;
+  };
   // The queries that are filed by the same fields.
   struct Group {
     FieldPaths fields;
     // For positions: the squares' sides are 2 to this power.
     std::optional<int> level;
-    absl::flat_hash_map<std::string, std::vector<LiveQuery*>> buckets;
+    absl::flat_hash_map<std::string, std::vector<Filed>> buckets;
   };
   struct Place {
     std::string group;
