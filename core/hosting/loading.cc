@@ -1,6 +1,7 @@
 #include "slotstore/core/hosting/loading.h"
 
 #include "slotstore/core/contract/error.h"
+#include "slotstore/core/contract/text.h"
 #include "slotstore/core/savegame/merge.h"
 #include "slotstore/core/world/access/rule_checker.h"
 
@@ -41,7 +42,17 @@ absl::Status CheckReplacement(const WorldInstance& instance, std::string_view na
   response.clear_warnings();
   for (std::string& warning : WarnOfLostTypes(instance.world(), *savegame.world))
     response.add_warnings(std::move(warning));
-  const World& ruling = TakesRules(instance.world(), request) ? *savegame.world : instance.world();
+  const RuleBook& saved = *savegame.world->rules();
+  const bool takes_rules = TakesRules(instance.world(), request);
+  if (takes_rules && !saved.empty() && instance.world().revision() > 0)
+    response.add_warnings("the world had no rules for players, and now has those of the file");
+  for (const auto& [pool, rules] : saved.pools()) {
+    if (!takes_rules && !instance.world().rules()->pools().contains(pool))
+      response.add_warnings(
+          Concat("pool ", Quote(pool),
+                 " has rules in the file, but the world keeps its own, and has none for it"));
+  }
+  const World& ruling = takes_rules ? *savegame.world : instance.world();
   for (const auto& [pool, rules] : ruling.rules()->pools()) {
     const absl::Status status = CheckRules(*savegame.world, *rules);
     if (!status.ok() && ReasonOf(status) != Reason::kPoolNotFound)

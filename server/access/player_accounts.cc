@@ -42,6 +42,8 @@ absl::Status PlayerAccount::CheckRate(Time used_until, Time now, PlayerLimit lim
 }
 
 absl::Status PlayerAccount::CheckWork(Time now) {
+  SLOTSTORE_RETURN_IF_ERROR(CheckRate(reply_bytes_until_, now, PlayerLimit::kReplyBytes,
+                                      "has been sent more bytes than its limit allows"));
   return CheckRate(work_until_, now, PlayerLimit::kWork, "has had its share of the server's time");
 }
 
@@ -94,6 +96,12 @@ absl::Status PlayerAccount::Meter(Use use, size_t bytes) {
                " bytes");
 }
 
+void PlayerAccount::CountReply(size_t bytes) {
+  const Time now = runtime_.Now();
+  const MutexLock lock(mutex_);
+  SpendRate(reply_bytes_until_, now, static_cast<double>(bytes), limits_.reply_bytes_per_second);
+}
+
 absl::Status PlayerAccount::Work(absl::FunctionRef<void()> work) {
   MutexLock lock(mutex_);
   SLOTSTORE_RETURN_IF_ERROR(CheckWork(runtime_.Now()));
@@ -139,8 +147,8 @@ bool PlayerAccount::Describe(v1::ConnectedPlayer& player) const {
 
 bool PlayerAccount::Idle() const {
   const MutexLock lock(mutex_);
-  return std::max({calls_until_, renewals_until_, bytes_until_, work_until_, refused_until_}) <=
-         runtime_.Now();
+  return std::max({calls_until_, renewals_until_, bytes_until_, reply_bytes_until_, work_until_,
+                   refused_until_}) <= runtime_.Now();
 }
 
 std::shared_ptr<PlayerAccount> PlayerAccounts::Of(const std::string& id) {

@@ -25,8 +25,9 @@ namespace slotstore::internal {
 // seconds' worth at once.
 struct PlayerLimits {
   size_t calls_per_second = 200;
-  size_t bytes_per_second = limits::kMiB;  // that it sends
-  size_t work_ms_per_second = 100;         // of processor time, while it holds a world
+  size_t bytes_per_second = limits::kMiB;            // that it sends
+  size_t reply_bytes_per_second = 4 * limits::kMiB;  // that it is sent, as protobuf
+  size_t work_ms_per_second = 100;                   // of processor time, while it holds a world
   size_t message_bytes = 256 * limits::kKiB;
   size_t sockets = 8;
   size_t watches = 16;
@@ -55,6 +56,8 @@ class PlayerAccount : public std::enable_shared_from_this<PlayerAccount> {
   // For each request, before it is decoded. LIMIT_EXCEEDED if it is too large. A session's renewals
   // have a rate of their own, so that a burst of other calls cannot end the session.
   absl::Status Meter(Use use, size_t bytes);
+  // For each message that it is sent. Past its rate, its next calls are refused.
+  void CountReply(size_t bytes);
   // Runs work that holds a world, unless the player has had its share.
   absl::Status Work(absl::FunctionRef<void()> work);
 
@@ -98,6 +101,7 @@ class PlayerAccount : public std::enable_shared_from_this<PlayerAccount> {
   Time calls_until_ ABSL_GUARDED_BY(mutex_) = Time::min();
   Time renewals_until_ ABSL_GUARDED_BY(mutex_) = Time::min();
   Time bytes_until_ ABSL_GUARDED_BY(mutex_) = Time::min();
+  Time reply_bytes_until_ ABSL_GUARDED_BY(mutex_) = Time::min();
   Time work_until_ ABSL_GUARDED_BY(mutex_) = Time::min();
   Time refused_until_ ABSL_GUARDED_BY(mutex_) = Time::min();
   uint64_t refusals_ ABSL_GUARDED_BY(mutex_) = 0;

@@ -18,6 +18,10 @@ absl::Status AdmittedCall::Meter(size_t bytes) {
   return status;
 }
 
+void AdmittedCall::CountReply(size_t bytes) {
+  if (PlayerAccount* account = caller_->account()) account->CountReply(bytes);
+}
+
 void AdmittedCall::End() {
   ended_.request_stop();
   place_.reset();

@@ -51,6 +51,8 @@ class AdmittedCall {
 
   // For each of its requests, before that is decoded. It fails as PlayerAccount::Meter does.
   absl::Status Meter(size_t bytes);
+  // For each of its responses.
+  void CountReply(size_t bytes);
 
   // The client has cancelled the call, or is gone. Its place is free at once, work that has not
   // begun is skipped, and whatever it waits for answers it within a moment.

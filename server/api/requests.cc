@@ -15,6 +15,7 @@
 namespace slotstore::internal {
 namespace {
 
+constexpr auto kPauseOfLimitedJob = std::chrono::milliseconds(100);
 // An answer that took this long to work out takes long to encode too.
 constexpr auto kSlowAnswer = std::chrono::microseconds(500);
 
@@ -173,10 +174,17 @@ void Requests::RunInSteps(WorldPtr world, Step step, Done done) {
         if (engine_.journal().stopping()) return done(engine_.journal().CheckWritable());
         if (ended_.stop_requested()) return done(CallEnded());
         absl::StatusOr<bool> finished;
-        world->RunAndWait([&] {
-          if (absl::Status refusal = Work([&] { finished = step(); }); !refusal.ok())
-            finished = refusal;
-        });
+        absl::Status refusal;
+        world->RunAndWait([&] { refusal = Work([&] { finished = step(); }); });
+        // A player's long job goes on at that player's pace, since a retry would start it over.
+        if (!refusal.ok()) {
+          return engine_.runtime().workers().PostAt(
+              engine_.runtime().Now() + kPauseOfLimitedJob,
+              [this, world = std::move(world), step = std::move(step),
+               done = std::move(done)]() mutable {
+                RunInSteps(std::move(world), std::move(step), std::move(done));
+              });
+        }
         if (!finished.ok() || *finished) return done(finished.status());
         RunInSteps(std::move(world), std::move(step), std::move(done));
       });

@@ -146,6 +146,9 @@ void AddPlayerFlags(CLI::App& app, Flags& flags) {
            "The calls that each player may make");
   AddSize(app, "--player-bytes-per-second", each.bytes_per_second, "What each player may send")
       ->default_str("1MiB");
+  AddSize(app, "--player-reply-bytes-per-second", each.reply_bytes_per_second,
+          "What each player may be sent before its calls are refused")
+      ->default_str("4MiB");
   AddCount(app, "--player-work-ms-per-second", each.work_ms_per_second, kMost,
            "The processor time for which each player may hold a world");
   AddSize(app, "--player-message-bytes", each.message_bytes,
@@ -176,10 +179,10 @@ void CheckWebAndPlayerFlags(const CLI::App& app, const Flags& flags) {
   if (flags.web_tls_cert.empty() != flags.web_tls_key.empty())
     throw CLI::ValidationError("--web-tls-cert and --web-tls-key need each other");
   const PlayerLimits& each = flags.player_limits;
-  if (each.bytes_per_second == 0 || each.message_bytes < limits::kKiB ||
-      each.message_bytes > limits::kMessageBytes)
+  if (each.bytes_per_second == 0 || each.reply_bytes_per_second == 0 ||
+      each.message_bytes < limits::kKiB || each.message_bytes > limits::kMessageBytes)
     throw CLI::ValidationError(
-        "--player-message-bytes is from 1KiB to 4MiB, and --player-bytes-per-second above 0");
+        "--player-message-bytes is from 1KiB to 4MiB, and a player's bytes per second are above 0");
 }
 
 void AddClusterFlags(CLI::App& app, Flags& flags) {

@@ -36,7 +36,7 @@ prometheus::Histogram& AddTimer(prometheus::Registry& registry, const char* name
 }
 
 // In the order of their enums.
-constexpr std::array kPlayerLimitNames = {"calls",      "bytes",   "work",
+constexpr std::array kPlayerLimitNames = {"calls",      "bytes",   "reply_bytes", "work",
                                           "open_calls", "watches", "sockets"};
 constexpr std::array kWebRefusalNames = {"origin",  "host",        "token",         "malformed",
                                          "timeout", "slow_reader", "address_limit", "server_limit"};

@@ -37,7 +37,7 @@ class Metrics {
   void CountError(const absl::Status& status);
 
   // The limits that refuse a player for the time being, and their names in errors and labels.
-  enum class PlayerLimit { kCalls, kBytes, kWork, kOpenCalls, kWatches, kSockets };
+  enum class PlayerLimit { kCalls, kBytes, kReplyBytes, kWork, kOpenCalls, kWatches, kSockets };
   static std::string NameOf(PlayerLimit limit);
   void Count(PlayerLimit limit);
   // Why the web port turned a request away, or closed a connection.

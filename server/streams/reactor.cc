@@ -55,12 +55,20 @@ void Reactor::StartRead() {
 
 void Reactor::StartWrite(std::string encoded) {
   ++holds_;
+  if (admitted_) admitted_->CountReply(encoded.size());
   transport_->Write(std::move(encoded));
 }
 
 void Reactor::StartWrite(const google::protobuf::Message& measured) {
   ++holds_;
+  if (admitted_) admitted_->CountReply(measured.GetCachedSize());
   transport_->Write(measured);
+}
+
+void Reactor::FinishWith(const google::protobuf::Message& last_message) {
+  // The Service has measured it.
+  if (admitted_) admitted_->CountReply(last_message.GetCachedSize());
+  transport_->FinishWith(last_message);
 }
 
 absl::Status Reactor::Meter(size_t bytes) {

@@ -82,9 +82,7 @@ class Reactor : public std::enable_shared_from_this<Reactor> {
   void StartWrite(std::string encoded);
   void StartWrite(const google::protobuf::Message& measured);
   void Finish(const absl::Status& status) { transport_->Finish(status); }
-  void FinishWith(const google::protobuf::Message& last_message) {
-    transport_->FinishWith(last_message);
-  }
+  void FinishWith(const google::protobuf::Message& last_message);
 
   // After a read. Meter counts a request of so many bytes against a player's limits. Parse uses the
   // message up, and gives INVALID_REQUEST if it is not such a message. Take does both.

@@ -76,7 +76,9 @@ ChangeStream::ChangeStream(Engine& engine, HostedWorld& world, const v1::WatchRe
       active_(std::move(selection.active)),
       registration_(std::move(selection.registration)),
       backlog_(engine.journal(), world, resume_after.value_or(world.world().revision()),
-               resume_after ? 0 : world.world().memory_bytes(), std::move(wake)) {}
+               resume_after ? 0 : world.world().memory_bytes(), std::move(wake)),
+      first_revision_(world.world().revision()),
+      first_rules_(world.world().rules()) {}
 
 void ChangeStream::Doze() {
   if (!selection().follows_no_pool() || tick_ms_ != 0 || reselection_) return;
@@ -217,7 +219,9 @@ bool ChangeStream::MayReceive(const v1::Event& event, const Journal::Entry& entr
   if (!selection().player()) return true;
   if (!entry.overwritten || !entry.overwritten->rules) return false;
   if (!receive_rules_) receive_rules_ = std::make_unique<RuleChecker>(selection().player());
-  return receive_rules_->Allows(Rule::kReceive, entry.overwritten->rules, event);
+  return receive_rules_->Allows(Rule::kReceive, entry.overwritten->rules, event) &&
+         (event.revision() > first_revision_ ||
+          receive_rules_->Allows(Rule::kReceive, first_rules_, event));
 }
 
 v1::WatchResponse ChangeStream::WithHeader() const {

@@ -100,6 +100,9 @@ class ChangeStream {
   std::unique_ptr<WatcherRegistry::Registration> registration_;
   std::optional<Reselection> reselection_;
   ChangeBacklog backlog_;
+  // An event from before the stream began has to pass the rules of that moment too.
+  const uint64_t first_revision_;
+  const std::shared_ptr<const RuleBook> first_rules_;
   std::unique_ptr<RuleChecker> receive_rules_;  // for a player, once an event has come
   int64_t last_tick_ = -1;
   bool events_missed_ = false;  // and the watcher is yet to be told

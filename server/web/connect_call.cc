@@ -135,6 +135,7 @@ void ConnectCall::Serve(std::string_view body, std::function<void(HttpReply)> an
   unary_->serve(
       admitted_->requests(), *request_, *response_,
       [self = shared_from_this(), answer = std::move(answer)](absl::Status outcome) mutable {
+        if (outcome.ok()) self->admitted_->CountReply(self->response_->GetCachedSize());
         // The thread that answers may be the log's, and JSON takes long to write.
         Executor& workers = self->service_->engine().runtime().workers();
         workers.Post([self = std::move(self), answer = std::move(answer),

@@ -1,4 +1,7 @@
 // What each rule allows a player to write, on a world without a server.
+#include <set>
+
+#include "slotstore/core/world/queries/step_budget.h"
 #include "slotstore/tests/model/players.h"
 #include "slotstore/tests/model/world_fixture.h"
 
@@ -179,6 +182,69 @@ TEST_F(Rules, ACascadeDestroysNothingThatThePlayerCouldNot) {
   EXPECT_EQ(world.Find(item), nullptr);
 }
 
+TEST_F(Rules, ANewObjectDoesNotGetATimeToLiveThroughACascade) {
+  AddOpenPool("p", "on_destroy: ON_DESTROY_CASCADE");
+  AddPool(world, "debts", "json", "on_destroy: ON_DESTROY_CASCADE");
+  Set("debts", "read: 'true' create: 'true'");
+  const AnyHandle lasting = Must(Create("p", "{}", "player: 'ada'"));
+  const AnyHandle passing = Must(Create("p", "{}", "expires_unix_ms: 5000"));
+  EXPECT_OK(AsAda(Creating("debts", RefTo(lasting))));
+  EXPECT_ERROR(AsAda(Setting(lasting, "ttl_ms: 1")), Reason::kPermissionDenied);
+  for (const AnyHandle target : {passing, Must(Create("p", RefTo(passing)))})
+    EXPECT_ERROR(AsAda(Creating("debts", RefTo(target))), Reason::kPermissionDenied);
+  EXPECT_OK(AsAda(Creating("p", RefTo(passing))));
+}
+
+TEST_F(Rules, ASmallBatchCannotCopyLargeValuesOverAndOver) {
+  AddOpenPool("p");
+  const AnyHandle large =
+      Must(Create("p", Concat(R"({"n":0,"s":")", std::string(5000, 'x'), "\"}")));
+  const std::string add =
+      Concat("add { handle: ", large.bits(), " pointer: '/n' amount { integer: 1 } }");
+  for (const std::string& operation : {add, Setting(large, "zone: 1")}) {
+    EXPECT_OK(AsAda(operation));
+    EXPECT_ERROR(AsAda(operation, "operations {" + operation + "}"), Reason::kLimitExceeded);
+  }
+  AddPool(world, "records", "fixed:3000", "fields: 'text:char[3000]'");
+  Set("records", "create: 'true'");
+  const std::string create = Creating("records", "{}", "record_json: true");
+  EXPECT_OK(AsAda(create));
+  EXPECT_ERROR(AsAda(create, "operations {" + create + "}"), Reason::kLimitExceeded);
+}
+
+TEST_F(Rules, NothingGetsPastThemUnderAKeyThatComesTwice) {
+  AddOpenPool("p");
+  Must(Do("set_rules { topic: 'chat' emit: 'true' }"));
+  const AnyHandle object = Must(Create("p", "{}"));
+  const std::string twice = R"({"a":[{"hp":99,"hp":1}]})";
+  for (const std::string& operation : {Creating("p", twice), Updating(object, twice),
+                                       "emit { topic: 'chat' value: '" + twice + "' }"})
+    EXPECT_ERROR(AsAda(operation), Reason::kInvalidValue, "twice");
+  EXPECT_OK(
+      AsAda(Updating(object, Concat(R"({"a\":":"\\","b":{"a":":"},"r":)", RefTo(object), "}"))));
+}
+
+TEST_F(Rules, APlayersConditionNeverRunsOnAnObjectThatARuleFailsOn) {
+  AddPool(world, "p", "json");
+  Set("p", "read: 'shown'");
+  std::string list = "0";
+  for (int i = 0; i < 200; ++i) list += ",0";
+  for (int i = 0; i < 200; ++i) Must(Create("p", R"({"secret":[)" + list + "]}"));
+  const std::string costly =
+      "destroy_matching { pool: 'p' where: 'secret.exists(a, secret.exists(b, a != b))' }";
+  EXPECT_OK(AsAda(costly));
+  Set("p", "read: 'true'");
+  EXPECT_ERROR(AsAda(costly), Reason::kLimitExceeded, "more than 5000000 steps");
+}
+
+TEST(PlayersBudget, EndsAtNoExactNumberOfSteps) {
+  std::set<size_t> ends;
+  for (int i = 0; i < 100; ++i) ends.insert(internal::StepBudget::ForPlayer(1'000'000).allowed());
+  EXPECT_GE(*ends.begin(), 1'000'000U);
+  EXPECT_GT(*ends.rbegin() - *ends.begin(), 100'000U);
+  EXPECT_LE(*ends.rbegin(), 1'500'000U);
+}
+
 TEST_F(Rules, ARestrictionByAHiddenObjectDoesNotNameIt) {
   AddOpenPool("chests");
   AddPool(world, "locks", "json", "on_destroy: ON_DESTROY_RESTRICT");
@@ -218,6 +284,7 @@ TEST_F(Rules, APlayerHasALimitOfObjectsSessionsAndBytes) {
   const auto own = AnyHandle::FromBits(Must(AsAda(Creating("p", "{}"))).handles(0));
   EXPECT_ERROR(AsAda("reserve { pool: 'p' count: 100 }", session), Reason::kLimitExceeded);
   EXPECT_OK(AsAda("reserve { pool: 'p' count: 99 }", session));
+  EXPECT_ERROR(AsAda(Creating("p", "{}")), Reason::kLimitExceeded);
   EXPECT_ERROR(AsAda(Updating(own, Concat("\"", std::string(2000, 'x'), "\""))),
                Reason::kLimitExceeded);
   for (int i = 0; i < 3; ++i) OpenSessionAs(ada);

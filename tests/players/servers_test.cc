@@ -12,6 +12,10 @@ namespace {
 using testing::IsEmpty;
 using testing::Not;
 
+const google::protobuf::MethodDescriptor& Method(const std::string& name) {
+  return *StoreMethods().front()->service()->FindMethodByName(name);
+}
+
 class PlayersOnServers : public testing::Test {
  protected:
   // The cards 1:1:0, which is Ada's, and 1:1:1, which is Bob's.
@@ -130,6 +134,12 @@ TEST_F(PlayersOnServers, ASaveBringsItsRulesOnlyToAWorldThatHasNone) {
   EXPECT_EQ(HandOfAda(server), "1:1:1\n");
   server.Ok({"load", files / "json", "--merge"});
   EXPECT_EQ(HandOfAda(server), "1:1:1\n1:1:3\n");
+
+  server.Ok({"pool", "rules", "cards", "--clear"});
+  EXPECT_THAT(server.Ctl({"load", files / "binary", "--rollback"}).err,
+              HasSubstr("has none for it"));
+  server.Ok({"pool", "clear", "cards"});
+  EXPECT_THAT(server.Ctl({"load", files / "binary"}).err, HasSubstr("now has those of the file"));
 }
 
 TEST_F(PlayersOnServers, FixturesWithRulesOpen) {
@@ -186,10 +196,60 @@ TEST_F(PlayersOnServers, AMirrorFollowsChangesToObjectsAndToRulesAtOnce) {
   EXPECT_THAT(hand_after({"pool", "rules", "cards", "--read", "true"}), ElementsAre(queen, secret));
 }
 
+TEST_F(PlayersOnServers, OldEventsAreReplayedOnlyIfThePresentRuleAllowsThemToo) {
+  server.Ok({"topic", "rules", "chat", "--receive", "true"});
+  const v1::Header before = Must(client.Digest()).header();
+  Must(client.Commit(Batch().Emit("chat", "hello").Emit("chat", "secret")));
+  server.Ok({"topic", "rules", "chat", "--receive", "_value != 'secret'"});
+  const google::protobuf::MethodDescriptor& watch = Method("Watch");
+  const MessagePtr request =
+      RequestFor(watch, Concat("topics: 'chat' events_only: true history_id: ", before.history_id(),
+                               " after_revision: ", before.revision()));
+  EXPECT_THAT(Must(CallAnyMethod(server.address(), TokenOf("ada"), watch, *request))->DebugString(),
+              testing::AllOf(HasSubstr("hello"), Not(HasSubstr("secret"))));
+}
+
+TEST_F(PlayersOnServers, ALongQuerySlowsDownToThePlayersShareAndFinishes) {
+  const ServerProcess strict(kInMemory, Flags({"--player-work-ms-per-second", "2"}));
+  const Client admin = strict.client();
+  Must(admin.CreatePool({"p", "json"}));
+  Must(admin.SetPoolRules("p", {.read = "true"}));
+  Fill(admin, "p", 40'000, R"({"n":1})");
+  const Client ada = strict.client({.token = TokenOf("ada")});
+  EXPECT_EQ(Must(ada.Count(Query("p").Where("n + n + n + n > 0"))).count, 40'000U);
+}
+
+TEST_F(PlayersOnServers, LargeRepliesUseUpARateOfTheirOwn) {
+  const ServerProcess strict(kInMemory, Flags({"--player-reply-bytes-per-second", "1KiB"}));
+  const Client admin = strict.client();
+  Must(admin.CreatePool({"p", "bytes"}));
+  Must(admin.SetPoolRules("p", {.read = "true"}));
+  Must(admin.Create("p", std::string(500'000, 'x')));
+  const auto get_as = [&](const std::string& player) {
+    return CallAnyMethod(strict.address(), TokenOf(player), Method("GetObject"),
+                         *RequestFor(Method("GetObject"), "handle: '1:1:0'"));
+  };
+  EXPECT_OK(get_as("ada"));
+  EXPECT_ERROR(get_as("ada"), Reason::kRateLimited, "has been sent more");
+  EXPECT_OK(get_as("bob"));
+}
+
+TEST_F(PlayersOnServers, AWatchThatIsCostlyAtEveryRevisionIsNotKeptUpAtTheWritersExpense) {
+  std::string list = "0";
+  for (int i = 0; i < 100; ++i) list += ",0";
+  Mirror mirror(As("ada"), {.queries = {Query("cards").Where("l.exists(a, l.exists(b, a != b))")}});
+  Must(mirror.WaitFor(Must(client.Revision())));
+  const auto write = [&] {
+    Must(mirror.WaitFor(Must(client.Update(AnyHandle(1, 1, 0), R"({"l":[)" + list + "]}"))));
+  };
+  write();
+  EXPECT_EQ(server.Metric("slotstore_watch_resyncs_total"), 0);
+  for (int i = 0; i < 100 && server.Metric("slotstore_watch_resyncs_total") == 0; ++i) write();
+  EXPECT_GT(server.Metric("slotstore_watch_resyncs_total"), 0);
+}
+
 TEST_F(PlayersOnServers, ARetryIsAppliedOnceAndARequestIdIsThePlayersOwn) {
-  const std::vector<const google::protobuf::MethodDescriptor*> methods = StoreMethods();
-  const google::protobuf::MethodDescriptor& create =
-      **std::ranges::find(methods, "CreateObject", [](auto* each) { return each->name(); });
+  const google::protobuf::MethodDescriptor& create = Method("CreateObject");
   const auto created_by = [&](const std::string& player) {
     const MessagePtr request = RequestFor(create, "request_id: 'id' pool: 'cards' value: '{}'");
     return Must(CallAnyMethod(server.address(), TokenOf(player), create, *request))

@@ -66,6 +66,15 @@ test('a player who drops resumes its session and its view without a snapshot', a
   assert.equal((await ada.store.write('OpenSession', { name: 'table', resume: true })).session, session);
 });
 
+test('a player whose login is out of reach goes on once it is back', async (t) => {
+  const server = await Server.forPlayers(t);
+  let attempts = 0;
+  const getToken = () => (++attempts < 3 ? Promise.reject(new TypeError('Failed to fetch')) : token('ada'));
+  const store = new Connection(server.url, { world: 'default', getToken });
+  t.after(() => store.close());
+  assert.equal((await store.read('ListPools')).pools[0].name, 'cards');
+});
+
 test('a replica carries spectators under the same rules', async (t) => {
   const keys = ['--player-secret-file', file(t, SECRET)];
   const primary = await Server.start(t, keys);

@@ -31,6 +31,7 @@ class Socket {
   #calls = new Map();
   #lastId = 0;
   #fragments = '';
+  signedIn = false;
   error = null; // why it has closed
 
   constructor(url) {
@@ -142,12 +143,14 @@ export class Connection {
         await this.#signedIn;
         return await attempt(socket);
       } catch (error) {
-        const { reason, details } = error;
+        const { reason, details = {} } = error;
+        const hasExpired = reason === 'UNAUTHENTICATED' && socket.signedIn;
+        if (hasExpired) socket.close();
         if (this.#closed) throw error;
         if (reason === 'NOT_PRIMARY' && details.primary_url) {
           this.#urls = [...new Set([details.primary_url, ...this.#urls])];
           socket.close({ reason: 'UNAVAILABLE', message: 'the world is on another server' });
-        } else if (reason !== 'UNAVAILABLE' && reason !== 'RATE_LIMITED') {
+        } else if (reason !== 'UNAVAILABLE' && reason !== 'RATE_LIMITED' && !hasExpired) {
           throw error;
         }
         await sleep(Number(details.retry_after_ms ?? 0) + pauseMs * Math.random());
@@ -165,7 +168,14 @@ export class Connection {
   }
 
   async #signIn(socket) {
-    const { expiresInMs, servers = [] } = await socket.start({ signIn: { token: await this.#getToken() } });
+    let token;
+    try {
+      token = await this.#getToken();
+    } catch ({ message }) {
+      throw new StoreError({ reason: 'UNAVAILABLE', message: `the login does not answer: ${message}` });
+    }
+    const { expiresInMs, servers = [] } = await socket.start({ signIn: { token } });
+    socket.signedIn = true;
     this.#urls = [...new Set([...this.#urls, ...servers])];
     clearTimeout(this.#renewal);
     const renew = () => this.#signIn(socket).catch(() => socket.close());

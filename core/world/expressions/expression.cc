@@ -84,6 +84,7 @@ absl::StatusOr<std::unique_ptr<const Condition>> Condition::Compile(std::string_
     both.operands.push_back(CompileRuleTree(*within, pool, condition->storage_)
                                 .value_or(Node{.constant = Datum::Bool(false)}));
     if (!text.empty()) both.operands.push_back(std::move(root));
+    condition->starts_with_rule_ = !text.empty();
     root = text.empty() ? std::move(both.operands.front()) : std::move(both);
   }
   condition->Analyze();
@@ -125,7 +126,12 @@ Condition::Outcome Condition::Test(const ObjectView& object, Scratch& scratch,
                                    std::string* why) const {
   // An index can answer such a condition without evaluating it, and a scan has to agree.
   Evaluator evaluator(object, scratch, has_only_terms_ ? SIZE_MAX : limits::kExpressionSteps);
-  const Datum result = evaluator.Run(root_);
+  if (starts_with_rule_) {
+    // Unlike `&&`, this also stops where the rule fails.
+    const Datum shown = evaluator.Run(root_.operands.front());
+    if (shown.kind != Datum::Kind::kBool || !shown.plain.boolean) return Outcome::kFalse;
+  }
+  const Datum result = evaluator.Run(starts_with_rule_ ? root_.operands.back() : root_);
   if (result.kind == Datum::Kind::kBool)
     return result.plain.boolean ? Outcome::kTrue : Outcome::kFalse;
   if (why != nullptr && why->empty()) {

@@ -63,6 +63,7 @@ class Condition {
   Scratch storage_;
   Node root_;
   std::vector<Term> terms_;
+  bool starts_with_rule_ = false;  // the root's two operands are a rule and the caller's condition
   bool has_only_terms_ = true;
   bool needs_attributes_ = false;
   bool needs_value_ = false;

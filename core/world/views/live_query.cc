@@ -204,7 +204,9 @@ absl::Status LiveQuery::FinishRevision(const World& world, StepBudget& budget) {
     SLOTSTORE_RETURN_IF_ERROR(Refill(world, budget));
   if (members_.size() > limits::kLiveQueryObjects) {
     return Error(Reason::kLimitExceeded, "a live query finds at most ", limits::kLiveQueryObjects,
-                 " objects; narrow it, give it a limit, or follow the whole pool");
+                 access_.player
+                     ? " objects, as does a player's watch of a pool; use a narrower query"
+                     : " objects; narrow it, give it a limit, or follow the whole pool");
   }
   if (memory_bytes() <= limits::kLiveQueryBytes) return absl::OkStatus();
   return Error(Reason::kLimitExceeded, "a live query takes at most ", limits::kLiveQueryBytes,

@@ -79,7 +79,7 @@ class LiveQuery {
     // The changed objects that it has yet to reconsider, by their numbers in the revision's list.
     std::vector<uint32_t> pending;
     size_t steps = 0;
-    size_t* steps_of_player = nullptr;
+    uint64_t* player_steps_used_until = nullptr;
     bool reached = false;
     bool failed = false;
   };

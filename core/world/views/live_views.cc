@@ -3,7 +3,6 @@
 #include <algorithm>
 
 #include <absl/container/flat_hash_set.h>
-#include <absl/container/node_hash_map.h>
 
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/contract/text.h"
@@ -14,6 +13,9 @@ namespace {
 constexpr auto kUnusedViewLife = std::chrono::seconds(30);
 constexpr size_t kMostUnusedViews = 1024;
 constexpr size_t kMostUnusedViewsOfPlayer = 16;  // which do not count towards those
+// A player may spend limits::kPlayerRevisionSteps at once, and earns them back at this rate. The
+// writer waits for that work, and if it is a player pays for it, so it has to be little on average.
+constexpr size_t kPlayerStepsEarnedByRevision = 10'000;
 // Beyond this, a snapshot is the better way to send what has entered.
 constexpr size_t kMostEnteringBytes = 64 * limits::kMiB;
 // Changed objects are handed to the queries in runs, so that each query's state is fetched into the
@@ -44,14 +46,15 @@ class LiveViews::Revision {
     changes_.changes_pools = changed_pools.any();
     if (changed_pools.any() || undo.rules) Rebind(changed_pools, undo.rules.get());
     // A new rule or type is not the players' doing, so their own limit starts here.
-    player_steps_ = limits::kPlayerRevisionSteps + objects.size() * limits::kPlayerStepsPerChange;
-    for (auto& [player, steps] : spent_by_player_) steps = 0;
+    const size_t for_changes = objects.size() * limits::kPlayerStepsPerChange;
+    player_steps_ = StepBudget::ForPlayer(limits::kPlayerRevisionSteps).allowed() + for_changes;
     for (size_t i = 0; !views_.by_center_.empty() && i < objects.size(); ++i)
       FollowCenter(objects[i]->handle);
     for (const Undo::Step* step : objects)
       Route(step->handle, step->kind == Kind::kCreated || step->kind == Kind::kFilled);
     ReconsiderRun();
     Report();
+    views_.player_steps_earned_ += kPlayerStepsEarnedByRevision + for_changes;
     return std::move(changes_);
   }
 
@@ -64,20 +67,28 @@ class LiveViews::Revision {
     if (spent_in_all_ > limits::kWorldLiveQuerySteps)
       allowed = std::min(allowed, limits::kWorldLiveQuerySteps / views_.queries_.size());
     LiveQuery::Progress& progress = query.progress();
-    if (!std::exchange(progress.reached, true)) {
-      reached_.push_back(&query);
-      if (query.player() != nullptr)
-        progress.steps_of_player = &spent_by_player_[query.player()->id];
-    }
+    if (!std::exchange(progress.reached, true)) reached_.push_back(&query);
     allowed -= std::min(allowed, progress.steps);
-    size_t* const by_player = progress.steps_of_player;
-    if (by_player != nullptr)
-      allowed = std::min(allowed, player_steps_ - std::min(player_steps_, *by_player));
+    uint64_t* const used_until = player_steps_ ? StepsUsedUntil(query) : nullptr;
+    if (used_until != nullptr) {
+      const uint64_t owed = *used_until - views_.player_steps_earned_;
+      allowed =
+          std::min<uint64_t>(allowed, *player_steps_ - std::min<uint64_t>(*player_steps_, owed));
+    }
     StepBudget budget(allowed);
-    if (!work(budget).ok()) progress.failed = true;
+    if ((used_until != nullptr && allowed == 0) || !work(budget).ok()) progress.failed = true;
     progress.steps += budget.spent();
-    if (by_player != nullptr) *by_player += budget.spent();
+    if (used_until != nullptr) *used_until += budget.spent();
     spent_in_all_ += budget.spent();
+  }
+
+  // Null unless the query is a player's.
+  uint64_t* StepsUsedUntil(LiveQuery& query) {
+    uint64_t*& used_until = query.progress().player_steps_used_until;
+    if (used_until != nullptr || query.player() == nullptr) return used_until;
+    used_until = &views_.player_steps_used_until_[query.player()->id];
+    *used_until = std::max(*used_until, views_.player_steps_earned_);
+    return used_until;
   }
 
   // Memory is shared out as steps are.
@@ -254,8 +265,7 @@ class LiveViews::Revision {
   ViewChanges changes_;
   std::vector<LiveQuery*> reached_;
   absl::flat_hash_map<AnyHandle, bool> created_;  // with whether each was then written again
-  size_t player_steps_ = SIZE_MAX;
-  absl::node_hash_map<std::string_view, size_t> spent_by_player_;
+  std::optional<size_t> player_steps_;            // that a player who owes none may spend
   std::vector<LiveQuery*> candidates_;
   std::vector<std::pair<AnyHandle, std::optional<ObjectView>>>
       run_;  // without a view if it is dead
@@ -303,7 +313,7 @@ absl::StatusOr<std::shared_ptr<View>> LiveViews::Open(const World& world,
   view->key_ = selection.queries_key();
   view->first_revision_ = world.revision();
   if (selection.player()) view->player_ = selection.player()->id;
-  StepBudget budget(selection.player() ? limits::kPlayerSteps : limits::kUninterruptedSteps);
+  StepBudget budget = selection.player() ? StepBudget::ForPlayer() : StepBudget();
   for (const v1::Query& query : selection.queries()) {
     const absl::StatusOr<LiveQuery*> live = AddQuery(world, query, selection.player(), budget);
     if (!live.ok()) {
@@ -334,7 +344,7 @@ absl::StatusOr<LiveQuery*> LiveViews::AddQuery(const World& world, const v1::Que
   if (const auto found = by_key_.find(key); found != by_key_.end()) return found->second;
   auto owned = std::make_unique<LiveQuery>(query, player, holders_);
   LiveQuery* const live = owned.get();
-  StepBudget own(player ? limits::kPlayerSteps : limits::kLiveQuerySteps);
+  StepBudget own = player ? StepBudget::ForPlayer() : StepBudget(limits::kLiveQuerySteps);
   SLOTSTORE_RETURN_IF_ERROR(live->Bind(world, own));
   SLOTSTORE_RETURN_IF_ERROR(live->FinishRevision(world, own));
   SLOTSTORE_RETURN_IF_ERROR(budget.Spend(own.spent()));
@@ -416,6 +426,8 @@ std::unique_ptr<const ViewChanges> LiveViews::Apply(const World& world, const Un
 }
 
 void LiveViews::Sweep(std::chrono::steady_clock::time_point now) {
+  absl::erase_if(player_steps_used_until_,
+                 [&](const auto& each) { return each.second <= player_steps_earned_; });
   std::vector<View*> unused;
   for (const auto& [key, view] : views_) {
     if (view.use_count() > 1) continue;

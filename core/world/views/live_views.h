@@ -10,6 +10,7 @@
 #include <vector>
 
 #include <absl/container/flat_hash_map.h>
+#include <absl/container/node_hash_map.h>
 #include <absl/status/statusor.h>
 
 #include "slotstore/core/world/read/selection.h"
@@ -112,6 +113,10 @@ class LiveViews {
   uint64_t revision_ = 0;
   size_t memory_bytes_ = 0;
   absl::flat_hash_map<std::string, size_t> player_bytes_;  // each player's part of that
+  // The first grows with each revision. A player owes the steps by which its entry is ahead of
+  // that, whatever becomes of its views.
+  uint64_t player_steps_earned_ = 0;
+  absl::node_hash_map<std::string, uint64_t> player_steps_used_until_;
   Holders holders_;
   std::map<uint8_t, QueryRouter> routers_;  // by pool id
   absl::flat_hash_map<AnyHandle, std::vector<LiveQuery*>> by_center_;

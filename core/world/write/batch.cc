@@ -80,7 +80,7 @@ class Runner {
   Runner(World& world, const v1::CommitRequest& request, const CommitContext& context,
          Committed& committed)
       : world_(world),
-        budget_(context.access.player ? limits::kPlayerSteps : limits::kUninterruptedSteps),
+        budget_(context.access.player ? StepBudget::ForPlayer() : StepBudget()),
         writer_{request.session(), committed.change.revision(), context.unix_ms,
                 context.access.holder,
                 context.access.player ? context.access.player->id : std::string_view()},
@@ -123,6 +123,7 @@ class Runner {
         world_, access_.player && !player_writes_ ? lapse : access_, committed_.undo,
         [&](v1::Effect effect) { return Apply(std::move(effect)); }, scratch_));
     SLOTSTORE_RETURN_IF_ERROR(CheckReferences());
+    if (player_writes_) SLOTSTORE_RETURN_IF_ERROR(player_writes_->CheckObjectCount());
     BuildNewIndexes();
     SLOTSTORE_RETURN_IF_ERROR(CheckUniqueKeys());
     SLOTSTORE_RETURN_IF_ERROR(CheckRulesAfter(world_, committed_.change));
@@ -164,6 +165,7 @@ class Runner {
   absl::Status RunOne(v1::Operation& operation, bool closes_more) {
     first_steps_.push_back(committed_.undo.steps.size());
     SLOTSTORE_RETURN_IF_ERROR(CheckOperation(world_, access_, operation));
+    if (player_writes_) SLOTSTORE_RETURN_IF_ERROR(player_writes_->CountValueBytes(operation));
     if (operation.has_close_session()) return Close(operation.close_session(), closes_more);
     if (operation.has_migrate_pool()) return Migrate(*operation.mutable_migrate_pool());
     if (operation.has_check()) return CheckCondition(world_, *operation.mutable_check(), budget_);
@@ -222,6 +224,7 @@ class Runner {
       return Error(Reason::kLimitExceeded, "an event's value has at most ", limits::kEventBytes,
                    " bytes, not ", event.value().size());
     }
+    if (access_.player) SLOTSTORE_RETURN_IF_ERROR(PlayerWrites::CheckEvent(event));
     event.DiscardUnknownFields();
     event.set_revision(writer_.revision);
     event.set_from_session(writer_.session);

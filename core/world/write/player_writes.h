@@ -24,10 +24,16 @@ class PlayerWrites {
   // `access` is a player's. Both outlive this.
   PlayerWrites(const World& world, const Access& access) : world_(world), access_(access) {}
 
+  // Before an operation is planned, and after its access has been checked.
+  absl::Status CountValueBytes(const v1::Operation& operation);
   absl::Status Before(const v1::Effect& effect);
   absl::Status After(const v1::Effect& effect);
 
-  // At the batch's end, in place of CheckReference.
+  // INVALID_VALUE if rules and the receivers of the event might read different things in it.
+  static absl::Status CheckEvent(const v1::Event& event);
+  // At the batch's end, once.
+  absl::Status CheckObjectCount() const;
+  // The same for each new reference, in place of CheckReference.
   absl::Status CheckReference(const World::ReferenceCheck& check) const;
 
  private:
@@ -45,15 +51,19 @@ class PlayerWrites {
   absl::Status CheckCreated(AnyHandle handle);
   absl::Status CheckUpdated(Old& old) const;
   absl::Status CheckEndMayChange(const v1::AttributesSet& set) const;
-  absl::Status CheckObjectCount(bool with_reservations) const;
+  absl::Status CheckKeys(const HandleColumn& handles, const v1::Values& values) const;
+  bool WillEndByItself(AnyHandle handle) const;
   absl::Status CheckSessionCount() const;
 
   const World& world_;
   const Access& access_;
   std::optional<json::Store> old_documents_;
   std::vector<Old> olds_;
+  size_t value_bytes_ = 0;
+  bool adds_objects_ = false;
   absl::flat_hash_set<AnyHandle> created_;
   absl::flat_hash_set<AnyHandle> rewritten_;
+  mutable absl::flat_hash_set<AnyHandle> lasting_;  // that WillEndByItself has been through
   // By referrer and target: the references that the rewritten objects had before the batch.
   absl::flat_hash_map<std::pair<AnyHandle, AnyHandle>, Links::Policies> old_references_;
 };
