@@ -81,7 +81,7 @@ std::variant<std::shared_ptr<ConnectCall>, HttpReply> ConnectCall::Admit(
     Service& service, const ConnectHeaders& headers) {
   const absl::StatusOr<WebMethod> method = WebMethod::Find(service, headers.method);
   if (!method.ok()) return HttpReply::Of(AsUnimplemented(method.status()), kNotFoundStatus);
-  const auto call = std::make_shared<ConnectCall>();
+  auto call = std::make_shared<ConnectCall>();
   call->service_ = &service;
   call->unary_ = std::get_if<Method::Unary>(&method->method->shape);
   if (call->unary_ == nullptr)

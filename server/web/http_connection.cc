@@ -243,8 +243,8 @@ class HttpConnection final : public WebConnection,
               Time::clock::now() + (goes_on ? self->thread_.options.sign_in_time : kLinger);
           if (goes_on) return self->ReadHeader();
           IoError ignored;
-          self->peer_.stream->socket().shutdown(TcpSocket::shutdown_send,
-                                                ignored);  // NOLINT(bugprone-unused-return-value)
+          // NOLINTNEXTLINE(bugprone-unused-return-value): it is the same as `ignored`.
+          self->peer_.stream->socket().shutdown(TcpSocket::shutdown_send, ignored);
           self->Drain();
         });
   }
