@@ -112,6 +112,9 @@ absl::Status Protection::LoadPlayerKeys() {
     SLOTSTORE_RETURN_IF_ERROR(WithContext(secret.status(), Quote(path)));
     if (secret->size() < kSoundSecretBytes)
       spdlog::warn("the secret in {} should have {} bytes or more", Quote(path), kSoundSecretBytes);
+    if (secret->find_first_of(" \t") == 0 || secret->find_last_of(" \t") == secret->size() - 1)
+      spdlog::warn("the secret in {} begins or ends with a space, which is part of it",
+                   Quote(path));
     keys.push_back(SigningKey::FromSecret(*secret));
   }
   player_keys_.Load(std::move(keys));
