@@ -1,6 +1,7 @@
 # The web port, as clients that we did not write use it: Connect, ws, jose, curl and Chromium.
-foreach(suite Http Socket Identity Fairness Networks Browser)
+foreach(suite Http Socket Identity Fairness Browser)
   string(TOLOWER ${suite} name)
   add_test(NAME Web.${suite} COMMAND node ${CMAKE_CURRENT_SOURCE_DIR}/${name}_test.mjs)
   set_tests_properties(Web.${suite} PROPERTIES ENVIRONMENT BIN_DIR=${PROJECT_BINARY_DIR}/bin TIMEOUT 300)
 endforeach()
+set_tests_properties(Web.Browser PROPERTIES FIXTURES_REQUIRED typescript_library)

@@ -5,24 +5,13 @@ import { readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { test } from 'node:test';
 
-import { chromium } from 'playwright-core';
-
-import { SECRET, Server, eventually, file, freePort, program, root, start } from './harness.mjs';
+import { SECRET, Server, eventually, file, freePort, launchChromium, program, root, start } from './harness.mjs';
 
 function followGuide(server) {
   const guide = readFileSync(join(root, 'docs/guides/players.md'), 'utf8');
   const [, commands] = /```sh\n(slotctl pool create avatars[^`]*)```/.exec(guide);
   const env = { ...process.env, SLOTSTORE_SERVER: server.grpc, PATH: `${dirname(program('slotctl'))}:${process.env.PATH}` };
   execFileSync('bash', ['-ec', commands], { env });
-}
-
-async function launch(t) {
-  const browser = await chromium.launch({
-    executablePath: process.env.CHROMIUM ?? execFileSync('sh', ['-c', 'command -v chromium'], { encoding: 'utf8' }).trim(),
-    args: ['--disable-background-networking', '--disable-component-update', '--disable-sync', '--disable-quic', '--no-proxy-server'],
-  });
-  t.after(() => browser.close());
-  return browser;
 }
 
 test("two players see each other move, and not each other's cards", async (t) => {
@@ -34,15 +23,11 @@ test("two players see each other move, and not each other's cards", async (t) =>
   const login = start(t, 'node', [join(root, 'client/examples/cards/login.mjs'), secret, server.url, String(port)]);
   await eventually(() => login.out === `${site}\n`);
 
-  const browser = await launch(t);
+  const browser = await launchChromium(t);
   const sitDown = async (name) => {
     const page = await browser.newPage();
     page.received = '';
-    page.on('websocket', (socket) =>
-      socket.on('framereceived', ({ payload }) => {
-        for (const [, data] of payload.matchAll(/"data":"([^"]*)"/g)) page.received += Buffer.from(data, 'base64');
-      }),
-    );
+    page.on('websocket', (socket) => socket.on('framereceived', ({ payload }) => (page.received += payload)));
     await page.goto(site);
     await page.getByLabel('Your name').fill(name);
     await page.getByRole('button').click();

@@ -1,10 +1,9 @@
 // Real servers, and tokens from an independent library. Whatever a test starts ends with it.
 import assert from 'node:assert/strict';
 import { execFileSync, spawn, spawnSync } from 'node:child_process';
-import { webcrypto } from 'node:crypto';
 import { once } from 'node:events';
 import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
-import { createServer } from 'node:net';
+import { connect, createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -13,11 +12,6 @@ import { fileURLToPath } from 'node:url';
 import { createFileRegistry, fromBinary } from '@bufbuild/protobuf';
 import { FileDescriptorSetSchema } from '@bufbuild/protobuf/wkt';
 import { SignJWT } from 'jose';
-import WebSocket from 'ws';
-
-// For the example's code, which is written for a browser.
-globalThis.WebSocket = WebSocket;
-globalThis.crypto ??= webcrypto;
 
 export const root = fileURLToPath(new URL('../..', import.meta.url));
 export const program = (name) => join(process.env.BIN_DIR ?? join(root, 'build/bin'), name);
@@ -64,6 +58,43 @@ export function start(t, command, args, options = {}) {
   child.stderr.on('data', (data) => (child.err += data));
   t.after(() => child.kill('SIGKILL') && child.closed);
   return child;
+}
+
+// Between a client and a server. While it is `down` it refuses, and while `deaf` it loses replies.
+export async function link(t, port) {
+  const state = { refused: 0, sockets: new Set(), cut: () => state.sockets.forEach((each) => each.destroy()) };
+  const listener = createServer((client) => {
+    state.refused += state.down ? 1 : 0;
+    if (state.down) return client.destroy();
+    const server = connect(state.target, '127.0.0.1');
+    for (const each of [client, server]) state.sockets.add(each.on('error', () => {}));
+    client.pipe(server);
+    server.on('data', (data) => state.deaf || client.write(data));
+  }).listen(port, '127.0.0.1');
+  t.after(() => (state.cut(), listener.close()));
+  await once(listener, 'listening');
+  return state;
+}
+
+/** Returns its address. */
+export async function startEtcd(t) {
+  const [clients, peers] = [`http://127.0.0.1:${await freePort()}`, `http://127.0.0.1:${await freePort()}`];
+  start(t, 'etcd', [
+    ...['--data-dir', folder(t), '--listen-client-urls', clients, '--advertise-client-urls', clients],
+    ...['--listen-peer-urls', peers, '--initial-advertise-peer-urls', peers, '--initial-cluster', `default=${peers}`],
+  ]);
+  await eventually(() => fetch(`${clients}/health`).then((response) => response.ok, () => false));
+  return clients.slice('http://'.length);
+}
+
+export async function launchChromium(t) {
+  const { chromium } = await import('playwright-core');
+  const browser = await chromium.launch({
+    executablePath: process.env.CHROMIUM ?? execFileSync('sh', ['-c', 'command -v chromium'], { encoding: 'utf8' }).trim(),
+    args: ['--disable-background-networking', '--disable-component-update', '--disable-sync', '--disable-quic', '--no-proxy-server'],
+  });
+  t.after(() => browser.close());
+  return browser;
 }
 
 export function token(sub, claims = {}, { key = Buffer.from(SECRET), ...header } = {}) {

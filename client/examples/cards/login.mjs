@@ -14,9 +14,11 @@ if (!secretFile) {
 }
 const secret = readFileSync(secretFile, 'utf8').replace(/[\r\n]+$/, '');
 const world = 'default';
+const read = (path) => readFileSync(new URL(path, import.meta.url));
 const files = new Map([
-  ['/', ['index.html', 'text/html']],
-  ...['table.js', 'connection.js', 'mirror.js'].map((name) => [`/${name}`, [name, 'text/javascript']]),
+  ['/', [read('index.html'), 'text/html']],
+  ['/table.js', [read('table.js'), 'text/javascript']],
+  ['/slotstore.js', [read('../../typescript/dist/slotstore.js'), 'text/javascript']],
 ]);
 
 function tokenFor(player) {
@@ -32,8 +34,8 @@ const server = createServer(async (request, response) => {
     const token = tokenFor(await text(request).catch(() => ''));
     response.writeHead(200, { 'Content-Type': 'application/json' }).end(JSON.stringify({ url, world, token }));
   } else if (files.has(request.url)) {
-    const [name, type] = files.get(request.url);
-    response.writeHead(200, { 'Content-Type': type }).end(readFileSync(new URL(name, import.meta.url)));
+    const [content, type] = files.get(request.url);
+    response.writeHead(200, { 'Content-Type': type }).end(content);
   } else {
     response.writeHead(404).end();
   }

@@ -1,0 +1,154 @@
+// Keeps a socket signed in to the server that has the world, and retries what fails on the way.
+import { StoreError, asStoreError } from './errors.js';
+import { Socket, webSocketClass } from './socket.js';
+
+export type TokenSource = string | (() => string | Promise<string>);
+
+const FIRST_PAUSE_MS = 25;
+const LONGEST_PAUSE_MS = 1000;
+const SIGN_IN_MS = 10_000;
+const LONGEST_RENEWAL_MS = 3_600_000;
+
+// The server may give these for a retry before it has looked for the first attempt.
+const REFUSALS = new Set(['UNAUTHENTICATED', 'PERMISSION_DENIED', 'WORLD_NOT_FOUND', 'NOT_PRIMARY', 'LIMIT_EXCEEDED']);
+
+const sleep = (ms: number): Promise<void> => new Promise((resolve) => setTimeout(resolve, ms));
+
+interface Progress {
+  inDoubt: boolean; // an attempt may have been applied
+  ended: boolean;
+  lastError?: StoreError;
+}
+
+export class Connection {
+  /** The id of the player who has signed in; empty for any other caller. */
+  player = '';
+
+  #urls: string[]; // the one in use is the first
+  readonly #token: TokenSource;
+  #preferred?: string; // where a server has said that the world is
+  #socket?: Socket;
+  #ready?: Promise<Socket>;
+  #pauseMs = 0;
+  #renewal?: ReturnType<typeof setTimeout>;
+  #closed?: StoreError;
+
+  constructor(urls: string[], token: TokenSource) {
+    this.#urls = urls;
+    this.#token = token;
+  }
+
+  /**
+   * Runs `attempt` until it succeeds, fails for good, or the time is up. Calls that lost their socket
+   * all wait for the same new one, and so go on in the order in which they were made.
+   */
+  async run<Result>(attempt: (socket: Socket) => Promise<Result>, timeoutMs = Infinity): Promise<Result> {
+    const start = performance.now();
+    const progress: Progress = { inDoubt: false, ended: false };
+    let timer: ReturnType<typeof setTimeout> | undefined;
+    const timeout = new Promise<never>((_, reject) => {
+      if (timeoutMs === Infinity) return;
+      timer = setTimeout(() => {
+        const why = progress.lastError ? `; the last error was ${progress.lastError.message}` : '';
+        reject(new StoreError('DEADLINE_EXCEEDED', `no answer came within ${timeoutMs} ms${why}`));
+        // A network can fail without closing the socket.
+        if (this.#socket && this.#socket.heardAt < start) this.#socket.close();
+      }, timeoutMs);
+    });
+    try {
+      return await Promise.race([this.#retry(attempt, progress), timeout]);
+    } finally {
+      progress.ended = true;
+      clearTimeout(timer);
+    }
+  }
+
+  close(): void {
+    this.#closed = new StoreError('UNAVAILABLE', 'the connection was closed');
+    clearTimeout(this.#renewal);
+    this.#socket?.close(this.#closed);
+  }
+
+  async #retry<Result>(attempt: (socket: Socket) => Promise<Result>, progress: Progress): Promise<Result> {
+    for (let pauseMs = FIRST_PAUSE_MS; ; pauseMs = Math.min(2 * pauseMs, LONGEST_PAUSE_MS)) {
+      let socket: Socket | undefined;
+      try {
+        if (!this.#ready || this.#socket?.error) this.#ready = this.#connect();
+        socket = await this.#ready;
+        if (progress.ended) throw new StoreError('DEADLINE_EXCEEDED', 'nobody waits for this call');
+        const result = await attempt(socket);
+        this.#pauseMs = 0;
+        return result;
+      } catch (thrown) {
+        if (!(thrown instanceof StoreError)) throw thrown;
+        const { reason, details } = (progress.lastError = thrown);
+        const refused = progress.inDoubt && REFUSALS.has(reason);
+        progress.inDoubt ||= socket !== undefined && thrown.mayHaveApplied;
+        const redirected = reason === 'NOT_PRIMARY' && details.primary_url;
+        // A token that has got in before has expired, and the login may have another.
+        const expired = reason === 'UNAUTHENTICATED' && socket !== undefined && typeof this.#token !== 'string';
+        if (this.#closed || progress.ended || !(redirected || expired || reason === 'UNAVAILABLE' || reason === 'RATE_LIMITED')) {
+          if (refused) thrown.mayHaveApplied = true;
+          throw thrown;
+        }
+        if (redirected && !socket?.error) this.#preferred = redirected;
+        if (redirected || expired) socket?.close();
+        if (socket?.error && reason !== 'RATE_LIMITED') continue;
+        if (socket || reason === 'RATE_LIMITED') await sleep(Number(details.retry_after_ms ?? 0) + pauseMs * Math.random());
+      }
+    }
+  }
+
+  async #connect(): Promise<Socket> {
+    const hadSocket = this.#socket !== undefined;
+    this.#socket = undefined;
+    try {
+      await sleep(this.#pauseMs * Math.random());
+      this.#pauseMs = Math.min(2 * this.#pauseMs + FIRST_PAUSE_MS, LONGEST_PAUSE_MS);
+      // Unless a server has named the primary, each gets its turn.
+      if (hadSocket && !this.#preferred) this.#urls.push(...this.#urls.splice(0, 1));
+      if (this.#preferred) this.#urls = [...new Set([this.#preferred, ...this.#urls])];
+      this.#preferred = undefined;
+      const [Class, token] = await Promise.all([webSocketClass(), this.#nextToken()]);
+      if (this.#closed) throw this.#closed;
+      const socket = (this.#socket = new Socket(this.#urls[0], Class));
+      await this.#signIn(socket, token);
+      return socket;
+    } catch (error) {
+      if (this.#socket) this.#socket.close();
+      else this.#ready = undefined;
+      throw error;
+    }
+  }
+
+  async #nextToken(): Promise<string> {
+    try {
+      return typeof this.#token === 'string' ? this.#token : await this.#token();
+    } catch (error) {
+      throw asStoreError(error, 'UNAVAILABLE');
+    }
+  }
+
+  async #signIn(socket: Socket, token: string): Promise<void> {
+    const timer = setTimeout(() => socket.close(), SIGN_IN_MS);
+    const signedIn = await socket.signIn(token).finally(() => clearTimeout(timer));
+    this.player = signedIn?.player ?? '';
+    this.#urls = [...new Set([...this.#urls, ...(signedIn?.servers ?? [])])];
+    this.#renewIn(socket, Number(signedIn?.expiresInMs ?? 0) / 2);
+  }
+
+  // If the login fails, it is asked again in half the time, until the server closes the socket.
+  #renewIn(socket: Socket, ms: number): void {
+    clearTimeout(this.#renewal);
+    if (ms === 0 || socket.error || typeof this.#token === 'string') return;
+    this.#renewal = setTimeout(
+      () => {
+        if (socket.error) return;
+        this.#nextToken()
+          .then((token) => this.#signIn(socket, token))
+          .catch(() => socket.error ?? this.#renewIn(socket, ms / 2));
+      },
+      Math.max(FIRST_PAUSE_MS * 4, Math.min(ms, LONGEST_RENEWAL_MS)),
+    );
+  }
+}

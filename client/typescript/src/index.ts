@@ -1,0 +1,16 @@
+export { Batch } from './batch.js';
+export type { AddOptions, AttributeChange, CommitResult, CreateOptions, EmitOptions } from './batch.js';
+export type { MethodName, RequestOf, ResponseOf } from './calls.js';
+export type { PatchOperation } from './deltas.js';
+export { StoreError } from './errors.js';
+export { parseHandle } from './handle.js';
+export type { Handle, Ref, Target } from './handle.js';
+export type { Mirror, MirrorEvents, MirrorOptions, Selection, StoreEvent } from './mirror.js';
+export type { Attributes, StoredObject } from './objects.js';
+export { bytesPool, jsonPool, protoPool, recordPool } from './pool.js';
+export type { Pool } from './pool.js';
+export type { Query } from './query.js';
+export type { Session, SessionOptions } from './session.js';
+export type { Table, TableEvents } from './table.js';
+export { connect } from './world.js';
+export type { ConnectOptions, LoadOptions, LoadResult, World } from './world.js';

@@ -1,0 +1,164 @@
+import assert from 'node:assert/strict';
+import { test } from 'node:test';
+
+import { SECRET, Server, eventually, file, folder, freePort, link, startEtcd, token } from '../../web/harness.mjs';
+import { Batch, all, assertEqualsServer, jsonPool, newsOf, open } from './library.mjs';
+
+const Cards = jsonPool('cards');
+const numbersIn = async (world) => (await all(world.query(Cards))).map(({ value }) => value.n);
+const range = (length) => Array.from({ length }, (_, n) => n);
+
+async function behindLink(t, flags = []) {
+  const port = await freePort();
+  const url = `http://127.0.0.1:${port}`;
+  const network = await link(t, port);
+  const server = await Server.forPlayers(t, ['--web-advertise', url, ...flags]);
+  network.target = server.port;
+  return { server, network, url };
+}
+
+test('writes whose replies are lost apply once and in order, and the mirror resumes', async (t) => {
+  const { server, network, url } = await behindLink(t);
+  const outside = await open(t, url, { token: () => token('ada') });
+  const { world, id } = await outside.openSession({ name: 'table' });
+  const cards = world.watch(Cards);
+  const news = newsOf(cards);
+  await cards.mirror.sync();
+
+  network.deaf = true;
+  const writes = range(5).map((n) => world.create(Cards, { n }, { owner: id }));
+  await eventually(() => server.ctl('query', 'cards', '--count') === '5');
+  Object.assign(network, { down: true, deaf: false }).cut();
+  await eventually(async () => (await server.metric('watchers')) === 0);
+  writes.push(...range(5).map((n) => world.create(Cards, { n: 5 + n })));
+  cards.mirror.select({ queries: [[Cards, { where: 'n < 7' }]] });
+  await eventually(() => network.refused > 2);
+  network.down = false;
+
+  assert.deepEqual(await Promise.all(writes), range(10).map((n) => `1:1:${n}`));
+  assert.deepEqual(await numbersIn(world), range(10));
+  await cards.mirror.sync();
+  await assertEqualsServer(world, Cards, cards, { where: 'n < 7' });
+  assert.equal(news.filter((each) => each === 'enter 1:1:0').length, 1);
+  assert.equal(await server.metric('watch_resyncs_total'), 0);
+  assert.equal((await outside.openSession({ name: 'table' })).resumed, true);
+});
+
+test('a player who drops is told what the rules have shown and hidden meanwhile, without a snapshot', async (t) => {
+  const { server, network, url } = await behindLink(t);
+  const taken = server.ctl('create', 'cards', '{}', '--player', 'ada');
+  let logins = 0;
+  const login = () => (++logins === 2 ? Promise.reject(new TypeError('Failed to fetch')) : token('ada', { jti: String(logins) }));
+  const cards = (await open(t, url, { token: login })).watch(Cards);
+  await cards.mirror.sync();
+  const news = newsOf(cards);
+  Object.assign(network, { down: true }).cut();
+  await eventually(async () => (await server.metric('watchers')) === 0);
+  server.ctl('set', taken, '--player', 'bob');
+  const shown = server.ctl('create', 'cards', '{"shown":true}');
+  server.ctl('create', 'cards', '{"shown":false}');
+  network.down = false;
+  await cards.mirror.sync();
+  assert.deepEqual(news, [`leave ${taken}`, `enter ${shown}`]);
+  assert.equal(await server.metric('watch_resyncs_total'), 0);
+});
+
+test('a replica carries spectators under the same rules', async (t) => {
+  const keys = ['--player-secret-file', file(t, SECRET)];
+  const primary = await Server.start(t, keys);
+  primary.addCards();
+  const [shown, hidden] = ['{"shown":true}', '{}'].map((card) => primary.ctl('create', 'cards', card));
+  const replica = await Server.start(t, [...keys, '--follow', primary.grpc]);
+  await eventually(() => replica.tryCtl('query', 'cards', '--count').stdout === '2\n');
+  const world = await open(t, replica.url, { token: await token('eve') });
+  const cards = world.watch(Cards);
+  const news = newsOf(cards);
+  await cards.mirror.sync();
+  primary.ctl('pool', 'rules', 'cards', '--read', '!has(_value.shown)');
+  await eventually(() => (world.poll(), cards.get(hidden)));
+  assert.deepEqual(news, [`enter ${shown}`, `leave ${shown}`, `enter ${hidden}`]);
+  await assert.rejects(world.create(Cards, {}), { reason: 'NOT_PRIMARY', mayHaveApplied: false });
+});
+
+test('a write that gets no answer, or whose retry is refused, says that it may have applied', async (t) => {
+  const { server, network, url } = await behindLink(t);
+  const hasty = await open(t, url, { token: await token('bob'), timeoutMs: 1000 });
+  const world = await open(t, url, { token: await token('ada') });
+  network.deaf = true;
+  await assert.rejects(hasty.create(Cards, {}), { reason: 'DEADLINE_EXCEEDED', mayHaveApplied: true });
+  const write = assert.rejects(world.create(Cards, {}), { reason: 'PERMISSION_DENIED', mayHaveApplied: true });
+  await eventually(() => server.ctl('query', 'cards', '--count') === '2');
+  server.ctl('player', 'disconnect', 'ada', '--for', '60');
+  Object.assign(network, { deaf: false }).cut();
+  await write;
+  assert.equal(await hasty.count(Cards), 1);
+});
+
+test('a player who is rate-limited waits, and loses nothing', async (t) => {
+  const server = await Server.forPlayers(t, ['--player-calls-per-second', '20']);
+  const world = await open(t, server.url, { token: await token('ada') });
+  await Promise.all(range(55).map((n) => world.create(Cards, { n })));
+  assert.deepEqual((await numbersIn(world)).sort((a, b) => a - b), range(55));
+  assert.ok((await server.metric('player_refusals_total{limit="calls"}')) > 0);
+});
+
+test('a session renews itself, and says when it has ended', async (t) => {
+  const server = await Server.forPlayers(t);
+  const world = await open(t, server.url, { token: await token('ada') });
+  const session = await world.openSession({ ttlMs: 2000 });
+  await session.world.commit(new Batch().claim(Cards, 'avatar', {}, { destroyWithOwner: true }));
+  await eventually(async () => (await server.metric('requests_total{method="KeepAlive"}')) > 4);
+  assert.equal((await world.get(Cards, { name: 'avatar' })).owner, session.id);
+  await world.call('closeSession', { session: String(session.id) });
+  assert.equal((await session.ended).reason, 'SESSION_ENDED');
+  assert.equal(await world.count(Cards), 0);
+});
+
+test('writes and a mirror go on through a restart', async (t) => {
+  const flags = ['--data-dir', folder(t), '--web-listen', `127.0.0.1:${await freePort()}`];
+  const first = await Server.start(t, flags);
+  const world = await open(t, first.url);
+  await world.ensurePool(Cards);
+  const cards = world.watch(Cards, { orderBy: '-n', limit: 3 });
+  const writes = range(200).map((n) => world.create(Cards, { n }));
+  await writes[0];
+  first.child.kill('SIGKILL');
+  await first.child.closed;
+  await Server.start(t, flags);
+  await Promise.all(writes);
+  assert.deepEqual(await numbersIn(world), range(200));
+  await cards.mirror.sync();
+  await assertEqualsServer(world, Cards, cards, { orderBy: '-n', limit: 3 });
+});
+
+test('a player finds the primary, and follows a failover and a move', async (t) => {
+  const etcd = await startEtcd(t);
+  const member = (name) =>
+    Server.start(t, [
+      ...['--etcd', etcd, '--group', name[0], '--name', name, '--data-dir', folder(t), '--lease-seconds', '2'],
+      ...['--without-standby', 'continue', '--player-secret-file', file(t, SECRET)],
+    ]);
+  const primary = await member('a1');
+  await eventually(() => primary.tryCtl('pool', 'list').status === 0);
+  primary.addCards();
+  const [standby, other] = [await member('a2'), await member('b1')];
+  await eventually(() => /a2.*standby|standby.*a2/.test(primary.tryCtl('cluster', 'status').stdout));
+
+  const spectator = await open(t, standby.url, { token: await token('eve') });
+  await spectator.mirror({ pools: [Cards], allowReplica: true }).sync(1n);
+  assert.match(standby.ctl('player', 'list'), /^eve\t1\t1/);
+
+  const { world } = await (await open(t, other.url, { token: () => token('ada') })).openSession({ ttlMs: 60_000 });
+  const cards = world.watch(Cards);
+  const news = newsOf(cards);
+  await world.create(Cards, { n: 0 });
+  await cards.mirror.sync();
+  primary.child.kill('SIGKILL');
+  await world.create(Cards, { n: 1 });
+  await cards.mirror.sync();
+  standby.ctl('cluster', 'move', 'default', 'b');
+  await world.create(Cards, { n: 2 });
+  await cards.mirror.sync();
+  assert.deepEqual(news, ['enter 1:1:0', 'enter 1:1:1', 'enter 1:1:2']);
+  await assertEqualsServer(world, Cards, cards);
+});
