@@ -66,9 +66,14 @@ test('costly queries use up a share of time, whatever their number', async (t) =
   server.ctl('import', 'cards', file(t, '{"shown":true,"n":[1,2,3,4,5,6,7,8]}\n'.repeat(5000)));
   const query = { query: { pool: 'cards', where: 'n.all(a, n.all(b, a + b > 0))' }, count: true };
   const socket = await RawSocket.open(t, server, await token('ada'));
-  await eventually(async () => (await socket.call('Query', query)).error?.details.player_limit === 'work');
+  for (let i = 0; i < 30; i++) socket.start('Query', query);
+  await eventually(async () => (await socket.call('ListPools')).error?.details.player_limit === 'work');
   assert.equal((await server.post('ListPools', {}, await token('bob'))).status, 200);
   assert.equal((await server.post('Query', query, ADMIN)).body.count, '5000');
+
+  // Those that have begun are waiting for their share, which does not hold up a stop.
+  server.child.kill('SIGTERM');
+  assert.deepEqual(await server.child.closed, [0, null]);
 });
 
 test('connections that do not sign in have a deadline and a limit for each address', async (t) => {

@@ -134,7 +134,7 @@ export class Batch {
 
   /** Sends an event to the topic's watchers. Text and bytes go as they are, and an object as JSON. */
   emit(topic: string, value: string | Uint8Array | object, { zone, toSession }: EmitOptions = {}): this {
-    const bytes = value instanceof Uint8Array ? value : bytesOfText(typeof value === 'string' ? value : jsonOf(value));
+    const bytes = value instanceof Uint8Array ? new Uint8Array(value) : bytesOfText(typeof value === 'string' ? value : jsonOf(value));
     return this.#add({ case: 'emit', value: { topic, value: bytes, zone, toSession: toSession?.toString() } });
   }
 

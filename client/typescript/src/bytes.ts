@@ -1,4 +1,7 @@
+import { type DescMessage, create, toBinary } from '@bufbuild/protobuf';
+
 import type { Values } from '../generated/slotstore/v1/batch_pb.js';
+import { StoreError, asStoreError } from './errors.js';
 
 const encoder = new TextEncoder();
 const decoder = new TextDecoder('utf-8', { ignoreBOM: true });
@@ -14,7 +17,17 @@ export function jsonOf(value: unknown): string {
     // Records read these as the floats that they name. JSON.stringify would write null.
     return typeof each === 'number' && !Number.isFinite(each) ? String(each) : each;
   });
+  if (text === undefined) throw new StoreError('INVALID_VALUE', `${typeof value} is no JSON value`);
   return text.replace(new RegExp(`"${mark}(-?\\d+)"`, 'g'), '$1');
+}
+
+/** A member that is no field of the message is left out. */
+export function encodeMessage(schema: DescMessage, fields: object): Uint8Array {
+  try {
+    return toBinary(schema, create(schema, { ...fields }));
+  } catch (error) {
+    throw asStoreError(error, 'INVALID_REQUEST');
+  }
 }
 
 export function concat(parts: Uint8Array[]): Uint8Array {

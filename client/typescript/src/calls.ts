@@ -1,11 +1,13 @@
-// The RPCs of one world: each gets the fields that all requests share, and is applied once however often it is sent.
-import { create, fromBinary, toBinary } from '@bufbuild/protobuf';
-import type { DescMessage, DescMethod, MessageInitShape, MessageShape } from '@bufbuild/protobuf';
+// The RPCs of one world: each gets the fields that all requests share, and is applied once however
+// often it is sent.
+import { fromBinary } from '@bufbuild/protobuf';
+import type { DescMethod, MessageInitShape, MessageShape } from '@bufbuild/protobuf';
 
-import { concat, piecesOf } from './bytes.js';
-import type { Connection } from './connection.js';
 import { Store } from '../generated/slotstore/v1/store_pb.js';
-import { type ExchangeKind, PIECE_BYTES, type Socket } from './socket.js';
+import { concat, encodeMessage, piecesOf } from './bytes.js';
+import type { Connection } from './connection.js';
+import { PIECE_BYTES, type Socket } from './socket.js';
+import { type Turn, WriteOrder } from './write_order.js';
 
 type Methods = typeof Store.method;
 
@@ -17,7 +19,9 @@ export type ResponseOf<Name extends MethodName> = MessageShape<Methods[Name]['ou
 const EXCHANGED = new Set(['commit', 'get', 'list', 'query']);
 
 export class Calls {
+  readonly #writes = new WriteOrder();
   #historyId?: string;
+  #forgottenId?: string; // which a mirror may have yet to come past
 
   constructor(
     readonly connection: Connection,
@@ -30,22 +34,39 @@ export class Calls {
     this.#historyId ??= historyId;
   }
 
+  noteHistoryOfMirror(historyId: string): void {
+    if (historyId !== this.#forgottenId) this.noteHistory(historyId);
+  }
+
   forgetHistory(): void {
+    this.#forgottenId = this.#historyId ?? this.#forgottenId;
     this.#historyId = undefined;
   }
 
   /** All the messages of the answer, of which a unary call has one. */
   async make<Name extends MethodName>(name: Name, request: RequestOf<Name>, timeoutMs = this.timeoutMs): Promise<ResponseOf<Name>[]> {
     const method: DescMethod = Store.method[name];
-    const { world = this.world } = request as { world?: string };
+    const { world = this.world, data, ...rest } = request as { world?: string; data?: Uint8Array };
     const ownWorld = world === this.world;
-    const shared = { world, historyId: ownWorld ? this.#historyId : undefined, requestId: crypto.getRandomValues(new Uint8Array(16)) };
+    // Now, since the caller may change what it has passed before the last attempt.
+    const file = data && new Uint8Array(data);
+    const encoded = encodeMessage(method.input, {
+      historyId: ownWorld ? this.#historyId : undefined,
+      requestId: crypto.getRandomValues(new Uint8Array(16)),
+      ...rest,
+      world,
+    });
+
     let firstSent: number | undefined;
-    const responses = await this.connection.run((socket) => {
+    const attempt = (socket: Socket): Promise<unknown[]> => {
       const retryAgeMs = firstSent === undefined ? 0 : Math.ceil(performance.now() - firstSent) || 1;
       firstSent ??= performance.now();
-      return send(socket, method, { ...shared, ...request, retryAgeMs });
-    }, timeoutMs);
+      // Two encoded messages, one after the other, are one with the fields of both.
+      return send(socket, method, concat([encoded, encodeMessage(method.input, { retryAgeMs })]), file);
+    };
+    const run = (turn?: Turn): Promise<unknown[]> => this.connection.run(attempt, timeoutMs, turn);
+    const responses = await ('requestId' in method.input.field ? this.#writes.add(name === 'commit', run) : run());
+
     // These replace the world, and so its history, at this caller's own wish.
     if (ownWorld && (name === 'load' || name === 'createWorld' || name === 'dropWorld')) this.forgetHistory();
     if (ownWorld && name !== 'dropWorld') this.noteHistory((responses[0] as { header?: { historyId: string } }).header?.historyId);
@@ -57,20 +78,13 @@ export class Calls {
   }
 }
 
-async function send(socket: Socket, method: DescMethod, request: object): Promise<unknown[]> {
-  if (EXCHANGED.has(method.localName))
-    return [(await socket.exchange({ case: method.localName, value: request } as ExchangeKind)).kind.value];
+async function send(socket: Socket, method: DescMethod, request: Uint8Array, file?: Uint8Array): Promise<unknown[]> {
+  if (EXCHANGED.has(method.localName)) return [(await socket.exchange(method.localName, request)).kind.value];
 
-  const encode = (fields: object): Uint8Array => toBinary(method.input, create<DescMessage>(method.input, { ...fields }));
   const responses: unknown[] = [];
-  const loads = method.localName === 'load';
-  const first = encode(loads ? { ...request, data: undefined } : request);
-  const stream = socket.start(method.name, first, (message) => responses.push(fromBinary(method.output, message)));
-  if (loads) {
-    const { data = concat([]) } = request as { data?: Uint8Array };
-    for (const piece of piecesOf(data, PIECE_BYTES)) stream.send(encode({ data: piece.data }));
-    stream.end();
-  }
+  const stream = socket.start(method.name, request, (message) => responses.push(fromBinary(method.output, message)));
+  for (const { data } of file ? piecesOf(file, PIECE_BYTES) : []) stream.send(encodeMessage(method.input, { data }));
+  if (method.methodKind === 'bidi_streaming') stream.end();
   await stream.done;
   return responses;
 }

@@ -1,6 +1,7 @@
 // Keeps a socket signed in to the server that has the world, and retries what fails on the way.
 import { StoreError, asStoreError } from './errors.js';
 import { Socket, webSocketClass } from './socket.js';
+import type { Turn } from './write_order.js';
 
 export type TokenSource = string | (() => string | Promise<string>);
 
@@ -11,8 +12,6 @@ const LONGEST_RENEWAL_MS = 3_600_000;
 
 // The server may give these for a retry before it has looked for the first attempt.
 const REFUSALS = new Set(['UNAUTHENTICATED', 'PERMISSION_DENIED', 'WORLD_NOT_FOUND', 'NOT_PRIMARY', 'LIMIT_EXCEEDED']);
-
-const sleep = (ms: number): Promise<void> => new Promise((resolve) => setTimeout(resolve, ms));
 
 interface Progress {
   inDoubt: boolean; // an attempt may have been applied
@@ -32,6 +31,7 @@ export class Connection {
   #pauseMs = 0;
   #renewal?: ReturnType<typeof setTimeout>;
   #closed?: StoreError;
+  readonly #onClose = new Set<(error: StoreError) => void>();
 
   constructor(urls: string[], token: TokenSource) {
     this.#urls = urls;
@@ -42,7 +42,7 @@ export class Connection {
    * Runs `attempt` until it succeeds, fails for good, or the time is up. Calls that lost their socket
    * all wait for the same new one, and so go on in the order in which they were made.
    */
-  async run<Result>(attempt: (socket: Socket) => Promise<Result>, timeoutMs = Infinity): Promise<Result> {
+  async run<Result>(attempt: (socket: Socket) => Promise<Result>, timeoutMs = Infinity, turn?: Turn): Promise<Result> {
     const start = performance.now();
     const progress: Progress = { inDoubt: false, ended: false };
     let timer: ReturnType<typeof setTimeout> | undefined;
@@ -56,7 +56,7 @@ export class Connection {
       }, timeoutMs);
     });
     try {
-      return await Promise.race([this.#retry(attempt, progress), timeout]);
+      return await Promise.race([this.#retry(attempt, progress, turn), timeout]);
     } finally {
       progress.ended = true;
       clearTimeout(timer);
@@ -67,9 +67,29 @@ export class Connection {
     this.#closed = new StoreError('UNAVAILABLE', 'the connection was closed');
     clearTimeout(this.#renewal);
     this.#socket?.close(this.#closed);
+    for (const stop of this.#onClose) stop(this.#closed);
   }
 
-  async #retry<Result>(attempt: (socket: Socket) => Promise<Result>, progress: Progress): Promise<Result> {
+  // Waits so long, or for `work` if that ends sooner. It throws if the connection closes.
+  async #wait<Result>(ms: number, work?: Promise<Result>): Promise<Result | undefined> {
+    let timer: ReturnType<typeof setTimeout> | undefined;
+    let stop: (error: StoreError) => void = () => {};
+    try {
+      return await new Promise((resolve, reject) => {
+        this.#onClose.add((stop = reject));
+        timer = setTimeout(() => resolve(undefined), ms);
+        work?.then(resolve, reject);
+        if (this.#closed) reject(this.#closed);
+      });
+    } finally {
+      clearTimeout(timer);
+      this.#onClose.delete(stop);
+    }
+  }
+
+  async #retry<Result>(attempt: (socket: Socket) => Promise<Result>, progress: Progress, turn?: Turn): Promise<Result> {
+    await turn?.first;
+    let replicasTried = 0;
     for (let pauseMs = FIRST_PAUSE_MS; ; pauseMs = Math.min(2 * pauseMs, LONGEST_PAUSE_MS)) {
       let socket: Socket | undefined;
       try {
@@ -82,19 +102,20 @@ export class Connection {
       } catch (thrown) {
         if (!(thrown instanceof StoreError)) throw thrown;
         const { reason, details } = (progress.lastError = thrown);
-        const refused = progress.inDoubt && REFUSALS.has(reason);
-        progress.inDoubt ||= socket !== undefined && thrown.mayHaveApplied;
-        const redirected = reason === 'NOT_PRIMARY' && details.primary_url;
+        // Outside a cluster, a replica does not say where the primary is.
+        const elsewhere = reason === 'NOT_PRIMARY' && (!!details.primary_url || ++replicasTried < this.#urls.length);
         // A token that has got in before has expired, and the login may have another.
         const expired = reason === 'UNAUTHENTICATED' && socket !== undefined && typeof this.#token !== 'string';
-        if (this.#closed || progress.ended || !(redirected || expired || reason === 'UNAVAILABLE' || reason === 'RATE_LIMITED')) {
-          if (refused) thrown.mayHaveApplied = true;
+        const passes = elsewhere || expired || reason === 'UNAVAILABLE' || reason === 'RATE_LIMITED';
+        if (!passes || progress.ended || this.#closed) {
+          if (progress.inDoubt && REFUSALS.has(reason)) thrown.mayHaveApplied = true;
           throw thrown;
         }
-        if (redirected && !socket?.error) this.#preferred = redirected;
-        if (redirected || expired) socket?.close();
-        if (socket?.error && reason !== 'RATE_LIMITED') continue;
-        if (socket || reason === 'RATE_LIMITED') await sleep(Number(details.retry_after_ms ?? 0) + pauseMs * Math.random());
+        progress.inDoubt ||= socket !== undefined && thrown.mayHaveApplied;
+        if (elsewhere && !socket?.error) this.#preferred = details.primary_url;
+        if (elsewhere || expired) socket?.close();
+        if (reason === 'RATE_LIMITED' || (socket && !socket.error))
+          await Promise.all([turn?.refused(), this.#wait(Number(details.retry_after_ms ?? pauseMs * Math.random()))]);
       }
     }
   }
@@ -103,7 +124,7 @@ export class Connection {
     const hadSocket = this.#socket !== undefined;
     this.#socket = undefined;
     try {
-      await sleep(this.#pauseMs * Math.random());
+      await this.#wait(this.#pauseMs * Math.random());
       this.#pauseMs = Math.min(2 * this.#pauseMs + FIRST_PAUSE_MS, LONGEST_PAUSE_MS);
       // Unless a server has named the primary, each gets its turn.
       if (hadSocket && !this.#preferred) this.#urls.push(...this.#urls.splice(0, 1));
@@ -123,7 +144,10 @@ export class Connection {
 
   async #nextToken(): Promise<string> {
     try {
-      return typeof this.#token === 'string' ? this.#token : await this.#token();
+      if (typeof this.#token === 'string') return this.#token;
+      const token = await this.#wait(SIGN_IN_MS, Promise.resolve(this.#token()));
+      if (token === undefined) throw new Error('the login has given no token');
+      return token;
     } catch (error) {
       throw asStoreError(error, 'UNAVAILABLE');
     }

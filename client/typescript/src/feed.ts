@@ -1,5 +1,5 @@
 // A watch that outlives its sockets: it resumes where it was, and keeps its messages until they are taken.
-import { type MessageInitShape, create, fromBinary, toBinary } from '@bufbuild/protobuf';
+import { type MessageInitShape, fromBinary } from '@bufbuild/protobuf';
 
 import {
   type WatchResponse,
@@ -7,6 +7,7 @@ import {
   WatchRequest_Encoding,
   WatchResponseSchema,
 } from '../generated/slotstore/v1/watch_pb.js';
+import { concat, encodeMessage } from './bytes.js';
 import type { Connection } from './connection.js';
 import { type StoreError, asStoreError } from './errors.js';
 import type { Socket, Stream } from './socket.js';
@@ -18,16 +19,16 @@ const SILENCE_MS = 5 * HEARTBEAT_MS;
 // A game in a hidden tab does not poll. Past this the watch pauses until it does.
 const MOST_WAITING_BYTES = 16 << 20;
 
-const encode = (request: WatchFields): Uint8Array => toBinary(WatchRequestSchema, create(WatchRequestSchema, request));
+const encode = (request: WatchFields): Uint8Array => encodeMessage(WatchRequestSchema, request);
 
 export class Feed {
   /** Why it has ended for good. */
   error?: StoreError;
 
   readonly #connection: Connection;
-  readonly #fixed: WatchFields;
+  readonly #fixed: Uint8Array;
   readonly #onNews: () => void;
-  readonly #selections = new Map<string, WatchFields>(); // from the one that holds to the latest
+  readonly #selections = new Map<string, Uint8Array>(); // from the one that holds to the latest
   #selectionId = 0;
   #place: WatchFields = {};
   #snapshot: WatchResponse[] = []; // its parts so far
@@ -39,9 +40,9 @@ export class Feed {
   /** `fixed` is what no new selection changes. */
   constructor(connection: Connection, fixed: WatchFields, selection: WatchFields, onNews: () => void) {
     this.#connection = connection;
-    this.#fixed = { ...fixed, heartbeatMs: HEARTBEAT_MS, encoding: WatchRequest_Encoding.DELTAS, acceptRenames: true };
+    this.#fixed = encode({ ...fixed, heartbeatMs: HEARTBEAT_MS, encoding: WatchRequest_Encoding.DELTAS, acceptRenames: true });
     this.#onNews = onNews;
-    this.#selections.set('0', selection);
+    this.#selections.set('0', encode(selection));
     void this.#run();
   }
 
@@ -50,9 +51,9 @@ export class Feed {
   }
 
   select(selection: WatchFields): void {
-    const selectionId = String(++this.#selectionId);
-    this.#selections.set(selectionId, { ...selection, selectionId });
-    this.#stream?.send(encode({ ...selection, selectionId }));
+    const message = encode({ ...selection, selectionId: String(this.#selectionId + 1) });
+    this.#selections.set(String(++this.#selectionId), message);
+    this.#stream?.send(message);
   }
 
   /** The messages since the last call. A snapshot is among them whole or not at all. */
@@ -83,9 +84,9 @@ export class Feed {
     if (this.#state !== 'running') return;
     // The server takes the first message's selection for the one that held where the watch resumes.
     const [held, ...later] = this.#selections.values();
-    const first = encode({ ...this.#fixed, ...held, ...this.#place });
+    const first = concat([this.#fixed, held, encode(this.#place)]);
     const stream = (this.#stream = socket.start('Watch', first, (message) => this.#receive(message)));
-    for (const selection of later.slice(-1)) stream.send(encode(selection));
+    for (const selection of later.slice(-1)) stream.send(selection);
     // A network can fail without closing the socket, and then the heartbeats stop.
     let heardAt = -1;
     const timer = setInterval(() => (socket.heardAt === heardAt ? socket.close() : (heardAt = socket.heardAt)), SILENCE_MS);
@@ -114,7 +115,7 @@ export class Feed {
     for (const id of this.#selections.keys()) {
       if (Number(id) < Number(selectionId)) this.#selections.delete(id);
     }
-    if (!snapshot && this.#waitingBytes > MOST_WAITING_BYTES) {
+    if (this.#waitingBytes > MOST_WAITING_BYTES) {
       this.#state = 'pausing';
       this.#stream?.cancel();
     }

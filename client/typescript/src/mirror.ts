@@ -1,4 +1,5 @@
 import type { Change, Effect } from '../generated/slotstore/v1/changes_pb.js';
+import type { Header } from '../generated/slotstore/v1/envelope_pb.js';
 import { type WatchResponse, SnapshotPart_Cause } from '../generated/slotstore/v1/watch_pb.js';
 import { readerOf, textOfBytes } from './bytes.js';
 import type { Connection } from './connection.js';
@@ -57,10 +58,12 @@ export interface MirrorHost {
   session?: string;
   timeoutMs: number;
   noteHistory(historyId: string): void;
-  /** The world's present revision. */
-  revision(): Promise<bigint>;
+  /** Where the world is now. */
+  header(): Promise<Header | undefined>;
   forget(mirror: Mirror): void;
 }
+
+const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
 /** A live copy of part of a world. It changes only when you poll it, and then by whole revisions. */
 export class Mirror extends Listeners<MirrorEvents> {
@@ -118,20 +121,23 @@ export class Mirror extends Listeners<MirrorEvents> {
     this.#polling = false;
     if (this.error) this.close();
     if (this.error) this.tell('error', this.error);
-    this.#wake();
   }
 
   /** Polls until it has its latest selection at `revision`, which by default is the world's present one. */
   async sync(revision?: bigint): Promise<void> {
-    const wanted = revision ?? (await this.#host.revision());
+    const header = revision === undefined ? await this.#host.header() : undefined;
+    const wanted = revision ?? BigInt(header?.revision ?? 0);
     let wake = (): void => {};
     let late = false;
     const waiter = (): void => wake();
-    const timer = setTimeout(() => ((late = true), wake()), this.#host.timeoutMs);
+    const timer = setTimeout(() => ((late = true), wake()), Math.min(this.#host.timeoutMs, LONGEST_TIMER_MS));
     this.#waiters.add(waiter);
     try {
-      for (this.poll(); this.revision < wanted || this.#selectionId < this.#feed.selectionId; this.poll()) {
+      for (;;) {
+        this.poll();
         if (this.#closed) throw this.error ?? new StoreError('UNAVAILABLE', 'the mirror was closed');
+        const sameHistory = !header || header.historyId === this.#historyId;
+        if (sameHistory && this.revision >= wanted && this.#selectionId === this.#feed.selectionId) return;
         if (late) throw new StoreError('DEADLINE_EXCEEDED', `the mirror has not reached revision ${wanted}`);
         await new Promise<void>((resolve) => (wake = resolve));
       }

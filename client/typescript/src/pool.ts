@@ -2,7 +2,7 @@ import { create, fromBinary, toBinary } from '@bufbuild/protobuf';
 import type { DescFile, DescMessage, MessageInitShape, MessageShape } from '@bufbuild/protobuf';
 import { FileDescriptorSetSchema } from '@bufbuild/protobuf/wkt';
 
-import { bytesOfText, jsonOf, textOfBytes } from './bytes.js';
+import { bytesOfText, encodeMessage, jsonOf, textOfBytes } from './bytes.js';
 import { StoreError } from './errors.js';
 import { recordDecoder } from './records.js';
 
@@ -47,9 +47,9 @@ export function recordPool<T extends object>(name: string, fields = ''): Pool<T,
   };
 }
 
-/** Plain bytes. It also reads and writes any other pool's values as they are stored. */
+/** Plain bytes. It also reads and writes records and messages as they are stored. */
 export function bytesPool(name: string): Pool<Uint8Array> {
-  return { name, describe: () => ({ type: 'bytes' }), encode: (value) => value, decoder: () => (bytes) => bytes };
+  return { name, describe: () => ({ type: 'bytes' }), encode: (value) => new Uint8Array(value), decoder: () => (bytes) => bytes };
 }
 
 /** Protobuf messages, by a schema that protoc-gen-es has generated. */
@@ -65,7 +65,7 @@ export function protoPool<Schema extends DescMessage>(
       const set = create(FileDescriptorSetSchema, { file });
       return { type: `proto:${schema.typeName}`, schema: toBinary(FileDescriptorSetSchema, set) };
     },
-    encode: (value) => toBinary(schema, create(schema, value)),
+    encode: (value) => encodeMessage(schema, value),
     decoder: () => (bytes) => fromBinary(schema, bytes),
   };
 }

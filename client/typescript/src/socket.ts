@@ -1,5 +1,6 @@
 // One WebSocket, from its opening to its closing. docs/reference/web.md describes the protocol.
-import { type MessageInitShape, create, fromBinary, toBinary } from '@bufbuild/protobuf';
+import { type MessageInitShape, fromBinary } from '@bufbuild/protobuf';
+import { BinaryWriter, WireType } from '@bufbuild/protobuf/wire';
 
 import type { Error as ErrorMessage } from '../generated/slotstore/v1/envelope_pb.js';
 import {
@@ -13,13 +14,11 @@ import {
   SocketRequestSchema,
   SocketResponseSchema,
 } from '../generated/slotstore/v1/socket_pb.js';
-import { concat, piecesOf } from './bytes.js';
+import { concat, encodeMessage, piecesOf } from './bytes.js';
 import { StoreError, asStoreError } from './errors.js';
 
 // The server takes messages of up to 4 MiB.
 export const PIECE_BYTES = 2 << 20;
-
-export type ExchangeKind = MessageInitShape<typeof ExchangeRequestSchema>['kind'];
 
 /** One call on a socket. */
 export interface Stream {
@@ -37,6 +36,10 @@ interface Waiter<Result> {
 }
 
 const errorOf = ({ reason, message, details }: ErrorMessage): StoreError => new StoreError(reason, message, details);
+
+// An error of a whole socket or stream does not say what became of each call on it.
+const inDoubt = ({ reason, message, details }: StoreError): StoreError =>
+  Object.assign(new StoreError(reason, '', details), { message, mayHaveApplied: true });
 
 export async function webSocketClass(): Promise<typeof WebSocket> {
   if ('WebSocket' in globalThis) return WebSocket;
@@ -92,10 +95,11 @@ export class Socket {
   }
 
   /** Makes a call on the socket's one Exchange stream, which keeps calls in order and takes any size. */
-  exchange(kind: ExchangeKind): Promise<ExchangeResponse> {
+  exchange(kind: string, request: Uint8Array): Promise<ExchangeResponse> {
     const id = String(++this.#lastId);
-    const encode = (request: object): Uint8Array => toBinary(ExchangeRequestSchema, create(ExchangeRequestSchema, request));
-    const whole = encode({ id, kind });
+    const encode = (fields: object): Uint8Array => encodeMessage(ExchangeRequestSchema, fields);
+    const { number } = ExchangeRequestSchema.fields.filter(({ name }) => name === kind)[0];
+    const whole = new BinaryWriter().raw(encode({ id })).tag(number, WireType.LengthDelimited).bytes(request).finish();
     const messages =
       whole.length <= PIECE_BYTES
         ? [whole]
@@ -117,7 +121,7 @@ export class Socket {
     const terminable = this.#socket as { terminate?: () => void };
     if (terminable.terminate) terminable.terminate();
     else this.#socket.close();
-    for (const call of this.#calls.values()) call.reject(error);
+    for (const call of this.#calls.values()) call.reject(inDoubt(error));
     this.#calls.clear();
   }
 
@@ -131,9 +135,7 @@ export class Socket {
     });
     const end = (error: StoreError): void => {
       this.#exchange = undefined;
-      // An error of the whole stream does not say what became of each call on it.
-      for (const waiter of this.#exchanged.values())
-        waiter.reject(Object.assign(new StoreError(error.reason, '', error.details), { message: error.message, mayHaveApplied: true }));
+      for (const waiter of this.#exchanged.values()) waiter.reject(inDoubt(error));
       this.#exchanged.clear();
     };
     stream.done.then(() => end(new StoreError('UNAVAILABLE', 'the stream has ended')), end);
@@ -148,7 +150,7 @@ export class Socket {
     });
     const send = (request: object): void => {
       if (!this.#calls.has(id)) return;
-      const bytes = toBinary(SocketRequestSchema, create(SocketRequestSchema, { ...request, id }));
+      const bytes = encodeMessage(SocketRequestSchema, { ...request, id });
       if (this.#unsent) this.#unsent.push(bytes);
       else this.#socket.send(bytes);
     };

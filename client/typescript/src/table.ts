@@ -89,7 +89,7 @@ export class MirroredTable<T> extends Listeners<TableEvents<T>> implements Table
     const prediction: Prediction<T> = { value };
     this.#predictions.set(handle, prediction);
     commit.then(
-      ({ revision }) => (prediction.endsAt = revision),
+      (result) => (prediction.endsAt = result?.revision ?? 0n),
       () => (prediction.endsAt = 0n),
     );
   }
@@ -182,13 +182,14 @@ export class MirroredTable<T> extends Listeners<TableEvents<T>> implements Table
     const [rewritten, changed] = [this.#rewritten, this.#before];
     if (rewritten.length + changed.size === 0) return;
     [this.#rewritten, this.#before] = [[], new Map<Handle<T>, T | undefined>()];
+    // A listener may predict, which is for the next poll to tell.
+    const news = [...changed].map(([handle, before]) => ({ handle, before, value: this.get(handle) }));
     for (const { entry, before } of rewritten) this.tell('update', entry.handle, entry.value, before);
     // What leaves comes first, since the rest may take its name or its place.
-    for (const [handle, before] of changed) {
-      if (before !== undefined && this.get(handle) === undefined) this.tell('leave', handle, before);
+    for (const { handle, before, value } of news) {
+      if (before !== undefined && value === undefined) this.tell('leave', handle, before);
     }
-    for (const [handle, before] of changed) {
-      const value = this.get(handle);
+    for (const { handle, before, value } of news) {
       if (value === undefined) continue;
       if (before === undefined) this.tell('enter', handle, value);
       else this.tell('update', handle, value, before);

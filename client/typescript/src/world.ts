@@ -44,6 +44,7 @@ interface Shared {
   sessions: Set<Session>;
 }
 
+const DEFAULT_LEASE_MS = 10_000; // the server's
 const WHOLE_OBJECTS = { includeNames: true, includeAttributes: true, includeFields: true };
 
 /**
@@ -94,7 +95,7 @@ export class World {
 
   /** You need not wait for one commit before you make the next. */
   async commit({ operations, guards }: Batch): Promise<CommitResult> {
-    const request = { operations: [...operations], guards: [...guards], session: this.#session };
+    const request = { operations, guards, session: this.#session };
     const { header, handles, sums } = await this.#calls.one('commit', request);
     return {
       revision: BigInt(header?.revision ?? 0),
@@ -168,10 +169,13 @@ export class World {
     return BigInt((await this.#calls.one('get', {})).header?.revision ?? 0);
   }
 
-  async openSession({ ttlMs = 10_000, name = '' }: SessionOptions = {}): Promise<Session> {
+  async openSession({ ttlMs, name = '' }: SessionOptions = {}): Promise<Session> {
     const opened = await this.#calls.one('openSession', { ttlMs, name, resume: name !== '' });
+    // A session that is resumed keeps the lease that it had.
+    const { sessions } = opened.resumed ? await this.#calls.one('listSessions', {}) : { sessions: [] };
+    const leaseMs = sessions.find(({ id }) => id === opened.session)?.ttlMs || ttlMs || DEFAULT_LEASE_MS;
     const world = new World(this.#shared, opened.session);
-    const session = new Session(this.#calls, BigInt(opened.session), opened.resumed, world, ttlMs);
+    const session = new Session(this.#calls, BigInt(opened.session), opened.resumed, world, leaseMs);
     this.#shared.sessions.add(session);
     void session.ended.then(() => this.#shared.sessions.delete(session));
     return session;
@@ -185,8 +189,8 @@ export class World {
       world,
       timeoutMs,
       session: this.#session,
-      noteHistory: (historyId: string) => this.#calls.noteHistory(historyId),
-      revision: () => this.revision(),
+      noteHistory: (historyId: string) => this.#calls.noteHistoryOfMirror(historyId),
+      header: async () => (await this.#calls.one('get', {})).header,
       forget: (each: Mirror) => void this.#shared.mirrors.delete(each),
     };
     const mirror = new Mirror(host, options);

@@ -1,8 +1,8 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 
-import { SECRET, Server, eventually, file, folder, freePort, link, startEtcd, token } from '../../web/harness.mjs';
-import { Batch, all, assertEqualsServer, jsonPool, newsOf, open } from './library.mjs';
+import { ADMIN, SECRET, Server, eventually, file, folder, freePort, link, startEtcd, token } from '../../web/harness.mjs';
+import { Batch, all, assertEqualsServer, bytesPool, jsonPool, newsOf, open } from './library.mjs';
 
 const Cards = jsonPool('cards');
 const numbersIn = async (world) => (await all(world.query(Cards))).map(({ value }) => value.n);
@@ -97,15 +97,54 @@ test('a write that gets no answer, or whose retry is refused, says that it may h
 test('a player who is rate-limited waits, and loses nothing', async (t) => {
   const server = await Server.forPlayers(t, ['--player-calls-per-second', '20']);
   const world = await open(t, server.url, { token: await token('ada') });
-  await Promise.all(range(55).map((n) => world.create(Cards, { n })));
-  assert.deepEqual((await numbersIn(world)).sort((a, b) => a - b), range(55));
-  assert.ok((await server.metric('player_refusals_total{limit="calls"}')) > 0);
+  const writes = range(60).map((n) => world.create(Cards, { n }));
+  await eventually(async () => (await server.metric('player_refusals_total{limit="calls"}')) > 0);
+  await world.count(Cards);
+  await Promise.all([...writes, world.create(Cards, { n: 60 })]);
+  const numbers = await numbersIn(world);
+  assert.deepEqual(numbers.toSorted((a, b) => a - b), range(61));
+  // The rate lets one through now and then, ahead of those that it has just refused.
+  assert.ok(numbers.filter((n, i) => n < numbers[i - 1]).length <= 3 && numbers.at(-1) === 60, String(numbers));
+});
+
+test('a retry sends what was first written, and no later write overtakes it', async (t) => {
+  const { server, network, url } = await behindLink(t);
+  const session = await (await open(t, url, { token: ADMIN })).openSession();
+  const Blobs = bytesPool('blobs');
+  await session.world.ensurePool(Blobs);
+  Object.assign(network, { down: true }).cut();
+  const buffer = Uint8Array.of(0);
+  const writes = [1, 2].map((n) => session.world.create(Blobs, buffer.fill(64 + n)));
+  const closed = session.close();
+  await eventually(() => network.refused > 0);
+  network.down = false;
+  await closed;
+  assert.deepEqual((await Promise.all(writes)).map((handle) => server.ctl('get', handle)), ['A', 'B']);
+});
+
+test('given a replica and a primary, it writes to the primary', async (t) => {
+  const primary = await Server.start(t);
+  const replica = await Server.start(t, ['--follow', primary.grpc]);
+  await (await open(t, [replica.url, primary.url])).ensurePool(Cards);
+  assert.match(primary.ctl('pool', 'list'), /^cards/);
+});
+
+test('closing ends the calls that wait for a login that hangs', async (t) => {
+  const { network, url } = await behindLink(t);
+  let logins = 0;
+  const world = await open(t, url, { token: () => (++logins === 1 ? token('ada') : new Promise(() => {})) });
+  network.cut();
+  const count = world.count(Cards);
+  await eventually(() => logins > 1);
+  world.close();
+  await assert.rejects(count, /the connection was closed/);
 });
 
 test('a session renews itself, and says when it has ended', async (t) => {
   const server = await Server.forPlayers(t);
   const world = await open(t, server.url, { token: await token('ada') });
-  const session = await world.openSession({ ttlMs: 2000 });
+  (await world.openSession({ name: 'short', ttlMs: 2000 })).abandon();
+  const session = await world.openSession({ name: 'short' });
   await session.world.commit(new Batch().claim(Cards, 'avatar', {}, { destroyWithOwner: true }));
   await eventually(async () => (await server.metric('requests_total{method="KeepAlive"}')) > 4);
   assert.equal((await world.get(Cards, { name: 'avatar' })).owner, session.id);

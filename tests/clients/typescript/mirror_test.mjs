@@ -92,6 +92,25 @@ test('a mirror changes only when it is polled, and follows a new selection', asy
   assert.deepEqual(news, ['enter 1:1:0', 'chat {"hi":1} with 1', 'leave 1:1:0', 'enter 1:1:1', 'leave 1:1:1']);
 });
 
+test('several callers can wait for one mirror, and none is satisfied by a history that is gone', async (t) => {
+  const { server, world } = await serverAndWorld(t);
+  await world.ensurePool(Docs);
+  const mirror = world.mirror({ pools: [Docs], tickMs: 200 });
+  await mirror.sync();
+  for (let i = 0; i < 5; i++) await world.create(Docs, {});
+  assert.throws(() => mirror.select({ queries: [[Docs, { limit: 1.5 }]] }), { reason: 'INVALID_REQUEST' });
+  await Promise.all([mirror.sync(), mirror.sync()]);
+  assert.equal(mirror.table(Docs).size, 5);
+
+  server.ctl('world', 'create', 'empty');
+  const saved = await (await open(t, server.url, { world: 'empty' })).save();
+  await (await open(t, server.url)).load(saved, { mode: 'rollback' });
+  await assert.rejects(mirror.sync(), { reason: 'HISTORY_CHANGED' });
+  world.forgetHistory();
+  await mirror.sync();
+  assert.equal(mirror.table(Docs).size, 0);
+});
+
 test('a prediction shows at once, and ends by itself whatever becomes of its commit', async (t) => {
   const { world: outside } = await serverAndWorld(t);
   const { world } = await outside.openSession();
@@ -145,10 +164,13 @@ test('a mirror that is not polled stops taking changes, and then catches up', as
   const handle = await world.create(Blobs, new Uint8Array());
   const blobs = world.watch(Blobs);
   await blobs.mirror.sync();
-  for (let i = 1; i <= 24; i++) await world.update(Blobs, handle, new Uint8Array(1 << 20).fill(i));
-  await eventually(async () => (await server.metric('watchers')) === 0);
+  let fill = 0;
+  await eventually(async () => {
+    await world.update(Blobs, handle, new Uint8Array(1 << 20).fill(++fill));
+    return (await server.metric('watchers')) === 0;
+  });
   await blobs.mirror.sync();
-  assert.equal(blobs.get(handle)[0], 24);
+  assert.equal(blobs.get(handle)[0], fill % 256);
 });
 
 test("a player's mirror follows its renewed claims, and says why it stops", async (t) => {
