@@ -4,7 +4,6 @@
 
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/contract/text.h"
-#include "slotstore/core/world/pools/values.h"
 #include "slotstore/core/world/write/integrity.h"
 
 namespace slotstore::internal {

@@ -11,6 +11,7 @@
 
 #include "slotstore/core/json/store.h"
 #include "slotstore/core/world/access/access.h"
+#include "slotstore/core/world/pools/values.h"
 
 namespace slotstore::internal {
 

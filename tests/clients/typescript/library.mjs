@@ -1,9 +1,13 @@
 import assert from 'node:assert/strict';
+import { webcrypto } from 'node:crypto';
 
 import { connect } from '../../../client/typescript/dist/slotstore.js';
 import { Server } from '../../web/harness.mjs';
 
 export * from '../../../client/typescript/dist/slotstore.js';
+
+// The library needs Node 20 only for this, and Debian 12 has Node 18.
+globalThis.crypto ??= webcrypto;
 
 export async function open(t, url, options) {
   const world = await connect(url, options);

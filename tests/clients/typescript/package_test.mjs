@@ -41,7 +41,8 @@ test('the package', async (t) => {
 
   await t.test("runs its README's example, and lets Node end", async (t) => {
     writeFileSync(join(project, 'game.js'), exampleFor(await Server.start(t)));
-    const game = start(t, 'node', ['game.js'], { cwd: project });
+    const flags = globalThis.crypto ? [] : ['--experimental-global-webcrypto']; // for Debian 12's Node 18
+    const game = start(t, 'node', [...flags, 'game.js'], { cwd: project });
     assert.deepEqual([await game.closed, game.out + game.err], [[0, null], `${printed}\n`]);
   });
 
