@@ -133,7 +133,7 @@ absl::Status PlayerAccount::CheckWelcome() const {
 
 bool PlayerAccount::Describe(v1::ConnectedPlayer& player) const {
   const MutexLock lock(mutex_);
-  const auto& counts = uses_.counts;
+  const std::array counts = uses_.counts;
   const auto count = [&counts](Use use) {
     return static_cast<uint32_t>(counts.at(static_cast<size_t>(use)));
   };
