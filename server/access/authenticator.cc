@@ -79,10 +79,7 @@ std::string_view BearerTokenIn(std::string_view authorization) {
 absl::StatusOr<std::shared_ptr<const Caller>> Authenticator::Identify(std::string_view token,
                                                                       Port port) {
   const bool players_only = port == Port::kWeb && options_.web_players_only;
-  absl::Status refusal =
-      Error(Reason::kUnauthenticated, players_only    ? "this port accepts only players' tokens"
-                                      : token.empty() ? "this port needs a bearer token"
-                                                      : "this server does not know the token");
+  absl::Status refusal;  // by the token file
   if (options_.tokens != nullptr && !players_only) {
     std::shared_ptr<const Caller> caller = options_.tokens->CallerWith(token);
     refusal = caller->OnServer().status();
@@ -95,7 +92,10 @@ absl::StatusOr<std::shared_ptr<const Caller>> Authenticator::Identify(std::strin
                        (port == Port::kGrpc ? options_.player_keys == nullptr || token.empty()
                                             : options_.web_needs_no_token && !players_only);
   if (trusted) return std::make_shared<TrustedCaller>();
-  return refusal;
+  SLOTSTORE_RETURN_IF_ERROR(refusal);
+  return Error(Reason::kUnauthenticated, players_only    ? "this port accepts only players' tokens"
+                                         : token.empty() ? "this port needs a bearer token"
+                                                         : "this server does not know the token");
 }
 
 absl::StatusOr<std::shared_ptr<const Caller>> Authenticator::IdentifyPlayer(
