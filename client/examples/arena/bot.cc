@@ -5,7 +5,7 @@ namespace {
 
 using slotstore::Query;
 
-constexpr int kBombPrice = 5, kBombRange = 12;
+constexpr int kBombRange = 12;
 
 }  // namespace
 

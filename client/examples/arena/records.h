@@ -19,6 +19,7 @@ inline constexpr std::chrono::minutes kPatience{5};
 inline constexpr int kWidth = 72, kHeight = 18;
 // How far a player sees, and how much further it keeps in sight what it has seen.
 inline constexpr int kSight = 14, kMargin = 2;
+inline constexpr int kBombPrice = 5;
 
 struct Point {
   bool operator==(const Point&) const = default;
