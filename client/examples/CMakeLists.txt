@@ -1,5 +1,6 @@
 add_executable(slotstore-arena
-  arena/bot.cc arena/checks.cc arena/game_server.cc arena/main.cc arena/view.cc)
+  arena/bot.cc arena/checks.cc arena/game_server.cc arena/host.cc arena/main.cc arena/rules.cc
+  arena/view.cc)
 add_executable(slotstore-ldtk ldtk.cc)
 add_executable(slotstore-quickstart quickstart.cc)
 add_executable(slotstore-three_versions three_versions.cc)

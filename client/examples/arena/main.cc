@@ -1,10 +1,12 @@
 // Bots fight over loot in the world "arena". At half time it is saved, and play goes on in
 // "arena-resumed". After each half, every copy of the world is compared with the primary.
+// With --host it instead runs an endless game that browsers can join.
 #include <unistd.h>
 
 #include <iostream>
 #include <list>
 #include <optional>
+#include <random>
 #include <thread>
 
 #include <absl/strings/numbers.h>
@@ -15,6 +17,7 @@
 #include "bot.h"
 #include "checks.h"
 #include "game_server.h"
+#include "host.h"
 #include "view.h"
 
 namespace arena {
@@ -119,9 +122,17 @@ absl::Status Play(const Flags& flags, std::string& report) {
 
 int main(int argc, char** argv) {
   absl::SetMutexDeadlockDetectionMode(absl::OnDeadlockCycle::kIgnore);
-  const auto flags = arena::ParseFlags({argv + 1, argv + argc});
+  const std::vector<std::string> words(argv + 1, argv + argc);
+  if (words.size() == 2 && words[0] == "--host") {
+    const absl::Status status =
+        arena::Host(arena::Connect(words[1], "default"), std::random_device()());
+    std::cerr << "error: " << status.message() << "\n";
+    return 1;
+  }
+  const auto flags = arena::ParseFlags(words);
   if (!flags) {
-    std::cerr << "usage: slotstore-arena PRIMARY REPLICA SAVEGAME [--ticks N] [--seed N]\n";
+    std::cerr << "usage: slotstore-arena PRIMARY REPLICA SAVEGAME [--ticks N] [--seed N]\n"
+                 "       slotstore-arena --host SERVER\n";
     return 2;
   }
   std::string report;  // kept for the end, since each frame is drawn over the whole terminal

@@ -1,4 +1,5 @@
 // What the game server and its players agree on: the records, and the size of the map.
+// web/records.ts has the same for the browser.
 #pragma once
 
 #include <algorithm>
@@ -32,9 +33,13 @@ inline Point OnMap(int x, int y) {
 }
 inline int Distance(Point a, Point b) { return std::max(std::abs(a.x - b.x), std::abs(a.y - b.y)); }
 
+// A player is a number. A bot's is a letter, and the bot is trusted. A guest plays in a browser,
+// gets a higher number from the login, and is bound by rules.cc.
+inline bool IsGuest(int64_t player) { return player > 'Z'; }
+
 // Only the game server writes "fighters", "sparks" and "loot".
 struct Fighter {
-  int32_t player;  // a letter
+  int32_t player;
   int32_t hp;
   Point at;
 };
@@ -52,12 +57,13 @@ struct Loot {
 };
 SLOTSTORE_FIELDS(Loot, holder, at);
 
-// Players create "bombs" and "purses", and the game server writes them too.
+// Bots create "bombs" and "purses", guests only "bombs", and the game server writes both.
 struct Bomb {
   Point at;
   int32_t fuse_ticks;
+  int32_t unpaid_by = 0;  // the guest who has yet to be charged; until then the fuse does not burn
 };
-SLOTSTORE_FIELDS(Bomb, at, fuse_ticks);
+SLOTSTORE_FIELDS(Bomb, at, fuse_ticks, unpaid_by);
 
 struct Purse {
   int32_t player;
@@ -67,7 +73,7 @@ SLOTSTORE_FIELDS(Purse, player, gold);
 
 // A player's one object in "inputs". The player is in the game for as long as it exists.
 struct Input {
-  Handle<Purse> purse;
+  Handle<Purse> purse;  // null for a guest
   int64_t player;
   Point goal;
 };
