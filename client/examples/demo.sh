@@ -1,7 +1,12 @@
 #!/usr/bin/env bash
 # Starts a primary and a replica on free ports, plays the arena on them, and shows their metrics.
 # usage: demo.sh FOLDER_OF_THE_PROGRAMS [--ticks N] [--seed N]
+#        demo.sh FOLDER_OF_THE_PROGRAMS --web    serves it to browsers instead
 set -euo pipefail
+if [[ " ${*:2} " == *" --web "* ]]; then
+  (($# == 2)) || { echo "error: --web takes no other flags" >&2 && exit 2; }
+  exec "$(dirname "$0")/arena/web/serve.sh" "$1"
+fi
 bin=$1
 scratch=$(mktemp -d)
 servers=()
