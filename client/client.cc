@@ -161,28 +161,38 @@ absl::StatusOr<CommitResult> Client::Commit(Batch batch, const Progress& progres
   return CommitIn(HistoryIdForWrites(), std::move(batch), progress);
 }
 
-absl::StatusOr<v1::CommitResponse> Client::Send(uint64_t history_id, Batch batch,
-                                                const Progress& progress) const {
+absl::Status Client::BeginCommit(uint64_t history_id, Batch& batch,
+                                 v1::CommitRequest& request) const {
   SLOTSTORE_RETURN_IF_ERROR(batch.problem_);
-  v1::ExchangeRequest request;
-  v1::CommitRequest& commit = *request.mutable_commit();
-  commit.Swap(&batch.request_);
-  commit.set_session(session_);
-  commit.set_as_authority(as_authority_);
-  SLOTSTORE_RETURN_IF_ERROR(FillSharedFields(*this, min_revision_, commit));
-  commit.set_history_id(history_id);
-  v1::ExchangeResponse response;
-  const absl::Status status = Exchange(request, response, progress);
-  if (!status.ok()) return InCallersTerms(status, commit);
+  request.Swap(&batch.request_);
+  request.set_session(session_);
+  request.set_as_authority(as_authority_);
+  SLOTSTORE_RETURN_IF_ERROR(FillSharedFields(*this, min_revision_, request));
+  request.set_history_id(history_id);
+  return absl::OkStatus();
+}
 
-  const v1::CommitResponse& answer = response.commit();
-  if (static_cast<size_t>(answer.handles_size()) != batch.creates_ ||
-      static_cast<size_t>(answer.sums_size()) != batch.adds_ ||
-      static_cast<size_t>(answer.destroyed_counts_size()) != batch.queries_) {
+absl::Status Client::EndCommit(const Batch& batch, const v1::CommitRequest& request,
+                               const absl::Status& status,
+                               const v1::CommitResponse& response) const {
+  if (!status.ok()) return InCallersTerms(status, request);
+  if (static_cast<size_t>(response.handles_size()) != batch.creates_ ||
+      static_cast<size_t>(response.sums_size()) != batch.adds_ ||
+      static_cast<size_t>(response.destroyed_counts_size()) != batch.queries_) {
     return Error(Reason::kUnknown, "the server's reply lacks handles, sums or counts");
   }
-  SLOTSTORE_RETURN_IF_ERROR(LearnOrRefuse(answer.header()));
-  for (const std::string& warning : answer.warnings()) Warn(warning);
+  SLOTSTORE_RETURN_IF_ERROR(LearnOrRefuse(response.header()));
+  for (const std::string& warning : response.warnings()) Warn(warning);
+  return absl::OkStatus();
+}
+
+absl::StatusOr<v1::CommitResponse> Client::Send(uint64_t history_id, Batch batch,
+                                                const Progress& progress) const {
+  v1::ExchangeRequest request;
+  SLOTSTORE_RETURN_IF_ERROR(BeginCommit(history_id, batch, *request.mutable_commit()));
+  v1::ExchangeResponse response;
+  const absl::Status status = Exchange(request, response, progress);
+  SLOTSTORE_RETURN_IF_ERROR(EndCommit(batch, request.commit(), status, response.commit()));
   return std::move(*response.mutable_commit());
 }
 
@@ -190,14 +200,19 @@ absl::StatusOr<CommitResult> Client::CommitIn(uint64_t history_id, Batch batch,
                                               const Progress& progress) const {
   SLOTSTORE_ASSIGN_OR_RETURN(const v1::CommitResponse answer,
                              Send(history_id, std::move(batch), progress));
-  CommitResult result{.revision = answer.header().revision()};
-  result.claims_created.assign(answer.claims_created().begin(), answer.claims_created().end());
-  result.destroyed_counts.assign(answer.destroyed_counts().begin(),
-                                 answer.destroyed_counts().end());
-  result.handles.reserve(answer.handles_size());
-  for (const uint64_t bits : answer.handles()) result.handles.push_back(AnyHandle::FromBits(bits));
-  result.pool_ids.assign(answer.pool_ids().begin(), answer.pool_ids().end());
-  for (const v1::Number& sum : answer.sums())
+  return CommitResultOf(answer);
+}
+
+CommitResult Client::CommitResultOf(const v1::CommitResponse& response) {
+  CommitResult result{.revision = response.header().revision()};
+  result.claims_created.assign(response.claims_created().begin(), response.claims_created().end());
+  result.destroyed_counts.assign(response.destroyed_counts().begin(),
+                                 response.destroyed_counts().end());
+  result.handles.reserve(response.handles_size());
+  for (const uint64_t bits : response.handles())
+    result.handles.push_back(AnyHandle::FromBits(bits));
+  result.pool_ids.assign(response.pool_ids().begin(), response.pool_ids().end());
+  for (const v1::Number& sum : response.sums())
     result.sums.push_back(sum.has_real() ? Number(sum.real()) : Number(sum.integer()));
   return result;
 }
@@ -208,43 +223,53 @@ void Client::TargetList::AddInMixedList(Target target) {
   targets.add_names(std::string(target.name()));
 }
 
-absl::StatusOr<Objects> Client::GetMany(TargetList list, const GetOptions& options) const {
+absl::Status Client::BeginGet(TargetList& list, const GetOptions& options,
+                              v1::GetRequest& request) const {
   for (const std::string& name : list.targets.names()) {
     SLOTSTORE_RETURN_IF_ERROR(CheckName("object", name));
   }
-  v1::ExchangeRequest request;
-  v1::GetRequest& get = *request.mutable_get();
-  SLOTSTORE_RETURN_IF_ERROR(FillSharedFields(*this, min_revision_, get));
-  get.mutable_targets()->Swap(&list.targets);
-  get.set_allow_missing(options.allow_missing);
-  get.set_omit_values(options.omit_values);
-  get.set_include_names(options.include_names);
-  get.set_include_attributes(options.include_attributes);
-  get.set_json(options.json);
-  get.set_record_json(options.record_json);
-  get.set_include_fields(!options.omit_values);
-  get.set_depth(options.depth);
+  SLOTSTORE_RETURN_IF_ERROR(FillSharedFields(*this, min_revision_, request));
+  request.mutable_targets()->Swap(&list.targets);
+  request.set_allow_missing(options.allow_missing);
+  request.set_omit_values(options.omit_values);
+  request.set_include_names(options.include_names);
+  request.set_include_attributes(options.include_attributes);
+  request.set_json(options.json);
+  request.set_record_json(options.record_json);
+  request.set_include_fields(!options.omit_values);
+  request.set_depth(options.depth);
   SLOTSTORE_RETURN_IF_ERROR(internal::CheckPointerText(options.pointer));
-  get.set_pointer(options.pointer);
+  request.set_pointer(options.pointer);
+  return absl::OkStatus();
+}
+
+absl::StatusOr<Objects> Client::GetMany(TargetList list, const GetOptions& options) const {
+  v1::ExchangeRequest request;
+  SLOTSTORE_RETURN_IF_ERROR(BeginGet(list, options, *request.mutable_get()));
   v1::ExchangeResponse response;
   SLOTSTORE_RETURN_IF_ERROR(Exchange(request, response));
-  SLOTSTORE_RETURN_IF_ERROR(LearnOrRefuse(response.get().header()));
+  return EndGet(list, *request.mutable_get(), *response.mutable_get());
+}
+
+absl::StatusOr<Objects> Client::EndGet(const TargetList& list, v1::GetRequest& request,
+                                       v1::GetResponse& response) const {
+  SLOTSTORE_RETURN_IF_ERROR(LearnOrRefuse(response.header()));
 
   Objects objects;
-  const int by_handle = get.targets().handles_size();
-  const auto count = static_cast<int>(internal::CountOf(get.targets()));
-  objects.handles_.Swap(get.mutable_targets()->mutable_handles());
-  objects.handles_.MergeFrom(response.get().named_handles());
+  const int by_handle = request.targets().handles_size();
+  const auto count = static_cast<int>(internal::CountOf(request.targets()));
+  objects.handles_.Swap(request.mutable_targets()->mutable_handles());
+  objects.handles_.MergeFrom(response.named_handles());
   if (objects.handles_.size() != count)
     return Error(Reason::kUnknown, "the server's reply lacks names");
   for (int position = 0, names = 0; by_handle < count && position < count; ++position) {
     const bool named = by_handle + names < count && list.named_positions[names] == position;
     objects.order_.push_back(named ? by_handle + names++ : position - names);
   }
-  objects.handles_.MergeFrom(response.get().reached_handles());
+  objects.handles_.MergeFrom(response.reached_handles());
   for (int reached = count; !objects.order_.empty() && reached < objects.handles_.size(); ++reached)
     objects.order_.push_back(reached);
-  SLOTSTORE_RETURN_IF_ERROR(objects.Take(*response.mutable_get()));
+  SLOTSTORE_RETURN_IF_ERROR(objects.Take(response));
   return objects;
 }
 
@@ -293,6 +318,7 @@ absl::StatusOr<AnyHandle> Client::CreateOne(std::string_view pool, std::string_v
                                             std::string_view fields) const {
   const auto add = [&](Batch& batch) { return batch.AddCreate(pool, value, options, fields); };
   if (value.size() <= kMergedValueBytes && !options.handle && !as_authority_) {
+    memory_->async_callers.AwaitOwn();  // since another thread may send this write
     const uint64_t history_id = HistoryIdForWrites();
     SLOTSTORE_ASSIGN_OR_RETURN(
         const auto written,
@@ -328,6 +354,7 @@ absl::StatusOr<uint64_t> Client::UpdateOne(Target target, std::string_view value
   const auto add = [&](Batch& batch) {
     return batch.AddUpdate(target, value, {}, fields), size_t{0};
   };
+  memory_->async_callers.AwaitOwn();  // since another thread may send this write
   const uint64_t history_id = HistoryIdForWrites();
   SLOTSTORE_ASSIGN_OR_RETURN(
       const auto written,

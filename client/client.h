@@ -34,11 +34,13 @@
 namespace slotstore {
 
 namespace internal {
+class CallPipeline;
 class Connection;
 class LocalWorld;
 class WatchStream;
 }  // namespace internal
 
+class AsyncClient;
 class Mirror;
 class Session;
 template <Storable T>
@@ -52,10 +54,10 @@ inline constexpr std::string_view kCauseDetail = "cause";
 // cheap to copy, and copies share their connections, which stay open until the last copy is gone. A
 // call keeps no reference to its arguments after it returns.
 //
-// A call waits for its answer. It reconnects and retries until its timeout, and a write is applied
-// once however often it is sent. After UNAVAILABLE, DEADLINE_EXCEEDED, RETRY_EXPIRED,
-// HISTORY_CHANGED, STORAGE_FAILED or UNKNOWN a write may or may not have happened; after any other
-// error it has not.
+// A call waits for its answer; AsyncClient has calls that do not. It reconnects and retries until
+// its timeout, and a write is applied once however often it is sent. After UNAVAILABLE,
+// DEADLINE_EXCEEDED, RETRY_EXPIRED, HISTORY_CHANGED, STORAGE_FAILED or UNKNOWN a write may or may
+// not have happened; after any other error it has not.
 //
 // Each call below lists the errors that are its own. Any call that returns a status can also fail
 // with:
@@ -474,8 +476,10 @@ class Client {
   void AcceptNewHistory() const;
 
  private:
+  friend class AsyncClient;
   friend class Mirror;
   friend class Session;
+  friend class internal::CallPipeline;
   friend class internal::WatchStream;
 
   struct TargetList {
@@ -499,6 +503,18 @@ class Client {
                                           bool ensure) const;
   // A copy that knows no history id, and teaches this one nothing.
   Client Apart() const;
+  // The halves of a call, which AsyncClient shares. Each Begin method moves what it needs from its
+  // arguments into the request, and each End method is given what is left of them.
+  absl::Status BeginCommit(uint64_t history_id, Batch& batch, v1::CommitRequest& request) const;
+  absl::Status EndCommit(const Batch& batch, const v1::CommitRequest& request,
+                         const absl::Status& status, const v1::CommitResponse& response) const;
+  static CommitResult CommitResultOf(const v1::CommitResponse& response);
+  absl::Status BeginGet(TargetList& list, const GetOptions& options, v1::GetRequest& request) const;
+  absl::StatusOr<Objects> EndGet(const TargetList& list, v1::GetRequest& request,
+                                 v1::GetResponse& response) const;
+  absl::Status BeginQuery(const Query& query, const FindOptions& options,
+                          v1::QueryRequest& request) const;
+
   absl::StatusOr<Objects> GetMany(TargetList list, const GetOptions& options) const;
   // `asked` says what is wanted beside objects.
   absl::StatusOr<v1::QueryResponse> Ask(const Query& query, const FindOptions& options,

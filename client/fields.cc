@@ -9,6 +9,7 @@
 namespace slotstore::internal {
 
 std::string FieldList::Spelled(size_t struct_bytes) const {
+  if (!text_.empty()) return text_;
   std::vector<Field> fields = fields_;
   std::ranges::sort(fields, {}, &Field::offset);
   std::string text;

@@ -36,6 +36,16 @@
   }                                                                                      \
   static_assert(::std::is_trivially_copyable_v<Type>, "a stored struct is copied as its bytes")
 
+// Declares the fields of the struct `Type` by their text, as PoolSpec::fields spells them.
+// `slotctl generate` uses it, since a field's name there need not be its member's. Nothing checks
+// that the members lie where the text says, so write SLOTSTORE_FIELDS yourself.
+#define SLOTSTORE_FIELDS_TEXT(Type, text)                                             \
+  [[maybe_unused]] inline void SlotstoreDeclareFields(                                \
+      ::std::type_identity<Type>, ::slotstore::internal::FieldList& slotstore_list) { \
+    slotstore_list.SetText(text);                                                     \
+  }                                                                                   \
+  static_assert(::std::is_trivially_copyable_v<Type>, "a stored struct is copied as its bytes")
+
 // Names the values of the enum `Type`, so that they read as names in JSON and keep their meaning
 // when their numbers shift. Without it, an enum is stored as a plain integer. Put it after the
 // enum, in the namespace around that, and before any SLOTSTORE_FIELDS that uses it.
@@ -46,7 +56,7 @@
   }                                                                                    \
   static_assert(::std::is_enum_v<Type>)
 
-// The rest of the macros only support those two. They take up to 340 names.
+// The rest of the macros only support those above. They take up to 340 names.
 // NOLINTBEGIN(bugprone-macro-parentheses): the arguments are types and names.
 #define SLOTSTORE_ADD_FIELD(Type, name) \
   slotstore_list.Add<decltype(Type::name)>(#name, offsetof(Type, name));
@@ -89,6 +99,8 @@ class FieldList {
  public:
   template <typename Member>
   void Add(const char* name, size_t offset);
+  // In place of all that Add would say.
+  void SetText(std::string_view text) { text_ = text; }
   std::string Spelled(size_t struct_bytes) const;
 
  private:
@@ -98,6 +110,7 @@ class FieldList {
   };
 
   std::vector<Field> fields_;
+  std::string text_;
 };
 
 template <typename Enum>

@@ -76,6 +76,7 @@ class Mirror::Impl {
  public:
   Impl(const Client& client, MirrorOptions options)
       : client_(client),
+        async_(client),
         options_(std::move(options)),
         interest_(InterestOf(options_)),
         inbox_(client, RequestFor(options_), options_.max_pending_bytes) {
@@ -84,6 +85,7 @@ class Mirror::Impl {
 
   bool Poll(Clock::time_point deadline) {
     bool changed = false;
+    predictions_.NoteFinishedCommits(history_id_);
     for (internal::MirrorInbox::Item& item : inbox_.Take(deadline)) {
       if (!failure_.ok()) break;
       const v1::WatchResponse& response = item.response;
@@ -105,13 +107,9 @@ class Mirror::Impl {
       if (failure_.ok()) revision_ = response.header().revision();
       if (response.has_reselection()) WarnOfMissingPools();
     }
-    if (predictions_.AnyEndBy(revision_)) {
-      v1::Change nothing;
-      nothing.set_revision(revision_);
-      Apply(nothing);
-      changed = true;
-    }
+    changed |= EndPredictions();
     CompactALittle();
+    if (async_.Poll() > 0) changed |= EndPredictions();
     return changed;
   }
 
@@ -147,10 +145,11 @@ class Mirror::Impl {
     return response;
   }
 
-  absl::Status Predict(AnyHandle handle, std::string_view value) {
-    SLOTSTORE_RETURN_IF_ERROR(predictions_.Add(*world_, handle, value));
-    if (options_.on_create)
-      options_.on_create({handle, world_->PoolWithId(handle.pool())->description().name(), value});
+  absl::Status Predict(AnyHandle handle, std::string_view value,
+                       std::shared_ptr<const internal::AsyncCall> commit) {
+    const auto& callback = world_->Find(handle) ? options_.on_update : options_.on_create;
+    SLOTSTORE_RETURN_IF_ERROR(predictions_.Add(*world_, handle, value, std::move(commit)));
+    if (callback) internal::ReportLive(callback, *world_->PoolWithId(handle.pool()), handle);
     return absl::OkStatus();
   }
 
@@ -169,6 +168,7 @@ class Mirror::Impl {
   }
 
   absl::Status Sync(std::chrono::milliseconds timeout) {
+    async_.Flush();
     const Clock::time_point deadline = Clock::now() + timeout;
     SLOTSTORE_ASSIGN_OR_RETURN(const v1::Header now,
                                internal::WatchStream::Latest(client_.WithTimeout(timeout)));
@@ -190,9 +190,20 @@ class Mirror::Impl {
   uint64_t history_id() const { return history_id_; }
   uint64_t resyncs() const { return resyncs_; }
   const Interest& interest() const { return interest_; }
+  AsyncClient& async() { return async_; }
   internal::Predictions& predictions() { return predictions_; }
 
  private:
+  // Returns whether any has ended.
+  bool EndPredictions() {
+    predictions_.NoteFinishedCommits(history_id_);
+    if (!predictions_.AnyEndBy(revision_)) return false;
+    v1::Change nothing;
+    nothing.set_revision(revision_);
+    Apply(nothing);
+    return true;
+  }
+
   void WarnOfMissingPools() const {
     std::vector<std::string> names = selections_.front().pools();
     for (const v1::Query& query : selections_.front().queries()) names.push_back(query.pool());
@@ -208,10 +219,9 @@ class Mirror::Impl {
     resyncs_ += first ? 0 : 1;
     world_.swap(world);
     // The old world keeps its own, so comparing the two tells what became of them.
-    std::vector<AnyHandle> confirmed;
     if (!same_history) predictions_ = {};
     predictions_.DropThoseOfChangedTypes(*world, *world_);
-    predictions_.Restore(*world_, header.revision(), confirmed);
+    predictions_.Restore(*world_, header.revision());
     compactor_.reset();
     revision_ = header.revision();
     history_id_ = header.history_id();
@@ -228,13 +238,9 @@ class Mirror::Impl {
     predictions_.Lift(*world_);
     failure_ = world_->Apply(change, &undo);
     if (failure_.ok()) revision_ = change.revision();
-    std::vector<AnyHandle> confirmed;
-    const auto retracted = predictions_.Restore(*world_, revision_, confirmed);
+    const internal::Predictions::Outcome outcome = predictions_.Restore(*world_, revision_);
     if (!internal::WantsEvents(options_)) return;
-    internal::ReportRevision(*world_, undo, confirmed, options_, scratch_);
-    for (const auto& [handle, pool, value] : retracted) {
-      if (options_.on_destroy) options_.on_destroy({handle, pool, value});
-    }
+    internal::ReportRevision(*world_, undo, outcome, options_, scratch_);
     scratch_.Reset();
   }
 
@@ -257,6 +263,7 @@ class Mirror::Impl {
   }
 
   const Client client_;
+  AsyncClient async_;
   const MirrorOptions options_;
   Interest interest_;  // the latest that was asked for
   std::unique_ptr<internal::World> world_ = std::make_unique<internal::World>();
@@ -284,6 +291,8 @@ Mirror::Mirror(const Client& client, MirrorOptions options)
 Mirror::Mirror(Mirror&&) noexcept = default;
 Mirror& Mirror::operator=(Mirror&&) noexcept = default;
 Mirror::~Mirror() = default;
+
+AsyncClient& Mirror::async() { return impl_->async(); }
 
 bool Mirror::Poll() { return impl_->Poll({}); }
 
@@ -330,7 +339,12 @@ absl::StatusOr<uint64_t> Mirror::Rank(AnyHandle handle, const Query& query) cons
 }
 
 absl::Status Mirror::Predict(AnyHandle reserved, std::string_view value) {
-  return impl_->Predict(reserved, value);
+  return impl_->Predict(reserved, value, nullptr);
+}
+
+absl::Status Mirror::Predict(AnyHandle handle, std::string_view value,
+                             const PendingCommit& commit) {
+  return impl_->Predict(handle, value, commit.call_);
 }
 
 void Mirror::EndPrediction(AnyHandle handle, uint64_t revision) {

@@ -14,6 +14,7 @@
 
 #include <absl/status/status.h>
 
+#include "slotstore/client/async_client.h"
 #include "slotstore/client/client.h"
 #include "slotstore/client/query.h"
 #include "slotstore/client/value.h"
@@ -138,13 +139,19 @@ class Mirror {
   explicit Mirror(const Client& client, MirrorOptions options = {});
 
   // After a move, the source may only be destroyed or assigned to. Destroying a mirror, or
-  // assigning to it, stops its thread and runs no callbacks.
+  // assigning to it, stops its thread, waits for the calls of async(), and runs no callbacks.
   Mirror(Mirror&&) noexcept;
   Mirror& operator=(Mirror&&) noexcept;
   ~Mirror();
 
-  // Applies the whole revisions that have arrived and runs their callbacks, without waiting.
-  // Returns whether it applied anything. Call it once a frame, and look at status() for errors.
+  // Returns the mirror's own AsyncClient, for calls that do not wait. The reference lasts as long
+  // as the mirror.
+  AsyncClient& async();
+
+  // Applies the whole revisions that have arrived and runs their callbacks, and then the
+  // completions of async(), without waiting. A commit's completion can run before the mirror has
+  // that commit. Returns whether it applied anything. Call it once a frame, and look at status()
+  // for errors.
   bool Poll();
 
   // Polls until the mirror is ready and has at least `revision`, under the interest of the latest
@@ -153,9 +160,9 @@ class Mirror {
   absl::Status WaitFor(uint64_t revision,
                        std::chrono::milliseconds timeout = std::chrono::seconds(10));
 
-  // Asks the server for the world's revision, and polls until the mirror has it. The timeout covers
-  // both steps. Fails as Client::Revision and WaitFor do, but not with HISTORY_CHANGED: a mirror
-  // follows a new history.
+  // Flushes async(), asks the server for the world's revision, and polls until the mirror has it.
+  // The timeout covers the last two steps. Fails as Client::Revision and WaitFor do, but not with
+  // HISTORY_CHANGED: a mirror follows a new history.
   absl::Status Sync(std::chrono::milliseconds timeout = std::chrono::seconds(10));
 
   // Asks for another part of the world, and returns without waiting. A later Poll makes the whole
@@ -172,9 +179,25 @@ class Mirror {
     return SelectQueries(queries);
   }
 
-  // These put a copy of `value` into the mirror at once, under a reserved handle that the program
-  // is about to create the object with. Nothing is sent. The object is reported as created now, and
-  // as updated when the real one takes its place. Call EndPrediction once the commit has returned.
+  // These show a copy of `value` in the mirror at once, for as long as `commit` is under way.
+  // `handle` is that of a mirrored object which the commit updates, or a reserved one under which
+  // it creates an object. The prediction ends by itself in Poll, when the commit has failed or the
+  // mirror has its revision, and the mirror then shows what the server has. The callbacks hear of
+  // both steps. A later prediction for the same handle takes the place of this one.
+  //
+  // They fail as the forms below do, and then change nothing. The commit goes ahead all the same.
+  absl::Status Predict(AnyHandle handle, std::string_view value, const PendingCommit& commit);
+  template <Storable T>
+  absl::Status Predict(Handle<T> handle, const std::type_identity_t<T>& value,
+                       const PendingCommit& commit) {
+    SLOTSTORE_RETURN_IF_ERROR(CheckFields(handle, internal::DeclarationOf<T>()));
+    return Predict(AnyHandle(handle), internal::Encode(value), commit);
+  }
+
+  // These are for a commit that is not made through an AsyncClient. They put a copy of `value` into
+  // the mirror at once, under a reserved handle that the program is about to create the object
+  // with. Nothing is sent. The object is reported as created now, and as updated when the real one
+  // takes its place. Call EndPrediction once the commit has returned.
   //
   // They fail with POOL_NOT_FOUND if the mirror lacks the handle's pool, with INVALID_VALUE if the
   // value does not suit that pool, with WRONG_TYPE if T declares other fields, and with POOL_FULL,
@@ -193,7 +216,7 @@ class Mirror {
   // predicted.
   void EndPrediction(AnyHandle handle, uint64_t revision);
 
-  // Returns whether the object is a prediction that the real one has not yet replaced.
+  // Returns whether the mirror shows a prediction for this handle.
   bool IsPredicted(AnyHandle handle) const;
 
   // Returns whether the first snapshot has been polled. The mirror is empty until then.

@@ -11,19 +11,25 @@ Explanation ExplanationIn(const v1::QueryResponse& response) {
 
 }  // namespace
 
+absl::Status Client::BeginQuery(const Query& query, const FindOptions& options,
+                                v1::QueryRequest& request) const {
+  SLOTSTORE_RETURN_IF_ERROR(internal::FillSharedFields(*this, min_revision_, request));
+  SLOTSTORE_ASSIGN_OR_RETURN(*request.mutable_query(), query.message());
+  request.set_page_token(options.page_token);
+  request.set_page_size(options.page_size);
+  request.set_omit_values(options.omit_values);
+  request.set_include_names(options.include_names);
+  request.set_include_attributes(options.include_attributes);
+  request.set_json(options.json);
+  request.set_record_json(options.record_json);
+  request.set_include_fields(!options.omit_values);
+  return absl::OkStatus();
+}
+
 absl::StatusOr<v1::QueryResponse> Client::Ask(const Query& query, const FindOptions& options,
                                               v1::QueryRequest asked) const {
+  SLOTSTORE_RETURN_IF_ERROR(BeginQuery(query, options, asked));
   v1::ExchangeRequest request;
-  SLOTSTORE_RETURN_IF_ERROR(internal::FillSharedFields(*this, min_revision_, asked));
-  SLOTSTORE_ASSIGN_OR_RETURN(*asked.mutable_query(), query.message());
-  asked.set_page_token(options.page_token);
-  asked.set_page_size(options.page_size);
-  asked.set_omit_values(options.omit_values);
-  asked.set_include_names(options.include_names);
-  asked.set_include_attributes(options.include_attributes);
-  asked.set_json(options.json);
-  asked.set_record_json(options.record_json);
-  asked.set_include_fields(!options.omit_values);
   request.mutable_query()->Swap(&asked);
   v1::ExchangeResponse response;
   SLOTSTORE_RETURN_IF_ERROR(Exchange(request, response));

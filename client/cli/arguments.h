@@ -126,6 +126,10 @@ struct Arguments {
   std::vector<std::string> worlds;
   std::optional<std::string> issuer;
   std::optional<std::string> audience;
+
+  std::string language;
+  std::optional<std::string> name_space;
+  std::vector<std::string> type_names;  // POOL=NAME
 };
 
 // The arguments, or the exit code after help or a usage error has been printed.

@@ -26,6 +26,7 @@ absl::Status ListPools(Context& context);
 absl::Status UpgradePool(Context& context);
 absl::Status ClearPool(Context& context);
 absl::Status DropPool(Context& context);
+absl::Status Generate(Context& context);
 absl::Status Digest(Context& context);
 absl::Status Stats(Context& context);
 absl::Status Top(Context& context);

@@ -36,6 +36,7 @@ Grammar::Grammar(CLI::App& app, Arguments& arguments) : app_(app), arguments_(ar
   AddWatch();
   AddSavegameCommands();
   AddClusterCommands();
+  AddGenerate();
   Add(app_, "digest", Digest, "Print one hash of the world's pools, handles, names and values");
   Add(app_, "stats", Stats, "Print occupancy and memory");
   CLI::App& top =
@@ -51,6 +52,20 @@ Grammar::Grammar(CLI::App& app, Arguments& arguments) : app_(app), arguments_(ar
       ->type_name("")
       ->required()
       ->check(CLI::IsMember({"bash", "zsh", "fish"}).description(""));
+}
+
+void Grammar::AddGenerate() {
+  CLI::App& generate =
+      Add(app_, "generate", Generate, "Print source code with the types of the world's pools");
+  generate.add_option("POOL", arguments_.subjects, "Only these pools")->type_name("");
+  AddChoice(
+      generate, "--lang", {"cpp", "typescript", "csharp", "python"},
+      [this](const std::string& name) { arguments_.language = name; }, "The language")
+      ->required();
+  AddText(generate, "--namespace", "NAME", arguments_.name_space,
+          "For C++ and C#; pools or Game by default");
+  AddRepeated(generate, "--type-name", "POOL=NAME", arguments_.type_names,
+              "What to call a pool's record; by default the pool's name and Record");
 }
 
 void Grammar::AddGlobalOptions() {

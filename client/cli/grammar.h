@@ -38,6 +38,7 @@ class Grammar {
   void AddSavegameCommands();
   void AddClusterCommands();
   void AddWatch();
+  void AddGenerate();
 
   CLI::App& Add(CLI::App& parent, const char* name, absl::Status (*command)(Context&),
                 const char* help) {

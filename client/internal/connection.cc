@@ -8,6 +8,7 @@
 
 #include <absl/random/random.h>
 #include <absl/strings/ascii.h>
+#include <absl/strings/numbers.h>
 #include <absl/strings/str_split.h>
 
 #include "slotstore/core/contract/error.h"
@@ -38,6 +39,16 @@ std::vector<std::string> CheckedAddresses(std::string_view servers, const Securi
   return problem.ok() ? addresses : std::vector<std::string>();
 }
 
+// How long a player who is rate-limited has to wait.
+std::optional<milliseconds> RetryAfter(const absl::Status& status) {
+  uint32_t wait_ms = 0;
+  if (ReasonOf(status) != Reason::kRateLimited ||
+      !absl::SimpleAtoi(ErrorDetail(status, kRetryAfterDetail).value_or(""), &wait_ms)) {
+    return std::nullopt;
+  }
+  return milliseconds(wait_ms);
+}
+
 }  // namespace
 
 std::string NewRequestId() {
@@ -60,6 +71,7 @@ bool Connection::NobodyIsThere(Clock::duration waited) {
 absl::Status Connection::Call(CallKind kind, WorldMemory& world, milliseconds timeout,
                               absl::FunctionRef<absl::Status(Attempt&)> attempt) {
   SLOTSTORE_RETURN_IF_ERROR(setup_problem_);
+  world.async_callers.AwaitOwn();
   Deadline deadline(timeout);
   const Clock::time_point start = Clock::now();
   std::optional<Clock::time_point> first_sent;
@@ -83,6 +95,11 @@ absl::Status Connection::Call(CallKind kind, WorldMemory& world, milliseconds ti
     }
 
     const Reason reason = ReasonOf(status);
+    if (const std::optional<milliseconds> wait = RetryAfter(status);
+        wait && *wait < deadline.left()) {
+      std::this_thread::sleep_for(*wait);
+      continue;
+    }
     const bool clustered = servers_.clustered();
     if (reason == Reason::kUnavailable) {
       unavailable = WithContext(status, server.address());

@@ -12,12 +12,15 @@
 #include <absl/status/status.h>
 
 #include "slotstore/client/client.h"
+#include "slotstore/client/internal/async_callers.h"
 #include "slotstore/client/internal/retry_errors.h"
 #include "slotstore/client/internal/servers.h"
 #include "slotstore/client/internal/write_merger.h"
 #include "slotstore/core/threads/mutex.h"
 
 namespace slotstore::internal {
+
+class CallPipeline;
 
 // What the clients of one world share, for as long as they hold handles of the same history.
 struct WorldMemory {
@@ -31,6 +34,9 @@ struct WorldMemory {
   std::atomic<Server*> server = nullptr;  // in a cluster, where its calls go; null if unknown
   bool pinned = false;                    // to that server, whatever happens
   WriteMerger merger;
+  AsyncCallers async_callers;
+  Mutex pipeline_mutex;
+  std::weak_ptr<CallPipeline> pipeline ABSL_GUARDED_BY(pipeline_mutex);  // of its AsyncClients
 };
 
 std::string NewRequestId();
@@ -47,8 +53,8 @@ class Connection {
   Connection(std::string_view servers, const ClientOptions& options);
 
   // Runs `attempt` until it gets an answer, moving on from a server that is unavailable or, if
-  // there are others, not the primary. An error of a write says that nothing changed only if that
-  // holds for all of its attempts.
+  // there are others, not the primary, and waiting out a rate limit if the timeout allows. An error
+  // of a write says that nothing changed only if that holds for all of its attempts.
   absl::Status Call(CallKind kind, WorldMemory& world, std::chrono::milliseconds timeout,
                     absl::FunctionRef<absl::Status(Attempt&)> attempt);
 

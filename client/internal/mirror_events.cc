@@ -14,13 +14,6 @@ using ScratchSet = absl::flat_hash_set<AnyHandle, absl::Hash<AnyHandle>, std::eq
                                        std::pmr::polymorphic_allocator<AnyHandle>>;
 using StepKind = Undo::Step::Kind;
 
-void ReportLive(const Callback& callback, const ObjectPool& pool, AnyHandle handle) {
-  if (!callback) return;
-  std::string value;
-  pool.values().AppendTo(pool.slots().Find(handle), value);
-  callback({handle, pool.description().name(), value});
-}
-
 const Callback& OnArrival(const MirrorOptions& options, bool enters) {
   return enters && options.on_enter ? options.on_enter : options.on_create;
 }
@@ -41,9 +34,27 @@ const ObjectPool& PoolAt(const World& now, const Undo& undo, size_t position) {
   return *now.PoolWithId(id);
 }
 
+// A load, a migration or the end of a prediction can change a value and leave its revision.
+bool Differs(const ObjectPool& before, const ObjectPool& now, AnyHandle handle) {
+  const std::byte* old_cell = before.slots().Find(handle);
+  const std::byte* cell = now.slots().Find(handle);
+  if (before.RevisionOf(old_cell) != now.RevisionOf(cell)) return true;
+  std::string old_value, value;
+  before.values().AppendTo(old_cell, old_value);
+  now.values().AppendTo(cell, value);
+  return old_value != value;
+}
+
 }  // namespace
 
-void ReportRevision(const World& now, const Undo& undo, std::span<const AnyHandle> confirmed,
+void ReportLive(const Callback& callback, const ObjectPool& pool, AnyHandle handle) {
+  if (!callback) return;
+  std::string value;
+  pool.values().AppendTo(pool.slots().Find(handle), value);
+  callback({handle, pool.description().name(), value});
+}
+
+void ReportRevision(const World& now, const Undo& undo, const Predictions::Outcome& predictions,
                     const MirrorOptions& options, Arena& scratch) {
   ScratchSet created(&scratch);
   ScratchSet updated(&scratch);
@@ -65,7 +76,7 @@ void ReportRevision(const World& now, const Undo& undo, std::span<const AnyHandl
       case StepKind::kEntered:
         created.insert(handle);
         if (live_in == nullptr) break;
-        ReportLive(std::binary_search(confirmed.begin(), confirmed.end(), handle)
+        ReportLive(std::ranges::binary_search(predictions.confirmed, handle)
                        ? options.on_update
                        : OnArrival(options, step.kind == StepKind::kEntered),
                    *live_in, handle);
@@ -109,6 +120,13 @@ void ReportRevision(const World& now, const Undo& undo, std::span<const AnyHandl
         break;
     }
   }
+  for (const AnyHandle handle : predictions.reverted) {
+    if (!updated.contains(handle) && !created.contains(handle))
+      ReportLive(options.on_update, *now.PoolWithId(handle.pool()), handle);
+  }
+  for (const auto& [handle, pool, value] : predictions.retracted) {
+    if (options.on_destroy) options.on_destroy({handle, pool, value});
+  }
 }
 
 void ReportResync(const MirroredPart& before, const MirroredPart& now, bool same_history,
@@ -132,8 +150,8 @@ void ReportResync(const MirroredPart& before, const MirroredPart& now, bool same
       const std::byte* old_cell = same_history ? before.world.Find(handle) : nullptr;
       if (old_cell == nullptr) {
         ReportLive(OnArrival(options, same_history && !saw_all), *pool, handle);
-      } else if (before.world.PoolWithId(handle.pool())->RevisionOf(old_cell) !=
-                 pool->RevisionOf(now.world.Find(handle))) {
+      } else if (options.on_update &&
+                 Differs(*before.world.PoolWithId(handle.pool()), *pool, handle)) {
         ReportLive(options.on_update, *pool, handle);
       }
     });

@@ -1,8 +1,9 @@
 // A mirror's callbacks, worked out from what changed.
 #pragma once
 
-#include <span>
+#include <functional>
 
+#include "slotstore/client/internal/predictions.h"
 #include "slotstore/client/mirror.h"
 #include "slotstore/core/memory/arena.h"
 #include "slotstore/core/world/read/selection.h"
@@ -16,9 +17,12 @@ inline bool WantsEvents(const MirrorOptions& options) {
          options.on_leave;
 }
 
-// After one change, whose undo record this is. `confirmed` were predicted, and so are not new.
-// Leaves what it took from `scratch` to be reset.
-void ReportRevision(const World& now, const Undo& undo, std::span<const AnyHandle> confirmed,
+// Tells `callback`, if there is one, of an object that is in `pool`.
+void ReportLive(const std::function<void(const MirrorEvent&)>& callback, const ObjectPool& pool,
+                AnyHandle handle);
+
+// After one change, whose undo record this is. Leaves what it took from `scratch` to be reset.
+void ReportRevision(const World& now, const Undo& undo, const Predictions::Outcome& predictions,
                     const MirrorOptions& options, Arena& scratch);
 
 struct MirroredPart {

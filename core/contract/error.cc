@@ -66,6 +66,7 @@ constexpr auto kCatalogue = std::to_array<Entry>({
     {Reason::kGuardFailed, "GUARD_FAILED", Code::kFailedPrecondition},
     {Reason::kDuplicateKey, "DUPLICATE_KEY", Code::kAlreadyExists},
     {Reason::kRateLimited, "RATE_LIMITED", Code::kResourceExhausted},
+    {Reason::kOutOfOrder, "OUT_OF_ORDER", Code::kAborted},
 });
 
 constexpr bool CatalogueFollowsEnum() {

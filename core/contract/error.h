@@ -70,6 +70,7 @@ enum class Reason : uint8_t {
   kGuardFailed,
   kDuplicateKey,
   kRateLimited,
+  kOutOfOrder,
 };
 
 // Returns the reason as it is spelled on the wire and by slotctl, such as "STALE_HANDLE", or "OK"

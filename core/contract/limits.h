@@ -112,6 +112,11 @@ inline constexpr size_t kLongestTickMs = 60'000;
 inline constexpr size_t kPlayerTokenBytes = 6 * kKiB;
 inline constexpr size_t kPlayerCallObjects = 10'000;  // in one batch or one read
 inline constexpr size_t kPlayerBatchEvents = 16;
+// Each search is another chance to measure hidden objects by what it costs.
+inline constexpr size_t kPlayerBatchSearches = 16;
+// A batch may touch values of so many times the size of a player's largest.
+inline constexpr size_t kPlayerBatchValues = 4;
+inline constexpr size_t kPlayerUnusedViews = 16;    // kept for watches that may resume
 inline constexpr size_t kPlayerOpenCalls = 64;      // beside its watches
 inline constexpr size_t kPlayerExchangeCalls = 16;  // in place of kExchangeCalls
 inline constexpr size_t kPlayerSteps = 5'000'000;   // in place of kUninterruptedSteps
@@ -121,6 +126,9 @@ inline constexpr size_t kPlayerRevisionSteps = 500'000;
 inline constexpr size_t kPlayerStepsPerChange = 200;
 inline constexpr size_t kPlayerLiveQueryBytes = 32 * kMiB;  // in one world
 inline constexpr size_t kTopicsWithRules = 1024;            // of one world
+
+// The client library.
+inline constexpr size_t kAsyncCalls = 65'536;  // of one world that have no answer yet
 
 // The web port.
 inline constexpr size_t kSocketMessageBytes = 65'534;    // sent; a longer one goes in fragments

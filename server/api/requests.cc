@@ -282,6 +282,11 @@ void Requests::RunInWorld(HostedWorld& world, std::unique_ptr<Call> call) {
   const absl::StatusOr<bool> replayed = Replay(call->retry);
   if (!replayed.ok() || *replayed)
     return Finish(world.position(), replayed.status(), std::move(call));
+  if (const auto& before = call->retry.predecessor;
+      before && !engine_.state()->receipts().Has(*before)) {
+    return call->done(
+        Error(Reason::kOutOfOrder, "the commit before this one has not been applied"));
+  }
 
   const Time start = engine_.runtime().Now();
   const Seen seen{call->scope.history_id, call->scope.min_revision};
@@ -390,6 +395,9 @@ void Requests::Commit(v1::CommitRequest& request, v1::CommitResponse& response, 
   if (!access.ok()) return done(access.status());
   absl::StatusOr<Retry> retry = RetryOf(request, ContentOf(request));
   if (!retry.ok()) return done(retry.status());
+  absl::StatusOr<Retry> before = RetryOf(request.world(), request.after_request_id(), 0, "");
+  if (!before.ok()) return done(before.status());
+  retry->predecessor = std::move(before->receipt);
   // Another token's retry is not the same request, and must not get its answer.
   if (const std::string& holder = access->holder; retry->receipt && !holder.empty()) {
     retry->receipt->set_fingerprint(retry->receipt->fingerprint() ^

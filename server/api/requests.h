@@ -47,6 +47,8 @@ struct Retry {
   uint32_t age_ms = 0;
   // Runs instead of the write if an earlier attempt was applied, and is given that one's receipt.
   std::function<void(const Receipt&)> replay = [](const Receipt&) {};
+  // Names a write that has to have been applied before this one.
+  std::optional<Receipt> predecessor;
 };
 
 // The one path by which a caller reaches a world. In this order it checks the caller's access and

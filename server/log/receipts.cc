@@ -103,6 +103,11 @@ absl::StatusOr<std::optional<Receipt>> Receipts::Find(const Receipt& request,
   return receipt;
 }
 
+bool Receipts::Has(const Receipt& request) const {
+  const MutexLock lock(mutex_);
+  return by_key_.contains(Key(request.key_low(), request.key_high()));
+}
+
 void Receipts::NoteRefusal(const Receipt& request, uint32_t retry_age_ms,
                            const absl::Status& refusal) {
   const Key key(request.key_low(), request.key_high());

@@ -46,6 +46,8 @@ class Receipts {
   // The earlier receipt for the same request, or nothing if this is the first time.
   // REQUEST_ID_REUSED or RETRY_EXPIRED if it is neither.
   absl::StatusOr<std::optional<Receipt>> Find(const Receipt& request, uint32_t retry_age_ms) const;
+  // Whether the request that `request` names has been applied, whatever it asked.
+  bool Has(const Receipt& request) const;
   // A retry was told that the write has not happened. From now on Find gives the same error to any
   // earlier attempt that it overtook. Only this process can get one, so that is kept in memory
   // alone.

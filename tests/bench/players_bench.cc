@@ -292,17 +292,6 @@ void CompareTicks(const Report& report, Views views, const std::string& prefix) 
       {prefix + "view_objects", "count", ours.objects_in_a_view, peer.objects_in_a_view, name});
 }
 
-void CompareMirrors(const Report& report) {
-  const test::ServerProcess server(test::kInMemory, {"--web-listen", "127.0.0.1:0"});
-  const test::Outcome outcome =
-      test::RunToEnd({"node", SOURCE_DIR "/tests/bench/colyseus/apply.mjs",
-                      "ws://" + test::Loopback(server.web_port()), report.quick() ? "50" : "300"});
-  if (outcome.exit_code != 0) throw std::runtime_error(outcome.err);
-  const std::vector<std::string> medians = test::Lines(outcome.out);
-  report.Add({"typescript_apply", "us", std::stod(medians.at(0)), std::stod(medians.at(1)),
-              "Colyseus 0.16, Decoder"});
-}
-
 // Players are held if 99% of their ticks arrive within a tick of when the commit was due.
 void MeasureCapacity(const Report& report) {
   OurGame game(Views::kFixed);
@@ -341,7 +330,6 @@ int main(int argc, char** argv) {
   bench::RaiseFileLimit();
   bench::CompareTicks(report, bench::Views::kFixed, "player_");
   bench::CompareTicks(report, bench::Views::kMoving, "moving_player_");
-  if (report.Wants("typescript_apply")) bench::CompareMirrors(report);
   if (report.Wants("players_held")) bench::MeasureCapacity(report);
   return 0;
 }

@@ -80,6 +80,7 @@ class Writer final : public Actor {
       return copy;
     };
     write.identity = internal::Receipts::For(request.world(), request.request_id(), "", 0);
+    last_request_id_ = request.request_id();
     write.first_sent = loop_.now();
     write.lossy_promotions = clients_.reference.lossy_promotions();
     Attempt(std::make_shared<Write>(std::move(write)));
@@ -136,10 +137,12 @@ class Writer final : public Actor {
   }
 
   void Commit(const Version& version) {
-    const v1::CommitRequest request = InventBatch(loop_, version);
+    v1::CommitRequest request = InventBatch(loop_, version);
+    if (loop_.OneIn(6)) request.set_after_request_id(last_request_id_);
     const std::string token = loop_.OneIn(2) ? clients_.PickToken() : kAdminToken;
     const auto check = [this, request, token](const Reply& reply) {
       if (token == clients_.player_token) loop_.Count("a player's writes");
+      if (!request.after_request_id().empty()) CheckPredecessor(request);
       v1::CommitResponse response;
       response.ParseFromString(reply.bytes);
       const VersionPtr after = clients_.reference.Observed(response.header(), reply);
@@ -147,6 +150,13 @@ class Writer final : public Actor {
         CheckOperation(request.operations(0), response, *after);
     };
     Begin(request, {.method = "Commit", .token = token, .check = check});
+  }
+
+  void CheckPredecessor(const v1::CommitRequest& request) {
+    loop_.Count("commits that name their predecessor");
+    if (!clients_.reference.IsLogged(
+            internal::Receipts::For(request.world(), request.after_request_id(), "", 0)))
+      loop_.Fail("a commit was applied, and the one that it names as its predecessor was not");
   }
 
   void CheckOperation(const v1::Operation& operation, const v1::CommitResponse& response,
@@ -290,6 +300,7 @@ class Writer final : public Actor {
   Clients& clients_;
   EventLoop& loop_;
   std::string busy_with_;
+  std::string last_request_id_;
   std::vector<std::shared_ptr<Write>> applied_;
   std::vector<Savegame> saves_;
 };

@@ -25,18 +25,3 @@ slotstore_test(operating
   LINK slotstore::harness slotstore::replication_messages slotstore::wire)
 
 add_test(NAME Demo COMMAND ${PROJECT_SOURCE_DIR}/client/examples/demo.sh ${PROJECT_BINARY_DIR}/bin)
-
-# The example clients. The runner itself uses the Python example's stubs.
-set(examples ${PROJECT_SOURCE_DIR}/client/examples)
-foreach(language Python TypeScript)
-  string(TOLOWER ${language} folder)
-  add_test(NAME ${language}.Build COMMAND ${examples}/${folder}/build.sh)
-  set_tests_properties(${language}.Build PROPERTIES FIXTURES_SETUP ${language} TIMEOUT 300)
-  foreach(suite Example Mirror)
-    add_test(NAME ${language}.${suite}
-      COMMAND /usr/bin/python3 ${CMAKE_CURRENT_SOURCE_DIR}/examples/run.py
-        ${PROJECT_BINARY_DIR}/bin ${language} ${suite})
-    set_tests_properties(${language}.${suite} PROPERTIES FIXTURES_REQUIRED "Python;${language}"
-      ENVIRONMENT PYTHONPATH=${examples}/python TIMEOUT 300)
-  endforeach()
-endforeach()

@@ -131,7 +131,7 @@ export class Server {
   tryCtl(...words) {
     const asAdmin = this.child.spawnargs.includes('--token-file') && !words.includes('--token');
     const args = ['--server', this.grpc, ...(asAdmin ? ['--token', ADMIN] : []), ...words];
-    return spawnSync(program('slotctl'), args, { encoding: 'utf8' });
+    return spawnSync(program('slotctl'), args, { encoding: 'utf8', maxBuffer: 64 << 20 });
   }
 
   ctl(...words) {

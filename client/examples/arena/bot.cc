@@ -45,6 +45,7 @@ absl::Status Bot::Join() {
 
 absl::Status Bot::Tick() {
   mirror_.Poll();
+  SLOTSTORE_RETURN_IF_ERROR(failure_);
   const auto fighters = mirror_.pool<Fighter>("fighters");
   Handle<Fighter> me;
   for (auto [handle, fighter] : fighters) {
@@ -59,7 +60,7 @@ absl::Status Bot::Tick() {
     if (handle != me && Distance(fighter.at, self.at) <= kBombRange) enemy = fighter.at;
   }
   SLOTSTORE_RETURN_IF_ERROR(Follow(me));
-  SLOTSTORE_RETURN_IF_ERROR(Steer(self.at));
+  Steer(self.at);
   return enemy && random_() % 6 == 0 ? Throw(*enemy) : absl::OkStatus();
 }
 
@@ -76,41 +77,46 @@ absl::Status Bot::Follow(Handle<Fighter> me) {
 }
 
 // Towards the nearest loot in sight, or else the middle.
-absl::Status Bot::Steer(Point from) {
+void Bot::Steer(Point from) {
   std::optional<Point> nearest;
   for (auto [handle, loot] : mirror_.pool<Loot>("loot")) {
     if (!loot.holder && (!nearest || Distance(from, loot.at) < Distance(from, *nearest)))
       nearest = loot.at;
   }
   const Point goal = nearest.value_or(Point{kWidth / 2, kHeight / 2});
-  if (goal == input_.goal) return absl::OkStatus();
+  if (goal == input_.goal) return;
   input_.goal = goal;
-  return session_.client().Update(input_handle_, input_).status();
+  mirror_.async().Commit(std::move(slotstore::Batch().Update(input_handle_, input_)),
+                         [this](const auto& result) { failure_.Update(result.status()); });
 }
 
 absl::Status Bot::Throw(Point at) {
   // A mirror that is behind the reservation may still hold the slot's last bomb.
-  if (mirror_.revision() < reserved_at_) return absl::OkStatus();
+  if (throwing_ || mirror_.revision() < reserved_at_) return absl::OkStatus();
   const Bomb bomb{.at = at, .fuse_ticks = 3};
+  throwing_ = true;
   ++bombs_predicted_;
-  SLOTSTORE_RETURN_IF_ERROR(mirror_.Predict(next_bomb_, bomb));
   slotstore::Batch batch;
   batch.Check(input_.purse, "gold >= params.price", {{"price", kBombPrice}});
   batch.Add(input_.purse, &Purse::gold, -kBombPrice);
   batch.Create("bombs", bomb, {.handle = next_bomb_});
   batch.Emit("chat", player() + std::string(": Catch!"));
-  const size_t next = batch.Reserve("bombs", 1);
-  const auto result = session_.client().Commit(std::move(batch));
-  mirror_.EndPrediction(next_bomb_, result.ok() ? result->revision : 0);
+  batch.Reserve("bombs", 1);
+  const auto commit =
+      mirror_.async().Commit(std::move(batch), [this](const auto& result) { Thrown(result); });
+  return mirror_.Predict(next_bomb_, bomb, commit);
+}
 
-  if (slotstore::ReasonOf(result.status()) == slotstore::Reason::kGuardFailed) {
+void Bot::Thrown(const absl::StatusOr<slotstore::CommitResult>& result) {
+  throwing_ = false;
+  if (result.ok()) {
+    next_bomb_ = result->handles.back().As<Bomb>();
+    reserved_at_ = result->revision;
+  } else if (slotstore::ReasonOf(result.status()) == slotstore::Reason::kGuardFailed) {
     ++bombs_refused_;  // too poor; the handle stays reserved for the next try
-    return absl::OkStatus();
+  } else {
+    failure_.Update(result.status());
   }
-  SLOTSTORE_RETURN_IF_ERROR(result.status());
-  next_bomb_ = result->handles[next].As<Bomb>();
-  reserved_at_ = result->revision;
-  return absl::OkStatus();
 }
 
 }  // namespace arena

@@ -31,8 +31,9 @@ class Bot {
 
  private:
   absl::Status Follow(Handle<Fighter> me);
-  absl::Status Steer(Point from);
+  void Steer(Point from);
   absl::Status Throw(Point at);
+  void Thrown(const absl::StatusOr<slotstore::CommitResult>& result);
 
   slotstore::Session session_;
   slotstore::Interest interest_{.topics = {"chat"}, .events_only = true};
@@ -42,6 +43,8 @@ class Bot {
   Handle<Input> input_handle_;
   Handle<Bomb> next_bomb_;    // reserved
   uint64_t reserved_at_ = 0;  // the revision that reserved it
+  bool throwing_ = false;
+  absl::Status failure_;  // of a commit
   int bombs_predicted_ = 0;
   int bombs_refused_ = 0;
   std::mt19937 random_;

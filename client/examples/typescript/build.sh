@@ -1,11 +1,8 @@
 #!/usr/bin/env bash
-# Generates the API's types into generated/, and compiles the example into dist/.
+# Checks the example's types, and bundles it with the library into dist/. Build the library first.
 set -euo pipefail
 cd "$(dirname "$0")"
-root=../../..
-rm -rf generated dist
-# These options must match those that store.ts loads the API with.
-"$root/node_modules/.bin/proto-loader-gen-types" --longs=String --defaults --oneofs \
-  --grpcLib=@grpc/grpc-js --importFileExtension=.js --outDir=generated \
-  --includeDirs="$root/proto" -- slotstore/v1/store.proto
-"$root/node_modules/.bin/tsc"
+PATH=$PWD/../../../node_modules/.bin:$PATH
+tsc
+esbuild main.ts --bundle --format=esm --platform=node --external:ws --tsconfig-raw='{}' \
+  --alias:slotstore=../../typescript/dist/slotstore.js --log-level=warning --outfile=dist/main.js

@@ -5,9 +5,9 @@ import type { DescMethod, MessageInitShape, MessageShape } from '@bufbuild/proto
 
 import { Store } from '../generated/slotstore/v1/store_pb.js';
 import { concat, encodeMessage, piecesOf } from './bytes.js';
+import { CallQueue } from './call_queue.js';
 import type { Connection } from './connection.js';
 import { PIECE_BYTES, type Socket } from './socket.js';
-import { type Turn, WriteOrder } from './write_order.js';
 
 type Methods = typeof Store.method;
 
@@ -19,7 +19,7 @@ export type ResponseOf<Name extends MethodName> = MessageShape<Methods[Name]['ou
 const EXCHANGED = new Set(['commit', 'get', 'list', 'query']);
 
 export class Calls {
-  readonly #writes = new WriteOrder();
+  readonly #queue: CallQueue;
   #historyId?: string;
   #forgottenId?: string; // which a mirror may have yet to come past
 
@@ -27,7 +27,9 @@ export class Calls {
     readonly connection: Connection,
     readonly world: string,
     readonly timeoutMs: number,
-  ) {}
+  ) {
+    this.#queue = new CallQueue(connection);
+  }
 
   /** The first one that is seen goes with every later call. */
   noteHistory(historyId: string | undefined): void {
@@ -50,22 +52,22 @@ export class Calls {
     const ownWorld = world === this.world;
     // Now, since the caller may change what it has passed before the last attempt.
     const file = data && new Uint8Array(data);
-    const encoded = encodeMessage(method.input, {
-      historyId: ownWorld ? this.#historyId : undefined,
-      requestId: crypto.getRandomValues(new Uint8Array(16)),
-      ...rest,
-      world,
-    });
+    const ownId = (rest as { requestId?: Uint8Array }).requestId;
+    const requestId = 'requestId' in method.input.field ? new Uint8Array(ownId ?? crypto.getRandomValues(new Uint8Array(16))) : undefined;
+    const encoded = encodeMessage(method.input, { historyId: ownWorld ? this.#historyId : undefined, ...rest, requestId, world });
 
     let firstSent: number | undefined;
-    const attempt = (socket: Socket): Promise<unknown[]> => {
+    const attempt = (socket: Socket, afterRequestId?: Uint8Array): Promise<unknown[]> => {
       const retryAgeMs = firstSent === undefined ? 0 : Math.ceil(performance.now() - firstSent) || 1;
       firstSent ??= performance.now();
       // Two encoded messages, one after the other, are one with the fields of both.
-      return send(socket, method, concat([encoded, encodeMessage(method.input, { retryAgeMs })]), file);
+      return send(socket, method, concat([encoded, encodeMessage(method.input, { retryAgeMs, afterRequestId })]), file);
     };
-    const run = (turn?: Turn): Promise<unknown[]> => this.connection.run(attempt, timeoutMs, turn);
-    const responses = await ('requestId' in method.input.field ? this.#writes.add(name === 'commit', run) : run());
+    // A request id means something only in its own world.
+    const pipelined = ownWorld && EXCHANGED.has(name);
+    const responses = await (pipelined || requestId || name === 'save'
+      ? this.#queue.add({ pipelined, requestId, send: attempt }, timeoutMs)
+      : this.connection.run(attempt, timeoutMs));
 
     // These replace the world, and so its history, at this caller's own wish.
     if (ownWorld && (name === 'load' || name === 'createWorld' || name === 'dropWorld')) this.forgetHistory();

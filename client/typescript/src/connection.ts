@@ -1,7 +1,6 @@
 // Keeps a socket signed in to the server that has the world, and retries what fails on the way.
 import { StoreError, asStoreError } from './errors.js';
 import { Socket, webSocketClass } from './socket.js';
-import type { Turn } from './write_order.js';
 
 export type TokenSource = string | (() => string | Promise<string>);
 
@@ -10,11 +9,7 @@ const LONGEST_PAUSE_MS = 1000;
 const SIGN_IN_MS = 10_000;
 const LONGEST_RENEWAL_MS = 3_600_000;
 
-// The server may give these for a retry before it has looked for the first attempt.
-const REFUSALS = new Set(['UNAUTHENTICATED', 'PERMISSION_DENIED', 'WORLD_NOT_FOUND', 'NOT_PRIMARY', 'LIMIT_EXCEEDED']);
-
 interface Progress {
-  inDoubt: boolean; // an attempt may have been applied
   ended: boolean;
   lastError?: StoreError;
 }
@@ -38,13 +33,10 @@ export class Connection {
     this.#token = token;
   }
 
-  /**
-   * Runs `attempt` until it succeeds, fails for good, or the time is up. Calls that lost their socket
-   * all wait for the same new one, and so go on in the order in which they were made.
-   */
-  async run<Result>(attempt: (socket: Socket) => Promise<Result>, timeoutMs = Infinity, turn?: Turn): Promise<Result> {
+  /** Runs `attempt` until it succeeds, fails for good, or the time is up. */
+  async run<Result>(attempt: (socket: Socket) => Promise<Result>, timeoutMs = Infinity): Promise<Result> {
     const start = performance.now();
-    const progress: Progress = { inDoubt: false, ended: false };
+    const progress: Progress = { ended: false };
     let timer: ReturnType<typeof setTimeout> | undefined;
     const timeout = new Promise<never>((_, reject) => {
       if (timeoutMs === Infinity) return;
@@ -56,7 +48,7 @@ export class Connection {
       }, timeoutMs);
     });
     try {
-      return await Promise.race([this.#retry(attempt, progress, turn), timeout]);
+      return await Promise.race([this.#retry(attempt, progress), timeout]);
     } finally {
       progress.ended = true;
       clearTimeout(timer);
@@ -87,8 +79,7 @@ export class Connection {
     }
   }
 
-  async #retry<Result>(attempt: (socket: Socket) => Promise<Result>, progress: Progress, turn?: Turn): Promise<Result> {
-    await turn?.first;
+  async #retry<Result>(attempt: (socket: Socket) => Promise<Result>, progress: Progress): Promise<Result> {
     let replicasTried = 0;
     for (let pauseMs = FIRST_PAUSE_MS; ; pauseMs = Math.min(2 * pauseMs, LONGEST_PAUSE_MS)) {
       let socket: Socket | undefined;
@@ -107,15 +98,11 @@ export class Connection {
         // A token that has got in before has expired, and the login may have another.
         const expired = reason === 'UNAUTHENTICATED' && socket !== undefined && typeof this.#token !== 'string';
         const passes = elsewhere || expired || reason === 'UNAVAILABLE' || reason === 'RATE_LIMITED';
-        if (!passes || progress.ended || this.#closed) {
-          if (progress.inDoubt && REFUSALS.has(reason)) thrown.mayHaveApplied = true;
-          throw thrown;
-        }
-        progress.inDoubt ||= socket !== undefined && thrown.mayHaveApplied;
+        if (!passes || progress.ended || this.#closed) throw thrown;
         if (elsewhere && !socket?.error) this.#preferred = details.primary_url;
         if (elsewhere || expired) socket?.close();
         if (reason === 'RATE_LIMITED' || (socket && !socket.error))
-          await Promise.all([turn?.refused(), this.#wait(Number(details.retry_after_ms ?? pauseMs * Math.random()))]);
+          await this.#wait(Number(details.retry_after_ms ?? pauseMs * Math.random()));
       }
     }
   }

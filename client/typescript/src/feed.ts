@@ -24,6 +24,8 @@ const encode = (request: WatchFields): Uint8Array => encodeMessage(WatchRequestS
 export class Feed {
   /** Why it has ended for good. */
   error?: StoreError;
+  /** Whether its present stream has brought a message. */
+  connected = false;
 
   readonly #connection: Connection;
   readonly #fixed: Uint8Array;
@@ -97,6 +99,7 @@ export class Feed {
     } finally {
       clearInterval(timer);
       this.#stream = undefined;
+      this.connected = false;
     }
   }
 
@@ -104,6 +107,7 @@ export class Feed {
     const response = fromBinary(WatchResponseSchema, message);
     const { header, snapshot, viewId, selectionId } = response;
     if (!header || this.#state !== 'running') return;
+    this.connected = true;
     this.#waitingBytes += message.length;
     if (!snapshot || snapshot.first) this.#snapshot = [];
     if (snapshot) this.#snapshot.push(response);

@@ -90,6 +90,11 @@ export class Mirror extends Listeners<MirrorEvents> {
     this.#feed = new Feed(host.connection, fixed, this.#fieldsOf(selection), () => this.#wake());
   }
 
+  /** Whether it hears from the server. While it does not, it keeps what it has, and reconnects. */
+  get connected(): boolean {
+    return this.#feed.connected;
+  }
+
   /** Its objects of one pool. The table stays the same through all selections and resyncs. */
   table<T>(pool: Pool<T, never>): Table<T> {
     if (!this.#byName.has(pool.name)) this.#byName.set(pool.name, new MirroredTable<unknown>(pool));

@@ -11,8 +11,7 @@ namespace slotstore::internal {
 namespace {
 
 constexpr auto kUnusedViewLife = std::chrono::seconds(30);
-constexpr size_t kMostUnusedViews = 1024;
-constexpr size_t kMostUnusedViewsOfPlayer = 16;  // which do not count towards those
+constexpr size_t kMostUnusedViews = 1024;  // not counting those of players
 // A player may spend limits::kPlayerRevisionSteps at once, and earns them back at this rate. The
 // writer waits for that work, and if it is a player pays for it, so it has to be little on average.
 constexpr size_t kPlayerStepsEarnedByRevision = 10'000;
@@ -441,7 +440,7 @@ void LiveViews::Sweep(std::chrono::steady_clock::time_point now) {
     size_t& kept = kept_by_player[view->player_];
     const bool keeps =
         view->awaits_resumption_ &&
-        kept < (view->player_.empty() ? kMostUnusedViews : kMostUnusedViewsOfPlayer) &&
+        kept < (view->player_.empty() ? kMostUnusedViews : limits::kPlayerUnusedViews) &&
         now - view->unused_since_.value_or(now) < kUnusedViewLife;
     if (keeps) ++kept;
     if (!keeps) End(*view);

@@ -9,11 +9,6 @@
 namespace slotstore::internal {
 namespace {
 
-// Each search is another chance to measure hidden objects by what it costs.
-constexpr size_t kMostSearches = 16;
-// A batch may touch values of so many times the size of a player's largest.
-constexpr size_t kLargestValuesInABatch = 4;
-
 size_t CountMembers(json::View value) {
   size_t count = value.type() == json::Type::kObject ? value.size() : 0;
   for (const json::Child& child : value.children()) count += CountMembers(child.value);
@@ -75,10 +70,10 @@ absl::Status PlayerWrites::CheckBatch(const v1::CommitRequest& request) {
   }
   for (const v1::Guard& guard : request.guards()) objects += CountOf(guard.targets());
   if (objects > limits::kPlayerCallObjects || events > limits::kPlayerBatchEvents ||
-      searches > kMostSearches) {
+      searches > limits::kPlayerBatchSearches) {
     return Error(Reason::kLimitExceeded, "a player's batch has at most ",
                  limits::kPlayerCallObjects, " objects, ", limits::kPlayerBatchEvents,
-                 " events and ", kMostSearches, " queries");
+                 " events and ", limits::kPlayerBatchSearches, " queries");
   }
   // What the end of a session destroys is not judged by the rules, just as if it had lapsed.
   if (closings == 0 || closings == request.operations_size()) return absl::OkStatus();
@@ -106,7 +101,7 @@ absl::Status PlayerWrites::CountValueBytes(const v1::Operation& operation) {
   if (!operation.add().name().empty())
     handles.Add(access_.HandleNamed(world_, operation.add().name()).bits());
 
-  const size_t most = kLargestValuesInABatch * access_.player->max_value_bytes;
+  const size_t most = limits::kPlayerBatchValues * access_.player->max_value_bytes;
   // One value can be of any size, or a player could not change a large one at all.
   const auto count = [&](size_t bytes) {
     value_bytes_ += value_bytes_ == 0 ? std::min(bytes, most) : bytes;

@@ -101,10 +101,7 @@ test('a player who is rate-limited waits, and loses nothing', async (t) => {
   await eventually(async () => (await server.metric('player_refusals_total{limit="calls"}')) > 0);
   await world.count(Cards);
   await Promise.all([...writes, world.create(Cards, { n: 60 })]);
-  const numbers = await numbersIn(world);
-  assert.deepEqual([...numbers].sort((a, b) => a - b), range(61));
-  // The rate lets one through now and then, ahead of those that it has just refused.
-  assert.ok(numbers.filter((n, i) => n < numbers[i - 1]).length <= 3 && numbers.at(-1) === 60, String(numbers));
+  assert.deepEqual(await numbersIn(world), range(61));
 });
 
 test('a retry sends what was first written, and no later write overtakes it', async (t) => {

@@ -7,9 +7,6 @@ import { Player } from './player.js';
 import { BOMB_PRICE, type Ticket } from './records.js';
 import { Scene } from './scene.js';
 
-// The game server commits ten times a second, so a mirror that stands still has lost touch.
-const SILENCE_MS = 1500;
-
 async function logIn(name: string): Promise<Ticket> {
   const response = await fetch('/login', { method: 'POST', body: name }).catch(() => {
     throw new Error('The login does not answer. Is the demo still running?');
@@ -23,14 +20,12 @@ async function play(player: Player, signal: AbortSignal): Promise<never> {
   addEventListener('pagehide', () => void player.leave(), { signal });
   const keys = new Keys(signal);
   const scene = new Scene(element<HTMLCanvasElement>('canvas'), player);
-  let heard = { revision: player.mirror.revision, at: performance.now() };
   while (!player.error) {
     const now = await new Promise(requestAnimationFrame);
     player.mirror.poll();
-    if (player.mirror.revision !== heard.revision) heard = { revision: player.mirror.revision, at: now };
 
     const { heading, bomb } = keys.take();
-    if (now - heard.at > SILENCE_MS) {
+    if (!player.mirror.connected) {
       showStatus('waiting', 'Reconnecting…');
     } else {
       showStatus(player.fighter ? 'live' : 'waiting', player.fighter ? 'Connected' : 'Waiting for a place…');
