@@ -100,6 +100,10 @@ TEST(SpreadsheetsGuide, ExamplesPrintWhatItShows) {
   ExpectConsoleBlocksPrintWhatTheyShow("docs/guides/spreadsheets.md");
 }
 
+TEST(ClientsGuide, ExamplesPrintWhatItShows) {
+  ExpectConsoleBlocksPrintWhatTheyShow("docs/guides/clients.md");
+}
+
 TEST(MultiplayerGuide, ExamplesPrintWhatItShows) {
   ExpectConsoleBlocksPrintWhatTheyShow("docs/guides/multiplayer.md");
   ExpectCppBlocksAreQuotedFrom("docs/guides/multiplayer.md",
