@@ -20,8 +20,4 @@ struct Address {
   int port = 0;
 };
 
-// The address with its host as a number, after a trial bind. gRPC and the metrics server only say
-// that they failed to listen; this says why.
-absl::StatusOr<Address> ResolveForListening(const Address& address);
-
 }  // namespace slotstore::internal

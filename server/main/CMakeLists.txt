@@ -1,7 +1,7 @@
 find_package(tomlplusplus CONFIG REQUIRED)
 
 slotstore_library(daemon
-  SOURCES flags.cc logging.cc offline.cc protection.cc serve.cc settings_files.cc
+  SOURCES flags.cc listening_address.cc logging.cc offline.cc protection.cc serve.cc settings_files.cc
   PUBLIC slotstore::cluster slotstore::web
   PRIVATE slotstore::grpc_adapter slotstore::wire CLI11::CLI11 absl::synchronization tomlplusplus::tomlplusplus)
 target_compile_definitions(slotstore_daemon PRIVATE SLOTSTORE_VERSION="${PROJECT_VERSION}")

@@ -18,6 +18,7 @@
 #include "slotstore/server/cluster/identity.h"
 #include "slotstore/server/grpc/listener.h"
 #include "slotstore/server/main/commands.h"
+#include "slotstore/server/main/listening_address.h"
 #include "slotstore/server/main/logging.h"
 #include "slotstore/server/main/protection.h"
 #include "slotstore/server/maintenance/maintenance.h"
