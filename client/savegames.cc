@@ -185,7 +185,7 @@ absl::StatusOr<LoadResult> Client::Load(const std::string& path, const LoadOptio
     absl::StatusOr<std::string> converted =
         internal::ConvertSavegame([&] { return file->Next(); }, options.migrations, Apart());
     SLOTSTORE_RETURN_IF_ERROR(NamingFile(converted.status(), path));
-    SLOTSTORE_ASSIGN_OR_RETURN(file, internal::InputFile::FromBytes(path, *std::move(converted)));
+    file = internal::InputFile::FromBytes(path, *std::move(converted));
   }
   bool broke_off = false;
   const auto source = [&] {

@@ -1,3 +1,4 @@
+add_subdirectory(platform)
 add_subdirectory(contract)
 add_subdirectory(memory)
 add_subdirectory(pool)

@@ -7,6 +7,7 @@
 #include <grpcpp/completion_queue.h>
 
 #include "slotstore/client/internal/open_calls.h"
+#include "slotstore/core/platform/windows_macros.h"
 #include "slotstore/proto/wire/deadline.h"
 #include "slotstore/v1/store.grpc.pb.h"
 

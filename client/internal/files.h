@@ -1,17 +1,18 @@
-// The user's files. Errors are IO_ERROR, and name the path and the system's reason.
+// The user's files, by paths in UTF-8. Errors are IO_ERROR, and name the path and the system's
+// reason.
 #pragma once
 
 #include <cstdint>
-#include <cstdio>
+#include <filesystem>
 #include <memory>
 #include <string>
 #include <string_view>
 
 #include <absl/status/statusor.h>
 
-namespace slotstore::internal {
+#include "slotstore/core/platform/file_system.h"
 
-using FilePtr = std::unique_ptr<FILE, int (*)(FILE*)>;
+namespace slotstore::internal {
 
 // For messages: the quoted path, or "standard input" for "-".
 std::string DescribeFile(const std::string& path);
@@ -20,9 +21,8 @@ std::string DescribeFile(const std::string& path);
 class InputFile {
  public:
   static absl::StatusOr<std::unique_ptr<InputFile>> Open(const std::string& path);
-  // One that holds `bytes`, which are not empty, and goes by `path` in messages.
-  static absl::StatusOr<std::unique_ptr<InputFile>> FromBytes(const std::string& path,
-                                                              std::string bytes);
+  // One that holds `bytes`, and goes by `path` in messages.
+  static std::unique_ptr<InputFile> FromBytes(const std::string& path, std::string bytes);
 
   // Empty at the end.
   absl::StatusOr<std::string> Next();
@@ -36,8 +36,8 @@ class InputFile {
   InputFile(std::string path, FilePtr file) : path_(std::move(path)), file_(std::move(file)) {}
 
   std::string path_;
-  std::string bytes_;  // what `file_` reads, if that is in memory
   FilePtr file_;
+  std::string bytes_;  // the content, if there is no `file_`
   uint64_t offset_ = 0;
   uint64_t size_ = 0;
 };
@@ -59,9 +59,9 @@ class ReplacementFile {
   void Discard();
 
   std::string path_;
-  std::string target_;
-  std::string unfinished_;
-  FilePtr file_{nullptr, &std::fclose};
+  std::filesystem::path target_;
+  std::filesystem::path unfinished_;
+  FilePtr file_{nullptr, nullptr};
 };
 
 }  // namespace slotstore::internal

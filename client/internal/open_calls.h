@@ -6,6 +6,7 @@
 #include <absl/container/flat_hash_set.h>
 #include <grpcpp/client_context.h>
 
+#include "slotstore/core/platform/windows_macros.h"
 #include "slotstore/core/threads/mutex.h"
 
 namespace slotstore::internal {

@@ -11,6 +11,7 @@
 #include "slotstore/client/internal/exchange_stream.h"
 #include "slotstore/client/internal/open_calls.h"
 #include "slotstore/core/contract/security.h"
+#include "slotstore/core/platform/windows_macros.h"
 #include "slotstore/core/threads/mutex.h"
 #include "slotstore/v1/store.grpc.pb.h"
 

@@ -5,6 +5,7 @@
 #pragma once
 
 #include <cstddef>
+#include <cstdint>
 
 namespace slotstore::limits {
 
@@ -48,7 +49,8 @@ inline constexpr size_t kBatchObjects = size_t{1} << 24;
 inline constexpr size_t kBatchReservations = size_t{1} << 20;
 // What a batch did, or a read found: the same values, and more columns beside them.
 inline constexpr size_t kChangeBytes = kBatchBytes + 24 * kBatchObjects;
-inline constexpr size_t kBatchGrowthBytes = 4 * kGiB;  // memory that one batch may add to a world
+// The memory that one batch may add to a world.
+inline constexpr size_t kBatchGrowthBytes = sizeof(size_t) > 4 ? 4 * kGiB : SIZE_MAX;
 // What a request would take in memory once decoded, by an estimate that is made beforehand.
 inline constexpr size_t kDecodedBytes = 2 * kGiB;
 inline constexpr size_t kPageObjects = 100'000;
@@ -96,7 +98,7 @@ inline constexpr size_t kRangeObjects = 4096;  // a range lies within one page
 inline constexpr size_t kSessions = 10'000;
 inline constexpr size_t kLeastSessionMs = 100;
 inline constexpr size_t kLongestSessionMs = 86'400'000;
-inline constexpr size_t kLongestTtlMs = size_t{100} * 365 * 86'400'000;
+inline constexpr uint64_t kLongestTtlMs = uint64_t{100} * 365 * 86'400'000;
 
 // One watch.
 inline constexpr size_t kWatchedPools = 1024;

@@ -1,10 +1,7 @@
 #include "slotstore/core/contract/saved_text.h"
 
-#include <iconv.h>
-
 #include <algorithm>
 #include <array>
-#include <cerrno>
 #include <cstdint>
 #include <utility>
 
@@ -12,6 +9,7 @@
 
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/contract/text.h"
+#include "slotstore/core/platform/transcoder.h"
 
 namespace slotstore::internal {
 namespace {
@@ -61,25 +59,16 @@ bool LooksLikeUnmarkedUtf32(std::string_view sample) {
 class TextDecoder::Converter {
  public:
   explicit Converter(std::string encoding)
-      : encoding_(std::move(encoding)), iconv_(iconv_open("UTF-8", encoding_.c_str())) {}
-  Converter(const Converter&) = delete;
-  ~Converter() {
-    if (available()) iconv_close(iconv_);
-  }
+      : encoding_(std::move(encoding)), transcoder_(Transcoder::From(encoding_)) {}
 
-  bool available() const { return reinterpret_cast<intptr_t>(iconv_) != -1; }
+  bool available() const { return transcoder_ != nullptr; }
 
   // Takes the whole characters out of `bytes`. Part of one may stay, unless these are the `last`.
   absl::StatusOr<std::string> Convert(std::string& bytes, bool last) {
-    std::string text(bytes.size() * 4, '\0');
-    char* in = bytes.data();
-    size_t in_left = bytes.size();
-    char* out = text.data();
-    size_t out_left = text.size();
-    iconv(iconv_, &in, &in_left, &out, &out_left);
-    const bool valid = in_left == 0 || (errno == EINVAL && !last);
-    bytes.erase(0, bytes.size() - in_left);
-    text.resize(text.size() - out_left);
+    std::string text;
+    const Transcoder::Stop stop = transcoder_->Convert(bytes, text);
+    const bool valid =
+        stop == Transcoder::Stop::kAtEnd || (stop == Transcoder::Stop::kInsideCharacter && !last);
     line_ += std::count(text.begin(), text.end(), '\n');
     if (valid) return text;
     return Error(Reason::kInvalidValue, "it starts as ", encoding_, ", but line ", line_,
@@ -88,7 +77,7 @@ class TextDecoder::Converter {
 
  private:
   const std::string encoding_;
-  iconv_t iconv_;
+  const std::unique_ptr<Transcoder> transcoder_;
   size_t line_ = 1;
 };
 
@@ -101,8 +90,7 @@ absl::Status TextDecoder::DetectEncoding() {
     if (!pending_.starts_with(mark.bytes)) continue;
     pending_.erase(0, mark.bytes.size());
     converter_ = std::make_unique<Converter>(mark.encoding);
-    if (converter_->available()) return absl::OkStatus();
-    return Error(Reason::kIoError, "this system cannot read ", mark.encoding, "; save it as UTF-8");
+    return absl::OkStatus();
   }
   const std::string_view sample = std::string_view(pending_).substr(0, kSampleBytes);
   if (const bool wide = LooksLikeUnmarkedUtf32(sample); wide || LooksLikeUnmarkedUtf16(sample)) {

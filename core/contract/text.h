@@ -31,7 +31,7 @@ std::string JsonString(std::string_view text);
 template <typename Number>
 std::string NumberText(Number number) {
   std::array<char, 32> digits{};
-  return {digits.data(), std::to_chars(digits.begin(), digits.end(), number).ptr};
+  return {digits.data(), std::to_chars(digits.data(), digits.data() + digits.size(), number).ptr};
 }
 
 // INVALID_NAME unless `name` is 1 to limits::kNameBytes bytes of UTF-8 without control characters.

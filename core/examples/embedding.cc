@@ -45,7 +45,7 @@ int main() {
     if (!shots.Send(shot, ring)) std::abort();
   };
 
-  const std::jthread physics([&] {
+  std::thread physics([&] {
     for (int frame = 0; frame < kFrames; ++frame) {
       for (int i = 0; i < kShotsPerFrame; ++i) {
         const Handle<Shot> shot = await_shot(to_physics);
@@ -68,6 +68,7 @@ int main() {
     hits += std::ranges::count(positions, 7);
     runtime.Park();  // `positions` ends here
   }
+  physics.join();
 
   std::printf("%d hits in %d frames, with at most %d shots at once\n", hits, kFrames,
               static_cast<int>(shots.high_water()));

@@ -5,6 +5,7 @@
 #include <new>
 
 #include "slotstore/core/memory/checks.h"
+#include "slotstore/core/platform/compiler.h"
 
 namespace slotstore::internal {
 namespace {
@@ -20,7 +21,7 @@ size_t RoundedBlockBytes(const BlockPoolOptions& options, size_t least_alignment
 // By the time this reads, another thread may have taken the block and be writing to it. The memory
 // is still the pool's, and the head has then changed, so the value is thrown away. ThreadSanitizer
 // cannot know that.
-[[gnu::no_sanitize_thread, gnu::noinline]] uint32_t GuessLink(const std::byte* block) {
+SLOTSTORE_NO_SANITIZE_THREAD SLOTSTORE_NOINLINE uint32_t GuessLink(const std::byte* block) {
   return *reinterpret_cast<const volatile uint32_t*>(block);
 }
 

@@ -32,7 +32,8 @@ class BasicBlockPool {
   // alignment is not a power of two. Throws std::bad_alloc if the chunk is too large or the system
   // refuses the memory.
   explicit BasicBlockPool(const Options& options) : list_(WithRoomForMark(options)) {
-    static_assert(sizeof(BasicBlockPool) <= 128);
+    // The size of a mutex is up to the system.
+    static_assert(sizeof(List) <= 88);
   }
   BasicBlockPool(const BasicBlockPool&) = delete;
   BasicBlockPool& operator=(const BasicBlockPool&) = delete;

@@ -5,6 +5,8 @@
 #include <cstddef>
 #include <cstdint>
 
+#include "slotstore/core/platform/compiler.h"
+
 namespace slotstore {
 
 // How much misuse is caught. A failed check prints its cause and aborts. The level is a template
@@ -18,7 +20,7 @@ enum class Checks {
 
 namespace internal {
 
-[[noreturn, gnu::cold]] void Fail(const char* cause);
+[[noreturn]] SLOTSTORE_COLD void Fail(const char* cause);
 
 inline void Require(bool holds, const char* cause) {
   if (!holds) [[unlikely]]

@@ -9,6 +9,7 @@ namespace slotstore::internal {
 
 // Zeroed memory with one owner. From kMappedBytes up it comes straight from the operating system:
 // untouched parts are not resident, and destruction gives it back whatever malloc would have done.
+// WebAssembly has only the heap.
 class Region {
  public:
   static constexpr size_t kMappedBytes = size_t{16} * 1024;
@@ -16,7 +17,7 @@ class Region {
   Region() = default;
   // `alignment` is a power of two. Throws std::bad_alloc when there is no memory.
   explicit Region(size_t bytes, size_t alignment = alignof(std::max_align_t));
-  // Also throws if the size overflows. `element_bytes` is at least 1.
+  // Also throws if the size overflows.
   static Region ForArray(size_t elements, size_t element_bytes, size_t alignment);
   Region(Region&& other) noexcept { Swap(other); }
   Region& operator=(Region&& other) noexcept {

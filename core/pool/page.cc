@@ -55,7 +55,7 @@ void Page::GrowTags(uint32_t count) {
 }
 
 void Page::Spread(const CellType& type) {
-  Region spread(tag_count() * type.bytes, type.alignment);
+  Region spread = Region::ForArray(tag_count(), type.bytes, type.alignment);
   for (uint32_t slot = live.Next(0); slot < kPageSlots; slot = live.Next(slot + 1)) {
     MoveCell(spread.data() + slot * type.bytes, Cell(slot, type), type);
   }

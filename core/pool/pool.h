@@ -14,6 +14,7 @@
 #include "slotstore/core/contract/limits.h"
 #include "slotstore/core/memory/checks.h"
 #include "slotstore/core/memory/ring.h"
+#include "slotstore/core/platform/compiler.h"
 #include "slotstore/core/pool/handle.h"
 #include "slotstore/core/pool/ownership.h"
 #include "slotstore/core/pool/slot_iterator.h"
@@ -63,7 +64,7 @@ class Pool {
 
   // Moves `value` into the lowest free slot, and returns its handle. If the pool is full, it
   // returns a null handle and adds one to exhaustions().
-  [[nodiscard, gnu::always_inline]] Handle<T> Create(T value) {
+  [[nodiscard]] SLOTSTORE_ALWAYS_INLINE Handle<T> Create(T value) {
     if constexpr (kDebug) ownership_.ChangePool();
     const auto [handle, cell] = slots_.OccupyLowest(sizeof(T));
     if (cell == nullptr) [[unlikely]] {
@@ -181,7 +182,7 @@ class Pool {
     if (object == nullptr) return false;
     if constexpr (kDebug) ownership_.Destroy(handle.index());
     // The next create is likely to write here.
-    __builtin_prefetch(object, /*rw=*/1);
+    internal::PrefetchForWrite(object);
     object->~T();
     if constexpr (kDebug) internal::Poison(object, sizeof(T));
     slots_.Release(handle);

@@ -6,6 +6,7 @@
 #include <type_traits>
 #include <utility>
 
+#include "slotstore/core/platform/compiler.h"
 #include "slotstore/core/pool/handle.h"
 #include "slotstore/core/pool/slot_table.h"
 
@@ -31,17 +32,17 @@ class SlotIterator {
   }
 
   value_type operator*() const {
-    const uint32_t slot = Lowest(group_.slots);
+    const uint32_t slot = LowestSetBit(group_.slots);
     return {{table_->options().id, group_.tags[slot] / 2, group_.first_index + slot},
-            *reinterpret_cast<T*>(group_.first_cell + Lowest(group_.cells) * cell_bytes_)};
+            *reinterpret_cast<T*>(group_.first_cell + LowestSetBit(group_.cells) * cell_bytes_)};
   }
   SlotIterator& operator++() {
-    __builtin_prefetch(group_.first_cell + Lowest(group_.cells) * cell_bytes_ + kPrefetchBytes);
+    PrefetchForRead(group_.first_cell + LowestSetBit(group_.cells) * cell_bytes_ + kPrefetchBytes);
     const uint64_t slots = group_.slots;
     group_.slots &= slots - 1;
     group_.cells &= group_.cells - 1;
     if (group_.slots == 0 || version_ != table_->version()) [[unlikely]]
-      Seek(group_.first_index + Lowest(slots) + 1);
+      Seek(group_.first_index + LowestSetBit(slots) + 1);
     return *this;
   }
   void operator++(int) { ++*this; }
@@ -54,8 +55,6 @@ class SlotIterator {
   // The processor's own prefetching stops at each page of virtual memory.
   static constexpr size_t kPrefetchBytes = 4096;
 
-  // Unlike std::countr_zero it need not test for zero.
-  static uint32_t Lowest(uint64_t bits) { return __builtin_ctzll(bits); }
   void Seek(uint32_t from_index) {
     // Through a copy, so that this iterator's address is not taken and it can live in registers.
     const SlotTable::LiveGroup group = table_->NextLiveGroup(from_index);

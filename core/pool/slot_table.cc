@@ -2,8 +2,10 @@
 
 #include <algorithm>
 #include <cassert>
+#include <new>
 
 #include "slotstore/core/contract/error.h"
+#include "slotstore/core/platform/virtual_memory.h"
 
 namespace slotstore::internal {
 namespace {
@@ -313,7 +315,9 @@ uint32_t SlotTable::CompactStep(uint32_t from_index, Compaction level) {
 
 PoolStats SlotTable::stats() const {
   // A page makes at most one 4 KiB piece of the directory resident.
-  const size_t directory_bytes = std::min(directory_.size(), (pages_.size() + 1) * 4096);
+  const size_t directory_bytes = kHasVirtualMemory
+                                     ? std::min(directory_.size(), (pages_.size() + 1) * 4096)
+                                     : directory_.size();
   return {.objects = size_,
           .slots = cell_count_,
           .retired_slots = retired_,
@@ -351,6 +355,7 @@ Page& SlotTable::PageWithTag(uint32_t index) {
 void SlotTable::Preallocate() {
   const size_t slots = options_.max_objects;
   Require(slots > 0, "a preallocated pool needs max_objects");
+  if (slots > SIZE_MAX - 3) throw std::bad_alloc();
   // Rounding up keeps the tags, which follow the cells, aligned.
   const size_t cells = (slots + 3) / 4 * 4;
   preallocated_memory_ = Region::ForArray(cells, type_.bytes + sizeof(uint32_t),

@@ -14,6 +14,7 @@
 #include "slotstore/core/memory/checks.h"
 #include "slotstore/core/memory/compaction.h"
 #include "slotstore/core/memory/region.h"
+#include "slotstore/core/platform/compiler.h"
 #include "slotstore/core/pool/handle.h"
 #include "slotstore/core/pool/page.h"
 
@@ -100,30 +101,30 @@ class SlotTable {
     return EntryOf(handle.index()).Cell(handle.index(), cell_bytes);
   }
   // Starts loading what Find(handle) will read.
-  [[gnu::always_inline]] void Prefetch(AnyHandle handle) const { Prefetch(handle, type_.bytes); }
+  SLOTSTORE_ALWAYS_INLINE void Prefetch(AnyHandle handle) const { Prefetch(handle, type_.bytes); }
   // Inlined by force, or g++ takes a function that only prefetches for one without effect.
-  [[gnu::always_inline]] void Prefetch(AnyHandle handle, size_t cell_bytes) const {
+  SLOTSTORE_ALWAYS_INLINE void Prefetch(AnyHandle handle, size_t cell_bytes) const {
     const size_t index = handle.index();
     if (!IsPlain(index)) [[unlikely]]
       return;
     const std::byte* cell = EntryOf(index).Cell(index, cell_bytes);
-    __builtin_prefetch(EntryOf(index).tag_origin + index);
-    __builtin_prefetch(cell);
+    PrefetchForRead(EntryOf(index).tag_origin + index);
+    PrefetchForRead(cell);
     // Cells whose size divides a cache line do not straddle two.
     if (cell_bytes > 64 || (cell_bytes & (cell_bytes - 1)) != 0) {
-      __builtin_prefetch(cell + cell_bytes - 1);
+      PrefetchForRead(cell + cell_bytes - 1);
     }
   }
   // Starts loading what FindInBounds(handle, cell_bytes()) will read, which is less.
-  [[gnu::always_inline]] void PrefetchCell(AnyHandle handle) const {
+  SLOTSTORE_ALWAYS_INLINE void PrefetchCell(AnyHandle handle) const {
     if (!IsPlain(handle.index())) [[unlikely]]
       return;
     const std::byte* cell = EntryOf(handle.index()).Cell(handle.index(), type_.bytes);
-    __builtin_prefetch(cell);
-    __builtin_prefetch(cell + type_.bytes - 1);
+    PrefetchForRead(cell);
+    PrefetchForRead(cell + type_.bytes - 1);
   }
   // Aborts, saying that `action` met a handle that Find does not.
-  [[noreturn, gnu::cold]] void FailMissing(const char* action, AnyHandle handle) const;
+  [[noreturn]] SLOTSTORE_COLD void FailMissing(const char* action, AnyHandle handle) const;
   // Why Find(handle) is null: STALE_HANDLE, INVALID_HANDLE or WRONG_POOL.
   absl::Status ExplainMissing(AnyHandle handle) const;
 
@@ -140,7 +141,7 @@ class SlotTable {
   // Makes `handle` live and returns its cell, whose contents are unspecified.
   std::byte* Occupy(AnyHandle handle);
   // Occupy(NextFree()), or nulls if there is no room.
-  [[gnu::always_inline]] Occupied OccupyLowest(size_t cell_bytes) {
+  SLOTSTORE_ALWAYS_INLINE Occupied OccupyLowest(size_t cell_bytes) {
     if (!HasRoomFor(1)) [[unlikely]]
       return {};
     const uint32_t index = lowest_free_;
@@ -180,7 +181,7 @@ class SlotTable {
   // The first live slot at or after `from_index`, or kEnd.
   uint32_t NextLive(uint32_t from_index) const;
   // The first group that has any at or after `from_index`, without those before it; or no slots.
-  [[gnu::pure]] LiveGroup NextLiveGroup(uint32_t from_index) const;
+  SLOTSTORE_PURE LiveGroup NextLiveGroup(uint32_t from_index) const;
   // The first slot at or after `from_index` that is or has been live or reserved, or kEnd.
   uint32_t NextUsed(uint32_t from_index) const;
   // The lowest generation above all that were ever issued here. Linear in the slots.
@@ -224,7 +225,7 @@ class SlotTable {
     std::byte* Cell(size_t index, size_t cell_bytes) const {
       std::byte* cell = cell_origin + index * cell_bytes;
       // Spares the caller's test for null.
-      if (cell == nullptr) __builtin_unreachable();
+      if (cell == nullptr) Unreachable();
       return cell;
     }
 
@@ -307,8 +308,8 @@ class SlotTable {
                                                             << (position % 64);
   }
 
-  [[gnu::pure]] std::byte* FindAnywhere(const Entry* entries, size_t index,
-                                        uint64_t live_tag) const;
+  SLOTSTORE_PURE std::byte* FindAnywhere(const Entry* entries, size_t index,
+                                         uint64_t live_tag) const;
   Occupied SearchAndOccupy();
   void Preallocate();
   Page& AddPage(uint32_t number);

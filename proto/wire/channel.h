@@ -7,6 +7,7 @@
 #include <grpcpp/channel.h>
 
 #include "slotstore/core/contract/security.h"
+#include "slotstore/core/platform/windows_macros.h"
 
 namespace slotstore::internal {
 

@@ -5,6 +5,8 @@
 
 #include <grpc/support/time.h>
 
+#include "slotstore/core/platform/windows_macros.h"
+
 namespace slotstore::internal {
 
 // A deadline as gRPC takes one, on the clock that a step of the wall clock does not move.

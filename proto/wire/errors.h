@@ -4,6 +4,7 @@
 #include <absl/status/status.h>
 #include <grpcpp/support/status.h>
 
+#include "slotstore/core/platform/windows_macros.h"
 #include "slotstore/v1/envelope.pb.h"
 
 namespace slotstore::internal {

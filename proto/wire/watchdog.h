@@ -6,6 +6,7 @@
 #include <grpcpp/client_context.h>
 
 #include "slotstore/core/contract/error.h"
+#include "slotstore/core/platform/windows_macros.h"
 #include "slotstore/core/threads/mutex.h"
 #include "slotstore/proto/wire/deadline.h"
 #include "slotstore/proto/wire/errors.h"

@@ -2,15 +2,19 @@
 
 #include <cstdlib>
 #include <fstream>
+#include <random>
 #include <sstream>
 #include <stdexcept>
 
 namespace slotstore::test {
 
 TempDir::TempDir() {
-  std::string pattern = std::filesystem::temp_directory_path() / "slotstore-XXXXXX";
-  if (mkdtemp(pattern.data()) == nullptr) throw std::runtime_error("cannot create " + pattern);
-  path_ = pattern;
+  namespace fs = std::filesystem;
+  std::random_device random;
+  do {
+    path_ = fs::temp_directory_path() / ("slotstore-" + std::to_string(random() % 1'000'000));
+  } while (!fs::create_directory(path_));
+  fs::permissions(path_, fs::perms::owner_all);
 }
 
 TempDir::~TempDir() {

@@ -14,6 +14,11 @@ inline constexpr bool kMemoryIsMeasurable = false;
 inline constexpr bool kMemoryIsMeasurable = true;
 #endif
 
+// This process's resident memory, on any target. On WebAssembly it is what the heap has handed out.
+int64_t OwnResidentBytes();
+
+// The rest is for Linux only.
+
 // A process's resident memory as the kernel counts it, now and at its highest.
 int64_t ResidentBytes(pid_t process);
 int64_t PeakResidentBytes(pid_t process);

@@ -17,6 +17,7 @@
 #include "slotstore/core/json/internal/long_array.h"
 #include "slotstore/core/json/internal/member_map.h"
 #include "slotstore/core/json/internal/node.h"
+#include "slotstore/core/platform/compiler.h"
 
 namespace slotstore::json::internal {
 
@@ -61,8 +62,8 @@ class Containers {
   Node& node(Token token) const { return nodes_[Index(token)]; }
   const Large& large(Token token) const { return large_.at(token); }
 
-  [[gnu::always_inline]] Token AddNode(Tag tag, Layout layout, size_t height,
-                                       std::span<const Cell> cells, bool packed) {
+  SLOTSTORE_ALWAYS_INLINE Token AddNode(Tag tag, Layout layout, size_t height,
+                                        std::span<const Cell> cells, bool packed) {
     const Token token = MakeToken(tag, nodes_.Add());
     const uint8_t fields =
         LayoutField::Bits(static_cast<size_t>(layout)) | ReferencesField::Bits(1);

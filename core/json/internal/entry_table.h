@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "slotstore/core/memory/region.h"
+#include "slotstore/core/platform/compiler.h"
 
 namespace slotstore::json::internal {
 
@@ -104,7 +105,7 @@ class EntryTable {
 
   static uint32_t SlotsIn(uint32_t page) { return std::min((page + 1) * kSlotsGained, kPageSlots); }
 
-  [[gnu::noinline]] void WakePage() {
+  SLOTSTORE_NOINLINE void WakePage() {
     if (open_.empty()) {
       open_.push_back(pages_.size());
       pages_.emplace_back();
@@ -118,7 +119,7 @@ class EntryTable {
     page_bytes_ += page.slots.size();
   }
 
-  [[gnu::noinline]] void ClosePage() {
+  SLOTSTORE_NOINLINE void ClosePage() {
     std::pop_heap(open_.begin(), open_.end(), std::greater());
     open_.pop_back();
   }

@@ -9,6 +9,7 @@
 
 #include "slotstore/core/json/internal/footprint.h"
 #include "slotstore/core/json/internal/run.h"
+#include "slotstore/core/platform/compiler.h"
 
 namespace slotstore::json::internal {
 
@@ -63,7 +64,7 @@ class NodeNumbers {
   size_t memory_bytes() const { return HashTableBytes(large_); }
 
  private:
-  [[gnu::noinline]] void SetLarge(Token token, size_t value) {
+  SLOTSTORE_NOINLINE void SetLarge(Token token, size_t value) {
     if (value >= Field::kMax) {
       large_[token] = value;
     } else {

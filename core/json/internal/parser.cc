@@ -7,6 +7,7 @@
 
 #include "slotstore/core/json/internal/builder.h"
 #include "slotstore/core/json/internal/errors.h"
+#include "slotstore/core/platform/compiler.h"
 
 namespace slotstore::json::internal {
 namespace {
@@ -34,7 +35,7 @@ Integer IntegerOf(element value) {
 bool FeedArray(simdjson::dom::array array, Builder& builder);
 bool FeedObject(simdjson::dom::object object, Builder& builder);
 
-[[gnu::always_inline]] inline bool Feed(element value, Builder& builder) {
+SLOTSTORE_ALWAYS_INLINE inline bool Feed(element value, Builder& builder) {
   switch (value.type()) {
     case element_type::NULL_VALUE:
       return builder.Push(Token::kNull);

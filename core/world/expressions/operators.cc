@@ -9,6 +9,8 @@
 #include <absl/strings/charconv.h>
 
 #include "slotstore/core/contract/limits.h"
+#include "slotstore/core/platform/arithmetic.h"
+#include "slotstore/core/platform/byte_search.h"
 #include "slotstore/core/world/fields/containers.h"
 
 namespace slotstore::internal {
@@ -30,9 +32,9 @@ Datum IntegerArithmetic(Operator op, Integer left, Integer right) {
       return Overflow();
     return DatumOfInteger(op == Operator::kDivide ? left / right : left % right);
   }
-  const bool overflows = op == Operator::kAdd        ? __builtin_add_overflow(left, right, &result)
-                         : op == Operator::kSubtract ? __builtin_sub_overflow(left, right, &result)
-                                                     : __builtin_mul_overflow(left, right, &result);
+  const bool overflows = op == Operator::kAdd        ? AddOverflows(left, right, result)
+                         : op == Operator::kSubtract ? SubtractOverflows(left, right, result)
+                                                     : MultiplyOverflows(left, right, result);
   return overflows ? Overflow() : DatumOfInteger(result);
 }
 
@@ -123,11 +125,8 @@ Datum SearchText(Operator op, const Datum& whole, const Datum& part, Scratch& sc
   scratch.ChargeBytes(part.plain.size);
   if (op == Operator::kStartsWith) return Datum::Bool(whole.text().starts_with(part.text()));
   if (op == Operator::kEndsWith) return Datum::Bool(whole.text().ends_with(part.text()));
-  // Unlike std::string_view::find, this takes linear time whatever the texts are.
   scratch.ChargeBytes(whole.plain.size);
-  return Datum::Bool(part.text().empty() || (!whole.text().empty() &&
-                                             memmem(whole.plain.data, whole.plain.size,
-                                                    part.plain.data, part.plain.size) != nullptr));
+  return Datum::Bool(ContainsBytes(whole.text(), part.text()));
 }
 
 template <typename Integer>

@@ -7,6 +7,8 @@
 #include <cstring>
 #include <string_view>
 
+#include "slotstore/core/platform/arithmetic.h"
+
 namespace slotstore::internal {
 
 // A byte string in two words. Up to 15 bytes lie in the words themselves, so that they compare as
@@ -71,7 +73,7 @@ class PackedKey {
   static constexpr uint64_t kLong = 0xFF;  // in place of the length
 
   static uint64_t BigEndian(uint64_t word) {
-    return std::endian::native == std::endian::big ? word : __builtin_bswap64(word);
+    return std::endian::native == std::endian::big ? word : ByteSwap(word);
   }
   bool is_long() const { return (low_ & kLong) == kLong; }
 

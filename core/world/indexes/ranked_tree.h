@@ -6,6 +6,7 @@
 #include <memory>
 #include <string_view>
 
+#include "slotstore/core/platform/compiler.h"
 #include "slotstore/core/pool/handle.h"
 #include "slotstore/core/world/indexes/packed_key.h"
 
@@ -45,7 +46,7 @@ class RankedTree {
   static const Object& Prefetched(const Object& object) {
     constexpr size_t kCacheLineBytes = 64;
     for (size_t offset = 0; offset < sizeof(Object); offset += kCacheLineBytes)
-      __builtin_prefetch(reinterpret_cast<const char*>(&object) + offset);
+      PrefetchForRead(reinterpret_cast<const char*>(&object) + offset);
     return object;  // NOLINT(bugprone-return-const-ref-from-parameter): it is a node of the tree
   }
 

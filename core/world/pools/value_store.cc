@@ -5,6 +5,7 @@
 
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/memory/size_class_heap.h"
+#include "slotstore/core/platform/compiler.h"
 #include "slotstore/core/pool/slot_table.h"
 #include "slotstore/core/world/pools/document_store.h"
 
@@ -110,7 +111,7 @@ class BlobStore final : public ValueStore {
     return {blob.data(), blob.length()};
   }
 
-  void Prefetch(const std::byte* cell) const override { __builtin_prefetch(Blob(cell).block()); }
+  void Prefetch(const std::byte* cell) const override { PrefetchForRead(Blob(cell).block()); }
 
   size_t memory_bytes() const override { return heap_.memory_bytes(); }
   bool wasteful() const override {

@@ -4,6 +4,8 @@
 #include <cstring>
 #include <limits>
 
+#include "slotstore/core/platform/compiler.h"
+
 namespace slotstore::internal {
 namespace {
 
@@ -20,10 +22,10 @@ uint64_t CellsInRange(const std::byte* first, size_t stride, uint64_t cells, dou
   };
   uint64_t kept = 0;
   if (cells == UINT64_MAX) {
-#pragma GCC unroll 8
+    SLOTSTORE_UNROLL_8
     for (int cell = 0; cell < 64; ++cell) {
       // The processor's own prefetching stops at the end of each page of memory.
-      __builtin_prefetch(first + (cell + 64) * stride);
+      PrefetchForRead(first + (cell + 64) * stride);
       kept |= bit_for(cell);
     }
   } else {

@@ -1,10 +1,11 @@
 #include "slotstore/core/world/schema/record_json.h"
 
-#include <charconv>
 #include <cmath>
 #include <cstring>
 #include <optional>
 #include <vector>
+
+#include <absl/strings/charconv.h>
 
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/contract/saved_text.h"
@@ -157,11 +158,11 @@ class RecordReader {
     const bool narrow = field.bytes == sizeof(float);
     if (!number || (narrow && std::isfinite(*number) && std::abs(*number) >= kRoundsToInfinity))
       return Expected("a number in the range of " + ScalarTypeName(field), event);
-    // Rounding to a double first can miss the nearest float.
+    // Rounding to a double first can miss the nearest float. libc++ 19 has no from_chars for it.
     float nearest = 0;
     const bool direct =
         narrow &&
-        std::from_chars(text.data(), text.data() + text.size(), nearest).ec == std::errc();
+        absl::from_chars(text.data(), text.data() + text.size(), nearest).ec == std::errc();
     field.WriteReal(direct ? nearest : *number, at);
     return absl::OkStatus();
   }

@@ -4,6 +4,7 @@
 
 #include "slotstore/core/contract/command_line.h"
 #include "slotstore/core/contract/error.h"
+#include "slotstore/core/contract/limits.h"
 #include "slotstore/core/contract/saved_text.h"
 #include "slotstore/core/contract/text.h"
 #include "slotstore/tests/support/status.h"
@@ -26,6 +27,11 @@ TEST(Error, ContextKeepsReasonAndDetails) {
   EXPECT_EQ(status.message(), "POOL_FULL: line 4: no room");
   EXPECT_EQ(ErrorDetail(status, kItemDetail), "3");
   EXPECT_EQ(ErrorDetail(status, kPrimaryDetail), std::nullopt);
+}
+
+TEST(Limits, LargestDoNotWrapAroundIn32Bits) {
+  EXPECT_GE(limits::kBatchGrowthBytes, UINT32_MAX);
+  EXPECT_EQ(limits::kLongestTtlMs, 3'153'600'000'000U);
 }
 
 TEST(Text, QuoteNeutralisesControlsAndKeepsLetters) {

@@ -216,7 +216,7 @@ TEST_F(JsonText, PassesJsonTestSuite) {
   int refused = 0;
   for (const auto& file :
        std::filesystem::directory_iterator(*test::TestData() / "jsontestsuite")) {
-    const std::string name = file.path().filename();
+    const std::string name = file.path().filename().string();
     SCOPED_TRACE(name);
     const std::string text = test::ReadFile(file.path());
     if (name.starts_with("y_")) {

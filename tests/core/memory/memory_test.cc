@@ -1,5 +1,3 @@
-#include <unistd.h>
-
 #include <random>
 #include <set>
 #include <vector>
@@ -11,20 +9,22 @@
 #include "slotstore/core/memory/region.h"
 #include "slotstore/core/memory/ring.h"
 #include "slotstore/core/memory/size_class_heap.h"
+#include "slotstore/core/platform/virtual_memory.h"
 #include "slotstore/tests/support/resident.h"
 
 namespace slotstore::internal {
 namespace {
 
 TEST(Region, IsResidentOnlyWhereTouchedAndGoesBackWhenDestroyed) {
+  if (!kHasVirtualMemory) GTEST_SKIP() << "use another target: this one has no virtual memory";
   constexpr int64_t kBytes = 64 << 20;
-  const int64_t before = test::ResidentBytes(getpid());
+  const int64_t before = test::OwnResidentBytes();
   Region region(kBytes);
-  EXPECT_LT(test::ResidentBytes(getpid()) - before, kBytes / 4);
+  EXPECT_LT(test::OwnResidentBytes() - before, kBytes / 4);
   std::memset(region.data(), 1, kBytes);
-  EXPECT_GT(test::ResidentBytes(getpid()) - before, kBytes * 3 / 4);
+  EXPECT_GT(test::OwnResidentBytes() - before, kBytes * 3 / 4);
   region = Region();
-  EXPECT_LT(test::ResidentBytes(getpid()) - before, kBytes / 4);
+  EXPECT_LT(test::OwnResidentBytes() - before, kBytes / 4);
 }
 
 TEST(BlockPool, BlocksAreDistinctAlignedAndOwnedAcrossChunks) {

@@ -1,5 +1,7 @@
 // Each way of breaking the ownership rules, and the check level that stops it.
+#ifdef __linux__
 #include <sys/resource.h>
+#endif
 
 #include <thread>
 #include <tuple>
@@ -20,9 +22,11 @@ constexpr Checks kDebug = Checks::kDebug;
 
 // One function, since each use of the macro is slow to compile and to lint.
 void ExpectDeath(const char* cause, const std::function<void()>& misuse) {
+#ifdef __linux__
   const rlimit no_core_file{};
   setrlimit(RLIMIT_CORE, &no_core_file);
-  EXPECT_DEATH(misuse(), cause);
+#endif
+  EXPECT_DEATH_IF_SUPPORTED(misuse(), cause);
 }
 
 void OnAnotherThread(const std::function<void()>& work) { std::jthread(work).join(); }
@@ -33,6 +37,13 @@ void ExpectDeathOnAnotherThread(const char* cause, const std::function<void()>& 
 
 class OwnershipDeathTest : public testing::Test {
  protected:
+  void SetUp() override {
+#ifdef __wasm__
+    GTEST_SKIP()
+        << "use another target: a death test needs a child process, and WebAssembly has none";
+#endif
+  }
+
   Pool<Word, kDebug> pool{{.max_objects = 4, .preallocated = true}};
   Ring<Handle<Word>, kDebug> out{4};
   Ring<Handle<Word>, kDebug> back{4};

@@ -1,7 +1,5 @@
 #include "slotstore/core/pool/pool.h"
 
-#include <unistd.h>
-
 #include <algorithm>
 #include <array>
 #include <map>
@@ -10,6 +8,7 @@
 #include <set>
 #include <vector>
 
+#include "slotstore/core/platform/virtual_memory.h"
 #include "slotstore/tests/support/resident.h"
 #include "slotstore/tests/support/status.h"
 
@@ -72,14 +71,21 @@ TEST(Pool, SlotRetiresAtTheTopGenerationAndStaysRetiredAfterCompaction) {
 // An object is created under a handle whose index is far beyond any slot in use.
 TEST(Pool, FarIndexCostsAboutOnePage) {
   for (const uint32_t index : {100'000'000U, kMaxIndex}) {
-    const int64_t resident = test::ResidentBytes(getpid());
+    const int64_t resident = test::OwnResidentBytes();
     Pool<Record> pool;
     const Handle<Record> far(1, 1, index);
     ASSERT_OK(pool.CreateWithHandle(far, {42}));
     EXPECT_EQ(pool.Create({}).index(), 0U);
     EXPECT_EQ(std::distance(pool.begin(), pool.end()), 2);
-    EXPECT_LT(pool.stats().memory_bytes, 320U * 1024);
-    EXPECT_LT(test::ResidentBytes(getpid()) - resident, 4 << 20);
+    const int64_t used = test::OwnResidentBytes() - resident;
+    if (internal::kHasVirtualMemory) {
+      EXPECT_LT(pool.stats().memory_bytes, 320U * 1024);
+      EXPECT_LT(used, 4 << 20);
+    } else {
+      // The whole directory of pages is resident, and the statistics have to say so.
+      EXPECT_LT(used, 21 << 20);
+      EXPECT_NEAR(pool.stats().memory_bytes, used, 320 * 1024);
+    }
     pool.Compact();
     EXPECT_EQ((*pool.Get(far))[0], 42U);
   }
@@ -309,6 +315,15 @@ TEST(Pool, PreallocatedPoolNeverMovesAndKeepsWithinItsSlots) {
     EXPECT_EQ(pool.high_water(), cap);
     EXPECT_EQ(pool.exhaustions(), 4U);
   }
+}
+
+// The sizes of these pools wrap around to 0, as a 32-bit size_t does for objects of a megabyte.
+TEST(Pool, SizeBeyondTheAddressSpaceIsRefused) {
+  const internal::CellType huge = {.bytes = SIZE_MAX / 16 + 1};
+  internal::SlotTable growing({}, huge);
+  EXPECT_THROW(growing.Occupy(growing.NextFree()), std::bad_alloc);
+  EXPECT_THROW(internal::SlotTable({.max_objects = UINT32_MAX, .preallocated = true}, huge),
+               std::bad_alloc);
 }
 
 TEST(Pool, RandomRunAgreesWithASimpleModel) {

@@ -11,6 +11,7 @@
 #include <gtest/gtest.h>
 
 #include "slotstore/core/memory/seqlock.h"
+#include "slotstore/core/platform/virtual_memory.h"
 
 namespace {
 
@@ -21,36 +22,53 @@ thread_local uint64_t allocations = 0;
 // The linker sends the library's calls here. The standard library's arrive through operator new.
 // NOLINTBEGIN(readability-identifier-naming, readability-inconsistent-declaration-parameter-name)
 extern "C" {
-void* __real_malloc(size_t);
+#ifdef _WIN32
+// A call into a DLL goes through a pointer, and it is the pointer that the linker replaces.
+extern void* (*__real___imp__aligned_malloc)(size_t, size_t);
+extern void* (*__real___imp_VirtualAlloc)(void*, size_t, uint32_t, uint32_t);
+
+auto* __wrap___imp__aligned_malloc = +[](size_t bytes, size_t alignment) {
+  ++allocations;
+  return __real___imp__aligned_malloc(bytes, alignment);
+};
+auto* __wrap___imp_VirtualAlloc = +[](void* address, size_t bytes, uint32_t kind, uint32_t access) {
+  ++allocations;
+  return __real___imp_VirtualAlloc(address, bytes, kind, access);
+};
+#else
 int __real_posix_memalign(void**, size_t, size_t);
+
+int __wrap_posix_memalign(void** block, size_t alignment, size_t bytes) {
+  ++allocations;
+  return __real_posix_memalign(block, alignment, bytes);
+}
+#endif
+
+#ifdef __linux__
+void* __real_malloc(size_t);
 void* __real_mmap(void*, size_t, int, int, int, off_t);
 
 void* __wrap_malloc(size_t bytes) {
   ++allocations;
   return __real_malloc(bytes);
 }
-int __wrap_posix_memalign(void** block, size_t alignment, size_t bytes) {
-  ++allocations;
-  return __real_posix_memalign(block, alignment, bytes);
-}
 void* __wrap_mmap(void* address, size_t bytes, int protection, int flags, int file, off_t offset) {
   ++allocations;
   return __real_mmap(address, bytes, protection, flags, file, offset);
 }
+#endif
 }
 
 void* operator new(size_t bytes, std::align_val_t alignment) {
-  void* block = nullptr;
-  if (__wrap_posix_memalign(&block, std::max(sizeof(void*), static_cast<size_t>(alignment)),
-                            bytes) != 0) {
-    throw std::bad_alloc();
-  }
+  void* block = slotstore::internal::AllocateAligned(std::max<size_t>(bytes, 1),
+                                                     static_cast<size_t>(alignment));
+  if (block == nullptr) throw std::bad_alloc();
   return block;
 }
 void* operator new(size_t bytes) {
   return operator new(bytes, std::align_val_t{alignof(std::max_align_t)});
 }
-[[gnu::noinline]] void operator delete(void* block) noexcept { std::free(block); }
+void operator delete(void* block) noexcept { slotstore::internal::FreeAligned(block); }
 void operator delete(void* block, size_t) noexcept { operator delete(block); }
 void operator delete(void* block, std::align_val_t) noexcept { operator delete(block); }
 void operator delete(void* block, size_t, std::align_val_t) noexcept { operator delete(block); }
