@@ -25,16 +25,20 @@ if(PROJECT_IS_TOP_LEVEL)
   set(CMAKE_UNITY_BUILD ON CACHE BOOL "Compile each target's files together")
   set(CMAKE_UNITY_BUILD_BATCH_SIZE 12)
   set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
-  # g++ 12 raises -Wrestrict inside std::string's own concatenation (GCC bug 105329), and
-  # -Wsubobject-linkage takes the files of a unity build for headers.
-  add_compile_options(-Wall -Wextra -Werror -Wno-missing-field-initializers -Wno-restrict
-    -Wno-subobject-linkage)
+  if(NOT MSVC)
+    add_compile_options(-Wall -Wextra -Werror -Wno-missing-field-initializers)
+  endif()
+  if(CMAKE_CXX_COMPILER_ID STREQUAL GNU)
+    # g++ 12 raises -Wrestrict inside std::string's own concatenation (GCC bug 105329), and
+    # -Wsubobject-linkage takes the files of a unity build for headers.
+    add_compile_options(-Wno-restrict -Wno-subobject-linkage)
+  endif()
   find_program(CCACHE ccache)
   if(CCACHE)
     set(CMAKE_CXX_COMPILER_LAUNCHER ${CCACHE})
   endif()
   find_program(MOLD mold)
-  if(MOLD)
+  if(MOLD AND NOT CMAKE_CROSSCOMPILING)
     add_link_options(-fuse-ld=mold)
   endif()
 elseif(NOT SLOTSTORE_PROGRAMS AND NOT SLOTSTORE_INSTALL)

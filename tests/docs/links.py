@@ -68,7 +68,8 @@ def problem_with(link: str, page: Path, root: Path) -> str | None:
 def pages_under(root: Path) -> Iterator[Path]:
     """Walks the tree rather than ask git, so that it also works in an unpacked archive."""
     for folder, subfolders, files in os.walk(root):
-        subfolders[:] = sorted(name for name in subfolders if name not in (".git", "node_modules")
+        subfolders[:] = sorted(name for name in subfolders
+                               if name not in (".git", "node_modules", "build-cross")
                                and not Path(folder, name, "CMakeCache.txt").exists())
         yield from (Path(folder, name) for name in sorted(files) if name.endswith(".md"))
 
