@@ -1,5 +1,5 @@
 slotstore_library(client
-  SOURCES administration.cc async_client.cc batch.cc client.cc fields.cc internal/call_pipeline.cc
+  SOURCES administration.cc async_client.cc batch.cc client.cc fields.cc history.cc internal/call_pipeline.cc
     internal/connection.cc internal/pipelined_stream.cc internal/exchange_stream.cc
     internal/files.cc internal/local_watch.cc internal/local_world.cc internal/mirror_events.cc internal/mirror_inbox.cc
     internal/predictions.cc internal/retry_errors.cc internal/server.cc internal/servers.cc

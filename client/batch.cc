@@ -293,6 +293,7 @@ Batch& Batch::SetPoolRules(std::string_view pool, const PoolRules& rules) {
   if (rules.create) message.set_create(CheckedRule(*rules.create));
   if (rules.update) message.set_update(CheckedRule(*rules.update));
   if (rules.destroy) message.set_destroy(CheckedRule(*rules.destroy));
+  if (rules.history) message.set_history(CheckedRule(*rules.history));
   return *this;
 }
 

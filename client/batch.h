@@ -149,6 +149,7 @@ struct PoolRules {
   std::optional<std::string> create;
   std::optional<std::string> update;
   std::optional<std::string> destroy;
+  std::optional<std::string> history;  // which objects it sees in the past, if `read` holds too
 };
 struct TopicRules {
   std::optional<std::string> emit;

@@ -75,6 +75,7 @@ Client Client::InWorld(std::string world) const {
   client.memory_.Reset(connection_->MemoryOf(world));
   client.options_.world = std::move(world);
   client.min_revision_ = 0;
+  client.at_.reset();
   return client.WithSession(0);
 }
 
@@ -94,6 +95,12 @@ Client Client::WithTimeout(std::chrono::milliseconds timeout) const {
 Client Client::WithMinRevision(uint64_t revision) const {
   Client client = *this;
   client.min_revision_ = revision;
+  return client;
+}
+
+Client Client::At(const Moment& moment) const {
+  Client client = *this;
+  client.at_ = std::make_shared<v1::Moment>(moment.message());
   return client;
 }
 
@@ -125,12 +132,20 @@ uint64_t Client::history_id() const { return memory_->history_id; }
 
 void Client::AcceptNewHistory() const { memory_->history_id = 0; }
 
-void Client::Learn(const v1::Header& header) const { memory_->Learn(header.history_id()); }
+absl::Status Client::CheckMoment(const v1::Header& header) const {
+  if (!at_ || header.has_past()) return absl::OkStatus();
+  return local_ ? Error(Reason::kHistoryUnavailable, "a local world keeps no history")
+                : Error(Reason::kUnsupportedVersion, "the server is of a release without history");
+}
+
+void Client::Learn(const v1::Header& header) const {
+  if (!header.past().former_history()) memory_->Learn(header.history_id());
+}
 
 absl::Status Client::LearnOrRefuse(const v1::Header& header) const {
-  internal::WorldMemory& memory = *memory_;
-  memory.Learn(header.history_id());
-  const uint64_t known = memory.history_id;
+  SLOTSTORE_RETURN_IF_ERROR(CheckMoment(header));
+  Learn(header);
+  const uint64_t known = history_id();
   if (known == header.history_id() || known == 0) return absl::OkStatus();
   return Error(Reason::kHistoryChanged, "world ", internal::Quote(world()),
                " got a new history id during the call, so the handles in its reply are void");
@@ -317,7 +332,7 @@ absl::StatusOr<AnyHandle> Client::CreateOne(std::string_view pool, std::string_v
                                             const CreateOptions& options,
                                             std::string_view fields) const {
   const auto add = [&](Batch& batch) { return batch.AddCreate(pool, value, options, fields); };
-  if (value.size() <= kMergedValueBytes && !options.handle && !as_authority_) {
+  if (value.size() <= kMergedValueBytes && !options.handle && !as_authority_ && !at_) {
     memory_->async_callers.AwaitOwn();  // since another thread may send this write
     const uint64_t history_id = HistoryIdForWrites();
     SLOTSTORE_ASSIGN_OR_RETURN(
@@ -348,7 +363,8 @@ absl::StatusOr<uint64_t> Client::Rename(Target target, std::string_view name) co
 
 absl::StatusOr<uint64_t> Client::UpdateOne(Target target, std::string_view value,
                                            uint64_t if_revision, std::string_view fields) const {
-  if (value.size() > kMergedValueBytes || !target.handle() || if_revision != 0 || as_authority_)
+  if (value.size() > kMergedValueBytes || !target.handle() || if_revision != 0 || as_authority_ ||
+      at_)
     return CommitGuarded(std::move(Batch().AddUpdate(target, value, {}, fields)), target,
                          if_revision);
   const auto add = [&](Batch& batch) {

@@ -17,6 +17,7 @@
 
 #include "slotstore/client/batch.h"
 #include "slotstore/client/migration.h"
+#include "slotstore/client/moment.h"
 #include "slotstore/client/objects.h"
 #include "slotstore/client/options.h"
 #include "slotstore/client/query.h"
@@ -29,6 +30,7 @@
 #include "slotstore/v1/players.pb.h"
 #include "slotstore/v1/pools.pb.h"
 #include "slotstore/v1/rules.pb.h"
+#include "slotstore/v1/savegames.pb.h"
 #include "slotstore/v1/worlds.pb.h"
 
 namespace slotstore {
@@ -36,11 +38,13 @@ namespace slotstore {
 namespace internal {
 class CallPipeline;
 class Connection;
+class InputFile;
 class LocalWorld;
 class WatchStream;
 }  // namespace internal
 
 class AsyncClient;
+class History;
 class Mirror;
 class Session;
 template <Storable T>
@@ -103,6 +107,15 @@ class Client {
   // your own write from a replica. In a cluster, only such a client and its mirrors read from
   // replicas.
   Client WithMinRevision(uint64_t revision) const;
+
+  // Returns a copy that reads the world as it was at `moment`: its objects, queries, referrers,
+  // pools, revision and digest. It can also save and copy that, and its mirrors hold it. Its other
+  // calls on the world fail with INVALID_REQUEST. history.h has more about the past.
+  //
+  // Its reads fail with HISTORY_UNAVAILABLE beyond what the server keeps. If the world had another
+  // history id then, a read that takes or returns handles fails with HISTORY_CHANGED, except that a
+  // client which knows no history id yet may list, query and read by name.
+  Client At(const Moment& moment) const;
 
   // Returns a copy whose writes are made as the session `id`, or as no session if that is 0. It
   // does not keep the session alive. Session::client() is such a client.
@@ -394,6 +407,11 @@ class Client {
   // taken, and with LIMIT_EXCEEDED if the server has limits::kWorlds already.
   absl::StatusOr<Client> CreateWorld(std::string world) const;
 
+  // Creates a world that holds what this one does, under the same handles and with the same rules,
+  // and returns a client for it. The copy has its own history id, and no sessions. Its content
+  // passes through this process. Fails as Save, CreateWorld and Load do.
+  absl::StatusOr<Client> CopyWorld(std::string new_world) const;
+
   // Returns the worlds that the token may read, by name. In a cluster it returns those of `group`,
   // or by default those of all groups, and fails with UNAVAILABLE if one of them cannot answer.
   // Fails with GROUP_NOT_FOUND if `group` is given and does not exist.
@@ -464,6 +482,9 @@ class Client {
   // Returns the name of this client's world. The reference lasts as long as the client.
   const std::string& world() const { return options_.world; }
 
+  // Returns the moment that was given to At, or null for a client of the present.
+  const v1::Moment* at() const { return at_.get(); }
+
   // Returns the world's history id as this client knows it, or 0 if it knows none yet. The client
   // learns the id from its first reply, and sends it with every later call. If the world may have
   // lost writes since, its id has changed and calls fail with HISTORY_CHANGED, because a handle
@@ -477,6 +498,7 @@ class Client {
 
  private:
   friend class AsyncClient;
+  friend class History;
   friend class Mirror;
   friend class Session;
   friend class internal::CallPipeline;
@@ -532,6 +554,15 @@ class Client {
                         const Progress& progress = {}) const;
   template <typename Response, typename Request, typename Method>
   absl::StatusOr<Response> Unary(Request request, Method method) const;
+  // Asks for a savegame. `restart` comes before the bytes of each attempt.
+  absl::StatusOr<v1::Header> ReceiveSave(
+      const v1::SaveRequest& request, const Progress& progress,
+      const std::function<absl::Status()>& restart,
+      const std::function<absl::Status(std::string_view)>& append) const;
+  absl::StatusOr<LoadResult> SendLoad(v1::LoadRequest request, internal::InputFile& file,
+                                      const Progress& progress) const;
+  // Fails if the answer is for the present although this client asks for the past.
+  absl::Status CheckMoment(const v1::Header& header) const;
   void Learn(const v1::Header& header) const;
   // For a reply with handles: HISTORY_CHANGED unless they are of the history that calls now name.
   absl::Status LearnOrRefuse(const v1::Header& header) const;
@@ -543,6 +574,7 @@ class Client {
   mutable internal::WorldMemoryRef memory_;
   ClientOptions options_;
   uint64_t min_revision_ = 0;
+  std::shared_ptr<const v1::Moment> at_;
   uint64_t session_ = 0;
   // For a Session's client. In any other history, the session's id could be a stranger's.
   uint64_t session_history_id_ = 0;

@@ -67,6 +67,7 @@ absl::StatusOr<v1::WatchRequest> RequestFor(const MirrorOptions& options) {
   request.set_encoding(v1::WatchRequest::ENCODING_DELTAS);
   request.set_accept_renames(true);
   request.set_tick_ms(std::clamp<int64_t>(options.tick.count(), 0, UINT32_MAX));
+  if (options.replay) *request.mutable_replay() = internal::ToWire(*options.replay);
   return request;
 }
 
@@ -106,6 +107,7 @@ class Mirror::Impl {
       if (response.has_reselection()) Apply(response.reselection());
       if (failure_.ok()) revision_ = response.header().revision();
       if (response.has_reselection()) WarnOfMissingPools();
+      replay_ended_ |= response.replay_ended();
     }
     changed |= EndPredictions();
     CompactALittle();
@@ -170,6 +172,7 @@ class Mirror::Impl {
   absl::Status Sync(std::chrono::milliseconds timeout) {
     async_.Flush();
     const Clock::time_point deadline = Clock::now() + timeout;
+    if (options_.replay || client_.at() != nullptr) return WaitFor(0, 0, deadline);
     SLOTSTORE_ASSIGN_OR_RETURN(const v1::Header now,
                                internal::WatchStream::Latest(client_.WithTimeout(timeout)));
     return WaitFor(now.revision(), now.history_id(), deadline);
@@ -189,6 +192,7 @@ class Mirror::Impl {
   uint64_t revision() const { return revision_; }
   uint64_t history_id() const { return history_id_; }
   uint64_t resyncs() const { return resyncs_; }
+  bool replay_ended() const { return replay_ended_; }
   const Interest& interest() const { return interest_; }
   AsyncClient& async() { return async_; }
   internal::Predictions& predictions() { return predictions_; }
@@ -270,6 +274,7 @@ class Mirror::Impl {
   uint64_t revision_ = 0;
   uint64_t history_id_ = 0;
   uint64_t resyncs_ = 0;
+  bool replay_ended_ = false;
   // The one that holds, whose id this is, and those asked for since.
   std::deque<internal::Selection> selections_;
   uint64_t selection_id_ = 0;
@@ -353,6 +358,7 @@ void Mirror::EndPrediction(AnyHandle handle, uint64_t revision) {
 
 bool Mirror::IsPredicted(AnyHandle handle) const { return impl_->predictions().Has(handle); }
 
+bool Mirror::replay_ended() const { return impl_->replay_ended(); }
 uint64_t Mirror::resyncs() const { return impl_->resyncs(); }
 bool Mirror::ready() const { return impl_->history_id() != 0; }
 absl::Status Mirror::status() const { return impl_->status(); }

@@ -121,6 +121,11 @@ struct MirrorOptions {
   std::function<void(const Event&)> on_event;
   // The mirror has been away or has resynced, and there may have been events that it did not get.
   std::function<void()> on_events_missed;
+
+  // Plays a span of the past instead of following the present, as for a kill-cam. At its end the
+  // mirror keeps what it has. Events are not stored, so it gets none. Beyond what the server keeps,
+  // it stops with HISTORY_UNAVAILABLE.
+  std::optional<Replay> replay;
 };
 
 // A local copy of a world, or of a part of it, under the server's handles. Reading it takes no lock
@@ -162,8 +167,11 @@ class Mirror {
 
   // Flushes async(), asks the server for the world's revision, and polls until the mirror has it.
   // The timeout covers the last two steps. Fails as Client::Revision and WaitFor do, but not with
-  // HISTORY_CHANGED: a mirror follows a new history.
+  // HISTORY_CHANGED: a mirror follows a new history. A replay waits only for its first snapshot.
   absl::Status Sync(std::chrono::milliseconds timeout = std::chrono::seconds(10));
+
+  // Returns whether Poll has applied the last revision of MirrorOptions::replay.
+  bool replay_ended() const;
 
   // Asks for another part of the world, and returns without waiting. A later Poll makes the whole
   // change at one revision. Fails with INVALID_NAME if a pool's name is malformed, and with

@@ -17,22 +17,6 @@ using internal::Attempt;
 using internal::Error;
 using internal::Watchdog;
 
-absl::Status Download(Attempt& attempt, const v1::SaveRequest& request, const Progress& progress,
-                      internal::ReplacementFile& file, v1::Header& header) {
-  internal::OpenCalls::Context context(attempt.server.calls());
-  Watchdog watchdog(context, attempt.deadline);
-  const auto stream = attempt.server.stub().Save(&context, request);
-  absl::Status status = file.Restart();
-  for (v1::SaveResponse response; status.ok() && stream->Read(&response); watchdog.NoteProgress()) {
-    header = response.header();
-    status = file.Append(response.data());
-    if (progress) progress(response.objects_saved(), response.objects_total());
-  }
-  if (!status.ok()) context.TryCancel();
-  status.Update(watchdog.Explain(stream->Finish()));
-  return status;
-}
-
 absl::Status Upload(Attempt& attempt, v1::LoadRequest request, const internal::ByteSource& source,
                     v1::LoadResponse& result) {
   internal::OpenCalls::Context context(attempt.server.calls());
@@ -68,14 +52,8 @@ absl::Status AwaitTransfer(Attempt& attempt, const v1::TransferRequest& request,
 template <typename Request>
 absl::Status SetReach(const std::vector<Target>& roots, const std::vector<std::string>& stop_at,
                       Request& request) {
-  for (const Target root : roots) {
-    if (root.named()) {
-      SLOTSTORE_RETURN_IF_ERROR(internal::CheckName("object", root.name()));
-      request.mutable_roots()->add_names(std::string(root.name()));
-    } else {
-      request.mutable_roots()->add_handles(root.handle().bits());
-    }
-  }
+  if (!roots.empty())
+    SLOTSTORE_RETURN_IF_ERROR(internal::AddTargets(roots, *request.mutable_roots()));
   for (const std::string& pool : stop_at) {
     SLOTSTORE_RETURN_IF_ERROR(internal::CheckName("pool", pool));
     request.add_stop_at(pool);
@@ -149,6 +127,35 @@ absl::StatusOr<SaveInfo> ReadSaveInfo(const std::string& path) {
                   {label.game_version(), label.title(), label.thumbnail()}};
 }
 
+absl::StatusOr<v1::Header> Client::ReceiveSave(
+    const v1::SaveRequest& request, const Progress& progress,
+    const std::function<absl::Status()>& restart,
+    const std::function<absl::Status(std::string_view)>& append) const {
+  v1::Header header;
+  const auto download = [&](Attempt& attempt) {
+    internal::OpenCalls::Context context(attempt.server.calls());
+    Watchdog watchdog(context, attempt.deadline);
+    const auto stream = attempt.server.stub().Save(&context, request);
+    absl::Status status = restart();
+    for (v1::SaveResponse response; status.ok() && stream->Read(&response);
+         watchdog.NoteProgress()) {
+      header = response.header();
+      status = append(response.data());
+      if (progress) progress(response.objects_saved(), response.objects_total());
+    }
+    if (!status.ok()) context.TryCancel();
+    status.Update(watchdog.Explain(stream->Finish()));
+    return status;
+  };
+  if (local_) SLOTSTORE_RETURN_IF_ERROR(restart());
+  SLOTSTORE_RETURN_IF_ERROR(
+      local_ ? local_->Save(request, header, append)
+             : connection_->Call(internal::CallKind::kRead, *memory_, options_.timeout, download));
+  SLOTSTORE_RETURN_IF_ERROR(CheckMoment(header));
+  Learn(header);
+  return header;
+}
+
 absl::StatusOr<uint64_t> Client::Save(const std::string& path, const SaveOptions& options) const {
   v1::SaveRequest request;
   SLOTSTORE_RETURN_IF_ERROR(internal::FillSharedFields(*this, min_revision_, request));
@@ -157,18 +164,10 @@ absl::StatusOr<uint64_t> Client::Save(const std::string& path, const SaveOptions
   SLOTSTORE_RETURN_IF_ERROR(SetLabel(options.label, request));
   SLOTSTORE_RETURN_IF_ERROR(SetReach(options.roots, options.stop_at, request));
   internal::ReplacementFile file(path);
-  v1::Header header;
-  if (local_) {
-    SLOTSTORE_RETURN_IF_ERROR(file.Restart());
-    SLOTSTORE_RETURN_IF_ERROR(
-        local_->Save(request, header, [&](std::string_view bytes) { return file.Append(bytes); }));
-  } else {
-    SLOTSTORE_RETURN_IF_ERROR(connection_->Call(
-        internal::CallKind::kRead, *memory_, options_.timeout, [&](Attempt& attempt) {
-          return Download(attempt, request, options.progress, file, header);
-        }));
-  }
-  Learn(header);
+  SLOTSTORE_ASSIGN_OR_RETURN(const v1::Header header,
+                             ReceiveSave(
+                                 request, options.progress, [&] { return file.Restart(); },
+                                 [&](std::string_view bytes) { return file.Append(bytes); }));
   SLOTSTORE_RETURN_IF_ERROR(file.Commit());
   return header.revision();
 }
@@ -187,11 +186,37 @@ absl::StatusOr<LoadResult> Client::Load(const std::string& path, const LoadOptio
     SLOTSTORE_RETURN_IF_ERROR(NamingFile(converted.status(), path));
     file = internal::InputFile::FromBytes(path, *std::move(converted));
   }
+  absl::StatusOr<LoadResult> result = SendLoad(std::move(request), *file, options.progress);
+  SLOTSTORE_RETURN_IF_ERROR(NamingFile(result.status(), path));
+  return result;
+}
+
+absl::StatusOr<Client> Client::CopyWorld(std::string new_world) const {
+  if (local_) return internal::LocalWorld::NeedsServer();
+  Client copy = InWorld(std::move(new_world));
+  v1::SaveRequest save;
+  v1::LoadRequest load;
+  SLOTSTORE_RETURN_IF_ERROR(internal::FillSharedFields(*this, min_revision_, save));
+  SLOTSTORE_RETURN_IF_ERROR(internal::FillSharedFields(copy, 0, load));
+  load.clear_history_id();
+  load.set_must_create(true);
+  std::string bytes;
+  const auto restart = [&] { return bytes.clear(), absl::OkStatus(); };
+  const auto append = [&](std::string_view more) { return bytes.append(more), absl::OkStatus(); };
+  SLOTSTORE_RETURN_IF_ERROR(ReceiveSave(save, {}, restart, append).status());
+  SLOTSTORE_RETURN_IF_ERROR(
+      copy.SendLoad(std::move(load), *internal::InputFile::FromBytes("", std::move(bytes)), {})
+          .status());
+  return copy;
+}
+
+absl::StatusOr<LoadResult> Client::SendLoad(v1::LoadRequest request, internal::InputFile& file,
+                                            const Progress& progress) const {
   bool broke_off = false;
   const auto source = [&] {
-    absl::StatusOr<std::string> data = file->Next();
-    broke_off |= !data.ok() && file->offset() > 0;
-    if (options.progress) options.progress(file->offset(), file->size());
+    absl::StatusOr<std::string> data = file.Next();
+    broke_off |= !data.ok() && file.offset() > 0;
+    if (progress) progress(file.offset(), file.size());
     return data;
   };
 
@@ -203,24 +228,25 @@ absl::StatusOr<LoadResult> Client::Load(const std::string& path, const LoadOptio
     uint64_t furthest = 0;
     const auto upload = [&](Attempt& attempt) {
       internal::MarkRetry(attempt, request);
-      SLOTSTORE_RETURN_IF_ERROR(file->Rewind());
+      SLOTSTORE_RETURN_IF_ERROR(file.Rewind());
       const internal::Deadline before = attempt.deadline;
       absl::Status outcome = Upload(attempt, request, source, response);
       // Sending the same bytes again, only to be turned away, is no progress.
-      if (file->offset() <= furthest) attempt.deadline = before;
-      furthest = std::max<uint64_t>(furthest, file->offset());
+      if (file.offset() <= furthest) attempt.deadline = before;
+      furthest = std::max<uint64_t>(furthest, file.offset());
       return outcome;
     };
     status = connection_->Call(internal::CallKind::kLoad, *memory_, options_.timeout, upload);
     // What was sent before the file failed may have been all of the savegame.
     if (broke_off && ReasonOf(status) == Reason::kIoError) status = internal::InDoubt(status);
   }
-  SLOTSTORE_RETURN_IF_ERROR(NamingFile(status, path));
+  SLOTSTORE_RETURN_IF_ERROR(status);
   LoadResult result{response.header().revision(), response.objects()};
   SLOTSTORE_ASSIGN_OR_RETURN(result.handle_pairs, HandlePairsOf(response));
   for (const std::string& warning : response.warnings()) Warn(warning);
 
-  if (options.mode == LoadMode::kMerge) SLOTSTORE_RETURN_IF_ERROR(LearnOrRefuse(response.header()));
+  if (request.mode() == v1::LoadRequest::MODE_MERGE)
+    SLOTSTORE_RETURN_IF_ERROR(LearnOrRefuse(response.header()));
   // Whoever asks for a load knows that the world's old handles may be void. Nobody else does.
   if (!LearnOrRefuse(response.header()).ok()) StartHistory(response.header().history_id());
   return result;

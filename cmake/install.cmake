@@ -12,8 +12,8 @@ set(public_headers
   core/pool/pool.h core/pool/registry.h core/pool/runtime.h)
 if(NOT SLOTSTORE_CORE_ONLY)
   list(APPEND public_headers
-    client/async_client.h client/batch.h client/client.h client/fields.h client/migration.h client/mirror.h client/options.h
-    client/pool_pusher.h client/query.h client/session.h)
+    client/async_client.h client/batch.h client/client.h client/fields.h client/history.h
+    client/migration.h client/mirror.h client/moment.h client/options.h client/pool_pusher.h client/query.h client/session.h)
 endif()
 
 # Exports slotstore_NAME as part of COMPONENT, with those of our libraries that it links and that no

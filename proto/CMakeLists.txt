@@ -23,7 +23,7 @@ endfunction()
 
 slotstore_proto(messages
   PROTOS v1/admin.proto v1/attributes.proto v1/batch.proto v1/changes.proto v1/cluster.proto
-    v1/envelope.proto v1/events.proto v1/objects.proto v1/pools.proto v1/queries.proto
+    v1/envelope.proto v1/events.proto v1/history.proto v1/objects.proto v1/pools.proto v1/queries.proto
     v1/ref.proto v1/references.proto v1/rules.proto v1/savegames.proto v1/sessions.proto
     v1/watch.proto v1/players.proto v1/worlds.proto internal/savegame.proto internal/transfer.proto
   LINK protobuf::libprotobuf)

@@ -3,17 +3,18 @@ add_subdirectory(generate)
 
 slotstore_library(cli
   SOURCES arguments.cc cluster_commands.cc completion.cc csv_cells.cc csv_columns.cc
-    csv_import.cc csv_rows.cc export.cc generate.cc grammar.cc health.cc import.cc input.cc json_files.cc memory_map.cc
+    csv_import.cc csv_rows.cc export.cc generate.cc grammar.cc health.cc history_commands.cc
+    history_grammar.cc import.cc input.cc json_files.cc memory_map.cc
     object_commands.cc option_types.cc output.cc player_commands.cc player_grammar.cc pool_types.cc progress_bar.cc
     query_commands.cc query_options.cc savegame_commands.cc schema_file.cc screen.cc session_commands.cc target_list.cc top.cc watch.cc world_commands.cc
   PUBLIC slotstore::client
-  PRIVATE slotstore::generate slotstore::health_service slotstore::savegame slotstore::wire CLI11::CLI11 absl::str_format
+  PRIVATE slotstore::generate slotstore::health_service slotstore::savegame slotstore::time_text slotstore::wire CLI11::CLI11 absl::str_format
     csv OpenSSL::Crypto)
 set_target_properties(slotstore_cli PROPERTIES UNITY_BUILD_BATCH_SIZE 32)
 target_compile_definitions(slotstore_cli PRIVATE SLOTSTORE_VERSION="${PROJECT_VERSION}")
 # CLI11 is large, and runs once. Not -O0, since the linker may take these files' copies of the
 # standard library's inline functions for the whole program.
-set_source_files_properties(arguments.cc grammar.cc option_types.cc player_grammar.cc
+set_source_files_properties(arguments.cc grammar.cc history_grammar.cc option_types.cc player_grammar.cc
   PROPERTIES COMPILE_OPTIONS -O1)
 
 add_executable(slotctl main.cc)

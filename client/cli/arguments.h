@@ -11,6 +11,7 @@
 #include <absl/status/status.h>
 
 #include "slotstore/client/batch.h"
+#include "slotstore/client/moment.h"
 
 namespace slotstore::cli {
 
@@ -126,6 +127,13 @@ struct Arguments {
   std::vector<std::string> worlds;
   std::optional<std::string> issuer;
   std::optional<std::string> audience;
+
+  std::optional<Moment> at;  // that every read is made at
+  std::optional<Moment> from;
+  std::optional<Moment> to;
+  double speed = 1;
+  bool deep = false;
+  std::optional<std::string> source_world;
 
   std::string language;
   std::optional<std::string> name_space;

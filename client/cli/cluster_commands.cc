@@ -164,6 +164,8 @@ absl::Status MoveWorld(Context& context) {
   const Arguments& arguments = context.arguments;
   SLOTSTORE_ASSIGN_OR_RETURN(const v1::MoveWorldResponse response,
                              context.client.MoveWorld(arguments.subject, arguments.group));
+  if (!response.history_problem().empty())
+    Warn("the world moved without its history: " + response.history_problem());
   context.out.Result(
       Printable(Concat(arguments.subject, " is in group ", arguments.group,
                        response.moved() ? absl::StrFormat(", after a pause of %.0f ms",

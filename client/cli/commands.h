@@ -6,6 +6,10 @@
 #include "slotstore/client/cli/output.h"
 #include "slotstore/client/client.h"
 
+namespace slotstore::internal {
+struct Savegame;
+}
+
 namespace slotstore::cli {
 
 struct Context {
@@ -17,6 +21,10 @@ struct Context {
 
 JsonObject DescribePool(const v1::Pool& pool);
 JsonObject DescribeIndex(const v1::Index& index);
+// A revision's number, or a time in RFC 3339.
+absl::StatusOr<Moment> ParseMoment(std::string_view text);
+absl::StatusOr<internal::Savegame> ReadSavegameFile(const std::string& path);
+void PrintHandlePairs(Output& out, const std::vector<std::pair<AnyHandle, AnyHandle>>& pairs);
 
 absl::Status CreateWorld(Context& context);
 absl::Status ListWorlds(Context& context);
@@ -80,5 +88,10 @@ absl::Status Load(Context& context);
 absl::Status Transfer(Context& context);
 absl::Status Inspect(Context& context);
 absl::Status Verify(Context& context);
+
+absl::Status PrintHistory(Context& context);
+absl::Status Diff(Context& context);
+absl::Status RewindWorld(Context& context);
+absl::Status Restore(Context& context);
 
 }  // namespace slotstore::cli

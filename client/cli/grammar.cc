@@ -52,6 +52,7 @@ Grammar::Grammar(CLI::App& app, Arguments& arguments) : app_(app), arguments_(ar
       ->type_name("")
       ->required()
       ->check(CLI::IsMember({"bash", "zsh", "fish"}).description(""));
+  AddHistoryCommands();
 }
 
 void Grammar::AddGenerate() {
@@ -112,8 +113,9 @@ void Grammar::AddGlobalOptions() {
 }
 
 void Grammar::AddWorldCommands() {
-  CLI::App& world = Add(app_, "world", nullptr, "Create, list or drop worlds");
-  WithSubject(Add(world, "create", CreateWorld, "Create an empty world"), "NAME", "Its name");
+  CLI::App& world = Add(app_, "world", nullptr, "Create, copy, list, rewind or drop worlds");
+  WithSubject(Add(world, "create", CreateWorld, "Create a world, empty or as a copy"), "NAME",
+              "Its name");
   Add(world, "list", ListWorlds, "Print a world's name a line");
   WithSubject(Add(world, "drop", DropWorld, "Remove a world and all in it"), "NAME", "Its name");
 }

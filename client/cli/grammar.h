@@ -39,6 +39,10 @@ class Grammar {
   void AddClusterCommands();
   void AddWatch();
   void AddGenerate();
+  // It adds options to the other commands too, so it comes last.
+  void AddHistoryCommands();
+  static CLI::Option* AddMoment(CLI::App& command, const char* flag, std::optional<Moment>& moment,
+                                const char* help);
 
   CLI::App& Add(CLI::App& parent, const char* name, absl::Status (*command)(Context&),
                 const char* help) {

@@ -70,17 +70,18 @@ int main(int argc, char** argv) {
   }
   const auto timeout = std::chrono::ceil<std::chrono::milliseconds>(
       std::chrono::duration<double>(arguments.timeout_seconds));
-  const slotstore::Client client(arguments.servers, {.world = arguments.world,
-                                                     .timeout = timeout,
-                                                     .connect_timeout = timeout,
-                                                     .security = *security,
-                                                     .refusal_timeout = std::chrono::seconds(1),
-                                                     .on_warning = cli::Warn});
-  cli::Context context{arguments, *security,
-                       (arguments.as_authority ? client.AsAuthority() : client)
-                           .WithMinRevision(arguments.min_revision)
-                           .WithSession(arguments.session),
-                       cli::Output(arguments.json, arguments.encoding)};
+  slotstore::Client client(arguments.servers, {.world = arguments.world,
+                                               .timeout = timeout,
+                                               .connect_timeout = timeout,
+                                               .security = *security,
+                                               .refusal_timeout = std::chrono::seconds(1),
+                                               .on_warning = cli::Warn});
+  if (arguments.as_authority) client = client.AsAuthority();
+  if (arguments.at) client = client.At(*arguments.at);
+  cli::Context context{
+      arguments, *security,
+      client.WithMinRevision(arguments.min_revision).WithSession(arguments.session),
+      cli::Output(arguments.json, arguments.encoding)};
   absl::Status status = arguments.command(context);
   status.Update(context.out.Flush());
   if (status.ok()) return 0;

@@ -137,6 +137,17 @@ void Warn(std::string_view warning) {
   std::cerr << "warning: " << internal::Printable(warning) << "\n";
 }
 
+std::string AttributesText(const Attributes& attributes) {
+  std::string text;
+  if (attributes.zone != 0) text += internal::Concat(" zone=", attributes.zone);
+  if (attributes.owner != 0) text += internal::Concat(" owner=", attributes.owner);
+  if (attributes.destroy_with_owner) text += " destroy_with_owner";
+  if (attributes.expires_unix_ms != 0)
+    text += internal::Concat(" expires_unix_ms=", attributes.expires_unix_ms);
+  if (!attributes.player.empty()) text += " player=" + internal::Quote(attributes.player);
+  return text;
+}
+
 std::string Encoded(std::string_view value, Encoding encoding) {
   return encoding == Encoding::kHex ? absl::BytesToHexString(Piece(value))
                                     : absl::Base64Escape(Piece(value));

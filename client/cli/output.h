@@ -69,6 +69,9 @@ class Output {
 // Writes a line to standard error.
 void Warn(std::string_view warning);
 
+// Those that are not 0, each after a space, as in " zone=3".
+std::string AttributesText(const Attributes& attributes);
+
 // In hex or base64.
 std::string Encoded(std::string_view value, Encoding encoding);
 

@@ -81,10 +81,11 @@ absl::StatusOr<std::string> ClaimsOf(const Arguments& arguments) {
 absl::Status SetOrPrintPoolRules(Context& context) {
   const Arguments& arguments = context.arguments;
   PoolRules rules = arguments.pool_rules;
-  if (!rules.read && !rules.create && !rules.update && !rules.destroy && !arguments.clear)
+  if (!rules.read && !rules.create && !rules.update && !rules.destroy && !rules.history &&
+      !arguments.clear)
     return PrintRules(context, /*of_topics=*/false);
   for (std::optional<std::string>* rule :
-       {&rules.read, &rules.create, &rules.update, &rules.destroy}) {
+       {&rules.read, &rules.create, &rules.update, &rules.destroy, &rules.history}) {
     if (arguments.clear && !*rule) rule->emplace();
   }
   return context.client.SetPoolRules(arguments.subject, rules);

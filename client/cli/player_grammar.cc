@@ -26,7 +26,8 @@ void Grammar::AddPlayerCommands() {
             {{"--read", &pool.read, "Which objects a player sees; auth.sub is the player"},
              {"--create", &pool.create, "Which it may create"},
              {"--update", &pool.update, "What it may make of one; _old is the object before"},
-             {"--destroy", &pool.destroy, "Which it may destroy"}});
+             {"--destroy", &pool.destroy, "Which it may destroy"},
+             {"--history", &pool.history, "Which it sees in the past, if --read holds too"}});
   TopicRules& topic = arguments_.topic_rules;
   add_rules(Add(Add(app_, "topic", nullptr, "Set or print the rules of topics"), "rules",
                 SetOrPrintTopicRules,

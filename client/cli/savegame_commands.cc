@@ -17,17 +17,6 @@ namespace {
 using internal::Concat;
 using internal::Printable;
 
-absl::StatusOr<internal::Savegame> ReadOffline(const std::string& path) {
-  SLOTSTORE_ASSIGN_OR_RETURN(const auto file, internal::InputFile::Open(path));
-  ProgressBar progress;
-  absl::StatusOr<internal::Savegame> savegame = internal::ReadSavegame([&] {
-    progress.Show("reading", file->offset(), file->size());
-    return file->Next();
-  });
-  if (savegame.ok() || ReasonOf(savegame.status()) == Reason::kIoError) return savegame;
-  return internal::WithContext(savegame.status(), internal::DescribeFile(path));
-}
-
 // At least one.
 absl::StatusOr<TargetList> ReadRoots(const Arguments& arguments) {
   SLOTSTORE_ASSIGN_OR_RETURN(TargetList roots, TargetList::Read(arguments.subjects));
@@ -54,13 +43,6 @@ absl::StatusOr<std::map<std::string, Migration>> MigrationsOf(const Arguments& a
     migrations[parts.first].drops.push_back(parts.second);
   }
   return migrations;
-}
-
-void PrintPairs(Output& out, const std::vector<std::pair<AnyHandle, AnyHandle>>& pairs) {
-  for (const auto& [old_handle, new_handle] : pairs) {
-    out.Result(Concat(ToString(old_handle), " ", ToString(new_handle)),
-               JsonObject().Text("old", ToString(old_handle)).Text("new", ToString(new_handle)));
-  }
 }
 
 // Adds what a savegame has of a label to the two forms of a result.
@@ -90,6 +72,24 @@ absl::Status InspectLabel(Context& context) {
 }
 
 }  // namespace
+
+absl::StatusOr<internal::Savegame> ReadSavegameFile(const std::string& path) {
+  SLOTSTORE_ASSIGN_OR_RETURN(const auto file, internal::InputFile::Open(path));
+  ProgressBar progress;
+  absl::StatusOr<internal::Savegame> savegame = internal::ReadSavegame([&] {
+    progress.Show("reading", file->offset(), file->size());
+    return file->Next();
+  });
+  if (savegame.ok() || ReasonOf(savegame.status()) == Reason::kIoError) return savegame;
+  return internal::WithContext(savegame.status(), internal::DescribeFile(path));
+}
+
+void PrintHandlePairs(Output& out, const std::vector<std::pair<AnyHandle, AnyHandle>>& pairs) {
+  for (const auto& [old_handle, new_handle] : pairs) {
+    out.Result(Concat(ToString(old_handle), " ", ToString(new_handle)),
+               JsonObject().Text("old", ToString(old_handle)).Text("new", ToString(new_handle)));
+  }
+}
 
 absl::Status Save(Context& context) {
   const Arguments& arguments = context.arguments;
@@ -135,7 +135,7 @@ absl::Status Load(Context& context) {
          .allow_duplicates = arguments.allow_duplicates});
   }
   SLOTSTORE_RETURN_IF_ERROR(result.status());
-  PrintPairs(context.out, result->handle_pairs);
+  PrintHandlePairs(context.out, result->handle_pairs);
   if (!arguments.merge)
     context.out.Result(
         "", JsonObject().Number("objects", result->objects).Number("revision", result->revision));
@@ -149,14 +149,14 @@ absl::Status Transfer(Context& context) {
       const TransferResult result,
       context.client.Transfer(roots.Targets(), arguments.target_world,
                               {arguments.stop_at, arguments.name.value_or("")}));
-  PrintPairs(context.out, result.handle_pairs);
+  PrintHandlePairs(context.out, result.handle_pairs);
   return absl::OkStatus();
 }
 
 absl::Status Inspect(Context& context) {
   if (context.arguments.label_only) return InspectLabel(context);
   SLOTSTORE_ASSIGN_OR_RETURN(const internal::Savegame savegame,
-                             ReadOffline(*context.arguments.file));
+                             ReadSavegameFile(*context.arguments.file));
   const std::string digest = internal::DigestOf(*savegame.world);
   std::vector<std::vector<std::string>> rows = {
       {"POOL", "TYPE", "ON DESTROY", "ID", "OBJECTS", "NAMES", "REFERENCES"}};
@@ -190,7 +190,7 @@ absl::Status Inspect(Context& context) {
 
 absl::Status Verify(Context& context) {
   SLOTSTORE_ASSIGN_OR_RETURN(const internal::Savegame savegame,
-                             ReadOffline(*context.arguments.file));
+                             ReadSavegameFile(*context.arguments.file));
   const std::string digest = internal::DigestOf(*savegame.world);
   context.out.Result(Concat("ok: ", savegame.objects(), " objects, digest ", digest),
                      JsonObject().Number("objects", savegame.objects()).Text("digest", digest));

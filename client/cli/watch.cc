@@ -118,12 +118,7 @@ class ChangePrinter {
 
   static void Describe(const Attributes& attributes, std::string& text, JsonObject& line) {
     line.Attributes(attributes);
-    if (attributes.zone != 0) text += Concat(" zone=", attributes.zone);
-    if (attributes.owner != 0) text += Concat(" owner=", attributes.owner);
-    if (attributes.destroy_with_owner) text += " destroy_with_owner";
-    if (attributes.expires_unix_ms != 0)
-      text += Concat(" expires_unix_ms=", attributes.expires_unix_ms);
-    if (!attributes.player.empty()) text += " player=" + Quote(attributes.player);
+    text += AttributesText(attributes);
   }
 
   void PrintAttributes(const v1::AttributesSet& set) {
@@ -193,7 +188,8 @@ absl::StatusOr<v1::WatchRequest> WatchRequestOf(const Context& context) {
   }
   v1::WatchRequest request;
   for (const std::string& pool : arguments.subjects) {
-    SLOTSTORE_RETURN_IF_ERROR(context.client.GetPool(pool).status());
+    // The past may have pools that the present lacks.
+    if (!arguments.from) SLOTSTORE_RETURN_IF_ERROR(context.client.GetPool(pool).status());
     if (!HasQueryOptions(arguments)) {
       request.add_pools(pool);
       continue;
@@ -208,6 +204,8 @@ absl::StatusOr<v1::WatchRequest> WatchRequestOf(const Context& context) {
   request.set_tick_ms(arguments.tick_ms);
   request.set_encoding(v1::WatchRequest::ENCODING_PATCHES);
   request.set_accept_renames(true);
+  if (arguments.from)
+    *request.mutable_replay() = internal::ToWire({arguments.from, arguments.to, arguments.speed});
   return request;
 }
 
@@ -218,7 +216,7 @@ absl::Status Watch(Context& context) {
   SLOTSTORE_ASSIGN_OR_RETURN(v1::WatchRequest request, WatchRequestOf(context));
   SLOTSTORE_ASSIGN_OR_RETURN(const uint64_t revision, context.client.Revision());
   ChangePrinter printer(context.out, /*record_json=*/!arguments.encoding);
-  if (arguments.changes_only || arguments.after_revision) {
+  if (!arguments.from && (arguments.changes_only || arguments.after_revision)) {
     SLOTSTORE_ASSIGN_OR_RETURN(const std::vector<v1::Pool> pools, context.client.ListPools());
     for (const v1::Pool& pool : pools)
       printer.Learn(context.client.GetPool(pool.name()).value_or(pool));
@@ -243,6 +241,9 @@ absl::Status Watch(Context& context) {
                         (!begun && response.view_id() != 0));
     begun = begun || response.has_header();
     if (response.has_snapshot() && !skips_snapshot) printer.Print(response.snapshot());
+    for (const v1::Effect& effect : response.snapshot().content().effects()) {
+      if (skips_snapshot && effect.has_pool_created()) printer.Learn(effect.pool_created().pool());
+    }
     for (const v1::Change& change : response.changes()) {
       if (change.revision() <= until) printer.Print(change);
     }
@@ -251,7 +252,8 @@ absl::Status Watch(Context& context) {
     if (response.events_missed()) printer.PrintEventsMissed(response.header().revision());
     const bool whole =
         response.has_header() && (!response.has_snapshot() || response.snapshot().last());
-    if (whole && response.header().revision() >= until) stop.request_stop();
+    if (response.replay_ended() || (whole && response.header().revision() >= until))
+      stop.request_stop();
     return context.out.Flush();
   };
   const auto interrupted = [&](const absl::Status& status) {

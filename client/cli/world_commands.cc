@@ -127,8 +127,13 @@ JsonObject DescribePool(const v1::Pool& pool) {
 }
 
 absl::Status CreateWorld(Context& context) {
-  SLOTSTORE_ASSIGN_OR_RETURN(const Client world,
-                             context.client.CreateWorld(context.arguments.subject));
+  const Arguments& arguments = context.arguments;
+  Client source = context.client.InWorld(arguments.source_world.value_or(""))
+                      .WithMinRevision(arguments.min_revision);
+  if (arguments.at) source = source.At(*arguments.at);
+  SLOTSTORE_ASSIGN_OR_RETURN(
+      const Client world, arguments.source_world ? source.CopyWorld(arguments.subject)
+                                                 : context.client.CreateWorld(arguments.subject));
   context.out.Result("", JsonObject().Text("name", world.world()).HistoryId(world.history_id()));
   return absl::OkStatus();
 }

@@ -10,7 +10,7 @@
 namespace slotstore::internal {
 namespace {
 
-constexpr size_t kWidestWindow = 64;
+constexpr size_t kWidestWindow = limits::kOrderedCommits;
 
 }  // namespace
 
@@ -113,7 +113,10 @@ absl::Status CallPipeline::AwaitOldest(Attempt& attempt) {
     const Reason reason = ReasonOf(status);
     if (reason != Reason::kUnavailable && reason != Reason::kNotPrimary)
       last_answer_ = Clock::now();
-    if (status.ok()) {
+    // The server runs the commits behind one that it has refused for good.
+    const bool is_final = reason != Reason::kOutOfOrder && reason != Reason::kRateLimited &&
+                          reason != Reason::kNotPrimary && !MayHaveHappened(status);
+    if (status.ok() || is_final) {
       window_ = std::min(window_ + 1, kWidestWindow);
       return status;
     }

@@ -27,7 +27,8 @@ MirrorInbox::MirrorInbox(Client client, const absl::StatusOr<v1::WatchRequest>& 
         .interrupted =
             [&](const absl::Status& status) {
               SetStatus(status);
-              return true;
+              // History that is gone does not come back.
+              return ReasonOf(status) != Reason::kHistoryUnavailable;
             }};
     SetStatus(valid.ok() ? stream_.Run(handlers, stop) : valid);
     ended_ = true;

@@ -17,10 +17,24 @@ absl::Status FillSharedFields(const Client& client, uint64_t min_revision, Reque
   if constexpr (requires { request.world(); }) {
     SLOTSTORE_RETURN_IF_ERROR(CheckName("world", client.world()));
     request.set_world(client.world());
+    if constexpr (requires { request.at(); }) {
+      if (client.at() != nullptr) *request.mutable_at() = *client.at();
+    } else if (client.at() != nullptr) {
+      return Error(Reason::kInvalidRequest, "this call cannot be made in the past");
+    }
   }
   if constexpr (requires { request.history_id(); }) request.set_history_id(client.history_id());
   if constexpr (requires { request.min_revision(); }) request.set_min_revision(min_revision);
   if constexpr (requires { request.request_id(); }) request.set_request_id(NewRequestId());
+  return absl::OkStatus();
+}
+
+inline absl::Status AddTargets(const std::vector<Target>& objects, v1::Targets& targets) {
+  for (const Target each : objects) {
+    if (each.named()) SLOTSTORE_RETURN_IF_ERROR(CheckName("object", each.name()));
+    each.named() ? targets.add_names(std::string(each.name()))
+                 : targets.add_handles(each.handle().bits());
+  }
   return absl::OkStatus();
 }
 

@@ -26,7 +26,10 @@ absl::StatusOr<Response> Client::Unary(Request request, Method method) const {
   SLOTSTORE_RETURN_IF_ERROR(local_ ? local_->Call(request, response)
                                    : connection_->Call(internal::KindOfCall<Request>(), *memory_,
                                                        options_.timeout, attempt_once));
-  if constexpr (requires { response.header(); }) Learn(response.header());
+  if constexpr (requires { response.header(); }) {
+    SLOTSTORE_RETURN_IF_ERROR(CheckMoment(response.header()));
+    Learn(response.header());
+  }
   return response;
 }
 

@@ -19,6 +19,14 @@ constexpr uint32_t kClusterHeartbeatMs = 500;
 
 }  // namespace
 
+v1::Replay ToWire(const Replay& replay) {
+  v1::Replay message;
+  if (replay.from) *message.mutable_from() = replay.from->message();
+  if (replay.to) *message.mutable_to() = replay.to->message();
+  message.set_speed(replay.speed);
+  return message;
+}
+
 void WatchStream::Select(const v1::WatchRequest& request) {
   const MutexLock lock(mutex_);
   // Without a stream, no server can come to answer the ones in between.
@@ -31,6 +39,9 @@ void WatchStream::Reach(const v1::WatchResponse& response) {
   request_.set_after_revision(response.header().revision());
   request_.set_history_id(response.header().history_id());
   request_.set_view_id(response.view_id());
+  // One that resumes would otherwise play on to the present of that day.
+  if (response.replay_ended())
+    request_.mutable_replay()->mutable_to()->set_revision(response.header().revision());
   if (response.selection_id() == request_.selection_id()) return;
   const MutexLock lock(mutex_);
   SelectUpTo(response.selection_id());
@@ -40,7 +51,8 @@ void WatchStream::StartOver() {
   const MutexLock lock(mutex_);
   if (selections_.size() == 1) return;
   SelectUpTo(UINT64_MAX);
-  request_.clear_after_revision();
+  // A replay resumes with a snapshot anyway.
+  if (!request_.has_replay()) request_.clear_after_revision();
 }
 
 void WatchStream::SelectUpTo(uint64_t id) {
@@ -75,6 +87,10 @@ absl::Status WatchStream::FollowOnce(Server& server, const Handlers& handlers,
     const absl::StatusOr<bool> whole = reassembler.Take(response);
     status = whole.status();
     if (!whole.ok() || !*whole) continue;
+    if (request_.has_replay() && response.has_header() && !response.header().has_past()) {
+      status = Error(Reason::kUnsupportedVersion, "the server is of a release without history");
+      break;
+    }
     if (response.has_header() && (!response.has_snapshot() || response.snapshot().last()))
       Reach(response);
     if (response.has_header() && response.selection_id() == request_.selection_id() &&
@@ -129,6 +145,12 @@ absl::StatusOr<v1::Header> WatchStream::Latest(Client client) {
 
 absl::Status WatchStream::Run(const Handlers& handlers, const std::stop_token& stop) {
   SLOTSTORE_RETURN_IF_ERROR(Selection::Check(request_));
+  if (client_.at() != nullptr && !request_.has_replay()) {
+    v1::Replay& still = *request_.mutable_replay();
+    *still.mutable_to() = *still.mutable_from() = *client_.at();
+  }
+  if (client_.local_ && request_.has_replay())
+    return Error(Reason::kHistoryUnavailable, "a local world keeps no history");
   while (client_.local_) {
     bool refused = false;
     absl::Status status = FollowLocally(handlers, stop, refused);

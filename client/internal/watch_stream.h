@@ -14,6 +14,8 @@ namespace slotstore::internal {
 
 class Server;
 
+v1::Replay ToWire(const Replay& replay);
+
 // A watch that outlasts its connections: it resumes after the last revision that it passed on.
 class WatchStream {
  public:

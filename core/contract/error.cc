@@ -67,6 +67,7 @@ constexpr auto kCatalogue = std::to_array<Entry>({
     {Reason::kDuplicateKey, "DUPLICATE_KEY", Code::kAlreadyExists},
     {Reason::kRateLimited, "RATE_LIMITED", Code::kResourceExhausted},
     {Reason::kOutOfOrder, "OUT_OF_ORDER", Code::kAborted},
+    {Reason::kHistoryUnavailable, "HISTORY_UNAVAILABLE", Code::kOutOfRange},
 });
 
 constexpr bool CatalogueFollowsEnum() {

@@ -71,6 +71,7 @@ enum class Reason : uint8_t {
   kDuplicateKey,
   kRateLimited,
   kOutOfOrder,
+  kHistoryUnavailable,
 };
 
 // Returns the reason as it is spelled on the wire and by slotctl, such as "STALE_HANDLE", or "OK"

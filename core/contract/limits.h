@@ -90,6 +90,7 @@ inline constexpr size_t kUnaryCreates = 500'000;  // so that their handles fit o
 
 // Unanswered on one Exchange stream. Past either, it is not read.
 inline constexpr size_t kExchangeCalls = 256;
+inline constexpr size_t kOrderedCommits = 64;  // without an answer, that `after_request_id` orders
 inline constexpr size_t kExchangeBytes = 16 * kMiB;
 
 // One world.
@@ -129,6 +130,16 @@ inline constexpr size_t kPlayerStepsPerChange = 200;
 inline constexpr size_t kPlayerLiveQueryBytes = 32 * kMiB;  // in one world
 inline constexpr size_t kTopicsWithRules = 1024;            // of one world
 
+// The past of one world.
+inline constexpr size_t kHistoryPageEntries = 10'000;  // revisions, changes or differences
+inline constexpr size_t kHistoryValueBytes = 1 * kMiB;
+inline constexpr size_t kDifferenceBytes = 64 * kKiB;  // of one side of one field
+inline constexpr size_t kDifferingFields = 1000;       // of one object
+// Past so many copies of the world in use at once, another is made only while they hold less than
+// so much. Players and other callers are counted apart.
+inline constexpr size_t kPastCopies = 4;
+inline constexpr size_t kPastCopiesBytes = 256 * kMiB;
+inline constexpr double kLeastSpeed = 0.001;  // of a replay
 // The client library.
 inline constexpr size_t kAsyncCalls = 65'536;  // of one world that have no answer yet
 

@@ -8,8 +8,19 @@
 namespace slotstore::internal {
 
 absl::Status CheckLoadOptions(const v1::LoadRequest& request) {
-  if (request.migrate() || request.changes().empty()) return absl::OkStatus();
-  return Error(Reason::kInvalidRequest, "only a load that migrates takes renames and drops");
+  const auto refuse = [](std::string_view why) { return Error(Reason::kInvalidRequest, why); };
+  if (!request.migrate() && !request.changes().empty())
+    return refuse("only a load that migrates takes renames and drops");
+  const bool is_new = request.mode() <= v1::LoadRequest::MODE_NEW;
+  if (request.must_create() && (!is_new || request.history_id() != 0))
+    return refuse("only a load into a new world can have to create it");
+  if (!request.has_from_past()) return absl::OkStatus();
+  const v1::FromPast& past = request.from_past();
+  if (is_new || !request.data().empty() || !request.name_prefix().empty())
+    return refuse("a load from the past is a rollback or a merge, with no file and no prefix");
+  if (request.mode() != v1::LoadRequest::MODE_MERGE && (past.has_objects() || past.deep()))
+    return refuse("only a merge from the past chooses objects");
+  return absl::OkStatus();
 }
 
 void RestartTimesToLive(const v1::LoadRequest& request, uint64_t now_unix_ms, Savegame& savegame) {
@@ -26,19 +37,26 @@ bool TakesRules(const World& world, const v1::LoadRequest& request) {
   return request.mode() != v1::LoadRequest::MODE_ROLLBACK && world.rules()->empty();
 }
 
-absl::Status CheckReplacement(const WorldInstance& instance, std::string_view name,
-                              const v1::LoadRequest& request, const Savegame& savegame,
-                              v1::LoadResponse& response) {
+absl::Status CheckNoneHaveLeft(const WorldInstance& instance, std::string_view name,
+                               const v1::LoadRequest& request, const Savegame& savegame) {
   const uint64_t departure = instance.world().transfers().last_departure_revision();
   // The name counts too, since a world gets a new history id without its old saves becoming safe.
   const bool from_here =
       instance.ancestry().Includes(savegame.stated_history_id) || savegame.header.world() == name;
   if (from_here && savegame.header.revision() < departure && !request.allow_duplicates()) {
-    return Error(Reason::kInvalidRequest, "the savegame is of revision ",
+    return Error(Reason::kInvalidRequest,
+                 request.has_from_past() ? "this goes back to" : "the savegame is of", " revision ",
                  savegame.header.revision(),
                  ", and objects were transferred to another world at revision ", departure,
                  ", so they could end up in both; --allow-duplicates loads it anyway");
   }
+  return absl::OkStatus();
+}
+
+absl::Status CheckReplacement(const WorldInstance& instance, std::string_view name,
+                              const v1::LoadRequest& request, const Savegame& savegame,
+                              v1::LoadResponse& response) {
+  SLOTSTORE_RETURN_IF_ERROR(CheckNoneHaveLeft(instance, name, request, savegame));
   response.clear_warnings();
   for (std::string& warning : WarnOfLostTypes(instance.world(), *savegame.world))
     response.add_warnings(std::move(warning));

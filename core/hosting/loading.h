@@ -27,8 +27,11 @@ SavegameMigration MigrationFor(const v1::LoadRequest& request, const Savegame& s
 // does, and a world that has rules keeps them.
 bool TakesRules(const World& world, const v1::LoadRequest& request);
 
-// With the world to itself, just before `savegame` takes its place. Refuses that if it would bring
-// back objects that are in another world now, and adds the warnings to `response`.
+// With the world to itself. Refuses a savegame that could bring back objects which are in another
+// world now.
+absl::Status CheckNoneHaveLeft(const WorldInstance& instance, std::string_view name,
+                               const v1::LoadRequest& request, const Savegame& savegame);
+// The same, just before `savegame` takes the world's place. It adds the warnings to `response`.
 absl::Status CheckReplacement(const WorldInstance& instance, std::string_view name,
                               const v1::LoadRequest& request, const Savegame& savegame,
                               v1::LoadResponse& response);

@@ -51,8 +51,14 @@ struct FreeSlots {
 
 class MergePlanner {
  public:
-  MergePlanner(const World& source, const World& target, bool returning)
-      : source_(source), target_(target), returning_(returning), pool_ids_(target.pool_ids()) {}
+  enum class Purpose { kMerge, kReturn, kRevival };
+
+  MergePlanner(const World& source, const World& target, Purpose purpose)
+      : source_(source),
+        target_(target),
+        returning_(purpose != Purpose::kMerge),
+        keeps_live_(purpose == Purpose::kRevival),
+        pool_ids_(target.pool_ids()) {}
 
   absl::StatusOr<v1::CommitRequest> Run(std::string_view name_prefix) {
     for (const auto& pool : source_.pools()) {
@@ -61,6 +67,14 @@ class MergePlanner {
     for (const auto& pool : source_.pools()) SLOTSTORE_RETURN_IF_ERROR(Place(*pool));
     for (const auto& pool : source_.pools()) SLOTSTORE_RETURN_IF_ERROR(Copy(*pool, name_prefix));
     return std::move(request_);
+  }
+
+  // After Run.
+  AnyHandle NewHandleOf(AnyHandle old) const {
+    const Placement& placement = placements_[old.pool()];
+    const auto place =
+        std::lower_bound(placement.old_indexes.begin(), placement.old_indexes.end(), old.index());
+    return placement.new_handles[place - placement.old_indexes.begin()];
   }
 
  private:
@@ -110,8 +124,10 @@ class MergePlanner {
     FreeSlots free{slots};
     SLOTSTORE_RETURN_IF_ERROR(MakeTombstones(pool, free));
     pool.ForEachHandle([&](AnyHandle handle) { placement.old_indexes.push_back(handle.index()); });
-    while (placement.new_handles.size() < placement.old_indexes.size()) {
-      SLOTSTORE_ASSIGN_OR_RETURN(placement.new_handles.emplace_back(), free.Take());
+    for (const uint32_t index : placement.old_indexes) {
+      const AnyHandle old = pool.slots().HandleAt(index);
+      SLOTSTORE_ASSIGN_OR_RETURN(placement.new_handles.emplace_back(),
+                                 StaysInPlace(old) ? old : free.Take());
     }
     return absl::OkStatus();
   }
@@ -145,12 +161,7 @@ class MergePlanner {
     return absl::OkStatus();
   }
 
-  AnyHandle NewHandleOf(AnyHandle old) const {
-    const Placement& placement = placements_[old.pool()];
-    const auto place =
-        std::lower_bound(placement.old_indexes.begin(), placement.old_indexes.end(), old.index());
-    return placement.new_handles[place - placement.old_indexes.begin()];
-  }
+  bool StaysInPlace(AnyHandle old) const { return keeps_live_ && target_.Find(old) != nullptr; }
 
   // One operation gives all of its objects the same attributes.
   v1::CreateObjects* BeginCreate(const ObjectPool& pool, const Attributes& attributes) {
@@ -174,29 +185,39 @@ class MergePlanner {
     std::string value;
     v1::CreateObjects* create = nullptr;
     Attributes last;
-    auto new_handle = placement.new_handles.begin();
+    auto next_handle = placement.new_handles.begin();
+    v1::UpdateObjects update;
     for (const uint32_t index : placement.old_indexes) {
+      const AnyHandle old = pool.slots().HandleAt(index);
+      const AnyHandle new_handle = *next_handle++;
+      value.clear();
+      pool.values().AppendTo(pool.slots().Find(old), value);
+      if (pool.links().size() > 0) {
+        SLOTSTORE_ASSIGN_OR_RETURN(value, pool.type().Retargeted(value, retarget));
+      }
+      if (StaysInPlace(old)) {
+        update.mutable_targets()->add_handles(old.bits());
+        SLOTSTORE_RETURN_IF_ERROR(AppendWithinBatch(value, *update.mutable_values()));
+        continue;
+      }
       Attributes attributes = pool.attributes().At(index);
       attributes.created = 0;  // they are new to the world that they enter
       if (std::exchange(last, attributes) != attributes || create == nullptr)
         create = BeginCreate(pool, attributes);
-      create->add_handles(new_handle++->bits());
-      value.clear();
-      pool.values().AppendTo(pool.slots().Find(pool.slots().HandleAt(index)), value);
-      if (pool.links().size() > 0) {
-        SLOTSTORE_ASSIGN_OR_RETURN(value, pool.type().Retargeted(value, retarget));
-      }
+      create->add_handles(new_handle.bits());
       SLOTSTORE_RETURN_IF_ERROR(AppendWithinBatch(value, *create->mutable_values()));
       std::string_view name = pool.NameAt(index);
       if (returning_ && target_.HandleNamed(name)) name = {};
       if (!pool.names().empty()) create->add_names(name.empty() ? "" : Concat(name_prefix, name));
     }
+    if (update.has_targets()) request_.add_operations()->mutable_update()->Swap(&update);
     return absl::OkStatus();
   }
 
   const World& source_;
   const World& target_;
   const bool returning_;
+  const bool keeps_live_;
   PoolIds pool_ids_;
   std::array<Placement, limits::kPools> placements_;  // by the source's pool id
   // For each dead target in the source, the stale handle that stands for it.
@@ -208,11 +229,24 @@ class MergePlanner {
 
 absl::StatusOr<v1::CommitRequest> PlanMerge(const World& source, const World& target,
                                             std::string_view name_prefix) {
-  return MergePlanner(source, target, /*returning=*/false).Run(name_prefix);
+  return MergePlanner(source, target, MergePlanner::Purpose::kMerge).Run(name_prefix);
 }
 
 absl::StatusOr<v1::CommitRequest> PlanReturn(const World& source, const World& target) {
-  return MergePlanner(source, target, /*returning=*/true).Run("");
+  return MergePlanner(source, target, MergePlanner::Purpose::kReturn).Run("");
+}
+
+absl::StatusOr<v1::CommitRequest> PlanRevival(const World& source, const World& target,
+                                              v1::LoadResponse& response) {
+  MergePlanner planner(source, target, MergePlanner::Purpose::kRevival);
+  SLOTSTORE_ASSIGN_OR_RETURN(v1::CommitRequest batch, planner.Run(""));
+  for (const auto& pool : source.pools()) {
+    pool->ForEachHandle([&](AnyHandle old) {
+      response.add_old_handles(old.bits());
+      response.add_new_handles(planner.NewHandleOf(old).bits());
+    });
+  }
+  return batch;
 }
 
 absl::Status ReportMerge(const World& source, const v1::CommitResponse& committed,

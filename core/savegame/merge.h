@@ -19,6 +19,10 @@ absl::StatusOr<v1::CommitRequest> PlanMerge(const World& source, const World& ta
 // The same for objects that come back to the world that they were taken from. Their references to
 // other objects stay as they are, and an object whose name was taken meanwhile goes without.
 absl::StatusOr<v1::CommitRequest> PlanReturn(const World& source, const World& target);
+// The same for objects from `target`'s own past, of which those that are still alive keep their
+// handles and get their old values. `response` gets each object's old and new handle.
+absl::StatusOr<v1::CommitRequest> PlanRevival(const World& source, const World& target,
+                                              v1::LoadResponse& response);
 
 // Pairs each of `source`'s handles with the one that the committed batch gave its object.
 absl::Status ReportMerge(const World& source, const v1::CommitResponse& committed,

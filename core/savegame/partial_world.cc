@@ -83,6 +83,9 @@ absl::StatusOr<std::vector<AnyHandle>> CollectObjects(const World& world, const 
   const auto add = [&](AnyHandle handle) {
     if (seen.insert(handle).second) objects.push_back(handle);
   };
+  const auto follow = [&](AnyHandle handle) {
+    if (!reach.follows || reach.follows(handle)) add(handle);
+  };
   for (const uint64_t bits : roots) {
     const auto root = AnyHandle::FromBits(bits);
     if (world.Find(root) == nullptr) return world.ExplainMissing(root);
@@ -92,7 +95,7 @@ absl::StatusOr<std::vector<AnyHandle>> CollectObjects(const World& world, const 
   for (size_t i = 0; i < objects.size(); ++i) {
     const AnyHandle object = objects[i];
     ForEachTargetOf(world, object, [&](AnyHandle target) {
-      if (!stops[target.pool()] && world.Find(target) != nullptr) add(target);
+      if (!stops[target.pool()] && world.Find(target) != nullptr) follow(target);
     });
     for (const AnyHandle referrer :
          reach.with_cascades ? CascadingFrom(world, object) : std::vector<AnyHandle>()) {
@@ -101,7 +104,7 @@ absl::StatusOr<std::vector<AnyHandle>> CollectObjects(const World& world, const 
                      Quote(world.PoolWithId(referrer.pool())->description().name()),
                      " is to stay, but would be destroyed when ", ToString(object), " leaves");
       }
-      add(referrer);
+      follow(referrer);
     }
     if (objects.size() > reach.max_objects) {
       return Error(Reason::kLimitExceeded, "the objects and all that goes with them are more than ",

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstddef>
+#include <functional>
 #include <memory>
 #include <span>
 #include <string>
@@ -21,6 +22,8 @@ struct Reach {
   // Also what would be destroyed with the objects. STILL_REFERENCED if that lies in such a pool.
   bool with_cascades = false;
   size_t max_objects = SIZE_MAX;
+  // Whether to go on to an object other than a root. If it is null, to all.
+  std::function<bool(AnyHandle)> follows = nullptr;
 };
 
 // The roots and all that they reach, by pool and index.

@@ -22,6 +22,12 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} could not write a snapshot"
 
+      - alert: SlotstoreHistoryShortened
+        expr: increase(slotstore_kept_history_drops_total[15m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} dropped history before its time ({{ $labels.cause }})"
+
       - alert: SlotstoreReplicaLagging
         expr: slotstore_replica_lag_seconds > 30
         for: 2m

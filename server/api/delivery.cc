@@ -91,7 +91,7 @@ class Delivery {
     };
     v1::CommitResponse committed;
     return CommitBatch(engine_, hosted, batch,
-                       {.access = Access::Full(),
+                       {.access = Access::OfServer(),
                         .unix_ms = engine_.runtime().UnixMs(),
                         .allows_dead_references = true,
                         .dry_run = dry_run,
@@ -112,7 +112,8 @@ class Delivery {
     v1::CommitResponse committed;
     return CommitBatch(
         engine_, hosted, nothing,
-        {.access = Access::Full(), .transfer_step = [&](const auto&) { return step; }}, committed);
+        {.access = Access::OfServer(), .transfer_step = [&](const auto&) { return step; }},
+        committed);
   }
 
   Engine& engine_;

@@ -5,6 +5,7 @@
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/contract/text.h"
 #include "slotstore/core/hosting/loading.h"
+#include "slotstore/core/hosting/restoring.h"
 #include "slotstore/core/savegame/merge.h"
 #include "slotstore/server/api/savegame_calls.h"
 #include "slotstore/server/engine/commit.h"
@@ -50,6 +51,8 @@ std::string ContentOf(const v1::LoadRequest& request) {
   *options.mutable_changes() = request.changes();
   options.set_keep_expiry_times(request.keep_expiry_times());
   options.set_allow_duplicates(request.allow_duplicates());
+  if (request.has_from_past()) *options.mutable_from_past() = request.from_past();
+  options.set_must_create(request.must_create());
   return Concat("load ", request.mode(), request.name_prefix(), options.SerializeAsString());
 }
 
@@ -73,6 +76,7 @@ class Loader {
 
   absl::StatusOr<v1::LoadResponse> Run() {
     SLOTSTORE_RETURN_IF_ERROR(requests_.Require(Right::kAdmin, world_name_));
+    SLOTSTORE_ASSIGN_OR_RETURN(access_, requests_.caller().In(world_name_));
     SLOTSTORE_RETURN_IF_ERROR(CheckName("world", world_name_));
     SLOTSTORE_RETURN_IF_ERROR(CheckLoadOptions(request_));
     SLOTSTORE_ASSIGN_OR_RETURN(retry_, requests_.RetryOf(request_, ContentOf(request_)));
@@ -113,17 +117,19 @@ class Loader {
     absl::Status early = InWorld([&](HostedWorld& hosted) {
       if (request_.mode() == v1::LoadRequest::MODE_ROLLBACK)
         replaced_bytes_ = hosted.world().memory_bytes();
-      return CheckLoadable(hosted.world(), request_.mode());
+      return request_.must_create() ? WorldExists(world_name_)
+                                    : CheckLoadable(hosted.world(), request_.mode());
     });
     const bool creates = ReasonOf(early) == Reason::kWorldNotFound && may_create();
     if (earlier_ || (!early.ok() && !creates)) return early;
 
-    SLOTSTORE_RETURN_IF_ERROR(ReadFile());
+    SLOTSTORE_RETURN_IF_ERROR(request_.has_from_past() ? ReadPast() : ReadFile());
     if (retry_.receipt) {
       SLOTSTORE_ASSIGN_OR_RETURN(const uint64_t hash, file_.Hash());
       retry_.receipt->mutable_load()->set_file_hash(hash);
       retry_.receipt->mutable_load()->set_objects(response_.objects());
     }
+    if (past_) return InWorld([&](HostedWorld& hosted) { return RestoreInto(hosted); });
     if (merges()) return InWorld([&](HostedWorld& hosted) { return MergeInto(hosted); });
     if (creates) return Create();
     if (request_.migrate()) SLOTSTORE_RETURN_IF_ERROR(Migrate());
@@ -144,6 +150,53 @@ class Loader {
     response_.set_objects(savegame_.objects());
     RestartTimesToLive(request_, engine_.runtime().UnixMs(), savegame_);
     return absl::OkStatus();
+  }
+
+  // A rewind makes a savegame of the past. A restore keeps the copy, to choose from it.
+  absl::Status ReadPast() {
+    SLOTSTORE_RETURN_IF_ERROR(Await(engine_.runtime(), [&](Done done) {
+      const auto keep = [&](HostedWorld& hosted) {
+        past_ = hosted.shared_from_this();
+        return absl::OkStatus();
+      };
+      requests_.Read(Right::kAdmin, {.world = world_name_, .at = &request_.from_past().at()}, keep,
+                     std::move(done));
+    }));
+    if (merges()) return absl::OkStatus();
+    SLOTSTORE_ASSIGN_OR_RETURN(savegame_, SavegameOf(Then(), MemoryAllowed()));
+    past_.reset();
+    response_.set_objects(savegame_.objects());
+    RestartTimesToLive(request_, engine_.runtime().UnixMs(), savegame_);
+    return absl::OkStatus();
+  }
+
+  WorldThen Then() const {
+    return {past_->instance(), world_name_, TimeOf(request_.from_past().at(), *past_->past)};
+  }
+
+  absl::Status RestoreInto(HostedWorld& hosted) {
+    const uint64_t now_ms = engine_.runtime().UnixMs();
+    SLOTSTORE_ASSIGN_OR_RETURN(v1::CommitRequest batch,
+                               PlanRestore(Then(), hosted.instance(), request_, now_ms, response_));
+    batch.set_as_authority(true);
+    const auto write_answer = [&](const v1::CommitResponse& committed, Receipt& receipt) {
+      receipt.mutable_load()->set_objects(response_.objects());
+      WriteHandles(committed.header(), response_, receipt);
+    };
+    v1::CommitResponse committed;
+    SLOTSTORE_RETURN_IF_ERROR(CommitBatch(engine_, hosted, batch,
+                                          {.access = access_, .unix_ms = now_ms}, committed,
+                                          retry_.receipt, write_answer));
+    *response_.mutable_header() = committed.header();
+    return absl::OkStatus();
+  }
+
+  static void WriteHandles(const v1::Header& header, const v1::LoadResponse& answer,
+                           Receipt& receipt) {
+    receipt.set_revision(header.revision());
+    receipt.set_history_id(header.history_id());
+    WriteRuns(answer.old_handles(), *receipt.mutable_load());
+    WriteRuns(answer.new_handles(), receipt);
   }
 
   // The world goes on meanwhile, so SwapIn looks whether its pools are still the same.
@@ -192,15 +245,11 @@ class Loader {
     const auto write_answer = [&](const v1::CommitResponse& committed, Receipt& receipt) {
       v1::LoadResponse answer;
       ReportMerge(*savegame_.world, committed, answer).IgnoreError();  // it is asked again below
-      receipt.set_revision(answer.header().revision());
-      receipt.set_history_id(answer.header().history_id());
-      WriteRuns(answer.old_handles(), *receipt.mutable_load());
-      WriteRuns(answer.new_handles(), receipt);
+      WriteHandles(answer.header(), answer, receipt);
     };
     const auto commit = [&](v1::CommitRequest& batch, v1::CommitResponse& committed) {
-      // Only an admin of the whole world may load.
       return CommitBatch(engine_, hosted, batch,
-                         {.access = Access::Full(),
+                         {.access = access_,
                           .unix_ms = engine_.runtime().UnixMs(),
                           .allows_dead_references = true},
                          committed, retry_.receipt, write_answer);
@@ -251,7 +300,7 @@ class Loader {
     absl::Status status = Await(engine_.runtime(), [&](Done done) {
       requests_.AddWorld(world_name_, retry_, std::move(create), std::move(done));
     });
-    if (ReasonOf(status) != Reason::kWorldExists) return status;
+    if (ReasonOf(status) != Reason::kWorldExists || request_.must_create()) return status;
     // Somebody else has created it meanwhile.
     SLOTSTORE_ASSIGN_OR_RETURN(std::unique_ptr<LoadLog> again, LogContent());
     return InWorld(
@@ -283,12 +332,14 @@ class Loader {
     WriteAncestry(ancestry, end);
     WriteAnswer(ancestry, record);
     SLOTSTORE_ASSIGN_OR_RETURN(const RecordPtr appended, log.Finish(std::move(record)));
+    hosted.revision_unix_ms = appended->unix_ms();
     hosted.Replace(appended->position(), std::move(savegame_.world), ancestry);
     return absl::OkStatus();
   }
 
   // Into the response, and into the receipt of the record that puts the content to use.
   void WriteAnswer(const Ancestry& ancestry, Record& record) {
+    *record.mutable_author() = AuthorOf(access_);
     response_.mutable_header()->set_revision(savegame_.world->revision());
     response_.mutable_header()->set_history_id(ancestry.history_id);
     if (!retry_.receipt) return;
@@ -305,10 +356,12 @@ class Loader {
   const v1::LoadRequest& request_;
   const std::string world_name_;
   IncomingFile file_;
+  Access access_;
   Retry retry_;
   std::optional<Receipt> earlier_;
   size_t replaced_bytes_ = 0;
   Savegame savegame_;
+  WorldPtr past_;                    // that a restore chooses from
   std::vector<TargetPool> targets_;  // that it was migrated to
   v1::LoadResponse response_;
 };

@@ -125,6 +125,7 @@ void Serve(Requests& requests, const v1::GetObjectRequest& request, v1::GetObjec
   get.set_world(request.world());
   get.set_history_id(request.history_id());
   get.set_min_revision(request.min_revision());
+  if (request.has_at()) *get.mutable_at() = request.at();
   get.set_include_names(true);
   get.set_include_attributes(true);
   get.set_json(request.json());

@@ -15,7 +15,7 @@
 namespace slotstore::internal {
 namespace {
 
-constexpr auto kPauseOfLimitedJob = std::chrono::milliseconds(100);
+constexpr size_t kRememberedRefusalBytes = 400;
 // An answer that took this long to work out takes long to encode too.
 constexpr auto kSlowAnswer = std::chrono::microseconds(500);
 
@@ -135,9 +135,7 @@ void Requests::AddWorld(std::string_view world, Retry retry, Creation create, Do
     SLOTSTORE_ASSIGN_OR_RETURN(const bool replayed, Replay(retry));
     if (replayed) return absl::OkStatus();
     absl::Status status =
-        !transaction.state()->Find(world).world
-            ? run(transaction)
-            : Error(Reason::kWorldExists, "there is already a world named ", Quote(world));
+        !transaction.state()->Find(world).world ? run(transaction) : WorldExists(world);
     NoteOutcome(retry, status);
     return status;
   };
@@ -176,7 +174,6 @@ void Requests::RunInSteps(WorldPtr world, Step step, Done done) {
         absl::StatusOr<bool> finished;
         absl::Status refusal;
         world->RunAndWait([&] { refusal = Work([&] { finished = step(); }); });
-        // A player's long job goes on at that player's pace, since a retry would start it over.
         if (!refusal.ok()) {
           return engine_.runtime().workers().PostAt(
               engine_.runtime().Now() + kPauseOfLimitedJob,
@@ -199,6 +196,7 @@ absl::StatusOr<Access> Requests::Authorize(Kind kind, std::string_view world) co
 }
 
 void Requests::Begin(Kind kind, const Scope& scope, Done done, ScopedTask task, Retry retry) {
+  if (scope.at != nullptr) return BeginInPast(scope, std::move(done), std::move(task));
   absl::StatusOr<Access> access = Authorize(kind, scope.world);
   if (!access.ok()) return done(access.status());
   Dispatch(std::make_unique<Call>(kind, scope, std::move(task), std::move(retry), std::move(done),
@@ -220,6 +218,7 @@ absl::StatusOr<bool> Requests::Replay(const Retry& retry) const {
   if (!earlier) return false;
   // The receipt may belong to a write that a failed log has just taken back.
   SLOTSTORE_RETURN_IF_ERROR(engine_.journal().failure());
+  if (!earlier->refusal().empty()) return ErrorFromText(earlier->refusal());
   retry.replay(*earlier);
   return true;
 }
@@ -231,6 +230,17 @@ void Requests::NoteOutcome(const Retry& retry, const absl::Status& status) const
       reason == Reason::kRateLimited)
     return;
   engine_.state()->receipts().NoteRefusal(*retry.receipt, retry.age_ms, status);
+}
+
+void Requests::NoteWithoutRevision(Receipt receipt, const absl::Status& status,
+                                   const v1::CommitResponse& response) const {
+  const Reason reason = ReasonOf(status);
+  if (reason == Reason::kUnavailable || reason == Reason::kStorageFailed) return;
+  const std::string_view start(status.message().data(),
+                               std::min(status.message().size(), kRememberedRefusalBytes));
+  receipt.set_refusal(std::string(start.substr(0, ValidUtf8Prefix(start))));
+  if (status.ok()) Receipts::WriteAnswer(response, receipt);
+  engine_.state()->receipts().NoteWithoutRevision(std::move(receipt));
 }
 
 void Requests::Dispatch(std::unique_ptr<Call> call) {
@@ -282,11 +292,12 @@ void Requests::RunInWorld(HostedWorld& world, std::unique_ptr<Call> call) {
   const absl::StatusOr<bool> replayed = Replay(call->retry);
   if (!replayed.ok() || *replayed)
     return Finish(world.position(), replayed.status(), std::move(call));
-  if (const auto& before = call->retry.predecessor;
-      before && !engine_.state()->receipts().Has(*before)) {
-    return call->done(
-        Error(Reason::kOutOfOrder, "the commit before this one has not been applied"));
+  if (Retry& retry = call->retry;
+      retry.predecessor && !engine_.state()->receipts().Follow(
+                               *retry.predecessor, retry.receipt ? &*retry.receipt : nullptr)) {
+    return call->done(Error(Reason::kOutOfOrder, "the commit before this one has not been run"));
   }
+  call->retry.predecessor.reset();
 
   const Time start = engine_.runtime().Now();
   const Seen seen{call->scope.history_id, call->scope.min_revision};
@@ -406,9 +417,13 @@ void Requests::Commit(v1::CommitRequest& request, v1::CommitResponse& response, 
   // With the history id of its day, so that its handles are not taken for those of a later one.
   retry->replay = [&response](const Receipt& earlier) { Receipts::ReadAnswer(earlier, response); };
   auto task = [this, &request, &response](HostedWorld& hosted, const Access& rights, Retry& once) {
-    SLOTSTORE_RETURN_IF_ERROR(CommitBatch(engine_, hosted, request,
-                                          {.access = rights, .unix_ms = engine_.runtime().UnixMs()},
-                                          response, once.receipt));
+    const uint64_t revision = hosted.world().revision();
+    const absl::Status status = CommitBatch(
+        engine_, hosted, request, {.access = rights, .unix_ms = engine_.runtime().UnixMs()},
+        response, once.receipt);
+    if (once.receipt && hosted.world().revision() == revision)
+      NoteWithoutRevision(*once.receipt, status, response);
+    SLOTSTORE_RETURN_IF_ERROR(status);
     // The hold ends at once, which gives the session a whole lease.
     if (const uint64_t id = response.resumed_session()) hosted.leases.TryHold(id, rights);
     return absl::OkStatus();

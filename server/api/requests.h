@@ -6,40 +6,21 @@
 #include <optional>
 #include <stop_token>
 #include <string_view>
-#include <type_traits>
 
 #include <absl/functional/any_invocable.h>
 
 #include "slotstore/core/world/read/read.h"
 #include "slotstore/server/access/caller.h"
+#include "slotstore/server/api/scope.h"
 #include "slotstore/server/engine/engine.h"
-#include "slotstore/v1/admin.pb.h"
-#include "slotstore/v1/worlds.pb.h"
 
 namespace slotstore::internal {
 
-// Which world a request is for, and what it requires of it.
-struct Scope {
-  template <typename Request>
-  static Scope Of(const Request& request) {
-    Scope scope{request.world()};
-    if constexpr (requires { request.history_id(); }) scope.history_id = request.history_id();
-    if constexpr (requires { request.min_revision(); }) scope.min_revision = request.min_revision();
-    scope.allow_replica = scope.min_revision > 0 || std::is_same_v<Request, v1::DigestRequest> ||
-                          std::is_same_v<Request, v1::StatsRequest> ||
-                          std::is_same_v<Request, v1::CompactRequest>;
-    return scope;
-  }
-
-  std::string_view world;
-  uint64_t history_id = 0;
-  uint64_t min_revision = 0;
-  // In a group. A digest, statistics and compaction are about the server that is asked.
-  bool allow_replica = false;
-};
-
 // HISTORY_CHANGED unless the handles of a caller that names this history id are valid in the world.
 absl::Status CheckHistory(const HostedWorld& world, uint64_t history_id);
+
+// INVALID_REQUEST if the request's field of this name is empty.
+absl::Status CheckMoment(std::string_view field, const v1::Moment& moment);
 
 // What makes a write happen once.
 struct Retry {
@@ -47,14 +28,15 @@ struct Retry {
   uint32_t age_ms = 0;
   // Runs instead of the write if an earlier attempt was applied, and is given that one's receipt.
   std::function<void(const Receipt&)> replay = [](const Receipt&) {};
-  // Names a write that has to have been applied before this one.
+  // Names a commit that has to have been run before this one.
   std::optional<Receipt> predecessor;
 };
 
 // The one path by which a caller reaches a world. In this order it checks the caller's access and
 // the server's role, waits for the world's turn, answers a retry from its receipt, checks the
 // history id and the revision, runs the task, and holds the answer back until all that it reveals
-// has been committed.
+// has been committed. A read with `at` takes that path to the present, and its task then runs on a
+// copy of the past.
 //
 // No method waits: each calls `done`, at once or later on any thread. Until then this object, the
 // request and the response must stay alive.
@@ -102,6 +84,11 @@ class Requests {
   // world's other tasks get their turns in between, and its other long jobs too.
   using Step = absl::AnyInvocable<absl::StatusOr<bool>()>;
   void RunInSteps(WorldPtr world, Step step, Done done);
+  // Runs `step` until it fails or is done, on the queue for the world's past. All of the present
+  // that it is given has been committed. It keeps to its access by itself.
+  using PastStep =
+      absl::AnyInvocable<absl::StatusOr<PastReader::Progress>(const Present&, const Access&)>;
+  void ReadPast(Scope scope, PastStep step, Done done);
 
   // For the requests that an overload of Answer in core/world/read/read.h serves.
   template <typename Request, typename Response>
@@ -127,6 +114,9 @@ class Requests {
  private:
   enum class Kind { kRead, kRenewal, kWrite };
   struct Call;
+  struct PastJob;
+  // A player's long job goes on at that player's pace, since a retry would start it over.
+  static constexpr auto kPauseOfLimitedJob = std::chrono::milliseconds(100);
   // It keeps to its access by itself, once the caller has the right to read or write somewhere in
   // the world.
   using ScopedTask = absl::AnyInvocable<absl::Status(HostedWorld&, const Access&, Retry&)>;
@@ -135,11 +125,16 @@ class Requests {
                                 uint32_t age_ms, std::string_view content) const;
   absl::StatusOr<Access> Authorize(Kind kind, std::string_view world) const;
   void Begin(Kind kind, const Scope& scope, Done done, ScopedTask task, Retry retry = {});
+  void BeginInPast(const Scope& scope, Done done, ScopedTask task);
+  void ContinueInPast(std::unique_ptr<PastJob> job);
   void Dispatch(std::unique_ptr<Call> call);
   absl::Status CheckRole(const Call& call) const;
   // Returns whether the write was applied before, having replayed its answer.
   absl::StatusOr<bool> Replay(const Retry& retry) const;
   void NoteOutcome(const Retry& retry, const absl::Status& status) const;
+  // Lets the caller's next commit follow one that has ended without a revision.
+  void NoteWithoutRevision(Receipt receipt, const absl::Status& status,
+                           const v1::CommitResponse& response) const;
   // For a world that is missing, or in transit.
   void Locate(std::unique_ptr<Call> call);
   // The record at `position` is the one that makes it so.

@@ -18,7 +18,8 @@ absl::Status Save(Requests& requests, const v1::SaveRequest& request,
   const auto begin = [&](HostedWorld& hosted) {
     snapshot.reset();
     SLOTSTORE_ASSIGN_OR_RETURN(plan, PlanSave(hosted.instance(), hosted.name(), request,
-                                              requests.engine().runtime().UnixMs()));
+                                              hosted.past ? TimeOf(request.at(), *hosted.past)
+                                                          : requests.engine().runtime().UnixMs()));
     // Nobody retries a save half-way, so old states may pile up for as long as the reader needs.
     const Snapshot::Options options{.purpose = Snapshot::Purpose::kSavegame,
                                     .max_set_aside_bytes = limits::kBatchBytes};

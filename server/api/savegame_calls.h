@@ -10,6 +10,11 @@
 
 namespace slotstore::internal {
 
+// When a save of the past counts as made, which is what its times to live count from.
+inline uint64_t TimeOf(const v1::Moment& at, const v1::Past& past) {
+  return at.has_unix_ms() ? at.unix_ms() : past.unix_ms();
+}
+
 absl::Status Save(Requests& requests, const v1::SaveRequest& request,
                   const std::function<absl::Status(const v1::SaveResponse&)>& send);
 

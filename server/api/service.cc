@@ -4,6 +4,7 @@
 #include "slotstore/core/world/write/batch.h"
 #include "slotstore/server/api/catalog_calls.h"
 #include "slotstore/server/api/delivery.h"
+#include "slotstore/server/api/history_calls.h"
 #include "slotstore/server/api/index_calls.h"
 #include "slotstore/server/api/plain_calls.h"
 #include "slotstore/server/api/savegame_calls.h"
@@ -11,6 +12,7 @@
 #include "slotstore/server/api/server_calls.h"
 #include "slotstore/server/api/transfer.h"
 #include "slotstore/server/replication/replica_feed.h"
+#include "slotstore/server/watch/replay.h"
 #include "slotstore/server/watch/watch.h"
 
 namespace slotstore::internal {
@@ -178,6 +180,11 @@ Service::Service(const Backend& backend, size_t max_calls)
         return stream.Write(response);
       });
 
+  AddCall<v1::DescribeHistoryRequest, v1::DescribeHistoryResponse>();
+  AddCall<v1::ListRevisionsRequest, v1::ListRevisionsResponse>();
+  AddCall<v1::HistoryRequest, v1::HistoryResponse>();
+  AddCall<v1::DiffRequest, v1::DiffResponse>();
+
   AddCall<v1::CreatePoolRequest, v1::CreatePoolResponse>();
   AddRead<v1::ListPoolsRequest, v1::ListPoolsResponse>();
   AddCall<v1::ClearPoolRequest, v1::ClearPoolResponse>();
@@ -212,10 +219,17 @@ Service::Service(const Backend& backend, size_t max_calls)
 
 // Each of these keeps to the rules by itself, object by object.
 void Service::OpenToPlayers() {
-  for (const char* name :
-       {"Commit", "Get", "List", "Query", "Exchange", "Watch", "CreateObject", "GetObject",
-        "UpdateObject", "DestroyObject", "Reserve", "OpenSession", "KeepAlive", "CloseSession",
-        "ListSessions", "ListReferrers", "ListPools", "DescribeServer", "DescribeCluster"})
+  for (const char* name : {"Commit",         "Get",
+                           "List",           "Query",
+                           "Exchange",       "Watch",
+                           "CreateObject",   "GetObject",
+                           "UpdateObject",   "DestroyObject",
+                           "Reserve",        "OpenSession",
+                           "KeepAlive",      "CloseSession",
+                           "ListSessions",   "ListReferrers",
+                           "ListPools",      "DescribeHistory",
+                           "History",        "DescribeServer",
+                           "DescribeCluster"})
     methods_.at(Concat(kStorePath, name)).for_players = true;
 }
 
@@ -223,7 +237,7 @@ void Service::AddWatch() {
   const auto open = [](Requests& requests, const Message& first,
                        std::function<void()> wake) -> absl::StatusOr<std::unique_ptr<Feed>> {
     const auto& request = static_cast<const v1::WatchRequest&>(first);
-    SLOTSTORE_RETURN_IF_ERROR(Watch::Check(request));
+    SLOTSTORE_RETURN_IF_ERROR(WatchFeed::Check(request));
     // Players cannot take the last places from the game's own servers.
     const size_t most =
         limits::kWatchers - (requests.caller().account() != nullptr ? limits::kWatchers / 10 : 0);
@@ -234,10 +248,13 @@ void Service::AddWatch() {
       return requests.RequireToWatch(world, selection);
     };
     const auto meter = [&requests](absl::FunctionRef<void()> work) { return requests.Work(work); };
+    if (request.has_replay())
+      return std::make_unique<Replay>(requests.engine(), request, authorize, std::move(wake),
+                                      meter);
     return std::make_unique<Watch>(requests.engine(), request, authorize, std::move(wake), meter);
   };
   const auto steer = [](Feed& feed, const Message& later) {
-    return static_cast<Watch&>(feed).Select(static_cast<const v1::WatchRequest&>(later));
+    return static_cast<WatchFeed&>(feed).Select(static_cast<const v1::WatchRequest&>(later));
   };
   methods_[Concat(kStorePath, "Watch")] = {&v1::WatchRequest::default_instance(),
                                            Method::Subscription{open, steer}};

@@ -12,13 +12,6 @@
 namespace slotstore::internal {
 namespace {
 
-// The reverse of absl::Status::message.
-absl::Status ErrorFromText(std::string_view text) {
-  const size_t colon = std::min(text.find(": "), text.size());
-  return Error(ReasonFromName(text.substr(0, colon)),
-               text.substr(std::min(colon + 2, text.size())));
-}
-
 absl::StatusOr<v1::TransferResponse> AnswerIn(const Receipt& receipt) {
   if (!receipt.error().empty()) return ErrorFromText(receipt.error());
   v1::TransferResponse response;
@@ -81,7 +74,7 @@ class Completion {
     }
     v1::CommitResponse committed;
     SLOTSTORE_RETURN_IF_ERROR(CommitBatch(engine_, hosted, batch,
-                                          {.access = Access::Full(),
+                                          {.access = Access::OfServer(),
                                            .unix_ms = engine_.runtime().UnixMs(),
                                            .allows_dead_references = true,
                                            .transfer_step = [&](const auto&) { return step; }},
@@ -227,8 +220,9 @@ class TransferCall {
     TransferStep step;
     *step.mutable_sent() = planned_;
     v1::CommitResponse committed;
+    SLOTSTORE_ASSIGN_OR_RETURN(const Access access, requests_.caller().In(hosted.name()));
     SLOTSTORE_RETURN_IF_ERROR(CommitBatch(engine_, hosted, batch,
-                                          {.access = Access::Full(),
+                                          {.access = access,
                                            .unix_ms = engine_.runtime().UnixMs(),
                                            .dry_run = dry_run,
                                            .transfer_step = [&](const auto&) { return step; }},

@@ -4,6 +4,7 @@
 
 #include "slotstore/core/contract/text.h"
 #include "slotstore/proto/wire/fragments.h"
+#include "slotstore/server/cluster/moved_history.h"
 #include "slotstore/server/engine/load_log.h"
 
 namespace slotstore::internal {
@@ -15,14 +16,20 @@ constexpr auto kSenderPatience = std::chrono::seconds(15);
 class Arrival {
  public:
   Arrival(Engine& engine, std::string name)
-      : engine_(engine), name_(std::move(name)), log_(engine) {}
+      : engine_(engine), name_(std::move(name)), history_(engine) {}
 
   absl::Status Take(Record record) {
-    if (!log_ || record.position() != 0 || record.world_id() != 0) return Unexpected();
+    if (created_ || record.position() != 0 || record.world_id() != 0) return Unexpected();
+    if (record.has_history_part()) return history_.Take(std::move(record));
+    // Not before, since no snapshot can begin while it exists, and history may take long to come.
+    if (!log_) {
+      log_.emplace(engine_);
+      SLOTSTORE_RETURN_IF_ERROR(CheckUndisturbed());
+    }
     if (record.has_world_created()) return Create(std::move(record));
     if (record.has_load_part()) {
       // Applied first, so that a part that cannot be applied never reaches the log.
-      SLOTSTORE_RETURN_IF_ERROR(ApplyLoadPart(record.load_part(), content_));
+      SLOTSTORE_RETURN_IF_ERROR(ApplyContent(record.load_part().content(), content_));
       SLOTSTORE_RETURN_IF_ERROR(engine_.catalog().CheckRoomForWorld(content_->memory_bytes()));
     } else if (!record.has_receipts()) {
       return Unexpected();
@@ -45,11 +52,17 @@ class Arrival {
     WorldCreated& created = *record.mutable_world_created();
     if (!content_ || content_->revision() != created.revision()) return Unexpected();
     created.set_name(name_);
+    created.clear_moved_history();
+    if (std::optional<MovedHistory> history = history_.Finish(created.revision()))
+      created.mutable_moved_history()->Swap(&*history);
+    // A 1.0 sender says nothing, and the time of the move is not that of the revision.
+    created.set_revision_unix_ms(created.revision_unix_ms());
     return engine_.catalog().Transact([&](Catalog::Transaction& transaction) {
       if (transaction.state()->Find(name_).world) return Unexpected();
       SLOTSTORE_RETURN_IF_ERROR(
           log_->CreateWorld(transaction, std::move(record), std::move(content_)));
       log_.reset();
+      created_ = true;
       return absl::OkStatus();
     });
   }
@@ -57,7 +70,9 @@ class Arrival {
   Engine& engine_;
   const std::string name_;
   const uint64_t primary_epoch_ = engine_.journal().primary_epoch();
+  MovedHistoryReceiver history_;
   std::optional<LoadLog> log_;
+  bool created_ = false;
   std::unique_ptr<World> content_;
 };
 
@@ -104,6 +119,7 @@ absl::Status ReceiveWorld(Engine& engine, ClusterMetadata& metadata, Placement& 
                              MarkArriving(metadata, placement.AsPrimary(), hello));
   ReceiveResponse response;
   response.set_orphan_revision(revision);
+  response.set_keep_history_ms(engine.options().retention.duration_ms());
   SLOTSTORE_RETURN_IF_ERROR(sender.Write(response));
 
   Reassembler reassembler;

@@ -10,6 +10,7 @@
 #include "slotstore/proto/wire/channel.h"
 #include "slotstore/proto/wire/fragments.h"
 #include "slotstore/proto/wire/watchdog.h"
+#include "slotstore/server/cluster/moved_history.h"
 #include "slotstore/server/log/cursor.h"
 
 namespace slotstore::internal {
@@ -41,11 +42,18 @@ class Departure {
   absl::StatusOr<v1::MoveWorldResponse> Run(const Security& security) {
     SLOTSTORE_ASSIGN_OR_RETURN(auto transit, placement_.BeginTransit(world_.name()));
     SLOTSTORE_RETURN_IF_ERROR(Connect(security));
+    history_.emplace(engine_, answer_.keep_history_ms(), [this](Record* record) {
+      ReceiveRequest request;
+      if (record != nullptr) request.mutable_record()->Swap(record);
+      return Write(request);
+    });
+    SLOTSTORE_RETURN_IF_ERROR(SendHistory());
     SLOTSTORE_RETURN_IF_ERROR(SendSnapshot());
     SLOTSTORE_RETURN_IF_ERROR(SendReceipts());
     for (int round = 0; round < kMostRounds; ++round) {
       const Clock::time_point start = Clock::now();
       SLOTSTORE_RETURN_IF_ERROR(SendChanges(world_.summary(), kLongestCommitWait));
+      SLOTSTORE_RETURN_IF_ERROR(SendHistory());
       SLOTSTORE_RETURN_IF_ERROR(Confirm({}));
       if (Clock::now() - start < kShortRound) break;
     }
@@ -65,6 +73,11 @@ class Departure {
     v1::MoveWorldResponse response;
     response.set_moved(true);
     response.set_pause_seconds(SecondsSince(paused));
+    if (!history_->problem().ok()) {
+      response.set_history_problem(std::string(ErrorText(history_->problem())));
+      spdlog::warn("world {} moved without its history: {}", Quote(world_.name()),
+                   response.history_problem());
+    }
     engine_.metrics().move_pause_seconds.Observe(response.pause_seconds());
     spdlog::info("moved world {} to group {} at revision {}, pausing it for {:.3f} s",
                  Quote(world_.name()), group_, revision_, response.pause_seconds());
@@ -118,6 +131,14 @@ class Departure {
   absl::Status Disturbed() const {
     return Error(Reason::kUnavailable, "world ", Quote(world_.name()),
                  " was loaded or dropped during the move, or its group failed over");
+  }
+
+  absl::Status SendHistory() {
+    if (answer_.keep_history_ms() == 0) return absl::OkStatus();
+    Present present;
+    world_.RunAndWait([&] { present = Present::Of(world_); });
+    SLOTSTORE_RETURN_IF_ERROR(engine_.journal().AwaitCommit(present.position));
+    return history_->SendUpTo(present, /*paused=*/false);
   }
 
   absl::Status SendSnapshot() {
@@ -176,15 +197,19 @@ class Departure {
     ReceiveRequest request;
     WorldCreated& created = *request.mutable_record()->mutable_world_created();
     HostedWorld::Summary last;
+    Present present;
     world_.RunAndWait([&] {
       last = world_.summary();
+      present = Present::Of(world_);
       WriteAncestry(world_.ancestry(), created);
     });
     SLOTSTORE_RETURN_IF_ERROR(SendChanges(last, kLongestPause));
     if (revision_ != last.revision || world_.dropped_at != 0 ||
         primary_epoch_ != engine_.journal().primary_epoch())
       return Disturbed();
+    SLOTSTORE_RETURN_IF_ERROR(history_->SendUpTo(present, /*paused=*/true));
     created.set_revision(revision_);
+    created.set_revision_unix_ms(present.unix_ms);
     return Confirm(std::move(request));
   }
 
@@ -214,6 +239,7 @@ class Departure {
   Txn as_primary_ = placement_.AsPrimary();
   std::unique_ptr<Cursor> cursor_;
   uint64_t revision_ = 0;  // sent so far
+  std::optional<MovedHistorySender> history_;
 
   std::unique_ptr<Replication::Stub> stub_;
   grpc::ClientContext context_;

@@ -1,3 +1,3 @@
 slotstore_library(engine
   SOURCES commit.cc engine.cc load_log.cc replica_lag.cc
-  PUBLIC slotstore::role)
+  PUBLIC slotstore::history slotstore::role)

@@ -7,6 +7,13 @@
 
 namespace slotstore::internal {
 
+v1::Author AuthorOf(const Access& access) {
+  v1::Author author;
+  access.player ? author.set_player(access.player->id) : author.set_token(access.holder);
+  author.set_server(access.is_server);
+  return author;
+}
+
 absl::Status CommitBatch(Engine& engine, HostedWorld& hosted, v1::CommitRequest& request,
                          CommitContext context, v1::CommitResponse& response,
                          std::optional<Receipt> receipt, AnswerWriter write_answer) {
@@ -39,6 +46,10 @@ absl::Status CommitBatch(Engine& engine, HostedWorld& hosted, v1::CommitRequest&
   const bool has_events = !committed->events.empty();
   record.set_had_events(has_events);
   record.set_sets_rules(committed->undo.rules != nullptr);
+  record.set_policy_effects(committed->policy_effects);
+  record.set_expiry(context.expiries > 0);
+  *record.mutable_author() = AuthorOf(context.access);
+  record.mutable_author()->set_session(request.session());
   record.mutable_events()->Swap(&committed->events);
   if (receipt) {
     write_answer(response, *receipt);
@@ -52,6 +63,7 @@ absl::Status CommitBatch(Engine& engine, HostedWorld& hosted, v1::CommitRequest&
     return appended.status();
   }
   if ((*appended)->has_receipt()) state->receipts().Add((*appended)->receipt());
+  hosted.revision_unix_ms = (*appended)->unix_ms();
   hosted.Advance((*appended)->position(), std::move(committed->undo));
   return absl::OkStatus();
 }

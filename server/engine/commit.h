@@ -11,6 +11,8 @@ namespace slotstore::internal {
 
 using AnswerWriter = absl::FunctionRef<void(const v1::CommitResponse&, Receipt&)>;
 
+v1::Author AuthorOf(const Access& access);
+
 // From inside a task of the world: applies a batch and appends it to the journal, or does neither.
 // It uses up the request. If there is a receipt, `write_answer` completes it and it is logged with
 // the change. No client may hear of it until hosted.position() is committed.

@@ -27,8 +27,13 @@ absl::StatusOr<DirectoryScan> Engine::Recover(Directory& directory) {
     return absl::OkStatus();
   });
   SLOTSTORE_ASSIGN_OR_RETURN(std::unique_ptr<DataDirectory> data,
-                             DataDirectory::Open(directory, scan, options_.log_bytes / 2,
-                                                 [this] { return runtime_.NewId(); }));
+                             DataDirectory::Open(
+                                 directory, scan, options_.log_bytes / 2,
+                                 [this] { return runtime_.NewId(); }, options_.retention));
+  if (data->discarded_history_bytes() > 0) {
+    spdlog::warn("removed {} bytes of kept history, since there is no --keep-history",
+                 data->discarded_history_bytes());
+  }
   if (scan.torn_bytes > 0) {
     const StoredFile& last = scan.segments.back();
     spdlog::warn("cut a torn tail of {} bytes from {} at offset {}", scan.torn_bytes,

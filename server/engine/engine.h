@@ -7,6 +7,7 @@
 #include <absl/status/statusor.h>
 
 #include "slotstore/core/contract/limits.h"
+#include "slotstore/server/history/history.h"
 #include "slotstore/server/role/role_transitions.h"
 #include "slotstore/server/worlds/catalog.h"
 #include "slotstore/server/worlds/change_cache.h"
@@ -26,6 +27,7 @@ struct EngineOptions {
   std::string name;
   std::string synchronous_replica;
   std::string group;
+  Retention retention;
 };
 
 // A server without its network. It builds the parts, each of which owns its own state, recovers the
@@ -54,6 +56,7 @@ class Engine {
   LeaseClock& lease_clock() { return lease_clock_; }
   WorldQueues& queues() { return queues_; }
   ChangeCache& change_cache() { return change_cache_; }
+  History& history() { return history_; }
 
   Role& role() { return role_; }
   RoleTransitions& transitions() { return transitions_; }
@@ -77,6 +80,7 @@ class Engine {
              runtime_,
              journal_,
              replica_tracker_};
+  History history_{catalog_, log_writer_};
   // Its thread answers calls, which use the parts above, so it is destroyed before them.
   LogWriter log_writer_{journal_, options_.durability, metrics_};
   RoleTransitions transitions_{role_, runtime_, journal_, log_writer_, replica_tracker_, catalog_};

@@ -128,6 +128,7 @@ absl::StatusOr<RecordPtr> Journal::Add(Record record,
       if (!appends_own_ || (primary_epoch != 0 && primary_epoch != primary_epoch_))
         return SteppedDown();
       appended->set_position(last_ + 1);
+      appended->set_unix_ms(runtime_.UnixMs());
     }
     if (appended->position() != last_ + 1) {
       return Error(Reason::kCannotFollow, "record ", appended->position(), " came after ", last());
@@ -304,6 +305,16 @@ uint64_t Journal::FindRevision(uint64_t world_id, uint64_t revision) const {
     }
   }
   return std::max(world_id, data_ != nullptr ? data_->first_position() : first_in_memory());
+}
+
+uint64_t Journal::first_remembered() const {
+  const MutexLock lock(mutex_);
+  return first_in_memory();
+}
+
+RecordPtr Journal::Remembered(uint64_t position) const {
+  const MutexLock lock(mutex_);
+  return position >= first_in_memory() && position <= last_ ? At(position).record : nullptr;
 }
 
 bool Journal::HasLaggingCursor() const {

@@ -59,9 +59,9 @@ class Journal {
 
   // OK unless the log has failed, the server is stopping, or too much is unconfirmed.
   absl::Status CheckWritable() const;
-  // Checks that the record has the next position, or gives it that one. Only a primary may do the
-  // latter: from an epoch of its own until EndOwnAppends, and with `primary_epoch` only in that
-  // one.
+  // Checks that the record has the next position, or gives it that one and the time. Only a primary
+  // may do the latter: from an epoch of its own until EndOwnAppends, and with `primary_epoch` only
+  // in that one.
   absl::StatusOr<RecordPtr> Append(Record record,
                                    std::shared_ptr<const Overwritten> overwritten = nullptr,
                                    uint64_t primary_epoch = 0);
@@ -117,6 +117,9 @@ class Journal {
 
   // A position at or before the record of this revision, if it is still to be had.
   uint64_t FindRevision(uint64_t world_id, uint64_t revision) const;
+  // The oldest record that is still in memory, and one of those, or null.
+  uint64_t first_remembered() const;
+  RecordPtr Remembered(uint64_t position) const;
   // Whether some cursor is catching up, and so may need old log.
   bool HasLaggingCursor() const;
 

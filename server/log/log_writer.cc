@@ -56,7 +56,7 @@ absl::Status LogWriter::RecordMode(bool replica) {
   return Check(data_->SetMode({durability_ != Durability::kSync, replica}));
 }
 
-absl::Status LogWriter::ReplaceAllWith(SnapshotFile* file) {
+absl::Status LogWriter::ReplaceAllWith(PendingFile* file) {
   if (!data_) return absl::OkStatus();
   Flush();
   return Check(data_->ReplaceAllWith(*file));

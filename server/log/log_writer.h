@@ -41,7 +41,7 @@ class LogWriter {
   // Syncs the log, and then notes in the directory whether its owner is a replica.
   absl::Status RecordMode(bool replica);
   // Makes a finished snapshot all that the directory holds. `file` is null without a directory.
-  absl::Status ReplaceAllWith(SnapshotFile* file);
+  absl::Status ReplaceAllWith(PendingFile* file);
   // Once the journal is stopped: ends the thread, and marks the log as complete.
   absl::Status Close();
 

@@ -12,6 +12,8 @@ namespace {
 
 constexpr size_t kEntryOverheadBytes = 80;
 constexpr size_t kKeptRefusals = 10'000;
+// The caller's next commit is usually right behind.
+constexpr size_t kKeptUnlogged = 1024;
 constexpr size_t kListBytes = 64 * limits::kKiB;
 // A retry's age is measured before it travels, so its first attempt may be older than it says.
 constexpr uint64_t kTravelMs = 1000;
@@ -24,6 +26,12 @@ uint32_t WorldKey(std::string_view world) {
 }
 
 }  // namespace
+
+absl::Status ErrorFromText(std::string_view text) {
+  const size_t colon = std::min(text.find(": "), text.size());
+  return Error(ReasonFromName(text.substr(0, colon)),
+               text.substr(std::min(colon + 2, text.size())));
+}
 
 Receipts::Receipts(const Runtime& runtime)
     : runtime_(runtime), clock_offset_ms_(static_cast<int64_t>(runtime.UnixMs()) - MonotonicMs()) {}
@@ -103,9 +111,29 @@ absl::StatusOr<std::optional<Receipt>> Receipts::Find(const Receipt& request,
   return receipt;
 }
 
-bool Receipts::Has(const Receipt& request) const {
+void Receipts::NoteWithoutRevision(Receipt receipt) {
+  const Key key(receipt.key_low(), receipt.key_high());
   const MutexLock lock(mutex_);
-  return by_key_.contains(Key(request.key_low(), request.key_high()));
+  unlogged_[key] = std::move(receipt);
+  unlogged_keys_.push_back(key);
+  if (unlogged_keys_.size() <= kKeptUnlogged) return;
+  unlogged_.erase(unlogged_keys_.front());
+  unlogged_keys_.pop_front();
+}
+
+bool Receipts::Follow(const Receipt& before, Receipt* next) {
+  const Key key(before.key_low(), before.key_high());
+  const MutexLock lock(mutex_);
+  if (by_key_.contains(key)) return true;
+  auto unlogged = unlogged_.extract(key);
+  if (!unlogged || next == nullptr) return !unlogged.empty();
+  auto& chain = *next->mutable_predecessors();
+  chain.Swap(unlogged.mapped().mutable_predecessors());
+  unlogged.mapped().clear_predecessors();
+  // A caller has the answers to those further back, since it has no more than this many open.
+  if (std::cmp_greater_equal(chain.size(), limits::kOrderedCommits)) chain.erase(chain.begin());
+  *chain.Add() = std::move(unlogged.mapped());
+  return true;
 }
 
 void Receipts::NoteRefusal(const Receipt& request, uint32_t retry_age_ms,
@@ -121,6 +149,17 @@ void Receipts::NoteRefusal(const Receipt& request, uint32_t retry_age_ms,
 }
 
 bool Receipts::Add(const Receipt& receipt) {
+  if (receipt.predecessors().empty()) return AddOne(receipt);
+  Receipt alone = receipt;
+  for (Receipt& earlier : *alone.mutable_predecessors()) {
+    earlier.set_time_ms(receipt.time_ms());
+    AddOne(earlier);
+  }
+  alone.clear_predecessors();
+  return AddOne(alone);
+}
+
+bool Receipts::AddOne(const Receipt& receipt) {
   std::string encoded = receipt.SerializeAsString();
   const MutexLock lock(mutex_);
   const auto [place, added] = by_key_.try_emplace(Key(receipt.key_low(), receipt.key_high()));

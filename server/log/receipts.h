@@ -46,8 +46,12 @@ class Receipts {
   // The earlier receipt for the same request, or nothing if this is the first time.
   // REQUEST_ID_REUSED or RETRY_EXPIRED if it is neither.
   absl::StatusOr<std::optional<Receipt>> Find(const Receipt& request, uint32_t retry_age_ms) const;
-  // Whether the request that `request` names has been applied, whatever it asked.
-  bool Has(const Receipt& request) const;
+  // A commit has been run and made no revision, so it is in no log. `receipt` has its answer or its
+  // refusal. Only the latest are remembered, and only until the caller's next commit takes them.
+  void NoteWithoutRevision(Receipt receipt);
+  // Whether the commit that `before` names has been run, whatever it asked. If it made no revision,
+  // `next` takes over its receipt as one of its `predecessors`.
+  bool Follow(const Receipt& before, Receipt* next);
   // A retry was told that the write has not happened. From now on Find gives the same error to any
   // earlier attempt that it overtook. Only this process can get one, so that is kept in memory
   // alone.
@@ -86,6 +90,7 @@ class Receipts {
   };
 
   int64_t MonotonicMs() const;
+  bool AddOne(const Receipt& receipt);
 
   const Runtime& runtime_;
   std::atomic<int64_t> clock_offset_ms_;  // from the monotonic clock
@@ -97,9 +102,14 @@ class Receipts {
   size_t bytes_ ABSL_GUARDED_BY(mutex_) = 0;
   absl::flat_hash_map<Key, Refusal> refusals_ ABSL_GUARDED_BY(mutex_);
   std::deque<Key> refused_ ABSL_GUARDED_BY(mutex_);  // oldest first
+  absl::flat_hash_map<Key, Receipt> unlogged_ ABSL_GUARDED_BY(mutex_);
+  std::deque<Key> unlogged_keys_ ABSL_GUARDED_BY(mutex_);  // oldest first
   absl::flat_hash_map<Key, std::weak_ptr<void>> attempts_ ABSL_GUARDED_BY(mutex_);
   uint64_t forgotten_time_ms_ ABSL_GUARDED_BY(mutex_) = 0;
 };
+
+// The reverse of absl::Status::message, for the errors that a receipt holds.
+absl::Status ErrorFromText(std::string_view text);
 
 // Handles as runs of consecutive numbers, in a Receipt or a LoadReceipt.
 template <typename Message>

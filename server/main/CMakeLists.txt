@@ -1,9 +1,9 @@
 find_package(tomlplusplus CONFIG REQUIRED)
 
 slotstore_library(daemon
-  SOURCES flags.cc listening_address.cc logging.cc offline.cc protection.cc serve.cc settings_files.cc
+  SOURCES backup.cc flags.cc listening_address.cc logging.cc offline.cc protection.cc serve.cc settings_files.cc
   PUBLIC slotstore::cluster slotstore::web
-  PRIVATE slotstore::grpc_adapter slotstore::wire CLI11::CLI11 absl::synchronization tomlplusplus::tomlplusplus)
+  PRIVATE slotstore::grpc_adapter slotstore::time_text slotstore::wire CLI11::CLI11 absl::synchronization tomlplusplus::tomlplusplus)
 target_compile_definitions(slotstore_daemon PRIVATE SLOTSTORE_VERSION="${PROJECT_VERSION}")
 # CLI11 is large, and runs once. Not -O0, since the linker may take this file's copies of the
 # standard library's inline functions for the whole server.

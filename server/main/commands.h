@@ -11,5 +11,7 @@ namespace slotstore::internal {
 absl::Status Serve(const Flags& flags);
 absl::Status VerifyDirectory(const Flags& flags);
 absl::Status RepairDirectory(const Flags& flags);
+absl::Status BackUpServer(const Flags& flags);
+absl::Status RestoreBackup(const Flags& flags);
 
 }  // namespace slotstore::internal

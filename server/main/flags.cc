@@ -14,6 +14,7 @@
 #include "slotstore/core/contract/command_line.h"
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/contract/text.h"
+#include "slotstore/core/contract/time_text.h"
 #include "slotstore/proto/wire/address.h"
 #include "slotstore/server/main/settings_files.h"
 
@@ -96,7 +97,8 @@ Url UrlOrThrow(const char* flag, const std::string& text) {
 
 void AddWebFlags(CLI::App& app, Flags& flags) {
   WebOptions& web = flags.web;
-  AddAddress(app, "--web-listen", web.listen, "Where to serve HTTP and WebSocket; off by default");
+  AddAddress(app, "--web-listen", web.listen,
+             "Where to serve HTTP, WebSocket and the explorer; off by default");
   const auto read_origins = [&web](const std::vector<std::string>& texts) {
     for (const std::string& text : texts) {
       for (const absl::string_view part : absl::StrSplit(text, ',')) {
@@ -118,7 +120,8 @@ void AddWebFlags(CLI::App& app, Flags& flags) {
          [&web](const std::string& text) { web.advertise = UrlOrThrow("--web-advertise", text); },
          "Where browsers reach it: for redirects, and as an allowed Host")
       ->type_name("URL");
-  app.add_flag("--web-players-only", flags.web_players_only, "Accept only players' tokens there");
+  app.add_flag("--web-players-only", flags.web_players_only,
+               "Accept only players' tokens there, and serve no explorer");
   AddFile(app, "--web-tls-cert", flags.web_tls_cert,
           "The web port's certificate, in place of --tls-cert");
   AddFile(app, "--web-tls-key", flags.web_tls_key, "That certificate's key");
@@ -183,6 +186,22 @@ void CheckWebAndPlayerFlags(const CLI::App& app, const Flags& flags) {
       each.message_bytes < limits::kKiB || each.message_bytes > limits::kMessageBytes)
     throw CLI::ValidationError(
         "--player-message-bytes is from 1KiB to 4MiB, and a player's bytes per second are above 0");
+}
+
+void AddHistoryFlags(CLI::App& app, Retention& retention) {
+  const auto read = [&retention](const std::string& text) {
+    const absl::StatusOr<std::chrono::milliseconds> duration = ParseTimeSpan(text);
+    if (!duration.ok())
+      throw CLI::ValidationError("--keep-history", std::string(ErrorText(duration.status())));
+    retention.duration = *duration;
+  };
+  app.add_option_function<std::string>(
+         "--keep-history", read,
+         "How far back a world can be read, such as 24h; by default, to the last snapshot")
+      ->type_name("DURATION");
+  AddSize(app, "--keep-history-bytes", retention.max_bytes,
+          "The most that this may take on disk; past it the oldest history goes")
+      ->default_str("10GiB");
 }
 
 void AddClusterFlags(CLI::App& app, Flags& flags) {
@@ -319,6 +338,46 @@ void AddDirectory(CLI::App& command, Flags& flags) {
       ->required();
 }
 
+void AddTarget(CLI::App& command, Flags& flags) {
+  command.add_option("target,--into", flags.target_dir, "A new or empty directory")
+      ->type_name("DIR")
+      ->check(NotEmpty("the path"))
+      ->required();
+}
+
+void AddCommands(CLI::App& app, Flags& flags) {
+  const auto add = [&](const char* name, Flags::Command command, const char* help) -> CLI::App& {
+    return *app.add_subcommand(name, help)->final_callback([&flags, command] {
+      flags.command = command;
+    });
+  };
+  AddDirectory(add("verify", Flags::Command::kVerify,
+                   "Check a stopped server's data directory, or a backup"),
+               flags);
+  CLI::App& repair = add("repair", Flags::Command::kRepair,
+                         "Copy what precedes the damage in a data directory to a new one");
+  AddDirectory(repair, flags);
+  AddTarget(repair, flags);
+
+  CLI::App& backup = add("backup", Flags::Command::kBackup,
+                         "Copy all the worlds of a running server, as of one moment");
+  AddTarget(backup, flags);
+  flags.backup_source = flags.listen;
+  AddAddress(backup, "--from", flags.backup_source, "The server; a replica will do");
+  AddFile(backup, "--token-file", flags.follow_token_file,
+          "Holds the token to show it, which needs the right to replicate");
+  AddFile(backup, "--tls-ca", flags.follow_tls_ca, "Use TLS, trusting this authority");
+  AddFile(backup, "--tls-cert", flags.tls_cert, "The certificate to show it");
+  AddFile(backup, "--tls-key", flags.tls_key, "That certificate's key");
+  CLI::App& restore =
+      add("restore", Flags::Command::kRestore, "Make a data directory from a backup");
+  restore.add_option("backup", flags.data_dir, "The backup; it is not changed")
+      ->type_name("DIR")
+      ->check(NotEmpty("the path"))
+      ->required();
+  AddTarget(restore, flags);
+}
+
 void ParseWords(CLI::App& app, int argc, char** argv) {
   std::vector<CLI::App*> commands = app.get_subcommands([](CLI::App*) { return true; });
   commands.push_back(&app);
@@ -344,7 +403,7 @@ std::variant<Flags, int> ParseFlags(int argc, char** argv) {
       "Sizes take a unit, as in 512MiB or 4GiB. Port 0 picks a free port.\n"
       "Each flag is also a variable, such as SLOTSTORED_DATA_DIR, and a key of the --config file,\n"
       "such as data-dir. A flag beats a variable, and that beats the file.\n"
-      "The verify and repair commands take only their own flags.");
+      "The commands, such as verify, take only their own flags.");
   app.set_version_flag("--version", "slotstored " SLOTSTORE_VERSION);
   app.require_subcommand(0, 1);
 
@@ -371,6 +430,7 @@ std::variant<Flags, int> ParseFlags(int argc, char** argv) {
   AddSize(app, "--snapshot-log-bytes", engine.log_bytes,
           "The least log between snapshots, and the older log kept for watchers and replicas")
       ->default_str("16MiB");
+  AddHistoryFlags(app, engine.retention);
   app.add_option("--log-level", flags.log_level, "What to log on standard error")
       ->type_name("debug|info|warn|error")
       ->capture_default_str()
@@ -386,19 +446,11 @@ std::variant<Flags, int> ParseFlags(int argc, char** argv) {
   AddPlayerFlags(app, flags);
   AddClusterFlags(app, flags);
 
-  CLI::App& verify = *app.add_subcommand("verify", "Check a stopped server's data directory");
-  AddDirectory(verify, flags);
-  CLI::App& repair = *app.add_subcommand(
-      "repair", "Copy what precedes the damage in a data directory to a new one");
-  AddDirectory(repair, flags);
-  repair.add_option("target,--into", flags.repair_into, "A new or empty directory")
-      ->type_name("DIR")
-      ->check(NotEmpty("the path"))
-      ->required();
+  AddCommands(app, flags);
 
   try {
     ParseWords(app, argc, argv);
-    if (!verify && !repair) {
+    if (flags.command == Flags::Command::kServe) {
       ApplyEnvironment(app);
       if (!config.empty()) ApplyConfigFile(app, config);
     }
@@ -414,6 +466,11 @@ std::variant<Flags, int> ParseFlags(int argc, char** argv) {
     for (const Durability each : {Durability::kSync, Durability::kInterval, Durability::kNone}) {
       if (DurabilityName(each) == durability) engine.durability = each;
     }
+    if (engine.retention.keeps_any() && flags.data_dir.empty())
+      throw CLI::ValidationError("--keep-history needs --data-dir");
+    if (app.count("--keep-history-bytes") > 0 && app.count("--keep-history") == 0)
+      throw CLI::ValidationError("--keep-history-bytes needs --keep-history");
+    flags.web.serves_explorer = !flags.web_players_only && flags.tls_client_ca.empty();
     CheckClusterFlags(app, flags);
     CheckWebAndPlayerFlags(app, flags);
   } catch (const CLI::Success& help) {
@@ -427,8 +484,6 @@ std::variant<Flags, int> ParseFlags(int argc, char** argv) {
               << "\nRun slotstored --help for the flags.\n";
     return 2;
   }
-  if (verify) flags.command = Flags::Command::kVerify;
-  if (repair) flags.command = Flags::Command::kRepair;
   return flags;
 }
 

@@ -10,13 +10,14 @@
 namespace slotstore::internal {
 
 struct Flags {
-  enum class Command { kServe, kVerify, kRepair };
+  enum class Command { kServe, kVerify, kRepair, kBackup, kRestore };
 
   Command command = Command::kServe;
   std::string listen = "127.0.0.1:7411";
   std::string metrics_listen = "127.0.0.1:7412";
   std::string data_dir;
-  std::string repair_into;
+  std::string target_dir;  // of the commands that write a new directory
+  std::string backup_source;
   std::string log_level = "info";
   std::string log_format = "text";
   // Paths, each empty if it is not given.

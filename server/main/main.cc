@@ -42,6 +42,12 @@ int main(int argc, char** argv) {
     case Flags::Command::kRepair:
       status = RepairDirectory(flags);
       break;
+    case Flags::Command::kBackup:
+      status = BackUpServer(flags);
+      break;
+    case Flags::Command::kRestore:
+      status = RestoreBackup(flags);
+      break;
   }
   if (status.ok()) return 0;
   if (flags.log_format == "json") {

@@ -37,7 +37,7 @@ absl::Status RepairDirectory(const Flags& flags) {
   SLOTSTORE_ASSIGN_OR_RETURN(const auto damaged,
                              OpenDirectory(flags.data_dir, DirectoryAccess::kInspect));
   SLOTSTORE_ASSIGN_OR_RETURN(const auto target,
-                             OpenDirectory(flags.repair_into, DirectoryAccess::kOwn));
+                             OpenDirectory(flags.target_dir, DirectoryAccess::kOwn));
   SLOTSTORE_ASSIGN_OR_RETURN(const Findings findings, Repair(*damaged, *target));
   const DirectoryScan& scan = findings.scan;
   std::cout << (scan.problem.ok() ? "no damage found" : ErrorText(scan.problem)) << "\n";
@@ -48,6 +48,17 @@ absl::Status RepairDirectory(const Flags& flags) {
   } else {
     std::cout << "kept everything up to record " << scan.position << "\n";
   }
+  std::cout << "wrote " << target->PathOf("") << "; its worlds have new history ids\n";
+  return absl::OkStatus();
+}
+
+absl::Status RestoreBackup(const Flags& flags) {
+  SLOTSTORE_ASSIGN_OR_RETURN(const auto backup,
+                             OpenDirectory(flags.data_dir, DirectoryAccess::kInspect));
+  SLOTSTORE_ASSIGN_OR_RETURN(const auto target,
+                             OpenDirectory(flags.target_dir, DirectoryAccess::kOwn));
+  SLOTSTORE_ASSIGN_OR_RETURN(const Findings findings, Restore(*backup, *target));
+  PrintWorlds(findings);
   std::cout << "wrote " << target->PathOf("") << "; its worlds have new history ids\n";
   return absl::OkStatus();
 }

@@ -80,7 +80,19 @@ Sample TakeSample(Engine& engine, const Follower& follower, Cluster* cluster) {
     const DataDirectory::Usage disk = engine.log_writer().data()->usage();
     sample.log_bytes = disk.log_bytes;
     sample.snapshot_bytes = disk.snapshot_bytes;
+    const KeptFiles::Usage kept = engine.log_writer().data()->kept().usage();
+    sample.kept_history_bytes = kept.bytes;
+    sample.kept_history_drops_at_cap = kept.drops_at_cap;
+    sample.kept_history_drops_on_full_disk = kept.drops_on_full_disk;
+    const uint64_t now_ms = engine.runtime().UnixMs();
+    if (kept.oldest_unix_ms != 0)
+      sample.kept_history_seconds =
+          static_cast<double>(now_ms - std::min(now_ms, kept.oldest_unix_ms)) / 1000;
   }
+  const Retention& retention = engine.options().retention;
+  sample.keep_history_seconds = std::chrono::duration<double>(retention.duration).count();
+  sample.keep_history_max_bytes = retention.keeps_any() ? retention.max_bytes : 0;
+  sample.past_memory_bytes = engine.history().memory_bytes();
   sample.storage_failed = engine.journal().failed();
   sample.primary = engine.role().primary();
   sample.standby = cluster != nullptr && cluster->member().standby();

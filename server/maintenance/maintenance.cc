@@ -63,6 +63,7 @@ void Maintenance::Sweep() {
   engine_.journal().DismissEndedCalls();
   engine_.change_cache().Sweep();
   engine_.queues().Sweep();
+  engine_.history().Sweep();
   for (const WorldPtr& world : engine_.state()->Worlds()) {
     if (world->summary().builds_index && !world->build_queued.exchange(true))
       BuildIndexes(engine_, world);

@@ -31,16 +31,16 @@ void ReapIn(Engine& engine, HostedWorld& hosted, uint64_t unix_ms) {
   for (const uint64_t session : hosted.leases.Lapsed(hosted.world(), hosted.position(), committed))
     closing.add_operations()->set_close_session(session);
   if (const int lapsed = closing.operations_size();
-      lapsed > 0 &&
-      CommitBatch(engine, hosted, closing, {.access = Access::Full(), .unix_ms = unix_ms}, response)
-          .ok()) {
+      lapsed > 0 && CommitBatch(engine, hosted, closing,
+                                {.access = Access::OfServer(), .unix_ms = unix_ms}, response)
+                        .ok()) {
     engine.metrics().sessions_lapsed.Increment(lapsed);
   }
   if (hosted.world().next_expiry_unix_ms() > unix_ms) return;
   const size_t before = ObjectCount(hosted.world());
   v1::CommitRequest request;
   CommitBatch(engine, hosted, request,
-              {.access = Access::Full(), .unix_ms = unix_ms, .expiries = kExpiriesPerRevision},
+              {.access = Access::OfServer(), .unix_ms = unix_ms, .expiries = kExpiriesPerRevision},
               response)
       .IgnoreError();
   engine.metrics().objects_expired.Increment(

@@ -80,6 +80,24 @@ class Sampler final : public prometheus::Collectable {
            sample.unconfirmed_bytes);
     single("log_bytes", "Size of the log on disk.", sample.log_bytes);
     single("snapshot_bytes", "Size of the snapshot on disk.", sample.snapshot_bytes);
+    single("kept_history_bytes", "Older snapshots and log on disk, for --keep-history.",
+           sample.kept_history_bytes);
+    single("kept_history_seconds", "How far back those files reach.", sample.kept_history_seconds);
+    single("keep_history_seconds", "The value of --keep-history, or 0.",
+           sample.keep_history_seconds);
+    single("keep_history_max_bytes", "The value of --keep-history-bytes, or 0.",
+           sample.keep_history_max_bytes);
+    prometheus::MetricFamily& drops = AddGauges(families, "kept_history_drops_total",
+                                                "Times that history was dropped before its time.");
+    drops.type = prometheus::MetricType::Counter;
+    for (const auto& [cause, count] : {std::pair("cap", sample.kept_history_drops_at_cap),
+                                       {"full_disk", sample.kept_history_drops_on_full_disk}}) {
+      prometheus::ClientMetric& metric = drops.metric.emplace_back();
+      metric.label = {{"cause", cause}};
+      metric.counter.value = static_cast<double>(count);
+    }
+    single("past_memory_bytes", "Memory of the copies that the past is read from.",
+           sample.past_memory_bytes);
     single("storage_failed", "1 once a log write or sync has failed.", sample.storage_failed);
     single("is_primary", "1 on a primary, 0 on a replica.", sample.primary);
     single("is_standby", "1 while etcd names this server as its group's standby.", sample.standby);

@@ -41,6 +41,13 @@ struct Sample {
   uint64_t unconfirmed_bytes = 0;
   uint64_t log_bytes = 0;
   uint64_t snapshot_bytes = 0;
+  uint64_t kept_history_bytes = 0;
+  double kept_history_seconds = 0;
+  uint64_t kept_history_drops_at_cap = 0;
+  uint64_t kept_history_drops_on_full_disk = 0;
+  double keep_history_seconds = 0;
+  uint64_t keep_history_max_bytes = 0;
+  uint64_t past_memory_bytes = 0;
   bool storage_failed = false;
   bool primary = false;
   bool standby = false;

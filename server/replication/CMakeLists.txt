@@ -1,3 +1,3 @@
 slotstore_library(replication
-  SOURCES replica_apply.cc replica_feed.cc replica_session.cc resync.cc
+  SOURCES older_history.cc replica_apply.cc replica_feed.cc replica_session.cc resync.cc
   PUBLIC slotstore::snapshot slotstore::replication_messages)

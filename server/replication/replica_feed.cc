@@ -6,6 +6,12 @@
 #include "slotstore/core/contract/text.h"
 
 namespace slotstore::internal {
+namespace {
+
+// Older history is paced, so that it never fills the stream ahead of the live records.
+constexpr auto kOlderHistoryInterval = std::chrono::milliseconds(2);
+
+}  // namespace
 
 ReplicaFeed::ReplicaFeed(Engine& engine, FollowRequest hello,
                          std::function<absl::Status()> authorize, std::function<void()> wake)
@@ -32,9 +38,11 @@ absl::StatusOr<std::optional<std::string>> ReplicaFeed::Next() {
   // The next standby is only known to get what was logged before it was chosen.
   if (horizon_ == Horizon::kStored && registration_->horizon() != horizon_)
     return Error(Reason::kUnavailable, "the primary has chosen another standby");
-  // The first message tells the replica at once that it was admitted.
-  if (records.empty() && !first) return std::nullopt;
   FollowResponse response;
+  if (std::optional<OlderHistory> older = records.empty() ? NextOlderHistory() : std::nullopt)
+    response.mutable_older_history()->Swap(&*older);
+  // The first message tells the replica at once that it was admitted.
+  if (records.empty() && !response.has_older_history() && !first) return std::nullopt;
   for (const RecordPtr& record : records) *response.add_records() = *record;
   response.set_primary_position(engine_.journal().reached(horizon_));
   return response.SerializeAsString();
@@ -86,6 +94,7 @@ absl::Status ReplicaFeed::Admit() {
     horizon_ = registration_->horizon();
   }
   verdict == EpochHistory::Verdict::kResume ? Resume(hello_.position()) : BeginSnapshot();
+  if (cursor_) BeginOlderHistory(hello_.wants_history_before());
   state_ = state;
   engine_.journal().ExpectResumptions();
   engine_.metrics().replicas.Increment();
@@ -114,6 +123,7 @@ void ReplicaFeed::Resume(uint64_t position) {
 
 void ReplicaFeed::BeginSnapshot() {
   cursor_.reset();
+  older_history_.reset();
   snapshot_ =
       std::make_unique<StateSnapshot>(engine_.catalog(), engine_.journal(), horizon_, wake_);
   if (registration_) registration_->SetResyncing(true);
@@ -137,8 +147,23 @@ absl::StatusOr<std::vector<RecordPtr>> ReplicaFeed::NextRecords() {
     sent_position_ = records.back()->snapshot_end().position();
     cursor_ = std::exchange(snapshot_, nullptr)->TakeCursor();
     if (registration_) registration_->SetResyncing(false);
+    BeginOlderHistory(sent_position_ + 1);
   }
   return records;
+}
+
+void ReplicaFeed::BeginOlderHistory(uint64_t first_position) {
+  if (hello_.keep_history_ms() != 0 && first_position != 0 && first_position <= sent_position_ + 1)
+    older_history_.emplace(engine_, first_position, hello_.keep_history_ms());
+}
+
+std::optional<OlderHistory> ReplicaFeed::NextOlderHistory() {
+  const Time now = engine_.runtime().Now();
+  if (!older_history_ || now < older_history_due_) return std::nullopt;
+  older_history_due_ = now + kOlderHistoryInterval;
+  std::optional<OlderHistory> message = older_history_->Next();
+  if (!message) older_history_.reset();
+  return message;
 }
 
 }  // namespace slotstore::internal

@@ -7,6 +7,7 @@
 #include "slotstore/internal/replication.pb.h"
 #include "slotstore/server/engine/engine.h"
 #include "slotstore/server/log/cursor.h"
+#include "slotstore/server/replication/older_history.h"
 #include "slotstore/server/runtime/feed.h"
 #include "slotstore/server/snapshot/state_snapshot.h"
 
@@ -25,6 +26,7 @@ class ReplicaFeed final : public Feed {
 
   void Post(Task task) override { engine_.runtime().services().Post(std::move(task)); }
   absl::StatusOr<std::optional<std::string>> Next() override;
+  Time due() const override { return older_history_ ? older_history_due_ : Time::max(); }
   std::string Heartbeat() override;
   std::chrono::milliseconds heartbeat_interval() const override { return kReplicaHeartbeat; }
 
@@ -37,6 +39,9 @@ class ReplicaFeed final : public Feed {
   void Resume(uint64_t position);
   void BeginSnapshot();
   absl::StatusOr<std::vector<RecordPtr>> NextRecords();
+  // For a replica whose log begins at `first_position`.
+  void BeginOlderHistory(uint64_t first_position);
+  std::optional<OlderHistory> NextOlderHistory();
 
   Engine& engine_;
   const std::function<absl::Status()> authorize_;
@@ -53,6 +58,8 @@ class ReplicaFeed final : public Feed {
   std::unique_ptr<StateSnapshot> snapshot_;
   std::unique_ptr<Cursor> cursor_;
   uint64_t sent_position_ = 0;  // while there is a cursor
+  std::optional<OlderHistorySender> older_history_;
+  Time older_history_due_;
 };
 
 }  // namespace slotstore::internal

@@ -14,6 +14,7 @@ FollowRequest ReplicaSession::Hello() const {
   hello.set_name(engine_.options().name);
   hello.set_durable(engine_.log_writer().data() != nullptr &&
                     engine_.options().durability == Durability::kSync);
+  older_history_.Ask(hello);
   return hello;
 }
 
@@ -22,6 +23,7 @@ absl::Status ReplicaSession::Take(FollowResponse response) {
     SLOTSTORE_RETURN_IF_ERROR(engine_.transitions().MarkAccepted());
   for (Record& record : *response.mutable_records())
     SLOTSTORE_RETURN_IF_ERROR(Take(std::move(record)));
+  if (response.has_older_history()) older_history_.Take(response.older_history());
   // During a resync our own positions may belong to a log that the primary does not share.
   if (resync_) return absl::OkStatus();
   // A replica that could not apply a change must not go on counting as the standby.

@@ -5,6 +5,7 @@
 #include <optional>
 
 #include "slotstore/internal/replication.pb.h"
+#include "slotstore/server/replication/older_history.h"
 #include "slotstore/server/replication/replica_apply.h"
 #include "slotstore/server/replication/resync.h"
 
@@ -33,6 +34,7 @@ class ReplicaSession {
   Engine& engine_;
   const std::function<void(uint64_t)> acknowledge_;
   std::optional<Resync> resync_;
+  OlderHistoryReceiver older_history_{engine_};
 };
 
 }  // namespace slotstore::internal

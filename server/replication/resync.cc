@@ -10,7 +10,7 @@ absl::Status Resync::Take(const Record& record) {
   SLOTSTORE_RETURN_IF_ERROR(state_->Apply(record, State::Source::kStored));
   if (engine_.log_writer().data() != nullptr) {
     if (!file_) {
-      SLOTSTORE_ASSIGN_OR_RETURN(file_, engine_.log_writer().data()->BeginSnapshot());
+      SLOTSTORE_ASSIGN_OR_RETURN(file_, engine_.log_writer().data()->BeginFile());
     }
     SLOTSTORE_RETURN_IF_ERROR(file_->Add(record));
   }

@@ -20,7 +20,7 @@ class Resync {
  private:
   Engine& engine_;
   std::shared_ptr<State> state_;
-  std::unique_ptr<SnapshotFile> file_;
+  std::unique_ptr<PendingFile> file_;
 };
 
 }  // namespace slotstore::internal

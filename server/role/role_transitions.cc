@@ -47,7 +47,7 @@ absl::Status RoleTransitions::MarkAccepted() {
 }
 
 absl::Status RoleTransitions::InstallSnapshot(std::shared_ptr<State> state, uint64_t position,
-                                              SnapshotFile* file) {
+                                              PendingFile* file) {
   const std::shared_ptr<State> replaced = catalog_.state();
   SLOTSTORE_RETURN_IF_ERROR(catalog_.Replace(std::move(state), position, log_writer_.data(), [&] {
     SLOTSTORE_RETURN_IF_ERROR(journal_.failure());

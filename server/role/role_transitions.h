@@ -40,7 +40,7 @@ class RoleTransitions {
   absl::Status MarkAccepted();
   // Swaps in a state built from the primary's snapshot. `file` holds the same, or is null on a
   // server without a data directory.
-  absl::Status InstallSnapshot(std::shared_ptr<State> state, uint64_t position, SnapshotFile* file);
+  absl::Status InstallSnapshot(std::shared_ptr<State> state, uint64_t position, PendingFile* file);
   // Makes a replica outside a group the primary, once it has stopped following. Returns whether the
   // worlds got new history ids.
   absl::StatusOr<bool> Promote();

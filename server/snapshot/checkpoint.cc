@@ -19,7 +19,7 @@ constexpr auto kRetryInterval = std::chrono::seconds(3);
 absl::StatusOr<Checkpoint::Progress> Checkpoint::Step() {
   SLOTSTORE_ASSIGN_OR_RETURN(const std::vector<RecordPtr> records, snapshot_.Next());
   if (!file_) {
-    SLOTSTORE_ASSIGN_OR_RETURN(file_, engine_.log_writer().data()->BeginSnapshot());
+    SLOTSTORE_ASSIGN_OR_RETURN(file_, engine_.log_writer().data()->BeginFile());
   }
   for (const RecordPtr& record : records) SLOTSTORE_RETURN_IF_ERROR(file_->Add(*record));
   if (!snapshot_.done()) return records.empty() ? Progress::kWaiting : Progress::kWorking;
@@ -103,7 +103,10 @@ absl::Status Checkpointer::DropOldLog() {
   // For a reader that is catching up, any log smaller than a snapshot is the cheaper way.
   if (engine_.journal().HasLaggingCursor())
     kept_bytes += 2 * engine_.log_writer().data()->usage().snapshot_bytes;
-  return engine_.log_writer().data()->DropOldLog(kept_bytes);
+  DataDirectory& data = *engine_.log_writer().data();
+  absl::Status status = data.DropOldLog(kept_bytes);
+  status.Update(data.TrimHistory(engine_.runtime().UnixMs()));
+  return status;
 }
 
 }  // namespace slotstore::internal

@@ -25,7 +25,7 @@ class Checkpoint {
  private:
   Engine& engine_;
   StateSnapshot snapshot_;
-  std::unique_ptr<SnapshotFile> file_;
+  std::unique_ptr<PendingFile> file_;
 };
 
 // Takes snapshots when they are due and drops the log that they cover, on a thread of its own.

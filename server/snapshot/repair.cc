@@ -33,17 +33,7 @@ Findings Load(Directory& directory, State& state, bool salvage) {
 // While loading, every record counts as stored, so that no undo is kept.
 constexpr uint64_t kEverythingStored = UINT64_MAX / 2;
 
-}  // namespace
-
-Findings Verify(Directory& directory) {
-  SystemRuntime runtime;
-  const Journal journal(runtime, 0);
-  const LeaseClock lease_clock;
-  State state({runtime, journal, lease_clock});
-  return Load(directory, state, /*salvage=*/false);
-}
-
-absl::StatusOr<Findings> Repair(Directory& damaged, Directory& target) {
+absl::StatusOr<Findings> CopyAsNewStore(Directory& source, Directory& target, bool salvage) {
   SLOTSTORE_ASSIGN_OR_RETURN(const std::vector<std::string> present, target.List());
   if (!present.empty()) return Error(Reason::kIoError, target.PathOf(""), " is not empty");
 
@@ -54,8 +44,11 @@ absl::StatusOr<Findings> Repair(Directory& damaged, Directory& target) {
   Metrics metrics;
   Catalog catalog(runtime, journal, lease_clock, metrics, /*max_memory_bytes=*/0);
   const std::shared_ptr<State> state = catalog.state();
-  Findings findings = Load(damaged, *state, /*salvage=*/true);
+  Findings findings = Load(source, *state, salvage);
   const absl::Status& problem = findings.scan.problem;
+  if (!salvage) SLOTSTORE_RETURN_IF_ERROR(problem);
+  if (!salvage && findings.scan.position == 0)
+    return Error(Reason::kDamagedFile, source.PathOf(""), " is a backup that was not finished");
   if (!problem.ok() &&
       (findings.worlds.empty() || ReasonOf(problem) == Reason::kUnsupportedVersion)) {
     return WithContext(problem, "nothing can be salvaged");
@@ -74,7 +67,7 @@ absl::StatusOr<Findings> Repair(Directory& damaged, Directory& target) {
 
   SLOTSTORE_ASSIGN_OR_RETURN(const auto data, DataDirectory::Open(target, {}, UINT64_MAX,
                                                                   [&] { return runtime.NewId(); }));
-  SLOTSTORE_ASSIGN_OR_RETURN(const auto file, data->BeginSnapshot());
+  SLOTSTORE_ASSIGN_OR_RETURN(const auto file, data->BeginFile());
 
   for (StateSnapshot snapshot(catalog, journal, Horizon::kStored, [] {}); !snapshot.done();) {
     SLOTSTORE_ASSIGN_OR_RETURN(const std::vector<RecordPtr> records, snapshot.Next());
@@ -86,6 +79,24 @@ absl::StatusOr<Findings> Repair(Directory& damaged, Directory& target) {
   SLOTSTORE_RETURN_IF_ERROR(data->ReplaceAllWith(*file));
   SLOTSTORE_RETURN_IF_ERROR(data->Close());
   return findings;
+}
+
+}  // namespace
+
+Findings Verify(Directory& directory) {
+  SystemRuntime runtime;
+  const Journal journal(runtime, 0);
+  const LeaseClock lease_clock;
+  State state({runtime, journal, lease_clock});
+  return Load(directory, state, /*salvage=*/false);
+}
+
+absl::StatusOr<Findings> Repair(Directory& damaged, Directory& target) {
+  return CopyAsNewStore(damaged, target, /*salvage=*/true);
+}
+
+absl::StatusOr<Findings> Restore(Directory& backup, Directory& target) {
+  return CopyAsNewStore(backup, target, /*salvage=*/false);
 }
 
 }  // namespace slotstore::internal

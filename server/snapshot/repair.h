@@ -1,4 +1,4 @@
-// Offline work on a data directory. Neither function changes the directory that it reads.
+// Offline work on a data directory. No function changes the directory that it reads.
 #pragma once
 
 #include <cstdint>
@@ -30,5 +30,7 @@ Findings Verify(Directory& directory);
 // Writes all that comes before the first damage into `target`, which must be empty. The result is a
 // new store with new history ids, so old clients resync and old replicas keep their data.
 absl::StatusOr<Findings> Repair(Directory& damaged, Directory& target);
+// The same for a backup, but it writes nothing unless that is whole.
+absl::StatusOr<Findings> Restore(Directory& backup, Directory& target);
 
 }  // namespace slotstore::internal

@@ -43,11 +43,14 @@ absl::StatusOr<std::vector<RecordPtr>> StateSnapshot::Next() {
     return Error(Reason::kUnavailable, "a snapshot cannot begin in the middle of a load");
   std::vector<RecordPtr> records;
   switch (stage_) {
-    case Stage::kStart:
-      AddRecord(records).mutable_snapshot_start()->mutable_epochs()->Add(
-          epoch_history_.epochs().begin(), epoch_history_.epochs().end());
+    case Stage::kStart: {
+      Record& start = AddRecord(records);
+      start.set_unix_ms(catalog_.host().runtime.UnixMs());
+      start.mutable_snapshot_start()->mutable_epochs()->Add(epoch_history_.epochs().begin(),
+                                                            epoch_history_.epochs().end());
       stage_ = Stage::kWorlds;
       break;
+    }
     case Stage::kWorlds:
       SLOTSTORE_RETURN_IF_ERROR(ReadWorlds(records));
       if (!records.empty()) break;
@@ -86,7 +89,12 @@ absl::Status StateSnapshot::ReadWorlds(std::vector<RecordPtr>& records) {
         snapshot_ = hosted.BeginSnapshot(
             {.purpose = Snapshot::Purpose::kServer, .part_bytes = kBytesPerCall});
         included_[hosted.id()] = hosted.position();
-        WorldCreated& created = *AddRecord(records, hosted.id()).mutable_world_created();
+        Record& record = AddRecord(records, hosted.id());
+        record.set_unix_ms(catalog_.host().runtime.UnixMs());
+        WorldCreated& created = *record.mutable_world_created();
+        created.set_revision_unix_ms(hosted.revision_unix_ms);
+        if (hosted.moved_history().move_id() != 0)
+          *created.mutable_moved_history() = hosted.moved_history();
         created.set_name(hosted.name());
         WriteAncestry(hosted.ancestry(), created);
         created.set_revision(snapshot_->revision());

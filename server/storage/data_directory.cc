@@ -14,16 +14,24 @@ constexpr size_t kSnapshotSyncBytes = limits::kMiB;
 
 }  // namespace
 
-SnapshotFile::~SnapshotFile() {
+PendingFile::~PendingFile() {
   if (!name_.empty()) directory_.Remove(name_).IgnoreError();
 }
 
-absl::Status SnapshotFile::Add(const Record& record) {
+absl::Status PendingFile::Add(const Record& record) {
   writer_.Add(record);
+  if (record.has_snapshot_start()) unix_ms_ = record.unix_ms();
   position_ = record.snapshot_end().position();
-  if (record.has_snapshot_end() || writer_.unsynced_bytes() >= kSnapshotSyncBytes) {
-    return writer_.Sync();
-  }
+  return record.has_snapshot_end() ? writer_.Sync() : WriteIfDue();
+}
+
+absl::Status PendingFile::AddEncoded(std::string_view record) {
+  writer_.Add(FrameKind::kRecord, record);
+  return WriteIfDue();
+}
+
+absl::Status PendingFile::WriteIfDue() {
+  if (writer_.unsynced_bytes() >= kSnapshotSyncBytes) return writer_.Sync();
   return writer_.buffered_bytes() >= kWriteBytes / 8 ? writer_.Flush() : absl::OkStatus();
 }
 
@@ -56,23 +64,36 @@ absl::StatusOr<RecordPtr> DataDirectory::Reader::Read(uint64_t position) {
 
 absl::StatusOr<std::unique_ptr<DataDirectory>> DataDirectory::Open(
     Directory& directory, const DirectoryScan& scan, uint64_t segment_bytes,
-    std::function<uint64_t()> new_salt) {
+    std::function<uint64_t()> new_salt, Retention retention) {
   SLOTSTORE_RETURN_IF_ERROR(scan.problem);
   // The files that were read must outlive a crash before those that they replace are removed.
   SLOTSTORE_RETURN_IF_ERROR(directory.Sync());
-  for (const std::string& name : scan.leftovers) SLOTSTORE_RETURN_IF_ERROR(directory.Remove(name));
+  std::unique_ptr<DataDirectory> data(
+      new DataDirectory(directory, segment_bytes, std::move(new_salt), retention));
+  const uint64_t series = scan.snapshot ? scan.snapshot->name.series : 1;
+  SLOTSTORE_ASSIGN_OR_RETURN(data->discarded_history_bytes_, data->kept_.Reset(series));
+  directory.make_room = [&kept = data->kept_] { return kept.MakeRoom(); };
+  for (const std::string& name : scan.leftovers) {
+    const std::optional<FileName> old = FileName::Parse(name, FileName::kSnapshot);
+    SLOTSTORE_RETURN_IF_ERROR(old && old->series == series
+                                  ? data->kept_.Keep(name, FileKind::kSnapshot, old->position)
+                                  : directory.Remove(name));
+  }
   if (!scan.leftovers.empty()) SLOTSTORE_RETURN_IF_ERROR(directory.Sync());
 
-  std::unique_ptr<DataDirectory> data(
-      new DataDirectory(directory, segment_bytes, std::move(new_salt)));
   const MutexLock log_lock(data->log_mutex_);
-  const MutexLock files_lock(data->files_mutex_);
+  MutexLock files_lock(data->files_mutex_);
   data->segments_.assign(scan.segments.begin(), scan.segments.end());
   data->snapshot_ = scan.snapshot;
+  if (scan.snapshot)
+    data->snapshot_unix_ms_ =
+        TimeOfFile(directory, scan.snapshot->name.With(FileName::kSnapshot), FileKind::kSnapshot);
+  files_lock.Unlock();
   data->last_position_ = scan.position;
   data->mode_ = scan.mode;
   if (scan.segments.empty()) {
     SLOTSTORE_ASSIGN_OR_RETURN(data->log_, data->FinishSegment({}, data->BeginSegment({})));
+    files_lock.Lock();
     data->segments_.push_back({FileName{}, data->log_->size()});
   } else {
     if (scan.segments.size() > 1) {
@@ -199,16 +220,17 @@ absl::Status DataDirectory::Publish(const std::string& unfinished_name, const st
   return directory_.Sync();
 }
 
-absl::StatusOr<std::unique_ptr<SnapshotFile>> DataDirectory::BeginSnapshot() {
+absl::StatusOr<std::unique_ptr<PendingFile>> DataDirectory::BeginFile(FileKind kind) {
   MutexLock files_lock(files_mutex_);
-  std::string name = Concat("snapshot-", ++snapshots_begun_, FileName::kUnfinished);
+  std::string name = Concat(kind == FileKind::kLog ? "history-" : "snapshot-", ++files_begun_,
+                            FileName::kUnfinished);
   files_lock.Unlock();
-  SLOTSTORE_ASSIGN_OR_RETURN(
-      FrameWriter writer, FrameWriter::Create(directory_, name, FileKind::kSnapshot, new_salt_()));
-  return std::make_unique<SnapshotFile>(directory_, std::move(name), std::move(writer));
+  SLOTSTORE_ASSIGN_OR_RETURN(FrameWriter writer,
+                             FrameWriter::Create(directory_, name, kind, new_salt_()));
+  return std::make_unique<PendingFile>(directory_, std::move(name), std::move(writer));
 }
 
-absl::Status DataDirectory::Commit(SnapshotFile& snapshot) {
+absl::Status DataDirectory::Commit(PendingFile& snapshot) {
   const MutexLock lock(snapshot_mutex_);
   FileName name{.position = snapshot.position_};
   // Rolling syncs the log up to the snapshot, and lets the log before it be dropped.
@@ -224,12 +246,13 @@ absl::Status DataDirectory::Commit(SnapshotFile& snapshot) {
 
   files_lock.Lock();
   const auto old = std::exchange(snapshot_, StoredFile{name, snapshot.writer_.size()});
+  snapshot_unix_ms_ = snapshot.unix_ms_;
   files_lock.Unlock();
   if (!old || old->name == name) return absl::OkStatus();
-  return directory_.Remove(old->name.With(FileName::kSnapshot));
+  return kept_.Keep(old->name.With(FileName::kSnapshot), FileKind::kSnapshot, old->name.position);
 }
 
-absl::Status DataDirectory::ReplaceAllWith(SnapshotFile& snapshot) {
+absl::Status DataDirectory::ReplaceAllWith(PendingFile& snapshot) {
   const MutexLock lock(snapshot_mutex_);
   std::deque<StoredFile> old_segments;
   std::optional<StoredFile> old_snapshot;
@@ -246,6 +269,7 @@ absl::Status DataDirectory::ReplaceAllWith(SnapshotFile& snapshot) {
     files_lock.Lock();
     old_segments = std::exchange(segments_, {{segment}});
     old_snapshot = std::exchange(snapshot_, StoredFile{name, snapshot.writer_.size()});
+    snapshot_unix_ms_ = snapshot.unix_ms_;
     log_ = std::move(log);
     last_position_ = name.position;
     return absl::OkStatus();
@@ -255,6 +279,8 @@ absl::Status DataDirectory::ReplaceAllWith(SnapshotFile& snapshot) {
     directory_.Remove(old.name.With(FileName::kLog)).IgnoreError();
   }
   if (old_snapshot) directory_.Remove(old_snapshot->name.With(FileName::kSnapshot)).IgnoreError();
+  // The old history may be one that the new data does not come from.
+  kept_.Reset(series()).IgnoreError();
   return absl::OkStatus();
 }
 
@@ -268,7 +294,8 @@ absl::Status DataDirectory::DropOldLog(uint64_t kept_bytes) {
     segments_.pop_front();
     files_lock.Unlock();
     // One at a time and synced, so that neither a crash nor a failure leaves a hole in the log.
-    absl::Status status = directory_.Remove(oldest.name.With(FileName::kLog));
+    absl::Status status =
+        kept_.Keep(oldest.name.With(FileName::kLog), FileKind::kLog, oldest.name.position);
     if (!status.ok()) {
       files_lock.Lock();
       segments_.push_front(oldest);
@@ -276,6 +303,11 @@ absl::Status DataDirectory::DropOldLog(uint64_t kept_bytes) {
     }
     SLOTSTORE_RETURN_IF_ERROR(directory_.Sync());
   }
+}
+
+uint64_t DataDirectory::series() const {
+  const MutexLock lock(files_mutex_);
+  return segments_.back().name.series;
 }
 
 uint64_t DataDirectory::first_position() const {

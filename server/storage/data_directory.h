@@ -3,6 +3,7 @@
 #include <cstdint>
 #include <deque>
 #include <functional>
+#include <map>
 #include <memory>
 #include <optional>
 #include <span>
@@ -16,28 +17,35 @@
 #include "slotstore/server/storage/directory_scan.h"
 #include "slotstore/server/storage/frame_reader.h"
 #include "slotstore/server/storage/frame_writer.h"
+#include "slotstore/server/storage/kept_files.h"
 
 namespace slotstore::internal {
 
 using RecordPtr = std::shared_ptr<const Record>;
 
-// A snapshot file on its way to the disk. Unless it is committed, it is removed.
-class SnapshotFile {
+// A snapshot, or a segment of older history, on its way to the disk. Unless it is committed, it is
+// removed.
+class PendingFile {
  public:
-  SnapshotFile(Directory& directory, std::string name, FrameWriter writer)
+  PendingFile(Directory& directory, std::string name, FrameWriter writer)
       : directory_(directory), name_(std::move(name)), writer_(std::move(writer)) {}
-  SnapshotFile(const SnapshotFile&) = delete;
-  ~SnapshotFile();
+  PendingFile(const PendingFile&) = delete;
+  ~PendingFile();
 
   absl::Status Add(const Record& record);
+  absl::Status AddEncoded(std::string_view record);
 
  private:
   friend class DataDirectory;
 
+  absl::Status WriteIfDue();
+
   Directory& directory_;
   std::string name_;
   FrameWriter writer_;
-  uint64_t position_ = 0;  // known from the last record
+  // Of a snapshot, from its first and its last record.
+  uint64_t unix_ms_ = 0;
+  uint64_t position_ = 0;
 };
 
 // A server's log segments and snapshot. Thread-safe.
@@ -47,6 +55,20 @@ class DataDirectory {
     uint64_t snapshot_bytes = 0;
     uint64_t log_bytes = 0;
     uint64_t log_bytes_since_snapshot = 0;
+  };
+
+  // How far back the files go, the kept ones included.
+  struct Extent {
+    uint64_t series = 0;
+    uint64_t first_position = 0;  // of the log
+    // By their positions, the times of the snapshots that the log goes on from.
+    std::map<uint64_t, uint64_t> snapshots;
+  };
+  struct OpenFile {
+    FrameReader frames;
+    // Of a segment: its first record, and that of the next segment if there is one yet.
+    uint64_t first_position = 0;
+    uint64_t end_position = 0;
   };
 
   // Reads log records in order, from one thread.
@@ -67,7 +89,9 @@ class DataDirectory {
   static absl::StatusOr<std::unique_ptr<DataDirectory>> Open(Directory& directory,
                                                              const DirectoryScan& scan,
                                                              uint64_t segment_bytes,
-                                                             std::function<uint64_t()> new_salt);
+                                                             std::function<uint64_t()> new_salt,
+                                                             Retention retention = {});
+  ~DataDirectory() { directory_.make_room = nullptr; }
 
   // Once a write or sync of the log has failed, these all return that failure: what a disk holds
   // after a failed sync is unknown, so trying again could report success for lost bytes.
@@ -78,20 +102,40 @@ class DataDirectory {
   absl::Status SetMode(LogMode mode);
   absl::Status Close();
 
-  absl::StatusOr<std::unique_ptr<SnapshotFile>> BeginSnapshot();
+  absl::StatusOr<std::unique_ptr<PendingFile>> BeginFile(FileKind kind = FileKind::kSnapshot);
   // Makes a whole snapshot the one that recovery starts from. The log holds its last record.
-  absl::Status Commit(SnapshotFile& snapshot);
+  absl::Status Commit(PendingFile& snapshot);
   // Makes a whole snapshot, from elsewhere, the only content. The log goes on from its position.
-  absl::Status ReplaceAllWith(SnapshotFile& snapshot);
-  // Removes segments that the snapshot covers, until at most `kept_bytes` of them are left.
+  absl::Status ReplaceAllWith(PendingFile& snapshot);
+  // Removes segments that the snapshot covers, or keeps them as history, until at most `kept_bytes`
+  // of them are left.
   absl::Status DropOldLog(uint64_t kept_bytes);
 
+  // These two leave out the kept files.
   uint64_t first_position() const;
   Usage usage() const;
 
+  const KeptFiles& kept() const { return kept_; }
+  // The history that Open removed, because none is to be kept.
+  uint64_t discarded_history_bytes() const { return discarded_history_bytes_; }
+  uint64_t series() const;
+  Extent extent() const;
+  // The snapshot at this position, or the segment that holds it. Nothing if that is gone.
+  absl::StatusOr<std::optional<OpenFile>> OpenStored(uint64_t series, FileKind kind,
+                                                     uint64_t position) const;
+  absl::Status TrimHistory(uint64_t now_unix_ms);
+  // Adds history from elsewhere: a snapshot, or null at position 0, and the log from there to where
+  // `joins` begins. UNAVAILABLE if the directory's own log begins somewhere else by now.
+  absl::Status KeepOlder(const Extent& joins, uint64_t snapshot_position, PendingFile* snapshot,
+                         PendingFile& log);
+
  private:
-  DataDirectory(Directory& directory, uint64_t segment_bytes, std::function<uint64_t()> new_salt)
-      : directory_(directory), segment_bytes_(segment_bytes), new_salt_(std::move(new_salt)) {}
+  DataDirectory(Directory& directory, uint64_t segment_bytes, std::function<uint64_t()> new_salt,
+                Retention retention)
+      : directory_(directory),
+        segment_bytes_(segment_bytes),
+        new_salt_(std::move(new_salt)),
+        kept_(directory, retention) {}
 
   template <typename Write>
   absl::Status WriteLog(Write write);
@@ -104,9 +148,11 @@ class DataDirectory {
   Directory& directory_;
   const uint64_t segment_bytes_;
   const std::function<uint64_t()> new_salt_;
+  KeptFiles kept_;
+  uint64_t discarded_history_bytes_ = 0;
 
-  // Held through Commit, ReplaceAllWith and DropOldLog.
-  Mutex snapshot_mutex_{LockRank::kSnapshotFile};
+  // Held while files are published, renamed or removed, other than on a full disk.
+  mutable Mutex snapshot_mutex_{LockRank::kSnapshotFile};
   Mutex log_mutex_{LockRank::kLogFile};  // held across disk waits
   std::optional<FrameWriter> log_ ABSL_GUARDED_BY(log_mutex_);
   uint64_t last_position_ ABSL_GUARDED_BY(log_mutex_) = 0;
@@ -116,7 +162,8 @@ class DataDirectory {
   mutable Mutex files_mutex_;  // never held across a disk wait
   std::deque<StoredFile> segments_ ABSL_GUARDED_BY(files_mutex_);
   std::optional<StoredFile> snapshot_ ABSL_GUARDED_BY(files_mutex_);
-  uint64_t snapshots_begun_ ABSL_GUARDED_BY(files_mutex_) = 0;
+  uint64_t snapshot_unix_ms_ ABSL_GUARDED_BY(files_mutex_) = 0;
+  uint64_t files_begun_ ABSL_GUARDED_BY(files_mutex_) = 0;
 };
 
 }  // namespace slotstore::internal

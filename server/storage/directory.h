@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstdint>
+#include <functional>
 #include <memory>
 #include <string>
 #include <string_view>
@@ -46,6 +47,10 @@ class Directory {
   virtual absl::Status Sync() = 0;
   // For messages. An empty name gives the folder's own path.
   virtual std::string PathOf(std::string_view name) const = 0;
+
+  // When the disk has no room for a write, the directory calls this, and tries again if it returns
+  // true. Set it while no other thread uses the directory.
+  std::function<bool()> make_room;
 };
 
 enum class DirectoryAccess { kInspect, kOwn };

@@ -14,6 +14,8 @@ struct FileName {
   static constexpr std::string_view kSnapshot = ".snapshot";
   // Added while a file is being made.
   static constexpr std::string_view kUnfinished = ".unfinished";
+  // Added once only history needs it.
+  static constexpr std::string_view kKept = ".kept";
 
   static std::optional<FileName> Parse(std::string_view name, std::string_view suffix);
   std::string With(std::string_view suffix) const;

@@ -29,6 +29,8 @@ class FrameReader {
 
   // Nothing if no whole, valid frame starts at offset(): the end of the file, a tear or damage.
   absl::StatusOr<std::optional<Frame>> Next();
+  // Goes on from an offset() of another reader of the same file.
+  void Seek(uint64_t offset) { offset_ = offset; }
   // Whether a later frame shows that the bytes at offset() had been synced.
   absl::StatusOr<bool> WasSynced();
   // DAMAGED_FILE, naming this file and the offset.

@@ -21,6 +21,15 @@ absl::Status Failed(std::string_view action, const fs::path& path, int number = 
                std::generic_category().message(number));
 }
 
+// After a call has failed: whether that was for lack of room, and some has been made since.
+bool MadeRoom(const Directory& directory) {
+  const int number = errno;
+  const bool made =
+      (number == ENOSPC || number == EDQUOT) && directory.make_room && directory.make_room();
+  errno = number;
+  return made;
+}
+
 class Descriptor {
  public:
   explicit Descriptor(int number) : number_(number) {}
@@ -36,13 +45,13 @@ class Descriptor {
 
 class PosixFile final : public File {
  public:
-  PosixFile(Descriptor descriptor, fs::path path)
-      : descriptor_(std::move(descriptor)), path_(std::move(path)) {}
+  PosixFile(const Directory& directory, Descriptor descriptor, fs::path path)
+      : directory_(directory), descriptor_(std::move(descriptor)), path_(std::move(path)) {}
 
   absl::Status Append(std::string_view bytes) override {
     while (!bytes.empty()) {
       const ssize_t written = write(descriptor_.get(), bytes.data(), bytes.size());
-      if (written < 0 && errno != EINTR) return Failed("write", path_);
+      if (written < 0 && errno != EINTR && !MadeRoom(directory_)) return Failed("write", path_);
       if (written > 0) bytes.remove_prefix(written);
     }
     return absl::OkStatus();
@@ -84,6 +93,7 @@ class PosixFile final : public File {
   void NoteRenamed(const std::string& name) override { path_.replace_filename(name); }
 
  private:
+  const Directory& directory_;
   Descriptor descriptor_;
   fs::path path_;
 };
@@ -109,14 +119,18 @@ class PosixDirectory final : public Directory {
                 : mode == Mode::kOverwrite ? O_RDWR
                                            : O_WRONLY | O_APPEND;
     if (mode == Mode::kCreateEmpty) flags |= O_CREAT | O_TRUNC;
-    Descriptor file(openat(descriptor_.get(), name.c_str(), flags | O_CLOEXEC, 0640));
-    if (file.get() < 0) return Failed("open", path_ / name);
-    return std::make_unique<PosixFile>(std::move(file), path_ / name);
+    while (true) {
+      Descriptor file(openat(descriptor_.get(), name.c_str(), flags | O_CLOEXEC, 0640));
+      if (file.get() >= 0) return std::make_unique<PosixFile>(*this, std::move(file), path_ / name);
+      if (!MadeRoom(*this)) return Failed("open", path_ / name);
+    }
   }
 
   absl::Status Rename(const std::string& from, const std::string& to) override {
-    const int result = renameat(descriptor_.get(), from.c_str(), descriptor_.get(), to.c_str());
-    return result == 0 ? absl::OkStatus() : Failed("rename", path_ / from);
+    while (renameat(descriptor_.get(), from.c_str(), descriptor_.get(), to.c_str()) != 0) {
+      if (!MadeRoom(*this)) return Failed("rename", path_ / from);
+    }
+    return absl::OkStatus();
   }
 
   absl::Status Remove(const std::string& name) override {

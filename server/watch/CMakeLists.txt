@@ -1,3 +1,3 @@
 slotstore_library(watch
-  SOURCES change_backlog.cc change_stream.cc watch.cc
+  SOURCES change_backlog.cc change_stream.cc replay.cc watch.cc watch_feed.cc
   PUBLIC slotstore::engine)

@@ -6,55 +6,25 @@ namespace slotstore::internal {
 
 namespace {
 
-constexpr uint32_t kDefaultHeartbeatMs = 5000;
-constexpr uint32_t kLeastHeartbeatMs = 100;
 // Somebody may be waiting for a revision that touched nothing selected.
-constexpr uint32_t kUntoldRevisionMs = 250;
+constexpr std::chrono::milliseconds kUntoldRevision{250};
 // How often a replica looks for a world that the watcher has already seen on the primary.
 constexpr auto kMissingWorldPoll = std::chrono::milliseconds(20);
-// How soon a quiet watch ends once its player's token has, or an operator has disconnected it.
-constexpr auto kPlayerCheck = std::chrono::seconds(1);
 
 }  // namespace
 
-absl::Status Watch::Check(const v1::WatchRequest& request) {
-  if (!v1::WatchRequest::Encoding_IsValid(request.encoding()))
-    return Error(Reason::kInvalidRequest, "encoding ", request.encoding(), " is unknown");
-  if (request.tick_ms() > limits::kLongestTickMs) {
-    return Error(Reason::kLimitExceeded, "a tick is at most ", limits::kLongestTickMs, " ms, not ",
-                 request.tick_ms());
-  }
-  return Selection::Check(request);
-}
-
 Watch::Watch(Engine& engine, v1::WatchRequest request, AuthorizeSelection authorize,
              std::function<void()> wake, MeterWork meter)
-    : engine_(engine),
-      request_(std::move(request)),
-      authorize_(std::move(authorize)),
-      meter_(std::move(meter)),
-      wake_(std::move(wake)),
+    : WatchFeed(engine, std::move(request), std::move(authorize), std::move(wake),
+                std::move(meter)),
       arrived_(engine.runtime().Now()),
       scans_queue_(engine.queues().For(world_name(), WorldQueues::Purpose::kScans)),
-      changes_queue_(engine.queues().For(world_name(), WorldQueues::Purpose::kChanges)),
-      requested_(request_) {
+      changes_queue_(engine.queues().For(world_name(), WorldQueues::Purpose::kChanges)) {
   if (request_.has_after_revision()) seen_ = {request_.history_id(), request_.after_revision()};
   engine_.journal().ExpectResumptions();
-  engine_.metrics().watchers.Increment();
 }
 
-Watch::~Watch() {
-  ended_.request_stop();
-  engine_.metrics().watchers.Decrement();
-}
-
-absl::Status Watch::Select(const v1::WatchRequest& request) {
-  SLOTSTORE_RETURN_IF_ERROR(Selection::Check(request));
-  SLOTSTORE_RETURN_IF_ERROR(authorize_(Selection(request)).status());
-  requested_.Set(request);
-  wake_();
-  return absl::OkStatus();
-}
+Watch::~Watch() { ended_.request_stop(); }
 
 void Watch::Post(Task task) {
   (scanning_ || requested_.pending() ? scans_queue_ : changes_queue_)->Post(std::move(task));
@@ -100,9 +70,8 @@ std::string Watch::Heartbeat() {
 }
 
 std::chrono::milliseconds Watch::heartbeat_interval() const {
-  const uint32_t asked = request_.heartbeat_ms();
-  const uint32_t usual = asked == 0 ? kDefaultHeartbeatMs : std::max(asked, kLeastHeartbeatMs);
-  return std::chrono::milliseconds(pace_.untold ? std::min(usual, kUntoldRevisionMs) : usual);
+  const std::chrono::milliseconds usual = WatchFeed::heartbeat_interval();
+  return pace_.untold ? std::min(usual, kUntoldRevision) : usual;
 }
 
 absl::Status Watch::Advance(Opening opening) {

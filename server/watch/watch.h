@@ -10,10 +10,8 @@
 #include <variant>
 
 #include "slotstore/core/world/read/snapshot.h"
-#include "slotstore/server/engine/engine.h"
 #include "slotstore/server/engine/replica_lag.h"
-#include "slotstore/server/runtime/feed.h"
-#include "slotstore/server/watch/change_stream.h"
+#include "slotstore/server/watch/watch_feed.h"
 
 namespace slotstore::internal {
 
@@ -26,16 +24,11 @@ namespace slotstore::internal {
 //                      +----- if the watcher can resume -----+
 //
 // Every state goes back to Opening when the watcher needs a new snapshot.
-class Watch final : public Feed {
+class Watch final : public WatchFeed {
  public:
-  static absl::Status Check(const v1::WatchRequest& request);
-  // The request has been checked. Without a `meter`, no work is refused.
   Watch(Engine& engine, v1::WatchRequest request, AuthorizeSelection authorize,
         std::function<void()> wake, MeterWork meter = nullptr);
   ~Watch() override;
-
-  // From any thread: takes the selection of a later request.
-  absl::Status Select(const v1::WatchRequest& request);
 
   void Post(Task task) override;
   absl::StatusOr<std::optional<std::string>> Next() override;
@@ -94,20 +87,13 @@ class Watch final : public Feed {
   // Whether the wait is over. If the record is lost instead, the watch starts again.
   bool Committed(CommitWait& wait);
   void Resync(SnapshotCause cause = v1::SnapshotPart::CAUSE_FELL_BEHIND);
-  std::string_view world_name() const { return WorldOrDefault(request_.world()); }
 
-  Engine& engine_;
-  const v1::WatchRequest request_;
-  const AuthorizeSelection authorize_;
-  const MeterWork meter_;
-  const std::function<void()> wake_;
   const Time arrived_;
   std::stop_source ended_;
   // Watchers that have to wait for the world do so apart from those that only send its changes.
   const std::shared_ptr<Strand> scans_queue_;
   const std::shared_ptr<Strand> changes_queue_;
   std::atomic<bool> scanning_ = true;
-  RequestedSelection requested_;
 
   Phase phase_;
   std::unique_ptr<ChangeStream> changes_;  // null while Opening or Missing

@@ -6,7 +6,22 @@ slotstore_library(web_protocol
   SOURCES connect_call.cc message_codec.cc site_policy.cc socket_calls.cc socket_codec.cc
   PUBLIC slotstore::streams slotstore::socket_messages
   PRIVATE slotstore::service_messages)
+
+# Whatever client/explorer/build.sh has left goes inside the server. Without it, "/" says so.
+file(GLOB explorer_files CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/client/explorer/dist/*)
+set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${explorer_files})
+foreach(path IN LISTS explorer_files)
+  get_filename_component(name ${path} NAME)
+  file(SHA1 ${path} hash)
+  string(MAKE_C_IDENTIFIER explorer_${name}_${hash} id)
+  string(APPEND embedded "EMBED(${id}, \"${path}\")\n")
+  string(APPEND entries "ENTRY(${id}, \"${name}\") ")
+endforeach()
+configure_file(explorer_files.cc.in explorer_files.cc @ONLY)
+set(explorer_source ${CMAKE_CURRENT_BINARY_DIR}/explorer_files.cc)
+set_source_files_properties(${explorer_source} PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
+
 slotstore_library(web
-  SOURCES connection_limits.cc http_connection.cc socket_connection.cc web_listener.cc
+  SOURCES connection_limits.cc explorer.cc ${explorer_source} http_connection.cc socket_connection.cc web_listener.cc
   PUBLIC slotstore::web_protocol
   PRIVATE Boost::headers OpenSSL::SSL)

@@ -5,6 +5,7 @@
 #include "slotstore/core/contract/text.h"
 #include "slotstore/server/web/connect_call.h"
 #include "slotstore/server/web/connection.h"
+#include "slotstore/server/web/explorer.h"
 
 namespace slotstore::internal {
 namespace {
@@ -114,6 +115,12 @@ class HttpConnection final : public WebConnection,
       if (const absl::Status status = thread_.policy.CheckOrigin(origin, host); !status.ok())
         return Refuse(Refusal::kOrigin, status);
       origin_ = origin;
+    }
+    // The explorer keeps its place in the fragment, so a query is one that a chat program added.
+    if (const std::optional<ExplorerFile> file = ExplorerFileAt(path.substr(0, path.find('?')));
+        file && thread_.options.serves_explorer) {
+      if (request.method() != http::verb::get) return only("GET");
+      return Reply({200, std::string(file->content_type), std::string(file->content)});
     }
     if (path.find('?') != std::string_view::npos) {
       return Refuse(Refusal::kMalformed,
@@ -229,6 +236,10 @@ class HttpConnection final : public WebConnection,
     if (allow != nullptr) response_.set(http::field::allow, allow);
     response_.set(http::field::cache_control, "no-store");
     response_.set("X-Content-Type-Options", "nosniff");
+    if (parser_->is_header_done() && parser_->get().method() == http::verb::get) {
+      response_.set("Content-Security-Policy", std::string(kContentSecurityPolicy));
+      response_.set("Referrer-Policy", "no-referrer");
+    }
     if (!origin_.empty()) AddCorsHeaders();
     metrics_.web_sent_bytes.Increment(static_cast<double>(reply.body.size()));
     response_.body() = std::move(reply.body);

@@ -18,6 +18,7 @@ struct WebOptions {
   std::string listen;  // as the flag spells it; empty if there is no web port
   std::vector<Url> origins;
   std::optional<Url> advertise;
+  bool serves_explorer = true;
   // Of connections whose caller is not known yet.
   size_t anonymous_per_address = 100;
   std::chrono::seconds sign_in_time{10};

@@ -41,6 +41,7 @@ class Catalog {
   Catalog(Runtime& runtime, Journal& journal, const LeaseClock& lease_clock, Metrics& metrics,
           size_t max_memory_bytes);
 
+  const WorldHost& host() const { return host_; }
   // A replica's is replaced by a full resync.
   std::shared_ptr<State> state() const;
   // An empty state, to be filled and then given to Replace.

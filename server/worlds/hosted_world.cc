@@ -11,8 +11,10 @@ HostedWorld::HostedWorld(const Record& created, std::unique_ptr<World> content,
                          const WorldHost& host, std::shared_ptr<WorldTotals> totals)
     : watchers(host.runtime.NewId()),
       leases(host.lease_clock),
+      revision_unix_ms(TimeOfRevision(created)),
       id_(created.world_id()),
       name_(created.world_created().name()),
+      moved_history_(created.world_created().moved_history()),
       journal_(host.journal),
       totals_(std::move(totals)),
       strand_(std::make_shared<Strand>(host.runtime, host.runtime.workers())),
@@ -80,6 +82,11 @@ void HostedWorld::SamplePools(Sample& sample) const {
       ++sample.pools_left_out;
     }
   }
+}
+
+void HostedWorld::FillHeader(v1::Header& header) const {
+  instance_.FillHeader(header);
+  if (past) *header.mutable_past() = *past;
 }
 
 std::unique_ptr<Snapshot> HostedWorld::BeginSnapshot(const Snapshot::Options& options) {

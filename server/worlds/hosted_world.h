@@ -38,6 +38,12 @@ void WriteAncestry(const Ancestry& ancestry, Message& message) {
   message.mutable_origin()->set_revision(ancestry.origin_revision);
 }
 
+// When the revision that a record brings was written; 0 if release 1.0 wrote it.
+inline uint64_t TimeOfRevision(const Record& record) {
+  const WorldCreated& created = record.world_created();
+  return created.has_revision_unix_ms() ? created.revision_unix_ms() : record.unix_ms();
+}
+
 // What the worlds of a server need from it. All of it outlives them.
 struct WorldHost {
   Runtime& runtime;
@@ -86,6 +92,7 @@ class HostedWorld : public std::enable_shared_from_this<HostedWorld> {
   void RunAndWait(absl::FunctionRef<void()> task);
   uint64_t id() const { return id_; }
   const std::string& name() const { return name_; }
+  const MovedHistory& moved_history() const { return moved_history_; }
   Summary summary() const { return summary_.Load(); }
   void SamplePools(Sample& sample) const;
   // The position of the record that dropped the world; 0 while it exists.
@@ -101,6 +108,8 @@ class HostedWorld : public std::enable_shared_from_this<HostedWorld> {
   // The rest only inside a task.
   // By id, the outgoing transfers that calls are seeing through, for as long as those calls last.
   std::map<uint64_t, std::weak_ptr<void>> attended_transfers;
+  uint64_t revision_unix_ms;     // when the revision was written, as TimeOfRevision says
+  std::optional<v1::Past> past;  // for the headers of a copy that is read from history
   WorldInstance& instance() { return instance_; }
   const WorldInstance& instance() const { return instance_; }
   World& world() { return instance_.world(); }
@@ -108,7 +117,7 @@ class HostedWorld : public std::enable_shared_from_this<HostedWorld> {
   uint64_t history_id() const { return ancestry().history_id; }
   // The last record that the state reflects. No read is answered until that is committed.
   uint64_t position() const { return position_; }
-  void FillHeader(v1::Header& header) const { instance_.FillHeader(header); }
+  void FillHeader(v1::Header& header) const;
   // A snapshot that is read from outside the world's tasks: each of its parts waits for a turn of
   // its own. It keeps the world alive.
   std::unique_ptr<Snapshot> BeginSnapshot(const Snapshot::Options& options);
@@ -157,6 +166,7 @@ class HostedWorld : public std::enable_shared_from_this<HostedWorld> {
 
   const uint64_t id_;
   const std::string name_;
+  const MovedHistory moved_history_;
   const Journal& journal_;
   const std::shared_ptr<WorldTotals> totals_;
   const std::shared_ptr<Strand> strand_;

@@ -12,15 +12,21 @@ namespace {
 
 constexpr size_t kFormerHistories = 1000;
 
-// Derived rather than random, so that every replica arrives at the same one.
-uint64_t NextHistoryId(uint64_t history_id, uint64_t epoch_id) {
-  return XXH3_64bits_withSeed(&history_id, sizeof(history_id), epoch_id) | 1;
-}
-
 }  // namespace
+
+Ancestry AncestryAfter(const Epoch& epoch, Ancestry ancestry) {
+  uint64_t& id = ancestry.history_id;
+  // Derived rather than random, so that every replica arrives at the same one.
+  if (epoch.lossy()) id = XXH3_64bits_withSeed(&id, sizeof(id), epoch.id()) | 1;
+  return ancestry;
+}
 
 absl::Status WorldNotFound(std::string_view name) {
   return Error(Reason::kWorldNotFound, "there is no world named ", Quote(name));
+}
+
+absl::Status WorldExists(std::string_view name) {
+  return Error(Reason::kWorldExists, "there is already a world named ", Quote(name));
 }
 
 absl::Status State::Apply(const Record& record, Source source) {
@@ -60,7 +66,7 @@ absl::Status State::ApplyInTurn(const Record& record, HostedWorld* hosted, Sourc
       break;
     case Record::kLoadPart:
       SLOTSTORE_RETURN_IF_ERROR(
-          ApplyLoadPart(record.load_part(), loads_[record.load_part().load_id()]));
+          ApplyContent(record.load_part().content(), loads_[record.load_part().load_id()]));
       break;
     case Record::kLoadEnd:
       SLOTSTORE_RETURN_IF_ERROR(ApplyLoadEnd(record, hosted, source));
@@ -73,6 +79,7 @@ absl::Status State::ApplyInTurn(const Record& record, HostedWorld* hosted, Sourc
     case Record::kReceipts:
       return receipts_.Restore(record.receipts());
     case Record::kSnapshotEnd:
+    case Record::kHistoryPart:
       break;
     case Record::KIND_NOT_SET:
       return Error(Reason::kUnsupportedVersion, "a record comes from a newer release");
@@ -97,6 +104,7 @@ absl::Status State::ApplyChange(HostedWorld& hosted, const Record& record, Sourc
   SLOTSTORE_RETURN_IF_ERROR(world.Apply(change, undo ? &*undo : nullptr));
   if (undo && overwritten != nullptr)
     *overwritten = hosted.watchers.Note(world, change, *undo, record.had_events());
+  if (record.has_change()) hosted.revision_unix_ms = record.unix_ms();
   // A position of 0 is within every horizon.
   hosted.Advance(source == Source::kStored ? 0 : record.position(), std::move(undo));
   return absl::OkStatus();
@@ -134,9 +142,9 @@ absl::Status State::ApplyToCatalog(const Record& record, Source source,
   return absl::OkStatus();
 }
 
-absl::Status ApplyLoadPart(const LoadPart& part, std::unique_ptr<World>& world) {
+absl::Status ApplyContent(const std::string& part, std::unique_ptr<World>& world) {
   v1::Change content;
-  if (!content.ParseFromString(part.content()))
+  if (!content.ParseFromString(part))
     return Error(Reason::kInvalidRequest, "a load's part cannot be decoded");
   if (!world) world = std::make_unique<World>(content.revision());
   return world->Apply(content, nullptr);
@@ -146,12 +154,18 @@ absl::Status State::ApplyLoadEnd(const Record& record, HostedWorld* hosted, Sour
   const auto load = loads_.extract(record.load_end().load_id());
   if (!record.load_end().applied()) return absl::OkStatus();
   if (!load) return Error(Reason::kInvalidRequest, "a load ends that never began");
+  if (record.load_end().history_id() != hosted->history_id())
+    NoteFormerHistory(hosted->history_id());
+  return ApplyLoad(*hosted, record, std::move(load.mapped()), source);
+}
+
+absl::Status State::ApplyLoad(HostedWorld& hosted, const Record& record,
+                              std::unique_ptr<World> content, Source source) {
   const Ancestry ancestry = ReadAncestry(record.load_end());
-  SLOTSTORE_RETURN_IF_ERROR(hosted->instance().FitSuccessor(
-      *load.mapped(), record.revision(), ancestry, record.load_end().takes_rules()));
-  if (ancestry.history_id != hosted->history_id()) NoteFormerHistory(hosted->history_id());
-  hosted->Replace(source == Source::kStored ? 0 : record.position(), std::move(load.mapped()),
-                  ancestry);
+  SLOTSTORE_RETURN_IF_ERROR(hosted.instance().FitSuccessor(*content, record.revision(), ancestry,
+                                                           record.load_end().takes_rules()));
+  hosted.revision_unix_ms = record.unix_ms();
+  hosted.Replace(source == Source::kStored ? 0 : record.position(), std::move(content), ancestry);
   return absl::OkStatus();
 }
 
@@ -159,15 +173,11 @@ absl::Status State::ApplyLoadEnd(const Record& record, HostedWorld* hosted, Sour
 // may never have reached its synchronous replica.
 void State::ApplyEpoch(const Epoch& epoch, Source source) {
   loads_.clear();
+  const auto begun = std::make_shared<const Epoch>(epoch);
   for (const WorldPtr& world : Worlds()) {
-    auto enter = [this, hosted = world.get(), id = epoch.id(), lossy = epoch.lossy(),
-                  position = epoch.first_position()] {
-      Ancestry ancestry = hosted->ancestry();
-      if (lossy) {
-        NoteFormerHistory(ancestry.history_id);
-        ancestry.history_id = NextHistoryId(ancestry.history_id, id);
-      }
-      hosted->Replace(position, nullptr, ancestry);
+    auto enter = [this, hosted = world.get(), begun] {
+      if (begun->lossy()) NoteFormerHistory(hosted->history_id());
+      hosted->Replace(begun->first_position(), nullptr, AncestryAfter(*begun, hosted->ancestry()));
       hosted->leases.StartAfresh();
     };
     source == Source::kStored ? world->RunAndWait(enter) : world->Post(enter);

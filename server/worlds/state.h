@@ -52,6 +52,9 @@ class State {
   // `overwritten` gets what this server's watchers want noted.
   static absl::Status ApplyChange(HostedWorld& hosted, const Record& record, Source source,
                                   std::shared_ptr<const Overwritten>* overwritten = nullptr);
+  // The same for the end of a load, whose parts have come to `content`.
+  static absl::Status ApplyLoad(HostedWorld& hosted, const Record& record,
+                                std::unique_ptr<World> content, Source source = Source::kStored);
 
   // For a primary's record that creates a world, whose load only that primary has built.
   absl::Status Admit(const Record& created, std::unique_ptr<World> content) {
@@ -127,7 +130,10 @@ inline std::string_view WorldOrDefault(std::string_view name) {
 }
 
 absl::Status WorldNotFound(std::string_view name);
-// `world` is null before the first part.
-absl::Status ApplyLoadPart(const LoadPart& part, std::unique_ptr<World>& world);
+absl::Status WorldExists(std::string_view name);
+// Applies a part of a world's content, an encoded v1::Change. `world` is null before the first.
+absl::Status ApplyContent(const std::string& part, std::unique_ptr<World>& world);
+// What a world with `ancestry` has once the epoch has begun.
+Ancestry AncestryAfter(const Epoch& epoch, Ancestry ancestry);
 
 }  // namespace slotstore::internal

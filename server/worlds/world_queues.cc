@@ -7,7 +7,7 @@ namespace slotstore::internal {
 std::shared_ptr<Strand> WorldQueues::For(std::string_view world, Purpose purpose) {
   const uint64_t hash = XXH3_64bits(world.data(), world.size());
   const MutexLock lock(mutex_);
-  const uint64_t which = purpose == Purpose::kCompaction ? 0 : given_out_[purpose]++ % 2;
+  const uint64_t which = purpose >= Purpose::kCompaction ? 0 : given_out_[purpose]++ % 2;
   std::weak_ptr<Strand>& known = queues_[{hash, purpose, which}];
   std::shared_ptr<Strand> queue = known.lock();
   if (!queue) known = queue = std::make_shared<Strand>(runtime_, runtime_.workers());

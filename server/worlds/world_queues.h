@@ -21,6 +21,7 @@ class WorldQueues {
     kChanges,     // encoding changes for watchers, which never waits for the world
     kScans,       // reading it part by part, for a joining watcher or a digest
     kCompaction,  // one pass at a time
+    kPast,        // reading its history
   };
 
   explicit WorldQueues(Runtime& runtime) : runtime_(runtime) {}

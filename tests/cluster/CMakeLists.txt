@@ -5,4 +5,4 @@ target_compile_options(slotstore_fault_parts PRIVATE -O0)
 
 slotstore_test(cluster
   SOURCES failover_test.cc fault_test.cc placement_test.cc
-  LINK slotstore::cluster slotstore::fault_parts)
+  LINK slotstore::cluster slotstore::fault_parts slotstore::history_fixture)

@@ -11,6 +11,7 @@
 #include "slotstore/proto/wire/channel.h"
 #include "slotstore/server/runtime/system_runtime.h"
 #include "slotstore/tests/cluster/fixture.h"
+#include "slotstore/tests/history/fixture.h"
 #include "slotstore/v1/store.grpc.pb.h"
 
 namespace slotstore::test {
@@ -169,6 +170,35 @@ TEST_F(Worlds, MoveKeepsHandlesRevisionSessionsRequestIdsAndMirrors) {
 
   for (const std::string name : {"b2", "b1"}) cluster[name].Restart();
   EXPECT_EQ(mirror.Digest(), cluster.AwaitAgreement("default"));
+}
+
+TEST_F(InCluster, KeptHistoryGoesWithAWorldThroughMovesAndAFailover) {
+  cluster.AddAll({"a1", "a2", "b1", "b2"}, KeepingHistory());
+  const Client client = cluster.client();
+  Must(client.CreatePool({"p", "json"}));
+  Must(client.CreatePool({"large", "bytes"}));
+  Digests digests;
+  digests.Churn(cluster[cluster.Primary("a")], client, 2);
+  Must(History(client).Rewind(Moment::Revision(6)));
+  digests.Note(client);
+  // Enough for the history to be sent with the whole world a second time.
+  const AnyHandle large = Must(client.Create("large", ""));
+  for (int i = 0; i < 18; ++i) Must(client.Update(large, std::string(1'000'000, 'x')));
+  Must(client.Destroy(large));
+  for (const std::string group : {"b", "a", "b"}) {
+    const std::string story = cluster["a1"].Ok({"history"});
+    EXPECT_EQ(Must(client.MoveWorld("default", group)).history_problem(), "");
+    EXPECT_EQ(cluster["a1"].Ok({"history"}), story);
+    digests.Churn(cluster[cluster.Primary(group)], client, 1);
+  }
+  digests.ExpectAllReadable(client);
+  cluster.AddAll({"b3"}, KeepingHistory());
+  const Client newest = cluster["b3"].client().WithMinRevision(1);
+  ASSERT_TRUE(Eventually([&] { return Must(History(newest).Describe()).oldest().number() == 0; }));
+  cluster[cluster.Primary("b")].Stop(SIGKILL);
+  digests.ExpectAllReadable(client);
+  EXPECT_THAT(cluster["a1"].Ok({"watch", "p", "--replay", "2", "--speed", "max"}),
+              HasSubstr("resync loaded"));
 }
 
 TEST_F(Worlds, RefusedMoveChangesNothing) {

@@ -43,6 +43,20 @@ tests:
             exp_annotations: {summary: a could not write a snapshot}
       - {alertname: SlotstoreSnapshotsFailing, eval_time: 20m}
 
+  - name: history that is dropped early fires for a quarter of an hour
+    interval: 1m
+    input_series:
+      - {series: 'slotstore_kept_history_drops_total{instance="a",cause="cap"}', values: 0 0 1x20}
+      - {series: 'slotstore_kept_history_drops_total{instance="a",cause="full_disk"}', values: 0x22}
+    alert_rule_test:
+      - {alertname: SlotstoreHistoryShortened, eval_time: 1m}
+      - alertname: SlotstoreHistoryShortened
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a, cause: cap}
+            exp_annotations: {summary: a dropped history before its time (cap)}
+      - {alertname: SlotstoreHistoryShortened, eval_time: 20m}
+
   - name: a replica stays behind, not one that is close or catches up
     interval: 1m
     input_series:

@@ -240,8 +240,8 @@ class Backup(Case):
     def back_up(self, server):
         page = (ROOT / "docs/guides/operations.md").read_text()
         script = re.search(r"## Backup.*?```sh\n(.*?)```", page, re.DOTALL)[1]
-        environment = {"PATH": f"{self.programs.resolve()}:/usr/bin:/bin",
-                       "SLOTSTORE_SERVER": server.address}
+        script = script.replace("127.0.0.1:7411", server.address)
+        environment = {"PATH": f"{self.programs.resolve()}:/usr/bin:/bin"}
         return subprocess.run(["sh", "-c", script], cwd=self.folder, env=environment,
                               capture_output=True, timeout=60).returncode
 
@@ -251,14 +251,20 @@ class Backup(Case):
         self.await_saved_content(self.server("new-replica", "--follow", server.address))
         server.ctl("create", "players", "bob")
 
+    def test_backup_of_a_replica_restores_every_world(self):
+        self.assertEqual(self.back_up(self.replica), 0)
+        run(self.programs / "slotstored", "restore", self.folder / "monday",
+            self.folder / "restored")
+        self.expect_restored(self.server("restored"))
+
     def test_savegames_from_a_replica_restore_every_world(self):
         restored = self.server("restored")
-        self.assertEqual(self.back_up(self.replica), 0)
         for world in self.saved:
+            self.replica.ctl("--world", world, "save", self.folder / f"{world}.save")
             restored.ctl("--world", world, "load", self.folder / f"{world}.save")
         self.expect_restored(restored)
 
-    def test_backup_script_fails_when_it_cannot_list_the_worlds(self):
+    def test_backup_fails_when_the_server_is_down(self):
         self.replica.stop()
         self.assertEqual(self.back_up(self.replica), 1)
 
@@ -274,8 +280,7 @@ class Backup(Case):
         self.primary.ctl("create", "players", "after the backup")
         slotstored = self.programs / "slotstored"
         run(slotstored, "verify", "--data-dir", self.folder / "backup")
-        run(slotstored, "repair", "--data-dir", self.folder / "backup",
-            "--into", self.folder / "restored")
+        run(slotstored, "restore", self.folder / "backup", self.folder / "restored")
         self.expect_restored(self.server("restored"))
 
 

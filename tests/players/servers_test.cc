@@ -77,6 +77,8 @@ TEST_F(PlayersOnServers, EveryMethodIsEitherRefusedOrKeepsToTheRules) {
       {"ListSessions", {"", "own"}},
       {"ListReferrers", {"handle: " + hidden, "header"}},
       {"ListPools", {"", "cards"}},
+      {"DescribeHistory", {"", "oldest"}},
+      {"History", {"handle: " + hidden, "header"}},
       {"DescribeServer", {"", "is_primary"}},
       {"DescribeCluster", {"", ""}}};
   const std::set<std::string> refused = {
@@ -84,7 +86,7 @@ TEST_F(PlayersOnServers, EveryMethodIsEitherRefusedOrKeepsToTheRules) {
       "ClearPool",    "DropPool",    "CreateIndex", "DropIndex",        "SetRules",
       "ListRules",    "ListPlayers", "CreateWorld", "DisconnectPlayer", "ListWorlds",
       "DropWorld",    "Digest",      "Stats",       "Compact",          "Promote",
-      "Switchover",   "MoveWorld",   "RemoveGroup"};
+      "Switchover",   "MoveWorld",   "RemoveGroup", "ListRevisions",    "Diff"};
 
   for (const google::protobuf::MethodDescriptor* method : StoreMethods()) {
     SCOPED_TRACE(method->name());

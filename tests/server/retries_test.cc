@@ -41,6 +41,34 @@ TEST(Retries, GetTheFirstAnswerFromMemoryLogOrSnapshot) {
   }
 }
 
+TEST(Retries, CommitThatWasRefusedIsNeverAppliedAfterTheOneBehindIt) {
+  SimulatedDisk disk;
+  auto server = Must(SteppedServer::Start(&disk));
+  server->Put("makes the pool");
+  const auto in_order = [](const std::string& id, const std::string& after, const char* pool) {
+    v1::CommitRequest request = CreateRequest(id, id);
+    request.mutable_operations(0)->mutable_create()->set_pool(pool);
+    request.set_after_request_id(after);
+    return request;
+  };
+  EXPECT_ERROR(server->Commit(in_order("third", "second", "p")), Reason::kOutOfOrder);
+  EXPECT_ERROR(server->Commit(in_order("first", "", "later")), Reason::kPoolNotFound);
+  EXPECT_ERROR(server->Commit(in_order("second", "first", "later")), Reason::kPoolNotFound);
+  EXPECT_OK(server->Commit(in_order("third", "second", "p")));
+
+  v1::CommitRequest create_pool;
+  v1::Pool& later = *create_pool.add_operations()->mutable_create_pool();
+  later.set_name("later");
+  later.set_type("bytes");
+  Must(server->Commit(create_pool));
+  server.reset();
+  server = Must(SteppedServer::Start(&disk));
+  // The caller has lost all three answers.
+  EXPECT_ERROR(server->Commit(in_order("first", "", "later")), Reason::kPoolNotFound);
+  EXPECT_ERROR(server->Commit(in_order("second", "first", "later")), Reason::kPoolNotFound);
+  EXPECT_EQ(server->ContentsNow().size(), 2U);
+}
+
 TEST(Retries, AnswerFromADroppedWorldDoesNotPassForItsSuccessors) {
   const auto server = Must(SteppedServer::Start(nullptr));
   server->Put("makes the pool");
@@ -294,5 +322,6 @@ TEST(Load, ThatIsCutShortAtAnyPointLeavesTheWholeWorldOrNone) {
   }
 }
 
+// NEW
 }  // namespace
 }  // namespace slotstore::test

@@ -1,6 +1,6 @@
 slotstore_library(simulation
-  SOURCES actor.cc batches.cc connection.cc event_loop.cc node.cc reader.cc reference.cc
-    session_holder.cc simulation.cc transfer_check.cc watchers.cc writer.cc
+  SOURCES actor.cc batches.cc connection.cc event_loop.cc historian.cc node.cc reader.cc
+    reference.cc session_holder.cc simulation.cc transfer_check.cc watchers.cc writer.cc
   PUBLIC slotstore::test_engine slotstore::test_player_token)
 # Quicker to compile, and most of a run's time is the server's.
 target_compile_options(slotstore_simulation PRIVATE -O1)

@@ -51,6 +51,8 @@ class Actor {
 std::unique_ptr<Actor> NewWriter(Clients& clients);
 // Reads from any server, and gives up on many of its calls.
 std::unique_ptr<Actor> NewReader(Clients& clients);
+// Reads earlier revisions, and the histories of objects, from any server.
+std::unique_ptr<Actor> NewHistorian(Clients& clients);
 // Keeps a mirror of a selection, across servers, disconnections and reselections.
 std::unique_ptr<Actor> NewMirror(Clients& clients);
 // Resumes a watch from some earlier revision, with the scoped token.

@@ -99,6 +99,7 @@ class BatchInventor {
     rules.set_pool(pool);
     rules.set_read(std::string(loop_.Pick(kReadRules).text));
     rules.set_create("true");
+    rules.set_history("true");
     rules.set_update("_zone != 2 || _old._zone == 2");
     rules.set_destroy("_player == auth.sub");
   }

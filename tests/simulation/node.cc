@@ -18,13 +18,14 @@ Server::Server(Group& group, size_t number, test::SimulatedDisk& disk, bool foll
     : group_(group), loop_(group.loop()), number_(number), process_(loop_) {
   // The machines' clocks disagree by more than the retry window.
   process_.StepWallClock(std::chrono::minutes(15) * (static_cast<int>(loop_.Below(3)) - 1));
-  auto engine = internal::Engine::Open(
-      {.history_bytes = group.history_bytes,
-       .log_bytes = group.log_bytes,
-       .follow = follows ? "the primary" : "",
-       .name = Concat("server ", number),
-       .synchronous_replica = Concat("server ", (number + 1) % Group::kSize)},
-      &disk, metrics_, process_);
+  auto engine =
+      internal::Engine::Open({.history_bytes = group.history_bytes,
+                              .log_bytes = group.log_bytes,
+                              .follow = follows ? "the primary" : "",
+                              .name = Concat("server ", number),
+                              .synchronous_replica = Concat("server ", (number + 1) % Group::kSize),
+                              .retention = group.retention},
+                             &disk, metrics_, process_);
   absl::Status status = engine.status();
   status.Update(tokens_.Load(Concat("admin ", kAdminToken, " admin\nscoped ", kScopedToken,
                                     " write pool=public pool=docs\n")));
@@ -74,6 +75,7 @@ void Server::StepSnapshot() {
     const bool done = progress.ok() && *progress == internal::Checkpoint::Progress::kDone;
     if (done) loop_.Count("snapshots");
     if (done) engine_->log_writer().data()->DropOldLog(group_.log_bytes).IgnoreError();
+    if (done) engine_->log_writer().data()->TrimHistory(process_.UnixMs()).IgnoreError();
     if (done || !progress.ok()) checkpoint_.reset();
   }
   process_.After(
@@ -104,6 +106,7 @@ void Server::Follow() {
   const auto on_message = [this](const Reply& reply) {
     internal::FollowResponse response;
     response.ParseFromString(reply.bytes);
+    if (response.older_history().last()) loop_.Count("spans of older history");
     const bool was_resyncing = session_->resyncing();
     const absl::Status status = session_->Take(std::move(response));
     if (was_resyncing && !session_->resyncing()) loop_.Count("full resyncs");
@@ -151,6 +154,8 @@ absl::StatusOr<bool> Server::Promote() {
 Group::Group(EventLoop& loop)
     : log_bytes(size_t{2000} << loop.Below(10)),
       history_bytes(size_t{500} << loop.Below(10)),
+      retention{loop.OneIn(5) ? milliseconds(0) : milliseconds(500 << loop.Below(8)),
+                uint64_t{20'000} << loop.Below(10)},
       loop_(loop) {
   for (Machine& machine : machines_)
     machine.disk = std::make_unique<test::SimulatedDisk>(static_cast<uint32_t>(loop.Random()));

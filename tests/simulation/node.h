@@ -104,6 +104,7 @@ class Group {
   // How much older log the servers keep, and how much of it in memory.
   const size_t log_bytes;
   const size_t history_bytes;
+  const internal::Retention retention;
 
  private:
   struct Machine {

@@ -29,6 +29,7 @@ class Simulation {
     for (int i = 0; i < 3; ++i) actors_.push_back(NewMirror(clients_));
     for (int i = 0; i < 2; ++i) actors_.push_back(NewSessionHolder(clients_));
     actors_.push_back(NewReader(clients_));
+    actors_.push_back(NewHistorian(clients_));
     actors_.push_back(NewLateWatcher(clients_));
     ScheduleFault();
     Inspect();

@@ -66,6 +66,7 @@ class Writer final : public Actor {
     if (!version || roll < 11) return CreateWorld();
     if (roll == 11 && loop_.OneIn(3)) return DropWorld(*version);
     if (roll < 16) return Save(*version);
+    if (roll < 18) return Rewind(*clients_.reference.PickEarlier(*version));
     if (roll < 23 && !saves_.empty()) return Load(loop_.Pick(saves_));
     if (roll < 28 && !version->objects.empty()) return Transfer(*version);
     Commit(*version);
@@ -154,9 +155,10 @@ class Writer final : public Actor {
 
   void CheckPredecessor(const v1::CommitRequest& request) {
     loop_.Count("commits that name their predecessor");
-    if (!clients_.reference.IsLogged(
-            internal::Receipts::For(request.world(), request.after_request_id(), "", 0)))
-      loop_.Fail("a commit was applied, and the one that it names as its predecessor was not");
+    const internal::Receipt before =
+        internal::Receipts::For(request.world(), request.after_request_id(), "", 0);
+    // If that one has made no revision by now, it never may.
+    if (!clients_.reference.IsLogged(before)) clients_.reference.NoteRefused(before);
   }
 
   void CheckOperation(const v1::Operation& operation, const v1::CommitResponse& response,
@@ -290,6 +292,26 @@ class Writer final : public Actor {
         loop_.Fail(Concat("the load at revision ", after->revision, " is wrong: ", problem));
     };
     Begin(request, {.method = "Load", .file = save.file, .check = check});
+  }
+
+  void Rewind(const Version& then) {
+    v1::LoadRequest request;
+    request.set_world(then.world);
+    request.set_history_id(then.history_id);
+    request.set_mode(v1::LoadRequest::MODE_ROLLBACK);
+    request.mutable_from_past()->mutable_at()->set_revision(then.revision);
+    request.set_keep_expiry_times(true);
+    request.set_allow_duplicates(loop_.OneIn(2));
+    const auto check = [this, wanted = WithoutOwners(then.objects)](const Reply& reply) {
+      loop_.Count("rewinds");
+      v1::LoadResponse response;
+      response.ParseFromString(reply.bytes);
+      const VersionPtr after = clients_.reference.Observed(response.header(), reply);
+      const std::string problem = after ? Difference(wanted, WithoutOwners(after->objects)) : "";
+      if (!problem.empty())
+        loop_.Fail(Concat("the rewind at revision ", after->revision, " is wrong: ", problem));
+    };
+    Begin(request, {.method = "Load", .check = check});
   }
 
   static Objects WithoutOwners(Objects objects) {

@@ -100,6 +100,11 @@ TEST(SpreadsheetsGuide, ExamplesPrintWhatItShows) {
   ExpectConsoleBlocksPrintWhatTheyShow("docs/guides/spreadsheets.md");
 }
 
+TEST(HistoryGuide, ExamplesPrintWhatItShows) {
+  ExpectConsoleBlocksPrintWhatTheyShow("docs/guides/history.md",
+                                       ServerProcess(kOnDisk, {"--keep-history", "24h"}));
+}
+
 TEST(ClientsGuide, ExamplesPrintWhatItShows) {
   ExpectConsoleBlocksPrintWhatTheyShow("docs/guides/clients.md");
 }

@@ -28,8 +28,10 @@ enum class Right {
 // A player has no right on any pool, so a check that does not know about players refuses it. What
 // it may do is decided object by object, and one that it may not read counts as destroyed.
 struct Access {
-  // That of the server itself, and of every caller of a server that has no tokens.
+  // That of every caller of a server that has no tokens.
   static Access Full() { return {.everywhere = Right::kAdmin}; }
+  // For what the server writes by itself.
+  static Access OfServer() { return {.everywhere = Right::kAdmin, .is_server = true}; }
   static Access Of(std::shared_ptr<const Player> player);
 
   Right On(std::string_view pool) const;
@@ -77,6 +79,7 @@ struct Access {
   std::string holder;                                // its token's name
   std::shared_ptr<const Player> player;              // null for any other caller
   mutable std::shared_ptr<RuleChecker> checker;      // made by rules()
+  bool is_server = false;
 };
 
 // Before anything else looks at them.

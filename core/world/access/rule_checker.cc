@@ -84,11 +84,18 @@ absl::Status CheckRules(const World& world, const v1::Rules& rules) {
         WithContext(Condition::CompileRule(source, *type).status(),
                     Concat("the ", RuleName(rule), " rule of ", SubjectOf(rules))));
   }
-  return absl::OkStatus();
+  const std::string both = PastReadRule(rules);
+  if (both.empty()) return absl::OkStatus();
+  return WithContext(Condition::CompileRule({both, /*claims=*/""}, *type).status(),
+                     Concat("the read and history rules of ", SubjectOf(rules), " together"));
 }
 
 absl::Status RequireRule(const World& world, Rule rule, std::string_view name) {
   if (!world.rules()->Text(rule, name).empty()) return absl::OkStatus();
+  if (world.rules()->is_for_history()) {
+    return Error(Reason::kPermissionDenied, "players may see the past of ", Quote(name),
+                 " only if it is a pool with both a read rule and a history rule");
+  }
   return Error(Reason::kPermissionDenied, "there is no ", RuleName(rule), " rule for ",
                IsOfTopic(rule) ? "topic " : "pool ", Quote(name), ", so players may not do that");
 }

@@ -203,6 +203,7 @@ v1::QueryRequest AsQuery(const v1::ListRequest& list) {
   request.set_world(list.world());
   request.set_history_id(list.history_id());
   request.set_min_revision(list.min_revision());
+  if (list.has_at()) *request.mutable_at() = list.at();
   request.mutable_query()->set_pool(list.pool());
   request.set_page_size(list.page_size());
   request.set_omit_values(list.omit_values());

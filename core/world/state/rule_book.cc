@@ -54,6 +54,8 @@ const std::string& TextOf(const v1::Rules& rules, Rule rule) {
       return rules.destroy();
     case Rule::kEmit:
       return rules.emit();
+    case Rule::kHistory:
+      return rules.history();
     case Rule::kReceive:
       break;
   }
@@ -62,6 +64,12 @@ const std::string& TextOf(const v1::Rules& rules, Rule rule) {
 
 void SetText(v1::Rules& rules, Rule rule, std::string text) {
   v1::Rules::GetReflection()->SetString(&rules, FieldOfRule(rule), std::move(text));
+}
+
+std::string PastReadRule(const v1::Rules& rules) {
+  if (rules.read().empty() || rules.history().empty()) return "";
+  // Either may end in a comment.
+  return Concat("(", rules.read(), "\n) && (", rules.history(), "\n)");
 }
 
 std::string SubjectOf(const v1::Rules& rules) {
@@ -100,6 +108,18 @@ absl::StatusOr<std::shared_ptr<const RuleBook>> RuleBook::With(const v1::Rules& 
                  " topics of a world have rules");
   book->memory_bytes_ +=
       (table[NameOfSubject(rules)] = std::make_shared<v1::Rules>(rules))->SpaceUsedLong();
+  return book;
+}
+
+std::shared_ptr<const RuleBook> RuleBook::ForHistory() const {
+  auto book = std::make_shared<RuleBook>();
+  book->is_for_history_ = true;
+  for (const auto& [name, rules] : pools_) {
+    auto past = std::make_shared<v1::Rules>();
+    past->set_pool(name);
+    past->set_read(PastReadRule(*rules));
+    if (!past->read().empty()) book->pools_[name] = std::move(past);
+  }
   return book;
 }
 

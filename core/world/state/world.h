@@ -68,6 +68,8 @@ class World {
   const TransferRecords& transfers() const { return transfers_; }
   // Never null. Each change of the rules makes a new one.
   const std::shared_ptr<const RuleBook>& rules() const { return rules_; }
+  // For a copy that is only read: has players judged by other rules than its own.
+  void ReplaceRules(std::shared_ptr<const RuleBook> rules) { rules_ = std::move(rules); }
   // When the first object's time to live runs out; UINT64_MAX if none has one.
   uint64_t next_expiry_unix_ms() const;
   // For a loop over `handles`, at each position: has the objects loaded by the time it gets to

@@ -119,9 +119,13 @@ class Runner {
     transaction_.reference_checks = nullptr;
     transaction_.growth_left_bytes = INT64_MAX;
     const Access lapse = Access::Full();
+    const int own_effects = committed_.change.effects_size();
     SLOTSTORE_RETURN_IF_ERROR(ApplyPolicies(
         world_, access_.player && !player_writes_ ? lapse : access_, committed_.undo,
         [&](v1::Effect effect) { return Apply(std::move(effect)); }, scratch_));
+    // What cascades from objects that are being transferred goes with them.
+    if (!context.transfer_step)
+      committed_.policy_effects = committed_.change.effects_size() - own_effects;
     SLOTSTORE_RETURN_IF_ERROR(CheckReferences());
     if (player_writes_) SLOTSTORE_RETURN_IF_ERROR(player_writes_->CheckObjectCount());
     BuildNewIndexes();

@@ -23,6 +23,8 @@ struct Committed {
   v1::Change change;
   // Apart from the change, since that is stored.
   google::protobuf::RepeatedPtrField<v1::Event> events;
+  // How many of the change's last effects follow from the policies of references.
+  uint32_t policy_effects = 0;
   Undo undo;
   v1::CommitResponse response;  // all but the header
 };

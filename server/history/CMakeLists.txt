@@ -1,0 +1,4 @@
+slotstore_library(history
+  SOURCES checkpoints.cc history.cc object_history.cc past_world.cc record_scanner.cc world_log.cc
+  PUBLIC slotstore::worlds
+  PRIVATE slotstore::time_text)
