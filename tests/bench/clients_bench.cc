@@ -10,6 +10,7 @@
 #include "slotstore/tests/bench/report.h"
 #include "slotstore/tests/support/status.h"
 #include "slotstore/tests/system/harness/server_process.h"
+#include "slotstore/tests/system/harness/sockets.h"
 
 namespace slotstore::bench {
 namespace {

@@ -179,7 +179,7 @@ TEST_F(InCluster, KeptHistoryGoesWithAWorldThroughMovesAndAFailover) {
   Must(client.CreatePool({"large", "bytes"}));
   Digests digests;
   digests.Churn(cluster[cluster.Primary("a")], client, 2);
-  Must(History(client).Rewind(Moment::Revision(6)));
+  Must(slotstore::History(client).Rewind(Moment::Revision(6)));
   digests.Note(client);
   // Enough for the history to be sent with the whole world a second time.
   const AnyHandle large = Must(client.Create("large", ""));
@@ -194,7 +194,8 @@ TEST_F(InCluster, KeptHistoryGoesWithAWorldThroughMovesAndAFailover) {
   digests.ExpectAllReadable(client);
   cluster.AddAll({"b3"}, KeepingHistory());
   const Client newest = cluster["b3"].client().WithMinRevision(1);
-  ASSERT_TRUE(Eventually([&] { return Must(History(newest).Describe()).oldest().number() == 0; }));
+  ASSERT_TRUE(Eventually(
+      [&] { return Must(slotstore::History(newest).Describe()).oldest().number() == 0; }));
   cluster[cluster.Primary("b")].Stop(SIGKILL);
   digests.ExpectAllReadable(client);
   EXPECT_THAT(cluster["a1"].Ok({"watch", "p", "--replay", "2", "--speed", "max"}),

@@ -196,7 +196,7 @@ TEST_F(Reading, PlayerNeedsTodaysHistoryRuleAndReadRule) {
   EXPECT_THAT(Ctl({"--token", ada, "diff", "1"}), FailedWith("PERMISSION_DENIED", ""));
   // The copy that an operator reads still has the rules of its day.
   Ok({"save", files / "then", "--at", then, "--format", "json"});
-  EXPECT_THAT(ReadFile(files / "then"), HasSubstr(R"("history": "true")"));
+  EXPECT_THAT(ReadFile(files / "then"), HasSubstr(R"("history":"true")"));
 }
 
 TEST_F(Reading, TokenForOnePoolLearnsNothingOfAnothersPast) {

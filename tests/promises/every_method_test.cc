@@ -175,7 +175,8 @@ TEST_F(EveryMethod, ShowsNoChangeThatTheStandbyLacks) {
       });
     }
     for (auto& [method, answer] : answers) {
-      EXPECT_THAT(answer.get(), testing::AnyOf("DEADLINE_EXCEEDED", before[method]))
+      // It is UNAVAILABLE if the server notices the deadline before the caller does.
+      EXPECT_THAT(answer.get(), testing::AnyOf("DEADLINE_EXCEEDED", "UNAVAILABLE", before[method]))
           << method->name() << " on " << world;
     }
   }

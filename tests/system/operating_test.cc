@@ -118,7 +118,8 @@ TEST(Completion, BashOffersCommandsOptionsAndTheirValues) {
             .out);
   };
   EXPECT_THAT(offers("slotctl --server 127.0.0.1:1 po"), ElementsAre("pool"));
-  EXPECT_THAT(offers("slotctl --world pool world "), ElementsAre("create", "drop", "list"));
+  EXPECT_THAT(offers("slotctl --world pool world "),
+              ElementsAre("create", "drop", "list", "rewind"));
   EXPECT_THAT(offers("slotctl pool create p --on"), ElementsAre("--on-destroy"));
   EXPECT_THAT(offers("slotctl pool create p --type "),
               ElementsAre("bytes", "fixed:", "json", "proto:"));

@@ -13,9 +13,11 @@ namespace {
 
 using internal::Concat;
 
-// No name that starts with a capital is a keyword, but every struct has these members.
+// No name that starts with a capital is a keyword, but every struct has these members, and a member
+// would hide these types and namespaces from the code beside it.
 constexpr std::string_view kStructMembers =
-    "Default Equals Finalize GetHashCode GetType MemberwiseClone ReferenceEquals ToString";
+    "Default Equals Finalize GetHashCode GetType MemberwiseClone ReferenceEquals ToString "
+    "LayoutKind Newtonsoft Slotstore UnmanagedType";
 // A runtime passes a small struct in registers, by the fields that it declares.
 constexpr uint32_t kDeclaredElements = 16;
 
