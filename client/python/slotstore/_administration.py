@@ -1,16 +1,17 @@
-import dataclasses
 import os
 import pathlib
 import shutil
-from collections.abc import Iterator, Sequence
-from typing import Any, BinaryIO, Literal
+import tempfile
+from collections.abc import Sequence
+from typing import Any, Literal
 
 from google.protobuf.message import Message
 
 from ._calls import Calls
-from ._connection import PIECE_BYTES, Attempt
-from ._errors import StoreError
-from ._handle import Handle
+from ._connection import Attempt
+from ._errors import StoreError, checking_arguments
+from ._loading import LoadResult, Path, load
+from ._moment import Moment, moment_message
 from ._pools import Pool
 from .v1 import (
     admin_pb2,
@@ -22,19 +23,6 @@ from .v1 import (
     savegames_pb2,
     worlds_pb2,
 )
-
-Path = str | os.PathLike[str]
-
-
-@dataclasses.dataclass(frozen=True)
-class LoadResult:
-    """What a load did."""
-
-    revision: int
-    objects: int
-    # For a merge, from each object's handle in the file to its handle here.
-    handles: dict[Handle[Any], Handle[Any]]
-    warnings: list[str]
 
 
 class Administration:
@@ -55,14 +43,15 @@ class Administration:
         migration = batch_pb2.MigratePool(pool=pool.description, ensure=True)
         self.call(batch_pb2.CommitRequest(operations=[batch_pb2.Operation(migrate_pool=migration)]))
 
-    def list_pools(self) -> list[pools_pb2.Pool]:
+    def list_pools(self, *, at: Moment | None = None) -> list[pools_pb2.Pool]:
         """Returns the descriptions of the pools, by id."""
-        return list(self.call(pools_pb2.ListPoolsRequest()).pools)
+        return list(self.call(pools_pb2.ListPoolsRequest(at=moment_message(at))).pools)
 
     def drop_pool(self, pool: Pool[Any]) -> None:
         """Destroys a pool and its objects."""
         self.call(pools_pb2.DropPoolRequest(pool=pool.name))
 
+    @checking_arguments()
     def create_index(
         self,
         pool: Pool[Any],
@@ -77,10 +66,12 @@ class Administration:
         )
         self.call(pools_pb2.CreateIndexRequest(pool=pool.name, index=index))
 
+    @checking_arguments()
     def set_rules(self, pool: Pool[Any], **rules: str) -> None:
         """Says what players may do in a pool, with conditions for read, create, update and destroy.
 
-        A rule that you leave out stays as it is, and an empty one is removed.
+        A player sees an object in the past if the condition `history` held for it as well as
+        `read`. A rule that you leave out stays as it is, and an empty one is removed.
         """
         given: dict[str, Any] = {"pool": pool.name, **rules}
         self.call(rules_pb2.SetRulesRequest(rules=rules_pb2.Rules(**given)))
@@ -89,6 +80,10 @@ class Administration:
         """Returns the counts and memory of each pool."""
         response: admin_pb2.StatsResponse = self.call(admin_pb2.StatsRequest())
         return response
+
+    def digest(self, *, at: Moment | None = None) -> str:
+        """Returns 32 hex digits, equal for worlds with equal pools, handles, names and values."""
+        return str(self.call(worlds_pb2.DigestRequest(at=moment_message(at))).digest)
 
     def create_world(self, name: str) -> None:
         """Creates an empty world. Raises WORLD_EXISTS if the name is taken."""
@@ -112,7 +107,10 @@ class Administration:
                 request.after = page.worlds[-1].name
         return sorted(names)
 
-    def save(self, path: Path, format: Literal["binary", "json"] = "binary") -> int:
+    @checking_arguments()
+    def save(
+        self, path: Path, format: Literal["binary", "json"] = "binary", *, at: Moment | None = None
+    ) -> int:
         """Writes one revision of the world to a file, and returns that revision.
 
         The file is replaced atomically, so nobody sees half of a savegame.
@@ -129,8 +127,9 @@ class Administration:
             return response
 
         number = savegames_pb2.SaveRequest.Format.Value(f"FORMAT_{format.upper()}")
+        request = savegames_pb2.SaveRequest(format=number, at=moment_message(at))
         try:
-            last = self._calls.make(savegames_pb2.SaveRequest(format=number), download)
+            last = self._calls.make(request, download)
             if final.exists():
                 shutil.copymode(final, partial)
             partial.replace(final)
@@ -152,27 +151,23 @@ class Administration:
 
         With `migrate`, the file's objects are converted to the types that the world's pools have.
         """
+        with checking_arguments():
+            number = savegames_pb2.LoadRequest.Mode.Value(f"MODE_{mode.upper()}")
+            request = savegames_pb2.LoadRequest(
+                mode=number, migrate=migrate, name_prefix=name_prefix
+            )
+        return load(self._calls, request, path)
 
-        def pieces(first: Message, file: BinaryIO) -> Iterator[Message]:
-            yield first
-            while data := file.read(PIECE_BYTES):
-                yield savegames_pb2.LoadRequest(data=data)
+    def copy_to(self, name: str, *, at: Moment | None = None) -> LoadResult:
+        """Creates the world `name` as a copy of this one, now or in the past, with its handles.
 
-        def upload(attempt: Attempt, method: str, request: Message) -> savegames_pb2.LoadResponse:
-            whole = savegames_pb2.LoadResponse()
-            with open(path, "rb") as file:
-                for response in attempt.start(method, pieces(request, file), timed=False):
-                    whole.MergeFrom(response)
-            return whole
-
-        number = savegames_pb2.LoadRequest.Mode.Value(f"MODE_{mode.upper()}")
-        request = savegames_pb2.LoadRequest(mode=number, migrate=migrate, name_prefix=name_prefix)
-        try:
-            reply = self._calls.make(request, upload)
-        except OSError as error:
-            raise StoreError("IO_ERROR", f"cannot read {path}: {error.strerror}") from error
-        pairs = zip(map(Handle, reply.old_handles), map(Handle, reply.new_handles))
-        return LoadResult(reply.header.revision, reply.objects, dict(pairs), list(reply.warnings))
+        The copy passes through a temporary file. Raises WORLD_EXISTS if the name is taken.
+        """
+        request = savegames_pb2.LoadRequest(world=_given(name), must_create=True)
+        with tempfile.TemporaryDirectory() as folder:
+            path = pathlib.Path(folder, "copy")
+            self.save(path, at=at)
+            return load(self._calls, request, path)
 
 
 def _given(world: str) -> str:

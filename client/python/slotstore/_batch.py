@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any, TypeVar
 
 from . import _json
+from ._errors import checking_arguments
 from ._handle import Handle, Target, targets_of
 from ._objects import Query, query_message
 from ._pools import Pool, column_of
@@ -79,7 +80,10 @@ class Batch:
 
     def __init__(self) -> None:
         self.request = batch_pb2.CommitRequest()
+        # For each pool's name and id that came together in an update, one such handle.
+        self._updated: dict[tuple[str, int], int] = {}
 
+    @checking_arguments()
     def create(
         self,
         pool: Pool[T],
@@ -92,6 +96,7 @@ class Batch:
         """Creates an object. `name` is unique in the world, and `handle` is a reserved one."""
         return self._with(create=_creation(pool, value, name, handle, attributes))
 
+    @checking_arguments()
     def claim(
         self, pool: Pool[T], name: str, value: T, attributes: Attributes = Attributes()
     ) -> "Batch":
@@ -99,16 +104,20 @@ class Batch:
         creation = _creation(pool, value, name, None, attributes)
         return self._with(claim=batch_pb2.ClaimObject(create=creation))
 
+    @checking_arguments()
     def update(self, pool: Pool[T], target: Target[T], value: T) -> "Batch":
-        """Replaces an object's whole value."""
+        """Replaces an object's whole value. A handle of another pool fails with WRONG_POOL."""
         update = batch_pb2.UpdateObjects(
             targets=targets_of(target),
             values=column_of(pool.encode(value)),
             record_json=pool.writes_record_json,
             expected_fields=pool.expected_fields,
         )
+        if isinstance(target, Handle):
+            self._updated[pool.name, target.bits >> 56] = target.bits
         return self._with(update=update)
 
+    @checking_arguments()
     def patch(self, target: Target[Any], patch: Mapping[str, Any] | list[Any]) -> "Batch":
         """Changes part of a document or a record: a list is a JSON Patch, a dict a merge patch."""
         edit = batch_pb2.PatchDocuments(
@@ -118,6 +127,7 @@ class Batch:
             edit.format = batch_pb2.PATCH_FORMAT_MERGE_PATCH
         return self._with(patch=edit)
 
+    @checking_arguments()
     def add(
         self,
         target: Target[Any],
@@ -147,11 +157,13 @@ class Batch:
         )
         return self._with(add=add)
 
+    @checking_arguments()
     def set_attributes(self, target: Target[Any], attributes: Attributes) -> "Batch":
         """Moves an object to a zone, hands it over, or gives it a time to live."""
         change = batch_pb2.SetAttributes(targets=targets_of(target), attributes=_change(attributes))
         return self._with(set_attributes=change)
 
+    @checking_arguments()
     def rename(self, target: Target[Any], name: str) -> "Batch":
         """Gives an object another name. An empty one takes its name away."""
         return self._with(rename=batch_pb2.RenameObjects(targets=targets_of(target), names=[name]))
@@ -164,10 +176,12 @@ class Batch:
         """Destroys the objects that the query finds."""
         return self._with(destroy_matching=query_message(pool, query))
 
+    @checking_arguments()
     def reserve(self, pool: Pool[Any], count: int = 1) -> "Batch":
         """Sets handles aside for objects that you will predict and then create."""
         return self._with(reserve=batch_pb2.ReserveHandles(pool=pool.name, count=count))
 
+    @checking_arguments()
     def check(
         self, target: Target[Any], condition: str, params: Mapping[str, Any] | None = None
     ) -> "Batch":
@@ -177,11 +191,13 @@ class Batch:
         )
         return self._with(check=check)
 
+    @checking_arguments()
     def if_revision(self, target: Target[Any], revision: int) -> "Batch":
         """Makes the batch fail with REVISION_MISMATCH if the object has changed since then."""
         self.request.guards.add(targets=targets_of(target), revisions=[revision])
         return self
 
+    @checking_arguments()
     def emit(
         self, topic: str, value: str | bytes, *, zone: int = 0, to_session: int = 0
     ) -> "Batch":

@@ -2,6 +2,7 @@
 
 import math
 import random
+import re
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -11,7 +12,7 @@ import grpc
 from google.protobuf import symbol_database
 from google.protobuf.message import Message
 
-from ._errors import StoreError, error_of_grpc, error_of_server
+from ._errors import StoreError, before_sending, error_of_grpc, error_of_server
 from .v1 import cluster_pb2, store_pb2
 
 T = TypeVar("T")
@@ -22,7 +23,7 @@ PIECE_BYTES = 2 << 20
 
 _FIRST_PAUSE_SECONDS = 0.025
 _LONGEST_PAUSE_SECONDS = 1.0
-# The server may give these for a retry before it has looked for the first attempt.
+# A retry may fail with these before a server has looked for the first attempt.
 _EARLY_REFUSALS = {
     "UNAUTHENTICATED",
     "PERMISSION_DENIED",
@@ -30,6 +31,8 @@ _EARLY_REFUSALS = {
     "NOT_PRIMARY",
     "LIMIT_EXCEEDED",
     "RATE_LIMITED",
+    "UNAVAILABLE",
+    "INVALID_REQUEST",
 }
 _CHANNEL_OPTIONS = {
     # These notice a server that is frozen or cut off.
@@ -89,6 +92,15 @@ def joined(responses: Iterable[Any]) -> Iterator[Any]:
             yield type(response).FromString(whole)
 
 
+def _checked(token: object) -> str:
+    """gRPC would refuse such a token too, but would print it."""
+    if not isinstance(token, str) or not re.fullmatch(r"[ -~]*", token):
+        raise StoreError(
+            "INVALID_REQUEST", "a token is printable ASCII text; does this one end in a newline?"
+        )
+    return token
+
+
 class Connection:
     """Thread-safe."""
 
@@ -99,12 +111,13 @@ class Connection:
         credentials: grpc.ChannelCredentials | None,
     ) -> None:
         self.closed = threading.Event()
+        # Whether the servers are of a cluster, which is known from the first attempt on.
+        self.clustered = False
         self._login = token
         self._credentials = credentials
-        self._token = token if isinstance(token, str) else token()
+        self._token = None if callable(token) else _checked(token)  # None asks the function
         self._lock = threading.Lock()
         self._addresses = list(addresses)
-        self._clustered = False
         self._address_of_world: dict[str, str] = {}
         self._channels: dict[str, grpc.Channel] = {}
         self._introduced: set[str] = set()  # they have been asked about their cluster
@@ -115,21 +128,24 @@ class Connection:
         pause, in_doubt, replicas_tried, logged_in = _FIRST_PAUSE_SECONDS, False, 0, -math.inf
         while True:
             address = self._address_of_world.get(world, self._addresses[0])
+            token = None
             try:
-                return self._try(address, work, deadline)
+                token = self._current_token()
+                return self._try(address, token, work, deadline)
             except StoreError as error:
                 reason, primary = error.reason, error.details.get("primary")
                 # Outside a cluster, only the addresses that were given are tried.
-                replicas_tried += reason == "NOT_PRIMARY" and not self._clustered
+                replicas_tried += reason == "NOT_PRIMARY" and not self.clustered
                 again = reason in ("UNAVAILABLE", "RATE_LIMITED") or (
                     reason == "NOT_PRIMARY" and (in_doubt or replicas_tried < len(self._addresses))
                 )
-                if reason in ("UNAVAILABLE", "DEADLINE_EXCEEDED", "NOT_PRIMARY"):
+                at_fault = reason in ("UNAVAILABLE", "DEADLINE_EXCEEDED", "NOT_PRIMARY")
+                if at_fault and token is not None:
                     self._move_on(world, address, primary)
-                if reason == "UNAUTHENTICATED" and not isinstance(self._login, str):
+                if reason == "UNAUTHENTICATED" and callable(self._login):
                     # The token may have expired. One that is refused at once is no good either.
                     again = time.monotonic() - logged_in > 2 * _LONGEST_PAUSE_SECONDS
-                    self._token, logged_in = self._login(), time.monotonic()
+                    self._token, logged_in = None, time.monotonic()
                 wait = float(error.details.get("retry_after_ms", 1000 * pause * random.random()))
                 if not again or time.monotonic() + wait / 1000 >= deadline:
                     error.may_have_applied |= in_doubt and reason in _EARLY_REFUSALS
@@ -146,9 +162,19 @@ class Connection:
         for channel in channels.values():
             channel.close()
 
-    def _try(self, address: str, work: Callable[[Attempt], T], deadline: float) -> T:
+    def _current_token(self) -> str:
+        if (token := self._token) is not None:
+            return token
+        try:
+            given = self._login() if callable(self._login) else self._login
+        except Exception as error:
+            raise before_sending("UNAVAILABLE", f"the token function raised {error!r}") from error
+        token = self._token = _checked(given)
+        return token
+
+    def _try(self, address: str, token: str, work: Callable[[Attempt], T], deadline: float) -> T:
         channel = self._channel(address)
-        attempt = Attempt(channel, self._token, deadline)
+        attempt = Attempt(channel, token, deadline)
         try:
             if address not in self._introduced:
                 request = cluster_pb2.DescribeClusterRequest(allow_stale=True)
@@ -187,12 +213,12 @@ class Connection:
         members = [member.address for group in cluster.groups for member in group.members]
         with self._lock:
             self._introduced.add(teller)
-            self._clustered = bool(cluster.address)
+            self.clustered = bool(cluster.address)
             self._addresses = list(dict.fromkeys([*self._addresses, *members]))
 
     def _move_on(self, world: str, failed: str, primary: str | None) -> None:
         with self._lock:
-            if primary and self._clustered:
+            if primary and self.clustered:
                 self._addresses = list(dict.fromkeys([*self._addresses, primary]))
                 self._address_of_world[world] = primary
             elif self._address_of_world.get(world, self._addresses[0]) == failed:

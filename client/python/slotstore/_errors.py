@@ -1,4 +1,5 @@
-from collections.abc import Mapping
+import contextlib
+from collections.abc import Iterator, Mapping
 
 import grpc
 
@@ -31,6 +32,22 @@ class StoreError(Exception):
 
     def __str__(self) -> str:
         return f"{self.reason}: {self.args[1]}"
+
+
+@contextlib.contextmanager
+def checking_arguments() -> Iterator[None]:
+    """Decorates a function that puts its arguments into a message, which may refuse them."""
+    try:
+        yield
+    except (ValueError, TypeError, OverflowError) as error:
+        raise StoreError("INVALID_REQUEST", f"an argument is wrong: {error}") from error
+
+
+def before_sending(reason: str, text: str) -> StoreError:
+    """The error of a call that has not left this process."""
+    error = StoreError(reason, text)
+    error.may_have_applied = False
+    return error
 
 
 def error_of_message(error: envelope_pb2.Error) -> StoreError:

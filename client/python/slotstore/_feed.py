@@ -10,11 +10,14 @@ import grpc
 
 from ._connection import Attempt, Connection, joined
 from ._errors import StoreError
+from ._moment import require_past
 from .v1.watch_pb2 import WatchRequest, WatchResponse
 
 _HEARTBEAT_MS = 1000
 # A program that is busy does not poll. Past this the watch pauses until it does.
 _MOST_WAITING_BYTES = 16 << 20
+# About what a decoded message takes beside its content.
+_MESSAGE_OVERHEAD_BYTES = 1024
 
 
 class Feed:
@@ -116,6 +119,8 @@ class Feed:
         for response in joined(call):
             if not response.HasField("header"):
                 continue
+            if self._fixed.HasField("replay"):
+                require_past(response.header)
             self.connected = True
             in_snapshot = response.HasField("snapshot")
             if response.snapshot.first or not in_snapshot:
@@ -126,11 +131,14 @@ class Feed:
             self._fixed.history_id = response.header.history_id
             self._fixed.after_revision = response.header.revision
             self._fixed.view_id = response.view_id
+            # A replay that resumes would otherwise play on to the present of that day.
+            if response.replay_ended:
+                self._fixed.replay.to.revision = response.header.revision
             with self._changed:
                 while self._selections[0].selection_id < response.selection_id:
                     del self._selections[0]
                 self._waiting.append(parts)
-                self._waiting_bytes += sum(part.ByteSize() for part in parts)
+                self._waiting_bytes += sum(_MESSAGE_OVERHEAD_BYTES + p.ByteSize() for p in parts)
                 self._changed.notify_all()
                 if self._waiting_bytes > _MOST_WAITING_BYTES:
                     return

@@ -45,4 +45,4 @@ def targets_of(target: Target[Any]) -> batch_pb2.Targets:
         return batch_pb2.Targets(handles=[target.bits])
     if isinstance(target, Named):
         return batch_pb2.Targets(names=[target.name])
-    raise TypeError(f"{target!r} is neither a Handle nor Named; see Handle.parse")
+    raise StoreError("INVALID_HANDLE", f"{target!r} is not a Handle or Named; see Handle.parse")

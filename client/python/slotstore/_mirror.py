@@ -6,8 +6,9 @@ from typing import Any, TypeVar
 from google.protobuf.message import DecodeError
 
 from ._calls import Calls
-from ._errors import StoreError
+from ._errors import StoreError, checking_arguments
 from ._feed import Feed
+from ._moment import Replay, replay_message
 from ._objects import Query, entry, query_message
 from ._pools import Pool
 from ._rows import Rows, values_of
@@ -66,8 +67,10 @@ class Mirror:
     - on_events_missed(): there may have been events that the mirror did not get.
     - on_history_change(): the world may have lost writes, so all handles from before are void. All
       objects have left.
+    - on_replay_end(): its replay has reached the end, and `replay_ended` is true from now on.
     """
 
+    @checking_arguments()
     def __init__(
         self,
         calls: Calls,
@@ -76,11 +79,15 @@ class Mirror:
         selection: Selection,
         tick_seconds: float,
         allow_replica: bool,
+        replay: Replay | None,
     ) -> None:
         self.revision: int | None = None
         self.on_event: list[Callable[[Event], object]] = []
         self.on_events_missed: list[Callable[[], object]] = []
         self.on_history_change: list[Callable[[], object]] = []
+        self.on_replay_end: list[Callable[[], object]] = []
+        self.replay_ended = False
+        self._replaying = replay is not None
         self._calls = calls
         self._open_mirrors = open_mirrors
         self._session = session
@@ -90,7 +97,10 @@ class Mirror:
         self._polling = self._closed = False
         self._listener_errors: list[Exception] = []
         options = WatchRequest(
-            world=calls.world, tick_ms=round(1000 * tick_seconds), allow_replica=allow_replica
+            world=calls.world,
+            tick_ms=round(1000 * tick_seconds),
+            allow_replica=allow_replica,
+            replay=replay_message(replay),
         )
         self._feed = Feed(calls.connection, options, self._request_for(selection))
         open_mirrors.append(self)
@@ -148,10 +158,15 @@ class Mirror:
             raise errors[0]
 
     def sync(self, revision: int | None = None) -> None:
-        """Polls until it has its latest selection at `revision`, by default the present one."""
-        wanted = (
-            self._calls.one(GetRequest()).header if revision is None else Header(revision=revision)
-        )
+        """Polls until it has its latest selection at `revision`, by default the present one.
+
+        For a replay, the default is whichever revision it has come to.
+        """
+        if revision is None and not self._replaying:
+            wanted = self._calls.one(GetRequest()).header
+        else:
+            with checking_arguments():
+                wanted = Header(revision=revision or 0)
         deadline = time.monotonic() + self._calls.timeout
         self.poll()
         while (
@@ -177,6 +192,7 @@ class Mirror:
             self._feed.close()
             self._open_mirrors.remove(self)
 
+    @checking_arguments()
     def _request_for(self, selection: Selection) -> WatchRequest:
         for pool in [*selection.pools, *(pool for pool, _ in selection.queries)]:
             self.table(pool)
@@ -198,7 +214,7 @@ class Mirror:
             self._finish_revision()
             self._tell((listener, ()) for listener in self.on_history_change)
         self._history_id = header.history_id
-        self._calls.note_history_of_mirror(header.history_id)
+        self._calls.note_header_of_mirror(header)
         self._by_id = {}
         for _, rows in self._by_name.values():
             rows.begin_snapshot()
@@ -215,9 +231,13 @@ class Mirror:
         if response.HasField("reselection"):
             self._apply_change(response.reselection)
         self.revision = response.header.revision
+        self._calls.note_header_of_mirror(response.header)
         self._finish_revision()
         if response.events_missed:
             self._tell((listener, ()) for listener in self.on_events_missed)
+        if response.replay_ended and not self.replay_ended:
+            self.replay_ended = True
+            self._tell((listener, ()) for listener in self.on_replay_end)
 
     def _apply_change(self, change: Change) -> None:
         self.revision = change.revision

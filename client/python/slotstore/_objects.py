@@ -7,7 +7,7 @@ from typing import Any, Generic, TypeVar
 from google.protobuf.message import DecodeError
 
 from . import _json
-from ._errors import StoreError
+from ._errors import StoreError, checking_arguments
 from ._handle import Handle
 from ._pools import Pool, values_in
 from .v1 import attributes_pb2, batch_pb2, queries_pb2
@@ -34,6 +34,7 @@ class Query:
     on: Sequence[str] = ()
 
 
+@checking_arguments()
 def query_message(pool: Pool[Any], query: Query) -> queries_pb2.Query:
     message = queries_pb2.Query(
         pool=pool.name, where=query.where, params=_json.parameters(query.params), limit=query.limit

@@ -3,40 +3,18 @@
 import dataclasses
 import math
 import os
-import pathlib
-import subprocess
-import tempfile
 import unittest
 
 import slotstore
 from slotstore import Batch, Handle, Named, Query
 from slotstore.v1 import worlds_pb2
 
-BIN = pathlib.Path(os.environ["BIN_DIR"])
-NOTES = slotstore.json_pool("notes")
+from faults import Faults  # noqa: F401
+from history import History  # noqa: F401
+from servers import NOTES, ServerTest
 
 
-class Calls(unittest.TestCase):
-    def setUp(self):
-        self.folder = pathlib.Path(self.enterContext(tempfile.TemporaryDirectory()))
-        (self.folder / "secret").write_text("a secret of more than thirty-two bytes")
-        server = self.enterContext(subprocess.Popen(
-            [BIN / "slotstored", "--listen", "127.0.0.1:0", "--metrics-listen", "127.0.0.1:0",
-             "--log-level", "error", "--player-secret-file", self.folder / "secret"],
-            stdout=subprocess.PIPE, text=True))
-        self.addCleanup(server.kill)
-        self.server = server
-        self.address = server.stdout.readline().split()[1].removeprefix("grpc=")
-        self.world = self.enterContext(slotstore.connect(self.address))
-        self.world.ensure_pool(NOTES)
-
-    def ctl(self, *words):
-        command = [BIN / "slotctl", "--server", self.address, *words]
-        return subprocess.check_output(command, text=True).strip()
-
-    def fails(self, reason, text=""):
-        return self.assertRaisesRegex(slotstore.StoreError, f"^{reason}: .*{text}")
-
+class Calls(ServerTest):
     def test_saves_and_loads_in_each_mode_and_format(self):
         sword = self.world.create(NOTES, {"big": 2**63 - 1, "text": os.urandom(3 << 20).hex()})
         self.world.create(NOTES, {"holds": sword}, name="ada")
@@ -141,6 +119,24 @@ class Calls(unittest.TestCase):
         notes.mirror.sync()
         self.assertEqual(heard, list(notes.values()))
 
+    def test_a_handle_of_another_pool_is_refused(self):
+        others = slotstore.json_pool("others")
+        self.world.ensure_pool(others)
+        note = self.world.create(NOTES, "kept", name="note")
+        for mistake in (
+            lambda: self.world.update(others, note, "lost"),
+            lambda: self.world.submit(Batch().update(others, note, "lost")).result(),
+            lambda: self.world.get(others, note),
+            lambda: self.world.get(others, Named("note")),
+        ):
+            with self.fails("WRONG_POOL", "is in pool 'notes'"):
+                mistake()
+        self.assertEqual(self.world.get(NOTES, note).value, "kept")
+        self.ctl("pool", "drop", "others")
+        self.world.ensure_pool(slotstore.json_pool("third"))
+        self.world.ensure_pool(others)
+        self.assertEqual(self.world.get(others, self.world.create(others, 5)).value, 5)
+
     def test_mistakes_get_errors_that_name_them(self):
         with self.fails("INVALID_REQUEST", "gRPC port"):
             slotstore.connect("ws://127.0.0.1:7413")
@@ -150,7 +146,28 @@ class Calls(unittest.TestCase):
             self.world.create(NOTES, {1, 2})
         with self.fails("WRONG_TYPE"):
             self.world.ensure_pool(slotstore.bytes_pool("blobs"))
-            self.world.get(NOTES, self.world.create(slotstore.bytes_pool("blobs"), b"\xff"))
+            blob = self.world.create(slotstore.bytes_pool("blobs"), b"\xff")
+            self.world.get(slotstore.json_pool("blobs"), blob)
+        for mistake in (
+            lambda: slotstore.connect(self.address, timeout=-1),
+            lambda: self.world.save(self.folder / "save", "xml"),
+            lambda: self.world.load(self.folder / "save", "replace"),
+            lambda: self.world.create_index(NOTES, "by_n", ["n"], "hashed"),
+            lambda: self.world.set_rules(NOTES, write="true"),
+            lambda: self.world.count(NOTES, Query(limit=-1)),
+            lambda: self.world.count(NOTES, at="yesterday"),
+            lambda: self.world.create(NOTES, 1, attributes=slotstore.Attributes(zone=-1)),
+            lambda: self.world.mirror(slotstore.Selection(), tick_seconds=-1),
+            lambda: self.world.open_session(ttl_seconds=0),
+        ):
+            with self.fails("INVALID_REQUEST"):
+                mistake()
+        with self.assertRaisesRegex(slotstore.StoreError, "newline") as caught:
+            slotstore.connect(self.address, token="hunter2\n")
+        self.assertNotIn("hunter2", str(caught.exception))
+        self.world.close()
+        with self.fails("UNAVAILABLE", "closed"):
+            self.world.submit(Batch())
         self.server.kill()
         self.server.wait()
         with self.fails("UNAVAILABLE", self.address):
