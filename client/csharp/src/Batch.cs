@@ -17,6 +17,9 @@ namespace Slotstore
 
         internal List<V1.Guard> Guards { get; } = new List<V1.Guard>();
 
+        // For each pool's id and name that came together in an update, one such handle.
+        internal Dictionary<(uint Id, string Name), (Handle, string)> Updated { get; } = new Dictionary<(uint, string), (Handle, string)>();
+
         /// <summary>Creates an object.</summary>
         public Batch Create<T>(Pool<T> pool, T value, CreateOptions? options = null) =>
             With(new V1.Operation { Create = Creation(pool, value, options, options?.Name, options?.Handle ?? default) });
@@ -25,16 +28,21 @@ namespace Slotstore
         public Batch Claim<T>(Pool<T> pool, string name, T value, AttributeChange? attributes = null) =>
             With(new V1.Operation { Claim = new V1.ClaimObject { Create = Creation(pool, value, attributes, name, default) } });
 
-        /// <summary>Replaces an object's whole value.</summary>
-        public Batch Update<T>(Pool<T> pool, Target<T> target, T value) => With(new V1.Operation
+        /// <summary>Replaces an object's whole value. A handle of another pool fails with WRONG_POOL.</summary>
+        public Batch Update<T>(Pool<T> pool, Target<T> target, T value)
         {
-            Update = new V1.UpdateObjects
+            var update = new V1.UpdateObjects
             {
                 Targets = target.Untyped.ToMessage(),
                 Values = ValueColumn.Of(pool.Encode(value)),
                 ExpectedFields = pool.ExpectedFields,
-            },
-        });
+            };
+            if (target.Untyped.Handle is { IsNull: false } handle)
+            {
+                Updated[(handle.PoolId, pool.Name)] = (handle, pool.Name);
+            }
+            return With(new V1.Operation { Update = update });
+        }
 
         /// <summary>Changes part of a document or a record: an array is a JSON Patch, and an object a merge patch.</summary>
         public Batch Patch(Target target, JContainer patch) => With(new V1.Operation

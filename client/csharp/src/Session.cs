@@ -29,10 +29,20 @@ namespace Slotstore
         /// <summary>Completes with the reason once the session has been closed or has lapsed.</summary>
         public Task<StoreException> Ended => _ended.Task;
 
-        /// <summary>Ends it now. Its objects lose their owner, or are destroyed with it.</summary>
-        public Task CloseAsync() => _calls.Commit(
-            new V1.CommitRequest { HistoryId = _historyId, Operations = { new V1.Operation { CloseSession = Id } } },
-            _ => _ended.TrySetResult(new StoreException("SESSION_ENDED", "it was closed")));
+        /// <summary>Ends it now. Its objects lose their owner, or are destroyed with it. If this fails, it is no longer renewed, and so lapses.</summary>
+        public async Task CloseAsync()
+        {
+            try
+            {
+                var request = new V1.CommitRequest { HistoryId = _historyId, Operations = { new V1.Operation { CloseSession = Id } } };
+                await _calls.Commit(request, _ => _ended.TrySetResult(new StoreException("SESSION_ENDED", "it was closed"))).ConfigureAwait(false);
+            }
+            catch (StoreException error)
+            {
+                _ended.TrySetResult(new StoreException("SESSION_ENDED", $"it was abandoned after {error.Message}"));
+                throw;
+            }
+        }
 
         /// <summary>Stops renewing it, so that it lapses unless it is resumed.</summary>
         public void Abandon() => _ended.TrySetResult(new StoreException("SESSION_ENDED", "it was abandoned"));

@@ -1,6 +1,7 @@
 using System;
 using System.Collections.Generic;
 using System.Linq;
+using System.Runtime.ExceptionServices;
 using System.Text.RegularExpressions;
 using System.Threading.Tasks;
 using Newtonsoft.Json.Linq;
@@ -12,6 +13,7 @@ namespace Slotstore
     /// One world on a server. It reconnects, follows the world to other servers, and applies each write exactly once.
     /// You need not await one call before you make the next: writes apply in the order made, and a read sees those before it.
     /// Any thread may make calls, and each one that fails throws a <see cref="StoreException"/>.
+    /// A read with <c>at</c> sees the world as it was then, and throws HISTORY_UNAVAILABLE beyond what the server keeps.
     /// </summary>
     public sealed class World : IDisposable
     {
@@ -64,7 +66,11 @@ namespace Slotstore
 
         /// <inheritdoc cref="Batch.Create"/>
         public Task<Handle<T>> CreateAsync<T>(Pool<T> pool, T value, CreateOptions? options = null) =>
-            Commit(new Batch().Create(pool, value, options), result => result.Handles[0].As<T>());
+            Commit(new Batch().Create(pool, value, options), result =>
+            {
+                _calls.Memory.NotePool(result.Handles[0].PoolId, pool.Name);
+                return result.Handles[0].As<T>();
+            });
 
         /// <inheritdoc cref="Batch.Update"/>
         public Task<CommitResult> UpdateAsync<T>(Pool<T> pool, Target<T> target, T value) => CommitAsync(new Batch().Update(pool, target, value));
@@ -83,10 +89,11 @@ namespace Slotstore
         public Task<CommitResult> EmitAsync(string topic, string text, uint zone = 0, ulong toSession = 0) =>
             CommitAsync(new Batch().Emit(topic, text, zone, toSession));
 
-        /// <summary>Reads one object. Throws STALE_HANDLE or NAME_NOT_FOUND if there is none.</summary>
-        public async Task<StoredObject<T>> GetAsync<T>(Pool<T> pool, Target<T> target)
+        /// <summary>Reads one object. Throws STALE_HANDLE or NAME_NOT_FOUND if there is none, and WRONG_POOL if it is in another pool.</summary>
+        public async Task<StoredObject<T>> GetAsync<T>(Pool<T> pool, Target<T> target, Moment? at = null)
         {
             var request = new V1.GetRequest { Targets = target.Untyped.ToMessage(), IncludeNames = true, IncludeAttributes = true, IncludeFields = true };
+            request.At = at?.ToMessage();
             var found = await _calls.Get(request, response => new V1.QueryResponse
             {
                 Handles = { response.NamedHandles, request.Targets.Handles },
@@ -96,43 +103,68 @@ namespace Slotstore
                 Attributes = response.Attributes,
                 Fields = { response.Fields },
             }).ConfigureAwait(false);
+            await _calls.RequirePool(new Handle(found.Handles[0]), pool.Name, request.At, _calls.Timeout).ConfigureAwait(false);
             return ObjectsIn(found, pool)[0];
         }
 
-        /// <summary>Reads all that the query finds, in its order. A large answer is gathered from several revisions.</summary>
-        public async Task<IReadOnlyList<StoredObject<T>>> QueryAsync<T>(Pool<T> pool, Query? query = null)
+        /// <summary>Reads all that the query finds, in its order. Without <paramref name="at"/>, a large answer is gathered from several revisions.</summary>
+        public async Task<IReadOnlyList<StoredObject<T>>> QueryAsync<T>(Pool<T> pool, Query? query = null, Moment? at = null)
         {
             var objects = new List<StoredObject<T>>();
-            var request = RequestFor(pool, query);
+            var request = RequestFor(pool, query, at);
             do
             {
                 var page = await _calls.Query(request.Clone(), response => response).ConfigureAwait(false);
                 objects.AddRange(ObjectsIn(page, pool));
                 request.PageToken = page.NextPageToken;
+                request.At = at == null ? null : new V1.Moment { Revision = page.Header.Revision };
             }
             while (!request.PageToken.IsEmpty);
             return objects;
         }
 
         /// <summary>Counts the objects that the query finds.</summary>
-        public Task<ulong> CountAsync(Pool pool, Query? query = null) =>
-            _calls.Query(new V1.QueryRequest { Query = (query ?? new Query()).ToMessage(pool), Count = true }, response => response.Count);
+        public Task<ulong> CountAsync(Pool pool, Query? query = null, Moment? at = null) =>
+            _calls.Query(new V1.QueryRequest { Query = (query ?? new Query()).ToMessage(pool), Count = true, At = at?.ToMessage() }, response => response.Count);
 
         /// <summary>
         /// Finds an object's place in the query's order, from 1, and reads it with so many objects on either side. The rank
         /// is 0 if the query does not find it.
         /// </summary>
         public async Task<(ulong Rank, ulong FirstRank, IReadOnlyList<StoredObject<T>> Objects)> RankAsync<T>(
-            Pool<T> pool, Handle<T> handle, Query query, uint around = 0)
+            Pool<T> pool, Handle<T> handle, Query query, uint around = 0, Moment? at = null)
         {
-            var request = RequestFor(pool, query);
+            var request = RequestFor(pool, query, at);
             (request.RankOf, request.Around) = (handle.Untyped.Bits, around);
             var answer = await _calls.Query(request, response => response).ConfigureAwait(false);
             return (answer.Rank, answer.FirstRank, ObjectsIn(answer, pool));
         }
 
-        /// <summary>Asks for the world's revision.</summary>
-        public Task<ulong> RevisionAsync() => _calls.Get(new V1.GetRequest(), response => response.Header.Revision);
+        /// <summary>Asks for the world's revision, now or at a time.</summary>
+        public Task<ulong> RevisionAsync(Moment? at = null) => _calls.Get(new V1.GetRequest { At = at?.ToMessage() }, response => response.Header.Revision);
+
+        /// <summary>
+        /// Reads what became of an object, alive or not, oldest first. For a name, it follows whichever objects had that name. It
+        /// starts at <paramref name="since"/>, or by default at the oldest revision that the server keeps.
+        /// </summary>
+        public async Task<IReadOnlyList<ObjectChange>> HistoryAsync(Target target, Moment? since = null)
+        {
+            var request = target.Name != null ? new V1.HistoryRequest { Name = target.Name } : new V1.HistoryRequest { Handle = target.Handle.Bits };
+            (request.Since, request.Json, request.RecordJson) = (since?.ToMessage(), true, true);
+            // This waits for the writes before it, and gives the listing an end in a busy world.
+            var last = await RevisionAsync().ConfigureAwait(false);
+            var changes = new List<ObjectChange>();
+            while (true)
+            {
+                var page = await _calls.History(request).ConfigureAwait(false);
+                changes.AddRange(page.Changes.Select(change => new ObjectChange(change)));
+                if (!page.HasNextAfterRevision || page.NextAfterRevision >= last)
+                {
+                    return changes;
+                }
+                request.AfterRevision = page.NextAfterRevision;
+            }
+        }
 
         /// <summary>
         /// Opens a session, which outlasts its last renewal by <paramref name="timeToLive"/>, or by default 10 seconds. With a
@@ -155,20 +187,33 @@ namespace Slotstore
         public Mirror Mirror(Selection selection, MirrorOptions? options = null) =>
             new Mirror(_calls, _mirrors, _session, selection, options ?? new MirrorOptions());
 
-        /// <summary>Starts a mirror of one pool or one query, and returns its table.</summary>
-        public Table<T> Watch<T>(Pool<T> pool, Query? query = null) => Mirror(new Selection().Add(pool, query)).Table(pool);
+        /// <summary>Starts a mirror of one pool or one query, and returns its table. With a replay, it plays the past.</summary>
+        public Table<T> Watch<T>(Pool<T> pool, Query? query = null, Replay? replay = null) =>
+            Mirror(new Selection().Add(pool, query), new MirrorOptions { Replay = replay }).Table(pool);
 
-        /// <summary>Polls all of its mirrors. Call it once a frame, on the thread that uses them.</summary>
+        /// <summary>
+        /// Polls all of its mirrors. Call it once a frame, on the thread that uses them. If one throws, the rest are still polled,
+        /// and then this throws the first exception.
+        /// </summary>
         public void Poll()
         {
+            ExceptionDispatchInfo? first = null;
             foreach (var mirror in _mirrors.All)
             {
-                mirror.Poll();
+                try
+                {
+                    mirror.Poll();
+                }
+                catch (Exception error)
+                {
+                    first ??= ExceptionDispatchInfo.Capture(error);
+                }
             }
+            first?.Throw();
         }
 
         /// <summary>After HISTORY_CHANGED, every call fails until you have dropped your old handles and called this.</summary>
-        public void ForgetHistory() => _calls.ForgetHistory();
+        public void ForgetHistory() => _calls.Memory.Forget();
 
         /// <summary>
         /// Closes the connection and the mirrors, and fails the calls that are under way. Its sessions lapse, unless you close
@@ -183,8 +228,14 @@ namespace Slotstore
             _calls.Connection.Loop.Post(_calls.Connection.Dispose);
         }
 
-        private static V1.QueryRequest RequestFor(Pool pool, Query? query) =>
-            new V1.QueryRequest { Query = (query ?? new Query()).ToMessage(pool), IncludeNames = true, IncludeAttributes = true, IncludeFields = true };
+        private static V1.QueryRequest RequestFor(Pool pool, Query? query, Moment? at) => new V1.QueryRequest
+        {
+            Query = (query ?? new Query()).ToMessage(pool),
+            At = at?.ToMessage(),
+            IncludeNames = true,
+            IncludeAttributes = true,
+            IncludeFields = true,
+        };
 
         private static StoredObject<T>[] ObjectsIn<T>(V1.QueryResponse page, Pool<T> pool)
         {
@@ -209,6 +260,7 @@ namespace Slotstore
 
         private Task<T> Commit<T>(Batch batch, Func<CommitResult, T> read) => _calls.Commit(
             new V1.CommitRequest { Operations = { batch.Operations }, Guards = { batch.Guards }, Session = _session, HistoryId = _sessionHistoryId },
-            response => read(new CommitResult(response)));
+            response => read(new CommitResult(response)),
+            batch.Updated.Values);
     }
 }

@@ -69,7 +69,7 @@ namespace Slotstore
                 }
                 else
                 {
-                    members[change.Name] = Merge(members[change.Name], change.Value);
+                    Set(members, change.Name, Merge(members[change.Name], change.Value));
                 }
             }
             return members;
@@ -114,9 +114,16 @@ namespace Slotstore
             }
             else
             {
-                parent[key] = value;
+                Set((JObject)parent, key, value);
             }
             return document;
+        }
+
+        // Json.NET keeps the old value if the new one is nearly equal to it, so something unlike both goes in between.
+        private static void Set(JObject members, string key, JToken value)
+        {
+            members[key] = new JArray();
+            members[key] = value;
         }
 
         private static string[] KeysOf(JToken? path) =>

@@ -18,6 +18,8 @@ namespace Slotstore
         private readonly Feed _feed;
         private readonly List<Table> _tables = new List<Table>();
         private readonly Table?[] _byId = new Table?[256];
+        private readonly Subscribers _onEvent = new Subscribers();
+        private readonly bool _replaying;
         private List<WatchResponse> _messages = new List<WatchResponse>();
         private byte[] _buffer = Array.Empty<byte>();
         private ulong _historyId;
@@ -29,6 +31,7 @@ namespace Slotstore
         {
             (_calls, _open, _session) = (calls, open, session);
             var request = new WatchRequest { World = calls.World, TickMs = (uint)options.Tick.TotalMilliseconds, AllowReplica = options.AllowReplica };
+            (request.Replay, _replaying) = (options.Replay?.ToMessage(), options.Replay != null);
             _feed = new Feed(calls.Connection, request, RequestFor(selection));
             open.Add(this);
         }
@@ -42,6 +45,9 @@ namespace Slotstore
         /// <summary>The world may have lost writes, so all handles from before are void. All objects have left.</summary>
         public event Action? HistoryChanged;
 
+        /// <summary>Its replay has reached the end. It keeps that revision, and still takes new selections.</summary>
+        public event Action? ReplayEnded;
+
         /// <summary>The mirror has stopped for good, as when the caller has lost the right to watch. Without a handler, Poll throws.</summary>
         public event Action<StoreException>? Failed;
 
@@ -50,6 +56,9 @@ namespace Slotstore
 
         /// <summary>Whether it hears from the server. While it does not, it keeps what it has, and reconnects.</summary>
         public bool IsConnected => _feed.Connected;
+
+        /// <summary>Whether its replay has reached the end.</summary>
+        public bool HasReplayEnded { get; private set; }
 
         /// <summary>The revision that it shows.</summary>
         public ulong Revision { get; private set; }
@@ -97,18 +106,19 @@ namespace Slotstore
             if (Error != null)
             {
                 Dispose();
-                Handlers.Raise(Failed ?? throw Error, Error);
+                Handlers.Raise((Failed ?? throw Error).GetInvocationList(), Error);
             }
             Handlers.ThrowFirstException();
         }
 
         /// <summary>
-        /// Polls until it has its latest selection at <paramref name="revision"/>, which by default is the world's present one.
-        /// It polls in the caller's synchronization context, which in Unity and Godot is the main thread.
+        /// Polls until it has its latest selection at <paramref name="revision"/>, which by default is the world's present one,
+        /// or for a replay whichever it has come to. It polls in the caller's synchronization context, which in Unity and Godot is
+        /// the main thread. Without one, as in a console program, it polls on threads of the pool.
         /// </summary>
         public async Task SyncAsync(ulong? revision = null)
         {
-            var wanted = revision is { } given ? new Header { Revision = given } : await _calls.Get(new GetRequest(), response => response.Header);
+            var wanted = revision != null || _replaying ? new Header { Revision = revision ?? 0 } : await _calls.Get(new GetRequest(), response => response.Header);
             for (var start = EventLoop.Now; ;)
             {
                 Poll();
@@ -168,7 +178,8 @@ namespace Slotstore
                 FinishRevision();
                 Handlers.Raise(HistoryChanged);
             }
-            _calls.NoteHistoryOfMirror(_historyId = header.HistoryId);
+            _historyId = header.HistoryId;
+            _calls.Memory.Note(header, fromMirror: true);
             _tables.ForEach(table => table.BeginSnapshot());
             Array.Clear(_byId, 0, _byId.Length);
             var last = first;
@@ -200,10 +211,16 @@ namespace Slotstore
                 Apply(response.Reselection);
             }
             Revision = response.Header.Revision;
+            _calls.Memory.Note(response.Header, fromMirror: true);
             FinishRevision();
             if (response.EventsMissed)
             {
                 Handlers.Raise(EventsMissed);
+            }
+            if (response.ReplayEnded && !HasReplayEnded)
+            {
+                HasReplayEnded = true;
+                Handlers.Raise(ReplayEnded);
             }
         }
 
@@ -217,7 +234,7 @@ namespace Slotstore
             FinishRevision();
             for (var i = 0; i < change.Events.Count; i++)
             {
-                Handlers.Raise(EventReceived, new StoreEvent(change.Events[i]));
+                Handlers.Raise(_onEvent.Of(EventReceived), new StoreEvent(change.Events[i]));
             }
         }
 
@@ -226,6 +243,10 @@ namespace Slotstore
             if ((effect.PoolCreated?.Pool ?? effect.PoolUpgraded) is { } described)
             {
                 (_byId[described.Id] = Named(described.Name))?.SetFields(described.Fields);
+                if (!_replaying)
+                {
+                    _calls.Memory.NotePool(described.Id, described.Name);
+                }
             }
             else if ((effect.PoolCleared ?? effect.PoolDropped ?? effect.PoolLeft) is { } emptied)
             {

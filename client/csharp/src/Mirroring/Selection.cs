@@ -50,6 +50,9 @@ namespace Slotstore
 
         /// <summary>In a cluster, lets a replica serve it.</summary>
         public bool AllowReplica { get; set; }
+
+        /// <summary>Plays this span of the past, without events, instead of following the present.</summary>
+        public Replay? Replay { get; set; }
     }
 
     /// <summary>A transient message, such as a line of chat.</summary>

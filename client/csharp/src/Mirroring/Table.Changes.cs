@@ -9,6 +9,9 @@ namespace Slotstore
     {
         // For each object that the handlers have yet to hear of, what they last saw of it.
         private readonly HashSet<ulong> _touched = new HashSet<ulong>();
+        private readonly Subscribers _onEntered = new Subscribers();
+        private readonly Subscribers _onUpdated = new Subscribers();
+        private readonly Subscribers _onLeft = new Subscribers();
         private List<Note> _notes = new List<Note>();
         private List<Note> _raising = new List<Note>();
         private string? _fields;
@@ -133,24 +136,17 @@ namespace Slotstore
         {
             foreach (var note in _raising)
             {
-                try
+                if (leaving && note.Existed && !note.Exists)
                 {
-                    if (leaving && note.Existed && !note.Exists)
-                    {
-                        Left?.Invoke(note.Handle, note.Before);
-                    }
-                    else if (!leaving && note.Exists && note.Existed)
-                    {
-                        Updated?.Invoke(note.Handle, note.Now, note.Before);
-                    }
-                    else if (!leaving && note.Exists)
-                    {
-                        Entered?.Invoke(note.Handle, note.Now);
-                    }
+                    Mirror.Handlers.Raise(_onLeft.Of(Left), note.Handle, note.Before);
                 }
-                catch (Exception error)
+                else if (!leaving && note.Exists && note.Existed)
                 {
-                    Mirror.Handlers.Hold(error);
+                    Mirror.Handlers.Raise(_onUpdated.Of(Updated), note.Handle, note.Now, note.Before);
+                }
+                else if (!leaving && note.Exists)
+                {
+                    Mirror.Handlers.Raise(_onEntered.Of(Entered), note.Handle, note.Now);
                 }
             }
         }

@@ -8,24 +8,30 @@ namespace Slotstore.Transport
 {
     // Keeps commits, and the reads between them, in the order in which they were made. It lives on the connection's loop.
     //
-    // Each commit names its predecessor, so the server applies none out of turn. Only the oldest call is retried. If that
-    // is a commit and fails, the server has refused the commits behind it, and all are sent again.
+    // Each commit names its predecessor, so the server applies none out of turn. Only the oldest call is retried. The server
+    // runs the commits behind one that it has refused for good. After any other failure of a commit, all are sent again.
     internal sealed class CallQueue
     {
+        // The server keeps the order through retries only for so many commits without an answer.
         private const int WidestWindow = 64;
+        private const int MostCalls = 65_536;
 
-        private readonly Connection _connection;
-        private readonly TimeSpan _timeout;
+        private readonly Calls _calls;
         private readonly Queue<Entry> _entries = new Queue<Entry>();
         private Socket? _socket; // that they were sent on
-        private int _window = WidestWindow; // how many may be under way; it starts again from 1 after a failure
+        private int _window = WidestWindow; // how many may be under way; it starts again from 1 when all are sent again
         private TimeSpan _lastAnswer;
 
-        public CallQueue(Connection connection, TimeSpan timeout) => (_connection, _timeout) = (connection, timeout);
+        public CallQueue(Calls calls) => _calls = calls;
 
-        public Task<ExchangeResponse> Add(ExchangeRequest request)
+        // The call, and those behind it, are held back until each of `unsure` is known to be of its pool.
+        public Task<ExchangeResponse> Add(ExchangeRequest request, (Handle Handle, string Pool)[] unsure)
         {
-            var entry = new Entry(request);
+            if (_entries.Count >= MostCalls)
+            {
+                throw new StoreException("LIMIT_EXCEEDED", $"{MostCalls} calls are waiting for the server already");
+            }
+            var entry = new Entry(request) { Unsure = unsure };
             _entries.Enqueue(entry);
             SendMore();
             if (_entries.Count == 1)
@@ -41,13 +47,20 @@ namespace Slotstore.Transport
             {
                 try
                 {
-                    // A long queue does not time out while it moves.
-                    var left = _timeout - (EventLoop.Now - (oldest.Made > _lastAnswer ? oldest.Made : _lastAnswer));
-                    oldest.Result.SetResult(left > TimeSpan.Zero
-                        ? await _connection.Run(socket => AwaitOldest(oldest, socket), left)
-                        : throw new StoreException("DEADLINE_EXCEEDED", $"the calls before this one got no answer within {_timeout.TotalMilliseconds:F0} ms"));
+                    foreach (var (handle, pool) in oldest.Unsure)
+                    {
+                        await _calls.RequirePool(handle, pool, null, TimeLeft(oldest));
+                    }
+                    oldest.Unsure = Array.Empty<(Handle, string)>();
+                    var response = await _calls.Connection.Run(socket => AwaitOldest(oldest, socket), TimeLeft(oldest));
+                    var header = response.Commit?.Header ?? response.Get?.Header ?? response.Query.Header;
+                    if ((oldest.Request.Get?.At ?? oldest.Request.Query?.At) != null && Moment.ErrorUnlessPast(header) is { } tooOld)
+                    {
+                        throw tooOld;
+                    }
+                    _calls.Memory.Note(header);
+                    oldest.Result.SetResult(response);
                     _lastAnswer = EventLoop.Now;
-                    _window = Math.Min(_window + 1, WidestWindow);
                 }
                 catch (Exception thrown)
                 {
@@ -58,6 +71,15 @@ namespace Slotstore.Transport
                     oldest.Result.SetException(oldest.InDoubt && early ? error.InDoubt() : error);
                 }
             }
+        }
+
+        // A long queue does not time out while it moves.
+        private TimeSpan TimeLeft(Entry oldest)
+        {
+            var left = _calls.Timeout - (EventLoop.Now - (oldest.Made > _lastAnswer ? oldest.Made : _lastAnswer));
+            return left > TimeSpan.Zero
+                ? left
+                : throw new StoreException("DEADLINE_EXCEEDED", $"the calls before this one got no answer within {_calls.Timeout.TotalMilliseconds:F0} ms");
         }
 
         private async Task<ExchangeResponse> AwaitOldest(Entry oldest, Socket socket)
@@ -72,11 +94,18 @@ namespace Slotstore.Transport
                 SendMore();
                 try
                 {
-                    return await (oldest.Answer ?? throw socket.Error!);
+                    var response = await (oldest.Answer ?? throw socket.Error!);
+                    Widen();
+                    return response;
                 }
                 catch (StoreException error) when (!oldest.Result.Task.IsCompleted)
                 {
-                    if (oldest.Request.Commit != null)
+                    var final = !error.MayHaveApplied && error.Reason is not ("OUT_OF_ORDER" or "RATE_LIMITED" or "NOT_PRIMARY");
+                    if (final)
+                    {
+                        Widen();
+                    }
+                    else if (oldest.Request.Commit != null)
                     {
                         SendAllAgain(error.MayHaveApplied);
                         _window = 1;
@@ -90,6 +119,8 @@ namespace Slotstore.Transport
             }
         }
 
+        private void Widen() => _window = Math.Min(_window + 1, WidestWindow);
+
         private void SendMore()
         {
             if (_socket is not { Error: null })
@@ -102,7 +133,20 @@ namespace Slotstore.Transport
                 var commit = entry.Request.Commit;
                 if (entry.Answer == null)
                 {
-                    if (commit != null)
+                    if (entry.Unsure.Length > 0 && !entry.Unsure.All(each => _calls.Memory.IsOfPool(each.Handle, each.Pool)))
+                    {
+                        return;
+                    }
+                    entry.Unsure = Array.Empty<(Handle, string)>();
+                    if (entry.Request.Get is { } get)
+                    {
+                        get.MinRevision = _calls.MinRevision(get.HistoryId);
+                    }
+                    else if (entry.Request.Query is { } query)
+                    {
+                        query.MinRevision = _calls.MinRevision(query.HistoryId);
+                    }
+                    else if (commit != null)
                     {
                         commit.AfterRequestId = after;
                         commit.RetryAgeMs = entry.FirstSent is { } first ? (uint)(EventLoop.Now - first).TotalMilliseconds + 1 : 0;
@@ -135,6 +179,8 @@ namespace Slotstore.Transport
             public TaskCompletionSource<ExchangeResponse> Result { get; } = EventLoop.Promise<ExchangeResponse>();
 
             public TimeSpan Made { get; } = EventLoop.Now;
+
+            public (Handle Handle, string Pool)[] Unsure { get; set; } = Array.Empty<(Handle, string)>();
 
             public TimeSpan? FirstSent { get; set; }
 

@@ -1,5 +1,6 @@
 using System;
-using System.Threading;
+using System.Collections.Generic;
+using System.Linq;
 using System.Threading.Tasks;
 using Google.Protobuf;
 using Slotstore.V1;
@@ -10,13 +11,11 @@ namespace Slotstore.Transport
     internal sealed class Calls
     {
         private readonly CallQueue _queue;
-        private long _historyId; // the first that was seen, which goes with every later call
-        private long _forgottenId; // which a mirror may have yet to come past
 
         public Calls(Connection connection, string world, TimeSpan timeout)
         {
             (Connection, World, Timeout) = (connection, world, timeout);
-            _queue = new CallQueue(connection, timeout);
+            _queue = new CallQueue(this);
         }
 
         public Connection Connection { get; }
@@ -25,61 +24,74 @@ namespace Slotstore.Transport
 
         public TimeSpan Timeout { get; }
 
-        private ulong HistoryId => (ulong)Interlocked.Read(ref _historyId);
+        public WorldMemory Memory { get; } = new WorldMemory();
 
-        public void NoteHistoryOfMirror(ulong id)
-        {
-            if ((long)id != Interlocked.Read(ref _forgottenId))
-            {
-                NoteHistory(id);
-            }
-        }
-
-        public void ForgetHistory()
-        {
-            if (Interlocked.Exchange(ref _historyId, 0) is not 0 and var forgotten)
-            {
-                Interlocked.Exchange(ref _forgottenId, forgotten);
-            }
-        }
-
-        public Task<T> Commit<T>(CommitRequest request, Func<CommitResponse, T> read)
+        // The commit is not sent unless each of `updated` is of its pool.
+        public Task<T> Commit<T>(CommitRequest request, Func<CommitResponse, T> read, IEnumerable<(Handle Handle, string Pool)>? updated = null)
         {
             (request.World, request.RequestId) = (World, ByteString.CopyFrom(Guid.NewGuid().ToByteArray()));
-            request.HistoryId = request.HistoryId != 0 ? request.HistoryId : HistoryId;
-            return Exchange(new ExchangeRequest { Commit = request }, response => read(response.Commit));
+            request.HistoryId = request.HistoryId != 0 ? request.HistoryId : Memory.HistoryId;
+            var unsure = updated?.Where(each => !Memory.IsOfPool(each.Handle, each.Pool)).ToArray();
+            return Exchange(new ExchangeRequest { Commit = request }, response => read(response.Commit), unsure);
         }
 
         public Task<T> Get<T>(GetRequest request, Func<GetResponse, T> read)
         {
-            (request.World, request.HistoryId) = (World, HistoryId);
+            (request.World, request.HistoryId) = (World, Memory.HistoryId);
             return Exchange(new ExchangeRequest { Get = request }, response => read(response.Get));
         }
 
         public Task<T> Query<T>(QueryRequest request, Func<QueryResponse, T> read)
         {
-            (request.World, request.HistoryId) = (World, HistoryId);
+            (request.World, request.HistoryId) = (World, Memory.HistoryId);
             return Exchange(new ExchangeRequest { Query = request }, response => read(response.Query));
         }
 
-        // It does not wait behind the commits.
+        // The rest do not wait behind the commits.
         public Task KeepAlive(ulong session, ulong historyId, TimeSpan timeout) =>
-            Unary("KeepAlive", new KeepAliveRequest { World = World, HistoryId = historyId, Session = session }, KeepAliveResponse.Parser, timeout);
+            Unary("KeepAlive", _ => new KeepAliveRequest { World = World, HistoryId = historyId, Session = session }, KeepAliveResponse.Parser, timeout);
 
-        public Task<ListSessionsResponse> ListSessions() =>
-            Unary("ListSessions", new ListSessionsRequest { World = World, HistoryId = HistoryId }, ListSessionsResponse.Parser, Timeout);
+        public Task<ListSessionsResponse> ListSessions() => Unary(
+            "ListSessions", id => new ListSessionsRequest { World = World, HistoryId = id, MinRevision = MinRevision(id) }, ListSessionsResponse.Parser, Timeout);
 
-        private void NoteHistory(ulong id) => Interlocked.CompareExchange(ref _historyId, (long)id, 0);
+        public Task<HistoryResponse> History(HistoryRequest request) => Unary(
+            "History", id => new HistoryRequest(request) { World = World, HistoryId = id, MinRevision = MinRevision(id) }, HistoryResponse.Parser, Timeout);
 
-        private Task<T> Exchange<T>(ExchangeRequest request, Func<ExchangeResponse, T> read) => Connection.Loop.Run(async () =>
+        // Throws WRONG_POOL. It asks the server only if the handle lacks the id that the pool is known to have.
+        public async Task RequirePool(Handle handle, string pool, V1.Moment? at, TimeSpan timeout)
         {
-            var response = await _queue.Add(request);
-            NoteHistory((response.Commit?.Header ?? response.Get?.Header ?? response.Query.Header).HistoryId);
-            return read(response);
-        });
+            if (Memory.IsOfPool(handle, pool))
+            {
+                return;
+            }
+            var listing = new ListPoolsResponse();
+            try
+            {
+                listing = await Unary(
+                    "ListPools", id => new ListPoolsRequest { World = World, HistoryId = id, MinRevision = MinRevision(id), At = at }, ListPoolsResponse.Parser, timeout)
+                    .ConfigureAwait(false);
+            }
+            catch (StoreException error) when (error.Reason == "PERMISSION_DENIED")
+            {
+                // The caller may write what it cannot list.
+            }
+            Memory.RequirePool(handle, pool, listing.Pools);
+        }
 
-        private Task<T> Unary<T>(string method, IMessage request, MessageParser<T> parser, TimeSpan timeout)
-            where T : IMessage<T> => Connection.Loop.Run(() => Connection.Run(
-                async socket => parser.ParseFrom((await socket.Start(method, request.ToByteString(), _ => { }).Done).Message), timeout));
+        // A reconnection may lead to a replica, which then has to catch up with what the caller has seen. In a cluster, only
+        // the primary answers a read that lacks this field. It is for the connection's loop.
+        public ulong MinRevision(ulong historyId) => Connection.InCluster ? 0 : Memory.RevisionSeenIn(historyId);
+
+        private Task<T> Exchange<T>(ExchangeRequest request, Func<ExchangeResponse, T> read, (Handle, string)[]? unsure = null) =>
+            Connection.Loop.Run(async () => read(await _queue.Add(request, unsure ?? Array.Empty<(Handle, string)>())));
+
+        // `request` makes each attempt's message from the history id.
+        private Task<T> Unary<T>(string method, Func<ulong, IMessage> request, MessageParser<T> parser, TimeSpan timeout)
+            where T : IMessage<T>
+        {
+            var historyId = Memory.HistoryId;
+            return Connection.Loop.Run(() => Connection.Run(
+                async socket => parser.ParseFrom((await socket.Start(method, request(historyId).ToByteString(), _ => { }).Done).Message), timeout));
+        }
     }
 }

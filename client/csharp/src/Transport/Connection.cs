@@ -12,7 +12,7 @@ namespace Slotstore.Transport
         private const double FirstPauseMs = 25;
         private const double LongestPauseMs = 1000;
         private const double LongestRenewalMs = 3_600_000;
-        private static readonly TimeSpan SignInTime = TimeSpan.FromSeconds(10);
+        private static readonly TimeSpan LoginTime = TimeSpan.FromSeconds(10);
 
         private readonly string _token;
         private readonly Func<Task<string>>? _login;
@@ -23,12 +23,17 @@ namespace Slotstore.Transport
         private Socket? _socket;
         private Task<Socket>? _ready;
         private double _pauseMs;
+        private bool _hasSignedIn;
+        private int _forbiddenSockets;
 
         public Connection(IEnumerable<string> urls, string token, Func<Task<string>>? login) => (_urls, _token, _login) = (urls.ToList(), token, login);
 
         public EventLoop Loop { get; } = new EventLoop();
 
         public string Player { get; private set; } = "";
+
+        // As the latest sign-in has said.
+        public bool InCluster { get; private set; }
 
         private static StoreException Closed => new StoreException("UNAVAILABLE", "the connection was closed");
 
@@ -44,8 +49,8 @@ namespace Slotstore.Transport
             }
             progress.Abandoned = true;
             EventLoop.Ignore(result);
-            // A network can fail without closing the socket.
-            if (_socket?.HeardAt < start)
+            // A network can fail without closing the socket. Behind an upload, though, a short silence says nothing.
+            if (_socket is { IsUploading: false } && _socket.HeardAt < start)
             {
                 _socket.Dispose();
             }
@@ -101,7 +106,9 @@ namespace Slotstore.Transport
                     {
                         _preferred = primary;
                     }
-                    if (elsewhere || expired)
+                    // It may be a replica that is behind, while the primary is well.
+                    var tryAnother = error.Reason == "UNAVAILABLE" && !InCluster && _urls.Count > 1;
+                    if (elsewhere || expired || tryAnother)
                     {
                         socket?.Dispose();
                     }
@@ -140,6 +147,11 @@ namespace Slotstore.Transport
                 _ = Renew(socket, await SignIn(socket, token));
                 return socket;
             }
+            catch (StoreException error) when (socket.WasForbidden && !_hasSignedIn && ++_forbiddenSockets >= _urls.Count)
+            {
+                // Later on, it may be one server of many, or a proxy's passing trouble.
+                throw new StoreException("PERMISSION_DENIED", Socket.RefusalText(_urls[0], "status 403"), null, error.InnerException);
+            }
             catch (StoreException)
             {
                 socket.Dispose();
@@ -155,7 +167,7 @@ namespace Slotstore.Transport
             }
             var token = Task.Run(_login);
             EventLoop.Ignore(token);
-            await EventLoop.EndsWithin(Task.WhenAny(token, _closed.Task), SignInTime);
+            await EventLoop.EndsWithin(Task.WhenAny(token, _closed.Task), LoginTime);
             try
             {
                 return token.IsCompleted ? await token
@@ -170,13 +182,8 @@ namespace Slotstore.Transport
         // Returns the milliseconds that the token has left, or 0 if it does not expire.
         private async Task<double> SignIn(Socket socket, string token)
         {
-            var answer = socket.SignIn(token);
-            if (!await EventLoop.EndsWithin(answer, SignInTime))
-            {
-                socket.Dispose();
-            }
-            var signedIn = await answer;
-            Player = signedIn.Player;
+            var signedIn = await socket.SignIn(token);
+            (Player, InCluster, _hasSignedIn) = (signedIn.Player, signedIn.Servers.Count > 0, true);
             _urls = _urls.Union(signedIn.Servers).ToList();
             return signedIn.ExpiresInMs;
         }

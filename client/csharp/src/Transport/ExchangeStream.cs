@@ -10,7 +10,7 @@ namespace Slotstore.Transport
     internal sealed class ExchangeStream
     {
         // The server takes messages of up to 4 MiB.
-        private const int PieceBytes = 2 << 20;
+        private const int LargestPieceBytes = 2 << 20;
 
         private readonly Socket _socket;
         private readonly Dictionary<ulong, TaskCompletionSource<ExchangeResponse>> _waiting = new Dictionary<ulong, TaskCompletionSource<ExchangeResponse>>();
@@ -19,19 +19,24 @@ namespace Slotstore.Transport
 
         public ExchangeStream(Socket socket) => _socket = socket;
 
+        // Whether the stream is open with no call on it.
+        public bool IsIdle => _call != null && _waiting.Count == 0;
+
         public Task<ExchangeResponse> Call(ExchangeRequest request)
         {
             var answer = EventLoop.Promise<ExchangeResponse>();
             _waiting.Add(request.Id = ++_lastId, answer);
-            if (request.CalculateSize() <= PieceBytes)
+            // Small pieces let the socket put its probes between them, but each would count against a player's rate limit.
+            var pieceBytes = _socket.IsPlayer ? LargestPieceBytes : Socket.BytesBetweenProbes;
+            if (request.CalculateSize() <= pieceBytes)
             {
                 Send(request.ToByteString());
                 return answer.Task;
             }
             var whole = request.ToByteArray();
-            for (var at = 0; at < whole.Length; at += PieceBytes)
+            for (var at = 0; at < whole.Length; at += pieceBytes)
             {
-                var data = ByteString.CopyFrom(whole, at, Math.Min(PieceBytes, whole.Length - at));
+                var data = ByteString.CopyFrom(whole, at, Math.Min(pieceBytes, whole.Length - at));
                 Send(new ExchangeRequest { Fragment = new Fragment { Data = data, Last = at + data.Length == whole.Length } }.ToByteString());
             }
             return answer.Task;

@@ -16,6 +16,9 @@ namespace Slotstore.Transport
 
         // A game that is paused does not poll. Past this the watch pauses until it does.
         private const long MostWaitingBytes = 16 << 20;
+
+        // About what a decoded message takes beside its content.
+        private const long MessageOverheadBytes = 1024;
         private static readonly TimeSpan Silence = TimeSpan.FromMilliseconds(5 * HeartbeatMs);
 
         private readonly Connection _connection;
@@ -24,6 +27,7 @@ namespace Slotstore.Transport
         private readonly List<WatchResponse> _snapshot = new List<WatchResponse>(); // its parts so far
         private long _snapshotBytes;
         private SocketCall? _call;
+        private StoreException? _refusal; // of what the server has sent
         private bool _stopping;
         private bool _closed;
 
@@ -105,6 +109,7 @@ namespace Slotstore.Transport
             try
             {
                 await _connection.Run(Follow, Timeout.InfiniteTimeSpan);
+                ending = _refusal;
             }
             catch (Exception error)
             {
@@ -161,6 +166,11 @@ namespace Slotstore.Transport
             {
                 return;
             }
+            if (_fixed.Replay != null && (_refusal = Moment.ErrorUnlessPast(response.Header)) != null)
+            {
+                Stop();
+                return;
+            }
             Connected = true;
             if (response.Snapshot is null or { First: true })
             {
@@ -168,12 +178,17 @@ namespace Slotstore.Transport
                 _snapshotBytes = 0;
             }
             _snapshot.Add(response);
-            _snapshotBytes += message.Length;
+            _snapshotBytes += MessageOverheadBytes + message.Length;
             if (response.Snapshot is { Last: false })
             {
                 return;
             }
             (_fixed.HistoryId, _fixed.AfterRevision, _fixed.ViewId) = (response.Header.HistoryId, response.Header.Revision, response.ViewId);
+            // A replay that resumes would otherwise play on to the present of that day.
+            if (response.ReplayEnded && _fixed.Replay != null)
+            {
+                _fixed.Replay.To = new V1.Moment { Revision = response.Header.Revision };
+            }
             while (_selections.Peek().SelectionId < response.SelectionId)
             {
                 _selections.Dequeue();

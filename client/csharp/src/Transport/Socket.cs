@@ -11,14 +11,27 @@ using Slotstore.V1;
 namespace Slotstore.Transport
 {
     // One WebSocket, from its opening to its closing. docs/reference/web.md describes the protocol.
+    //
+    // A network can fail without closing the socket, and ClientWebSocket cannot ping. So this sends probes, which are calls of
+    // a method that the server refuses at once: when calls wait in silence, and all along an upload, so that a slow one is
+    // never silent.
     internal sealed class Socket : IDisposable
     {
+        public const int BytesBetweenProbes = 32 << 10;
+
+        private const int SilentSecondsBeforeProbe = 5;
+        private const int SilentSecondsBeforeClosing = 10;
+        private const int SlowestBytesPerSecond = 8 << 10;
+
         private readonly string _url;
         private readonly ClientWebSocket _socket = new ClientWebSocket();
         private readonly Dictionary<uint, SocketCall> _calls = new Dictionary<uint, SocketCall>();
         private readonly Queue<byte[]> _unsent = new Queue<byte[]>();
         private MemoryStream? _fragments;
         private uint _lastId;
+        private int _bytesSinceProbe; // or since it last heard from the server
+        private int _longestUnprobedBytes; // of this upload
+        private Task? _uploadProbe; // the latest
         private bool _sending = true; // or still connecting
 
         public Socket(string url)
@@ -26,6 +39,7 @@ namespace Slotstore.Transport
             _url = url;
             Exchange = new ExchangeStream(this);
             _ = Listen();
+            _ = CloseWhenSilent();
         }
 
         public ExchangeStream Exchange { get; }
@@ -36,8 +50,23 @@ namespace Slotstore.Transport
         // When its latest bytes came, by the loop's clock.
         public TimeSpan HeardAt { get; private set; }
 
-        public async Task<SignedIn> SignIn(string token) =>
-            (await Open(new SocketRequest { SignIn = new SignIn { Token = token } }, null).Done).SignedIn ?? new SignedIn();
+        // Whether much of what it was given has yet to reach the server, so that an answer may be slow to come.
+        public bool IsUploading => _uploadProbe is { IsCompleted: false };
+
+        // Whether the server has answered its opening with status 403.
+        public bool WasForbidden { get; private set; }
+
+        public bool IsPlayer { get; private set; }
+
+        public static string RefusalText(string url, string why) =>
+            $"{url} has refused the socket ({why}); a server that is reached by another address than its --web-listen needs that as --web-advertise";
+
+        public async Task<SignedIn> SignIn(string token)
+        {
+            var signedIn = (await Open(new SocketRequest { SignIn = new SignIn { Token = token } }, null).Done).SignedIn ?? new SignedIn();
+            IsPlayer = signedIn.Player.Length > 0;
+            return signedIn;
+        }
 
         public SocketCall Start(string method, ByteString request, Action<ByteString> onMessage) =>
             Open(new SocketRequest { Method = method, Message = request }, onMessage);
@@ -48,7 +77,13 @@ namespace Slotstore.Transport
             {
                 return;
             }
-            _unsent.Enqueue(request.ToByteArray());
+            var message = request.ToByteArray();
+            _unsent.Enqueue(message);
+            if ((_bytesSinceProbe += message.Length) >= BytesBetweenProbes)
+            {
+                _longestUnprobedBytes = Math.Max(_bytesSinceProbe, IsUploading ? _longestUnprobedBytes : 0);
+                _uploadProbe = Probe();
+            }
             if (!_sending)
             {
                 _ = SendUnsent();
@@ -87,20 +122,50 @@ namespace Slotstore.Transport
             return call;
         }
 
+        private Task<SocketResponse> Probe()
+        {
+            _bytesSinceProbe = 0;
+            var answer = Open(new SocketRequest { Method = "Probe" }, null).Done;
+            EventLoop.Ignore(answer);
+            return answer;
+        }
+
+        // It counts seconds rather than reading the clock, so that a game that was suspended does not blame the server.
+        private async Task CloseWhenSilent()
+        {
+            for (var silentSeconds = 0; Error == null;)
+            {
+                var heardAt = HeardAt;
+                await Task.Delay(TimeSpan.FromSeconds(1));
+                var waiting = _calls.Count > (Exchange.IsIdle ? 1 : 0);
+                silentSeconds = waiting && HeardAt == heardAt ? silentSeconds + 1 : 0;
+                if (silentSeconds == SilentSecondsBeforeProbe)
+                {
+                    _ = Probe();
+                }
+                else if (silentSeconds >= SilentSecondsBeforeClosing + (IsUploading ? _longestUnprobedBytes / SlowestBytesPerSecond : 0))
+                {
+                    Close(new StoreException("UNAVAILABLE", $"{_url} has been silent for {silentSeconds} seconds"));
+                }
+            }
+        }
+
         private async Task Listen()
         {
+            var opened = false;
             try
             {
                 var address = new UriBuilder(_url.TrimEnd('/') + "/v1/socket");
                 address.Scheme = address.Scheme.Replace("http", "ws");
                 await _socket.ConnectAsync(address.Uri, CancellationToken.None);
+                opened = true;
                 _ = SendUnsent();
                 // The server sends nothing longer.
                 var buffer = new byte[1 << 16];
                 for (var length = 0; Error == null;)
                 {
                     var part = await _socket.ReceiveAsync(new ArraySegment<byte>(buffer, length, buffer.Length - length), CancellationToken.None);
-                    HeardAt = EventLoop.Now;
+                    (HeardAt, _bytesSinceProbe) = (EventLoop.Now, 0);
                     length += part.Count;
                     if (part.MessageType == WebSocketMessageType.Close || length == buffer.Length)
                     {
@@ -114,6 +179,12 @@ namespace Slotstore.Transport
                         length = 0;
                     }
                 }
+            }
+            catch (WebSocketException error) when (!opened && error.GetBaseException() is WebSocketException answer)
+            {
+                // .NET gives the status only in its message, and Mono does not give it at all.
+                WasForbidden = answer.Message.Contains("'403'");
+                Close(new StoreException("UNAVAILABLE", RefusalText(_url, answer.Message.TrimEnd('.')), null, error));
             }
             catch (Exception error)
             {

@@ -73,6 +73,76 @@ namespace Slotstore.Tests
         }
 
         [Fact]
+        public async Task AHandlerThatThrowsStopsNeitherOtherHandlersNorOtherMirrors()
+        {
+            using var server = new Server();
+            using var world = await World.ConnectAsync(server.Url);
+            await world.EnsurePoolAsync(Pools.Units);
+            var heard = new List<string>();
+            var mirrors = new[] { world.Watch(Pools.Units).Mirror, world.Mirror(new Selection().WithTopics("chat")) };
+            await mirrors[0].SyncAsync();
+            await mirrors[1].SyncAsync();
+            var units = mirrors[0].Table(Pools.Units);
+            units.Entered += (_, _) => throw new InvalidOperationException();
+            units.Entered += (_, _) => heard.Add("entered");
+            mirrors[1].EventReceived += _ => throw new InvalidOperationException();
+            mirrors[1].EventReceived += line => heard.Add(line.Text);
+            await world.CommitAsync(new Batch().Create(Pools.Units, default).Emit("chat", "hello"));
+            await Assert.ThrowsAsync<InvalidOperationException>(() => mirrors[0].SyncAsync());
+            await Assert.ThrowsAsync<InvalidOperationException>(() => mirrors[1].SyncAsync());
+            Assert.Equal(new[] { "entered", "hello" }, heard);
+
+            // A prediction makes each of two mirrors raise an event at the next poll.
+            var second = world.Watch(Pools.Units);
+            second.Entered += (_, _) => heard.Add("second");
+            foreach (var table in new[] { units, second })
+            {
+                table.Predict(Handle.Parse("1:9:9").As<Unit>(), default, new TaskCompletionSource<CommitResult>().Task);
+            }
+            Assert.Throws<InvalidOperationException>(world.Poll);
+            Assert.Contains("second", heard);
+        }
+
+        [Fact]
+        public async Task AMirrorGetsTheSmallestChangeToANumber()
+        {
+            using var server = new Server();
+            using var world = await World.ConnectAsync(server.Url);
+            await world.EnsurePoolAsync(Pools.Notes);
+            var note = await world.CreateAsync(Pools.Notes, new JObject { ["a"] = 0.3, ["b"] = 1e-16, ["padding"] = new string('x', 500) });
+            var notes = world.Watch(Pools.Notes);
+            await notes.Mirror.SyncAsync();
+            await world.PatchAsync(note, JObject.Parse("{'a': 0.30000000000000004}"));
+            await world.PatchAsync(note, JArray.Parse("[{'op': 'replace', 'path': '/b', 'value': 2e-15}]"));
+            await notes.Mirror.SyncAsync();
+            Assert.Equal((0.30000000000000004, 2e-15), ((double)notes[note]["a"], (double)notes[note]["b"]));
+        }
+
+        [Fact]
+        public async Task AHandleOfAnotherPoolIsRefusedAndTheCallsBehindItKeepTheirOrder()
+        {
+            using var server = new Server();
+            using var maker = await World.ConnectAsync(server.Url);
+            var others = Pool.Json("others");
+            await maker.EnsurePoolAsync(Pools.Notes);
+            await maker.EnsurePoolAsync(others);
+            var note = await maker.CreateAsync(Pools.Notes, JObject.Parse("{'n': 0}"), new CreateOptions { Name = "note" });
+            using var world = await World.ConnectAsync(server.Url);
+            var right = world.UpdateAsync(Pools.Notes, note, JObject.Parse("{'n': 10}"));
+            var wrong = world.UpdateAsync(others, note, JObject.Parse("{'n': 20}"));
+            Assert.Equal(11, (await world.AddAsync(note, "/n", 1)).ToInt64());
+            await right;
+            Assert.False((await Fails("WRONG_POOL", "is in pool \"notes\"", () => wrong)).MayHaveApplied);
+            await Fails("WRONG_POOL", "", () => world.GetAsync(others, note));
+            await Fails("WRONG_POOL", "", () => world.GetAsync(others, Target.Named("note")));
+
+            server.Ctl("pool", "drop", "others");
+            await maker.EnsurePoolAsync(Pools.Units);
+            await maker.EnsurePoolAsync(others);
+            Assert.Equal(5, (int)(await world.GetAsync(others, await maker.CreateAsync(others, 5))).Value);
+        }
+
+        [Fact]
         public async Task AStructThatIsOutOfDateCannotOverwriteOrMisreadItsPool()
         {
             using var server = new Server();
@@ -149,7 +219,7 @@ namespace Slotstore.Tests
             await Fails("UNAVAILABLE", "was closed", () => writes[1]);
         }
 
-        private static async Task<StoreException> Fails(string reason, string text, Func<Task> call)
+        internal static async Task<StoreException> Fails(string reason, string text, Func<Task> call)
         {
             var error = await Assert.ThrowsAsync<StoreException>(call);
             Assert.Equal(reason, error.Reason);

@@ -21,6 +21,10 @@ namespace Slotstore.Tests
 
         public string Url { get; }
 
+        public int WebPort => new Uri(Url).Port;
+
+        public int GrpcPort => int.Parse(_grpc.Split(':')[1]);
+
         public string Ctl(params string[] words)
         {
             using var slotctl = Start("slotctl", words.Prepend($"--server={_grpc}").ToArray());
