@@ -21,7 +21,7 @@ function(library_test name language)
 endfunction()
 
 library_test(TypeScriptLibrary.Builds typescript ${PROJECT_SOURCE_DIR}/client/typescript/build.sh)
-foreach(suite Values Mirror Faults Package)
+foreach(suite Values Mirror History Faults Package)
   string(TOLOWER ${suite} name)
   library_test(TypeScriptLibrary.${suite} typescript node typescript/${name}_test.mjs)
 endforeach()

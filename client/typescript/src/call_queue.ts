@@ -17,14 +17,17 @@ interface Entry extends QueuedCall {
   inDoubt?: boolean; // an attempt may have been applied
 }
 
-const WIDEST_WINDOW = 64;
+const WIDEST_WINDOW = 64; // the server keeps the order of so many commits without an answer
+const MOST_QUEUED = 65_536;
+// After these a call has yet to have its turn. With the last, it gets it after a new sign-in.
+const POSTPONEMENTS = new Set(['OUT_OF_ORDER', 'RATE_LIMITED', 'NOT_PRIMARY', 'UNAUTHENTICATED']);
 // The server may give these for a retry before it has looked for the first attempt.
 const REFUSALS = new Set(['UNAUTHENTICATED', 'PERMISSION_DENIED', 'WORLD_NOT_FOUND', 'NOT_PRIMARY', 'LIMIT_EXCEEDED']);
 
 /**
  * Each commit names its predecessor, so the server applies none out of turn. Only the oldest call is
- * retried. If that is a write and fails, the server has refused the commits behind it, and all are
- * sent again.
+ * retried. If the server refuses it for good, the commits behind it run as they are. If it is a write
+ * that was put off, or whose outcome is unknown, they are all sent again.
  */
 export class CallQueue {
   readonly #connection: Connection;
@@ -33,12 +36,15 @@ export class CallQueue {
   #socket?: Socket; // that they were sent on
   #window = WIDEST_WINDOW; // how many may be under way; it starts again from 1 after a failure
   #lastAnswer = 0;
+  readonly #overdue = new Set<Promise<unknown>>(); // answers to calls that have timed out
 
   constructor(connection: Connection) {
     this.#connection = connection;
   }
 
   add(entry: Entry, timeoutMs: number): Promise<unknown[]> {
+    if (this.#entries.length >= MOST_QUEUED)
+      return Promise.reject(new StoreError('LIMIT_EXCEEDED', `${MOST_QUEUED} calls are waiting for the server already`));
     const made = performance.now();
     this.#entries.push(entry);
     this.#sendMore();
@@ -59,14 +65,23 @@ export class CallQueue {
     } catch (error) {
       if (error instanceof StoreError && !error.mayHaveApplied) this.#lastAnswer = performance.now();
       if (error instanceof StoreError && entry.inDoubt && REFUSALS.has(error.reason)) error.mayHaveApplied = true;
+      if (error instanceof StoreError && error.reason === 'DEADLINE_EXCEEDED' && entry.answer) this.#keepPlaceOf(entry.answer);
       throw error;
     } finally {
       this.#entries.shift();
     }
   }
 
+  // A call that has timed out counts against the window until the server answers or the socket closes.
+  #keepPlaceOf(answer: Promise<unknown>): void {
+    const settled: Promise<unknown> = answer.catch(() => {}).then(() => this.#overdue.delete(settled));
+    this.#overdue.add(settled);
+  }
+
   async #awaitOldest(entry: Entry, socket: Socket): Promise<unknown[]> {
     for (;;) {
+      while (this.#overdue.size >= WIDEST_WINDOW) await Promise.race(this.#overdue);
+      if (this.#entries[0] !== entry) throw new StoreError('DEADLINE_EXCEEDED', 'nobody waits for this call');
       if (this.#socket !== socket) this.#sendAllAgain(true);
       this.#socket = socket;
       this.#sendMore();
@@ -74,6 +89,7 @@ export class CallQueue {
         return await (entry.answer ?? Promise.reject(socket.error as StoreError));
       } catch (error) {
         if (!(error instanceof StoreError) || this.#entries[0] !== entry) throw error;
+        if (!error.mayHaveApplied && !POSTPONEMENTS.has(error.reason)) throw error;
         if (entry.requestId || socket.error) this.#sendAllAgain(error.mayHaveApplied);
         if (entry.requestId) this.#window = 1;
         entry.answer = undefined;
@@ -85,7 +101,8 @@ export class CallQueue {
   #sendMore(): void {
     if (!this.#socket || this.#socket.error) return;
     let after: Uint8Array | undefined;
-    for (const [place, entry] of this.#entries.slice(0, this.#window).entries()) {
+    const room = Math.min(this.#window, WIDEST_WINDOW - this.#overdue.size);
+    for (const [place, entry] of this.#entries.slice(0, room).entries()) {
       if (place > 0 && !entry.pipelined) return;
       if (!entry.answer) (entry.answer = entry.send(this.#socket, after)).catch(() => {});
       if (!entry.pipelined) return;

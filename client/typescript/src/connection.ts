@@ -8,6 +8,8 @@ const FIRST_PAUSE_MS = 25;
 const LONGEST_PAUSE_MS = 1000;
 const SIGN_IN_MS = 10_000;
 const LONGEST_RENEWAL_MS = 3_600_000;
+// More than this may take a slow network seconds to send.
+const UPLOAD_BYTES = 16 << 10;
 
 interface Progress {
   ended: boolean;
@@ -17,11 +19,16 @@ interface Progress {
 export class Connection {
   /** The id of the player who has signed in; empty for any other caller. */
   player = '';
+  /** Whether a server has said that it is in a cluster. */
+  inCluster = false;
+  /** The size of the requests that have no answer yet. */
+  unansweredBytes = 0;
 
   #urls: string[]; // the one in use is the first
   readonly #token: TokenSource;
   #preferred?: string; // where a server has said that the world is
   #socket?: Socket;
+  #signedIn?: Socket;
   #ready?: Promise<Socket>;
   #pauseMs = 0;
   #renewal?: ReturnType<typeof setTimeout>;
@@ -33,8 +40,15 @@ export class Connection {
     this.#token = token;
   }
 
-  /** Runs `attempt` until it succeeds, fails for good, or the time is up. */
-  async run<Result>(attempt: (socket: Socket) => Promise<Result>, timeoutMs = Infinity): Promise<Result> {
+  get connected(): boolean {
+    return !!this.#signedIn && !this.#signedIn.error;
+  }
+
+  /**
+   * Runs `attempt` until it succeeds, fails for good, or the time is up. A call is `hasty` if its time
+   * is too short for an upload ahead of it, so that silence then says nothing about the socket.
+   */
+  async run<Result>(attempt: (socket: Socket) => Promise<Result>, timeoutMs = Infinity, hasty = false): Promise<Result> {
     const start = performance.now();
     const progress: Progress = { ended: false };
     let timer: ReturnType<typeof setTimeout> | undefined;
@@ -43,6 +57,7 @@ export class Connection {
       timer = setTimeout(() => {
         const why = progress.lastError ? `; the last error was ${progress.lastError.message}` : '';
         reject(new StoreError('DEADLINE_EXCEEDED', `no answer came within ${timeoutMs} ms${why}`));
+        if (hasty && this.unansweredBytes > UPLOAD_BYTES) return;
         // A network can fail without closing the socket.
         if (this.#socket && this.#socket.heardAt < start) this.#socket.close();
       }, timeoutMs);
@@ -143,7 +158,9 @@ export class Connection {
   async #signIn(socket: Socket, token: string): Promise<void> {
     const timer = setTimeout(() => socket.close(), SIGN_IN_MS);
     const signedIn = await socket.signIn(token).finally(() => clearTimeout(timer));
+    this.#signedIn = socket;
     this.player = signedIn?.player ?? '';
+    this.inCluster ||= !!signedIn?.servers.length;
     this.#urls = [...new Set([...this.#urls, ...(signedIn?.servers ?? [])])];
     this.#renewIn(socket, Number(signedIn?.expiresInMs ?? 0) / 2);
   }

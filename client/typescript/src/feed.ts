@@ -10,6 +10,7 @@ import {
 import { concat, encodeMessage } from './bytes.js';
 import type { Connection } from './connection.js';
 import { type StoreError, asStoreError } from './errors.js';
+import { errorUnlessPast } from './moment.js';
 import type { Socket, Stream } from './socket.js';
 
 export type WatchFields = Omit<MessageInitShape<typeof WatchRequestSchema>, '$typeName' | '$unknown'>;
@@ -29,6 +30,7 @@ export class Feed {
 
   readonly #connection: Connection;
   readonly #fixed: Uint8Array;
+  readonly #replays: boolean;
   readonly #onNews: () => void;
   readonly #selections = new Map<string, Uint8Array>(); // from the one that holds to the latest
   #selectionId = 0;
@@ -43,6 +45,7 @@ export class Feed {
   constructor(connection: Connection, fixed: WatchFields, selection: WatchFields, onNews: () => void) {
     this.#connection = connection;
     this.#fixed = encode({ ...fixed, heartbeatMs: HEARTBEAT_MS, encoding: WatchRequest_Encoding.DELTAS, acceptRenames: true });
+    this.#replays = !!fixed.replay;
     this.#onNews = onNews;
     this.#selections.set('0', encode(selection));
     void this.#run();
@@ -107,6 +110,8 @@ export class Feed {
     const response = fromBinary(WatchResponseSchema, message);
     const { header, snapshot, viewId, selectionId } = response;
     if (!header || this.#state !== 'running') return;
+    if (this.#replays) this.error = errorUnlessPast(header);
+    if (this.error) return this.close();
     this.connected = true;
     this.#waitingBytes += message.length;
     if (!snapshot || snapshot.first) this.#snapshot = [];

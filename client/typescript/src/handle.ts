@@ -29,6 +29,7 @@ export function bitsOf(handle: string): string {
   return String((pool << 56n) | (generation << 32n) | index);
 }
 
+/** The reverse of `bitsOf`. */
 export function handleOfBits<T>(bits: string | bigint): Handle<T> {
   const number = BigInt(bits);
   return `${number >> 56n}:${(number >> 32n) & 0xff_ffffn}:${number & 0xffff_ffffn}` as Handle<T>;

@@ -7,6 +7,7 @@ import { StoreError, asStoreError } from './errors.js';
 import { Feed, type WatchFields } from './feed.js';
 import { handleOfBits, poolIdOf } from './handle.js';
 import { Listeners } from './listeners.js';
+import { type Moment, momentMessage } from './moment.js';
 import type { Pool } from './pool.js';
 import { type Query, queryMessage } from './query.js';
 import { MirroredTable, type Table } from './table.js';
@@ -22,11 +23,22 @@ export interface Selection {
   topics?: string[];
 }
 
+/** A span of the past. Events are not stored, so a replay has none. */
+export interface Replay {
+  /** The defaults are the oldest revision that is kept, and the world's revision when the replay starts. */
+  from?: Moment;
+  to?: Moment;
+  /** 2 plays twice as fast as it happened, and Infinity waits for nothing. The default is 1. */
+  speed?: number;
+}
+
 export interface MirrorOptions extends Selection {
   /** Gets each object's latest state once in so many milliseconds, rather than every revision. */
   tickMs?: number;
   /** In a cluster, lets a replica serve it. */
   allowReplica?: boolean;
+  /** Plays the past instead of following the present. */
+  replay?: Replay;
 }
 
 export interface StoreEvent {
@@ -48,6 +60,8 @@ export interface MirrorEvents {
   eventsMissed: [];
   /** The world may have lost writes, so all handles from before are void. All objects have left. */
   historyChanged: [];
+  /** A replay has reached its end. The mirror keeps what it shows, and still takes new selections. */
+  replayEnded: [];
   /** The mirror has stopped for good, as when the caller has lost the right to watch. */
   error: [error: StoreError];
 }
@@ -71,9 +85,14 @@ export class Mirror extends Listeners<MirrorEvents> {
   revision = -1n;
   /** Why it has stopped. */
   error?: StoreError;
+  /** In a replay: when the revision that it shows was written, if that is known. */
+  time?: Date;
+  /** Whether it is a replay that has reached its end. */
+  replayEnded = false;
 
   readonly #host: MirrorHost;
   readonly #feed: Feed;
+  readonly #replays: boolean;
   readonly #byName = new Map<string, MirroredTable<unknown>>();
   readonly #byId = new Map<number, MirroredTable<unknown>>();
   readonly #waiters = new Set<() => void>();
@@ -83,10 +102,12 @@ export class Mirror extends Listeners<MirrorEvents> {
   #closed = false;
 
   /** Call `World.mirror` instead. */
-  constructor(host: MirrorHost, { tickMs, allowReplica, ...selection }: MirrorOptions) {
+  constructor(host: MirrorHost, { tickMs, allowReplica, replay, ...selection }: MirrorOptions) {
     super();
     this.#host = host;
-    const fixed = { world: host.world, tickMs, allowReplica };
+    this.#replays = !!replay;
+    const span = replay && { from: momentMessage(replay.from), to: momentMessage(replay.to), speed: replay.speed };
+    const fixed = { world: host.world, tickMs, allowReplica, replay: span };
     this.#feed = new Feed(host.connection, fixed, this.#fieldsOf(selection), () => this.#wake());
   }
 
@@ -128,9 +149,12 @@ export class Mirror extends Listeners<MirrorEvents> {
     if (this.error) this.tell('error', this.error);
   }
 
-  /** Polls until it has its latest selection at `revision`, which by default is the world's present one. */
+  /**
+   * Polls until it has its latest selection at `revision`. By default that is the world's present one,
+   * and in a replay any.
+   */
   async sync(revision?: bigint): Promise<void> {
-    const header = revision === undefined ? await this.#host.header() : undefined;
+    const header = revision === undefined && !this.#replays ? await this.#host.header() : undefined;
     const wanted = revision ?? BigInt(header?.revision ?? 0);
     let wake = (): void => {};
     let late = false;
@@ -177,7 +201,7 @@ export class Mirror extends Listeners<MirrorEvents> {
   }
 
   #applySnapshot(parts: WatchResponse[]): void {
-    const { historyId = '', revision = '0' } = parts[0].header ?? {};
+    const { historyId = '', revision = '0', past } = parts[0].header ?? {};
     const tables = [...this.#byName.values()];
     if (this.#historyId !== undefined && this.#historyId !== historyId) {
       for (const table of tables) table.clear();
@@ -185,7 +209,8 @@ export class Mirror extends Listeners<MirrorEvents> {
       this.#finishRevision();
       this.tell('historyChanged');
     }
-    this.#host.noteHistory((this.#historyId = historyId));
+    this.#historyId = historyId;
+    if (!past?.formerHistory) this.#host.noteHistory(historyId);
     const old = tables.map((table) => table.clear());
     this.#byId.clear();
     for (const { snapshot } of parts) {
@@ -197,13 +222,17 @@ export class Mirror extends Listeners<MirrorEvents> {
       tables.forEach((table, i) => table.keepUnchanged(old[i]));
   }
 
-  #applyChanges({ header, changes, reselection, selectionId, eventsMissed }: WatchResponse): void {
+  #applyChanges({ header, changes, reselection, selectionId, eventsMissed, replayEnded }: WatchResponse): void {
     for (const change of changes) this.#applyChange(change);
     this.#selectionId = Number(selectionId);
     if (reselection) this.#applyChange(reselection);
     this.revision = BigInt(header?.revision ?? 0);
+    if (header?.past) this.time = header.past.unixMs === '0' ? undefined : new Date(Number(header.past.unixMs));
     this.#finishRevision();
     if (eventsMissed) this.tell('eventsMissed');
+    if (!replayEnded || this.replayEnded) return;
+    this.replayEnded = true;
+    this.tell('replayEnded');
   }
 
   #applyChange(change: Change): void {

@@ -6,7 +6,10 @@ import { Calls, type MethodName, type RequestOf, type ResponseOf } from './calls
 import { Connection, type TokenSource } from './connection.js';
 import { StoreError } from './errors.js';
 import { type Handle, type Target, bitsOf, handleOfBits, targetsOf } from './handle.js';
+import { History } from './history.js';
+import { type LoadOptions, type LoadResult, load } from './loading.js';
 import { Mirror, type MirrorOptions } from './mirror.js';
+import { type ReadOptions, momentMessage } from './moment.js';
 import { type StoredObject, attributesAt } from './objects.js';
 import type { Pool } from './pool.js';
 import { type Query, queryMessage } from './query.js';
@@ -22,20 +25,8 @@ export interface ConnectOptions {
   timeoutMs?: number;
 }
 
-export interface LoadOptions {
-  /** By default the world has to be empty or missing. */
-  mode?: 'rollback' | 'merge';
-  /** Converts the file's objects to the types that the world's pools have. */
-  migrate?: boolean;
-  namePrefix?: string;
-}
-
-export interface LoadResult {
-  revision: bigint;
-  /** For a merge, from each object's handle in the file to its handle here. */
-  handles: Map<Handle, Handle>;
-  warnings: string[];
-}
+/** What players may do with a pool. Each is a condition; one that is left out stays, and "" removes it. */
+export type PoolRules = Partial<Record<'read' | 'create' | 'update' | 'destroy' | 'history', string>>;
 
 /** What a world and its sessions' views of it have in common. */
 interface Shared {
@@ -71,6 +62,9 @@ export async function connect(url: string | string[], options: ConnectOptions = 
  * exactly once. Every method that fails throws a StoreError.
  */
 export class World {
+  /** Its revisions, the history of each object, and ways to undo. */
+  readonly history: History;
+
   readonly #shared: Shared;
   readonly #calls: Calls;
   readonly #session?: string;
@@ -80,6 +74,12 @@ export class World {
     this.#shared = shared;
     this.#calls = shared.calls;
     this.#session = session;
+    this.history = new History(shared.calls);
+  }
+
+  /** Whether it has a socket that is signed in. While it has none, each call tries to get one. */
+  get connected(): boolean {
+    return this.#calls.connection.connected;
   }
 
   /** The id of the player who has signed in; empty for a token. */
@@ -91,6 +91,11 @@ export class World {
   async ensurePool(pool: Pool<unknown, never>): Promise<void> {
     const value = { pool: { name: pool.name, ...pool.describe() }, ensure: true };
     await this.#calls.one('commit', { operations: [{ kind: { case: 'migratePool', value } }] });
+  }
+
+  /** Players cannot. A player sees an object in the past if both `history` and `read` hold for it. */
+  async setRules(pool: Pool<unknown, never>, rules: PoolRules): Promise<void> {
+    await this.#calls.one('setRules', { rules: { ...rules, subject: { case: 'pool', value: pool.name } } });
   }
 
   /** You need not wait for one commit before you make the next. */
@@ -133,24 +138,45 @@ export class World {
   }
 
   /** Throws STALE_HANDLE or NAME_NOT_FOUND if there is no such object. */
-  async get<T>(pool: Pool<T, never>, target: Target<NoInfer<T>>): Promise<StoredObject<T>> {
-    const response = await this.#calls.one('get', { targets: targetsOf(target), ...WHOLE_OBJECTS });
+  async get<T>(pool: Pool<T, never>, target: Target<NoInfer<T>>, { at }: ReadOptions = {}): Promise<StoredObject<T>> {
+    const response = await this.#calls.one('get', { targets: targetsOf(target), at: momentMessage(at), ...WHOLE_OBJECTS });
     return objectsOf(pool, { ...response, handles: typeof target === 'string' ? [bitsOf(target)] : response.namedHandles })[0];
   }
 
   /** All that the query finds, in its order. A large answer is fetched in pages, as you go through it. */
-  async *query<T>(pool: Pool<T, never>, query: Query = {}): AsyncGenerator<StoredObject<T>> {
+  async *query<T>(pool: Pool<T, never>, query: Query = {}, { at }: ReadOptions = {}): AsyncGenerator<StoredObject<T>> {
     const request = { query: queryMessage(pool.name, query), ...WHOLE_OBJECTS };
     let pageToken: Uint8Array | undefined;
     do {
-      const page: QueryResponse = await this.#calls.one('query', { ...request, pageToken });
+      const page: QueryResponse = await this.#calls.one('query', { ...request, pageToken, at: momentMessage(at) });
+      if (at !== undefined) at = BigInt(page.header?.revision ?? 0); // so that all pages show one revision
       yield* objectsOf(pool, page);
       pageToken = page.nextPageToken;
     } while (pageToken.length > 0);
   }
 
-  async count(pool: Pool<unknown, never>, query: Query = {}): Promise<number> {
-    return Number((await this.#calls.one('query', { query: queryMessage(pool.name, query), count: true })).count);
+  async count(pool: Pool<unknown, never>, query: Query = {}, { at }: ReadOptions = {}): Promise<number> {
+    return Number((await this.#calls.one('query', { query: queryMessage(pool.name, query), count: true, at: momentMessage(at) })).count);
+  }
+
+  /** The objects that refer to a handle, whether that is alive or not. */
+  async *referrers(handle: Handle, { at }: ReadOptions = {}): AsyncGenerator<Handle> {
+    for (let after: string | undefined, more = true; more; ) {
+      const page = await this.#calls.one('listReferrers', { handle: bitsOf(handle), after, at: momentMessage(at) });
+      yield* page.handles.map(handleOfBits);
+      if (at !== undefined) at = BigInt(page.header?.revision ?? 0);
+      [after, more] = [page.handles.at(-1) ?? after, page.more];
+    }
+  }
+
+  /** The pools that the caller may read, as pools.proto describes them. */
+  async pools({ at }: ReadOptions = {}): Promise<ResponseOf<'listPools'>['pools']> {
+    return (await this.#calls.one('listPools', { at: momentMessage(at) })).pools;
+  }
+
+  /** 32 hex digits, which are equal for two worlds with the same pools, handles, names and values. */
+  async digest({ at }: ReadOptions = {}): Promise<string> {
+    return (await this.#calls.one('digest', { at: momentMessage(at) })).digest;
   }
 
   /** An object's place in the query's order, from 1, with so many objects on either side. 0 if it does not match. */
@@ -165,8 +191,8 @@ export class World {
     return { rank: Number(response.rank), firstRank: Number(response.firstRank), objects: objectsOf(pool, response) };
   }
 
-  async revision(): Promise<bigint> {
-    return BigInt((await this.#calls.one('get', {})).header?.revision ?? 0);
+  async revision({ at }: ReadOptions = {}): Promise<bigint> {
+    return BigInt((await this.#calls.one('get', { at: momentMessage(at) })).header?.revision ?? 0);
   }
 
   async openSession({ ttlMs, name = '' }: SessionOptions = {}): Promise<Session> {
@@ -210,18 +236,20 @@ export class World {
   }
 
   /** A savegame of the whole world. */
-  async save(format: 'binary' | 'json' = 'binary'): Promise<Uint8Array> {
-    const parts = await this.#calls.make('save', { format: format === 'json' ? SaveRequest_Format.JSON : SaveRequest_Format.BINARY });
+  async save(format: 'binary' | 'json' = 'binary', { at }: ReadOptions = {}): Promise<Uint8Array> {
+    const formats = { binary: SaveRequest_Format.BINARY, json: SaveRequest_Format.JSON };
+    const parts = await this.#calls.make('save', { format: formats[format], at: momentMessage(at) });
     return concat(parts.map(({ data }) => data));
   }
 
   async load(data: Uint8Array, { mode, ...options }: LoadOptions = {}): Promise<LoadResult> {
     const modes = { rollback: LoadRequest_Mode.ROLLBACK, merge: LoadRequest_Mode.MERGE };
-    const parts = await this.#calls.make('load', { ...options, data, mode: mode && modes[mode] });
-    const pairs = parts.flatMap(({ oldHandles, newHandles }) =>
-      oldHandles.map((old, i): [Handle, Handle] => [handleOfBits(old), handleOfBits(newHandles[i])]),
-    );
-    return { revision: BigInt(parts[0].header?.revision ?? 0), handles: new Map(pairs), warnings: parts[0].warnings };
+    return load(this.#calls, { ...options, data, mode: mode && modes[mode] });
+  }
+
+  /** Creates the world `name` as a copy of this one, with the same handles. Throws WORLD_EXISTS if there is one. */
+  async copyTo(name: string, options?: ReadOptions): Promise<LoadResult> {
+    return load(this.#calls, { world: name, data: await this.save('binary', options), mustCreate: true });
   }
 
   /**

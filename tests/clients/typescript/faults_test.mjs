@@ -126,6 +126,59 @@ test('given a replica and a primary, it writes to the primary', async (t) => {
   assert.match(primary.ctl('pool', 'list'), /^cards/);
 });
 
+test('a read that a reconnection takes to a replica waits for the write before it', async (t) => {
+  const [webPort, followedPort] = [await freePort(), await freePort()];
+  const [toPrimary, replication] = [await link(t, webPort), await link(t, followedPort)];
+  const primary = await Server.start(t, ['--web-advertise', `http://127.0.0.1:${webPort}`]);
+  [toPrimary.target, replication.target] = [primary.port, Number(primary.grpc.split(':')[1])];
+  const replica = await Server.start(t, ['--follow', `127.0.0.1:${followedPort}`]);
+  const world = await open(t, [`http://127.0.0.1:${webPort}`, replica.url]);
+  await world.ensurePool(Cards);
+  await eventually(async () => (await replica.post('ListPools', {})).body.pools?.length === 1);
+  Object.assign(replication, { down: true }).cut();
+  await world.create(Cards, {});
+  Object.assign(toPrimary, { down: true }).cut();
+  const count = world.count(Cards);
+  assert.equal((await world.call('describeServer')).isPrimary, false);
+  replication.down = false;
+  assert.equal(await count, 1);
+});
+
+test('the commits behind one that is refused are sent only once', async (t) => {
+  const server = await Server.forPlayers(t);
+  const world = await open(t, server.url, { token: ADMIN });
+  const before = await server.metric('requests_total{method="Commit"}');
+  const results = await Promise.allSettled(range(200).map((n) => (n % 2 ? world.destroy('1:9:999') : world.create(Cards, { n }))));
+  assert.deepEqual(results.map(({ status }) => status), range(200).map((n) => (n % 2 ? 'rejected' : 'fulfilled')));
+  assert.deepEqual(await numbersIn(world), range(100).map((n) => 2 * n));
+  assert.equal((await server.metric('requests_total{method="Commit"}')) - before, 200);
+});
+
+test('at most 64 commits are without an answer, and at most 65,536 calls wait', async (t) => {
+  const { server, network, url } = await behindLink(t);
+  const world = await open(t, url, { token: ADMIN });
+  network.deaf = true;
+  const calls = range(65_536).map((n) => (n < 100 ? world.create(Cards, { n }) : world.revision()).catch(() => {}));
+  await assert.rejects(world.create(Cards, {}), { reason: 'LIMIT_EXCEEDED', mayHaveApplied: false });
+  await eventually(() => Number(server.ctl('query', 'cards', '--count')) >= 64);
+  world.close();
+  await Promise.all(calls);
+  assert.equal(server.ctl('query', 'cards', '--count'), '64');
+});
+
+test('a renewal that times out behind an upload leaves the socket open', async (t) => {
+  const { server, network, url } = await behindLink(t);
+  const world = await open(t, url, { token: ADMIN });
+  await world.openSession({ ttlMs: 2000 });
+  for (const socket of network.sockets) socket.pause();
+  const upload = world.create(Cards, { text: 'x'.repeat(500_000) });
+  // By the time that the session lapses, a renewal has timed out.
+  await eventually(async () => !(await server.post('ListSessions', {}, ADMIN)).body.sessions?.length);
+  for (const socket of network.sockets) socket.resume();
+  await upload;
+  assert.equal(network.sockets.size, 2); // the two sides of one connection
+});
+
 test('closing ends the calls that wait for a login that hangs', async (t) => {
   const { network, url } = await behindLink(t);
   let logins = 0;
