@@ -8,7 +8,7 @@ export default defineConfig(
   { languageOptions: { globals: globals.node } },
   { files: ['client/examples/cards/*.js'], languageOptions: { globals: globals.browser } },
   {
-    files: ['**/*.ts'],
+    files: ['**/*.ts', '**/*.tsx'],
     extends: [typescript.configs.recommendedTypeChecked],
     languageOptions: { parserOptions: { projectService: true } },
     rules: {

@@ -1,6 +1,11 @@
 FROM debian:12-slim AS build
 COPY . /src
-RUN /src/dev build
+# With Node there, the build puts the explorer inside the server. The image must not go without it.
+RUN apt-get update \
+    && apt-get install -y --no-install-recommends ca-certificates nodejs npm \
+    && rm -rf /src/client/explorer/dist \
+    && /src/dev build \
+    && test -f /src/client/explorer/dist/index.html
 
 FROM debian:12-slim
 COPY deploy/packages/run.txt /tmp/packages.txt

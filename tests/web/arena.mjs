@@ -20,6 +20,7 @@ export class Arena {
     await eventually(() => out.includes('Ctrl-C') || arena.demo.exitCode !== null);
     assert.equal(arena.demo.exitCode, null, out);
     arena.url = /^Play at (\S+)$/m.exec(out)[1];
+    [, arena.explorerUrl, arena.token] = /open the explorer at (\S+)\nand sign in with the token (\S+)/.exec(out);
     arena.exports = /^ *export .*$/m.exec(out)[0];
     return arena;
   }

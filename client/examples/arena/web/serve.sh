@@ -26,6 +26,10 @@ start() {
 }
 
 head -c 32 /dev/urandom | base64 >"$scratch/secret"
+# Since the store has player keys, the explorer needs a token. The game server reads it from here too.
+SLOTSTORE_TOKEN=$(head -c 18 /dev/urandom | base64 | tr '+/' 'xy')
+export SLOTSTORE_TOKEN
+echo "demo $SLOTSTORE_TOKEN admin" >"$scratch/tokens"
 
 # The store has to know the page's address, and the page the store's. So the login starts first,
 # and reads the store's from a file when a player asks.
@@ -33,7 +37,7 @@ start login node "$(dirname "$0")/dist/login.mjs" "$scratch/secret" "$scratch/st
 page=${ready[0]}
 start store "$bin/slotstored" --listen 127.0.0.1:0 --metrics-listen 127.0.0.1:0 \
   --web-listen 127.0.0.1:0 --web-origin "$page" --player-secret-file "$scratch/secret" \
-  --data-dir "$scratch/data" --log-level error
+  --token-file "$scratch/tokens" --data-dir "$scratch/data" --keep-history 1h --log-level error
 grpc=${ready[1]#grpc=} metrics=${ready[2]#metrics=} web=http://${ready[3]#web=}
 echo "$web" >"$scratch/store-url"
 start game "$bin/slotstore-arena" --host "$grpc"
@@ -44,8 +48,11 @@ The store has the world "arena":
   web      $web
   metrics  http://$metrics/metrics
 
-To look inside it, run these in another terminal:
-  export PATH=${bin@Q}:\$PATH SLOTSTORE_SERVER=$grpc SLOTSTORE_WORLD=arena
+To look inside it, now or as it was, open the explorer at $web/
+and sign in with the token $SLOTSTORE_TOKEN
+
+Or run these in another terminal:
+  export PATH=${bin@Q}:\$PATH SLOTSTORE_SERVER=$grpc SLOTSTORE_WORLD=arena SLOTSTORE_TOKEN=$SLOTSTORE_TOKEN
   slotctl pool list
   slotctl watch fighters
   slotctl pool rules bombs
