@@ -3,6 +3,7 @@
 // With --host it instead runs an endless game that browsers can join.
 #include <unistd.h>
 
+#include <cstdlib>
 #include <iostream>
 #include <list>
 #include <optional>
@@ -44,9 +45,12 @@ std::optional<Flags> ParseFlags(const std::vector<std::string>& words) {
   return flags;
 }
 
-// Each call makes connections of its own.
+// Each call makes connections of its own. Like slotctl, it takes a token from SLOTSTORE_TOKEN.
 Client Connect(const std::string& address, const std::string& world) {
-  return Client(address, {.world = world, .timeout = kPatience, .connect_timeout = kPatience});
+  slotstore::ClientOptions options{
+      .world = world, .timeout = kPatience, .connect_timeout = kPatience};
+  if (const char* token = std::getenv("SLOTSTORE_TOKEN")) options.security.token = token;
+  return Client(address, options);
 }
 
 absl::Status PlayHalf(const Flags& flags, const std::string& world, bool resumed,

@@ -212,8 +212,7 @@ class Driver {
                      .Limit(request["limit"]),
                  [&](absl::StatusOr<Objects> found) {
                    const Objects objects = Checked(std::move(found));
-                   for (size_t i = 0; i < objects.size(); ++i)
-                     handles.push_back(ToString(objects[i].handle));
+                   for (const auto& object : objects) handles.push_back(ToString(object.handle));
                  });
     writer_.Flush();
     return {{"handles", handles}};
