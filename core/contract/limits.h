@@ -139,6 +139,8 @@ inline constexpr size_t kDifferingFields = 1000;       // of one object
 // so much. Players and other callers are counted apart.
 inline constexpr size_t kPastCopies = 4;
 inline constexpr size_t kPastCopiesBytes = 256 * kMiB;
+inline constexpr size_t kPastCopiesOfPlayer = 2;
+inline constexpr size_t kPastCopiesOfPlayerBytes = 32 * kMiB;
 inline constexpr double kLeastSpeed = 0.001;  // of a replay
 // The client library.
 inline constexpr size_t kAsyncCalls = 65'536;  // of one world that have no answer yet

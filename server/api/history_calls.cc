@@ -98,6 +98,7 @@ class RevisionLister {
   size_t bytes_ = 0;
 };
 
+// An object has no history where the caller may not see it, just as if it had not existed.
 class HistoryPager {
  public:
   HistoryPager(Engine& engine, const v1::HistoryRequest& request, v1::HistoryResponse& response)
@@ -110,12 +111,11 @@ class HistoryPager {
       v1::Moment start = request_.since();
       if (request_.has_after_revision()) start.set_revision(request_.after_revision());
       reader_ =
-          std::make_unique<PastReader>(engine_.history(), present, start, access.player != nullptr);
+          std::make_unique<PastReader>(engine_.history(), present, start, access.player.get());
     }
     if (!object_) {
       SLOTSTORE_ASSIGN_OR_RETURN(const PastReader::Progress progress, reader_->Seek());
       if (progress != PastReader::Progress::kDone) return progress;
-      SLOTSTORE_RETURN_IF_ERROR(CheckAccess(access));
       object_ = std::make_unique<ObjectHistory>(request_, access, reader_->past());
       object_->Look(/*at_new_revision=*/false, *response_.mutable_changes());
       if (request_.has_after_revision()) response_.clear_changes();
@@ -138,15 +138,6 @@ class HistoryPager {
   }
 
  private:
-  // A player, and a name, simply have no history where they may not be seen.
-  absl::Status CheckAccess(const Access& access) const {
-    if (access.player || !request_.has_handle()) return absl::OkStatus();
-    const auto handle = AnyHandle::FromBits(request_.handle());
-    const World& world = reader_->past().hosted().world();
-    return world.PoolWithId(handle.pool()) != nullptr ? access.Require(Right::kRead, world, handle)
-                                                      : absl::OkStatus();
-  }
-
   Engine& engine_;
   const v1::HistoryRequest& request_;
   v1::HistoryResponse& response_;
@@ -166,8 +157,9 @@ class Differ {
     if (!before_) {
       v1::Moment later = request_.after();
       if (later.kind_case() == v1::Moment::KIND_NOT_SET) later.set_revision(present.revision);
-      before_ = std::make_unique<PastReader>(engine_.history(), present, request_.before(), false);
-      after_ = std::make_unique<PastReader>(engine_.history(), present, later, false);
+      before_ =
+          std::make_unique<PastReader>(engine_.history(), present, request_.before(), nullptr);
+      after_ = std::make_unique<PastReader>(engine_.history(), present, later, nullptr);
     }
     for (PastReader* reader : {before_.get(), after_.get()}) {
       SLOTSTORE_ASSIGN_OR_RETURN(const PastReader::Progress progress, reader->Seek());
@@ -240,6 +232,7 @@ void Serve(Requests& requests, const v1::DiffRequest& request, v1::DiffResponse&
   Scope scope = Scope::Of(request);
   scope.at = request.after().revision() > request.before().revision() ? &request.after()
                                                                       : &request.before();
+  scope.latest_unix_ms = std::max(request.before().unix_ms(), request.after().unix_ms());
   requests.ReadPast(scope, Differ(requests.engine(), request, response), std::move(done));
 }
 

@@ -171,7 +171,8 @@ class Loader {
   }
 
   WorldThen Then() const {
-    return {past_->instance(), world_name_, TimeOf(request_.from_past().at(), *past_->past)};
+    return {past_->instance(), world_name_,
+            TimeOf(request_.from_past().at(), *past_->past, engine_.runtime())};
   }
 
   absl::Status RestoreInto(HostedWorld& hosted) {

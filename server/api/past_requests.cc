@@ -1,6 +1,7 @@
 // The part of Requests that leads to a world's past.
 #include "slotstore/core/contract/error.h"
 #include "slotstore/server/api/requests.h"
+#include "slotstore/server/engine/replica_lag.h"
 
 namespace slotstore::internal {
 
@@ -21,12 +22,15 @@ void Requests::ReadPast(Scope scope, PastStep step, Done done) {
   // A replica that is behind has yet to get the revision, rather than having lost it.
   if (scope.at != nullptr && !engine_.role().primary())
     scope.min_revision = std::max(scope.min_revision, scope.at->revision());
+  const uint64_t latest_ms =
+      std::max(scope.latest_unix_ms, scope.at != nullptr ? scope.at->unix_ms() : 0);
   scope.at = nullptr;
   auto job = std::make_unique<PastJob>(PastJob{std::move(step), std::move(done)});
-  auto note = [job = job.get()](HostedWorld& hosted, const Access& access, Retry&) {
+  auto note = [this, job = job.get(), latest_ms](HostedWorld& hosted, const Access& access,
+                                                 Retry&) {
     job->present = Present::Of(hosted);
     job->access = access;
-    return absl::OkStatus();
+    return CheckTimeReached(engine_, hosted, latest_ms);
   };
   auto go_on = [this, job = std::move(job)](absl::Status status) mutable {
     if (!status.ok()) return job->done(std::move(status));
@@ -67,8 +71,8 @@ void Requests::BeginInPast(const Scope& scope, Done done, ScopedTask task) {
                   const Present& present,
                   const Access& access) mutable -> absl::StatusOr<PastReader::Progress> {
     if (!reader)
-      reader = std::make_unique<PastReader>(engine_.history(), present, *scope.at,
-                                            access.player != nullptr);
+      reader =
+          std::make_unique<PastReader>(engine_.history(), present, *scope.at, access.player.get());
     SLOTSTORE_ASSIGN_OR_RETURN(const PastReader::Progress progress, reader->Seek());
     if (progress != PastReader::Progress::kDone) return progress;
     if (scope.needs_same_history) SLOTSTORE_RETURN_IF_ERROR(reader->CheckSameHistory());

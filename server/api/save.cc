@@ -17,9 +17,10 @@ absl::Status Save(Requests& requests, const v1::SaveRequest& request,
   v1::SaveResponse response;
   const auto begin = [&](HostedWorld& hosted) {
     snapshot.reset();
-    SLOTSTORE_ASSIGN_OR_RETURN(plan, PlanSave(hosted.instance(), hosted.name(), request,
-                                              hosted.past ? TimeOf(request.at(), *hosted.past)
-                                                          : requests.engine().runtime().UnixMs()));
+    const Runtime& runtime = requests.engine().runtime();
+    const uint64_t unix_ms =
+        hosted.past ? TimeOf(request.at(), *hosted.past, runtime) : runtime.UnixMs();
+    SLOTSTORE_ASSIGN_OR_RETURN(plan, PlanSave(hosted.instance(), hosted.name(), request, unix_ms));
     // Nobody retries a save half-way, so old states may pile up for as long as the reader needs.
     const Snapshot::Options options{.purpose = Snapshot::Purpose::kSavegame,
                                     .max_set_aside_bytes = limits::kBatchBytes};

@@ -2,6 +2,7 @@
 // needs a thread of its own.
 #pragma once
 
+#include <algorithm>
 #include <functional>
 
 #include "slotstore/core/savegame/savegame.h"
@@ -11,8 +12,8 @@
 namespace slotstore::internal {
 
 // When a save of the past counts as made, which is what its times to live count from.
-inline uint64_t TimeOf(const v1::Moment& at, const v1::Past& past) {
-  return at.has_unix_ms() ? at.unix_ms() : past.unix_ms();
+inline uint64_t TimeOf(const v1::Moment& at, const v1::Past& past, const Runtime& runtime) {
+  return at.has_unix_ms() ? std::min(at.unix_ms(), runtime.UnixMs()) : past.unix_ms();
 }
 
 absl::Status Save(Requests& requests, const v1::SaveRequest& request,

@@ -35,6 +35,7 @@ struct Scope {
   // In a group. A digest, statistics and compaction are about the server that is asked.
   bool allow_replica = false;
   const v1::Moment* at = nullptr;  // null for the present
+  uint64_t latest_unix_ms = 0;     // of the times besides `at` that it asks about
   // The request names handles of the present, or its caller would take those in the answer for
   // such.
   bool needs_same_history = false;

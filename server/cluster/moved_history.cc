@@ -23,7 +23,7 @@ absl::Status MovedHistorySender::Begin(const Present& present) {
           checkpoints->Find({present.revision, now_ms - std::min(now_ms, keep_ms_)});
       old_enough.ok() && old_enough->unix_ms != 0)
     start.set_revision(old_enough->revision);
-  reader_ = std::make_unique<PastReader>(engine_.history(), present, start, /*for_player=*/false);
+  reader_ = std::make_unique<PastReader>(engine_.history(), present, start, /*player=*/nullptr);
   while (true) {
     const absl::StatusOr<PastReader::Progress> progress = reader_->Seek();
     problem_ = progress.status();

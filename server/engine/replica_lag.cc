@@ -1,11 +1,16 @@
 #include "slotstore/server/engine/replica_lag.h"
 
+#include <algorithm>
+
 #include "slotstore/core/contract/error.h"
+#include "slotstore/core/contract/time_text.h"
 
 namespace slotstore::internal {
 namespace {
 
 constexpr auto kLongestLag = std::chrono::seconds(2);
+// By which a caller's clock may be ahead of ours.
+constexpr uint64_t kClockSkewMs = 60'000;
 
 bool MayWait(Engine& engine, Time arrived) {
   return engine.runtime().Now() < arrived + kLongestLag && !engine.journal().stopping();
@@ -34,6 +39,22 @@ absl::StatusOr<bool> LacksHistory(Engine& engine, uint64_t history_id, Time arri
 void WaitToCatchUp(HostedWorld& hosted, Seen seen, Time arrived, Task ask_again) {
   hosted.AwaitRevision(hosted.instance().HasHistory(seen.history_id) ? seen.revision : UINT64_MAX,
                        arrived + kLongestLag, std::move(ask_again));
+}
+
+absl::Status CheckTimeReached(Engine& engine, const HostedWorld& hosted, uint64_t unix_ms) {
+  if (unix_ms == 0 || unix_ms < hosted.revision_unix_ms) return absl::OkStatus();
+  const uint64_t now_ms = engine.runtime().UnixMs();
+  if (unix_ms > std::max(now_ms + kClockSkewMs, hosted.revision_unix_ms)) {
+    return Error(Reason::kHistoryUnavailable,
+                 "that time is in the future; the server's clock says ", TimeText(now_ms));
+  }
+  if (engine.role().primary()) return absl::OkStatus();
+  const std::chrono::duration<double, std::milli> lag =
+      engine.runtime().Now() - engine.role().caught_up_at();
+  if (static_cast<double>(unix_ms) + lag.count() < static_cast<double>(now_ms))
+    return absl::OkStatus();
+  return Error(Reason::kUnavailable, "this replica may lack some of the revisions up to ",
+               TimeText(unix_ms));
 }
 
 absl::Status NotYetAt(uint64_t revision) {

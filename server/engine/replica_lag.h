@@ -25,6 +25,11 @@ void WaitToCatchUp(HostedWorld& hosted, Seen seen, Time arrived, Task ask_again)
 // again.
 absl::StatusOr<bool> LacksHistory(Engine& engine, uint64_t history_id, Time arrived);
 
+// From inside a task of the world: whether this server has every revision up to a time. Otherwise
+// UNAVAILABLE on a replica that is behind, or HISTORY_UNAVAILABLE if the time is well in the
+// future.
+absl::Status CheckTimeReached(Engine& engine, const HostedWorld& hosted, uint64_t unix_ms);
+
 absl::Status NotYetAt(uint64_t revision);
 
 }  // namespace slotstore::internal

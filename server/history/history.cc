@@ -14,6 +14,7 @@ constexpr ptrdiff_t kIdleCopies = 2;
 // Of a reader's way to its moment, before other work gets a turn.
 constexpr int kStepsPerTurn = 16;
 constexpr auto kLongestTurn = std::chrono::milliseconds(500);
+constexpr auto kLongestWaitForMemory = std::chrono::seconds(3);
 
 }  // namespace
 
@@ -41,48 +42,69 @@ absl::StatusOr<std::shared_ptr<PastWorld>> History::Lend(const Wanted& wanted) {
   std::shared_ptr<Checkpoints> checkpoints = CheckpointsOf(wanted.present.world);
   const MutexLock lock(mutex_);
   OfWorld& entry = EntryOf(wanted.present.world);
-  if (!wanted.for_player && entry.used < entry.seeking_until) return nullptr;
+  if (!wanted.player && entry.used < entry.seeking_until) return nullptr;
   Evict(entry, [](const Copy& copy) { return copy.world->failed(); });
 
+  SLOTSTORE_RETURN_IF_ERROR(CheckRoom(entry, wanted));
+
   Copy* best = nullptr;
-  size_t busy = 0;
-  size_t busy_bytes = 0;
   for (Copy& copy : entry.copies) {
     const PastWorld& past = *copy.world;
-    if (past.for_players() != wanted.for_player) continue;
-    if (!copy.idle()) {
-      ++busy;
-      busy_bytes += past.memory_bytes();
-    } else if (!wanted.afresh && !past.failed() &&
-               wanted.until.Includes(past.revision(), past.unix_ms()) &&
-               past.revision() + 1 >= wanted.checkpoint.revision &&
-               (best == nullptr || past.revision() > best->world->revision())) {
+    if (past.for_players() == wanted.player.has_value() && copy.idle() && !wanted.afresh &&
+        !past.failed() && wanted.until.Includes(past.revision(), past.unix_ms()) &&
+        past.revision() + 1 >= wanted.checkpoint.revision &&
+        (best == nullptr || past.revision() > best->world->revision()))
       best = &copy;
+  }
+  if (best == nullptr) {
+    KeepIdleCopies(entry, kIdleCopies - 1);
+    best = &entry.copies.emplace_back();
+    best->world = std::make_shared<PastWorld>(catalog_.host(), std::move(checkpoints),
+                                              wanted.checkpoint, wanted.player.has_value());
+    best->used = entry.used;
+  }
+  best->lent = true;
+  best->player = wanted.player.value_or("");
+  return best->world;
+}
+
+absl::Status History::CheckRoom(const OfWorld& entry, const Wanted& wanted) {
+  const auto is_at_limit = [&](size_t most_copies, size_t most_bytes, bool own_only) {
+    size_t copies = 0;
+    size_t bytes = 0;
+    for (const Copy& copy : entry.copies) {
+      if (copy.idle() || copy.world->for_players() != wanted.player.has_value() ||
+          (own_only && copy.player != wanted.player))
+        continue;
+      ++copies;
+      // One that is still being built will be about as large as the present.
+      bytes += std::max(copy.world->memory_bytes(), wanted.present.memory_bytes);
     }
-  }
-  if (best != nullptr) {
-    best->lent = true;
-    return best->world;
-  }
-  if (busy >= limits::kPastCopies && busy_bytes >= limits::kPastCopiesBytes) {
-    return Error(Reason::kLimitExceeded, busy, " reads of the past of world ",
-                 Quote(wanted.present.world->name()), " are going on already");
-  }
-  std::ranges::stable_sort(entry.copies, {}, &Copy::used);
-  ptrdiff_t spare = std::ranges::count_if(entry.copies, &Copy::idle) - (kIdleCopies - 1);
-  Evict(entry, [&](const Copy&) { return spare-- > 0; });
-  entry.copies.push_back({std::make_shared<PastWorld>(catalog_.host(), std::move(checkpoints),
-                                                      wanted.checkpoint, wanted.for_player),
-                          entry.used});
-  return entry.copies.back().world;
+    return copies >= most_copies && bytes >= most_bytes;
+  };
+  const bool of_player =
+      wanted.player &&
+      is_at_limit(limits::kPastCopiesOfPlayer, limits::kPastCopiesOfPlayerBytes, /*own_only=*/true);
+  if (!of_player && !is_at_limit(limits::kPastCopies, limits::kPastCopiesBytes, /*own_only=*/false))
+    return absl::OkStatus();
+  return Error(Reason::kLimitExceeded, of_player ? "this player has" : "there are",
+               " too many reads of the past of world ", Quote(wanted.present.world->name()),
+               " going on already");
 }
 
 void History::TakeBack(const WorldPtr& world, const PastWorld& past) {
   const MutexLock lock(mutex_);
   OfWorld& entry = EntryOf(world);
   for (Copy& copy : entry.copies) {
-    if (copy.world.get() == &past) copy = {copy.world, entry.used, /*lent=*/false};
+    if (copy.world.get() == &past) copy = {copy.world, entry.used, /*lent=*/false, copy.player};
   }
+  KeepIdleCopies(entry, kIdleCopies);
+}
+
+void History::KeepIdleCopies(OfWorld& entry, ptrdiff_t count) {
+  std::ranges::sort(entry.copies, {}, &Copy::used);
+  ptrdiff_t spare = std::ranges::count_if(entry.copies, &Copy::idle) - count;
+  Evict(entry, [&](const Copy&) { return spare-- > 0; });
 }
 
 void History::NoteSeeking(const WorldPtr& world, bool seeking) {
@@ -118,34 +140,51 @@ void History::Sweep() {
   }
 }
 
-size_t History::memory_bytes() const {
+size_t History::BytesOfCopies(bool counting_players) const {
   size_t bytes = 0;
   const MutexLock lock(mutex_);
   for (const auto& [id, entry] : worlds_) {
-    for (const Copy& copy : entry.copies) bytes += copy.world->memory_bytes();
+    for (const Copy& copy : entry.copies) {
+      if (counting_players || !copy.world->for_players()) bytes += copy.world->memory_bytes();
+    }
   }
   return bytes;
 }
 
-absl::Status History::CheckMemory() {
+bool History::Fits(bool counting_players) {
   const std::optional<size_t> left = catalog_.MemoryLeft();
-  if (!left || memory_bytes() <= *left) return absl::OkStatus();
+  if (!left || memory_bytes() <= *left) return true;
   Sweep();
-  if (memory_bytes() <= *left) return absl::OkStatus();
+  return BytesOfCopies(counting_players) <= *left;
+}
+
+absl::Status PastReader::CheckMemory() const {
+  if (history_.Fits(/*counting_players=*/player_.has_value())) return absl::OkStatus();
   return WithDetail(Error(Reason::kLimitExceeded,
                           "a copy of the past needs more memory than --max-memory leaves"),
                     kLimitDetail, "memory");
+}
+
+bool PastReader::WaitsForMemory() {
+  if (player_ || history_.Fits(/*counting_players=*/true)) return false;
+  const Time now = history_.catalog_.host().runtime.Now();
+  if (!waits_for_memory_until_) waits_for_memory_until_ = now + kLongestWaitForMemory;
+  return now < *waits_for_memory_until_;
 }
 
 void PastReader::GiveBack() {
   if (!past_) return;
   past_->NoteForWatchers(false);
   past_->Close();
-  if (!for_player_ && !done_) history_.NoteSeeking(present_.world, false);
+  if (!player_ && !done_) history_.NoteSeeking(present_.world, false);
   history_.TakeBack(present_.world, *std::exchange(past_, nullptr));
 }
 
 absl::Status PastReader::Borrow() {
+  if (player_ && present_.rules->empty()) {
+    return Error(Reason::kPermissionDenied, "no pool of world ", Quote(present_.world->name()),
+                 " has both a read rule and a history rule, so players may not see its past");
+  }
   if (moment_.revision() > present_.revision) {
     return Error(Reason::kHistoryUnavailable, "world ", Quote(present_.world->name()),
                  " has only reached revision ", present_.revision);
@@ -159,15 +198,15 @@ absl::Status PastReader::Borrow() {
   }
   SLOTSTORE_ASSIGN_OR_RETURN(const WorldCheckpoint checkpoint, checkpoints->Find(until_));
   SLOTSTORE_ASSIGN_OR_RETURN(past_,
-                             history_.Lend({present_, until_, checkpoint, for_player_, afresh_}));
+                             history_.Lend({present_, until_, checkpoint, player_, afresh_}));
   return absl::OkStatus();
 }
 
 absl::StatusOr<PastReader::Progress> PastReader::Seek() {
   if (done_) return Progress::kDone;
   if (!past_) SLOTSTORE_RETURN_IF_ERROR(Borrow());
-  if (!past_) return Progress::kWaiting;
-  if (!for_player_) history_.NoteSeeking(present_.world, true);
+  if (!past_ || WaitsForMemory()) return Progress::kWaiting;
+  if (!player_) history_.NoteSeeking(present_.world, true);
   for (int step = 0; step < kStepsPerTurn; ++step) {
     const absl::StatusOr<PastWorld::Progress> progress = past_->Step(until_, present_);
     // The files that an older copy was reading may be gone, although a later checkpoint is not.
@@ -178,13 +217,13 @@ absl::StatusOr<PastReader::Progress> PastReader::Seek() {
     }
     SLOTSTORE_RETURN_IF_ERROR(progress.status());
     if (*progress != PastWorld::Progress::kArrived) continue;
-    if (!for_player_) history_.NoteSeeking(present_.world, false);
+    if (!player_) history_.NoteSeeking(present_.world, false);
     done_ = true;
     SLOTSTORE_RETURN_IF_ERROR(CheckArrival());
     past_->Prepare(present_);
     break;
   }
-  SLOTSTORE_RETURN_IF_ERROR(history_.CheckMemory());
+  SLOTSTORE_RETURN_IF_ERROR(CheckMemory());
   return done_ ? Progress::kDone : Progress::kWorking;
 }
 
@@ -197,7 +236,7 @@ absl::Status PastReader::CheckArrival() const {
 
 absl::StatusOr<PastWorld::Progress> PastReader::Step(const Until& until) {
   SLOTSTORE_ASSIGN_OR_RETURN(const PastWorld::Progress progress, past_->Step(until, present_));
-  SLOTSTORE_RETURN_IF_ERROR(history_.CheckMemory());
+  SLOTSTORE_RETURN_IF_ERROR(CheckMemory());
   past_->Prepare(present_);
   return progress;
 }

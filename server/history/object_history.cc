@@ -64,7 +64,7 @@ bool ObjectHistory::IsVisible(AnyHandle handle) const {
 ObjectHistory::Seen ObjectHistory::See(AnyHandle handle) const {
   const World& world = past_.hosted().world();
   const ObjectPool& pool = *world.PoolWithId(handle.pool());
-  Seen seen{handle, pool.CopyOf(handle)};
+  Seen seen{handle, past_.hosted().history_id(), pool.CopyOf(handle)};
   v1::ObjectChange& described = seen.described;
   if (!past_.hosted().past->former_history()) described.set_handle(handle.bits());
   described.set_pool(pool.description().name());
@@ -117,11 +117,15 @@ void ObjectHistory::ExplainCause(AnyHandle handle, v1::ObjectChange& change) con
 
 void ObjectHistory::FollowSeen(Changes& changes) {
   const AnyHandle handle = seen_->handle;
-  if (!IsVisible(handle)) {
+  const World& world = past_.hosted().world();
+  // A load from elsewhere can give the handle to a stranger.
+  const bool replaced = !past_.record().has_change() && request_.has_name() &&
+                        past_.hosted().history_id() != seen_->history_id &&
+                        world.HandleNamed(request_.name()) != handle;
+  if (replaced || !IsVisible(handle)) {
     *changes.Add() = Report(*seen_, v1::ObjectChange::KIND_DESTROYED);
     return seen_.reset();
   }
-  const World& world = past_.hosted().world();
   const bool written =
       world.PoolWithId(handle.pool())->RevisionOf(world.Find(handle)) != seen_->copy.revision;
   if (!written && past_.record().has_change()) return;

@@ -29,6 +29,7 @@ class ObjectHistory {
   // The object as it was last seen.
   struct Seen {
     AnyHandle handle;
+    uint64_t history_id = 0;
     ObjectCopy copy;
     v1::ObjectChange described;
     std::vector<AnyHandle> targets;  // alive, and of references with a policy

@@ -5,8 +5,13 @@
 namespace slotstore::internal {
 
 Present Present::Of(HostedWorld& world) {
-  return {world.shared_from_this(), world.world().revision(), world.revision_unix_ms,
-          world.history_id(),       world.position(),         world.world().rules()};
+  return {world.shared_from_this(),
+          world.world().revision(),
+          world.revision_unix_ms,
+          world.history_id(),
+          world.position(),
+          world.world().memory_bytes(),
+          std::make_shared<RulesForPast>(world.world())};
 }
 
 PastWorld::PastWorld(const WorldHost& host, std::shared_ptr<Checkpoints> checkpoints,
@@ -106,13 +111,18 @@ absl::StatusOr<PastWorld::Progress> PastWorld::ReadContent(const Present& presen
 }
 
 void PastWorld::Prepare(const Present& present) {
-  if (for_players_ && std::exchange(present_rules_, present.rules) != present.rules)
-    history_rules_ = present.rules->ForHistory();
   hosted_->RunAndWait([&] {
     v1::Past& past = hosted_->past.emplace();
     past.set_unix_ms(unix_ms_);
     past.set_former_history(hosted_->history_id() != present.history_id);
-    if (for_players_) hosted_->world().ReplaceRules(history_rules_);
+    if (!for_players_) return;
+    std::vector<std::string> judged = present.rules->PoolsJudgedIn(hosted_->world());
+    if (present_rules_ != present.rules->book() || judged != judged_pools_) {
+      present_rules_ = present.rules->book();
+      judged_pools_ = std::move(judged);
+      history_rules_ = present_rules_->ForHistory(judged_pools_);
+    }
+    hosted_->world().ReplaceRules(history_rules_);
   });
 }
 

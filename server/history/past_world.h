@@ -5,9 +5,12 @@
 #include <cstdint>
 #include <memory>
 #include <optional>
+#include <string>
+#include <vector>
 
 #include <absl/status/statusor.h>
 
+#include "slotstore/server/history/rules_for_past.h"
 #include "slotstore/server/history/world_log.h"
 #include "slotstore/server/worlds/state.h"
 
@@ -29,7 +32,8 @@ struct Present {
   uint64_t unix_ms = 0;  // of that revision
   uint64_t history_id = 0;
   uint64_t position = 0;
-  std::shared_ptr<const RuleBook> rules;
+  size_t memory_bytes = 0;
+  std::shared_ptr<const RulesForPast> rules;
 };
 
 // A copy of a world that is built from its history, and can be moved forward a revision at a time.
@@ -71,6 +75,8 @@ class PastWorld {
   void NoteForWatchers(bool notes) { notes_for_watchers_ = notes; }
 
   bool for_players() const { return for_players_; }
+  // What players are judged by. It is another whenever Prepare has changed that.
+  const std::shared_ptr<const RuleBook>& history_rules() const { return history_rules_; }
   bool failed() const { return failed_; }
   // Whether a call that is still running has kept hosted().
   bool held_elsewhere() const { return hosted_.use_count() > 1; }
@@ -97,8 +103,9 @@ class PastWorld {
   std::shared_ptr<const Overwritten> overwritten_;
   bool reads_content_ = false;
   std::unique_ptr<World> content_;
-  // For players: the present's rules, and those for history that were made from them.
+  // For players: the present's rules, the pools that they can judge, and the book made of both.
   std::shared_ptr<const RuleBook> present_rules_;
+  std::vector<std::string> judged_pools_;
   std::shared_ptr<const RuleBook> history_rules_;
   bool notes_for_watchers_ = false;
   bool failed_ = false;

@@ -29,6 +29,8 @@ absl::Status VerifyDirectory(const Flags& flags) {
               << directory->PathOf(scan.segments.back().name.With(FileName::kLog)) << " at offset "
               << scan.segments.back().bytes << "\n";
   }
+  if (scan.position == 0)
+    std::cerr << "warning: it holds no records; if it is a backup, that was not finished\n";
   std::cout << "ok: intact up to record " << scan.position << "\n";
   return absl::OkStatus();
 }

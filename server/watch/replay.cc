@@ -5,6 +5,7 @@
 
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/contract/text.h"
+#include "slotstore/server/engine/replica_lag.h"
 
 namespace slotstore::internal {
 namespace {
@@ -65,7 +66,7 @@ absl::Status Replay::Open() {
     if (locator != nullptr && (!lookup.world || engine_.role().InTransit(world_name()))) {
       await([&](Done done) { locator->Locate(std::string(world_name()), std::move(done)); });
     } else {
-      if (lookup.world) lookup.world->RunAndWait([&] { present_ = Present::Of(*lookup.world); });
+      if (lookup.world) SLOTSTORE_RETURN_IF_ERROR(NotePresent(*lookup.world));
       await([&](Done done) {
         engine_.journal().When(engine_.role().read_horizon(),
                                lookup.world ? present_.position : lookup.catalog_position,
@@ -92,6 +93,19 @@ absl::Status Replay::Open() {
   return absl::OkStatus();
 }
 
+absl::Status Replay::NotePresent(HostedWorld& world) {
+  // A span that ends in the future ends with whatever this server has.
+  const uint64_t end_ms = request_.replay().to().unix_ms();
+  const uint64_t latest_ms = std::max(request_.replay().from().unix_ms(),
+                                      end_ms <= engine_.runtime().UnixMs() ? end_ms : 0);
+  absl::Status reached;
+  world.RunAndWait([&] {
+    present_ = Present::Of(world);
+    reached = CheckTimeReached(engine_, world, latest_ms);
+  });
+  return reached;
+}
+
 absl::Status Replay::CheckPresent() {
   HostedWorld& world = *present_.world;
   if (engine_.state()->Find(world_name()).world != present_.world ||
@@ -101,10 +115,14 @@ absl::Status Replay::CheckPresent() {
       const Access access,
       authorize_(selection_ ? selection_->active.selection : Selection(request_)));
   if (!player_) return absl::OkStatus();
-  std::shared_ptr<const RuleBook> rules;
-  world.RunAndWait([&] { rules = world.world().rules(); });
+  if (reader_) SLOTSTORE_RETURN_IF_ERROR(reader_->CheckMemory());
+  bool same_rules = true;
+  world.RunAndWait([&] {
+    same_rules = world.world().rules() == present_.rules->book();
+    if (!same_rules) present_.rules = std::make_shared<RulesForPast>(world.world());
+  });
   const bool same_claims = std::exchange(player_, access.player)->claims == access.player->claims;
-  if (std::exchange(present_.rules, rules) == rules && same_claims) return absl::OkStatus();
+  if (same_rules && same_claims) return absl::OkStatus();
   if (phase_ == Phase::kEnded) requested_.Refresh();
   if (reader_) reader_->Update(present_);
   return selection_ ? BeginSnapshot(cause_.value_or(v1::SnapshotPart::CAUSE_RESELECTED))
@@ -124,7 +142,7 @@ absl::Status Replay::Seek() {
     if (request_.has_after_revision()) from.set_revision(request_.after_revision());
     if (position_.has_header()) from.set_revision(position_.header().revision());
     start_unix_ms_ = from.unix_ms();
-    reader_ = std::make_unique<PastReader>(engine_.history(), present_, from, player_ != nullptr);
+    reader_ = std::make_unique<PastReader>(engine_.history(), present_, from, player_.get());
   }
   absl::StatusOr<PastReader::Progress> progress;
   if (!Metered([&] { progress = reader_->Seek(); })) return absl::OkStatus();
@@ -239,6 +257,7 @@ absl::StatusOr<std::optional<SnapshotCause>> Replay::TakeRevisions(v1::WatchResp
   };
   size_t bytes = 0;
   for (int step = 0; step < kStepsPerMessage && bytes < kReplayedBytesPerMessage; ++step) {
+    const std::shared_ptr<const RuleBook> rules = past.history_rules();
     SLOTSTORE_ASSIGN_OR_RETURN(const PastWorld::Progress progress, reader_->Step(until));
     if (past.hosted().history_id() != position_.header().history_id())
       return flush().value_or(v1::SnapshotPart::CAUSE_HISTORY_CHANGED);
@@ -250,8 +269,10 @@ absl::StatusOr<std::optional<SnapshotCause>> Replay::TakeRevisions(v1::WatchResp
     if (progress == PastWorld::Progress::kWorking) continue;
     const Record& record = past.record();
     if (!record.has_change()) return flush().value_or(v1::SnapshotPart::CAUSE_LOADED);
-    // The player's view has just been brought up to date by the rules of that day.
-    if (player_ && record.sets_rules()) return flush().value_or(v1::SnapshotPart::CAUSE_RESELECTED);
+    // The player's view has just been brought up to date by the rules of that day, or by rules
+    // for pools and fields that the revision has replaced.
+    if (player_ && (record.sets_rules() || past.history_rules() != rules))
+      return flush().value_or(v1::SnapshotPart::CAUSE_RESELECTED);
     v1::Change change;
     change.ParseFromString(record.change());
     bytes += record.change().size();

@@ -36,6 +36,7 @@ class Replay final : public WatchFeed {
   Message NextPart();
   Message Play();
 
+  absl::Status NotePresent(HostedWorld& world);
   // Ends the replay if its world has gone, and has a player judged by the latest rules and claims.
   absl::Status CheckPresent();
   // Returns false, having done nothing, if a player has to wait.

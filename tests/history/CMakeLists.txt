@@ -3,5 +3,5 @@ slotstore_library(history_fixture SOURCES fixture.cc PUBLIC slotstore::harness G
 target_compile_options(slotstore_history_fixture PRIVATE -O0)
 
 slotstore_test(history
-  SOURCES keeping_test.cc reading_test.cc replay_test.cc restoring_test.cc
+  SOURCES keeping_test.cc players_test.cc reading_test.cc replay_test.cc restoring_test.cc
   LINK slotstore::history_fixture slotstore::time_text)

@@ -17,8 +17,11 @@ void Digests::Churn(const ServerProcess& server, const Client& client, int snaps
 
 void Digests::ExpectAllReadable(const Client& client) {
   std::vector<uint64_t> revisions;
+  constexpr size_t kOutOfOrder = 30;
+  revisions.reserve(by_revision_.size() + kOutOfOrder);
   for (const auto& [revision, digest] : by_revision_) revisions.push_back(revision);
-  for (int i = 0; i < 30; ++i) revisions.push_back(revisions[random_() % by_revision_.size()]);
+  for (size_t i = 0; i < kOutOfOrder; ++i)
+    revisions.push_back(revisions[random_() % by_revision_.size()]);
   for (const uint64_t revision : revisions) {
     const v1::DigestResponse then = Must(client.At(Moment::Revision(revision)).Digest());
     ASSERT_EQ(then.header().revision(), revision);

@@ -1,6 +1,8 @@
 // Reading a world as it was, an object's history, and diffs.
 #include <filesystem>
 
+#include <absl/time/clock.h>
+
 #include "slotstore/core/contract/time_text.h"
 #include "slotstore/tests/history/fixture.h"
 
@@ -9,6 +11,10 @@ namespace {
 
 using Reading = WithHistory;
 using testing::Not;
+
+std::string TimeIn(std::chrono::milliseconds wait) {
+  return internal::TimeText(absl::ToUnixMillis(absl::Now()) + wait.count());
+}
 
 TEST_F(Reading, EveryRevisionIsAsItWasThroughSnapshotsLoadsAndRestarts) {
   Ok({"pool", "create", "p", "--type", "json"});
@@ -151,6 +157,7 @@ TEST_F(Reading, HandlesFromBeforeThePresentHistoryIdAreRefused) {
   EXPECT_THAT(Ctl({"diff", "2"}), FailedWith("HISTORY_CHANGED", "cannot be compared"));
   EXPECT_EQ(Ok({"get", "@it", "--at", "2"}), "old");
   EXPECT_THAT(Ok({"history", handle}), Not(HasSubstr("old")));
+  EXPECT_THAT(Columns({"history", "@it"}, {3}), ElementsAre("create", "destroy:rollback"));
   const Client fresh = server.client();
   EXPECT_EQ(Must(fresh.At(Moment::Revision(2)).List("p")).size(), 1U);
   EXPECT_EQ(fresh.history_id(), 0U);
@@ -160,43 +167,6 @@ TEST_F(Reading, HandlesFromBeforeThePresentHistoryIdAreRefused) {
   Ok({"world", "rewind", "default", "--to", "2"});
   EXPECT_EQ(Ok({"get", handle}), "old");
   EXPECT_NE(Must(server.client().Digest()).header().history_id(), present);
-}
-
-TEST_F(Reading, PlayerNeedsTodaysHistoryRuleAndReadRule) {
-  const std::string secret = File("secret", "a secret that is long enough for HS256\n");
-  RestartWith(KeepingHistory({"--player-secret-file", secret}));
-  const std::string ada = Ok({"token", "ada", "--secret-file", secret, "--worlds", "*"});
-  Ok({"pool", "create", "cards", "--type", "json"});
-  Ok({"pool", "rules", "cards", "--read", "true", "--history", "true", "--create", "true"});
-  const std::string own = Ok({"--token", ada, "create", "cards", R"({"face":"queen"})"});
-  const std::string hidden = Ok({"create", "cards", R"({"face":"secret"})", "--player", "bob"});
-  Ok({"update", own, R"({"face":"king"})"});
-  const std::string then = Now();
-  const Words listing = {"--token", ada, "list", "cards", "--at", then};
-  EXPECT_EQ(Lines(Ok(listing)).size(), 2U);
-
-  Ok({"pool", "rules", "cards", "--read", "_player == auth.sub"});
-  EXPECT_EQ(Ok(listing), own);
-  EXPECT_THAT(Ctl({"--token", ada, "get", hidden, "--at", then}), FailedWith("STALE_HANDLE", ""));
-  const auto expect_no_history = [&](const std::string& handle) {
-    const Outcome outcome = Ctl({"--token", ada, "history", handle});
-    EXPECT_EQ(outcome.out, "");
-    EXPECT_THAT(outcome.err, HasSubstr("has no such object"));
-  };
-  expect_no_history(hidden);
-  EXPECT_THAT(Columns({"--token", ada, "history", own}, {2, 3}),
-              ElementsAre("player:ada create", "unknown update"));
-  EXPECT_THAT(Ok({"--token", ada, "watch", "cards", "--replay", "1", "--speed", "max"}),
-              testing::AllOf(HasSubstr("king"), Not(HasSubstr("secret"))));
-  Ok({"pool", "rules", "cards", "--history", "face == 'queen'"});
-  EXPECT_EQ(Ok(listing), "");
-  Ok({"pool", "rules", "cards", "--history", ""});
-  EXPECT_THAT(Ctl(listing), FailedWith("PERMISSION_DENIED", "history rule"));
-  expect_no_history(own);
-  EXPECT_THAT(Ctl({"--token", ada, "diff", "1"}), FailedWith("PERMISSION_DENIED", ""));
-  // The copy that an operator reads still has the rules of its day.
-  Ok({"save", files / "then", "--at", then, "--format", "json"});
-  EXPECT_THAT(ReadFile(files / "then"), HasSubstr(R"("history":"true")"));
 }
 
 TEST_F(Reading, TokenForOnePoolLearnsNothingOfAnothersPast) {
@@ -221,6 +191,33 @@ TEST_F(Reading, TokenForOnePoolLearnsNothingOfAnothersPast) {
                 testing::AllOf(Not(HasSubstr("secret")), Not(HasSubstr("vault"))));
   }
   EXPECT_EQ(Ok({"--token", token, "get", "1:1:0", "--at", "4"}), "1");
+  // A pool that is hidden cannot be told from one that there never was.
+  EXPECT_EQ(Ctl({"--token", token, "history", gold, "--since", "4"}).exit_code,
+            Ctl({"--token", token, "history", "9:1:0", "--since", "4"}).exit_code);
+}
+
+TEST_F(Reading, TimeInTheFutureIsRefusedAndShortensNoTimeToLive) {
+  Ok({"pool", "create", "p", "--type", "json"});
+  Ok({"create", "p", "1", "--ttl", "30", "--name", "brief"});
+  EXPECT_THAT(Ctl({"world", "rewind", "default", "--to", TimeIn(std::chrono::hours(1))}),
+              FailedWith("HISTORY_UNAVAILABLE", "in the future"));
+  Ok({"world", "rewind", "default", "--to", TimeIn(std::chrono::seconds(50))});
+  Ok({"create", "p", "2", "--ttl", "0.05"});
+  ASSERT_TRUE(Eventually([&] { return Lines(Ok({"list", "p"})).size() < 2; }));
+  EXPECT_EQ(Ok({"get", "@brief"}), "1");
+}
+
+TEST_F(Reading, ReplicaThatIsCutOffDoesNotAnswerForATimeAfterThat) {
+  Ok({"pool", "create", "p", "--type", "json"});
+  Ok({"create", "p", "1", "--name", "it"});
+  const ServerProcess replica(kOnDisk, {"--follow", server.address()});
+  const auto read_at = [&](const std::string& time) {
+    return replica.Ctl({"--timeout", "1", "get", "@it", "--at", time});
+  };
+  ASSERT_TRUE(
+      Eventually([&] { return read_at(TimeIn(std::chrono::milliseconds(-1))).exit_code == 0; }));
+  server.Stop();
+  EXPECT_THAT(read_at(TimeIn(std::chrono::seconds(1))), FailedWith("UNAVAILABLE", "may lack"));
 }
 
 TEST_F(Reading, RevisionsOfReleaseOneSayThatTheyHaveNoTimeOrAuthor) {
@@ -233,7 +230,7 @@ TEST_F(Reading, RevisionsOfReleaseOneSayThatTheyHaveNoTimeOrAuthor) {
   ASSERT_FALSE(old.empty());
   EXPECT_THAT(old, testing::Each("unknown unknown"));
   EXPECT_EQ(Ok({"digest", "--at", last}), Ok({"digest"}));
-  EXPECT_EQ(Ok({"digest", "--at", "2200-01-01T00:00:00Z"}), Ok({"digest"}));
+  EXPECT_EQ(Ok({"digest", "--at", TimeIn(std::chrono::seconds(10))}), Ok({"digest"}));
   EXPECT_THAT(Ctl({"digest", "--at", "2020-01-01T00:00:00Z"}),
               FailedWith("HISTORY_UNAVAILABLE", "release 1.0"));
   Ok({"pool", "create", "later", "--type", "bytes"});

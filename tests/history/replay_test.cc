@@ -18,7 +18,7 @@ void PlayToEnd(Mirror& mirror) {
 
 std::map<AnyHandle, std::string> Contents(const Objects& objects) {
   std::map<AnyHandle, std::string> contents;
-  for (size_t i = 0; i < objects.size(); ++i) contents[objects[i].handle] = objects[i].value;
+  for (const auto& object : objects) contents[object.handle] = object.value;
   return contents;
 }
 

@@ -111,14 +111,16 @@ absl::StatusOr<std::shared_ptr<const RuleBook>> RuleBook::With(const v1::Rules& 
   return book;
 }
 
-std::shared_ptr<const RuleBook> RuleBook::ForHistory() const {
+std::shared_ptr<const RuleBook> RuleBook::ForHistory(std::span<const std::string> pools) const {
   auto book = std::make_shared<RuleBook>();
   book->is_for_history_ = true;
   for (const auto& [name, rules] : pools_) {
+    const std::string text = PastReadRule(*rules);
+    if (text.empty()) continue;
     auto past = std::make_shared<v1::Rules>();
     past->set_pool(name);
-    past->set_read(PastReadRule(*rules));
-    if (!past->read().empty()) book->pools_[name] = std::move(past);
+    past->set_read(std::ranges::count(pools, name) > 0 ? text : "false");
+    book->pools_[name] = std::move(past);
   }
   return book;
 }

@@ -4,6 +4,7 @@
 #include <cstddef>
 #include <map>
 #include <memory>
+#include <span>
 #include <string>
 #include <string_view>
 
@@ -48,7 +49,8 @@ class RuleBook {
   // A book in which the subject has these rules and no others.
   absl::StatusOr<std::shared_ptr<const RuleBook>> With(const v1::Rules& rules) const;
   // The book that a world of the past is read with. It has only read rules, from PastReadRule.
-  std::shared_ptr<const RuleBook> ForHistory() const;
+  // Those of any but these pools hide every object.
+  std::shared_ptr<const RuleBook> ForHistory(std::span<const std::string> pools) const;
   bool is_for_history() const { return is_for_history_; }
 
  private:
