@@ -218,7 +218,12 @@ absl::StatusOr<bool> Requests::Replay(const Retry& retry) const {
   if (!earlier) return false;
   // The receipt may belong to a write that a failed log has just taken back.
   SLOTSTORE_RETURN_IF_ERROR(engine_.journal().failure());
-  if (!earlier->refusal().empty()) return ErrorFromText(earlier->refusal());
+  if (!earlier->refusal().empty()) {
+    absl::Status refusal = ErrorFromText(earlier->refusal());
+    for (const auto& [key, value] : earlier->refusal_details())
+      refusal = WithDetail(refusal, key, value);
+    return refusal;
+  }
   retry.replay(*earlier);
   return true;
 }
@@ -239,6 +244,8 @@ void Requests::NoteWithoutRevision(Receipt receipt, const absl::Status& status,
   const std::string_view start(status.message().data(),
                                std::min(status.message().size(), kRememberedRefusalBytes));
   receipt.set_refusal(std::string(start.substr(0, ValidUtf8Prefix(start))));
+  for (const auto& [key, value] : ErrorDetails(status))
+    (*receipt.mutable_refusal_details())[key] = value;
   if (status.ok()) Receipts::WriteAnswer(response, receipt);
   engine_.state()->receipts().NoteWithoutRevision(std::move(receipt));
 }

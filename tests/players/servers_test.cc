@@ -54,6 +54,7 @@ TEST_F(PlayersOnServers, EveryMethodIsEitherRefusedOrKeepsToTheRules) {
              Must(server.client({.token = token}).OpenSession({.ttl = std::chrono::hours(1)})));
   Must(As("bob").OpenSession({.ttl = std::chrono::hours(1), .name = "secret"}));
   server.Ok({"pool", "create", "secret", "--type", "json"});
+  server.Ok({"pool", "rules", "cards", "--history", "true"});
   const std::string hidden = Concat(AnyHandle(1, 1, 1).bits());
   struct Open {
     std::string request;

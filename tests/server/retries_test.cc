@@ -66,6 +66,8 @@ TEST(Retries, CommitThatWasRefusedIsNeverAppliedAfterTheOneBehindIt) {
   // The caller has lost all three answers.
   EXPECT_ERROR(server->Commit(in_order("first", "", "later")), Reason::kPoolNotFound);
   EXPECT_ERROR(server->Commit(in_order("second", "first", "later")), Reason::kPoolNotFound);
+  EXPECT_EQ(ErrorDetail(server->Commit(in_order("first", "", "later")).status(), kOperationDetail),
+            "0");
   EXPECT_EQ(server->ContentsNow().size(), 2U);
 }
 

@@ -23,8 +23,14 @@ test('a flood is told when to try again, and neither slows others nor ends its o
   assert.equal((await server.post('ListPools', {}, await token('bob'))).status, 200);
   for (let i = 0; i < 30; i++) assert.equal((await server.post('ListPools', {}, ADMIN)).status, 200);
 
-  // The limit is the player's, whichever way it comes in.
-  await eventually(() => server.tryCtl('--token', ada, 'list', 'cards').stderr.startsWith('error: RATE_LIMITED'));
+  // The limit is the player's, whichever way it comes in. When slotctl is refused, it waits and tries again.
+  const refusals = () => server.metric('player_refusals_total{limit="calls"}');
+  await eventually(async () => {
+    while (!(await noisy.call('ListPools')).error);
+    const before = await refusals();
+    server.ctl('--token', ada, 'list', 'cards');
+    return (await refusals()) > before;
+  });
   const create = { pool: 'cards', value: base64('1'), requestId: base64('once'), retryAgeMs: 1 };
   const limited = await eventually(async () => {
     const answer = await server.post('ListPools', {}, ada);
@@ -33,7 +39,7 @@ test('a flood is told when to try again, and neither slows others nor ends its o
   assert.equal(limited.headers.get('Retry-After'), '1');
   await sleep(Number(limited.body.details[0].debug.metadata.retry_after_ms) + 2);
   assert.equal((await server.post('CreateObject', create, ada)).status, 200);
-  assert.ok((await server.metric('player_refusals_total{limit="calls"}')) >= refused.length);
+  assert.ok((await refusals()) >= refused.length);
 });
 
 test('bytes, message size, objects, watches and sockets each have a limit', async (t) => {
