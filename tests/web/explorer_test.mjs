@@ -251,6 +251,10 @@ test('the explorer', async (t) => {
     await explorer.page.getByText('This world has a new history id').waitFor();
     assert.deepEqual([await explorer.page.getByRole('dialog').count(), explorer.place('object')], [0, null]);
     await explorer.cell('ada').waitFor();
+    // A link from before opens no inspector.
+    await explorer.page.evaluate(() => (globalThis.location.hash += '&object=1:1:0&history=1'));
+    await eventually(() => explorer.place('history') === null);
+    assert.equal(explorer.place('object'), null);
     explorer.assertBehaved();
   });
 

@@ -24,11 +24,14 @@ function rawValue(value: unknown, isHex: boolean): Uint8Array {
 
 /** Gives one field of `row` the JSON in `text`, and never overwrites what somebody has written to another. */
 export async function writeField({ world, pools }: Scope, row: Row, field: Field, text: string): Promise<void> {
+  if (text === field.text) return;
   const value = parse(text);
   const pool = poolOf(pools, row.handle);
   const targets = { handles: [bitsOf(row.handle)] };
   const batch = new Batch();
   if (pool?.fields || pool?.type === 'json') {
+    // A document's array can shift, and the index would then name another element.
+    if (pool.type === 'json' && /\/\d+(\/|$)/.test(field.pointer)) batch.ifRevision(row.handle, row.revision);
     const patch = `[{"op":"replace","path":${JSON.stringify(field.pointer)},"value":${text}}]`;
     batch.operations.push({ kind: { case: 'patch', value: { targets, patches: columnOf(bytesOf(patch)) } } });
   } else {

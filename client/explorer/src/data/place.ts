@@ -1,10 +1,17 @@
 // What the page shows is in the URL's fragment, so that a link shows it again. The token never is.
 import { useEffect, useState } from 'preact/hooks';
 
-const KEYS = ['world', 'view', 'pool', 'where', 'order', 'object', 'at', 'from'] as const;
+const KEYS = ['world', 'view', 'pool', 'where', 'order', 'object', 'history', 'at', 'from'] as const;
 
 /** Empty text means that a part is not set. */
 export type Place = Record<(typeof KEYS)[number], string>;
+
+let shownHistoryId = '';
+
+/** A link to an object carries this, since under another history id its handle may name another object. */
+export function noteHistoryId(id: string): void {
+  shownHistoryId = id;
+}
 
 function currentPlace(): Place {
   const given = new URLSearchParams(location.hash.slice(1));
@@ -14,6 +21,7 @@ function currentPlace(): Place {
 /** The link to the present place with some parts changed. Another world starts afresh. */
 export function linkTo(change: Partial<Place>): string {
   const place: Partial<Place> = change.world === undefined ? { ...currentPlace(), ...change } : change;
+  if (change.world === undefined && change.object !== undefined) place.history = change.object && shownHistoryId;
   const pairs = KEYS.flatMap((key) => (place[key] ? [[key, place[key]]] : []));
   return `#${new URLSearchParams(pairs).toString().replaceAll('%3A', ':')}`;
 }

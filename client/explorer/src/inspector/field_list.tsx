@@ -22,6 +22,7 @@ function FieldRow({ row, field, onWritten }: Props & { field: Field }): VNode {
   const [input, button] = [useRef<HTMLInputElement>(null), useRef<HTMLButtonElement>(null)];
   const editing = edit !== undefined && scope.at === undefined;
   useLayoutEffect(() => (input.current?.focus(), input.current?.select()), [editing]);
+  useLayoutEffect(() => setEdit(undefined), [scope.at]);
   const end = (): void => (button.current?.focus(), setEdit(undefined));
   const onKeyDown = (event: KeyboardEvent): void => {
     if (event.key === 'Escape') end();
@@ -34,7 +35,7 @@ function FieldRow({ row, field, onWritten }: Props & { field: Field }): VNode {
   };
   const begin = (): void => setEdit({ row, field, draft: field.text });
   return (
-    <li onDblClick={() => editing || begin()}>
+    <li onDblClick={() => scope.at === undefined && !editing && begin()}>
       <span class="path" title={field.path}>{field.path}</span>
       {editing ? (
         <input ref={input} aria-label={`Value of ${field.path}`} spellcheck={false} value={edit.draft} onInput={(event) => setEdit({ ...edit, draft: event.currentTarget.value })} onKeyDown={onKeyDown} />

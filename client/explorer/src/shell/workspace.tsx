@@ -4,7 +4,7 @@ import { useEffect, useRef } from 'preact/hooks';
 import type { World } from 'slotstore';
 
 import { momentOf } from '../data/objects.js';
-import { go, linkTo, revisionIn, usePlace } from '../data/place.js';
+import { go, linkTo, noteHistoryId, revisionIn, usePlace } from '../data/place.js';
 import { hasReason, useReading } from '../data/reading.js';
 import { type Scope, ScopeContext } from '../data/scope.js';
 import { Inspector } from '../inspector/inspector.js';
@@ -21,6 +21,7 @@ import { Reconnecting } from './reconnecting.js';
 import { Timeline } from './timeline.js';
 
 const POLL_MS = 100;
+const NEW_HISTORY = 'This world has a new history id, so the handles from before mean nothing now.';
 
 const VIEWS = [
   { name: 'table', label: 'Table', View: TableView },
@@ -44,6 +45,14 @@ function onShortcut(event: KeyboardEvent): void {
 
 function Layout({ world, latest, historyId }: { world: World; latest: bigint; historyId: string }): VNode {
   const place = usePlace();
+  const { tell } = usePrompts();
+  noteHistoryId(historyId);
+  const objectIsOfAnotherHistory = place.history !== '' && place.history !== historyId;
+  useEffect(() => {
+    if (!objectIsOfAnotherHistory) return;
+    go({ object: '' }, { replace: true });
+    tell(NEW_HISTORY);
+  }, [objectIsOfAnotherHistory]);
   const at = revisionIn(place.at);
   const version = `${historyId} ${at ?? latest}${at === undefined ? '' : ' past'}`;
   const known: Scope = { world, place, latest, at, version, pools: [] };
@@ -71,8 +80,8 @@ function Layout({ world, latest, historyId }: { world: World; latest: bigint; hi
           </nav>
           <Loaded reading={pools}>{() => <current.View />}</Loaded>
         </main>
-        {place.object && pools.value && <Inspector key={place.object} />}
-        <Timeline key={historyId} />
+        {place.object && !objectIsOfAnotherHistory && pools.value && <Inspector key={place.object} />}
+        <Timeline />
       </div>
     </ScopeContext.Provider>
   );
@@ -85,8 +94,8 @@ export function Workspace({ world }: { world: World }): VNode {
   const dropHandles = (): void => {
     knownHistoryId.current = undefined;
     ask(undefined);
-    go({ object: '' }, { replace: true });
-    tell('This world has a new history id, so the handles from before mean nothing now.');
+    go({ object: '', at: '', from: '' }, { replace: true });
+    tell(NEW_HISTORY);
   };
   const readHeader = async (): Promise<{ revision: string; historyId: string } | undefined> => {
     try {
@@ -104,7 +113,7 @@ export function Workspace({ world }: { world: World }): VNode {
   return (
     <>
       <Reconnecting world={world} />
-      <Loaded reading={header}>{(now) => now && <Layout world={world} latest={BigInt(now.revision)} historyId={now.historyId} />}</Loaded>
+      <Loaded reading={header}>{(now) => now && <Layout key={now.historyId} world={world} latest={BigInt(now.revision)} historyId={now.historyId} />}</Loaded>
     </>
   );
 }
