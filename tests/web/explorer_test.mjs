@@ -252,10 +252,30 @@ test('the explorer', async (t) => {
     assert.deepEqual([await explorer.page.getByRole('dialog').count(), explorer.place('object')], [0, null]);
     await explorer.cell('ada').waitFor();
     // A link from before opens no inspector.
-    await explorer.page.evaluate(() => (globalThis.location.hash += '&object=1:1:0&history=1'));
-    await eventually(() => explorer.place('history') === null);
+    await explorer.page.evaluate(() => (globalThis.location.hash += '&object=1:1:0&history=1&from=1'));
+    await eventually(() => explorer.place('from') === '1' && explorer.place('history') === null);
     assert.equal(explorer.place('object'), null);
     explorer.assertBehaved();
+  });
+
+  await t.test('edits neither an array that has shifted nor a value of the past', async (t) => {
+    const { server } = await shop(t);
+    server.ctl('pool', 'create', 'packs', '--type', 'json');
+    const pack = server.ctl('create', 'packs', '{"inv":["potion","sword","shield"]}');
+    const explorer = await Explorer.open(t, browser, server.url, { token: ADMIN, place: `object=${pack}` });
+    const { page } = explorer;
+    await explorer.button('Edit inv[1]').click();
+    server.ctl('update', pack, '{"inv":["sword","shield"]}');
+    await page.getByLabel('Value of inv[1]').fill('"axe"');
+    await page.keyboard.press('Enter');
+    await page.getByText('REVISION_MISMATCH').waitFor();
+    assert.equal(server.ctl('get', pack), '{"inv":["sword","shield"]}');
+
+    await explorer.goTo(server.ctl('history', pack).split('\t')[0]);
+    await page.locator('.fields li', { hasText: 'potion' }).dblclick();
+    await explorer.button('Live').click();
+    await explorer.button('Edit inv[0]').waitFor();
+    assert.equal(await page.locator('.fields input').count(), 0);
   });
 
   await t.test('lists a cluster, and opens a world of another group', async (t) => {
