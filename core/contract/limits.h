@@ -154,7 +154,8 @@ inline constexpr size_t kWebConnections = 20'000;
 inline constexpr size_t kAnonymousConnections = 4096;  // that have not signed in, of all addresses
 
 // One server.
-inline constexpr size_t kWorlds = 100'000;
+inline constexpr size_t kWorlds = 100'000;           // in memory
+inline constexpr size_t kStoredWorlds = 10'000'000;  // with the sleeping ones
 inline constexpr size_t kWatchers = 10'000;
 inline constexpr size_t kWatcherBacklogBytes = 16 * kMiB;  // or --history-bytes, if larger
 inline constexpr size_t kCalls = 20'000;                   // open at once, streams included
@@ -164,7 +165,7 @@ inline constexpr size_t kTokenLines = 10'000;
 inline constexpr size_t kSettingsFileBytes = 4 * kMiB;  // tokens, configuration, certificates
 inline constexpr size_t kConfigDepth = 64;  // dotted keys, arrays and tables in the configuration
 inline constexpr size_t kTransfers = 32;    // saves, loads and transfers at once
-inline constexpr size_t kMoves = 4;         // worlds that are leaving at once
+inline constexpr size_t kMoves = 32;        // worlds that are leaving at once
 inline constexpr size_t kPoolsWithMetrics = 2'000;
 inline constexpr size_t kUnconfirmedBytes = 256 * kMiB;  // writes waiting for a disk or replica
 inline constexpr size_t kRetryWindowSeconds = 600;

@@ -5,16 +5,13 @@
 #include <grpcpp/support/status.h>
 
 #include "slotstore/core/platform/windows_macros.h"
-#include "slotstore/v1/envelope.pb.h"
+#include "slotstore/proto/wire/error_message.h"
 
 namespace slotstore::internal {
 
 grpc::Status ToGrpc(const absl::Status& status);
 // A failure of gRPC itself gets the nearest reason, such as UNAVAILABLE.
 absl::Status FromGrpc(const grpc::Status& status);
-
-v1::Error ToMessage(const absl::Status& status);
-absl::Status FromMessage(const v1::Error& error);
 
 // It has the layout of google.rpc.ErrorInfo.
 class RpcErrorInfo;

@@ -1,6 +1,7 @@
 #include "slotstore/server/api/catalog_calls.h"
 
 #include <algorithm>
+#include <utility>
 
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/contract/limits.h"
@@ -23,7 +24,7 @@ void Serve(Requests& requests, const v1::CreateWorldRequest& request,
   };
   auto create = [&engine = requests.engine(), &request, &header,
                  receipt = retry->receipt](Catalog::Transaction& transaction) {
-    SLOTSTORE_RETURN_IF_ERROR(engine.catalog().CheckRoomForWorld(0));
+    SLOTSTORE_RETURN_IF_ERROR(engine.catalog().MakeRoomForWorld(0));
     header.set_history_id(engine.runtime().NewId());
     Record record = NewWorldRecord(request.world(), header.history_id());
     if (receipt) (*record.mutable_receipt() = *receipt).set_history_id(header.history_id());
@@ -41,7 +42,7 @@ void Serve(Requests& requests, const v1::DropWorldRequest& request,
   status.Update(retry.status());
   if (!status.ok()) return done(status);
   auto drop = [&engine = requests.engine(), receipt = retry->receipt](HostedWorld& hosted) {
-    if (!hosted.world().transfers().outgoing().empty())
+    if (hosted.summary().transferring)
       return Error(Reason::kUnavailable, "objects are still on their way out of the world");
     return engine.catalog().DropWorld(hosted, receipt);
   };
@@ -62,24 +63,32 @@ void Serve(Requests& requests, const v1::ListWorldsRequest& request,
                                : std::min<size_t>(request.page_size(), limits::kPageWorlds);
   const std::shared_ptr<State> state = engine.state();
   const bool sees_all = requests.RequireOnServer(Right::kRead).ok();
-  std::vector<WorldPtr> worlds =
-      state->Worlds(request.after(), sees_all ? page_size + 1 : SIZE_MAX);
-  std::erase_if(worlds, [&](const WorldPtr& world) {
-    const absl::StatusOr<Access> access = requests.caller().In(world->name());
-    return !access.ok() || access->highest() < Right::kRead;
-  });
-  uint64_t position = state->catalog_position();
-  response.set_more(worlds.size() > page_size);
-  for (size_t i = 0; i < std::min(worlds.size(), page_size); ++i) {
-    if (engine.journal().failed()) worlds[i]->Run([] {});  // takes back what was not stored
-    const HostedWorld::Summary summary = worlds[i]->summary();
+  uint64_t position = 0;
+  const auto add = [&](WorldInfo& listed) {
+    if (!sees_all) {
+      const absl::StatusOr<Access> access = requests.caller().In(listed.name);
+      if (!access.ok() || access->highest() < Right::kRead) return true;
+    }
+    response.set_more(std::cmp_equal(response.worlds_size(), page_size));
+    if (response.more()) return false;
+    const WorldPtr hosted =
+        engine.journal().failed() ? state->worlds().Resident(listed.id) : nullptr;
+    if (hosted) {
+      hosted->Run([] {});  // takes back what was not stored
+      listed = state->worlds().Describe(listed.id).value_or(listed);
+    }
     v1::World& world = *response.add_worlds();
-    world.set_name(worlds[i]->name());
-    world.set_revision(summary.revision);
-    world.set_history_id(summary.history_id);
+    world.set_name(std::move(listed.name));
+    world.set_revision(listed.revision);
+    world.set_history_id(listed.history_id);
     world.set_group(engine.options().group);
-    position = std::max(position, summary.position);
-  }
+    world.set_sleeping(!listed.awake);
+    world.set_damaged(listed.damaged);
+    position = std::max(position, listed.position);
+    return true;
+  };
+  state->worlds().ForEach(add, request.after());
+  position = std::max(position, state->worlds().catalog_position());
   requests.AnswerAt(
       position, absl::OkStatus(), [done = std::move(done)](const absl::Status& outcome) mutable {
         // Asking again gives what was stored.

@@ -126,7 +126,7 @@ class Delivery {
 
 absl::Status MigrateTransferred(Engine& engine, const World& world, bool returning,
                                 Savegame& objects) {
-  const size_t memory_left = engine.catalog().MemoryLeft().value_or(SIZE_MAX);
+  const size_t memory_left = engine.catalog().MakeRoom(objects.world->memory_bytes());
   return MigrateForMerge(
       *objects.world, TargetPoolsOf(world),
       {.related = returning, .max_growth_bytes = std::min(memory_left, limits::kBatchGrowthBytes)});

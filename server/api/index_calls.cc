@@ -47,7 +47,7 @@ class Preparation {
       return Error(Reason::kUnavailable, "the pool was replaced while its index was being built");
     pool_->BuildIndex(*index_, Index::kObjectsPerStep);
     world_->Publish();
-    if (engine.catalog().MemoryLeft() == 0) {
+    if (engine.catalog().MakeRoom(1, world_.get()) == 0) {
       engine.metrics().memory_refusals.Increment();
       return WithDetail(Error(Reason::kLimitExceeded,
                               "the index needs more memory than --max-memory leaves for it"),

@@ -140,13 +140,20 @@ class Loader {
   }
 
   size_t MemoryAllowed() const {
-    const std::optional<size_t> left = engine_.catalog().MemoryLeft();
-    return left ? *left + replaced_bytes_ : SIZE_MAX;
+    const size_t loaded = savegame_.world ? savegame_.world->memory_bytes() : 0;
+    const size_t room = engine_.catalog().MakeRoom(loaded - std::min(loaded, replaced_bytes_));
+    if (room == SIZE_MAX) return room;
+    // What could be freed may be the very world that is replaced.
+    return std::max(engine_.catalog().MemoryLeft().value_or(0) + replaced_bytes_, room);
   }
 
   absl::Status ReadFile() {
-    SLOTSTORE_ASSIGN_OR_RETURN(savegame_,
-                               ReadSavegame([this] { return file_.Next(); }, MemoryAllowed()));
+    const auto next = [this, read_bytes = size_t{0}]() mutable {
+      auto piece = file_.Next();
+      if (piece.ok()) engine_.catalog().MakeRoom(read_bytes += piece->size());
+      return piece;
+    };
+    SLOTSTORE_ASSIGN_OR_RETURN(savegame_, ReadSavegame(next, MemoryAllowed()));
     response_.set_objects(savegame_.objects());
     RestartTimesToLive(request_, engine_.runtime().UnixMs(), savegame_);
     return absl::OkStatus();
@@ -289,7 +296,7 @@ class Loader {
     SLOTSTORE_ASSIGN_OR_RETURN(std::unique_ptr<LoadLog> log, LogContent());
     auto create = [this, &ancestry, log = std::move(log)](Catalog::Transaction& transaction) {
       SLOTSTORE_RETURN_IF_ERROR(
-          engine_.catalog().CheckRoomForWorld(savegame_.world->memory_bytes()));
+          engine_.catalog().MakeRoomForWorld(savegame_.world->memory_bytes()));
       Record record = NewWorldRecord(world_name_, ancestry.history_id);
       WorldCreated& created = *record.mutable_world_created();
       created.set_revision(savegame_.world->revision());

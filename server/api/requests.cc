@@ -8,8 +8,10 @@
 #include "slotstore/core/contract/limits.h"
 #include "slotstore/core/contract/text.h"
 #include "slotstore/core/world/read/query_answer.h"
+#include "slotstore/proto/wire/error_message.h"
 #include "slotstore/server/access/player_accounts.h"
 #include "slotstore/server/engine/commit.h"
+#include "slotstore/server/engine/reaping.h"
 #include "slotstore/server/engine/replica_lag.h"
 
 namespace slotstore::internal {
@@ -33,7 +35,7 @@ std::string ContentOf(const v1::CommitRequest& request) {
 }  // namespace
 
 absl::Status CheckHistory(const HostedWorld& world, uint64_t history_id) {
-  if (world.instance().HasHistory(history_id)) return absl::OkStatus();
+  if (world.HasHistory(history_id)) return absl::OkStatus();
   return Error(Reason::kHistoryChanged, "world ", Quote(world.name()),
                " may have lost writes or was created anew, so its old handles are void");
 }
@@ -218,12 +220,7 @@ absl::StatusOr<bool> Requests::Replay(const Retry& retry) const {
   if (!earlier) return false;
   // The receipt may belong to a write that a failed log has just taken back.
   SLOTSTORE_RETURN_IF_ERROR(engine_.journal().failure());
-  if (!earlier->refusal().empty()) {
-    absl::Status refusal = ErrorFromText(earlier->refusal());
-    for (const auto& [key, value] : earlier->refusal_details())
-      refusal = WithDetail(refusal, key, value);
-    return refusal;
-  }
+  if (earlier->has_refusal()) return FromMessage(earlier->refusal());
   retry.replay(*earlier);
   return true;
 }
@@ -241,18 +238,18 @@ void Requests::NoteWithoutRevision(Receipt receipt, const absl::Status& status,
                                    const v1::CommitResponse& response) const {
   const Reason reason = ReasonOf(status);
   if (reason == Reason::kUnavailable || reason == Reason::kStorageFailed) return;
-  const std::string_view start(status.message().data(),
-                               std::min(status.message().size(), kRememberedRefusalBytes));
-  receipt.set_refusal(std::string(start.substr(0, ValidUtf8Prefix(start))));
-  for (const auto& [key, value] : ErrorDetails(status))
-    (*receipt.mutable_refusal_details())[key] = value;
-  if (status.ok()) Receipts::WriteAnswer(response, receipt);
+  if (status.ok()) {
+    Receipts::WriteAnswer(response, receipt);
+  } else {
+    std::string& text = *(*receipt.mutable_refusal() = ToMessage(status)).mutable_message();
+    text.resize(ValidUtf8Prefix(std::string_view(text).substr(0, kRememberedRefusalBytes)));
+  }
   engine_.state()->receipts().NoteWithoutRevision(std::move(receipt));
 }
 
 void Requests::Dispatch(std::unique_ptr<Call> call) {
   if (const absl::Status allowed = CheckRole(*call); !allowed.ok()) return call->done(allowed);
-  const State::Lookup lookup = engine_.state()->Find(WorldOrDefault(call->scope.world));
+  const WorldTable::Lookup lookup = engine_.state()->Find(WorldOrDefault(call->scope.world));
   HostedWorld* world = lookup.world.get();
   if (world == nullptr && engine_.role().locator() != nullptr) return Locate(std::move(call));
   if (world == nullptr) return AnswerMissing(lookup.catalog_position, std::move(call));
@@ -265,7 +262,7 @@ void Requests::Locate(std::unique_ptr<Call> call) {
   engine_.role().locator()->Locate(name, [this, name, call = std::move(call)](
                                              const absl::Status& status) mutable {
     if (!status.ok()) return call->done(status);
-    const State::Lookup lookup = engine_.state()->Find(name);
+    const WorldTable::Lookup lookup = engine_.state()->Find(name);
     // To run the call now would put it behind later ones of its stream.
     if (lookup.world)
       return call->done(Error(Reason::kUnavailable, "world ", Quote(name), " has only just come"));
@@ -299,6 +296,17 @@ void Requests::RunInWorld(HostedWorld& world, std::unique_ptr<Call> call) {
   const absl::StatusOr<bool> replayed = Replay(call->retry);
   if (!replayed.ok() || *replayed)
     return Finish(world.position(), replayed.status(), std::move(call));
+  if (call->scope.wakes) {
+    absl::Status woken;
+    const auto wake = [&] { woken = WakeForCall(engine_, world); };
+    // Reading a world from the disk counts against a player's share.
+    if (world.awake()) {
+      wake();
+    } else if (absl::Status refusal = Work(wake); !refusal.ok()) {
+      return call->done(std::move(refusal));
+    }
+    if (!woken.ok()) return Finish(world.position(), std::move(woken), std::move(call));
+  }
   if (Retry& retry = call->retry;
       retry.predecessor && !engine_.state()->receipts().Follow(
                                *retry.predecessor, retry.receipt ? &*retry.receipt : nullptr)) {

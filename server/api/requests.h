@@ -33,10 +33,10 @@ struct Retry {
 };
 
 // The one path by which a caller reaches a world. In this order it checks the caller's access and
-// the server's role, waits for the world's turn, answers a retry from its receipt, checks the
-// history id and the revision, runs the task, and holds the answer back until all that it reveals
-// has been committed. A read with `at` takes that path to the present, and its task then runs on a
-// copy of the past.
+// the server's role, waits for the world's turn, answers a retry from its receipt, wakes the world,
+// checks the history id and the revision, runs the task, and holds the answer back until all that
+// it reveals has been committed. A read with `at` takes that path to the present, and its task then
+// runs on a copy of the past.
 //
 // No method waits: each calls `done`, at once or later on any thread. Until then this object, the
 // request and the response must stay alive.

@@ -22,6 +22,7 @@ struct Scope {
     scope.allow_replica = scope.min_revision > 0 || std::is_same_v<Request, v1::DigestRequest> ||
                           std::is_same_v<Request, v1::StatsRequest> ||
                           std::is_same_v<Request, v1::CompactRequest>;
+    scope.wakes = !std::is_same_v<Request, v1::DropWorldRequest>;
     if constexpr (requires { request.at(); }) {
       if (request.has_at()) scope.at = &request.at();
       scope.needs_same_history = NeedsSameHistory(request);
@@ -34,6 +35,7 @@ struct Scope {
   uint64_t min_revision = 0;
   // In a group. A digest, statistics and compaction are about the server that is asked.
   bool allow_replica = false;
+  bool wakes = true;               // false if it does not use the world's content
   const v1::Moment* at = nullptr;  // null for the present
   uint64_t latest_unix_ms = 0;     // of the times besides `at` that it asks about
   // The request names handles of the present, or its caller would take those in the answer for

@@ -23,8 +23,16 @@ void Operate(const Backend& backend, Requests& requests,
   response.set_durability(std::string(
       engine.log_writer().data() == nullptr ? "memory" : DurabilityName(options.durability)));
   response.set_log_position(engine.journal().last());
-  const std::vector<WorldPtr> worlds = engine.state()->CommittedWorlds();
-  response.set_worlds(worlds.size());
+  const WorldTable::Committed committed = engine.state()->worlds().committed();
+  response.set_worlds(committed.worlds);
+  response.set_sleeping_worlds(committed.worlds - committed.awake.size());
+  const WorldTable::Counts counts = engine.state()->worlds().counts();
+  response.set_damaged_worlds(counts.damaged);
+  response.set_data_bytes(counts.data_bytes);
+  double calls_per_second = 0;
+  const Time now = engine.runtime().Now();
+  for (const WorldPtr& world : committed.awake) calls_per_second += world->calls.PerSecond(now);
+  response.set_calls_per_second(calls_per_second);
   response.set_memory_bytes(engine.state()->memory_bytes());
   response.set_max_memory_bytes(options.max_memory_bytes);
   absl::Status problem = engine.journal().failure();
@@ -45,7 +53,7 @@ void Operate(const Backend& backend, Requests& requests,
   if (!problem.ok())
     response.set_problem(
         std::string(sees_all ? problem.message() : Piece(ReasonName(ReasonOf(problem)))));
-  if (sees_all) DescribeMemory(engine, worlds, response);
+  if (sees_all) DescribeMemory(engine, committed.awake, response);
   done(absl::OkStatus());
 }
 

@@ -252,7 +252,7 @@ absl::StatusOr<v1::TransferResponse> Transfer(const Backend& backend, Requests& 
 void TransferRecovery::RunRound() {
   if (!backend_.engine.role().CheckWritable().ok()) return;
   std::set<uint64_t> unfinished;
-  for (const WorldPtr& world : backend_.engine.state()->TimedWorlds()) {
+  for (const WorldPtr& world : backend_.engine.state()->worlds().Timed()) {
     if (world->summary().transferring) Recover(world->name(), unfinished);
   }
   unfinished_ = std::move(unfinished);

@@ -30,7 +30,7 @@ class Arrival {
     if (record.has_load_part()) {
       // Applied first, so that a part that cannot be applied never reaches the log.
       SLOTSTORE_RETURN_IF_ERROR(ApplyContent(record.load_part().content(), content_));
-      SLOTSTORE_RETURN_IF_ERROR(engine_.catalog().CheckRoomForWorld(content_->memory_bytes()));
+      SLOTSTORE_RETURN_IF_ERROR(engine_.catalog().MakeRoomForWorld(content_->memory_bytes()));
     } else if (!record.has_receipts()) {
       return Unexpected();
     }

@@ -179,20 +179,20 @@ absl::StatusOr<bool> Placement::Claim(const std::string& world) {
 absl::Status Placement::Adopt(bool discard) {
   SLOTSTORE_ASSIGN_OR_RETURN(auto placed, metadata_.ReadWorlds());
   std::vector<Txn> txns;
-  for (const WorldPtr& world : engine_.state()->Worlds()) {
-    const Stored<WorldEntry>& entry = placed[world->name()];
+  for (const WorldInfo& world : engine_.state()->worlds().List("", SIZE_MAX)) {
+    const Stored<WorldEntry>& entry = placed[world.name];
     if (entry && entry->group() == group_) continue;
-    const bool untouched = world->name() == kDefaultWorld && world->summary().revision == 0;
+    const bool untouched = world.name == kDefaultWorld && world.revision == 0;
     if (entry && !discard && !untouched) {
-      return Error(Reason::kWorldExists, "world ", Quote(world->name()),
+      return Error(Reason::kWorldExists, "world ", Quote(world.name),
                    " is in this data directory, and also in group ", entry->group(),
                    ". A drop sent to this server would go to that group; see \"Two worlds of one "
                    "name\" in docs/guides/cluster.md");
     }
     if (txns.empty() || txns.back().full()) txns.emplace_back();
-    const std::string key = metadata_.WorldKey(world->name());
+    const std::string key = metadata_.WorldKey(world.name);
     txns.back().IfModifiedAt(key, entry.modified);
-    entry ? txns.back().Put(metadata_.OrphanKey(group_, world->name()),
+    entry ? txns.back().Put(metadata_.OrphanKey(group_, world.name),
                             ClusterMetadata::Json(OrphanEntry()))
           : txns.back().Put(key, ClusterMetadata::PlacedIn(group_));
   }
@@ -253,7 +253,7 @@ absl::Status Placement::Sweep() {
   for (const auto& [world, entry] : placed) {
     if (entry->group() != group_) continue;
     const MutexLock lock(claims_mutex_);
-    const State::Lookup lookup = engine_.state()->Find(world);
+    const WorldTable::Lookup lookup = engine_.state()->Find(world);
     if (lookup.world || lookup.catalog_position > engine_.journal().reached(Horizon::kCommitted))
       continue;
     if (unused_keys_[world] != entry.modified) {

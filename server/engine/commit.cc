@@ -6,6 +6,12 @@
 #include "slotstore/core/memory/arena.h"
 
 namespace slotstore::internal {
+namespace {
+
+// A guess at how much a batch adds, to make room for beforehand.
+constexpr size_t kMemoryPerRequestByte = 2;
+
+}  // namespace
 
 v1::Author AuthorOf(const Access& access) {
   v1::Author author;
@@ -19,7 +25,10 @@ absl::Status CommitBatch(Engine& engine, HostedWorld& hosted, v1::CommitRequest&
                          std::optional<Receipt> receipt, AnswerWriter write_answer) {
   const std::shared_ptr<State> state = engine.state();
   GrowthLimit& limit = context.limit;
-  const size_t memory_left = engine.catalog().MemoryLeft().value_or(SIZE_MAX);
+  const bool limited = engine.options().max_memory_bytes != 0;
+  const size_t memory_left =
+      limited ? engine.catalog().MakeRoom(kMemoryPerRequestByte * request.ByteSizeLong(), &hosted)
+              : SIZE_MAX;
   const bool memory_bound = memory_left < limit.bytes;
   if (memory_bound) limit = {memory_left, "--max-memory"};
   // One for each thread rather than each world, of which there can be thousands.
@@ -65,6 +74,7 @@ absl::Status CommitBatch(Engine& engine, HostedWorld& hosted, v1::CommitRequest&
   if ((*appended)->has_receipt()) state->receipts().Add((*appended)->receipt());
   hosted.revision_unix_ms = (*appended)->unix_ms();
   hosted.Advance((*appended)->position(), std::move(committed->undo));
+  if (limited) engine.catalog().MakeRoom(0);
   return absl::OkStatus();
 }
 

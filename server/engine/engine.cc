@@ -8,7 +8,12 @@ namespace slotstore::internal {
 
 absl::StatusOr<std::unique_ptr<Engine>> Engine::Open(EngineOptions options, Directory* directory,
                                                      Metrics& metrics, Runtime& runtime) {
-  std::unique_ptr<Engine> engine(new Engine(std::move(options), metrics, runtime));
+  std::shared_ptr<WorldFiles> files;
+  if (directory != nullptr) {
+    SLOTSTORE_ASSIGN_OR_RETURN(files, WorldFiles::Open(*directory));
+  }
+  std::unique_ptr<Engine> engine(
+      new Engine(std::move(options), std::move(files), metrics, runtime));
   DirectoryScan scan;
   if (directory != nullptr) {
     SLOTSTORE_ASSIGN_OR_RETURN(scan, engine->Recover(*directory));
@@ -22,13 +27,16 @@ Engine::~Engine() { journal_.Stop(); }
 absl::StatusOr<DirectoryScan> Engine::Recover(Directory& directory) {
   const auto start = std::chrono::steady_clock::now();
   DirectoryScan scan = ScanDirectory(directory, [&](Record record) {
-    SLOTSTORE_RETURN_IF_ERROR(state()->Apply(record, State::Source::kStored));
+    SLOTSTORE_RETURN_IF_ERROR(catalog_.Restore(*state(), record));
     if (record.position() != 0) journal_.Restore(std::move(record));
     return absl::OkStatus();
   });
+  scan.problem.Update(world_files_->CheckNoneIsMissing());
+  // Worlds may have been put to sleep along the way.
+  if (!scan.problem.ok()) world_files_->RemoveNewFiles();
   SLOTSTORE_ASSIGN_OR_RETURN(std::unique_ptr<DataDirectory> data,
                              DataDirectory::Open(
-                                 directory, scan, options_.log_bytes / 2,
+                                 directory, world_files_, scan, options_.log_bytes / 2,
                                  [this] { return runtime_.NewId(); }, options_.retention));
   if (data->discarded_history_bytes() > 0) {
     spdlog::warn("removed {} bytes of kept history, since there is no --keep-history",

@@ -28,6 +28,7 @@ struct EngineOptions {
   std::string synchronous_replica;
   std::string group;
   Retention retention;
+  std::optional<Duration> sleep_after;  // as in MemoryOptions
 };
 
 // A server without its network. It builds the parts, each of which owns its own state, recovers the
@@ -62,20 +63,26 @@ class Engine {
   RoleTransitions& transitions() { return transitions_; }
 
  private:
-  Engine(EngineOptions options, Metrics& metrics, Runtime& runtime)
-      : options_(std::move(options)), metrics_(metrics), runtime_(runtime) {}
+  Engine(EngineOptions options, std::shared_ptr<WorldFiles> world_files, Metrics& metrics,
+         Runtime& runtime)
+      : options_(std::move(options)),
+        metrics_(metrics),
+        runtime_(runtime),
+        world_files_(std::move(world_files)) {}
   absl::StatusOr<DirectoryScan> Recover(Directory& directory);
 
   const EngineOptions options_;
   Metrics& metrics_;
   Runtime& runtime_;
 
+  const std::shared_ptr<WorldFiles> world_files_;  // null without a data directory
   LeaseClock lease_clock_;
   WorldQueues queues_{runtime_};
   Journal journal_{runtime_, options_.history_bytes};
   ReplicaTracker replica_tracker_{journal_};
   ChangeCache change_cache_{metrics_, runtime_};
-  Catalog catalog_{runtime_, journal_, lease_clock_, metrics_, options_.max_memory_bytes};
+  Catalog catalog_{runtime_,           journal_, lease_clock_,
+                   world_files_.get(), metrics_, {options_.max_memory_bytes, options_.sleep_after}};
   Role role_{{options_.follow, options_.name, options_.synchronous_replica, options_.group},
              runtime_,
              journal_,

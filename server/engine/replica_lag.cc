@@ -19,9 +19,8 @@ bool MayWait(Engine& engine, Time arrived) {
 }  // namespace
 
 absl::StatusOr<bool> IsBehind(Engine& engine, HostedWorld& hosted, Seen seen, Time arrived) {
-  if (!hosted.instance().HasHistory(seen.history_id))
-    return LacksHistory(engine, seen.history_id, arrived);
-  if (seen.revision <= hosted.world().revision()) return false;
+  if (!hosted.HasHistory(seen.history_id)) return LacksHistory(engine, seen.history_id, arrived);
+  if (seen.revision <= hosted.revision()) return false;
   if (MayWait(engine, arrived)) return true;
   return NotYetAt(seen.revision);
 }
@@ -37,7 +36,7 @@ absl::StatusOr<bool> LacksHistory(Engine& engine, uint64_t history_id, Time arri
 }
 
 void WaitToCatchUp(HostedWorld& hosted, Seen seen, Time arrived, Task ask_again) {
-  hosted.AwaitRevision(hosted.instance().HasHistory(seen.history_id) ? seen.revision : UINT64_MAX,
+  hosted.AwaitRevision(hosted.HasHistory(seen.history_id) ? seen.revision : UINT64_MAX,
                        arrived + kLongestLag, std::move(ask_again));
 }
 

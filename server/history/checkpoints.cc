@@ -46,7 +46,13 @@ absl::StatusOr<WorldCheckpoint> Checkpoints::SearchIn(const DataDirectory::Exten
     snapshots.push_back(position);
   }
   const auto checkpoint = [&](size_t number) -> absl::StatusOr<WorldCheckpoint> {
-    return number < moved.size() ? moved[number] : Locate(snapshots[number - moved.size()]);
+    if (number < moved.size()) return moved[number];
+    // A snapshot that came from the primary lacks the worlds that a later one has unchanged.
+    for (number -= moved.size(); number < snapshots.size(); ++number) {
+      SLOTSTORE_ASSIGN_OR_RETURN(const auto located, Locate(snapshots[number]));
+      if (located) return *located;
+    }
+    return HistoryGone();
   };
   if (moved.empty() && snapshots.empty()) {
     return Error(Reason::kHistoryUnavailable, "this server has no history of world ", Quote(name_),
@@ -72,24 +78,26 @@ absl::StatusOr<WorldCheckpoint> Checkpoints::SearchIn(const DataDirectory::Exten
                oldest.unix_ms != 0 ? ", of " + TimeText(oldest.unix_ms) : "");
 }
 
-absl::StatusOr<WorldCheckpoint> Checkpoints::Locate(uint64_t snapshot) {
+absl::StatusOr<std::optional<WorldCheckpoint>> Checkpoints::Locate(uint64_t snapshot) {
   {
     const MutexLock lock(mutex_);
     if (const auto known = located_.find(snapshot); known != located_.end()) return known->second;
   }
   const Bookmark start = snapshot != 0 ? Bookmark::AtSnapshot(snapshot) : Bookmark::InLog(1);
-  for (RecordScanner scanner(source_, start);;) {
+  std::optional<WorldCheckpoint> found;
+  for (RecordScanner scanner(source_, start, [this](uint64_t id) { return id == world_id_; });
+       !found;) {
     SLOTSTORE_ASSIGN_OR_RETURN(const auto scanned, scanner.Next(world_id_));
-    if (!scanned) return HistoryGone();
+    if (!scanned) break;
     if (scanned->kind != Record::kWorldCreated || scanned->world_id != world_id_) continue;
     SLOTSTORE_ASSIGN_OR_RETURN(const Record record, scanned->Decode());
     const WorldCreated& created = record.world_created();
     // The parts of a load come before the record that uses them.
-    const WorldCheckpoint found{created.load_id() != 0 ? start : scanned->at, created.revision(),
-                                TimeOfRevision(record)};
-    const MutexLock lock(mutex_);
-    return located_[snapshot] = found;
+    found = {created.load_id() != 0 ? start : scanned->at, created.revision(),
+             TimeOfRevision(record)};
   }
+  const MutexLock lock(mutex_);
+  return located_[snapshot] = found;
 }
 
 }  // namespace slotstore::internal

@@ -2,6 +2,7 @@
 
 #include <cstdint>
 #include <map>
+#include <optional>
 #include <string>
 
 #include <absl/status/statusor.h>
@@ -55,8 +56,8 @@ class Checkpoints {
   absl::StatusOr<WorldCheckpoint> Search(const Until* until);
   absl::StatusOr<WorldCheckpoint> SearchIn(const DataDirectory::Extent& extent, const Until* until);
   // The world's first record from the snapshot at this position on, or with 0 from the start of the
-  // log.
-  absl::StatusOr<WorldCheckpoint> Locate(uint64_t snapshot);
+  // log. Nothing if the snapshot lacks the world.
+  absl::StatusOr<std::optional<WorldCheckpoint>> Locate(uint64_t snapshot);
 
   const RecordSource source_;
   const uint64_t world_id_;
@@ -64,7 +65,8 @@ class Checkpoints {
   const MovedHistory moved_;
 
   Mutex mutex_;
-  std::map<uint64_t, WorldCheckpoint> located_ ABSL_GUARDED_BY(mutex_);  // by snapshot
+  std::map<uint64_t, std::optional<WorldCheckpoint>> located_
+      ABSL_GUARDED_BY(mutex_);  // by snapshot
 };
 
 }  // namespace slotstore::internal

@@ -152,6 +152,7 @@ size_t History::BytesOfCopies(bool counting_players) const {
 }
 
 bool History::Fits(bool counting_players) {
+  if (catalog_.MemoryLeft()) catalog_.MakeRoom(memory_bytes());
   const std::optional<size_t> left = catalog_.MemoryLeft();
   if (!left || memory_bytes() <= *left) return true;
   Sweep();

@@ -23,7 +23,8 @@ bool ReadOutline(RecordScanner::Scanned& record) {
         return false;
       continue;
     }
-    if ((field < Record::kChange || field > Record::kLoadEnd) && field != Record::kHistoryPart) {
+    if ((field < Record::kChange || field > Record::kLoadEnd) && field != Record::kHistoryPart &&
+        field != Record::kStoredWorlds) {
       if (!Wire::SkipField(&in, tag)) return false;
       continue;
     }
@@ -57,9 +58,12 @@ absl::StatusOr<Record> RecordScanner::Scanned::Decode() const {
 
 absl::StatusOr<std::optional<RecordScanner::Scanned>> RecordScanner::Next(uint64_t last_position) {
   if (next_.snapshot == 0 && next_.position > last_position) return std::nullopt;
-  Scanned record;
-  SLOTSTORE_ASSIGN_OR_RETURN(record.bytes, NextBytes(record.at));
+  Scanned record{list_at_};
+  SLOTSTORE_ASSIGN_OR_RETURN(const std::optional<std::string_view> stored, NextStoredBytes());
+  SLOTSTORE_ASSIGN_OR_RETURN(record.bytes, stored ? *stored : NextBytes(record.at));
   if (!ReadOutline(record)) return Undecodable();
+  if (record.kind == Record::kStoredWorlds && wanted_)
+    SLOTSTORE_RETURN_IF_ERROR(NoteWanted(record));
   if (next_.snapshot == 0) {
     if (record.position != next_.position++) return HistoryGone();
   } else if (record.position > last_position) {
@@ -73,7 +77,33 @@ absl::StatusOr<std::optional<RecordScanner::Scanned>> RecordScanner::Next(uint64
   return record;
 }
 
+absl::Status RecordScanner::NoteWanted(const Scanned& list) {
+  list_at_ = list.at;
+  SLOTSTORE_ASSIGN_OR_RETURN(const Record record, list.Decode());
+  return StoredWorld::ForEachIn(record.stored_worlds(), [&](const StoredWorld& world) {
+    if (wanted_(world.id) && world.condition != StoredWorlds::CONDITION_DAMAGED)
+      unread_.emplace_back(world).name = {};
+    return absl::OkStatus();
+  });
+}
+
+absl::StatusOr<std::optional<std::string_view>> RecordScanner::NextStoredBytes() {
+  if (stored_) {
+    SLOTSTORE_ASSIGN_OR_RETURN(const std::optional<std::string_view> part, stored_->NextEncoded());
+    if (part) return part;
+    stored_.reset();
+  }
+  if (unread_.empty()) return std::nullopt;
+  SLOTSTORE_ASSIGN_OR_RETURN(stored_, source_.data->OpenStored(unread_.front()));
+  if (!stored_) return HistoryGone();
+  unread_.pop_front();
+  stored_->created().SerializeToString(&encoded_);
+  return encoded_;
+}
+
 void RecordScanner::JumpTo(const Bookmark& bookmark) {
+  unread_.clear();
+  stored_.reset();
   next_ = bookmark;
   Close();
 }

@@ -1,6 +1,8 @@
 #pragma once
 
 #include <cstdint>
+#include <deque>
+#include <functional>
 #include <optional>
 #include <string>
 #include <string_view>
@@ -52,8 +54,11 @@ class RecordScanner {
     uint64_t load_id = 0;  // of a load's part or end
   };
 
-  RecordScanner(const RecordSource& source, const Bookmark& start)
-      : source_(source), next_(start) {}
+  // After a `stored_worlds` record it gives the records of those of its worlds that are `wanted`,
+  // from their world files.
+  using Wanted = std::function<bool(uint64_t world_id)>;
+  RecordScanner(const RecordSource& source, const Bookmark& start, Wanted wanted = nullptr)
+      : source_(source), wanted_(std::move(wanted)), next_(start) {}
 
   // Nothing if the next record's position is beyond `last_position`, which has been stored.
   // HISTORY_UNAVAILABLE if it is no longer kept.
@@ -66,11 +71,18 @@ class RecordScanner {
  private:
   absl::Status Open();
   absl::StatusOr<std::string_view> NextBytes(Bookmark& at);
+  absl::Status NoteWanted(const Scanned& list);
+  // Nothing once the wanted worlds of the last list have been read.
+  absl::StatusOr<std::optional<std::string_view>> NextStoredBytes();
 
   const RecordSource source_;
+  const Wanted wanted_;
   Bookmark next_;
+  Bookmark list_at_;
+  std::deque<StoredWorld> unread_;  // without their names
+  std::optional<StoredWorldReader> stored_;
   std::optional<DataDirectory::OpenFile> file_;
-  std::string encoded_;  // a record from memory
+  std::string encoded_;  // a record that is not in the buffer of a file
 };
 
 absl::Status HistoryGone();

@@ -19,7 +19,8 @@ WorldLog::WorldLog(std::shared_ptr<Checkpoints> checkpoints, const WorldCheckpoi
     : checkpoints_(std::move(checkpoints)),
       world_id_(checkpoints_->world_id()),
       move_id_(start.move_id),
-      scanner_(checkpoints_->source(), start.start) {}
+      scanner_(checkpoints_->source(), start.start,
+               [id = world_id_](uint64_t each) { return each == id; }) {}
 
 absl::StatusOr<const Record*> WorldLog::Peek(uint64_t last_position) {
   last_position_ = std::max(last_position_, last_position);

@@ -10,6 +10,7 @@
 #include "slotstore/server/main/commands.h"
 #include "slotstore/server/main/protection.h"
 #include "slotstore/server/runtime/system_runtime.h"
+#include "slotstore/server/storage/snapshot_writer.h"
 
 namespace slotstore::internal {
 namespace {
@@ -29,7 +30,7 @@ absl::Status DownloadSnapshot(Replication::Stub& stub, DataDirectory& data, bool
   hello.set_name("backup");
   stream->Write(hello);
 
-  std::unique_ptr<PendingFile> file;
+  std::unique_ptr<SnapshotWriter> file;
   bool whole = false;
   Reassembler reassembler;
   const auto take = [&](FollowResponse& response) -> absl::Status {
@@ -37,7 +38,7 @@ absl::Status DownloadSnapshot(Replication::Stub& stub, DataDirectory& data, bool
     for (int i = 0; joined && !whole && i < response.records_size(); ++i) {
       const Record& record = response.records(i);
       if (record.has_snapshot_start()) {
-        SLOTSTORE_ASSIGN_OR_RETURN(file, data.BeginFile());
+        SLOTSTORE_ASSIGN_OR_RETURN(file, SnapshotWriter::Begin(data));
       }
       if (!file) return Error(Reason::kCannotFollow, "the server did not begin with a snapshot");
       SLOTSTORE_RETURN_IF_ERROR(file->Add(record));
@@ -53,7 +54,7 @@ absl::Status DownloadSnapshot(Replication::Stub& stub, DataDirectory& data, bool
   if (whole || !status.ok()) context.TryCancel();
   const grpc::Status ended = stream->Finish();
   reached |= file != nullptr || !ended.error_details().empty();
-  if (whole) return data.ReplaceAllWith(*file);
+  if (whole) return data.ReplaceAllWith(file->file());
   status.Update(watchdog.Explain(ended));
   return status.ok() ? Error(Reason::kUnavailable, "the stream ended early") : status;
 }
@@ -64,8 +65,8 @@ absl::Status Download(const Flags& flags, Directory& directory) {
   const auto stub =
       Replication::NewStub(OpenChannel(flags.backup_source, protection.towards_primary()));
   SystemRuntime runtime;
-  SLOTSTORE_ASSIGN_OR_RETURN(const auto data, DataDirectory::Open(directory, {}, UINT64_MAX,
-                                                                  [&] { return runtime.NewId(); }));
+  SLOTSTORE_ASSIGN_OR_RETURN(const auto data,
+                             DataDirectory::Create(directory, [&] { return runtime.NewId(); }));
   // A server that is started on a replica's directory gives the worlds new history ids.
   SLOTSTORE_RETURN_IF_ERROR(data->SetMode({.replica = true}));
   bool reached = false;
@@ -76,6 +77,7 @@ absl::Status Download(const Flags& flags, Directory& directory) {
     status = DownloadSnapshot(*stub, *data, reached);
   }
   SLOTSTORE_RETURN_IF_ERROR(WithContext(status, flags.backup_source));
+  SLOTSTORE_RETURN_IF_ERROR(data->DropUnusedWorldFiles());
   return data->Close();
 }
 

@@ -188,17 +188,19 @@ void CheckWebAndPlayerFlags(const CLI::App& app, const Flags& flags) {
         "--player-message-bytes is from 1KiB to 4MiB, and a player's bytes per second are above 0");
 }
 
-void AddHistoryFlags(CLI::App& app, Retention& retention) {
-  const auto read = [&retention](const std::string& text) {
+template <typename Target>
+void AddDuration(CLI::App& app, const std::string& name, Target& target, const std::string& help) {
+  const auto read = [name, &target](const std::string& text) {
     const absl::StatusOr<std::chrono::milliseconds> duration = ParseTimeSpan(text);
-    if (!duration.ok())
-      throw CLI::ValidationError("--keep-history", std::string(ErrorText(duration.status())));
-    retention.duration = *duration;
+    if (!duration.ok()) throw CLI::ValidationError(name, std::string(ErrorText(duration.status())));
+    target = *duration;
   };
-  app.add_option_function<std::string>(
-         "--keep-history", read,
-         "How far back a world can be read, such as 24h; by default, to the last snapshot")
-      ->type_name("DURATION");
+  app.add_option_function<std::string>(name, read, help)->type_name("DURATION");
+}
+
+void AddHistoryFlags(CLI::App& app, Retention& retention) {
+  AddDuration(app, "--keep-history", retention.duration,
+              "How far back a world can be read, such as 24h; by default, to the last snapshot");
   AddSize(app, "--keep-history-bytes", retention.max_bytes,
           "The most that this may take on disk; past it the oldest history goes")
       ->default_str("10GiB");
@@ -424,7 +426,9 @@ std::variant<Flags, int> ParseFlags(int argc, char** argv) {
   AddName(app, "--sync-replica", engine.synchronous_replica,
           "As the primary, commit no write until the replica with this --name holds it");
   AddSize(app, "--max-memory", engine.max_memory_bytes,
-          "Refuse writes that take the worlds' memory past this");
+          "The most memory for worlds; past it idle ones sleep, and then writes are refused");
+  AddDuration(app, "--sleep-after", engine.sleep_after,
+              "Put a world to sleep on disk once it has been idle this long, such as 10m");
   AddSize(app, "--history-bytes", engine.history_bytes,
           "Changes kept in memory for watchers; by default 8MiB, and 256KiB until the first comes");
   AddSize(app, "--snapshot-log-bytes", engine.log_bytes,
@@ -468,6 +472,8 @@ std::variant<Flags, int> ParseFlags(int argc, char** argv) {
     }
     if (engine.retention.keeps_any() && flags.data_dir.empty())
       throw CLI::ValidationError("--keep-history needs --data-dir");
+    if (engine.sleep_after && flags.data_dir.empty())
+      throw CLI::ValidationError("--sleep-after needs --data-dir");
     if (app.count("--keep-history-bytes") > 0 && app.count("--keep-history") == 0)
       throw CLI::ValidationError("--keep-history-bytes needs --keep-history");
     flags.web.serves_explorer = !flags.web_players_only && flags.tls_client_ca.empty();

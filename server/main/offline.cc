@@ -13,6 +13,8 @@ void PrintWorlds(const Findings& findings) {
     std::cout << "world " << Quote(world.name) << ": revision " << world.revision << ", "
               << world.objects << " objects, digest " << world.digest << "\n";
   }
+  for (const Findings::Damaged& world : findings.damaged)
+    std::cout << "damaged: " << ErrorText(world.problem) << "\n";
 }
 
 }  // namespace
@@ -29,6 +31,7 @@ absl::Status VerifyDirectory(const Flags& flags) {
               << directory->PathOf(scan.segments.back().name.With(FileName::kLog)) << " at offset "
               << scan.segments.back().bytes << "\n";
   }
+  SLOTSTORE_RETURN_IF_ERROR(findings.FirstProblem());
   if (scan.position == 0)
     std::cerr << "warning: it holds no records; if it is a backup, that was not finished\n";
   std::cout << "ok: intact up to record " << scan.position << "\n";
@@ -42,13 +45,15 @@ absl::Status RepairDirectory(const Flags& flags) {
                              OpenDirectory(flags.target_dir, DirectoryAccess::kOwn));
   SLOTSTORE_ASSIGN_OR_RETURN(const Findings findings, Repair(*damaged, *target));
   const DirectoryScan& scan = findings.scan;
-  std::cout << (scan.problem.ok() ? "no damage found" : ErrorText(scan.problem)) << "\n";
+  if (!scan.problem.ok()) std::cout << ErrorText(scan.problem) << "\n";
+  if (findings.FirstProblem().ok()) std::cout << "no damage found\n";
   PrintWorlds(findings);
   if (scan.snapshot && !scan.snapshot_read) {
     std::cout << "warning: the damage is in the snapshot, so worlds and objects may be missing, "
                  "however old they are\n";
   } else {
-    std::cout << "kept everything up to record " << scan.position << "\n";
+    std::cout << "kept everything up to record " << scan.position
+              << (findings.damaged.empty() ? "" : ", except the damaged worlds") << "\n";
   }
   std::cout << "wrote " << target->PathOf("") << "; its worlds have new history ids\n";
   return absl::OkStatus();

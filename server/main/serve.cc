@@ -69,8 +69,11 @@ absl::StatusOr<Address> ListeningAddress(std::string_view flag, const std::strin
 Sample TakeSample(Engine& engine, const Follower& follower, Cluster* cluster) {
   Sample sample;
   const std::shared_ptr<State> state = engine.state();
-  for (const WorldPtr& world : state->Worlds()) world->SamplePools(sample);
-  sample.worlds = state->world_count();
+  state->worlds().ForEachResident([&](const WorldPtr& world) { world->SamplePools(sample); });
+  const WorldTable::Counts counts = state->worlds().counts();
+  sample.worlds = counts.worlds;
+  sample.worlds_sleeping = counts.sleeping;
+  sample.worlds_damaged = counts.damaged;
   sample.memory_bytes = state->memory_bytes();
   sample.max_memory_bytes = engine.options().max_memory_bytes;
   const Journal::Usage journal = engine.journal().usage();
@@ -80,6 +83,7 @@ Sample TakeSample(Engine& engine, const Follower& follower, Cluster* cluster) {
     const DataDirectory::Usage disk = engine.log_writer().data()->usage();
     sample.log_bytes = disk.log_bytes;
     sample.snapshot_bytes = disk.snapshot_bytes;
+    sample.world_files_bytes = disk.worlds.bytes;
     const KeptFiles::Usage kept = engine.log_writer().data()->kept().usage();
     sample.kept_history_bytes = kept.bytes;
     sample.kept_history_drops_at_cap = kept.drops_at_cap;

@@ -57,23 +57,25 @@ size_t CompactWorld(Engine& engine, HostedWorld& world, Compaction level,
 Maintenance::Maintenance(Engine& engine)
     : engine_(engine),
       sweeper_(engine.runtime(), kTickInterval, [this] { Sweep(); }),
-      reclaimer_(engine.runtime(), kTickInterval, [this] { ReclaimMemory(); }) {}
+      reclaimer_(engine.runtime(), kTickInterval, [this] { ReclaimMemory(); }),
+      sleep_ticker_(engine.runtime(), kTickInterval,
+                    [&engine] { engine.catalog().sleeper().Tick(engine.state()->worlds()); }) {}
 
 void Maintenance::Sweep() {
   engine_.journal().DismissEndedCalls();
   engine_.change_cache().Sweep();
   engine_.queues().Sweep();
   engine_.history().Sweep();
-  for (const WorldPtr& world : engine_.state()->Worlds()) {
+  engine_.state()->worlds().ForEachResident([&](const WorldPtr& world) {
     if (world->summary().builds_index && !world->build_queued.exchange(true))
       BuildIndexes(engine_, world);
-    if (!world->summary().needs_sweep || world->sweep_queued.exchange(true)) continue;
+    if (!world->summary().needs_sweep || world->sweep_queued.exchange(true)) return;
     world->Post([&runtime = engine_.runtime(), hosted = world.get()] {
       hosted->sweep_queued = false;
       hosted->watchers.views().Sweep(runtime.Now());
       hosted->WakeReaders(runtime.Now());
     });
-  }
+  });
 }
 
 void Maintenance::ReclaimMemory() {
@@ -83,21 +85,31 @@ void Maintenance::ReclaimMemory() {
   const bool near_limit = max_memory != 0 && state->memory_bytes() > max_memory / 10 * 9;
   const bool full_pass = near_limit && runtime.Now() >= next_full_pass_;
   if (!near_limit) compacted_at_.clear();
+  absl::erase_if(compacted_at_,
+                 [&](const auto& each) { return !state->worlds().Resident(each.first); });
   untrimmed_peak_bytes_ = std::max(untrimmed_peak_bytes_, state->memory_bytes());
 
-  for (const WorldPtr& world : state->Worlds()) {
+  // By their ids, so that only the one that is being compacted is kept from sleeping.
+  std::vector<std::pair<uint64_t, Compaction>> due;
+  state->worlds().ForEachResident([&](const WorldPtr& world) {
     const HostedWorld::Summary summary = world->summary();
-    if (full_pass && compacted_at_[world->id()] != summary.publications) {
-      Compact(*world, Compaction::kEverything);
-      compacted_at_[world->id()] = world->summary().publications;
+    if (full_pass && summary.awake && compacted_at_[world->id()] != summary.publications) {
+      due.emplace_back(world->id(), Compaction::kEverything);
     } else if (summary.wasteful) {
-      Compact(*world, Compaction::kWasteful);
+      due.emplace_back(world->id(), Compaction::kWasteful);
     }
+  });
+  for (const auto& [id, level] : due) {
+    const WorldPtr world = state->worlds().Resident(id);
+    if (!world || !world->summary().awake) continue;
+    Compact(*world, level);
+    if (level == Compaction::kEverything) compacted_at_[id] = world->summary().publications;
   }
   if (full_pass) next_full_pass_ = runtime.Now() + kFullPassInterval;
   // Small blocks go back to malloc, which keeps them unless it is told otherwise: those of objects,
   // and for each thread those of the largest calls that it has served.
-  const uint64_t requests = engine_.metrics().all_requests + engine_.journal().last();
+  const uint64_t requests = engine_.metrics().all_requests + engine_.journal().last() +
+                            static_cast<uint64_t>(engine_.metrics().world_sleeps.Value());
   if (state->memory_bytes() + kTrimBytes < untrimmed_peak_bytes_ ||
       (requests != requests_at_trim_ && runtime.Now() >= next_trim_)) {
     malloc_trim(0);

@@ -19,7 +19,7 @@ size_t CompactWorld(Engine& engine, HostedWorld& world, Compaction level,
 
 // What the server does by itself a few times a second: it lets go of what ended calls and old
 // encoded changes hold, times waiting reads out, ends unused views, builds indexes that are not
-// ready, and answers the three levels of memory pressure.
+// ready, puts idle worlds to sleep, and answers the three levels of memory pressure.
 class Maintenance {
  public:
   explicit Maintenance(Engine& engine);
@@ -39,6 +39,7 @@ class Maintenance {
   Time next_trim_;
   Ticker sweeper_;
   Ticker reclaimer_;
+  Ticker sleep_ticker_;
 };
 
 }  // namespace slotstore::internal

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <atomic>
 
-#include "slotstore/server/engine/commit.h"
+#include "slotstore/server/engine/reaping.h"
 
 namespace slotstore::internal {
 namespace {
@@ -12,47 +12,20 @@ constexpr auto kReapInterval = std::chrono::milliseconds(25);
 // A probe that comes later than this shows that the server was stopped or starved, and the rest of
 // that time does not count against leases.
 constexpr Duration kLongestHeard = std::chrono::milliseconds(30);
-// Bounds how long one revision holds the world. What is left waits for the next tick.
-constexpr size_t kExpiriesPerRevision = 20'000;
-
-size_t ObjectCount(const World& world) {
-  size_t count = 0;
-  for (const auto& pool : world.pools()) count += pool->slots().size();
-  return count;
-}
-
-// A failure here is that of the log, which writers are told of.
-void ReapIn(Engine& engine, HostedWorld& hosted, uint64_t unix_ms) {
-  if (engine.role().InTransit(hosted.name()) || hosted.dropped_at != 0) return;
-  v1::CommitResponse response;
-  const uint64_t committed = engine.journal().reached(Horizon::kCommitted);
-  // In one batch, so that their objects go even where they restrict each other.
-  v1::CommitRequest closing;
-  for (const uint64_t session : hosted.leases.Lapsed(hosted.world(), hosted.position(), committed))
-    closing.add_operations()->set_close_session(session);
-  if (const int lapsed = closing.operations_size();
-      lapsed > 0 && CommitBatch(engine, hosted, closing,
-                                {.access = Access::OfServer(), .unix_ms = unix_ms}, response)
-                        .ok()) {
-    engine.metrics().sessions_lapsed.Increment(lapsed);
-  }
-  if (hosted.world().next_expiry_unix_ms() > unix_ms) return;
-  const size_t before = ObjectCount(hosted.world());
-  v1::CommitRequest request;
-  CommitBatch(engine, hosted, request,
-              {.access = Access::OfServer(), .unix_ms = unix_ms, .expiries = kExpiriesPerRevision},
-              response)
-      .IgnoreError();
-  engine.metrics().objects_expired.Increment(
-      static_cast<double>(before - ObjectCount(hosted.world())));
-}
+// For their expiries, at one time.
+constexpr size_t kMostWaking = 64;
 
 }  // namespace
 
 bool Reap(Engine& engine, uint64_t unix_ms) {
   if (!engine.role().CheckWritable().ok()) return false;
   bool any_sessions = false;
-  for (const WorldPtr& world : engine.state()->TimedWorlds()) {
+  const std::shared_ptr<State> state = engine.state();
+  // These are among the timed worlds from now on. After a long stop there may be very many.
+  const size_t waking = std::min(state->worlds().waking_count(), kMostWaking);
+  const std::vector<WorldPtr> expiring =
+      state->worlds().FindExpiring(unix_ms, kMostWaking - waking);
+  for (const WorldPtr& world : state->worlds().Timed()) {
     const HostedWorld::Summary summary = world->summary();
     any_sessions |= summary.sessions > 0;
     const bool due =

@@ -9,11 +9,9 @@
 
 namespace slotstore::internal {
 
-// On a primary, has each world end the sessions whose leases have run out, and destroy the objects
-// that have expired by `unix_ms`. Each is an ordinary logged revision, so replicas and recovery
-// never consult a clock. It only queues that work, and returns whether any world has sessions.
+// On a primary, queues ReapIn in each world that needs it, sleeping or not. It returns whether any
+// world has sessions.
 bool Reap(Engine& engine, uint64_t unix_ms);
-
 // Reaps many times a second, and advances the lease clock.
 class Reaper {
  public:

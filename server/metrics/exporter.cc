@@ -72,14 +72,18 @@ class Sampler final : public prometheus::Collectable {
     single("pools_without_series", "Pools beyond the cap on per-pool series.",
            sample.pools_left_out);
     single("worlds", "Worlds on this server.", sample.worlds);
+    single("worlds_sleeping", "Worlds whose content is only on disk.", sample.worlds_sleeping);
+    single("worlds_damaged", "Worlds whose content could not be read.", sample.worlds_damaged);
     single("sessions", "Open sessions in all worlds.", sample.sessions);
-    single("memory_bytes", "Memory that all worlds hold.", sample.memory_bytes);
+    single("memory_bytes", "Memory that the awake worlds hold.", sample.memory_bytes);
     single("max_memory_bytes", "The value of --max-memory, or 0.", sample.max_memory_bytes);
     single("history_bytes", "Recent changes kept in memory.", sample.history_bytes);
     single("unconfirmed_bytes", "Writes waiting for the disk or the synchronous replica.",
            sample.unconfirmed_bytes);
     single("log_bytes", "Size of the log on disk.", sample.log_bytes);
     single("snapshot_bytes", "Size of the snapshot on disk.", sample.snapshot_bytes);
+    single("world_files_bytes", "Size of the world files on disk, with their unused parts.",
+           sample.world_files_bytes);
     single("kept_history_bytes", "Older snapshots and log on disk, for --keep-history.",
            sample.kept_history_bytes);
     single("kept_history_seconds", "How far back those files reach.", sample.kept_history_seconds);

@@ -34,6 +34,8 @@ struct Sample {
   uint64_t pools_left_out = 0;
   std::array<json::KindStats, kJsonKinds.size()> json;  // summed over all json pools
   uint64_t worlds = 0;
+  uint64_t worlds_sleeping = 0;
+  uint64_t worlds_damaged = 0;
   uint64_t sessions = 0;
   uint64_t memory_bytes = 0;
   uint64_t max_memory_bytes = 0;
@@ -41,6 +43,7 @@ struct Sample {
   uint64_t unconfirmed_bytes = 0;
   uint64_t log_bytes = 0;
   uint64_t snapshot_bytes = 0;
+  uint64_t world_files_bytes = 0;
   uint64_t kept_history_bytes = 0;
   double kept_history_seconds = 0;
   uint64_t kept_history_drops_at_cap = 0;

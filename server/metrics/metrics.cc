@@ -67,6 +67,11 @@ Metrics::Metrics()
       snapshots(AddCounter(*registry, "snapshots_total", "Snapshots written to disk.")),
       snapshot_failures(
           AddCounter(*registry, "snapshot_failures_total", "Snapshots that could not be written.")),
+      world_sleeps(AddCounter(*registry, "world_sleeps_total", "Times that a world fell asleep.")),
+      sleep_failures(
+          AddCounter(*registry, "sleep_failures_total",
+                     "Times that worlds stayed awake because they could not be written.")),
+      wake_seconds(AddTimer(*registry, "wake_seconds", "How long it took to wake a world.")),
       watchers(AddGauge(*registry, "watchers", "Open watches.")),
       watch_resyncs(AddCounter(*registry, "watch_resyncs_total",
                                "Snapshots sent to watchers that could not go on from changes.")),

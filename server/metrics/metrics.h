@@ -67,6 +67,9 @@ class Metrics {
   prometheus::Counter& log_records;
   prometheus::Counter& snapshots;
   prometheus::Counter& snapshot_failures;
+  prometheus::Counter& world_sleeps;
+  prometheus::Counter& sleep_failures;
+  prometheus::Histogram& wake_seconds;
 
   prometheus::Gauge& watchers;
   prometheus::Counter& watch_resyncs;

@@ -31,8 +31,21 @@ bool OlderHistorySender::BeginSpan() {
   const auto [position, unix_ms] = *std::prev(later);
   snapshot_position_ = position;
   is_last_span_ = unix_ms + keep_ms_ + keep_ms_ / 8 <= engine_.runtime().UnixMs();
-  scanner_.emplace(source_, Bookmark::AtSnapshot(position));
+  scanner_.emplace(source_, Bookmark::InLog(position + 1));
   return true;
+}
+
+bool OlderHistorySender::ContinueSpan() {
+  in_snapshot_ = !in_snapshot_ && snapshot_position_ != 0;
+  if (in_snapshot_) {
+    scanner_.emplace(source_, Bookmark::AtSnapshot(snapshot_position_),
+                     [this](uint64_t id) { return changed_.contains(id); });
+  } else {
+    scanner_.reset();
+    changed_.clear();
+    end_position_ = snapshot_position_ + 1;
+  }
+  return in_snapshot_;
 }
 
 std::optional<OlderHistory> OlderHistorySender::Next() {
@@ -42,20 +55,23 @@ std::optional<OlderHistory> OlderHistorySender::Next() {
   message.set_snapshot_position(snapshot_position_);
   message.set_end_position(end_position_);
   for (size_t bytes = 0; bytes < kOlderHistoryBytes;) {
-    const auto scanned = scanner_->Next(end_position_ - 1);
+    const auto scanned = scanner_->Next(in_snapshot_ ? snapshot_position_ : end_position_ - 1);
     if (!scanned.ok()) {
       spdlog::warn("a replica cannot be sent older history: {}", ErrorText(scanned.status()));
       return std::nullopt;
     }
     if (!*scanned) {
+      if (ContinueSpan()) continue;
       message.set_last(true);
-      end_position_ = snapshot_position_ + 1;
-      scanner_.reset();
       break;
     }
     const RecordScanner::Scanned& record = **scanned;
-    (record.at.snapshot != 0 ? message.add_snapshot_records() : message.add_log_records())
-        ->assign(record.bytes);
+    if (!in_snapshot_) {
+      changed_.insert(record.world_id);
+      message.add_log_records()->assign(record.bytes);
+    } else if (record.kind != Record::kStoredWorlds) {
+      message.add_snapshot_records()->assign(record.bytes);
+    }
     bytes += record.bytes.size();
   }
   return message;

@@ -6,12 +6,16 @@
 #include <memory>
 #include <optional>
 
+#include <absl/container/flat_hash_set.h>
+
 #include "slotstore/internal/replication.pb.h"
 #include "slotstore/server/engine/engine.h"
 
 namespace slotstore::internal {
 
-// The primary's side. Use it from one thread at a time.
+// The primary's side. Of a span's snapshot it sends only the worlds that change within the span,
+// since a later snapshot has the others as they were. So it sends the log first. Use it from one
+// thread at a time.
 class OlderHistorySender {
  public:
   // For a replica that keeps `keep_ms` of history, and whose log begins at `first_position`.
@@ -22,6 +26,8 @@ class OlderHistorySender {
 
  private:
   bool BeginSpan();
+  // After the end of a span's log or snapshot. Returns whether the span has more.
+  bool ContinueSpan();
 
   Engine& engine_;
   const RecordSource source_;
@@ -29,6 +35,8 @@ class OlderHistorySender {
   uint64_t end_position_;  // of the span that is being sent; 0 if no more is wanted
   uint64_t snapshot_position_ = 0;
   bool is_last_span_ = false;
+  absl::flat_hash_set<uint64_t> changed_;  // the ids of those worlds
+  bool in_snapshot_ = false;
   std::optional<RecordScanner> scanner_;
 };
 

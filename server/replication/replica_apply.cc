@@ -36,7 +36,10 @@ bool HasOnlyKnownEffects(const std::string& change) {
 }
 
 // From inside a task of the world.
-void ApplyLoggedChange(Journal& journal, HostedWorld& hosted, const Record& logged) {
+void ApplyLoggedChange(Engine& engine, HostedWorld& hosted, const Record& logged) {
+  Journal& journal = engine.journal();
+  // If there is no room, the change wakes it all the same.
+  if (!hosted.summary().damaged) engine.catalog().Wake(hosted).IgnoreError();
   std::shared_ptr<const Overwritten> overwritten;
   const absl::Status status =
       WithContext(State::ApplyChange(hosted, logged, State::Source::kUnconfirmed, &overwritten),
@@ -57,11 +60,12 @@ absl::Status QueueChange(Engine& engine, Record record) {
   // without its effect.
   return engine.catalog().Transact([&](Catalog::Transaction& transaction) -> absl::Status {
     const std::shared_ptr<State>& state = transaction.state();
-    SLOTSTORE_ASSIGN_OR_RETURN(const WorldPtr world, state->WorldWithId(record.world_id()));
+    SLOTSTORE_ASSIGN_OR_RETURN(const WorldPtr world, state->worlds().WithId(record.world_id()));
     SLOTSTORE_ASSIGN_OR_RETURN(const RecordPtr logged, journal.AppendUnapplied(std::move(record)));
     if (logged->has_receipt()) state->receipts().Restore(logged->receipt());
+    world->last_used = engine.runtime().Now();
     world->Post(
-        [&journal, hosted = world.get(), logged] { ApplyLoggedChange(journal, *hosted, *logged); });
+        [&engine, hosted = world.get(), logged] { ApplyLoggedChange(engine, *hosted, *logged); });
     return absl::OkStatus();
   });
 }
@@ -71,7 +75,7 @@ absl::Status ApplyAndLog(Engine& engine, Record record) {
   const std::shared_ptr<State> state = engine.state();
   const bool is_epoch = record.has_epoch();
   const WorldPtr dropped = record.has_world_dropped()
-                               ? state->WorldWithId(record.world_id()).value_or(nullptr)
+                               ? state->worlds().WithId(record.world_id()).value_or(nullptr)
                                : nullptr;
   absl::Status status = state->InTurnOf(record, [&](HostedWorld* hosted) {
     return engine.catalog().Transact([&](Catalog::Transaction&) {
@@ -98,6 +102,7 @@ absl::Status ApplyFromPrimary(Engine& engine, Record record) {
     FinishApplying(engine);
   }
   SLOTSTORE_RETURN_IF_ERROR(journal.CheckWritable());
+  engine.catalog().MakeRoom(0);
   const auto apply = record.has_change() ? QueueChange : ApplyAndLog;
   return apply(engine, std::move(record));
 }

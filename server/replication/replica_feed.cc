@@ -93,7 +93,8 @@ absl::Status ReplicaFeed::Admit() {
     registered_ = true;
     horizon_ = registration_->horizon();
   }
-  verdict == EpochHistory::Verdict::kResume ? Resume(hello_.position()) : BeginSnapshot();
+  verdict == EpochHistory::Verdict::kResume && !hello_.wants_snapshot() ? Resume(hello_.position())
+                                                                        : BeginSnapshot();
   if (cursor_) BeginOlderHistory(hello_.wants_history_before());
   state_ = state;
   engine_.journal().ExpectResumptions();

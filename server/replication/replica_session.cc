@@ -14,6 +14,7 @@ FollowRequest ReplicaSession::Hello() const {
   hello.set_name(engine_.options().name);
   hello.set_durable(engine_.log_writer().data() != nullptr &&
                     engine_.options().durability == Durability::kSync);
+  hello.set_wants_snapshot(wants_snapshot_);
   older_history_.Ask(hello);
   return hello;
 }
@@ -28,6 +29,8 @@ absl::Status ReplicaSession::Take(FollowResponse response) {
   if (resync_) return absl::OkStatus();
   // A replica that could not apply a change must not go on counting as the standby.
   SLOTSTORE_RETURN_IF_ERROR(engine_.journal().failure());
+  if (!wants_snapshot_ && engine_.state()->HasOwnDamage())
+    return Error(Reason::kUnavailable, "a world is damaged here, so this replica needs a resync");
   const uint64_t position = engine_.journal().last();
   if (position >= response.primary_position()) engine_.role().NoteCaughtUp();
   engine_.journal().When(Horizon::kStored, position,
@@ -41,7 +44,9 @@ absl::Status ReplicaSession::Take(Record record) {
   if (record.has_snapshot_start()) resync_.emplace(engine_);
   if (!resync_) return ApplyFromPrimary(engine_, std::move(record));
   SLOTSTORE_RETURN_IF_ERROR(resync_->Take(record));
-  if (record.has_snapshot_end()) resync_.reset();
+  if (!record.has_snapshot_end()) return absl::OkStatus();
+  resync_.reset();
+  wants_snapshot_ = false;
   return absl::OkStatus();
 }
 

@@ -16,7 +16,9 @@ class ReplicaSession {
  public:
   // `acknowledge` is told, on any thread and perhaps after this is gone, each position to confirm.
   ReplicaSession(Engine& engine, std::function<void(uint64_t)> acknowledge)
-      : engine_(engine), acknowledge_(std::move(acknowledge)) {}
+      : engine_(engine),
+        acknowledge_(std::move(acknowledge)),
+        wants_snapshot_(engine.state()->HasOwnDamage()) {}
   ReplicaSession(const ReplicaSession&) = delete;
   // Leaves the worlds with all that was logged applied.
   ~ReplicaSession() { FinishApplying(engine_); }
@@ -33,6 +35,7 @@ class ReplicaSession {
 
   Engine& engine_;
   const std::function<void(uint64_t)> acknowledge_;
+  bool wants_snapshot_;  // until it has had one
   std::optional<Resync> resync_;
   OlderHistoryReceiver older_history_{engine_};
 };

@@ -6,19 +6,56 @@
 
 namespace slotstore::internal {
 
-absl::Status Resync::Take(const Record& record) {
-  SLOTSTORE_RETURN_IF_ERROR(state_->Apply(record, State::Source::kStored));
-  if (engine_.log_writer().data() != nullptr) {
-    if (!file_) {
-      SLOTSTORE_ASSIGN_OR_RETURN(file_, engine_.log_writer().data()->BeginFile());
-    }
-    SLOTSTORE_RETURN_IF_ERROR(file_->Add(record));
+absl::Status Resync::Store(const Record& record) {
+  if (!writer_) {
+    const auto apply = [this](const Record& stored) {
+      return engine_.catalog().Restore(*state_, stored);
+    };
+    SLOTSTORE_ASSIGN_OR_RETURN(
+        writer_, SnapshotWriter::Begin(*engine_.log_writer().data(), {.on_record = apply}));
   }
+  if (record.has_world_created()) last_world_ = record.world_created();
+  if (record.has_world_damaged()) {
+    SLOTSTORE_ASSIGN_OR_RETURN(const bool stored, StoreOwnCopy(record.world_id()));
+    if (stored) return absl::OkStatus();
+  }
+  return writer_->Add(record);
+}
+
+absl::StatusOr<bool> Resync::StoreOwnCopy(uint64_t world_id) {
+  const WorldPtr own = engine_.state()->worlds().WithId(world_id).value_or(nullptr);
+  if (!own) return false;
+  Record record;
+  std::unique_ptr<Snapshot> snapshot;
+  own->RunAndWait([&] {
+    // A former primary may have another revision under the same number.
+    if (own->history_id() != last_world_.history_id() ||
+        own->revision() != last_world_.revision() ||
+        engine_.role().phase() != Role::Phase::kReplica || !own->Wake().ok())
+      return;
+    record = own->SnapshotRecord(engine_.runtime().UnixMs());
+    snapshot = own->BeginSnapshot({.purpose = Snapshot::Purpose::kServer});
+  });
+  if (!snapshot) return false;
+  writer_->AbandonWorld();
+  SLOTSTORE_RETURN_IF_ERROR(writer_->Add(record));
+  SLOTSTORE_RETURN_IF_ERROR(snapshot->ForEachPart([&](const v1::Change& part) {
+    part.SerializeToString(record.mutable_world_part());
+    return writer_->Add(record);
+  }));
+  return true;
+}
+
+absl::Status Resync::Take(const Record& record) {
+  SLOTSTORE_RETURN_IF_ERROR(engine_.log_writer().data() != nullptr
+                                ? Store(record)
+                                : state_->Apply(record, State::Source::kStored));
   if (!record.has_snapshot_end()) return absl::OkStatus();
 
   if (engine_.state()->HoldsData()) engine_.metrics().replica_full_resyncs.Increment();
   const uint64_t position = record.snapshot_end().position();
-  SLOTSTORE_RETURN_IF_ERROR(engine_.transitions().InstallSnapshot(state_, position, file_.get()));
+  SLOTSTORE_RETURN_IF_ERROR(engine_.transitions().InstallSnapshot(
+      state_, position, writer_ ? &writer_->file() : nullptr));
   spdlog::info("took the primary's snapshot at record {}", position);
   return absl::OkStatus();
 }

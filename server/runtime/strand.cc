@@ -50,6 +50,21 @@ void Strand::RunAndWait(absl::FunctionRef<void()> task) {
   UnlockAndLeave();
 }
 
+bool Strand::TryRun(absl::FunctionRef<void()> task) {
+  mutex_.Lock();
+  if (running_ || !queue_.empty()) {
+    mutex_.Unlock();
+    return false;
+  }
+  queue_.emplace_back(task);
+  running_ = true;
+  const Duration usual = usual_task_time_;
+  RunNext();
+  usual_task_time_ = usual;
+  UnlockAndLeave();
+  return true;
+}
+
 Time Strand::RunNext() {
   Require(running_ && !queue_.empty(), "a strand's task is run by a thread that lacks the strand");
   Task task = std::move(queue_.front());

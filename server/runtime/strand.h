@@ -26,6 +26,9 @@ class Strand : public std::enable_shared_from_this<Strand> {
   // Blocks until the task has run. Rather than wait for the executor, this thread runs the tasks
   // that are ahead of it. Not from one of the strand's own tasks.
   void RunAndWait(absl::FunctionRef<void()> task);
+  // Runs the task at once if the strand is free, and returns whether it was. It waits for nothing,
+  // so a task of another strand may call it.
+  bool TryRun(absl::FunctionRef<void()> task);
 
  private:
   // Unlocks the mutex while it runs the first queued task, and returns the time when that ended.

@@ -16,15 +16,39 @@ constexpr auto kRetryInterval = std::chrono::seconds(3);
 
 }  // namespace
 
+Checkpoint::Checkpoint(Engine& engine, std::function<void()> wake)
+    : engine_(engine),
+      data_(*engine.log_writer().data()),
+      files_to_empty_(data_.world_files().WorthEmptying()),
+      snapshot_(engine.catalog(), engine.journal(), Horizon::kStored, std::move(wake),
+                [this](const WorldInfo& world) { return TakeStored(world); }) {}
+
+absl::StatusOr<bool> Checkpoint::TakeStored(const WorldInfo& world) {
+  if (!world.damaged && files_to_empty_.contains(world.location.file().number)) {
+    copied_.insert(world.id);
+    return false;
+  }
+  SLOTSTORE_RETURN_IF_ERROR(writer_->AddStored(world.ToEntry(), world.location));
+  return true;
+}
+
 absl::StatusOr<Checkpoint::Progress> Checkpoint::Step() {
   SLOTSTORE_ASSIGN_OR_RETURN(const std::vector<RecordPtr> records, snapshot_.Next());
-  if (!file_) {
-    SLOTSTORE_ASSIGN_OR_RETURN(file_, engine_.log_writer().data()->BeginFile());
+  if (!writer_) {
+    const auto note_stored = [this](uint64_t id, uint64_t revision, WorldLocation location) {
+      snapshot_.state().worlds().NoteStored(id, revision, std::move(location));
+    };
+    SLOTSTORE_ASSIGN_OR_RETURN(writer_, SnapshotWriter::Begin(data_, {.on_world = note_stored}));
   }
-  for (const RecordPtr& record : records) SLOTSTORE_RETURN_IF_ERROR(file_->Add(*record));
+  for (const RecordPtr& record : records) {
+    // The next snapshot leaves it where it is, so that its file can still be mended.
+    if (record->has_world_damaged())
+      return Error(Reason::kUnavailable, "a world turned out to be damaged");
+    SLOTSTORE_RETURN_IF_ERROR(writer_->Add(*record, copied_.erase(record->world_id()) > 0));
+  }
   if (!snapshot_.done()) return records.empty() ? Progress::kWaiting : Progress::kWorking;
   SLOTSTORE_RETURN_IF_ERROR(engine_.catalog().UnlessReplaced(
-      snapshot_.state(), [&] { return engine_.log_writer().data()->Commit(*file_); }));
+      snapshot_.state(), [&] { return data_.Commit(writer_->file()); }));
   return Progress::kDone;
 }
 
@@ -51,6 +75,9 @@ struct Checkpointer::Signal {
 Checkpointer::Checkpointer(Engine& engine)
     : engine_(engine),
       signal_(std::make_shared<Signal>()),
+      written_bytes_(engine.log_writer().data()->usage().snapshot_bytes +
+                     std::min<uint64_t>(engine.state()->memory_bytes(),
+                                        engine.log_writer().data()->usage().worlds.live_bytes)),
       thread_([this](const std::stop_token& stop) { Run(stop); }) {}
 
 void Checkpointer::Run(const std::stop_token& stop) {
@@ -67,21 +94,24 @@ void Checkpointer::Run(const std::stop_token& stop) {
   }
 }
 
-// A snapshot is due when the log since the last is as large as that was, which bounds the extra
-// writing, or when most of the data has gone.
+// A snapshot is due when a recovery would have as much to do again as the last one wrote, which
+// bounds the extra writing, or when most of the data has gone.
 bool Checkpointer::Due() {
   if (engine_.journal().failed() || !engine_.role().CheckReadable().ok()) return false;
   const DataDirectory::Usage usage = engine_.log_writer().data()->usage();
   const uint64_t least = engine_.options().log_bytes;
-  const size_t memory_bytes = engine_.state()->memory_bytes();
-  peak_memory_bytes_ = std::max(peak_memory_bytes_, memory_bytes);
-  return usage.log_bytes_since_snapshot > std::max(least, usage.snapshot_bytes) ||
-         (usage.snapshot_bytes > least && memory_bytes < peak_memory_bytes_ / 2);
+  const uint64_t data_bytes = engine_.state()->worlds().counts().data_bytes;
+  peak_data_bytes_ = std::max(peak_data_bytes_, data_bytes);
+  const uint64_t since_snapshot =
+      usage.log_bytes_since_snapshot + engine_.catalog().sleeper().work_done() - sleeper_work_;
+  return since_snapshot > std::max(least, written_bytes_) ||
+         (usage.snapshot_bytes + usage.worlds.bytes > least && data_bytes < peak_data_bytes_ / 2);
 }
 
 absl::Status Checkpointer::WriteSnapshot(const std::stop_token& stop) {
   const auto start = std::chrono::steady_clock::now();
-  const size_t memory_bytes = engine_.state()->memory_bytes();
+  const uint64_t data_bytes = engine_.state()->worlds().counts().data_bytes;
+  const uint64_t sleeper_work = engine_.catalog().sleeper().work_done();
   Checkpoint checkpoint(engine_, [signal = signal_] { signal->Raise(); });
   while (!stop.stop_requested()) {
     SLOTSTORE_ASSIGN_OR_RETURN(const Checkpoint::Progress progress, checkpoint.Step());
@@ -89,10 +119,11 @@ absl::Status Checkpointer::WriteSnapshot(const std::stop_token& stop) {
     // A request's thread that was woken on this core would otherwise wait out a whole time slice.
     std::this_thread::yield();
     if (progress != Checkpoint::Progress::kDone) continue;
-    peak_memory_bytes_ = memory_bytes;
+    peak_data_bytes_ = data_bytes;
+    written_bytes_ = checkpoint.written_bytes();
+    sleeper_work_ = sleeper_work;
     engine_.metrics().snapshots.Increment();
-    spdlog::debug("wrote a snapshot of {} bytes in {:.3f} s",
-                  engine_.log_writer().data()->usage().snapshot_bytes, SecondsSince(start));
+    spdlog::debug("wrote a snapshot of {} bytes in {:.3f} s", written_bytes_, SecondsSince(start));
     break;
   }
   return absl::OkStatus();
@@ -100,11 +131,12 @@ absl::Status Checkpointer::WriteSnapshot(const std::stop_token& stop) {
 
 absl::Status Checkpointer::DropOldLog() {
   uint64_t kept_bytes = engine_.options().log_bytes;
-  // For a reader that is catching up, any log smaller than a snapshot is the cheaper way.
-  if (engine_.journal().HasLaggingCursor())
-    kept_bytes += 2 * engine_.log_writer().data()->usage().snapshot_bytes;
+  // For a reader that is catching up, any log smaller than all the worlds is the cheaper way.
   DataDirectory& data = *engine_.log_writer().data();
+  if (engine_.journal().HasLaggingCursor())
+    kept_bytes += 2 * (data.usage().snapshot_bytes + data.usage().worlds.live_bytes);
   absl::Status status = data.DropOldLog(kept_bytes);
+  status.Update(data.DropUnusedWorldFiles());
   status.Update(data.TrimHistory(engine_.runtime().UnixMs()));
   return status;
 }

@@ -19,16 +19,25 @@ struct Findings {
     uint64_t objects = 0;
     std::string digest;
   };
+  struct Damaged {
+    uint64_t id = 0;
+    absl::Status problem;  // it names the world
+  };
 
-  DirectoryScan scan;  // its `problem` is the damage, if there is any
+  // The scan's, or else that of a damaged world.
+  absl::Status FirstProblem() const;
+
+  DirectoryScan scan;  // its `problem` is the damage that would stop a start, if there is any
   std::vector<World> worlds;
+  std::vector<Damaged> damaged;
 };
 
-// Reads everything as a start would.
+// Reads all that a start would, and the sleeping worlds too.
 Findings Verify(Directory& directory);
 
-// Writes all that comes before the first damage into `target`, which must be empty. The result is a
-// new store with new history ids, so old clients resync and old replicas keep their data.
+// Writes all that comes before the first damage to the log or the snapshot into `target`, which
+// must be empty. It leaves out the damaged worlds. The result is a new store with new history ids,
+// so old clients resync and old replicas keep their data.
 absl::StatusOr<Findings> Repair(Directory& damaged, Directory& target);
 // The same for a backup, but it writes nothing unless that is whole.
 absl::StatusOr<Findings> Restore(Directory& backup, Directory& target);

@@ -9,8 +9,6 @@ namespace slotstore::internal {
 namespace {
 
 constexpr size_t kWriteBytes = limits::kMiB;
-// Syncing a snapshot as it grows keeps the log's own syncs from queueing behind one huge flush.
-constexpr size_t kSnapshotSyncBytes = limits::kMiB;
 
 }  // namespace
 
@@ -21,18 +19,14 @@ PendingFile::~PendingFile() {
 absl::Status PendingFile::Add(const Record& record) {
   writer_.Add(record);
   if (record.has_snapshot_start()) unix_ms_ = record.unix_ms();
+  world_files_.insert(record.stored_worlds().files().begin(), record.stored_worlds().files().end());
   position_ = record.snapshot_end().position();
-  return record.has_snapshot_end() ? writer_.Sync() : WriteIfDue();
+  return record.has_snapshot_end() ? writer_.Sync() : writer_.WriteIfDue();
 }
 
 absl::Status PendingFile::AddEncoded(std::string_view record) {
   writer_.Add(FrameKind::kRecord, record);
-  return WriteIfDue();
-}
-
-absl::Status PendingFile::WriteIfDue() {
-  if (writer_.unsynced_bytes() >= kSnapshotSyncBytes) return writer_.Sync();
-  return writer_.buffered_bytes() >= kWriteBytes / 8 ? writer_.Flush() : absl::OkStatus();
+  return writer_.WriteIfDue();
 }
 
 absl::StatusOr<RecordPtr> DataDirectory::Reader::Read(uint64_t position) {
@@ -63,13 +57,13 @@ absl::StatusOr<RecordPtr> DataDirectory::Reader::Read(uint64_t position) {
 }
 
 absl::StatusOr<std::unique_ptr<DataDirectory>> DataDirectory::Open(
-    Directory& directory, const DirectoryScan& scan, uint64_t segment_bytes,
-    std::function<uint64_t()> new_salt, Retention retention) {
+    Directory& directory, std::shared_ptr<WorldFiles> world_files, const DirectoryScan& scan,
+    uint64_t segment_bytes, std::function<uint64_t()> new_salt, Retention retention) {
   SLOTSTORE_RETURN_IF_ERROR(scan.problem);
   // The files that were read must outlive a crash before those that they replace are removed.
   SLOTSTORE_RETURN_IF_ERROR(directory.Sync());
-  std::unique_ptr<DataDirectory> data(
-      new DataDirectory(directory, segment_bytes, std::move(new_salt), retention));
+  std::unique_ptr<DataDirectory> data(new DataDirectory(
+      directory, std::move(world_files), segment_bytes, std::move(new_salt), retention));
   const uint64_t series = scan.snapshot ? scan.snapshot->name.series : 1;
   SLOTSTORE_ASSIGN_OR_RETURN(data->discarded_history_bytes_, data->kept_.Reset(series));
   directory.make_room = [&kept = data->kept_] { return kept.MakeRoom(); };
@@ -81,6 +75,10 @@ absl::StatusOr<std::unique_ptr<DataDirectory>> DataDirectory::Open(
   }
   if (!scan.leftovers.empty()) SLOTSTORE_RETURN_IF_ERROR(directory.Sync());
 
+  const MutexLock snapshot_lock(data->snapshot_mutex_);
+  data->snapshot_world_files_ = scan.world_files;
+  // A crash may have come between a snapshot and the renaming of the files that it made unused.
+  data->history_world_files_ = data->world_files_->found();
   const MutexLock log_lock(data->log_mutex_);
   MutexLock files_lock(data->files_mutex_);
   data->segments_.assign(scan.segments.begin(), scan.segments.end());
@@ -110,6 +108,12 @@ absl::StatusOr<std::unique_ptr<DataDirectory>> DataDirectory::Open(
                                         scan.last_synced_bytes, last.bytes));
   }
   return data;
+}
+
+absl::StatusOr<std::unique_ptr<DataDirectory>> DataDirectory::Create(
+    Directory& directory, std::function<uint64_t()> new_salt) {
+  SLOTSTORE_ASSIGN_OR_RETURN(std::shared_ptr<WorldFiles> world_files, WorldFiles::Open(directory));
+  return Open(directory, std::move(world_files), {}, UINT64_MAX, std::move(new_salt));
 }
 
 template <typename Write>
@@ -220,6 +224,16 @@ absl::Status DataDirectory::Publish(const std::string& unfinished_name, const st
   return directory_.Sync();
 }
 
+absl::Status DataDirectory::PublishSnapshot(PendingFile& snapshot, const FileName& name) {
+  // If this fails, a crash may leave either snapshot in use.
+  snapshot_world_files_.insert(snapshot.world_files_.begin(), snapshot.world_files_.end());
+  history_world_files_.insert(snapshot.world_files_.begin(), snapshot.world_files_.end());
+  SLOTSTORE_RETURN_IF_ERROR(Publish(snapshot.name_, name.With(FileName::kSnapshot)));
+  snapshot.name_.clear();
+  snapshot_world_files_ = snapshot.world_files_;
+  return absl::OkStatus();
+}
+
 absl::StatusOr<std::unique_ptr<PendingFile>> DataDirectory::BeginFile(FileKind kind) {
   MutexLock files_lock(files_mutex_);
   std::string name = Concat(kind == FileKind::kLog ? "history-" : "snapshot-", ++files_begun_,
@@ -241,8 +255,7 @@ absl::Status DataDirectory::Commit(PendingFile& snapshot) {
   MutexLock files_lock(files_mutex_);
   name.series = segments_.back().name.series;
   files_lock.Unlock();
-  SLOTSTORE_RETURN_IF_ERROR(Publish(snapshot.name_, name.With(FileName::kSnapshot)));
-  snapshot.name_.clear();
+  SLOTSTORE_RETURN_IF_ERROR(PublishSnapshot(snapshot, name));
 
   files_lock.Lock();
   const auto old = std::exchange(snapshot_, StoredFile{name, snapshot.writer_.size()});
@@ -257,14 +270,15 @@ absl::Status DataDirectory::ReplaceAllWith(PendingFile& snapshot) {
   std::deque<StoredFile> old_segments;
   std::optional<StoredFile> old_snapshot;
   SLOTSTORE_RETURN_IF_ERROR(WriteLog([&] {
+    snapshot_mutex_.AssertHeld();
     log_mutex_.AssertHeld();
     MutexLock files_lock(files_mutex_);
     const FileName name{segments_.back().name.series + 1, snapshot.position_};
     files_lock.Unlock();
     const FileName segment{name.series, name.position + 1};
     SLOTSTORE_ASSIGN_OR_RETURN(FrameWriter log, FinishSegment(segment, BeginSegment(segment)));
-    SLOTSTORE_RETURN_IF_ERROR(Publish(snapshot.name_, name.With(FileName::kSnapshot)));
-    snapshot.name_.clear();
+    SLOTSTORE_RETURN_IF_ERROR(PublishSnapshot(snapshot, name));
+    history_world_files_ = snapshot.world_files_;
 
     files_lock.Lock();
     old_segments = std::exchange(segments_, {{segment}});
@@ -305,6 +319,21 @@ absl::Status DataDirectory::DropOldLog(uint64_t kept_bytes) {
   }
 }
 
+absl::Status DataDirectory::DropUnusedWorldFiles() {
+  const MutexLock lock(snapshot_mutex_);
+  MutexLock files_lock(files_mutex_);
+  const uint64_t position = snapshot_ ? snapshot_->name.position : 0;
+  files_lock.Unlock();
+  return world_files_->Retire(snapshot_world_files_, [&](uint64_t number) {
+    snapshot_mutex_.AssertHeld();
+    SLOTSTORE_RETURN_IF_ERROR(history_world_files_.contains(number)
+                                  ? kept_.KeepWorlds(number, position)
+                                  : directory_.Remove(WorldFileName{number}.ToString()));
+    history_world_files_.erase(number);
+    return absl::OkStatus();
+  });
+}
+
 uint64_t DataDirectory::series() const {
   const MutexLock lock(files_mutex_);
   return segments_.back().name.series;
@@ -316,8 +345,9 @@ uint64_t DataDirectory::first_position() const {
 }
 
 DataDirectory::Usage DataDirectory::usage() const {
+  const WorldFiles::Usage worlds = world_files_->usage();
   const MutexLock lock(files_mutex_);
-  Usage usage{.snapshot_bytes = snapshot_ ? snapshot_->bytes : 0};
+  Usage usage{.snapshot_bytes = snapshot_ ? snapshot_->bytes : 0, .worlds = worlds};
   const uint64_t covered = snapshot_ ? snapshot_->name.position : 0;
   for (size_t i = 0; i < segments_.size(); ++i) {
     usage.log_bytes += segments_[i].bytes;

@@ -6,6 +6,7 @@
 #include <map>
 #include <memory>
 #include <optional>
+#include <set>
 #include <span>
 #include <string>
 
@@ -18,6 +19,7 @@
 #include "slotstore/server/storage/frame_reader.h"
 #include "slotstore/server/storage/frame_writer.h"
 #include "slotstore/server/storage/kept_files.h"
+#include "slotstore/server/storage/stored_world.h"
 
 namespace slotstore::internal {
 
@@ -34,11 +36,10 @@ class PendingFile {
 
   absl::Status Add(const Record& record);
   absl::Status AddEncoded(std::string_view record);
+  uint64_t bytes() const { return writer_.size(); }
 
  private:
   friend class DataDirectory;
-
-  absl::Status WriteIfDue();
 
   Directory& directory_;
   std::string name_;
@@ -46,15 +47,17 @@ class PendingFile {
   // Of a snapshot, from its first and its last record.
   uint64_t unix_ms_ = 0;
   uint64_t position_ = 0;
+  std::set<uint64_t> world_files_;  // that it refers to
 };
 
-// A server's log segments and snapshot. Thread-safe.
+// A server's log segments, snapshot and world files. Thread-safe.
 class DataDirectory {
  public:
   struct Usage {
     uint64_t snapshot_bytes = 0;
     uint64_t log_bytes = 0;
     uint64_t log_bytes_since_snapshot = 0;
+    WorldFiles::Usage worlds;
   };
 
   // How far back the files go, the kept ones included.
@@ -86,11 +89,12 @@ class DataDirectory {
 
   // Takes over a directory whose scan found no problem: cuts its torn tail, removes leftovers.
   // `new_salt` gives a random number for each new file.
-  static absl::StatusOr<std::unique_ptr<DataDirectory>> Open(Directory& directory,
-                                                             const DirectoryScan& scan,
-                                                             uint64_t segment_bytes,
-                                                             std::function<uint64_t()> new_salt,
-                                                             Retention retention = {});
+  static absl::StatusOr<std::unique_ptr<DataDirectory>> Open(
+      Directory& directory, std::shared_ptr<WorldFiles> world_files, const DirectoryScan& scan,
+      uint64_t segment_bytes, std::function<uint64_t()> new_salt, Retention retention = {});
+  // The same for an empty directory, which is to get a snapshot from elsewhere.
+  static absl::StatusOr<std::unique_ptr<DataDirectory>> Create(Directory& directory,
+                                                               std::function<uint64_t()> new_salt);
   ~DataDirectory() { directory_.make_room = nullptr; }
 
   // Once a write or sync of the log has failed, these all return that failure: what a disk holds
@@ -110,6 +114,9 @@ class DataDirectory {
   // Removes segments that the snapshot covers, or keeps them as history, until at most `kept_bytes`
   // of them are left.
   absl::Status DropOldLog(uint64_t kept_bytes);
+  // The same for the world files that neither the snapshot nor any WorldLocation refers to.
+  absl::Status DropUnusedWorldFiles();
+  WorldFiles& world_files() const { return *world_files_; }
 
   // These two leave out the kept files.
   uint64_t first_position() const;
@@ -123,6 +130,8 @@ class DataDirectory {
   // The snapshot at this position, or the segment that holds it. Nothing if that is gone.
   absl::StatusOr<std::optional<OpenFile>> OpenStored(uint64_t series, FileKind kind,
                                                      uint64_t position) const;
+  // The world that an entry of a snapshot refers to. Nothing if its file is gone.
+  absl::StatusOr<std::optional<StoredWorldReader>> OpenStored(const StoredWorld& entry) const;
   absl::Status TrimHistory(uint64_t now_unix_ms);
   // Adds history from elsewhere: a snapshot, or null at position 0, and the log from there to where
   // `joins` begins. UNAVAILABLE if the directory's own log begins somewhere else by now.
@@ -130,9 +139,10 @@ class DataDirectory {
                          PendingFile& log);
 
  private:
-  DataDirectory(Directory& directory, uint64_t segment_bytes, std::function<uint64_t()> new_salt,
-                Retention retention)
+  DataDirectory(Directory& directory, std::shared_ptr<WorldFiles> world_files,
+                uint64_t segment_bytes, std::function<uint64_t()> new_salt, Retention retention)
       : directory_(directory),
+        world_files_(std::move(world_files)),
         segment_bytes_(segment_bytes),
         new_salt_(std::move(new_salt)),
         kept_(directory, retention) {}
@@ -144,8 +154,11 @@ class DataDirectory {
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(log_mutex_);
   absl::Status RollSegment() ABSL_EXCLUSIVE_LOCKS_REQUIRED(log_mutex_);
   absl::Status Publish(const std::string& unfinished_name, const std::string& name);
+  absl::Status PublishSnapshot(PendingFile& snapshot, const FileName& name)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(snapshot_mutex_);
 
   Directory& directory_;
+  const std::shared_ptr<WorldFiles> world_files_;
   const uint64_t segment_bytes_;
   const std::function<uint64_t()> new_salt_;
   KeptFiles kept_;
@@ -153,6 +166,9 @@ class DataDirectory {
 
   // Held while files are published, renamed or removed, other than on a full disk.
   mutable Mutex snapshot_mutex_{LockRank::kSnapshotFile};
+  // The world files that recovery needs, and those that it or a kept snapshot may need.
+  std::set<uint64_t> snapshot_world_files_ ABSL_GUARDED_BY(snapshot_mutex_);
+  std::set<uint64_t> history_world_files_ ABSL_GUARDED_BY(snapshot_mutex_);
   Mutex log_mutex_{LockRank::kLogFile};  // held across disk waits
   std::optional<FrameWriter> log_ ABSL_GUARDED_BY(log_mutex_);
   uint64_t last_position_ ABSL_GUARDED_BY(log_mutex_) = 0;

@@ -47,6 +47,16 @@ absl::StatusOr<std::optional<DataDirectory::OpenFile>> DataDirectory::OpenStored
   return OpenFile{*std::move(frames), first, after != files.end() ? after->first : UINT64_MAX};
 }
 
+absl::StatusOr<std::optional<StoredWorldReader>> DataDirectory::OpenStored(
+    const StoredWorld& entry) const {
+  const MutexLock lock(snapshot_mutex_);
+  const std::optional<std::string> name = history_world_files_.contains(entry.file)
+                                              ? WorldFileName{entry.file}.ToString()
+                                              : kept_.NameOfWorlds(entry.file);
+  if (!name) return std::nullopt;
+  return StoredWorldReader::Open(directory_, *name, entry);
+}
+
 absl::Status DataDirectory::TrimHistory(uint64_t now_unix_ms) {
   const MutexLock lock(snapshot_mutex_);
   MutexLock files_lock(files_mutex_);

@@ -72,6 +72,7 @@ class DirectoryScanner {
   absl::Status Apply(const FrameReader& reader, uint64_t offset, Record record) {
     absl::Status status = apply_(std::move(record));
     if (status.ok()) return status;
+    if (ReasonOf(status) == Reason::kIoError) return status;
     if (ReasonOf(status) == Reason::kUnsupportedVersion) {
       return WithContext(status, directory_.PathOf(""));
     }
@@ -97,6 +98,8 @@ class DirectoryScanner {
       if (!frame)
         return reader.Damaged(reader.offset(), "a checksum fails, or the file ends early");
       SLOTSTORE_ASSIGN_OR_RETURN(Record record, Decode(reader, *frame));
+      const auto& world_files = record.stored_worlds().files();
+      scan_.world_files.insert(world_files.begin(), world_files.end());
       ended = record.has_snapshot_end();
       if (ended && record.snapshot_end().position() != name.position) {
         return reader.Damaged(frame->offset, "the snapshot does not end where its name says");

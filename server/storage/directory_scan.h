@@ -4,6 +4,7 @@
 #include <cstdint>
 #include <functional>
 #include <optional>
+#include <set>
 #include <string>
 #include <vector>
 
@@ -35,6 +36,7 @@ struct DirectoryScan {
 
   std::optional<StoredFile> snapshot;
   bool snapshot_read = false;        // to its end
+  std::set<uint64_t> world_files;    // that the snapshot refers to
   std::vector<StoredFile> segments;  // oldest first; `bytes` leaves out a torn tail
   std::vector<std::string> leftovers;
   uint64_t position = 0;  // of the last record
@@ -45,8 +47,9 @@ struct DirectoryScan {
   bool closed = false;  // the server stopped cleanly
 };
 
-// Passes `apply` the newest snapshot's records and then the log's later ones. Every file in use is
-// checked, older log too. An error from `apply` counts as damage at that record.
+// Passes `apply` the newest snapshot's records and then the log's later ones. It checks those files
+// and the older log, but reads no world file. An error from `apply` counts as damage at that
+// record.
 DirectoryScan ScanDirectory(Directory& directory, const std::function<absl::Status(Record)>& apply);
 
 }  // namespace slotstore::internal

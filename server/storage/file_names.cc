@@ -20,4 +20,18 @@ std::string FileName::With(std::string_view suffix) const {
   return absl::StrFormat("%06d-%020d", series, position).append(suffix);
 }
 
+std::optional<WorldFileName> WorldFileName::Parse(std::string_view name) {
+  WorldFileName parsed;
+  const char* const end = name.data() + name.size();
+  const char* const rest = std::from_chars(name.data(), end, parsed.number).ptr;
+  if (rest != end && *rest == '-') std::from_chars(rest + 1, end, parsed.unused_from.emplace());
+  if (parsed.number == 0 || parsed.ToString() != name) return std::nullopt;
+  return parsed;
+}
+
+std::string WorldFileName::ToString() const {
+  return unused_from ? absl::StrFormat("%08d-%020d.worlds.kept", number, *unused_from)
+                     : absl::StrFormat("%08d.worlds", number);
+}
+
 }  // namespace slotstore::internal

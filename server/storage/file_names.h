@@ -27,4 +27,14 @@ struct FileName {
   uint64_t position = 1;
 };
 
+// The name of a world file: NUMBER.worlds, or NUMBER-POSITION.worlds.kept once no snapshot from
+// POSITION on refers to it.
+struct WorldFileName {
+  static std::optional<WorldFileName> Parse(std::string_view name);
+  std::string ToString() const;
+
+  uint64_t number = 0;
+  std::optional<uint64_t> unused_from;
+};
+
 }  // namespace slotstore::internal

@@ -1,4 +1,4 @@
-// The bytes of log and snapshot files. docs/reference/on-disk-format.md describes them.
+// The bytes of a data directory's files. docs/reference/on-disk-format.md describes them.
 #pragma once
 
 #include <xxhash.h>
@@ -12,9 +12,10 @@ namespace slotstore::internal {
 
 static_assert(std::endian::native == std::endian::little, "headers are written as they lie");
 
-inline constexpr uint32_t kFormatVersion = 1;
+enum class FileKind : uint32_t { kLog = 1, kSnapshot = 2, kWorlds = 3 };
 
-enum class FileKind : uint32_t { kLog = 1, kSnapshot = 2 };
+// The newest version of each kind of file, which is the one that is written.
+constexpr uint32_t FormatVersionOf(FileKind kind) { return kind == FileKind::kLog ? 1 : 2; }
 
 struct FileHeader {
   static constexpr std::array<char, 8> kMagic = {'S', 'L', 'O', 'T', 'S', 'T', 'O', 'R'};
@@ -22,7 +23,7 @@ struct FileHeader {
   uint64_t ComputeChecksum() const { return XXH3_64bits(this, offsetof(FileHeader, checksum)); }
 
   std::array<char, 8> magic = kMagic;
-  uint32_t version = kFormatVersion;
+  uint32_t version = 0;
   FileKind kind = FileKind::kLog;
   // Random. It keys the frames' checksums, so that a stored value cannot pass for a frame.
   uint64_t salt = 0;

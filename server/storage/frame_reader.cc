@@ -21,6 +21,16 @@ absl::StatusOr<FrameReader> FrameReader::Open(Directory& directory, const std::s
   return reader;
 }
 
+absl::StatusOr<FrameReader> FrameReader::OpenPart(Directory& directory, const std::string& name,
+                                                  uint64_t salt, uint64_t offset, uint64_t end) {
+  SLOTSTORE_ASSIGN_OR_RETURN(auto file, directory.Open(name, Directory::Mode::kRead));
+  FrameReader reader(std::move(file), directory.PathOf(name));
+  reader.salt_ = salt;
+  reader.offset_ = offset;
+  reader.file_bytes_ = reader.end_ = end;
+  return reader;
+}
+
 absl::Status FrameReader::ReadHeader(FileKind kind) {
   SLOTSTORE_ASSIGN_OR_RETURN(const char* bytes, BytesAt(0, sizeof(FileHeader)));
   if (bytes == nullptr) return Damaged(0, "the file is too short for its header");
@@ -28,9 +38,9 @@ absl::Status FrameReader::ReadHeader(FileKind kind) {
   std::memcpy(&header, bytes, sizeof(header));
   if (header.magic != FileHeader::kMagic) return Damaged(0, "this is not a slotstore file");
   const bool intact = header.checksum == header.ComputeChecksum();
-  if (header.version > kFormatVersion) {
+  if (header.version > FormatVersionOf(kind)) {
     return Error(Reason::kUnsupportedVersion, path_, " has format version ", header.version,
-                 ", but this release reads up to version ", kFormatVersion,
+                 ", but this release reads up to version ", FormatVersionOf(kind),
                  "; it was written by a newer release",
                  intact ? "" : ", or is damaged at offset 0");
   }
@@ -80,13 +90,14 @@ absl::StatusOr<std::optional<FrameHeader>> FrameReader::HeaderAt(uint64_t offset
 }
 
 absl::StatusOr<const char*> FrameReader::BytesAt(uint64_t offset, size_t size) {
+  if (offset + size > end_) return nullptr;
   if (offset < buffer_offset_ || offset + size > buffer_offset_ + buffer_.size()) {
     if (offset + size > file_bytes_) {
       SLOTSTORE_ASSIGN_OR_RETURN(file_bytes_, file_->Size());
       if (offset + size > file_bytes_) return nullptr;
     }
     buffer_offset_ = offset;
-    buffer_.resize(std::max(size, kReadAheadBytes));
+    buffer_.resize(std::min<uint64_t>(std::max(size, kReadAheadBytes), end_ - offset));
     SLOTSTORE_ASSIGN_OR_RETURN(const size_t got,
                                file_->ReadAt(offset, buffer_.data(), buffer_.size()));
     buffer_.resize(got);

@@ -13,7 +13,7 @@
 
 namespace slotstore::internal {
 
-// Reads the frames of a log or snapshot file in order. The file may grow meanwhile.
+// Reads the frames of a file in order. The file may grow meanwhile.
 class FrameReader {
  public:
   struct Frame {
@@ -26,6 +26,9 @@ class FrameReader {
   // read.
   static absl::StatusOr<FrameReader> Open(Directory& directory, const std::string& name,
                                           FileKind kind);
+  // Reads only the frames from `offset` to `end`, and not the header.
+  static absl::StatusOr<FrameReader> OpenPart(Directory& directory, const std::string& name,
+                                              uint64_t salt, uint64_t offset, uint64_t end);
 
   // Nothing if no whole, valid frame starts at offset(): the end of the file, a tear or damage.
   absl::StatusOr<std::optional<Frame>> Next();
@@ -58,6 +61,7 @@ class FrameReader {
   uint64_t synced_bytes_ = 0;
   uint64_t offset_ = sizeof(FileHeader);
   uint64_t file_bytes_ = 0;
+  uint64_t end_ = UINT64_MAX;
   std::string buffer_;
   uint64_t buffer_offset_ = 0;
 };

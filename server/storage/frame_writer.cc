@@ -10,6 +10,9 @@ namespace slotstore::internal {
 namespace {
 
 constexpr size_t kKeptBufferBytes = 2 * limits::kMiB;
+constexpr size_t kDueFlushBytes = 128 * limits::kKiB;
+// Syncing a file as it grows keeps the log's own syncs from queueing behind one huge flush.
+constexpr size_t kDueSyncBytes = limits::kMiB;
 
 // After a failed sync the system keeps the pages in its cache and counts them as clean, so the next
 // process reads bytes that no sync will ever store. Writing them again makes them dirty.
@@ -30,7 +33,7 @@ absl::Status WriteAgain(Directory& directory, const std::string& name, uint64_t 
 absl::StatusOr<FrameWriter> FrameWriter::Create(Directory& directory, const std::string& name,
                                                 FileKind kind, uint64_t salt) {
   SLOTSTORE_ASSIGN_OR_RETURN(auto file, directory.Open(name, Directory::Mode::kCreateEmpty));
-  FileHeader header{.kind = kind, .salt = salt};
+  FileHeader header{.version = FormatVersionOf(kind), .kind = kind, .salt = salt};
   header.checksum = header.ComputeChecksum();
   FrameWriter writer(std::move(file), header.salt, 0);
   writer.buffer_.assign(reinterpret_cast<const char*>(&header), sizeof(header));
@@ -87,6 +90,11 @@ absl::Status FrameWriter::Sync() {
   SLOTSTORE_RETURN_IF_ERROR(file_->Sync());
   synced_bytes_ = written_bytes_;
   return absl::OkStatus();
+}
+
+absl::Status FrameWriter::WriteIfDue() {
+  if (unsynced_bytes() >= kDueSyncBytes) return Sync();
+  return buffered_bytes() >= kDueFlushBytes ? Flush() : absl::OkStatus();
 }
 
 void FrameWriter::CutBack(uint64_t size) {

@@ -13,7 +13,7 @@
 
 namespace slotstore::internal {
 
-// Appends checksummed frames to a log or snapshot file.
+// Appends checksummed frames to a file.
 class FrameWriter {
  public:
   static absl::StatusOr<FrameWriter> Create(Directory& directory, const std::string& name,
@@ -29,6 +29,8 @@ class FrameWriter {
   void Add(FrameKind kind, std::string_view payload = {});
   absl::Status Flush();
   absl::Status Sync();
+  // For a large file that is written in the background: flushes or syncs once enough has gathered.
+  absl::Status WriteIfDue();
   // After a failure: tries to take back everything past `size`.
   void CutBack(uint64_t size);
 

@@ -28,6 +28,7 @@ absl::StatusOr<uint64_t> KeptFiles::Reset(uint64_t series) {
     const MutexLock lock(mutex_);
     series_ = series;
     files_ = {};
+    worlds_.clear();
     usage_.bytes = 0;
   }
   SLOTSTORE_ASSIGN_OR_RETURN(const std::vector<std::string> names, directory_.List());
@@ -39,6 +40,12 @@ absl::StatusOr<uint64_t> KeptFiles::Reset(uint64_t series) {
                                                          : directory_.Remove(name));
     }
   }
+  const bool any_snapshot = !List().snapshots.empty();
+  for (const std::string& name : names) {
+    const std::optional<WorldFileName> parsed = WorldFileName::Parse(name);
+    if (!parsed || !parsed->unused_from) continue;
+    SLOTSTORE_RETURN_IF_ERROR(any_snapshot ? AddWorlds(name, *parsed) : directory_.Remove(name));
+  }
   if (retention_.keeps_any()) return 0;
   const uint64_t bytes = usage().bytes;
   SLOTSTORE_RETURN_IF_ERROR(DropBefore(UINT64_MAX).status());
@@ -48,6 +55,24 @@ absl::StatusOr<uint64_t> KeptFiles::Reset(uint64_t series) {
 absl::Status KeptFiles::Keep(const std::string& name, FileKind kind, uint64_t position) {
   if (!retention_.keeps_any()) return directory_.Remove(name);
   return Add(name, kind, position);
+}
+
+absl::Status KeptFiles::KeepWorlds(uint64_t number, uint64_t position) {
+  const std::string name = WorldFileName{number}.ToString();
+  const Listing files = List();
+  if (files.snapshots.empty() || files.snapshots.begin()->first >= position)
+    return directory_.Remove(name);
+  return AddWorlds(name, {number, position});
+}
+
+absl::Status KeptFiles::AddWorlds(const std::string& name, const WorldFileName& kept) {
+  SLOTSTORE_ASSIGN_OR_RETURN(const auto file, directory_.Open(name, Directory::Mode::kRead));
+  SLOTSTORE_ASSIGN_OR_RETURN(const uint64_t bytes, file->Size());
+  if (name != kept.ToString()) SLOTSTORE_RETURN_IF_ERROR(directory_.Rename(name, kept.ToString()));
+  const MutexLock lock(mutex_);
+  const KeptWorlds added{kept.unused_from.value_or(0), bytes};
+  usage_.bytes += bytes - std::exchange(worlds_[kept.number], added).bytes;
+  return absl::OkStatus();
 }
 
 absl::Status KeptFiles::Add(const std::string& name, FileKind kind, uint64_t position) {
@@ -66,7 +91,7 @@ absl::Status KeptFiles::Add(const std::string& name, FileKind kind, uint64_t pos
 
 absl::Status KeptFiles::Trim(uint64_t now_unix_ms, std::optional<uint64_t> snapshot_unix_ms) {
   Listing files = List();
-  if (files.snapshots.empty() && files.segments.empty()) return absl::OkStatus();
+  if (usage().bytes == 0) return absl::OkStatus();
   if (snapshot_unix_ms) files.snapshots[UINT64_MAX] = {.unix_ms = *snapshot_unix_ms};
   // A snapshot's last world is read some time after its first, which the extra eighth allows for.
   const uint64_t span_ms = retention_.duration_ms() + retention_.duration_ms() / 8;
@@ -102,12 +127,12 @@ absl::StatusOr<bool> KeptFiles::DropOldest() {
 }
 
 absl::StatusOr<bool> KeptFiles::DropBefore(uint64_t position) {
-  std::vector<std::pair<FileKind, uint64_t>> doomed;
+  std::vector<std::string> doomed;
   {
     const MutexLock lock(mutex_);
     const auto take_first = [&](FileKind kind, std::map<uint64_t, Entry>& files) {
       mutex_.AssertHeld();
-      doomed.emplace_back(kind, files.begin()->first);
+      doomed.push_back(FileName{series_, files.begin()->first}.With(KeptSuffix(kind)));
       usage_.bytes -= files.begin()->second.bytes;
       files.erase(files.begin());
     };
@@ -118,10 +143,19 @@ absl::StatusOr<bool> KeptFiles::DropBefore(uint64_t position) {
            (position == UINT64_MAX ||
             (segments.size() > 1 && std::next(segments.begin())->first <= position + 1)))
       take_first(FileKind::kLog, segments);
+    const uint64_t oldest = files_.snapshots.empty() ? UINT64_MAX : files_.snapshots.begin()->first;
+    std::erase_if(worlds_, [&](const auto& each) {
+      mutex_.AssertHeld();
+      const auto& [number, file] = each;
+      if (file.unused_from > oldest) return false;
+      doomed.push_back(WorldFileName{number, file.unused_from}.ToString());
+      usage_.bytes -= file.bytes;
+      return true;
+    });
   }
   // A file that cannot be removed now is found again by the next start.
   absl::Status status;
-  for (const auto& [kind, at] : doomed) status.Update(directory_.Remove(NameOf(kind, at)));
+  for (const std::string& name : doomed) status.Update(directory_.Remove(name));
   if (!doomed.empty()) status.Update(directory_.Sync());
   SLOTSTORE_RETURN_IF_ERROR(status);
   return !doomed.empty();
@@ -143,6 +177,13 @@ KeptFiles::Usage KeptFiles::usage() const {
 std::string KeptFiles::NameOf(FileKind kind, uint64_t position) const {
   const MutexLock lock(mutex_);
   return FileName{series_, position}.With(KeptSuffix(kind));
+}
+
+std::optional<std::string> KeptFiles::NameOfWorlds(uint64_t number) const {
+  const MutexLock lock(mutex_);
+  const auto found = worlds_.find(number);
+  if (found == worlds_.end()) return std::nullopt;
+  return WorldFileName{number, found->second.unused_from}.ToString();
 }
 
 }  // namespace slotstore::internal

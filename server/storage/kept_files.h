@@ -26,9 +26,9 @@ struct Retention {
   uint64_t max_bytes = uint64_t{10} * limits::kGiB;
 };
 
-// The snapshots and log segments that recovery no longer needs, and that stay for the sake of
-// history. They have the suffix ".kept", so a start never reads them. They are dropped oldest
-// first, a snapshot at a time with the log up to the next. Thread-safe.
+// The snapshots, log segments and world files that recovery no longer needs, and that stay for the
+// sake of history. They have the suffix ".kept", so a start never reads them. They are dropped
+// oldest first, a snapshot at a time with the log up to the next. Thread-safe.
 class KeptFiles {
  public:
   struct Entry {
@@ -58,6 +58,8 @@ class KeptFiles {
   absl::StatusOr<uint64_t> Reset(uint64_t series);
   // Keeps the file `name` as the `kind` file at `position`, or removes it if nothing is kept.
   absl::Status Keep(const std::string& name, FileKind kind, uint64_t position);
+  // The same for a world file that only snapshots before `position` refer to.
+  absl::Status KeepWorlds(uint64_t number, uint64_t position);
   // Drops what is too old or over the cap. `snapshot_unix_ms` is that of the snapshot in use, if
   // there is one.
   absl::Status Trim(uint64_t now_unix_ms, std::optional<uint64_t> snapshot_unix_ms);
@@ -67,8 +69,16 @@ class KeptFiles {
   Listing List() const;
   Usage usage() const;
   std::string NameOf(FileKind kind, uint64_t position) const;
+  // Nothing if that world file is not kept.
+  std::optional<std::string> NameOfWorlds(uint64_t number) const;
 
  private:
+  struct KeptWorlds {
+    uint64_t unused_from = 0;
+    uint64_t bytes = 0;
+  };
+
+  absl::Status AddWorlds(const std::string& name, const WorldFileName& kept);
   absl::Status Add(const std::string& name, FileKind kind, uint64_t position);
   // Drops what is not needed to read from the snapshot at `position` on, and says whether that was
   // anything. UINT64_MAX stands for the snapshot in use.
@@ -81,6 +91,7 @@ class KeptFiles {
   mutable Mutex mutex_;  // never held across a disk wait
   uint64_t series_ ABSL_GUARDED_BY(mutex_) = 1;
   Listing files_ ABSL_GUARDED_BY(mutex_);
+  std::map<uint64_t, KeptWorlds> worlds_ ABSL_GUARDED_BY(mutex_);  // by number
   Usage usage_ ABSL_GUARDED_BY(mutex_);
 };
 

@@ -5,6 +5,7 @@
 
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/contract/text.h"
+#include "slotstore/server/engine/reaping.h"
 #include "slotstore/server/engine/replica_lag.h"
 
 namespace slotstore::internal {
@@ -61,7 +62,7 @@ absl::Status Replay::Open() {
   if (!awaited_.valid()) {
     SLOTSTORE_ASSIGN_OR_RETURN(const Access access, authorize_(Selection(request_)));
     player_ = access.player;
-    const State::Lookup lookup = engine_.state()->Find(world_name());
+    const WorldTable::Lookup lookup = engine_.state()->Find(world_name());
     Locator* locator = engine_.role().locator();
     if (locator != nullptr && (!lookup.world || engine_.role().InTransit(world_name()))) {
       await([&](Done done) { locator->Locate(std::string(world_name()), std::move(done)); });
@@ -100,6 +101,8 @@ absl::Status Replay::NotePresent(HostedWorld& world) {
                                       end_ms <= engine_.runtime().UnixMs() ? end_ms : 0);
   absl::Status reached;
   world.RunAndWait([&] {
+    reached = WakeForCall(engine_, world);
+    if (!reached.ok()) return;
     present_ = Present::Of(world);
     reached = CheckTimeReached(engine_, world, latest_ms);
   });

@@ -1,6 +1,7 @@
 #include "slotstore/server/watch/watch.h"
 
 #include "slotstore/core/contract/error.h"
+#include "slotstore/server/engine/reaping.h"
 
 namespace slotstore::internal {
 
@@ -81,7 +82,7 @@ absl::Status Watch::Advance(Opening opening) {
   const Role& role = engine_.role();
   SLOTSTORE_RETURN_IF_ERROR(role.CheckReadable(request_.allow_replica()));
   const std::shared_ptr<State> state = engine_.state();
-  const State::Lookup lookup = state->Find(world_name());
+  const WorldTable::Lookup lookup = state->Find(world_name());
 
   if (!lookup.world && seen_ && !opening.resync && role.locator() == nullptr) {
     SLOTSTORE_ASSIGN_OR_RETURN(const bool behind,
@@ -104,6 +105,7 @@ absl::Status Watch::Advance(Opening opening) {
 }
 
 absl::Status Watch::OpenIn(HostedWorld& hosted, std::optional<SnapshotCause> resync) {
+  SLOTSTORE_RETURN_IF_ERROR(WakeForCall(engine_, hosted));
   const bool same_history = seen_ && seen_->history_id == hosted.history_id();
   // Not even a snapshot may take a watcher back within one history.
   if (seen_ && !engine_.role().primary() && (!resync || same_history)) {
@@ -169,7 +171,7 @@ absl::Status Watch::Advance(Missing& missing) {
   if (missing.whereabouts.wait_for(Duration::zero()) != std::future_status::ready)
     return absl::OkStatus();
   SLOTSTORE_RETURN_IF_ERROR(missing.whereabouts.get());
-  const State::Lookup lookup = engine_.state()->Find(world_name());
+  const WorldTable::Lookup lookup = engine_.state()->Find(world_name());
   if (lookup.world || lookup.catalog_position > engine_.journal().reached(Horizon::kCommitted))
     return Error(Reason::kUnavailable, "worlds came or went as the watch began");
   return WorldNotFound(world_name());

@@ -2,6 +2,7 @@
 
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/contract/limits.h"
+#include "slotstore/core/contract/text.h"
 
 namespace slotstore::internal {
 
@@ -19,11 +20,12 @@ absl::Status Catalog::Transaction::Append(Record record) {
 }
 
 Catalog::Catalog(Runtime& runtime, Journal& journal, const LeaseClock& lease_clock,
-                 Metrics& metrics, size_t max_memory_bytes)
-    : host_{runtime, journal, lease_clock},
+                 WorldFiles* files, Metrics& metrics, const MemoryOptions& memory)
+    : host_{runtime, journal, lease_clock, files},
       journal_(journal),
       metrics_(metrics),
-      max_memory_bytes_(max_memory_bytes) {}
+      max_memory_bytes_(memory.max_memory_bytes),
+      sleeper_(host_, metrics, memory) {}
 
 std::shared_ptr<State> Catalog::state() const {
   const MutexLock lock(state_mutex_);
@@ -44,21 +46,70 @@ std::optional<size_t> Catalog::MemoryLeft() const {
   return max_memory_bytes_ - std::min(max_memory_bytes_, state()->memory_bytes());
 }
 
-absl::Status Catalog::CheckRoomForWorld(size_t memory_bytes) const {
-  if (state()->world_count() >= limits::kWorlds) {
-    return Error(Reason::kLimitExceeded, "the server holds its limit of ", limits::kWorlds,
-                 " worlds");
-  }
-  if (memory_bytes < MemoryLeft().value_or(SIZE_MAX)) return absl::OkStatus();
+size_t Catalog::MakeRoom(size_t expected_bytes, const HostedWorld* own) {
+  const std::shared_ptr<State> present = state();
+  const bool fitted = sleeper_.MakeRoom(present->worlds(), expected_bytes);
+  if (max_memory_bytes_ == 0) return SIZE_MAX;
+  const auto beside = [&](size_t bytes) {
+    return max_memory_bytes_ - std::min(max_memory_bytes_, bytes);
+  };
+  const size_t used = present->memory_bytes();
+  // Worlds that are in a call or a snapshot can sleep soon, so they may pass the limit a little.
+  if (sleeper_.failing() || used > max_memory_bytes_ + max_memory_bytes_ / 4) return beside(used);
+  const size_t own_bytes = own != nullptr ? own->summary().memory_bytes : 0;
+  return std::max({beside(used), beside(sleeper_.pinned_bytes() + own_bytes),
+                   fitted ? std::min(expected_bytes, max_memory_bytes_) : 0});
+}
+
+absl::Status Catalog::RefuseForMemory() const {
   metrics_.memory_refusals.Increment();
   return Error(Reason::kLimitExceeded, "the server is at its --max-memory of ", max_memory_bytes_,
                " bytes");
 }
 
+absl::Status Catalog::MakeRoomForWorld(size_t memory_bytes) {
+  const size_t room = MakeRoom(memory_bytes + 1);
+  const WorldTable::Counts counts = state()->worlds().counts();
+  if (counts.worlds >= limits::kStoredWorlds || counts.resident >= limits::kWorlds) {
+    const bool awake = counts.worlds < limits::kStoredWorlds;
+    return Error(Reason::kLimitExceeded, "the server holds its limit of ",
+                 awake ? limits::kWorlds : limits::kStoredWorlds, " worlds",
+                 awake ? " in memory" : "");
+  }
+  return memory_bytes < room ? absl::OkStatus() : RefuseForMemory();
+}
+
+absl::Status Catalog::Wake(HostedWorld& world) {
+  const Time start = host_.runtime.Now();
+  world.last_used = start;
+  if (world.awake()) return absl::OkStatus();
+  // The last world to wake may pass the limit, or a full server could not even free memory.
+  if (MakeRoom(world.summary().damaged ? 0 : world.summary().memory_bytes) == 0)
+    return WithContext(RefuseForMemory(), Concat("world ", Quote(world.name()), " cannot wake"));
+  SLOTSTORE_RETURN_IF_ERROR(world.Wake());
+  metrics_.wake_seconds.Observe(std::chrono::duration<double>(host_.runtime.Now() - start).count());
+  return absl::OkStatus();
+}
+
+absl::Status Catalog::Restore(State& state, const Record& record) {
+  // A world that has only some of its parts must not be taken for its revision.
+  if (!record.has_world_part()) sleeper_.MakeRoom(state.worlds(), 0);
+  SLOTSTORE_RETURN_IF_ERROR(state.Apply(record, State::Source::kStored));
+  // These are likely to be wanted at once, and their sessions and transfers need looking after.
+  return StoredWorld::ForEachIn(record.stored_worlds(), [&](const StoredWorld& stored) {
+    if (stored.condition != StoredWorlds::CONDITION_AWAKE) return absl::OkStatus();
+    sleeper_.MakeRoom(state.worlds(), stored.memory_bytes);
+    SLOTSTORE_ASSIGN_OR_RETURN(const WorldPtr world, state.worlds().WithId(stored.id));
+    absl::Status status;
+    world->RunAndWait([&] { status = world->Wake(); });
+    return ReasonOf(status) == Reason::kDamagedFile ? absl::OkStatus() : status;
+  });
+}
+
 absl::Status Catalog::Replace(std::shared_ptr<State> next, uint64_t position, DataDirectory* data,
                               absl::FunctionRef<absl::Status()> store) {
   const MutexLock lock(replace_mutex_);
-  next->InheritFormerHistories(*state());
+  next->Succeed(*state());
   SLOTSTORE_RETURN_IF_ERROR(store());
   const MutexLock no_transaction(transaction_mutex_);
   {

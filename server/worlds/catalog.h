@@ -9,12 +9,13 @@
 #include "slotstore/core/threads/mutex.h"
 #include "slotstore/server/log/journal.h"
 #include "slotstore/server/metrics/metrics.h"
+#include "slotstore/server/worlds/sleeper.h"
 #include "slotstore/server/worlds/state.h"
 
 namespace slotstore::internal {
 
 // The set of worlds that a server hosts. It owns the present State, keeps that in step with the
-// journal when worlds come and go, and knows how much of the memory limit is left. Thread-safe.
+// journal when worlds come and go, and keeps the awake ones within the memory limit. Thread-safe.
 class Catalog {
  public:
   // While one exists, the state has the same worlds, epochs and loads as the journal, and nobody
@@ -37,9 +38,9 @@ class Catalog {
     const std::shared_ptr<State> state_;
   };
 
-  // A `max_memory_bytes` of 0 is no limit.
-  Catalog(Runtime& runtime, Journal& journal, const LeaseClock& lease_clock, Metrics& metrics,
-          size_t max_memory_bytes);
+  // `files` is null without a data directory.
+  Catalog(Runtime& runtime, Journal& journal, const LeaseClock& lease_clock, WorldFiles* files,
+          Metrics& metrics, const MemoryOptions& memory);
 
   const WorldHost& host() const { return host_; }
   // A replica's is replaced by a full resync.
@@ -59,8 +60,18 @@ class Catalog {
 
   // What --max-memory leaves, or nothing if there is no limit.
   std::optional<size_t> MemoryLeft() const;
-  // LIMIT_EXCEEDED unless another world of this size fits.
-  absl::Status CheckRoomForWorld(size_t memory_bytes) const;
+  // Puts idle worlds to sleep until `expected_bytes` more fit. Returns how much the caller may add:
+  // SIZE_MAX without a limit, and otherwise what is left or could be freed in that way, other than
+  // from `own` world. A caller that then adds more than it expected has to call this again.
+  size_t MakeRoom(size_t expected_bytes, const HostedWorld* own = nullptr);
+  // LIMIT_EXCEEDED unless another world of this size can be made to fit.
+  absl::Status MakeRoomForWorld(size_t memory_bytes);
+  // From inside one of the world's tasks, for a call. LIMIT_EXCEEDED if the memory is full of
+  // worlds that cannot sleep.
+  absl::Status Wake(HostedWorld& world);
+  // Applies a stored record to a state that is being recovered or copied, within the memory limit.
+  absl::Status Restore(State& state, const Record& record);
+  Sleeper& sleeper() { return sleeper_; }
 
   // Runs `store`, and if that succeeds puts `next` in the place of the present state, with the
   // journal going on from `position` in `data`.
@@ -70,10 +81,13 @@ class Catalog {
   absl::Status UnlessReplaced(const State& expected, absl::FunctionRef<absl::Status()> store);
 
  private:
+  absl::Status RefuseForMemory() const;
+
   const WorldHost host_;
   Journal& journal_;
   Metrics& metrics_;
   const size_t max_memory_bytes_;
+  Sleeper sleeper_;
 
   Mutex replace_mutex_{LockRank::kJob};
   Mutex transaction_mutex_{LockRank::kCatalog};

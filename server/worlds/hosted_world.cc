@@ -2,14 +2,33 @@
 
 #include <algorithm>
 
+#include <spdlog/spdlog.h>
+
+#include "slotstore/core/contract/error.h"
 #include "slotstore/core/contract/limits.h"
+#include "slotstore/core/contract/text.h"
 #include "slotstore/core/world/state/compactor.h"
 
 namespace slotstore::internal {
+namespace {
+
+// A larger world is woken on a worker, and not on the thread that a call comes in on.
+constexpr uint64_t kQuickWakeBytes = 64 * limits::kKiB;
+
+}  // namespace
+
+absl::Status ApplyContent(const std::string& part, std::unique_ptr<World>& world) {
+  v1::Change content;
+  if (!content.ParseFromString(part))
+    return Error(Reason::kInvalidRequest, "a part of a world cannot be decoded");
+  if (!world) world = std::make_unique<World>(content.revision());
+  return world->Apply(content, nullptr);
+}
 
 HostedWorld::HostedWorld(const Record& created, std::unique_ptr<World> content,
                          const WorldHost& host, std::shared_ptr<WorldTotals> totals)
-    : watchers(host.runtime.NewId()),
+    : last_used(host.runtime.Now()),
+      watchers(host.runtime.NewId()),
       leases(host.lease_clock),
       revision_unix_ms(TimeOfRevision(created)),
       id_(created.world_id()),
@@ -27,18 +46,91 @@ HostedWorld::HostedWorld(const Record& created, std::unique_ptr<World> content,
   Publish();
 }
 
+HostedWorld::HostedWorld(WorldInfo asleep, const WorldHost& host,
+                         std::shared_ptr<WorldTotals> totals)
+    : last_used(host.runtime.Now()),
+      watchers(host.runtime.NewId()),
+      leases(host.lease_clock),
+      revision_unix_ms(0),
+      id_(asleep.id),
+      name_(asleep.name),
+      journal_(host.journal),
+      totals_(std::move(totals)),
+      strand_(std::make_shared<Strand>(host.runtime, host.runtime.workers())),
+      instance_(std::make_unique<World>(asleep.revision), {asleep.history_id}),
+      asleep_(std::move(asleep)),
+      slow_to_wake_(asleep_->location.bytes() > kQuickWakeBytes),
+      position_(asleep_->position) {
+  Publish();
+}
+
 HostedWorld::~HostedWorld() {
-  totals_->memory_bytes -= static_cast<int64_t>(published_.memory_bytes);
+  CountInTotals(-1);
   if (published_.timed()) SetTimed(false);
+}
+
+void HostedWorld::CountInTotals(int64_t sign) {
+  const int64_t bytes = sign * static_cast<int64_t>(published_.memory_bytes);
+  if (published_.awake) {
+    totals_->memory_bytes += bytes;
+    return;
+  }
+  totals_->asleep += sign;
+  totals_->asleep_bytes += bytes;
+  if (published_.damaged) totals_->damaged += sign;
+}
+
+absl::Status HostedWorld::Wake() {
+  if (!asleep_) return absl::OkStatus();
+  absl::Status status = WithContext(ReadContent(), Concat("world ", Quote(name_)));
+  if (status.ok()) {
+    asleep_.reset();
+    slow_to_wake_ = false;
+  } else if (ReasonOf(status) == Reason::kDamagedFile && !std::exchange(asleep_->damaged, true)) {
+    spdlog::error("{}", ErrorText(status));
+  }
+  Publish();
+  return status;
+}
+
+absl::Status HostedWorld::ReadContent() {
+  SLOTSTORE_ASSIGN_OR_RETURN(
+      StoredWorldReader reader,
+      StoredWorldReader::Open(asleep_->location,
+                              {.id = id_, .revision = revision(), .history_id = history_id()}));
+  auto content = std::make_unique<World>(revision());
+  while (true) {
+    SLOTSTORE_ASSIGN_OR_RETURN(const std::optional<Record> part, reader.Next());
+    if (!part) break;
+    if (const absl::Status applied = ApplyContent(part->world_part(), content); !applied.ok()) {
+      const bool newer = ReasonOf(applied) == Reason::kUnsupportedVersion;
+      return newer
+                 ? applied
+                 : Error(Reason::kDamagedFile, "its content does not apply: ", ErrorText(applied));
+    }
+  }
+  const WorldCreated& created = reader.created().world_created();
+  if (created.has_pool_ids_stable_since())
+    content->RestorePoolIdsStableSince(created.pool_ids_stable_since());
+  revision_unix_ms = TimeOfRevision(reader.created());
+  moved_history_ = created.moved_history();
+  const Ancestry ancestry = ReadAncestry(created);
+  instance_.Replace(std::move(content), ancestry);
+  // Only epochs can be among these, and they leave the origin as it is.
+  for (Unconfirmed& each : unconfirmed_)
+    each.ancestry_before = {each.ancestry_before.history_id, ancestry.origin_history_id,
+                            ancestry.origin_revision};
+  return absl::OkStatus();
+}
+
+void HostedWorld::Skip(const Record& record, uint64_t position) {
+  Replace(position, std::make_unique<World>(record.revision()),
+          record.has_load_end() ? ReadAncestry(record.load_end()) : ancestry());
 }
 
 void HostedWorld::SetTimed(bool timed) {
   const MutexLock lock(totals_->mutex);
-  if (timed) {
-    totals_->timed_worlds.insert(id_);
-  } else {
-    totals_->timed_worlds.erase(id_);
-  }
+  if ((totals_->timed_worlds[id_] += timed ? 1 : -1) == 0) totals_->timed_worlds.erase(id_);
 }
 
 Task HostedWorld::AfterSyncWithJournal(Task task) {
@@ -51,6 +143,7 @@ Task HostedWorld::AfterSyncWithJournal(Task task) {
 void HostedWorld::Post(Task task) { strand_->Post(AfterSyncWithJournal(std::move(task))); }
 
 void HostedWorld::Run(Task task) {
+  if (slow_to_wake_) return Post(std::move(task));
   // The last other owner may let go from inside the task.
   const std::shared_ptr<HostedWorld> keep = shared_from_this();
   strand_->Run(AfterSyncWithJournal(std::move(task)));
@@ -59,6 +152,13 @@ void HostedWorld::Run(Task task) {
 void HostedWorld::RunAndWait(absl::FunctionRef<void()> task) {
   const std::shared_ptr<HostedWorld> keep = shared_from_this();
   strand_->RunAndWait([&] {
+    SyncWithJournal();
+    task();
+  });
+}
+
+bool HostedWorld::TryRun(absl::FunctionRef<void()> task) {
+  return strand_->TryRun([&] {
     SyncWithJournal();
     task();
   });
@@ -95,6 +195,23 @@ std::unique_ptr<Snapshot> HostedWorld::BeginSnapshot(const Snapshot::Options& op
       [self = shared_from_this()](absl::FunctionRef<void()> step) { self->RunAndWait(step); });
 }
 
+Record HostedWorld::SnapshotRecord(uint64_t unix_ms) {
+  Record record;
+  record.set_world_id(id_);
+  record.set_unix_ms(unix_ms);
+  WorldCreated& created = *record.mutable_world_created();
+  created.set_name(name_);
+  WriteAncestry(ancestry(), created);
+  created.set_revision(revision());
+  created.set_revision_unix_ms(revision_unix_ms);
+  created.set_pool_ids_stable_since(world().pool_ids_stable_since());
+  if (moved_history_.move_id() != 0) *created.mutable_moved_history() = moved_history_;
+  created.set_memory_bytes(published_.memory_bytes);
+  if (published_.next_expiry_unix_ms != UINT64_MAX)
+    created.set_next_expiry_unix_ms(published_.next_expiry_unix_ms);
+  return record;
+}
+
 void HostedWorld::Advance(uint64_t position, std::optional<Undo> undo) {
   Note({position, position_, ancestry(), std::move(undo)});
 }
@@ -128,7 +245,7 @@ void HostedWorld::WakeReaders(Time now) {
 }
 
 void HostedWorld::PublishPools() {
-  const auto& pools = world().pools();
+  const auto& pools = instance_.world().pools();
   const bool same_pools = std::equal(
       pools.begin(), pools.end(), gauges_.begin(), gauges_.end(), [](auto& pool, auto& gauge) {
         return pool->description().name() == gauge->name &&
@@ -155,27 +272,36 @@ void HostedWorld::PublishPools() {
 
 void HostedWorld::Publish() {
   PublishPools();
-  const size_t memory_bytes = world().memory_bytes();
-  if (memory_bytes != published_.memory_bytes) {
-    totals_->memory_bytes += static_cast<int64_t>(memory_bytes - published_.memory_bytes);
-  }
-  const bool was_timed = published_.timed();
-  const auto& sessions = world().sessions();
-  published_ = {
-      .revision = world().revision(),
+  const World& content = instance_.world();
+  const auto& sessions = content.sessions();
+  const Summary next = {
+      .revision = content.revision(),
       .history_id = history_id(),
       .position = position_,
-      .memory_bytes = memory_bytes,
+      .memory_bytes = asleep_ ? asleep_->memory_bytes : content.memory_bytes(),
       .publications = published_.publications + 1,
       .sessions = sessions.size(),
       .newest_session = sessions.empty() ? 0 : sessions.rbegin()->first,
-      .next_expiry_unix_ms = world().next_expiry_unix_ms(),
-      .wasteful = Wasteful(world()),
-      .transferring = !world().transfers().outgoing().empty(),
+      .next_expiry_unix_ms = asleep_ ? asleep_->next_expiry_unix_ms : content.next_expiry_unix_ms(),
+      .awake = awake(),
+      .damaged = asleep_ && asleep_->damaged,
+      .wasteful = Wasteful(content),
+      .has_waiting_reads = !waiters_.empty(),
+      .transferring = !content.transfers().outgoing().empty(),
       .needs_sweep = !unconfirmed_.empty() || !waiters_.empty() || !watchers.views().empty(),
-      .builds_index = std::ranges::any_of(world().pools(), [](const auto& pool) {
+      .builds_index = std::ranges::any_of(content.pools(), [](const auto& pool) {
         return pool->indexes().FirstUnbuilt() != nullptr;
       })};
+  const bool was_timed = published_.timed();
+  if (published_.awake && next.awake) {
+    if (next.memory_bytes != published_.memory_bytes)
+      totals_->memory_bytes += static_cast<int64_t>(next.memory_bytes - published_.memory_bytes);
+    published_ = next;
+  } else {
+    CountInTotals(-1);
+    published_ = next;
+    CountInTotals(1);
+  }
   summary_.Store(published_);
   if (published_.timed() != was_timed) SetTimed(!was_timed);
 }
@@ -198,8 +324,7 @@ void HostedWorld::SyncWithJournal() {
 
 void HostedWorld::WakeWaiters(Time now) {
   std::erase_if(waiters_, [&](Waiter& waiter) {
-    if (waiter.revision > world().revision() && waiter.history_id == history_id() &&
-        waiter.deadline > now)
+    if (waiter.revision > revision() && waiter.history_id == history_id() && waiter.deadline > now)
       return false;
     Post(std::move(waiter.task));
     return true;

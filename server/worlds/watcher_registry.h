@@ -32,6 +32,7 @@ class WatcherRegistry {
   // `random` is as for LiveViews.
   explicit WatcherRegistry(uint64_t random) : views_(random) {}
 
+  bool any() const { return registrations_ > 0; }
   // With the world to itself.
   LiveViews& views() { return views_; }
   // With the world to itself, just after `change` was applied. Null if nobody needs anything.

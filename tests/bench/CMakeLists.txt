@@ -26,7 +26,7 @@ if(NOT SLOTSTORE_CORE_ONLY)
   slotstore_bench(clients LINK slotstore::harness)
   slotstore_bench(cluster LINK slotstore::harness)
   slotstore_bench(history LINK slotstore::harness)
-  slotstore_bench(storage LINK bench_redis)
+  slotstore_bench(storage SOURCES sleeping_worlds.cc LINK bench_redis slotstore::wire sqlite3)
   slotstore_bench(query LINK bench_redis sqlite3)
   slotstore_bench(mirror LINK bench_redis slotstore::wire)
   slotstore_bench(players SOURCES socket_crowd.cc

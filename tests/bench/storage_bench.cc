@@ -1,10 +1,14 @@
-// Restarts beside Redis loading the same data, and saves and loads, on real servers and files.
+// Restarts beside Redis loading the same data, saves and loads, and sleeping worlds, on real
+// servers and files.
+#include <algorithm>
+#include <array>
 #include <filesystem>
 #include <random>
 #include <stdexcept>
 
 #include "slotstore/tests/bench/redis.h"
 #include "slotstore/tests/bench/report.h"
+#include "slotstore/tests/bench/sleeping_worlds.h"
 #include "slotstore/tests/support/resident.h"
 #include "slotstore/tests/support/status.h"
 #include "slotstore/tests/system/harness/server_process.h"
@@ -130,8 +134,12 @@ void MeasureMigration(const Report& report) {
 
 int main(int argc, char** argv) {
   const slotstore::bench::Report report(argc, argv);
-  slotstore::bench::Measure(report, 1'000'000, "1m");
-  slotstore::bench::MeasureMigration(report);
-  if (!report.quick()) slotstore::bench::Measure(report, 10'000'000, "10m");
+  if (report.Wants("restart_1m")) slotstore::bench::Measure(report, 1'000'000, "1m");
+  if (report.Wants("migrate")) slotstore::bench::MeasureMigration(report);
+  if (std::ranges::any_of(std::array{"sleeping", "wake", "bytes_written", "restart_sleeping"},
+                          [&](const char* row) { return report.Wants(row); }))
+    slotstore::bench::MeasureSleepingWorlds(report);
+  if (report.Wants("restart_10m") && !report.quick())
+    slotstore::bench::Measure(report, 10'000'000, "10m");
   return 0;
 }

@@ -124,6 +124,26 @@ TEST_F(Keeping, NewStandbyGetsTheHistoryAndServesItAfterTakingOver) {
   EXPECT_EQ(standby.Ok({"history"}), story);
 }
 
+TEST_F(Keeping, SleepingWorldHasItsPastAlsoOnANewReplica) {
+  const Words sleepy = KeepingHistory({"--sleep-after", "0s"});
+  RestartWith(sleepy);
+  const Client quiet = Must(client.CreateWorld("quiet"));
+  Must(quiet.CreatePool({"p", "json"}));
+  Digests of_quiet;
+  for (int round = 0; round < 3; ++round) {
+    of_quiet.Churn(server, quiet, 1);
+    digests.Churn(server, client, 2);
+    ASSERT_TRUE(Eventually([&] { return server.Metric("slotstore_worlds_sleeping") == 2; }));
+  }
+  RestartWith(sleepy);
+  of_quiet.ExpectAllReadable(quiet);
+  ServerProcess replica(kOnDisk, KeepingHistory({"--follow", server.address()}));
+  ASSERT_TRUE(InSync(client, replica.client()));
+  ASSERT_TRUE(Eventually([&] { return Oldest(replica.client()) == 0; }));
+  of_quiet.ExpectAllReadable(replica.client().InWorld("quiet"));
+  digests.ExpectAllReadable(replica.client());
+}
+
 TEST_F(Keeping, ReplicaThatBeginsToKeepHistoryAsksForWhatItLacks) {
   digests.Churn(server, client, 3);
   ServerProcess replica(kOnDisk, {"--follow", server.address()});

@@ -4,5 +4,5 @@ slotstore_library(test_engine
 
 slotstore_test(server
   SOURCES crash_test.cc engine_test.cc interest_test.cc leases_test.cc live_queries_test.cc
-    resumption_test.cc retries_test.cc storage_test.cc
+    resumption_test.cc retries_test.cc sleeping_test.cc storage_test.cc
   LINK slotstore::test_engine)

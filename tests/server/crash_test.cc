@@ -116,8 +116,11 @@ class Simulation {
       if (roll == 9) server_->Compact();
       if (roll >= 10 && roll < 14) server_->engine().log_writer().Flush();
       if (roll >= 14 && roll < 18) StepCheckpoint();
-      if (roll == 18)
+      if (roll == 9) server_->SleepIdleWorlds();
+      if (roll == 18) {
         server_->engine().log_writer().data()->DropOldLog(random_() % 3000).IgnoreError();
+        server_->engine().log_writer().data()->DropUnusedWorldFiles().IgnoreError();
+      }
       if (roll == 19) ChurnWorlds();
       SLOTSTORE_RETURN_IF_ERROR(Observe());
       if (server_->engine().journal().failed() && disk_.powered()) return CheckFailedServer();

@@ -16,7 +16,12 @@ template <typename Visit>
 void InWorld(internal::Engine& engine, const std::string& name, Visit visit) {
   const internal::WorldPtr world = engine.state()->Find(name).world;
   if (!world) Must(internal::WorldNotFound(name));
-  world->RunAndWait([&] { visit(*world); });
+  absl::Status woken;
+  world->RunAndWait([&] {
+    woken = world->Wake();
+    if (woken.ok()) visit(*world);
+  });
+  Must(woken);
 }
 
 }  // namespace
@@ -122,6 +127,12 @@ void SteppedServer::WriteSnapshot() {
   internal::Checkpoint checkpoint(*engine_, [] {});
   while (Must(checkpoint.Step()) != internal::Checkpoint::Progress::kDone)
     engine_->log_writer().Flush();
+}
+
+void SteppedServer::SleepIdleWorlds() {
+  internal::Sleeper sleeper(engine_->catalog().host(), metrics_,
+                            {.sleep_after = internal::Duration::zero()});
+  sleeper.Tick(engine_->state()->worlds());
 }
 
 void SteppedServer::Close() {

@@ -50,6 +50,8 @@ class SteppedServer {
                                         internal::ByteSource source);
   absl::StatusOr<v1::LoadResponse> Load(const v1::LoadRequest& request, std::string file);
   void WriteSnapshot();
+  // As many as can be, whatever the options say.
+  void SleepIdleWorlds();
   void Close();
 
   // What the world holds now, stored or not.

@@ -28,12 +28,19 @@ class Storage : public testing::Test {
     server->Close();
     closed = disk.Files();
     last_segment = closed.rbegin()->first;
-    ASSERT_EQ(closed.size(), 4U);
+    ASSERT_EQ(closed.size(), 5U);
+    // The sleeping tests damage world files, which never keeps a server from starting.
+    world_files.insert(closed.extract("00000001.worlds"));
+    killed.erase("00000001.worlds");
   }
 
   absl::StatusOr<std::unique_ptr<SteppedServer>> StartOn(const Files& files) {
-    disk.SetFiles(files);
+    disk.SetFiles(WithWorldFiles(files));
     return SteppedServer::Start(&disk);
+  }
+  Files WithWorldFiles(Files files) const {
+    files.insert(world_files.begin(), world_files.end());
+    return files;
   }
 
   SimulatedDisk disk;
@@ -41,6 +48,7 @@ class Storage : public testing::Test {
   uint64_t history_id = 0;
   Files killed;
   Files closed;
+  Files world_files;
   std::string last_segment;
 };
 
@@ -63,7 +71,7 @@ TEST_F(Storage, AnyFlippedByteIsRefusedByFileAndOffsetAndNothingIsChanged) {
                     testing::AllOf(testing::HasSubstr(name), testing::HasSubstr("at offset ")));
         const size_t reported = std::stoul(message.substr(message.find("at offset ") + 10));
         ASSERT_TRUE(reported <= offset && offset - reported < 200) << message;
-        ASSERT_EQ(disk.Files(), files);
+        ASSERT_EQ(disk.Files(), WithWorldFiles(files));
       }
     }
   }
@@ -76,7 +84,7 @@ TEST(Segments, OneThatFollowsTheSnapshotButWasNeverPointedToIsDiscarded) {
   server->WriteSnapshot();
   server.reset();
   Files files = disk.Files();
-  std::string& first_segment = files.begin()->second;
+  std::string& first_segment = files.at("000001-00000000000000000001.log");
   first_segment.resize(first_segment.size() - kFrameHeaderBytes);
   disk.SetFiles(files);
 
@@ -93,7 +101,7 @@ TEST_F(Storage, TornTailOfAnyLengthIsCutAndTheRestServed) {
   for (size_t size = last_record - 40; size < whole.size(); ++size) {
     Files files = killed;
     files[last_segment].resize(size);
-    disk.SetFiles(files);
+    disk.SetFiles(WithWorldFiles(files));
     const internal::DirectoryScan scan = internal::Verify(disk).scan;
     EXPECT_EQ(scan.segments.back().bytes + scan.torn_bytes, size);
     auto server = Must(StartOn(files));
@@ -123,9 +131,9 @@ TEST_F(Storage, MissingOrShortenedFileIsDamage) {
 TEST_F(Storage, NewerFormatIsRefusedByName) {
   for (const auto& [name, bytes] : closed) {
     Files files = closed;
-    files[name][8] = 2;
-    EXPECT_ERROR(StartOn(files), Reason::kUnsupportedVersion, name + " has format version 2");
-    EXPECT_EQ(disk.Files(), files);
+    files[name][8] = 3;
+    EXPECT_ERROR(StartOn(files), Reason::kUnsupportedVersion, name + " has format version 3");
+    EXPECT_EQ(disk.Files(), WithWorldFiles(files));
   }
 }
 
@@ -134,10 +142,10 @@ TEST_F(Storage, RepairKeepsThePrefixUnderANewHistoryId) {
   for (auto& [name, bytes] : files) {
     if (const size_t at = bytes.find("late 3"); at != std::string::npos) bytes[at] = 'L';
   }
-  disk.SetFiles(files);
+  disk.SetFiles(WithWorldFiles(files));
   SimulatedDisk target;
   EXPECT_ERROR(Must(internal::Repair(disk, target)).scan.problem, Reason::kDamagedFile);
-  EXPECT_EQ(disk.Files(), files);
+  EXPECT_EQ(disk.Files(), WithWorldFiles(files));
   EXPECT_ERROR(internal::Repair(disk, target), Reason::kIoError, "not empty");
 
   const auto server = Must(SteppedServer::Start(&target));
@@ -150,7 +158,7 @@ TEST_F(Storage, RepairKeepsThePrefixUnderANewHistoryId) {
 TEST_F(Storage, RepairLosesNothingToDamageInLogThatTheSnapshotCovers) {
   Files files = closed;
   files.begin()->second[100] ^= 1;
-  disk.SetFiles(files);
+  disk.SetFiles(WithWorldFiles(files));
   SimulatedDisk target;
   ASSERT_OK(internal::Repair(disk, target));
   EXPECT_EQ(Must(SteppedServer::Start(&target))->ContentsNow(), contents);
@@ -166,8 +174,9 @@ TEST_F(Storage, LogSnapshotOrBothGiveTheSameNextHandlesAndRevision) {
   std::erase_if(log_only, [](auto& file) { return file.first.ends_with(".snapshot"); });
   server->WriteSnapshot();
   Must(server->engine().log_writer().data()->DropOldLog(0));
+  Must(server->engine().log_writer().data()->DropUnusedWorldFiles());
   const Files snapshot_only = disk.Files();
-  EXPECT_EQ(snapshot_only.size(), 2U);
+  EXPECT_EQ(snapshot_only.size(), 3U);
 
   for (const Files& files : {both, log_only, snapshot_only}) {
     server = Must(StartOn(files));
@@ -211,6 +220,19 @@ TEST(Fixture, DataDirectoryOfFormatVersion1Opens) {
   EXPECT_EQ(server->engine().state()->world_count(), 2U);
   EXPECT_EQ(server->Put("x"), AnyHandle(1, 2, 1));
   EXPECT_EQ(server->Put("x"), AnyHandle(1, 1, 3));
+}
+
+TEST(Fixture, WorldFilesOfFormatVersion2Open) {
+  SimulatedDisk disk;
+  disk.SetFiles(FixtureFiles("data-v2"));
+  const auto server = Must(SteppedServer::Start(&disk));
+  const internal::WorldTable::Counts counts = server->engine().state()->worlds().counts();
+  EXPECT_EQ(counts.worlds, 4U);
+  EXPECT_EQ(counts.sleeping, 2U);
+  EXPECT_EQ(server->engine().state()->worlds().FindExpiring(UINT64_MAX - 1, 10).size(), 1U);
+  EXPECT_EQ(server->ContentsNow("asleep"), (Contents{{AnyHandle(1, 1, 0), {"kept", "hero", 2}}}));
+  EXPECT_EQ(server->ContentsNow("changed").size(), 2U);
+  EXPECT_EQ(server->Put("x", "asleep"), AnyHandle(1, 2, 1));
 }
 
 TEST(FailedSync, TailThatItLeftInTheCacheIsWrittenAgainByTheNextStart) {

@@ -24,7 +24,8 @@ Server::Server(Group& group, size_t number, test::SimulatedDisk& disk, bool foll
                               .follow = follows ? "the primary" : "",
                               .name = Concat("server ", number),
                               .synchronous_replica = Concat("server ", (number + 1) % Group::kSize),
-                              .retention = group.retention},
+                              .retention = group.retention,
+                              .sleep_after = group.sleep_after},
                              &disk, metrics_, process_);
   absl::Status status = engine.status();
   status.Update(tokens_.Load(Concat("admin ", kAdminToken, " admin\nscoped ", kScopedToken,
@@ -43,6 +44,7 @@ Server::Server(Group& group, size_t number, test::SimulatedDisk& disk, bool foll
   reaper_.emplace(*engine_, [this](Task task) { process_.After({}, std::move(task)); });
   process_.Post([this] { WriteLog(); });
   process_.Post([this] { StepSnapshot(); });
+  if (group.sleep_after) process_.Post([this] { PutWorldsToSleep(); });
   if (follows) process_.Post([this] { Follow(); });
 }
 
@@ -75,12 +77,22 @@ void Server::StepSnapshot() {
     const bool done = progress.ok() && *progress == internal::Checkpoint::Progress::kDone;
     if (done) loop_.Count("snapshots");
     if (done) engine_->log_writer().data()->DropOldLog(group_.log_bytes).IgnoreError();
+    if (done) engine_->log_writer().data()->DropUnusedWorldFiles().IgnoreError();
     if (done) engine_->log_writer().data()->TrimHistory(process_.UnixMs()).IgnoreError();
     if (done || !progress.ok()) checkpoint_.reset();
   }
   process_.After(
       loop_.UpTo(checkpoint_ ? milliseconds(loop_.OneIn(4) ? 40 : 1) : milliseconds(900)),
       [this] { StepSnapshot(); });
+}
+
+// More often than a server would, since the simulation's worlds are seldom idle for long.
+void Server::PutWorldsToSleep() {
+  if (dying_) return;
+  engine_->catalog().sleeper().Tick(engine_->state()->worlds());
+  if (const double sleeps = metrics_.world_sleeps.Value(); std::exchange(sleeps_, sleeps) != sleeps)
+    loop_.Count(engine_->role().primary() ? "sleeps on a primary" : "sleeps on a replica");
+  process_.After(loop_.UpTo(milliseconds(40)), [this] { PutWorldsToSleep(); });
 }
 
 void Server::RecoverTransfers() {
@@ -156,6 +168,8 @@ Group::Group(EventLoop& loop)
       history_bytes(size_t{500} << loop.Below(10)),
       retention{loop.OneIn(5) ? milliseconds(0) : milliseconds(500 << loop.Below(8)),
                 uint64_t{20'000} << loop.Below(10)},
+      sleep_after(loop.OneIn(4) ? std::nullopt
+                                : std::optional<Duration>(milliseconds(loop.OneIn(2) ? 0 : 200))),
       loop_(loop) {
   for (Machine& machine : machines_)
     machine.disk = std::make_unique<test::SimulatedDisk>(static_cast<uint32_t>(loop.Random()));

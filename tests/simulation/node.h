@@ -54,6 +54,7 @@ class Server final : private internal::FollowerControl {
   void StopFollowing();
   void WriteLog();
   void StepSnapshot();
+  void PutWorldsToSleep();
   void RecoverTransfers();
 
   Group& group_;
@@ -75,6 +76,7 @@ class Server final : private internal::FollowerControl {
   std::list<std::shared_ptr<Connection>> connections_;
   // Like a real server, it follows nobody again until it restarts, even if its promotion failed.
   bool told_to_lead_ = false;
+  double sleeps_ = 0;  // as last counted
   bool dying_ = false;
 };
 
@@ -105,6 +107,7 @@ class Group {
   const size_t log_bytes;
   const size_t history_bytes;
   const internal::Retention retention;
+  const std::optional<Duration> sleep_after;
 
  private:
   struct Machine {

@@ -265,7 +265,7 @@ void Reference::BeginNewHistories(Step& step, uint64_t position) {
   const auto state = group_.server(group_.primary())->engine()->state();
   for (auto& [id, version] : step.worlds) {
     Version renamed = *version;
-    renamed.history_id = (*state->WorldWithId(id))->summary().history_id;
+    renamed.history_id = state->worlds().Describe(id).value().history_id;
     if (histories_.contains(renamed.history_id))
       loop_.Fail("a world keeps its history id though writes were lost");
     version = Keep(std::move(renamed), position);

@@ -213,6 +213,10 @@ class Simulation {
       std::string problem = "it is missing";
       if (const internal::WorldPtr world = state->Find(expected->world).world) {
         world->RunAndWait([&] {
+          if (const absl::Status woken = world->Wake(); !woken.ok()) {
+            problem = woken.ToString();
+            return;
+          }
           const bool same = world->history_id() == expected->history_id &&
                             world->world().revision() == expected->revision;
           problem = same ? Difference(expected->objects, ObjectsOf(world->world()))

@@ -43,6 +43,8 @@ TEST(Simulation, KeepsThePromisesThroughEveryKindOfCallAndFault) {
                            "changes to a player's view",
                            "a player's writes",
                            "snapshots",
+                           "sleeps on a primary",
+                           "sleeps on a replica",
                            "full resyncs",
                            "pauses",
                            "clock steps",

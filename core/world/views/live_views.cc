@@ -10,7 +10,6 @@
 namespace slotstore::internal {
 namespace {
 
-constexpr auto kUnusedViewLife = std::chrono::seconds(30);
 constexpr size_t kMostUnusedViews = 1024;  // not counting those of players
 // A player may spend limits::kPlayerRevisionSteps at once, and earns them back at this rate. The
 // writer waits for that work, and if it is a player pays for it, so it has to be little on average.
@@ -308,9 +307,10 @@ absl::StatusOr<std::shared_ptr<View>> LiveViews::Open(const World& world,
     return place;
   }
   std::shared_ptr<View> view = place = std::make_shared<View>();
-  view->id_ = next_view_id_++;
   view->key_ = selection.queries_key();
-  view->first_revision_ = world.revision();
+  const auto former = suspended_.extract(view->key_);
+  view->id_ = former ? former.mapped().id : next_view_id_++;
+  view->first_revision_ = former ? former.mapped().first_revision : world.revision();
   if (selection.player()) view->player_ = selection.player()->id;
   StepBudget budget = selection.player() ? StepBudget::ForPlayer() : StepBudget();
   for (const v1::Query& query : selection.queries()) {
@@ -330,6 +330,8 @@ bool LiveViews::CanResume(const World& world, const Selection& selection, uint64
   // A player's queries come and go with the rules.
   if (selection.queries().empty()) return !selection.player() || view_id == 0;
   EndAllUnlessAt(world.revision());
+  if (const auto former = suspended_.find(selection.queries_key()); former != suspended_.end())
+    return former->second.id == view_id && former->second.first_revision <= revision;
   const auto found = views_.find(selection.queries_key());
   return found != views_.end() && found->second->id_ == view_id &&
          found->second->first_revision_ <= revision;
@@ -410,7 +412,23 @@ void LiveViews::End(View& view) {
 
 void LiveViews::EndAll() {
   while (!views_.empty()) End(*views_.begin()->second);
+  suspended_.clear();
   first_view_id_ = next_view_id_;
+}
+
+LiveViews::Suspended LiveViews::Suspend() const {
+  Suspended suspended{revision_, first_view_id_, next_view_id_, suspended_};
+  for (const auto& [key, view] : views_) {
+    if (view->awaits_resumption_) suspended.views[key] = {view->id_, view->first_revision_};
+  }
+  return suspended;
+}
+
+void LiveViews::Resume(Suspended suspended) {
+  revision_ = suspended.revision;
+  first_view_id_ = suspended.first_view_id;
+  next_view_id_ = suspended.next_view_id;
+  suspended_ = std::move(suspended.views);
 }
 
 void LiveViews::EndAllUnlessAt(uint64_t revision) {
@@ -418,6 +436,7 @@ void LiveViews::EndAllUnlessAt(uint64_t revision) {
 }
 
 std::unique_ptr<const ViewChanges> LiveViews::Apply(const World& world, const Undo& undo) {
+  suspended_.clear();
   if (views_.empty()) return nullptr;
   EndAllUnlessAt(undo.revision_before);
   revision_ = world.revision();

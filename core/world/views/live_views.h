@@ -67,6 +67,22 @@ struct ActiveSelection {
 // The views of one world. Every call needs the world to itself.
 class LiveViews {
  public:
+  // A view that nobody holds is kept this long, for a watch that may resume.
+  static constexpr auto kUnusedViewLife = std::chrono::seconds(30);
+
+  // All that such watches need of a world that is put aside, and later rebuilt as it was.
+  struct Suspended {
+    struct Identity {
+      uint64_t id = 0;
+      uint64_t first_revision = 0;
+    };
+
+    uint64_t revision = 0;
+    uint64_t first_view_id = 0;
+    uint64_t next_view_id = 0;
+    std::map<std::string, Identity> views;  // by key
+  };
+
   // The views' ids count up from a random number, so that none is mistaken for another server's.
   explicit LiveViews(uint64_t random)
       : first_view_id_(random / 2 + 1), next_view_id_(first_view_id_) {}
@@ -86,6 +102,10 @@ class LiveViews {
   void Sweep(std::chrono::steady_clock::time_point now);
   void EndAll();
   bool empty() const { return views_.empty(); }
+
+  Suspended Suspend() const;
+  // Before any other call. Until the world's next revision, Open makes these views again.
+  void Resume(Suspended suspended);
 
  private:
   class Revision;
@@ -123,6 +143,7 @@ class LiveViews {
   absl::flat_hash_map<std::string, LiveQuery*> by_key_;
   absl::flat_hash_map<const LiveQuery*, Shared> queries_;
   std::map<std::string, std::shared_ptr<View>> views_;  // by key
+  std::map<std::string, Suspended::Identity> suspended_;
 };
 
 }  // namespace slotstore::internal
