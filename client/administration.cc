@@ -19,28 +19,45 @@ absl::StatusOr<Client> Client::CreateWorld(std::string world) const {
   return client;
 }
 
-absl::StatusOr<std::vector<v1::World>> Client::ListWorlds(std::string_view only_group) const {
-  const Client roaming = Apart();
-  std::vector<v1::Group> groups;
-  if (only_group.empty()) {
-    SLOTSTORE_ASSIGN_OR_RETURN(groups, ListGroups());
-  } else {
-    SLOTSTORE_RETURN_IF_ERROR(internal::CheckName("group", only_group));
+absl::StatusOr<std::vector<v1::World>> Client::ListWorlds(std::string_view group) const {
+  if (group.empty()) {
+    SLOTSTORE_ASSIGN_OR_RETURN(PartialWorldList list, ListAllWorlds(/*allow_partial=*/false));
+    return std::move(list.worlds);
   }
-  if (groups.empty()) groups.emplace_back().set_name(std::string(only_group));
+  SLOTSTORE_RETURN_IF_ERROR(internal::CheckName("group", group));
+  v1::ListWorldsRequest request;
+  request.set_group(std::string(group));
   std::vector<v1::World> worlds;
+  SLOTSTORE_RETURN_IF_ERROR(Apart().AppendWorlds(std::move(request), worlds));
+  return worlds;
+}
+
+absl::StatusOr<PartialWorldList> Client::ListReachableWorlds() const {
+  return ListAllWorlds(/*allow_partial=*/true);
+}
+
+absl::StatusOr<PartialWorldList> Client::ListAllWorlds(bool allow_partial) const {
+  SLOTSTORE_ASSIGN_OR_RETURN(std::vector<v1::Group> groups, ListGroups());
+  if (groups.empty()) groups.emplace_back();
+  PartialWorldList list;
+  std::vector<v1::World>& worlds = list.worlds;
   for (const v1::Group& group : groups) {
-    // It has never had a primary.
-    if (group.worlds() == 0 && !group.members().empty() &&
-        group.members(0).role() == v1::Member::ROLE_REPLICA)
-      continue;
+    const bool never_led = group.worlds() == 0 && !group.members().empty() &&
+                           group.members(0).role() == v1::Member::ROLE_REPLICA;
+    const bool stopped = std::ranges::all_of(
+        group.members(), [](const v1::Member& member) { return member.address().empty(); });
+    if (never_led || (stopped && group.moves().drain() && group.moves().finished())) continue;
     v1::ListWorldsRequest request;
     request.set_group(group.name());
-    for (;; request.set_after(worlds.back().name())) {
-      SLOTSTORE_ASSIGN_OR_RETURN(const auto page, roaming.Unary<v1::ListWorldsResponse>(
-                                                      request, &v1::Store::Stub::ListWorlds));
-      worlds.insert(worlds.end(), page.worlds().begin(), page.worlds().end());
-      if (!page.more() || page.worlds().empty()) break;
+    request.set_allow_partial(allow_partial && stopped);
+    const absl::Status status = Apart().AppendWorlds(std::move(request), worlds);
+    const Reason reason = ReasonOf(status);
+    if (allow_partial && !group.name().empty() &&
+        (reason == Reason::kUnavailable || reason == Reason::kDeadlineExceeded ||
+         reason == Reason::kNotPrimary)) {
+      list.unavailable_groups[group.name()] = status;
+    } else {
+      SLOTSTORE_RETURN_IF_ERROR(status);
     }
   }
   // A world that is moving may be in two lists.
@@ -48,7 +65,21 @@ absl::StatusOr<std::vector<v1::World>> Client::ListWorlds(std::string_view only_
   worlds.erase(std::unique(worlds.begin(), worlds.end(),
                            [](auto& a, auto& b) { return a.name() == b.name(); }),
                worlds.end());
-  return worlds;
+  return list;
+}
+
+absl::Status Client::AppendWorlds(v1::ListWorldsRequest request,
+                                  std::vector<v1::World>& worlds) const {
+  for (;; request.set_after(worlds.back().name())) {
+    SLOTSTORE_ASSIGN_OR_RETURN(
+        const auto page, Unary<v1::ListWorldsResponse>(request, &v1::Store::Stub::ListWorlds));
+    if (!page.unavailable_groups().empty()) {
+      return internal::Error(Reason::kUnavailable, "group ", request.group(),
+                             " has no running server; start one, or see cluster remove");
+    }
+    worlds.insert(worlds.end(), page.worlds().begin(), page.worlds().end());
+    if (!page.more() || page.worlds().empty()) return absl::OkStatus();
+  }
 }
 
 absl::Status Client::DropWorld(std::string world) const {
@@ -109,6 +140,15 @@ absl::StatusOr<v1::RemoveGroupResponse> Client::RemoveGroup(std::string_view gro
   request.set_group(std::string(group));
   request.set_forget_worlds(forget_worlds);
   return Apart().Unary<v1::RemoveGroupResponse>(request, &v1::Store::Stub::RemoveGroup);
+}
+
+absl::Status Client::DrainGroup(const v1::DrainGroupRequest& request) const {
+  SLOTSTORE_RETURN_IF_ERROR(internal::CheckName("group", request.group()));
+  return Apart().Unary<v1::DrainGroupResponse>(request, &v1::Store::Stub::DrainGroup).status();
+}
+
+absl::StatusOr<v1::RebalanceResponse> Client::Rebalance(const v1::RebalanceRequest& request) const {
+  return Apart().Unary<v1::RebalanceResponse>(request, &v1::Store::Stub::Rebalance);
 }
 
 }  // namespace slotstore

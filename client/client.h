@@ -54,6 +54,13 @@ class StoredPool;
 // is UNAVAILABLE, and this is the name of the failure's own reason, such as "UNAUTHENTICATED".
 inline constexpr std::string_view kCauseDetail = "cause";
 
+// What Client::ListReachableWorlds returns.
+struct PartialWorldList {
+  std::vector<v1::World> worlds;  // by name
+  // By their names, the groups whose worlds are missing, each with the reason.
+  std::map<std::string, absl::Status> unavailable_groups;
+};
+
 // Makes calls on one world of a server. Any number of threads may call one Client at once. It is
 // cheap to copy, and copies share their connections, which stay open until the last copy is gone. A
 // call keeps no reference to its arguments after it returns.
@@ -417,6 +424,10 @@ class Client {
   // Fails with GROUP_NOT_FOUND if `group` is given and does not exist.
   absl::StatusOr<std::vector<v1::World>> ListWorlds(std::string_view group = {}) const;
 
+  // The same for all groups, but it returns what the others have if some cannot answer. It first
+  // waits for each of those as long as any call would, unless all of its servers have stopped.
+  absl::StatusOr<PartialWorldList> ListReachableWorlds() const;
+
   // Removes a world and all that it holds. Its mirrors then report WORLD_NOT_FOUND. Fails with
   // WORLD_NOT_FOUND if there is no such world.
   absl::Status DropWorld(std::string world) const;
@@ -478,6 +489,15 @@ class Client {
   // there and `forget_worlds` is false.
   absl::StatusOr<v1::RemoveGroupResponse> RemoveGroup(std::string_view group,
                                                       bool forget_worlds = false) const;
+
+  // Has a group move all its worlds to the others, or with `cancel` stop that. It returns at once,
+  // and ListGroups gives the progress. Fails with GROUP_NOT_FOUND if there is no such group or no
+  // cluster, and with INVALID_REQUEST if no other group is left to take the worlds.
+  absl::Status DrainGroup(const v1::DrainGroupRequest& request) const;
+
+  // Has the groups even out their data and their load, and returns the plan at once. ListGroups
+  // gives the progress. Fails with UNAVAILABLE if a group has no primary that answers.
+  absl::StatusOr<v1::RebalanceResponse> Rebalance(const v1::RebalanceRequest& request = {}) const;
 
   // Returns the name of this client's world. The reference lasts as long as the client.
   const std::string& world() const { return options_.world; }
@@ -554,6 +574,9 @@ class Client {
                         const Progress& progress = {}) const;
   template <typename Response, typename Request, typename Method>
   absl::StatusOr<Response> Unary(Request request, Method method) const;
+  absl::StatusOr<PartialWorldList> ListAllWorlds(bool allow_partial) const;
+  // All the pages of one group.
+  absl::Status AppendWorlds(v1::ListWorldsRequest request, std::vector<v1::World>& worlds) const;
   // Asks for a savegame. `restart` comes before the bytes of each attempt.
   absl::StatusOr<v1::Header> ReceiveSave(
       const v1::SaveRequest& request, const Progress& progress,

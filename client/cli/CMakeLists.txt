@@ -2,7 +2,8 @@ find_package(OpenSSL REQUIRED)
 add_subdirectory(generate)
 
 slotstore_library(cli
-  SOURCES arguments.cc cluster_commands.cc completion.cc csv_cells.cc csv_columns.cc
+  SOURCES arguments.cc balancing_commands.cc cluster_commands.cc cluster_grammar.cc
+    completion.cc csv_cells.cc csv_columns.cc
     csv_import.cc csv_rows.cc export.cc generate.cc grammar.cc health.cc history_commands.cc
     history_grammar.cc import.cc input.cc json_files.cc memory_map.cc
     object_commands.cc option_types.cc output.cc player_commands.cc player_grammar.cc pool_types.cc progress_bar.cc
@@ -14,7 +15,8 @@ set_target_properties(slotstore_cli PROPERTIES UNITY_BUILD_BATCH_SIZE 32)
 target_compile_definitions(slotstore_cli PRIVATE SLOTSTORE_VERSION="${PROJECT_VERSION}")
 # CLI11 is large, and runs once. Not -O0, since the linker may take these files' copies of the
 # standard library's inline functions for the whole program.
-set_source_files_properties(arguments.cc grammar.cc history_grammar.cc option_types.cc player_grammar.cc
+set_source_files_properties(arguments.cc cluster_grammar.cc grammar.cc history_grammar.cc
+  option_types.cc player_grammar.cc
   PROPERTIES COMPILE_OPTIONS -O1)
 
 add_executable(slotctl main.cc)

@@ -83,6 +83,10 @@ struct Arguments {
   bool claim = false;
   bool resume = false;
   bool forget_worlds = false;
+  bool cancel = false;
+  bool no_wait = false;
+  uint32_t worlds_per_second = 0;
+  uint32_t bytes_per_second = 0;
   bool rollback = false;
   bool merge = false;
   uint64_t if_revision = 0;

@@ -18,13 +18,16 @@ using internal::Printable;
 constexpr auto kMemberPatience = std::chrono::seconds(1);
 constexpr auto kEtcdPatience = std::chrono::seconds(3);
 constexpr size_t kWorldsShown = 10;
+constexpr size_t kMostWorldsListed = 2'000;
 
 struct MemberStatus {
   v1::Member member;
   absl::StatusOr<v1::DescribeServerResponse> server;
 
   std::string role() const {
-    if (member.role() == v1::Member::ROLE_PRIMARY) return "primary";
+    // etcd goes on naming a primary until its lease has ended.
+    if (member.role() == v1::Member::ROLE_PRIMARY)
+      return !server.ok() ? "down" : server->is_primary() ? "primary" : "replica";
     return member.role() == v1::Member::ROLE_STANDBY ? "standby" : "replica";
   }
   std::string problem() const {
@@ -37,6 +40,11 @@ struct GroupStatus {
   v1::Group group;
   std::vector<MemberStatus> members;
   std::optional<std::vector<std::string>> worlds;  // absent if the primary gave no list
+
+  // Null if it has none that answers.
+  const v1::DescribeServerResponse* primary() const {
+    return !members.empty() && members[0].role() == "primary" ? &*members[0].server : nullptr;
+  }
 };
 
 absl::StatusOr<v1::DescribeServerResponse> DescribeMember(const Context& context,
@@ -57,14 +65,15 @@ GroupStatus StatusOf(const Context& context, const v1::Group& group) {
     }));
   }
   GroupStatus status{group};
-  if (group.epoch() != 0) {
+  for (std::future<MemberStatus>& each : asked) status.members.push_back(each.get());
+  if (status.primary() != nullptr &&
+      (context.out.json() || status.primary()->worlds() <= kMostWorldsListed)) {
     const auto worlds = context.client.WithTimeout(kMemberPatience).ListWorlds(group.name());
     if (worlds.ok()) {
       std::vector<std::string>& names = status.worlds.emplace();
       for (const v1::World& world : *worlds) names.push_back(world.name());
     }
   }
-  for (std::future<MemberStatus>& each : asked) status.members.push_back(each.get());
   return status;
 }
 
@@ -94,13 +103,22 @@ std::string AsJson(const GroupStatus& status) {
       .Number("epoch", status.group.epoch())
       .Raw("members", JsonArray(members))
       .Raw("worlds", status.worlds ? JsonArray(worlds) : "null")
+      .Flag("drained", status.group.moves().drain())
+      .Flag("moving", status.group.has_moves() && !status.group.moves().finished())
       .str();
 }
 
 void Print(Output& out, const GroupStatus& status) {
   const v1::Group& group = status.group;
   out.Line(Concat("group ", Printable(group.name()), ": ",
-                  group.epoch() == 0 ? "no primary" : Concat("epoch ", group.epoch())));
+                  group.epoch() == 0 ? "no primary" : Concat("epoch ", group.epoch()),
+                  group.epoch() != 0 && status.primary() == nullptr ? ", not answering" : "",
+                  !group.moves().drain()     ? ""
+                  : group.moves().finished() ? ", drained"
+                                             : ", draining",
+                  !group.has_moves() || group.moves().drain() || group.moves().finished()
+                      ? ""
+                      : ", rebalancing"));
   std::vector<std::vector<std::string>> rows = {
       {"  NAME", "ROLE", "ADDRESS", "VERSION", "POSITION", "LAG", "MEMORY"}};
   for (const MemberStatus& each : status.members) {
@@ -117,6 +135,10 @@ void Print(Output& out, const GroupStatus& status) {
     if (!each.problem().empty())
       out.Line(Printable(Concat("  problem at ", each.member.name(), ": ", each.problem())));
   }
+  if (!group.moves().problem().empty())
+    out.Line(Printable("  problem with moves: " + group.moves().problem()));
+  if (!status.worlds && status.primary() != nullptr)
+    out.Line(Concat("  ", status.primary()->worlds(), " worlds"));
   if (!status.worlds) return;
   const size_t count = status.worlds->size();
   const size_t shown = std::min(count, kWorldsShown);

@@ -82,6 +82,8 @@ absl::Status ClusterStatus(Context& context);
 absl::Status Switchover(Context& context);
 absl::Status MoveWorld(Context& context);
 absl::Status RemoveGroup(Context& context);
+absl::Status DrainGroup(Context& context);
+absl::Status Rebalance(Context& context);
 
 absl::Status Save(Context& context);
 absl::Status Load(Context& context);

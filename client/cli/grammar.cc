@@ -358,30 +358,6 @@ void Grammar::AddSavegameCommands() {
            "In either format");
 }
 
-void Grammar::AddClusterCommands() {
-  CLI::App& cluster =
-      Add(app_, "cluster", nullptr,
-          "Show a cluster, hand over a primary's role, move a world, or remove a group");
-  Add(cluster, "status", ClusterStatus, "Print each group's epoch, servers and worlds");
-  CLI::App& switchover = Add(cluster, "switchover", Switchover,
-                             "Make another server its group's primary, losing nothing");
-  switchover
-      .add_option("GROUP,--group", arguments_.group, "By default, that of the server at --server")
-      ->type_name("NAME")
-      ->check(NotEmpty("the name"));
-  AddText(switchover, "--to", "NAME", arguments_.name, "The new primary; by default, the standby")
-      ->check(NotEmpty("the name"));
-  WithSubject(Add(cluster, "move", MoveWorld, "Move a live world to another group"), "WORLD",
-              "Its name")
-      .add_option("GROUP", arguments_.group, "Where to")
-      ->type_name("")
-      ->required();
-  WithSubject(Add(cluster, "remove", RemoveGroup, "Forget a group whose servers have all stopped"),
-              "GROUP", "Its name")
-      .add_flag("--forget-worlds", arguments_.forget_worlds,
-                "Also if it has worlds; their names become free");
-}
-
 void Grammar::AddWatch() {
   CLI::App& watch =
       Add(app_, "watch", Watch, "Print the world's objects, and then a change a line");

@@ -55,6 +55,8 @@ void PrintStatsAsJson(Context& context, const v1::StatsResponse& stats,
                                .Text("group", server.group())
                                .Text("durability", server.durability())
                                .Number("worlds", server.worlds())
+                               .Number("sleeping_worlds", server.sleeping_worlds())
+                               .Number("damaged_worlds", server.damaged_worlds())
                                .Number("memory_bytes", server.memory_bytes())
                                .Number("max_memory_bytes", server.max_memory_bytes())
                                .Text("problem", server.problem())
@@ -74,7 +76,9 @@ void PrintStats(Context& context, const v1::StatsResponse& stats,
   Output& out = context.out;
   out.Line(Printable(Concat(
       "server: ", RoleOf(server), ", durability ", server.durability(), ", ", server.worlds(),
-      server.worlds() == 1 ? " world, " : " worlds, ", HumanBytes(server.memory_bytes()),
+      server.worlds() == 1 ? " world" : " worlds",
+      server.sleeping_worlds() == 0 ? "" : Concat(" (", server.sleeping_worlds(), " asleep)"), ", ",
+      HumanBytes(server.memory_bytes()),
       server.max_memory_bytes() == 0 ? "" : " of " + HumanBytes(server.max_memory_bytes()))));
   if (!server.problem().empty()) out.Line("problem: " + Printable(server.problem()));
   out.Line(Concat("world ", context.client.world(), ": revision ", stats.header().revision(), ", ",
@@ -139,15 +143,23 @@ absl::Status CreateWorld(Context& context) {
 }
 
 absl::Status ListWorlds(Context& context) {
-  SLOTSTORE_ASSIGN_OR_RETURN(const std::vector<v1::World> worlds, context.client.ListWorlds());
-  for (const v1::World& world : worlds) {
+  SLOTSTORE_ASSIGN_OR_RETURN(const PartialWorldList list, context.client.ListReachableWorlds());
+  for (const v1::World& world : list.worlds) {
     context.out.Result(Printable(world.name()), JsonObject()
                                                     .Text("name", world.name())
                                                     .Number("revision", world.revision())
                                                     .HistoryId(world.history_id())
-                                                    .Text("group", world.group()));
+                                                    .Text("group", world.group())
+                                                    .Flag("sleeping", world.sleeping())
+                                                    .Flag("damaged", world.damaged()));
   }
-  return absl::OkStatus();
+  if (list.unavailable_groups.empty()) return absl::OkStatus();
+  std::string missing;
+  for (const auto& [group, status] : list.unavailable_groups) {
+    missing += Concat(missing.empty() ? "" : ", and of ", "group ", group, " (",
+                      internal::ErrorText(status), ")");
+  }
+  return internal::Error(Reason::kUnavailable, "the list lacks the worlds of ", missing);
 }
 
 absl::Status DropWorld(Context& context) {

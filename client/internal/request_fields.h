@@ -43,7 +43,9 @@ constexpr CallKind KindOfCall() {
   const bool changes_servers = std::is_same_v<Request, v1::PromoteRequest> ||
                                std::is_same_v<Request, v1::SwitchoverRequest> ||
                                std::is_same_v<Request, v1::MoveWorldRequest> ||
-                               std::is_same_v<Request, v1::RemoveGroupRequest>;
+                               std::is_same_v<Request, v1::RemoveGroupRequest> ||
+                               std::is_same_v<Request, v1::DrainGroupRequest> ||
+                               std::is_same_v<Request, v1::RebalanceRequest>;
   const bool has_request_id = requires(Request request) { request.request_id(); };
   return changes_servers || has_request_id ? CallKind::kWrite : CallKind::kRead;
 }

@@ -31,13 +31,17 @@ class AddToken final : public intercept::Interceptor,
 
 }  // namespace
 
-std::shared_ptr<grpc::Channel> OpenChannel(const std::string& address, const Security& security) {
+std::shared_ptr<grpc::Channel> OpenChannel(const std::string& address, const Security& security,
+                                           int connect_ms) {
   grpc::ChannelArguments arguments;
   arguments.SetInt(GRPC_ARG_KEEPALIVE_TIME_MS, kKeepaliveMs);
   arguments.SetInt(GRPC_ARG_KEEPALIVE_TIMEOUT_MS, kKeepaliveMs);
   arguments.SetInt(GRPC_ARG_HTTP2_MAX_PINGS_WITHOUT_DATA, 0);
   arguments.SetInt(GRPC_ARG_INITIAL_RECONNECT_BACKOFF_MS, 100);
   arguments.SetInt(GRPC_ARG_MAX_RECONNECT_BACKOFF_MS, 500);
+  // Despite its name, this is how long one attempt to connect may take.
+  arguments.SetInt(GRPC_ARG_MIN_RECONNECT_BACKOFF_MS, connect_ms);
+  arguments.SetInt(GRPC_ARG_DNS_MIN_TIME_BETWEEN_RESOLUTIONS_MS, 1'000);
   arguments.SetInt(GRPC_ARG_USE_LOCAL_SUBCHANNEL_POOL, 1);
   // Retries are ours, with request ids. gRPC's would also buffer every message of a stream.
   arguments.SetInt(GRPC_ARG_ENABLE_RETRIES, 0);

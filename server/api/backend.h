@@ -70,6 +70,9 @@ class ClusterControl {
                          v1::MoveWorldResponse& response, Done done) = 0;
   virtual void RemoveGroup(const v1::RemoveGroupRequest& request, v1::RemoveGroupResponse& response,
                            Done done) = 0;
+  virtual void DrainGroup(const v1::DrainGroupRequest& request, Done done) = 0;
+  virtual void Rebalance(const v1::RebalanceRequest& request, v1::RebalanceResponse& response,
+                         Done done) = 0;
   // Takes in the world that `hello` names, from its old primary, and waits for the end.
   virtual absl::Status Receive(const ReceiveRequest& hello, MessageStream& sender) = 0;
   // Makes one step of a transfer on the primary at `address`, and waits for its answer.

@@ -46,18 +46,34 @@ void Serve(Requests& requests, const v1::DropWorldRequest& request,
       return Error(Reason::kUnavailable, "objects are still on their way out of the world");
     return engine.catalog().DropWorld(hosted, receipt);
   };
-  requests.Write(Scope::Of(request), *std::move(retry), std::move(drop), std::move(done));
+  auto release = [locator = requests.engine().role().locator(), &request,
+                  done = std::move(done)](absl::Status dropped) mutable {
+    if (!dropped.ok() || locator == nullptr) return done(std::move(dropped));
+    locator->Release(request.world(), std::move(done));
+  };
+  requests.Write(Scope::Of(request), *std::move(retry), std::move(drop), std::move(release));
 }
 
 void Serve(Requests& requests, const v1::ListWorldsRequest& request,
            v1::ListWorldsResponse& response, Done done) {
   Engine& engine = requests.engine();
+  const auto refusal = [&engine, &request, &response](absl::Status status) {
+    if (!request.allow_partial() || engine.role().locator() == nullptr ||
+        ReasonOf(status) != Reason::kUnavailable)
+      return status;
+    response.add_unavailable_groups(request.group().empty() ? engine.options().group
+                                                            : request.group());
+    return absl::OkStatus();
+  };
   if (!request.group().empty() && request.group() != engine.options().group) {
     if (engine.role().locator() == nullptr) return done(NotInCluster());
-    return engine.role().locator()->Refer(request.group(), std::move(done));
+    return engine.role().locator()->Refer(
+        request.group(), [refusal, done = std::move(done)](absl::Status status) mutable {
+          done(refusal(std::move(status)));
+        });
   }
   if (absl::Status allowed = engine.role().CheckReadable(/*allow_replica=*/false); !allowed.ok())
-    return done(allowed);
+    return done(refusal(allowed));
   const size_t page_size = request.page_size() == 0
                                ? kDefaultPageWorlds
                                : std::min<size_t>(request.page_size(), limits::kPageWorlds);

@@ -259,6 +259,10 @@ void Requests::Dispatch(std::unique_ptr<Call> call) {
 
 void Requests::Locate(std::unique_ptr<Call> call) {
   const std::string name(WorldOrDefault(call->scope.world));
+  // A world of this name in another group may be a new one, which a retried drop must not reach.
+  if (!call->scope.wakes && call->retry.receipt &&
+      engine_.state()->receipts().Find(*call->retry.receipt, 0).value_or(std::nullopt))
+    return AnswerMissing(engine_.journal().last(), std::move(call));
   engine_.role().locator()->Locate(name, [this, name, call = std::move(call)](
                                              const absl::Status& status) mutable {
     if (!status.ok()) return call->done(status);

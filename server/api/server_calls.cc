@@ -88,17 +88,22 @@ void Operate(const Backend& backend, Requests& /*requests*/,
 void Operate(const Backend& backend, Requests& requests, const v1::DescribeClusterRequest& request,
              v1::DescribeClusterResponse& response, Done done) {
   if (backend.cluster == nullptr) return done(absl::OkStatus());
-  if (requests.caller().account() == nullptr)
-    return backend.cluster->Describe(request, response, std::move(done));
+  const bool is_player = requests.caller().account() != nullptr;
+  const bool sees_all = requests.RequireOnServer(Right::kRead).ok();
   // Players put no load on etcd, and do not learn how many worlds there are.
-  v1::DescribeClusterRequest stale;
-  stale.set_allow_stale(true);
-  backend.cluster->Describe(stale, response,
-                            [&response, done = std::move(done)](absl::Status status) mutable {
-                              for (v1::Group& group : *response.mutable_groups())
-                                group.clear_worlds();
-                              done(std::move(status));
-                            });
+  v1::DescribeClusterRequest asked;
+  asked.set_allow_stale(is_player || request.allow_stale());
+  auto conceal = [is_player, sees_all, &response,
+                  done = std::move(done)](absl::Status status) mutable {
+    for (v1::Group& group : *response.mutable_groups()) {
+      if (is_player) group.clear_worlds();
+      if (is_player) group.clear_moves();
+      // It can name a world.
+      if (!sees_all && group.has_moves()) group.mutable_moves()->clear_problem();
+    }
+    done(std::move(status));
+  };
+  backend.cluster->Describe(asked, response, std::move(conceal));
 }
 
 void Operate(const Backend& backend, Requests& /*requests*/, const v1::SwitchoverRequest& request,
@@ -117,6 +122,18 @@ void Operate(const Backend& backend, Requests& /*requests*/, const v1::RemoveGro
              v1::RemoveGroupResponse& response, Done done) {
   if (backend.cluster == nullptr) return done(NotInCluster());
   backend.cluster->RemoveGroup(request, response, std::move(done));
+}
+
+void Operate(const Backend& backend, Requests& /*requests*/, const v1::DrainGroupRequest& request,
+             v1::DrainGroupResponse& /*response*/, Done done) {
+  if (backend.cluster == nullptr) return done(NotInCluster());
+  backend.cluster->DrainGroup(request, std::move(done));
+}
+
+void Operate(const Backend& backend, Requests& /*requests*/, const v1::RebalanceRequest& request,
+             v1::RebalanceResponse& response, Done done) {
+  if (backend.cluster == nullptr) return done(NotInCluster());
+  backend.cluster->Rebalance(request, response, std::move(done));
 }
 
 }  // namespace slotstore::internal

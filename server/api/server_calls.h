@@ -24,5 +24,9 @@ void Operate(const Backend& backend, Requests& requests, const v1::MoveWorldRequ
              v1::MoveWorldResponse& response, Done done);
 void Operate(const Backend& backend, Requests& requests, const v1::RemoveGroupRequest& request,
              v1::RemoveGroupResponse& response, Done done);
+void Operate(const Backend& backend, Requests& requests, const v1::DrainGroupRequest& request,
+             v1::DrainGroupResponse& response, Done done);
+void Operate(const Backend& backend, Requests& requests, const v1::RebalanceRequest& request,
+             v1::RebalanceResponse& response, Done done);
 
 }  // namespace slotstore::internal

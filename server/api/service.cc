@@ -212,6 +212,8 @@ Service::Service(const Backend& backend, size_t max_calls)
   AddServerCall<v1::SwitchoverRequest, v1::SwitchoverResponse>(Right::kAdmin);
   AddServerCall<v1::MoveWorldRequest, v1::MoveWorldResponse>(Right::kAdmin);
   AddServerCall<v1::RemoveGroupRequest, v1::RemoveGroupResponse>(Right::kAdmin);
+  AddServerCall<v1::DrainGroupRequest, v1::DrainGroupResponse>(Right::kAdmin);
+  AddServerCall<v1::RebalanceRequest, v1::RebalanceResponse>(Right::kAdmin);
 
   AddPeerMethods();
   OpenToPlayers();
@@ -267,8 +269,8 @@ void Service::AddPeerMethods() {
         [&requests] { return requests.caller().CheckReplica(); }, std::move(wake));
   };
   const auto steer = [](Feed& feed, const Message& later) {
-    static_cast<ReplicaFeed&>(feed).Acknowledge(
-        static_cast<const FollowRequest&>(later).stored_position());
+    const auto& request = static_cast<const FollowRequest&>(later);
+    static_cast<ReplicaFeed&>(feed).Acknowledge(request.stored_position(), request.last_sent_at());
     return absl::OkStatus();
   };
   methods_[Concat(kPeersPath, "Follow")] = {&FollowRequest::default_instance(),

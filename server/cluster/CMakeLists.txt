@@ -1,5 +1,5 @@
 slotstore_library(cluster
-  SOURCES arrival.cc cluster.cc departure.cc etcd.cc identity.cc lease.cc member.cc metadata.cc
-    moved_history.cc peer_channels.cc placement.cc standby_selector.cc
-  PUBLIC slotstore::follower slotstore::etcd_messages
-  PRIVATE slotstore::etcd_service slotstore::wire absl::random_random)
+  SOURCES arrival.cc cluster.cc departure.cc identity.cc member.cc moved_history.cc mover.cc
+    peer_channels.cc placement.cc rebalancer.cc standby_selector.cc succession.cc
+  PUBLIC slotstore::balancing slotstore::follower
+  PRIVATE slotstore::wire absl::random_random)

@@ -1,6 +1,7 @@
 #include "slotstore/server/cluster/arrival.h"
 
 #include <optional>
+#include <vector>
 
 #include "slotstore/core/contract/text.h"
 #include "slotstore/proto/wire/fragments.h"
@@ -11,6 +12,9 @@ namespace slotstore::internal {
 namespace {
 
 constexpr auto kSenderPatience = std::chrono::seconds(15);
+// No snapshot can begin while a load is in the log, and a drain brings one world after another. So
+// a small world is logged only when all of it has come.
+constexpr size_t kHeldBytes = 256 * limits::kKiB;
 
 // The arriving content, in the log and in memory.
 class Arrival {
@@ -21,12 +25,10 @@ class Arrival {
   absl::Status Take(Record record) {
     if (created_ || record.position() != 0 || record.world_id() != 0) return Unexpected();
     if (record.has_history_part()) return history_.Take(std::move(record));
-    // Not before, since no snapshot can begin while it exists, and history may take long to come.
-    if (!log_) {
-      log_.emplace(engine_);
-      SLOTSTORE_RETURN_IF_ERROR(CheckUndisturbed());
+    if (record.has_world_created()) {
+      SLOTSTORE_RETURN_IF_ERROR(LogHeldRecords());
+      return Create(std::move(record));
     }
-    if (record.has_world_created()) return Create(std::move(record));
     if (record.has_load_part()) {
       // Applied first, so that a part that cannot be applied never reaches the log.
       SLOTSTORE_RETURN_IF_ERROR(ApplyContent(record.load_part().content(), content_));
@@ -34,7 +36,9 @@ class Arrival {
     } else if (!record.has_receipts()) {
       return Unexpected();
     }
-    return log_->Add(std::move(record));
+    received_bytes_ += record.ByteSizeLong();
+    held_.push_back(std::move(record));
+    return received_bytes_ > kHeldBytes ? LogHeldRecords() : absl::OkStatus();
   }
 
   // In another epoch, what was logged may have been dropped as a tail.
@@ -46,6 +50,16 @@ class Arrival {
  private:
   static absl::Status Unexpected() {
     return Error(Reason::kInvalidRequest, "a record has no place in a move");
+  }
+
+  absl::Status LogHeldRecords() {
+    if (!log_) {
+      log_.emplace(engine_);
+      SLOTSTORE_RETURN_IF_ERROR(CheckUndisturbed());
+    }
+    for (Record& record : std::exchange(held_, {}))
+      SLOTSTORE_RETURN_IF_ERROR(log_->Add(std::move(record)));
+    return absl::OkStatus();
   }
 
   absl::Status Create(Record record) {
@@ -71,6 +85,8 @@ class Arrival {
   const std::string name_;
   const uint64_t primary_epoch_ = engine_.journal().primary_epoch();
   MovedHistoryReceiver history_;
+  size_t received_bytes_ = 0;
+  std::vector<Record> held_;
   std::optional<LoadLog> log_;
   bool created_ = false;
   std::unique_ptr<World> content_;

@@ -3,7 +3,6 @@
 #include <algorithm>
 
 #include "slotstore/core/contract/error.h"
-#include "slotstore/server/cluster/departure.h"
 
 namespace slotstore::internal {
 namespace {
@@ -24,9 +23,10 @@ Cluster::Cluster(const ClusterOptions& options, Credentials credentials, Engine&
       etcd_({options.etcd, credentials.etcd,
              std::clamp(std::chrono::milliseconds(options.lease_ttl) / 4, kLeastEtcdTimeout,
                         kLongestEtcdTimeout)},
-            engine.metrics().etcd_failures),
+            engine.metrics()),
       metadata_(etcd_, options.etcd_prefix),
-      placement_(engine, metadata_, std::chrono::seconds(limits::kRetryWindowSeconds)) {
+      placement_(engine, metadata_),
+      rebalancer_(engine, metadata_, peer_channels_, options.rebalance_every) {
   engine.role().SetLocator(&placement_);
   MemberEntry self;
   self.set_id(credentials.member_id);
@@ -34,8 +34,10 @@ Cluster::Cluster(const ClusterOptions& options, Credentials credentials, Engine&
   self.set_address(address_);
   self.set_web_url(options.web_url);
   self.set_goes_on_alone(options.goes_on_alone);
+  self.set_max_memory_bytes(engine.options().max_memory_bytes);
+  self.set_rebalances(options.rebalance_every.has_value());
   member_ = std::make_unique<Member>(std::move(self), options.lease_ttl, engine, follower,
-                                     metadata_, placement_);
+                                     metadata_, placement_, peer_channels_);
 }
 
 std::map<std::string, std::string> Cluster::WebUrls() const {
@@ -81,19 +83,13 @@ void Cluster::MoveWorld(Requests& requests, const v1::MoveWorldRequest& request,
   auto move = [this, world, &request, &response,
                done = std::move(done)](absl::Status found) mutable {
     if (!found.ok() || request.group() == engine_.options().group) return done(std::move(found));
-    if (++moves_ > limits::kMoves) {
-      --moves_;
-      return done(
-          Error(Reason::kUnavailable, "the server is at its limit of ", limits::kMoves, " moves"));
-    }
-    movers_.Post([this, world, &request, &response, done = std::move(done)]() mutable {
-      const auto moved = SendWorld(engine_, metadata_, placement_, peers_, *world, request.group());
-      --moves_;
-      if (moved.ok()) response = *moved;
-      done(moved.status());
-    });
+    mover_.Move(std::move(*world), request.group(),
+                [&response, done = std::move(done)](const auto& moved) mutable {
+                  if (moved.ok()) response = *moved;
+                  done(moved.status());
+                });
   };
-  requests.Write({request.world()}, Retry(), find, std::move(move));
+  requests.Write({.world = request.world(), .wakes = false}, Retry(), find, std::move(move));
 }
 
 void Cluster::RemoveGroup(const v1::RemoveGroupRequest& request, v1::RemoveGroupResponse& response,
@@ -103,6 +99,18 @@ void Cluster::RemoveGroup(const v1::RemoveGroupRequest& request, v1::RemoveGroup
     const auto forgotten = metadata_.RemoveGroup(request.group(), request.forget_worlds());
     response.set_forgotten_worlds(forgotten.value_or(0));
     finish(forgotten.status());
+  });
+}
+
+void Cluster::DrainGroup(const v1::DrainGroupRequest& request, Done done) {
+  placement_.Ask(std::move(done),
+                 [this, &request](Done finish) { finish(rebalancer_.Drain(request)); });
+}
+
+void Cluster::Rebalance(const v1::RebalanceRequest& request, v1::RebalanceResponse& response,
+                        Done done) {
+  placement_.Ask(std::move(done), [this, &request, &response](Done finish) {
+    finish(rebalancer_.Rebalance(request, response));
   });
 }
 

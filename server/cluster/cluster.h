@@ -8,7 +8,9 @@
 #include "slotstore/server/api/requests.h"
 #include "slotstore/server/cluster/arrival.h"
 #include "slotstore/server/cluster/member.h"
+#include "slotstore/server/cluster/mover.h"
 #include "slotstore/server/cluster/peer_channels.h"
+#include "slotstore/server/cluster/rebalancer.h"
 
 namespace slotstore::internal {
 
@@ -19,6 +21,7 @@ struct ClusterOptions {
   std::string web_url;  // empty if browsers cannot reach it
   std::chrono::seconds lease_ttl{5};
   bool goes_on_alone = false;
+  std::optional<std::chrono::milliseconds> rebalance_every;
 };
 
 // A server's membership of a cluster, and the calls that are about that. Thread-safe.
@@ -26,7 +29,7 @@ class Cluster final : public ClusterControl {
  public:
   struct Credentials {
     std::string member_id;
-    std::optional<Tls> etcd;
+    EtcdCredentials etcd;
     Security peers;
   };
 
@@ -48,6 +51,9 @@ class Cluster final : public ClusterControl {
                  v1::MoveWorldResponse& response, Done done) override;
   void RemoveGroup(const v1::RemoveGroupRequest& request, v1::RemoveGroupResponse& response,
                    Done done) override;
+  void DrainGroup(const v1::DrainGroupRequest& request, Done done) override;
+  void Rebalance(const v1::RebalanceRequest& request, v1::RebalanceResponse& response,
+                 Done done) override;
   absl::Status Receive(const ReceiveRequest& hello, MessageStream& sender) override {
     return ReceiveWorld(engine_, metadata_, placement_, hello, sender);
   }
@@ -65,8 +71,8 @@ class Cluster final : public ClusterControl {
   ClusterMetadata metadata_;
   Placement placement_;
   std::unique_ptr<Member> member_;
-  std::atomic<size_t> moves_ = 0;
-  ThreadPool movers_{limits::kMoves};
+  Rebalancer rebalancer_;
+  Mover mover_{engine_, metadata_, placement_, peers_};
 };
 
 }  // namespace slotstore::internal

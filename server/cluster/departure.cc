@@ -18,7 +18,8 @@ namespace {
 
 constexpr auto kReceiverPatience = std::chrono::seconds(15);
 constexpr auto kLongestPause = std::chrono::seconds(2);
-// The world is fenced after a round of catching up that was this short, or after so many.
+// The world is fenced after a round of catching up that was this short or had nothing to send, or
+// after so many.
 constexpr auto kShortRound = std::chrono::milliseconds(20);
 constexpr int kMostRounds = 10;
 constexpr auto kCommitRetry = std::chrono::milliseconds(50);
@@ -41,6 +42,15 @@ class Departure {
 
   absl::StatusOr<v1::MoveWorldResponse> Run(const Security& security) {
     SLOTSTORE_ASSIGN_OR_RETURN(auto transit, placement_.BeginTransit(world_.name()));
+    absl::Status woken;
+    world_.RunAndWait([&] {
+      was_asleep_ = !world_.awake();
+      if (was_asleep_) woken = engine_.catalog().Wake(world_);
+    });
+    SLOTSTORE_RETURN_IF_ERROR(woken);
+    first_revision_ = world_.summary().revision;
+    // A move is no reason to stay awake, should it fail.
+    if (was_asleep_) world_.last_used = Time();
     SLOTSTORE_RETURN_IF_ERROR(Connect(security));
     history_.emplace(engine_, answer_.keep_history_ms(), [this](Record* record) {
       ReceiveRequest request;
@@ -52,10 +62,13 @@ class Departure {
     SLOTSTORE_RETURN_IF_ERROR(SendReceipts());
     for (int round = 0; round < kMostRounds; ++round) {
       const Clock::time_point start = Clock::now();
+      const uint64_t before = revision_;
       SLOTSTORE_RETURN_IF_ERROR(SendChanges(world_.summary(), kLongestCommitWait));
       SLOTSTORE_RETURN_IF_ERROR(SendHistory());
       SLOTSTORE_RETURN_IF_ERROR(Confirm({}));
-      if (Clock::now() - start < kShortRound) break;
+      if (Clock::now() - start < kShortRound ||
+          (revision_ == before && world_.summary().revision == before))
+        break;
     }
 
     const Clock::time_point paused = Clock::now();
@@ -90,15 +103,16 @@ class Departure {
   absl::Status Connect(const Security& security) {
     SLOTSTORE_ASSIGN_OR_RETURN(const GroupView view, metadata_.ReadGroup(group_));
     if (view.revision == 0) return GroupNotFound(group_);
+    if (view.drained())
+      return Error(Reason::kInvalidRequest, "group ", group_, " is drained, and takes no worlds");
     if (!view.leader)
       return Error(Reason::kUnavailable, "group ", group_, " has no primary just now");
-    stub_ = Replication::NewStub(OpenChannel(view.leader->address(), security));
+    stub_ = Replication::NewStub(OpenChannel(view.leader->address(), security, kPeerConnectMs));
     stream_ = stub_->Receive(&context_);
     ReceiveRequest hello;
     hello.set_world(world_.name());
     hello.set_group(group_);
-    SLOTSTORE_ASSIGN_OR_RETURN(const GroupView own, metadata_.ReadGroup(engine_.options().group));
-    hello.set_member_id(own.leader->id());
+    hello.set_member_id(metadata_.LastSeen(engine_.options().group).leader->id());
     return Confirm(std::move(hello));
   }
 
@@ -169,8 +183,7 @@ class Departure {
     ReceiveRequest request;
     ReceiptList& list = *request.mutable_record()->mutable_receipts();
     for (uint64_t next = 0; next < end;) {
-      list = state->receipts().SaveSome(next, end);
-      Receipts::KeepThoseOf(world_.name(), list);
+      list = state->receipts().SaveSome(next, end, world_.name());
       if (!list.receipts().empty() || next >= end) SLOTSTORE_RETURN_IF_ERROR(Write(request));
     }
     return absl::OkStatus();
@@ -209,6 +222,7 @@ class Departure {
       return Disturbed();
     SLOTSTORE_RETURN_IF_ERROR(history_->SendUpTo(present, /*paused=*/true));
     created.set_revision(revision_);
+    created.set_asleep(was_asleep_ && revision_ == first_revision_);
     created.set_revision_unix_ms(present.unix_ms);
     return Confirm(std::move(request));
   }
@@ -238,6 +252,8 @@ class Departure {
   const uint64_t primary_epoch_ = engine_.journal().primary_epoch();
   Txn as_primary_ = placement_.AsPrimary();
   std::unique_ptr<Cursor> cursor_;
+  bool was_asleep_ = false;
+  uint64_t first_revision_ = 0;
   uint64_t revision_ = 0;  // sent so far
   std::optional<MovedHistorySender> history_;
 

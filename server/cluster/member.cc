@@ -7,16 +7,25 @@
 
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/contract/text.h"
+#include "slotstore/server/replication/replica_feed.h"
 
 namespace slotstore::internal {
 namespace {
 
 constexpr auto kPollInterval = std::chrono::milliseconds(100);
+constexpr auto kSteadyPollInterval = std::chrono::milliseconds(500);
+// A stream on which the last message is older than this is not taken to show that all is well.
+constexpr auto kFreshMessage = kReplicaHeartbeat * 3 / 2;
+// A replica that has not heard from its primary for so long tries to reach the standby.
+constexpr auto kCutOffSilence = 3 * kReplicaHeartbeat;
+constexpr auto kProbeInterval = std::chrono::seconds(1);
+constexpr auto kProbePatience = std::chrono::milliseconds(500);
 // While a group is between primaries or standbys.
 constexpr auto kQuickPollInterval = std::chrono::milliseconds(20);
 constexpr auto kQuickPollTime = std::chrono::seconds(2);
 constexpr auto kClusterViewAge = std::chrono::seconds(2);
-constexpr auto kReportInterval = std::chrono::milliseconds(500);
+constexpr auto kReportInterval = std::chrono::milliseconds(450);
+constexpr uint64_t kUnreportedBytes = 64 * limits::kKiB;
 constexpr auto kHandOverGrace = std::chrono::seconds(1);
 constexpr auto kSwitchoverPatience = std::chrono::seconds(4);
 constexpr int kMostSteps = 8;
@@ -33,13 +42,14 @@ void RunOn(ThreadPool& executor, Task task) {
 }  // namespace
 
 Member::Member(MemberEntry self, std::chrono::seconds lease_ttl, Engine& engine, Follower& follower,
-               ClusterMetadata& metadata, Placement& placement)
+               ClusterMetadata& metadata, Placement& placement, PeerChannels& peers)
     : self_(std::move(self)),
       lease_ttl_(lease_ttl),
       engine_(engine),
       follower_(follower),
       metadata_(metadata),
       placement_(placement),
+      peers_(peers),
       group_(engine.options().group),
       standby_selector_(engine, metadata, self_.goes_on_alone()) {
   RunOn(executor_, [this] { Tick(); });
@@ -53,12 +63,31 @@ absl::Status Member::problem() const {
 void Member::Tick() {
   if (leaving_) return;
   const int64_t before = view_.holders.modified;
-  Converge();
-  if (problem().ok()) metadata_.ReadGroups(kClusterViewAge).IgnoreError();
+  if (engine_.role().primary()) serving_limit_.NoteReplicas(view_);
+  if (!IsSteady() || Clock::now() - view_asked_ >= kSteadyPollInterval) {
+    Converge();
+    if (problem().ok()) metadata_.ReadGroupsSparingly(kClusterViewAge).IgnoreError();
+  }
   if (view_.holders.modified != before) holders_changed_ = Clock::now();
   const bool quick =
       !view_.holders->has_standby() && Clock::now() - holders_changed_ < kQuickPollTime;
   executor_.PostAt(Clock::now() + (quick ? kQuickPollInterval : kPollInterval), [this] { Tick(); });
+}
+
+bool Member::IsSteady() const {
+  if (!problem().ok() || !lease_ || lease_->ended() || !lease_->sure() || !view_.leader ||
+      engine_.journal().failed())
+    return false;
+  const Clock::time_point fresh = Clock::now() - kFreshMessage;
+  if (!engine_.role().primary()) {
+    return view_.holders->has_standby() && follower_.progress().connected &&
+           follower_.last_heard() > fresh;
+  }
+  const auto replicas = engine_.replica_tracker().replicas();
+  if (replicas.empty() && view_.members.size() == 1 && !view_.holders->has_standby()) return true;
+  const auto standby = replicas.find(view_.holders->standby().id());
+  return standby != replicas.end() && standby->second.heard > fresh &&
+         standby_selector_.has_sound_standby() && !serving_limit_.RunsShort(view_);
 }
 
 void Member::Converge() {
@@ -87,7 +116,12 @@ absl::Status Member::RenewLease() {
 
 absl::StatusOr<bool> Member::Step() {
   SLOTSTORE_RETURN_IF_ERROR(RenewLease());
+  const Clock::time_point asked = Clock::now();
+  const uint64_t epoch_before = view_.epoch();
   SLOTSTORE_ASSIGN_OR_RETURN(view_, metadata_.ReadGroup(group_));
+  view_asked_ = asked;
+  if (view_.epoch() != epoch_before) epoch_seen_ = asked;
+  successor_wait_.NoteView(view_);
   const bool leads = view_.leader && view_.leader.lease == lease_->id();
   standby_ = !leads && view_.holders->standby().id() == self_.id();
   if (!leads || view_.epoch() != engine_.state()->epoch_history().term())
@@ -105,7 +139,24 @@ absl::StatusOr<bool> Member::Step() {
   if (!led_by_other) return Campaign();
   abstain_until_ = {};
   follower_.Follow({view_.leader->address(), self_.id(), view_.epoch()});
+  SLOTSTORE_RETURN_IF_ERROR(ReportReach());
   return false;
+}
+
+absl::Status Member::ReportReach() {
+  const Clock::time_point now = Clock::now();
+  const auto standby = view_.members.find(view_.holders->standby().id());
+  const bool cut_off = !standby_ && standby != view_.members.end() &&
+                       now - std::max(follower_.last_heard(), epoch_seen_) > kCutOffSilence;
+  if (cut_off && now < next_probe_) return absl::OkStatus();
+  if (cut_off) next_probe_ = now + kProbeInterval;
+  const bool reached = cut_off && peers_.Describe(standby->second->address(), kProbePatience).ok();
+  self_.set_cut_off_in_epoch(reached ? view_.epoch() : 0);
+  self_.set_reaches_standby(reached ? standby->first : "");
+  const MemberEntry& reported = view_.members.at(self_.id()).entry;
+  const bool same = reported.cut_off_in_epoch() == self_.cut_off_in_epoch() &&
+                    reported.reaches_standby() == self_.reaches_standby();
+  return same ? absl::OkStatus() : Report();
 }
 
 absl::StatusOr<bool> Member::Register() {
@@ -130,9 +181,7 @@ void Member::NoteData() {
   self_.set_position(ours ? engine_.journal().last() : 0);
 }
 
-// So that a promotion by hand can tell who has the most.
-absl::Status Member::ReportData() {
-  NoteData();
+absl::Status Member::Report() {
   const std::string entry = ClusterMetadata::Json(self_);
   if (entry == ClusterMetadata::Json(view_.members.at(self_.id()).entry)) return absl::OkStatus();
   return metadata_.etcd()
@@ -149,8 +198,11 @@ absl::StatusOr<bool> Member::Campaign() {
   const bool holds_all = view_.Holds(self_.id()) &&
                          (needed == 0 || (was_member && engine_.journal().last() >= needed));
   if (view_.holders ? holds_all : !was_member && view_.unrecorded_worlds() == 0)
-    return TakeOver(/*forced=*/false);
-  SLOTSTORE_RETURN_IF_ERROR(ReportData());
+    return successor_wait_.IsOver(view_, follower_.last_heard()) ? TakeOver(/*forced=*/false)
+                                                                 : false;
+  // So that a promotion by hand can tell who has the most.
+  NoteData();
+  SLOTSTORE_RETURN_IF_ERROR(Report());
   if (!view_.holders) {
     return Error(Reason::kUnavailable, "etcd has no record of group ", group_, " under ",
                  Quote(metadata_.prefix()),
@@ -180,6 +232,7 @@ absl::StatusOr<bool> Member::TakeOver(bool forced) {
   holders.mutable_primary()->set_id(self_.id());
   holders.mutable_primary()->set_name(self_.name());
   holders.set_position(epoch_history.group() == group_ ? engine_.journal().last() : 0);
+  holders.set_lease_ms(lease_->ttl().count());
   // It is in etcd, so that a crash between winning and logging the epoch cannot hide the loss.
   holders.set_lossy(forced || view_.holders->lossy());
   replaces_ = view_.holders && view_.holders->primary().id() != self_.id();
@@ -202,12 +255,13 @@ absl::StatusOr<bool> Member::AsPrimary() {
     StepDown("its disk has failed");
     resigned_ = view_.leader.created;
   }
+  if (engine_.role().primary() && standby_selector_.IsCutOff(view_))
+    GiveWay("it reaches none of its replicas, and they reach the standby", {});
   if (resigned_ == view_.leader.created) {
-    const std::string key = metadata_.LeaderKey(group_);
-    SLOTSTORE_RETURN_IF_ERROR(
-        metadata_.etcd().Commit(Txn().IfCreatedAt(key, resigned_).Delete(key)).status());
+    SLOTSTORE_RETURN_IF_ERROR(Resign());
     return true;
   }
+  serving_limit_.NoteView(view_, view_asked_);
   if (!engine_.role().primary()) {
     if (!lease_->sure()) return false;
     SLOTSTORE_RETURN_IF_ERROR(BeginLeading());
@@ -215,17 +269,26 @@ absl::StatusOr<bool> Member::AsPrimary() {
   if (view_.holders->lossy()) {
     HoldersEntry holders = view_.holders.entry;
     holders.clear_lossy();
-    const std::string key = metadata_.HoldersKey(group_);
-    SLOTSTORE_RETURN_IF_ERROR(metadata_.etcd()
-                                  .Commit(placement_.AsPrimary()
-                                              .IfModifiedAt(key, view_.holders.modified)
-                                              .Put(key, ClusterMetadata::Json(holders)))
-                                  .status());
+    SLOTSTORE_RETURN_IF_ERROR(metadata_.WriteHolders(view_, holders).status());
     return true;
   }
   SLOTSTORE_ASSIGN_OR_RETURN(const bool again, standby_selector_.Step(view_));
-  if (!again) SLOTSTORE_RETURN_IF_ERROR(ReportWorlds());
-  return again;
+  if (again) return true;
+  if (serving_limit_.RunsShort(view_)) SLOTSTORE_RETURN_IF_ERROR(serving_limit_.Extend(view_));
+  SLOTSTORE_RETURN_IF_ERROR(ReportWorlds());
+  return false;
+}
+
+absl::Status Member::Resign() {
+  HoldersEntry holders = view_.holders.entry;
+  holders.set_released(true);
+  return metadata_.WriteHolders(view_, holders, Txn().Delete(metadata_.LeaderKey(group_))).status();
+}
+
+void Member::GiveWay(std::string_view why, std::chrono::milliseconds grace) {
+  StepDown(why, grace);
+  resigned_ = view_.leader.created;
+  abstain_until_ = Clock::now() + lease_->ttl();
 }
 
 absl::Status Member::BeginLeading() {
@@ -244,14 +307,23 @@ absl::Status Member::BeginLeading() {
 
 // Only on a change, since etcd keeps every revision until it is compacted.
 absl::Status Member::ReportWorlds() {
-  self_.set_worlds(engine_.state()->world_count());
-  if (self_.worlds() == view_.members.at(self_.id())->worlds() || Clock::now() < next_report_)
+  if (Clock::now() < next_report_) return absl::OkStatus();
+  const WorldTable::Counts counts = engine_.state()->worlds().counts();
+  const MemberEntry& reported = view_.members.at(self_.id()).entry;
+  const uint64_t drift = std::max(counts.data_bytes, reported.data_bytes()) -
+                         std::min(counts.data_bytes, reported.data_bytes());
+  const size_t max_memory = engine_.options().max_memory_bytes;
+  // It counts as full from nine tenths on, and then until it is down to eight.
+  const bool full = max_memory != 0 && engine_.catalog().sleeper().pinned_bytes() >
+                                           max_memory / 10 * (reported.full() ? 8 : 9);
+  if (counts.worlds == reported.worlds() && full == reported.full() &&
+      drift <= reported.data_bytes() / 10 + kUnreportedBytes)
     return absl::OkStatus();
   next_report_ = Clock::now() + kReportInterval;
-  return metadata_.etcd()
-      .Commit(placement_.AsPrimary().Put(metadata_.MemberKey(group_, self_.id()),
-                                         ClusterMetadata::Json(self_), lease_->id()))
-      .status();
+  self_.set_worlds(counts.worlds);
+  self_.set_data_bytes(counts.data_bytes);
+  self_.set_full(full);
+  return Report();
 }
 
 void Member::StepDown(std::string_view why, std::chrono::milliseconds grace) {
@@ -302,9 +374,7 @@ absl::Status Member::HandOver(const v1::SwitchoverRequest& request) {
                                 : Quote(request.to()) + " has not",
                  " caught up");
   }
-  StepDown("it is handing over", kHandOverGrace);
-  resigned_ = view_.leader.created;
-  abstain_until_ = Clock::now() + lease_->ttl();
+  GiveWay("it is handing over", kHandOverGrace);
   const auto led_anew = [&] { return view_.epoch() > epoch; };
   ConvergeUntil(kSwitchoverPatience, [&] { return led_anew() && view_.holders->has_standby(); });
   if (led_anew() && !engine_.role().primary()) return absl::OkStatus();
@@ -368,6 +438,11 @@ void Member::Leave() {
              view_.holders->has_standby() ? kHandOverGrace : std::chrono::milliseconds(1));
     follower_.Stop();
     if (!lease_) return;
+    // Without this, the standby would have to wait out the lease.
+    if (view_.leader.lease == lease_->id() && lease_->sure()) {
+      view_ = metadata_.ReadGroup(group_).value_or(GroupView());
+      if (view_.leader.lease == lease_->id()) Resign().IgnoreError();
+    }
     const int64_t id = std::exchange(lease_, nullptr)->id();
     metadata_.etcd().Revoke(id).IgnoreError();  // it ends by itself too
   });

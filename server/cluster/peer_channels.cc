@@ -4,6 +4,7 @@
 #include "slotstore/proto/wire/channel.h"
 #include "slotstore/proto/wire/fragments.h"
 #include "slotstore/proto/wire/watchdog.h"
+#include "slotstore/v1/store.grpc.pb.h"
 
 namespace slotstore::internal {
 namespace {
@@ -15,8 +16,24 @@ constexpr auto kTargetPatience = std::chrono::seconds(10);
 std::shared_ptr<grpc::Channel> PeerChannels::ChannelTo(const std::string& address) {
   const MutexLock lock(mutex_);
   std::shared_ptr<grpc::Channel>& channel = channels_[address];
-  if (!channel) channel = OpenChannel(address, security_);
+  if (!channel) channel = OpenChannel(address, security_, kPeerConnectMs);
   return channel;
+}
+
+absl::StatusOr<v1::DescribeServerResponse> PeerChannels::Describe(
+    const std::string& address, std::chrono::milliseconds patience) {
+  const std::shared_ptr<grpc::Channel> channel = ChannelTo(address);
+  const bool was_connected = channel->GetState(false) == GRPC_CHANNEL_READY;
+  grpc::ClientContext context;
+  context.set_deadline(std::chrono::system_clock::now() + patience);
+  context.set_wait_for_ready(true);
+  v1::DescribeServerResponse response;
+  const absl::Status status =
+      FromGrpc(v1::Store::Stub(channel).DescribeServer(&context, {}, &response));
+  if (status.ok()) return response;
+  const MutexLock lock(mutex_);
+  if (was_connected) channels_.erase(address);
+  return Error(Reason::kUnavailable, address, ": ", ErrorText(status));
 }
 
 absl::StatusOr<IncomingTransfer> PeerChannels::Deliver(const std::string& address,

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <chrono>
 #include <map>
 #include <memory>
 #include <string>
@@ -9,6 +10,7 @@
 #include "slotstore/core/contract/security.h"
 #include "slotstore/core/threads/mutex.h"
 #include "slotstore/internal/replication.pb.h"
+#include "slotstore/v1/admin.pb.h"
 
 namespace grpc {
 class Channel;
@@ -16,7 +18,8 @@ class Channel;
 
 namespace slotstore::internal {
 
-// A server's connections to the primaries of other groups, for the steps of transfers. Thread-safe.
+// A server's connections to other servers, for the steps of transfers and to ask how they are.
+// Thread-safe.
 class PeerChannels {
  public:
   // `security` outlives it.
@@ -25,6 +28,8 @@ class PeerChannels {
   // As ClusterControl::Deliver.
   absl::StatusOr<IncomingTransfer> Deliver(const std::string& address, DeliverRequest::Step step,
                                            const OutgoingTransfer& transfer);
+  absl::StatusOr<v1::DescribeServerResponse> Describe(const std::string& address,
+                                                      std::chrono::milliseconds patience);
 
  private:
   std::shared_ptr<grpc::Channel> ChannelTo(const std::string& address);

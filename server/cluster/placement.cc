@@ -11,11 +11,17 @@ namespace slotstore::internal {
 namespace {
 
 constexpr auto kReconcileInterval = std::chrono::milliseconds(200);
+constexpr auto kOrphanCheckInterval = std::chrono::seconds(10);
 constexpr auto kLongestQueueing = std::chrono::seconds(2);
 constexpr auto kPlacingViewAge = std::chrono::milliseconds(100);
 
 absl::Status Moving(std::string_view world) {
   return Error(Reason::kUnavailable, "world ", Quote(world), " is moving between groups");
+}
+
+absl::Status NoGroupTakesWorlds() {
+  return Error(Reason::kUnavailable,
+               "no group can take a world: each is drained, or lacks a primary or a standby");
 }
 
 }  // namespace
@@ -27,12 +33,8 @@ Placement::Transit::~Transit() {
   placement_.held_.erase(world_);
 }
 
-Placement::Placement(Engine& engine, ClusterMetadata& metadata,
-                     std::chrono::milliseconds sweep_interval)
-    : engine_(engine),
-      metadata_(metadata),
-      group_(engine.options().group),
-      sweep_interval_(sweep_interval) {
+Placement::Placement(Engine& engine, ClusterMetadata& metadata)
+    : engine_(engine), metadata_(metadata), group_(engine.options().group) {
   reconciler_.Post([this] { Reconcile(); });
 }
 
@@ -82,8 +84,14 @@ void Placement::Locate(std::string world, Done done) {
 absl::Status Placement::Find(const std::string& world) {
   const uint64_t lifted = fences_lifted_;
   SLOTSTORE_ASSIGN_OR_RETURN(const auto placed, metadata_.ReadWorld(world));
-  if (placed && placed->group() != group_) return ReferTo(placed->group());
+  if (placed && placed->group() != group_) {
+    // The group that dropped a world has the answers to its retries, as long as it is running.
+    absl::Status referral = ReferTo(placed->group());
+    if (!placed->vacant() || !metadata_.LastSeen(placed->group()).members.empty()) return referral;
+  }
   if (!placed) SLOTSTORE_RETURN_IF_ERROR(CheckAllRecorded());
+  // A crash may have come between a drop and its release, or between a claim and the creation.
+  if (placed && !placed->vacant()) Vacate(world).IgnoreError();
   // A move may have ended since etcd answered.
   if (InTransit(world) || lifted != fences_lifted_) return Moving(world);
   return engine_.role().CheckPrimary();
@@ -91,7 +99,8 @@ absl::Status Placement::Find(const std::string& world) {
 
 // Otherwise a name without a key may be in use all the same.
 absl::Status Placement::CheckAllRecorded() {
-  SLOTSTORE_ASSIGN_OR_RETURN(const GroupViews views, metadata_.ReadGroups(kPlacingViewAge));
+  SLOTSTORE_ASSIGN_OR_RETURN(const GroupViews views,
+                             metadata_.ReadGroupsSparingly(kPlacingViewAge));
   for (const auto& [name, view] : views) {
     if (name != group_ && view.unrecorded_worlds() != 0) {
       return Error(Reason::kUnavailable, "etcd has no record of the worlds in group ", name,
@@ -120,48 +129,85 @@ absl::Status Placement::ReferTo(const std::string& group) {
       kPrimaryDetail, address);
 }
 
+Mutex& Placement::ClaimMutexOf(std::string_view world) {
+  return claims_[std::hash<std::string_view>()(world) % claims_.size()].mutex;
+}
+
 void Placement::Place(std::string world, Done done) {
   Ask(std::move(done), [this, world = std::move(world)](Done answer) {
-    const MutexLock lock(claims_mutex_);
-    answer(Assign(world));
+    const MutexLock lock(ClaimMutexOf(world));
+    const absl::Status assigned = Assign(world);
+    answer(assigned);
+    if (assigned.ok()) VacateClaimed(world).IgnoreError();  // in case it was not created after all
   });
 }
 
 absl::Status Placement::Assign(const std::string& world) {
   SLOTSTORE_ASSIGN_OR_RETURN(const auto placed, metadata_.ReadWorld(world));
-  if (placed && placed->group() != group_) return ReferTo(placed->group());
+  const bool is_free = !placed || placed->vacant();
+  if (!is_free && placed->group() != group_) return ReferTo(placed->group());
   if (InTransit(world)) return Moving(world);
   if (!placed) SLOTSTORE_RETURN_IF_ERROR(CheckAllRecorded());
-  SLOTSTORE_ASSIGN_OR_RETURN(const std::string group, placed ? group_ : ChooseGroup());
-  // Writing the key anew also defeats a sweep's delete that is still under way.
+  SLOTSTORE_ASSIGN_OR_RETURN(const std::string group, is_free ? GroupForNewWorld(placed) : group_);
+  // Writing the key anew also defeats a release that is still under way.
   const std::string key = metadata_.WorldKey(world);
-  Txn txn =
-      AsPrimary().IfModifiedAt(key, placed.modified).Put(key, ClusterMetadata::PlacedIn(group));
-  if (!placed) txn.IfCreatedAt(metadata_.OrphanKey(group, world), 0);
-  SLOTSTORE_RETURN_IF_ERROR(Applied(metadata_.etcd().Commit(txn)));
-  return group == group_ ? absl::OkStatus() : ReferTo(group);
+  Txn txn = AsPrimary().IfModifiedAt(key, placed.modified);
+  if (is_free) txn.IfCreatedAt(metadata_.OrphanKey(group, world), 0);
+  if (group == group_)
+    return Applied(metadata_.etcd().Commit(txn.Put(key, ClusterMetadata::PlacedIn(group))));
+  // The name stays vacant until the caller arrives there, which it may never do.
+  if (group != placed->group())
+    SLOTSTORE_RETURN_IF_ERROR(CommitVacant(std::move(txn), world, group));
+  return ReferTo(group);
 }
 
-// The one with the fewest worlds, of those that can take writes.
+absl::StatusOr<std::string> Placement::GroupForNewWorld(const Stored<WorldEntry>& placed) {
+  if (placed->group() == group_ && !metadata_.LastSeen(group_).drained()) return group_;
+  SLOTSTORE_ASSIGN_OR_RETURN(const GroupViews views,
+                             metadata_.ReadGroupsSparingly(kPlacingViewAge));
+  const auto former = views.find(placed->group());
+  if (former != views.end() && former->first != group_ && TakesWorlds(former->second))
+    return former->first;
+  if (std::optional<std::string> chosen = chooser_.Choose(views)) return *std::move(chosen);
+  if (!metadata_.LastSeen(group_).drained()) return group_;
+  return NoGroupTakesWorlds();
+}
+
 absl::StatusOr<std::string> Placement::ChooseGroup() {
-  SLOTSTORE_ASSIGN_OR_RETURN(const GroupViews views, metadata_.ReadGroups(kPlacingViewAge));
-  std::string best = group_;
-  uint64_t fewest = UINT64_MAX;
-  const MutexLock lock(mutex_);
-  for (const auto& [name, view] : views) {
-    const MemberEntry* primary = view.primary();
-    if (primary == nullptr ||
-        !(primary->goes_on_alone() || view.members.contains(view.holders->standby().id())))
-      continue;
-    auto& [reported, since] = placed_[name];
-    since -= std::min(since, primary->worlds() < reported ? since : primary->worlds() - reported);
-    reported = primary->worlds();
-    if (reported + since >= fewest) continue;
-    fewest = reported + since;
-    best = name;
-  }
-  ++placed_[best].second;
-  return best;
+  SLOTSTORE_ASSIGN_OR_RETURN(const GroupViews views,
+                             metadata_.ReadGroupsSparingly(kPlacingViewAge));
+  if (std::optional<std::string> chosen = chooser_.Choose(views)) return *std::move(chosen);
+  return NoGroupTakesWorlds();
+}
+
+absl::Status Placement::CommitVacant(Txn txn, const std::string& world, const std::string& group) {
+  SLOTSTORE_RETURN_IF_ERROR(metadata_.PutVacant(txn, world, group));
+  const absl::StatusOr<int64_t> committed = metadata_.etcd().Commit(txn);
+  if (!committed.ok()) metadata_.ForgetVacancyLease();
+  return Applied(committed);
+}
+
+void Placement::Release(std::string world, Done done) {
+  Ask([done = std::move(done)](const absl::Status&) mutable { done(absl::OkStatus()); },
+      [this, world = std::move(world)](Done answer) { answer(Vacate(world)); });
+}
+
+absl::Status Placement::Vacate(const std::string& world) {
+  const MutexLock lock(ClaimMutexOf(world));
+  return VacateClaimed(world);
+}
+
+absl::Status Placement::VacateClaimed(const std::string& world) {
+  const auto is_absent = [&] {
+    return !InTransit(world) && engine_.state()->worlds().IsSurelyAbsent(world);
+  };
+  if (!is_absent()) return absl::OkStatus();
+  SLOTSTORE_ASSIGN_OR_RETURN(const auto placed, metadata_.ReadWorld(world));
+  // It may have arrived from another group meanwhile.
+  if (placed->group() != group_ || placed->vacant() || !is_absent()) return absl::OkStatus();
+  SLOTSTORE_RETURN_IF_ERROR(engine_.role().CheckPrimary());
+  return CommitVacant(AsPrimary().IfModifiedAt(metadata_.WorldKey(world), placed.modified), world,
+                      group_);
 }
 
 absl::StatusOr<bool> Placement::Claim(const std::string& world) {
@@ -173,28 +219,37 @@ absl::StatusOr<bool> Placement::Claim(const std::string& world) {
             .status());
   }
   SLOTSTORE_ASSIGN_OR_RETURN(const auto placed, metadata_.ReadWorld(world));
-  return placed->group() == group_;
+  return placed->group() == group_ && !placed->vacant();
 }
 
 absl::Status Placement::Adopt(bool discard) {
-  SLOTSTORE_ASSIGN_OR_RETURN(auto placed, metadata_.ReadWorlds());
   std::vector<Txn> txns;
-  for (const WorldInfo& world : engine_.state()->worlds().List("", SIZE_MAX)) {
-    const Stored<WorldEntry>& entry = placed[world.name];
-    if (entry && entry->group() == group_) continue;
-    const bool untouched = world.name == kDefaultWorld && world.revision == 0;
-    if (entry && !discard && !untouched) {
-      return Error(Reason::kWorldExists, "world ", Quote(world.name),
-                   " is in this data directory, and also in group ", entry->group(),
-                   ". A drop sent to this server would go to that group; see \"Two worlds of one "
-                   "name\" in docs/guides/cluster.md");
-    }
-    if (txns.empty() || txns.back().full()) txns.emplace_back();
-    const std::string key = metadata_.WorldKey(world.name);
-    txns.back().IfModifiedAt(key, entry.modified);
-    entry ? txns.back().Put(metadata_.OrphanKey(group_, world.name),
-                            ClusterMetadata::Json(OrphanEntry()))
+  for (std::vector<std::string> names = {""};;) {
+    const std::vector<WorldInfo> worlds =
+        engine_.state()->worlds().List(names.back(), Txn::kMostKeys);
+    if (worlds.empty()) break;
+    names.clear();
+    for (const WorldInfo& world : worlds) names.push_back(world.name);
+    SLOTSTORE_ASSIGN_OR_RETURN(const auto entries, metadata_.ReadWorlds(names));
+    for (size_t i = 0; i < worlds.size(); ++i) {
+      const std::string& name = names[i];
+      const Stored<WorldEntry>& entry = entries[i];
+      const bool taken = entry && !entry->vacant();
+      if (taken && entry->group() == group_) continue;
+      const bool untouched = name == kDefaultWorld && worlds[i].revision == 0;
+      if (taken && !discard && !untouched) {
+        return Error(Reason::kWorldExists, "world ", Quote(name),
+                     " is in this data directory, and also in group ", entry->group(),
+                     ". A drop sent to this server would go to that group; see \"Two worlds of one "
+                     "name\" in docs/guides/cluster.md");
+      }
+      if (txns.empty() || txns.back().full()) txns.emplace_back();
+      const std::string key = metadata_.WorldKey(name);
+      txns.back().IfModifiedAt(key, entry.modified);
+      taken
+          ? txns.back().Put(metadata_.OrphanKey(group_, name), ClusterMetadata::Json(OrphanEntry()))
           : txns.back().Put(key, ClusterMetadata::PlacedIn(group_));
+    }
   }
   for (const Txn& txn : txns) SLOTSTORE_RETURN_IF_ERROR(Applied(metadata_.etcd().Commit(txn)));
   return absl::OkStatus();
@@ -235,7 +290,7 @@ absl::Status Placement::ResolveMove(const std::string& world) {
 absl::Status Placement::DropCopy(const std::string& world) {
   absl::Status status;
   if (const WorldPtr copy = engine_.state()->Find(world).world) {
-    const MutexLock lock(claims_mutex_);
+    const MutexLock lock(ClaimMutexOf(world));
     copy->RunAndWait([&] {
       status = engine_.role().CheckWritable();
       if (status.ok() && copy->dropped_at == 0)
@@ -246,37 +301,21 @@ absl::Status Placement::DropCopy(const std::string& world) {
   return engine_.journal().AwaitCommit(engine_.journal().last());
 }
 
-// A dropped world's key stays for a while, so that a retry of the drop finds its receipt.
-absl::Status Placement::Sweep() {
-  SLOTSTORE_ASSIGN_OR_RETURN(const auto placed, metadata_.ReadWorlds());
-  std::map<std::string, int64_t> unused;
-  for (const auto& [world, entry] : placed) {
-    if (entry->group() != group_) continue;
-    const MutexLock lock(claims_mutex_);
-    const WorldTable::Lookup lookup = engine_.state()->Find(world);
-    if (lookup.world || lookup.catalog_position > engine_.journal().reached(Horizon::kCommitted))
-      continue;
-    if (unused_keys_[world] != entry.modified) {
-      unused[world] = entry.modified;
-      continue;
-    }
-    const std::string key = metadata_.WorldKey(world);
-    SLOTSTORE_RETURN_IF_ERROR(engine_.role().CheckPrimary());
-    SLOTSTORE_RETURN_IF_ERROR(metadata_.etcd()
-                                  .Commit(AsPrimary().IfModifiedAt(key, entry.modified).Delete(key))
-                                  .status());
+// A write that had failed may have made an orphan key after all.
+void Placement::FenceForgottenOrphans() {
+  next_orphan_check_ = Clock::now() + kOrphanCheckInterval;
+  std::map<std::string, int64_t> seen;
+  for (const auto& [world, orphan] : metadata_.LastSeen(group_).orphans) {
+    seen[world] = orphan.modified;
+    if (orphans_seen_[world] == orphan.modified && engine_.state()->worlds().IsSurelyAbsent(world))
+      Fence(world);
   }
-  unused_keys_ = std::move(unused);
-  // A write that had failed may have made an orphan key after all.
-  SLOTSTORE_ASSIGN_OR_RETURN(const GroupView view, metadata_.ReadGroup(group_));
-  for (const auto& [world, orphan] : view.orphans) {
-    if (!engine_.state()->Find(world).world) Fence(world);
-  }
-  return absl::OkStatus();
+  orphans_seen_ = std::move(seen);
 }
 
 void Placement::Reconcile() {
   if (engine_.role().CheckWritable().ok()) {
+    if (Clock::now() >= next_orphan_check_) FenceForgottenOrphans();
     std::vector<std::unique_ptr<Transit>> left_over;
     {
       const MutexLock lock(mutex_);
@@ -286,7 +325,6 @@ void Placement::Reconcile() {
       }
     }
     left_over.clear();
-    if (Clock::now() >= next_sweep_ && Sweep().ok()) next_sweep_ = Clock::now() + sweep_interval_;
   }
   reconciler_.PostAt(Clock::now() + kReconcileInterval, [this] { Reconcile(); });
 }

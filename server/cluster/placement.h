@@ -1,5 +1,6 @@
 #pragma once
 
+#include <array>
 #include <atomic>
 #include <chrono>
 #include <functional>
@@ -9,8 +10,9 @@
 #include <string>
 
 #include "slotstore/core/threads/mutex.h"
-#include "slotstore/server/cluster/metadata.h"
+#include "slotstore/server/balancing/group_chooser.h"
 #include "slotstore/server/engine/engine.h"
+#include "slotstore/server/etcd/metadata.h"
 #include "slotstore/server/role/locator.h"
 #include "slotstore/server/runtime/thread_pool.h"
 
@@ -38,13 +40,13 @@ class Placement final : public Locator {
     const std::string world_;
   };
 
-  // The key of a dropped world is deleted after one to two times `sweep_interval`.
-  Placement(Engine& engine, ClusterMetadata& metadata, std::chrono::milliseconds sweep_interval);
+  Placement(Engine& engine, ClusterMetadata& metadata);
 
   bool InTransit(std::string_view world) const override;
   void Locate(std::string world, Done done) override;
   void Place(std::string world, Done done) override;
   void Refer(std::string group, Done done) override;
+  void Release(std::string world, Done done) override;
 
   // Before the engine leads, with a view that shows this server as the primary.
   void Lead(const GroupView& view);
@@ -57,6 +59,10 @@ class Placement final : public Locator {
   absl::StatusOr<bool> Claim(const std::string& world);
   // UNAVAILABLE if the world is in a move already.
   absl::StatusOr<std::unique_ptr<Transit>> BeginTransit(const std::string& world);
+  // Marks the name as vacant if etcd places it here, and this group surely has no such world.
+  absl::Status Vacate(const std::string& world);
+  // The group with the most room. UNAVAILABLE if none takes worlds.
+  absl::StatusOr<std::string> ChooseGroup();
   // Runs work that waits for etcd, or refuses it if it has had to queue for long.
   void Ask(Done done, absl::AnyInvocable<void(Done)> work);
 
@@ -67,17 +73,20 @@ class Placement final : public Locator {
   absl::Status Find(const std::string& world);
   absl::Status CheckAllRecorded();
   absl::Status ReferTo(const std::string& group);
-  absl::StatusOr<std::string> ChooseGroup();
+  absl::StatusOr<std::string> GroupForNewWorld(const Stored<WorldEntry>& placed);
+  // These two need the name's claim mutex.
   absl::Status Assign(const std::string& world);
+  absl::Status VacateClaimed(const std::string& world);
+  absl::Status CommitVacant(Txn txn, const std::string& world, const std::string& group);
+  Mutex& ClaimMutexOf(std::string_view world);
   absl::Status ResolveMove(const std::string& world);
   absl::Status DropCopy(const std::string& world);
-  absl::Status Sweep();
+  void FenceForgottenOrphans();
   void Reconcile();
 
   Engine& engine_;
   ClusterMetadata& metadata_;
   const std::string group_;
-  const std::chrono::milliseconds sweep_interval_;
   std::atomic<int64_t> leader_revision_ = -1;
 
   mutable Mutex mutex_;
@@ -85,15 +94,20 @@ class Placement final : public Locator {
   std::atomic<bool> any_fenced_ = false;
   std::atomic<uint64_t> fences_lifted_ = 0;
   std::set<std::string> held_ ABSL_GUARDED_BY(mutex_);  // by a Transit
-  // By group: the count of worlds that it had reported, and how many were sent its way since.
-  std::map<std::string, std::pair<uint64_t, uint64_t>> placed_ ABSL_GUARDED_BY(mutex_);
+  GroupChooser chooser_;
 
-  // From finding that a world is this group's until it exists, and the reverse.
-  Mutex claims_mutex_{LockRank::kJob};
-  std::map<std::string, int64_t> unused_keys_;  // at the last sweep, with their revisions
-  Clock::time_point next_sweep_ = Clock::now() + sweep_interval_;
+  // Held from finding that a world is this group's until it exists, and the reverse. Names share
+  // them by their hashes.
+  struct ClaimMutex {
+    Mutex mutex{LockRank::kJob};
+  };
+  std::array<ClaimMutex, 256> claims_;
 
-  ThreadPool askers_{4};
+  // The reconciler's: the orphan keys at its last check, with their revisions.
+  std::map<std::string, int64_t> orphans_seen_;
+  Clock::time_point next_orphan_check_;
+
+  ThreadPool askers_{32};
   ThreadPool reconciler_{1};
 };
 

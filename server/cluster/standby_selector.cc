@@ -1,5 +1,7 @@
 #include "slotstore/server/cluster/standby_selector.h"
 
+#include <algorithm>
+
 #include <spdlog/spdlog.h>
 
 #include "slotstore/core/contract/error.h"
@@ -16,6 +18,8 @@ constexpr auto kShunTime = std::chrono::seconds(2);
 // Striking the standby off for it would leave nobody to take over.
 constexpr auto kLongestSilence = 2 * kReplicaHeartbeat;
 static_assert(kLongestSilence < kLongestStall);
+// How long a replica may take to say in etcd that it reaches the standby and not the primary.
+constexpr auto kWitnessPatience = std::chrono::seconds(3);
 
 }  // namespace
 
@@ -62,6 +66,26 @@ std::string StandbySelector::Pick(const Replicas& usable) const {
   return usable.empty() || goes_on_alone_ ? "" : usable.begin()->first;
 }
 
+bool StandbySelector::MayBeCutOff(const GroupView& view) const {
+  return view.members.size() > 2 && view.members.contains(view.holders->standby().id()) &&
+         Clock::now() - last_usable_ < kWitnessPatience;
+}
+
+bool StandbySelector::IsCutOff(const GroupView& view) const {
+  const std::string& standby = view.holders->standby().id();
+  if (!view.members.contains(standby)) return false;
+  const auto says_so = [&](const std::string& id) {
+    const auto member = view.members.find(id);
+    return member != view.members.end() && member->second->cut_off_in_epoch() == view.epoch() &&
+           member->second->reaches_standby() == standby;
+  };
+  for (const auto& [id, replica] : engine_.replica_tracker().replicas()) {
+    if (!says_so(id) && (replica.resyncing || Clock::now() - replica.heard < kLongestStall))
+      return false;
+  }
+  return std::ranges::any_of(view.members, [&](const auto& each) { return says_so(each.first); });
+}
+
 absl::StatusOr<bool> StandbySelector::Step(const GroupView& view) {
   if (proposal_ && proposal_->replaces == view.holders.modified)
     return Write(view, proposal_->entry);
@@ -71,6 +95,7 @@ absl::StatusOr<bool> StandbySelector::Step(const GroupView& view) {
   const std::string& standby = view.holders->standby().id();
   const std::string best = Pick(usable);
   has_sound_standby_ = usable.contains(standby);
+  if (!usable.empty()) last_usable_ = Clock::now();
   committed_before_ = engine_.journal().reached(Horizon::kCommitted);
 
   if (!standby.empty()) {
@@ -80,7 +105,7 @@ absl::StatusOr<bool> StandbySelector::Step(const GroupView& view) {
     // With nobody to replace it, it stays a holder, and so can take over should it come back first.
     const bool replace = usable.contains(standby)
                              ? !best.empty() && best == preferred_ && best != standby
-                             : !best.empty() || goes_on_alone_;
+                             : !best.empty() || (goes_on_alone_ && !MayBeCutOff(view));
     return replace ? Propose(view, "") : false;
   }
   if (best != candidate_ || best.empty()) {
@@ -110,14 +135,7 @@ absl::StatusOr<bool> StandbySelector::Propose(const GroupView& view, const std::
 }
 
 absl::StatusOr<bool> StandbySelector::Write(const GroupView& view, const HoldersEntry& entry) {
-  const std::string key = metadata_.HoldersKey(view.name);
-  SLOTSTORE_RETURN_IF_ERROR(
-      metadata_.etcd()
-          .Commit(Txn()
-                      .IfCreatedAt(metadata_.LeaderKey(view.name), view.leader.created)
-                      .IfModifiedAt(key, view.holders.modified)
-                      .Put(key, ClusterMetadata::Json(entry)))
-          .status());
+  SLOTSTORE_RETURN_IF_ERROR(metadata_.WriteHolders(view, entry).status());
   return true;
 }
 

@@ -5,8 +5,8 @@
 #include <optional>
 #include <string>
 
-#include "slotstore/server/cluster/metadata.h"
 #include "slotstore/server/engine/engine.h"
+#include "slotstore/server/etcd/metadata.h"
 
 namespace slotstore::internal {
 
@@ -28,6 +28,8 @@ class StandbySelector {
   void Prefer(std::string id) { preferred_ = std::move(id); }
   // As of the last step: whether there is a standby, and it is keeping up.
   bool has_sound_standby() const { return has_sound_standby_; }
+  // Whether the primary hears from no replica, and one of them says that it reaches the standby.
+  bool IsCutOff(const GroupView& view) const;
   // One step, with a view that was read after the last. Returns whether another is due at once.
   absl::StatusOr<bool> Step(const GroupView& view);
 
@@ -45,6 +47,8 @@ class StandbySelector {
 
   // Those that are connected, alive in etcd, and not known to be stalled or silent.
   Replicas Usable(const GroupView& view);
+  // Whether it is too early to go on alone, since IsCutOff may yet turn out to hold.
+  bool MayBeCutOff(const GroupView& view) const;
   bool CaughtUp(const Replicas& replicas, const std::string& id) const;
   std::string Pick(const Replicas& usable) const;
   absl::StatusOr<bool> Propose(const GroupView& view, const std::string& standby);
@@ -56,6 +60,7 @@ class StandbySelector {
   std::string preferred_;
   std::optional<Proposal> proposal_;  // until etcd shows its outcome
   bool has_sound_standby_ = false;
+  Clock::time_point last_usable_;  // when any replica was
   std::string candidate_;
   uint64_t candidate_needs_ = 0;
   uint64_t committed_before_ = 0;      // at the last step

@@ -18,6 +18,8 @@ namespace {
 
 constexpr auto kReconnectDelay = std::chrono::milliseconds(100);
 constexpr auto kRefusedDelay = std::chrono::seconds(1);
+// The primary sends heartbeats, so after this its name may have moved to another address.
+constexpr auto kLongestPrimarySilence = std::chrono::seconds(3);
 
 // The newest stored position, handed from the log's thread to the one that writes to the primary.
 // It is sent again after a heartbeat, as a sign of life.
@@ -29,13 +31,15 @@ class Acknowledgements {
     due_ = true;
     changed_.NotifyOne();
   }
-  std::optional<uint64_t> Take(const std::stop_token& stop) {
+  // Nothing if there is none by then.
+  std::optional<uint64_t> Take(const std::stop_token& stop, Time deadline) {
     const std::stop_callback wake(stop, [this] {
       const MutexLock lock(mutex_);
       changed_.NotifyOne();
     });
     const MutexLock lock(mutex_);
-    while (!due_ && !stop.stop_requested()) changed_.Wait(mutex_);
+    while (!due_ && !stop.stop_requested() && changed_.WaitUntil(mutex_, deadline)) {
+    }
     if (!due_) return std::nullopt;
     due_ = false;
     return position_;
@@ -72,8 +76,10 @@ class Follower::Session {
     }
     const absl::Status from_primary = FromGrpc(stream_->Finish());
     if (!status.ok()) return status;
+    if (silent_) return Error(Reason::kUnavailable, "the primary has fallen silent");
     return from_primary.ok() ? Error(Reason::kUnavailable, "the stream ended") : from_primary;
   }
+  bool silent() const { return silent_; }
 
  private:
   FollowRequest Hello() const {
@@ -83,11 +89,22 @@ class Follower::Session {
     return hello;
   }
 
+  bool Read(FollowResponse& response) {
+    // A snapshot may have to wait for a world, and holds the heartbeats up meanwhile.
+    if (has_heard_ && !session_.resyncing()) waiting_since_ = Clock::now();
+    const bool read = stream_->Read(&response);
+    waiting_since_ = Time::max();
+    has_heard_ = true;
+    if (read) follower_.last_heard_ = Clock::now();
+    return read;
+  }
+
   absl::Status Receive() {
     Reassembler reassembler;
-    for (FollowResponse response; stream_->Read(&response); FollowResponse().Swap(&response)) {
+    for (FollowResponse response; Read(response); FollowResponse().Swap(&response)) {
       SLOTSTORE_ASSIGN_OR_RETURN(const bool whole, reassembler.Take(response));
       if (!whole) continue;
+      last_sent_at_ = response.sent_at();
       const uint64_t primary_position = response.primary_position();
       SLOTSTORE_RETURN_IF_ERROR(session_.Take(std::move(response)));
       follower_.NoteHeard(primary_position, session_.resyncing());
@@ -97,10 +114,19 @@ class Follower::Session {
 
   void Acknowledge(const std::stop_token& done) {
     FollowRequest request;
-    while (const auto position = acknowledgements_->Take(done)) {
-      request.set_stored_position(*position);
-      if (!stream_->Write(request)) return;
+    // Twice in a row, since this process may itself have been paused.
+    for (int overdue = 0; !done.stop_requested() && overdue < 2;) {
+      if (const auto position =
+              acknowledgements_->Take(done, Clock::now() + kReplicaHeartbeat / 2)) {
+        request.set_stored_position(*position);
+        request.set_last_sent_at(last_sent_at_);
+        if (!stream_->Write(request)) return;
+      }
+      overdue = waiting_since_.load() < Clock::now() - kLongestPrimarySilence ? overdue + 1 : 0;
     }
+    if (done.stop_requested()) return;
+    silent_ = true;
+    context_.TryCancel();
   }
 
   Follower& follower_;
@@ -108,6 +134,10 @@ class Follower::Session {
   grpc::ClientContext context_;
   std::unique_ptr<grpc::ClientReaderWriter<FollowRequest, FollowResponse>> stream_;
   const std::shared_ptr<Acknowledgements> acknowledgements_ = std::make_shared<Acknowledgements>();
+  bool has_heard_ = false;
+  std::atomic<Time> waiting_since_ = Time::max();
+  std::atomic<int64_t> last_sent_at_ = 0;
+  std::atomic<bool> silent_ = false;
   ReplicaSession session_;
 };
 
@@ -125,12 +155,17 @@ void Follower::Follow(const Target& target) {
 }
 
 void Follower::Run(const std::stop_token& stop) {
-  const std::shared_ptr<grpc::Channel> channel = OpenChannel(target_.address, security_);
-  const auto stub = Replication::NewStub(channel);
+  std::shared_ptr<grpc::Channel> channel;
   while (!stop.stop_requested()) {
+    if (!channel) channel = OpenChannel(target_.address, security_, kPeerConnectMs);
     channel->WaitForConnected(std::chrono::system_clock::now() + kReconnectDelay);
     absl::Status status = engine_.journal().failure();
-    if (status.ok()) status = Session(*this, *stub).Run(stop);
+    if (status.ok()) {
+      Replication::Stub stub(channel);
+      Session session(*this, stub);
+      status = session.Run(stop);
+      if (session.silent()) channel.reset();
+    }
     if (stop.stop_requested()) return;
     NoteLost(status);
     SleepUnlessStopped(stop,

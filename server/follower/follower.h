@@ -1,5 +1,6 @@
 #pragma once
 
+#include <atomic>
 #include <chrono>
 #include <cstdint>
 #include <memory>
@@ -35,6 +36,8 @@ class Follower final : public FollowerControl {
   Progress progress() const override;
   absl::StatusOr<bool> Promote() override;
   void Stop();
+  // When a message last came from any primary.
+  Time last_heard() const { return last_heard_; }
 
  private:
   class Session;
@@ -50,6 +53,7 @@ class Follower final : public FollowerControl {
   bool connected_ ABSL_GUARDED_BY(mutex_) = false;
   absl::Status problem_ ABSL_GUARDED_BY(mutex_);
   uint64_t lag_records_ ABSL_GUARDED_BY(mutex_) = 0;
+  std::atomic<Time> last_heard_;
   const Clock::time_point started_ = Clock::now();
 
   Mutex thread_mutex_{LockRank::kJob};

@@ -165,7 +165,8 @@ bool Receipts::AddOne(const Receipt& receipt) {
   const auto [place, added] = by_key_.try_emplace(Key(receipt.key_low(), receipt.key_high()));
   if (!added) return false;
   bytes_ += encoded.size() + kEntryOverheadBytes;
-  place->second = &kept_.emplace_back(Kept{receipt.time_ms(), std::move(encoded)});
+  place->second =
+      &kept_.emplace_back(Kept{receipt.time_ms(), receipt.world_key(), std::move(encoded)});
 
   while (kept_.size() > 1 &&
          (bytes_ > limits::kRetryWindowBytes ||
@@ -199,26 +200,20 @@ uint64_t Receipts::added() const {
   return forgotten_ + kept_.size();
 }
 
-ReceiptList Receipts::SaveSome(uint64_t& from, uint64_t end) const {
+ReceiptList Receipts::SaveSome(uint64_t& from, uint64_t end, std::string_view world) const {
+  const uint32_t wanted = world.empty() ? 0 : WorldKey(world);
   const MutexLock lock(mutex_);
   ReceiptList list;
   list.set_forgotten_time_ms(forgotten_time_ms_);
   list.set_now_ms(NowMs());
   from = std::max(from, forgotten_);
   for (size_t bytes = 0; from < end && bytes < kListBytes; ++from) {
-    list.add_receipts(kept_[from - forgotten_].encoded);
-    bytes += list.receipts().rbegin()->size();
+    const Kept& kept = kept_[from - forgotten_];
+    const bool foreign = wanted != 0 && kept.world_key != 0 && kept.world_key != wanted;
+    if (!foreign) list.add_receipts(kept.encoded);
+    bytes += foreign ? sizeof(kept.world_key) : kept.encoded.size();
   }
   return list;
-}
-
-void Receipts::KeepThoseOf(std::string_view world, ReceiptList& list) {
-  auto& receipts = *list.mutable_receipts();
-  const auto foreign = [key = WorldKey(world),
-                        receipt = Receipt()](const std::string& each) mutable {
-    return receipt.ParseFromString(each) && receipt.world_key() != 0 && receipt.world_key() != key;
-  };
-  receipts.erase(std::remove_if(receipts.begin(), receipts.end(), foreign), receipts.end());
 }
 
 absl::Status Receipts::Restore(const ReceiptList& list) {

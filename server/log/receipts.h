@@ -66,11 +66,10 @@ class Receipts {
   // others.
   std::shared_ptr<void> BeginAttempt(const Receipt& request);
 
-  // For snapshots, which take the receipts up to a count in pieces. SaveSome moves `from` on.
+  // For snapshots, which take the receipts up to a count in pieces. SaveSome moves `from` on. With
+  // a `world`, it leaves out those that are surely of others.
   uint64_t added() const;
-  ReceiptList SaveSome(uint64_t& from, uint64_t end) const;
-  // Takes out of a list those that are surely of other worlds.
-  static void KeepThoseOf(std::string_view world, ReceiptList& list);
+  ReceiptList SaveSome(uint64_t& from, uint64_t end, std::string_view world = {}) const;
   // These two differ as those for one receipt do.
   absl::Status Add(const ReceiptList& list);
   absl::Status Restore(const ReceiptList& list);
@@ -81,6 +80,7 @@ class Receipts {
   using Key = std::pair<uint64_t, uint64_t>;
   struct Kept {
     uint64_t time_ms;
+    uint32_t world_key;
     std::string encoded;
   };
 

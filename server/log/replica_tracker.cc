@@ -24,10 +24,11 @@ Horizon ReplicaTracker::Registration::horizon() const {
   return replica_tracker_.chosen_ == key_ ? Horizon::kStored : Horizon::kCommitted;
 }
 
-void ReplicaTracker::Registration::Acknowledge(uint64_t position) {
+void ReplicaTracker::Registration::Acknowledge(uint64_t position, Time reached) {
   {
     const MutexLock lock(replica_tracker_.mutex_);
     replica_.acknowledged = std::max(replica_.acknowledged, position);
+    replica_.reached = std::max(replica_.reached, reached);
     replica_.heard = std::chrono::steady_clock::now();
   }
   if (primary_epoch_ == replica_tracker_.journal_.primary_epoch())

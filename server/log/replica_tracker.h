@@ -21,6 +21,8 @@ class ReplicaTracker {
     uint64_t acknowledged = 0;
     bool resyncing = false;
     std::chrono::steady_clock::time_point heard = std::chrono::steady_clock::now();
+    // When the last message was sent that it is known to have received.
+    Time reached;
   };
 
   // One replica's stream, for the primary epoch in which it was made.
@@ -33,7 +35,7 @@ class ReplicaTracker {
 
     // Only the chosen replica gets records that are not yet committed.
     Horizon horizon() const;
-    void Acknowledge(uint64_t position);
+    void Acknowledge(uint64_t position, Time reached = {});
     void SetResyncing(bool resyncing);
 
    private:

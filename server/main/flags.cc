@@ -246,19 +246,29 @@ void AddClusterFlags(CLI::App& app, Flags& flags) {
   AddFile(app, "--etcd-tls-ca", flags.etcd_tls_ca, "Reach etcd over TLS, trusting this authority");
   AddFile(app, "--etcd-tls-cert", flags.etcd_tls_cert, "The certificate to show etcd");
   AddFile(app, "--etcd-tls-key", flags.etcd_tls_key, "That certificate's key");
+  app.add_option("--etcd-user", flags.etcd_user, "Log in to etcd as this user")
+      ->type_name("NAME")
+      ->check(NotEmpty("the name"));
+  AddFile(app, "--etcd-password-file", flags.etcd_password_file, "That user's password");
+  AddDuration(app, "--rebalance-every", cluster.rebalance_every,
+              "Check this often, such as 5m, whether the groups are uneven, and move worlds if so");
 }
 
 // After the variables and the file have had their say.
 void CheckClusterFlags(const CLI::App& app, Flags& flags) {
   const auto given = [&](const char* flag) { return app.count(flag) > 0; };
   for (const char* flag : {"--group", "--advertise", "--lease-seconds", "--without-standby",
-                           "--etcd-prefix", "--etcd-tls-ca"}) {
+                           "--etcd-prefix", "--etcd-tls-ca", "--etcd-user", "--rebalance-every"}) {
     if (given(flag) && !given("--etcd")) throw CLI::ValidationError(Concat(flag, " needs --etcd"));
   }
   if (given("--etcd-tls-cert") != given("--etcd-tls-key") ||
       (given("--etcd-tls-cert") && !given("--etcd-tls-ca")))
     throw CLI::ValidationError(
         "a certificate for etcd needs --etcd-tls-cert, --etcd-tls-key and --etcd-tls-ca");
+  if (given("--etcd-user") != given("--etcd-password-file"))
+    throw CLI::ValidationError("logging in to etcd needs --etcd-user and --etcd-password-file");
+  if (flags.cluster.rebalance_every.value_or(std::chrono::seconds(1)) < std::chrono::seconds(1))
+    throw CLI::ValidationError("--rebalance-every", "it has to be at least 1s");
   if (!given("--etcd")) return;
   if (!given("--group")) throw CLI::ValidationError("--etcd needs --group");
   if (flags.data_dir.empty() || flags.engine.durability != Durability::kSync)

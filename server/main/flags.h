@@ -30,6 +30,8 @@ struct Flags {
   std::string etcd_tls_ca;
   std::string etcd_tls_cert;
   std::string etcd_tls_key;
+  std::string etcd_user;
+  std::string etcd_password_file;
   std::string web_tls_cert;
   std::string web_tls_key;
   std::string player_secret_file;

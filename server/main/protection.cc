@@ -52,11 +52,19 @@ absl::Status Protection::SetUp(const Address& listening, const std::optional<Add
     towards_primary_.tls = own;
   }
   if (!flags_.etcd_tls_ca.empty()) {
-    Tls& etcd = towards_etcd_.emplace();
+    Tls& etcd = towards_etcd_.tls.emplace();
     SLOTSTORE_RETURN_IF_ERROR(ReadIfNamed(flags_.etcd_tls_ca, etcd.ca_pem));
     SLOTSTORE_RETURN_IF_ERROR(ReadIfNamed(flags_.etcd_tls_cert, etcd.certificate_pem));
     SLOTSTORE_RETURN_IF_ERROR(ReadIfNamed(flags_.etcd_tls_key, etcd.key_pem));
     SLOTSTORE_RETURN_IF_ERROR(WithContext(CheckCertificates(etcd), "TLS to etcd"));
+  }
+  towards_etcd_.user = flags_.etcd_user;
+  std::string password;
+  SLOTSTORE_RETURN_IF_ERROR(ReadIfNamed(flags_.etcd_password_file, password));
+  towards_etcd_.password = Trimmed(password);
+  if (towards_etcd_.password.find_first_of("\r\n") != std::string::npos) {
+    return Error(Reason::kInvalidValue, Quote(flags_.etcd_password_file),
+                 " has several lines; it has to hold only the password");
   }
   std::string token;
   SLOTSTORE_RETURN_IF_ERROR(ReadIfNamed(flags_.follow_token_file, token));

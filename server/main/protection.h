@@ -27,7 +27,7 @@ class Protection {
   const std::optional<Tls>& tls() const { return tls_; }
   const std::optional<Tls>& web_tls() const { return web_tls_; }
   const Security& towards_primary() const { return towards_primary_; }
-  const std::optional<Tls>& towards_etcd() const { return towards_etcd_; }
+  const EtcdCredentials& towards_etcd() const { return towards_etcd_; }
 
  private:
   absl::Status SetUpWeb(const Address& listening, const Address& web);
@@ -41,7 +41,7 @@ class Protection {
   std::optional<Tls> tls_;
   std::optional<Tls> web_tls_;
   Security towards_primary_;
-  std::optional<Tls> towards_etcd_;
+  EtcdCredentials towards_etcd_;
 };
 
 }  // namespace slotstore::internal

@@ -13,6 +13,7 @@ namespace {
 constexpr auto kTickInterval = std::chrono::milliseconds(200);
 constexpr auto kFullPassInterval = std::chrono::seconds(1);
 constexpr auto kTrimInterval = std::chrono::seconds(5);
+constexpr auto kTrimIntervalAfterSleep = std::chrono::seconds(1);
 constexpr size_t kTrimBytes = 4 * limits::kMiB;
 
 // A replica, and a pool whose schema has changed, get their indexes this way. Each step is a task
@@ -106,17 +107,25 @@ void Maintenance::ReclaimMemory() {
     if (level == Compaction::kEverything) compacted_at_[id] = world->summary().publications;
   }
   if (full_pass) next_full_pass_ = runtime.Now() + kFullPassInterval;
-  // Small blocks go back to malloc, which keeps them unless it is told otherwise: those of objects,
-  // and for each thread those of the largest calls that it has served.
-  const uint64_t requests = engine_.metrics().all_requests + engine_.journal().last() +
-                            static_cast<uint64_t>(engine_.metrics().world_sleeps.Value());
-  if (state->memory_bytes() + kTrimBytes < untrimmed_peak_bytes_ ||
-      (requests != requests_at_trim_ && runtime.Now() >= next_trim_)) {
-    malloc_trim(0);
-    requests_at_trim_ = requests;
-    next_trim_ = runtime.Now() + kTrimInterval;
-    untrimmed_peak_bytes_ = 0;
-  }
+  TrimHeap(state->memory_bytes());
+}
+
+// Small blocks go back to malloc, which keeps them unless it is told otherwise: those of objects,
+// and for each thread those of the largest calls that it has served.
+void Maintenance::TrimHeap(size_t memory_bytes) {
+  const Time now = engine_.runtime().Now();
+  const uint64_t requests = engine_.metrics().all_requests + engine_.journal().last();
+  const double sleeps = engine_.metrics().world_sleeps.Value();
+  // A world frees more when it falls asleep than it was counted for.
+  if (memory_bytes + kTrimBytes >= untrimmed_peak_bytes_ &&
+      (requests == requests_at_trim_ || now < trimmed_at_ + kTrimInterval) &&
+      (sleeps == sleeps_at_trim_ || now < trimmed_at_ + kTrimIntervalAfterSleep))
+    return;
+  malloc_trim(0);
+  requests_at_trim_ = requests;
+  sleeps_at_trim_ = sleeps;
+  trimmed_at_ = now;
+  untrimmed_peak_bytes_ = 0;
 }
 
 void Maintenance::Compact(HostedWorld& world, Compaction level) {

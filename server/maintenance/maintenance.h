@@ -28,6 +28,7 @@ class Maintenance {
   // This one waits for no world.
   void Sweep();
   void ReclaimMemory();
+  void TrimHeap(size_t memory_bytes);
   void Compact(HostedWorld& world, Compaction level);
 
   Engine& engine_;
@@ -36,7 +37,8 @@ class Maintenance {
   absl::flat_hash_map<uint64_t, uint64_t> compacted_at_;
   size_t untrimmed_peak_bytes_ = 0;
   uint64_t requests_at_trim_ = 0;
-  Time next_trim_;
+  double sleeps_at_trim_ = 0;
+  Time trimmed_at_;
   Ticker sweeper_;
   Ticker reclaimer_;
   Ticker sleep_ticker_;

@@ -89,6 +89,7 @@ Metrics::Metrics()
       failovers(
           AddCounter(*registry, "failovers_total",
                      "Times that this server took over as its group's primary from another.")),
+      etcd_requests(AddCounter(*registry, "etcd_requests_total", "Calls to etcd.")),
       etcd_failures(AddCounter(*registry, "etcd_failures_total", "Calls to etcd that failed.")),
       move_pause_seconds(AddTimer(*registry, "move_pause_seconds",
                                   "How long a world that left this server was not served.")),

@@ -80,6 +80,7 @@ class Metrics {
   prometheus::Gauge& replicas;
   prometheus::Counter& replica_full_resyncs;
   prometheus::Counter& failovers;
+  prometheus::Counter& etcd_requests;
   prometheus::Counter& etcd_failures;
   prometheus::Histogram& move_pause_seconds;
   prometheus::Gauge& players;

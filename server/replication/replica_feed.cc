@@ -44,18 +44,24 @@ absl::StatusOr<std::optional<std::string>> ReplicaFeed::Next() {
   // The first message tells the replica at once that it was admitted.
   if (records.empty() && !response.has_older_history() && !first) return std::nullopt;
   for (const RecordPtr& record : records) *response.add_records() = *record;
-  response.set_primary_position(engine_.journal().reached(horizon_));
-  return response.SerializeAsString();
+  return Finish(response);
 }
 
 std::string ReplicaFeed::Heartbeat() {
   FollowResponse response;
+  return Finish(response);
+}
+
+std::string ReplicaFeed::Finish(FollowResponse& response) const {
   response.set_primary_position(engine_.journal().reached(horizon_));
+  response.set_sent_at(engine_.runtime().Now().time_since_epoch() / std::chrono::nanoseconds(1));
   return response.SerializeAsString();
 }
 
-void ReplicaFeed::Acknowledge(uint64_t stored_position) {
-  if (registered_) registration_->Acknowledge(stored_position);
+void ReplicaFeed::Acknowledge(uint64_t stored_position, int64_t last_sent_at) {
+  const Time reached =
+      std::min(Time(std::chrono::nanoseconds(last_sent_at)), engine_.runtime().Now());
+  if (registered_) registration_->Acknowledge(stored_position, reached);
 }
 
 absl::Status ReplicaFeed::Admit() {

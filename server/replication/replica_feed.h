@@ -31,9 +31,10 @@ class ReplicaFeed final : public Feed {
   std::chrono::milliseconds heartbeat_interval() const override { return kReplicaHeartbeat; }
 
   // From any thread, for the replica's later messages.
-  void Acknowledge(uint64_t stored_position);
+  void Acknowledge(uint64_t stored_position, int64_t last_sent_at = 0);
 
  private:
+  std::string Finish(FollowResponse& response) const;
   absl::Status Admit();
   absl::Status CheckUnchanged() const;
   void Resume(uint64_t position);

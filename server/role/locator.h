@@ -22,6 +22,9 @@ class Locator {
   virtual void Place(std::string world, Done done) = 0;
   // For a call on another group as a whole.
   virtual void Refer(std::string group, Done done) = 0;
+  // For one whose drop has been committed: lets any group take its name. `done` gets OK even if
+  // etcd cannot be told, since the next call on that name tries again.
+  virtual void Release(std::string world, Done done) = 0;
 };
 
 }  // namespace slotstore::internal

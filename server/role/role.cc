@@ -1,5 +1,7 @@
 #include "slotstore/server/role/role.h"
 
+#include <algorithm>
+
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/contract/text.h"
 #include "slotstore/core/memory/checks.h"
@@ -24,7 +26,9 @@ std::string Role::primary_address() const {
 
 absl::Status Role::CheckPrimary() const {
   if (primary()) {
-    if (topology_.group.empty() || runtime_.Now() < lease_end_.load()) return absl::OkStatus();
+    if (topology_.group.empty() ||
+        runtime_.Now() < std::min(lease_end_.load(), unrivaled_until_.load()))
+      return absl::OkStatus();
     return Error(Reason::kUnavailable, "the primary could not renew its lease in etcd");
   }
   const std::string address = primary_address();

@@ -73,6 +73,8 @@ class Role {
 
   // When a group's primary has to stop answering, unless it renews its lease in etcd.
   void ServeUntil(Time lease_end) { lease_end_ = lease_end; }
+  // Until when no other server will take over, whatever becomes of that lease.
+  void NoteUnrivaledUntil(Time end) { unrivaled_until_ = end; }
   // When a replica last had every record that its primary could send.
   void NoteCaughtUp() { caught_up_at_ = runtime_.Now(); }
   Time caught_up_at() const { return caught_up_at_; }
@@ -97,6 +99,7 @@ class Role {
 
   std::atomic<Phase> phase_ = Phase::kUnsynced;
   std::atomic<Time> lease_end_;
+  std::atomic<Time> unrivaled_until_;
   std::atomic<Time> caught_up_at_;
   mutable Mutex mutex_;
   std::string primary_address_ ABSL_GUARDED_BY(mutex_) = topology_.follow;

@@ -27,7 +27,8 @@ absl::Status ApplyContent(const std::string& part, std::unique_ptr<World>& world
 
 HostedWorld::HostedWorld(const Record& created, std::unique_ptr<World> content,
                          const WorldHost& host, std::shared_ptr<WorldTotals> totals)
-    : last_used(host.runtime.Now()),
+    : last_used(created.world_created().asleep() ? Time() : host.runtime.Now()),
+      calls(host.runtime.Now()),
       watchers(host.runtime.NewId()),
       leases(host.lease_clock),
       revision_unix_ms(TimeOfRevision(created)),
@@ -49,6 +50,7 @@ HostedWorld::HostedWorld(const Record& created, std::unique_ptr<World> content,
 HostedWorld::HostedWorld(WorldInfo asleep, const WorldHost& host,
                          std::shared_ptr<WorldTotals> totals)
     : last_used(host.runtime.Now()),
+      calls(host.runtime.Now()),
       watchers(host.runtime.NewId()),
       leases(host.lease_clock),
       revision_unix_ms(0),

@@ -116,8 +116,9 @@ class HostedWorld : public std::enable_shared_from_this<HostedWorld> {
   // The position of the record that dropped the world; 0 while it exists.
   std::atomic<uint64_t> dropped_at = 0;
   // When a call or a change last came for it, or it was last seen to have a watcher or a session.
+  // Time() has it sleep as soon as it can.
   std::atomic<Time> last_used;
-  CallRate calls{last_used};
+  CallRate calls;
   WatcherRegistry watchers;
   Leases leases;
   // Whether the world's queue has a task that ends sessions and objects, one that calls

@@ -248,6 +248,16 @@ WorldTable::Committed WorldTable::committed() {
   return committed;
 }
 
+bool WorldTable::IsSurelyAbsent(std::string_view name) {
+  const MutexLock lock(mutex_);
+  SyncWithJournal();
+  // Until an epoch is committed, so may be none of the records before it.
+  return index_.Named(name) == nullptr &&
+         std::ranges::none_of(unconfirmed_, [&](const Unconfirmed& each) {
+           return !each.world || each.world->name() == name;
+         });
+}
+
 WorldTable::Counts WorldTable::counts() const {
   const auto read = [](const std::atomic<int64_t>& total) {
     return static_cast<size_t>(total.load());

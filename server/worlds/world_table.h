@@ -79,6 +79,8 @@ class WorldTable {
   // As of the last committed record: without those whose creation may still be lost, and with
   // those whose drop may be.
   Committed committed();
+  // Whether there is no such world, and no record that may still be lost makes it so.
+  bool IsSurelyAbsent(std::string_view name);
   uint64_t catalog_position() { return Find("").catalog_position; }
   Counts counts() const;
   // These three take no mutex. The first counts the resident worlds that have not woken.

@@ -199,7 +199,7 @@ void AwaitAllAsleep(ServerProcess& server) {
 // Once all worlds sleep, and the server has had the time to give their memory back.
 double SettledResidentBytes(ServerProcess& server) {
   AwaitAllAsleep(server);
-  std::this_thread::sleep_for(std::chrono::milliseconds(1500));
+  std::this_thread::sleep_for(std::chrono::seconds(2));
   return static_cast<double>(test::ResidentBytes(server.process().pid()));
 }
 
@@ -263,7 +263,7 @@ uint64_t MeasureWriting(const Report& report, ServerProcess& server, size_t coun
 }  // namespace
 
 void MeasureSleepingWorlds(const Report& report) {
-  const size_t count = report.quick() ? 20'000 : 1'000'000;
+  const size_t count = report.quick() ? 40'000 : 1'000'000;
   ServerProcess server(test::kOnDisk, {"--sleep-after", "200ms"});
   Saves(server).Create(0, count / 4);
   const double with_quarter = SettledResidentBytes(server);

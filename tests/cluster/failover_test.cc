@@ -239,6 +239,19 @@ TEST_F(Failover, IdleReplicaCanBecomeTheStandbyAfterEtcdWasAway) {
   EXPECT_OK(client.Create("p", "v"));
 }
 
+TEST_F(Failover, HealthyGroupWritesNothingToEtcd) {
+  cluster.AddAll({"a1", "a2", "a3"});
+  const auto after_more_reads = [&] {
+    const double wanted = cluster["a1"].Metric("slotstore_etcd_requests_total") + 16;
+    EXPECT_TRUE(
+        Eventually([&] { return cluster["a1"].Metric("slotstore_etcd_requests_total") > wanted; }));
+    return etcd.Metric("etcd_debugging_mvcc_put_total");
+  };
+  const double writes = after_more_reads();
+  EXPECT_GT(writes, 0);
+  EXPECT_EQ(after_more_reads(), writes);
+}
+
 TEST_F(Failover, PrimaryWithAFullDiskResigns) {
   const Client client = Begin({"a1", "a2", "a3"});
   ASSERT_EQ(RunToEnd({"prlimit", "--pid", Concat(cluster["a1"].process().pid()), "--fsize=50000"})

@@ -1,9 +1,10 @@
 // A seeded run of faults under clients whose histories are then checked.
 #include <algorithm>
-#include <filesystem>
 #include <iostream>
 #include <map>
 #include <random>
+
+#include <absl/strings/str_cat.h>
 
 #include "slotstore/tests/cluster/fixture.h"
 #include "slotstore/tests/cluster/network.h"
@@ -50,6 +51,8 @@ class FaultRun {
         {"cut the primary off from all servers", &FaultRun::IsolatePrimary},
         {"cut the primary off from etcd", &FaultRun::CutPrimaryFromEtcd},
         {"cut the standby off, then kill the primary", &FaultRun::CutStandbyAndKillPrimary},
+        {"cut the primary off, and end its lease early", &FaultRun::EndPrimarysLeaseEarly},
+        {"cut the primary off from its replicas", &FaultRun::CutPrimaryFromReplicas},
         {"restart etcd", &FaultRun::RestartEtcd},
         {"switch over", &FaultRun::SwitchOver},
         {"move, killing the sender", &FaultRun::MoveKillingSender},
@@ -130,6 +133,27 @@ class FaultRun {
     AwaitFailover();
     network_.Heal();
   }
+  // The primary still counts on its lease, and the readers can still reach it.
+  void EndPrimarysLeaseEarly() {
+    const std::string leader =
+        etcd_.Ctl({"get", "-w", "json", "/slotstore/groups/" + group_ + "/leader"});
+    const std::string field = R"("lease":)";
+    const uint64_t lease = std::stoull(leader.substr(leader.find(field) + field.size()));
+    network_.Cut(primary_, "etcd");
+    etcd_.Ctl({"lease", "revoke", absl::StrCat(absl::Hex(lease))});
+    AwaitFailover();
+    network_.Heal();
+  }
+  // The standby goes last: between two slow cuts the primary could choose the other replica.
+  void CutPrimaryFromReplicas() {
+    const std::string standby = cluster_.Standby(group_);
+    for (const std::string& name : cluster_.Names(group_)) {
+      if (name != primary_ && name != standby) network_.Cut(primary_, name);
+    }
+    network_.Cut(primary_, standby);
+    AwaitFailover();
+    network_.Heal();
+  }
   // The replica that then takes over must have got what the first standby missed.
   void CutStandbyAndKillPrimary() {
     network_.Cut(primary_, cluster_.Standby(group_));
@@ -181,8 +205,9 @@ class FaultRun {
   const Words busy_worlds_ = {"one", "two"};
   Network network_;
   EtcdProcess etcd_{{.host = network_.Add("etcd")}};
-  ClusterProcesses cluster_{etcd_.address(),
-                            {"--allow-unauthenticated", "--snapshot-log-bytes", "256KiB"}};
+  ClusterProcesses cluster_{
+      etcd_.address(),
+      {"--allow-unauthenticated", "--snapshot-log-bytes", "256KiB", "--sleep-after", "0s"}};
   std::map<std::string, Workload> workloads_;
   uint32_t failovers_ = 0;
   // This round's.
@@ -191,24 +216,11 @@ class FaultRun {
   std::string primary_;
 };
 
-// It runs itself again in a network namespace of its own.
 TEST(Faults, BreakNoPromise) {
-  if (std::getenv("SLOTSTORE_OWN_NETWORK") != nullptr) {
-    FaultRun run(NumberFromEnvironment("SLOTSTORE_SEED", 1));
-    run.Run(NumberFromEnvironment("SLOTSTORE_FAILOVERS", 0));
-    return run.Check();
-  }
-  Words command = {"unshare", "--net", "env", "SLOTSTORE_OWN_NETWORK=1"};
-  if (geteuid() != 0) command.insert(command.begin() + 1, "--map-root-user");
-  if (const Outcome tried = RunToEnd(command); tried.exit_code != 0)
-    GTEST_SKIP() << "run as root with CAP_SYS_ADMIN, or allow user namespaces, so that "
-                    "`unshare --net` works: "
-                 << tried.err;
-  command.insert(command.end(),
-                 {std::filesystem::read_symlink("/proc/self/exe"), "--gtest_filter=Faults.*"});
-  const Outcome outcome = RunToEnd(command);
-  std::cout << outcome.out;
-  EXPECT_EQ(outcome.exit_code, 0) << outcome.err;
+  if (!InOwnNetwork()) return;
+  FaultRun run(NumberFromEnvironment("SLOTSTORE_SEED", 1));
+  run.Run(NumberFromEnvironment("SLOTSTORE_FAILOVERS", 0));
+  run.Check();
 }
 
 TEST(HistoryChecker, FindsEachKindOfViolation) {

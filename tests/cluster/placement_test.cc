@@ -260,7 +260,9 @@ TEST_F(Worlds, OfAGroupThatEtcdHasLostAreNeitherMissingNorFree) {
   for (Words command : {Words{"world", "list"}, Words{"world", "create", "match"},
                         Words{"--world", "match", "digest"}}) {
     command.insert(command.begin(), {"--timeout", "1"});
-    EXPECT_THAT(cluster["a1"].Ctl(command), FailedWith("UNAVAILABLE", "group b"));
+    Outcome outcome = cluster["a1"].Ctl(command);
+    EXPECT_EQ(std::exchange(outcome.out, ""), command.back() == "list" ? "default\n" : "");
+    EXPECT_THAT(outcome, FailedWith("UNAVAILABLE", "group b"));
   }
   ASSERT_TRUE(Promotes("b1"));
   EXPECT_EQ(cluster["a1"].Ok({"world", "list"}), "default\nmatch");
@@ -286,6 +288,48 @@ TEST_F(Worlds, StoppedGroupFailsCallsInTimeUntilItIsRemoved) {
   EXPECT_THAT(server.Ctl(remove), FailedWith("GROUP_NOT_FOUND", "b"));
   server.Ok({"--world", "match", "load", files / "save"});
   EXPECT_TRUE(Eventually([&] { return server.Ctl({"world", "list"}).out == "default\nmatch\n"; }));
+}
+
+TEST_F(Worlds, DroppedNameIsFreeAtOnceAndARetriedDropSparesItsSuccessor) {
+  ServerProcess& server = cluster["a1"];
+  for (const std::string world : {"match", "other"}) {
+    server.Ok({"world", "create", world});
+    server.Ok({"cluster", "move", world, "b"});
+  }
+  v1::DropWorldRequest drop;
+  drop.set_world("match");
+  drop.set_request_id("once");
+  const auto drop_at = [&](const std::string& name) {
+    grpc::ClientContext context;
+    v1::DropWorldResponse response;
+    return v1::Store::Stub(internal::OpenChannel(cluster[name].address()))
+        .DropWorld(&context, drop, &response);
+  };
+  ASSERT_TRUE(drop_at("b1").ok());
+  EXPECT_THAT(drop_at("a1").error_message(), HasSubstr("NOT_PRIMARY"));
+  for (const std::string name : {"b2", "b1"}) cluster[name].Stop();
+  EXPECT_THAT(server.Ctl({"--world", "match", "digest"}), FailedWith("WORLD_NOT_FOUND", "match"));
+  server.Ok({"world", "create", "match"});
+
+  const Outcome listed = server.Ctl({"world", "list"});
+  EXPECT_EQ(listed.out, "default\nmatch\n");
+  EXPECT_EQ(listed.exit_code, 1);
+  EXPECT_THAT(listed.err, HasSubstr("UNAVAILABLE: the list lacks the worlds of group b"));
+  EXPECT_ERROR(server.client().WithTimeout(std::chrono::milliseconds(300)).ListWorlds(),
+               Reason::kUnavailable);
+
+  for (const std::string name : {"b1", "b2"}) cluster[name].Start();
+  cluster.AwaitHealthy("b");
+  EXPECT_TRUE(drop_at(cluster.Primary("b")).ok());
+  EXPECT_EQ(server.Ok({"world", "list"}), "default\nmatch\nother");
+}
+
+TEST_F(Worlds, KeyThatACrashLeftWithoutItsWorldIsFreedByTheNextCall) {
+  etcd.Ctl({"put", "/slotstore/worlds/lost", R"({"group":"b"})"});
+  EXPECT_THAT(cluster["a1"].Ctl({"--world", "lost", "digest"}),
+              FailedWith("WORLD_NOT_FOUND", "lost"));
+  for (const std::string name : {"b2", "b1"}) cluster[name].Stop();
+  EXPECT_EQ(cluster["a1"].Ok({"cluster", "remove", "b"}), "removed group b, with 0 worlds");
 }
 
 // What a sender's death just before and just after its commit leaves behind: a whole copy in both.
@@ -338,25 +382,6 @@ TEST_F(Worlds, DataWithAnotherGroupsWorldFoundsNoGroup) {
   lone.Stop();
   lone.Start(Words());
   EXPECT_EQ(lone.Ok({"world", "list"}), "default\ntwice");
-}
-
-TEST(Sweep, DeletesTheKeysOfThisGroupsDroppedWorldsOnly) {
-  const EtcdProcess etcd({});
-  internal::Metrics metrics;
-  internal::SystemRuntime runtime;
-  const auto engine = Must(internal::Engine::Open({.group = "a"}, nullptr, metrics, runtime));
-  internal::Etcd client({{etcd.address()}, {}, std::chrono::seconds(10)}, metrics.etcd_failures);
-  internal::ClusterMetadata metadata(client, "/s/");
-  for (const std::string world : {"default", "dropped", "theirs"})
-    etcd.Ctl({"put", metadata.WorldKey(world),
-              internal::ClusterMetadata::PlacedIn(world == "theirs" ? "b" : "a")});
-  etcd.Ctl({"put", metadata.LeaderKey("a"), "{}"});
-  internal::Placement placement(*engine, metadata, std::chrono::milliseconds(1));
-  placement.Lead(Must(metadata.ReadGroup("a")));
-  engine->role().ServeUntil(std::chrono::steady_clock::time_point::max());
-  ASSERT_OK(engine->transitions().Lead({.default_world = true}));
-  EXPECT_TRUE(Eventually([&] { return !Must(metadata.ReadWorld("dropped")); }));
-  EXPECT_EQ(Must(metadata.ReadWorlds()).size(), 2U);
 }
 
 }  // namespace

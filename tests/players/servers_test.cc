@@ -87,7 +87,8 @@ TEST_F(PlayersOnServers, EveryMethodIsEitherRefusedOrKeepsToTheRules) {
       "ClearPool",    "DropPool",    "CreateIndex", "DropIndex",        "SetRules",
       "ListRules",    "ListPlayers", "CreateWorld", "DisconnectPlayer", "ListWorlds",
       "DropWorld",    "Digest",      "Stats",       "Compact",          "Promote",
-      "Switchover",   "MoveWorld",   "RemoveGroup", "ListRevisions",    "Diff"};
+      "Switchover",   "MoveWorld",   "RemoveGroup", "ListRevisions",    "Diff",
+      "DrainGroup",   "Rebalance"};
 
   for (const google::protobuf::MethodDescriptor* method : StoreMethods()) {
     SCOPED_TRACE(method->name());

@@ -87,6 +87,8 @@ class EveryMethod : public testing::Test {
         {"Switchover", ""},
         {"MoveWorld", "group: 'b'"},
         {"RemoveGroup", "group: 'b'"},
+        {"DrainGroup", "group: 'b'"},
+        {"Rebalance", ""},
     };
     if (!samples.contains(method.name()))
       throw std::runtime_error("add a request for " + method.name());

@@ -121,6 +121,8 @@ TEST_F(Guarded, EveryMethodAdmitsExactlyItsRoles) {
       {"Switchover", {"", {"root"}}},
       {"MoveWorld", {"group: 'b'", {"root"}}},
       {"RemoveGroup", {"group: 'b'", {"root"}}},
+      {"DrainGroup", {"group: 'b'", {"root"}}},
+      {"Rebalance", {"", {"root"}}},
       {"Follow", {"", {"root", "replica"}}},
       {"Deliver", {"", {"root", "replica"}}},
       {"Receive", {"", {"root", "replica"}}},

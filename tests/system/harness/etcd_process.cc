@@ -33,6 +33,17 @@ bool EtcdProcess::serving() const {
          log.find("serving client requests") != std::string::npos;
 }
 
+double EtcdProcess::Metric(const std::string& series) const {
+  const Outcome page = RunToEnd(
+      {"curl", "--silent", "--fail", "--noproxy", "*", "http://" + address() + "/metrics"});
+  if (page.exit_code != 0) throw std::runtime_error("etcd gives no metrics");
+  double sum = 0;
+  for (const std::string& line : Lines(page.out)) {
+    if (line.starts_with(series)) sum += std::stod(line.substr(line.rfind(' ')));
+  }
+  return sum;
+}
+
 std::string EtcdProcess::Ctl(const Words& arguments) const {
   Words command = {"etcdctl", "--endpoints", address()};
   command.insert(command.end(), arguments.begin(), arguments.end());

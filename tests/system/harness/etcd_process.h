@@ -26,6 +26,8 @@ class EtcdProcess {
   // On the same address and data.
   void Start();
   bool serving() const;
+  // The sum of the series that start like this.
+  double Metric(const std::string& series) const;
   std::string address() const { return options_.host.ip + ":" + std::to_string(port_); }
   // The output of an etcdctl command that has to work.
   std::string Ctl(const Words& arguments) const;

@@ -3,15 +3,17 @@
 #include <chrono>
 #include <cstdint>
 #include <memory>
+#include <optional>
 #include <string>
 #include <vector>
 
+#include <absl/functional/function_ref.h>
 #include <absl/status/statusor.h>
-#include <prometheus/counter.h>
 
 #include "slotstore/core/contract/security.h"
 #include "slotstore/core/threads/mutex.h"
 #include "slotstore/internal/etcd.pb.h"
+#include "slotstore/server/metrics/metrics.h"
 
 namespace slotstore::internal {
 
@@ -25,7 +27,8 @@ class Txn {
   Txn& Delete(const std::string& key);
 
   // etcd takes 128 conditions and 128 changes in one.
-  bool full() const { return request_.success_size() >= 100; }
+  static constexpr int kMostKeys = 100;
+  bool full() const { return request_.success_size() >= kMostKeys; }
   const etcdserverpb::TxnRequest& request() const { return request_; }
 
  private:
@@ -35,22 +38,32 @@ class Txn {
 // For what Etcd::Commit returned: UNAVAILABLE if a condition did not hold.
 absl::Status Applied(const absl::StatusOr<int64_t>& revision);
 
+struct EtcdCredentials {
+  std::optional<Tls> tls;
+  std::string user;  // empty if etcd asks for no password
+  std::string password;
+};
+
 // A client of etcd. A call tries one endpoint once, and after a failure the next call tries the
 // next. Every failure is UNAVAILABLE, and a write that failed may still take effect. Thread-safe.
 class Etcd {
  public:
   struct Options {
     std::vector<std::string> endpoints;
-    std::optional<Tls> tls;
+    EtcdCredentials credentials;
     std::chrono::milliseconds timeout{0};
   };
 
-  Etcd(Options options, prometheus::Counter& failures);
+  Etcd(Options options, Metrics& metrics);
 
   // With revisions of 0 if it is missing.
   absl::StatusOr<etcdserverpb::KeyValue> Get(const std::string& key);
-  // All keys under `prefix`, which ends in a slash. Up to 5,000 of them are of one revision.
-  absl::StatusOr<etcdserverpb::RangeResponse> List(const std::string& prefix);
+  // The same for as many keys as fill a Txn, in one call.
+  absl::StatusOr<std::vector<etcdserverpb::KeyValue>> GetMany(const std::vector<std::string>& keys);
+  // Gives `take` all keys under `prefix`, which ends in a slash, in pages of 10,000. Each page is
+  // of one revision. With `patient` it waits as long as a page out of millions of keys can take.
+  absl::Status List(const std::string& prefix, bool patient,
+                    absl::FunctionRef<absl::Status(const etcdserverpb::RangeResponse&)> take);
   // The new revision, or 0 if a condition did not hold.
   absl::StatusOr<int64_t> Commit(const Txn& txn);
 
@@ -62,15 +75,27 @@ class Etcd {
  private:
   struct Endpoint;
 
+  using Clock = std::chrono::steady_clock;
+
   template <typename Invoke>
-  absl::Status Call(Invoke invoke);
-  absl::StatusOr<etcdserverpb::RangeResponse> Range(const etcdserverpb::RangeRequest& request);
+  absl::Status Call(Invoke invoke, int patience = 1);
+  template <typename Invoke>
+  auto Attempt(const std::shared_ptr<Endpoint>& endpoint, const std::string& token, int patience,
+               Invoke invoke);
+  // The token for the next call. It logs in unless it has one other than `refused`.
+  absl::StatusOr<std::string> Token(const std::shared_ptr<Endpoint>& endpoint,
+                                    const std::optional<std::string>& refused);
 
   const Options options_;
-  prometheus::Counter& failures_;
+  Metrics& metrics_;
   Mutex mutex_;
-  size_t next_ ABSL_GUARDED_BY(mutex_) = 0;
-  std::shared_ptr<Endpoint> endpoint_ ABSL_GUARDED_BY(mutex_);
+  size_t current_ ABSL_GUARDED_BY(mutex_) = 0;
+  std::vector<std::shared_ptr<Endpoint>> endpoints_ ABSL_GUARDED_BY(mutex_);  // null until used
+
+  Mutex login_mutex_{LockRank::kRegistry};  // held while it logs in
+  std::optional<std::string> token_ ABSL_GUARDED_BY(login_mutex_);
+  absl::Status login_failure_ ABSL_GUARDED_BY(login_mutex_);
+  Clock::time_point next_login_ ABSL_GUARDED_BY(login_mutex_);
 };
 
 }  // namespace slotstore::internal

@@ -1,4 +1,4 @@
-#include "slotstore/server/cluster/lease.h"
+#include "slotstore/server/etcd/lease.h"
 
 #include "slotstore/core/contract/error.h"
 

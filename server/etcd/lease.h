@@ -7,7 +7,7 @@
 #include <memory>
 #include <string>
 
-#include "slotstore/server/cluster/etcd.h"
+#include "slotstore/server/etcd/etcd.h"
 #include "slotstore/server/runtime/thread_pool.h"
 
 namespace slotstore::internal {

@@ -1,4 +1,4 @@
-#include "slotstore/server/cluster/metadata.h"
+#include "slotstore/server/etcd/metadata.h"
 
 #include <algorithm>
 
@@ -13,6 +13,10 @@ namespace slotstore::internal {
 namespace {
 
 constexpr std::string_view kMetadataVersion = "1";
+// Vacant names share a lease, which is given out for so long and then lasts for the retry window.
+constexpr auto kVacancyLeaseUse = std::chrono::minutes(5);
+// etcd deletes the keys of a lease in one step.
+constexpr size_t kVacanciesPerLease = 1000;
 
 template <typename Entry>
 absl::Status Decode(const etcdserverpb::KeyValue& pair, Stored<Entry>& stored) {
@@ -39,6 +43,7 @@ absl::Status AddTo(GroupView& view, const std::string& path, const etcdserverpb:
   const std::string last = path.substr(path.find('/') + 1);
   if (path == "leader") return Decode(pair, view.leader);
   if (path == "holders") return Decode(pair, view.holders);
+  if (path == "moves") return Decode(pair, view.moves);
   if (path.starts_with("members/")) return Decode(pair, view.members[last]);
   if (path.starts_with("strays/")) return Decode(pair, view.orphans[last]);
   return absl::OkStatus();
@@ -64,6 +69,13 @@ v1::Group GroupView::Describe() const {
   group.set_name(name);
   group.set_epoch(epoch());
   group.set_worlds(primary() != nullptr ? primary()->worlds() : unrecorded_worlds());
+  if (moves) {
+    v1::Moves& progress = *group.mutable_moves();
+    progress.set_drain(moves->drain());
+    progress.set_finished(moves->finished());
+    progress.set_moved_worlds(moves->moved_worlds());
+    progress.set_problem(moves->problem());
+  }
   const auto add = [&](const std::string& id, const std::string& member_name,
                        const std::string& address) {
     v1::Member& member = *group.add_members();
@@ -114,6 +126,33 @@ std::string ClusterMetadata::PlacedIn(const std::string& group) {
   return Json(entry);
 }
 
+absl::Status ClusterMetadata::PutVacant(Txn& txn, const std::string& world,
+                                        const std::string& group) {
+  const auto now = std::chrono::steady_clock::now();
+  MutexLock lock(mutex_);
+  if (now >= vacancy_lease_until_ || vacancies_ >= kVacanciesPerLease) {
+    lock.Unlock();
+    SLOTSTORE_ASSIGN_OR_RETURN(
+        const auto granted,
+        etcd_.Grant(kVacancyLeaseUse + std::chrono::seconds(limits::kRetryWindowSeconds)));
+    lock.Lock();
+    vacancy_lease_ = granted.id();
+    vacancy_lease_until_ = now + kVacancyLeaseUse;
+    vacancies_ = 0;
+  }
+  ++vacancies_;
+  WorldEntry entry;
+  entry.set_group(group);
+  entry.set_vacant(true);
+  txn.Put(WorldKey(world), Json(entry), vacancy_lease_);
+  return absl::OkStatus();
+}
+
+void ClusterMetadata::ForgetVacancyLease() {
+  const MutexLock lock(mutex_);
+  vacancy_lease_until_ = {};
+}
+
 absl::Status ClusterMetadata::CheckVersion() {
   const std::string key = prefix_ + "version";
   SLOTSTORE_RETURN_IF_ERROR(
@@ -126,38 +165,67 @@ absl::Status ClusterMetadata::CheckVersion() {
 }
 
 absl::StatusOr<GroupViews> ClusterMetadata::ReadUnder(const std::string& prefix) {
-  SLOTSTORE_ASSIGN_OR_RETURN(const auto listing, etcd_.List(prefix));
   const size_t start = Concat(prefix_, "groups/").size();
   GroupViews views;
-  for (const etcdserverpb::KeyValue& pair : listing.kvs()) {
-    const size_t slash = pair.key().find('/', start);
-    const std::string name = pair.key().substr(start, slash - start);
-    if (slash == std::string::npos || !CheckGroupName(name).ok()) continue;
-    GroupView& view = views[name];
-    view.name = name;
-    view.revision = listing.header().revision();
-    SLOTSTORE_RETURN_IF_ERROR(AddTo(view, pair.key().substr(slash + 1), pair));
-  }
+  const auto take = [&](const etcdserverpb::RangeResponse& page) {
+    for (const etcdserverpb::KeyValue& pair : page.kvs()) {
+      const size_t slash = pair.key().find('/', start);
+      const std::string name = pair.key().substr(start, slash - start);
+      if (slash == std::string::npos || !CheckGroupName(name).ok()) continue;
+      GroupView& view = views[name];
+      view.name = name;
+      view.revision = page.header().revision();
+      SLOTSTORE_RETURN_IF_ERROR(AddTo(view, pair.key().substr(slash + 1), pair));
+    }
+    return absl::OkStatus();
+  };
+  SLOTSTORE_RETURN_IF_ERROR(etcd_.List(prefix, /*patient=*/false, take));
   return views;
 }
 
 absl::StatusOr<GroupView> ClusterMetadata::ReadGroup(const std::string& group) {
   SLOTSTORE_ASSIGN_OR_RETURN(GroupViews views, ReadUnder(GroupKey(group)));
-  if (views.empty()) return GroupView{group};
   const MutexLock lock(mutex_);
+  if (views.empty()) {
+    last_seen_.erase(group);
+    return GroupView{group};
+  }
   return last_seen_[group] = std::move(views.begin()->second);
 }
 
 absl::StatusOr<GroupViews> ClusterMetadata::ReadGroups(std::chrono::milliseconds max_age) {
-  const auto start = std::chrono::steady_clock::now();
-  {
+  const auto asked = std::chrono::steady_clock::now();
+  const auto recent = [&]() -> std::optional<GroupViews> {
     const MutexLock lock(mutex_);
-    if (start < all_seen_at_ + max_age) return last_seen_;
+    return asked < all_seen_at_ + max_age ? std::optional(last_seen_) : std::nullopt;
+  };
+  if (std::optional<GroupViews> views = recent()) return *std::move(views);
+  // Callers that come together share one read, and its failure.
+  const MutexLock reading(reading_mutex_);
+  if (std::optional<GroupViews> views = recent()) return *std::move(views);
+  if (asked < reading_failed_at_) return reading_failure_;
+  const auto start = std::chrono::steady_clock::now();
+  absl::StatusOr<GroupViews> views = ReadUnder(prefix_ + "groups/");
+  if (!views.ok()) {
+    reading_failed_at_ = std::chrono::steady_clock::now();
+    return reading_failure_ = views.status();
   }
-  SLOTSTORE_ASSIGN_OR_RETURN(GroupViews views, ReadUnder(prefix_ + "groups/"));
   const MutexLock lock(mutex_);
   all_seen_at_ = start;
-  return last_seen_ = std::move(views);
+  return last_seen_ = *std::move(views);
+}
+
+absl::StatusOr<GroupViews> ClusterMetadata::ReadGroupsSparingly(std::chrono::milliseconds age) {
+  MutexLock lock(mutex_);
+  const auto groups = static_cast<int64_t>(std::max<size_t>(last_seen_.size(), 2));
+  lock.Unlock();
+  return ReadGroups(age * groups / 2);
+}
+
+GroupView ClusterMetadata::LastSeen(const std::string& group) const {
+  const MutexLock lock(mutex_);
+  const auto found = last_seen_.find(group);
+  return found != last_seen_.end() ? found->second : GroupView{group};
 }
 
 GroupViews ClusterMetadata::LastSeen() const {
@@ -169,12 +237,33 @@ absl::StatusOr<Stored<WorldEntry>> ClusterMetadata::ReadWorld(const std::string&
   return ReadEntry<WorldEntry>(etcd_, WorldKey(world));
 }
 
-absl::StatusOr<std::map<std::string, Stored<WorldEntry>>> ClusterMetadata::ReadWorlds() {
+absl::StatusOr<std::vector<Stored<WorldEntry>>> ClusterMetadata::ReadWorlds(
+    const std::vector<std::string>& worlds) {
+  std::vector<std::string> keys;
+  keys.reserve(worlds.size());
+  for (const std::string& world : worlds) keys.push_back(WorldKey(world));
+  SLOTSTORE_ASSIGN_OR_RETURN(const auto pairs, etcd_.GetMany(keys));
+  std::vector<Stored<WorldEntry>> entries(pairs.size());
+  for (size_t i = 0; i < pairs.size(); ++i) SLOTSTORE_RETURN_IF_ERROR(Decode(pairs[i], entries[i]));
+  return entries;
+}
+
+absl::StatusOr<std::map<std::string, int64_t>> ClusterMetadata::ReadWorldsIn(
+    const std::string& group) {
   const std::string prefix = WorldKey("");
-  SLOTSTORE_ASSIGN_OR_RETURN(const auto listing, etcd_.List(prefix));
-  std::map<std::string, Stored<WorldEntry>> worlds;
-  for (const etcdserverpb::KeyValue& pair : listing.kvs())
-    SLOTSTORE_RETURN_IF_ERROR(Decode(pair, worlds[pair.key().substr(prefix.size())]));
+  const std::string quoted = Concat("\"", group, "\"");
+  std::map<std::string, int64_t> worlds;
+  const auto take = [&](const etcdserverpb::RangeResponse& page) {
+    for (const etcdserverpb::KeyValue& pair : page.kvs()) {
+      if (pair.value().find(quoted) == std::string::npos) continue;  // decoding is slow
+      Stored<WorldEntry> placed;
+      SLOTSTORE_RETURN_IF_ERROR(Decode(pair, placed));
+      if (placed->group() == group && !placed->vacant())
+        worlds[pair.key().substr(prefix.size())] = placed.modified;
+    }
+    return absl::OkStatus();
+  };
+  SLOTSTORE_RETURN_IF_ERROR(etcd_.List(prefix, /*patient=*/true, take));
   return worlds;
 }
 
@@ -183,25 +272,33 @@ absl::StatusOr<Stored<OrphanEntry>> ClusterMetadata::ReadOrphan(const std::strin
   return ReadEntry<OrphanEntry>(etcd_, OrphanKey(group, world));
 }
 
+absl::StatusOr<int64_t> ClusterMetadata::WriteHolders(const GroupView& view,
+                                                      const HoldersEntry& entry, Txn txn) {
+  const std::string key = HoldersKey(view.name);
+  return etcd_.Commit(txn.IfCreatedAt(LeaderKey(view.name), view.leader.created)
+                          .IfModifiedAt(key, view.holders.modified)
+                          .Put(key, Json(entry)));
+}
+
 absl::StatusOr<size_t> ClusterMetadata::RemoveGroup(const std::string& group, bool forget_worlds) {
   SLOTSTORE_ASSIGN_OR_RETURN(const GroupView view, ReadGroup(group));
   if (!view.members.empty()) {
     return Error(Reason::kInvalidRequest, Quote(view.members.begin()->second->name()), " of group ",
                  group, " is running, or its lease has yet to end");
   }
-  SLOTSTORE_ASSIGN_OR_RETURN(auto worlds, ReadWorlds());
-  std::erase_if(worlds, [&](const auto& world) { return world.second->group() != group; });
+  SLOTSTORE_ASSIGN_OR_RETURN(const auto worlds, ReadWorldsIn(group));
   if (view.revision == 0 && worlds.empty()) return GroupNotFound(group);
   if (!worlds.empty() && !forget_worlds) {
     return Error(Reason::kInvalidRequest, "etcd places worlds in group ", group, ": ",
                  worlds.size(), ", such as ", Quote(worlds.begin()->first),
-                 "; move them, or if they are dropped or lost, use --forget-worlds");
+                 "; move them, or if they are lost, use --forget-worlds");
   }
   // The holders go first, so that none of them can come back and serve a world without a key.
-  std::vector<std::pair<std::string, int64_t>> keys = {{HoldersKey(group), view.holders.modified}};
+  std::vector<std::pair<std::string, int64_t>> keys = {{HoldersKey(group), view.holders.modified},
+                                                       {MovesKey(group), view.moves.modified}};
   for (const auto& [world, orphan] : view.orphans)
     keys.emplace_back(OrphanKey(group, world), orphan.modified);
-  for (const auto& [world, entry] : worlds) keys.emplace_back(WorldKey(world), entry.modified);
+  for (const auto& [world, modified] : worlds) keys.emplace_back(WorldKey(world), modified);
   for (size_t next = 0; next < keys.size();) {
     Txn txn = Txn().IfCreatedAt(LeaderKey(group), 0);
     for (; next < keys.size() && !txn.full(); ++next)

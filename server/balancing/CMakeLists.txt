@@ -1,0 +1,3 @@
+slotstore_library(balancing
+  SOURCES group_chooser.cc plan.cc
+  PUBLIC slotstore::etcd)

@@ -1,0 +1,69 @@
+#pragma once
+
+#include <atomic>
+#include <chrono>
+#include <cstdint>
+#include <functional>
+#include <stop_token>
+#include <string>
+#include <thread>
+#include <vector>
+
+#include "slotstore/server/cluster/placement.h"
+
+namespace slotstore::internal {
+
+// Moves this group's worlds to others: one on request, or as many as a drain or a rebalancing has
+// asked for in etcd. It records its progress there, so the next primary goes on from that.
+// Thread-safe.
+class Mover {
+ public:
+  // `peers` outlives it.
+  Mover(Engine& engine, ClusterMetadata& metadata, Placement& placement, const Security& peers);
+
+  // Calls `done` on a thread of its own. UNAVAILABLE if too many worlds are leaving already.
+  using Moved = absl::AnyInvocable<void(absl::StatusOr<v1::MoveWorldResponse>)>;
+  void Move(WorldPtr world, std::string group, Moved done);
+
+ private:
+  using Clock = std::chrono::steady_clock;
+  struct Candidate {
+    uint64_t id = 0;
+    uint64_t memory_bytes = 0;
+    double calls_per_second = 0;
+  };
+  struct Chosen {
+    uint64_t id = 0;
+    std::string group;
+    double weight = 0;
+  };
+
+  void Run(const std::stop_token& stop);
+  // Moves one batch, and returns how long to wait before the next.
+  absl::StatusOr<Duration> Step();
+  void ListCandidates(const MovesEntry& entry);
+  // Takes them out of the entry's targets, and returns the time that its pace allows for them.
+  absl::StatusOr<Duration> ChooseBatch(MovesEntry& entry, std::vector<Chosen>& batch);
+  // Notes the outcomes in the entry. Returns whether all of the moves failed.
+  bool MoveBatch(const std::vector<Chosen>& batch, MovesEntry& entry);
+  // For a group that has nothing left to try. Returns whether its work is done.
+  absl::StatusOr<bool> Conclude(const MovesEntry& entry);
+
+  Engine& engine_;
+  ClusterMetadata& metadata_;
+  Placement& placement_;
+  const Security& peers_;
+  const std::string group_;
+  std::atomic<size_t> moves_ = 0;
+
+  // Only for its own thread.
+  int64_t entry_revision_ = 0;         // as it last wrote or read it
+  std::vector<Candidate> candidates_;  // the next is last
+  bool any_failed_ = false;            // since they were listed
+  int failures_in_a_row_ = 0;          // of whole batches
+
+  ThreadPool pool_{limits::kMoves};
+  std::jthread thread_;
+};
+
+}  // namespace slotstore::internal

@@ -1,0 +1,4 @@
+slotstore_library(etcd
+  SOURCES etcd.cc lease.cc metadata.cc
+  PUBLIC slotstore::etcd_messages slotstore::messages slotstore::metrics slotstore::runtime
+  PRIVATE slotstore::etcd_service slotstore::wire)
