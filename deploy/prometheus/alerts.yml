@@ -22,6 +22,18 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} could not write a snapshot"
 
+      - alert: SlotstoreWorldDamaged
+        expr: slotstore_worlds_damaged > 0
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} cannot read {{ $value }} of its worlds"
+
+      - alert: SlotstoreSleepFailing
+        expr: increase(slotstore_sleep_failures_total[15m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} could not put worlds to sleep"
+
       - alert: SlotstoreHistoryShortened
         expr: increase(slotstore_kept_history_drops_total[15m]) > 0
         labels: {severity: warning}

@@ -123,8 +123,7 @@ absl::StatusOr<Duration> Mover::ChooseBatch(MovesEntry& entry, std::vector<Chose
   uint64_t bytes = 0;
   const auto has_room_for = [&](const Candidate& world) {
     return batch.empty() ||
-           (batch.size() <
-                std::min<uint64_t>(worlds_per_second / kBatchesPerSecond, kMostInBatch) &&
+           (batch.size() < std::min<uint64_t>(worlds_per_second / kBatchesPerSecond, window_) &&
             bytes + world.memory_bytes <= bytes_per_second / kBatchesPerSecond);
   };
   auto& targets = *entry.mutable_targets();
@@ -183,6 +182,7 @@ bool Mover::MoveBatch(const std::vector<Chosen>& batch, MovesEntry& entry) {
     ++failures;
   }
   any_failed_ |= failures > 0;
+  window_ = failures == 0 ? std::min(window_ + 2, kMostInBatch) : (batch.size() - failures + 1) / 2;
   if (failures == 0) entry.clear_problem();
   return failures == batch.size();
 }

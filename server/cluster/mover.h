@@ -60,7 +60,9 @@ class Mover {
   int64_t entry_revision_ = 0;         // as it last wrote or read it
   std::vector<Candidate> candidates_;  // the next is last
   bool any_failed_ = false;            // since they were listed
-  int failures_in_a_row_ = 0;          // of whole batches
+  // The most in a batch. It shrinks when moves fail, as they do when many groups send to one.
+  size_t window_ = 4;
+  int failures_in_a_row_ = 0;  // of whole batches
 
   ThreadPool pool_{limits::kMoves};
   std::jthread thread_;

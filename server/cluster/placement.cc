@@ -19,6 +19,13 @@ absl::Status Moving(std::string_view world) {
   return Error(Reason::kUnavailable, "world ", Quote(world), " is moving between groups");
 }
 
+absl::Status ReferralTo(const GroupView& view) {
+  const std::string& address = view.leader->address();
+  return WithDetail(
+      Error(Reason::kNotPrimary, "that is for group ", view.name, ", whose primary is ", address),
+      kPrimaryDetail, address);
+}
+
 absl::Status NoGroupTakesWorlds() {
   return Error(Reason::kUnavailable,
                "no group can take a world: each is drained, or lacks a primary or a standby");
@@ -123,10 +130,7 @@ absl::Status Placement::ReferTo(const std::string& group) {
                  " has no primary, and no running server; start one, or see cluster remove");
   }
   if (!view.leader) return Error(Reason::kUnavailable, "group ", group, " has no primary just now");
-  const std::string& address = view.leader->address();
-  return WithDetail(
-      Error(Reason::kNotPrimary, "that is for group ", group, ", whose primary is ", address),
-      kPrimaryDetail, address);
+  return ReferralTo(view);
 }
 
 Mutex& Placement::ClaimMutexOf(std::string_view world) {
@@ -158,7 +162,9 @@ absl::Status Placement::Assign(const std::string& world) {
   // The name stays vacant until the caller arrives there, which it may never do.
   if (group != placed->group())
     SLOTSTORE_RETURN_IF_ERROR(CommitVacant(std::move(txn), world, group));
-  return ReferTo(group);
+  // It has just been chosen by this view.
+  const GroupView chosen = metadata_.LastSeen(group);
+  return chosen.leader ? ReferralTo(chosen) : ReferTo(group);
 }
 
 absl::StatusOr<std::string> Placement::GroupForNewWorld(const Stored<WorldEntry>& placed) {

@@ -82,7 +82,7 @@ Sample TakeSample(Engine& engine, const Follower& follower, Cluster* cluster) {
   if (engine.log_writer().data() != nullptr) {
     const DataDirectory::Usage disk = engine.log_writer().data()->usage();
     sample.log_bytes = disk.log_bytes;
-    sample.snapshot_bytes = disk.snapshot_bytes;
+    sample.snapshot_bytes = disk.snapshot_bytes + disk.worlds.live_bytes;
     sample.world_files_bytes = disk.worlds.bytes;
     const KeptFiles::Usage kept = engine.log_writer().data()->kept().usage();
     sample.kept_history_bytes = kept.bytes;

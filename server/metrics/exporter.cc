@@ -81,7 +81,8 @@ class Sampler final : public prometheus::Collectable {
     single("unconfirmed_bytes", "Writes waiting for the disk or the synchronous replica.",
            sample.unconfirmed_bytes);
     single("log_bytes", "Size of the log on disk.", sample.log_bytes);
-    single("snapshot_bytes", "Size of the snapshot on disk.", sample.snapshot_bytes);
+    single("snapshot_bytes", "Size of the snapshot on disk, with the stored worlds.",
+           sample.snapshot_bytes);
     single("world_files_bytes", "Size of the world files on disk, with their unused parts.",
            sample.world_files_bytes);
     single("kept_history_bytes", "Older snapshots and log on disk, for --keep-history.",

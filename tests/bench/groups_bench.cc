@@ -87,7 +87,7 @@ class LargeCluster {
     saves_ = count;
     const Client client = cluster_.client().WithTimeout(std::chrono::seconds(120));
     const double seconds = Timed([&] {
-      InParallel(8 * groups_, count, [&](size_t number) {
+      InParallel(20 * groups_, count, [&](size_t number) {
         const Client save = Must(client.CreateWorld(SaveName(number)));
         Batch batch;
         batch.CreatePool({"p", "bytes"});
@@ -303,7 +303,7 @@ int main(int argc, char** argv) {
       cluster.GrowTo(groups);
       cluster.MeasureEtcd(Concat(groups, "_groups"));
     }
-    cluster.CreateSaves(report.quick() ? 100 : 100'000);
+    cluster.CreateSaves(report.quick() ? 40 : 100'000);
     cluster.MeasureEtcd("with_worlds");
     cluster.RunUnderLoad();
   }

@@ -43,6 +43,27 @@ tests:
             exp_annotations: {summary: a could not write a snapshot}
       - {alertname: SlotstoreSnapshotsFailing, eval_time: 20m}
 
+  - name: a damaged world fires until it is gone, and a failure to sleep for a quarter of an hour
+    interval: 1m
+    input_series:
+      - {series: 'slotstore_worlds_damaged{instance="a"}', values: 0 0 2 0x20}
+      - {series: 'slotstore_sleep_failures_total{instance="a"}', values: 0 0 1x20}
+    alert_rule_test:
+      - {alertname: SlotstoreWorldDamaged, eval_time: 1m}
+      - {alertname: SlotstoreSleepFailing, eval_time: 1m}
+      - alertname: SlotstoreWorldDamaged
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: a}
+            exp_annotations: {summary: a cannot read 2 of its worlds}
+      - alertname: SlotstoreSleepFailing
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a}
+            exp_annotations: {summary: a could not put worlds to sleep}
+      - {alertname: SlotstoreWorldDamaged, eval_time: 3m}
+      - {alertname: SlotstoreSleepFailing, eval_time: 20m}
+
   - name: history that is dropped early fires for a quarter of an hour
     interval: 1m
     input_series:
