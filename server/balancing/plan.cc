@@ -7,8 +7,9 @@
 namespace slotstore::internal {
 namespace {
 
-// Below so many calls a second for each group, load is noise and does not count.
-constexpr double kLeastCallsPerGroup = 50;
+// Below so many calls a second for each group, even a small machine has room, so load does not
+// count.
+constexpr double kLeastCallsPerGroup = 500;
 // The plan is made in steps of an average world, or of this part of a fair weight if that is more.
 constexpr double kLeastStep = 0.005;
 // A step is taken only between groups that are so many steps apart. At one it would only swap them.
@@ -41,6 +42,8 @@ BalancePlan Weigh(const std::vector<GroupLoad>& groups) {
   for (const GroupLoad& group : groups) {
     plan.weights.push_back(DataWeightOf(group) + plan.weight_per_call * group.calls_per_second);
     plan.fair_weights.push_back(plan.total_weight * capacity_of(group) / capacity);
+    plan.excess_data.push_back(
+        std::max(DataWeightOf(group) - data * capacity_of(group) / capacity, 0.0));
     plan.busy.push_back(plan.weight_per_call > 0 &&
                         group.calls_per_second * data > DataWeightOf(group) * calls);
   }
@@ -59,7 +62,8 @@ BalancePlan PlanBalance(const std::vector<GroupLoad>& groups, double tolerance) 
     excess.push_back(plan.weights[i] - plan.fair_weights[i]);
     uneven |= std::abs(excess[i]) > tolerance * plan.fair_weights[i];
     // A group's only world would be as much of a burden anywhere else.
-    if (excess[i] <= 0 || groups[i].worlds > 1) (excess[i] > 0 ? givers : takers).push_back(i);
+    if (excess[i] > 0 && groups[i].worlds > 1) givers.push_back(i);
+    if (excess[i] <= 0 && groups[i].takes_worlds) takers.push_back(i);
   }
 
   std::map<std::pair<size_t, size_t>, double> planned;

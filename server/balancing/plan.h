@@ -21,6 +21,7 @@ struct GroupLoad {
   uint64_t data_bytes = 0;
   uint64_t max_memory_bytes = 0;  // 0 is no limit
   double calls_per_second = 0;
+  bool takes_worlds = true;
 };
 
 struct BalancePlan {
@@ -36,6 +37,8 @@ struct BalancePlan {
   std::vector<double> weights;
   // Equal, unless every group has a memory limit. Then they are in proportion to those.
   std::vector<double> fair_weights;
+  // The weight of each group's data beyond its fair share of the cluster's data.
+  std::vector<double> excess_data;
   // Whether more of the cluster's load than of its data is in the group.
   std::vector<bool> busy;
   std::vector<Moves> moves;

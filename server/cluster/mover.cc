@@ -56,16 +56,31 @@ void Mover::Run(const std::stop_token& stop) {
   }
 }
 
+Mover::Clock::time_point Mover::NextBatchAt(const MovesEntry& entry) const {
+  const auto seconds_for = [](uint64_t amount, uint64_t per_second) {
+    return std::chrono::duration<double>(static_cast<double>(amount) /
+                                         static_cast<double>(std::max<uint64_t>(per_second, 1)));
+  };
+  return last_batch_.begun + std::chrono::ceil<Duration>(std::max(
+                                 seconds_for(last_batch_.worlds, entry.worlds_per_second()),
+                                 seconds_for(last_batch_.bytes, entry.bytes_per_second())));
+}
+
 absl::StatusOr<Duration> Mover::Step() {
   const auto has_work = [&](const GroupView& view) {
     // A world may have been on its way here when the drain began.
     return view.moving() || (view.drained() && engine_.state()->world_count() > 0);
   };
-  if (!engine_.role().CheckWritable().ok() || !has_work(metadata_.LastSeen(group_))) {
+  const GroupView seen = metadata_.LastSeen(group_);
+  if (!engine_.role().CheckWritable().ok() || !has_work(seen)) {
     entry_revision_ = 0;
     candidates_ = std::vector<Candidate>();
+    last_batch_ = {};
     return kIdlePause;
   }
+  // It waits in short steps, so that a new pace or a cancellation takes effect at once.
+  if (const Duration wait = NextBatchAt(seen.moves.entry) - Clock::now(); wait > Duration::zero())
+    return std::min<Duration>(wait, kIdlePause);
   SLOTSTORE_ASSIGN_OR_RETURN(const GroupView view, metadata_.ReadGroup(group_));
   if (!has_work(view)) return kIdlePause;
   MovesEntry entry = view.moves.entry;
@@ -75,9 +90,9 @@ absl::StatusOr<Duration> Mover::Step() {
   }
 
   std::vector<Chosen> batch;
-  absl::StatusOr<Duration> pause = ChooseBatch(entry, batch);
-  const bool failed = !pause.ok() || (!batch.empty() && MoveBatch(batch, entry));
-  if (!pause.ok()) entry.set_problem(std::string(ErrorText(pause.status())));
+  const absl::Status chosen = ChooseBatch(entry, batch);
+  const bool failed = !chosen.ok() || (!batch.empty() && MoveBatch(batch, entry));
+  if (!chosen.ok()) entry.set_problem(std::string(ErrorText(chosen)));
   if (failed || !batch.empty()) failures_in_a_row_ = failed ? failures_in_a_row_ + 1 : 0;
   bool finished = !entry.drain() && failures_in_a_row_ >= kMostFailuresInARow;
   if (batch.empty() && !failed) {
@@ -95,12 +110,12 @@ absl::StatusOr<Duration> Mover::Step() {
             placement_.AsPrimary().IfModifiedAt(key, view.moves.modified).Put(key, value)));
   }
   if (finished) spdlog::info("has moved {} worlds to other groups", entry.moved_worlds());
-  return failed ? kPauseAfterFailedMoves : std::max<Duration>(*pause, kIdlePause);
+  return failed ? kPauseAfterFailedMoves : kIdlePause;
 }
 
 void Mover::ListCandidates(const MovesEntry& entry) {
   candidates_.clear();
-  any_failed_ = false;
+  failing_groups_.clear();
   const std::shared_ptr<State> state = engine_.state();
   const Time now = engine_.runtime().Now();
   state->worlds().ForEach([&](const WorldInfo& world) {
@@ -117,7 +132,7 @@ void Mover::ListCandidates(const MovesEntry& entry) {
   });
 }
 
-absl::StatusOr<Duration> Mover::ChooseBatch(MovesEntry& entry, std::vector<Chosen>& batch) {
+absl::Status Mover::ChooseBatch(MovesEntry& entry, std::vector<Chosen>& batch) {
   const uint64_t worlds_per_second = std::max<uint64_t>(entry.worlds_per_second(), 1);
   const uint64_t bytes_per_second = std::max<uint64_t>(entry.bytes_per_second(), 1);
   uint64_t bytes = 0;
@@ -137,20 +152,23 @@ absl::StatusOr<Duration> Mover::ChooseBatch(MovesEntry& entry, std::vector<Chose
       if (chosen.group == group_)
         return Error(Reason::kUnavailable, "the drain has only just begun");
     } else {
-      const auto neediest = std::ranges::max_element(targets, {}, &MovesEntry::Target::weight);
+      const auto neediest = std::ranges::max_element(targets, {}, [&](const auto& target) {
+        const bool fits = FitsInto(chosen.weight, target.weight());
+        return std::tuple(fits, !failing_groups_.contains(target.group()), target.weight());
+      });
       if (neediest == targets.end() || !FitsInto(chosen.weight, neediest->weight())) continue;
+      if (entry.busiest_first() && chosen.weight < 2 * WeightOfWorld(world.memory_bytes, 0, 0)) {
+        if (!FitsInto(chosen.weight, entry.quiet_weight())) continue;
+        entry.set_quiet_weight(entry.quiet_weight() - chosen.weight);
+      }
       neediest->set_weight(neediest->weight() - chosen.weight);
       chosen.group = neediest->group();
     }
     bytes += world.memory_bytes;
     batch.push_back(std::move(chosen));
   }
-  const auto seconds_for = [](uint64_t amount, uint64_t per_second) {
-    return std::chrono::duration<double>(static_cast<double>(amount) /
-                                         static_cast<double>(per_second));
-  };
-  return std::chrono::ceil<Duration>(
-      std::max(seconds_for(batch.size(), worlds_per_second), seconds_for(bytes, bytes_per_second)));
+  last_batch_ = {Clock::now(), batch.size(), bytes};
+  return absl::OkStatus();
 }
 
 bool Mover::MoveBatch(const std::vector<Chosen>& batch, MovesEntry& entry) {
@@ -179,16 +197,16 @@ bool Mover::MoveBatch(const std::vector<Chosen>& batch, MovesEntry& entry) {
     if (status.ok() || ReasonOf(status) == Reason::kWorldNotFound) continue;
     const std::string_view text = ErrorText(status).substr(0, kProblemBytes);
     entry.set_problem(std::string(text.substr(0, ValidUtf8Prefix(text))));
+    failing_groups_.insert(batch[i].group);
     ++failures;
   }
-  any_failed_ |= failures > 0;
   window_ = failures == 0 ? std::min(window_ + 2, kMostInBatch) : (batch.size() - failures + 1) / 2;
   if (failures == 0) entry.clear_problem();
   return failures == batch.size();
 }
 
 absl::StatusOr<bool> Mover::Conclude(const MovesEntry& entry) {
-  if (entry.drain() ? engine_.state()->world_count() > 0 : any_failed_) {
+  if (entry.drain() ? engine_.state()->world_count() > 0 : !failing_groups_.empty()) {
     ListCandidates(entry);
     return false;
   }

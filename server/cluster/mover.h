@@ -4,6 +4,7 @@
 #include <chrono>
 #include <cstdint>
 #include <functional>
+#include <set>
 #include <stop_token>
 #include <string>
 #include <thread>
@@ -38,12 +39,20 @@ class Mover {
     double weight = 0;
   };
 
+  struct SentBatch {
+    Clock::time_point begun;
+    uint64_t worlds = 0;
+    uint64_t bytes = 0;
+  };
+
   void Run(const std::stop_token& stop);
-  // Moves one batch, and returns how long to wait before the next.
+  // When the entry's pace allows another batch.
+  Clock::time_point NextBatchAt(const MovesEntry& entry) const;
+  // Moves one batch if it is due, and returns how long to wait before the next step.
   absl::StatusOr<Duration> Step();
   void ListCandidates(const MovesEntry& entry);
-  // Takes them out of the entry's targets, and returns the time that its pace allows for them.
-  absl::StatusOr<Duration> ChooseBatch(MovesEntry& entry, std::vector<Chosen>& batch);
+  // Takes them out of the entry's targets.
+  absl::Status ChooseBatch(MovesEntry& entry, std::vector<Chosen>& batch);
   // Notes the outcomes in the entry. Returns whether all of the moves failed.
   bool MoveBatch(const std::vector<Chosen>& batch, MovesEntry& entry);
   // For a group that has nothing left to try. Returns whether its work is done.
@@ -57,9 +66,10 @@ class Mover {
   std::atomic<size_t> moves_ = 0;
 
   // Only for its own thread.
-  int64_t entry_revision_ = 0;         // as it last wrote or read it
-  std::vector<Candidate> candidates_;  // the next is last
-  bool any_failed_ = false;            // since they were listed
+  int64_t entry_revision_ = 0;            // as it last wrote or read it
+  std::vector<Candidate> candidates_;     // the next is last
+  std::set<std::string> failing_groups_;  // to which a move has failed since they were listed
+  SentBatch last_batch_;
   // The most in a batch. It shrinks when moves fail, as they do when many groups send to one.
   size_t window_ = 4;
   int failures_in_a_row_ = 0;  // of whole batches

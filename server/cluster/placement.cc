@@ -168,7 +168,7 @@ absl::Status Placement::Assign(const std::string& world) {
 }
 
 absl::StatusOr<std::string> Placement::GroupForNewWorld(const Stored<WorldEntry>& placed) {
-  if (placed->group() == group_ && !metadata_.LastSeen(group_).drained()) return group_;
+  if (placed->group() == group_ && TakesWorlds(metadata_.LastSeen(group_))) return group_;
   SLOTSTORE_ASSIGN_OR_RETURN(const GroupViews views,
                              metadata_.ReadGroupsSparingly(kPlacingViewAge));
   const auto former = views.find(placed->group());

@@ -7,6 +7,7 @@
 #include <spdlog/spdlog.h>
 
 #include "slotstore/core/contract/error.h"
+#include "slotstore/server/balancing/group_chooser.h"
 
 namespace slotstore::internal {
 namespace {
@@ -29,6 +30,13 @@ void SetPace(const v1::Pace& pace, MovesEntry& entry) {
 
 bool AnyIsMoving(const GroupViews& views) {
   return std::ranges::any_of(views, [](const auto& each) { return each.second.moving(); });
+}
+
+// Release 1.0 does not report its data.
+absl::Status CheckHasMover(const v1::DescribeServerResponse& primary) {
+  if (primary.data_bytes() != 0 || primary.memory_bytes() == 0) return absl::OkStatus();
+  return Error(Reason::kUnsupportedVersion, "the primary of group ", primary.group(),
+               " is of release ", primary.version(), ", which cannot drain or rebalance");
 }
 
 void Describe(const std::vector<GroupLoad>& groups, const BalancePlan& plan,
@@ -72,11 +80,15 @@ absl::Status Rebalancer::Drain(const v1::DrainGroupRequest& request) {
     if (found == views.end()) return GroupNotFound(request.group());
     const GroupView& view = found->second;
     if (request.cancel()) return view.drained() ? Cancel(view) : absl::OkStatus();
-    if (std::ranges::all_of(views, [&](const auto& each) {
-          return each.first == view.name || each.second.drained();
-        })) {
+    const auto other = std::ranges::find_if(
+        views, [&](const auto& each) { return each.first != view.name && !each.second.drained(); });
+    if (other == views.end()) {
       return Error(Reason::kInvalidRequest, "no other group is left to take the worlds of group ",
                    view.name);
+    }
+    if (view.leader && write == 1) {
+      const auto primary = peers_.Describe(view.leader->address(), kPrimaryPatience);
+      if (primary.ok()) SLOTSTORE_RETURN_IF_ERROR(CheckHasMover(*primary));
     }
     MovesEntry entry;
     entry.set_drain(true);
@@ -94,8 +106,12 @@ absl::Status Rebalancer::Drain(const v1::DrainGroupRequest& request) {
     entry.set_problem(view.moves->problem());
     if (ClusterMetadata::Json(entry) == ClusterMetadata::Json(view.moves.entry))
       return absl::OkStatus();
-    const absl::StatusOr<int64_t> written =
-        metadata_.etcd().Commit(Txn().IfModifiedAt(key, view.moves.modified).Put(key, value));
+    // Two drains at once must not each count on the other's group.
+    const absl::StatusOr<int64_t> written = metadata_.etcd().Commit(
+        Txn()
+            .IfModifiedAt(key, view.moves.modified)
+            .IfModifiedAt(metadata_.MovesKey(other->first), other->second.moves.modified)
+            .Put(key, value));
     if (written.ok() && *written == 0 && write < kMostWrites) continue;
     SLOTSTORE_RETURN_IF_ERROR(Applied(written));
     return metadata_.ReadGroups({}).status();
@@ -114,7 +130,8 @@ absl::Status Rebalancer::Rebalance(const v1::RebalanceRequest& request,
   SLOTSTORE_ASSIGN_OR_RETURN(const GroupViews views, metadata_.ReadGroups({}));
   if (request.cancel()) {
     for (const auto& [name, view] : views) {
-      if (view.moving() && !view.drained() && !request.dry_run())
+      const bool gave_up = !view.moves->problem().empty();
+      if ((view.moving() || gave_up) && !view.drained() && !request.dry_run())
         SLOTSTORE_RETURN_IF_ERROR(Cancel(view));
     }
     return absl::OkStatus();
@@ -144,12 +161,14 @@ absl::StatusOr<std::vector<GroupLoad>> Rebalancer::AskPrimaries(const GroupViews
     SLOTSTORE_RETURN_IF_ERROR(WithContext(server.status(), "group " + group.name));
     if (!server->is_primary() || server->group() != group.name)
       return Error(Reason::kUnavailable, "group ", group.name, " is changing its primary");
-    if (server->data_bytes() == 0 && server->memory_bytes() != 0) {
-      return Error(Reason::kUnsupportedVersion, "the primary of group ", group.name,
-                   " is of release ", server->version(), ", which cannot rebalance");
-    }
-    group = {group.name, server->worlds(), server->data_bytes(), server->max_memory_bytes(),
-             server->calls_per_second()};
+    SLOTSTORE_RETURN_IF_ERROR(CheckHasMover(*server));
+    const GroupView& view = views.at(group.name);
+    group = {group.name,
+             server->worlds(),
+             server->data_bytes(),
+             server->max_memory_bytes(),
+             server->calls_per_second(),
+             TakesWorlds(view) && !view.primary()->full()};
   }
   return groups;
 }
@@ -162,6 +181,7 @@ absl::Status Rebalancer::Begin(const GroupViews& views, const std::vector<GroupL
     SetPace(pace, entry);
     entry.set_weight_per_call(plan.weight_per_call);
     entry.set_busiest_first(plan.busy[moves.from]);
+    entry.set_quiet_weight(plan.excess_data[moves.from]);
     MovesEntry::Target& target = *entry.add_targets();
     target.set_group(groups[moves.to].name);
     target.set_weight(moves.weight);

@@ -37,10 +37,12 @@ absl::Status CommitBatch(Engine& engine, HostedWorld& hosted, v1::CommitRequest&
   absl::StatusOr<Committed> committed = hosted.instance().Commit(request, context);
   scratch.Reset();
   if (!committed.ok()) {
+    hosted.Publish();
     if (memory_bound && ErrorDetail(committed.status(), kLimitDetail)) {
+      SLOTSTORE_RETURN_IF_ERROR(
+          engine.catalog().CheckForPassingShortage(memory_left + memory_left / 8, &hosted));
       engine.metrics().memory_refusals.Increment();
     }
-    hosted.Publish();
     return committed.status();
   }
   response = std::move(committed->response);

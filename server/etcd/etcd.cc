@@ -10,6 +10,7 @@
 namespace slotstore::internal {
 namespace {
 
+constexpr int kTimeoutsBeforeNewLogin = 4;
 // With the longest names, a page still fits gRPC's 4 MiB.
 constexpr int kKeysPerPage = 10'000;
 // Times the usual timeout. Checking a password is slow on purpose.
@@ -144,8 +145,12 @@ absl::Status Etcd::Call(Invoke invoke, int patience) {
   lock.Unlock();
   SLOTSTORE_ASSIGN_OR_RETURN(std::string token, Token(endpoint, std::nullopt));
   grpc::Status status = Attempt(endpoint, token, patience, invoke);
-  // A token that an etcd with other data gave out is not refused, but waited for.
-  const bool stale = status.error_code() == grpc::DEADLINE_EXCEEDED && !token.empty();
+  if (status.ok()) answered_at_ = Clock::now();
+  // A token that an etcd with other data gave out is not refused, but waited for. A short silence
+  // is more likely an election, and then a login would only hold up the lease's renewal.
+  const bool stale =
+      status.error_code() == grpc::DEADLINE_EXCEEDED && !token.empty() &&
+      Clock::now() - answered_at_.load() > kTimeoutsBeforeNewLogin * options_.timeout;
   if (stale) {
     const MutexLock login_lock(login_mutex_);
     if (token_ == token) token_.reset();

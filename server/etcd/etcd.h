@@ -1,5 +1,6 @@
 #pragma once
 
+#include <atomic>
 #include <chrono>
 #include <cstdint>
 #include <memory>
@@ -96,6 +97,7 @@ class Etcd {
   std::optional<std::string> token_ ABSL_GUARDED_BY(login_mutex_);
   absl::Status login_failure_ ABSL_GUARDED_BY(login_mutex_);
   Clock::time_point next_login_ ABSL_GUARDED_BY(login_mutex_);
+  std::atomic<Clock::time_point> answered_at_;
 };
 
 }  // namespace slotstore::internal

@@ -3,6 +3,8 @@
 #include <spdlog/spdlog.h>
 
 #include "slotstore/core/contract/error.h"
+#include "slotstore/core/contract/text.h"
+#include "slotstore/core/hosting/saving.h"
 
 namespace slotstore::internal {
 
@@ -18,6 +20,7 @@ absl::Status Resync::Store(const Record& record) {
   if (record.has_world_damaged()) {
     SLOTSTORE_ASSIGN_OR_RETURN(const bool stored, StoreOwnCopy(record.world_id()));
     if (stored) return absl::OkStatus();
+    SLOTSTORE_RETURN_IF_ERROR(RescueOwnCopy(record.world_id()));
   }
   return writer_->Add(record);
 }
@@ -44,6 +47,31 @@ absl::StatusOr<bool> Resync::StoreOwnCopy(uint64_t world_id) {
     return writer_->Add(record);
   }));
   return true;
+}
+
+absl::Status Resync::RescueOwnCopy(uint64_t world_id) {
+  const WorldPtr own = engine_.state()->worlds().WithId(world_id).value_or(nullptr);
+  if (!own) return absl::OkStatus();
+  absl::StatusOr<SavePlan> plan;
+  std::unique_ptr<Snapshot> snapshot;
+  std::string name;
+  own->RunAndWait([&] {
+    if (!own->Wake().ok()) return;
+    plan = PlanSave(own->instance(), own->name(), v1::SaveRequest(), engine_.runtime().UnixMs());
+    snapshot = own->BeginSnapshot({.purpose = Snapshot::Purpose::kSavegame});
+    name = Concat("rescued-", world_id, "-", own->revision(), ".save");
+  });
+  if (!snapshot) return absl::OkStatus();
+  SLOTSTORE_RETURN_IF_ERROR(plan.status());
+  Directory& directory = engine_.log_writer().data()->directory();
+  SLOTSTORE_ASSIGN_OR_RETURN(const auto file, directory.Open(name, Directory::Mode::kCreateEmpty));
+  SLOTSTORE_RETURN_IF_ERROR(
+      WriteSavegame(v1::SaveRequest::FORMAT_BINARY, plan->header, *snapshot,
+                    [&](std::string_view bytes) { return file->Append(bytes); }));
+  SLOTSTORE_RETURN_IF_ERROR(file->Sync());
+  spdlog::error("the primary cannot read world {}; this server's other copy is saved as {}",
+                Quote(own->name()), directory.PathOf(name));
+  return directory.Sync();
 }
 
 absl::Status Resync::Take(const Record& record) {

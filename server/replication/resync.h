@@ -23,6 +23,8 @@ class Resync {
   absl::Status Store(const Record& record);
   // For a world that the primary could not read. Returns whether this replica had it whole.
   absl::StatusOr<bool> StoreOwnCopy(uint64_t world_id);
+  // Otherwise its copy may be the last that can be read, so that is written out as a savegame.
+  absl::Status RescueOwnCopy(uint64_t world_id);
 
   Engine& engine_;
   std::shared_ptr<State> state_;

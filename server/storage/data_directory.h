@@ -116,6 +116,7 @@ class DataDirectory {
   absl::Status DropOldLog(uint64_t kept_bytes);
   // The same for the world files that neither the snapshot nor any WorldLocation refers to.
   absl::Status DropUnusedWorldFiles();
+  Directory& directory() const { return directory_; }
   WorldFiles& world_files() const { return *world_files_; }
 
   // These two leave out the kept files.

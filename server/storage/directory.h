@@ -12,6 +12,9 @@
 
 namespace slotstore::internal {
 
+// An error has this detail if trying again will not help: the bytes are gone from the disk.
+inline constexpr std::string_view kLostDetail = "lost";
+
 // Errors are IO_ERROR, and name the path and the system's reason.
 class File {
  public:

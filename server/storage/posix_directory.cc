@@ -21,6 +21,13 @@ absl::Status Failed(std::string_view action, const fs::path& path, int number = 
                std::generic_category().message(number));
 }
 
+absl::Status FailedToRead(std::string_view action, const fs::path& path, int number = errno) {
+  absl::Status status = Failed(action, path, number);
+  // File systems report their own failed checksums with the last two.
+  const bool lost = number == EIO || number == ENOENT || number == EBADMSG || number == EUCLEAN;
+  return lost ? WithDetail(std::move(status), kLostDetail, "true") : status;
+}
+
 // After a call has failed: whether that was for lack of room, and some has been made since.
 bool MadeRoom(const Directory& directory) {
   const int number = errno;
@@ -78,7 +85,8 @@ class PosixFile final : public File {
       const ssize_t got =
           pread(descriptor_.get(), out + total, size - total, static_cast<off_t>(offset + total));
       if (got == 0) break;
-      if (got < 0 && errno != EINTR) return Failed(Concat("read offset ", offset, " of"), path_);
+      if (got < 0 && errno != EINTR)
+        return FailedToRead(Concat("read offset ", offset, " of"), path_);
       if (got > 0) total += got;
     }
     return total;
@@ -122,7 +130,8 @@ class PosixDirectory final : public Directory {
     while (true) {
       Descriptor file(openat(descriptor_.get(), name.c_str(), flags | O_CLOEXEC, 0640));
       if (file.get() >= 0) return std::make_unique<PosixFile>(*this, std::move(file), path_ / name);
-      if (!MadeRoom(*this)) return Failed("open", path_ / name);
+      if (!MadeRoom(*this))
+        return (mode == Mode::kRead ? FailedToRead : Failed)("open", path_ / name, errno);
     }
   }
 

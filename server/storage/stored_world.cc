@@ -5,6 +5,16 @@
 #include "slotstore/server/storage/file_names.h"
 
 namespace slotstore::internal {
+namespace {
+
+// A bad sector costs its world, as a failed checksum does, and stops nothing else.
+template <typename Value>
+absl::StatusOr<Value> LossAsDamage(absl::StatusOr<Value> result) {
+  if (result.ok() || !ErrorDetail(result.status(), kLostDetail)) return result;
+  return Error(Reason::kDamagedFile, ErrorText(result.status()));
+}
+
+}  // namespace
 
 absl::Status StoredWorld::ForEachIn(const StoredWorlds& list,
                                     absl::FunctionRef<absl::Status(const StoredWorld&)> take) {
@@ -69,7 +79,7 @@ absl::StatusOr<StoredWorldReader> StoredWorldReader::Open(Directory& directory,
   const uint64_t end = entry.offset + entry.length;
   SLOTSTORE_ASSIGN_OR_RETURN(
       FrameReader frames,
-      FrameReader::OpenPart(directory, file_name, entry.file, entry.offset, end));
+      LossAsDamage(FrameReader::OpenPart(directory, file_name, entry.file, entry.offset, end)));
   StoredWorldReader reader(std::move(frames), end);
   SLOTSTORE_ASSIGN_OR_RETURN(std::optional<Record> first, reader.Next());
   if (!first || !first->has_world_created() || first->world_id() != entry.id)
@@ -85,9 +95,17 @@ absl::StatusOr<StoredWorldReader> StoredWorldReader::Open(Directory& directory,
   return reader;
 }
 
+absl::Status StoredWorldReader::Check(const WorldLocation& location, const StoredWorld& entry) {
+  SLOTSTORE_ASSIGN_OR_RETURN(StoredWorldReader reader, Open(location, entry));
+  for (;;) {
+    SLOTSTORE_ASSIGN_OR_RETURN(const std::optional<std::string_view> part, reader.NextEncoded());
+    if (!part) return absl::OkStatus();
+  }
+}
+
 absl::StatusOr<std::optional<std::string_view>> StoredWorldReader::NextEncoded() {
   if (frames_.offset() >= end_) return std::nullopt;
-  SLOTSTORE_ASSIGN_OR_RETURN(const auto frame, frames_.Next());
+  SLOTSTORE_ASSIGN_OR_RETURN(const auto frame, LossAsDamage(frames_.Next()));
   if (!frame || frame->kind != FrameKind::kRecord)
     return frames_.Damaged(frames_.offset(), "a checksum fails, or the file ends early");
   return frame->payload;

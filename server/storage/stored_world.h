@@ -43,6 +43,8 @@ class StoredWorldReader {
                                                 const StoredWorld& entry);
   // The same for a world that the server has now, whose location may be empty.
   static absl::StatusOr<StoredWorldReader> Open(const WorldLocation& location, StoredWorld entry);
+  // Reads all of such a world, for its checksums.
+  static absl::Status Check(const WorldLocation& location, const StoredWorld& entry);
 
   // The world's `world_created` record, with the entry's history id.
   Record& created() { return created_; }

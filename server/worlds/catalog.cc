@@ -56,12 +56,23 @@ size_t Catalog::MakeRoom(size_t expected_bytes, const HostedWorld* own) {
   const size_t used = present->memory_bytes();
   // Worlds that are in a call or a snapshot can sleep soon, so they may pass the limit a little.
   if (sleeper_.failing() || used > max_memory_bytes_ + max_memory_bytes_ / 4) return beside(used);
-  const size_t own_bytes = own != nullptr ? own->summary().memory_bytes : 0;
-  return std::max({beside(used), beside(sleeper_.pinned_bytes() + own_bytes),
+  return std::max({beside(used), beside(LastingBytes(own)),
                    fitted ? std::min(expected_bytes, max_memory_bytes_) : 0});
 }
 
-absl::Status Catalog::RefuseForMemory() const {
+size_t Catalog::LastingBytes(const HostedWorld* own) const {
+  const bool counted = own == nullptr || Sleeper::IsPinned(*own);
+  return std::max(sleeper_.pinned_bytes() + (counted ? 0 : own->summary().memory_bytes),
+                  own != nullptr ? own->summary().memory_bytes : 0);
+}
+
+absl::Status Catalog::CheckForPassingShortage(size_t room, const HostedWorld* own) const {
+  if (sleeper_.failing() || LastingBytes(own) + room >= max_memory_bytes_) return absl::OkStatus();
+  return Error(Reason::kUnavailable, "the server is at its --max-memory until other calls end");
+}
+
+absl::Status Catalog::RefuseForMemory(size_t room) const {
+  SLOTSTORE_RETURN_IF_ERROR(CheckForPassingShortage(room, nullptr));
   metrics_.memory_refusals.Increment();
   return Error(Reason::kLimitExceeded, "the server is at its --max-memory of ", max_memory_bytes_,
                " bytes");
@@ -76,7 +87,7 @@ absl::Status Catalog::MakeRoomForWorld(size_t memory_bytes) {
                  awake ? limits::kWorlds : limits::kStoredWorlds, " worlds",
                  awake ? " in memory" : "");
   }
-  return memory_bytes < room ? absl::OkStatus() : RefuseForMemory();
+  return memory_bytes < room ? absl::OkStatus() : RefuseForMemory(std::max(room, memory_bytes));
 }
 
 absl::Status Catalog::Wake(HostedWorld& world) {
@@ -85,7 +96,7 @@ absl::Status Catalog::Wake(HostedWorld& world) {
   if (world.awake()) return absl::OkStatus();
   // The last world to wake may pass the limit, or a full server could not even free memory.
   if (MakeRoom(world.summary().damaged ? 0 : world.summary().memory_bytes) == 0)
-    return WithContext(RefuseForMemory(), Concat("world ", Quote(world.name()), " cannot wake"));
+    return WithContext(RefuseForMemory(0), Concat("world ", Quote(world.name()), " cannot wake"));
   SLOTSTORE_RETURN_IF_ERROR(world.Wake());
   metrics_.wake_seconds.Observe(std::chrono::duration<double>(host_.runtime.Now() - start).count());
   return absl::OkStatus();

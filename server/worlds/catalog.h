@@ -64,6 +64,9 @@ class Catalog {
   // SIZE_MAX without a limit, and otherwise what is left or could be freed in that way, other than
   // from `own` world. A caller that then adds more than it expected has to call this again.
   size_t MakeRoom(size_t expected_bytes, const HostedWorld* own = nullptr);
+  // For a caller that needs more than `room`: UNAVAILABLE if there will be more once the calls in
+  // other worlds have ended, so that it is retried.
+  absl::Status CheckForPassingShortage(size_t room, const HostedWorld* own) const;
   // LIMIT_EXCEEDED unless another world of this size can be made to fit.
   absl::Status MakeRoomForWorld(size_t memory_bytes);
   // From inside one of the world's tasks, for a call. LIMIT_EXCEEDED if the memory is full of
@@ -81,7 +84,9 @@ class Catalog {
   absl::Status UnlessReplaced(const State& expected, absl::FunctionRef<absl::Status()> store);
 
  private:
-  absl::Status RefuseForMemory() const;
+  // The memory that sleep cannot free, even once the calls in other worlds have ended.
+  size_t LastingBytes(const HostedWorld* own) const;
+  absl::Status RefuseForMemory(size_t room) const;
 
   const WorldHost host_;
   Journal& journal_;

@@ -2,9 +2,11 @@
 
 #include <algorithm>
 
+#include <absl/cleanup/cleanup.h>
 #include <spdlog/spdlog.h>
 
 #include "slotstore/core/contract/error.h"
+#include "slotstore/core/contract/text.h"
 
 namespace slotstore::internal {
 namespace {
@@ -20,7 +22,21 @@ constexpr auto kSearchPausePerWorld = std::chrono::microseconds(1);
 constexpr size_t kWorldsSearchedFreely = 1000;
 constexpr auto kPauseAfterFailure = std::chrono::seconds(3);
 
+// While the world is in memory, a copy that has gone bad can still be replaced.
+bool HasSoundCopy(const WorldInfo& world) {
+  if (!world.location) return false;
+  const absl::Status status = StoredWorldReader::Check(world.location, world.ToEntry());
+  if (!status.ok())
+    spdlog::warn("world {} is written again: {}", Quote(world.name), ErrorText(status));
+  return status.ok();
+}
+
 }  // namespace
+
+bool Sleeper::IsPinned(const HostedWorld& world) {
+  const HostedWorld::Summary summary = world.summary();
+  return summary.sessions > 0 || summary.transferring || world.watchers.any();
+}
 
 Sleeper::Sleeper(const WorldHost& host, Metrics& metrics, const MemoryOptions& options)
     : host_(host), metrics_(metrics), options_(options) {
@@ -29,7 +45,7 @@ Sleeper::Sleeper(const WorldHost& host, Metrics& metrics, const MemoryOptions& o
 
 Sleeper::Excess Sleeper::ExcessOf(const WorldTable& worlds, size_t bytes, size_t tenths) const {
   const auto beyond = [&](size_t used, size_t limit) {
-    return static_cast<int64_t>(used) - static_cast<int64_t>(limit - limit / 10 * (10 - tenths));
+    return static_cast<int64_t>(used) - static_cast<int64_t>(limit % 10 + limit / 10 * tenths);
   };
   const size_t max_bytes = options_.max_memory_bytes;
   return {
@@ -40,6 +56,9 @@ Sleeper::Excess Sleeper::ExcessOf(const WorldTable& worlds, size_t bytes, size_t
 bool Sleeper::MakeRoom(WorldTable& worlds, size_t bytes) {
   if (!ExcessOf(worlds, bytes, 10).any()) return true;
   if (host_.files == nullptr) return false;
+  // Somebody else may be writing a large world, and only a real shortage is worth waiting for that.
+  if (busy_ && !ExcessOf(worlds, bytes, 11).any() && ExcessOf(worlds, 0, 10).worlds <= 0)
+    return true;
   const MutexLock lock(mutex_);
   for (bool searched = false; ExcessOf(worlds, bytes, 10).any();) {
     if (candidates_.empty()) {
@@ -95,7 +114,7 @@ std::vector<Sleeper::Candidate> Sleeper::FindIdle(WorldTable& worlds) {
   size_t pinned_bytes = 0;
   worlds.ForEachResident([&](const WorldPtr& world) {
     const HostedWorld::Summary summary = world->summary();
-    if (summary.sessions > 0 || summary.transferring || world->watchers.any()) {
+    if (IsPinned(*world)) {
       world->last_used = now;
       pinned_bytes += summary.memory_bytes;
     }
@@ -117,6 +136,8 @@ void Sleeper::SleepBatch(WorldTable& worlds, std::vector<Candidate>& candidates,
     uint64_t revision = 0;
     WorldLocation written;
   };
+  busy_ = true;
+  const absl::Cleanup finished = [this] { busy_ = false; };
   std::vector<Chosen> batch;
   absl::Status status;
   wanted.bytes = std::min(wanted.bytes, kBatchBytes);
@@ -133,7 +154,7 @@ void Sleeper::SleepBatch(WorldTable& worlds, std::vector<Candidate>& candidates,
       chosen.views = world.watchers.views().Suspend();
       chosen.revision = world.revision();
       const std::optional<WorldInfo> info = worlds.Describe(world.id());
-      ready = info && (!info->awake || info->location);
+      ready = info && (!info->awake || HasSoundCopy(*info));
       if (ready || !info || failing()) return;
       absl::StatusOr<WorldLocation> written = Write(world);
       status = written.status();

@@ -32,7 +32,9 @@ class Sleeper {
   // have to make it.
   void Tick(WorldTable& worlds);
 
-  // The memory of the worlds that had a watcher, a session or a transfer when it last looked.
+  // Whether it has a watcher, a session or a transfer, and so will not be idle soon.
+  static bool IsPinned(const HostedWorld& world);
+  // The memory of the worlds that were pinned when it last looked.
   size_t pinned_bytes() const { return pinned_bytes_; }
   // Whether no world can be written for now.
   bool failing() const {
@@ -68,7 +70,8 @@ class Sleeper {
   const MemoryOptions options_;
   std::atomic<size_t> pinned_bytes_ = 0;
   std::atomic<uint64_t> work_done_ = 0;
-  std::atomic<Time> next_write_;  // after a failure
+  std::atomic<Time> next_write_;    // after a failure
+  std::atomic<bool> busy_ = false;  // with a batch
 
   Mutex mutex_{LockRank::kSnapshotFile};
   std::optional<WorldFileWriter> writer_ ABSL_GUARDED_BY(mutex_);

@@ -12,8 +12,9 @@ constexpr size_t kFormerHistories = 1000;
 
 // Wakes the world for a record. False if it is damaged, and so has skipped the record.
 absl::StatusOr<bool> WakeFor(HostedWorld& hosted, const Record& record, State::Source source) {
-  // One that is known to be damaged is not read again for each change.
-  const absl::Status status = hosted.summary().damaged ? absl::OkStatus() : hosted.Wake();
+  // A damaged one is tried too, since its file may have been mended. Once it has skipped a change,
+  // that fails at its first record.
+  const absl::Status status = hosted.Wake();
   if (hosted.awake()) return true;
   if (!hosted.summary().damaged) return status;
   hosted.Skip(record, source == State::Source::kStored ? 0 : record.position());
@@ -202,7 +203,12 @@ void State::NoteFormerHistory(uint64_t history_id) {
 }
 
 void State::Succeed(State& older) {
-  inherited_damage_ = worlds_.counts().damaged;
+  std::vector<uint64_t> damaged;
+  worlds_.ForEach([&, count = worlds_.counts().damaged](const WorldInfo& world) {
+    if (world.damaged) damaged.push_back(world.id);
+    return damaged.size() < count;
+  });
+  inherited_damage_ = std::move(damaged);
   MutexLock lock(older.mutex_);
   const std::deque<uint64_t> inherited = older.former_histories_;
   lock.Unlock();
@@ -213,6 +219,23 @@ void State::Succeed(State& older) {
       NoteFormerHistory(world.history_id);
     return true;
   });
+}
+
+bool State::HasOwnDamage() {
+  const size_t damaged = worlds_.counts().damaged;
+  const auto still_damaged = [&](uint64_t id) {
+    const std::optional<WorldInfo> world = worlds_.Describe(id);
+    return world && world->damaged;
+  };
+  if (damaged <= static_cast<size_t>(std::ranges::count_if(inherited_damage_, still_damaged)))
+    return false;
+  // The count may include a world that has just been dropped.
+  bool found = false;
+  worlds_.ForEach([&](const WorldInfo& world) {
+    found = world.damaged && std::ranges::count(inherited_damage_, world.id) == 0;
+    return !found;
+  });
+  return found;
 }
 
 bool State::IsFormerHistory(uint64_t history_id) const {

@@ -58,8 +58,8 @@ class State {
   size_t memory_bytes() const { return worlds_.memory_bytes(); }
   // Whether anything was ever written, beyond the empty default world.
   bool HoldsData();
-  // Whether more worlds are damaged than were when a full resync brought this state.
-  bool HasOwnDamage() const { return worlds_.counts().damaged > inherited_damage_; }
+  // Whether a world is damaged that was not when a full resync brought this state.
+  bool HasOwnDamage();
 
   // In a transaction of the catalog: whether the log has parts of a load that has not ended.
   bool loading() const { return own_loads_ > 0 || !loads_.empty(); }
@@ -86,7 +86,7 @@ class State {
   void NoteFormerHistory(uint64_t history_id);
 
   WorldTable worlds_;
-  std::atomic<size_t> inherited_damage_ = 0;
+  std::vector<uint64_t> inherited_damage_;  // ids, which are set before anybody else has the state
   Receipts receipts_;
   std::atomic<int> own_loads_ = 0;                    // in the log, and not yet in the state
   std::map<uint64_t, std::unique_ptr<World>> loads_;  // those read from a log, by load id

@@ -271,7 +271,11 @@ WorldTable::Counts WorldTable::counts() const {
 void WorldTable::NoteStored(uint64_t id, uint64_t revision, WorldLocation location) {
   const MutexLock lock(mutex_);
   WorldIndex::Entry* entry = index_.WithId(id);
-  if (entry == nullptr || revision < entry->revision) return;
+  if (entry == nullptr) return;
+  // The world is behind its stored copy if a failed log has taken a revision back.
+  const bool is_present =
+      entry->resident() && resident_by_id_.at(id)->summary().revision == revision;
+  if (revision < entry->revision && !is_present) return;
   entry->revision = revision;
   entry->location = std::move(location);
 }

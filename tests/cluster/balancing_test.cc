@@ -53,7 +53,7 @@ TEST(BalancePlan, ComesToRestAndMovesFewWorldsTwiceWhateverTheirSizesAndNoisyLoa
     std::vector<ModelWorld> worlds(many ? 100 * groups : 1 + random() % (4 * groups));
     for (ModelWorld& world : worlds) {
       world = {std::min(random() % groups, random() % groups), uint64_t{1000} << random() % 8,
-               seed % 3 == 0 ? 0 : static_cast<double>(random() % 100)};
+               seed % 3 == 0 ? 0 : static_cast<double>(random() % 100 * 10)};
     }
     size_t moves = 0;
     for (size_t round = 0, moved = 1; moved > 0; ++round, moves += moved) {
@@ -77,6 +77,9 @@ TEST(BalancePlan, CountsLoadAndGivesLargerMachinesMore) {
       internal::PlanBalance({{"a", 100, 1 << 20, 0, 5000}, {"b", 100, 1 << 20}}, 0.05);
   ASSERT_EQ(by_load.moves.size(), 1U);
   EXPECT_TRUE(by_load.busy[by_load.moves[0].from]);
+  EXPECT_EQ(by_load.excess_data[by_load.moves[0].from], 0);
+  EXPECT_THAT(internal::PlanBalance({{"a", 100, 1 << 20}, {"b", 0, 0, 0, 0, false}}, 0.05).moves,
+              testing::IsEmpty());
   const auto by_size =
       internal::PlanBalance({{"a", 100, 1 << 20, 3 << 28}, {"b", 100, 1 << 20, 1 << 28}}, 0.05);
   ASSERT_EQ(by_size.moves.size(), 1U);
@@ -163,6 +166,20 @@ TEST_F(Balancing, DrainKeepsItsPaceOutlivesItsCallerAndAFailoverAndLeavesARemova
     return other.Ctl({"cluster", "remove", "a"}).out == "removed group a, with 0 worlds\n";
   }));
   ExpectAllSaves();
+}
+
+TEST_F(Balancing, NewPaceEndsALongPauseAndNoListingMissesAMovingWorld) {
+  cluster.AddAll({"b1", "b2"});
+  ServerProcess& server = cluster["b1"];
+  const Client client = cluster.client();
+  server.Ok({"cluster", "drain", "a", "--no-wait", "--bytes-per-second", "1"});
+  ASSERT_TRUE(Eventually([&] { return WorldsByGroup()["b"] > 0; }));
+  server.Ok({"cluster", "drain", "a", "--bytes-per-second", "32MiB"});
+  server.Ok({"cluster", "drain", "a", "--cancel"});
+  server.Ok({"cluster", "drain", "b", "--no-wait"});
+  do {
+    ASSERT_EQ(Must(client.ListWorlds()).size(), kSaves + 1U);
+  } while (!Must(client.ListGroups()).at(1).moves().finished());
 }
 
 TEST_F(Balancing, DrainThatCannotGoOnSaysWhyAndCanBeCancelled) {

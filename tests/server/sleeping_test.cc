@@ -1,5 +1,6 @@
 // Sleeping worlds, and the world files that hold them.
 #include <gmock/gmock.h>
+#include <google/protobuf/text_format.h>
 
 #include "slotstore/server/maintenance/reaper.h"
 #include "slotstore/server/snapshot/checkpoint.h"
@@ -136,6 +137,23 @@ TEST_F(Sleeping, WatchesOfPoolsAndOfQueriesResumeWithoutASnapshot) {
     EXPECT_EQ(viewer->snapshots, 1);
     EXPECT_EQ(viewer->world->pools().at(0)->slots().size(), viewer == &some ? 2U : 3U);
   }
+}
+
+TEST_F(Sleeping, WatchWithAMarginGetsASnapshotSinceItsMembersCannotBeFoundAgain) {
+  Must(server->Commit(BatchOf("operations { create_pool { name: 'p' type: 'json' } }")));
+  v1::WatchRequest request;
+  ASSERT_TRUE(google::protobuf::TextFormat::ParseFromString(
+      "queries { pool: 'p' near { fields: ['x', 'y'] point: [0, 0] within: 10 margin: 5 } }",
+      &request));
+  Viewer viewer(*server, request);
+  viewer.CatchUp(*server);
+  viewer.Disconnect();
+  server->SleepIdleWorlds();
+  viewer.Connect(*server);
+  viewer.Step();
+  server->Put(R"({"x":1,"y":1})");
+  viewer.CatchUp(*server);
+  EXPECT_EQ(viewer.snapshots, 2);
 }
 
 TEST_F(Sleeping, ObjectExpiresOnTimeAndIsNeverSeenOverdue) {
@@ -331,6 +349,59 @@ TEST_F(Sleeping, DamagedWorldIsNeverServedWithoutItsChanges) {
   EXPECT_OK(server->DropWorld("w0"));
   EXPECT_OK(server->CreateWorld("w0"));
   EXPECT_EQ(CountsOf(*server).damaged, 0U);
+}
+
+TEST_F(Sleeping, WriteToAMendedWorldSurvivesARestart) {
+  AddWorlds(1, 0);
+  server->SleepIdleWorlds();
+  const size_t at = disk.Files().at("00000001.worlds").find("<0>");
+  DamageWorldFiles(disk, "<0>");
+  EXPECT_ERROR(Create("w0"), Reason::kDamagedFile, "w0");
+  SnapshotAndTidy(*server);
+  Must(Must(disk.Open("00000001.worlds", SimulatedDisk::Mode::kOverwrite))->Overwrite(at, "<"));
+  EXPECT_OK(Create("w0"));
+  Restart();
+  EXPECT_EQ(server->ContentsNow("w0").size(), 2U);
+}
+
+TEST_F(Sleeping, AwakeWorldReplacesItsDamagedCopyWhenItFallsAsleep) {
+  AddWorlds(1, 0);
+  SnapshotAndTidy(*server);
+  DamageWorldFiles(disk, "<0>");
+  server->SleepIdleWorlds();
+  ASSERT_EQ(Awake(), 0U);
+  EXPECT_EQ(server->ContentsNow("w0").size(), 1U);
+}
+
+TEST_F(Sleeping, ResyncSavesTheLastReadableCopyAndLaterDamageIsStillMended) {
+  AddWorlds(3, 0);
+  SimulatedDisk replica_disk;
+  auto replica = Must(SteppedServer::Start(&replica_disk, {.follow = "primary"}));
+  Replicate(*server, *replica);
+  server->Put("which the replica lacks", "w0");
+  server->SleepIdleWorlds();
+  DamageWorldFiles(disk, "<0>");
+  SnapshotAndTidy(*server);
+  Restart();
+  server->Put("in a new segment", "w2");
+  SnapshotAndTidy(*server);
+  Replicate(*server, *replica);
+  ASSERT_EQ(CountsOf(*replica).damaged, 1U);
+  EXPECT_EQ(std::ranges::count_if(replica_disk.Files(),
+                                  [](const auto& file) { return file.first.ends_with("-1.save"); }),
+            1);
+
+  Must(server->DropWorld("w0"));
+  Replicate(*server, *replica);
+  replica->SleepIdleWorlds();
+  DamageWorldFiles(replica_disk, "<1>");
+  server->Put("for a world that the replica cannot wake", "w1");
+  EXPECT_THAT([&] { Replicate(*server, *replica); },
+              testing::ThrowsMessage<std::exception>(testing::HasSubstr("needs a resync")));
+  Replicate(*server, *replica);
+  replica.reset();
+  replica = Must(SteppedServer::Start(&replica_disk, {.follow = "primary"}));
+  EXPECT_EQ(replica->ContentsNow("w1"), server->ContentsNow("w1"));
 }
 
 TEST_F(Sleeping, MissingWorldFileStopsAStartAndChangesNothing) {

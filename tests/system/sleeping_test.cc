@@ -50,6 +50,36 @@ TEST(SleepAfter, NeedsADataDirectory) {
   EXPECT_THAT(outcome.err, testing::HasSubstr("--sleep-after needs --data-dir"));
 }
 
+TEST(SleepAfter, WorldWhoseFileCannotBeReadCountsAsDamagedAndStopsNothingElse) {
+  ServerProcess server(kOnDisk, {"--sleep-after", "1s"});
+  Must(server.client().CreatePool({"p", "bytes"}));
+  ASSERT_TRUE(Eventually([&] { return SleepingOn(server) == 1; }));
+  for (const auto& file : std::filesystem::directory_iterator(server.data_dir())) {
+    if (file.path().extension() == ".worlds") std::filesystem::remove(file.path());
+  }
+  EXPECT_ERROR(server.client().Create("p", "x"), Reason::kDamagedFile, "No such file");
+  EXPECT_EQ(server.Metric("slotstore_worlds_damaged"), 1);
+  EXPECT_OK(server.client().CreateWorld("another"));
+}
+
+TEST(ShortMemory, WritersWhoseWorldsTogetherPassTheLimitTakeTurns) {
+  constexpr int kWriters = 12;
+  ServerProcess server(kOnDisk, {"--max-memory", "8MiB"});
+  std::vector<std::pair<Client, AnyHandle>> worlds;
+  for (int i = 0; i < kWriters; ++i) {
+    const Client world = Must(server.client().CreateWorld(Concat("w", i)));
+    Must(world.CreatePool({"p", "bytes"}));
+    worlds.emplace_back(world, Fill(world, "p", 20, std::string(100'000, 'v')).front());
+  }
+  std::vector<std::jthread> writers;
+  writers.reserve(kWriters);
+  for (const auto& each : worlds) {
+    writers.emplace_back([&each] {
+      for (int i = 0; i < 10; ++i) EXPECT_OK(each.first.Update(each.second, "x"));
+    });
+  }
+}
+
 TEST(ShortMemory, CallersOnManyWorldsOnlyWaitAndAStandbyTakesOverWithThemAll) {
   constexpr int kCallers = 4;
   constexpr int kWorldsEach = 30;

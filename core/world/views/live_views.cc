@@ -319,6 +319,7 @@ absl::StatusOr<std::shared_ptr<View>> LiveViews::Open(const World& world,
       End(*view);
       return WithContext(live.status(), "the query of pool " + Quote(query.pool()));
     }
+    view->has_margin_ |= query.near().margin() > 0;
     view->queries_.push_back(*live);
     queries_.at(*live).views.push_back(view.get());
   }
@@ -419,7 +420,9 @@ void LiveViews::EndAll() {
 LiveViews::Suspended LiveViews::Suspend() const {
   Suspended suspended{revision_, first_view_id_, next_view_id_, suspended_};
   for (const auto& [key, view] : views_) {
-    if (view->awaits_resumption_) suspended.views[key] = {view->id_, view->first_revision_};
+    // Which objects are in a margin depends on where they have been, so it cannot be rebuilt.
+    if (view->awaits_resumption_ && !view->has_margin_)
+      suspended.views[key] = {view->id_, view->first_revision_};
   }
   return suspended;
 }

@@ -40,6 +40,7 @@ class View {
   std::string key_;
   std::string player_;  // empty unless it is a player's
   uint64_t first_revision_ = 0;
+  bool has_margin_ = false;
   std::vector<LiveQuery*> queries_;
   std::atomic<bool> awaits_resumption_ = true;
   std::optional<std::chrono::steady_clock::time_point> unused_since_;
