@@ -78,6 +78,11 @@ void Store::Release(Token token) {
   storage_->Release(token);
 }
 
+void Store::Prefetch(std::span<const Token> tokens) const {
+  const auto lock = storage_->Lock();
+  storage_->Prefetch(tokens);
+}
+
 void Store::LimitGrowth(size_t bytes) {
   const auto lock = storage_->Lock();
   storage_->LimitGrowth(bytes);

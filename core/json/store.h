@@ -4,6 +4,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <memory>
+#include <span>
 #include <string_view>
 
 #include <absl/status/statusor.h>
@@ -101,6 +102,10 @@ class Store {
 
   // Gives up the reference of a detached token. The value is freed if that was its last.
   void Release(Token token);
+
+  // Starts loading the top level of these detached tokens' values into the processor's cache. Among
+  // many values, call it for a few dozen at a time before you read them.
+  void Prefetch(std::span<const Token> tokens) const;
 
   // Limits how much the store may grow from its present size. From now on a parse or a patch fails
   // with LIMIT_EXCEEDED, before it has taken much memory, once it is clear that the store would end

@@ -55,9 +55,9 @@ class SlotIterator {
   // The processor's own prefetching stops at each page of virtual memory.
   static constexpr size_t kPrefetchBytes = 4096;
 
-  void Seek(uint32_t from_index) {
+  SLOTSTORE_ALWAYS_INLINE void Seek(uint32_t from_index) {
     // Through a copy, so that this iterator's address is not taken and it can live in registers.
-    const SlotTable::LiveGroup group = table_->NextLiveGroup(from_index);
+    const SlotTable::LiveGroup group = table_->NextLiveGroup(from_index, cell_bytes_);
     group_ = group;
     version_ = table_->version();
   }

@@ -244,18 +244,15 @@ uint32_t SlotTable::NextLive(uint32_t from_index) const {
   return kEnd;
 }
 
-SlotTable::LiveGroup SlotTable::NextLiveGroup(uint32_t from_index) const {
-  const auto live_from = [](const Page& page, uint32_t index) {
-    return page.live.word(index % kPageSlots / 64) & ~uint64_t{0} << (index % 64);
-  };
+SlotTable::LiveGroup SlotTable::SearchLiveGroup(uint32_t from_index) const {
   const Page* page = PageAt(from_index >> kPageShift);
-  if (page == nullptr || live_from(*page, from_index) == 0) {
+  if (page == nullptr || LiveFrom(*page, from_index) == 0) {
     from_index = NextLive(from_index);
     if (from_index == kEnd) return {};
     page = PageAt(from_index >> kPageShift);
   }
   const uint32_t first_slot = from_index % kPageSlots / 64 * 64;
-  const uint64_t slots = live_from(*page, from_index);
+  const uint64_t slots = LiveFrom(*page, from_index);
   return {slots, page->packing ? page->PackedPositions(first_slot / 64, slots) : slots,
           page->Cell(first_slot, type_), page->tag_data() + first_slot, from_index / 64 * 64};
 }

@@ -181,7 +181,16 @@ class SlotTable {
   // The first live slot at or after `from_index`, or kEnd.
   uint32_t NextLive(uint32_t from_index) const;
   // The first group that has any at or after `from_index`, without those before it; or no slots.
-  SLOTSTORE_PURE LiveGroup NextLiveGroup(uint32_t from_index) const;
+  // The usual case makes no call, around which a loop would have to keep its floats in memory.
+  SLOTSTORE_ALWAYS_INLINE LiveGroup NextLiveGroup(uint32_t from_index, size_t cell_bytes) const {
+    if (IsPlain(from_index)) [[likely]] {
+      const Entry& entry = EntryOf(from_index);
+      const uint32_t first = from_index / 64 * 64;
+      if (const uint64_t slots = LiveFrom(*entry.page, from_index); slots != 0) [[likely]]
+        return {slots, slots, entry.Cell(first, cell_bytes), entry.tag_origin + first, first};
+    }
+    return SearchLiveGroup(from_index);
+  }
   // The first slot at or after `from_index` that is or has been live or reserved, or kEnd.
   uint32_t NextUsed(uint32_t from_index) const;
   // The lowest generation above all that were ever issued here. Linear in the slots.
@@ -310,6 +319,11 @@ class SlotTable {
 
   SLOTSTORE_PURE std::byte* FindAnywhere(const Entry* entries, size_t index,
                                          uint64_t live_tag) const;
+  // The live slots from `index` to the end of its group.
+  static uint64_t LiveFrom(const Page& page, uint32_t index) {
+    return page.live.word(index % kPageSlots / 64) & ~uint64_t{0} << (index % 64);
+  }
+  SLOTSTORE_PURE SLOTSTORE_COLD LiveGroup SearchLiveGroup(uint32_t from_index) const;
   Occupied SearchAndOccupy();
   void Preallocate();
   Page& AddPage(uint32_t number);

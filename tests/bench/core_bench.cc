@@ -29,7 +29,8 @@ namespace {
 
 struct Object {
   uint64_t value = 1;
-  std::array<uint64_t, 3> rest{};
+  float weight = 1;
+  std::array<uint32_t, 5> rest{};
 };
 static_assert(sizeof(Object) == 32);
 
@@ -138,14 +139,15 @@ struct Filled : Store {
       return keys.size();
     });
   }
+  template <auto kMember = &Object::value>
   Trial Iteration() {
     return NanosecondsEach(this->all.size(), [this] {
-      uint64_t sum = 0;
+      std::remove_cvref_t<decltype(Object().*kMember)> sum = 0;
       for (const auto& each : this->all) {
         if constexpr (requires { each.second; }) {
-          sum += each.second.value;
+          sum += each.second.*kMember;
         } else {
-          sum += each.value;
+          sum += each.*kMember;
         }
       }
       return sum;
@@ -180,6 +182,8 @@ void CompareContainers(const Report& report) {
   best = Race(report, {ours.Iteration(), vector.Iteration(), colony.Iteration()});
   report.Add({"iterate", "ns", best[0], best[1], kVector});
   report.Add({"iterate_colony", "ns", best[0], best[2], kColony});
+  best = Race(report, {ours.Iteration<&Object::weight>(), vector.Iteration<&Object::weight>()});
+  report.Add({"iterate_float_sum", "ns", best[0], best[1], kVector});
   best = Race(report, {ours.Churn<1>(), map.Churn<1>(), colony.Churn<1>()});
   report.Add({"churn", "ns", best[0], best[1], kHashMap});
   report.Add({"churn_colony", "ns", best[0], best[2], kColony});
@@ -220,10 +224,17 @@ void CompareCheckLevels(const Report& report) {
   Ours checked(kObjects);
   Filled<InPool<Checks::kDebug>> debug(kObjects);
   Filled<InVector> vector(kObjects);
+  // The least that any check of a generation costs: one more array, with nothing else in the way.
+  const std::vector<uint32_t> generations(kObjects, 1);
+  const Trial bare_check = vector.Reads([&](uint32_t index) {
+    if (index >= generations.size() || generations[index] != 1) std::abort();
+    return vector.all[index].value;
+  });
   const auto best = Race(report, {vector.DirectReads(), fast.DirectReads(), checked.DirectReads(),
-                                  debug.DirectReads()});
+                                  debug.DirectReads(), bare_check});
   report.Add({"access_fast", "ns", best[1], best[0], kVector});
   report.Add({"access_checked", "ns", best[2], best[0], kVector});
+  report.Add({"access_checked_floor", "ns", best[4], best[0], kVector});
   report.Add({"access_debug", "ns", best[3], best[0], kVector});
 }
 

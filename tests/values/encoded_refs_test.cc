@@ -77,7 +77,7 @@ TEST_F(EncodedReferences, AreThoseThatDecodingFindsOrAreLeftToIt) {
     internal::References found;
     refs->AppendTo(found);
     internal::References decoded;
-    ASSERT_OK(schema().Inspect(value, v1::ON_DESTROY_CLEAR, decoded)) << round;
+    ASSERT_OK(schema().InspectByDecoding(value, v1::ON_DESTROY_CLEAR, decoded)) << round;
     ASSERT_EQ(Unordered(found), Unordered(decoded)) << round;
     // An empty mask only decodes and encodes.
     ASSERT_EQ(Must(schema().Masked(refs->Retargeted(retarget), "", {})),

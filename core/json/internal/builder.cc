@@ -39,7 +39,6 @@ Builder::Builder(Storage& storage) : storage_(storage) {
   constexpr size_t kTypicalCells = 32;
   cells_.reserve(kTypicalCells);
   keys_.reserve(kTypicalCells);
-  recent_key_lists_.fill(kNoEntry);
 }
 
 Builder::~Builder() {
@@ -73,13 +72,14 @@ bool Builder::EndArray(const Level& outer) {
 bool Builder::EndObject(const Level& outer) {
   if (level_.bare_floats > 0 && !InternFloats()) return false;
   const std::span<const std::string_view> keys = std::span(keys_).last(children().size() - 1);
-  uint32_t& recent = recent_key_lists_[level_.key_digest * 0x9E37'79B9U >> 24];
+  uint16_t& recent = storage_.objects().RecentKeyList(level_.key_digest);
   Token object = Token::kInvalid;
-  if (recent != kNoEntry && Names(recent, keys)) {
+  if (storage_.objects().key_lists().Contains(recent) && Names(recent, keys)) {
     object = storage_.objects().AddWithKeyList(recent, children(), height());
   } else {
     object = AddObjectWithNewKeys(keys);
-    if (object != Token::kInvalid) recent = storage_.objects().KeyListOf(object);
+    if (object != Token::kInvalid)
+      recent = static_cast<uint16_t>(storage_.objects().KeyListOf(object));
   }
   keys_.erase(keys_.end() - keys.size(), keys_.end());
   return End(outer, object);
@@ -119,8 +119,6 @@ void Builder::DropDuplicateKeys() {
     key_tokens_[place->second] = key_tokens_[i];
     values[place->second] = values[i];
   }
-  // A dropped value may have been the last user of a key list.
-  if (places.size() < values.size()) recent_key_lists_.fill(kNoEntry);
   key_tokens_.resize(places.size());
   cells_.resize(level_.first_cell + 1 + places.size());
 }

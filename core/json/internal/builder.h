@@ -79,8 +79,6 @@ class Builder {
   std::vector<std::string_view> keys_;
   std::vector<Token> key_tokens_;
   Level level_;  // the innermost
-  // Key lists met in this value, by a cheap digest of their keys. A hit saves interning each key.
-  std::array<uint32_t, 256> recent_key_lists_;
 };
 
 }  // namespace slotstore::json::internal

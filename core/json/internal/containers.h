@@ -3,6 +3,7 @@
 // along.
 #pragma once
 
+#include <array>
 #include <cassert>
 #include <cstddef>
 #include <cstdint>
@@ -48,6 +49,9 @@ class Containers {
   void RaiseHeightBound(Token token, size_t height) {
     if (height > HeightBound(token)) heights_.Set(token, node(token), height);
   }
+
+  // Those of a large container are not in it.
+  const Run& RunOf(Token token) const { return node(token).run; }
 
   KindStats stats() const {
     return {nodes_.size(), references_,
@@ -160,6 +164,12 @@ class Objects : public Containers<MemberMap> {
     return {reinterpret_cast<const Token*>(bytes.data()), bytes.size() / sizeof(Token)};
   }
 
+  // A place to remember a key list by a cheap digest of its keys. A hit saves interning each key.
+  // What is there may have other keys by now, be gone, or have lost its upper bits.
+  uint16_t& RecentKeyList(uint32_t digest) {
+    return recent_key_lists_[digest * 0x9E37'79B9U >> 25];
+  }
+
   size_t Size(Token object) const;
   // These two are invalid if there is none.
   Token Find(Token object, Token key) const;
@@ -185,6 +195,7 @@ class Objects : public Containers<MemberMap> {
 
   InternTable& strings_;
   InternTable key_lists_;
+  std::array<uint16_t, 128> recent_key_lists_{};
 };
 
 }  // namespace slotstore::json::internal

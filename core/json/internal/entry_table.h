@@ -29,6 +29,11 @@ class EntryTable {
     return pages_[index / kPageSlots].slots.template as<Entry>()[index % kPageSlots];
   }
 
+  // For any number.
+  bool Contains(uint32_t index) const {
+    return index / kPageSlots < pages_.size() &&
+           index % kPageSlots < pages_[index / kPageSlots].touched && (*this)[index].live();
+  }
   bool full() const { return size_ == max_entries_; }
 
   // The index of an entry that the caller then overwrites. The table is not full.

@@ -31,6 +31,8 @@ class InternTable {
     return {entry.size <= kInlineBytes ? entry.bytes : static_cast<const char*>(entry.block),
             entry.size};
   }
+  bool Contains(uint32_t index) const { return entries_.Contains(index); }
+  const void* AddressOfEntry(uint32_t index) const { return &entries_[index]; }
   bool HasOneReference(uint32_t index) const { return entries_[index].references == 1; }
   void Retain(uint32_t index) {
     uint32_t& count = entries_[index].references;

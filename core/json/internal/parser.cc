@@ -19,6 +19,7 @@ using simdjson::dom::element_type;
 constexpr size_t kScratchPerTextByte = 24;
 // A text this short cannot outgrow limits::kDocumentBytes when it is written back.
 constexpr size_t kLongestTapedText = 8 * limits::kMiB;
+constexpr size_t kShortTextBytes = 2 * limits::kKiB;
 
 template <typename T>
 T As(element value) {
@@ -77,7 +78,10 @@ bool FeedObject(simdjson::dom::object object, Builder& builder) {
 
 struct ParsedText::Tape {
   bool Parse(std::string_view text, size_t depth) {
-    simdjson::error_code error = parser.allocate(text.size(), depth);
+    const size_t capacity = std::max(text.size(), kShortTextBytes);
+    simdjson::error_code error = parser.capacity() == capacity && parser.max_depth() == depth
+                                     ? simdjson::SUCCESS
+                                     : parser.allocate(capacity, depth);
     if (error == simdjson::SUCCESS) error = parser.parse(text.data(), text.size()).get(root);
     if (error == simdjson::MEMALLOC) throw std::bad_alloc();
     return error == simdjson::SUCCESS;
@@ -87,16 +91,36 @@ struct ParsedText::Tape {
   element root;
 };
 
+// Setting a parser up takes longer than parsing a short text, so each thread keeps a small one.
+struct ParsedText::SpareTape {
+  ~SpareTape() { gone = true; }
+
+  // Null while the thread ends, when another destructor may still parse.
+  static std::unique_ptr<Tape>* OfThisThread() {
+    thread_local SpareTape spare;
+    return gone ? nullptr : &spare.tape;
+  }
+
+  static inline thread_local bool gone = false;
+  std::unique_ptr<Tape> tape;
+};
+
 ParsedText::ParsedText() = default;
 ParsedText::ParsedText(ParsedText&&) noexcept = default;
-ParsedText::~ParsedText() = default;
+
+ParsedText::~ParsedText() {
+  if (!tape_ || tape_->parser.capacity() != kShortTextBytes) return;
+  if (std::unique_ptr<Tape>* spare = SpareTape::OfThisThread()) *spare = std::move(tape_);
+}
 
 absl::StatusOr<ParsedText> ParsedText::Read(std::string_view text, size_t room_bytes,
                                             size_t max_depth) {
   ParsedText parsed;
   if (!text.empty() &&
       text.size() <= std::min(kLongestTapedText, room_bytes / kScratchPerTextByte)) {
-    parsed.tape_ = std::make_unique<Tape>();
+    std::unique_ptr<Tape>* spare =
+        text.size() <= kShortTextBytes ? SpareTape::OfThisThread() : nullptr;
+    parsed.tape_ = spare != nullptr && *spare ? std::move(*spare) : std::make_unique<Tape>();
     if (parsed.tape_->Parse(text, max_depth)) return parsed;
     // simdjson does not say where a fault is. It also refuses integers outside 64 bits, and
     // nesting exactly to the limit.

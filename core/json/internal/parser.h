@@ -13,8 +13,8 @@
 namespace slotstore::json::internal {
 
 // JSON text that passed every check. simdjson reads it where that is affordable, and its scratch
-// memory goes when this does. Reading needs no store, so threads that share one do it outside the
-// lock.
+// memory goes when this does, unless the text is short. Reading needs no store, so threads that
+// share one do it outside the lock.
 class ParsedText {
  public:
   // Fails as Validate does. `text` outlives the result. `room_bytes` is that of the storage which
@@ -30,6 +30,7 @@ class ParsedText {
 
  private:
   struct Tape;
+  struct SpareTape;
 
   ParsedText();
 

@@ -40,6 +40,9 @@ class Run {
     assert(index < size_);
     return packed_ ? Load<Cell>(index) : Cell(Load<Token>(index));
   }
+  const std::byte* data() const {
+    return static_cast<const std::byte*>(has_block() ? block() : &low_);
+  }
   Cell Exchange(size_t index, Cell cell) {
     const Cell old = (*this)[index];
     Write(index, {&cell, 1});
@@ -75,9 +78,6 @@ class Run {
     if (bits >> (32 + kHighBits) != 0) std::abort();
     low_ = static_cast<uint32_t>(bits);
     high_ = bits >> 32;
-  }
-  const std::byte* data() const {
-    return static_cast<const std::byte*>(has_block() ? block() : &low_);
   }
   std::byte* data() { return const_cast<std::byte*>(std::as_const(*this).data()); }
 

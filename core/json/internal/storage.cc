@@ -112,6 +112,32 @@ void Storage::Release(Token token) {
   }
 }
 
+void Storage::Prefetch(std::span<const Token> values) const {
+  using slotstore::internal::PrefetchForRead;
+  constexpr size_t kMostChildren = 16;
+  const auto run_of = [&](Token container) -> const Run& {
+    return IsArray(container) ? arrays_.RunOf(container) : objects_.RunOf(container);
+  };
+  // Each pass loads what the next one reads, so that the values wait for memory side by side.
+  for (const Token value : values) {
+    if (IsContainer(value)) PrefetchForRead(&run_of(value));
+  }
+  for (const Token value : values) {
+    if (IsContainer(value)) PrefetchForRead(run_of(value).data());
+  }
+  absl::InlinedVector<uint32_t, 256> strings;
+  for (const Token value : values) {
+    if (!IsContainer(value)) continue;
+    const Run& run = run_of(value);
+    // An object's first cell is no value.
+    for (size_t i = IsArray(value) ? 0 : 1; i < std::min(run.size(), kMostChildren); ++i) {
+      if (run[i].type() != Type::kString) continue;
+      PrefetchForRead(strings_.AddressOfEntry(strings.emplace_back(Index(run[i].token()))));
+    }
+  }
+  for (const uint32_t string : strings) PrefetchForRead(strings_[string].data());
+}
+
 Stats Storage::stats() const {
   return {integers_.stats(), floats_.stats(),  strings_.stats(),
           arrays_.stats(),   objects_.stats(), objects_.key_lists().stats()};

@@ -77,6 +77,7 @@ class Storage {
   static bool IsArray(Token token) { return TagOf(token) == Tag::kArray; }
 
   // As in Store.
+  void Prefetch(std::span<const Token> values) const;
   void LimitGrowth(size_t bytes);
   // How much more its values may take.
   size_t room_bytes() const;

@@ -1,8 +1,11 @@
 #include "slotstore/core/json/internal/writer.h"
 
 #include <algorithm>
+#include <array>
 #include <charconv>
+#include <cmath>
 #include <cstdint>
+#include <utility>
 
 #include <absl/container/inlined_vector.h>
 
@@ -17,7 +20,54 @@ struct ByteCounter {
   size_t bytes = 0;
 };
 
+// Gathers the many short pieces of a text, each of which would cost a std::string a call.
+class Appender {
+ public:
+  explicit Appender(std::string& out) : out_(out) {}
+
+  void operator+=(char c) {
+    if (size_ == sizeof(buffer_)) Flush();
+    buffer_[size_++] = c;
+  }
+  void operator+=(std::string_view text) {
+    if (text.size() > sizeof(buffer_) - size_) Flush();
+    if (text.size() > sizeof(buffer_)) return void(out_ += text);
+    size_ += text.copy(buffer_ + size_, text.size());
+  }
+  void Flush() { out_.append(buffer_, std::exchange(size_, 0)); }
+
+ private:
+  std::string& out_;
+  size_t size_ = 0;
+  char buffer_[1024];
+};
+
 constexpr size_t kNumberBytes = 32;
+
+// For a number of ordinary size with at most six decimals, as most that people write are. It gives
+// what std::to_chars would, several times sooner: no other decimal of so few digits is that double.
+template <typename Out>
+bool WriteShortDecimal(double value, Out& out) {
+  constexpr int kDecimals = 6;
+  constexpr double kScale = 1e6;
+  const double magnitude = std::abs(value);
+  // Beyond these, std::to_chars may prefer an exponent.
+  if (!(magnitude >= 0.01 && magnitude < 1e5)) return false;
+  // NOLINTNEXTLINE(bugprone-incorrect-roundings): the next line checks the result
+  auto scaled = static_cast<int64_t>(magnitude * kScale + 0.5);
+  if (static_cast<double>(scaled) / kScale != magnitude) return false;
+  int decimals = kDecimals;
+  for (; decimals > 1 && scaled % 10 == 0; --decimals) scaled /= 10;
+  char digits[kNumberBytes];
+  char* first = std::end(digits);
+  for (; decimals >= 0 || scaled > 0; scaled /= 10) {
+    if (decimals-- == 0) *--first = '.';
+    *--first = static_cast<char>('0' + scaled % 10);
+  }
+  if (value < 0) *--first = '-';
+  out += std::string_view(first, std::end(digits));
+  return true;
+}
 
 template <typename Out>
 void WriteInteger(Integer value, Out& out) {
@@ -29,6 +79,7 @@ void WriteInteger(Integer value, Out& out) {
 
 template <typename Out>
 void WriteFloat(double value, Out& out) {
+  if (WriteShortDecimal(value, out)) return;
   char digits[kNumberBytes];
   const std::string_view text(digits, std::to_chars(digits, std::end(digits), value).ptr);
   out += text;
@@ -52,13 +103,19 @@ void WriteEscape(char c, Out& out) {
   out += kHex[c & 15];
 }
 
+constexpr std::array<bool, 256> kNeedsEscape = [] {
+  std::array<bool, 256> needs{};
+  for (size_t c = 0; c < needs.size(); ++c) needs[c] = c < 0x20 || c == '"' || c == '\\';
+  return needs;
+}();
+
 template <typename Out>
 void WriteString(std::string_view text, Out& out) {
   out += '"';
   size_t written = 0;
   for (size_t i = 0; i < text.size(); ++i) {
     const char c = text[i];
-    if (static_cast<uint8_t>(c) >= 0x20 && c != '"' && c != '\\') continue;
+    if (!kNeedsEscape[static_cast<uint8_t>(c)]) continue;
     out += text.substr(written, i - written);
     WriteEscape(c, out);
     written = i + 1;
@@ -125,7 +182,9 @@ void Write(const Storage& storage, Cell value, Out& out) {
 }  // namespace
 
 void AppendText(const Storage& storage, Cell value, std::string& out) {
-  Write(storage, value, out);
+  Appender appender(out);
+  Write(storage, value, appender);
+  appender.Flush();
 }
 
 size_t TextBytes(const Storage& storage, Cell value) {

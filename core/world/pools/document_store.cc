@@ -2,6 +2,8 @@
 
 #include <cstring>
 
+#include <absl/container/inlined_vector.h>
+
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/contract/text.h"
 #include "slotstore/core/json/walker.h"
@@ -49,6 +51,12 @@ absl::Status DocumentStore::Write(std::byte* cell, bool occupied, std::string_vi
   const size_t text_bytes = document.view().TextBytes();
   Put(cell, std::move(document), text_bytes);
   return absl::OkStatus();
+}
+
+void DocumentStore::Prefetch(std::span<const std::byte* const> cells) const {
+  absl::InlinedVector<json::Token, 64> tokens;
+  for (const std::byte* cell : cells) tokens.push_back(Cell::At(cell).token);
+  store_->Prefetch(tokens);
 }
 
 void DocumentStore::Destroy(std::byte* cell) { store_->Release(Cell::At(cell).token); }

@@ -34,6 +34,7 @@ class DocumentStore final : public ValueStore {
   void AppendTo(const std::byte* cell, std::string& out) const override {
     Document(cell).AppendText(out);
   }
+  void Prefetch(std::span<const std::byte* const> cells) const override;
   void Save(const std::byte* cell, SavedValues& saved) const override;
   void Restore(std::byte* cell, bool occupied, std::string_view bytes, SavedValues& saved,
                References& found) override;

@@ -111,7 +111,9 @@ class BlobStore final : public ValueStore {
     return {blob.data(), blob.length()};
   }
 
-  void Prefetch(const std::byte* cell) const override { PrefetchForRead(Blob(cell).block()); }
+  void Prefetch(std::span<const std::byte* const> cells) const override {
+    for (const std::byte* cell : cells) PrefetchForRead(Blob(cell).block());
+  }
 
   size_t memory_bytes() const override { return heap_.memory_bytes(); }
   bool wasteful() const override {

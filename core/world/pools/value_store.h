@@ -2,6 +2,7 @@
 
 #include <cstddef>
 #include <memory>
+#include <span>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -59,8 +60,8 @@ class ValueStore {
   // Whether that is always at the start of the cell itself.
   virtual bool lies_in_cells() const { return false; }
   virtual void AppendTo(const std::byte* cell, std::string& out) const { out += View(cell); }
-  // Starts loading what lies behind the cell.
-  virtual void Prefetch(const std::byte* /*cell*/) const {}
+  // Starts loading what lies behind these cells.
+  virtual void Prefetch(std::span<const std::byte* const> /*cells*/) const {}
 
   virtual void Save(const std::byte* cell, SavedValues& saved) const {
     AppendTo(cell, saved.bytes);

@@ -226,7 +226,8 @@ class Search::Scan final : public ObjectPool::Observer {
   }
 
   void ExamineGroup(const ObjectPool& pool) {
-    const SlotTable::LiveGroup group = pool.slots().NextLiveGroup(next_slot_);
+    const SlotTable::LiveGroup group =
+        pool.slots().NextLiveGroup(next_slot_, pool.slots().cell_bytes());
     if (group.slots == 0) {
       next_slot_ = SlotTable::kEnd;
       return;

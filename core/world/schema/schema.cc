@@ -191,11 +191,16 @@ absl::StatusOr<std::unique_ptr<pb::Message>> Schema::Parse(std::string_view valu
 
 absl::Status Schema::Inspect(std::string_view value, v1::OnDestroy pool_policy,
                              References& found) const {
-  if (const auto refs = RefsOfLargeValue(*message_, value, pool_policy)) {
+  if (const auto refs = EncodedRefs::Find(*message_, value, pool_policy)) {
     refs->AppendTo(found);
     // Masks, adds and reading it as JSON will still decode it.
     return CheckDecodedSize(*message_, value);
   }
+  return InspectByDecoding(value, pool_policy, found);
+}
+
+absl::Status Schema::InspectByDecoding(std::string_view value, v1::OnDestroy pool_policy,
+                                       References& found) const {
   SLOTSTORE_ASSIGN_OR_RETURN(const auto message, Parse(value));
   if (!message->IsInitialized()) {
     return Error(Reason::kInvalidValue,

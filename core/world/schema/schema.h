@@ -44,6 +44,9 @@ class Schema {
   // Checks a value and adds its references to `found`. A field that the schema neither declares nor
   // reserves is refused, so that declaring it later cannot give old bytes a meaning.
   absl::Status Inspect(std::string_view value, v1::OnDestroy pool_policy, References& found) const;
+  // The same, but slower. Inspect comes to this only for what is not in protobuf's usual form.
+  absl::Status InspectByDecoding(std::string_view value, v1::OnDestroy pool_policy,
+                                 References& found) const;
   // A removed reference clears its field, or leaves its list or map.
   absl::StatusOr<std::string> Retargeted(std::string_view value, v1::OnDestroy pool_policy,
                                          Retarget retarget) const;

@@ -95,10 +95,21 @@ void World::PrefetchGroups(const google::protobuf::RepeatedField<uint64_t>& hand
     const auto handle = AnyHandle::FromBits(bits);
     if (const ObjectPool* pool = pool_by_id_[handle.pool()]) pool->slots().Prefetch(handle);
   }
+  std::array<const std::byte*, size_t{2} * kPrefetchGroup> cells{};
+  size_t count = 0;  // of those cells, which are all in `pool`
+  const ObjectPool* pool = nullptr;
+  const auto flush = [&] {
+    if (count > 0) pool->values().Prefetch({cells.data(), std::exchange(count, 0)});
+  };
   for (const uint64_t bits : group(1)) {
     const auto handle = AnyHandle::FromBits(bits);
-    if (const std::byte* cell = Find(handle)) pool_by_id_[handle.pool()]->values().Prefetch(cell);
+    const std::byte* cell = Find(handle);
+    if (cell == nullptr) continue;
+    if (pool != pool_by_id_[handle.pool()]) flush();
+    pool = pool_by_id_[handle.pool()];
+    cells[count++] = cell;
   }
+  flush();
 }
 
 bool World::HasObjects() const {

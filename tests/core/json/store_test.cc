@@ -1,6 +1,9 @@
 #include "slotstore/core/json/store.h"
 
+#include <array>
+#include <charconv>
 #include <cmath>
+#include <random>
 #include <set>
 #include <thread>
 #include <vector>
@@ -77,6 +80,18 @@ TEST_F(JsonStore, IntegersAreExactOnBothSidesOfEveryBoundary) {
       EXPECT_EQ(Parse(std::to_string(number)).token(), a.token());
       EXPECT_EQ(b.view().Text(), std::to_string(negated));
     }
+  }
+}
+
+TEST_F(JsonStore, FloatsAreWrittenAsTheStandardLibraryWritesThem) {
+  std::mt19937_64 random(1);
+  for (int round = 0; round < 100'000; ++round) {
+    const auto digits = static_cast<double>(random() % 1'000'000'000'000 >> random() % 40);
+    const double number = digits / std::pow(10, random() % 9) * (round % 2 == 0 ? 1 : -1);
+    std::array<char, 32> text{};
+    std::string expected(text.data(), std::to_chars(text.data(), &text.back(), number).ptr);
+    if (expected.find_first_of(".e") == std::string::npos) expected += ".0";
+    ASSERT_EQ(Must(store.Double(number)).view().Text(), expected);
   }
 }
 
