@@ -1,6 +1,7 @@
 #include "slotstore/client/client.h"
 
 #include <algorithm>
+#include <array>
 #include <charconv>
 #include <iostream>
 #include <optional>
@@ -22,7 +23,6 @@ using internal::CheckName;
 using internal::Error;
 using internal::FillSharedFields;
 using internal::MarkRetry;
-using Stub = v1::Store::Stub;
 
 // A larger value is worth a message of its own.
 constexpr size_t kMergedValueBytes = 4096;
@@ -348,8 +348,19 @@ absl::StatusOr<AnyHandle> Client::CreateOne(std::string_view pool, std::string_v
 }
 
 absl::StatusOr<std::string> Client::Get(Target target) const {
-  SLOTSTORE_ASSIGN_OR_RETURN(Objects objects, GetMany({target}));
-  return std::move(objects.data_);
+  // It goes without GetMany's lists and options, which would take most of the client's time.
+  std::array<char, 2048> memory;  // NOLINT(cppcoreguidelines-pro-type-member-init)
+  google::protobuf::Arena arena(memory.data(), memory.size());
+  auto& request = *google::protobuf::Arena::CreateMessage<v1::ExchangeRequest>(&arena);
+  auto& response = *google::protobuf::Arena::CreateMessage<v1::ExchangeResponse>(&arena);
+  SLOTSTORE_RETURN_IF_ERROR(FillSharedFields(*this, min_revision_, *request.mutable_get()));
+  SLOTSTORE_RETURN_IF_ERROR(
+      internal::AddTargets({&target, 1}, *request.mutable_get()->mutable_targets()));
+  SLOTSTORE_RETURN_IF_ERROR(Exchange(request, response));
+  SLOTSTORE_RETURN_IF_ERROR(LearnOrRefuse(response.get().header()));
+  if (response.get().values().lengths_size() != 1)
+    return Error(Reason::kUnknown, "the server's reply lacks objects");
+  return std::move(*response.mutable_get()->mutable_values()->mutable_data());
 }
 
 absl::StatusOr<uint64_t> Client::Update(Target target, std::string_view value,
@@ -411,8 +422,7 @@ absl::StatusOr<std::vector<AnyHandle>> Client::ListReferrers(Target target) cons
   request.set_handle(handle.bits());
   request.set_page_size(limits::kPageObjects);
   for (std::vector<AnyHandle> referrers;; request.set_after(referrers.back().bits())) {
-    SLOTSTORE_ASSIGN_OR_RETURN(const auto page,
-                               Unary<v1::ListReferrersResponse>(request, &Stub::ListReferrers));
+    SLOTSTORE_ASSIGN_OR_RETURN(const auto page, Unary<v1::ListReferrersResponse>(request));
     for (const uint64_t bits : page.handles()) referrers.push_back(AnyHandle::FromBits(bits));
     if (!page.more() || page.handles().empty()) return referrers;
   }
@@ -421,8 +431,7 @@ absl::StatusOr<std::vector<AnyHandle>> Client::ListReferrers(Target target) cons
 absl::StatusOr<std::vector<DanglingReference>> Client::ListDangling() const {
   std::vector<DanglingReference> dangling;
   for (v1::ListDanglingRequest request;;) {
-    SLOTSTORE_ASSIGN_OR_RETURN(const auto page,
-                               Unary<v1::ListDanglingResponse>(request, &Stub::ListDangling));
+    SLOTSTORE_ASSIGN_OR_RETURN(const auto page, Unary<v1::ListDanglingResponse>(request));
     for (const v1::Reference& each : page.references()) {
       dangling.push_back(
           {AnyHandle::FromBits(each.referrer()), AnyHandle::FromBits(each.target())});
@@ -447,7 +456,7 @@ absl::StatusOr<uint64_t> Client::OpenSession(const SessionOptions& options) cons
 absl::Status Client::KeepAlive(uint64_t session) const {
   v1::KeepAliveRequest request;
   request.set_session(session);
-  return Unary<v1::KeepAliveResponse>(request, &Stub::KeepAlive).status();
+  return Unary<v1::KeepAliveResponse>(request).status();
 }
 
 absl::Status Client::CloseSession(uint64_t session) const {
@@ -457,9 +466,8 @@ absl::Status Client::CloseSession(uint64_t session) const {
 }
 
 absl::StatusOr<std::vector<v1::Session>> Client::ListSessions() const {
-  SLOTSTORE_ASSIGN_OR_RETURN(
-      const auto response,
-      Unary<v1::ListSessionsResponse>(v1::ListSessionsRequest(), &Stub::ListSessions));
+  SLOTSTORE_ASSIGN_OR_RETURN(const auto response,
+                             Unary<v1::ListSessionsResponse>(v1::ListSessionsRequest()));
   return std::vector<v1::Session>(response.sessions().begin(), response.sessions().end());
 }
 
@@ -471,8 +479,8 @@ absl::StatusOr<uint8_t> Client::CreatePool(const PoolSpec& pool) const {
 }
 
 absl::StatusOr<std::vector<v1::Pool>> Client::ListPools() const {
-  SLOTSTORE_ASSIGN_OR_RETURN(
-      const auto response, Unary<v1::ListPoolsResponse>(v1::ListPoolsRequest(), &Stub::ListPools));
+  SLOTSTORE_ASSIGN_OR_RETURN(const auto response,
+                             Unary<v1::ListPoolsResponse>(v1::ListPoolsRequest()));
   return std::vector<v1::Pool>(response.pools().begin(), response.pools().end());
 }
 
@@ -480,8 +488,7 @@ absl::StatusOr<v1::Pool> Client::GetPool(std::string_view name) const {
   SLOTSTORE_RETURN_IF_ERROR(CheckName("pool", name));
   v1::ListPoolsRequest request;
   request.set_pool(std::string(name));
-  SLOTSTORE_ASSIGN_OR_RETURN(const auto response,
-                             Unary<v1::ListPoolsResponse>(request, &Stub::ListPools));
+  SLOTSTORE_ASSIGN_OR_RETURN(const auto response, Unary<v1::ListPoolsResponse>(request));
   if (response.pools().empty()) return Error(Reason::kUnknown, "the server's reply lacks the pool");
   return response.pools(0);
 }
@@ -504,17 +511,17 @@ absl::StatusOr<uint64_t> Client::Revision() const {
 }
 
 absl::StatusOr<v1::DigestResponse> Client::Digest() const {
-  return Unary<v1::DigestResponse>(v1::DigestRequest(), &Stub::Digest);
+  return Unary<v1::DigestResponse>(v1::DigestRequest());
 }
 
 absl::StatusOr<v1::StatsResponse> Client::Stats(bool include_pages) const {
   v1::StatsRequest request;
   request.set_include_pages(include_pages);
-  return Unary<v1::StatsResponse>(request, &Stub::Stats);
+  return Unary<v1::StatsResponse>(request);
 }
 
 absl::StatusOr<v1::CompactResponse> Client::Compact() const {
-  return Unary<v1::CompactResponse>(v1::CompactRequest(), &Stub::Compact);
+  return Unary<v1::CompactResponse>(v1::CompactRequest());
 }
 
 }  // namespace slotstore

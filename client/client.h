@@ -91,6 +91,7 @@ class Client {
   // reported by the calls. `servers` is HOST:PORT, or several with commas between: a primary and
   // its replicas. Calls go to the first that answers, and writes to the first that is the primary.
   // In a cluster any one server will do, and calls go to the primary of the world's group.
+  // With ws://HOST:PORT or wss://HOST:PORT, the same calls go over a WebSocket to the web port.
   explicit Client(std::string_view servers = "127.0.0.1:7411", ClientOptions options = {});
 
   // Returns a client for a new, empty world in this process, with no server, for single-player
@@ -234,6 +235,8 @@ class Client {
   template <typename Targets = std::initializer_list<Target>>
   absl::StatusOr<Objects> GetMany(const Targets& targets, const GetOptions& options = {}) const {
     TargetList list;
+    if constexpr (requires { std::size(targets); })
+      list.targets.mutable_handles()->Reserve(static_cast<int>(std::size(targets)));
     for (const Target target : targets) list.Add(target);
     return GetMany(std::move(list), options);
   }
@@ -572,9 +575,11 @@ class Client {
   absl::StatusOr<uint64_t> CommitGuarded(Batch batch, Target target, uint64_t if_revision) const;
   absl::Status Exchange(v1::ExchangeRequest& request, v1::ExchangeResponse& response,
                         const Progress& progress = {}) const;
-  template <typename Response, typename Request, typename Method>
-  absl::StatusOr<Response> Unary(Request request, Method method) const;
+  template <typename Response, typename Request>
+  absl::StatusOr<Response> Unary(Request request) const;
   absl::StatusOr<PartialWorldList> ListAllWorlds(bool allow_partial) const;
+  absl::Status AppendGroups(const std::vector<v1::Group>& groups, bool allow_partial,
+                            PartialWorldList& list) const;
   // All the pages of one group.
   absl::Status AppendWorlds(v1::ListWorldsRequest request, std::vector<v1::World>& worlds) const;
   // Asks for a savegame. `restart` comes before the bytes of each attempt.

@@ -6,8 +6,7 @@
 namespace slotstore {
 
 absl::StatusOr<v1::DescribeHistoryResponse> History::Describe() const {
-  return client_.Unary<v1::DescribeHistoryResponse>(v1::DescribeHistoryRequest(),
-                                                    &v1::Store::Stub::DescribeHistory);
+  return client_.Unary<v1::DescribeHistoryResponse>(v1::DescribeHistoryRequest());
 }
 
 absl::Status History::ForEachRevision(const std::optional<Moment>& after,
@@ -16,8 +15,7 @@ absl::Status History::ForEachRevision(const std::optional<Moment>& after,
   if (after) *request.mutable_after() = after->message();
   // A busy world would never let the listing end otherwise.
   for (uint64_t last = UINT64_MAX;;) {
-    SLOTSTORE_ASSIGN_OR_RETURN(const auto page, client_.Unary<v1::ListRevisionsResponse>(
-                                                    request, &v1::Store::Stub::ListRevisions));
+    SLOTSTORE_ASSIGN_OR_RETURN(const auto page, client_.Unary<v1::ListRevisionsResponse>(request));
     last = std::min(last, page.header().revision());
     for (const v1::RevisionSummary& each : page.revisions()) {
       if (each.revision().number() > last) return absl::OkStatus();
@@ -38,8 +36,7 @@ absl::Status History::ForEachChange(Target target, const HistoryOptions& options
   request.set_json(options.json);
   request.set_record_json(options.record_json);
   for (uint64_t last = UINT64_MAX;;) {
-    SLOTSTORE_ASSIGN_OR_RETURN(
-        const auto page, client_.Unary<v1::HistoryResponse>(request, &v1::Store::Stub::History));
+    SLOTSTORE_ASSIGN_OR_RETURN(const auto page, client_.Unary<v1::HistoryResponse>(request));
     last = std::min(last, page.header().revision());
     for (const v1::ObjectChange& each : page.changes()) SLOTSTORE_RETURN_IF_ERROR(take(each));
     if (!page.has_next_after_revision() || page.next_after_revision() >= last)
@@ -57,8 +54,7 @@ absl::Status History::Diff(const Moment& before, const DiffOptions& options,
   request.set_pool(options.pool);
   request.set_handle(options.handle.bits());
   while (true) {
-    SLOTSTORE_ASSIGN_OR_RETURN(const auto page,
-                               client_.Unary<v1::DiffResponse>(request, &v1::Store::Stub::Diff));
+    SLOTSTORE_ASSIGN_OR_RETURN(const auto page, client_.Unary<v1::DiffResponse>(request));
     client_.Learn(page.after());
     SLOTSTORE_RETURN_IF_ERROR(take(page));
     if (page.next_page_token() == 0) return absl::OkStatus();

@@ -11,6 +11,13 @@ Attributes Objects::AttributesAt(int item) const {
   return internal::AttributesAt(attributes_, item);
 }
 
+std::string_view Objects::FieldsOfPool(uint32_t pool_id) const {
+  for (const v1::PoolFields& each : fields_) {
+    if (each.pool_id() == pool_id) return each.fields();
+  }
+  return {};
+}
+
 absl::Status Objects::TakeValues(v1::Values& values) {
   if (revisions_.size() != handles_.size()) {
     return internal::Error(Reason::kUnknown, "the server's reply lacks objects");

@@ -11,6 +11,7 @@
 
 #include "slotstore/client/value.h"
 #include "slotstore/core/contract/attributes.h"
+#include "slotstore/core/platform/compiler.h"
 #include "slotstore/v1/batch.pb.h"
 
 namespace slotstore {
@@ -73,15 +74,13 @@ class Objects {
   // Returns the object at `position`, which must be below size(). The objects that were asked for
   // come first, in that order, followed by those reached through references. A listing is in index
   // order, and the answer to a query in the query's.
-  Object operator[](size_t position) const {
+  SLOTSTORE_ALWAYS_INLINE Object operator[](size_t position) const {
     const int i = order_.empty() ? static_cast<int>(position) : order_[position];
     Object object{AnyHandle::FromBits(handles_[i]), revisions_[i]};
     if (!starts_.empty()) object.value = {data_.data() + starts_[i], starts_[i + 1] - starts_[i]};
     if (!names_.empty()) object.name = names_[i];
     if (has_attributes_) object.attributes = AttributesAt(i);
-    for (const v1::PoolFields& each : fields_) {
-      if (each.pool_id() == object.handle.pool()) object.fields = each.fields();
-    }
+    if (!fields_.empty()) object.fields = FieldsOfPool(object.handle.pool());
     return object;
   }
 
@@ -121,6 +120,7 @@ class Objects {
     return TakeValues(*response.mutable_values());
   }
   Attributes AttributesAt(int item) const;
+  std::string_view FieldsOfPool(uint32_t pool_id) const;
   absl::Status TakeValues(v1::Values& values);
 
   google::protobuf::RepeatedField<uint64_t> handles_;

@@ -16,17 +16,15 @@ absl::Status Client::SetTopicRules(std::string_view topic, const TopicRules& rul
 }
 
 absl::StatusOr<std::vector<v1::Rules>> Client::ListRules() const {
-  SLOTSTORE_ASSIGN_OR_RETURN(
-      const auto response,
-      Unary<v1::ListRulesResponse>(v1::ListRulesRequest(), &v1::Store::Stub::ListRules));
+  SLOTSTORE_ASSIGN_OR_RETURN(const auto response,
+                             Unary<v1::ListRulesResponse>(v1::ListRulesRequest()));
   return std::vector<v1::Rules>(response.rules().begin(), response.rules().end());
 }
 
 absl::StatusOr<std::vector<v1::ConnectedPlayer>> Client::ListPlayers() const {
   std::vector<v1::ConnectedPlayer> players;
   for (v1::ListPlayersRequest request;; request.set_after(players.back().id())) {
-    SLOTSTORE_ASSIGN_OR_RETURN(
-        const auto page, Unary<v1::ListPlayersResponse>(request, &v1::Store::Stub::ListPlayers));
+    SLOTSTORE_ASSIGN_OR_RETURN(const auto page, Unary<v1::ListPlayersResponse>(request));
     players.insert(players.end(), page.players().begin(), page.players().end());
     if (!page.more() || page.players().empty()) return players;
   }
@@ -39,8 +37,7 @@ absl::StatusOr<bool> Client::DisconnectPlayer(std::string_view player,
   request.set_player(std::string(player));
   request.set_refuse_seconds(
       static_cast<uint32_t>(std::clamp<int64_t>(refuse_for.count(), 0, UINT32_MAX)));
-  SLOTSTORE_ASSIGN_OR_RETURN(const auto response, Unary<v1::DisconnectPlayerResponse>(
-                                                      request, &v1::Store::Stub::DisconnectPlayer));
+  SLOTSTORE_ASSIGN_OR_RETURN(const auto response, Unary<v1::DisconnectPlayerResponse>(request));
   return response.was_connected();
 }
 

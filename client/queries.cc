@@ -78,8 +78,7 @@ absl::Status Client::CreateIndex(std::string_view pool, const IndexSpec& index) 
   v1::CreateIndexRequest request;
   request.set_pool(std::string(pool));
   *request.mutable_index() = batch.request_.operations(0).create_index().index();
-  SLOTSTORE_ASSIGN_OR_RETURN(
-      const auto response, Unary<v1::CreateIndexResponse>(request, &v1::Store::Stub::CreateIndex));
+  SLOTSTORE_ASSIGN_OR_RETURN(const auto response, Unary<v1::CreateIndexResponse>(request));
   for (const std::string& warning : response.warnings()) Warn(warning);
   return absl::OkStatus();
 }

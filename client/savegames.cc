@@ -8,44 +8,33 @@
 #include "slotstore/client/internal/request_fields.h"
 #include "slotstore/client/internal/retry_errors.h"
 #include "slotstore/client/internal/value_conversion.h"
-#include "slotstore/proto/wire/watchdog.h"
 
 namespace slotstore {
 namespace {
 
 using internal::Attempt;
 using internal::Error;
-using internal::Watchdog;
+using internal::Stream;
+
+constexpr auto kBulk = internal::Channel::Traffic::kBulk;
 
 absl::Status Upload(Attempt& attempt, v1::LoadRequest request, const internal::ByteSource& source,
                     v1::LoadResponse& result) {
-  internal::OpenCalls::Context context(attempt.server.calls());
-  Watchdog watchdog(context, attempt.deadline);
-  const auto stream = attempt.server.stub().Load(&context);
-  absl::Status status;
-  for (; stream->Write(request); watchdog.NoteProgress()) {
-    absl::StatusOr<std::string> data = source();
-    status = data.status();
-    if (!data.ok() || data->empty()) break;
-    request.Clear();
-    request.set_data(*std::move(data));
-  }
-  if (!status.ok()) context.TryCancel();
-  stream->WritesDone();
+  const std::unique_ptr<Stream> stream = attempt.server.channel().Open("Load", kBulk);
+  stream->Write(request, /*last=*/false);
+  request.Clear();
   result.Clear();
-  for (v1::LoadResponse response; stream->Read(&response); watchdog.NoteProgress())
+  for (bool uploading = true;; attempt.deadline.Restart()) {
+    v1::LoadResponse response;
+    const Stream::Event event = stream->Wait(response, attempt.deadline);
+    if (event == Stream::Event::kEnded) return stream->outcome();
+    if (event == Stream::Event::kTimedOut) return stream->Failure(event);
     result.MergeFrom(response);
-  status.Update(watchdog.Explain(stream->Finish()));
-  return status;
-}
-
-absl::Status AwaitTransfer(Attempt& attempt, const v1::TransferRequest& request,
-                           v1::TransferResponse& response) {
-  internal::OpenCalls::Context context(attempt.server.calls());
-  const Watchdog watchdog(context, attempt.deadline);
-  const auto stream = attempt.server.stub().Transfer(&context, request);
-  for (v1::TransferResponse message; stream->Read(&message);) response.Swap(&message);
-  return watchdog.Explain(stream->Finish());
+    if (event != Stream::Event::kSent || !uploading) continue;
+    SLOTSTORE_ASSIGN_OR_RETURN(*request.mutable_data(), source());
+    uploading = !request.data().empty();
+    uploading ? stream->Write(request, /*last=*/false) : stream->EndWrites();
+  }
 }
 
 // For a request with `roots` and `stop_at`.
@@ -132,20 +121,17 @@ absl::StatusOr<v1::Header> Client::ReceiveSave(
     const std::function<absl::Status()>& restart,
     const std::function<absl::Status(std::string_view)>& append) const {
   v1::Header header;
-  const auto download = [&](Attempt& attempt) {
-    internal::OpenCalls::Context context(attempt.server.calls());
-    Watchdog watchdog(context, attempt.deadline);
-    const auto stream = attempt.server.stub().Save(&context, request);
-    absl::Status status = restart();
-    for (v1::SaveResponse response; status.ok() && stream->Read(&response);
-         watchdog.NoteProgress()) {
+  const auto download = [&](Attempt& attempt) -> absl::Status {
+    SLOTSTORE_RETURN_IF_ERROR(restart());
+    const std::unique_ptr<Stream> stream = attempt.server.channel().Open("Save", kBulk);
+    stream->Write(request, /*last=*/true);
+    for (v1::SaveResponse response;; attempt.deadline.Restart()) {
+      SLOTSTORE_ASSIGN_OR_RETURN(const bool more, stream->Read(response, attempt.deadline));
+      if (!more) return absl::OkStatus();
       header = response.header();
-      status = append(response.data());
+      SLOTSTORE_RETURN_IF_ERROR(append(response.data()));
       if (progress) progress(response.objects_saved(), response.objects_total());
     }
-    if (!status.ok()) context.TryCancel();
-    status.Update(watchdog.Explain(stream->Finish()));
-    return status;
   };
   if (local_) SLOTSTORE_RETURN_IF_ERROR(restart());
   SLOTSTORE_RETURN_IF_ERROR(
@@ -268,11 +254,11 @@ absl::StatusOr<TransferResult> Client::Transfer(const std::vector<Target>& roots
   request.set_session(session_);
   request.set_as_authority(as_authority_);
   v1::TransferResponse response;
-  SLOTSTORE_RETURN_IF_ERROR(connection_->Call(internal::CallKind::kWrite, *memory_,
-                                              options_.timeout, [&](Attempt& attempt) {
-                                                internal::MarkRetry(attempt, request);
-                                                return AwaitTransfer(attempt, request, response);
-                                              }));
+  SLOTSTORE_RETURN_IF_ERROR(connection_->Call(
+      internal::CallKind::kWrite, *memory_, options_.timeout, [&](Attempt& attempt) {
+        internal::MarkRetry(attempt, request);
+        return attempt.server.Call(request, response, attempt.deadline);
+      }));
   Learn(response.header());
   TransferResult result{response.header().revision(), response.target_header().revision()};
   SLOTSTORE_ASSIGN_OR_RETURN(result.handle_pairs, HandlePairsOf(response));

@@ -9,7 +9,7 @@ slotstore_library(cli
     object_commands.cc option_types.cc output.cc player_commands.cc player_grammar.cc pool_types.cc progress_bar.cc
     query_commands.cc query_options.cc savegame_commands.cc schema_file.cc screen.cc session_commands.cc target_list.cc top.cc watch.cc world_commands.cc
   PUBLIC slotstore::client
-  PRIVATE slotstore::generate slotstore::health_service slotstore::savegame slotstore::time_text slotstore::wire CLI11::CLI11 absl::str_format
+  PRIVATE slotstore::generate slotstore::health_service slotstore::savegame slotstore::time_text slotstore::transport CLI11::CLI11 absl::str_format
     csv OpenSSL::Crypto)
 set_target_properties(slotstore_cli PROPERTIES UNITY_BUILD_BATCH_SIZE 32)
 target_compile_definitions(slotstore_cli PRIVATE SLOTSTORE_VERSION="${PROJECT_VERSION}")

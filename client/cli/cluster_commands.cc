@@ -7,6 +7,7 @@
 #include <absl/strings/str_join.h>
 
 #include "slotstore/client/cli/commands.h"
+#include "slotstore/client/internal/transport/endpoint.h"
 #include "slotstore/core/contract/text.h"
 
 namespace slotstore::cli {
@@ -48,9 +49,13 @@ struct GroupStatus {
 };
 
 absl::StatusOr<v1::DescribeServerResponse> DescribeMember(const Context& context,
-                                                          const std::string& address) {
+                                                          const v1::Member& member) {
+  const std::string& address = member.address();
+  const bool by_socket = context.arguments.servers.find("://") != std::string::npos;
   const Client client(
-      address, {.timeout = kMemberPatience, .connect_timeout = {}, .security = context.security});
+      by_socket && !member.web_url().empty() ? internal::Endpoint::OfWebUrl(member.web_url())
+                                             : address,
+      {.timeout = kMemberPatience, .connect_timeout = {}, .security = context.security});
   SLOTSTORE_ASSIGN_OR_RETURN(v1::DescribeServerResponse server, client.DescribeServer());
   // A client moves on from a server that is unavailable.
   if (server.address() != address) return internal::Error(Reason::kUnavailable, "another answered");
@@ -61,7 +66,7 @@ GroupStatus StatusOf(const Context& context, const v1::Group& group) {
   std::vector<std::future<MemberStatus>> asked;
   for (const v1::Member& member : group.members()) {
     asked.push_back(std::async(std::launch::async, [&context, &member] {
-      return MemberStatus{member, DescribeMember(context, member.address())};
+      return MemberStatus{member, DescribeMember(context, member)};
     }));
   }
   GroupStatus status{group};

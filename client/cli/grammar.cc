@@ -71,7 +71,8 @@ void Grammar::AddGenerate() {
 
 void Grammar::AddGlobalOptions() {
   app_.add_option("--server", arguments_.servers,
-                  "The server; a primary and its replicas; or any of a cluster")
+                  "The server; a primary and its replicas; or any of a cluster. "
+                  "With ws:// or wss:// in front, its web port")
       ->type_name("HOST:PORT[,...]")
       ->envname("SLOTSTORE_SERVER")
       ->capture_default_str();

@@ -3,8 +3,8 @@
 #include <grpcpp/client_context.h>
 
 #include "slotstore/client/cli/commands.h"
+#include "slotstore/client/internal/transport/http_get.h"
 #include "slotstore/internal/health.grpc.pb.h"
-#include "slotstore/proto/wire/address.h"
 #include "slotstore/proto/wire/channel.h"
 #include "slotstore/proto/wire/deadline.h"
 #include "slotstore/proto/wire/errors.h"
@@ -12,18 +12,27 @@
 namespace slotstore::cli {
 namespace {
 
-absl::Status CheckServing(const Context& context, const std::string& server) {
+absl::StatusOr<bool> IsGrpcPortServing(const std::string& server, const std::optional<Tls>& tls,
+                                       const internal::Deadline& deadline) {
   namespace health = grpc::health::v1;
-  SLOTSTORE_RETURN_IF_ERROR(internal::Address::Parse(server).status());
   grpc::ClientContext call;
-  call.set_deadline(internal::MonotonicTimeIn(std::chrono::ceil<std::chrono::milliseconds>(
-      std::chrono::duration<double>(context.arguments.timeout_seconds))));
+  call.set_deadline(deadline.for_grpc());
   health::HealthCheckResponse response;
-  const auto stub =
-      health::Health::NewStub(internal::OpenChannel(server, {.tls = context.security.tls}));
-  SLOTSTORE_RETURN_IF_ERROR(
-      internal::WithContext(internal::FromGrpc(stub->Check(&call, {}, &response)), server));
-  if (response.status() != health::HealthCheckResponse::SERVING) {
+  const auto stub = health::Health::NewStub(internal::OpenChannel(server, {.tls = tls}));
+  SLOTSTORE_RETURN_IF_ERROR(internal::FromGrpc(stub->Check(&call, {}, &response)));
+  return response.status() == health::HealthCheckResponse::SERVING;
+}
+
+absl::Status CheckServing(const Context& context, const std::string& server) {
+  SLOTSTORE_ASSIGN_OR_RETURN(const auto endpoint, internal::Endpoint::Parse(server));
+  SLOTSTORE_RETURN_IF_ERROR(endpoint.CheckAgainst(context.security));
+  const internal::Deadline deadline(std::chrono::ceil<std::chrono::milliseconds>(
+      std::chrono::duration<double>(context.arguments.timeout_seconds)));
+  const absl::StatusOr<bool> serving =
+      endpoint.is_socket() ? internal::IsWebPortServing(endpoint, context.security.tls, deadline)
+                           : IsGrpcPortServing(server, context.security.tls, deadline);
+  SLOTSTORE_RETURN_IF_ERROR(internal::WithContext(serving.status(), server));
+  if (!*serving) {
     return internal::Error(Reason::kUnavailable, server,
                            " is not serving: it is recovering, has not yet synced, cannot write "
                            "its log, or is stopping");

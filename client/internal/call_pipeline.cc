@@ -5,7 +5,7 @@
 
 #include "slotstore/client/internal/retry_errors.h"
 #include "slotstore/core/contract/limits.h"
-#include "slotstore/proto/wire/errors.h"
+#include "slotstore/proto/wire/error_message.h"
 
 namespace slotstore::internal {
 namespace {
@@ -43,7 +43,7 @@ void CallPipeline::Add(const std::shared_ptr<AsyncCall>& call) {
   const MutexLock lock(mutex_);
   added_.push_back(call);
   added_or_stopping_.NotifyOne();
-  stream_.Wake();
+  if (stream_ && added_.size() == 1) stream_->Wake();
 }
 
 void CallPipeline::AwaitFinished(const AsyncCall& call) {
@@ -94,19 +94,21 @@ void CallPipeline::FinishOldest() {
 absl::Status CallPipeline::AwaitOldest(Attempt& attempt) {
   Entry& oldest = entries_.front();
   for (;;) {
-    if (!oldest.answered && stream_.server() != &attempt.server) {
+    if (!oldest.answered && (server_ != &attempt.server || stream_->lost())) {
       SendAllAgain(/*in_doubt=*/true);
-      stream_.Open(attempt.server);
+      OpenOn(&attempt.server);
     }
     while (!oldest.answered) {
       TakeAdded();
-      SendNext();
-      absl::StatusOr<std::optional<v1::ExchangeResponse>> next = stream_.Wait(attempt.deadline);
-      if (!next.ok()) {
+      SendWhatFits();
+      v1::ExchangeResponse next;
+      const absl::StatusOr<bool> answered = stream_->Wait(next, attempt.deadline);
+      if (!answered.ok()) {
         SendAllAgain(/*in_doubt=*/true);
-        return next.status();
+        OpenOn(nullptr);
+        return answered.status();
       }
-      if (std::optional<v1::ExchangeResponse>& response = *next) Receive(*std::move(response));
+      if (*answered) Receive(std::move(next));
     }
     const v1::ExchangeResponse& response = oldest.call->response;
     absl::Status status = response.has_error() ? FromMessage(response.error()) : absl::OkStatus();
@@ -136,8 +138,14 @@ void CallPipeline::TakeAdded() {
   added_.clear();
 }
 
-void CallPipeline::SendNext() {
-  if (!stream_.writable()) return;
+void CallPipeline::OpenOn(Server* server) {
+  server_ = server;
+  auto stream = server != nullptr ? std::make_unique<ExchangeStream>(server->channel()) : nullptr;
+  const MutexLock lock(mutex_);
+  stream_.swap(stream);
+}
+
+void CallPipeline::SendWhatFits() {
   const v1::CommitRequest* predecessor = nullptr;
   for (size_t i = 0; i < std::min(window_, entries_.size()); ++i) {
     Entry& entry = entries_[i];
@@ -146,6 +154,7 @@ void CallPipeline::SendNext() {
       if (request.has_commit()) predecessor = &request.commit();
       continue;
     }
+    if (!stream_->writable()) return;
     if (request.has_commit()) {
       const Clock::time_point now = Clock::now();
       const auto age =
@@ -153,9 +162,11 @@ void CallPipeline::SendNext() {
       entry.first_sent = entry.first_sent.value_or(now);
       request.mutable_commit()->set_retry_age_ms(age.count());
       request.mutable_commit()->set_after_request_id(predecessor ? predecessor->request_id() : "");
+      predecessor = &request.commit();
     }
     request.set_id(entry.exchange_id = ++last_exchange_id_);
-    return stream_.Write(request);
+    request.ByteSizeLong();
+    stream_->Write(request);
   }
 }
 

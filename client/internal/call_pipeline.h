@@ -11,7 +11,7 @@
 #include "slotstore/client/client.h"
 #include "slotstore/client/internal/async_call.h"
 #include "slotstore/client/internal/connection.h"
-#include "slotstore/client/internal/pipelined_stream.h"
+#include "slotstore/client/internal/exchange_stream.h"
 
 namespace slotstore::internal {
 
@@ -43,14 +43,18 @@ class CallPipeline {
   void FinishOldest();
   absl::Status AwaitOldest(Attempt& attempt);
   void TakeAdded();
-  void SendNext();
+  // With null, it only closes the stream.
+  void OpenOn(Server* server);
+  void SendWhatFits();
   void Receive(v1::ExchangeResponse response);
   void SendAllAgain(bool in_doubt);
 
   const Client client_;
-  PipelinedStream stream_;
+  // Only the thread changes it, and does so under the mutex.
+  std::unique_ptr<ExchangeStream> stream_;
 
   // These are the thread's own.
+  const Server* server_ = nullptr;  // the stream's
   std::deque<Entry> entries_;
   size_t window_;  // how many may be under way; it starts again from 1 after a failure
   uint64_t last_exchange_id_ = 0;

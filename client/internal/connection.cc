@@ -12,7 +12,6 @@
 #include <absl/strings/str_split.h>
 
 #include "slotstore/core/contract/error.h"
-#include "slotstore/proto/wire/address.h"
 
 namespace slotstore::internal {
 namespace {
@@ -33,9 +32,16 @@ std::vector<std::string> CheckedAddresses(std::string_view servers, const Securi
     problem.Update(
         Error(Reason::kInvalidRequest, "a client's certificate and its key go together"));
   std::vector<std::string> addresses;
-  for (const absl::string_view part : absl::StrSplit(Piece(servers), ','))
-    problem.Update(
-        Address::Parse(addresses.emplace_back(absl::StripAsciiWhitespace(part))).status());
+  std::optional<Endpoint::Scheme> scheme;
+  for (const absl::string_view part : absl::StrSplit(Piece(servers), ',')) {
+    const auto endpoint = Endpoint::Parse(addresses.emplace_back(absl::StripAsciiWhitespace(part)));
+    problem.Update(endpoint.ok() ? endpoint->CheckAgainst(security) : endpoint.status());
+    if (!endpoint.ok()) continue;
+    if (std::exchange(scheme, endpoint->scheme).value_or(endpoint->scheme) != endpoint->scheme) {
+      problem.Update(Error(Reason::kInvalidRequest,
+                           "the addresses must be all gRPC's, all ws:// or all wss://"));
+    }
+  }
   return problem.ok() ? addresses : std::vector<std::string>();
 }
 
@@ -73,7 +79,7 @@ absl::Status Connection::Call(CallKind kind, WorldMemory& world, milliseconds ti
   SLOTSTORE_RETURN_IF_ERROR(setup_problem_);
   world.async_callers.AwaitOwn();
   Deadline deadline(timeout);
-  const Clock::time_point start = Clock::now();
+  const Clock::time_point start = deadline.started_at();
   std::optional<Clock::time_point> first_sent;
   absl::Status unavailable;  // the latest
   bool unanswered = false;   // an attempt was sent, and nothing is known of its outcome
@@ -81,12 +87,13 @@ absl::Status Connection::Call(CallKind kind, WorldMemory& world, milliseconds ti
   int redirections = 0;
   for (size_t tries = 1;; ++tries) {
     Server& server = ServerFor(world);
-    absl::Status status = servers_.Reach(server, deadline.left());
+    absl::Status status = servers_.Reach(server, tries == 1 ? deadline.timeout() : deadline.left());
     if (status.ok()) {
-      const Clock::time_point now = Clock::now();
+      // An age that is a little too high is safe, and saves most calls a look at the clock.
+      const Clock::time_point now = tries == 1 ? start : Clock::now();
       const auto age = first_sent ? std::chrono::ceil<milliseconds>(now - *first_sent).count() : 0;
       Attempt this_attempt{server, deadline, static_cast<uint32_t>(age)};
-      server.calls().Expect([&] {
+      server.Expect([&] {
         status = attempt(this_attempt);
         return !absl::IsDeadlineExceeded(status);
       });
@@ -139,11 +146,11 @@ bool Connection::MoveOn(WorldMemory& world, Server& server, const absl::Status& 
     servers_.MoveOnFrom(server);
     return false;
   }
-  const std::optional<std::string> primary = ErrorDetail(failure, kPrimaryDetail);
-  world.server = primary ? servers_.At(*primary) : nullptr;
+  Server* const primary = servers_.NamedIn(failure);
+  world.server = primary;
   // Also when it was another that failed, since the current one may keep naming that.
-  if (!primary) servers_.MoveOnFrom(servers_.current());
-  return primary.has_value();
+  if (primary == nullptr) servers_.MoveOnFrom(servers_.current());
+  return primary != nullptr;
 }
 
 std::shared_ptr<WorldMemory> Connection::MemoryOf(const std::string& world) {

@@ -3,90 +3,70 @@
 #include <utility>
 
 #include "slotstore/core/contract/error.h"
-#include "slotstore/proto/wire/errors.h"
-#include "slotstore/proto/wire/fragments.h"
+#include "slotstore/proto/wire/error_message.h"
 
 namespace slotstore::internal {
+namespace {
 
-ExchangeStream::~ExchangeStream() {
-  context_.TryCancel();
-  queue_.Shutdown();
-  void* tag = nullptr;
-  bool ok = false;
-  while (queue_.Next(&tag, &ok)) {
-  }
-}
+// Up to here, queued requests leave together.
+constexpr size_t kQueuedBytes = 64 * limits::kKiB;
+
+}  // namespace
 
 absl::Status ExchangeStream::RoundTrip(const v1::ExchangeRequest& request,
                                        v1::ExchangeResponse& response, Deadline& deadline,
                                        const SendProgress& progress) {
-  SLOTSTORE_RETURN_IF_ERROR(Send(request, deadline, progress));
-  SLOTSTORE_RETURN_IF_ERROR(Receive(response, deadline));
-  return response.has_error() ? FromMessage(response.error()) : absl::OkStatus();
-}
-
-absl::Status ExchangeStream::Send(const v1::ExchangeRequest& request, Deadline& deadline,
-                                  const SendProgress& progress) {
   const size_t total_bytes = request.ByteSizeLong();
   if (total_bytes > limits::kBatchBytes) {
     return Error(Reason::kLimitExceeded, "the request is ", total_bytes,
                  " bytes long; the limit is ", limits::kBatchBytes);
   }
-  if (!std::exchange(started_, true)) {
-    stream_->StartCall(Started());
-    SLOTSTORE_RETURN_IF_ERROR(Await(deadline));
+  Write(request);
+  for (size_t reported_bytes = 0;;) {
+    SLOTSTORE_ASSIGN_OR_RETURN(const bool answered, Wait(response, deadline));
+    const size_t sent_bytes =
+        answered && total_bytes > kFragmentBytes ? total_bytes : sent_fragment_bytes_;
+    if (progress && std::exchange(reported_bytes, sent_bytes) != sent_bytes)
+      progress(sent_bytes, total_bytes);
+    if (answered) return response.has_error() ? FromMessage(response.error()) : absl::OkStatus();
   }
-  if (total_bytes <= kFragmentBytes) {
-    // Receive waits for this too.
-    stream_->Write(request, Started());
-    return absl::OkStatus();
-  }
-  size_t sent_bytes = 0;
-  for (Fragmenter fragmenter(request.SerializeAsString()); !fragmenter.done(); deadline.Restart()) {
-    const auto message = fragmenter.Next<v1::ExchangeRequest>();
-    stream_->Write(message, Started());
-    SLOTSTORE_RETURN_IF_ERROR(Await(deadline));
-    sent_bytes += message.fragment().data().size();
-    if (progress) progress(sent_bytes, total_bytes);
-  }
-  return absl::OkStatus();
 }
 
-absl::Status ExchangeStream::Receive(v1::ExchangeResponse& response, Deadline& deadline) {
-  for (Reassembler reassembler;; deadline.Restart()) {
-    stream_->Read(&response, Started());
-    SLOTSTORE_RETURN_IF_ERROR(Await(deadline));
-    const absl::StatusOr<bool> whole = reassembler.Take(response);
-    usable_ = whole.ok();
+bool ExchangeStream::writable() const {
+  return fragmenter_.done() && stream_->unsent_bytes() < kQueuedBytes;
+}
+
+void ExchangeStream::Write(const v1::ExchangeRequest& request) {
+  unsent_fragment_bytes_ = sent_fragment_bytes_ = 0;
+  if (static_cast<size_t>(request.GetCachedSize()) <= kFragmentBytes)
+    return stream_->Write(request, /*last=*/false);
+  fragmenter_ = Fragmenter(request.SerializeAsString());
+  WriteFragment();
+}
+
+void ExchangeStream::WriteFragment() {
+  const auto message = fragmenter_.Next<v1::ExchangeRequest>();
+  unsent_fragment_bytes_ = message.fragment().data().size();
+  stream_->Write(message, /*last=*/false);
+}
+
+absl::StatusOr<bool> ExchangeStream::Wait(v1::ExchangeResponse& response, Deadline& deadline) {
+  for (;; deadline.Restart()) {
+    const Stream::Event event = stream_->Wait(response, deadline);
+    if (event == Stream::Event::kSent && unsent_fragment_bytes_ > 0) {
+      deadline.Restart();
+      sent_fragment_bytes_ += std::exchange(unsent_fragment_bytes_, 0);
+      if (!fragmenter_.done()) WriteFragment();
+    }
+    if (event == Stream::Event::kSent || event == Stream::Event::kWoken) return false;
+    usable_ = false;
+    if (event != Stream::Event::kMessage) return stream_->Failure(event);
+    const absl::StatusOr<bool> whole = reassembler_.Take(response);
     // The call itself may have worked, so this must not pass for a refusal.
     if (!whole.ok()) return Error(Reason::kUnknown, "the reply: ", ErrorText(whole.status()));
-    if (*whole) return absl::OkStatus();
+    usable_ = true;
+    if (*whole) return true;
   }
-}
-
-absl::Status ExchangeStream::Await(const Deadline& deadline) {
-  bool timed_out = false;
-  grpc::Status ending;
-  for (bool finishing = false; pending_ > 0;) {
-    void* tag = nullptr;
-    bool ok = false;
-    // After a cancel the operations end at once. They are waited for, since they hold our buffers.
-    if (timed_out) {
-      queue_.Next(&tag, &ok);
-    } else if (queue_.AsyncNext(&tag, &ok, deadline.for_grpc()) == grpc::CompletionQueue::TIMEOUT) {
-      timed_out = true;
-      usable_ = false;
-      context_.TryCancel();
-      continue;
-    }
-    usable_ &= ok;
-    if (--pending_ == 0 && !usable_ && !std::exchange(finishing, true))
-      stream_->Finish(&ending, Started());
-  }
-  if (usable_) return absl::OkStatus();
-  if (timed_out) return Error(Reason::kDeadlineExceeded, "no answer in time");
-  return ending.ok() ? Error(Reason::kUnavailable, "the server closed the stream")
-                     : FromGrpc(ending);
 }
 
 }  // namespace slotstore::internal

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstdint>
+#include <span>
 #include <string>
 #include <type_traits>
 
@@ -29,7 +30,7 @@ absl::Status FillSharedFields(const Client& client, uint64_t min_revision, Reque
   return absl::OkStatus();
 }
 
-inline absl::Status AddTargets(const std::vector<Target>& objects, v1::Targets& targets) {
+inline absl::Status AddTargets(std::span<const Target> objects, v1::Targets& targets) {
   for (const Target each : objects) {
     if (each.named()) SLOTSTORE_RETURN_IF_ERROR(CheckName("object", each.name()));
     each.named() ? targets.add_names(std::string(each.name()))

@@ -1,55 +1,44 @@
 #include "slotstore/client/internal/server.h"
 
-#include <algorithm>
-
 #include "slotstore/core/contract/error.h"
-#include "slotstore/proto/wire/channel.h"
-#include "slotstore/proto/wire/deadline.h"
 
 namespace slotstore::internal {
 namespace {
 
 constexpr size_t kIdleStreams = 64;
-constexpr auto kRefusedWait = std::chrono::milliseconds(10);
 
 }  // namespace
 
-Server::Server(std::string address, const Security& security)
+Server::Server(std::string address, const Endpoint& endpoint, const Security& security)
     : address_(std::move(address)),
-      channel_(OpenChannel(address_, security)),
-      stub_(v1::Store::NewStub(channel_)) {}
+      channel_(endpoint.is_socket() ? NewSocketChannel(endpoint, security)
+                                    : NewGrpcChannel(endpoint, security)) {}
 
-bool Server::Connect(std::chrono::milliseconds longest, bool hurry) {
-  grpc_connectivity_state state = channel_->GetState(/*try_to_connect=*/true);
-  if (state == GRPC_CHANNEL_READY) return true;
-  gpr_timespec end = MonotonicTimeIn(longest);
-  for (; state != GRPC_CHANNEL_READY; state = channel_->GetState(/*try_to_connect=*/true)) {
-    // A channel makes progress only while somebody waits on it.
-    if (hurry && state == GRPC_CHANNEL_TRANSIENT_FAILURE)
-      end = gpr_time_min(end, MonotonicTimeIn(kRefusedWait));
-    if (!channel_->WaitForStateChange(state, end)) return false;
-  }
-  return true;
+absl::Status Server::Call(const google::protobuf::Message& request,
+                          google::protobuf::Message& response, Deadline& deadline) {
+  // Each method's request is named after it.
+  std::string_view method = request.GetDescriptor()->name();
+  method.remove_suffix(std::string_view("Request").size());
+  return channel_->Open(method, Channel::Traffic::kCalls)->Call(request, response, deadline);
 }
 
-bool Server::refuses() const {
-  return channel_->GetState(/*try_to_connect=*/false) == GRPC_CHANNEL_TRANSIENT_FAILURE;
+std::unique_ptr<ExchangeStream> Server::TakeIdleStream() {
+  const MutexLock lock(mutex_);
+  if (idle_.empty()) return nullptr;
+  std::unique_ptr<ExchangeStream> stream = std::move(idle_.back());
+  idle_.pop_back();
+  return stream;
 }
 
 absl::Status Server::Exchange(const v1::ExchangeRequest& request, v1::ExchangeResponse& response,
                               Deadline& deadline, const SendProgress& progress) {
-  std::unique_ptr<ExchangeStream> stream;
-  MutexLock lock(mutex_);
-  if (!idle_.empty()) {
-    stream = std::move(idle_.back());
-    idle_.pop_back();
-  }
-  lock.Unlock();
-  if (!stream) stream = std::make_unique<ExchangeStream>(*stub_, calls_);
+  std::unique_ptr<ExchangeStream> stream = TakeIdleStream();
+  while (stream && stream->lost()) stream = TakeIdleStream();
+  if (!stream) stream = std::make_unique<ExchangeStream>(*channel_);
   const absl::Status status = stream->RoundTrip(request, response, deadline, progress);
 
   std::vector<std::unique_ptr<ExchangeStream>> discarded;
-  lock.Lock();
+  MutexLock lock(mutex_);
   if (!stream->usable()) {
     // The others were most likely cut with it.
     if (ReasonOf(status) == Reason::kUnavailable) discarded.swap(idle_);

@@ -6,33 +6,43 @@
 #include <string>
 #include <vector>
 
-#include <grpcpp/channel.h>
+#include <google/protobuf/message.h>
 
 #include "slotstore/client/internal/exchange_stream.h"
-#include "slotstore/client/internal/open_calls.h"
+#include "slotstore/client/internal/transport/channel.h"
 #include "slotstore/core/contract/security.h"
-#include "slotstore/core/platform/windows_macros.h"
 #include "slotstore/core/threads/mutex.h"
-#include "slotstore/v1/store.grpc.pb.h"
 
 namespace slotstore::internal {
 
 // One server, as a client sees it. Thread-safe.
 class Server {
  public:
-  Server(std::string address, const Security& security);
+  // `endpoint` is what the address means.
+  Server(std::string address, const Endpoint& endpoint, const Security& security);
 
   const std::string& address() const { return address_; }
-  v1::Store::Stub& stub() { return *stub_; }
-  OpenCalls& calls() { return calls_; }
-  // Returns whether it is connected, having waited for `longest` at most, and with `hurry` only a
-  // moment once it has been refused.
-  bool Connect(std::chrono::milliseconds longest, bool hurry);
-  // Whether the latest attempt to connect has failed, as opposed to taking long.
-  bool refuses() const;
-  // One call on a stream that no other caller is using.
+  Channel& channel() { return *channel_; }
+
+  // Calls the method that takes this request. `response` is the last one that came.
+  absl::Status Call(const google::protobuf::Message& request, google::protobuf::Message& response,
+                    Deadline& deadline);
+  // One call on an Exchange stream that no other caller is using.
   absl::Status Exchange(const v1::ExchangeRequest& request, v1::ExchangeResponse& response,
                         Deadline& deadline, const SendProgress& progress);
+
+  // Runs `wait`, which waits for the server and returns whether that was heard from. So another
+  // thread can tell that the server has gone silent.
+  template <typename Wait>
+  bool Expect(Wait wait) {
+    ++waiting_;
+    const bool heard = wait();
+    --waiting_;
+    if (heard) ++heard_;
+    return heard;
+  }
+  bool awaited() const { return waiting_ > 0; }
+  uint64_t times_heard() const { return heard_; }
 
   // It has said whether it is in a cluster.
   std::atomic<bool> introduced = false;
@@ -40,10 +50,12 @@ class Server {
   std::atomic<bool> gone = false;
 
  private:
+  std::unique_ptr<ExchangeStream> TakeIdleStream();
+
   const std::string address_;
-  const std::shared_ptr<grpc::Channel> channel_;
-  const std::unique_ptr<v1::Store::Stub> stub_;
-  OpenCalls calls_;
+  const std::unique_ptr<Channel> channel_;
+  std::atomic<int> waiting_ = 0;
+  std::atomic<uint64_t> heard_ = 0;
   Mutex mutex_;
   std::vector<std::unique_ptr<ExchangeStream>> idle_ ABSL_GUARDED_BY(mutex_);
 };

@@ -4,9 +4,6 @@
 #include <set>
 
 #include "slotstore/core/contract/error.h"
-#include "slotstore/proto/wire/address.h"
-#include "slotstore/proto/wire/deadline.h"
-#include "slotstore/proto/wire/errors.h"
 
 namespace slotstore::internal {
 namespace {
@@ -23,14 +20,18 @@ constexpr size_t kMostServersLearnt = 16;
 
 Servers::Servers(const std::vector<std::string>& addresses, Security security)
     : security_(std::move(security)), given_(addresses.size()) {
-  for (const std::string& address : addresses)
-    servers_.push_back(std::make_unique<Server>(address, security_));
+  for (const std::string& address : addresses) {
+    const Endpoint endpoint = Endpoint::Parse(address).value();
+    scheme_ = endpoint.scheme;
+    servers_.push_back(std::make_unique<Server>(address, endpoint, security_));
+  }
   if (!servers_.empty()) current_ = servers_.front().get();
 }
 
 bool Servers::AllRefuse() {
   const MutexLock lock(mutex_);
-  return std::all_of(servers_.begin(), servers_.end(), [](auto& each) { return each->refuses(); });
+  return std::all_of(servers_.begin(), servers_.end(),
+                     [](auto& each) { return each->channel().refuses(); });
 }
 
 void Servers::MoveOnFrom(const Server& tried) {
@@ -46,25 +47,37 @@ void Servers::MoveOnFrom(const Server& tried) {
   }
 }
 
-Server& Servers::Add(const std::string& address) {
+Server* Servers::Add(const std::string& name, std::string_view web_url) {
+  const std::string address =
+      scheme_ == Endpoint::Scheme::kGrpc ? name : Endpoint::OfWebUrl(web_url);
   // A given address comes first, since it may be the only way to a server behind a NAT.
   for (const std::unique_ptr<Server>& server : servers_) {
     const auto known = advertised_.find(server.get());
-    if (server->address() == address || (known != advertised_.end() && known->second == address))
-      return *server;
+    if (known != advertised_.end() && known->second == name &&
+        (server->address() == address || &server < servers_.data() + given_))
+      return server.get();
   }
-  Server& added = *servers_.emplace_back(std::make_unique<Server>(address, security_));
-  advertised_[&added] = address;
+  for (const std::unique_ptr<Server>& server : servers_) {
+    if (server->address() == address) return server.get();
+  }
+  const absl::StatusOr<Endpoint> endpoint = Endpoint::Parse(address);
+  // A token that was meant for TLS never goes out in plain text.
+  if (!endpoint.ok() || endpoint->is_socket() != (scheme_ != Endpoint::Scheme::kGrpc) ||
+      endpoint->scheme < scheme_)
+    return nullptr;
+  Server& added = *servers_.emplace_back(std::make_unique<Server>(address, *endpoint, security_));
+  advertised_[&added] = name;
   added.introduced = true;
-  return added;
+  return &added;
 }
 
-Server* Servers::At(const std::string& address) {
-  if (!Address::Parse(address).ok()) return nullptr;
+Server* Servers::NamedIn(const absl::Status& failure) {
+  const std::optional<std::string> primary = ErrorDetail(failure, kPrimaryDetail);
+  if (!primary) return nullptr;
   const MutexLock lock(mutex_);
-  Server& server = Add(address);
-  server.gone = false;
-  return &server;
+  Server* const server = Add(*primary, ErrorDetail(failure, "primary_url").value_or(""));
+  if (server != nullptr) server->gone = false;
+  return server;
 }
 
 void Servers::Learn(Server& teller, const v1::DescribeClusterResponse& cluster) {
@@ -75,9 +88,8 @@ void Servers::Learn(Server& teller, const v1::DescribeClusterResponse& cluster) 
     for (const v1::Member& member : group.members()) {
       const auto running =
           std::count_if(servers_.begin(), servers_.end(), [](auto& each) { return !each->gone; });
-      if (static_cast<size_t>(running) < kMostServersLearnt &&
-          Address::Parse(member.address()).ok())
-        Add(member.address());
+      if (static_cast<size_t>(running) < kMostServersLearnt)
+        Add(member.address(), member.web_url());
     }
   }
   if (!clustered_.exchange(true))
@@ -86,23 +98,19 @@ void Servers::Learn(Server& teller, const v1::DescribeClusterResponse& cluster) 
 
 absl::StatusOr<v1::DescribeClusterResponse> Servers::Ask(Server& server, bool allow_stale,
                                                          std::chrono::milliseconds longest) {
-  OpenCalls::Context context(server.calls());
-  context.set_deadline(MonotonicTimeIn(longest));
+  Deadline deadline(longest);
   v1::DescribeClusterRequest request;
   v1::DescribeClusterResponse response;
   request.set_allow_stale(allow_stale);
-  SLOTSTORE_RETURN_IF_ERROR(FromGrpc(server.stub().DescribeCluster(&context, request, &response)));
+  SLOTSTORE_RETURN_IF_ERROR(server.Call(request, response, deadline));
   const MutexLock lock(mutex_);
   Learn(server, response);
   return response;
 }
 
 absl::Status Servers::Reach(Server& server, std::chrono::milliseconds longest) {
-  if (!server.Connect(std::min(longest, kLongestConnect), clustered_ || given_ > 1)) {
-    return Error(Reason::kUnavailable,
-                 "cannot connect; is slotstored running there, and do both ends agree on TLS "
-                 "and certificates?");
-  }
+  SLOTSTORE_RETURN_IF_ERROR(
+      server.channel().Connect(std::min(longest, kLongestConnect), clustered_ || given_ > 1));
   ever_connected_.store(true, std::memory_order_relaxed);
   return server.introduced ? absl::OkStatus() : Ask(server, /*allow_stale=*/true, longest).status();
 }
@@ -113,7 +121,7 @@ bool Servers::CheckOn(const std::vector<Server*>& known, const std::vector<Serve
                 [&](Server* each) { return std::count(silent.begin(), silent.end(), each) > 0; });
   if (witnesses.empty()) return false;
   Server& witness = *witnesses[next_asked_ % witnesses.size()];
-  witness.Connect(kScoutPatience / 4, /*hurry=*/true);
+  witness.channel().Connect(kScoutPatience / 4, /*hurry=*/true).IgnoreError();
   const auto cluster = Ask(witness, /*allow_stale=*/false, kScoutPatience);
   if (!cluster.ok() || cluster->address().empty()) {
     ++next_asked_;
@@ -129,7 +137,7 @@ bool Servers::CheckOn(const std::vector<Server*>& known, const std::vector<Serve
     server->gone = name != advertised_.end() && !running.contains(name->second);
   }
   for (Server* server : silent) {
-    if (server->gone) server->calls().CancelAll();
+    if (server->gone) server->channel().CancelAll();
   }
   return true;
 }
@@ -147,9 +155,9 @@ void Servers::Scout(const std::stop_token& stop) {
     std::vector<Server*> silent;
     for (Server* server : known) {
       auto& [times, quiet_rounds] = silences[server];
-      const bool heard = server->calls().times_heard() != times;
-      times = server->calls().times_heard();
-      quiet_rounds = heard || !server->calls().awaited() ? 0 : quiet_rounds + 1;
+      const bool heard = server->times_heard() != times;
+      times = server->times_heard();
+      quiet_rounds = heard || !server->awaited() ? 0 : quiet_rounds + 1;
       if (quiet_rounds >= kSilentRounds) silent.push_back(server);
     }
     if (!troubled_.exchange(false) && silent.empty() && rounds < next_look) continue;

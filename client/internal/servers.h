@@ -14,6 +14,7 @@
 #include "slotstore/client/internal/server.h"
 #include "slotstore/core/contract/security.h"
 #include "slotstore/core/threads/mutex.h"
+#include "slotstore/v1/cluster.pb.h"
 
 namespace slotstore::internal {
 
@@ -24,7 +25,7 @@ namespace slotstore::internal {
 // about a silent one, and ends its calls once its lease has run out.
 class Servers {
  public:
-  // There is at least one address, if a call is to be made.
+  // The addresses are valid and of one scheme. There is at least one, if a call is to be made.
   Servers(const std::vector<std::string>& addresses, Security security);
 
   size_t given() const { return given_; }
@@ -34,13 +35,15 @@ class Servers {
   bool AllRefuse();
   // Makes the next one current, unless that has happened since `tried` was.
   void MoveOnFrom(const Server& tried);
-  // Null if it is no address.
-  Server* At(const std::string& address);
+  // The primary that a NOT_PRIMARY error names. Null if there is none that this client can reach.
+  Server* NamedIn(const absl::Status& failure);
   // Connects, and the first time asks whether the server is in a cluster.
   absl::Status Reach(Server& server, std::chrono::milliseconds longest);
 
  private:
-  Server& Add(const std::string& address) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  // `name` is its gRPC address, by which its cluster knows it. Null if it cannot be reached.
+  Server* Add(const std::string& name, std::string_view web_url)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   void Learn(Server& teller, const v1::DescribeClusterResponse& cluster)
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
 
@@ -51,6 +54,7 @@ class Servers {
 
   const Security security_;
   const size_t given_;
+  Endpoint::Scheme scheme_ = Endpoint::Scheme::kGrpc;
   std::atomic<Server*> current_ = nullptr;
   std::atomic<bool> ever_connected_ = false;
   std::atomic<bool> clustered_ = false;

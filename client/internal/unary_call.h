@@ -7,21 +7,19 @@
 #include "slotstore/client/internal/connection.h"
 #include "slotstore/client/internal/local_world.h"
 #include "slotstore/client/internal/request_fields.h"
-#include "slotstore/proto/wire/errors.h"
+#include "slotstore/core/contract/error.h"
 
 namespace slotstore {
 
-template <typename Response, typename Request, typename Method>
-absl::StatusOr<Response> Client::Unary(Request request, Method method) const {
+template <typename Response, typename Request>
+absl::StatusOr<Response> Client::Unary(Request request) const {
   SLOTSTORE_RETURN_IF_ERROR(internal::FillSharedFields(*this, min_revision_, request));
   if constexpr (std::is_same_v<Request, v1::KeepAliveRequest>)
     request.set_history_id(HistoryIdForWrites());
   Response response;
   const auto attempt_once = [&](internal::Attempt& attempt) {
     internal::MarkRetry(attempt, request);
-    internal::OpenCalls::Context context(attempt.server.calls());
-    context.set_deadline(attempt.deadline.for_grpc());
-    return internal::FromGrpc((attempt.server.stub().*method)(&context, request, &response));
+    return attempt.server.Call(request, response, attempt.deadline);
   };
   SLOTSTORE_RETURN_IF_ERROR(local_ ? local_->Call(request, response)
                                    : connection_->Call(internal::KindOfCall<Request>(), *memory_,

@@ -6,7 +6,6 @@
 #include "slotstore/core/contract/text.h"
 #include "slotstore/core/threads/mutex.h"
 #include "slotstore/core/world/read/selection.h"
-#include "slotstore/proto/wire/errors.h"
 #include "slotstore/proto/wire/fragments.h"
 
 namespace slotstore::internal {
@@ -67,23 +66,35 @@ absl::Status WatchStream::FollowOnce(Server& server, const Handlers& handlers,
     return absl::IsDeadlineExceeded(reached) ? Error(Reason::kUnavailable, "no answer") : reached;
   if (servers.clustered() && request_.heartbeat_ms() == 0)
     request_.set_heartbeat_ms(kClusterHeartbeatMs);
-  OpenCalls::Context context(server.calls());
-  const std::stop_callback cancel(stop, [&] { context.TryCancel(); });
-  std::unique_ptr<grpc::ClientReaderWriter<v1::WatchRequest, v1::WatchResponse>> stream;
-  server.calls().Expect([&] {
-    stream = server.stub().Watch(&context);
-    stream->Write(request_);
-    return false;
-  });
+  const std::unique_ptr<Stream> stream = server.channel().Open("Watch", Channel::Traffic::kBulk);
+  const std::stop_callback wake(stop, [&] { stream->Wake(); });
+  stream->Write(request_, /*last=*/false);
+  std::vector<v1::WatchRequest> unsent;  // guarded by mutex_
   MutexLock lock(mutex_);
-  send_ = [&](const v1::WatchRequest& selection) { stream->Write(selection); };
+  send_ = [&](const v1::WatchRequest& selection) {
+    unsent.push_back(selection);
+    stream->Wake();
+  };
   if (selections_.size() > 1) send_(selections_.back());
   lock.Unlock();
 
   absl::Status status;
   Reassembler reassembler;
-  for (v1::WatchResponse response;
-       status.ok() && server.calls().Expect([&] { return stream->Read(&response); });) {
+  Deadline never(std::chrono::milliseconds::max());
+  for (v1::WatchResponse response; status.ok();) {
+    Stream::Event event{};
+    server.Expect(
+        [&] { return (event = stream->Wait(response, never)) == Stream::Event::kMessage; });
+    never.Restart();
+    if (event == Stream::Event::kEnded) status = stream->Failure(event);
+    if (stop.stop_requested()) status = Error(Reason::kUnavailable, "the watch was stopped");
+    if (event == Stream::Event::kWoken) {
+      lock.Lock();
+      for (const v1::WatchRequest& selection : std::exchange(unsent, {}))
+        stream->Write(selection, /*last=*/false);
+      lock.Unlock();
+    }
+    if (!status.ok() || event != Stream::Event::kMessage) continue;
     const absl::StatusOr<bool> whole = reassembler.Take(response);
     status = whole.status();
     if (!whole.ok() || !*whole) continue;
@@ -105,12 +116,9 @@ absl::Status WatchStream::FollowOnce(Server& server, const Handlers& handlers,
     status = handlers.message(std::exchange(response, {}));
     refused = !status.ok();
   }
-  if (!status.ok()) context.TryCancel();
   lock.Lock();
   send_ = nullptr;
-  lock.Unlock();
-  status.Update(FromGrpc(stream->Finish()));
-  return status.ok() ? Error(Reason::kUnavailable, "the server closed the stream") : status;
+  return status;
 }
 
 absl::Status WatchStream::FollowLocally(const Handlers& handlers, const std::stop_token& stop,

@@ -7,3 +7,12 @@ endif()
 if(WIN32)
   target_compile_definitions(slotstore_platform PRIVATE NOMINMAX WIN32_LEAN_AND_MEAN)
 endif()
+
+# Only the client library needs the network.
+if(NOT SLOTSTORE_CORE_ONLY)
+  slotstore_library(tcp_connection SOURCES tcp_connection.cc)
+  if(WIN32)
+    target_link_libraries(slotstore_tcp_connection PRIVATE ws2_32)
+    target_compile_definitions(slotstore_tcp_connection PRIVATE NOMINMAX)
+  endif()
+endif()

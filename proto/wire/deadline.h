@@ -24,6 +24,8 @@ class Deadline {
   }
 
   void Restart() { at_ = std::chrono::steady_clock::now() + timeout_; }
+  std::chrono::milliseconds timeout() const { return std::max(timeout_, {}); }
+  std::chrono::steady_clock::time_point started_at() const { return at_ - timeout_; }
   std::chrono::milliseconds left() const {
     const auto left =
         std::chrono::ceil<std::chrono::milliseconds>(at_ - std::chrono::steady_clock::now());

@@ -10,10 +10,13 @@
 #include <grpcpp/support/async_stream.h>
 #include <grpcpp/support/byte_buffer.h>
 
-#include "slotstore/server/grpc/poller.h"
+#include "slotstore/server/runtime/poller.h"
 #include "slotstore/server/streams/reactor.h"
 
 namespace slotstore::internal {
+
+// What a completion queue's tags point to.
+using Completion = std::function<void(bool ok)>;
 
 // A call as gRPC hands it over. Its reactions run on the poller's threads.
 class Call final : public Transport {

@@ -46,8 +46,10 @@ class Listener::GrpcService final : public grpc::Service {
   }
 
   void AcceptAll(Listener& listener) {
-    for (size_t method = 0; method < methods_.size(); ++method)
-      Accept(listener, method, listener.alive_);
+    for (const Queue& queue : listener.queues_) {
+      for (size_t method = 0; method < methods_.size(); ++method)
+        Accept(listener, queue, method, listener.alive_);
+    }
   }
 
  private:
@@ -56,21 +58,21 @@ class Listener::GrpcService final : public grpc::Service {
     Completion accepted;
   };
 
-  void Accept(Listener& listener, size_t method, std::shared_ptr<void> alive) {
+  void Accept(Listener& listener, const Queue& queue, size_t method, std::shared_ptr<void> alive) {
     auto* awaited = new Awaited;
     Call& call = *awaited->call;
     call.alive = std::move(alive);
-    call.poller = listener.poller_.get();
+    call.poller = queue.poller.get();
     call.context.AsyncNotifyWhenDone(&call.ended);
-    awaited->accepted = [this, &listener, method, awaited](bool ok) {
+    awaited->accepted = [this, &listener, &queue, method, awaited](bool ok) {
       const std::unique_ptr<Awaited> owned(awaited);
       if (!ok) return;
-      Accept(listener, method, owned->call->alive);
+      Accept(listener, queue, method, owned->call->alive);
       std::shared_ptr<Reactor> reactor = listener.Route(methods_[method], *owned->call);
       Reactor::Start(std::move(reactor), std::move(owned->call));
     };
     RequestAsyncBidiStreaming(static_cast<int>(method), &call.context, &call.stream,
-                              listener.queue_.get(), listener.queue_.get(), &awaited->accepted);
+                              queue.completions.get(), queue.completions.get(), &awaited->accepted);
   }
 
   std::vector<std::string> methods_;
@@ -102,21 +104,26 @@ void Listener::Serve(Service& service) {
   service_ = &service;
 }
 
-void Listener::Probe(Task task) {
+void Listener::ProbeFrom(size_t queue, Task task, std::shared_ptr<void> alive) {
+  if (queue == queues_.size()) return task();
   struct Pending {
     Task task;
     std::shared_ptr<void> alive;
     grpc::Alarm alarm;
     Completion fired;
   };
-  auto* pending = new Pending{std::move(task), alive_};
-  pending->fired = [pending](bool) { std::unique_ptr<Pending>(pending)->task(); };
-  pending->alarm.Set(queue_.get(), gpr_inf_past(GPR_CLOCK_MONOTONIC), &pending->fired);
+  auto* pending = new Pending{std::move(task), std::move(alive)};
+  pending->fired = [this, queue, pending](bool) {
+    const std::unique_ptr<Pending> owned(pending);
+    ProbeFrom(queue + 1, std::move(owned->task), owned->alive);
+  };
+  pending->alarm.Set(queues_[queue].completions.get(), gpr_inf_past(GPR_CLOCK_MONOTONIC),
+                     &pending->fired);
 }
 
 absl::StatusOr<std::unique_ptr<Listener>> Listener::Start(const std::string& address,
                                                           const std::optional<Tls>& tls,
-                                                          Executor& executor) {
+                                                          size_t queues, Executor& executor) {
   std::unique_ptr<Listener> listener(new Listener);
   AddHealthRoutes(listener->serving_, executor, listener->health_routes_);
   const auto* store = google::protobuf::DescriptorPool::generated_pool()->FindServiceByName(
@@ -137,9 +144,17 @@ absl::StatusOr<std::unique_ptr<Listener>> Listener::Start(const std::string& add
   builder.AddChannelArgument(GRPC_ARG_KEEPALIVE_TIME_MS, 6 * kKeepaliveMs);
   builder.AddListeningPort(address, CredentialsFor(tls), &listener->port_);
   for (const auto& each : listener->services_) builder.RegisterService(each.get());
-  listener->queue_ = builder.AddCompletionQueue();
+  listener->queues_.resize(queues);
+  for (Queue& queue : listener->queues_) queue.completions = builder.AddCompletionQueue();
   listener->server_ = builder.BuildAndStart();
-  listener->poller_ = std::make_unique<Poller>(*listener->queue_);
+  for (Queue& queue : listener->queues_) {
+    queue.poller = std::make_unique<Poller>([&completions = *queue.completions]() -> Task {
+      void* tag = nullptr;
+      bool ok = false;
+      if (!completions.Next(&tag, &ok)) return nullptr;
+      return [tag, ok] { (*static_cast<Completion*>(tag))(ok); };
+    });
+  }
   if (!listener->server_) return Error(Reason::kIoError, "cannot listen on ", address);
   for (const auto& each : listener->services_) each->AcceptAll(*listener);
   return listener;
@@ -149,7 +164,8 @@ Listener::~Listener() {
   if (server_) server_->Shutdown(std::chrono::system_clock::now() + kShutdownGrace);
   alive_.reset();
   no_calls_.wait();
-  poller_.reset();
+  for (Queue& queue : queues_) queue.completions->Shutdown();
+  for (Queue& queue : queues_) queue.poller.reset();
 }
 
 }  // namespace slotstore::internal

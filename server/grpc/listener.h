@@ -19,7 +19,7 @@ class Listener {
   // Until Serve it answers only for health and reflection, and refuses the rest as UNAVAILABLE.
   static absl::StatusOr<std::unique_ptr<Listener>> Start(const std::string& address,
                                                          const std::optional<Tls>& tls,
-                                                         Executor& executor);
+                                                         size_t queues, Executor& executor);
   // The service outlives the listener.
   void Serve(Service& service);
   // Cuts off open streams and waits for every call to end. Stop the engine first, or parked
@@ -29,12 +29,19 @@ class Listener {
   int port() const { return port_; }
   // From now on the health service answers that the server is not serving.
   void BeginStopping() { stopping_ = true; }
-  // Runs the task on a polling thread, behind the messages that are waiting to be read.
-  void Probe(Task task);
+  // Runs the task once each queue has got through the messages that are waiting to be read.
+  void Probe(Task task) { ProbeFrom(0, std::move(task), alive_); }
 
  private:
   class GrpcService;
+  // gRPC gives each connection to one of them.
+  struct Queue {
+    std::unique_ptr<grpc::ServerCompletionQueue> completions;
+    std::unique_ptr<Poller> poller;
+  };
+
   Listener();
+  void ProbeFrom(size_t queue, Task task, std::shared_ptr<void> alive);
   std::shared_ptr<Reactor> Route(const std::string& method, Call& call);
 
   std::atomic<Service*> service_ = nullptr;  // set once routes_ is
@@ -43,9 +50,8 @@ class Listener {
   Routes health_routes_;
   Routes routes_;
   std::vector<std::unique_ptr<GrpcService>> services_;
-  std::unique_ptr<grpc::ServerCompletionQueue> queue_;
+  std::vector<Queue> queues_;
   std::unique_ptr<grpc::Server> server_;
-  std::unique_ptr<Poller> poller_;
   // Every call holds a copy, and the last one to go fulfils the future.
   std::shared_ptr<void> alive_;
   // Health checks need no token, so they are counted apart and cannot crowd out the rest.

@@ -165,16 +165,14 @@ bool Receipts::AddOne(const Receipt& receipt) {
   const auto [place, added] = by_key_.try_emplace(Key(receipt.key_low(), receipt.key_high()));
   if (!added) return false;
   bytes_ += encoded.size() + kEntryOverheadBytes;
-  place->second =
-      &kept_.emplace_back(Kept{receipt.time_ms(), receipt.world_key(), std::move(encoded)});
+  place->second = &kept_.emplace_back(
+      Kept{place->first, receipt.time_ms(), receipt.world_key(), std::move(encoded)});
 
   while (kept_.size() > 1 &&
          (bytes_ > limits::kRetryWindowBytes ||
           kept_.front().time_ms + limits::kRetryWindowSeconds * 1000 < receipt.time_ms())) {
-    Receipt oldest;
-    oldest.ParseFromString(kept_.front().encoded);
-    by_key_.erase(Key(oldest.key_low(), oldest.key_high()));
-    forgotten_time_ms_ = std::max(forgotten_time_ms_, oldest.time_ms());
+    by_key_.erase(kept_.front().key);
+    forgotten_time_ms_ = std::max(forgotten_time_ms_, kept_.front().time_ms);
     bytes_ -= kept_.front().encoded.size() + kEntryOverheadBytes;
     kept_.pop_front();
     ++forgotten_;

@@ -79,6 +79,7 @@ class Receipts {
  private:
   using Key = std::pair<uint64_t, uint64_t>;
   struct Kept {
+    Key key;
     uint64_t time_ms;
     uint32_t world_key;
     std::string encoded;

@@ -80,11 +80,12 @@ void AddAccessFlags(CLI::App& app, Flags& flags) {
 
 // For a number or a number of seconds, whose present value is the default.
 template <typename Count>
-void AddCount(CLI::App& app, const char* flag, Count& value, uint64_t most, const char* help) {
+CLI::Option* AddCount(CLI::App& app, const char* flag, Count& value, uint64_t most,
+                      const char* help) {
   const auto read = [flag, &value, most](const std::string& text) {
     value = Count(NumberOrThrow(flag, ParseWholeNumber(text, 1, most)));
   };
-  app.add_option_function<std::string>(flag, read, help)
+  return app.add_option_function<std::string>(flag, read, help)
       ->type_name("N")
       ->default_str(Concat(value / Count(1)));
 }
@@ -423,6 +424,10 @@ std::variant<Flags, int> ParseFlags(int argc, char** argv) {
   AddFile(app, "--config", config, "Take further flags from this TOML file");
   AddAddress(app, "--listen", flags.listen, "Where to serve gRPC");
   AddAddress(app, "--metrics-listen", flags.metrics_listen, "Where to serve /metrics");
+  AddCount(app, "--network-threads", flags.network_threads, 256,
+           "The threads that poll each port and run small calls; by default, one for 8 cores on "
+           "the gRPC port and for 2 on the web port")
+      ->default_str("");
   app.add_option("--data-dir", flags.data_dir, "Where to keep the data; without it, in memory only")
       ->type_name("DIR");
   app.add_option("--durability", durability,

@@ -30,6 +30,10 @@
 namespace slotstore::internal {
 namespace {
 
+// gRPC's threads pass one epoll set among them, so a second one costs more than it gains on few
+// cores.
+constexpr size_t kCoresPerGrpcThread = 8;
+constexpr size_t kCoresPerWebThread = 2;
 constexpr int kMappedAllocationBytes = limits::kMiB;
 constexpr auto kExitGrace = std::chrono::milliseconds(500);
 
@@ -213,12 +217,17 @@ absl::Status Serve(const Flags& flags) {
   MaskSignals(SIG_BLOCK);
   Front front{Protection(flags)};
   SLOTSTORE_RETURN_IF_ERROR(front.protection.SetUp(grpc_address, web_address));
+  const auto threads_for = [&](size_t cores_each) {
+    if (flags.network_threads != 0) return flags.network_threads;
+    return std::max<size_t>(std::thread::hardware_concurrency() / cores_each, 1);
+  };
   SLOTSTORE_ASSIGN_OR_RETURN(
-      front.listener,
-      Listener::Start(grpc_address.ToString(), front.protection.tls(), front.runtime.services()));
+      front.listener, Listener::Start(grpc_address.ToString(), front.protection.tls(),
+                                      threads_for(kCoresPerGrpcThread), front.runtime.services()));
   if (web_address) {
     SLOTSTORE_ASSIGN_OR_RETURN(
-        front.web, WebListener::Start(*web_address, flags.web, front.protection.web_tls()));
+        front.web, WebListener::Start(*web_address, flags.web, front.protection.web_tls(),
+                                      threads_for(kCoresPerWebThread)));
   }
   // A recovery may be cut short at any point.
   MaskSignals(SIG_UNBLOCK, {SIGTERM, SIGINT});

@@ -23,5 +23,6 @@ set_source_files_properties(${explorer_source} PROPERTIES SKIP_UNITY_BUILD_INCLU
 
 slotstore_library(web
   SOURCES connection_limits.cc explorer.cc ${explorer_source} http_connection.cc socket_connection.cc web_listener.cc
+    socket_outbox.cc web_loop.cc
   PUBLIC slotstore::web_protocol
-  PRIVATE Boost::headers OpenSSL::SSL)
+  PRIVATE slotstore::websocket_frames Boost::headers OpenSSL::SSL)

@@ -12,10 +12,10 @@
 #include <boost/asio/ssl.hpp>
 #include <boost/beast/core.hpp>
 #include <boost/beast/http.hpp>
-#include <boost/beast/websocket/teardown.hpp>
 
 #include "slotstore/server/web/connection_limits.h"
 #include "slotstore/server/web/web_listener.h"
+#include "slotstore/server/web/web_loop.h"
 
 namespace slotstore::internal {
 
@@ -57,11 +57,6 @@ class WebStream {
     if (tls_) return tls_->async_write_some(buffers, std::forward<Handler>(handler));
     socket_.async_write_some(buffers, std::forward<Handler>(handler));
   }
-  template <typename Handler>
-  friend void async_teardown(beast::role_type role, WebStream& stream, Handler&& handler) {
-    beast::websocket::async_teardown(role, stream.socket_, std::forward<Handler>(handler));
-  }
-  friend void beast_close_socket(WebStream& stream) { stream.Close(); }
   // NOLINTEND(readability-identifier-naming)
 
  private:
@@ -71,8 +66,9 @@ class WebStream {
 
 class WebConnection;
 
-// One of the network's threads, and what its connections need. Only that thread uses it.
+// What the connections of one loop need. Only that loop's handlers and steps use it.
 struct WebThread {
+  WebLoop& loop;
   Service& service;
   const WebOptions& options;
   const SitePolicy& policy;
@@ -101,10 +97,8 @@ class WebConnection {
   virtual void Stop(bool at_once) = 0;
 };
 
-using HttpHeader = beast::http::request<beast::http::empty_body>;
-
 void ServeHttp(WebThread& thread, WebPeer peer);
-// For a request to upgrade that has passed the site's policy.
-void ServeSocket(WebThread& thread, WebPeer peer, const HttpHeader& upgrade);
+// For a request to upgrade that has passed the site's policy. `key` is its Sec-WebSocket-Key.
+void ServeSocket(WebThread& thread, WebPeer peer, std::string_view key);
 
 }  // namespace slotstore::internal

@@ -1,6 +1,8 @@
 // A connection that makes unary calls, one after another, or asks to become a WebSocket.
 #include <poll.h>
 
+#include <boost/beast/websocket/rfc6455.hpp>
+
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/contract/text.h"
 #include "slotstore/server/web/connect_call.h"
@@ -147,13 +149,17 @@ class HttpConnection final : public WebConnection,
   }
 
   void Upgrade() {
+    constexpr size_t kKeyBytes = 24;
     const auto& request = parser_->get();
-    if (request.count(http::field::upgrade) == 0 || !parser_->is_done() || buffer_.size() > 0)
-      return Reply(
-          HttpReply::Of(Error(Reason::kInvalidRequest, kSocketPath, " is a WebSocket"), 426));
+    const std::string key = Header("Sec-WebSocket-Key");
+    if (!beast::websocket::is_upgrade(request) || Header("Sec-WebSocket-Version") != "13" ||
+        key.size() != kKeyBytes || !parser_->is_done() || buffer_.size() > 0) {
+      return Reply(HttpReply::Of(
+          Error(Reason::kInvalidRequest, kSocketPath, " is a WebSocket, of version 13"), 426));
+    }
     closed_ = true;
     thread_.connections.erase(shared_from_this());
-    ServeSocket(thread_, std::move(peer_), HttpHeader(request.base()));
+    ServeSocket(thread_, std::move(peer_), key);
   }
 
   void Admit(ConnectHeaders headers) {

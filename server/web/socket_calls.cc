@@ -15,6 +15,7 @@ namespace {
 constexpr auto kPauseAfterWaste = std::chrono::milliseconds(1);
 constexpr size_t kEnvelopeAllowance = 1 * limits::kKiB;
 constexpr size_t kBytesPerWaitingRequest = 64;
+constexpr int kShortMessageBytes = 32 * limits::kKiB;
 
 }  // namespace
 
@@ -44,6 +45,15 @@ class SocketCalls::SignedInCaller final : public Caller {
   std::shared_ptr<const Caller> caller_ ABSL_GUARDED_BY(mutex_);
 };
 
+void SocketCalls::StrandExecutor::Post(Task task) {
+  if (socket.runs_in_loop_) return socket.link_->RunInLoop(std::move(task));
+  socket.service_.engine().runtime().workers().Post(std::move(task));
+}
+
+void SocketCalls::StrandExecutor::PostAt(Time time, Task task) {
+  socket.service_.engine().runtime().workers().PostAt(time, std::move(task));
+}
+
 template <typename Work>
 void SocketCalls::Post(Work work) {
   strand_->Post([self = shared_from_this(), work = std::move(work)]() mutable { work(); });
@@ -62,6 +72,8 @@ class SocketCalls::Call final : public Transport {
     return WithPrimaryUrl(socket_->service_, std::move(status));
   }
 
+  void ExpectLongWork() override { socket_->link_->ExpectLongWork(); }
+
   void Read() override {
     socket_->Post([this] {
       reading_ = true;
@@ -75,6 +87,12 @@ class SocketCalls::Call final : public Transport {
   }
 
   void Write(const google::protobuf::Message& measured) override {
+    if (encoding_ == WebEncoding::kProtobuf && measured.GetCachedSize() <= kShortMessageBytes) {
+      thread_local std::string envelope;
+      EncodeSocketMessage(id_, measured, envelope);
+      if (socket_->link_->TrySend(envelope))
+        return socket_->Post([this] { reactor_->WriteDone(true); });
+    }
     Write(measured.SerializeAsString());
   }
   void Write(std::string encoded) override {
@@ -188,25 +206,25 @@ SocketCalls::SocketCalls(Service& service, std::shared_ptr<SocketLink> link, std
       service_(service),
       link_(std::move(link)),
       address_(std::move(address)),
-      strand_(std::make_shared<Strand>(service.engine().runtime(),
-                                       service.engine().runtime().workers())),
+      strand_(std::make_shared<Strand>(service.engine().runtime(), executor_)),
       caller_(std::make_shared<SignedInCaller>()) {}
 
 SocketCalls::~SocketCalls() = default;
 
-void SocketCalls::Receive(std::string bytes, WebEncoding encoding) {
-  Post([this, bytes = std::move(bytes), encoding] {
+void SocketCalls::Receive(std::string bytes, WebEncoding encoding, bool last) {
+  Post([this, bytes = std::move(bytes), encoding, last] {
     if (closed_) return;
     if (const absl::Status status = Take(bytes, encoding); !status.ok()) {
       if (ReasonOf(status) == Reason::kInvalidRequest)
         service_.engine().metrics().Count(Metrics::WebRefusal::kMalformed);
       return CloseWith(status);
     }
-    // After whatever the message has set off, so that a refusal can ask for a pause.
-    Post([this] {
+    const auto read_on = [this] {
       wants_message_ = true;
       ReadOnIfRoom();
-    });
+    };
+    // For a player, after whatever the message has set off, so that a refusal can ask for a pause.
+    if (last) runs_in_loop_ ? read_on() : Post(read_on);
   });
 }
 
@@ -214,7 +232,7 @@ void SocketCalls::ReadOnIfRoom() {
   if (closed_ || waiting_bytes_ > limits::kSocketBacklogBytes ||
       !std::exchange(wants_message_, false))
     return;
-  link_->ReadOn(std::exchange(pause_, {}), signed_in_ ? max_message_bytes() : 0);
+  link_->ReadOn({std::exchange(pause_, {}), signed_in_ ? max_message_bytes() : 0, runs_in_loop_});
 }
 
 size_t SocketCalls::max_message_bytes() const {
@@ -308,6 +326,7 @@ absl::Status SocketCalls::SignIn(uint32_t id, const std::string& token) {
     for (const auto& [address, url] : cluster->WebUrls()) signed_in.add_servers(url);
   }
   caller_->Become(*std::move(caller));
+  runs_in_loop_ = account == nullptr && encoding_ == WebEncoding::kProtobuf;
   if (!std::exchange(signed_in_, true)) metrics.web_sockets.Increment();
   for (const auto& [number, call] : calls_) call->NoteRenewal();
   Respond(id, absl::OkStatus(), std::move(response));

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <atomic>
 #include <cstdint>
 #include <map>
 #include <memory>
@@ -21,15 +22,25 @@ class SocketLink {
   virtual ~SocketLink() = default;
   // In order. `sent` may be null, and must not wait.
   virtual void Send(SocketFrames frames, Sent sent) = 0;
-  // The next message may be read, once `pause` has passed. With `signed_in_bytes` other than 0, the
-  // caller has signed in, and a message may be that long.
-  virtual void ReadOn(Duration pause, size_t signed_in_bytes) = 0;
+  // For one short binary message. If it returns true, that is as good as sent; otherwise use Send.
+  virtual bool TrySend(std::string_view message) = 0;
+  struct Reading {
+    Duration pause{};  // before it begins
+    // Unless it is 0, the caller has signed in, and a message may be this long.
+    size_t signed_in_bytes = 0;
+    bool all_that_has_come = false;  // rather than one message
+  };
+  virtual void ReadOn(Reading reading) = 0;
+  // Runs a task on the network's own thread, which another takes over from if the task is slow.
+  virtual void RunInLoop(Task task) = 0;
+  virtual void ExpectLongWork() = 0;
   // Closes the socket, once what has been sent so far has gone out.
   virtual void Close(const absl::Status& why) = 0;
 };
 
 // The protocol of one WebSocket: its sign-in, and the calls that share it. Its work runs on a
-// strand of the workers, so that the network's threads only move bytes. Thread-safe.
+// strand. That uses the workers for players, for JSON and for whoever has not signed in, so that
+// none of those can hold up the network's threads. Thread-safe.
 class SocketCalls : public std::enable_shared_from_this<SocketCalls> {
  public:
   // It holds the link and `alive` for as long as it or any of its calls exists.
@@ -37,8 +48,8 @@ class SocketCalls : public std::enable_shared_from_this<SocketCalls> {
               std::shared_ptr<void> alive);
   ~SocketCalls();
 
-  // One whole message. The link reads no other until it is told to.
-  void Receive(std::string bytes, WebEncoding encoding);
+  // One whole message. After the `last`, the link reads no other until it is told to.
+  void Receive(std::string bytes, WebEncoding encoding, bool last);
   // Now and then, once the link has been told of a sign-in. It closes the socket if the token has
   // expired, or is no longer accepted.
   void CheckCaller();
@@ -50,6 +61,13 @@ class SocketCalls : public std::enable_shared_from_this<SocketCalls> {
  private:
   class Call;
   class SignedInCaller;
+  struct StrandExecutor final : Executor {
+    explicit StrandExecutor(SocketCalls& of) : socket(of) {}
+    void Post(Task task) override;
+    void PostAt(Time time, Task task) override;
+
+    SocketCalls& socket;
+  };
 
   template <typename Work>
   void Post(Work work);
@@ -69,6 +87,8 @@ class SocketCalls : public std::enable_shared_from_this<SocketCalls> {
   Service& service_;
   const std::shared_ptr<SocketLink> link_;
   const std::string address_;
+  std::atomic<bool> runs_in_loop_ = false;
+  StrandExecutor executor_{*this};
   const std::shared_ptr<Strand> strand_;
   const std::shared_ptr<SignedInCaller> caller_;
 

@@ -42,8 +42,17 @@ absl::StatusOr<std::optional<std::string>> TakeMessageMember(std::string& envelo
 
 void AppendVarintTo(std::string& out, uint64_t number) {
   std::array<uint8_t, 10> bytes{};
-  out.append(bytes.data(),
-             google::protobuf::io::CodedOutputStream::WriteVarint64ToArray(number, bytes.data()));
+  const uint8_t* end =
+      google::protobuf::io::CodedOutputStream::WriteVarint64ToArray(number, bytes.data());
+  out.append(reinterpret_cast<const char*>(bytes.data()), end - bytes.data());
+}
+
+void AppendUpToMessage(std::string& out, uint32_t id, size_t message_bytes) {
+  constexpr uint32_t kLengthDelimited = 2;
+  out += static_cast<char>(v1::SocketResponse::kIdFieldNumber << 3);
+  AppendVarintTo(out, id);
+  out += static_cast<char>(v1::SocketResponse::kMessageFieldNumber << 3 | kLengthDelimited);
+  AppendVarintTo(out, message_bytes);
 }
 
 }  // namespace
@@ -74,19 +83,24 @@ std::string EncodeSocketMessage(uint32_t id, std::string_view message, bool end,
                                 WebEncoding encoding) {
   if (encoding == WebEncoding::kJson)
     return Concat(R"({"id":)", id, R"(,"message":)", message, end ? R"(,"end":true})" : "}");
-  constexpr uint32_t kLengthDelimited = 2;
   constexpr size_t kEnvelopeBytes = 20;
   std::string encoded;
   encoded.reserve(message.size() + kEnvelopeBytes);
-  AppendVarintTo(encoded, v1::SocketResponse::kIdFieldNumber << 3);
-  AppendVarintTo(encoded, id);
-  AppendVarintTo(encoded, v1::SocketResponse::kMessageFieldNumber << 3 | kLengthDelimited);
-  AppendVarintTo(encoded, message.size());
+  AppendUpToMessage(encoded, id, message.size());
   encoded += message;
   if (!end) return encoded;
   AppendVarintTo(encoded, v1::SocketResponse::kEndFieldNumber << 3);
   AppendVarintTo(encoded, 1);
   return encoded;
+}
+
+void EncodeSocketMessage(uint32_t id, const google::protobuf::Message& measured, std::string& out) {
+  const auto message_bytes = static_cast<size_t>(measured.GetCachedSize());
+  out.clear();
+  AppendUpToMessage(out, id, message_bytes);
+  const size_t start = out.size();
+  out.resize(start + message_bytes);
+  measured.SerializeWithCachedSizesToArray(reinterpret_cast<uint8_t*>(out.data() + start));
 }
 
 std::string SocketFrames::Next() {

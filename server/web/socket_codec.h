@@ -21,6 +21,9 @@ std::string EncodeSocketResponse(const v1::SocketResponse& response, WebEncoding
 // For one with nothing else. `message` is in the socket's encoding.
 std::string EncodeSocketMessage(uint32_t id, std::string_view message, bool end,
                                 WebEncoding encoding);
+// The same in protobuf, for a message that has not changed since its ByteSizeLong. It replaces
+// `out`.
+void EncodeSocketMessage(uint32_t id, const google::protobuf::Message& measured, std::string& out);
 
 // Cuts an encoded response into the WebSocket messages that carry it.
 class SocketFrames {

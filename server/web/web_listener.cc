@@ -1,9 +1,7 @@
 #include "slotstore/server/web/web_listener.h"
 
-#include <algorithm>
 #include <deque>
 #include <future>
-#include <thread>
 
 #include <spdlog/spdlog.h>
 
@@ -14,7 +12,6 @@
 namespace slotstore::internal {
 namespace {
 
-constexpr unsigned kCoresPerThread = 4;
 constexpr auto kTickInterval = std::chrono::milliseconds(500);
 // After a failure to accept, as when the process has run out of files.
 constexpr auto kAcceptPause = std::chrono::milliseconds(50);
@@ -48,11 +45,11 @@ asio::ssl::context ContextFor(const Tls& tls) {
 class WebListener::Impl {
  public:
   // It throws what Asio does.
-  Impl(Address address, WebOptions options, const std::optional<Tls>& tls)
+  Impl(Address address, WebOptions options, const std::optional<Tls>& tls, size_t loops)
       : options_(std::move(options)),
         address_(std::move(address)),
         anonymous_(options_.anonymous_per_address),
-        loops_(std::max(std::thread::hardware_concurrency() / kCoresPerThread, 1U)),
+        loops_(loops),
         acceptor_(loops_.front().io.get_executor(),
                   {asio::ip::make_address(address_.host), static_cast<uint16_t>(address_.port)}),
         accept_pause_(acceptor_.get_executor()) {
@@ -73,8 +70,7 @@ class WebListener::Impl {
     asio::post(acceptor_.get_executor(), [this] { alive_.reset(); });
     if (no_users_.wait_for(kStopGrace) != std::future_status::ready) Stop(/*at_once=*/true);
     no_users_.wait();
-    for (Loop& loop : loops_) loop.io.stop();
-    for (Loop& loop : loops_) loop.runner.join();
+    for (Loop& loop : loops_) loop.events.Stop();
   }
 
   const Address& address() const { return address_; }
@@ -89,11 +85,11 @@ class WebListener::Impl {
   void Serve(Service& service) {
     metrics_ = &service.engine().metrics();
     for (Loop& loop : loops_) {
-      loop.thread.emplace(WebThread{service, options_, *policy_, anonymous_});
+      loop.thread.emplace(WebThread{loop.events, service, options_, *policy_, anonymous_});
       Tick(loop);
     }
     Accept();
-    for (Loop& loop : loops_) loop.runner = std::thread([&loop] { loop.io.run(); });
+    for (Loop& loop : loops_) loop.events.Start();
   }
 
   void Stop(bool at_once) {
@@ -115,10 +111,10 @@ class WebListener::Impl {
 
  private:
   struct Loop {
-    asio::io_context io{1};
+    WebLoop events;
+    asio::io_context& io = events.io();
     IoTimer ticker{io.get_executor()};
     std::optional<WebThread> thread;
-    std::thread runner;
   };
 
   // A copy, since a connection may close.
@@ -200,10 +196,11 @@ class WebListener::Impl {
 
 absl::StatusOr<std::unique_ptr<WebListener>> WebListener::Start(const Address& address,
                                                                 const WebOptions& options,
-                                                                const std::optional<Tls>& tls) {
+                                                                const std::optional<Tls>& tls,
+                                                                size_t loops) {
   try {
     return std::unique_ptr<WebListener>(
-        new WebListener(std::make_unique<Impl>(address, options, tls)));
+        new WebListener(std::make_unique<Impl>(address, options, tls, loops)));
   } catch (const boost::system::system_error& error) {
     return Error(Reason::kIoError, "--web-listen: cannot listen on ", address.ToString(), ": ",
                  error.code().message());

@@ -29,10 +29,12 @@ struct WebOptions {
 // The web port: unary calls over HTTP, and WebSockets.
 class WebListener {
  public:
-  // `address` is `options.listen` as a number. It accepts nobody until Serve.
+  // `address` is `options.listen` as a number. The connections are dealt out among so many
+  // event loops. It accepts nobody until Serve.
   static absl::StatusOr<std::unique_ptr<WebListener>> Start(const Address& address,
                                                             const WebOptions& options,
-                                                            const std::optional<Tls>& tls);
+                                                            const std::optional<Tls>& tls,
+                                                            size_t loops);
   // Closes the connections and waits for every call to end. Stop the engine first, or parked
   // replies would hold it up.
   ~WebListener();

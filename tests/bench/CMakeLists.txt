@@ -33,5 +33,6 @@ if(NOT SLOTSTORE_CORE_ONLY)
   slotstore_bench(players SOURCES socket_crowd.cc
     LINK slotstore::harness slotstore::socket_messages slotstore::test_player_token)
   slotstore_bench(service SOURCES caller_processes.cc empty_call.cc isolation.cc stores.cc
+    tarantool.cc transfers.cc
     LINK bench_redis slotstore::etcd_service slotstore::wire)
 endif()

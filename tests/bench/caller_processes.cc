@@ -9,8 +9,10 @@
 #include <stdexcept>
 #include <thread>
 
+#include "slotstore/tests/bench/empty_call.h"
 #include "slotstore/tests/bench/report.h"
 #include "slotstore/tests/bench/stores.h"
+#include "slotstore/tests/bench/tarantool.h"
 
 namespace slotstore::bench {
 
@@ -50,11 +52,16 @@ void CallerProcesses::BeCaller(const std::vector<std::string>& arguments) {
   const size_t number = std::stoul(arguments.at(1));
   std::atomic<uint64_t>& calls = Map(arguments.at(0))[number].calls;
   const std::string& server = arguments.at(4);
+  if (server.starts_with("empty:")) {
+    for (const auto call = EmptyCaller(test::Loopback(test::PortOf(server)), true);; ++calls)
+      call();
+  }
   // A call may be stopped half-way for as long as the other rows take.
   const std::unique_ptr<Store> store =
-      server.find(':') != std::string::npos
-          ? OurStore(Client(server, {.timeout = std::chrono::hours(1)}))
-          : RedisStore(std::stoi(server), /*pipelined=*/true);
+      server.starts_with("redis:") ? RedisStore(test::PortOf(server), /*pipelined=*/true)
+      : server.starts_with("tarantool:")
+          ? TarantoolStore(test::PortOf(server), /*pipelined=*/true)
+          : OurStore(Client(server, {.timeout = std::chrono::hours(1)}));
   const bool reads = arguments.at(3) == "get";
   for (Workload work(std::stoul(arguments.at(2)), 1, 7919 * (number + 1));; ++calls)
     reads ? work.Get(*store) : work.Update(*store);

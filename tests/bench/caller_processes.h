@@ -17,7 +17,7 @@ class CallerProcesses {
  public:
   enum class Work { kGet, kUpdate };
 
-  // `server` is our HOST:PORT, or only a port for Redis.
+  // `server` is our address, redis:PORT, tarantool:PORT, or empty:PORT for gRPC's empty messages.
   CallerProcesses(size_t callers, size_t objects, Work work, const std::string& server);
   CallerProcesses(const CallerProcesses&) = delete;
   ~CallerProcesses();

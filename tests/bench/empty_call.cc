@@ -32,11 +32,12 @@ struct UnaryCall {
   Step step;
 };
 
-// Serves one stream.
+// Serves one stream, and awaits the next once that has begun.
 struct StreamCall {
   StreamCall(Service& service, grpc::ServerCompletionQueue& queue) {
-    step = [this](bool ok) {
+    step = [this, &service, &queue](bool ok) {
       if (!ok) return;
+      if (!next) next = std::make_unique<StreamCall>(service, queue);
       std::exchange(reading, !reading) ? stream.Write({}, &step) : stream.Read(&request, &step);
     };
     service.RequestExchange(&context, &stream, &queue, &queue, &step);
@@ -45,6 +46,7 @@ struct StreamCall {
   v1::ExchangeRequest request;
   grpc::ServerAsyncReaderWriter<v1::ExchangeResponse, v1::ExchangeRequest> stream{&context};
   bool reading = false;
+  std::unique_ptr<StreamCall> next;
   Step step;
 };
 

@@ -1,4 +1,4 @@
-// Requests through the client library on real servers, beside Redis and etcd.
+// Requests through the client library on real servers, beside Redis, Tarantool and etcd.
 // docs/reference/performance.md has the method.
 #include <filesystem>
 #include <future>
@@ -10,6 +10,8 @@
 #include "slotstore/tests/bench/isolation.h"
 #include "slotstore/tests/bench/report.h"
 #include "slotstore/tests/bench/stores.h"
+#include "slotstore/tests/bench/tarantool.h"
+#include "slotstore/tests/bench/transfers.h"
 #include "slotstore/tests/support/resident.h"
 #include "slotstore/tests/support/status.h"
 #include "slotstore/tests/system/harness/etcd_process.h"
@@ -28,7 +30,8 @@ constexpr size_t kCallers = 50;
 
 // A server, with one caller.
 struct Served {
-  explicit Served(test::ServerStorage storage, const test::Words& flags = {})
+  explicit Served(test::ServerStorage storage,
+                  const test::Words& flags = {"--web-listen", "127.0.0.1:0"})
       : server(storage, flags), store(OurStore(client)) {}
 
   ServerProcess server;
@@ -51,16 +54,26 @@ class ServiceBench {
     const RedisProcess redis;
     const auto multi = RedisStore(redis.port(), /*pipelined=*/false);
     const auto pipelined = RedisStore(redis.port(), /*pipelined=*/true);
-    report_.Add({"memory", "B", FilledBytes(*ours.store, ours.server.process().pid(), kObjects),
-                 FilledBytes(*multi, redis.pid(), kObjects), "Redis"});
+    ours.store->Fill(kObjects);
+    const double redis_bytes = FilledBytes(*multi, redis.pid(), kObjects);
+    if (report_.Wants("memory"))
+      report_.Add({"memory", "B", ImportedBytes(), redis_bytes, "Redis"});
     for (const size_t batch : {1000, 100}) {
       Compare(Concat("get_", batch), Gets(*ours.store, batch),
               {{"Redis MGET", Gets(*multi, batch)}, {"Redis pipelined", Gets(*pipelined, batch)}});
     }
     Compare("update_1000", Updates(*ours.store),
             {{"Redis MSET", Updates(*multi)}, {"Redis pipelined", Updates(*pipelined)}});
-    CompareProcesses("callers_50_get_grpc", ours.server, redis, CallerProcesses::Work::kGet);
-    if (report_.Wants("get_1_latency")) Latency(*ours.store, *pipelined);
+    CompareProcesses("callers_50_get", ours.server, redis, CallerProcesses::Work::kGet);
+    const test::Process empty({"/proc/self/exe", "--serve-empty-calls"});
+    test::Eventually([&] { return empty.out().ends_with('\n'); });
+    const int empty_port = std::stoi(empty.out());
+    CompareProcesses("callers_50_get_grpc_floor", Concat("empty:", empty_port), "Redis",
+                     Concat("redis:", redis.port()), CallerProcesses::Work::kGet);
+    if (report_.Wants("get_1_latency"))
+      Latency(*ours.store, *OurStore(Client(ours.server.socket_address())), *pipelined,
+              test::Loopback(empty_port));
+    if (report_.Wants("tarantool")) BesideTarantool(ours, CallerProcesses::Work::kGet);
 
     for (const auto& [kind, suffix] :
          {std::pair(Values::Kind::kProto, "_proto"), {Values::Kind::kJson, "_json"}}) {
@@ -99,7 +112,8 @@ class ServiceBench {
             {{"Redis MSET", Updates(*multi)}, {"Redis pipelined", Updates(*pipelined)}});
     Compare("threads_50_durable_shared_client", our_callers,
             {{"Redis", Callers([&] { return RedisStore(redis.port(), /*pipelined=*/true); })}});
-    CompareProcesses("callers_50_durable_grpc", ours.server, redis, CallerProcesses::Work::kUpdate);
+    CompareProcesses("callers_50_durable", ours.server, redis, CallerProcesses::Work::kUpdate);
+    if (report_.Wants("tarantool")) BesideTarantool(ours, CallerProcesses::Work::kUpdate);
     if (report_.Wants("p99")) Maintenance(ours);
     if (report_.quick()) return;
     if (report_.Wants("etcd")) {
@@ -177,13 +191,51 @@ class ServiceBench {
   }
 
   // Each caller is a process with a connection of its own, on both sides.
+  void CompareProcesses(const std::string& name, const std::string& ours,
+                        const std::string& peer_name, const std::string& peer,
+                        CallerProcesses::Work work) const {
+    if (!report_.Wants(name)) return;
+    CallerProcesses our_callers(kCallers, kObjects, work, ours);
+    CallerProcesses their_callers(kCallers, kObjects, work, peer);
+    Compare(name, [&] { return our_callers.Rate(2 * seconds_); },
+            {{peer_name, [&] { return their_callers.Rate(2 * seconds_); }}});
+  }
   void CompareProcesses(const std::string& name, const ServerProcess& ours,
                         const RedisProcess& redis, CallerProcesses::Work work) const {
-    if (!report_.Wants(name)) return;
-    CallerProcesses our_callers(kCallers, kObjects, work, ours.address());
-    CallerProcesses their_callers(kCallers, kObjects, work, std::to_string(redis.port()));
-    Compare(name, [&] { return our_callers.Rate(2 * seconds_); },
-            {{"Redis", [&] { return their_callers.Rate(2 * seconds_); }}});
+    const std::string peer = Concat("redis:", redis.port());
+    CompareProcesses(name, ours.socket_address(), "Redis", peer, work);
+    CompareProcesses(name + "_grpc", ours.address(), "Redis", peer, work);
+  }
+
+  void BesideTarantool(Served& ours, CallerProcesses::Work work) const {
+    const bool reads = work == CallerProcesses::Work::kGet;
+    const TarantoolProcess tarantool(/*durable=*/!reads);
+    const auto function = TarantoolStore(tarantool.port(), /*pipelined=*/false);
+    const auto pipelined = TarantoolStore(tarantool.port(), /*pipelined=*/true);
+    function->Fill(kObjects);
+    const auto batches = [&](Store& store) { return reads ? Gets(store, 1000) : Updates(store); };
+    Compare(
+        reads ? "tarantool_get_1000" : "tarantool_update_1000_durable", batches(*ours.store),
+        {{"Tarantool function", batches(*function)}, {"Tarantool pipelined", batches(*pipelined)}});
+    CompareProcesses(reads ? "tarantool_callers_50_get" : "tarantool_callers_50_durable",
+                     ours.server.socket_address(), "Tarantool",
+                     Concat("tarantool:", tarantool.port()), work);
+  }
+
+  // The growth of a server with default flags, for each object that slotctl imports.
+  static double ImportedBytes() {
+    const test::TempDir files;
+    std::string lines;
+    Values values;
+    for (uint32_t number = 0; number < kObjects; ++number)
+      lines.append(values.Of(number, 0)) += '\n';
+    test::WriteFile(files / "values.txt", lines);
+    ServerProcess server;
+    Must(server.client().CreatePool(values.pool()));
+    const int64_t before = test::ResidentBytes(server.process().pid());
+    server.Ok({"import", "p", files / "values.txt"});
+    values.Check(kObjects - 1, 0, Must(server.client().Get(AnyHandle(1, 1, kObjects - 1))));
+    return static_cast<double>(test::ResidentBytes(server.process().pid()) - before) / kObjects;
   }
 
   static double FilledBytes(Store& store, pid_t server, size_t objects) {
@@ -221,10 +273,7 @@ class ServiceBench {
     };
   }
 
-  void Latency(Store& ours, Store& redis) const {
-    const test::Process empty({"/proc/self/exe", "--serve-empty-calls"});
-    test::Eventually([&] { return empty.out().ends_with('\n'); });
-    const std::string address = test::Loopback(std::stoi(empty.out()));
+  void Latency(Store& ours, Store& by_socket, Store& redis, const std::string& address) const {
     const auto microseconds = [this](std::function<void()> call) -> Trial {
       return [this, call = std::move(call)] {
         std::vector<double> each(report_.quick() ? 1000 : 4000);
@@ -234,9 +283,9 @@ class ServiceBench {
     };
     Workload work(kObjects, 1);
     const std::vector<Median> got = MedianOfEach(
-        rounds_,
-        {microseconds([&] { work.Get(ours); }), microseconds(EmptyCaller(address, false)),
-         microseconds(EmptyCaller(address, true)), microseconds([&] { work.Get(redis); })});
+        rounds_, {microseconds([&] { work.Get(ours); }), microseconds(EmptyCaller(address, false)),
+                  microseconds(EmptyCaller(address, true)), microseconds([&] { work.Get(redis); }),
+                  microseconds([&] { work.Get(by_socket); })});
     size_t peer = 0;
     for (const auto& [suffix, name] : {std::pair("", "empty gRPC call"),
                                        {"_stream", "empty message on a stream"},
@@ -245,6 +294,8 @@ class ServiceBench {
       report_.Add({Concat("get_1_latency", suffix), "us", got[0].value, got[peer].value, name,
                    got[0].spread, got[peer].spread});
     }
+    report_.Add({"get_1_latency_socket", "us", got[4].value, got[3].value, "Redis", got[4].spread,
+                 got[3].spread});
   }
 
   // Durable updates and reads of 1,000 objects take turns. Their own log brings the snapshots
@@ -319,11 +370,13 @@ int main(int argc, char** argv) {
                        [&](const char* name) { return report.Wants(name); });
   };
   bench::ServiceBench suite(report);
-  if (wants_any({"memory", "get", "update_1000", "callers_50_get", "pool", "ten_million"}))
+  if (wants_any(
+          {"memory", "get", "update_1000", "callers_50_get", "pool", "ten_million", "tarantool"}))
     suite.InMemory();
   if (wants_any({"update_1000_durable", "threads_50", "callers_50_durable", "p99", "etcd",
-                 "sync_replica"}))
+                 "sync_replica", "tarantool"}))
     suite.Durable();
+  if (report.Wants("transfers")) bench::MeasureTransfers(report);
   if (report.Wants("small_worlds")) suite.SmallWorlds();
   if (report.Wants("isolation")) bench::MeasureIsolation(report);
   return 0;

@@ -15,13 +15,6 @@ using test::Must;
 
 constexpr size_t kDigits = 8;
 
-void CheckRead(Values& values, uint32_t number, std::optional<uint32_t> version,
-               std::string_view value) {
-  values.Check(number, value);
-  if (version && value != values.Of(number, *version))
-    throw std::runtime_error("an update is lost");
-}
-
 class Ours final : public Store {
  public:
   Ours(Client client, Values::Kind kind) : client_(std::move(client)), values_(kind) {}
@@ -45,13 +38,12 @@ class Ours final : public Store {
   }
   void Get(Numbers numbers, std::optional<uint32_t> version) override {
     if (numbers.size() == 1)
-      return CheckRead(values_, numbers[0], version,
-                       Must(client_.Get(Target(HandleOf(numbers[0])))));
+      return values_.Check(numbers[0], version, Must(client_.Get(Target(HandleOf(numbers[0])))));
     handles_.clear();
     for (const uint32_t number : numbers) handles_.push_back(HandleOf(number));
     const Objects objects = Must(client_.GetMany(handles_));
     for (size_t i = 0; i < numbers.size(); ++i)
-      CheckRead(values_, numbers[i], version, objects[i].value);
+      values_.Check(numbers[i], version, objects[i].value);
   }
 
  private:
@@ -90,7 +82,7 @@ class Redis final : public Store {
     for (size_t i = 0; i < numbers.size(); ++i) {
       if (pipelined_ && i > 0) reply = client_.Receive();
       const redisReply& value = pipelined_ ? *reply : *reply->element[i];
-      CheckRead(values_, numbers[i], version, {value.str, static_cast<size_t>(value.len)});
+      values_.Check(numbers[i], version, {value.str, static_cast<size_t>(value.len)});
     }
   }
 
@@ -127,8 +119,7 @@ class Etcd final : public Store {
       request.add_success()->mutable_range()->set_key(std::string(internal::Encode(number)));
     const etcdserverpb::TxnResponse response = Call(request);
     for (size_t i = 0; i < numbers.size(); ++i)
-      CheckRead(values_, numbers[i], version,
-                response.responses().at(i).range().kvs().at(0).value());
+      values_.Check(numbers[i], version, response.responses().at(i).range().kvs().at(0).value());
   }
 
  private:
@@ -189,12 +180,13 @@ std::string_view Values::Of(uint32_t number, uint32_t version) {
   return text_;
 }
 
-void Values::Check(uint32_t number, std::string_view value) const {
+void Values::Check(uint32_t number, std::optional<uint32_t> version, std::string_view value) {
   std::array<char, kDigits> digits{};
   Write(0, number, digits.data());
   if (value.size() != text_.size() ||
       std::memcmp(value.data() + number_at_, digits.data(), kDigits) != 0)
     throw std::runtime_error("a read gave another object's value");
+  if (version && value != Of(number, *version)) throw std::runtime_error("an update is lost");
 }
 
 void Store::Fill(size_t objects, size_t at_once) {

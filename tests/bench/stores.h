@@ -26,7 +26,8 @@ class Values {
   PoolSpec pool() const;
   // It lasts until the next call.
   std::string_view Of(uint32_t number, uint32_t version);
-  void Check(uint32_t number, std::string_view value) const;
+  // Throws unless the value is that object's. With a version, it checks that too.
+  void Check(uint32_t number, std::optional<uint32_t> version, std::string_view value);
 
  private:
   static void Write(size_t at, uint32_t number, char* text);

@@ -1,9 +1,10 @@
 // Every input goes to each parser that the web port runs on a stranger's bytes, and to that of
-// key files. Beast parses HTTP and the WebSocket frames.
+// key files. Beast parses HTTP.
 #include <cstdlib>
 
 #include <google/protobuf/stubs/logging.h>
 
+#include "slotstore/proto/wire/websocket_frames.h"
 #include "slotstore/server/access/player_keys.h"
 #include "slotstore/server/web/site_policy.h"
 #include "slotstore/server/web/socket_codec.h"
@@ -31,6 +32,28 @@ void TrySocket(std::string_view input, WebEncoding encoding) {
   v1::ExchangeRequest again;
   Require(json.ok() && internal::DecodeMessage(*json, encoding, again).ok());
   Require(again.SerializeAsString() == request.SerializeAsString());
+}
+
+// The messages in these bytes, and how they end, when they arrive so many at a time.
+std::string MessagesIn(std::string_view input, size_t piece_bytes) {
+  constexpr size_t kMostBytes = 300;
+  internal::WebSocketReader reader(internal::WebSocketReader::From::kClient);
+  std::string found;
+  for (;;) {
+    const auto next = reader.Next(kMostBytes);
+    if (!next.ok()) return found + "refused";
+    if (const std::optional<internal::WebSocketReader::Message>& message = *next) {
+      Require(message->payload.size() <= kMostBytes);
+      internal::AppendWebSocketFrame(found, message->opcode, message->payload);
+      continue;
+    }
+    if (input.empty()) return found;
+    reader.Trim();
+    const std::span<char> room = reader.Room();
+    const size_t copied = input.copy(room.data(), std::min(room.size(), piece_bytes));
+    reader.Filled(copied);
+    input.remove_prefix(copied);
+  }
 }
 
 // No input is a token by itself, and as signed claims it names a player or is refused.
@@ -65,6 +88,8 @@ extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
   const std::string input(reinterpret_cast<const char*>(data), size);
   slotstore::test::TrySocket(input, WebEncoding::kProtobuf);
   slotstore::test::TrySocket(input, WebEncoding::kJson);
+  slotstore::test::Require(slotstore::test::MessagesIn(input, 1) ==
+                           slotstore::test::MessagesIn(input, SIZE_MAX));
   slotstore::test::TryTokens(input);
   slotstore::test::TrySites(input);
   return 0;

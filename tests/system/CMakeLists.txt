@@ -16,8 +16,9 @@ target_link_libraries(test_schemas PUBLIC slotstore::messages)
 
 slotstore_test(system
   SOURCES cli_test.cc client_test.cc docs_test.cc documents_test.cc durability_test.cc
-    multiplayer_test.cc ownership_test.cc replication_test.cc savegame_test.cc sleeping_test.cc wire_test.cc
-  LINK slotstore::harness slotstore::test_model slotstore::wire test_schemas)
+    multiplayer_test.cc ownership_test.cc replication_test.cc savegame_test.cc sleeping_test.cc
+    socket_client_test.cc wire_test.cc
+  LINK slotstore::harness slotstore::test_model slotstore::test_player_token slotstore::wire test_schemas)
 
 # No code refers to the service's descriptor, which the table of roles looks up by name.
 slotstore_test(operating

@@ -235,7 +235,7 @@ TEST_F(Cli, ServerWarnsThatItIsInMemoryAndEndsOnSigtermWithStreamsOpen) {
   server.process().Signal(SIGTERM);
   EXPECT_TRUE(Eventually([&] { return !server.process().Running(); }, std::chrono::seconds(5)));
   EXPECT_EQ(server.Stop(SIGKILL), 0);
-  EXPECT_THAT(server.Ctl({"digest"}), FailedWith("UNAVAILABLE", server.address()));
+  EXPECT_THAT(server.Ctl({"digest"}), FailedWith("UNAVAILABLE", server.client_address()));
 }
 
 TEST_F(Cli, EveryMinecraftItemComesBackTheSameFromTheReplica) {

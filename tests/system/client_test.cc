@@ -114,7 +114,7 @@ TEST_F(Library, CallOnAFrozenServerEndsAtItsDeadlineAndTheNextOneWorks) {
   server.process().Signal(SIGSTOP);
   ASSERT_TRUE(Eventually([&] { return !client.WithTimeout(milliseconds(50)).Get(handle).ok(); }));
   EXPECT_ERROR(client.WithTimeout(milliseconds(50)).Get(handle), Reason::kDeadlineExceeded,
-               server.address());
+               server.client_address());
   EXPECT_ERROR(client.WithTimeout(milliseconds(50)).Digest(), Reason::kDeadlineExceeded);
   server.process().Signal(SIGCONT);
   EXPECT_EQ(Must(client.Get(handle)), "x");

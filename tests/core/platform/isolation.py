@@ -14,7 +14,7 @@ LEFT_OUT = re.compile(r"core/platform/|client/(cli|examples)/|.*/node_modules/")
 COMMENT_OR_STRING = re.compile(r'//.*|"(?:\\.|[^"\\])*"')
 UNPORTABLE = re.compile("|".join([
     # C++'s own headers have no suffix, so this is any but those and our dependencies'.
-    r"#\s*include <(?!absl/|google/|grpc|simdjson\.h|xxhash\.h|zstd\.h)[^>]*\.h>",
+    r"#\s*include <(?!absl/|google/|grpc|openssl/|simdjson\.h|xxhash\.h|zstd\.h)[^>]*\.h>",
     # Builtins, __attribute__, __int128, and the macros that name a system or a compiler.
     r"\b__(?!VA_ARGS__|VA_OPT__|FILE__|LINE__|func__)\w+",
     r"\b_(WIN32|WIN64|MSC_VER|Pragma)\b",

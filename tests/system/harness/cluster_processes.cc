@@ -69,7 +69,7 @@ Words ClusterProcesses::Names(const std::string& group) {
 
 Client ClusterProcesses::client() {
   Words addresses;
-  for (const std::string& name : Names()) addresses.push_back((*this)[name].address());
+  for (const std::string& name : Names()) addresses.push_back((*this)[name].client_address());
   return Client(absl::StrJoin(addresses, ","), {.timeout = std::chrono::seconds(30),
                                                 .connect_timeout = std::chrono::seconds(30),
                                                 .security = security_});

@@ -1,5 +1,7 @@
 #include "slotstore/tests/system/harness/server_process.h"
 
+#include <algorithm>
+#include <cstdlib>
 #include <regex>
 #include <stdexcept>
 
@@ -7,6 +9,11 @@
 #include "slotstore/tests/system/harness/sockets.h"
 
 namespace slotstore::test {
+namespace {
+
+bool UsesSockets() { return std::getenv("SLOTSTORE_TEST_SOCKETS") != nullptr; }
+
+}  // namespace
 
 ServerProcess::ServerProcess(ServerStorage storage, Words flags, Host host)
     : storage_(storage), host_(std::move(host)) {
@@ -26,6 +33,12 @@ void ServerProcess::Start(std::optional<Words> flags, const Words& launcher) {
                  {BIN_DIR "/slotstored", "--listen", address_, "--metrics-listen", "127.0.0.1:0"});
   if (storage_ == kOnDisk) command.insert(command.end(), {"--data-dir", data_dir()});
   command.insert(command.end(), flags_.begin(), flags_.end());
+  if (UsesSockets() && std::ranges::count(command, "--web-listen") == 0)
+    command.insert(command.end(), {"--web-listen", host_.ip + ":0"});
+  // It comes back on the same web port too.
+  if (const auto web = std::ranges::find(command, "--web-listen");
+      web != command.end() && web[1].ends_with(":0"))
+    web[1].replace(web[1].size() - 1, 1, std::to_string(web_port_));
 
   // While the server was down, some outgoing connection may have been given its port for a moment.
   Eventually([&] {
@@ -47,13 +60,22 @@ void ServerProcess::Start(std::optional<Words> flags, const Words& launcher) {
   web_port_ = found[3].matched ? std::stoi(found[3]) : 0;
 }
 
+std::string ServerProcess::socket_address() const {
+  const bool secure = std::ranges::count(flags_, "--tls-cert") > 0;
+  return (secure ? "wss://" : "ws://") + host_.ip + ":" + std::to_string(web_port_);
+}
+
+std::string ServerProcess::client_address() const {
+  return UsesSockets() ? socket_address() : address_;
+}
+
 void ServerProcess::Restart(int signal) {
   Stop(signal);
   Start();
 }
 
 Outcome ServerProcess::Ctl(const Words& arguments, const std::string& input) const {
-  Words command = {BIN_DIR "/slotctl", "--server", address_};
+  Words command = {BIN_DIR "/slotctl", "--server", client_address()};
   command.insert(command.end(), arguments.begin(), arguments.end());
   return RunToEnd(command, input);
 }

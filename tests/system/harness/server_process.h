@@ -25,6 +25,11 @@ class ServerProcess {
   void Restart(int signal = SIGTERM);
 
   const std::string& address() const { return address_; }
+  // The ws:// or wss:// address of its web port.
+  std::string socket_address() const;
+  // The one that `client` and `Ctl` use. With SLOTSTORE_TEST_SOCKETS set, every server has a web
+  // port, and this is that.
+  std::string client_address() const;
   int metrics_port() const { return metrics_port_; }
   int web_port() const { return web_port_; }
   std::string data_dir() const { return home_ / "data"; }
@@ -32,9 +37,9 @@ class ServerProcess {
   std::string log() const { return process_->err(); }
 
   Client client(Security security = {}) const {
-    return Client(address_, {.timeout = std::chrono::seconds(30),
-                             .connect_timeout = std::chrono::seconds(30),
-                             .security = std::move(security)});
+    return Client(client_address(), {.timeout = std::chrono::seconds(30),
+                                     .connect_timeout = std::chrono::seconds(30),
+                                     .security = std::move(security)});
   }
   Outcome Ctl(const Words& arguments, const std::string& input = "") const;
   // The output of a slotctl command that has to work, without its last newline.

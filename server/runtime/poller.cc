@@ -1,27 +1,24 @@
-#include "slotstore/server/grpc/poller.h"
+#include "slotstore/server/runtime/poller.h"
 
 #include <system_error>
-
-#include <grpcpp/completion_queue.h>
-#include <spdlog/spdlog.h>
+#include <utility>
 
 namespace slotstore::internal {
 namespace {
 
-constexpr auto kLongestCompletion = std::chrono::milliseconds(2);
+constexpr auto kLongestEvent = std::chrono::milliseconds(2);
 // A world keeps one at most for long, and only when it is surprised by a long call.
 constexpr size_t kMostPollerThreads = 128;
 constexpr int kQuietLooksBeforeSleep = 100;
 
 }  // namespace
 
-Poller::Poller(grpc::CompletionQueue& queue) : queue_(queue) {
+Poller::Poller(std::function<Task()> next) : next_(std::move(next)) {
   const MutexLock lock(mutex_);
   threads_.emplace_back([this] { Work(); });
 }
 
 Poller::~Poller() {
-  queue_.Shutdown();
   MutexLock lock(mutex_);
   while (!stopped_) drained_.Wait(mutex_);
   const std::vector<std::jthread> joined = std::move(threads_);
@@ -39,9 +36,8 @@ void Poller::HandOver() {
 void Poller::Work() {
   while (AwaitTurn()) {
     for (bool ours = true; ours;) {
-      void* tag = nullptr;
-      bool ok = false;
-      if (!queue_.Next(&tag, &ok)) {
+      Task event = next_();
+      if (!event) {
         const MutexLock lock(mutex_);
         stopped_ = true;
         drained_.NotifyAll();
@@ -52,7 +48,7 @@ void Poller::Work() {
         const MutexLock lock(mutex_);
         changed_.NotifyOne();
       }
-      (*static_cast<Completion*>(tag))(ok);
+      std::exchange(event, nullptr)();
       // Whoever takes the turn moves the count on.
       ours =
           steps_.compare_exchange_strong(step, step + 1) && polling_ == std::this_thread::get_id();
@@ -73,7 +69,7 @@ bool Poller::AwaitTurn() {
     watching = watching || !watched_.exchange(true);
     if (watching && quiet < kQuietLooksBeforeSleep) {
       const bool waited =
-          !changed_.WaitUntil(mutex_, std::chrono::steady_clock::now() + kLongestCompletion);
+          !changed_.WaitUntil(mutex_, std::chrono::steady_clock::now() + kLongestEvent);
       if (waited && seen % 2 != 0 && steps_.compare_exchange_strong(seen, seen + 1)) break;
       quiet = steps_ == seen ? quiet + 1 : 0;
       continue;
@@ -88,9 +84,9 @@ bool Poller::AwaitTurn() {
   if (--waiting_ == 0 && !stopped_ && threads_.size() < kMostPollerThreads) {
     try {
       threads_.emplace_back([this] { Work(); });
-    } catch (const std::system_error& error) {
+    } catch (const std::system_error&) {
       // Polling goes on whenever one of the threads that there are has finished its work.
-      spdlog::debug("no thread can be added for calls: {}", error.what());
+      return true;
     }
   }
   return !stopped_;

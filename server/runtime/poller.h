@@ -7,27 +7,23 @@
 #include <vector>
 
 #include "slotstore/core/threads/mutex.h"
-
-namespace grpc {
-class CompletionQueue;
-}
+#include "slotstore/server/runtime/runtime.h"
 
 namespace slotstore::internal {
 
-// What a completion queue's tags point to.
-using Completion = std::function<void(bool ok)>;
-
-// Runs a completion queue's events on threads of which only one polls at a time. Several pollers
+// Runs the network's events on threads of which only one polls at a time. Several pollers
 // would wake each other on every message, which costs more than a small call does. A thread that
 // meets long work hands the polling on first; one that is surprised by it is relieved within
 // milliseconds. Threads are added as they are needed, so that somebody always polls.
 class Poller {
  public:
-  explicit Poller(grpc::CompletionQueue& queue);
-  // Shuts the queue down and drains it.
+  // `next` waits for an event, and returns null once there will be no more. One thread at a time is
+  // in it, however long that takes.
+  explicit Poller(std::function<Task()> next);
+  // Waits until `next` has returned null, and every event has run.
   ~Poller();
 
-  // From a completion, before work that will take long.
+  // From an event, before work that will take long.
   void HandOver();
 
  private:
@@ -35,9 +31,9 @@ class Poller {
   // Returns false when it is time to stop.
   bool AwaitTurn();
 
-  grpc::CompletionQueue& queue_;
+  const std::function<Task()> next_;
   std::atomic<std::thread::id> polling_{};  // whose turn it is, if anyone's
-  std::atomic<uint64_t> steps_ = 0;         // odd while that thread is in a completion
+  std::atomic<uint64_t> steps_ = 0;         // odd while that thread is in an event
   std::atomic<bool> watched_ = false;       // a waiting thread is looking at steps_
   Mutex mutex_;
   CondVar changed_;
