@@ -12,6 +12,12 @@ function(slotstore_test name)
   gtest_discover_tests(${name}_test DISCOVERY_MODE PRE_TEST PROPERTIES TIMEOUT 300)
 endfunction()
 
+# Runs some of a test program's cases again, with its clients on the servers' web ports.
+function(slotstore_test_over_sockets name filter)
+  add_test(NAME OverSockets.${name} COMMAND ${name}_test --gtest_filter=${filter})
+  set_tests_properties(OverSockets.${name} PROPERTIES ENVIRONMENT SLOTSTORE_TEST_SOCKETS=1 TIMEOUT 300)
+endfunction()
+
 add_subdirectory(support)
 if(SLOTSTORE_WORLD)
   add_subdirectory(model)

@@ -19,7 +19,9 @@ absl::Status Server::Call(const google::protobuf::Message& request,
   // Each method's request is named after it.
   std::string_view method = request.GetDescriptor()->name();
   method.remove_suffix(std::string_view("Request").size());
-  return channel_->Open(method, Channel::Traffic::kCalls)->Call(request, response, deadline);
+  const auto traffic =
+      method == "KeepAlive" ? Channel::Traffic::kRenewals : Channel::Traffic::kCalls;
+  return channel_->Open(method, traffic)->Call(request, response, deadline);
 }
 
 std::unique_ptr<ExchangeStream> Server::TakeIdleStream() {

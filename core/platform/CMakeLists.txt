@@ -10,7 +10,7 @@ endif()
 
 # Only the client library needs the network.
 if(NOT SLOTSTORE_CORE_ONLY)
-  slotstore_library(tcp_connection SOURCES tcp_connection.cc)
+  slotstore_library(tcp_connection SOURCES tcp_connection.cc PRIVATE Threads::Threads)
   if(WIN32)
     target_link_libraries(slotstore_tcp_connection PRIVATE ws2_32)
     target_compile_definitions(slotstore_tcp_connection PRIVATE NOMINMAX)

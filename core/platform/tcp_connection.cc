@@ -17,6 +17,8 @@
 #include <array>
 #include <cerrno>
 #include <climits>
+#include <future>
+#include <thread>
 #include <utility>
 
 namespace slotstore::internal {
@@ -24,6 +26,19 @@ namespace {
 
 int AtMostInt(long long number) {
   return static_cast<int>(std::clamp<long long>(number, 0, INT_MAX));
+}
+
+constexpr auto kBetweenLooks = std::chrono::milliseconds(10);
+
+using Addresses = std::shared_ptr<addrinfo>;
+
+// Null if there are none.
+Addresses Resolve(const std::string& host, int port) {
+  addrinfo wanted{};
+  wanted.ai_socktype = SOCK_STREAM;
+  addrinfo* found = nullptr;
+  if (getaddrinfo(host.c_str(), std::to_string(port).c_str(), &wanted, &found) != 0) return nullptr;
+  return {found, [](addrinfo* list) { freeaddrinfo(list); }};
 }
 
 }  // namespace
@@ -99,7 +114,8 @@ struct TcpConnection::State {
   }
 
   bool Open(int family) {
-    if ((errno = pipe_error) != 0) return false;
+    errno = pipe_error;
+    if (pipe_error != 0) return false;
     socket = ::socket(family, SOCK_STREAM, 0);
 #ifdef SO_NOSIGPIPE
     const int on = 1;
@@ -139,13 +155,16 @@ TcpConnection::~TcpConnection() = default;
 std::string TcpConnection::Connect(const std::string& host, int port,
                                    std::chrono::steady_clock::time_point deadline,
                                    const std::atomic<bool>& abandoned) {
-  addrinfo wanted{};
-  wanted.ai_socktype = SOCK_STREAM;
-  addrinfo* found = nullptr;
-  if (getaddrinfo(host.c_str(), std::to_string(port).c_str(), &wanted, &found) != 0)
-    return "the host's name is unknown";
-  const std::unique_ptr<addrinfo, void (*)(addrinfo*)> addresses(
-      found, [](addrinfo* list) { freeaddrinfo(list); });
+  // Nothing can interrupt a resolver, so it gets a thread that can be left behind.
+  std::packaged_task<Addresses()> resolve([host, port] { return Resolve(host, port); });
+  std::future<Addresses> resolved = resolve.get_future();
+  std::thread(std::move(resolve)).detach();
+  while (resolved.wait_for(kBetweenLooks) != std::future_status::ready) {
+    if (abandoned || std::chrono::steady_clock::now() >= deadline)
+      return "the host's name could not be looked up in time";
+  }
+  const Addresses addresses = resolved.get();
+  if (!addresses) return "the host's name is unknown";
 
   const auto connect_to = [&](const addrinfo& address) -> std::error_code {
     state_->Close();
@@ -171,7 +190,7 @@ std::string TcpConnection::Connect(const std::string& host, int port,
     return {outcome, std::system_category()};
   };
   std::error_code error;
-  for (const addrinfo* address = found; address != nullptr; address = address->ai_next) {
+  for (const addrinfo* address = addresses.get(); address != nullptr; address = address->ai_next) {
     error = connect_to(*address);
     if (!error) return "";
   }

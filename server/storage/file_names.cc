@@ -23,7 +23,8 @@ std::string FileName::With(std::string_view suffix) const {
 std::optional<WorldFileName> WorldFileName::Parse(std::string_view name) {
   WorldFileName parsed;
   const char* const end = name.data() + name.size();
-  const char* const rest = std::from_chars(name.data(), end, parsed.number).ptr;
+  const char* const rest =
+      std::from_chars(name.data(), name.data() + name.size(), parsed.number).ptr;
   if (rest != end && *rest == '-') std::from_chars(rest + 1, end, parsed.unused_from.emplace());
   if (parsed.number == 0 || parsed.ToString() != name) return std::nullopt;
   return parsed;

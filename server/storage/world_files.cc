@@ -69,7 +69,7 @@ absl::StatusOr<std::shared_ptr<WorldFiles>> WorldFiles::Open(Directory& director
 
 WorldFile& WorldFiles::Add(uint64_t number) {
   last_number_ = std::max(last_number_, number);
-  return *(files_[number] = std::unique_ptr<WorldFile>(new WorldFile{directory_, number}));
+  return *(files_[number] = std::make_unique<WorldFile>(directory_, number));
 }
 
 WorldFile& WorldFiles::AddNew() {

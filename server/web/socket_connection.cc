@@ -145,9 +145,11 @@ class SocketConnection final : public WebConnection,
     while (!held || takes_all_) {
       next = reader_.Next(max_message_bytes_);
       const std::optional<WebSocketReader::Message> message = next.value_or(std::nullopt);
-      if (!message || !TakeControl(*message)) break;
+      if (!message) break;
+      if (held && (message->opcode <= Opcode::kBinary || message->opcode == Opcode::kClose))
+        calls_->Receive(std::move(held->first), held->second, /*last=*/false);
+      if (!TakeControl(*message)) break;
       if (message->opcode > Opcode::kBinary) continue;
-      if (held) calls_->Receive(std::move(held->first), held->second, /*last=*/false);
       held.emplace(message->payload,
                    message->opcode == Opcode::kText ? WebEncoding::kJson : WebEncoding::kProtobuf);
     }

@@ -132,7 +132,9 @@ void HostedWorld::Skip(const Record& record, uint64_t position) {
 
 void HostedWorld::SetTimed(bool timed) {
   const MutexLock lock(totals_->mutex);
-  if ((totals_->timed_worlds[id_] += timed ? 1 : -1) == 0) totals_->timed_worlds.erase(id_);
+  auto& holders = totals_->timed_worlds[id_];
+  holders += timed ? 1 : -1;
+  if (holders == 0) totals_->timed_worlds.erase(id_);
 }
 
 Task HostedWorld::AfterSyncWithJournal(Task task) {

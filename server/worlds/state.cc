@@ -14,7 +14,7 @@ constexpr size_t kFormerHistories = 1000;
 absl::StatusOr<bool> WakeFor(HostedWorld& hosted, const Record& record, State::Source source) {
   // A damaged one is tried too, since its file may have been mended. Once it has skipped a change,
   // that fails at its first record.
-  const absl::Status status = hosted.Wake();
+  absl::Status status = hosted.Wake();
   if (hosted.awake()) return true;
   if (!hosted.summary().damaged) return status;
   hosted.Skip(record, source == State::Source::kStored ? 0 : record.position());

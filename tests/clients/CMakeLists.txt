@@ -43,3 +43,4 @@ endforeach()
 
 library_test(Examples.Python python node examples_test.mjs python)
 library_test(Examples.TypeScript typescript node examples_test.mjs typescript)
+slotstore_test_over_sockets(async_client *)

@@ -19,6 +19,7 @@ slotstore_test(system
     multiplayer_test.cc ownership_test.cc replication_test.cc savegame_test.cc sleeping_test.cc
     socket_client_test.cc wire_test.cc
   LINK slotstore::harness slotstore::test_model slotstore::test_player_token slotstore::wire test_schemas)
+slotstore_test_over_sockets(system Library.*:Multiplayer.*:Replication.*:Savegames.*)
 
 # No code refers to the service's descriptor, which the table of roles looks up by name.
 slotstore_test(operating

@@ -1,8 +1,9 @@
-// The C++ client and slotctl over ws:// and wss://. CMakeLists.txt also runs the other suites so.
+// The C++ client and slotctl over ws:// and wss://. The OverSockets tests run other suites so.
 #include <thread>
 
 #include "slotstore/client/async_client.h"
 #include "slotstore/client/mirror.h"
+#include "slotstore/client/session.h"
 #include "slotstore/tests/support/player_token.h"
 #include "slotstore/tests/system/harness/certificates.h"
 #include "slotstore/tests/system/harness/proxy.h"
@@ -115,14 +116,28 @@ TEST(SocketClient, WriteWhoseReplyIsLostIsAppliedOnce) {
   EXPECT_EQ(Must(direct.Revision()), 2U);
 }
 
-TEST(SocketClient, IdleSocketThatTheServerHasClosedLeavesNoWriteInDoubt) {
-  ServerProcess server(kOnDisk, WithWebPort({"--web-silence-seconds", "1"}));
+TEST(SocketClient, IdleSocketStaysOpenAndOneThatWasClosedLeavesNoWriteInDoubt) {
+  ServerProcess server(kOnDisk, WithWebPort({"--web-silence-seconds", "2"}));
   const Client client(server.socket_address());
   Must(client.CreatePool({"p", "bytes"}));
-  ASSERT_TRUE(Eventually([&] { return server.Metric("slotstore_web_sockets") == 0; }));
-  EXPECT_ERROR(client.Update(AnyHandle(1, 1, 0), "x"), Reason::kInvalidHandle, "never issued");
+  EXPECT_FALSE(Eventually([&] { return server.Metric("slotstore_web_sockets") == 0; },
+                          std::chrono::seconds(3), std::chrono::milliseconds(100)));
   server.Restart();
-  EXPECT_OK(client.Create("p", "x"));
+  EXPECT_ERROR(client.Update(AnyHandle(1, 1, 0), "x"), Reason::kInvalidHandle, "never issued");
+}
+
+TEST(SocketClient, SessionIsRenewedWhileALargeReplyFillsTheLink) {
+  Proxy proxy("");
+  const ServerProcess server(kInMemory,
+                             WithWebPort({"--web-advertise", "http://" + proxy.address()}));
+  proxy.PointAt(Loopback(server.web_port()));
+  const Client client("ws://" + proxy.address());
+  Must(client.CreatePool({"p", "bytes"}));
+  const std::vector<AnyHandle> handles = Fill(client, "p", 200, std::string(100'000, 'v'));
+  const Session session = Must(Session::Open(client, {.ttl = std::chrono::seconds(1)}));
+  proxy.LimitReplies(8 << 20);
+  EXPECT_EQ(Must(client.GetMany(handles)).size(), handles.size());
+  EXPECT_EQ(Must(client.ListSessions()).size(), 1U);
 }
 
 }  // namespace

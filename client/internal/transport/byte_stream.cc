@@ -16,8 +16,12 @@ namespace {
 constexpr size_t kTlsPieceBytes = size_t{64} * 1024;
 constexpr size_t kTlsRecordBytes = size_t{17} * 1024;
 
+template <auto kFree>
+struct Freeing {
+  void operator()(auto* object) const { kFree(object); }
+};
 template <typename Object, auto kFree>
-using Owned = std::unique_ptr<Object, decltype([](Object* object) { kFree(object); })>;
+using Owned = std::unique_ptr<Object, Freeing<kFree>>;
 
 Owned<BIO, BIO_free> Reading(const std::string& pem) {
   return Owned<BIO, BIO_free>(BIO_new_mem_buf(pem.data(), static_cast<int>(pem.size())));

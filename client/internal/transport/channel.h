@@ -15,8 +15,11 @@ namespace slotstore::internal {
 // Thread-safe.
 class Channel {
  public:
-  // Whether a call's messages come and go one by one, or may keep its connection full.
-  enum class Traffic { kCalls, kBulk };
+  enum class Traffic {
+    kCalls,
+    kBulk,      // it may keep its connection full
+    kRenewals,  // of sessions, which must not wait behind anything
+  };
 
   virtual ~Channel() = default;
 

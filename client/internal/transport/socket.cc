@@ -18,6 +18,7 @@ namespace {
 constexpr uint32_t kSignInId = 1;
 // After so long a silence the server is pinged, and after as long again it counts as lost.
 constexpr auto kQuietTime = std::chrono::milliseconds(kKeepaliveMs);
+constexpr auto kKeepingInterval = std::chrono::milliseconds(500);
 constexpr auto kIdleTime = std::chrono::milliseconds(100);
 // Of the responses that a call has not taken, while the threads of other calls keep polling.
 constexpr size_t kUntakenBytes = 64 * limits::kMiB;
@@ -48,7 +49,11 @@ Socket::Socket(const Endpoint& endpoint, const Security& security) : last_id_(kS
   request_.set_id(kSignInId);
   request_.mutable_sign_in()->set_token(security.token);
   QueueRequest();
-  connecting_ = std::jthread([this, endpoint, tls = security.tls] { Connect(endpoint, tls); });
+  thread_ = std::jthread([this, endpoint, tls = security.tls](const std::stop_token& stop) {
+    Connect(endpoint, tls);
+    while (SleepUnlessStopped(stop, kKeepingInterval) && KeepOpen()) {
+    }
+  });
 }
 
 Socket::~Socket() { connection_.Abandon(); }
@@ -76,15 +81,38 @@ absl::Status Socket::AwaitSignIn(std::chrono::milliseconds longest) {
   return Error(Reason::kDeadlineExceeded, "the server does not answer");
 }
 
-Socket::State Socket::Refresh() {
-  const MutexLock lock(mutex_);
-  if (!connected_ || !failure_.ok() || poller_ != nullptr || Clock::now() - heard_at_ < kIdleTime)
-    return state_;
+bool Socket::is_idle() const {
+  return connected_ && failure_.ok() && poller_ == nullptr && Clock::now() - heard_at_ >= kIdleTime;
+}
+
+void Socket::TakeWhatHasCome() {
   // The connection's end is behind whatever came before it.
-  for (int reads = 0; reads < 2 && failure_.ok(); ++reads) {
+  constexpr int kMostReads = 8;
+  for (int reads = 0; reads < kMostReads && failure_.ok(); ++reads) {
+    const Clock::time_point heard_before = heard_at_;
     if (const absl::Status status = Receive(); !status.ok()) Fail(status);
+    if (heard_at_ == heard_before) break;
   }
   reader_.Trim();
+}
+
+bool Socket::KeepOpen() {
+  const MutexLock lock(mutex_);
+  if (!is_idle()) return failure_.ok();
+  const auto is_behind = [](const auto& each) { return !each.second->responses.empty(); };
+  // A caller that is slow to take its responses gets no more. A pong shows life without a ping too.
+  if (std::ranges::none_of(calls_, is_behind)) {
+    TakeWhatHasCome();
+  } else if (!has_output()) {
+    QueueFrame(Opcode::kPong, "");
+  }
+  Flush();
+  return failure_.ok();
+}
+
+Socket::State Socket::Refresh() {
+  const MutexLock lock(mutex_);
+  if (is_idle()) TakeWhatHasCome();
   return state_;
 }
 
@@ -134,6 +162,7 @@ size_t Socket::Write(Call& call, const Stream::Message* request, bool last) {
   QueueRequest();
   call.sent_at = bytes_before_output_ + output_.size();
   call.largest_request = std::max(call.largest_request, output_.size() - before);
+  largest_request_ = std::max(largest_request_, call.largest_request);
   return output_.size() - before;
 }
 
@@ -298,12 +327,12 @@ absl::Status Socket::TakeResponse() {
   }
   if (response_.id() == kSignInId) return outcome;
   if (response_.id() == 0) {
-    const auto smaller = [](const auto& a, const auto& b) {
-      return a.second->largest_request < b.second->largest_request;
-    };
+    const auto largest = std::ranges::find_if(calls_, [most = largest_request_](const auto& each) {
+      return each.second->largest_request == most;
+    });
     // Trying that request again would only close the next socket too.
-    if (ReasonOf(outcome) == Reason::kLimitExceeded && !calls_.empty())
-      Cancel(*std::max_element(calls_.begin(), calls_.end(), smaller)->second, outcome);
+    if (ReasonOf(outcome) == Reason::kLimitExceeded && largest != calls_.end())
+      Cancel(*largest->second, outcome);
     // The other calls may or may not have run.
     return Error(Reason::kUnavailable, "the server closed the socket: ", ErrorText(outcome));
   }

@@ -21,8 +21,9 @@ namespace slotstore::internal {
 
 // One WebSocket to a server, from connecting until it fails, and the calls that share it.
 //
-// A thread of its own only connects. After that, one of the threads that wait for a call polls the
-// connection for all of them, and passes that duty on when its own wait is over. Thread-safe.
+// One of the threads that wait for a call polls the connection for all of them, and passes that
+// duty on when its own wait is over. The socket's own thread only connects, and answers the
+// server's pings while nobody polls. Thread-safe.
 class Socket {
  public:
   // What the socket knows of one call. The socket's mutex guards it.
@@ -66,6 +67,10 @@ class Socket {
   using Clock = std::chrono::steady_clock;
 
   void Connect(const Endpoint& endpoint, const std::optional<Tls>& tls);
+  // Returns false once the socket has failed.
+  bool KeepOpen();
+  bool is_idle() const ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  void TakeWhatHasCome() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
 
   // Takes part in polling until `happened` or the deadline, and returns which it was.
   template <typename Happened>
@@ -108,13 +113,14 @@ class Socket {
   std::string output_ ABSL_GUARDED_BY(mutex_);
   uint64_t bytes_before_output_ ABSL_GUARDED_BY(mutex_) = 0;
   size_t sent_of_output_ ABSL_GUARDED_BY(mutex_) = 0;
+  size_t largest_request_ ABSL_GUARDED_BY(mutex_) = 0;
   bool was_full_ ABSL_GUARDED_BY(mutex_) = false;  // the latest Flush could not send everything
 
   WebSocketReader reader_ ABSL_GUARDED_BY(mutex_){WebSocketReader::From::kServer};
   v1::SocketResponse response_ ABSL_GUARDED_BY(mutex_);
   std::string fragments_ ABSL_GUARDED_BY(mutex_);
 
-  std::jthread connecting_;
+  std::jthread thread_;
 };
 
 }  // namespace slotstore::internal

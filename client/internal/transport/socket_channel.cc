@@ -56,7 +56,7 @@ class SocketChannel final : public Channel {
     MutexLock lock(mutex_);
     const Socket::State state = shared_ ? shared_->Refresh() : Socket::State::kLost;
     if (state == Socket::State::kOpen || state == Socket::State::kOpenForPlayer)
-      return absl::OkStatus();
+      return refusal_ = absl::OkStatus();
     // An attempt may have failed after its caller had stopped waiting.
     if (state == Socket::State::kRefused) refusal_ = shared_->AwaitSignIn({});
     if (state != Socket::State::kConnecting) shared_ = NewSocket();
@@ -74,13 +74,16 @@ class SocketChannel final : public Channel {
     return !refusal_.ok();
   }
 
-  // A socket has no flow control for each call, so bulk traffic gets a socket of its own. A player
-  // may open only a few, and its messages are small.
+  // A socket has no flow control for each call, so renewals and each bulk call get a socket of
+  // their own. A player may open only a few, and its messages are small.
   std::unique_ptr<Stream> Open(std::string_view method, Traffic traffic) override {
     const MutexLock lock(mutex_);
     if (!shared_) shared_ = NewSocket();
-    const bool apart = traffic == Traffic::kBulk && shared_->state() == Socket::State::kOpen;
-    return std::make_unique<SocketStream>(apart ? NewSocket() : shared_, method);
+    if (traffic == Traffic::kCalls || shared_->state() != Socket::State::kOpen)
+      return std::make_unique<SocketStream>(shared_, method);
+    if (traffic == Traffic::kBulk) return std::make_unique<SocketStream>(NewSocket(), method);
+    if (!renewals_ || renewals_->Refresh() >= Socket::State::kRefused) renewals_ = NewSocket();
+    return std::make_unique<SocketStream>(renewals_, method);
   }
 
   void CancelAll() override {
@@ -102,6 +105,7 @@ class SocketChannel final : public Channel {
   const Security security_;
   mutable Mutex mutex_{LockRank::kStream};
   std::shared_ptr<Socket> shared_ ABSL_GUARDED_BY(mutex_);
+  std::shared_ptr<Socket> renewals_ ABSL_GUARDED_BY(mutex_);
   std::vector<std::weak_ptr<Socket>> sockets_ ABSL_GUARDED_BY(mutex_);
   absl::Status refusal_ ABSL_GUARDED_BY(mutex_);  // how the latest finished attempt ended
 };

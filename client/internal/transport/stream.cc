@@ -15,9 +15,9 @@ absl::StatusOr<bool> Stream::Read(Message& response, Deadline& deadline) {
 
 absl::Status Stream::Call(const Message& request, Message& response, Deadline& deadline) {
   Write(request, /*last=*/true);
-  for (;;) {
+  for (bool answered = false;; answered = true) {
     SLOTSTORE_ASSIGN_OR_RETURN(const bool more, Read(response, deadline));
-    if (!more) return absl::OkStatus();
+    if (!more) return answered ? absl::OkStatus() : Undecodable(response);
   }
 }
 
