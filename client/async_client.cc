@@ -46,8 +46,9 @@ class AsyncClient::Impl {
   }
 
   void AwaitAll() {
-    for (const Started& each : started_) {
-      if (!each.call->finished) pipeline_->AwaitFinished(*each.call);
+    // Calls finish in order, so this thread wakes only once.
+    for (auto each = started_.rbegin(); each != started_.rend(); ++each) {
+      if (!each->call->finished) pipeline_->AwaitFinished(*each->call);
     }
   }
 

@@ -48,7 +48,9 @@ void CallPipeline::Add(const std::shared_ptr<AsyncCall>& call) {
 
 void CallPipeline::AwaitFinished(const AsyncCall& call) {
   const MutexLock lock(mutex_);
+  const auto place = awaited_.insert(&call);
   while (!call.finished) finished_.Wait(mutex_);
+  awaited_.erase(place);
 }
 
 void CallPipeline::Run(const std::stop_token& stop) {
@@ -86,7 +88,7 @@ void CallPipeline::FinishOldest() {
     const MutexLock lock(mutex_);
     call->status = std::move(status);
     call->finished = true;
-    finished_.NotifyAll();
+    if (awaited_.contains(call.get())) finished_.NotifyAll();
   }
   client_.memory_->async_callers.End(call->caller);
 }

@@ -5,6 +5,7 @@
 #include <deque>
 #include <memory>
 #include <optional>
+#include <set>
 #include <stop_token>
 #include <thread>
 
@@ -62,7 +63,8 @@ class CallPipeline {
 
   Mutex mutex_{LockRank::kStream};
   CondVar added_or_stopping_;
-  CondVar finished_;
+  CondVar finished_;  // one of `awaited_`
+  std::multiset<const AsyncCall*> awaited_ ABSL_GUARDED_BY(mutex_);
   std::deque<std::shared_ptr<AsyncCall>> added_ ABSL_GUARDED_BY(mutex_);
   std::jthread thread_;
 };

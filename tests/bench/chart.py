@@ -30,6 +30,8 @@ def text(x: float, y: float, words: str, anchor: str = "start") -> str:
 def main() -> None:
     rows = [json.loads(line) for line in sys.stdin]
     rows = [row for row in rows if (row["peer_name"] or "").startswith("Redis")]
+    # A floor is not ours.
+    rows = [row for row in rows if not row["name"].endswith("_floor")]
     rows.sort(key=advantage, reverse=True)
     width, bottom = x_of(2**MOST) + 30, TOP + len(rows) * ROW_HEIGHT
     print(f'<svg xmlns="http://www.w3.org/2000/svg" width="{width:.0f}" height="{bottom + 26}"',

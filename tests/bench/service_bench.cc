@@ -2,6 +2,7 @@
 // docs/reference/performance.md has the method.
 #include <filesystem>
 #include <future>
+#include <list>
 
 #include <absl/synchronization/mutex.h>
 
@@ -175,6 +176,26 @@ class ServiceBench {
     if (cores[0].empty()) return;
     report_.Add({"small_worlds_server_cores", "cores", Quantile(cores[0], 0.5),
                  Quantile(cores[1], 0.5), "our one world"});
+  }
+
+  // Four callers have a socket and a world each. Their calls are short enough to run in the loops.
+  void TwoLoops() const {
+    std::list<ServerProcess> servers;
+    const auto with_loops = [&](const char* loops) -> Trial {
+      const ServerProcess& server = servers.emplace_back(
+          test::kInMemory, test::Words{"--web-listen", "127.0.0.1:0", "--network-threads", loops});
+      auto stores = std::make_shared<std::vector<std::unique_ptr<Store>>>();
+      for (int i = 0; i < 4; ++i) {
+        const Client world = Must(Client(server.socket_address()).CreateWorld(Concat("w", i)));
+        stores->emplace_back(OurStore(world, Values::Kind::kJson))->Fill(1000);
+      }
+      return [this, stores] {
+        return Together(stores->size(), [&](size_t i) {
+          return Workload(1000, 250, i + 1).Updates(*(*stores)[i], seconds_);
+        });
+      };
+    };
+    Compare("two_network_threads", with_loops("2"), {{"our one thread", with_loops("1")}});
   }
 
  private:
@@ -378,6 +399,7 @@ int main(int argc, char** argv) {
     suite.Durable();
   if (report.Wants("transfers")) bench::MeasureTransfers(report);
   if (report.Wants("small_worlds")) suite.SmallWorlds();
+  if (report.Wants("two_network_threads")) suite.TwoLoops();
   if (report.Wants("isolation")) bench::MeasureIsolation(report);
   return 0;
 }

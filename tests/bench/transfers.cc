@@ -157,7 +157,7 @@ void MeasureTransfers(const Report& report) {
       MedianOfEach(report.quick() ? 3 : 11, {rate_of(ours), rate_of(redis)});
   ours.Audit();
   redis.Audit();
-  report.Add({"transfers", "/s", got[0].value, got[1].value, "a Redis script", got[0].spread,
+  report.Add({"transfers", "/s", got[0].value, got[1].value, "Redis script", got[0].spread,
               got[1].spread});
 }
 
