@@ -84,6 +84,7 @@ void CallPipeline::FinishOldest() {
   }
   if (entries_.front().in_doubt) status = AfterUnansweredAttempt(kind, status);
   entries_.pop_front();
+  if (sent_ > 0) --sent_;
   {
     const MutexLock lock(mutex_);
     call->status = std::move(status);
@@ -126,6 +127,7 @@ absl::Status CallPipeline::AwaitOldest(Attempt& attempt) {
     }
     oldest.exchange_id = 0;
     oldest.answered = false;
+    sent_ = 0;
     if (oldest.call->request.has_commit()) {
       SendAllAgain(MayHaveHappened(status));
       window_ = 1;
@@ -149,8 +151,12 @@ void CallPipeline::OpenOn(Server* server) {
 
 void CallPipeline::SendWhatFits() {
   const v1::CommitRequest* predecessor = nullptr;
-  for (size_t i = 0; i < std::min(window_, entries_.size()); ++i) {
-    Entry& entry = entries_[i];
+  for (size_t i = sent_; i > 0 && predecessor == nullptr; --i) {
+    const v1::ExchangeRequest& earlier = entries_[i - 1].call->request;
+    if (earlier.has_commit()) predecessor = &earlier.commit();
+  }
+  for (; sent_ < std::min(window_, entries_.size()); ++sent_) {
+    Entry& entry = entries_[sent_];
     v1::ExchangeRequest& request = entry.call->request;
     if (entry.exchange_id != 0) {
       if (request.has_commit()) predecessor = &request.commit();
@@ -182,6 +188,7 @@ void CallPipeline::Receive(v1::ExchangeResponse response) {
 }
 
 void CallPipeline::SendAllAgain(bool in_doubt) {
+  sent_ = 0;
   for (size_t i = 0; i < std::min(kWidestWindow, entries_.size()); ++i) {
     Entry& entry = entries_[i];
     entry.in_doubt |= in_doubt && entry.exchange_id != 0;

@@ -57,7 +57,8 @@ class CallPipeline {
   // These are the thread's own.
   const Server* server_ = nullptr;  // the stream's
   std::deque<Entry> entries_;
-  size_t window_;  // how many may be under way; it starts again from 1 after a failure
+  size_t sent_ = 0;  // so many of the first entries are known to be under way, or answered
+  size_t window_;    // how many may be under way; it starts again from 1 after a failure
   uint64_t last_exchange_id_ = 0;
   Clock::time_point last_answer_;
 

@@ -90,7 +90,7 @@ inline constexpr size_t kUnaryCreates = 500'000;  // so that their handles fit o
 
 // Unanswered on one Exchange stream. Past either, it is not read.
 inline constexpr size_t kExchangeCalls = 256;
-inline constexpr size_t kOrderedCommits = 64;  // without an answer, that `after_request_id` orders
+inline constexpr size_t kOrderedCommits = 256;  // without an answer, that `after_request_id` orders
 inline constexpr size_t kExchangeBytes = 16 * kMiB;
 
 // One world.

@@ -13,7 +13,7 @@ namespace {
 constexpr auto kTickInterval = std::chrono::milliseconds(200);
 constexpr auto kFullPassInterval = std::chrono::seconds(1);
 constexpr auto kTrimInterval = std::chrono::seconds(5);
-constexpr auto kTrimIntervalAfterSleep = std::chrono::seconds(1);
+constexpr auto kLeastTrimInterval = std::chrono::seconds(1);
 constexpr size_t kTrimBytes = 4 * limits::kMiB;
 
 // A replica, and a pool whose schema has changed, get their indexes this way. Each step is a task
@@ -116,11 +116,14 @@ void Maintenance::TrimHeap(size_t memory_bytes) {
   const Time now = engine_.runtime().Now();
   const uint64_t requests = engine_.metrics().all_requests + engine_.journal().last();
   const double sleeps = engine_.metrics().world_sleeps.Value();
+  const bool shrunk = memory_bytes + kTrimBytes < untrimmed_peak_bytes_;
+  // A trim holds malloc's locks, so the first quiet moment is the best time for it.
+  const bool quiet = std::exchange(requests_at_tick_, requests) == requests;
+  const bool served = requests != requests_at_trim_ &&
+                      now >= trimmed_at_ + (quiet ? kLeastTrimInterval : kTrimInterval);
   // A world frees more when it falls asleep than it was counted for.
-  if (memory_bytes + kTrimBytes >= untrimmed_peak_bytes_ &&
-      (requests == requests_at_trim_ || now < trimmed_at_ + kTrimInterval) &&
-      (sleeps == sleeps_at_trim_ || now < trimmed_at_ + kTrimIntervalAfterSleep))
-    return;
+  const bool slept = sleeps != sleeps_at_trim_ && now >= trimmed_at_ + kLeastTrimInterval;
+  if (!shrunk && !served && !slept) return;
   malloc_trim(0);
   requests_at_trim_ = requests;
   sleeps_at_trim_ = sleeps;

@@ -36,6 +36,7 @@ class Maintenance {
   // By world id, its count of publications when all of it was last compacted.
   absl::flat_hash_map<uint64_t, uint64_t> compacted_at_;
   size_t untrimmed_peak_bytes_ = 0;
+  uint64_t requests_at_tick_ = 0;
   uint64_t requests_at_trim_ = 0;
   double sleeps_at_trim_ = 0;
   Time trimmed_at_;

@@ -29,7 +29,7 @@ if(NOT SLOTSTORE_CORE_ONLY)
   slotstore_bench(history LINK slotstore::harness)
   slotstore_bench(storage SOURCES sleeping_worlds.cc LINK bench_redis slotstore::wire sqlite3)
   slotstore_bench(query LINK bench_redis sqlite3)
-  slotstore_bench(mirror LINK bench_redis slotstore::wire)
+  slotstore_bench(mirror SOURCES socket_crowd.cc LINK bench_redis slotstore::socket_messages slotstore::wire)
   slotstore_bench(players SOURCES socket_crowd.cc
     LINK slotstore::harness slotstore::socket_messages slotstore::test_player_token)
   slotstore_bench(service SOURCES caller_processes.cc empty_call.cc isolation.cc stores.cc

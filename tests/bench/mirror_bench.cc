@@ -13,10 +13,12 @@
 #include "slotstore/proto/wire/channel.h"
 #include "slotstore/tests/bench/redis.h"
 #include "slotstore/tests/bench/report.h"
+#include "slotstore/tests/bench/socket_crowd.h"
 #include "slotstore/tests/support/resident.h"
 #include "slotstore/tests/support/status.h"
 #include "slotstore/tests/system/harness/proxy.h"
 #include "slotstore/tests/system/harness/server_process.h"
+#include "slotstore/v1/socket.pb.h"
 #include "slotstore/v1/store.grpc.pb.h"
 
 namespace slotstore::bench {
@@ -47,7 +49,7 @@ class Game {
   };
 
   explicit Game(test::ServerStorage storage)
-      : server(storage), records_(kRecords), order_(kRecords) {
+      : server(storage, {"--web-listen", "127.0.0.1:0"}), records_(kRecords), order_(kRecords) {
     Must(client.CreatePool({"records", FixedType<Record>()}));
     handles_ = test::Fill(client, "records", kRecords, std::string(sizeof(Record), '\0'));
     std::iota(order_.begin(), order_.end(), 0);
@@ -169,6 +171,44 @@ class Crowd {
   std::jthread thread_;
 };
 
+// The same over WebSockets.
+class SocketWatchers {
+ public:
+  SocketWatchers(int port, size_t count, uint64_t revision) : revisions_(count) {
+    v1::WatchRequest watch;
+    watch.set_encoding(v1::WatchRequest::ENCODING_DELTAS);
+    watch.set_tick_ms(kTick.count());
+    v1::SocketRequest sign_in;
+    sign_in.set_id(1);
+    sign_in.mutable_sign_in();
+    v1::SocketRequest call;
+    call.set_id(2);
+    call.set_method("Watch");
+    call.set_message(watch.SerializeAsString());
+    while (crowd_.size() < count)
+      crowd_.Join(port, "/v1/socket", {sign_in.SerializeAsString(), call.SerializeAsString()});
+    Await(revision);
+  }
+  void Await(uint64_t revision) const {
+    for (size_t i = 0; i < crowd_.size(); ++i)
+      Require(test::Eventually([&] { return revisions_[i] >= revision; }), "a watcher is stuck");
+  }
+
+ private:
+  void Receive(size_t member, std::string_view message) {
+    v1::SocketResponse envelope;
+    v1::WatchResponse response;
+    Require(envelope.ParseFromArray(message.data(), static_cast<int>(message.size())) &&
+                !envelope.has_error() && response.ParseFromString(envelope.message()),
+            "a watch has failed");
+    // Only the snapshot comes in fragments, and a heartbeat follows it.
+    revisions_[member] = std::max(revisions_[member].load(), response.header().revision());
+  }
+
+  std::vector<std::atomic<uint64_t>> revisions_;
+  SocketCrowd crowd_{[this](size_t member, std::string_view message) { Receive(member, message); }};
+};
+
 template <typename Step>
 void EachTick(int ticks, Step step) {
   // Just after a tick of the server's begins.
@@ -246,6 +286,8 @@ void MeasureFanout(const Report& report) {
   Mirror mirror(game.client, {.tick = kTick});
   Crowd crowd(game.server.address(), v1::WatchRequest::ENCODING_DELTAS, kTick);
   crowd.GrowTo(kWatchers - 1, game.Commit(1));
+  Game socket_game(test::kInMemory);
+  const SocketWatchers sockets(socket_game.server.web_port(), kWatchers, socket_game.Commit(1));
   Game script(test::kInMemory);
   const RedisProcess redis;
   RedisClient publisher(redis);
@@ -274,18 +316,25 @@ void MeasureFanout(const Report& report) {
   };
   uint64_t revision = 0;
   const std::vector<Median> got = MedianOfEach(
-      report.quick() ? 3 : 11, {[&] {
-                                  return cost(
-                                      game.server.process().pid(),
-                                      [&] { revision = game.Commit(kChanges), mirror.Poll(); },
-                                      [&] { crowd.Await(revision); });
-                                },
-                                [&] { return publish(1); }, [&] { return publish(kChanges); }});
+      report.quick() ? 3 : 11,
+      {[&] {
+         return cost(
+             game.server.process().pid(), [&] { revision = game.Commit(kChanges), mirror.Poll(); },
+             [&] { crowd.Await(revision); });
+       },
+       [&] { return publish(1); }, [&] { return publish(kChanges); },
+       [&] {
+         return cost(
+             socket_game.server.process().pid(), [&] { revision = socket_game.Commit(kChanges); },
+             [&] { sockets.Await(revision); });
+       }});
   game.Check(mirror);
   report.Add({"fanout_cpu", "ns", got[0].value, got[1].value, "Redis, a message each",
               got[0].spread, got[1].spread});
   report.Add({"fanout_cpu_batched_peer", "ns", got[0].value, got[2].value,
               "Redis, a message a tick", got[0].spread, got[2].spread});
+  report.Add({"fanout_cpu_batched_peer_socket", "ns", got[3].value, got[2].value,
+              "Redis, a message a tick", got[3].spread, got[2].spread});
 }
 
 void MeasureLatency(const Report& report, test::ServerStorage storage, const std::string& suffix) {

@@ -3,6 +3,7 @@
 #include <filesystem>
 #include <future>
 #include <list>
+#include <thread>
 
 #include <absl/synchronization/mutex.h>
 
@@ -63,6 +64,8 @@ class ServiceBench {
       Compare(Concat("get_", batch), Gets(*ours.store, batch),
               {{"Redis MGET", Gets(*multi, batch)}, {"Redis pipelined", Gets(*pipelined, batch)}});
     }
+    const auto by_socket = OurStore(Client(ours.server.socket_address()));
+    Compare("get_1000_socket", Gets(*by_socket, 1000), {{"Redis MGET", Gets(*multi, 1000)}});
     Compare("update_1000", Updates(*ours.store),
             {{"Redis MSET", Updates(*multi)}, {"Redis pipelined", Updates(*pipelined)}});
     CompareProcesses("callers_50_get", ours.server, redis, CallerProcesses::Work::kGet);
@@ -72,8 +75,7 @@ class ServiceBench {
     CompareProcesses("callers_50_get_grpc_floor", Concat("empty:", empty_port), "Redis",
                      Concat("redis:", redis.port()), CallerProcesses::Work::kGet);
     if (report_.Wants("get_1_latency"))
-      Latency(*ours.store, *OurStore(Client(ours.server.socket_address())), *pipelined,
-              test::Loopback(empty_port));
+      Latency(*ours.store, *by_socket, *pipelined, test::Loopback(empty_port));
     if (report_.Wants("tarantool")) BesideTarantool(ours, CallerProcesses::Work::kGet);
 
     for (const auto& [kind, suffix] :
@@ -111,6 +113,8 @@ class ServiceBench {
     const Trial our_callers = Callers([&] { return OurStore(ours.client); });
     Compare("update_1000_durable", Updates(*ours.store),
             {{"Redis MSET", Updates(*multi)}, {"Redis pipelined", Updates(*pipelined)}});
+    const auto by_socket = OurStore(Client(ours.server.socket_address()));
+    Compare("update_1000_durable_socket", Updates(*by_socket), {{"Redis MSET", Updates(*multi)}});
     Compare("threads_50_durable_shared_client", our_callers,
             {{"Redis", Callers([&] { return RedisStore(redis.port(), /*pipelined=*/true); })}});
     CompareProcesses("callers_50_durable", ours.server, redis, CallerProcesses::Work::kUpdate);
@@ -256,6 +260,8 @@ class ServiceBench {
     const int64_t before = test::ResidentBytes(server.process().pid());
     server.Ok({"import", "p", files / "values.txt"});
     values.Check(kObjects - 1, 0, Must(server.client().Get(AnyHandle(1, 1, kObjects - 1))));
+    // Once it is idle, the server gives back the buffers that the import went through.
+    std::this_thread::sleep_for(std::chrono::milliseconds(1500));
     return static_cast<double>(test::ResidentBytes(server.process().pid()) - before) / kObjects;
   }
 
