@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.25)
-project(slotstore VERSION 1.0.0 LANGUAGES CXX)
+project(slotstore VERSION 2.0.0 LANGUAGES CXX)
 
 include(CMakeDependentOption)
 option(SLOTSTORE_CORE_ONLY "Build only slotstore::core, which needs neither gRPC nor protobuf" OFF)
@@ -26,7 +26,7 @@ if(PROJECT_IS_TOP_LEVEL)
   set(CMAKE_UNITY_BUILD_BATCH_SIZE 12)
   set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
   if(NOT MSVC)
-    add_compile_options(-Wall -Wextra -Werror -Wno-missing-field-initializers)
+    add_compile_options(-Wall -Wextra -Wno-missing-field-initializers)
   endif()
   if(CMAKE_CXX_COMPILER_ID STREQUAL GNU)
     # g++ 12 raises -Wrestrict inside std::string's own concatenation (GCC bug 105329), and
@@ -35,7 +35,8 @@ if(PROJECT_IS_TOP_LEVEL)
   endif()
   find_program(CCACHE ccache)
   if(CCACHE)
-    set(CMAKE_CXX_COMPILER_LAUNCHER ${CCACHE})
+    # In this mode a file that is not in the cache is preprocessed once instead of twice.
+    set(CMAKE_CXX_COMPILER_LAUNCHER ${CMAKE_COMMAND} -E env CCACHE_DEPEND=1 ${CCACHE})
   endif()
   find_program(MOLD mold)
   if(MOLD AND NOT CMAKE_CROSSCOMPILING)
@@ -51,6 +52,14 @@ if(SLOTSTORE_SANITIZE)
   add_link_options(-fsanitize=${SLOTSTORE_SANITIZE})
   add_compile_definitions(SLOTSTORE_CHECK_LOCK_ORDER)
 endif()
+
+# For code whose speed hardly matters, which this compiles in two thirds of the time. Not -O0, since
+# the linker may take its copies of the standard library's inline functions for the whole program.
+function(slotstore_optimize_less target)
+  if(PROJECT_IS_TOP_LEVEL AND NOT MSVC)
+    target_compile_options(${target} PRIVATE $<$<NOT:$<CONFIG:Debug>>:-O1>)
+  endif()
+endfunction()
 
 # slotstore_library(NAME SOURCES ... [PUBLIC ...] [PRIVATE ...]) makes the current folder the target
 # slotstore::NAME. Its headers are reached as "slotstore/FOLDER/x.h" through a link that only its

@@ -25,7 +25,7 @@ x-server: &server
   stop_grace_period: 1m
   healthcheck:
     <<: *health-timing
-    test: ["CMD", "slotctl", "--server", "127.0.0.1:7411", "health"]
+    test: ["CMD", "env", "-i", "/usr/local/bin/slotctl", "--server", "127.0.0.1:7414", "health"]
 
 x-member: &member
   <<: *server

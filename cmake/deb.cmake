@@ -19,7 +19,7 @@ set(CPACK_DEBIAN_PACKAGE_SECTION database)
 set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
 # What it takes to build against the libraries. A server does without.
 set(CPACK_DEBIAN_PACKAGE_RECOMMENDS "libabsl-dev, libgrpc++-dev, libprotobuf-dev, libsimdjson-dev, \
-libxxhash-dev, libzstd-dev, protobuf-compiler-grpc")
+libssl-dev, libxxhash-dev, libzstd-dev, protobuf-compiler-grpc")
 
 set(CPACK_DEBIAN_PACKAGE_CONTROL_STRICT_PERMISSION ON)
 set(CPACK_DEBIAN_PACKAGE_CONTROL_EXTRA)

@@ -53,8 +53,9 @@ foreach(component IN LISTS components)
 endforeach()
 
 configure_file(cmake/slotstore-config.cmake.in install/slotstore-config.cmake @ONLY)
+# A program that was written against any release works with the later ones.
 write_basic_package_version_file(install/slotstore-config-version.cmake
-  COMPATIBILITY SameMajorVersion)
+  COMPATIBILITY AnyNewerVersion)
 install(FILES ${PROJECT_BINARY_DIR}/install/slotstore-config.cmake
   ${PROJECT_BINARY_DIR}/install/slotstore-config-version.cmake DESTINATION ${package_dir})
 install(FILES LICENSE DESTINATION ${CMAKE_INSTALL_DATAROOTDIR}/doc/slotstore RENAME copyright)

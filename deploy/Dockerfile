@@ -21,6 +21,8 @@ USER 10001:10001
 VOLUME /data
 # The last is for --web-listen 0.0.0.0:7413.
 EXPOSE 7411 7412 7413
-HEALTHCHECK --interval=10s --start-period=5m CMD ["slotctl", "--server", "127.0.0.1:7411", "health"]
+# The check has a port of its own, so that it needs no certificate when the server has TLS.
+ENV SLOTSTORED_HEALTH_LISTEN=127.0.0.1:7414
+HEALTHCHECK --interval=10s --start-period=5m CMD ["env", "-i", "/usr/local/bin/slotctl", "--server", "127.0.0.1:7414", "health"]
 # It starts only if given --token-file, --tls-client-ca or --allow-unauthenticated.
 ENTRYPOINT ["slotstored", "--data-dir", "/data", "--listen", "0.0.0.0:7411", "--metrics-listen", "0.0.0.0:7412"]

@@ -19,6 +19,9 @@ function(slotstore_proto name)
   add_library(slotstore::${name} ALIAS slotstore_${name})
   target_include_directories(slotstore_${name} SYSTEM PUBLIC $<BUILD_INTERFACE:${generated}>)
   target_link_libraries(slotstore_${name} PUBLIC ${ARG_LINK})
+  if(ARG_GRPC)
+    slotstore_optimize_less(slotstore_${name})
+  endif()
 endfunction()
 
 slotstore_proto(messages

@@ -11,13 +11,9 @@ slotstore_library(cli
   PUBLIC slotstore::client
   PRIVATE slotstore::generate slotstore::health_service slotstore::savegame slotstore::time_text slotstore::transport CLI11::CLI11 absl::str_format
     csv OpenSSL::Crypto)
-set_target_properties(slotstore_cli PROPERTIES UNITY_BUILD_BATCH_SIZE 32)
+set_target_properties(slotstore_cli PROPERTIES UNITY_BUILD_BATCH_SIZE 0)
 target_compile_definitions(slotstore_cli PRIVATE SLOTSTORE_VERSION="${PROJECT_VERSION}")
-# CLI11 is large, and runs once. Not -O0, since the linker may take these files' copies of the
-# standard library's inline functions for the whole program.
-set_source_files_properties(arguments.cc cluster_grammar.cc grammar.cc history_grammar.cc
-  option_types.cc player_grammar.cc
-  PROPERTIES COMPILE_OPTIONS -O1)
+slotstore_optimize_less(slotstore_cli)
 
 add_executable(slotctl main.cc)
 target_link_libraries(slotctl PRIVATE slotstore::cli gRPC::gpr absl::synchronization)

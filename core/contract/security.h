@@ -12,6 +12,8 @@ namespace slotstore {
 // The certificates for one end of a TLS connection. Each member is the text of a PEM file, not its
 // path.
 struct Tls {
+  bool operator==(const Tls&) const = default;
+
   // The authorities that vouch for the other end. If it is empty, a client trusts the system's.
   std::string ca_pem;
   // This end's own certificate and private key. A client needs them only if the server asks for a
@@ -22,6 +24,8 @@ struct Tls {
 
 // How a client proves who it is, and protects what it sends.
 struct Security {
+  bool operator==(const Security&) const = default;
+
   // A bearer token or a player's JWT; empty sends none. Without TLS, the network can read it.
   std::string token;
   std::optional<Tls> tls;  // absent is plain text

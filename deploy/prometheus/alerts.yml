@@ -3,8 +3,11 @@
 groups:
   - name: slotstore
     rules:
+      # A target with the label optional="true" counts only if it has been up in the last week.
       - alert: SlotstoreDown
-        expr: up{job="slotstore"} == 0
+        expr: |
+          up{job="slotstore"} == 0
+          unless max_over_time(up{job="slotstore", optional="true"}[7d]) == 0
         for: 1m
         labels: {severity: critical}
         annotations:
@@ -60,6 +63,32 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "{{ $labels.instance }} cannot reach etcd"
+
+      - alert: SlotstoreCertificateExpiring
+        expr: (slotstore_certificate_expiry_timestamp_seconds > 0) - time() < 7 * 86400
+        labels: {severity: warning}
+        annotations:
+          summary: "The {{ $labels.certificate }} certificate of {{ $labels.instance }} expires within a week"
+
+      - alert: SlotstoreReloadFailed
+        expr: slotstore_reload_failed == 1
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} could not reload a certificate, key or token file"
+
+      - alert: SlotstoreCallsSlow
+        expr: rate(slotstore_slow_calls_total[2m]) > 1
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} has {{ $value | humanize }} slow calls a second"
+
+      - alert: SlotstoreIndexBuilding
+        expr: slotstore_pool_indexes_building > 0
+        for: 15m
+        labels: {severity: info}
+        annotations:
+          summary: "An index of {{ $labels.world }}/{{ $labels.pool }} on {{ $labels.instance }} is still not ready"
 
       - alert: SlotstoreWebPortFull
         expr: increase(slotstore_web_refusals_total{cause=~"address_limit|server_limit"}[5m]) > 0

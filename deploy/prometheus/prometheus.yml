@@ -8,6 +8,7 @@ scrape_configs:
   - job_name: slotstore
     static_configs:
       - targets: ["primary:7412", "replica:7412"]
-    # These names resolve only while the profile "cluster" runs.
-    dns_sd_configs:
-      - {names: [a1, a2, a3], type: A, port: 7412}
+      # These run only with the profile "cluster". Finding them through DNS would hide a dead one,
+      # whose name no longer resolves.
+      - targets: ["a1:7412", "a2:7412", "a3:7412"]
+        labels: {optional: "true"}

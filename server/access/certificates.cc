@@ -1,32 +1,48 @@
 #include "slotstore/server/access/certificates.h"
 
+#include <ctime>
 #include <memory>
 
+#include <openssl/err.h>
 #include <openssl/pem.h>
+#include <openssl/ssl.h>
 #include <openssl/x509.h>
 
 #include "slotstore/core/contract/error.h"
-#include "slotstore/server/access/openssl_pointer.h"
 
 namespace slotstore::internal {
 namespace {
 
-template <typename Thing>
-Owned<Thing> FromPem(const std::string& pem, Thing* (*read)(BIO*, Thing**, pem_password_cb*, void*),
-                     void (*free)(Thing*)) {
-  const Owned<BIO> text(BIO_new_mem_buf(pem.data(), static_cast<int>(pem.size())), BIO_vfree);
-  pem_password_cb* no_password = [](char*, int, int, void*) { return -1; };
-  return {read(text.get(), nullptr, no_password, nullptr), free};
-}
+// The parts of a PEM file, one after another. Each is null if there is no more of its kind.
+class PemReader {
+ public:
+  explicit PemReader(const std::string& pem)
+      : text_(BIO_new_mem_buf(pem.data(), static_cast<int>(pem.size())), BIO_vfree) {}
+  PemReader(const PemReader&) = delete;
+  // OpenSSL would take what is left in this thread's queue for a failure of its next operation.
+  ~PemReader() { ERR_clear_error(); }
+
+  Owned<X509> Certificate() {
+    return {PEM_read_bio_X509(text_.get(), nullptr, NoPassword, nullptr), X509_free};
+  }
+  Owned<EVP_PKEY> Key() {
+    return {PEM_read_bio_PrivateKey(text_.get(), nullptr, NoPassword, nullptr), EVP_PKEY_free};
+  }
+
+ private:
+  static int NoPassword(char* /*out*/, int /*size*/, int /*writing*/, void* /*user*/) { return -1; }
+
+  const Owned<BIO> text_;
+};
 
 }  // namespace
 
 absl::Status CheckCertificates(const Tls& tls) {
-  if (!tls.ca_pem.empty() && !FromPem(tls.ca_pem, PEM_read_bio_X509, X509_free))
+  if (!tls.ca_pem.empty() && !PemReader(tls.ca_pem).Certificate())
     return Error(Reason::kInvalidValue, "the authority's file holds no PEM certificate");
   if (tls.certificate_pem.empty() && tls.key_pem.empty()) return absl::OkStatus();
-  const auto certificate = FromPem(tls.certificate_pem, PEM_read_bio_X509, X509_free);
-  const auto key = FromPem(tls.key_pem, PEM_read_bio_PrivateKey, EVP_PKEY_free);
+  const auto certificate = PemReader(tls.certificate_pem).Certificate();
+  const auto key = PemReader(tls.key_pem).Key();
   if (!certificate) return Error(Reason::kInvalidValue, "--tls-cert holds no PEM certificate");
   if (!key)
     return Error(Reason::kInvalidValue, "--tls-key holds no PEM key, or one with a password");
@@ -34,7 +50,35 @@ absl::Status CheckCertificates(const Tls& tls) {
     return Error(Reason::kInvalidValue, "--tls-key is not the key of --tls-cert");
   if (X509_cmp_current_time(X509_get0_notAfter(certificate.get())) < 0)
     return Error(Reason::kInvalidValue, "--tls-cert has expired");
-  return absl::OkStatus();
+  return ServerContextFor(tls).status();
+}
+
+absl::StatusOr<Owned<SSL_CTX>> ServerContextFor(const Tls& tls) {
+  ERR_clear_error();
+  Owned<SSL_CTX> context(SSL_CTX_new(TLS_server_method()), SSL_CTX_free);
+  const Owned<EVP_PKEY> key = PemReader(tls.key_pem).Key();
+  PemReader chain(tls.certificate_pem);
+  bool usable = context && SSL_CTX_use_certificate(context.get(), chain.Certificate().get()) == 1 &&
+                SSL_CTX_use_PrivateKey(context.get(), key.get()) == 1;
+  while (const Owned<X509> issuer = usable ? chain.Certificate() : Owned<X509>(nullptr, X509_free))
+    usable = SSL_CTX_add1_chain_cert(context.get(), issuer.get()) == 1;
+  if (!usable) {
+    const char* reason = ERR_reason_error_string(ERR_peek_last_error());
+    return Error(Reason::kInvalidValue, "OpenSSL refuses the certificate: ",
+                 reason != nullptr ? reason : "it is not valid");
+  }
+  SSL_CTX_set_min_proto_version(context.get(), TLS1_2_VERSION);
+  SSL_CTX_set_options(context.get(), SSL_OP_NO_RENEGOTIATION);
+  return context;
+}
+
+int64_t ExpiryOf(const std::optional<Tls>& tls) {
+  if (!tls) return 0;
+  const Owned<X509> certificate = PemReader(tls->certificate_pem).Certificate();
+  std::tm expiry{};
+  if (!certificate || ASN1_TIME_to_tm(X509_get0_notAfter(certificate.get()), &expiry) != 1)
+    return 0;
+  return timegm(&expiry);
 }
 
 }  // namespace slotstore::internal

@@ -12,6 +12,7 @@ absl::StatusOr<Quota::Place> Quota::Take() {
 }
 
 absl::Status AdmittedCall::Meter(size_t bytes) {
+  requests_.details().request_bytes += bytes;
   PlayerAccount* account = caller_->account();
   absl::Status status = account != nullptr ? account->Meter(use_, bytes) : absl::OkStatus();
   if (!status.ok()) requests_.engine().metrics().CountError(status);

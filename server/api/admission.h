@@ -39,13 +39,17 @@ class Quota {
 class AdmittedCall {
  public:
   // The last two count it against a player's limits.
-  AdmittedCall(Engine& engine, std::shared_ptr<const Caller> caller, Quota::Place place,
-               PlayerAccount::Use use, PlayerAccount::Hold hold)
+  AdmittedCall(Engine& engine, std::shared_ptr<const Caller> caller, CallOrigin origin,
+               Quota::Place place, PlayerAccount::Use use, PlayerAccount::Hold hold)
       : caller_(std::move(caller)),
+        origin_(std::move(origin)),
         place_(std::move(place)),
         use_(use),
         hold_(std::move(hold)),
-        requests_(engine, *caller_, ended_.get_token()) {}
+        requests_(engine, *caller_, ended_.get_token()) {
+    requests_.details().address = origin_.address;
+    requests_.details().traceparent = origin_.traceparent;
+  }
 
   Requests& requests() { return requests_; }
 
@@ -60,6 +64,7 @@ class AdmittedCall {
 
  private:
   const std::shared_ptr<const Caller> caller_;
+  const CallOrigin origin_;
   Quota::Place place_;
   const PlayerAccount::Use use_;
   PlayerAccount::Hold hold_;

@@ -86,7 +86,8 @@ struct Backend {
   Engine& engine;
   FollowerControl& follower;
   Authenticator& authenticator;
-  ClusterControl* cluster;  // null outside one
+  ClusterControl* cluster;               // null outside one
+  Duration slow_call = Duration::max();  // a call that takes this long is logged
 };
 
 }  // namespace slotstore::internal

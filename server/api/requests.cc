@@ -77,9 +77,14 @@ absl::StatusOr<Access> Requests::RequireToWatch(std::string_view world,
   return access;
 }
 
-absl::Status Requests::Work(absl::FunctionRef<void()> work) const {
-  if (PlayerAccount* account = caller_.account()) return account->Work(work);
-  work();
+absl::Status Requests::Work(absl::FunctionRef<void()> work) {
+  const auto timed = [&] {
+    const Time start = engine_.runtime().Now();
+    work();
+    details_.work_ticks += (engine_.runtime().Now() - start).count();
+  };
+  if (PlayerAccount* account = caller_.account()) return account->Work(timed);
+  timed();
   return absl::OkStatus();
 }
 
@@ -318,9 +323,8 @@ void Requests::RunInWorld(HostedWorld& world, std::unique_ptr<Call> call) {
   }
   call->retry.predecessor.reset();
 
-  const Time start = engine_.runtime().Now();
   const Seen seen{call->scope.history_id, call->scope.min_revision};
-  const Time since = call->waiting_since.value_or(start);
+  const Time since = call->waiting_since.value_or(engine_.runtime().Now());
   const absl::StatusOr<bool> behind = IsBehind(engine_, world, seen, since);
   if (!behind.ok()) return call->done(behind.status());
   if (*behind) {
@@ -335,7 +339,7 @@ void Requests::RunInWorld(HostedWorld& world, std::unique_ptr<Call> call) {
   } else if (status.ok()) {
     if (absl::Status refusal = Work(run); !refusal.ok()) return call->done(std::move(refusal));
   }
-  call->slow = engine_.runtime().Now() - start >= kSlowAnswer;
+  call->slow = Duration(details_.work_ticks) >= kSlowAnswer;
   Finish(std::max(world.position(), world.dropped_at.load()), std::move(status), std::move(call));
 }
 

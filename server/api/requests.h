@@ -12,6 +12,7 @@
 #include "slotstore/core/world/read/read.h"
 #include "slotstore/server/access/caller.h"
 #include "slotstore/server/api/scope.h"
+#include "slotstore/server/api/slow_calls.h"
 #include "slotstore/server/engine/engine.h"
 
 namespace slotstore::internal {
@@ -53,6 +54,7 @@ class Requests {
   Engine& engine() const { return engine_; }
   const Caller& caller() const { return caller_; }
   const std::stop_token& ended() const { return ended_; }
+  CallDetails& details() { return details_; }
   // PERMISSION_DENIED unless the caller has this right on every pool of the world.
   absl::Status Require(Right right, std::string_view world) const;
 
@@ -61,7 +63,7 @@ class Requests {
   // PERMISSION_DENIED unless it may read all that a watch of `selection` would send.
   absl::StatusOr<Access> RequireToWatch(std::string_view world, const Selection& selection) const;
   // Runs work for which the caller holds a world. RATE_LIMITED for a player who has had its share.
-  absl::Status Work(absl::FunctionRef<void()> work) const;
+  absl::Status Work(absl::FunctionRef<void()> work);
   // For a request with these fields. `content` is what it asks.
   template <typename Request>
   absl::StatusOr<Retry> RetryOf(const Request& request, std::string_view content) const {
@@ -145,6 +147,7 @@ class Requests {
   Engine& engine_;
   const Caller& caller_;
   const std::stop_token ended_;
+  CallDetails details_;
 };
 
 }  // namespace slotstore::internal

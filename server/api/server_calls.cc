@@ -1,10 +1,9 @@
 #include "slotstore/server/api/server_calls.h"
 
-#include <spdlog/spdlog.h>
-
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/contract/text.h"
 #include "slotstore/server/api/memory_map.h"
+#include "slotstore/server/runtime/log.h"
 
 namespace slotstore::internal {
 
@@ -80,8 +79,8 @@ void Operate(const Backend& backend, Requests& /*requests*/,
   response.set_was_connected(backend.authenticator.players()
                                  .Of(request.player())
                                  ->Disconnect(std::chrono::seconds(request.refuse_seconds())));
-  spdlog::info("disconnected player {}, and refusing it for {} s", Quote(request.player()),
-               request.refuse_seconds());
+  Log(LogLevel::kInfo, "disconnected player {}, and refusing it for {} s", Quote(request.player()),
+      request.refuse_seconds());
   done(absl::OkStatus());
 }
 

@@ -27,7 +27,7 @@ constexpr std::string_view kPeersPath = "/slotstore.internal.Replication/";
 // Each method's request is named after it.
 template <typename Request>
 std::string MethodOf() {
-  const std::string& name = Request::descriptor()->name();
+  const std::string name(Request::descriptor()->name());
   return name.substr(0, name.size() - std::string_view("Request").size());
 }
 
@@ -53,18 +53,30 @@ absl::Status LoadFrom(Requests& requests, v1::LoadRequest& first, MessageStream&
 
 }  // namespace
 
+template <typename Request>
+void Service::Count(Metrics::Method& series, Requests& requests, const Request& request,
+                    const Message* response, const absl::Status& status, Time start) {
+  const Duration duration = Stopwatch::now() - start;
+  series.Record(status, duration);
+  if (!slow_calls_.IsSlow(duration)) return;
+  std::string_view world;
+  if constexpr (requires { request.world(); }) world = WorldOrDefault(request.world());
+  slow_calls_.Note({MethodOf<Request>(), world, requests.caller(), requests.details(), duration,
+                    status.ok() && response != nullptr ? response->ByteSizeLong() : 0, status});
+}
+
 template <typename Request, typename Response, typename Handler>
 Method& Service::AddUnary(Handler serve) {
   const std::string name = MethodOf<Request>();
   Metrics::Method& series = series_.try_emplace(name, engine().metrics(), name).first->second;
-  const auto counted = [serve, &series](Requests& requests, Message& request, Message& response,
-                                        Done done) {
+  const auto counted = [this, serve, &series](Requests& requests, Message& request,
+                                              Message& response, Done done) {
     serve(requests, static_cast<Request&>(request), static_cast<Response&>(response),
-          [&series, &response, start = Stopwatch::now(),
+          [this, &series, &requests, &request, &response, start = Stopwatch::now(),
            done = std::move(done)](absl::Status status) mutable {
             if (status.ok() && response.ByteSizeLong() > limits::kMessageBytes)
               status = TooLargeForUnary();
-            series.Record(status, start);
+            Count(series, requests, static_cast<Request&>(request), &response, status, start);
             done(std::move(status));
           });
   };
@@ -108,13 +120,14 @@ void Service::AddBlocking(Right right, Handler run) {
     const absl::Status allowed =
         requests.Require(right, static_cast<const Request&>(first).world());
     absl::StatusOr<Quota::Place> place = allowed.ok() ? blocking_calls_.Take() : allowed;
-    if (!place.ok()) series.Record(place.status(), Stopwatch::now());
+    if (!place.ok()) series.Record(place.status(), Duration());
     return place;
   };
-  const auto serve = [run, &series](Requests& requests, Message& first, MessageStream& stream) {
+  const auto serve = [this, run, &series](Requests& requests, Message& first,
+                                          MessageStream& stream) {
     const Stopwatch::time_point start = Stopwatch::now();
     absl::Status status = run(requests, static_cast<Request&>(first), stream);
-    series.Record(status, start);
+    Count(series, requests, static_cast<Request&>(first), nullptr, status, start);
     return status;
   };
   methods_[Concat(kStorePath, name)] = {&Request::default_instance(),
@@ -320,13 +333,14 @@ absl::StatusOr<std::shared_ptr<const Caller>> Service::Identify(std::string_view
 
 absl::StatusOr<std::unique_ptr<AdmittedCall>> Service::Admit(const Method& method,
                                                              std::string_view authorization,
-                                                             Port port) {
+                                                             Port port, CallOrigin origin) {
   SLOTSTORE_ASSIGN_OR_RETURN(auto caller, Identify(BearerTokenIn(authorization), port));
-  return Admit(method, std::move(caller));
+  return Admit(method, std::move(caller), std::move(origin));
 }
 
 absl::StatusOr<std::unique_ptr<AdmittedCall>> Service::Admit(const Method& method,
-                                                             std::shared_ptr<const Caller> caller) {
+                                                             std::shared_ptr<const Caller> caller,
+                                                             CallOrigin origin) {
   using Use = PlayerAccount::Use;
   const bool renews = method.callers == Method::Callers::kRenewals;
   const Use use = renews                                                       ? Use::kRenewal
@@ -343,8 +357,8 @@ absl::StatusOr<std::unique_ptr<AdmittedCall>> Service::Admit(const Method& metho
   absl::StatusOr<Quota::Place> place =
       known.ok() ? QuotaOf(method.callers, account != nullptr).Take() : known;
   if (place.ok())
-    return std::make_unique<AdmittedCall>(engine(), std::move(caller), *std::move(place), use,
-                                          *std::move(hold));
+    return std::make_unique<AdmittedCall>(engine(), std::move(caller), std::move(origin),
+                                          *std::move(place), use, *std::move(hold));
   if (renews && known.ok()) engine().lease_clock().NoteRefusal();
   engine().metrics().CountError(place.status());
   return place.status();
@@ -353,23 +367,27 @@ absl::StatusOr<std::unique_ptr<AdmittedCall>> Service::Admit(const Method& metho
 void Service::Exchange(Requests& requests, v1::ExchangeRequest& request,
                        v1::ExchangeResponse& response, Stopwatch::time_point start,
                        std::function<void()> built, Done done) {
-  const auto counted = [&](Metrics::Method* series) {
-    return [series, start, done = std::move(done)](absl::Status status) mutable {
-      series->Record(status, start);
+  const auto counted = [&](Metrics::Method* series, const auto& asked, const Message* answer) {
+    return [this, series, &requests, &asked, answer, start,
+            done = std::move(done)](absl::Status status) mutable {
+      Count(*series, requests, asked, answer, status, start);
       done(std::move(status));
     };
   };
   switch (request.kind_case()) {
     case v1::ExchangeRequest::kCommit:
       return requests.Commit(*request.mutable_commit(), *response.mutable_commit(),
-                             counted(commit_series_));
+                             counted(commit_series_, request.commit(), response.mutable_commit()));
     case v1::ExchangeRequest::kGet:
       return requests.Get(request.get(), limits::kBatchBytes, *response.mutable_get(),
-                          counted(get_series_), std::move(built));
+                          counted(get_series_, request.get(), response.mutable_get()),
+                          std::move(built));
     case v1::ExchangeRequest::kList:
-      return requests.List(request.list(), *response.mutable_list(), counted(list_series_));
+      return requests.List(request.list(), *response.mutable_list(),
+                           counted(list_series_, request.list(), response.mutable_list()));
     case v1::ExchangeRequest::kQuery:
-      return requests.Query(request.query(), *response.mutable_query(), counted(query_series_),
+      return requests.Query(request.query(), *response.mutable_query(),
+                            counted(query_series_, request.query(), response.mutable_query()),
                             std::move(built));
     case v1::ExchangeRequest::kFragment:
     case v1::ExchangeRequest::KIND_NOT_SET:

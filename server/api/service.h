@@ -68,17 +68,19 @@ class Service {
   // Comes before any message of a call is read. UNAVAILABLE if the server has no place for the
   // call, and RATE_LIMITED if a player has none.
   absl::StatusOr<std::unique_ptr<AdmittedCall>> Admit(const Method& method,
-                                                      std::shared_ptr<const Caller> caller);
+                                                      std::shared_ptr<const Caller> caller,
+                                                      CallOrigin origin);
   // Both at once. `authorization` is the value of that header, or empty.
   absl::StatusOr<std::unique_ptr<AdmittedCall>> Admit(const Method& method,
-                                                      std::string_view authorization, Port port);
+                                                      std::string_view authorization, Port port,
+                                                      CallOrigin origin = {});
   // Null outside a cluster.
   const ClusterControl* cluster() const { return backend_.cluster; }
   // What all streams hold of requests that are still arriving in fragments.
   std::atomic<size_t>& fragmented_bytes() { return fragmented_bytes_; }
 
-  // One whole request of an Exchange stream, which arrived at `start`. `built` is as for
-  // Requests::Get.
+  // One whole request of an Exchange stream, which arrived at `start`. `requests` is for it alone.
+  // `built` is as for Requests::Get.
   void Exchange(Requests& requests, v1::ExchangeRequest& request, v1::ExchangeResponse& response,
                 std::chrono::steady_clock::time_point start, std::function<void()> built,
                 Done done);
@@ -101,12 +103,17 @@ class Service {
   // message and the MessageStream.
   template <typename Request, typename Handler>
   void AddBlocking(Right right, Handler run);
+  // Counts a call that has its answer, and logs it if it was slow. `response` may be null.
+  template <typename Request>
+  void Count(Metrics::Method& series, Requests& requests, const Request& request,
+             const Method::Message* response, const absl::Status& status, Time start);
   void AddWatch();
   void AddPeerMethods();
   void OpenToPlayers();
   Quota& QuotaOf(Method::Callers callers, bool is_player);
 
   const Backend backend_;
+  SlowCalls slow_calls_{backend_.slow_call, backend_.engine.metrics()};
   std::map<std::string, Method> methods_;
   std::map<std::string, Metrics::Method> series_;  // by the method's name
   Metrics::Method* commit_series_;

@@ -1,13 +1,12 @@
 #include "slotstore/server/api/transfer.h"
 
-#include <spdlog/spdlog.h>
-
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/contract/text.h"
 #include "slotstore/core/savegame/merge.h"
 #include "slotstore/core/savegame/partial_world.h"
 #include "slotstore/server/api/delivery.h"
 #include "slotstore/server/engine/commit.h"
+#include "slotstore/server/runtime/log.h"
 
 namespace slotstore::internal {
 namespace {
@@ -278,12 +277,12 @@ void TransferRecovery::Recover(const std::string& world, std::set<uint64_t>& unf
   for (const TransferRecords::Outgoing& transfer : unattended) {
     const absl::StatusOr<Receipt> answer = Completion(backend_, world, *transfer, {}).Run();
     if (answer.ok()) {
-      spdlog::info("{} a transfer from world {} to {}",
-                   answer->error().empty() ? "finished" : "undid", Quote(world),
-                   Quote(transfer->target_world()));
+      Log(LogLevel::kInfo, "{} a transfer from world {} to {}",
+          answer->error().empty() ? "finished" : "undid", Quote(world),
+          Quote(transfer->target_world()));
     } else if (unfinished.insert(transfer->id()); !unfinished_.contains(transfer->id())) {
-      spdlog::warn("a transfer from world {} to {} has to wait: {}", Quote(world),
-                   Quote(transfer->target_world()), Printable(ErrorText(answer.status())));
+      Log(LogLevel::kWarning, "a transfer from world {} to {} has to wait: {}", Quote(world),
+          Quote(transfer->target_world()), Printable(ErrorText(answer.status())));
     }
   }
 }

@@ -3,3 +3,4 @@ slotstore_library(cluster
     peer_channels.cc placement.cc rebalancer.cc standby_selector.cc succession.cc
   PUBLIC slotstore::balancing slotstore::follower
   PRIVATE slotstore::wire absl::random_random)
+slotstore_optimize_less(slotstore_cluster)

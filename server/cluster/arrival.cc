@@ -7,6 +7,7 @@
 #include "slotstore/proto/wire/fragments.h"
 #include "slotstore/server/cluster/moved_history.h"
 #include "slotstore/server/engine/load_log.h"
+#include "slotstore/server/replication/protocol_version.h"
 
 namespace slotstore::internal {
 namespace {
@@ -134,6 +135,7 @@ absl::Status ReceiveWorld(Engine& engine, ClusterMetadata& metadata, Placement& 
   SLOTSTORE_ASSIGN_OR_RETURN(const int64_t revision,
                              MarkArriving(metadata, placement.AsPrimary(), hello));
   ReceiveResponse response;
+  response.set_protocol_version(kProtocolVersion);
   response.set_orphan_revision(revision);
   response.set_keep_history_ms(engine.options().retention.duration_ms());
   SLOTSTORE_RETURN_IF_ERROR(sender.Write(response));

@@ -14,11 +14,11 @@ constexpr auto kDescribedViewAge = std::chrono::milliseconds(50);
 
 }  // namespace
 
-Cluster::Cluster(const ClusterOptions& options, Credentials credentials, Engine& engine,
+Cluster::Cluster(const ClusterOptions& options, const Credentials& credentials, Engine& engine,
                  Follower& follower)
     : engine_(engine),
       address_(options.advertise),
-      peers_(std::move(credentials.peers)),
+      peers_(credentials.peers),
       // A lease has to outlast the calls to an endpoint that has gone silent.
       etcd_({options.etcd, credentials.etcd,
              std::clamp(std::chrono::milliseconds(options.lease_ttl) / 4, kLeastEtcdTimeout,

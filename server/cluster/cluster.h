@@ -29,11 +29,12 @@ class Cluster final : public ClusterControl {
  public:
   struct Credentials {
     std::string member_id;
-    EtcdCredentials etcd;
-    Security peers;
+    // These two outlive the cluster.
+    const Reloadable<EtcdCredentials>& etcd;
+    const Reloadable<Security>& peers;
   };
 
-  Cluster(const ClusterOptions& options, Credentials credentials, Engine& engine,
+  Cluster(const ClusterOptions& options, const Credentials& credentials, Engine& engine,
           Follower& follower);
 
   const std::string& address() const override { return address_; }
@@ -65,7 +66,7 @@ class Cluster final : public ClusterControl {
  private:
   Engine& engine_;
   const std::string address_;
-  const Security peers_;
+  const Reloadable<Security>& peers_;
   PeerChannels peer_channels_{peers_};
   Etcd etcd_;
   ClusterMetadata metadata_;

@@ -2,8 +2,6 @@
 
 #include <thread>
 
-#include <spdlog/spdlog.h>
-
 #include "slotstore/core/contract/text.h"
 #include "slotstore/core/world/read/snapshot.h"
 #include "slotstore/internal/replication.grpc.pb.h"
@@ -12,6 +10,8 @@
 #include "slotstore/proto/wire/watchdog.h"
 #include "slotstore/server/cluster/moved_history.h"
 #include "slotstore/server/log/cursor.h"
+#include "slotstore/server/replication/protocol_version.h"
+#include "slotstore/server/runtime/log.h"
 
 namespace slotstore::internal {
 namespace {
@@ -88,12 +88,12 @@ class Departure {
     response.set_pause_seconds(SecondsSince(paused));
     if (!history_->problem().ok()) {
       response.set_history_problem(std::string(ErrorText(history_->problem())));
-      spdlog::warn("world {} moved without its history: {}", Quote(world_.name()),
-                   response.history_problem());
+      Log(LogLevel::kWarning, "world {} moved without its history: {}", Quote(world_.name()),
+          response.history_problem());
     }
     engine_.metrics().move_pause_seconds.Observe(response.pause_seconds());
-    spdlog::info("moved world {} to group {} at revision {}, pausing it for {:.3f} s",
-                 Quote(world_.name()), group_, revision_, response.pause_seconds());
+    Log(LogLevel::kInfo, "moved world {} to group {} at revision {}, pausing it for {:.3f} s",
+        Quote(world_.name()), group_, revision_, response.pause_seconds());
     return response;
   }
 
@@ -113,7 +113,9 @@ class Departure {
     hello.set_world(world_.name());
     hello.set_group(group_);
     hello.set_member_id(metadata_.LastSeen(engine_.options().group).leader->id());
-    return Confirm(std::move(hello));
+    SLOTSTORE_RETURN_IF_ERROR(Confirm(std::move(hello)));
+    return CheckProtocolVersion(answer_.protocol_version(), Concat("the primary of group ", group_),
+                                "take a world from a newer server");
   }
 
   absl::Status Broken() {

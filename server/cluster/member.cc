@@ -3,11 +3,10 @@
 #include <future>
 #include <thread>
 
-#include <spdlog/spdlog.h>
-
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/contract/text.h"
 #include "slotstore/server/replication/replica_feed.h"
+#include "slotstore/server/runtime/log.h"
 
 namespace slotstore::internal {
 namespace {
@@ -98,7 +97,7 @@ void Member::Converge() {
   const bool same = ReasonOf(again.status()) == ReasonOf(problem_) &&
                     ErrorText(again.status()).substr(0, 7) == ErrorText(problem_).substr(0, 7);
   problem_ = again.status();
-  if (!same && !again.ok()) spdlog::warn("{}", ErrorText(problem_));
+  if (!same && !again.ok()) Log(LogLevel::kWarning, "{}", ErrorText(problem_));
 }
 
 absl::Status Member::RenewLease() {
@@ -162,7 +161,8 @@ absl::Status Member::ReportReach() {
 absl::StatusOr<bool> Member::Register() {
   for (const auto& [id, member] : view_.members) {
     if (member->name() == self_.name() && member->address() != self_.address())
-      spdlog::warn("the server at {} is named {} too", member->address(), Quote(self_.name()));
+      Log(LogLevel::kWarning, "the server at {} is named {} too", member->address(),
+          Quote(self_.name()));
   }
   NoteData();
   const std::string key = metadata_.MemberKey(group_, self_.id());
@@ -301,7 +301,8 @@ absl::Status Member::BeginLeading() {
   SLOTSTORE_RETURN_IF_ERROR(engine_.transitions().Lead(epoch));
   standby_selector_.Restart();
   if (std::exchange(replaces_, false)) engine_.metrics().failovers.Increment();
-  spdlog::info("this server is the primary of group {}, in epoch {}", group_, view_.epoch());
+  Log(LogLevel::kInfo, "this server is the primary of group {}, in epoch {}", group_,
+      view_.epoch());
   return absl::OkStatus();
 }
 
@@ -329,8 +330,8 @@ absl::Status Member::ReportWorlds() {
 void Member::StepDown(std::string_view why, std::chrono::milliseconds grace) {
   if (!engine_.role().primary()) return;
   engine_.transitions().StepDown(grace);
-  spdlog::log(grace.count() > 0 ? spdlog::level::info : spdlog::level::warn,
-              "this server is no longer the primary: {}", why);
+  Log(grace.count() > 0 ? LogLevel::kInfo : LogLevel::kWarning,
+      "this server is no longer the primary: {}", why);
 }
 
 template <typename Condition>

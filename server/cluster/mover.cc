@@ -2,12 +2,11 @@
 
 #include <algorithm>
 
-#include <spdlog/spdlog.h>
-
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/contract/text.h"
 #include "slotstore/server/balancing/plan.h"
 #include "slotstore/server/cluster/departure.h"
+#include "slotstore/server/runtime/log.h"
 
 namespace slotstore::internal {
 namespace {
@@ -24,7 +23,8 @@ constexpr size_t kProblemBytes = 400;
 
 }  // namespace
 
-Mover::Mover(Engine& engine, ClusterMetadata& metadata, Placement& placement, const Security& peers)
+Mover::Mover(Engine& engine, ClusterMetadata& metadata, Placement& placement,
+             const Reloadable<Security>& peers)
     : engine_(engine),
       metadata_(metadata),
       placement_(placement),
@@ -40,8 +40,8 @@ void Mover::Move(WorldPtr world, std::string group, Moved done) {
   }
   pool_.Post(
       [this, world = std::move(world), group = std::move(group), done = std::move(done)]() mutable {
-        auto moved =
-            SendWorld(engine_, metadata_, placement_, peers_, std::exchange(world, nullptr), group);
+        auto moved = SendWorld(engine_, metadata_, placement_, peers_.Get(),
+                               std::exchange(world, nullptr), group);
         --moves_;
         done(std::move(moved));
       });
@@ -109,7 +109,7 @@ absl::StatusOr<Duration> Mover::Step() {
         metadata_.etcd().Commit(
             placement_.AsPrimary().IfModifiedAt(key, view.moves.modified).Put(key, value)));
   }
-  if (finished) spdlog::info("has moved {} worlds to other groups", entry.moved_worlds());
+  if (finished) Log(LogLevel::kInfo, "has moved {} worlds to other groups", entry.moved_worlds());
   return failed ? kPauseAfterFailedMoves : kIdlePause;
 }
 

@@ -11,6 +11,7 @@
 #include <vector>
 
 #include "slotstore/server/cluster/placement.h"
+#include "slotstore/server/runtime/reloadable.h"
 
 namespace slotstore::internal {
 
@@ -20,7 +21,8 @@ namespace slotstore::internal {
 class Mover {
  public:
   // `peers` outlives it.
-  Mover(Engine& engine, ClusterMetadata& metadata, Placement& placement, const Security& peers);
+  Mover(Engine& engine, ClusterMetadata& metadata, Placement& placement,
+        const Reloadable<Security>& peers);
 
   // Calls `done` on a thread of its own. UNAVAILABLE if too many worlds are leaving already.
   using Moved = absl::AnyInvocable<void(absl::StatusOr<v1::MoveWorldResponse>)>;
@@ -61,7 +63,7 @@ class Mover {
   Engine& engine_;
   ClusterMetadata& metadata_;
   Placement& placement_;
-  const Security& peers_;
+  const Reloadable<Security>& peers_;
   const std::string group_;
   std::atomic<size_t> moves_ = 0;
 

@@ -14,9 +14,11 @@ constexpr auto kTargetPatience = std::chrono::seconds(10);
 }  // namespace
 
 std::shared_ptr<grpc::Channel> PeerChannels::ChannelTo(const std::string& address) {
+  const Security latest = security_.Get();
   const MutexLock lock(mutex_);
+  if (std::exchange(opened_with_, latest) != latest) channels_.clear();
   std::shared_ptr<grpc::Channel>& channel = channels_[address];
-  if (!channel) channel = OpenChannel(address, security_, kPeerConnectMs);
+  if (!channel) channel = OpenChannel(address, latest, kPeerConnectMs);
   return channel;
 }
 

@@ -10,6 +10,7 @@
 #include "slotstore/core/contract/security.h"
 #include "slotstore/core/threads/mutex.h"
 #include "slotstore/internal/replication.pb.h"
+#include "slotstore/server/runtime/reloadable.h"
 #include "slotstore/v1/admin.pb.h"
 
 namespace grpc {
@@ -23,7 +24,7 @@ namespace slotstore::internal {
 class PeerChannels {
  public:
   // `security` outlives it.
-  explicit PeerChannels(const Security& security) : security_(security) {}
+  explicit PeerChannels(const Reloadable<Security>& security) : security_(security) {}
 
   // As ClusterControl::Deliver.
   absl::StatusOr<IncomingTransfer> Deliver(const std::string& address, DeliverRequest::Step step,
@@ -34,8 +35,9 @@ class PeerChannels {
  private:
   std::shared_ptr<grpc::Channel> ChannelTo(const std::string& address);
 
-  const Security& security_;
+  const Reloadable<Security>& security_;
   Mutex mutex_;
+  Security opened_with_ ABSL_GUARDED_BY(mutex_);
   std::map<std::string, std::shared_ptr<grpc::Channel>> channels_ ABSL_GUARDED_BY(mutex_);
 };
 

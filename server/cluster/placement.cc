@@ -2,10 +2,9 @@
 
 #include <vector>
 
-#include <spdlog/spdlog.h>
-
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/contract/text.h"
+#include "slotstore/server/runtime/log.h"
 
 namespace slotstore::internal {
 namespace {

@@ -4,10 +4,9 @@
 #include <cmath>
 #include <future>
 
-#include <spdlog/spdlog.h>
-
 #include "slotstore/core/contract/error.h"
 #include "slotstore/server/balancing/group_chooser.h"
+#include "slotstore/server/runtime/log.h"
 
 namespace slotstore::internal {
 namespace {
@@ -202,7 +201,7 @@ void Rebalancer::Run(const std::stop_token& stop, std::chrono::milliseconds inte
   std::set<std::string> suspects;
   while (SleepUnlessStopped(stop, interval)) {
     if (const absl::Status status = Check(suspects); !status.ok())
-      spdlog::warn("the groups cannot be rebalanced for now: {}", ErrorText(status));
+      Log(LogLevel::kWarning, "the groups cannot be rebalanced for now: {}", ErrorText(status));
   }
 }
 
@@ -227,7 +226,7 @@ absl::Status Rebalancer::Check(std::set<std::string>& suspects) {
   });
   if (plan.moves.empty()) return absl::OkStatus();
   suspects.clear();
-  spdlog::info("the groups are uneven, so this server begins to rebalance them");
+  Log(LogLevel::kInfo, "the groups are uneven, so this server begins to rebalance them");
   return Begin(views, groups, plan, {});
 }
 

@@ -2,11 +2,10 @@
 
 #include <algorithm>
 
-#include <spdlog/spdlog.h>
-
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/contract/text.h"
 #include "slotstore/server/replication/replica_feed.h"
+#include "slotstore/server/runtime/log.h"
 
 namespace slotstore::internal {
 namespace {
@@ -124,12 +123,12 @@ absl::StatusOr<bool> StandbySelector::Propose(const GroupView& view, const std::
   HoldersEntry& entry = proposal_->entry;
   entry.clear_standby();
   if (standby.empty()) {
-    spdlog::warn("{} is no longer the standby", Quote(view.holders->standby().name()));
+    Log(LogLevel::kWarning, "{} is no longer the standby", Quote(view.holders->standby().name()));
   } else {
     entry.mutable_standby()->set_id(standby);
     entry.mutable_standby()->set_name(view.members.at(standby)->name());
     entry.set_position(candidate_needs_);
-    spdlog::info("{} becomes the standby", Quote(entry.standby().name()));
+    Log(LogLevel::kInfo, "{} becomes the standby", Quote(entry.standby().name()));
   }
   return Write(view, entry);
 }

@@ -1,8 +1,7 @@
 #include "slotstore/server/engine/engine.h"
 
-#include <spdlog/spdlog.h>
-
 #include "slotstore/core/contract/error.h"
+#include "slotstore/server/runtime/log.h"
 
 namespace slotstore::internal {
 
@@ -39,17 +38,17 @@ absl::StatusOr<DirectoryScan> Engine::Recover(Directory& directory) {
                                  directory, world_files_, scan, options_.log_bytes / 2,
                                  [this] { return runtime_.NewId(); }, options_.retention));
   if (data->discarded_history_bytes() > 0) {
-    spdlog::warn("removed {} bytes of kept history, since there is no --keep-history",
-                 data->discarded_history_bytes());
+    Log(LogLevel::kWarning, "removed {} bytes of kept history, since there is no --keep-history",
+        data->discarded_history_bytes());
   }
   if (scan.torn_bytes > 0) {
     const StoredFile& last = scan.segments.back();
-    spdlog::warn("cut a torn tail of {} bytes from {} at offset {}", scan.torn_bytes,
-                 directory.PathOf(last.name.With(FileName::kLog)), last.bytes);
+    Log(LogLevel::kWarning, "cut a torn tail of {} bytes from {} at offset {}", scan.torn_bytes,
+        directory.PathOf(last.name.With(FileName::kLog)), last.bytes);
   }
   if (scan.position > 0) {
-    spdlog::info("recovered {} worlds up to record {} in {:.3f} s", state()->world_count(),
-                 scan.position, SecondsSince(start));
+    Log(LogLevel::kInfo, "recovered {} worlds up to record {} in {:.3f} s", state()->world_count(),
+        scan.position, SecondsSince(start));
   }
   journal_.Reset(scan.position, data.get());
   log_writer_.Open(std::move(data));

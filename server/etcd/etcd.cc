@@ -110,7 +110,7 @@ auto Etcd::Attempt(const std::shared_ptr<Endpoint>& endpoint, const std::string&
 
 absl::StatusOr<std::string> Etcd::Token(const std::shared_ptr<Endpoint>& endpoint,
                                         const std::optional<std::string>& refused) {
-  const EtcdCredentials& credentials = options_.credentials;
+  const EtcdCredentials credentials = options_.credentials.Get();
   if (credentials.user.empty()) return "";
   const MutexLock lock(login_mutex_);
   if (token_ && token_ != refused) return *token_;
@@ -137,10 +137,10 @@ absl::StatusOr<std::string> Etcd::Token(const std::shared_ptr<Endpoint>& endpoin
 
 template <typename Invoke>
 absl::Status Etcd::Call(Invoke invoke, int patience) {
+  const EtcdCredentials credentials = options_.credentials.Get();
   MutexLock lock(mutex_);
   std::shared_ptr<Endpoint>& place = endpoints_[current_];
-  if (!place)
-    place = std::make_shared<Endpoint>(options_.endpoints[current_], options_.credentials.tls);
+  if (!place) place = std::make_shared<Endpoint>(options_.endpoints[current_], credentials.tls);
   const std::shared_ptr<Endpoint> endpoint = place;
   lock.Unlock();
   SLOTSTORE_ASSIGN_OR_RETURN(std::string token, Token(endpoint, std::nullopt));
@@ -155,7 +155,7 @@ absl::Status Etcd::Call(Invoke invoke, int patience) {
     const MutexLock login_lock(login_mutex_);
     if (token_ == token) token_.reset();
   }
-  if (WantsLogin(status) && !options_.credentials.user.empty()) {
+  if (WantsLogin(status) && !credentials.user.empty()) {
     SLOTSTORE_ASSIGN_OR_RETURN(token, Token(endpoint, token));
     status = Attempt(endpoint, token, patience, invoke);
   }

@@ -15,6 +15,7 @@
 #include "slotstore/core/threads/mutex.h"
 #include "slotstore/internal/etcd.pb.h"
 #include "slotstore/server/metrics/metrics.h"
+#include "slotstore/server/runtime/reloadable.h"
 
 namespace slotstore::internal {
 
@@ -51,7 +52,7 @@ class Etcd {
  public:
   struct Options {
     std::vector<std::string> endpoints;
-    EtcdCredentials credentials;
+    const Reloadable<EtcdCredentials>& credentials;  // outlives the client
     std::chrono::milliseconds timeout{0};
   };
 

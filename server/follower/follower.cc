@@ -2,8 +2,6 @@
 
 #include <optional>
 
-#include <spdlog/spdlog.h>
-
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/threads/mutex.h"
 #include "slotstore/internal/replication.grpc.pb.h"
@@ -12,6 +10,7 @@
 #include "slotstore/proto/wire/fragments.h"
 #include "slotstore/server/replication/replica_feed.h"
 #include "slotstore/server/replication/replica_session.h"
+#include "slotstore/server/runtime/log.h"
 
 namespace slotstore::internal {
 namespace {
@@ -141,8 +140,8 @@ class Follower::Session {
   ReplicaSession session_;
 };
 
-Follower::Follower(Engine& engine, Security security)
-    : engine_(engine), security_(std::move(security)) {
+Follower::Follower(Engine& engine, const Reloadable<Security>& security)
+    : engine_(engine), security_(security) {
   if (!engine.options().follow.empty()) Follow({engine.options().follow});
 }
 
@@ -156,8 +155,12 @@ void Follower::Follow(const Target& target) {
 
 void Follower::Run(const std::stop_token& stop) {
   std::shared_ptr<grpc::Channel> channel;
+  Security opened_with;
   while (!stop.stop_requested()) {
-    if (!channel) channel = OpenChannel(target_.address, security_, kPeerConnectMs);
+    if (Security latest = security_.Get(); !channel || latest != opened_with) {
+      opened_with = std::move(latest);
+      channel = OpenChannel(target_.address, opened_with, kPeerConnectMs);
+    }
     channel->WaitForConnected(std::chrono::system_clock::now() + kReconnectDelay);
     absl::Status status = engine_.journal().failure();
     if (status.ok()) {
@@ -176,7 +179,7 @@ void Follower::Run(const std::stop_token& stop) {
 void Follower::NoteHeard(uint64_t primary_position, bool resyncing) {
   const uint64_t position = resyncing ? 0 : engine_.journal().last();
   const MutexLock lock(mutex_);
-  if (!std::exchange(connected_, true)) spdlog::info("following {}", target_.address);
+  if (!std::exchange(connected_, true)) Log(LogLevel::kInfo, "following {}", target_.address);
   problem_ = absl::OkStatus();
   lag_records_ = primary_position - std::min(primary_position, position);
 }
@@ -186,12 +189,13 @@ void Follower::NoteLost(const absl::Status& status) {
   connected_ = false;
   if (ReasonOf(std::exchange(problem_, status)) == ReasonOf(status)) return;
   if (ReasonOf(status) == Reason::kCannotFollow) {
-    spdlog::error(
+    Log(LogLevel::kError,
         "refusing to follow {}: {}. This replica keeps its data. Promote it, or empty its data "
         "directory to follow anyway",
         target_.address, ErrorText(status));
   } else {
-    spdlog::warn("not following {}, and trying again: {}", target_.address, ErrorText(status));
+    Log(LogLevel::kWarning, "not following {}, and trying again: {}", target_.address,
+        ErrorText(status));
   }
 }
 
@@ -210,7 +214,7 @@ absl::StatusOr<bool> Follower::Promote() {
   SLOTSTORE_RETURN_IF_ERROR(engine_.role().CheckReadable());
   thread_ = {};
   SLOTSTORE_ASSIGN_OR_RETURN(const bool history_changed, engine_.transitions().Promote());
-  spdlog::info("promoted: this server is now the primary");
+  Log(LogLevel::kInfo, "promoted: this server is now the primary");
   return history_changed;
 }
 

@@ -13,6 +13,7 @@
 #include "slotstore/core/threads/mutex.h"
 #include "slotstore/server/api/backend.h"
 #include "slotstore/server/engine/engine.h"
+#include "slotstore/server/runtime/reloadable.h"
 
 namespace slotstore::internal {
 
@@ -29,7 +30,8 @@ class Follower final : public FollowerControl {
     uint64_t term = 0;
   };
 
-  Follower(Engine& engine, Security security);
+  // `security` outlives it.
+  Follower(Engine& engine, const Reloadable<Security>& security);
 
   // Leaves the present target, if that is another.
   void Follow(const Target& target);
@@ -48,7 +50,7 @@ class Follower final : public FollowerControl {
   void NoteLost(const absl::Status& status);
 
   Engine& engine_;
-  const Security security_;
+  const Reloadable<Security>& security_;
   mutable Mutex mutex_;
   bool connected_ ABSL_GUARDED_BY(mutex_) = false;
   absl::Status problem_ ABSL_GUARDED_BY(mutex_);

@@ -1,4 +1,4 @@
 slotstore_library(grpc_adapter
-  SOURCES call.cc health.cc listener.cc store_routes.cc
+  SOURCES call.cc credentials.cc health.cc listener.cc store_routes.cc
   PUBLIC slotstore::streams
-  PRIVATE slotstore::health_messages slotstore::service_messages gRPC::grpc++_reflection)
+  PRIVATE slotstore::health_messages slotstore::service_messages gRPC::grpc gRPC::grpc++_reflection)

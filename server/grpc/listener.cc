@@ -2,7 +2,6 @@
 
 #include <grpcpp/alarm.h>
 #include <grpcpp/ext/proto_server_reflection_plugin.h>
-#include <grpcpp/security/server_credentials.h>
 #include <grpcpp/server.h>
 #include <grpcpp/server_builder.h>
 
@@ -19,16 +18,6 @@ namespace {
 
 // Long enough for replies that are already on their way to leave.
 constexpr auto kShutdownGrace = std::chrono::milliseconds(100);
-
-std::shared_ptr<grpc::ServerCredentials> CredentialsFor(const std::optional<Tls>& tls) {
-  if (!tls) return grpc::InsecureServerCredentials();
-  grpc::SslServerCredentialsOptions options(
-      tls->ca_pem.empty() ? GRPC_SSL_DONT_REQUEST_CLIENT_CERTIFICATE
-                          : GRPC_SSL_REQUEST_AND_REQUIRE_CLIENT_CERTIFICATE_AND_VERIFY);
-  options.pem_root_certs = tls->ca_pem;
-  options.pem_key_cert_pairs.push_back({tls->key_pem, tls->certificate_pem});
-  return grpc::SslServerCredentials(options);
-}
 
 }  // namespace
 
@@ -121,18 +110,20 @@ void Listener::ProbeFrom(size_t queue, Task task, std::shared_ptr<void> alive) {
                      &pending->fired);
 }
 
-absl::StatusOr<std::unique_ptr<Listener>> Listener::Start(const std::string& address,
-                                                          const std::optional<Tls>& tls,
-                                                          size_t queues, Executor& executor) {
+absl::StatusOr<std::unique_ptr<Listener>> Listener::Start(const Options& options,
+                                                          Executor& executor) {
   std::unique_ptr<Listener> listener(new Listener);
+  listener->credentials_ = options.credentials;
   AddHealthRoutes(listener->serving_, executor, listener->health_routes_);
-  const auto* store = google::protobuf::DescriptorPool::generated_pool()->FindServiceByName(
-      v1::Store::service_full_name());
-  for (const auto* service :
-       {store, FollowRequest::descriptor()->file()->service(0),
-        grpc::health::v1::HealthCheckRequest::descriptor()->file()->service(0)}) {
+  const auto add = [&](const google::protobuf::ServiceDescriptor* service) {
     listener->services_.push_back(std::make_unique<GrpcService>(*service));
+  };
+  if (!options.health_only) {
+    add(google::protobuf::DescriptorPool::generated_pool()->FindServiceByName(
+        v1::Store::service_full_name()));
+    add(FollowRequest::descriptor()->file()->service(0));
   }
+  add(grpc::health::v1::HealthCheckRequest::descriptor()->file()->service(0));
 
   grpc::reflection::InitProtoReflectionServerBuilderPlugin();
   grpc::ServerBuilder builder;
@@ -142,9 +133,9 @@ absl::StatusOr<std::unique_ptr<Listener>> Listener::Start(const std::string& add
                              kMinPingIntervalMs);
   builder.AddChannelArgument(GRPC_ARG_KEEPALIVE_PERMIT_WITHOUT_CALLS, 1);
   builder.AddChannelArgument(GRPC_ARG_KEEPALIVE_TIME_MS, 6 * kKeepaliveMs);
-  builder.AddListeningPort(address, CredentialsFor(tls), &listener->port_);
+  builder.AddListeningPort(options.address, options.credentials, &listener->port_);
   for (const auto& each : listener->services_) builder.RegisterService(each.get());
-  listener->queues_.resize(queues);
+  listener->queues_.resize(options.queues);
   for (Queue& queue : listener->queues_) queue.completions = builder.AddCompletionQueue();
   listener->server_ = builder.BuildAndStart();
   for (Queue& queue : listener->queues_) {
@@ -155,7 +146,7 @@ absl::StatusOr<std::unique_ptr<Listener>> Listener::Start(const std::string& add
       return [tag, ok] { (*static_cast<Completion*>(tag))(ok); };
     });
   }
-  if (!listener->server_) return Error(Reason::kIoError, "cannot listen on ", address);
+  if (!listener->server_) return Error(Reason::kIoError, "cannot listen on ", options.address);
   for (const auto& each : listener->services_) each->AcceptAll(*listener);
   return listener;
 }

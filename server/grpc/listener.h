@@ -8,7 +8,7 @@
 
 #include <absl/status/statusor.h>
 
-#include "slotstore/core/contract/security.h"
+#include "slotstore/server/grpc/credentials.h"
 #include "slotstore/server/grpc/store_routes.h"
 
 namespace slotstore::internal {
@@ -16,10 +16,16 @@ namespace slotstore::internal {
 // The gRPC port: the store, replication, health and reflection.
 class Listener {
  public:
+  struct Options {
+    std::string address;
+    std::shared_ptr<grpc::ServerCredentials> credentials = grpc::InsecureServerCredentials();
+    size_t queues = 1;
+    bool health_only = false;  // it has neither the store nor replication
+  };
+
   // Until Serve it answers only for health and reflection, and refuses the rest as UNAVAILABLE.
-  static absl::StatusOr<std::unique_ptr<Listener>> Start(const std::string& address,
-                                                         const std::optional<Tls>& tls,
-                                                         size_t queues, Executor& executor);
+  static absl::StatusOr<std::unique_ptr<Listener>> Start(const Options& options,
+                                                         Executor& executor);
   // The service outlives the listener.
   void Serve(Service& service);
   // Cuts off open streams and waits for every call to end. Stop the engine first, or parked
@@ -51,6 +57,7 @@ class Listener {
   Routes routes_;
   std::vector<std::unique_ptr<GrpcService>> services_;
   std::vector<Queue> queues_;
+  std::shared_ptr<grpc::ServerCredentials> credentials_;
   std::unique_ptr<grpc::Server> server_;
   // Every call holds a copy, and the last one to go fulfils the future.
   std::shared_ptr<void> alive_;

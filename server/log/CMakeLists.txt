@@ -1,3 +1,3 @@
 slotstore_library(log
   SOURCES cursor.cc epoch_history.cc journal.cc log_writer.cc receipts.cc replica_tracker.cc
-  PUBLIC slotstore::runtime slotstore::storage slotstore::metrics spdlog::spdlog)
+  PUBLIC slotstore::runtime slotstore::storage slotstore::metrics)

@@ -1,8 +1,7 @@
 #include "slotstore/server/log/log_writer.h"
 
-#include <spdlog/spdlog.h>
-
 #include "slotstore/core/contract/error.h"
+#include "slotstore/server/runtime/log.h"
 
 namespace slotstore::internal {
 namespace {
@@ -78,8 +77,8 @@ void LogWriter::SyncIfWritten() {
 
 absl::Status LogWriter::Check(absl::Status status) {
   if (status.ok() || journal_.failed()) return status;
-  spdlog::critical("{}; refusing writes from now on, and serving what is stored",
-                   ErrorText(status));
+  Log(LogLevel::kCritical, "{}; refusing writes from now on, and serving what is stored",
+      ErrorText(status));
   journal_.Fail(status);
   return status;
 }

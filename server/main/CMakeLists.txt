@@ -1,13 +1,12 @@
 find_package(tomlplusplus CONFIG REQUIRED)
 
 slotstore_library(daemon
-  SOURCES backup.cc flags.cc listening_address.cc logging.cc offline.cc protection.cc serve.cc settings_files.cc
+  SOURCES backup.cc connection_secrets.cc flags.cc listening_address.cc logging.cc offline.cc
+    protection.cc run.cc sampling.cc serve.cc settings_files.cc
   PUBLIC slotstore::cluster slotstore::web
   PRIVATE slotstore::grpc_adapter slotstore::time_text slotstore::wire CLI11::CLI11 absl::synchronization tomlplusplus::tomlplusplus)
 target_compile_definitions(slotstore_daemon PRIVATE SLOTSTORE_VERSION="${PROJECT_VERSION}")
-# CLI11 is large, and runs once. Not -O0, since the linker may take this file's copies of the
-# standard library's inline functions for the whole server.
-set_source_files_properties(flags.cc PROPERTIES COMPILE_OPTIONS -O1)
+slotstore_optimize_less(slotstore_daemon)
 
 # No code refers to the service's descriptor, which the listener and reflection look up by name.
 add_executable(slotstored main.cc $<TARGET_OBJECTS:slotstore_service_messages>)

@@ -8,7 +8,8 @@
 #include "slotstore/proto/wire/fragments.h"
 #include "slotstore/proto/wire/watchdog.h"
 #include "slotstore/server/main/commands.h"
-#include "slotstore/server/main/protection.h"
+#include "slotstore/server/main/connection_secrets.h"
+#include "slotstore/server/replication/protocol_version.h"
 #include "slotstore/server/runtime/system_runtime.h"
 #include "slotstore/server/storage/snapshot_writer.h"
 
@@ -27,6 +28,7 @@ absl::Status DownloadSnapshot(Replication::Stub& stub, DataDirectory& data, bool
   Watchdog watchdog(context, deadline);
   const auto stream = stub.Follow(&context);
   FollowRequest hello;
+  hello.set_protocol_version(kProtocolVersion);
   hello.set_name("backup");
   stream->Write(hello);
 
@@ -60,10 +62,8 @@ absl::Status DownloadSnapshot(Replication::Stub& stub, DataDirectory& data, bool
 }
 
 absl::Status Download(const Flags& flags, Directory& directory) {
-  Protection protection(flags);
-  SLOTSTORE_RETURN_IF_ERROR(protection.SetUp({"127.0.0.1", 0}, std::nullopt));
-  const auto stub =
-      Replication::NewStub(OpenChannel(flags.backup_source, protection.towards_primary()));
+  SLOTSTORE_ASSIGN_OR_RETURN(const ConnectionSecrets secrets, ConnectionSecrets::Read(flags));
+  const auto stub = Replication::NewStub(OpenChannel(flags.backup_source, secrets.towards_peers));
   SystemRuntime runtime;
   SLOTSTORE_ASSIGN_OR_RETURN(const auto data,
                              DataDirectory::Create(directory, [&] { return runtime.NewId(); }));

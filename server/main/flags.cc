@@ -66,7 +66,7 @@ void AddAccessFlags(CLI::App& app, Flags& flags) {
   AddFile(app, "--token-file", flags.token_file,
           "Require one of its bearer tokens; SIGHUP reads it again");
   AddFile(app, "--tls-cert", flags.tls_cert,
-          "Serve TLS with this certificate; a replica also shows it to its primary");
+          "Serve TLS with this certificate, and show it to other servers; SIGHUP reads it again");
   AddFile(app, "--tls-key", flags.tls_key, "That certificate's key");
   AddFile(app, "--tls-client-ca", flags.tls_client_ca,
           "Require client certificates from this authority");
@@ -190,13 +190,36 @@ void CheckWebAndPlayerFlags(const CLI::App& app, const Flags& flags) {
 }
 
 template <typename Target>
-void AddDuration(CLI::App& app, const std::string& name, Target& target, const std::string& help) {
+CLI::Option* AddDuration(CLI::App& app, const std::string& name, Target& target,
+                         const std::string& help) {
   const auto read = [name, &target](const std::string& text) {
     const absl::StatusOr<std::chrono::milliseconds> duration = ParseTimeSpan(text);
     if (!duration.ok()) throw CLI::ValidationError(name, std::string(ErrorText(duration.status())));
     target = *duration;
   };
-  app.add_option_function<std::string>(name, read, help)->type_name("DURATION");
+  return app.add_option_function<std::string>(name, read, help)->type_name("DURATION");
+}
+
+void AddMonitoringFlags(CLI::App& app, Flags& flags) {
+  AddAddress(app, "--metrics-listen", flags.metrics_listen, "Where to serve /metrics");
+  AddFile(app, "--metrics-tls-cert", flags.metrics_tls_cert,
+          "Serve that over TLS, with this certificate");
+  AddFile(app, "--metrics-tls-key", flags.metrics_tls_key, "That certificate's key");
+  AddFile(app, "--metrics-token-file", flags.metrics_token_file,
+          "Holds the bearer token that a scrape has to show");
+  AddAddress(app, "--health-listen", flags.health_listen,
+             "Also answer gRPC health checks here, without TLS; off by default");
+  app.add_option("--log-level", flags.log_level, "What to log on standard error")
+      ->type_name("debug|info|warn|error")
+      ->capture_default_str()
+      ->check(CLI::IsMember({"debug", "info", "warn", "error"}).description(""));
+  app.add_option("--log-format", flags.log_format,
+                 "A line of text, or a JSON object, for each entry")
+      ->type_name("text|json")
+      ->capture_default_str()
+      ->check(CLI::IsMember({"text", "json"}).description(""));
+  AddDuration(app, "--slow-call", flags.slow_call, "Log each call that takes this long, or longer")
+      ->default_str("500ms");
 }
 
 void AddHistoryFlags(CLI::App& app, Retention& retention) {
@@ -423,7 +446,6 @@ std::variant<Flags, int> ParseFlags(int argc, char** argv) {
   std::string config;
   AddFile(app, "--config", config, "Take further flags from this TOML file");
   AddAddress(app, "--listen", flags.listen, "Where to serve gRPC");
-  AddAddress(app, "--metrics-listen", flags.metrics_listen, "Where to serve /metrics");
   AddCount(app, "--network-threads", flags.network_threads, 256,
            "The threads that poll each port and run small calls; by default, one for 8 cores on "
            "the gRPC port and for 2 on the web port")
@@ -450,16 +472,7 @@ std::variant<Flags, int> ParseFlags(int argc, char** argv) {
           "The least log between snapshots, and the older log kept for watchers and replicas")
       ->default_str("16MiB");
   AddHistoryFlags(app, engine.retention);
-  app.add_option("--log-level", flags.log_level, "What to log on standard error")
-      ->type_name("debug|info|warn|error")
-      ->capture_default_str()
-      ->check(CLI::IsMember({"debug", "info", "warn", "error"}).description(""));
-
-  app.add_option("--log-format", flags.log_format,
-                 "A line of text, or a JSON object, for each entry")
-      ->type_name("text|json")
-      ->capture_default_str()
-      ->check(CLI::IsMember({"text", "json"}).description(""));
+  AddMonitoringFlags(app, flags);
   AddAccessFlags(app, flags);
   AddWebFlags(app, flags);
   AddPlayerFlags(app, flags);
@@ -476,6 +489,8 @@ std::variant<Flags, int> ParseFlags(int argc, char** argv) {
     if (flags.tls_cert.empty() != flags.tls_key.empty() ||
         (flags.tls_cert.empty() && !flags.tls_client_ca.empty()))
       throw CLI::ValidationError("TLS needs both --tls-cert and --tls-key");
+    if (flags.metrics_tls_cert.empty() != flags.metrics_tls_key.empty())
+      throw CLI::ValidationError("--metrics-tls-cert and --metrics-tls-key need each other");
     // Either would quietly give a server that keeps nothing.
     if (flags.data_dir.empty() && app.count("--data-dir") > 0)
       throw CLI::ValidationError("--data-dir is empty");

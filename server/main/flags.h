@@ -1,5 +1,6 @@
 #pragma once
 
+#include <chrono>
 #include <string>
 #include <variant>
 
@@ -15,12 +16,14 @@ struct Flags {
   Command command = Command::kServe;
   std::string listen = "127.0.0.1:7411";
   std::string metrics_listen = "127.0.0.1:7412";
+  std::string health_listen;   // empty if there is no such port
   size_t network_threads = 0;  // for each port; 0 is by the number of cores
   std::string data_dir;
   std::string target_dir;  // of the commands that write a new directory
   std::string backup_source;
   std::string log_level = "info";
   std::string log_format = "text";
+  std::chrono::milliseconds slow_call{500};
   // Paths, each empty if it is not given.
   std::string token_file;
   std::string tls_cert;
@@ -35,6 +38,9 @@ struct Flags {
   std::string etcd_password_file;
   std::string web_tls_cert;
   std::string web_tls_key;
+  std::string metrics_tls_cert;
+  std::string metrics_tls_key;
+  std::string metrics_token_file;
   std::string player_secret_file;
   std::string player_jwks;
 

@@ -7,6 +7,7 @@
 #include <spdlog/spdlog.h>
 
 #include "slotstore/core/contract/text.h"
+#include "slotstore/server/runtime/log.h"
 
 namespace slotstore::internal {
 namespace {
@@ -36,7 +37,7 @@ void SetUpLogging(const Flags& flags) {
     // With its tracing turned on, it prints the headers of calls.
     const std::string_view message = entry->message;
     if (message.find("authorization") == std::string_view::npos)
-      spdlog::warn("gRPC: {}", Printable(message));
+      Log(LogLevel::kWarning, "gRPC: {}", Printable(message));
   });
   // Protobuf logs about bad input that the client is told of anyway, with the client's text in it.
   google::protobuf::SetLogHandler(nullptr);

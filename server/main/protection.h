@@ -1,14 +1,18 @@
 #pragma once
 
+#include <atomic>
 #include <optional>
+#include <string>
 
 #include <absl/status/status.h>
 
 #include "slotstore/core/contract/security.h"
 #include "slotstore/proto/wire/address.h"
 #include "slotstore/server/access/authenticator.h"
+#include "slotstore/server/access/certificates.h"
 #include "slotstore/server/access/tokens.h"
 #include "slotstore/server/main/flags.h"
+#include "slotstore/server/metrics/exporter.h"
 
 namespace slotstore::internal {
 
@@ -20,17 +24,23 @@ class Protection {
 
   // Reads the files, and refuses to leave `listening` open to strangers by accident.
   absl::Status SetUp(const Address& listening, const std::optional<Address>& web);
-  // Logs how it went. After a failure the old tokens, or the old keys, hold.
+  // Reads the files again, and logs how it went. The certificates, the players' keys and the tokens
+  // each stay as they were if one of their files is wrong.
   void Reload();
+  // Adds when the certificates expire, and how the last reload went. Thread-safe.
+  void AddTo(Sample& sample) const;
 
   const Authenticator::Options& callers() const { return callers_; }
-  const std::optional<Tls>& tls() const { return tls_; }
-  const std::optional<Tls>& web_tls() const { return web_tls_; }
-  const Security& towards_primary() const { return towards_primary_; }
-  const EtcdCredentials& towards_etcd() const { return towards_etcd_; }
+  const PortTls& grpc_tls() const { return grpc_tls_; }
+  const PortTls& web_tls() const { return web_tls_; }
+  const PortTls& metrics_tls() const { return metrics_tls_; }
+  const Reloadable<std::string>& metrics_token() const { return metrics_token_; }
+  const Reloadable<Security>& towards_peers() const { return towards_peers_; }
+  const Reloadable<EtcdCredentials>& towards_etcd() const { return towards_etcd_; }
 
  private:
-  absl::Status SetUpWeb(const Address& listening, const Address& web);
+  void SetUpWeb(const Address& listening, const Address& web);
+  absl::Status LoadConnectionSecrets();
   absl::Status LoadTokens();
   absl::Status LoadPlayerKeys();
 
@@ -38,10 +48,13 @@ class Protection {
   Tokens tokens_;
   PlayerKeys player_keys_;
   Authenticator::Options callers_;
-  std::optional<Tls> tls_;
-  std::optional<Tls> web_tls_;
-  Security towards_primary_;
-  EtcdCredentials towards_etcd_;
+  PortTls grpc_tls_;
+  PortTls web_tls_;
+  PortTls metrics_tls_;
+  Reloadable<std::string> metrics_token_;
+  Reloadable<Security> towards_peers_;
+  Reloadable<EtcdCredentials> towards_etcd_;
+  std::atomic<bool> reload_failed_ = false;
 };
 
 }  // namespace slotstore::internal

@@ -9,7 +9,6 @@
 #include <absl/cleanup/cleanup.h>
 #include <absl/synchronization/mutex.h>
 #include <absl/synchronization/notification.h>
-#include <spdlog/spdlog.h>
 
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/contract/text.h"
@@ -21,11 +20,13 @@
 #include "slotstore/server/main/listening_address.h"
 #include "slotstore/server/main/logging.h"
 #include "slotstore/server/main/protection.h"
+#include "slotstore/server/main/sampling.h"
 #include "slotstore/server/maintenance/maintenance.h"
 #include "slotstore/server/maintenance/reaper.h"
-#include "slotstore/server/metrics/exporter.h"
+#include "slotstore/server/runtime/log.h"
 #include "slotstore/server/runtime/system_runtime.h"
 #include "slotstore/server/snapshot/checkpoint.h"
+#include "slotstore/server/web/metrics_listener.h"
 
 namespace slotstore::internal {
 namespace {
@@ -70,49 +71,6 @@ absl::StatusOr<Address> ListeningAddress(std::string_view flag, const std::strin
   return resolved;
 }
 
-Sample TakeSample(Engine& engine, const Follower& follower, Cluster* cluster) {
-  Sample sample;
-  const std::shared_ptr<State> state = engine.state();
-  state->worlds().ForEachResident([&](const WorldPtr& world) { world->SamplePools(sample); });
-  const WorldTable::Counts counts = state->worlds().counts();
-  sample.worlds = counts.worlds;
-  sample.worlds_sleeping = counts.sleeping;
-  sample.worlds_damaged = counts.damaged;
-  sample.memory_bytes = state->memory_bytes();
-  sample.max_memory_bytes = engine.options().max_memory_bytes;
-  const Journal::Usage journal = engine.journal().usage();
-  sample.history_bytes = journal.history_bytes;
-  sample.unconfirmed_bytes = journal.unconfirmed_bytes;
-  if (engine.log_writer().data() != nullptr) {
-    const DataDirectory::Usage disk = engine.log_writer().data()->usage();
-    sample.log_bytes = disk.log_bytes;
-    sample.snapshot_bytes = disk.snapshot_bytes + disk.worlds.live_bytes;
-    sample.world_files_bytes = disk.worlds.bytes;
-    const KeptFiles::Usage kept = engine.log_writer().data()->kept().usage();
-    sample.kept_history_bytes = kept.bytes;
-    sample.kept_history_drops_at_cap = kept.drops_at_cap;
-    sample.kept_history_drops_on_full_disk = kept.drops_on_full_disk;
-    const uint64_t now_ms = engine.runtime().UnixMs();
-    if (kept.oldest_unix_ms != 0)
-      sample.kept_history_seconds =
-          static_cast<double>(now_ms - std::min(now_ms, kept.oldest_unix_ms)) / 1000;
-  }
-  const Retention& retention = engine.options().retention;
-  sample.keep_history_seconds = std::chrono::duration<double>(retention.duration).count();
-  sample.keep_history_max_bytes = retention.keeps_any() ? retention.max_bytes : 0;
-  sample.past_memory_bytes = engine.history().memory_bytes();
-  sample.storage_failed = engine.journal().failed();
-  sample.primary = engine.role().primary();
-  sample.standby = cluster != nullptr && cluster->member().standby();
-  sample.waiting_for_standby = !engine.role().CheckStandby().ok();
-  sample.epoch = state->epoch_history().term();
-  const Follower::Progress progress = follower.progress();
-  sample.replica_connected = progress.connected;
-  sample.replica_lag_records = progress.lag_records;
-  sample.replica_lag_seconds = progress.lag_seconds;
-  return sample;
-}
-
 void AwaitStop(const sigset_t& signals, Protection& protection) {
   for (int received = 0; received != SIGTERM && received != SIGINT;) {
     received = sigwaitinfo(&signals, nullptr);
@@ -133,35 +91,43 @@ struct Front {
   Protection protection;
   SystemRuntime runtime;
   std::unique_ptr<Listener> listener;
+  std::unique_ptr<Listener> health;  // null without a health port
   std::unique_ptr<WebListener> web;  // null without a web port
   ClusterOptions cluster;
   std::string member_id;
 };
 
-absl::Status Run(Engine& engine, Front& front, Address grpc_address, Address metrics_address) {
+absl::Status Run(const Flags& flags, Engine& engine, Front& front, Address grpc_address,
+                 Address metrics_address) {
   const sigset_t signals = MaskSignals(SIG_BLOCK);
   engine.log_writer().StartThread();
   std::optional<Checkpointer> checkpointer;
   if (engine.log_writer().data() != nullptr) checkpointer.emplace(engine);
   Maintenance maintenance(engine);
-  Follower follower(engine, front.protection.towards_primary());
+  Follower follower(engine, front.protection.towards_peers());
   std::unique_ptr<Cluster> cluster;
   std::atomic<Cluster*> joined = nullptr;
 
-  SLOTSTORE_ASSIGN_OR_RETURN(const auto exporter,
-                             Exporter::Start(metrics_address.ToString(), engine.metrics(),
-                                             [&] { return TakeSample(engine, follower, joined); }));
+  Exporter exporter(engine.metrics(), [&] {
+    Sample sample = TakeSample(engine, follower, joined);
+    front.protection.AddTo(sample);
+    return sample;
+  });
+  SLOTSTORE_ASSIGN_OR_RETURN(
+      const auto metrics, MetricsListener::Start({metrics_address, front.protection.metrics_tls(),
+                                                  front.protection.metrics_token(),
+                                                  [&] { return exporter.Scrape(); }}));
   // Only once nothing can fail any more, since it may take over at once.
   if (!front.cluster.etcd.empty()) {
     cluster = std::make_unique<Cluster>(
         front.cluster,
         Cluster::Credentials{front.member_id, front.protection.towards_etcd(),
-                             front.protection.towards_primary()},
+                             front.protection.towards_peers()},
         engine, follower);
   }
   joined = cluster.get();
   Authenticator authenticator(front.protection.callers(), front.runtime, engine.metrics());
-  const Backend backend{engine, follower, authenticator, cluster.get()};
+  const Backend backend{engine, follower, authenticator, cluster.get(), flags.slow_call};
   const std::jthread transfer_recovery([&](const std::stop_token& stop) {
     absl::Notification stopped;
     const std::stop_callback notify(stop, [&] { stopped.Notify(); });
@@ -173,7 +139,9 @@ absl::Status Run(Engine& engine, Front& front, Address grpc_address, Address met
   // Their calls use all of the above, so they go first.
   const std::unique_ptr<WebListener> web = std::move(front.web);
   const std::unique_ptr<Listener> listener = std::move(front.listener);
+  const std::unique_ptr<Listener> health = std::move(front.health);
   listener->Serve(service);
+  if (health) health->Serve(service);
   if (web) web->Serve(service);
   const Reaper reaper(engine, [&](Task task) {
     if (!web) return listener->Probe(std::move(task));
@@ -181,14 +149,15 @@ absl::Status Run(Engine& engine, Front& front, Address grpc_address, Address met
   });
 
   grpc_address.port = listener->port();
-  metrics_address.port = exporter->port();
+  metrics_address.port = metrics->port();
   std::cout << "ready grpc=" << grpc_address.ToString() << " metrics=" << metrics_address.ToString()
             << (web ? " web=" + web->address().ToString() : "") << "\n"
             << std::flush;
 
   AwaitStop(signals, front.protection);
-  spdlog::info("stopping");
+  Log(LogLevel::kInfo, "stopping");
   listener->BeginStopping();
+  if (health) health->BeginStopping();
   if (cluster) cluster->member().Leave();
   if (web) web->BeginStopping();
   follower.Stop();
@@ -222,8 +191,19 @@ absl::Status Serve(const Flags& flags) {
     return std::max<size_t>(std::thread::hardware_concurrency() / cores_each, 1);
   };
   SLOTSTORE_ASSIGN_OR_RETURN(
-      front.listener, Listener::Start(grpc_address.ToString(), front.protection.tls(),
-                                      threads_for(kCoresPerGrpcThread), front.runtime.services()));
+      front.listener,
+      Listener::Start({grpc_address.ToString(), CredentialsFor(front.protection.grpc_tls()),
+                       threads_for(kCoresPerGrpcThread)},
+                      front.runtime.services()));
+  if (!flags.health_listen.empty()) {
+    SLOTSTORE_ASSIGN_OR_RETURN(Address address,
+                               ListeningAddress("--health-listen", flags.health_listen));
+    SLOTSTORE_ASSIGN_OR_RETURN(front.health,
+                               Listener::Start({.address = address.ToString(), .health_only = true},
+                                               front.runtime.services()));
+    address.port = front.health->port();
+    Log(LogLevel::kInfo, "answering health checks on {}", address.ToString());
+  }
   if (web_address) {
     SLOTSTORE_ASSIGN_OR_RETURN(
         front.web, WebListener::Start(*web_address, flags.web, front.protection.web_tls(),
@@ -234,7 +214,8 @@ absl::Status Serve(const Flags& flags) {
 
   std::unique_ptr<Directory> directory;
   if (flags.data_dir.empty()) {
-    spdlog::warn("data is in memory only, and is lost when this process ends; --data-dir keeps it");
+    Log(LogLevel::kWarning,
+        "data is in memory only, and is lost when this process ends; --data-dir keeps it");
   } else {
     SLOTSTORE_ASSIGN_OR_RETURN(directory, OpenDirectory(flags.data_dir, DirectoryAccess::kOwn));
   }
@@ -256,7 +237,7 @@ absl::Status Serve(const Flags& flags) {
     SLOTSTORE_ASSIGN_OR_RETURN(front.member_id, MemberIdOf(*directory, options.group));
   }
   malloc_trim(0);
-  return Run(*engine, front, grpc_address, metrics_address);
+  return Run(flags, *engine, front, grpc_address, metrics_address);
 }
 
 }  // namespace slotstore::internal

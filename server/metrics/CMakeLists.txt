@@ -1,4 +1,3 @@
 slotstore_library(metrics
   SOURCES exporter.cc metrics.cc
-  PUBLIC slotstore::world prometheus-cpp::core
-  PRIVATE prometheus-cpp::pull)
+  PUBLIC slotstore::world prometheus-cpp::core)

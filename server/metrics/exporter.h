@@ -3,20 +3,16 @@
 #include <array>
 #include <cstdint>
 #include <functional>
-#include <memory>
 #include <string>
+#include <utility>
 #include <vector>
 
-#include <absl/status/statusor.h>
+#include <prometheus/summary.h>
 
 #include "slotstore/core/pool/slot_table.h"
 #include "slotstore/core/world/indexes/index_set.h"
 #include "slotstore/core/world/pools/document_store.h"
 #include "slotstore/server/metrics/metrics.h"
-
-namespace prometheus {
-class Exposer;
-}
 
 namespace slotstore::internal {
 
@@ -59,23 +55,26 @@ struct Sample {
   bool replica_connected = false;
   uint64_t replica_lag_records = 0;
   double replica_lag_seconds = 0;
+  bool reload_failed = false;
+  // What each certificate is for, and its end in seconds since 1970, or 0 if there is none.
+  std::vector<std::pair<std::string, int64_t>> certificate_expiries;
 };
 
-// Serves /metrics over HTTP until it is destroyed.
+// Writes all of the metrics in Prometheus's text format. Thread-safe.
 class Exporter {
  public:
-  static absl::StatusOr<std::unique_ptr<Exporter>> Start(const std::string& address,
-                                                         const Metrics& metrics,
-                                                         std::function<Sample()> sample);
-  ~Exporter();
+  Exporter(const Metrics& metrics, std::function<Sample()> sample);
 
-  int port() const;
+  std::string Scrape();
 
  private:
-  Exporter() = default;
-
-  std::shared_ptr<prometheus::Collectable> sampler_;
-  std::unique_ptr<prometheus::Exposer> exposer_;
+  const Metrics& metrics_;
+  const std::function<Sample()> sample_;
+  // About the scrapes themselves, under the names that prometheus-cpp gives these.
+  prometheus::Registry own_;
+  prometheus::Counter& scraped_bytes_;
+  prometheus::Counter& scrapes_;
+  prometheus::Summary& scrape_microseconds_;
 };
 
 }  // namespace slotstore::internal

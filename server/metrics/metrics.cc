@@ -55,6 +55,8 @@ Metrics::Metrics()
                                   "Batches refused because a pool was full.")),
       memory_refusals(AddCounter(*registry, "memory_refusals_total",
                                  "Writes refused because of --max-memory.")),
+      slow_calls(AddCounter(*registry, "slow_calls_total",
+                            "Calls that took as long as --slow-call, or longer.")),
       compactions(AddCounter(*registry, "compactions_total",
                              "Compaction passes that were asked for or gave memory back.")),
       compaction_reclaimed_bytes(AddCounter(*registry, "compaction_reclaimed_bytes_total",
@@ -121,11 +123,10 @@ Metrics::Method::Method(Metrics& metrics, const std::string& name)
       requests_(metrics.requests_.Add({{"method", name}})),
       duration_(metrics.request_seconds_.Add({{"method", name}}, SecondsBuckets())) {}
 
-void Metrics::Method::Record(const absl::Status& status,
-                             std::chrono::steady_clock::time_point start) {
+void Metrics::Method::Record(const absl::Status& status, std::chrono::duration<double> duration) {
   requests_.Increment();
   metrics_.all_requests.fetch_add(1, std::memory_order_relaxed);
-  duration_.Observe(SecondsSince(start));
+  duration_.Observe(duration.count());
   if (!status.ok()) metrics_.CountError(status);
 }
 

@@ -25,7 +25,7 @@ class Metrics {
   class Method {
    public:
     Method(Metrics& metrics, const std::string& name);
-    void Record(const absl::Status& status, std::chrono::steady_clock::time_point start);
+    void Record(const absl::Status& status, std::chrono::duration<double> duration);
 
    private:
     Metrics& metrics_;
@@ -58,6 +58,7 @@ class Metrics {
   prometheus::Counter& stale_lookups;
   prometheus::Counter& pool_exhaustions;
   prometheus::Counter& memory_refusals;
+  prometheus::Counter& slow_calls;
 
   prometheus::Counter& compactions;
   prometheus::Counter& compaction_reclaimed_bytes;

@@ -1,8 +1,7 @@
 #include "slotstore/server/replication/older_history.h"
 
-#include <spdlog/spdlog.h>
-
 #include "slotstore/core/contract/error.h"
+#include "slotstore/server/runtime/log.h"
 
 namespace slotstore::internal {
 namespace {
@@ -57,7 +56,8 @@ std::optional<OlderHistory> OlderHistorySender::Next() {
   for (size_t bytes = 0; bytes < kOlderHistoryBytes;) {
     const auto scanned = scanner_->Next(in_snapshot_ ? snapshot_position_ : end_position_ - 1);
     if (!scanned.ok()) {
-      spdlog::warn("a replica cannot be sent older history: {}", ErrorText(scanned.status()));
+      Log(LogLevel::kWarning, "a replica cannot be sent older history: {}",
+          ErrorText(scanned.status()));
       return std::nullopt;
     }
     if (!*scanned) {
@@ -92,7 +92,7 @@ void OlderHistoryReceiver::Ask(FollowRequest& hello) const {
 
 void OlderHistoryReceiver::Take(const OlderHistory& message) {
   const absl::Status status = Store(message);
-  if (!status.ok()) spdlog::warn("older history was not stored: {}", ErrorText(status));
+  if (!status.ok()) Log(LogLevel::kWarning, "older history was not stored: {}", ErrorText(status));
   if (status.ok() && !message.last()) return;
   snapshot_.reset();
   log_.reset();

@@ -2,9 +2,9 @@
 
 #include <google/protobuf/io/coded_stream.h>
 #include <google/protobuf/wire_format_lite.h>
-#include <spdlog/spdlog.h>
 
 #include "slotstore/core/contract/error.h"
+#include "slotstore/server/runtime/log.h"
 
 namespace slotstore::internal {
 
@@ -45,7 +45,7 @@ void ApplyLoggedChange(Engine& engine, HostedWorld& hosted, const Record& logged
       WithContext(State::ApplyChange(hosted, logged, State::Source::kUnconfirmed, &overwritten),
                   Concat("the primary's record ", logged.position(), " cannot be applied"));
   if (!status.ok() && !journal.failed()) {
-    spdlog::critical("{}; this replica stops following", ErrorText(status));
+    Log(LogLevel::kCritical, "{}; this replica stops following", ErrorText(status));
     journal.Fail(status);
   }
   journal.MarkApplied(logged, std::move(overwritten));

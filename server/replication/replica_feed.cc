@@ -1,9 +1,9 @@
 #include "slotstore/server/replication/replica_feed.h"
 
-#include <spdlog/spdlog.h>
-
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/contract/text.h"
+#include "slotstore/server/replication/protocol_version.h"
+#include "slotstore/server/runtime/log.h"
 
 namespace slotstore::internal {
 namespace {
@@ -65,6 +65,8 @@ void ReplicaFeed::Acknowledge(uint64_t stored_position, int64_t last_sent_at) {
 }
 
 absl::Status ReplicaFeed::Admit() {
+  SLOTSTORE_RETURN_IF_ERROR(
+      CheckProtocolVersion(hello_.protocol_version(), "the replica", "follow a newer server"));
   Journal& journal = engine_.journal();
   primary_epoch_ = journal.primary_epoch();
   SLOTSTORE_RETURN_IF_ERROR(engine_.role().CheckReadable());
@@ -105,11 +107,11 @@ absl::Status ReplicaFeed::Admit() {
   state_ = state;
   engine_.journal().ExpectResumptions();
   engine_.metrics().replicas.Increment();
-  spdlog::info("{} replica {} connected at record {}",
-               !hello_.member_id().empty() ? "the group's"
-               : registration_             ? "synchronous"
-                                           : "asynchronous",
-               Quote(hello_.name()), hello_.position());
+  Log(LogLevel::kInfo, "{} replica {} connected at record {}",
+      !hello_.member_id().empty() ? "the group's"
+      : registration_             ? "synchronous"
+                                  : "asynchronous",
+      Quote(hello_.name()), hello_.position());
   return absl::OkStatus();
 }
 
@@ -145,8 +147,8 @@ absl::StatusOr<std::vector<RecordPtr>> ReplicaFeed::NextRecords() {
       if (!records.empty()) sent_position_ = records.back()->position();
       return records;
     }
-    spdlog::warn("replica {} needs a full resync: {}", Quote(hello_.name()),
-                 ErrorText(entries.status()));
+    Log(LogLevel::kWarning, "replica {} needs a full resync: {}", Quote(hello_.name()),
+        ErrorText(entries.status()));
     BeginSnapshot();
   }
   SLOTSTORE_ASSIGN_OR_RETURN(std::vector<RecordPtr> records, snapshot_->Next());

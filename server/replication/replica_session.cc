@@ -1,6 +1,7 @@
 #include "slotstore/server/replication/replica_session.h"
 
 #include "slotstore/core/contract/error.h"
+#include "slotstore/server/replication/protocol_version.h"
 
 namespace slotstore::internal {
 
@@ -11,6 +12,7 @@ FollowRequest ReplicaSession::Hello() const {
     *hello.mutable_epoch() = state->epoch_history().epochs().back();
     hello.set_position(engine_.journal().last());
   }
+  hello.set_protocol_version(kProtocolVersion);
   hello.set_name(engine_.options().name);
   hello.set_durable(engine_.log_writer().data() != nullptr &&
                     engine_.options().durability == Durability::kSync);

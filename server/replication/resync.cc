@@ -1,10 +1,9 @@
 #include "slotstore/server/replication/resync.h"
 
-#include <spdlog/spdlog.h>
-
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/contract/text.h"
 #include "slotstore/core/hosting/saving.h"
+#include "slotstore/server/runtime/log.h"
 
 namespace slotstore::internal {
 
@@ -69,8 +68,8 @@ absl::Status Resync::RescueOwnCopy(uint64_t world_id) {
       WriteSavegame(v1::SaveRequest::FORMAT_BINARY, plan->header, *snapshot,
                     [&](std::string_view bytes) { return file->Append(bytes); }));
   SLOTSTORE_RETURN_IF_ERROR(file->Sync());
-  spdlog::error("the primary cannot read world {}; this server's other copy is saved as {}",
-                Quote(own->name()), directory.PathOf(name));
+  Log(LogLevel::kError, "the primary cannot read world {}; this server's other copy is saved as {}",
+      Quote(own->name()), directory.PathOf(name));
   return directory.Sync();
 }
 
@@ -84,7 +83,7 @@ absl::Status Resync::Take(const Record& record) {
   const uint64_t position = record.snapshot_end().position();
   SLOTSTORE_RETURN_IF_ERROR(engine_.transitions().InstallSnapshot(
       state_, position, writer_ ? &writer_->file() : nullptr));
-  spdlog::info("took the primary's snapshot at record {}", position);
+  Log(LogLevel::kInfo, "took the primary's snapshot at record {}", position);
   return absl::OkStatus();
 }
 

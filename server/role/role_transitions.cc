@@ -1,8 +1,7 @@
 #include "slotstore/server/role/role_transitions.h"
 
-#include <spdlog/spdlog.h>
-
 #include "slotstore/core/contract/error.h"
+#include "slotstore/server/runtime/log.h"
 
 namespace slotstore::internal {
 
@@ -22,12 +21,14 @@ absl::Status RoleTransitions::Start(const DirectoryScan& recovered) {
   if (!topology_.follow.empty()) {
     if (is_new) return log_writer_.RecordMode(/*replica=*/true);
     if (!was_replica)
-      spdlog::warn("the data directory was a primary's; --follow makes it a read-only replica");
+      Log(LogLevel::kWarning,
+          "the data directory was a primary's; --follow makes it a read-only replica");
     // A former primary may hold writes that its standby, now the primary, never got.
     return was_replica || !had_standby ? MarkAccepted() : absl::OkStatus();
   }
   if (was_replica && !is_new) {
-    spdlog::warn("the data directory was a replica's; starting without --follow promotes it");
+    Log(LogLevel::kWarning,
+        "the data directory was a replica's; starting without --follow promotes it");
     return Promote().status();
   }
   // A standby that is left behind still believes that it has everything. Should it be promoted,
@@ -138,7 +139,7 @@ absl::Status RoleTransitions::BeginEpoch(const EpochOptions& options) {
   state->AwaitWorlds();
   SLOTSTORE_RETURN_IF_ERROR(appended);
   if (options.lossy) {
-    spdlog::warn(
+    Log(LogLevel::kWarning,
         "every world has a new history id, after a lossy crash or promotion, or a change of "
         "--sync-replica or --group");
   }

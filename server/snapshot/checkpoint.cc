@@ -2,10 +2,9 @@
 
 #include <algorithm>
 
-#include <spdlog/spdlog.h>
-
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/threads/mutex.h"
+#include "slotstore/server/runtime/log.h"
 
 namespace slotstore::internal {
 namespace {
@@ -89,7 +88,8 @@ void Checkpointer::Run(const std::stop_token& stop) {
     if (overtaken % kOvertakenBeforeFailure != 0) status = absl::OkStatus();
     if (!status.ok()) engine_.metrics().snapshot_failures.Increment();
     status.Update(DropOldLog());
-    if (!status.ok()) spdlog::error("the log cannot be shortened for now: {}", ErrorText(status));
+    if (!status.ok())
+      Log(LogLevel::kError, "the log cannot be shortened for now: {}", ErrorText(status));
     SleepUnlessStopped(stop, status.ok() ? kCheckInterval : kRetryInterval);
   }
 }
@@ -123,7 +123,8 @@ absl::Status Checkpointer::WriteSnapshot(const std::stop_token& stop) {
     written_bytes_ = checkpoint.written_bytes();
     sleeper_work_ = sleeper_work;
     engine_.metrics().snapshots.Increment();
-    spdlog::debug("wrote a snapshot of {} bytes in {:.3f} s", written_bytes_, SecondsSince(start));
+    Log(LogLevel::kDebug, "wrote a snapshot of {} bytes in {:.3f} s", written_bytes_,
+        SecondsSince(start));
     break;
   }
   return absl::OkStatus();

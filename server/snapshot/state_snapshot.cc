@@ -2,9 +2,8 @@
 
 #include <algorithm>
 
-#include <spdlog/spdlog.h>
-
 #include "slotstore/core/contract/error.h"
+#include "slotstore/server/runtime/log.h"
 
 namespace slotstore::internal {
 namespace {
@@ -191,7 +190,8 @@ absl::StatusOr<size_t> StateSnapshot::ReadPart(std::vector<RecordPtr>& records) 
 }
 
 void StateSnapshot::NoteDamage(const absl::Status& damage, std::vector<RecordPtr>& records) {
-  spdlog::error("a snapshot goes without the world with id {}: {}", world_id_, ErrorText(damage));
+  Log(LogLevel::kError, "a snapshot goes without the world with id {}: {}", world_id_,
+      ErrorText(damage));
   state_->worlds().NoteDamaged(world_id_);
   AddRecord(records, world_id_).mutable_world_damaged();
 }

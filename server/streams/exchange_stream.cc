@@ -12,6 +12,10 @@ namespace slotstore::internal {
 namespace {
 
 struct Exchanged {
+  explicit Exchanged(const Requests& stream)
+      : requests(stream.engine(), stream.caller(), stream.ended()) {}
+
+  Requests requests;
   v1::ExchangeRequest request;
   v1::ExchangeResponse response;
   size_t bytes = 0;  // what it counts for in open_bytes_
@@ -51,7 +55,7 @@ class ExchangeStream final : public Reactor {
   }
 
   absl::Status Receive() {
-    const auto exchanged = std::make_shared<Exchanged>();
+    const auto exchanged = std::make_shared<Exchanged>(requests_);
     const auto start = std::chrono::steady_clock::now();
     const size_t request_bytes = held_bytes_ + incoming_bytes();
     // A refusal for now is that request's answer. After any other the stream cannot go on.
@@ -69,6 +73,11 @@ class ExchangeStream final : public Reactor {
     }
     if (!whole) return absl::OkStatus();
     exchanged->response.set_id(exchanged->request.id());
+    CallDetails& details = exchanged->requests.details();
+    const std::string_view traceparent = exchanged->request.traceparent();
+    details.address = requests_.details().address;
+    details.traceparent = traceparent.empty() ? requests_.details().traceparent : traceparent;
+    details.request_bytes = request_bytes;
     {
       const MutexLock lock(mutex_);
       ++open_calls_;
@@ -84,8 +93,8 @@ class ExchangeStream final : public Reactor {
         *exchanged->response.mutable_error() = ToMessage(self->transport().Explained(status));
       self->Answer(exchanged);
     };
-    refusal.ok() ? service_.Exchange(requests_, exchanged->request, exchanged->response, start,
-                                     built, answer)
+    refusal.ok() ? service_.Exchange(exchanged->requests, exchanged->request, exchanged->response,
+                                     start, built, answer)
                  : answer(refusal);
     return absl::OkStatus();
   }

@@ -1,5 +1,6 @@
 find_package(Boost 1.74 CONFIG REQUIRED)
 find_package(OpenSSL REQUIRED)
+find_package(ZLIB REQUIRED)
 
 # The protocols, which know no network. The fuzzer links only these.
 slotstore_library(web_protocol
@@ -22,7 +23,7 @@ set(explorer_source ${CMAKE_CURRENT_BINARY_DIR}/explorer_files.cc)
 set_source_files_properties(${explorer_source} PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 
 slotstore_library(web
-  SOURCES connection_limits.cc explorer.cc ${explorer_source} http_connection.cc socket_connection.cc web_listener.cc
-    socket_outbox.cc web_loop.cc
+  SOURCES connection_limits.cc explorer.cc ${explorer_source} http_connection.cc metrics_listener.cc
+    socket_connection.cc socket_outbox.cc web_listener.cc web_loop.cc web_stream.cc
   PUBLIC slotstore::web_protocol
-  PRIVATE slotstore::websocket_frames Boost::headers OpenSSL::SSL)
+  PRIVATE slotstore::websocket_frames Boost::headers OpenSSL::SSL ZLIB::ZLIB)

@@ -111,7 +111,7 @@ std::variant<std::shared_ptr<ConnectCall>, HttpReply> ConnectCall::Admit(
     call->timeout_ = std::chrono::milliseconds(timeout_ms);
   }
 
-  auto admitted = service.Admit(*method->method, headers.authorization, Port::kWeb);
+  auto admitted = service.Admit(*method->method, headers.authorization, Port::kWeb, headers.origin);
   if (ReasonOf(admitted.status()) == Reason::kUnauthenticated)
     service.engine().metrics().Count(Metrics::WebRefusal::kToken);
   if (!admitted.ok()) return HttpReply::Of(admitted.status());

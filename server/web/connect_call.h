@@ -33,6 +33,7 @@ struct ConnectHeaders {
   std::string content_encoding;
   std::string protocol_version;
   std::string timeout_ms;
+  CallOrigin origin;
 };
 
 class ConnectCall : public std::enable_shared_from_this<ConnectCall> {

@@ -2,67 +2,17 @@
 #pragma once
 
 #include <memory>
-#include <optional>
 #include <set>
 #include <string>
-#include <utility>
 
-#include <boost/asio/io_context.hpp>
-#include <boost/asio/ip/tcp.hpp>
-#include <boost/asio/ssl.hpp>
-#include <boost/beast/core.hpp>
 #include <boost/beast/http.hpp>
 
 #include "slotstore/server/web/connection_limits.h"
 #include "slotstore/server/web/web_listener.h"
 #include "slotstore/server/web/web_loop.h"
+#include "slotstore/server/web/web_stream.h"
 
 namespace slotstore::internal {
-
-namespace asio = boost::asio;
-namespace beast = boost::beast;
-using IoError = boost::system::error_code;
-using IoExecutor = asio::io_context::executor_type;
-using TcpSocket = asio::basic_stream_socket<asio::ip::tcp, IoExecutor>;
-using IoTimer = asio::basic_waitable_timer<Time::clock, asio::wait_traits<Time::clock>, IoExecutor>;
-
-// A TCP stream with or without TLS. One type for both halves what there is to compile.
-class WebStream {
- public:
-  using executor_type = IoExecutor;  // NOLINT(readability-identifier-naming)
-
-  // `tls` may be null.
-  WebStream(TcpSocket socket, asio::ssl::context* tls) : socket_(std::move(socket)) {
-    if (tls != nullptr) tls_.emplace(socket_, *tls);
-  }
-  WebStream(const WebStream&) = delete;
-
-  TcpSocket& socket() { return socket_; }
-  // Null without TLS.
-  asio::ssl::stream<TcpSocket&>* tls() { return tls_ ? &*tls_ : nullptr; }
-  void Close() {
-    IoError ignored;
-    socket_.close(ignored);  // NOLINT(bugprone-unused-return-value)
-  }
-
-  // NOLINTBEGIN(readability-identifier-naming): Asio and Beast look for these names.
-  IoExecutor get_executor() { return socket_.get_executor(); }
-  template <typename Buffers, typename Handler>
-  void async_read_some(const Buffers& buffers, Handler&& handler) {
-    if (tls_) return tls_->async_read_some(buffers, std::forward<Handler>(handler));
-    socket_.async_read_some(buffers, std::forward<Handler>(handler));
-  }
-  template <typename Buffers, typename Handler>
-  void async_write_some(const Buffers& buffers, Handler&& handler) {
-    if (tls_) return tls_->async_write_some(buffers, std::forward<Handler>(handler));
-    socket_.async_write_some(buffers, std::forward<Handler>(handler));
-  }
-  // NOLINTEND(readability-identifier-naming)
-
- private:
-  TcpSocket socket_;
-  std::optional<asio::ssl::stream<TcpSocket&>> tls_;
-};
 
 class WebConnection;
 

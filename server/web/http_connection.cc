@@ -138,9 +138,13 @@ class HttpConnection final : public WebConnection,
     }
     if (request.method() == http::verb::options) return Reply({.status = 204});
     if (request.method() != http::verb::post) return only("POST");
-    Admit({std::string(path.substr(kCallPrefix.size())), Header("Authorization"),
-           Header("Content-Type"), Header("Content-Encoding"), Header("Connect-Protocol-Version"),
-           Header("Connect-Timeout-Ms")});
+    Admit({std::string(path.substr(kCallPrefix.size())),
+           Header("Authorization"),
+           Header("Content-Type"),
+           Header("Content-Encoding"),
+           Header("Connect-Protocol-Version"),
+           Header("Connect-Timeout-Ms"),
+           {peer_.address, std::string(ValidTraceparent(Header("traceparent")))}});
   }
 
   void ReplyHealth() {
@@ -274,7 +278,8 @@ class HttpConnection final : public WebConnection,
     response_.set(http::field::access_control_allow_methods, "POST");
     response_.set(
         http::field::access_control_allow_headers,
-        "Authorization, Content-Type, Connect-Protocol-Version, Connect-Timeout-Ms, X-User-Agent");
+        "Authorization, Content-Type, Connect-Protocol-Version, Connect-Timeout-Ms, X-User-Agent, "
+        "traceparent, tracestate");
     response_.set(http::field::access_control_max_age, "7200");
   }
 

@@ -277,7 +277,7 @@ absl::Status SocketCalls::Handle(v1::SocketRequest request) {
     return Error(Reason::kInvalidRequest,
                  "a call needs an id that is neither 0 nor that of an open call");
   if (request.has_sign_in()) return SignIn(id, request.sign_in().token());
-  if (starts) Start(id, request.method());
+  if (starts) Start(request);
   // The call may have ended while this message was on its way.
   const auto found = calls_.find(id);
   const bool adds = starts || request.has_message();
@@ -333,13 +333,15 @@ absl::Status SocketCalls::SignIn(uint32_t id, const std::string& token) {
   return absl::OkStatus();
 }
 
-void SocketCalls::Start(uint32_t id, const std::string& method) {
-  const absl::StatusOr<WebMethod> found = WebMethod::Find(service_, method);
+void SocketCalls::Start(const v1::SocketRequest& request) {
+  const uint32_t id = request.id();
+  const absl::StatusOr<WebMethod> found = WebMethod::Find(service_, request.method());
   if (!found.ok()) return Respond(id, found.status());
   if (calls_.size() >= limits::kSocketCalls)
     return Respond(id, Error(Reason::kUnavailable, "the socket has its limit of ",
                              limits::kSocketCalls, " open calls"));
-  auto admitted = service_.Admit(*found->method, caller_);
+  auto admitted = service_.Admit(*found->method, caller_,
+                                 {address_, std::string(ValidTraceparent(request.traceparent()))});
   if (!admitted.ok()) return Respond(id, admitted.status());
   auto call = std::make_unique<Call>(shared_from_this(), id, *found,
                                      encoding_.value_or(WebEncoding::kJson));

@@ -76,7 +76,7 @@ class SocketCalls : public std::enable_shared_from_this<SocketCalls> {
   absl::Status Take(std::string_view bytes, WebEncoding encoding);
   absl::Status Handle(v1::SocketRequest request);
   absl::Status SignIn(uint32_t id, const std::string& token);
-  void Start(uint32_t id, const std::string& method);
+  void Start(const v1::SocketRequest& request);
   void Respond(uint32_t id, const absl::Status& outcome, v1::SocketResponse response = {});
   void ReadOnIfRoom();
   void CloseWith(const absl::Status& why);

@@ -3,9 +3,8 @@
 #include <deque>
 #include <future>
 
-#include <spdlog/spdlog.h>
-
 #include "slotstore/core/contract/error.h"
+#include "slotstore/server/runtime/log.h"
 #include "slotstore/server/web/connect_call.h"
 #include "slotstore/server/web/connection.h"
 
@@ -30,32 +29,22 @@ std::string SourceOfAddress(const asio::ip::address& address) {
   return {bytes.begin(), bytes.begin() + kNetworkBytes};
 }
 
-// The certificates have been checked.
-asio::ssl::context ContextFor(const Tls& tls) {
-  asio::ssl::context context(asio::ssl::context::tls_server);
-  SSL_CTX_set_min_proto_version(context.native_handle(), TLS1_2_VERSION);
-  SSL_CTX_set_options(context.native_handle(), SSL_OP_NO_RENEGOTIATION);
-  context.use_certificate_chain(asio::buffer(tls.certificate_pem));
-  context.use_private_key(asio::buffer(tls.key_pem), asio::ssl::context::pem);
-  return context;
-}
-
 }  // namespace
 
 class WebListener::Impl {
  public:
   // It throws what Asio does.
-  Impl(Address address, WebOptions options, const std::optional<Tls>& tls, size_t loops)
+  Impl(Address address, WebOptions options, const PortTls& tls, size_t loops)
       : options_(std::move(options)),
         address_(std::move(address)),
+        streams_(tls),
         anonymous_(options_.anonymous_per_address),
         loops_(loops),
         acceptor_(loops_.front().io.get_executor(),
                   {asio::ip::make_address(address_.host), static_cast<uint16_t>(address_.port)}),
         accept_pause_(acceptor_.get_executor()) {
-    if (tls) tls_ = ContextFor(*tls);
     address_.port = acceptor_.local_endpoint().port();
-    SitePolicy::Options site{address_, Address::Parse(options_.listen)->host, tls.has_value(),
+    SitePolicy::Options site{address_, Address::Parse(options_.listen)->host, streams_.has_tls(),
                              options_.origins};
     if (options_.advertise) site.advertised.push_back(*options_.advertise);
     policy_.emplace(std::move(site));
@@ -78,7 +67,7 @@ class WebListener::Impl {
   std::string url() const {
     if (options_.advertise) return options_.advertise->ToString();
     if (address_.host == "0.0.0.0" || address_.host == "::") return "";
-    return Concat(tls_ ? "https://" : "http://",
+    return Concat(streams_.has_tls() ? "https://" : "http://",
                   Address{Address::Parse(options_.listen)->host, address_.port}.ToString());
   }
 
@@ -135,7 +124,7 @@ class WebListener::Impl {
       if (!acceptor_.is_open()) return;
       if (!error) Admit(loop, std::move(socket));
       if (!error) return Accept();
-      spdlog::warn("the web port cannot accept a connection: {}", error.message());
+      Log(LogLevel::kWarning, "the web port cannot accept a connection: {}", error.message());
       accept_pause_.expires_after(kAcceptPause);
       accept_pause_.async_wait([this](IoError) { Accept(); });
     });
@@ -161,7 +150,8 @@ class WebListener::Impl {
     metrics_->web_connections.Increment();
     peer.place = std::shared_ptr<void>(
         nullptr, [&gauge = metrics_->web_connections](void*) { gauge.Decrement(); });
-    peer.stream = std::make_unique<WebStream>(std::move(socket), tls_ ? &*tls_ : nullptr);
+    peer.stream = streams_.StreamOver(std::move(socket));
+    if (!peer.stream) return;
     asio::post(loop.io, [&loop, peer = std::move(peer)]() mutable {
       if (!loop.thread->stopping) ServeHttp(*loop.thread, std::move(peer));
     });
@@ -170,7 +160,7 @@ class WebListener::Impl {
   // Without waiting, so the answer may be lost. With TLS there is none, as it would cost a
   // handshake.
   void TurnAway(TcpSocket& socket, const absl::Status& why) const {
-    if (tls_) return;
+    if (streams_.has_tls()) return;
     const HttpReply reply = HttpReply::Of(why);
     const std::string text = Concat(
         "HTTP/1.1 ", reply.status,
@@ -182,7 +172,7 @@ class WebListener::Impl {
   const WebOptions options_;
   Address address_;
   std::optional<SitePolicy> policy_;
-  std::optional<asio::ssl::context> tls_;
+  StreamMaker streams_;
   AnonymousConnections anonymous_;
   Metrics* metrics_ = nullptr;
   std::deque<Loop> loops_;
@@ -196,8 +186,7 @@ class WebListener::Impl {
 
 absl::StatusOr<std::unique_ptr<WebListener>> WebListener::Start(const Address& address,
                                                                 const WebOptions& options,
-                                                                const std::optional<Tls>& tls,
-                                                                size_t loops) {
+                                                                const PortTls& tls, size_t loops) {
   try {
     return std::unique_ptr<WebListener>(
         new WebListener(std::make_unique<Impl>(address, options, tls, loops)));

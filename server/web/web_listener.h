@@ -8,7 +8,7 @@
 
 #include <absl/status/statusor.h>
 
-#include "slotstore/core/contract/security.h"
+#include "slotstore/server/access/certificates.h"
 #include "slotstore/server/api/service.h"
 #include "slotstore/server/web/site_policy.h"
 
@@ -30,11 +30,10 @@ struct WebOptions {
 class WebListener {
  public:
   // `address` is `options.listen` as a number. The connections are dealt out among so many
-  // event loops. It accepts nobody until Serve.
+  // event loops. It accepts nobody until Serve. `tls` outlives it.
   static absl::StatusOr<std::unique_ptr<WebListener>> Start(const Address& address,
                                                             const WebOptions& options,
-                                                            const std::optional<Tls>& tls,
-                                                            size_t loops);
+                                                            const PortTls& tls, size_t loops);
   // Closes the connections and waits for every call to end. Stop the engine first, or parked
   // replies would hold it up.
   ~WebListener();

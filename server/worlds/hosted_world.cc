@@ -2,12 +2,11 @@
 
 #include <algorithm>
 
-#include <spdlog/spdlog.h>
-
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/contract/limits.h"
 #include "slotstore/core/contract/text.h"
 #include "slotstore/core/world/state/compactor.h"
+#include "slotstore/server/runtime/log.h"
 
 namespace slotstore::internal {
 namespace {
@@ -89,7 +88,7 @@ absl::Status HostedWorld::Wake() {
     asleep_.reset();
     slow_to_wake_ = false;
   } else if (ReasonOf(status) == Reason::kDamagedFile && !std::exchange(asleep_->damaged, true)) {
-    spdlog::error("{}", ErrorText(status));
+    Log(LogLevel::kError, "{}", ErrorText(status));
   }
   Publish();
   return status;

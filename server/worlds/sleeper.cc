@@ -3,10 +3,10 @@
 #include <algorithm>
 
 #include <absl/cleanup/cleanup.h>
-#include <spdlog/spdlog.h>
 
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/contract/text.h"
+#include "slotstore/server/runtime/log.h"
 
 namespace slotstore::internal {
 namespace {
@@ -27,7 +27,7 @@ bool HasSoundCopy(const WorldInfo& world) {
   if (!world.location) return false;
   const absl::Status status = StoredWorldReader::Check(world.location, world.ToEntry());
   if (!status.ok())
-    spdlog::warn("world {} is written again: {}", Quote(world.name), ErrorText(status));
+    Log(LogLevel::kWarning, "world {} is written again: {}", Quote(world.name), ErrorText(status));
   return status.ok();
 }
 
@@ -170,7 +170,7 @@ void Sleeper::SleepBatch(WorldTable& worlds, std::vector<Candidate>& candidates,
   if (!status.ok()) {
     next_write_ = host_.runtime.Now() + kPauseAfterFailure;
     metrics_.sleep_failures.Increment();
-    spdlog::error("worlds cannot be put to sleep for now: {}", ErrorText(status));
+    Log(LogLevel::kError, "worlds cannot be put to sleep for now: {}", ErrorText(status));
   }
   for (Chosen& chosen : batch) {
     const HostedWorld& world = *chosen.world;

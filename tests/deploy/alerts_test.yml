@@ -17,6 +17,59 @@ tests:
           - exp_labels: {severity: critical, job: slotstore, instance: a}
             exp_annotations: {summary: a does not answer scrapes}
 
+  - name: an optional server is down once it has run, and not before
+    interval: 1m
+    input_series:
+      - {series: 'up{job="slotstore", instance="died", optional="true"}', values: 1 0x200}
+      - {series: 'up{job="slotstore", instance="never", optional="true"}', values: 0x201}
+    alert_rule_test:
+      - alertname: SlotstoreDown
+        eval_time: 3h
+        exp_alerts:
+          - exp_labels: {severity: critical, job: slotstore, instance: died, optional: "true"}
+            exp_annotations: {summary: died does not answer scrapes}
+
+  - name: a certificate fires in its last week, and a failed reload until one works
+    interval: 1m
+    input_series:
+      - {series: 'slotstore_certificate_expiry_timestamp_seconds{instance="a", certificate="grpc"}', values: 604890x3}
+      - {series: 'slotstore_certificate_expiry_timestamp_seconds{instance="a", certificate="web"}', values: 0x3}
+      - {series: 'slotstore_reload_failed{instance="a"}', values: 0 1 0}
+    alert_rule_test:
+      - {alertname: SlotstoreCertificateExpiring, eval_time: 1m}
+      - alertname: SlotstoreCertificateExpiring
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a, certificate: grpc}
+            exp_annotations: {summary: The grpc certificate of a expires within a week}
+      - alertname: SlotstoreReloadFailed
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a}
+            exp_annotations: {summary: "a could not reload a certificate, key or token file"}
+      - {alertname: SlotstoreReloadFailed, eval_time: 2m}
+
+  - name: slow calls and an unfinished index fire when they last, not when they pass
+    interval: 1m
+    input_series:
+      - {series: 'slotstore_slow_calls_total{instance="a"}', values: 0+120x20}
+      - {series: 'slotstore_slow_calls_total{instance="once"}', values: 0 5000x20}
+      - {series: 'slotstore_pool_indexes_building{instance="a", world="w", pool="p"}', values: 1x20}
+      - {series: 'slotstore_pool_indexes_building{instance="a", world="w", pool="quick"}', values: 1 1 0x18}
+    alert_rule_test:
+      - {alertname: SlotstoreCallsSlow, eval_time: 4m}
+      - alertname: SlotstoreCallsSlow
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a}
+            exp_annotations: {summary: a has 2 slow calls a second}
+      - {alertname: SlotstoreIndexBuilding, eval_time: 14m}
+      - alertname: SlotstoreIndexBuilding
+        eval_time: 16m
+        exp_alerts:
+          - exp_labels: {severity: info, instance: a, world: w, pool: p}
+            exp_annotations: {summary: An index of w/p on a is still not ready}
+
   - name: a failed sync fires at once, until the restart
     interval: 1m
     input_series:

@@ -1,7 +1,6 @@
 """Runs docker-compose.yml's services as local processes, changing only addresses and paths."""
 
 import json
-import os
 import re
 import shutil
 import socket
@@ -27,6 +26,10 @@ def dockerfile_instruction(name):
     return re.findall(rf"^{name} (.*)$", (ROOT / "deploy/Dockerfile").read_text(), re.MULTILINE)[-1]
 
 
+def flag_for(variable):
+    return variable.replace("SLOTSTORED_", "--").replace("_", "-").lower()
+
+
 def mounts(service):
     """Maps each path in the container to a volume's name or a folder of the checkout."""
     return {target: source for source, target, _ in (v.split(":") for v in service["volumes"])}
@@ -48,10 +51,14 @@ class LocalCompose:
         assert program == "slotstored"
         flags += self.services[name]["command"]
         for variable, value in self.services[name]["environment"].items():
-            flags += [variable.replace("SLOTSTORED_", "--").replace("_", "-").lower(), value]
+            flags += [flag_for(variable), value]
         if "--advertise" in flags:
             self._reserve(flags[flags.index("--advertise") + 1])
-        server = Server(self.stack, self.programs, *self._localise(name, flags))
+        variable, health = dockerfile_instruction("ENV").split("=")
+        health = health.replace("127.0.0.1", name)
+        self._reserve(health)
+        server = Server(self.stack, self.programs,
+                        *self._localise(name, [*flags, flag_for(variable), health]))
         self._record(name, flags[flags.index("--listen") + 1], server.address)
         self._record(name, flags[flags.index("--metrics-listen") + 1], server.metrics_address)
         self._record(name, flags[flags.index("--web-listen") + 1], server.web_address)
@@ -70,9 +77,6 @@ class LocalCompose:
         config_file = self.folder / "prometheus/etc/prometheus/prometheus.yml"
         config = yaml.safe_load(config_file.read_text())
         for job in config["scrape_configs"]:
-            for lookup in job.pop("dns_sd_configs"):
-                job["static_configs"].append(
-                    {"targets": [f"{name}:{lookup['port']}" for name in lookup["names"]]})
             for group in job["static_configs"]:
                 group["targets"] = [self.addresses[target] for target in group["targets"]]
         config_file.write_text(yaml.safe_dump(config))
@@ -101,7 +105,7 @@ class LocalCompose:
         assert form == "CMD"
         command = [re.sub(r"127\.0\.0\.1:(\d+)", lambda m: self.addresses[f"{name}:{m[1]}"], word)
                    for word in command]
-        run(*command, env={"PATH": f"{self.programs}:{os.environ['PATH']}"})
+        run(*(word.replace("/usr/local/bin", str(self.programs)) for word in command))
         return True
 
     def _await_health(self, name):

@@ -28,6 +28,13 @@ DASHBOARD = DEPLOY / "grafana/dashboards/slotstore.json"
 DATASOURCES = DEPLOY / "grafana/provisioning/datasources/prometheus.yml"
 PROVIDERS = DEPLOY / "grafana/provisioning/dashboards/slotstore.yml"
 GROUP = "a1", "a2", "a3"
+# Metrics to look up once a panel or an alert has raised a question.
+DETAILS = {
+    "json_bytes", "json_references", "json_unique_values", "log_records_total",
+    "memory_refusals_total", "objects_expired_total", "pool_exhaustions_total", "pool_memory_bytes",
+    "pools_without_series", "replica_connected", "replica_full_resyncs_total", "sessions",
+    "sessions_lapsed_total", "snapshots_total", "stale_lookups_total",
+}
 
 
 def read_yaml(file):
@@ -80,6 +87,13 @@ class Files(Case):
             if panel["type"] != "row":
                 self.assertEqual(panel["datasource"]["uid"], datasource["uid"])
 
+    def test_each_metric_is_on_the_dashboard_or_has_an_alert(self):
+        served = set(re.findall(r"^# TYPE slotstore_(\w+)", self.server("data").metrics(), re.M))
+        used = DASHBOARD.read_text() + ALERTS.read_text()
+        unused = {name for name in served
+                  if not re.search(rf"slotstore_{name}(_bucket|_count|_sum)?\b", used)}
+        self.assertEqual(unused, DETAILS)
+
 
 class Alerts(Case):
     def test_config_and_rules_are_valid(self):
@@ -121,6 +135,9 @@ class Compose(Case):
         self.expect_published_ports_are_served()
         self.expect_players_can_sign_in()
         self.expect_failover(group)
+        eventually(lambda: self.query('ALERTS{alertname="SlotstoreDown", '
+                                      f'instance="{group["a1"].metrics_address}"}}'),
+                   "the dead member's alert")
         for server in self.primary, replica, group["a2"]:
             run("promtool", "check", "metrics", stdin=server.metrics())
 

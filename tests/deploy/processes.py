@@ -56,10 +56,10 @@ def started(command, **options):
 class Server:
     """A slotstored that has printed its ready line. It is killed when `stack` closes."""
 
-    def __init__(self, stack, programs, *flags):
+    def __init__(self, stack, programs, *flags, stderr=None):
         self.programs = programs
         self.process = stack.enter_context(
-            started([programs / "slotstored", *flags], stdout=subprocess.PIPE))
+            started([programs / "slotstored", *flags], stdout=subprocess.PIPE, stderr=stderr))
         with self.process.stdout as output:
             ready = re.fullmatch(r"ready grpc=(\S+) metrics=(\S+)(?: web=(\S+))?\n",
                                  output.readline())

@@ -33,7 +33,7 @@ test("the package runs its README's example", async (t) => {
     </Project>`,
   );
   dotnet(isolated, 'restore', '--disable-build-servers');
-  const [, example, printed] = /```csharp\n(.*?)```\s+It prints `(.*?)`/s.exec(readFileSync(join(cache, 'slotstore/1.0.0/README.md'), 'utf8'));
+  const [, example, printed] = /```csharp\n(.*?)```\s+It prints `(.*?)`/s.exec(readFileSync(join(cache, 'slotstore/2.0.0/README.md'), 'utf8'));
   writeFileSync(join(game, 'Program.cs'), example.replace('7413', (await Server.start(t)).port));
   assert.equal(dotnet(isolated, 'run', '--no-restore', '--disable-build-servers'), `${printed}\n`);
 });

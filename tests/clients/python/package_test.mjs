@@ -28,7 +28,7 @@ test('the wheel', async (t) => {
   python('-m', 'pip', 'install', '--quiet', '--no-index', '--no-deps', '--root-user-action=ignore', '--target', 'site', ...readdirSync(project));
 
   await t.test("runs its README's example", async (t) => {
-    const metadata = readFileSync(join(project, 'site/slotstore-1.0.0.dist-info/METADATA'), 'utf8');
+    const metadata = readFileSync(join(project, 'site/slotstore-2.0.0.dist-info/METADATA'), 'utf8');
     const [, example, printed] = /```python\n(.*?)```\s+It prints `(.*?)`/s.exec(metadata);
     writeFileSync(join(project, 'bot.py'), example.replace('127.0.0.1:7411', (await Server.start(t)).grpc));
     assert.equal(python('bot.py'), `${printed}\n`);
