@@ -69,6 +69,7 @@ function(slotstore_library name)
   file(RELATIVE_PATH folder ${PROJECT_SOURCE_DIR} ${CMAKE_CURRENT_SOURCE_DIR})
   set(root ${PROJECT_BINARY_DIR}/include/${name})
   get_filename_component(parent ${root}/slotstore/${folder} DIRECTORY)
+  file(REMOVE_RECURSE ${root})  # the folder may have moved since the last run
   file(MAKE_DIRECTORY ${parent})
   file(CREATE_LINK ${CMAKE_CURRENT_SOURCE_DIR} ${root}/slotstore/${folder} SYMBOLIC)
 

@@ -3,8 +3,8 @@
 #include <utility>
 
 #include "slotstore/client/client.h"
+#include "slotstore/client/internal/calls/unary_call.h"
 #include "slotstore/client/internal/connection.h"
-#include "slotstore/client/internal/unary_call.h"
 #include "slotstore/core/contract/text.h"
 
 namespace slotstore {

@@ -3,9 +3,8 @@
 #include <algorithm>
 #include <deque>
 
-#include "slotstore/client/internal/async_call.h"
-#include "slotstore/client/internal/call_pipeline.h"
-#include "slotstore/core/contract/text.h"
+#include "slotstore/client/internal/calls/async_call.h"
+#include "slotstore/client/internal/calls/call_pipeline.h"
 
 namespace slotstore {
 

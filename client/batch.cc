@@ -1,9 +1,8 @@
 #include "slotstore/client/batch.h"
 
-#include "slotstore/core/contract/limits.h"
 #include "slotstore/core/contract/text.h"
 #include "slotstore/core/world/pools/values.h"
-#include "slotstore/core/world/schema/schema_files.h"
+#include "slotstore/core/world/schema/messages/schema_files.h"
 
 namespace slotstore {
 namespace {

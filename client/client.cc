@@ -6,10 +6,10 @@
 #include <iostream>
 #include <optional>
 
+#include "slotstore/client/internal/calls/request_fields.h"
+#include "slotstore/client/internal/calls/unary_call.h"
 #include "slotstore/client/internal/connection.h"
-#include "slotstore/client/internal/local_world.h"
-#include "slotstore/client/internal/request_fields.h"
-#include "slotstore/client/internal/unary_call.h"
+#include "slotstore/client/internal/local/local_world.h"
 #include "slotstore/core/contract/limits.h"
 #include "slotstore/core/contract/text.h"
 #include "slotstore/core/world/pools/values.h"
@@ -31,6 +31,15 @@ size_t NumberIn(const std::optional<std::string>& detail) {
   size_t number = 0;
   if (detail) std::from_chars(detail->data(), detail->data() + detail->size(), number);
   return number;
+}
+
+// Release 1.0 knows these operations, and would run them without their newer fields.
+bool NeedsRelease2(const v1::Operation& operation) {
+  const v1::Pool& pool =
+      operation.has_upgrade_pool() ? operation.upgrade_pool() : operation.create_pool();
+  return !pool.fields().empty() || !pool.indexes().empty() || pool.keep_created() ||
+         pool.max_value_bytes() != 0 || operation.create().attributes().has_player() ||
+         operation.set_attributes().attributes().has_player();
 }
 
 // The server counts the merged operations that it was sent; the caller counts calls on the Batch.
@@ -180,6 +189,8 @@ absl::Status Client::BeginCommit(uint64_t history_id, Batch& batch,
                                  v1::CommitRequest& request) const {
   SLOTSTORE_RETURN_IF_ERROR(batch.problem_);
   request.Swap(&batch.request_);
+  if (std::ranges::any_of(request.operations(), NeedsRelease2))
+    request.add_operations()->set_require_release(2);
   request.set_session(session_);
   request.set_as_authority(as_authority_);
   SLOTSTORE_RETURN_IF_ERROR(FillSharedFields(*this, min_revision_, request));
@@ -439,89 +450,6 @@ absl::StatusOr<std::vector<DanglingReference>> Client::ListDangling() const {
     if (!page.has_next()) return dangling;
     *request.mutable_after() = page.next();
   }
-}
-
-absl::StatusOr<uint64_t> Client::OpenSession(const SessionOptions& options) const {
-  Batch batch;
-  v1::Operation& operation = *batch.request_.add_operations();
-  v1::Session& session =
-      options.resume ? *operation.mutable_resume_session() : *operation.mutable_open_session();
-  session.set_ttl_ms(std::clamp<int64_t>(options.ttl.count(), 1, UINT32_MAX));
-  if (!options.name.empty()) session.set_name(batch.Checked("session", options.name));
-  SLOTSTORE_ASSIGN_OR_RETURN(const v1::CommitResponse answer,
-                             WithSession(0).Send(history_id(), std::move(batch)));
-  return answer.resumed_session() != 0 ? answer.resumed_session() : answer.header().revision();
-}
-
-absl::Status Client::KeepAlive(uint64_t session) const {
-  v1::KeepAliveRequest request;
-  request.set_session(session);
-  return Unary<v1::KeepAliveResponse>(request).status();
-}
-
-absl::Status Client::CloseSession(uint64_t session) const {
-  Batch batch;
-  batch.request_.add_operations()->set_close_session(session);
-  return WithSession(0).CommitIn(HistoryIdForWrites(), std::move(batch)).status();
-}
-
-absl::StatusOr<std::vector<v1::Session>> Client::ListSessions() const {
-  SLOTSTORE_ASSIGN_OR_RETURN(const auto response,
-                             Unary<v1::ListSessionsResponse>(v1::ListSessionsRequest()));
-  return std::vector<v1::Session>(response.sessions().begin(), response.sessions().end());
-}
-
-absl::StatusOr<uint8_t> Client::CreatePool(const PoolSpec& pool) const {
-  SLOTSTORE_ASSIGN_OR_RETURN(const CommitResult result,
-                             Commit(std::move(Batch().CreatePool(pool))));
-  if (result.pool_ids.empty()) return Error(Reason::kUnknown, "the server's reply lacks the pool");
-  return result.pool_ids.front();
-}
-
-absl::StatusOr<std::vector<v1::Pool>> Client::ListPools() const {
-  SLOTSTORE_ASSIGN_OR_RETURN(const auto response,
-                             Unary<v1::ListPoolsResponse>(v1::ListPoolsRequest()));
-  return std::vector<v1::Pool>(response.pools().begin(), response.pools().end());
-}
-
-absl::StatusOr<v1::Pool> Client::GetPool(std::string_view name) const {
-  SLOTSTORE_RETURN_IF_ERROR(CheckName("pool", name));
-  v1::ListPoolsRequest request;
-  request.set_pool(std::string(name));
-  SLOTSTORE_ASSIGN_OR_RETURN(const auto response, Unary<v1::ListPoolsResponse>(request));
-  if (response.pools().empty()) return Error(Reason::kUnknown, "the server's reply lacks the pool");
-  return response.pools(0);
-}
-
-absl::Status Client::UpgradePool(const PoolSpec& pool) const {
-  return Commit(std::move(Batch().UpgradePool(pool))).status();
-}
-
-absl::Status Client::ClearPool(std::string_view pool) const {
-  return Commit(std::move(Batch().ClearPool(pool))).status();
-}
-
-absl::Status Client::DropPool(std::string_view pool) const {
-  return Commit(std::move(Batch().DropPool(pool))).status();
-}
-
-absl::StatusOr<uint64_t> Client::Revision() const {
-  SLOTSTORE_ASSIGN_OR_RETURN(const Objects none, GetMany(TargetList(), {}));
-  return none.world_revision();
-}
-
-absl::StatusOr<v1::DigestResponse> Client::Digest() const {
-  return Unary<v1::DigestResponse>(v1::DigestRequest());
-}
-
-absl::StatusOr<v1::StatsResponse> Client::Stats(bool include_pages) const {
-  v1::StatsRequest request;
-  request.set_include_pages(include_pages);
-  return Unary<v1::StatsResponse>(request);
-}
-
-absl::StatusOr<v1::CompactResponse> Client::Compact() const {
-  return Unary<v1::CompactResponse>(v1::CompactRequest());
 }
 
 }  // namespace slotstore

@@ -1,7 +1,7 @@
 #include "slotstore/client/history.h"
 
+#include "slotstore/client/internal/calls/unary_call.h"
 #include "slotstore/client/internal/files.h"
-#include "slotstore/client/internal/unary_call.h"
 
 namespace slotstore {
 

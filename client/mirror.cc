@@ -3,10 +3,10 @@
 #include <deque>
 #include <set>
 
-#include "slotstore/client/internal/mirror_events.h"
-#include "slotstore/client/internal/mirror_inbox.h"
-#include "slotstore/client/internal/predictions.h"
-#include "slotstore/client/internal/watch_stream.h"
+#include "slotstore/client/internal/mirror/mirror_events.h"
+#include "slotstore/client/internal/mirror/mirror_inbox.h"
+#include "slotstore/client/internal/mirror/predictions.h"
+#include "slotstore/client/internal/mirror/watch_stream.h"
 #include "slotstore/core/contract/text.h"
 #include "slotstore/core/world/read/digest.h"
 #include "slotstore/core/world/read/query_answer.h"

@@ -2,7 +2,7 @@
 #include <algorithm>
 
 #include "slotstore/client/client.h"
-#include "slotstore/client/internal/unary_call.h"
+#include "slotstore/client/internal/calls/unary_call.h"
 #include "slotstore/core/contract/text.h"
 
 namespace slotstore {

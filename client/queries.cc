@@ -1,6 +1,6 @@
 // The Client's calls for queries, indexes and events.
 #include "slotstore/client/client.h"
-#include "slotstore/client/internal/unary_call.h"
+#include "slotstore/client/internal/calls/unary_call.h"
 
 namespace slotstore {
 namespace {

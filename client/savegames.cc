@@ -2,11 +2,11 @@
 #include <algorithm>
 
 #include "slotstore/client/client.h"
+#include "slotstore/client/internal/calls/request_fields.h"
+#include "slotstore/client/internal/calls/retry_errors.h"
 #include "slotstore/client/internal/connection.h"
 #include "slotstore/client/internal/files.h"
-#include "slotstore/client/internal/local_world.h"
-#include "slotstore/client/internal/request_fields.h"
-#include "slotstore/client/internal/retry_errors.h"
+#include "slotstore/client/internal/local/local_world.h"
 #include "slotstore/client/internal/value_conversion.h"
 
 namespace slotstore {

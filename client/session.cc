@@ -4,6 +4,7 @@
 #include <chrono>
 #include <thread>
 
+#include "slotstore/client/internal/calls/unary_call.h"
 #include "slotstore/core/threads/mutex.h"
 
 namespace slotstore {
@@ -99,5 +100,35 @@ uint64_t Session::id() const { return impl_->id(); }
 const Client& Session::client() const { return impl_->client(); }
 absl::Status Session::status() const { return impl_->status(); }
 absl::Status Session::Close() { return impl_->Close(impl_->client()); }
+
+absl::StatusOr<uint64_t> Client::OpenSession(const SessionOptions& options) const {
+  Batch batch;
+  v1::Operation& operation = *batch.request_.add_operations();
+  v1::Session& session =
+      options.resume ? *operation.mutable_resume_session() : *operation.mutable_open_session();
+  session.set_ttl_ms(std::clamp<int64_t>(options.ttl.count(), 1, UINT32_MAX));
+  if (!options.name.empty()) session.set_name(batch.Checked("session", options.name));
+  SLOTSTORE_ASSIGN_OR_RETURN(const v1::CommitResponse answer,
+                             WithSession(0).Send(history_id(), std::move(batch)));
+  return answer.resumed_session() != 0 ? answer.resumed_session() : answer.header().revision();
+}
+
+absl::Status Client::KeepAlive(uint64_t session) const {
+  v1::KeepAliveRequest request;
+  request.set_session(session);
+  return Unary<v1::KeepAliveResponse>(request).status();
+}
+
+absl::Status Client::CloseSession(uint64_t session) const {
+  Batch batch;
+  batch.request_.add_operations()->set_close_session(session);
+  return WithSession(0).CommitIn(HistoryIdForWrites(), std::move(batch)).status();
+}
+
+absl::StatusOr<std::vector<v1::Session>> Client::ListSessions() const {
+  SLOTSTORE_ASSIGN_OR_RETURN(const auto response,
+                             Unary<v1::ListSessionsResponse>(v1::ListSessionsRequest()));
+  return std::vector<v1::Session>(response.sessions().begin(), response.sessions().end());
+}
 
 }  // namespace slotstore

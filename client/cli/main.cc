@@ -4,8 +4,8 @@
 #include <google/protobuf/stubs/logging.h>
 #include <grpc/support/log.h>
 
-#include "slotstore/client/cli/commands.h"
-#include "slotstore/client/cli/input.h"
+#include "slotstore/client/cli/commands/commands.h"
+#include "slotstore/client/cli/io/input.h"
 #include "slotstore/core/contract/limits.h"
 #include "slotstore/core/contract/saved_text.h"
 #include "slotstore/core/contract/text.h"

@@ -2,7 +2,7 @@
 
 #include <vector>
 
-#include "slotstore/client/cli/csv_rows.h"
+#include "slotstore/client/cli/import_export/csv_rows.h"
 #include "slotstore/core/contract/text.h"
 
 namespace slotstore::cli {

@@ -6,7 +6,7 @@
 #include <optional>
 #include <string_view>
 
-#include "slotstore/client/cli/commands.h"
+#include "slotstore/client/cli/commands/commands.h"
 #include "slotstore/core/contract/limits.h"
 #include "slotstore/core/world/schema/pool_type.h"
 

@@ -2,7 +2,7 @@
 
 #include <absl/strings/str_split.h>
 
-#include "slotstore/client/cli/target_list.h"
+#include "slotstore/client/cli/io/target_list.h"
 #include "slotstore/core/contract/command_line.h"
 #include "slotstore/core/contract/limits.h"
 #include "slotstore/core/contract/text.h"

@@ -6,7 +6,7 @@
 
 #include <absl/status/statusor.h>
 
-#include "slotstore/client/cli/commands.h"
+#include "slotstore/client/cli/commands/commands.h"
 #include "slotstore/client/query.h"
 
 namespace slotstore::cli {

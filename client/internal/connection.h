@@ -12,10 +12,10 @@
 #include <absl/status/status.h>
 
 #include "slotstore/client/client.h"
-#include "slotstore/client/internal/async_callers.h"
-#include "slotstore/client/internal/retry_errors.h"
+#include "slotstore/client/internal/calls/async_callers.h"
+#include "slotstore/client/internal/calls/retry_errors.h"
+#include "slotstore/client/internal/calls/write_merger.h"
 #include "slotstore/client/internal/servers.h"
-#include "slotstore/client/internal/write_merger.h"
 #include "slotstore/core/threads/mutex.h"
 
 namespace slotstore::internal {

@@ -9,8 +9,8 @@ namespace slotstore::internal {
 namespace {
 
 constexpr auto kLongestConnect = std::chrono::milliseconds(250);
-constexpr auto kScoutInterval = std::chrono::milliseconds(200);
-constexpr auto kScoutPatience = std::chrono::milliseconds(400);
+constexpr auto kMonitorInterval = std::chrono::milliseconds(200);
+constexpr auto kMonitorPatience = std::chrono::milliseconds(400);
 constexpr int kSilentRounds = 4;
 constexpr int kMostRoundsBetweenLooks = 150;
 // Enough to find one that runs. A redirection adds its server all the same.
@@ -93,7 +93,7 @@ void Servers::Learn(Server& teller, const v1::DescribeClusterResponse& cluster) 
     }
   }
   if (!clustered_.exchange(true))
-    scout_ = std::jthread([this](const std::stop_token& stop) { Scout(stop); });
+    monitor_ = std::jthread([this](const std::stop_token& stop) { Monitor(stop); });
 }
 
 absl::StatusOr<v1::DescribeClusterResponse> Servers::Ask(Server& server, bool allow_stale,
@@ -121,8 +121,8 @@ bool Servers::CheckOn(const std::vector<Server*>& known, const std::vector<Serve
                 [&](Server* each) { return std::count(silent.begin(), silent.end(), each) > 0; });
   if (witnesses.empty()) return false;
   Server& witness = *witnesses[next_asked_ % witnesses.size()];
-  witness.channel().Connect(kScoutPatience / 4, /*hurry=*/true).IgnoreError();
-  const auto cluster = Ask(witness, /*allow_stale=*/false, kScoutPatience);
+  witness.channel().Connect(kMonitorPatience / 4, /*hurry=*/true).IgnoreError();
+  const auto cluster = Ask(witness, /*allow_stale=*/false, kMonitorPatience);
   if (!cluster.ok() || cluster->address().empty()) {
     ++next_asked_;
     return false;
@@ -142,12 +142,12 @@ bool Servers::CheckOn(const std::vector<Server*>& known, const std::vector<Serve
   return true;
 }
 
-void Servers::Scout(const std::stop_token& stop) {
+void Servers::Monitor(const std::stop_token& stop) {
   std::map<const Server*, std::pair<uint64_t, int>> silences;  // times heard, and rounds since
   // It looks often at first, when the cluster may still be starting.
   for (int rounds = 0, next_look = kSilentRounds;; ++rounds) {
     std::vector<Server*> known;
-    if (!SleepUnlessStopped(stop, kScoutInterval)) return;
+    if (!SleepUnlessStopped(stop, kMonitorInterval)) return;
     {
       const MutexLock lock(mutex_);
       for (const std::unique_ptr<Server>& server : servers_) known.push_back(server.get());

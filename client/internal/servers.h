@@ -49,7 +49,7 @@ class Servers {
 
   absl::StatusOr<v1::DescribeClusterResponse> Ask(Server& server, bool allow_stale,
                                                   std::chrono::milliseconds longest);
-  void Scout(const std::stop_token& stop);
+  void Monitor(const std::stop_token& stop);
   bool CheckOn(const std::vector<Server*>& known, const std::vector<Server*>& silent);
 
   const Security security_;
@@ -64,8 +64,8 @@ class Servers {
   std::vector<std::unique_ptr<Server>> servers_ ABSL_GUARDED_BY(mutex_);  // none is ever removed
   // What the cluster calls them.
   std::map<const Server*, std::string> advertised_ ABSL_GUARDED_BY(mutex_);
-  size_t next_asked_ = 0;  // the scout's
-  std::jthread scout_;
+  size_t next_asked_ = 0;  // the monitor's
+  std::jthread monitor_;
 };
 
 }  // namespace slotstore::internal

@@ -1,8 +1,13 @@
 #include "slotstore/core/contract/text.h"
 
+#include <algorithm>
 #include <cstdint>
+#include <numeric>
+#include <utility>
 
+#include <absl/strings/ascii.h>
 #include <absl/strings/str_format.h>
+#include <absl/strings/str_replace.h>
 
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/contract/limits.h"
@@ -125,6 +130,41 @@ absl::Status CheckName(std::string_view what, std::string_view name) {
     rest.remove_prefix(bytes);
   }
   return absl::OkStatus();
+}
+
+bool HasWord(std::string_view text, std::string_view word) {
+  const auto in_word = [&](size_t at) {
+    return at < text.size() && (absl::ascii_isalnum(text[at]) || text[at] == '_');
+  };
+  for (size_t at = text.find(word); at != std::string_view::npos; at = text.find(word, at + 1)) {
+    if ((at == 0 || !in_word(at - 1)) && !in_word(at + word.size())) return true;
+  }
+  return false;
+}
+
+size_t EditDistance(std::string_view a, std::string_view b) {
+  constexpr size_t kComparedBytes = 64;
+  a = a.substr(0, kComparedBytes);
+  b = b.substr(0, kComparedBytes);
+  std::array<size_t, kComparedBytes + 1> row{};
+  std::iota(row.begin(), row.end(), 0);
+  for (const char letter : a) {
+    size_t diagonal = row[0]++;
+    for (size_t j = 0; j < b.size(); ++j) {
+      const bool same = absl::ascii_tolower(letter) == absl::ascii_tolower(b[j]);
+      const size_t cost = std::min({diagonal + (same ? 0 : 1), row[j] + 1, row[j + 1] + 1});
+      diagonal = std::exchange(row[j + 1], cost);
+    }
+  }
+  return row[b.size()];
+}
+
+std::string EscapedPointerStep(std::string_view key) {
+  return absl::StrReplaceAll(Piece(key), {{"~", "~0"}, {"/", "~1"}});
+}
+
+std::string UnescapedPointerStep(std::string_view step) {
+  return absl::StrReplaceAll(Piece(step), {{"~1", "/"}, {"~0", "~"}});
 }
 
 }  // namespace slotstore::internal

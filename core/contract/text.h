@@ -34,10 +34,19 @@ std::string NumberText(Number number) {
   return {digits.data(), std::to_chars(digits.data(), digits.data() + digits.size(), number).ptr};
 }
 
+// Whether `word` is in `text` with no letter, digit or underscore beside it.
+bool HasWord(std::string_view text, std::string_view word);
+
+// Levenshtein's, ignoring case, over the first 64 bytes of each.
+size_t EditDistance(std::string_view a, std::string_view b);
+
 // INVALID_NAME unless `name` is 1 to limits::kNameBytes bytes of UTF-8 without control characters.
 // `what` is a word such as "world" or "pool".
 absl::Status CheckName(std::string_view what, std::string_view name);
 // INVALID_POINTER unless a JSON Pointer is UTF-8, without which protobuf would not send it.
 absl::Status CheckPointerText(std::string_view pointer);
+// A key as it stands between the slashes of a JSON Pointer, and the reverse.
+std::string EscapedPointerStep(std::string_view key);
+std::string UnescapedPointerStep(std::string_view step);
 
 }  // namespace slotstore::internal

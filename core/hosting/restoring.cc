@@ -60,7 +60,7 @@ absl::StatusOr<v1::CommitRequest> PlanRestore(const WorldThen& then, const World
                                             {.related = true, .changes = request.changes()}));
   response.Clear();
   response.set_objects(objects.size());
-  return PlanRevival(*savegame.world, world, response);
+  return PlanRestoreObjects(*savegame.world, world, response);
 }
 
 }  // namespace slotstore::internal

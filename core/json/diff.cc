@@ -2,7 +2,7 @@
 
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/contract/text.h"
-#include "slotstore/core/json/internal/pointer.h"
+#include "slotstore/core/json/internal/editing/pointer.h"
 
 namespace slotstore::json {
 namespace {

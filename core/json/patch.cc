@@ -5,9 +5,9 @@
 #include <absl/functional/function_ref.h>
 
 #include "slotstore/core/json/internal/access.h"
+#include "slotstore/core/json/internal/editing/operations.h"
 #include "slotstore/core/json/internal/errors.h"
-#include "slotstore/core/json/internal/operations.h"
-#include "slotstore/core/json/internal/parser.h"
+#include "slotstore/core/json/internal/text/parser.h"
 
 namespace slotstore::json {
 namespace {

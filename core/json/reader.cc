@@ -8,6 +8,7 @@
 
 #include <absl/strings/ascii.h>
 
+#include "slotstore/core/contract/text.h"
 #include "slotstore/core/json/internal/advice.h"
 #include "slotstore/core/json/internal/errors.h"
 #include "slotstore/core/json/numbers.h"
@@ -231,6 +232,15 @@ Reader::Event Reader::Expected(std::string_view what) {
                                                .at_key = expecting_ == Expecting::kColon});
   return Fault(at_, internal::Concat("expected ", what, ", found ", found,
                                      advice.empty() ? "" : "; ", advice));
+}
+
+std::string Reader::Describe(Event latest) {
+  constexpr size_t kQuotedBytes = 60;
+  if (latest == Event::kBeginArray) return "a list";
+  if (latest == Event::kBeginObject) return "an object";
+  if (latest == Event::kString || latest == Event::kKey)
+    return slotstore::internal::Quote(String(), kQuotedBytes);
+  return std::string(spelling().substr(0, kQuotedBytes));
 }
 
 }  // namespace slotstore::json

@@ -54,6 +54,8 @@ class Reader {
   std::string_view spelling() const { return text_.substr(start_, at_ - start_); }
   // The latest key or string, without its quotes and escapes. It is good until the next call.
   std::string_view String();
+  // The latest event for a message, cut short if it is long.
+  std::string Describe(Event latest);
   // Of the latest event, counting from 1.
   size_t line() const { return line_; }
 

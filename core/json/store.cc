@@ -4,9 +4,9 @@
 
 #include "slotstore/core/json/internal/access.h"
 #include "slotstore/core/json/internal/errors.h"
-#include "slotstore/core/json/internal/parser.h"
-#include "slotstore/core/json/internal/storage.h"
-#include "slotstore/core/json/internal/writer.h"
+#include "slotstore/core/json/internal/storage/storage.h"
+#include "slotstore/core/json/internal/text/parser.h"
+#include "slotstore/core/json/internal/text/writer.h"
 
 namespace slotstore::json {
 namespace {

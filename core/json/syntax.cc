@@ -2,7 +2,7 @@
 
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/contract/limits.h"
-#include "slotstore/core/json/internal/streaming_parser.h"
+#include "slotstore/core/json/internal/text/streaming_parser.h"
 #include "slotstore/core/json/reader.h"
 
 namespace slotstore::json {

@@ -1,9 +1,9 @@
 #include "slotstore/core/json/value.h"
 
+#include "slotstore/core/json/internal/editing/pointer.h"
 #include "slotstore/core/json/internal/errors.h"
-#include "slotstore/core/json/internal/pointer.h"
-#include "slotstore/core/json/internal/storage.h"
-#include "slotstore/core/json/internal/writer.h"
+#include "slotstore/core/json/internal/storage/storage.h"
+#include "slotstore/core/json/internal/text/writer.h"
 
 namespace slotstore::json {
 

@@ -2,7 +2,7 @@
 
 #include <utility>
 
-#include "slotstore/core/json/internal/pointer.h"
+#include "slotstore/core/json/internal/editing/pointer.h"
 
 namespace slotstore::json {
 

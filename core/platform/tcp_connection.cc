@@ -178,11 +178,11 @@ std::string TcpConnection::Connect(const std::string& host, int port,
     // An address that never answers leaves time for the next.
     const auto start = std::chrono::steady_clock::now();
     const auto end = address.ai_next != nullptr ? start + (deadline - start) / 4 : deadline;
-    for (bool settled = false; !settled;) {
+    for (bool finished = false; !finished;) {
       const auto left =
           std::chrono::ceil<std::chrono::milliseconds>(end - std::chrono::steady_clock::now());
       if (abandoned || left.count() <= 0) return std::make_error_code(std::errc::timed_out);
-      settled = state_->Await(/*to_send=*/true, AtMostInt(left.count()));
+      finished = state_->Await(/*to_send=*/true, AtMostInt(left.count()));
     }
     int outcome = 0;
     socklen_t size = sizeof(outcome);

@@ -51,13 +51,13 @@ struct FreeSlots {
 
 class MergePlanner {
  public:
-  enum class Purpose { kMerge, kReturn, kRevival };
+  enum class Purpose { kMerge, kReturn, kRestore };
 
   MergePlanner(const World& source, const World& target, Purpose purpose)
       : source_(source),
         target_(target),
         returning_(purpose != Purpose::kMerge),
-        keeps_live_(purpose == Purpose::kRevival),
+        keeps_live_(purpose == Purpose::kRestore),
         pool_ids_(target.pool_ids()) {}
 
   absl::StatusOr<v1::CommitRequest> Run(std::string_view name_prefix) {
@@ -236,9 +236,9 @@ absl::StatusOr<v1::CommitRequest> PlanReturn(const World& source, const World& t
   return MergePlanner(source, target, MergePlanner::Purpose::kReturn).Run("");
 }
 
-absl::StatusOr<v1::CommitRequest> PlanRevival(const World& source, const World& target,
-                                              v1::LoadResponse& response) {
-  MergePlanner planner(source, target, MergePlanner::Purpose::kRevival);
+absl::StatusOr<v1::CommitRequest> PlanRestoreObjects(const World& source, const World& target,
+                                                     v1::LoadResponse& response) {
+  MergePlanner planner(source, target, MergePlanner::Purpose::kRestore);
   SLOTSTORE_ASSIGN_OR_RETURN(v1::CommitRequest batch, planner.Run(""));
   for (const auto& pool : source.pools()) {
     pool->ForEachHandle([&](AnyHandle old) {

@@ -21,8 +21,8 @@ absl::StatusOr<v1::CommitRequest> PlanMerge(const World& source, const World& ta
 absl::StatusOr<v1::CommitRequest> PlanReturn(const World& source, const World& target);
 // The same for objects from `target`'s own past, of which those that are still alive keep their
 // handles and get their old values. `response` gets each object's old and new handle.
-absl::StatusOr<v1::CommitRequest> PlanRevival(const World& source, const World& target,
-                                              v1::LoadResponse& response);
+absl::StatusOr<v1::CommitRequest> PlanRestoreObjects(const World& source, const World& target,
+                                                     v1::LoadResponse& response);
 
 // Pairs each of `source`'s handles with the one that the committed batch gave its object.
 absl::Status ReportMerge(const World& source, const v1::CommitResponse& committed,

@@ -8,7 +8,7 @@
 namespace slotstore::internal {
 
 // No request type contains itself, so the recursion is as shallow as they are.
-size_t DecodedBytes(const google::protobuf::Descriptor& type, std::string_view encoded) {
+size_t DecodedRequestBytes(const google::protobuf::Descriptor& type, std::string_view encoded) {
   using Field = google::protobuf::FieldDescriptor;
   using Wire = google::protobuf::internal::WireFormatLite;
   constexpr size_t kMessageCost = 112;
@@ -31,7 +31,7 @@ size_t DecodedBytes(const google::protobuf::Descriptor& type, std::string_view e
     if (!in.ReadVarint32(&length)) break;
     const std::string_view content = encoded.substr(in.CurrentPosition(), length);
     if (field != nullptr && field->type() == Field::TYPE_MESSAGE) {
-      bytes += DecodedBytes(*field->message_type(), content);
+      bytes += DecodedRequestBytes(*field->message_type(), content);
     } else if (field != nullptr && field->is_packable() && field->type() != Field::TYPE_FIXED64) {
       bytes += kNumberCost * std::count_if(content.begin(), content.end(),
                                            [](char each) { return (each & 0x80) == 0; });

@@ -71,7 +71,7 @@ class Reassembler {
     }
     joined_ += message.fragment().data();
     if (!message.fragment().last()) return false;
-    if (weighs_ && DecodedBytes(*Message::descriptor(), joined_) > limits::kDecodedBytes) {
+    if (weighs_ && DecodedRequestBytes(*Message::descriptor(), joined_) > limits::kDecodedBytes) {
       return Error(Reason::kLimitExceeded,
                    "the request has so many parts that it would take more than ",
                    limits::kDecodedBytes, " bytes to decode");

@@ -106,7 +106,7 @@ absl::StatusOr<std::shared_ptr<const Caller>> Authenticator::IdentifyPlayer(
   std::shared_ptr<PlayerAccount> account = players_.Of(verified.player);
   // In this order, so that a disconnection in between is not missed.
   auto caller = std::make_shared<PlayerCaller>(*this, token, version, std::move(verified), account);
-  SLOTSTORE_RETURN_IF_ERROR(account->CheckWelcome());
+  SLOTSTORE_RETURN_IF_ERROR(account->CheckNotRefused());
   return caller;
 }
 

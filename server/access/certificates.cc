@@ -2,6 +2,7 @@
 
 #include <ctime>
 #include <memory>
+#include <tuple>
 
 #include <openssl/err.h>
 #include <openssl/pem.h>
@@ -9,6 +10,7 @@
 #include <openssl/x509.h>
 
 #include "slotstore/core/contract/error.h"
+#include "slotstore/core/contract/text.h"
 
 namespace slotstore::internal {
 namespace {
@@ -28,6 +30,12 @@ class PemReader {
   Owned<EVP_PKEY> Key() {
     return {PEM_read_bio_PrivateKey(text_.get(), nullptr, NoPassword, nullptr), EVP_PKEY_free};
   }
+  // Reads the remaining certificates.
+  bool RestIsWhole() {
+    while (Certificate()) {
+    }
+    return ERR_GET_REASON(ERR_peek_last_error()) == PEM_R_NO_START_LINE;
+  }
 
  private:
   static int NoPassword(char* /*out*/, int /*size*/, int /*writing*/, void* /*user*/) { return -1; }
@@ -37,20 +45,36 @@ class PemReader {
 
 }  // namespace
 
-absl::Status CheckCertificates(const Tls& tls) {
+absl::Status CheckCertificates(const Tls& tls, const TlsPaths& paths) {
   if (!tls.ca_pem.empty() && !PemReader(tls.ca_pem).Certificate())
-    return Error(Reason::kInvalidValue, "the authority's file holds no PEM certificate");
+    return Error(Reason::kInvalidValue, Quote(paths.authority), " holds no PEM certificate");
   if (tls.certificate_pem.empty() && tls.key_pem.empty()) return absl::OkStatus();
   const auto certificate = PemReader(tls.certificate_pem).Certificate();
   const auto key = PemReader(tls.key_pem).Key();
-  if (!certificate) return Error(Reason::kInvalidValue, "--tls-cert holds no PEM certificate");
+  if (!certificate)
+    return Error(Reason::kInvalidValue, Quote(paths.certificate), " holds no PEM certificate");
   if (!key)
-    return Error(Reason::kInvalidValue, "--tls-key holds no PEM key, or one with a password");
+    return Error(Reason::kInvalidValue, Quote(paths.key),
+                 " holds no PEM key, or one with a password");
   if (X509_check_private_key(certificate.get(), key.get()) != 1)
-    return Error(Reason::kInvalidValue, "--tls-key is not the key of --tls-cert");
+    return Error(Reason::kInvalidValue, Quote(paths.key), " is not the key of ",
+                 Quote(paths.certificate));
   if (X509_cmp_current_time(X509_get0_notAfter(certificate.get())) < 0)
-    return Error(Reason::kInvalidValue, "--tls-cert has expired");
-  return ServerContextFor(tls).status();
+    return Error(Reason::kInvalidValue, Quote(paths.certificate), " has expired");
+  return WithContext(ServerContextFor(tls).status(), Quote(paths.certificate));
+}
+
+absl::Status CheckReplacement(const Tls& tls, const TlsPaths& paths) {
+  for (const auto& [pem, path] :
+       {std::tie(tls.certificate_pem, paths.certificate), std::tie(tls.ca_pem, paths.authority)}) {
+    if (!PemReader(pem).RestIsWhole())
+      return Error(Reason::kInvalidValue, Quote(path),
+                   " has a certificate that is cut short or damaged");
+  }
+  const auto certificate = PemReader(tls.certificate_pem).Certificate();
+  if (certificate && X509_cmp_current_time(X509_get0_notBefore(certificate.get())) > 0)
+    return Error(Reason::kInvalidValue, Quote(paths.certificate), " is not valid yet");
+  return absl::OkStatus();
 }
 
 absl::StatusOr<Owned<SSL_CTX>> ServerContextFor(const Tls& tls) {

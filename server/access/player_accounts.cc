@@ -123,7 +123,7 @@ bool PlayerAccount::Disconnect(Duration refuse_for) {
   return uses.counts != Uses().counts;
 }
 
-absl::Status PlayerAccount::CheckWelcome() const {
+absl::Status PlayerAccount::CheckNotRefused() const {
   const Time now = runtime_.Now();
   const MutexLock lock(mutex_);
   if (now >= refused_until_) return absl::OkStatus();

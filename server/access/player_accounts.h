@@ -66,7 +66,7 @@ class PlayerAccount : public std::enable_shared_from_this<PlayerAccount> {
   // Returns whether the player had anything open.
   bool Disconnect(Duration refuse_for);
   // PERMISSION_DENIED while an operator's refusal lasts.
-  absl::Status CheckWelcome() const;
+  absl::Status CheckNotRefused() const;
 
   // False if it has no socket and no watch.
   bool Describe(v1::ConnectedPlayer& player) const;

@@ -1,7 +1,8 @@
 slotstore_library(api
-  SOURCES admission.cc catalog_calls.cc delivery.cc history_calls.cc index_calls.cc load.cc
-    memory_map.cc past_requests.cc plain_calls.cc requests.cc save.cc scan_calls.cc server_calls.cc service.cc
-    slow_calls.cc transfer.cc
+  SOURCES service.cc calls/catalog_calls.cc calls/delivery.cc calls/history_calls.cc
+    calls/index_calls.cc calls/load.cc calls/memory_map.cc calls/plain_calls.cc calls/save.cc
+    calls/scan_calls.cc calls/server_calls.cc calls/transfer.cc requests/admission.cc
+    requests/past_requests.cc requests/requests.cc requests/slow_calls.cc
   PUBLIC slotstore::access slotstore::maintenance slotstore::replication slotstore::watch
   PRIVATE slotstore::error_message)
 target_compile_definitions(slotstore_api PRIVATE SLOTSTORE_VERSION="${PROJECT_VERSION}")

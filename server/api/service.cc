@@ -2,15 +2,15 @@
 
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/world/write/batch.h"
-#include "slotstore/server/api/catalog_calls.h"
-#include "slotstore/server/api/delivery.h"
-#include "slotstore/server/api/history_calls.h"
-#include "slotstore/server/api/index_calls.h"
-#include "slotstore/server/api/plain_calls.h"
-#include "slotstore/server/api/savegame_calls.h"
-#include "slotstore/server/api/scan_calls.h"
-#include "slotstore/server/api/server_calls.h"
-#include "slotstore/server/api/transfer.h"
+#include "slotstore/server/api/calls/catalog_calls.h"
+#include "slotstore/server/api/calls/delivery.h"
+#include "slotstore/server/api/calls/history_calls.h"
+#include "slotstore/server/api/calls/index_calls.h"
+#include "slotstore/server/api/calls/plain_calls.h"
+#include "slotstore/server/api/calls/savegame_calls.h"
+#include "slotstore/server/api/calls/scan_calls.h"
+#include "slotstore/server/api/calls/server_calls.h"
+#include "slotstore/server/api/calls/transfer.h"
 #include "slotstore/server/replication/replica_feed.h"
 #include "slotstore/server/watch/replay.h"
 #include "slotstore/server/watch/watch.h"
@@ -126,7 +126,9 @@ void Service::AddBlocking(Right right, Handler run) {
   const auto serve = [this, run, &series](Requests& requests, Message& first,
                                           MessageStream& stream) {
     const Stopwatch::time_point start = Stopwatch::now();
+    const Duration thread_start = engine().runtime().ThreadTime();
     absl::Status status = run(requests, static_cast<Request&>(first), stream);
+    requests.details().work_ticks += (engine().runtime().ThreadTime() - thread_start).count();
     Count(series, requests, static_cast<Request&>(first), nullptr, status, start);
     return status;
   };

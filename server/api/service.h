@@ -10,8 +10,8 @@
 #include <google/protobuf/message.h>
 
 #include "slotstore/core/contract/limits.h"
-#include "slotstore/server/api/admission.h"
-#include "slotstore/server/api/backend.h"
+#include "slotstore/server/api/requests/admission.h"
+#include "slotstore/server/api/requests/backend.h"
 #include "slotstore/server/runtime/feed.h"
 
 namespace slotstore::internal {

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "slotstore/internal/replication.pb.h"
-#include "slotstore/server/api/backend.h"
+#include "slotstore/server/api/requests/backend.h"
 #include "slotstore/server/cluster/placement.h"
 
 namespace slotstore::internal {

@@ -5,7 +5,7 @@
 #include <string>
 #include <vector>
 
-#include "slotstore/server/api/requests.h"
+#include "slotstore/server/api/requests/requests.h"
 #include "slotstore/server/cluster/arrival.h"
 #include "slotstore/server/cluster/member.h"
 #include "slotstore/server/cluster/mover.h"

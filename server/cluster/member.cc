@@ -373,7 +373,10 @@ absl::Status Member::HandOver(const v1::SwitchoverRequest& request) {
     return Error(Reason::kNoStandby,
                  wanted.empty() ? "no other server of group " + group_ + " has"
                                 : Quote(request.to()) + " has not",
-                 " caught up");
+                 " caught up",
+                 engine_.replica_tracker().RefusedOutdatedLately(Clock::now())
+                     ? "; a server of an older release cannot, until it is upgraded"
+                     : "");
   }
   GiveWay("it is handing over", kHandOverGrace);
   const auto led_anew = [&] { return view_.epoch() > epoch; };

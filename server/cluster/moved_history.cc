@@ -11,7 +11,7 @@ constexpr size_t kMovedContentPartBytes = 64 * limits::kKiB;
 // As for snapshots: the content is sent again once the changes since are as large, or this large.
 constexpr size_t kLeastBytesBetweenContents = 16 * limits::kMiB;
 constexpr size_t kUnconfirmedHistoryBytes = limits::kMiB;
-constexpr auto kSignOfLife = std::chrono::seconds(1);
+constexpr auto kMoveHeartbeatInterval = std::chrono::seconds(1);
 
 }  // namespace
 
@@ -30,7 +30,7 @@ absl::Status MovedHistorySender::Begin(const Present& present) {
     if (!progress.ok()) return absl::OkStatus();
     if (*progress == PastReader::Progress::kDone) return SendWorld(/*with_content=*/true);
     if (*progress == PastReader::Progress::kWaiting) std::this_thread::sleep_for(PastReader::kWait);
-    SLOTSTORE_RETURN_IF_ERROR(ShowLife());
+    SLOTSTORE_RETURN_IF_ERROR(SendHeartbeat());
   }
 }
 
@@ -57,7 +57,7 @@ absl::Status MovedHistorySender::SendUpTo(const Present& present, bool paused) {
     const bool with_content = is_revision && (due || !past.record().has_change());
     if (with_content || past.hosted().history_id() != history_id_)
       SLOTSTORE_RETURN_IF_ERROR(SendWorld(with_content));
-    SLOTSTORE_RETURN_IF_ERROR(ShowLife());
+    SLOTSTORE_RETURN_IF_ERROR(SendHeartbeat());
   }
   reader_.reset();
   return absl::OkStatus();
@@ -96,8 +96,8 @@ absl::Status MovedHistorySender::SendPart(const Record& record) {
   return send_(&outer);
 }
 
-absl::Status MovedHistorySender::ShowLife() {
-  if (engine_.runtime().Now() < last_sent_ + kSignOfLife) return absl::OkStatus();
+absl::Status MovedHistorySender::SendHeartbeat() {
+  if (engine_.runtime().Now() < last_sent_ + kMoveHeartbeatInterval) return absl::OkStatus();
   last_sent_ = engine_.runtime().Now();
   return send_(nullptr);
 }

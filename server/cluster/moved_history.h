@@ -32,7 +32,7 @@ class MovedHistorySender {
   absl::Status SendPart(const Record& record);
   // Without `with_content` it tells only the history id.
   absl::Status SendWorld(bool with_content);
-  absl::Status ShowLife();
+  absl::Status SendHeartbeat();
 
   Engine& engine_;
   const uint64_t keep_ms_;

@@ -2,6 +2,7 @@
 
 #include "slotstore/internal/replication.grpc.pb.h"
 #include "slotstore/proto/wire/channel.h"
+#include "slotstore/proto/wire/deadline.h"
 #include "slotstore/proto/wire/fragments.h"
 #include "slotstore/proto/wire/watchdog.h"
 #include "slotstore/v1/store.grpc.pb.h"
@@ -27,7 +28,7 @@ absl::StatusOr<v1::DescribeServerResponse> PeerChannels::Describe(
   const std::shared_ptr<grpc::Channel> channel = ChannelTo(address);
   const bool was_connected = channel->GetState(false) == GRPC_CHANNEL_READY;
   grpc::ClientContext context;
-  context.set_deadline(std::chrono::system_clock::now() + patience);
+  context.set_deadline(MonotonicTimeIn(patience));
   context.set_wait_for_ready(true);
   v1::DescribeServerResponse response;
   const absl::Status status =

@@ -4,7 +4,6 @@
 
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/contract/text.h"
-#include "slotstore/server/runtime/log.h"
 
 namespace slotstore::internal {
 namespace {

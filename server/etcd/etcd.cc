@@ -6,6 +6,7 @@
 #include "slotstore/core/contract/text.h"
 #include "slotstore/internal/etcd.grpc.pb.h"
 #include "slotstore/proto/wire/channel.h"
+#include "slotstore/proto/wire/deadline.h"
 
 namespace slotstore::internal {
 namespace {
@@ -61,6 +62,7 @@ Txn& Txn::Delete(const std::string& key) {
 struct Etcd::Endpoint {
   Endpoint(std::string where, const std::optional<Tls>& tls)
       : address(std::move(where)),
+        opened_with(tls),
         channel(OpenChannel(address, {.tls = tls}, kPeerConnectMs)),
         kv(channel),
         leases(channel),
@@ -72,6 +74,7 @@ struct Etcd::Endpoint {
   }
 
   const std::string address;
+  const std::optional<Tls> opened_with;
   const std::shared_ptr<grpc::Channel> channel;
   etcdserverpb::KV::Stub kv;
   etcdserverpb::Lease::Stub leases;
@@ -91,7 +94,7 @@ auto Etcd::Attempt(const std::shared_ptr<Endpoint>& endpoint, const std::string&
                    int patience, Invoke invoke) {
   const bool was_connected = endpoint->channel->GetState(false) == GRPC_CHANNEL_READY;
   grpc::ClientContext context;
-  context.set_deadline(std::chrono::system_clock::now() + options_.timeout * patience);
+  context.set_deadline(MonotonicTimeIn(options_.timeout * patience));
   if (!token.empty()) context.AddMetadata("token", token);
   metrics_.etcd_requests.Increment();
   grpc::Status status = invoke(*endpoint, context);
@@ -140,7 +143,8 @@ absl::Status Etcd::Call(Invoke invoke, int patience) {
   const EtcdCredentials credentials = options_.credentials.Get();
   MutexLock lock(mutex_);
   std::shared_ptr<Endpoint>& place = endpoints_[current_];
-  if (!place) place = std::make_shared<Endpoint>(options_.endpoints[current_], credentials.tls);
+  if (!place || place->opened_with != credentials.tls)
+    place = std::make_shared<Endpoint>(options_.endpoints[current_], credentials.tls);
   const std::shared_ptr<Endpoint> endpoint = place;
   lock.Unlock();
   SLOTSTORE_ASSIGN_OR_RETURN(std::string token, Token(endpoint, std::nullopt));

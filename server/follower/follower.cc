@@ -6,6 +6,7 @@
 #include "slotstore/core/threads/mutex.h"
 #include "slotstore/internal/replication.grpc.pb.h"
 #include "slotstore/proto/wire/channel.h"
+#include "slotstore/proto/wire/deadline.h"
 #include "slotstore/proto/wire/errors.h"
 #include "slotstore/proto/wire/fragments.h"
 #include "slotstore/server/replication/replica_feed.h"
@@ -161,7 +162,7 @@ void Follower::Run(const std::stop_token& stop) {
       opened_with = std::move(latest);
       channel = OpenChannel(target_.address, opened_with, kPeerConnectMs);
     }
-    channel->WaitForConnected(std::chrono::system_clock::now() + kReconnectDelay);
+    channel->WaitForConnected(MonotonicTimeIn(kReconnectDelay));
     absl::Status status = engine_.journal().failure();
     if (status.ok()) {
       Replication::Stub stub(channel);

@@ -11,7 +11,7 @@
 
 #include "slotstore/core/contract/security.h"
 #include "slotstore/core/threads/mutex.h"
-#include "slotstore/server/api/backend.h"
+#include "slotstore/server/api/requests/backend.h"
 #include "slotstore/server/engine/engine.h"
 #include "slotstore/server/runtime/reloadable.h"
 

@@ -6,10 +6,10 @@
 #include <grpcpp/server_builder.h>
 
 #include "slotstore/core/contract/error.h"
-#include "slotstore/core/contract/limits.h"
 #include "slotstore/internal/health.pb.h"
 #include "slotstore/internal/replication.pb.h"
 #include "slotstore/proto/wire/channel.h"
+#include "slotstore/proto/wire/deadline.h"
 #include "slotstore/server/grpc/health.h"
 #include "slotstore/v1/store.grpc.pb.h"
 
@@ -152,7 +152,7 @@ absl::StatusOr<std::unique_ptr<Listener>> Listener::Start(const Options& options
 }
 
 Listener::~Listener() {
-  if (server_) server_->Shutdown(std::chrono::system_clock::now() + kShutdownGrace);
+  if (server_) server_->Shutdown(MonotonicTimeIn(kShutdownGrace));
   alive_.reset();
   no_calls_.wait();
   for (Queue& queue : queues_) queue.completions->Shutdown();

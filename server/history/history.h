@@ -106,7 +106,6 @@ class PastReader {
   // For a long read, while the world goes on.
   void Update(Present present);
 
-  const Present& present() const { return present_; }
   PastWorld& past() const { return *past_; }
   // HISTORY_CHANGED if the handles of the copy are not those of the present.
   absl::Status CheckSameHistory() const;

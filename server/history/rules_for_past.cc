@@ -3,21 +3,12 @@
 #include <algorithm>
 #include <string_view>
 
-#include <absl/strings/ascii.h>
 #include <absl/strings/str_split.h>
+
+#include "slotstore/core/contract/text.h"
 
 namespace slotstore::internal {
 namespace {
-
-bool HasWord(std::string_view text, std::string_view word) {
-  const auto in_word = [&](size_t at) {
-    return at < text.size() && (absl::ascii_isalnum(text[at]) || text[at] == '_');
-  };
-  for (size_t at = text.find(word); at != std::string_view::npos; at = text.find(word, at + 1)) {
-    if ((at == 0 || !in_word(at - 1)) && !in_word(at + word.size())) return true;
-  }
-  return false;
-}
 
 // It goes by the words of the rule, so it errs towards hiding.
 bool MayConcern(const v1::FieldChange& change, std::string_view rule) {

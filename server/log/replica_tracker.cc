@@ -72,4 +72,17 @@ std::map<std::string, ReplicaTracker::Replica> ReplicaTracker::replicas() const 
   return replicas;
 }
 
+bool ReplicaTracker::NoteOutdated(Time now) {
+  const MutexLock lock(mutex_);
+  outdated_lately_until_ = now + std::chrono::seconds(3);
+  if (now < next_outdated_report_) return false;
+  next_outdated_report_ = now + std::chrono::minutes(1);
+  return true;
+}
+
+bool ReplicaTracker::RefusedOutdatedLately(Time now) const {
+  const MutexLock lock(mutex_);
+  return now < outdated_lately_until_;
+}
+
 }  // namespace slotstore::internal

@@ -58,12 +58,19 @@ class ReplicaTracker {
   bool Stuck() const;
   std::map<std::string, Replica> replicas() const;
 
+  // A replica of an older release has been refused, which will try again each second. Returns true
+  // at most once a minute, for the log.
+  bool NoteOutdated(Time now);
+  bool RefusedOutdatedLately(Time now) const;
+
  private:
   Journal& journal_;
   mutable Mutex mutex_{LockRank::kRegistry};
   std::vector<Registration*> registrations_ ABSL_GUARDED_BY(mutex_);  // oldest first
   std::string chosen_ ABSL_GUARDED_BY(mutex_);
   std::optional<std::string> required_ ABSL_GUARDED_BY(mutex_);
+  Time outdated_lately_until_ ABSL_GUARDED_BY(mutex_);
+  Time next_outdated_report_ ABSL_GUARDED_BY(mutex_);
 };
 
 }  // namespace slotstore::internal

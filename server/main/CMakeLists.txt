@@ -1,8 +1,8 @@
 find_package(tomlplusplus CONFIG REQUIRED)
 
 slotstore_library(daemon
-  SOURCES backup.cc connection_secrets.cc flags.cc listening_address.cc logging.cc offline.cc
-    protection.cc run.cc sampling.cc serve.cc settings_files.cc
+  SOURCES backup.cc connection_secrets.cc flag_sources.cc flags.cc listening_address.cc logging.cc
+    offline.cc protection.cc run.cc sampling.cc serve.cc settings_files.cc
   PUBLIC slotstore::cluster slotstore::web
   PRIVATE slotstore::grpc_adapter slotstore::time_text slotstore::wire CLI11::CLI11 absl::synchronization tomlplusplus::tomlplusplus)
 target_compile_definitions(slotstore_daemon PRIVATE SLOTSTORE_VERSION="${PROJECT_VERSION}")

@@ -62,7 +62,7 @@ absl::Status DownloadSnapshot(Replication::Stub& stub, DataDirectory& data, bool
 }
 
 absl::Status Download(const Flags& flags, Directory& directory) {
-  SLOTSTORE_ASSIGN_OR_RETURN(const ConnectionSecrets secrets, ConnectionSecrets::Read(flags));
+  SLOTSTORE_ASSIGN_OR_RETURN(const ConnectionSecrets secrets, SecretFiles(flags).Read());
   const auto stub = Replication::NewStub(OpenChannel(flags.backup_source, secrets.towards_peers));
   SystemRuntime runtime;
   SLOTSTORE_ASSIGN_OR_RETURN(const auto data,

@@ -8,7 +8,6 @@
 
 #include <CLI/CLI.hpp>
 #include <absl/strings/ascii.h>
-#include <absl/strings/str_replace.h>
 #include <absl/strings/str_split.h>
 
 #include "slotstore/core/contract/command_line.h"
@@ -16,6 +15,7 @@
 #include "slotstore/core/contract/text.h"
 #include "slotstore/core/contract/time_text.h"
 #include "slotstore/proto/wire/address.h"
+#include "slotstore/server/main/flag_sources.h"
 #include "slotstore/server/main/settings_files.h"
 
 namespace slotstore::internal {
@@ -207,8 +207,13 @@ void AddMonitoringFlags(CLI::App& app, Flags& flags) {
   AddFile(app, "--metrics-tls-key", flags.metrics_tls_key, "That certificate's key");
   AddFile(app, "--metrics-token-file", flags.metrics_token_file,
           "Holds the bearer token that a scrape has to show");
-  AddAddress(app, "--health-listen", flags.health_listen,
-             "Also answer gRPC health checks here, without TLS; off by default");
+  app.add_option("--health-listen", flags.health_listen,
+                 "Also answer gRPC health checks here, without TLS")
+      ->type_name("HOST:PORT|off")
+      ->capture_default_str()
+      ->check(Checked([](const std::string& text) {
+        return text == "off" ? absl::OkStatus() : Address::Parse(text).status();
+      }));
   app.add_option("--log-level", flags.log_level, "What to log on standard error")
       ->type_name("debug|info|warn|error")
       ->capture_default_str()
@@ -309,61 +314,6 @@ void CheckClusterFlags(const CLI::App& app, Flags& flags) {
     throw CLI::ValidationError(Concat("nobody can reach ", reached.ToString(),
                                       "; give --advertise an address that they can"));
   if (!flags.cluster.etcd_prefix.ends_with('/')) flags.cluster.etcd_prefix += '/';
-}
-
-constexpr std::string_view kVariablePrefix = "SLOTSTORED_";
-
-std::string VariableFor(const std::string& key) {
-  return Concat(kVariablePrefix, absl::StrReplaceAll(absl::AsciiStrToUpper(key), {{"-", "_"}}));
-}
-
-std::vector<std::string> KeysOf(const CLI::App& app) {
-  std::vector<std::string> keys;
-  for (const CLI::Option* option : app.get_options()) {
-    if (option->get_configurable()) keys.push_back(option->get_single_name());
-  }
-  return keys;
-}
-
-// Gives the flag its value, unless it has one.
-void Apply(CLI::App& app, const Setting& setting) {
-  const std::vector<std::string> keys = KeysOf(app);
-  if (std::find(keys.begin(), keys.end(), setting.key) == keys.end())
-    throw CLI::ValidationError(setting.place, Concat("the key ", Quote(setting.key), " is unknown",
-                                                     Suggestion(setting.key, keys)));
-  CLI::Option& option = *app.get_option("--" + setting.key);
-  if (!option.empty()) return;
-  try {
-    option.add_result(setting.value)->run_callback();
-  } catch (const CLI::ParseError& error) {
-    throw CLI::ValidationError(setting.place, error.what());
-  }
-}
-
-void ApplyEnvironment(CLI::App& app) {
-  const std::vector<std::string> keys = KeysOf(app);
-  std::vector<std::string> variables(keys.size());
-  std::transform(keys.begin(), keys.end(), variables.begin(), VariableFor);
-  for (char** entry = environ; *entry != nullptr; ++entry) {
-    const std::string text = *entry;
-    if (!text.starts_with(kVariablePrefix)) continue;
-    const std::string name = text.substr(0, text.find('='));
-    const auto found = std::find(variables.begin(), variables.end(), name);
-    if (found != variables.end()) {
-      Apply(app, {keys[found - variables.begin()], text.substr(name.size() + 1), name});
-    } else if (name.find("_PORT") == std::string::npos &&
-               name.find("_SERVICE_") == std::string::npos) {
-      // Those two are what Kubernetes sets for a service of our name.
-      throw CLI::ValidationError(
-          Concat("the variable ", name, " is unknown", Suggestion(name, variables)));
-    }
-  }
-}
-
-void ApplyConfigFile(CLI::App& app, const std::string& path) {
-  const absl::StatusOr<std::vector<Setting>> settings = ReadConfigFile(path);
-  if (!settings.ok()) throw CLI::ValidationError(std::string(ErrorText(settings.status())));
-  for (const Setting& setting : *settings) Apply(app, setting);
 }
 
 void AddDirectory(CLI::App& command, Flags& flags) {

@@ -16,7 +16,7 @@ struct Flags {
   Command command = Command::kServe;
   std::string listen = "127.0.0.1:7411";
   std::string metrics_listen = "127.0.0.1:7412";
-  std::string health_listen;   // empty if there is no such port
+  std::string health_listen = "off";
   size_t network_threads = 0;  // for each port; 0 is by the number of cores
   std::string data_dir;
   std::string target_dir;  // of the commands that write a new directory

@@ -2,13 +2,13 @@
 
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/contract/text.h"
-#include "slotstore/server/main/connection_secrets.h"
 #include "slotstore/server/main/settings_files.h"
 #include "slotstore/server/runtime/log.h"
 
 namespace slotstore::internal {
 
-absl::Status Protection::SetUp(const Address& listening, const std::optional<Address>& web) {
+absl::Status Protection::SetUp(const Address& listening, const Address& metrics,
+                               const std::optional<Address>& web) {
   if (!listening.IsLoopback() && flags_.token_file.empty() && flags_.tls_client_ca.empty() &&
       !flags_.allow_unauthenticated) {
     return Error(Reason::kInvalidRequest, "anyone who reaches ", listening.ToString(),
@@ -27,12 +27,15 @@ absl::Status Protection::SetUp(const Address& listening, const std::optional<Add
   SLOTSTORE_RETURN_IF_ERROR(LoadConnectionSecrets());
   if (!listening.IsLoopback() && callers_.tokens != nullptr && flags_.tls_cert.empty())
     Log(LogLevel::kWarning, "without --tls-cert, the network can read the tokens");
+  if (!metrics.IsLoopback() && !flags_.metrics_token_file.empty() &&
+      flags_.metrics_tls_cert.empty())
+    Log(LogLevel::kWarning, "without --metrics-tls-cert, the network can read the metrics' token");
   if (web) SetUpWeb(listening, *web);
   return absl::OkStatus();
 }
 
 absl::Status Protection::LoadConnectionSecrets() {
-  SLOTSTORE_ASSIGN_OR_RETURN(ConnectionSecrets secrets, ConnectionSecrets::Read(flags_));
+  SLOTSTORE_ASSIGN_OR_RETURN(ConnectionSecrets secrets, secret_files_.Read());
   grpc_tls_.Set(std::move(secrets.grpc_tls));
   web_tls_.Set(std::move(secrets.web_tls));
   metrics_tls_.Set(std::move(secrets.metrics_tls));

@@ -11,6 +11,7 @@
 #include "slotstore/server/access/authenticator.h"
 #include "slotstore/server/access/certificates.h"
 #include "slotstore/server/access/tokens.h"
+#include "slotstore/server/main/connection_secrets.h"
 #include "slotstore/server/main/flags.h"
 #include "slotstore/server/metrics/exporter.h"
 
@@ -23,7 +24,8 @@ class Protection {
       : flags_(flags), player_keys_(flags.player_issuer, flags.player_audience) {}
 
   // Reads the files, and refuses to leave `listening` open to strangers by accident.
-  absl::Status SetUp(const Address& listening, const std::optional<Address>& web);
+  absl::Status SetUp(const Address& listening, const Address& metrics,
+                     const std::optional<Address>& web);
   // Reads the files again, and logs how it went. The certificates, the players' keys and the tokens
   // each stay as they were if one of their files is wrong.
   void Reload();
@@ -45,6 +47,7 @@ class Protection {
   absl::Status LoadPlayerKeys();
 
   const Flags& flags_;
+  SecretFiles secret_files_{flags_};
   Tokens tokens_;
   PlayerKeys player_keys_;
   Authenticator::Options callers_;

@@ -11,9 +11,8 @@
 #include <absl/synchronization/notification.h>
 
 #include "slotstore/core/contract/error.h"
-#include "slotstore/core/contract/text.h"
 #include "slotstore/proto/wire/address.h"
-#include "slotstore/server/api/transfer.h"
+#include "slotstore/server/api/calls/transfer.h"
 #include "slotstore/server/cluster/identity.h"
 #include "slotstore/server/grpc/listener.h"
 #include "slotstore/server/main/commands.h"
@@ -25,7 +24,7 @@
 #include "slotstore/server/maintenance/reaper.h"
 #include "slotstore/server/runtime/log.h"
 #include "slotstore/server/runtime/system_runtime.h"
-#include "slotstore/server/snapshot/checkpoint.h"
+#include "slotstore/server/snapshot/snapshotter.h"
 #include "slotstore/server/web/metrics_listener.h"
 
 namespace slotstore::internal {
@@ -101,8 +100,8 @@ absl::Status Run(const Flags& flags, Engine& engine, Front& front, Address grpc_
                  Address metrics_address) {
   const sigset_t signals = MaskSignals(SIG_BLOCK);
   engine.log_writer().StartThread();
-  std::optional<Checkpointer> checkpointer;
-  if (engine.log_writer().data() != nullptr) checkpointer.emplace(engine);
+  std::optional<Snapshotter> snapshotter;
+  if (engine.log_writer().data() != nullptr) snapshotter.emplace(engine);
   Maintenance maintenance(engine);
   Follower follower(engine, front.protection.towards_peers());
   std::unique_ptr<Cluster> cluster;
@@ -161,7 +160,7 @@ absl::Status Run(const Flags& flags, Engine& engine, Front& front, Address grpc_
   if (cluster) cluster->member().Leave();
   if (web) web->BeginStopping();
   follower.Stop();
-  checkpointer.reset();
+  snapshotter.reset();
   engine.Stop();
   absl::Status closed = engine.log_writer().Close();
   ExitSoon(closed.ok() ? 0 : 1);
@@ -185,7 +184,7 @@ absl::Status Serve(const Flags& flags) {
   }
   MaskSignals(SIG_BLOCK);
   Front front{Protection(flags)};
-  SLOTSTORE_RETURN_IF_ERROR(front.protection.SetUp(grpc_address, web_address));
+  SLOTSTORE_RETURN_IF_ERROR(front.protection.SetUp(grpc_address, metrics_address, web_address));
   const auto threads_for = [&](size_t cores_each) {
     if (flags.network_threads != 0) return flags.network_threads;
     return std::max<size_t>(std::thread::hardware_concurrency() / cores_each, 1);
@@ -195,7 +194,7 @@ absl::Status Serve(const Flags& flags) {
       Listener::Start({grpc_address.ToString(), CredentialsFor(front.protection.grpc_tls()),
                        threads_for(kCoresPerGrpcThread)},
                       front.runtime.services()));
-  if (!flags.health_listen.empty()) {
+  if (flags.health_listen != "off") {
     SLOTSTORE_ASSIGN_OR_RETURN(Address address,
                                ListeningAddress("--health-listen", flags.health_listen));
     SLOTSTORE_ASSIGN_OR_RETURN(front.health,

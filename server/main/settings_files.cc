@@ -4,10 +4,8 @@
 #include <cerrno>
 #include <cstdio>
 #include <memory>
-#include <numeric>
 #include <system_error>
 
-#include <absl/strings/ascii.h>
 #include <toml++/toml.h>
 
 #include "slotstore/core/contract/error.h"
@@ -17,20 +15,6 @@
 
 namespace slotstore::internal {
 namespace {
-
-size_t EditDistance(std::string_view from, std::string_view to) {
-  std::vector<size_t> row(to.size() + 1);
-  std::iota(row.begin(), row.end(), 0);
-  for (const char letter : from) {
-    size_t diagonal = row[0]++;
-    for (size_t i = 1; i < row.size(); ++i) {
-      const size_t kept =
-          diagonal + (absl::ascii_tolower(letter) == absl::ascii_tolower(to[i - 1]) ? 0 : 1);
-      diagonal = std::exchange(row[i], std::min({kept, row[i] + 1, row[i - 1] + 1}));
-    }
-  }
-  return row.back();
-}
 
 // Drops the string that `toml` starts with, in any of TOML's four kinds of quotes.
 void SkipTomlString(std::string_view& toml) {

@@ -65,8 +65,13 @@ void ReplicaFeed::Acknowledge(uint64_t stored_position, int64_t last_sent_at) {
 }
 
 absl::Status ReplicaFeed::Admit() {
-  SLOTSTORE_RETURN_IF_ERROR(
-      CheckProtocolVersion(hello_.protocol_version(), "the replica", "follow a newer server"));
+  if (absl::Status known = CheckProtocolVersion(hello_.protocol_version(), Quote(hello_.name()),
+                                                "follow or back up a newer server");
+      !known.ok()) {
+    if (engine_.replica_tracker().NoteOutdated(engine_.runtime().Now()))
+      Log(LogLevel::kWarning, "refusing a replica: {}", ErrorText(known));
+    return known;
+  }
   Journal& journal = engine_.journal();
   primary_epoch_ = journal.primary_epoch();
   SLOTSTORE_RETURN_IF_ERROR(engine_.role().CheckReadable());

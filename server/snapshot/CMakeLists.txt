@@ -1,3 +1,3 @@
 slotstore_library(snapshot
-  SOURCES checkpoint.cc repair.cc state_snapshot.cc
+  SOURCES snapshotter.cc repair.cc state_snapshot.cc
   PUBLIC slotstore::engine)

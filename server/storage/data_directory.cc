@@ -106,6 +106,13 @@ absl::StatusOr<std::unique_ptr<DataDirectory>> DataDirectory::Open(
     SLOTSTORE_ASSIGN_OR_RETURN(
         data->log_, FrameWriter::Resume(directory, last.name.With(FileName::kLog), scan.last_salt,
                                         scan.last_synced_bytes, last.bytes));
+    if (scan.last_version < kFileFormatVersion) {
+      // An older release would read our records in a segment of its own version, and skip the
+      // fields that it does not know.
+      const FileName name{last.name.series, scan.position + 1};
+      SLOTSTORE_RETURN_IF_ERROR(data->log_->Sync());
+      SLOTSTORE_RETURN_IF_ERROR(data->ContinueIn(name, data->BeginSegment(name)));
+    }
   }
   return data;
 }
@@ -209,12 +216,22 @@ absl::Status DataDirectory::RollSegment() {
   // Being out of file descriptors is no reason to stop: this segment can grow for now.
   absl::StatusOr<FrameWriter> begun = BeginSegment(name);
   if (!begun.ok()) return absl::OkStatus();
+  return ContinueIn(name, std::move(begun));
+}
+
+absl::Status DataDirectory::ContinueIn(const FileName& name, absl::StatusOr<FrameWriter> begun) {
   SLOTSTORE_ASSIGN_OR_RETURN(FrameWriter next, FinishSegment(name, std::move(begun)));
-  log_->Add(FrameKind::kContinued);
-  SLOTSTORE_RETURN_IF_ERROR(log_->Sync());
-  files_lock.Lock();
-  segments_.back().bytes = log_->size();
-  segments_.push_back({name});
+  MutexLock files_lock(files_mutex_);
+  if (segments_.back().name == name) {
+    segments_.pop_back();
+  } else {
+    files_lock.Unlock();
+    log_->Add(FrameKind::kContinued);
+    SLOTSTORE_RETURN_IF_ERROR(log_->Sync());
+    files_lock.Lock();
+    segments_.back().bytes = log_->size();
+  }
+  segments_.push_back({name, next.size()});
   log_ = std::move(next);
   return absl::OkStatus();
 }

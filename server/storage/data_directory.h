@@ -153,6 +153,9 @@ class DataDirectory {
   absl::StatusOr<FrameWriter> BeginSegment(const FileName& name);
   absl::StatusOr<FrameWriter> FinishSegment(const FileName& name, absl::StatusOr<FrameWriter> begun)
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(log_mutex_);
+  // Makes `begun` the last segment. If the present one has that name, it has no records and goes.
+  absl::Status ContinueIn(const FileName& name, absl::StatusOr<FrameWriter> begun)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(log_mutex_);
   absl::Status RollSegment() ABSL_EXCLUSIVE_LOCKS_REQUIRED(log_mutex_);
   absl::Status Publish(const std::string& unfinished_name, const std::string& name);
   absl::Status PublishSnapshot(PendingFile& snapshot, const FileName& name)

@@ -159,6 +159,7 @@ class DirectoryScanner {
     }
     scan_.segments.push_back({name, reader.offset()});
     scan_.last_salt = reader.salt();
+    scan_.last_version = reader.version();
     scan_.last_synced_bytes = reader.synced_bytes();
     scan_.closed = last_kind == FrameKind::kClosed;
     scan_.torn_bytes = reader.file_bytes() - reader.offset();

@@ -41,6 +41,7 @@ struct DirectoryScan {
   std::vector<std::string> leftovers;
   uint64_t position = 0;  // of the last record
   uint64_t last_salt = 0;
+  uint32_t last_version = 0;
   uint64_t last_synced_bytes = 0;  // of the last segment, as far as its frames tell
   uint64_t torn_bytes = 0;         // at the end of the last segment
   LogMode mode;

@@ -14,8 +14,8 @@ static_assert(std::endian::native == std::endian::little, "headers are written a
 
 enum class FileKind : uint32_t { kLog = 1, kSnapshot = 2, kWorlds = 3 };
 
-// The newest version of each kind of file, which is the one that is written.
-constexpr uint32_t FormatVersionOf(FileKind kind) { return kind == FileKind::kLog ? 1 : 2; }
+// The newest version, which is the one that is written.
+inline constexpr uint32_t kFileFormatVersion = 2;
 
 struct FileHeader {
   static constexpr std::array<char, 8> kMagic = {'S', 'L', 'O', 'T', 'S', 'T', 'O', 'R'};

@@ -38,14 +38,15 @@ absl::Status FrameReader::ReadHeader(FileKind kind) {
   std::memcpy(&header, bytes, sizeof(header));
   if (header.magic != FileHeader::kMagic) return Damaged(0, "this is not a slotstore file");
   const bool intact = header.checksum == header.ComputeChecksum();
-  if (header.version > FormatVersionOf(kind)) {
+  if (header.version > kFileFormatVersion) {
     return Error(Reason::kUnsupportedVersion, path_, " has format version ", header.version,
-                 ", but this release reads up to version ", FormatVersionOf(kind),
+                 ", but this release reads up to version ", kFileFormatVersion,
                  "; it was written by a newer release",
                  intact ? "" : ", or is damaged at offset 0");
   }
   if (!intact || header.kind != kind) return Damaged(0, "the file's header is wrong");
   salt_ = header.salt;
+  version_ = header.version;
   return absl::OkStatus();
 }
 

@@ -46,6 +46,7 @@ class FrameReader {
   // How much of the file is known to have been synced, by the frames read so far.
   uint64_t synced_bytes() const { return synced_bytes_; }
   uint64_t salt() const { return salt_; }
+  uint32_t version() const { return version_; }
 
  private:
   FrameReader(std::unique_ptr<File> file, std::string path)
@@ -58,6 +59,7 @@ class FrameReader {
   std::unique_ptr<File> file_;
   std::string path_;
   uint64_t salt_ = 0;
+  uint32_t version_ = 0;
   uint64_t synced_bytes_ = 0;
   uint64_t offset_ = sizeof(FileHeader);
   uint64_t file_bytes_ = 0;

@@ -33,7 +33,7 @@ absl::Status WriteAgain(Directory& directory, const std::string& name, uint64_t 
 absl::StatusOr<FrameWriter> FrameWriter::Create(Directory& directory, const std::string& name,
                                                 FileKind kind, uint64_t salt) {
   SLOTSTORE_ASSIGN_OR_RETURN(auto file, directory.Open(name, Directory::Mode::kCreateEmpty));
-  FileHeader header{.version = FormatVersionOf(kind), .kind = kind, .salt = salt};
+  FileHeader header{.version = kFileFormatVersion, .kind = kind, .salt = salt};
   header.checksum = header.ComputeChecksum();
   FrameWriter writer(std::move(file), header.salt, 0);
   writer.buffer_.assign(reinterpret_cast<const char*>(&header), sizeof(header));

@@ -26,7 +26,7 @@ class BlockingStream final : public Reactor, public MessageStream {
       if (!result_) transport().Cancel();
     }
     if (!AwaitCompletion()) return false;
-    SLOTSTORE_RETURN_IF_ERROR(Parse(message));
+    SLOTSTORE_RETURN_IF_ERROR(Take(message));
     return true;
   }
 
@@ -45,7 +45,7 @@ class BlockingStream final : public Reactor, public MessageStream {
     if (std::exchange(begun_, true)) return Complete(ok);
     if (!ok)
       return Finish(Error(Reason::kInvalidRequest, "the stream ended before its first message"));
-    if (const absl::Status parsed = Parse(*first_); !parsed.ok()) return Finish(parsed);
+    if (const absl::Status parsed = Take(*first_); !parsed.ok()) return Finish(parsed);
     absl::StatusOr<Quota::Place> place = method_.admit(requests_, *first_);
     if (!place.ok()) return Finish(place.status());
     // The server does not stop before every reactor is gone, which is the thread's last act.

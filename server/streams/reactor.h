@@ -8,7 +8,7 @@
 #include <absl/status/status.h>
 #include <google/protobuf/message.h>
 
-#include "slotstore/server/api/admission.h"
+#include "slotstore/server/api/requests/admission.h"
 
 namespace slotstore::internal {
 

@@ -2,11 +2,9 @@
 
 #include <algorithm>
 
-#include <google/protobuf/io/coded_stream.h>
-#include <google/protobuf/io/zero_copy_stream_impl_lite.h>
-
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/contract/limits.h"
+#include "slotstore/core/world/schema/messages/message_wire.h"
 
 namespace slotstore::internal {
 
@@ -29,12 +27,8 @@ bool ReachesView(const Journal::Entry& entry, uint64_t view_id) {
 void AppendEncodedChange(std::string_view effects, std::string_view events, std::string& message) {
   constexpr uint32_t kLengthDelimited = 2;
   if (effects.empty() && events.empty()) return;
-  {
-    google::protobuf::io::StringOutputStream stream(&message);
-    google::protobuf::io::CodedOutputStream out(&stream);
-    out.WriteTag(v1::WatchResponse::kChangesFieldNumber << 3 | kLengthDelimited);
-    out.WriteVarint64(effects.size() + events.size());
-  }
+  AppendVarint(v1::WatchResponse::kChangesFieldNumber << 3 | kLengthDelimited, message);
+  AppendVarint(effects.size() + events.size(), message);
   message.append(effects).append(events);
 }
 

@@ -4,7 +4,6 @@
 #include <cmath>
 
 #include "slotstore/core/contract/error.h"
-#include "slotstore/core/contract/text.h"
 #include "slotstore/server/engine/reaping.h"
 #include "slotstore/server/engine/replica_lag.h"
 

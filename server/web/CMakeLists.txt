@@ -2,11 +2,7 @@ find_package(Boost 1.74 CONFIG REQUIRED)
 find_package(OpenSSL REQUIRED)
 find_package(ZLIB REQUIRED)
 
-# The protocols, which know no network. The fuzzer links only these.
-slotstore_library(web_protocol
-  SOURCES connect_call.cc message_codec.cc site_policy.cc socket_calls.cc socket_codec.cc
-  PUBLIC slotstore::streams slotstore::socket_messages
-  PRIVATE slotstore::service_messages)
+add_subdirectory(protocol)
 
 # Whatever client/explorer/build.sh has left goes inside the server. Without it, "/" says so.
 file(GLOB explorer_files CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/client/explorer/dist/*)

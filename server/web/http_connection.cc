@@ -5,9 +5,9 @@
 
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/contract/text.h"
-#include "slotstore/server/web/connect_call.h"
 #include "slotstore/server/web/connection.h"
 #include "slotstore/server/web/explorer.h"
+#include "slotstore/server/web/protocol/connect_call.h"
 
 namespace slotstore::internal {
 namespace {

@@ -77,7 +77,7 @@ class ScrapeConnection : public std::enable_shared_from_this<ScrapeConnection> {
     } else if (request.method() != http::verb::get) {
       response_.set(http::field::allow, "GET");
       Refuse(http::status::method_not_allowed, "/metrics takes only GET\n");
-    } else if (!ShowsToken()) {
+    } else if (!HasValidToken()) {
       response_.set(http::field::www_authenticate, "Bearer");
       Refuse(http::status::unauthorized, "this port needs the token in --metrics-token-file\n");
     } else {
@@ -92,12 +92,12 @@ class ScrapeConnection : public std::enable_shared_from_this<ScrapeConnection> {
     response_.body() = why;
   }
 
-  bool ShowsToken() const {
+  bool HasValidToken() const {
     const std::string token = options_.token.Get();
     const std::string header(parser_.get()[http::field::authorization]);
-    const std::string_view shown = BearerTokenIn(header);
-    return token.empty() || (shown.size() == token.size() &&
-                             CRYPTO_memcmp(shown.data(), token.data(), token.size()) == 0);
+    const std::string_view presented = BearerTokenIn(header);
+    return token.empty() || (presented.size() == token.size() &&
+                             CRYPTO_memcmp(presented.data(), token.data(), token.size()) == 0);
   }
 
   void FillWithMetrics() {

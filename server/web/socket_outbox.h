@@ -8,7 +8,7 @@
 
 #include "slotstore/core/threads/mutex.h"
 #include "slotstore/proto/wire/websocket_frames.h"
-#include "slotstore/server/web/socket_calls.h"
+#include "slotstore/server/web/protocol/socket_calls.h"
 
 namespace slotstore::internal {
 

@@ -5,8 +5,8 @@
 
 #include "slotstore/core/contract/error.h"
 #include "slotstore/server/runtime/log.h"
-#include "slotstore/server/web/connect_call.h"
 #include "slotstore/server/web/connection.h"
+#include "slotstore/server/web/protocol/connect_call.h"
 
 namespace slotstore::internal {
 namespace {

@@ -10,7 +10,7 @@
 
 #include "slotstore/server/access/certificates.h"
 #include "slotstore/server/api/service.h"
-#include "slotstore/server/web/site_policy.h"
+#include "slotstore/server/web/protocol/site_policy.h"
 
 namespace slotstore::internal {
 

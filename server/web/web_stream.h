@@ -22,7 +22,7 @@ using IoExecutor = asio::io_context::executor_type;
 using TcpSocket = asio::basic_stream_socket<asio::ip::tcp, IoExecutor>;
 using IoTimer = asio::basic_waitable_timer<Time::clock, asio::wait_traits<Time::clock>, IoExecutor>;
 
-// One type for both halves what there is to compile.
+// It is one type for both, so that Beast's templates are compiled only once.
 class WebStream {
  public:
   using executor_type = IoExecutor;  // NOLINT(readability-identifier-naming)

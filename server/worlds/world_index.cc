@@ -35,18 +35,18 @@ void WorldIndex::Remove(Entry& entry) {
   memory_.deallocate(&entry, bytes, alignof(Entry));
 }
 
-void WorldIndex::MarkDormant(Entry& entry, const Dormant& dormant) {
+void WorldIndex::MarkEvicted(Entry& entry, const Evicted& evicted) {
   Require(entry.resident(), "a world falls asleep twice");
   entry.resident_ = 0;
-  entry.history_id_ = dormant.history_id;
-  entry.position_ = dormant.position;
-  entry.memory_bytes_ = dormant.memory_bytes & ((uint64_t{1} << 46) - 1);
-  entry.damaged_ = dormant.damaged ? 1 : 0;
-  entry.next_expiry_unix_ms_ = dormant.next_expiry_unix_ms;
-  if (dormant.next_expiry_unix_ms != UINT64_MAX && !dormant.damaged)
-    expiries_.emplace(dormant.next_expiry_unix_ms, entry.id());
+  entry.history_id_ = evicted.history_id;
+  entry.position_ = evicted.position;
+  entry.memory_bytes_ = evicted.memory_bytes & ((uint64_t{1} << 46) - 1);
+  entry.damaged_ = evicted.damaged ? 1 : 0;
+  entry.next_expiry_unix_ms_ = evicted.next_expiry_unix_ms;
+  if (evicted.next_expiry_unix_ms != UINT64_MAX && !evicted.damaged)
+    expiries_.emplace(evicted.next_expiry_unix_ms, entry.id());
   damaged_ += entry.damaged_;
-  dormant_bytes_ += entry.memory_bytes_;
+  evicted_bytes_ += entry.memory_bytes_;
 }
 
 void WorldIndex::MarkResident(Entry& entry) {
@@ -54,7 +54,7 @@ void WorldIndex::MarkResident(Entry& entry) {
   entry.resident_ = 1;
   expiries_.erase(std::pair(entry.next_expiry_unix_ms_, entry.id()));
   damaged_ -= entry.damaged_;
-  dormant_bytes_ -= entry.memory_bytes_;
+  evicted_bytes_ -= entry.memory_bytes_;
 }
 
 void WorldIndex::ChangeHistoryIds(absl::FunctionRef<uint64_t(uint64_t)> next) {

@@ -20,7 +20,7 @@ namespace slotstore::internal {
 class WorldIndex {
  public:
   // What describes a world while it has no HostedWorld.
-  struct Dormant {
+  struct Evicted {
     uint64_t history_id = 0;
     uint64_t position = 0;
     uint64_t memory_bytes = 0;
@@ -34,7 +34,7 @@ class WorldIndex {
     // Its bytes follow the entry.
     std::string_view name() const { return {reinterpret_cast<const char*>(this + 1), name_bytes_}; }
     // Only if the world is not resident.
-    Dormant dormant() const {
+    Evicted evicted() const {
       return {history_id_, position_, memory_bytes_, next_expiry_unix_ms_, damaged_ != 0};
     }
     bool resident() const { return resident_ != 0; }
@@ -63,9 +63,9 @@ class WorldIndex {
   Entry* Add(std::string_view name, uint64_t id);
   // Only a resident one.
   void Remove(Entry& entry);
-  void MarkDormant(Entry& entry, const Dormant& dormant);
+  void MarkEvicted(Entry& entry, const Evicted& evicted);
   void MarkResident(Entry& entry);
-  // Gives each dormant world the history id that `next` makes of its own.
+  // Gives each evicted world the history id that `next` makes of its own.
   void ChangeHistoryIds(absl::FunctionRef<uint64_t(uint64_t)> next);
 
   // Null if there is none.
@@ -73,13 +73,13 @@ class WorldIndex {
   Entry* WithId(uint64_t id) const;
   // By name, starting after `after`.
   std::vector<Entry*> After(std::string_view after, size_t limit) const;
-  // The dormant worlds with an object that expires by then, earliest first.
+  // The evicted worlds with an object that expires by then, earliest first.
   std::vector<Entry*> Expiring(uint64_t unix_ms, size_t limit) const;
 
   size_t size() const { return by_id_.size(); }
-  // These two count only dormant worlds.
+  // These two count only evicted worlds.
   size_t damaged() const { return damaged_; }
-  uint64_t dormant_bytes() const { return dormant_bytes_; }
+  uint64_t evicted_bytes() const { return evicted_bytes_; }
 
  private:
   struct ByName {
@@ -96,7 +96,7 @@ class WorldIndex {
   absl::flat_hash_map<uint64_t, Entry*> by_id_;
   Set<std::pair<uint64_t, uint64_t>> expiries_{&memory_};  // each time with its world's id
   size_t damaged_ = 0;
-  uint64_t dormant_bytes_ = 0;
+  uint64_t evicted_bytes_ = 0;
 };
 
 }  // namespace slotstore::internal

@@ -54,7 +54,7 @@ std::vector<WorldPtr> WorldTable::BeginEpoch(const Epoch& epoch, bool unconfirme
     NoteUnconfirmed({.position = epoch.first_position()});
     unstored_epochs_.push_back(epoch);
   } else {
-    ApplyToDormant(epoch);
+    ApplyToEvicted(epoch);
   }
   std::vector<WorldPtr> worlds;
   worlds.reserve(resident_.size());
@@ -62,7 +62,7 @@ std::vector<WorldPtr> WorldTable::BeginEpoch(const Epoch& epoch, bool unconfirme
   return worlds;
 }
 
-void WorldTable::ApplyToDormant(const Epoch& epoch) {
+void WorldTable::ApplyToEvicted(const Epoch& epoch) {
   epoch_position_ = epoch.first_position();
   if (epoch.lossy())
     index_.ChangeHistoryIds([&](uint64_t id) { return AncestryAfter(epoch, {id}).history_id; });
@@ -83,7 +83,7 @@ absl::Status WorldTable::AddStored(const StoredWorlds& list) {
     if (entry == nullptr) return CreatedTwice(stored.name);
     entry->location = std::move(location);
     entry->revision = stored.revision;
-    index_.MarkDormant(
+    index_.MarkEvicted(
         *entry, {.history_id = stored.history_id,
                  .memory_bytes = stored.memory_bytes,
                  .next_expiry_unix_ms =
@@ -120,7 +120,7 @@ std::vector<WorldPtr> WorldTable::FindExpiring(uint64_t unix_ms, size_t limit) {
 
 WorldPtr WorldTable::MakeResident(WorldIndex::Entry& entry) {
   // Nobody else has it yet, so it is as if this were one of its tasks.
-  auto world = std::make_shared<HostedWorld>(DormantInfoOf(entry), host_, totals_);
+  auto world = std::make_shared<HostedWorld>(EvictedInfoOf(entry), host_, totals_);
   for (const Epoch& epoch : unstored_epochs_)
     world->Replace(epoch.first_position(), nullptr, AncestryAfter(epoch, world->ancestry()));
   if (auto kept = kept_views_.extract(entry.id()))
@@ -130,22 +130,22 @@ WorldPtr WorldTable::MakeResident(WorldIndex::Entry& entry) {
   return world;
 }
 
-WorldInfo WorldTable::DormantInfoOf(const WorldIndex::Entry& entry) const {
-  const WorldIndex::Dormant dormant = entry.dormant();
+WorldInfo WorldTable::EvictedInfoOf(const WorldIndex::Entry& entry) const {
+  const WorldIndex::Evicted evicted = entry.evicted();
   return {.name = std::string(entry.name()),
           .id = entry.id(),
           .revision = entry.revision,
-          .history_id = dormant.history_id,
-          .position = std::max(dormant.position, epoch_position_),
-          .memory_bytes = dormant.memory_bytes,
-          .next_expiry_unix_ms = dormant.next_expiry_unix_ms,
-          .damaged = dormant.damaged,
+          .history_id = evicted.history_id,
+          .position = std::max(evicted.position, epoch_position_),
+          .memory_bytes = evicted.memory_bytes,
+          .next_expiry_unix_ms = evicted.next_expiry_unix_ms,
+          .damaged = evicted.damaged,
           .location = entry.location};
 }
 
 WorldInfo WorldTable::InfoOf(const WorldIndex::Entry& entry) const {
   if (!entry.resident()) {
-    WorldInfo info = DormantInfoOf(entry);
+    WorldInfo info = EvictedInfoOf(entry);
     for (const Epoch& epoch : unstored_epochs_) {
       info.history_id = AncestryAfter(epoch, {info.history_id}).history_id;
       info.position = epoch.first_position();
@@ -265,7 +265,7 @@ WorldTable::Counts WorldTable::counts() const {
   const MutexLock lock(mutex_);
   return {index_.size(), resident_.size(), index_.size() - resident_.size() + read(totals_->asleep),
           index_.damaged() + read(totals_->damaged),
-          index_.dormant_bytes() + read(totals_->asleep_bytes) + memory_bytes()};
+          index_.evicted_bytes() + read(totals_->asleep_bytes) + memory_bytes()};
 }
 
 void WorldTable::NoteStored(uint64_t id, uint64_t revision, WorldLocation location) {
@@ -284,10 +284,10 @@ void WorldTable::NoteDamaged(uint64_t id) {
   const MutexLock lock(mutex_);
   WorldIndex::Entry* entry = index_.WithId(id);
   if (entry == nullptr || entry->resident()) return;
-  WorldIndex::Dormant dormant = entry->dormant();
-  dormant.damaged = true;
+  WorldIndex::Evicted evicted = entry->evicted();
+  evicted.damaged = true;
   index_.MarkResident(*entry);
-  index_.MarkDormant(*entry, dormant);
+  index_.MarkEvicted(*entry, evicted);
 }
 
 bool WorldTable::IsIdle(const WorldPtr& world) const {
@@ -309,7 +309,7 @@ bool WorldTable::Evict(const WorldPtr& world, LiveViews::Suspended views) {
   const WorldInfo info = InfoOf(entry);
   if (info.awake && !info.location) return false;
   entry.revision = info.revision;
-  index_.MarkDormant(entry, {info.history_id, info.position, info.memory_bytes,
+  index_.MarkEvicted(entry, {info.history_id, info.position, info.memory_bytes,
                              info.next_expiry_unix_ms, info.damaged});
   if (!views.views.empty())
     kept_views_[world->id()] = {host_.runtime.Now() + LiveViews::kUnusedViewLife, std::move(views)};
@@ -354,7 +354,7 @@ void WorldTable::SyncWithJournal() {
   const uint64_t stored = host_.journal.reached(Horizon::kStored);
   for (; !unstored_epochs_.empty() && unstored_epochs_.front().first_position() <= stored;
        unstored_epochs_.pop_front())
-    ApplyToDormant(unstored_epochs_.front());
+    ApplyToEvicted(unstored_epochs_.front());
   for (; !unconfirmed_.empty() && unconfirmed_.front().position <= committed;
        unconfirmed_.pop_front()) {
     // Freeing a large world takes long, and the caller may be another world's.

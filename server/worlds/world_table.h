@@ -23,11 +23,11 @@ using WorldPtr = std::shared_ptr<HostedWorld>;
 
 // The worlds of a State. Each is in one of these conditions:
 //
-//   dormant            only an entry of the index
+//   evicted            only an entry of the index
 //   resident, asleep   it has been looked up, and so has a HostedWorld, but no content
 //   resident, awake    one of its tasks has called Wake, or it was created here
 //
-// Evict makes a resident world dormant again, but never while anybody holds a WorldPtr to it. So a
+// Evict makes a resident world evicted again, but never while anybody holds a WorldPtr to it. So a
 // world has at most one HostedWorld. No method reads the disk or waits for a world. Thread-safe.
 class WorldTable {
  public:
@@ -56,10 +56,10 @@ class WorldTable {
   void Drop(const WorldPtr& world, uint64_t position, bool unconfirmed);
   // Returns the resident worlds, each of which the caller has to tell of the epoch.
   std::vector<WorldPtr> BeginEpoch(const Epoch& epoch, bool unconfirmed);
-  // For a record of a snapshot. All of these are dormant at first.
+  // For a record of a snapshot. All of these are evicted at first.
   absl::Status AddStored(const StoredWorlds& list);
 
-  // These three make a dormant world resident.
+  // These three make a evicted world resident.
   Lookup Find(std::string_view name);
   absl::StatusOr<WorldPtr> WithId(uint64_t id);
   // Those with an object that expires by then.
@@ -90,12 +90,12 @@ class WorldTable {
 
   // This revision of the world is synced in a world file.
   void NoteStored(uint64_t id, uint64_t revision, WorldLocation location);
-  // A dormant world's content could not be read.
+  // A evicted world's content could not be read.
   void NoteDamaged(uint64_t id);
   // Whether only the table and the caller hold the world, and it has no session, no transfer and no
   // change that a failed log would take back.
   bool IsIdle(const WorldPtr& world) const;
-  // Makes the world dormant, if it is idle and its revision is in a world file. Its memory is freed
+  // Makes the world evicted, if it is idle and its revision is in a world file. Its memory is freed
   // when the caller lets go of it. `views` are kept for the watches that may resume.
   bool Evict(const WorldPtr& world, LiveViews::Suspended views = {});
   void ForgetOldViews();
@@ -119,11 +119,11 @@ class WorldTable {
   void RemoveResident(const HostedWorld& world) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   void Erase(const HostedWorld& world) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   WorldPtr MakeResident(WorldIndex::Entry& entry) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
-  // A dormant world as it was before the unstored epochs.
-  WorldInfo DormantInfoOf(const WorldIndex::Entry& entry) const
+  // A evicted world as it was before the unstored epochs.
+  WorldInfo EvictedInfoOf(const WorldIndex::Entry& entry) const
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   WorldInfo InfoOf(const WorldIndex::Entry& entry) const ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
-  void ApplyToDormant(const Epoch& epoch) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  void ApplyToEvicted(const Epoch& epoch) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   void SyncWithJournal() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
 
   const WorldHost host_;

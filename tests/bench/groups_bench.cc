@@ -42,11 +42,6 @@ void InParallel(size_t threads, size_t count, const std::function<void(size_t)>&
   }
 }
 
-template <typename Work>
-double Timed(Work work) {
-  return Seconds([&] { return work(), 0; });
-}
-
 class LargeCluster {
  public:
   explicit LargeCluster(const Report& report)
@@ -86,7 +81,7 @@ class LargeCluster {
   void CreateSaves(size_t count) {
     saves_ = count;
     const Client client = cluster_.client().WithTimeout(std::chrono::seconds(120));
-    const double seconds = Timed([&] {
+    const double seconds = Seconds([&] {
       InParallel(20 * groups_, count, [&](size_t number) {
         const Client save = Must(client.CreateWorld(SaveName(number)));
         Batch batch;
@@ -114,7 +109,7 @@ class LargeCluster {
 
     GrowTo(groups_ + 1);
     const Client client = cluster_.client();
-    report_.Add({"rebalance", "s", Timed([&] {
+    report_.Add({"rebalance", "s", Seconds([&] {
                    Must(client.Rebalance());
                    AwaitMoves();
                  })});
@@ -122,7 +117,7 @@ class LargeCluster {
     report_.Add({"rebalance_again_plans", "moves", static_cast<double>(PlannedMoves())});
 
     const uint64_t drained = Must(client.ListGroups()).at(0).worlds();
-    const double drain_seconds = Timed([&] {
+    const double drain_seconds = Seconds([&] {
       v1::DrainGroupRequest drain;
       drain.set_group("a");
       Must(client.DrainGroup(drain));
@@ -203,7 +198,7 @@ class LargeCluster {
   double KillPrimary(const std::string& group) {
     const std::string primary = cluster_.Primary(group);
     cluster_[primary].Stop(SIGKILL);
-    const double seconds = Timed([&] { cluster_.Primary(group, primary); });
+    const double seconds = Seconds([&] { cluster_.Primary(group, primary); });
     cluster_[primary].Start();
     cluster_.AwaitHealthy(group);
     return seconds;
@@ -279,7 +274,7 @@ void MeasurePlacements(const Report& report) {
   report.Add({"placements_in_etcd", "MB", etcd.Metric("etcd_mvcc_db_total_size_in_bytes") / 1e6,
               etcd.Metric("etcd_server_quota_backend_bytes") / 1e6, "etcd's default quota"});
   report.Add({"read_all_placements", "s",
-              Timed([&] { EXPECT_EQ(Must(metadata.ReadWorldsIn("a")).size(), count / 20); })});
+              Seconds([&] { EXPECT_EQ(Must(metadata.ReadWorldsIn("a")).size(), count / 20); })});
 }
 
 }  // namespace

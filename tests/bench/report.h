@@ -5,6 +5,7 @@
 #include <functional>
 #include <optional>
 #include <string>
+#include <type_traits>
 #include <vector>
 
 namespace slotstore::bench {
@@ -48,7 +49,14 @@ void RaiseFileLimit();
 template <typename Work>
 double Seconds(Work work) {
   const auto start = std::chrono::steady_clock::now();
-  [[maybe_unused]] const auto result = work();
+  [[maybe_unused]] const auto result = [&] {
+    if constexpr (std::is_void_v<decltype(work())>) {
+      work();
+      return 0;
+    } else {
+      return work();
+    }
+  }();
   return std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
 }
 

@@ -32,14 +32,6 @@ std::string ValueOf(size_t number) {
   return value;
 }
 
-template <typename Work>
-double Timed(Work work) {
-  return Seconds([&] {
-    work();
-    return 0;
-  });
-}
-
 void MeasureSavegames(const Report& report, ServerProcess& server, const std::string& size,
                       const std::string& digest) {
   const test::TempDir files;
@@ -50,7 +42,7 @@ void MeasureSavegames(const Report& report, ServerProcess& server, const std::st
     const std::string suffix = (json ? "_json_" : "_") + size;
     // Resets the kernel's record of the peak.
     test::WriteFile(Concat("/proc/", pid, "/clear_refs"), "5");
-    report.Add({"save" + suffix, "s", Timed([&] {
+    report.Add({"save" + suffix, "s", Seconds([&] {
                   Must(server.client().Save(files / "save",
                                             {json ? SaveFormat::kJson : SaveFormat::kBinary}));
                 })});
@@ -60,7 +52,7 @@ void MeasureSavegames(const Report& report, ServerProcess& server, const std::st
                 static_cast<double>(std::filesystem::file_size(files / "save")) / kMegabyte});
 
     ServerProcess other(test::kOnDisk);
-    report.Add({"load" + suffix, "s", Timed([&] { Must(other.client().Load(files / "save")); })});
+    report.Add({"load" + suffix, "s", Seconds([&] { Must(other.client().Load(files / "save")); })});
     const auto peak = static_cast<double>(test::PeakResidentBytes(other.process().pid()));
     report.Add({"load_extra_memory" + suffix, "MB",
                 (peak - other.Metric("slotstore_memory_bytes")) / kMegabyte});
@@ -90,11 +82,11 @@ void Measure(const Report& report, size_t objects, const std::string& size) {
 
   const std::vector<double> best = BestOfEach(0, {[&] {
                                                     server.Stop(SIGKILL);
-                                                    return Timed([&] { server.Start(); });
+                                                    return Seconds([&] { server.Start(); });
                                                   },
                                                   [&] {
                                                     redis.Kill();
-                                                    return Timed([&] { redis.Start(); });
+                                                    return Seconds([&] { redis.Start(); });
                                                   }});
   if (static_cast<size_t>(RedisClient(redis).Call({"DBSIZE"})->integer) != objects)
     throw std::runtime_error("Redis has lost keys");
@@ -116,11 +108,11 @@ void MeasureMigration(const Report& report) {
     for (size_t i = first; i < first + kBatchObjects; ++i) batch.Create("p", ValueOf(i));
     Must(client.Commit(std::move(batch)));
   }
-  const double save_and_load = Timed([&] {
+  const double save_and_load = Seconds([&] {
     Must(client.Save(files / "save"));
     Must(client.Load(files / "save", {.mode = LoadMode::kRollback}));
   });
-  const double migration = Timed([&] {
+  const double migration = Seconds([&] {
     const MigrationResult result = Must(client.MigratePool(
         {.name = "p", .fields = "id:u64,x:f64,y:f64,health:i32,mana:i32,armor:i32=5,tag:u8[44]"},
         {.renames = {{"hp", "health"}}}));

@@ -1,6 +1,6 @@
 #include "slotstore/tests/cluster/workload.h"
 
-#include "slotstore/client/internal/watch_stream.h"
+#include "slotstore/client/internal/mirror/watch_stream.h"
 #include "slotstore/proto/wire/channel.h"
 #include "slotstore/tests/support/status.h"
 #include "slotstore/v1/store.grpc.pb.h"

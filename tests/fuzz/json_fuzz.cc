@@ -10,6 +10,7 @@
 #include <utility>
 #include <vector>
 
+#include "require.h"
 #include "slotstore/core/json/numbers.h"
 #include "slotstore/core/json/patch.h"
 #include "slotstore/core/json/store.h"
@@ -22,11 +23,7 @@ namespace {
 // A few copies double a document past what is worth a fuzzer's time.
 constexpr size_t kMaxCheckedBytes = 20'000;
 
-void Require(bool holds, const char* invariant) {
-  if (holds) return;
-  std::fprintf(stderr, "broken: %s\n", invariant);
-  std::abort();
-}
+using slotstore::test::Require;
 
 void Compact(Store& store) {
   for (store.BeginCompaction(Compaction::kEverything); store.CompactStep();) {

@@ -10,6 +10,7 @@
 #include <google/protobuf/io/zero_copy_stream_impl_lite.h>
 #include <google/protobuf/stubs/logging.h>
 
+#include "require.h"
 #include "slotstore/core/world/pools/values.h"
 #include "slotstore/proto/wire/decoded_size.h"
 #include "slotstore/server/maintenance/reaper.h"
@@ -21,9 +22,7 @@
 namespace slotstore::test {
 namespace {
 
-void Require(bool condition) {
-  if (!condition) std::abort();
-}
+using slotstore::test::Require;
 
 // The schema field of a pool whose message reaches every part of the JSON mapping.
 std::string EveryKindOfField() {
@@ -113,7 +112,7 @@ void Send(SteppedServer& server, v1::ExchangeRequest& request) {
 void Play(std::string_view input) {
   std::vector<v1::ExchangeRequest> requests;
   for (const absl::string_view piece : absl::StrSplit(internal::Piece(input), "\n--\n")) {
-    internal::DecodedBytes(*v1::ExchangeRequest::descriptor(), {piece.data(), piece.size()});
+    internal::DecodedRequestBytes(*v1::ExchangeRequest::descriptor(), {piece.data(), piece.size()});
     v1::ExchangeRequest request;
     if (request.ParseFromArray(piece.data(), static_cast<int>(piece.size())) &&
         request.kind_case() != v1::ExchangeRequest::KIND_NOT_SET)

@@ -5,6 +5,7 @@
 
 #include <google/protobuf/stubs/logging.h>
 
+#include "require.h"
 #include "slotstore/core/savegame/formats.h"
 #include "slotstore/core/savegame/merge.h"
 #include "slotstore/core/world/read/digest.h"
@@ -15,9 +16,7 @@ namespace {
 
 constexpr size_t kMemoryBytes = 16 * limits::kMiB;
 
-void Require(bool condition) {
-  if (!condition) std::abort();
-}
+using slotstore::test::Require;
 
 ByteSink Into(std::string& bytes) {
   return [&bytes](std::string_view more) {

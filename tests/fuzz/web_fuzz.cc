@@ -4,10 +4,11 @@
 
 #include <google/protobuf/stubs/logging.h>
 
+#include "require.h"
 #include "slotstore/proto/wire/websocket_frames.h"
 #include "slotstore/server/access/player_keys.h"
-#include "slotstore/server/web/site_policy.h"
-#include "slotstore/server/web/socket_codec.h"
+#include "slotstore/server/web/protocol/site_policy.h"
+#include "slotstore/server/web/protocol/socket_codec.h"
 #include "slotstore/tests/support/player_token.h"
 #include "slotstore/v1/objects.pb.h"
 
@@ -16,9 +17,7 @@ namespace {
 
 using internal::WebEncoding;
 
-void Require(bool condition) {
-  if (!condition) std::abort();
-}
+using slotstore::test::Require;
 
 // What a socket accepts, it can also write, and reads back the same.
 void TrySocket(std::string_view input, WebEncoding encoding) {

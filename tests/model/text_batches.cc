@@ -6,7 +6,7 @@
 #include <google/protobuf/text_format.h>
 
 #include "slotstore/core/contract/error.h"
-#include "slotstore/core/world/schema/schema_files.h"
+#include "slotstore/core/world/schema/messages/schema_files.h"
 
 namespace slotstore::test {
 

@@ -3,7 +3,7 @@
 #include <random>
 #include <set>
 
-#include "slotstore/server/snapshot/checkpoint.h"
+#include "slotstore/server/snapshot/snapshotter.h"
 #include "slotstore/server/watch/watch.h"
 #include "slotstore/tests/server/simulated_disk.h"
 #include "slotstore/tests/server/stepped_server.h"
@@ -12,9 +12,9 @@
 namespace slotstore::test {
 namespace {
 
-using internal::Checkpoint;
 using internal::Concat;
 using internal::Durability;
+using internal::SnapshotJob;
 
 absl::Status Broken(const std::string& promise) { return absl::DataLossError(promise); }
 
@@ -47,7 +47,7 @@ class Simulation {
       return started.status();
     }
     watch_.reset();
-    checkpoint_.reset();
+    snapshot_job_.reset();
     server_.reset();
     calls_.clear();
     reads_.clear();
@@ -161,10 +161,10 @@ class Simulation {
   }
 
   void StepCheckpoint() {
-    if (!checkpoint_) checkpoint_ = std::make_unique<Checkpoint>(server_->engine(), [] {});
-    const auto progress = checkpoint_->Step();
-    if (progress.ok() && *progress == Checkpoint::Progress::kDone) ++snapshots_;
-    if (!progress.ok() || *progress == Checkpoint::Progress::kDone) checkpoint_.reset();
+    if (!snapshot_job_) snapshot_job_ = std::make_unique<SnapshotJob>(server_->engine(), [] {});
+    const auto progress = snapshot_job_->Step();
+    if (progress.ok() && *progress == SnapshotJob::Progress::kDone) ++snapshots_;
+    if (!progress.ok() || *progress == SnapshotJob::Progress::kDone) snapshot_job_.reset();
   }
 
   // Takes note of what writers, readers and the watcher have been shown.
@@ -219,7 +219,7 @@ class Simulation {
   SimulatedDisk disk_;
   const Durability durability_;
   std::unique_ptr<SteppedServer> server_;
-  std::unique_ptr<Checkpoint> checkpoint_;
+  std::unique_ptr<SnapshotJob> snapshot_job_;
   std::unique_ptr<internal::Watch> watch_;
 
   std::deque<Version> versions_;

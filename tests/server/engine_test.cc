@@ -1,6 +1,6 @@
 #include <future>
 
-#include "slotstore/server/snapshot/checkpoint.h"
+#include "slotstore/server/snapshot/snapshotter.h"
 #include "slotstore/server/watch/watch.h"
 #include "slotstore/tests/server/simulated_disk.h"
 #include "slotstore/tests/server/stepped_server.h"
@@ -103,12 +103,12 @@ TEST(Engine, SnapshotIsWholeWhereverARollbackFallsInIt) {
     const std::string file = server->Save();
     server->Put("rolled back");
 
-    auto checkpoint = std::make_unique<internal::Checkpoint>(server->engine(), [] {});
-    for (int step = 1; step < steps_before; ++step) Must(checkpoint->Step());
+    auto snapshot_job = std::make_unique<internal::SnapshotJob>(server->engine(), [] {});
+    for (int step = 1; step < steps_before; ++step) Must(snapshot_job->Step());
     Must(server->Load(rollback, file));
-    while (Must(checkpoint->Step()) != internal::Checkpoint::Progress::kDone) {
+    while (Must(snapshot_job->Step()) != internal::SnapshotJob::Progress::kDone) {
     }
-    checkpoint.reset();
+    snapshot_job.reset();
     server.reset();
     server = Must(SteppedServer::Start(&disk));
     EXPECT_EQ(server->ContentsNow().size(), 1U);

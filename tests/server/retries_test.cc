@@ -1,7 +1,7 @@
 #include <gmock/gmock.h>
 #include <gtest/gtest.h>
 
-#include "slotstore/server/snapshot/checkpoint.h"
+#include "slotstore/server/snapshot/snapshotter.h"
 #include "slotstore/tests/server/simulated_disk.h"
 #include "slotstore/tests/server/stepped_replica.h"
 #include "slotstore/tests/server/stepped_server.h"
@@ -213,13 +213,13 @@ TEST(Retries, ReplicasSnapshotHoldsTheReceiptOfEveryChangeThatItHolds) {
     Replicate(*primary, *replica);
     const std::string first = AnswerTo(*primary, CreateRequest("once", "id"), 0);
     {
-      using Progress = internal::Checkpoint::Progress;
-      internal::Checkpoint checkpoint(replica->engine(), [] {});
+      using Progress = internal::SnapshotJob::Progress;
+      internal::SnapshotJob snapshot_job(replica->engine(), [] {});
       Progress progress = Progress::kWorking;
       for (int step = 0; step < steps_before && progress != Progress::kDone; ++step)
-        progress = Must(checkpoint.Step());
+        progress = Must(snapshot_job.Step());
       Replicate(*primary, *replica);
-      while (progress != Progress::kDone) progress = Must(checkpoint.Step());
+      while (progress != Progress::kDone) progress = Must(snapshot_job.Step());
     }
     replica.reset();
     replica = Must(SteppedServer::Start(&disk));

@@ -3,8 +3,8 @@
 #include <google/protobuf/text_format.h>
 
 #include "slotstore/server/maintenance/reaper.h"
-#include "slotstore/server/snapshot/checkpoint.h"
 #include "slotstore/server/snapshot/repair.h"
+#include "slotstore/server/snapshot/snapshotter.h"
 #include "slotstore/tests/server/simulated_disk.h"
 #include "slotstore/tests/server/stepped_replica.h"
 #include "slotstore/tests/server/viewer.h"
@@ -224,17 +224,17 @@ TEST_F(Sleeping, SpaceOfOldCopiesAndDroppedWorldsIsGivenBack) {
 
 TEST_F(Sleeping, SnapshotIsWholeThoughWorldsComeGoAndSleepWhileItIsTaken) {
   AddWorlds(6, 100'000);
-  auto checkpoint = std::make_unique<internal::Checkpoint>(server->engine(), [] {});
-  Must(checkpoint->Step());
-  Must(checkpoint->Step());
+  auto snapshot_job = std::make_unique<internal::SnapshotJob>(server->engine(), [] {});
+  Must(snapshot_job->Step());
+  Must(snapshot_job->Step());
   for (const char* name : {"w0", "w4", "w5"}) server->Put("during", name);
   for (const char* name : {"w1", "w4"}) Must(server->DropWorld(name));
   Must(server->CreateWorld("w4"));
   server->SleepIdleWorlds();
   Must(server->engine().log_writer().data()->DropUnusedWorldFiles());
-  while (Must(checkpoint->Step()) != internal::Checkpoint::Progress::kDone) {
+  while (Must(snapshot_job->Step()) != internal::SnapshotJob::Progress::kDone) {
   }
-  checkpoint.reset();
+  snapshot_job.reset();
   Must(server->engine().log_writer().data()->DropOldLog(0));
   Restart();
   EXPECT_EQ(CountsOf(*server).worlds, 6U);

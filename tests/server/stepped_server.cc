@@ -4,9 +4,9 @@
 
 #include "slotstore/core/world/pools/values.h"
 #include "slotstore/core/world/state/compactor.h"
-#include "slotstore/server/api/catalog_calls.h"
-#include "slotstore/server/api/savegame_calls.h"
-#include "slotstore/server/snapshot/checkpoint.h"
+#include "slotstore/server/api/calls/catalog_calls.h"
+#include "slotstore/server/api/calls/savegame_calls.h"
+#include "slotstore/server/snapshot/snapshotter.h"
 #include "slotstore/tests/support/status.h"
 
 namespace slotstore::test {
@@ -124,8 +124,8 @@ absl::StatusOr<v1::LoadResponse> SteppedServer::Load(const v1::LoadRequest& requ
 }
 
 void SteppedServer::WriteSnapshot() {
-  internal::Checkpoint checkpoint(*engine_, [] {});
-  while (Must(checkpoint.Step()) != internal::Checkpoint::Progress::kDone)
+  internal::SnapshotJob snapshot_job(*engine_, [] {});
+  while (Must(snapshot_job.Step()) != internal::SnapshotJob::Progress::kDone)
     engine_->log_writer().Flush();
 }
 

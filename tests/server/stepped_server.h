@@ -4,7 +4,7 @@
 #include <optional>
 #include <string>
 
-#include "slotstore/server/api/requests.h"
+#include "slotstore/server/api/requests/requests.h"
 #include "slotstore/server/engine/engine.h"
 #include "slotstore/tests/model/model.h"
 #include "slotstore/tests/model/text_batches.h"

@@ -222,6 +222,26 @@ TEST(Fixture, DataDirectoryOfFormatVersion1Opens) {
   EXPECT_EQ(server->Put("x"), AnyHandle(1, 1, 3));
 }
 
+TEST(Fixture, LogThatGoesOnInFormatVersion2Opens) {
+  SimulatedDisk disk;
+  disk.SetFiles(FixtureFiles("data-v2-upgraded"));
+  const auto server = Must(SteppedServer::Start(&disk));
+  EXPECT_EQ(server->ContentsNow("save 1"), (Contents{{AnyHandle(1, 1, 0), {"kept", "", 2}},
+                                                     {AnyHandle(1, 1, 1), {"added", "", 3}}}));
+}
+
+TEST(Fixture, NoRecordIsAddedToALogOfFormatVersion1) {
+  SimulatedDisk disk;
+  disk.SetFiles(FixtureFiles("data-v1"));
+  const AnyHandle added = Must(SteppedServer::Start(&disk))->Put("added");
+  std::vector<int> versions;
+  for (const auto& [name, bytes] : disk.Files()) {
+    if (bytes.find("added") != std::string::npos) versions.push_back(bytes[8]);
+  }
+  EXPECT_EQ(versions, std::vector<int>{2});
+  EXPECT_TRUE(Must(SteppedServer::Start(&disk))->ContentsNow().contains(added));
+}
+
 TEST(Fixture, WorldFilesOfFormatVersion2Open) {
   SimulatedDisk disk;
   disk.SetFiles(FixtureFiles("data-v2"));

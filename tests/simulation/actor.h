@@ -26,7 +26,7 @@ struct Clients {
   }
   // What there is to see of `version` for the caller with this token, if rules apply to it.
   Version SeenBy(const std::string& token, const Version& version) const {
-    return token == player_token ? version.ShownToPlayer() : version;
+    return token == player_token ? version.VisibleToPlayer() : version;
   }
 
   EventLoop& loop;

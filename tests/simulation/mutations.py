@@ -28,7 +28,7 @@ MUTATIONS: dict[str, tuple[str, list[tuple[str, str, str]]]] = {
         "RestorePoolIdsStableSince(created.world_created().pool_ids_stable_since())",
         "RestorePoolIdsStableSince(0)")]),
     "a cancelled call keeps its place, and replicas share the clients'": ("finds no place", [
-        ("server/api/admission.cc", "  ended_.request_stop();\n  place_.reset();\n", ""),
+        ("server/api/requests/admission.cc", "  ended_.request_stop();\n  place_.reset();\n", ""),
         ("server/api/service.cc", "return peer_calls_;", "return client_calls_;")]),
 }
 

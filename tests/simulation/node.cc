@@ -52,7 +52,7 @@ Server::~Server() {
   dying_ = true;
   for (const auto& connection : std::list(connections_)) connection->BreakWithServer();
   StopFollowing();
-  checkpoint_.reset();
+  snapshot_job_.reset();
   reaper_.reset();
   maintenance_.reset();
   if (engine_) engine_->Stop();
@@ -70,19 +70,19 @@ void Server::WriteLog() {
 
 void Server::StepSnapshot() {
   if (dying_) return;
-  if (!checkpoint_ && !engine_->journal().failed() && engine_->role().CheckReadable().ok())
-    checkpoint_.emplace(*engine_, [] {});
-  if (checkpoint_) {
-    const auto progress = checkpoint_->Step();
-    const bool done = progress.ok() && *progress == internal::Checkpoint::Progress::kDone;
+  if (!snapshot_job_ && !engine_->journal().failed() && engine_->role().CheckReadable().ok())
+    snapshot_job_.emplace(*engine_, [] {});
+  if (snapshot_job_) {
+    const auto progress = snapshot_job_->Step();
+    const bool done = progress.ok() && *progress == internal::SnapshotJob::Progress::kDone;
     if (done) loop_.Count("snapshots");
     if (done) engine_->log_writer().data()->DropOldLog(group_.log_bytes).IgnoreError();
     if (done) engine_->log_writer().data()->DropUnusedWorldFiles().IgnoreError();
     if (done) engine_->log_writer().data()->TrimHistory(process_.UnixMs()).IgnoreError();
-    if (done || !progress.ok()) checkpoint_.reset();
+    if (done || !progress.ok()) snapshot_job_.reset();
   }
   process_.After(
-      loop_.UpTo(checkpoint_ ? milliseconds(loop_.OneIn(4) ? 40 : 1) : milliseconds(900)),
+      loop_.UpTo(snapshot_job_ ? milliseconds(loop_.OneIn(4) ? 40 : 1) : milliseconds(900)),
       [this] { StepSnapshot(); });
 }
 

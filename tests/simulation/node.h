@@ -6,12 +6,12 @@
 #include <optional>
 #include <string>
 
+#include "slotstore/server/api/calls/transfer.h"
 #include "slotstore/server/api/service.h"
-#include "slotstore/server/api/transfer.h"
 #include "slotstore/server/maintenance/maintenance.h"
 #include "slotstore/server/maintenance/reaper.h"
 #include "slotstore/server/replication/replica_session.h"
-#include "slotstore/server/snapshot/checkpoint.h"
+#include "slotstore/server/snapshot/snapshotter.h"
 #include "slotstore/tests/server/simulated_disk.h"
 #include "slotstore/tests/simulation/event_loop.h"
 
@@ -70,7 +70,7 @@ class Server final : private internal::FollowerControl {
   std::optional<internal::TransferRecovery> transfer_recovery_;
   std::optional<internal::Maintenance> maintenance_;
   std::optional<internal::Reaper> reaper_;
-  std::optional<internal::Checkpoint> checkpoint_;
+  std::optional<internal::SnapshotJob> snapshot_job_;
   std::optional<internal::ReplicaSession> session_;
   std::shared_ptr<Connection> to_primary_;
   std::list<std::shared_ptr<Connection>> connections_;

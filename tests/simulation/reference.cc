@@ -139,7 +139,7 @@ Objects Version::Selected(const internal::Selection& selection) const {
   return selected;
 }
 
-Version Version::ShownToPlayer() const {
+Version Version::VisibleToPlayer() const {
   Version shown = *this;
   std::erase_if(shown.objects, [&](const auto& each) {
     const auto rule = read_rules.find(pools.at(AnyHandle::FromBits(each.first).pool()));

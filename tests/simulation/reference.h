@@ -41,7 +41,7 @@ struct Version {
   void Apply(const v1::Change& change);
   Objects Selected(const internal::Selection& selection) const;
   // Without the objects that the rules hide from the player.
-  Version ShownToPlayer() const;
+  Version VisibleToPlayer() const;
   // For a query of the pool "docs" with the condition "n >= NUMBER", by n descending.
   std::vector<uint64_t> Found(const v1::Query& query) const;
 

@@ -8,15 +8,15 @@
 #include <gtest/gtest.h>
 #include <spdlog/spdlog.h>
 
-#include "slotstore/server/api/catalog_calls.h"
-#include "slotstore/server/api/savegame_calls.h"
-#include "slotstore/server/api/scan_calls.h"
+#include "slotstore/server/api/calls/catalog_calls.h"
+#include "slotstore/server/api/calls/savegame_calls.h"
+#include "slotstore/server/api/calls/scan_calls.h"
 #include "slotstore/server/maintenance/maintenance.h"
 #include "slotstore/server/maintenance/reaper.h"
 #include "slotstore/server/replication/replica_feed.h"
 #include "slotstore/server/replication/replica_session.h"
 #include "slotstore/server/runtime/system_runtime.h"
-#include "slotstore/server/snapshot/checkpoint.h"
+#include "slotstore/server/snapshot/snapshotter.h"
 #include "slotstore/server/watch/watch.h"
 #include "slotstore/tests/model/text_batches.h"
 #include "slotstore/tests/server/stepped_server.h"
@@ -43,7 +43,7 @@ class ThreadedServer {
   ~ThreadedServer() {
     reaper_.reset();
     maintenance_.reset();
-    checkpointer_.reset();
+    snapshotter_.reset();
     engine_->Stop();
     runtime_.WaitUntilIdle();
   }
@@ -96,7 +96,7 @@ class ThreadedServer {
   const std::unique_ptr<internal::Engine> engine_;
   const internal::TrustedCaller caller_;
   internal::Requests requests_{*engine_, caller_};
-  std::optional<internal::Checkpointer> checkpointer_{*engine_};
+  std::optional<internal::Snapshotter> snapshotter_{*engine_};
   std::optional<internal::Maintenance> maintenance_{*engine_};
   std::optional<internal::Reaper> reaper_{std::in_place, *engine_,
                                           [](internal::Task task) { task(); }};

@@ -21,10 +21,4 @@ slotstore_test(system
   LINK slotstore::harness slotstore::test_model slotstore::test_player_token slotstore::wire test_schemas)
 slotstore_test_over_sockets(system Library.*:Multiplayer.*:Replication.*:Savegames.*)
 
-# No code refers to the service's descriptor, which the table of roles looks up by name.
-slotstore_test(operating
-  SOURCES access_test.cc limits_test.cc monitoring_test.cc operating_test.cc reload_test.cc
-    $<TARGET_OBJECTS:slotstore_service_messages>
-  LINK slotstore::harness slotstore::replication_messages slotstore::test_player_token slotstore::wire)
-
 add_test(NAME Demo COMMAND ${PROJECT_SOURCE_DIR}/client/examples/demo.sh ${PROJECT_BINARY_DIR}/bin)

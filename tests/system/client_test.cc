@@ -9,8 +9,8 @@
 #include <future>
 #include <set>
 
-#include "slotstore/client/internal/retry_errors.h"
-#include "slotstore/client/internal/write_merger.h"
+#include "slotstore/client/internal/calls/retry_errors.h"
+#include "slotstore/client/internal/calls/write_merger.h"
 #include "slotstore/client/mirror.h"
 #include "slotstore/client/session.h"
 #include "slotstore/tests/support/resident.h"

@@ -66,7 +66,8 @@ run_image() {
 
   echo "== It does not start open to everybody by accident, and is unhealthy without a server"
   words Entrypoint
-  if in_container "$container" -- "${words[@]}"; then fail "it started"; fi
+  refusal=$(in_container "$container" -- timeout 20 "${words[@]}" 2>&1) || true
+  [[ $refusal == *--allow-unauthenticated* ]] || fail "it did not refuse to start: $refusal"
   if healthy; then fail "it is healthy"; fi
 
   echo "== Without TLS"

@@ -40,13 +40,18 @@ prepare_service() {
   ldd "$(command -v ip)" | grep -o '/[^ ]*' | xargs cp -t "$tree/root/ip" "$(command -v ip)"
 }
 
-expect() { [[ $1 == "$2" ]] || fail "expected '$2', but got '$1'"; }
+# expect OUTPUT COMMAND...
+expect() {
+  local output
+  output=$("${@:2}") || fail "${*:2}"
+  [[ $output == "$1" ]] || fail "expected '$1', but got '$output'"
+}
 
 echo "== The package alone brings what its programs need"
 start_afresh
 apt_get install --no-install-recommends /root/new.deb
 prepare_service
-expect "$(with_server 'slotctl health')" serving
+expect serving with_server 'slotctl health'
 
 echo "== An upgrade from 1.0 keeps the settings and the data"
 start_afresh
@@ -55,24 +60,23 @@ prepare_service
 echo 'max-memory = "1GiB"' >>"$tree$settings"
 with_server 'slotctl pool create players --type bytes; slotctl create players hp=30 --name alice'
 apt_get install /root/new.deb
-expect "$(in_tree "$tree" slotstored --version)" "slotstored $version"
-expect "$(tail -n 1 "$tree$settings")" 'max-memory = "1GiB"'
-expect "$(with_server 'slotctl get @alice')" hp=30
+expect "slotstored $version" in_tree "$tree" slotstored --version
+expect 'max-memory = "1GiB"' tail -n 1 "$tree$settings"
+expect hp=30 with_server 'slotctl get @alice'
 
 echo "== Purging removes the programs and the settings, and keeps the data"
 apt_get purge slotstore
-left=$(cd "$tree" && find etc usr -path '*slotstore*' -o -name 'slotctl*')
-expect "$left" ""
+expect "" in_tree "$tree" find /etc /usr -path '*slotstore*' -o -name '*slotctl*'
 
 echo "== What the package recommends is enough to build a game"
 apt_get install /root/new.deb
-expect "$(with_server 'slotctl get @alice')" hp=30
+expect hp=30 with_server 'slotctl get @alice'
 apt_get install --no-install-recommends cmake g++ make
 cp -r "$root/tests/package/game" "$tree/root/game"
 in_tree "$tree" cmake -S /root/game -B /root/built '-DCOMPONENTS=core;client' >/dev/null
 in_tree "$tree" cmake --build /root/built --parallel 2 >/dev/null
-expect "$(in_tree "$tree" /root/built/embedded)" "the orc has 30 hp"
-expect "$(with_server '/root/built/online 127.0.0.1:7411')" "the orc has 30 hp"
+expect "the orc has 30 hp" in_tree "$tree" /root/built/embedded
+expect "the orc has 30 hp" with_server '/root/built/online 127.0.0.1:7411'
 
 rm -rf "$tree"
 echo "the package passed"

@@ -46,6 +46,8 @@ make_tree() {
 # copy_sources FOLDER: the checkout as it is now, without what it has built.
 copy_sources() {
   mkdir -p "$1"
-  (cd "$root" && git ls-files -z --cached --others --exclude-standard |
-    tar -c --null --files-from - --ignore-failed-read) | tar -x -C "$1" --no-same-owner
+  # Those of the last time go first, since some may have been deleted.
+  [[ ! -f $1.files ]] || (cd "$1" && xargs -0 rm -f <"$1.files")
+  (cd "$root" && git -c safe.directory="$root" ls-files -z --cached --others --exclude-standard |
+    tee "$1.files" | tar -c --null --files-from - --ignore-failed-read) | tar -x -C "$1" --no-same-owner
 }

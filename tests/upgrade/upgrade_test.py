@@ -113,7 +113,8 @@ class PrimaryAndReplica(Case):
 
         primary.run(NEW)
         primary.ctl("pool", "create", "units", "--fields", "x:f32,hp:i32=100")
-        replica.await_log("the replica runs an older release, which cannot follow a newer server")
+        for machine in primary, replica:
+            machine.await_log('"replica" runs an older release, which cannot follow')
         self.assertEqual(replica.ctl("digest"), before)
         self.assertEqual(replica.ctl("get", "@alice"), "hp=30\n")
 
@@ -121,9 +122,15 @@ class PrimaryAndReplica(Case):
         self.expect_same_data(primary, replica)
         self.assertEqual(replica.server.metric("replica_full_resyncs_total"), 0)
 
-    def test_old_server_refuses_a_newer_data_directory_and_leaves_it_whole(self):
+    def test_old_server_refuses_newer_writes_and_a_newer_data_directory(self):
         machine = Machine(self, "server").run(OLD)
         machine.ctl("pool", "create", "players", "--type", "bytes")
+        with self.assertRaisesRegex(AssertionError, "from a newer release"):
+            run(NEW / "slotctl", "--server", machine.address, "pool", "create", "units",
+                "--fields", "x:f32")
+        with self.assertRaisesRegex(AssertionError, "from a newer release"):
+            run(NEW / "slotctl", "--server", machine.address, "create", "players", "hp=30",
+                "--player", "ada")
         machine.run(NEW)
         machine.ctl("pool", "create", "units", "--fields", "x:f32,hp:i32=100")
         machine.ctl("create", "units", "{}", "--player", "ada")
@@ -187,7 +194,9 @@ class Groups(Case):
         primary, others = self.upgrade_replicas(machines)
         primary.old_ctl("cluster", "switchover", primary.name[0])
         self.await_play()
-        primary.await_log("the replica runs an older release")
+        primary.await_log("runs an older release")
+        with self.assertRaisesRegex(AssertionError, "NO_STANDBY.*older release"):
+            others[0].ctl("cluster", "switchover", primary.name[0], "--to", primary.name)
         primary.run(NEW)
         self.await_roles(machines)
         self.await_play()

@@ -1,5 +1,5 @@
 // Finding references without decoding has to agree with decoding, which small values go through.
-#include "slotstore/core/world/schema/encoded_refs.h"
+#include "slotstore/core/world/schema/messages/encoded_refs.h"
 
 #include <optional>
 #include <random>

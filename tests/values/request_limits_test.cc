@@ -2,7 +2,7 @@
 #include <string>
 
 #include "slotstore/core/contract/limits.h"
-#include "slotstore/core/world/schema/schema_nesting.h"
+#include "slotstore/core/world/schema/messages/schema_nesting.h"
 #include "slotstore/tests/model/world_fixture.h"
 
 namespace slotstore::test {

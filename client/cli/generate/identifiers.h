@@ -7,7 +7,7 @@
 
 #include <google/protobuf/descriptor.h>
 
-#include "slotstore/core/world/schema/record_layout.h"
+#include "slotstore/core/world/schema/records/record_layout.h"
 
 namespace slotstore::cli::generate {
 

@@ -6,8 +6,8 @@
 #include <string_view>
 #include <vector>
 
-#include "slotstore/core/world/schema/record_layout.h"
-#include "slotstore/core/world/schema/schema.h"
+#include "slotstore/core/world/schema/messages/schema.h"
+#include "slotstore/core/world/schema/records/record_layout.h"
 
 namespace slotstore::cli::generate {
 

@@ -46,7 +46,7 @@ bool Trust(SSL_CTX* context, const std::string& ca_pem) {
   });
 }
 
-bool Show(SSL_CTX* context, const Tls& tls) {
+bool UseClientCertificate(SSL_CTX* context, const Tls& tls) {
   // With an empty password, an encrypted key fails instead of asking on the terminal.
   std::array<char, 1> password{};
   const Owned<EVP_PKEY, EVP_PKEY_free> key(
@@ -90,7 +90,7 @@ absl::Status ByteStream::StartTls(const std::string& host, const Tls& tls) {
   SSL_CTX_set_verify(context.get(), SSL_VERIFY_PEER, nullptr);
   if (!Trust(context.get(), tls.ca_pem))
     return Error(Reason::kUnavailable, "the authority's certificate is not in PEM form");
-  if (!tls.certificate_pem.empty() && !Show(context.get(), tls))
+  if (!tls.certificate_pem.empty() && !UseClientCertificate(context.get(), tls))
     return Error(Reason::kUnavailable,
                  "the client's certificate and key are not a pair in PEM form");
   tls_.reset(SSL_new(context.get()));

@@ -73,11 +73,11 @@ void Socket::Connect(const Endpoint& endpoint, const std::optional<Tls>& tls) {
 absl::Status Socket::AwaitSignIn(std::chrono::milliseconds longest) {
   Call waiter;
   const MutexLock lock(mutex_);
-  const auto settled = [this] {
+  const auto finished = [this] {
     mutex_.AssertHeld();
     return state_ != State::kConnecting;
   };
-  if (Await(waiter, Deadline(longest), settled)) return failure_;
+  if (Await(waiter, Deadline(longest), finished)) return failure_;
   return Error(Reason::kDeadlineExceeded, "the server does not answer");
 }
 

@@ -252,6 +252,10 @@ class World(Administration):
         request = batch_pb2.CommitRequest()
         request.CopyFrom(self._writer)
         request.MergeFrom(batch.request)
+        # Release 1.0 would ignore an object's player.
+        if any(each.create.attributes.HasField("player")
+               or each.set_attributes.attributes.HasField("player") for each in request.operations):
+            request.operations.add(require_release=2)
         return request
 
 

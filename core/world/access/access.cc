@@ -218,6 +218,7 @@ absl::Status CheckOperation(const World& world, const Access& access,
       return access.RequireHolder(world, operation.close_session());
     case v1::Operation::kOpenSession:
     case v1::Operation::kResumeSession:
+    case v1::Operation::kRequireRelease:
     case v1::Operation::KIND_NOT_SET:
       break;
   }

@@ -1,7 +1,6 @@
 #include "slotstore/core/world/access/player_operations.h"
 
 #include "slotstore/core/contract/error.h"
-#include "slotstore/core/contract/text.h"
 #include "slotstore/core/world/pools/values.h"
 
 namespace slotstore::internal {
@@ -104,6 +103,7 @@ absl::Status CheckPlayerOperation(const World& world, const Access& access,
       return access.RequireHolder(world, operation.close_session());
     case v1::Operation::kOpenSession:
     case v1::Operation::kResumeSession:
+    case v1::Operation::kRequireRelease:
     case v1::Operation::KIND_NOT_SET:
       return absl::OkStatus();
     case v1::Operation::kCreatePool:

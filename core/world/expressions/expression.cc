@@ -128,8 +128,8 @@ Condition::Outcome Condition::Test(const ObjectView& object, Scratch& scratch,
   Evaluator evaluator(object, scratch, has_only_terms_ ? SIZE_MAX : limits::kExpressionSteps);
   if (starts_with_rule_) {
     // Unlike `&&`, this also stops where the rule fails.
-    const Datum shown = evaluator.Run(root_.operands.front());
-    if (shown.kind != Datum::Kind::kBool || !shown.plain.boolean) return Outcome::kFalse;
+    const Datum visible = evaluator.Run(root_.operands.front());
+    if (visible.kind != Datum::Kind::kBool || !visible.plain.boolean) return Outcome::kFalse;
   }
   const Datum result = evaluator.Run(starts_with_rule_ ? root_.operands.back() : root_);
   if (result.kind == Datum::Kind::kBool)

@@ -11,7 +11,7 @@
 #include <google/protobuf/descriptor.h>
 
 #include "slotstore/core/json/value.h"
-#include "slotstore/core/world/schema/record_layout.h"
+#include "slotstore/core/world/schema/records/record_layout.h"
 
 namespace slotstore::internal {
 

@@ -1,15 +1,12 @@
 #include "slotstore/core/world/fields/field_type.h"
 
 #include <algorithm>
-#include <numeric>
 #include <vector>
-
-#include <absl/strings/ascii.h>
 
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/contract/text.h"
 #include "slotstore/core/world/fields/message_fields.h"
-#include "slotstore/core/world/schema/schema_files.h"
+#include "slotstore/core/world/schema/messages/schema_files.h"
 
 namespace slotstore::internal {
 namespace {
@@ -59,24 +56,6 @@ FieldType TypeOfProtoField(const google::protobuf::FieldDescriptor& field) {
       break;
   }
   return {field.type() == Field::TYPE_STRING ? Datum::String({}) : Datum::Bytes({})};
-}
-
-// Levenshtein's, ignoring case, over the first 64 bytes of each.
-size_t EditDistance(std::string_view a, std::string_view b) {
-  constexpr size_t kComparedBytes = 64;
-  a = a.substr(0, kComparedBytes);
-  b = b.substr(0, kComparedBytes);
-  std::array<size_t, kComparedBytes + 1> row{};
-  std::iota(row.begin(), row.end(), 0);
-  for (const char letter : a) {
-    size_t diagonal = row[0]++;
-    for (size_t j = 0; j < b.size(); ++j) {
-      const bool same = absl::ascii_tolower(letter) == absl::ascii_tolower(b[j]);
-      const size_t cost = std::min({diagonal + (same ? 0 : 1), row[j] + 1, row[j + 1] + 1});
-      diagonal = std::exchange(row[j + 1], cost);
-    }
-  }
-  return row[b.size()];
 }
 
 }  // namespace

@@ -8,8 +8,8 @@
 
 #include "slotstore/core/contract/limits.h"
 #include "slotstore/core/world/fields/containers.h"
-#include "slotstore/core/world/schema/message_wire.h"
-#include "slotstore/core/world/schema/schema_files.h"
+#include "slotstore/core/world/schema/messages/message_wire.h"
+#include "slotstore/core/world/schema/messages/schema_files.h"
 
 namespace slotstore::internal {
 namespace {

@@ -4,7 +4,7 @@
 #include <cmath>
 
 #include "slotstore/core/contract/text.h"
-#include "slotstore/core/world/schema/record_layout.h"
+#include "slotstore/core/world/schema/records/record_layout.h"
 
 namespace slotstore::internal {
 

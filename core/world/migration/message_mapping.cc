@@ -4,7 +4,7 @@
 #include <deque>
 #include <set>
 
-#include "slotstore/core/world/schema/schema_files.h"
+#include "slotstore/core/world/schema/messages/schema_files.h"
 
 namespace slotstore::internal {
 namespace {

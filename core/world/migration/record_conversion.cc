@@ -6,7 +6,7 @@
 
 #include "slotstore/core/world/migration/conversion.h"
 #include "slotstore/core/world/migration/exact_number.h"
-#include "slotstore/core/world/schema/record_json.h"
+#include "slotstore/core/world/schema/records/record_json.h"
 
 namespace slotstore::internal {
 namespace {

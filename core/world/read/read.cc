@@ -7,7 +7,7 @@
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/contract/limits.h"
 #include "slotstore/core/world/pools/values.h"
-#include "slotstore/core/world/schema/message_pointer.h"
+#include "slotstore/core/world/schema/messages/message_pointer.h"
 
 namespace slotstore::internal {
 namespace {

@@ -45,7 +45,6 @@ class Selection {
   const std::vector<v1::Query>& queries() const { return queries_; }
   // From Resolve. Null for any other watcher.
   const std::shared_ptr<const Player>& player() const { return player_; }
-  bool follows_all_pools() const { return all_pools_; }
   bool follows_no_pool() const { return !all_pools_ && pools_.empty(); }
   bool keeps_all() const { return all_pools_ && zones_.empty(); }
 

@@ -10,8 +10,8 @@
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/contract/limits.h"
 #include "slotstore/core/contract/text.h"
-#include "slotstore/core/world/schema/record_json.h"
-#include "slotstore/core/world/schema/schema_files.h"
+#include "slotstore/core/world/schema/messages/schema_files.h"
+#include "slotstore/core/world/schema/records/record_json.h"
 
 namespace slotstore::internal {
 namespace {

@@ -9,9 +9,9 @@
 #include <absl/status/statusor.h>
 
 #include "slotstore/core/contract/limits.h"
-#include "slotstore/core/world/schema/record_layout.h"
+#include "slotstore/core/world/schema/messages/schema.h"
+#include "slotstore/core/world/schema/records/record_layout.h"
 #include "slotstore/core/world/schema/reference.h"
-#include "slotstore/core/world/schema/schema.h"
 #include "slotstore/v1/pools.pb.h"
 
 namespace slotstore::internal {

@@ -3,7 +3,6 @@
 #include <algorithm>
 
 #include "slotstore/core/contract/error.h"
-#include "slotstore/core/contract/text.h"
 
 namespace slotstore::internal {
 

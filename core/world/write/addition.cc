@@ -6,7 +6,6 @@
 #include <limits>
 
 #include <absl/numeric/int128.h>
-#include <absl/strings/str_replace.h>
 
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/contract/text.h"
@@ -157,8 +156,7 @@ absl::StatusOr<std::string> PatchThatSets(json::View document, std::string_view 
                    ", since what is around it is not an object");
     }
     if (parent.ok()) break;
-    const std::string key =
-        absl::StrReplaceAll(Piece(pointer.substr(slash + 1)), {{"~1", "/"}, {"~0", "~"}});
+    const std::string key = UnescapedPointerStep(pointer.substr(slash + 1));
     text = Concat("{", JsonString(key), ":", text, "}");
     pointer = pointer.substr(0, slash);
   }

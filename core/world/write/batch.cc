@@ -66,12 +66,18 @@ absl::StatusOr<bool> IsDryRun(const v1::CommitRequest& request) {
   return Error(Reason::kInvalidRequest, "a batch with a dry run can hold nothing else");
 }
 
+absl::Status CheckRelease(uint32_t wanted) {
+  if (wanted <= SLOTSTORE_MAJOR_VERSION) return absl::OkStatus();
+  return Error(Reason::kUnsupportedVersion, "the batch needs release ", wanted, ", and this is ",
+               SLOTSTORE_MAJOR_VERSION);
+}
+
 // The others work even in a server that is out of memory.
 bool CanAddMemory(const v1::Operation& operation) {
   return !operation.has_destroy() && !operation.has_destroy_matching() &&
          !operation.has_release() && !operation.has_clear_pool() && !operation.has_drop_pool() &&
          !operation.has_drop_index() && !operation.has_close_session() && !operation.has_emit() &&
-         !operation.has_check() && !operation.has_set_rules();
+         !operation.has_check() && !operation.has_set_rules() && !operation.has_require_release();
 }
 
 // The operations of one batch, and what follows from them.
@@ -170,6 +176,7 @@ class Runner {
     first_steps_.push_back(committed_.undo.steps.size());
     SLOTSTORE_RETURN_IF_ERROR(CheckOperation(world_, access_, operation));
     if (player_writes_) SLOTSTORE_RETURN_IF_ERROR(player_writes_->CountValueBytes(operation));
+    if (operation.has_require_release()) return CheckRelease(operation.require_release());
     if (operation.has_close_session()) return Close(operation.close_session(), closes_more);
     if (operation.has_migrate_pool()) return Migrate(*operation.mutable_migrate_pool());
     if (operation.has_check()) return CheckCondition(world_, *operation.mutable_check(), budget_);
@@ -208,7 +215,7 @@ class Runner {
                                             : operation.set_attributes().attributes();
     if (change.owner() != 0 || change.destroy_with_owner() || change.ttl_ms() != 0 ||
         change.expires_unix_ms() != 0)
-      SLOTSTORE_RETURN_IF_ERROR(CheckDooming(world_, access_, effect.attributes_set()));
+      SLOTSTORE_RETURN_IF_ERROR(CheckMayDestroyLater(world_, access_, effect.attributes_set()));
     return ApplyAsked(std::move(effect));
   }
 

@@ -207,7 +207,8 @@ absl::Status ApplyPolicies(const World& world, const Access& access, const Undo&
   return apply(std::move(patches));
 }
 
-absl::Status CheckDooming(const World& world, const Access& access, const v1::AttributesSet& set) {
+absl::Status CheckMayDestroyLater(const World& world, const Access& access,
+                                  const v1::AttributesSet& set) {
   if (access.everywhere >= Right::kWrite) return absl::OkStatus();
   std::vector<AnyHandle> doomed;
   for (int i = 0; i < set.handles_size(); ++i) {

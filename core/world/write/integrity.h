@@ -18,11 +18,12 @@ absl::Status ApplyPolicies(const World& world, const Access& access, const Undo&
                            absl::FunctionRef<absl::Status(v1::Effect)> apply,
                            std::pmr::memory_resource* scratch);
 
-// The same refusal, for live objects that are supposed destroyed, and for those that are about to
-// be left to a clock or to the end of a session.
+// The same refusal, for live objects that are supposed destroyed.
 absl::Status CheckMayDestroy(const World& world, const Access& access,
                              const std::vector<AnyHandle>& objects);
-absl::Status CheckDooming(const World& world, const Access& access, const v1::AttributesSet& set);
+// And for those that are about to get a time to live, or to end with a session.
+absl::Status CheckMayDestroyLater(const World& world, const Access& access,
+                                  const v1::AttributesSet& set);
 
 // STALE_HANDLE or INVALID_HANDLE if the reference is still there and its target is not alive.
 absl::Status CheckReference(const World& world, const Access& access,

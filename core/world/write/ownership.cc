@@ -8,7 +8,6 @@
 #include <absl/container/flat_hash_set.h>
 
 #include "slotstore/core/contract/error.h"
-#include "slotstore/core/contract/text.h"
 #include "slotstore/core/world/pools/values.h"
 #include "slotstore/core/world/write/restrictions.h"
 

@@ -8,8 +8,8 @@
 #include "slotstore/core/contract/text.h"
 #include "slotstore/core/json/numbers.h"
 #include "slotstore/core/world/pools/values.h"
-#include "slotstore/core/world/schema/record_json.h"
-#include "slotstore/core/world/schema/record_patch.h"
+#include "slotstore/core/world/schema/records/record_json.h"
+#include "slotstore/core/world/schema/records/record_patch.h"
 #include "slotstore/core/world/write/plan_indexes.h"
 #include "slotstore/core/world/write/plan_migration.h"
 #include "slotstore/core/world/write/plan_rules.h"
@@ -374,6 +374,7 @@ absl::Status Plan(const World& world, const Writer& writer, v1::Operation& opera
       return PlanRules(world, operation.set_rules(), effect);
     case v1::Operation::kDestroyMatching:
     case v1::Operation::kCheck:
+    case v1::Operation::kRequireRelease:
     case v1::Operation::kEmit:
     case v1::Operation::kAdd:
     case v1::Operation::kPatch:

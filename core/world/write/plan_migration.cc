@@ -3,7 +3,7 @@
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/world/migration/conversion.h"
 #include "slotstore/core/world/migration/pool_migration.h"
-#include "slotstore/core/world/schema/schema_files.h"
+#include "slotstore/core/world/schema/messages/schema_files.h"
 #include "slotstore/core/world/write/plan.h"
 #include "slotstore/core/world/write/plan_indexes.h"
 

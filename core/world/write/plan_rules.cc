@@ -5,8 +5,6 @@
 #include <string>
 #include <vector>
 
-#include <absl/strings/ascii.h>
-
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/contract/text.h"
 #include "slotstore/core/world/access/rule_checker.h"
@@ -15,16 +13,6 @@ namespace slotstore::internal {
 namespace {
 
 constexpr std::string_view kRulesRemedy = "; remove or change the rule first, or in the same batch";
-
-bool HasWord(std::string_view text, std::string_view word) {
-  const auto in_word = [&](size_t at) {
-    return at < text.size() && (absl::ascii_isalnum(text[at]) || text[at] == '_');
-  };
-  for (size_t at = text.find(word); at != std::string_view::npos; at = text.find(word, at + 1)) {
-    if ((at == 0 || !in_word(at - 1)) && !in_word(at + word.size())) return true;
-  }
-  return false;
-}
 
 // A rule would still compile if another field took over the name, as in a swap.
 absl::Status CheckNamesKeepMeaning(const v1::Rules& rules, const PoolType& type,

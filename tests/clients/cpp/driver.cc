@@ -11,7 +11,7 @@
 #include "../generated/pools.h"
 #include "slotstore/client/mirror.h"
 #include "slotstore/client/session.h"
-#include "slotstore/core/world/schema/record_json.h"
+#include "slotstore/core/world/schema/records/record_json.h"
 
 namespace slotstore::test {
 namespace {
