@@ -57,7 +57,8 @@ namespace Slotstore.Tests
 
         public void Cut()
         {
-            while (_ends.TryDequeue(out var end))
+            // Not those that are made meanwhile, as by a client that reconnects at once.
+            for (var left = _ends.Count; left > 0 && _ends.TryDequeue(out var end); left--)
             {
                 end.Dispose();
             }
@@ -76,11 +77,13 @@ namespace Slotstore.Tests
                 var client = await _listener.AcceptTcpClientAsync();
                 var server = new TcpClient("127.0.0.1", TargetPort);
                 client.NoDelay = server.NoDelay = true;
+                // Once the ends can be cut, asking for their streams could throw.
+                var (near, far) = (client.GetStream(), server.GetStream());
                 _ends.Enqueue(client);
                 _ends.Enqueue(server);
                 var number = Interlocked.Increment(ref _connections);
-                _ = Pump(client.GetStream(), server.GetStream(), number, upwards: true);
-                _ = Pump(server.GetStream(), client.GetStream(), number, upwards: false);
+                _ = Pump(near, far, number, upwards: true);
+                _ = Pump(far, near, number, upwards: false);
             }
         }
 
