@@ -84,7 +84,16 @@ find_package(Threads REQUIRED)
 find_package(absl CONFIG REQUIRED)
 
 if(SLOTSTORE_WORLD)
-  find_package(Protobuf REQUIRED)
+  # From release 22 on, only Protobuf's own package knows what it links. Debian's 3.21 has none.
+  find_package(Protobuf CONFIG QUIET)
+  if(NOT Protobuf_FOUND)
+    find_package(Protobuf MODULE REQUIRED)
+  endif()
+  if(Protobuf_DIR AND PROJECT_IS_TOP_LEVEL AND NOT MSVC)
+    # These releases want the result of each serialization looked at, although ours cannot fail, and
+    # deprecate calls whose successors 3.21 lacks.
+    add_compile_options(-Wno-unused-result -Wno-deprecated-declarations)
+  endif()
   if(NOT SLOTSTORE_CORE_ONLY)
     find_package(gRPC CONFIG REQUIRED)
   endif()

@@ -44,7 +44,7 @@ bool HasAttributesOf(const CreateOptions& options, const v1::AttributeChange& at
 PoolSpec ProtoPool(std::string name, const google::protobuf::Descriptor& message,
                    v1::OnDestroy on_destroy) {
   return {.name = std::move(name),
-          .type = "proto:" + message.full_name(),
+          .type = internal::Concat("proto:", message.full_name()),
           .on_destroy = on_destroy,
           .schema = internal::EncodeSchema(*message.file())};
 }

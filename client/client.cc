@@ -48,6 +48,7 @@ absl::Status InCallersTerms(const absl::Status& status, const v1::CommitRequest&
   if (!operation) return status;
   // Each of a range's or a reservation's objects does not come from a call of its own.
   const auto calls = [](const v1::Operation& each) -> size_t {
+    if (each.has_require_release()) return 0;
     const bool one =
         each.create().range() || each.has_reserve() || !each.destroy().ranges().empty();
     return one ? 1 : std::max<size_t>(internal::CountObjects(each), 1);
@@ -189,8 +190,12 @@ absl::Status Client::BeginCommit(uint64_t history_id, Batch& batch,
                                  v1::CommitRequest& request) const {
   SLOTSTORE_RETURN_IF_ERROR(batch.problem_);
   request.Swap(&batch.request_);
-  if (std::ranges::any_of(request.operations(), NeedsRelease2))
+  if (std::ranges::any_of(request.operations(), NeedsRelease2)) {
     request.add_operations()->set_require_release(2);
+    // First, so that it is what an older server complains of.
+    auto& operations = *request.mutable_operations();
+    std::rotate(operations.pointer_begin(), operations.pointer_end() - 1, operations.pointer_end());
+  }
   request.set_session(session_);
   request.set_as_authority(as_authority_);
   SLOTSTORE_RETURN_IF_ERROR(FillSharedFields(*this, min_revision_, request));
@@ -362,8 +367,8 @@ absl::StatusOr<std::string> Client::Get(Target target) const {
   // It goes without GetMany's lists and options, which would take most of the client's time.
   std::array<char, 2048> memory;  // NOLINT(cppcoreguidelines-pro-type-member-init)
   google::protobuf::Arena arena(memory.data(), memory.size());
-  auto& request = *google::protobuf::Arena::CreateMessage<v1::ExchangeRequest>(&arena);
-  auto& response = *google::protobuf::Arena::CreateMessage<v1::ExchangeResponse>(&arena);
+  auto& request = *v1::ExchangeRequest::default_instance().New(&arena);
+  auto& response = *v1::ExchangeResponse::default_instance().New(&arena);
   SLOTSTORE_RETURN_IF_ERROR(FillSharedFields(*this, min_revision_, *request.mutable_get()));
   SLOTSTORE_RETURN_IF_ERROR(
       internal::AddTargets({&target, 1}, *request.mutable_get()->mutable_targets()));

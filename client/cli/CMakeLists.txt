@@ -21,4 +21,4 @@ target_compile_definitions(slotstore_cli PRIVATE SLOTSTORE_VERSION="${PROJECT_VE
 slotstore_optimize_less(slotstore_cli)
 
 add_executable(slotctl main.cc)
-target_link_libraries(slotctl PRIVATE slotstore::cli gRPC::gpr absl::synchronization)
+target_link_libraries(slotctl PRIVATE slotstore::cli slotstore::wire gRPC::gpr absl::synchronization)

@@ -1,16 +1,17 @@
 #include <iostream>
 
 #include <absl/synchronization/mutex.h>
-#include <google/protobuf/stubs/logging.h>
-#include <grpc/support/log.h>
 
 #include "slotstore/client/cli/commands/commands.h"
 #include "slotstore/client/cli/io/input.h"
 #include "slotstore/core/contract/limits.h"
 #include "slotstore/core/contract/saved_text.h"
 #include "slotstore/core/contract/text.h"
+#include "slotstore/proto/wire/library_logs.h"
 
 namespace {
+
+void Discard(std::string_view /*message*/) {}
 
 // A call that the server has parked or put off ends by its deadline, which says little of the
 // cause.
@@ -60,8 +61,7 @@ int main(int argc, char** argv) {
   // Debian's Abseil checks lock order even in release builds, and gRPC locks through it.
   absl::SetMutexDeadlockDetectionMode(absl::OnDeadlockCycle::kIgnore);
   // Whatever matters comes back as a status, and standard error is part of our contract.
-  gpr_set_log_function([](gpr_log_func_args*) {});
-  google::protobuf::SetLogHandler(nullptr);
+  slotstore::internal::RedirectLibraryLogs<Discard>();
 
   const absl::StatusOr<slotstore::Security> security = SecurityOf(arguments);
   if (!security.ok()) {

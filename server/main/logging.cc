@@ -1,12 +1,11 @@
 #include "slotstore/server/main/logging.h"
 
-#include <google/protobuf/stubs/logging.h>
-#include <grpc/support/log.h>
 #include <spdlog/pattern_formatter.h>
 #include <spdlog/sinks/stdout_sinks.h>
 #include <spdlog/spdlog.h>
 
 #include "slotstore/core/contract/text.h"
+#include "slotstore/proto/wire/library_logs.h"
 #include "slotstore/server/runtime/log.h"
 
 namespace slotstore::internal {
@@ -23,6 +22,12 @@ class MessageAsJson final : public spdlog::custom_flag_formatter {
   }
 };
 
+void LogFromGrpc(std::string_view message) {
+  // With its tracing turned on, it prints the headers of calls.
+  if (message.find("authorization") == std::string_view::npos)
+    Log(LogLevel::kWarning, "gRPC: {}", Printable(message));
+}
+
 }  // namespace
 
 void SetUpLogging(const Flags& flags) {
@@ -33,14 +38,7 @@ void SetUpLogging(const Flags& flags) {
                                  : "%Y-%m-%dT%H:%M:%S.%eZ %l %v");
   spdlog::set_formatter(std::move(formatter));
   spdlog::set_level(spdlog::level::from_str(flags.log_level));
-  gpr_set_log_function([](gpr_log_func_args* entry) {
-    // With its tracing turned on, it prints the headers of calls.
-    const std::string_view message = entry->message;
-    if (message.find("authorization") == std::string_view::npos)
-      Log(LogLevel::kWarning, "gRPC: {}", Printable(message));
-  });
-  // Protobuf logs about bad input that the client is told of anyway, with the client's text in it.
-  google::protobuf::SetLogHandler(nullptr);
+  RedirectLibraryLogs<LogFromGrpc>();
 }
 
 }  // namespace slotstore::internal

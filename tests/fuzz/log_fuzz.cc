@@ -3,8 +3,8 @@
 #include <cstdlib>
 
 #include <absl/strings/str_split.h>
-#include <google/protobuf/stubs/logging.h>
 
+#include "quiet_protobuf.h"
 #include "slotstore/server/storage/frame_writer.h"
 #include "slotstore/server/watch/watch.h"
 #include "slotstore/tests/server/simulated_disk.h"
@@ -69,7 +69,7 @@ void Recover(std::string_view input) {
 }  // namespace slotstore::test
 
 extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
-  google::protobuf::SetLogHandler(nullptr);
+  slotstore::test::QuietProtobuf();
   slotstore::test::Recover({reinterpret_cast<const char*>(data), size});
   return 0;
 }

@@ -8,8 +8,8 @@
 #include <google/protobuf/descriptor.pb.h>
 #include <google/protobuf/io/tokenizer.h>
 #include <google/protobuf/io/zero_copy_stream_impl_lite.h>
-#include <google/protobuf/stubs/logging.h>
 
+#include "quiet_protobuf.h"
 #include "require.h"
 #include "slotstore/core/world/pools/values.h"
 #include "slotstore/proto/wire/decoded_size.h"
@@ -149,7 +149,7 @@ void Play(std::string_view input) {
 }  // namespace slotstore::test
 
 extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
-  google::protobuf::SetLogHandler(nullptr);
+  slotstore::test::QuietProtobuf();
   slotstore::test::Play({reinterpret_cast<const char*>(data), size});
   return 0;
 }

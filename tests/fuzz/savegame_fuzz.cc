@@ -3,8 +3,7 @@
 // given correct checksums, so that the fuzzer gets past them.
 #include <cstdlib>
 
-#include <google/protobuf/stubs/logging.h>
-
+#include "quiet_protobuf.h"
 #include "require.h"
 #include "slotstore/core/savegame/formats.h"
 #include "slotstore/core/savegame/merge.h"
@@ -66,7 +65,7 @@ void Check(const World& world) {
 
 extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
   namespace internal = slotstore::internal;
-  google::protobuf::SetLogHandler(nullptr);
+  slotstore::test::QuietProtobuf();
   const std::string_view input(reinterpret_cast<const char*>(data), size);
   const auto savegame = internal::Read(
       input.starts_with('\0') ? internal::Wrapped(input.substr(1)) : std::string(input),

@@ -2,8 +2,7 @@
 // key files. Beast parses HTTP.
 #include <cstdlib>
 
-#include <google/protobuf/stubs/logging.h>
-
+#include "quiet_protobuf.h"
 #include "require.h"
 #include "slotstore/proto/wire/websocket_frames.h"
 #include "slotstore/server/access/player_keys.h"
@@ -83,7 +82,7 @@ void TrySites(std::string_view input) {
 
 extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
   using slotstore::internal::WebEncoding;
-  google::protobuf::SetLogHandler(nullptr);
+  slotstore::test::QuietProtobuf();
   const std::string input(reinterpret_cast<const char*>(data), size);
   slotstore::test::TrySocket(input, WebEncoding::kProtobuf);
   slotstore::test::TrySocket(input, WebEncoding::kJson);

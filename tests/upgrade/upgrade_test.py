@@ -272,21 +272,21 @@ class OldTests(unittest.TestCase):
         print(f"{len(outcomes)} tests", end=" ", file=sys.stderr)
         return outcomes
 
-    def expect_only_corrected_results_differ(self, outcomes, *programs):
+    def expect_only_corrected_results_differ(self, outcomes, slotctl):
         lines = (Path(__file__).parent / "corrected.txt").read_text().splitlines()
         entries = [line.split() for line in lines if line and line[0] not in "# "]
-        corrected = {test for test, program in entries if program in programs}
+        corrected = {test for test, fails_with in entries if fails_with in (slotctl, "both")}
         for name, outcome in outcomes.items():
             with self.subTest(name):
                 self.assertEqual(outcome.returncode != 0, name in corrected, outcome.stdout[-3000:])
 
     def test_with_the_new_server(self):
         self.expect_only_corrected_results_differ(
-            self.outcomes(OLD, "system", "operating", "cluster"), "slotstored")
+            self.outcomes(OLD, "system", "operating", "cluster"), "old")
 
     def test_with_the_new_server_and_the_new_slotctl(self):
         self.expect_only_corrected_results_differ(
-            self.outcomes(NEW, "system", "operating"), "slotstored", "slotctl")
+            self.outcomes(NEW, "system", "operating"), "new")
 
 
 if __name__ == "__main__":

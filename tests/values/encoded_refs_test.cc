@@ -7,8 +7,6 @@
 #include <string>
 #include <utility>
 
-#include <google/protobuf/stubs/logging.h>
-
 #include "slotstore/tests/model/world_fixture.h"
 
 namespace slotstore::test {
@@ -58,7 +56,6 @@ class EncodedReferences : public WorldFixture {
 };
 
 TEST_F(EncodedReferences, AreThoseThatDecodingFindsOrAreLeftToIt) {
-  const google::protobuf::LogSilencer silencer;
   const auto retarget = [](const internal::Reference& reference) {
     const uint32_t index = reference.target.index();
     if (reference.policy == v1::ON_DESTROY_WEAK || index == 0) return reference.target;

@@ -106,7 +106,7 @@ bool IsZero(const Field& field, const char* at) {
 
 std::string NestedName(const google::protobuf::Descriptor& message, std::string_view separator) {
   const google::protobuf::Descriptor* outer = message.containing_type();
-  return outer ? NestedName(*outer, separator).append(separator) + message.name() : message.name();
+  return (outer ? NestedName(*outer, separator).append(separator) : "").append(message.name());
 }
 
 std::string FileStem(const google::protobuf::Descriptor& message) {

@@ -83,7 +83,7 @@ Kind KindOf(const FieldDescriptor& field) {
 void AddFields(const Descriptor& message, const Column& outer, std::vector<Column>& columns) {
   for (int i = 0; i < message.field_count(); ++i) {
     const FieldDescriptor& field = *message.field(i);
-    Column column = Inside(outer, field.name(), field.json_name());
+    Column column = Inside(outer, std::string(field.name()), std::string(field.json_name()));
     column.kind = KindOf(field);
     const Descriptor* inner = field.message_type();
     if (column.kind == Kind::kJson && !field.is_repeated() && inner != &message &&
@@ -92,7 +92,7 @@ void AddFields(const Descriptor& message, const Column& outer, std::vector<Colum
       continue;
     }
     for (int k = 0; column.kind == Kind::kEnum && k < field.enum_type()->value_count(); ++k)
-      column.value_names.push_back(field.enum_type()->value(k)->name());
+      column.value_names.emplace_back(field.enum_type()->value(k)->name());
     // Inside a message, even a default would make that message present.
     if (outer.keys.empty() && !field.has_presence() && !field.is_repeated()) {
       column.default_json = column.kind == Kind::kText   ? R"("")"

@@ -15,6 +15,7 @@
 #include "slotstore/core/contract/limits.h"
 #include "slotstore/core/contract/saved_text.h"
 #include "slotstore/core/contract/text.h"
+#include "slotstore/core/world/schema/messages/protobuf_releases.h"
 #include "slotstore/core/world/schema/messages/schema_files.h"
 
 namespace slotstore::cli {
@@ -22,12 +23,13 @@ namespace {
 
 namespace fs = std::filesystem;
 namespace pb = google::protobuf;
+using internal::ProtobufText;
 
 // Protobuf's parser recurses once for each level, without a limit.
 absl::Status CheckSourceDepth(const std::string& name, const std::string& text) {
   // The parser reports these itself.
   struct Silent final : pb::io::ErrorCollector {
-    void AddError(int /*line*/, int /*column*/, const std::string& /*message*/) override {}
+    void SLOTSTORE_RECORD_ERROR(int /*line*/, int /*column*/, ProtobufText /*message*/) override {}
   } silent;
   pb::io::ArrayInputStream stream(text.data(), static_cast<int>(text.size()));
   size_t braces = 0;
@@ -62,7 +64,8 @@ class Sources final : public pb::compiler::SourceTree,
 
   const absl::Status& status() const { return status_; }
 
-  pb::io::ZeroCopyInputStream* Open(const std::string& name) override {
+  pb::io::ZeroCopyInputStream* Open(ProtobufText wanted) override {
+    const std::string name = internal::Concat(wanted);
     // The built-in files come from the fallback, whatever copy of them lies around.
     if (internal::BuiltInFiles().FindFileByName(name) != nullptr) return nullptr;
     if (name == main_name_) return StreamOf(name, main_bytes_);
@@ -78,12 +81,12 @@ class Sources final : public pb::compiler::SourceTree,
     return "this import was not found; give its root folder with --proto-path";
   }
 
-  void AddError(const std::string& file, int line, int column,
-                const std::string& message) override {
+  void SLOTSTORE_RECORD_ERROR(ProtobufText file, int line, int column,
+                              ProtobufText message) override {
     const std::string place =
-        line < 0 ? file : internal::Concat(file, ":", line + 1, ":", column + 1);
-    status_.Update(
-        internal::Error(Reason::kInvalidSchema, internal::Printable(place + ": " + message)));
+        line < 0 ? std::string(file) : internal::Concat(file, ":", line + 1, ":", column + 1);
+    status_.Update(internal::Error(Reason::kInvalidSchema,
+                                   internal::Printable(internal::Concat(place, ": ", message))));
   }
 
  private:
@@ -141,7 +144,7 @@ absl::StatusOr<std::string> ReadSchema(const std::string& path,
   pb::compiler::SourceTreeDescriptorDatabase database(&sources, &linked);
   database.RecordErrorsTo(&sources);
   const pb::DescriptorPool pool(&database, database.GetValidationErrorCollector());
-  const pb::FileDescriptor* parsed = pool.FindFileByName(file.filename());
+  const pb::FileDescriptor* parsed = pool.FindFileByName(file.filename().string());
   SLOTSTORE_RETURN_IF_ERROR(sources.status());
   if (parsed == nullptr)
     return internal::Error(Reason::kInvalidSchema, internal::Quote(path), " is not a .proto file");

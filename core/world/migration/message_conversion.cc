@@ -115,8 +115,8 @@ absl::Status ConvertValue(const FieldMapping& field, const pb::Message& old, int
         !IsUtf8(text)) {
       return CannotConvert(field.path, "holds bytes that are not UTF-8");
     }
-    (to.*(singular ? &Reflection::SetString : &Reflection::AddString))(&next, field.to,
-                                                                       std::move(text));
+    singular ? to.SetString(&next, field.to, std::move(text))
+             : to.AddString(&next, field.to, std::move(text));
     return absl::OkStatus();
   }
   const ExactNumber number = ReadNumber(old, *field.from, index);

@@ -61,8 +61,8 @@ std::optional<int64_t> FreedNumber(const Type& old, const Type& next) {
 }
 
 std::string TypeTextOf(const Field& field) {
-  const std::string name =
-      field.message_type() != nullptr ? field.message_type()->full_name() : field.type_name();
+  const std::string name(field.message_type() != nullptr ? field.message_type()->full_name()
+                                                         : field.type_name());
   return field.is_map() ? "a map" : field.is_repeated() ? "repeated " + name : name;
 }
 
@@ -204,11 +204,12 @@ class SchemaMapper {
     bool any_moved = false;
     for (int i = 0; i < CountIn(old); ++i) {
       Match<Member>& match = matches.emplace_back(Match<Member>{MemberAt(old, i)});
-      const std::optional<std::string> name = NewName(parents, match.old->name());
+      const std::string old_name(match.old->name());
+      const std::optional<std::string> name = NewName(parents, old_name);
       match.dropped = !name;
-      if (name != match.old->name()) {
-        Imply(parents, match.old->name(), name.value_or(""));
-        if (Named(next, match.old->name()) != nullptr) NoteUnnamedPaths(parents, match.old->name());
+      if (name != old_name) {
+        Imply(parents, old_name, name.value_or(""));
+        if (Named(next, old_name) != nullptr) NoteUnnamedPaths(parents, old_name);
       }
       match.next = name ? Named(next, *name) : nullptr;
       if (match.next == nullptr) continue;
@@ -220,14 +221,14 @@ class SchemaMapper {
     }
     for (Match<Member>& match : matches) {
       if (match.next != nullptr || match.dropped) continue;
-      const std::string& name = match.old->name();
+      const std::string name(match.old->name());
       const bool renamed = NewName(parents, name) != name;
       const Member* heir = any_moved || renamed ? nullptr : Numbered(next, match.old->number());
       if (heir != nullptr && taken.insert(heir).second) match.next = heir;
       match.dropped = next.IsReservedNumber(match.old->number());
       if (renamed) continue;
       if (match.next != nullptr) {
-        Imply(parents, name, match.next->name());
+        Imply(parents, name, std::string(match.next->name()));
       } else if (!std::is_same_v<Member, Field>) {
         Imply(parents, name, Concat(name, kRemovedSuffix));
       } else if (match.dropped) {

@@ -36,7 +36,7 @@ absl::Status CheckShapeOfRules(const v1::Rules& rules) {
 
 }  // namespace
 
-std::string RuleName(Rule rule) { return FieldOfRule(rule)->name(); }
+std::string RuleName(Rule rule) { return std::string(FieldOfRule(rule)->name()); }
 
 bool HasText(const v1::Rules& rules, Rule rule) {
   return v1::Rules::GetReflection()->HasField(rules, FieldOfRule(rule));

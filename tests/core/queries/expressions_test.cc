@@ -119,7 +119,6 @@ TEST(Expressions, EveryConformanceCaseThatIsAcceptedGivesTheAnswerOfCel) {
   const Message& prototype = *factory.GetPrototype(types.BuildFile(files.file(0))->message_type(0));
   google::protobuf::TextFormat::Parser parser;
   parser.AllowUnknownField(true);
-  const google::protobuf::LogSilencer about_unknown_fields;
   int accepted = 0;
   std::vector<std::string> refused;
   for (const auto& entry : std::filesystem::directory_iterator(*data / "cel-spec")) {

@@ -53,8 +53,9 @@ SLOTSTORE_ALWAYS_INLINE inline bool Feed(element value, Builder& builder) {
       return FeedArray(As<simdjson::dom::array>(value), builder);
     case element_type::OBJECT:
       return FeedObject(As<simdjson::dom::object>(value), builder);
+    default:  // later releases of simdjson have a type for big integers, if they are asked to
+      return false;
   }
-  return false;
 }
 
 bool FeedArray(simdjson::dom::array array, Builder& builder) {

@@ -13,6 +13,7 @@
 #include "slotstore/core/contract/text.h"
 #include "slotstore/core/pool/slot_table.h"
 #include "slotstore/core/world/schema/messages/message_wire.h"
+#include "slotstore/core/world/schema/messages/protobuf_releases.h"
 #include "slotstore/core/world/schema/messages/schema_files.h"
 
 namespace slotstore::internal {
@@ -53,8 +54,7 @@ class EncodedRefs::Finder {
 
   bool Message(const pb::Descriptor& type, std::string_view content, const Place& place,
                FirstFields& first) {
-    if (type.file()->syntax() != pb::FileDescriptor::SYNTAX_PROTO3 ||
-        place.depth >= limits::kMessageDepth) {
+    if (!ParsesAsProto3(type) || place.depth >= limits::kMessageDepth) {
       return false;
     }
     uint64_t oneofs = 0;  // a bit for each that has a member, shared if there are many

@@ -204,7 +204,7 @@ absl::StatusOr<std::string> JsonAt(const pb::Descriptor& type, json::View docume
       if (&member != field && document.Find(Concat(path, "/", member.json_name())).ok())
         return OtherMemberIsSet(pointer, *field, member);
     }
-    path += "/" + field->json_name();
+    path += Concat("/", field->json_name());
     message = field->message_type();
   }
   const absl::StatusOr<json::View> present = document.Find(path);

@@ -18,6 +18,7 @@
 #include "slotstore/core/pool/handle.h"
 #include "slotstore/core/world/schema/json_scalars.h"
 #include "slotstore/core/world/schema/messages/message_wire.h"
+#include "slotstore/core/world/schema/messages/protobuf_releases.h"
 #include "slotstore/core/world/schema/messages/schema_files.h"
 
 namespace slotstore::internal {
@@ -85,7 +86,7 @@ std::optional<uint64_t> EnumBits(const Field& field, Event event, std::string_vi
     return int64_t{named->number()};
   const std::optional<uint64_t> bits = IntegerBits(
       field, event == Event::kNumber ? ParseJsonInteger(text) : ParsePlainInteger(text));
-  const bool open = field.file()->syntax() == pb::FileDescriptor::SYNTAX_PROTO3;
+  const bool open = TakesUnnamedNumbers(field);
   if (bits && !open && type.FindValueByNumber(static_cast<int>(*bits)) == nullptr)
     return std::nullopt;
   return bits;
@@ -115,7 +116,8 @@ std::string WhatFits(const Field& field) {
   if (field.type() == Field::TYPE_BOOL) return "true or false";
   if (field.type() == Field::TYPE_STRING) return "a string";
   if (field.type() == Field::TYPE_BYTES) return "a string in base64";
-  if (field.type() == Field::TYPE_ENUM) return "a value of " + field.enum_type()->full_name();
+  if (field.type() == Field::TYPE_ENUM)
+    return Concat("a value of ", field.enum_type()->full_name());
   const bool real = field.type() == Field::TYPE_FLOAT || field.type() == Field::TYPE_DOUBLE;
   return Concat(real ? "a" : "a whole", " number in the range of ", field.type_name());
 }

@@ -134,9 +134,11 @@ absl::StatusOr<bool> VisitRefs(pb::Message& message, v1::OnDestroy policy, RefVi
   return true;
 }
 
-absl::Status FromProtobuf(const pb::util::Status& status, const pb::Descriptor& type) {
+// Before release 22, Protobuf has a status type of its own.
+template <typename ProtobufStatus>
+absl::Status FromProtobuf(const ProtobufStatus& status, const pb::Descriptor& type) {
   if (status.ok()) return absl::OkStatus();
-  const std::string message = status.message().ToString();
+  const std::string message(status.message());
   absl::string_view why = absl::StripAsciiWhitespace(message);
   absl::ConsumePrefix(&why, ": ");
   return Error(Reason::kInvalidValue, "not a ", type.full_name(), ": ",

@@ -10,6 +10,7 @@
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/contract/limits.h"
 #include "slotstore/core/contract/text.h"
+#include "slotstore/core/world/schema/messages/protobuf_releases.h"
 #include "slotstore/v1/ref.pb.h"
 
 namespace slotstore::internal {
@@ -19,9 +20,9 @@ namespace pb = google::protobuf;
 
 class FirstError final : public pb::DescriptorPool::ErrorCollector {
  public:
-  void AddError(const std::string& file, const std::string& element,
-                const pb::Message* /*descriptor*/, ErrorLocation /*location*/,
-                const std::string& message) override {
+  void SLOTSTORE_RECORD_ERROR(ProtobufText file, ProtobufText element,
+                              const pb::Message* /*descriptor*/, ErrorLocation /*location*/,
+                              ProtobufText message) override {
     status.Update(
         Error(Reason::kInvalidSchema, Printable(Concat(file, ": ", element, ": ", message))));
   }
@@ -56,7 +57,7 @@ std::unique_ptr<pb::DescriptorPool> BuildBuiltInFiles() {
 
 void AddWithImports(const pb::FileDescriptor& file, std::set<std::string>& added,
                     pb::FileDescriptorSet& set) {
-  if (BuiltInFiles().FindFileByName(file.name()) != nullptr || !added.insert(file.name()).second)
+  if (BuiltInFiles().FindFileByName(file.name()) != nullptr || !added.emplace(file.name()).second)
     return;
   for (int i = 0; i < file.dependency_count(); ++i) AddWithImports(*file.dependency(i), added, set);
   file.CopyTo(set.add_file());

@@ -12,6 +12,7 @@
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/contract/limits.h"
 #include "slotstore/core/contract/text.h"
+#include "slotstore/core/world/schema/messages/protobuf_releases.h"
 
 namespace slotstore::internal {
 namespace {
@@ -21,7 +22,7 @@ namespace pb = google::protobuf;
 // The errors are left for protobuf to report when it reads the option.
 class IgnoredErrors final : public pb::io::ErrorCollector {
  public:
-  void AddError(int /*line*/, int /*column*/, const std::string& /*message*/) override {}
+  void SLOTSTORE_RECORD_ERROR(int /*line*/, int /*column*/, ProtobufText /*message*/) override {}
 };
 
 // Of a value in protobuf's text format.

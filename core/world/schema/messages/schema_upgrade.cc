@@ -37,8 +37,8 @@ absl::Status Incompatible(const Field& field, const Parts&... parts) {
 }
 
 std::string TypeName(const Field& field) {
-  const std::string name =
-      field.message_type() != nullptr ? field.message_type()->full_name() : field.type_name();
+  const std::string name(field.message_type() != nullptr ? field.message_type()->full_name()
+                                                         : field.type_name());
   return field.is_map() ? "a map" : field.is_repeated() ? "repeated " + name : name;
 }
 
