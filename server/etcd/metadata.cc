@@ -116,7 +116,7 @@ std::string ClusterMetadata::Json(const google::protobuf::Message& entry) {
   google::protobuf::util::JsonPrintOptions options;
   options.preserve_proto_field_names = true;
   std::string text;
-  google::protobuf::util::MessageToJsonString(entry, &text, options).IgnoreError();
+  google::protobuf::util::MessageToJsonString(entry, &text, options);
   return text;
 }
 

@@ -69,7 +69,8 @@ def pages_under(root: Path) -> Iterator[Path]:
     """Walks the tree rather than ask git, so that it also works in an unpacked archive."""
     for folder, subfolders, files in os.walk(root):
         subfolders[:] = sorted(name for name in subfolders
-                               if name not in (".git", "node_modules", "build-cross")
+                               if name not in (".git", "node_modules")
+                               and not name.startswith("build-")
                                and not Path(folder, name, "CMakeCache.txt").exists())
         yield from (Path(folder, name) for name in sorted(files) if name.endswith(".md"))
 

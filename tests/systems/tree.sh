@@ -1,6 +1,7 @@
 # shellcheck shell=bash
 # Clean Debian systems in folders of build-systems/, for the scripts beside this one to source.
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/../.." && pwd)
+# shellcheck disable=SC2034 # those scripts use it
 work=$root/build-systems
 
 fail() { echo "FAILED: $*" >&2 && exit 1; }

@@ -180,7 +180,8 @@ class Groups(Case):
             found = {machine: member["role"] for machine, member in zip(machines, own)}
             return {"primary", "standby"} <= set(found.values()) and found
         found = eventually(roles, "a primary and a standby, without lag")
-        return sorted(machines, key=lambda each: ["primary", "standby", "replica"].index(found[each]))
+        order = ["primary", "standby", "replica"]
+        return sorted(machines, key=lambda each: order.index(found[each]))
 
     def upgrade_replicas(self, machines):
         primary, *others = self.await_roles(machines)

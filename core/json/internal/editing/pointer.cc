@@ -88,7 +88,7 @@ absl::Status Follow(const Storage& storage, std::string_view pointer, bool may_b
 
 absl::StatusOr<Place> PlaceOf(const Storage& storage, Cell root, std::string_view pointer,
                               bool may_be_vacant) {
-  absl::StatusOr<Place> place = Place();
+  absl::StatusOr<Place> place(absl::in_place);
   place->value = root;
   if (absl::Status status = Follow(storage, pointer, may_be_vacant, *place); !status.ok()) {
     place = std::move(status);
