@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <deque>
+#include <ranges>
 
 #include "slotstore/client/internal/calls/async_call.h"
 #include "slotstore/client/internal/calls/call_pipeline.h"
@@ -46,8 +47,8 @@ class AsyncClient::Impl {
 
   void AwaitAll() {
     // Calls finish in order, so this thread wakes only once.
-    for (auto each = started_.rbegin(); each != started_.rend(); ++each) {
-      if (!each->call->finished) pipeline_->AwaitFinished(*each->call);
+    for (const Started& each : std::views::reverse(started_)) {
+      if (!each.call->finished) pipeline_->AwaitFinished(*each.call);
     }
   }
 
