@@ -165,7 +165,23 @@ void Client::StartHistory(uint64_t history_id) const {
   std::shared_ptr<internal::WorldMemory> memory = connection_->RenewMemoryOf(world());
   memory->server = memory_->server.load();
   memory->Learn(history_id);
+  {
+    internal::WorldMemory& earlier = *memory_;
+    const internal::MutexLock lock(earlier.successor_mutex);
+    earlier.successor = memory;
+  }
   memory_.Reset(std::move(memory));
+}
+
+void Client::FollowOwnLoads() const {
+  for (;;) {
+    internal::WorldMemory& memory = *memory_;
+    internal::MutexLock lock(memory.successor_mutex);
+    std::shared_ptr<internal::WorldMemory> successor = memory.successor;
+    lock.Unlock();
+    if (!successor) return;
+    memory_.Reset(std::move(successor));
+  }
 }
 
 uint64_t Client::HistoryIdForWrites() const {

@@ -596,6 +596,10 @@ class Client {
   absl::Status LearnOrRefuse(const v1::Header& header) const;
   // Leaves the copies behind, with the history id that they know.
   void StartHistory(uint64_t history_id) const;
+  // Moves on to the history that a copy of this client has started, if one has.
+  void FollowOwnLoads() const;
+  template <Storable T>
+  friend class StoredPool;
 
   std::shared_ptr<internal::Connection> connection_;
   std::shared_ptr<internal::LocalWorld> local_;  // if set, it answers instead
@@ -609,8 +613,8 @@ class Client {
   bool as_authority_ = false;
 };
 
-// A pool that Client::Pool has found up to date with T. It keeps a copy of that client, and may be
-// used from any number of threads.
+// A pool that Client::Pool has found up to date with T. It keeps a copy of that client, and goes on
+// with that client after a Load. It may be used from any number of threads.
 template <Storable T>
 class StoredPool {
  public:
@@ -622,6 +626,7 @@ class StoredPool {
 
   // Creates an object in the pool, as Client::Create does.
   absl::StatusOr<Handle<T>> Create(const T& value, const CreateOptions& options = {}) const {
+    client_.FollowOwnLoads();
     return client_.Create(name_, value, options);
   }
 

@@ -35,6 +35,9 @@ struct WorldMemory {
   bool pinned = false;                    // to that server, whatever happens
   WriteMerger merger;
   AsyncCallers async_callers;
+  Mutex successor_mutex;
+  // Set once a client of this one has itself given the world another history, by a load.
+  std::shared_ptr<WorldMemory> successor ABSL_GUARDED_BY(successor_mutex);
   Mutex pipeline_mutex;
   std::weak_ptr<CallPipeline> pipeline ABSL_GUARDED_BY(pipeline_mutex);  // of its AsyncClients
 };

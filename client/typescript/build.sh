@@ -11,5 +11,5 @@ protoc -I "$root/proto" --es_out generated --es_opt target=ts,import_extension=j
   "$root"/proto/slotstore/v1/*.proto
 tsc
 # `ws` is loaded only where there is no WebSocket.
-esbuild src/index.ts --bundle --minify --format=esm --target=es2022 --platform=neutral --external:ws \
+esbuild src/index.ts --bundle --minify --keep-names --line-limit=160 --format=esm --target=es2022 --platform=neutral --external:ws \
   --log-level=warning --outfile=dist/slotstore.js

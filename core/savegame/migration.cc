@@ -94,7 +94,7 @@ absl::Status CheckIdStays(const TargetPool& target, const World& file) {
   if (with_id != nullptr && with_id->description().name() != ours.name()) {
     return Error(Reason::kPoolExists, "pool ", Quote(with_id->description().name()),
                  " of the savegame and pool ", Quote(ours.name()), " of the world both have id ",
-                 ours.id());
+                 ours.id(), "; create new pools after the old ones, or load into a new world");
   }
   const absl::StatusOr<const ObjectPool*> with_name = file.FindPool(ours.name());
   if (!with_name.ok() || *with_name == with_id) return absl::OkStatus();
@@ -180,8 +180,8 @@ std::vector<std::string> WarnOfLostTypes(const World& current, const World& load
                                                  EncodedWithoutIndexes(pool->type());
     if (same_type && (*successor)->type().HasSameIndexes(pool->type())) continue;
     warnings.push_back(Concat("pool ", Quote(name),
-                              same_type        ? " now has the savegame's indexes, which are others"
-                              : successor.ok() ? " now has the savegame's type, which is another"
+                              same_type ? " now has the savegame's indexes instead of its own"
+                              : successor.ok() ? " now has the savegame's type instead of its own"
                                                : " is not in the savegame, and was dropped",
                               "; loading with --migrate keeps the world's pools and types"));
   }

@@ -99,10 +99,11 @@ absl::StatusOr<PlayerToken> PlayerKeys::ReadClaims(std::string_view payload,
 
   const std::optional<double> expiry = claims["exp"].AsDouble();
   if (!expiry) return BadToken("has no number as its \"exp\"");
-  PlayerToken token{
-      .player = std::string(claims["sub"].AsString().value_or("")),
-      .claims = ClaimsForRules(claims),
-      .expires_unix_ms = static_cast<uint64_t>(std::clamp(*expiry, 0.0, kLatestSeconds) * 1000)};
+  // In seconds that is the year 5138, and in milliseconds 1973.
+  if (*expiry > 1e11) return BadToken("seems to have its \"exp\" in milliseconds, not in seconds");
+  PlayerToken token{.player = std::string(claims["sub"].AsString().value_or("")),
+                    .claims = ClaimsForRules(claims),
+                    .expires_unix_ms = static_cast<uint64_t>(std::max(*expiry, 0.0) * 1000)};
   if (token.expires_unix_ms <= unix_ms) return TokenExpired();
   if (claims["nbf"] && claims["nbf"].AsDouble().value_or(kLatestSeconds) >
                            static_cast<double>(unix_ms) / 1000 + kNotBeforeLeewaySeconds)

@@ -397,8 +397,8 @@ std::variant<Flags, int> ParseFlags(int argc, char** argv) {
   AddFile(app, "--config", config, "Take further flags from this TOML file");
   AddAddress(app, "--listen", flags.listen, "Where to serve gRPC");
   AddCount(app, "--network-threads", flags.network_threads, 256,
-           "The threads that poll each port and run small calls; by default, one for 8 cores on "
-           "the gRPC port and for 2 on the web port")
+           "The threads that poll each port and run small calls; by default, an eighth of the "
+           "cores for gRPC and half of them for the web port")
       ->default_str("");
   app.add_option("--data-dir", flags.data_dir, "Where to keep the data; without it, in memory only")
       ->type_name("DIR");

@@ -25,6 +25,7 @@ struct WebThread {
   AnonymousConnections& anonymous;
   std::set<std::shared_ptr<WebConnection>> connections;
   bool stopping = false;
+  Time next_site_warning;
 };
 
 // A connection with what it holds of the listener, as it goes from HTTP to a WebSocket.

@@ -5,6 +5,7 @@
 
 #include "slotstore/core/contract/error.h"
 #include "slotstore/core/contract/text.h"
+#include "slotstore/server/runtime/log.h"
 #include "slotstore/server/web/connection.h"
 #include "slotstore/server/web/explorer.h"
 #include "slotstore/server/web/protocol/connect_call.h"
@@ -20,6 +21,7 @@ constexpr std::string_view kSocketPath = "/v1/socket";
 constexpr std::string_view kHealthPath = "/health";
 // A client that is still sending would lose the reply to a reset if the connection closed at once.
 constexpr auto kLinger = std::chrono::seconds(2);
+constexpr auto kSiteWarningInterval = std::chrono::minutes(1);
 
 std::string_view AsView(beast::string_view text) { return {text.data(), text.size()}; }
 
@@ -97,6 +99,15 @@ class HttpConnection final : public WebConnection,
     Reply(HttpReply::Of(why));
   }
 
+  // A browser does not tell its page why a socket was refused, so the log does.
+  void RefuseSite(Refusal cause, const absl::Status& why) {
+    if (const Time now = Time::clock::now(); now >= thread_.next_site_warning) {
+      thread_.next_site_warning = now + kSiteWarningInterval;
+      Log(LogLevel::kWarning, "the web port refuses a request: {}", ErrorText(why));
+    }
+    Refuse(cause, why);
+  }
+
   void Route() {
     if (closed_) return;
     const auto& request = parser_->get();
@@ -111,11 +122,11 @@ class HttpConnection final : public WebConnection,
 
     const std::string host = request.count(http::field::host) == 1 ? Header("Host") : "";
     if (const absl::Status status = thread_.policy.CheckHost(host); !status.ok())
-      return Refuse(Refusal::kHost, status);
+      return RefuseSite(Refusal::kHost, status);
     if (const size_t origins = request.count(http::field::origin); origins > 0) {
       const std::string origin = origins == 1 ? Header("Origin") : "";
       if (const absl::Status status = thread_.policy.CheckOrigin(origin, host); !status.ok())
-        return Refuse(Refusal::kOrigin, status);
+        return RefuseSite(Refusal::kOrigin, status);
       origin_ = origin;
     }
     // The explorer keeps its place in the fragment, so a query is one that a chat program added.

@@ -27,7 +27,7 @@ using WorldPtr = std::shared_ptr<HostedWorld>;
 //   resident, asleep   it has been looked up, and so has a HostedWorld, but no content
 //   resident, awake    one of its tasks has called Wake, or it was created here
 //
-// Evict makes a resident world evicted again, but never while anybody holds a WorldPtr to it. So a
+// Evict takes a resident world out of memory, but never while anybody holds a WorldPtr to it. So a
 // world has at most one HostedWorld. No method reads the disk or waits for a world. Thread-safe.
 class WorldTable {
  public:
@@ -59,7 +59,7 @@ class WorldTable {
   // For a record of a snapshot. All of these are evicted at first.
   absl::Status AddStored(const StoredWorlds& list);
 
-  // These three make a evicted world resident.
+  // These three make an evicted world resident.
   Lookup Find(std::string_view name);
   absl::StatusOr<WorldPtr> WithId(uint64_t id);
   // Those with an object that expires by then.
@@ -90,12 +90,12 @@ class WorldTable {
 
   // This revision of the world is synced in a world file.
   void NoteStored(uint64_t id, uint64_t revision, WorldLocation location);
-  // A evicted world's content could not be read.
+  // An evicted world's content could not be read.
   void NoteDamaged(uint64_t id);
   // Whether only the table and the caller hold the world, and it has no session, no transfer and no
   // change that a failed log would take back.
   bool IsIdle(const WorldPtr& world) const;
-  // Makes the world evicted, if it is idle and its revision is in a world file. Its memory is freed
+  // Evicts the world, if it is idle and its revision is in a world file. Its memory is freed
   // when the caller lets go of it. `views` are kept for the watches that may resume.
   bool Evict(const WorldPtr& world, LiveViews::Suspended views = {});
   void ForgetOldViews();
@@ -119,7 +119,7 @@ class WorldTable {
   void RemoveResident(const HostedWorld& world) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   void Erase(const HostedWorld& world) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   WorldPtr MakeResident(WorldIndex::Entry& entry) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
-  // A evicted world as it was before the unstored epochs.
+  // An evicted world as it was before the unstored epochs.
   WorldInfo EvictedInfoOf(const WorldIndex::Entry& entry) const
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   WorldInfo InfoOf(const WorldIndex::Entry& entry) const ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);

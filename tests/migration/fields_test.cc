@@ -122,6 +122,21 @@ TEST_F(Fields, StructIsStoredAsItsBytesAndShownByItsFields) {
             MigrationResult::Outcome::kUnchanged);
 }
 
+TEST(StoredPool, GoesOnAfterItsClientLoadsAnotherGamesSave) {
+  const TempDir files;
+  const Client other = Client::Local();
+  Must(Must(other.Pool<Stats>("p")).Create({1, 2}));
+  Must(other.Save(files / "save"));
+
+  const Client game = Client::Local();
+  const auto pool = Must(game.Pool<Stats>("p"));
+  Must(pool.Create({3, 4}));
+  const Client earlier_copy = game.WithTimeout(std::chrono::seconds(5));
+  Must(game.Load(files / "save", {.mode = LoadMode::kRollback, .migrate = true}));
+  EXPECT_OK(game.Get(Must(pool.Create({5, 6}))));
+  EXPECT_ERROR(earlier_copy.List("p"), Reason::kHistoryChanged);
+}
+
 TEST_F(Fields, StructWithOtherFieldsIsRefusedByName) {
   const Handle<Stats> handle = Must(Must(client.Pool<Stats>("p")).Create({1, 2}));
   const auto swapped = AnyHandle(handle).As<Swapped>();

@@ -230,6 +230,13 @@ TEST_F(Tracing, CallOnAnExchangeHasItsOwnOrItsStreams) {
   context.TryCancel();
 }
 
+TEST(WebPort, LogsTheFirstSiteThatItRefuses) {
+  const ServerProcess server(kInMemory, {"--web-listen", "127.0.0.1:0"});
+  for (const char* origin : {"Origin: http://first.example", "Origin: http://second.example"})
+    EXPECT_THAT(Curl("http://" + Loopback(server.web_port()), {"-H", origin}), EndsWith("403"));
+  EXPECT_THAT(server.log(), AllOf(HasSubstr("first.example"), Not(HasSubstr("second.example"))));
+}
+
 TEST_F(Tracing, PlayersHttpCallIsLoggedWithThePlayer) {
   EXPECT_THAT(Curl(Concat("http://", Loopback(server.web_port()), "/slotstore.v1.Store/ListPools"),
                    {"--json", "{}", "-H", "Authorization: Bearer " + PlayerToken(secret, "ada"),

@@ -12,7 +12,7 @@ namespace {
 using testing::IsEmpty;
 using testing::Not;
 
-const google::protobuf::MethodDescriptor& Method(const std::string& name) {
+const google::protobuf::MethodDescriptor& Method(const char* name) {
   return *StoreMethods().front()->service()->FindMethodByName(name);
 }
 

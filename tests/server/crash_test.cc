@@ -115,7 +115,7 @@ class Simulation {
         reads_.push_back(server_->BeginGet(model().issued().back()));
       if (roll == 9) server_->Compact();
       if (roll >= 10 && roll < 14) server_->engine().log_writer().Flush();
-      if (roll >= 14 && roll < 18) StepCheckpoint();
+      if (roll >= 14 && roll < 18) StepSnapshot();
       if (roll == 9) server_->SleepIdleWorlds();
       if (roll == 18) {
         server_->engine().log_writer().data()->DropOldLog(random_() % 3000).IgnoreError();
@@ -160,7 +160,7 @@ class Simulation {
     if (!server_->Commit(request).ok()) server_->DropWorld(name).IgnoreError();
   }
 
-  void StepCheckpoint() {
+  void StepSnapshot() {
     if (!snapshot_job_) snapshot_job_ = std::make_unique<SnapshotJob>(server_->engine(), [] {});
     const auto progress = snapshot_job_->Step();
     if (progress.ok() && *progress == SnapshotJob::Progress::kDone) ++snapshots_;

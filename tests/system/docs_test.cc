@@ -96,6 +96,20 @@ TEST(PlayersGuide, ExamplesPrintWhatItShows) {
   ExpectConsoleBlocksPrintWhatTheyShow("docs/guides/players.md", server, files / "");
 }
 
+TEST(ModelGuide, ExamplesPrintWhatItShows) {
+  ExpectConsoleBlocksPrintWhatTheyShow("docs/guides/model.md");
+}
+
+TEST(DocumentsGuide, ExamplesPrintWhatItShows) {
+  const TempDir files;
+  ExpectConsoleBlocksPrintWhatTheyShow("docs/guides/documents.md", ServerProcess(), files / "");
+}
+
+TEST(SavegamesGuide, ExamplesPrintWhatItShows) {
+  const TempDir files;
+  ExpectConsoleBlocksPrintWhatTheyShow("docs/guides/savegames.md", ServerProcess(), files / "");
+}
+
 TEST(SpreadsheetsGuide, ExamplesPrintWhatItShows) {
   ExpectConsoleBlocksPrintWhatTheyShow("docs/guides/spreadsheets.md");
 }

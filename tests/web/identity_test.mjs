@@ -57,6 +57,7 @@ test('each claim is checked, and the refusal names it', async (t) => {
     [{ sub: 'a\nb' }, /"sub"/],
     [{ exp: undefined }, /"exp"/],
     [{ exp: '9999999999' }, /"exp"/],
+    [{ exp: Date.now() + 60_000 }, /milliseconds/],
     [{ exp: now() - 1 }, /expired/],
     [{ nbf: now() + 600 }, /not valid yet/],
     [{ iss: 'other' }, /"iss"/],

@@ -21,7 +21,8 @@ void Grammar::AddWatch() {
       .add_flag("--events-only", arguments_.events_only,
                 "Without POOL, follow no pool rather than all")
       ->needs(topics);
-  AddNumbers(watch, "--zones", arguments_.zones, "Only the objects in these zones, and in none");
+  AddNumbers(watch, "--zones", arguments_.zones,
+             "Only the objects in these zones, or with no zone");
   AddNumber(watch, "--tick-ms", "MS", arguments_.tick_ms, 0, limits::kLongestTickMs,
             "Only each object's latest state, once in this long");
   CLI::Option* changes_only = watch.add_flag("--changes-only", arguments_.changes_only,

@@ -50,8 +50,10 @@ void Grammar::AddSavegameCommands() {
   AddText(save, "--title", "TEXT", arguments_.title, "For a load menu");
   AddText(save, "--game-version", "TEXT", arguments_.game_version, "For a load menu");
   AddText(save, "--thumbnail", "FILE", arguments_.thumbnail, "An image for a load menu");
-  CLI::App& load = WithFile(Add(app_, "load", Load, "Read a savegame into a new or empty world"),
-                            "In either format");
+  CLI::App& load = WithFile(
+      Add(app_, "load", Load,
+          "Read a savegame into a world: a new or empty one, unless it rolls back or merges"),
+      "In either format");
   CLI::Option* merge = load.add_flag("--merge", arguments_.merge,
                                      "Add its objects under new handles, and print OLD NEW pairs");
   load.add_flag("--rollback", arguments_.rollback, "Replace all that the world holds")

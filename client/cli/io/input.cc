@@ -1,6 +1,7 @@
 #include "slotstore/client/cli/io/input.h"
 
 #include <algorithm>
+#include <charconv>
 #include <utility>
 #include <vector>
 
@@ -139,7 +140,13 @@ absl::StatusOr<std::string> DecodeValue(std::string_view text, Encoding encoding
   if (encoding == Encoding::kBase64) {
     if (absl::Base64Unescape(Piece(text), &bytes)) return bytes;
   } else if (text.size() % 2 == 0 && std::all_of(text.begin(), text.end(), absl::ascii_isxdigit)) {
-    return absl::HexStringToBytes(Piece(text));
+    // Abseil has no function for this that is both in Debian 12 and not deprecated in Debian 13.
+    for (size_t at = 0; at < text.size(); at += 2) {
+      unsigned char byte = 0;
+      std::from_chars(text.data() + at, text.data() + at + 2, byte, 16);
+      bytes.push_back(static_cast<char>(byte));
+    }
+    return bytes;
   }
   return Error(Reason::kInvalidValue, internal::Quote(text, 40), " is not ",
                encoding == Encoding::kHex ? "pairs of hex digits" : "base64");

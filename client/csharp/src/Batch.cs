@@ -17,9 +17,6 @@ namespace Slotstore
 
         internal List<V1.Guard> Guards { get; } = new List<V1.Guard>();
 
-        // For each pool's id and name that came together in an update, one such handle.
-        internal Dictionary<(uint Id, string Name), (Handle, string)> Updated { get; } = new Dictionary<(uint, string), (Handle, string)>();
-
         /// <summary>Creates an object.</summary>
         public Batch Create<T>(Pool<T> pool, T value, CreateOptions? options = null) =>
             With(new V1.Operation { Create = Creation(pool, value, options, options?.Name, options?.Handle ?? default) });
@@ -28,7 +25,7 @@ namespace Slotstore
         public Batch Claim<T>(Pool<T> pool, string name, T value, AttributeChange? attributes = null) =>
             With(new V1.Operation { Claim = new V1.ClaimObject { Create = Creation(pool, value, attributes, name, default) } });
 
-        /// <summary>Replaces an object's whole value. A handle of another pool fails with WRONG_POOL.</summary>
+        /// <summary>Replaces an object's whole value. An object of another pool fails with WRONG_POOL.</summary>
         public Batch Update<T>(Pool<T> pool, Target<T> target, T value)
         {
             var update = new V1.UpdateObjects
@@ -36,11 +33,8 @@ namespace Slotstore
                 Targets = target.Untyped.ToMessage(),
                 Values = ValueColumn.Of(pool.Encode(value)),
                 ExpectedFields = pool.ExpectedFields,
+                ExpectedPool = pool.Name,
             };
-            if (target.Untyped.Handle is { IsNull: false } handle)
-            {
-                Updated[(handle.PoolId, pool.Name)] = (handle, pool.Name);
-            }
             return With(new V1.Operation { Update = update });
         }
 

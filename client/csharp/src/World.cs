@@ -66,11 +66,7 @@ namespace Slotstore
 
         /// <inheritdoc cref="Batch.Create"/>
         public Task<Handle<T>> CreateAsync<T>(Pool<T> pool, T value, CreateOptions? options = null) =>
-            Commit(new Batch().Create(pool, value, options), result =>
-            {
-                _calls.Memory.NotePool(result.Handles[0].PoolId, pool.Name);
-                return result.Handles[0].As<T>();
-            });
+            Commit(new Batch().Create(pool, value, options), result => result.Handles[0].As<T>());
 
         /// <inheritdoc cref="Batch.Update"/>
         public Task<CommitResult> UpdateAsync<T>(Pool<T> pool, Target<T> target, T value) => CommitAsync(new Batch().Update(pool, target, value));
@@ -93,7 +89,7 @@ namespace Slotstore
         public async Task<StoredObject<T>> GetAsync<T>(Pool<T> pool, Target<T> target, Moment? at = null)
         {
             var request = new V1.GetRequest { Targets = target.Untyped.ToMessage(), IncludeNames = true, IncludeAttributes = true, IncludeFields = true };
-            request.At = at?.ToMessage();
+            (request.At, request.ExpectedPool) = (at?.ToMessage(), pool.Name);
             var found = await _calls.Get(request, response => new V1.QueryResponse
             {
                 Handles = { response.NamedHandles, request.Targets.Handles },
@@ -103,7 +99,6 @@ namespace Slotstore
                 Attributes = response.Attributes,
                 Fields = { response.Fields },
             }).ConfigureAwait(false);
-            await _calls.RequirePool(new Handle(found.Handles[0]), pool.Name, request.At, _calls.Timeout).ConfigureAwait(false);
             return ObjectsIn(found, pool)[0];
         }
 
@@ -260,7 +255,6 @@ namespace Slotstore
 
         private Task<T> Commit<T>(Batch batch, Func<CommitResult, T> read) => _calls.Commit(
             new V1.CommitRequest { Operations = { batch.Operations }, Guards = { batch.Guards }, Session = _session, HistoryId = _sessionHistoryId },
-            response => read(new CommitResult(response)),
-            batch.Updated.Values);
+            response => read(new CommitResult(response)));
     }
 }

@@ -80,8 +80,6 @@ class Batch:
 
     def __init__(self) -> None:
         self.request = batch_pb2.CommitRequest()
-        # For each pool's name and id that came together in an update, one such handle.
-        self._updated: dict[tuple[str, int], int] = {}
 
     @checking_arguments()
     def create(
@@ -106,15 +104,14 @@ class Batch:
 
     @checking_arguments()
     def update(self, pool: Pool[T], target: Target[T], value: T) -> "Batch":
-        """Replaces an object's whole value. A handle of another pool fails with WRONG_POOL."""
+        """Replaces an object's whole value. An object of another pool fails with WRONG_POOL."""
         update = batch_pb2.UpdateObjects(
             targets=targets_of(target),
             values=column_of(pool.encode(value)),
             record_json=pool.writes_record_json,
             expected_fields=pool.expected_fields,
+            expected_pool=pool.name,
         )
-        if isinstance(target, Handle):
-            self._updated[pool.name, target.bits >> 56] = target.bits
         return self._with(update=update)
 
     @checking_arguments()

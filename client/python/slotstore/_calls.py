@@ -41,8 +41,6 @@ class Calls:
         self._forgotten_id = 0  # which a mirror may have yet to come past
         self._seen_revision = 0  # the highest under that history id
         self._history_lock = threading.Lock()  # guards these three
-        # By id, as they were last listed.
-        self.pool_names: dict[int, str] = {}
         self._thread = thread = _ThreadState()
         self._background = concurrent.futures.ThreadPoolExecutor(
             1, "slotstore", lambda: setattr(thread, "is_background", True)
@@ -57,7 +55,6 @@ class Calls:
         with self._history_lock:
             self._forgotten_id = self.history_id or self._forgotten_id
             self.history_id = self._seen_revision = 0
-        self.pool_names = {}
 
     def submit(self, work: Callable[[], T]) -> "concurrent.futures.Future[T]":
         """Runs `work` in the background. This thread's later calls come after it."""

@@ -16,7 +16,6 @@ from ._history import History
 from ._mirror import Mirror, Selection
 from ._moment import Moment, Replay, moment_message
 from ._objects import Query, Rank, StoredObject, objects_in, query_message
-from ._pool_ids import require_pool
 from ._pools import Pool
 from ._table import Table
 from .v1 import batch_pb2, sessions_pb2
@@ -88,15 +87,15 @@ class World(Administration):
 
     def commit(self, batch: Batch) -> CommitResult:
         """Applies all of the batch as one revision, or none of it."""
-        return self._commit(self._request_of(batch), batch._updated)
+        return result_of(self._calls.one(self._request_of(batch)))
 
     def submit(self, batch: Batch) -> "concurrent.futures.Future[CommitResult]":
         """Commits in the background, one batch after another. This thread's later calls wait.
 
         The future's callbacks run on the thread that commits, so they must not wait for a future.
         """
-        request, updated = self._calls.fill(self._request_of(batch)), dict(batch._updated)
-        return self._calls.submit(lambda: self._commit(request, updated))
+        request = self._calls.fill(self._request_of(batch))
+        return self._calls.submit(lambda: result_of(self._calls.one(request)))
 
     # Each of these six is a batch of one operation, which Batch describes.
 
@@ -126,11 +125,14 @@ class World(Administration):
         Raises STALE_HANDLE or NAME_NOT_FOUND if there is none, and WRONG_POOL if it is in another
         pool.
         """
-        targets, moment = targets_of(target), moment_message(at)
-        reply = self._calls.one(batch_pb2.GetRequest(targets=targets, at=moment, **_WHOLE_OBJECTS))
-        handles = targets.handles or reply.named_handles
-        require_pool(self._calls, pool.name, handles[0], moment)
-        return objects_in(reply, handles, pool)[0]
+        request = batch_pb2.GetRequest(
+            targets=targets_of(target),
+            at=moment_message(at),
+            expected_pool=pool.name,
+            **_WHOLE_OBJECTS,
+        )
+        reply = self._calls.one(request)
+        return objects_in(reply, request.targets.handles or reply.named_handles, pool)[0]
 
     def query(
         self, pool: Pool[T], query: Query = Query(), *, at: Moment | None = None
@@ -240,13 +242,6 @@ class World(Administration):
         for mirror in list(self._mirrors):
             mirror.close()
         self._calls.close()
-
-    def _commit(
-        self, request: batch_pb2.CommitRequest, updated: Mapping[tuple[str, int], int]
-    ) -> CommitResult:
-        for (name, _), bits in updated.items():
-            require_pool(self._calls, name, bits)
-        return result_of(self._calls.one(request))
 
     def _request_of(self, batch: Batch) -> batch_pb2.CommitRequest:
         request = batch_pb2.CommitRequest()

@@ -5,6 +5,7 @@ import type { CreateObjectsSchema, GuardSchema, NumberSchema, OperationSchema } 
 import { PatchFormat } from '../generated/slotstore/v1/batch_pb.js';
 import { bytesOfText, columnOf, jsonOf } from './bytes.js';
 import type { PatchOperation } from './deltas.js';
+import { refuseOthers } from './errors.js';
 import { type Handle, type Target, bitsOf, targetsOf } from './handle.js';
 import type { Pool } from './pool.js';
 import { type Query, queryMessage } from './query.js';
@@ -53,7 +54,8 @@ export interface CommitResult {
 }
 
 function changeMessage(change: AttributeChange): MessageInitShape<typeof AttributeChangeSchema> {
-  const { zone, owner, destroyWithOwner, ttlMs, player } = change;
+  const { zone, owner, destroyWithOwner, ttlMs, player, ...others } = change;
+  refuseOthers(others, 'an attribute; those are zone, owner, destroyWithOwner, ttlMs and player');
   const expiry = ttlMs === undefined ? undefined : ({ case: 'ttlMs', value: String(Math.ceil(ttlMs)) } as const);
   return { zone, owner: owner?.toString(), destroyWithOwner, expiry, player };
 }
@@ -79,10 +81,11 @@ export class Batch {
     return this.#add({ case: 'claim', value: { create: creation(pool, value, { ...options, name }) } });
   }
 
-  /** Replaces the whole value. */
+  /** Replaces the whole value. An object of another pool fails with WRONG_POOL. */
   update<T, New>(pool: Pool<T, New>, target: Target<NoInfer<T>>, value: NoInfer<New>): this {
     const values = columnOf(pool.encode(value));
-    return this.#add({ case: 'update', value: { targets: targetsOf(target), values, recordJson: pool.writesRecordJson } });
+    const update = { targets: targetsOf(target), values, recordJson: pool.writesRecordJson, expectedPool: pool.name };
+    return this.#add({ case: 'update', value: update });
   }
 
   /** Changes part of a document or a record: an array is a JSON Patch, and an object a merge patch. */

@@ -8,6 +8,7 @@ import { Store } from '../generated/slotstore/v1/store_pb.js';
 import { concat, encodeMessage, piecesOf } from './bytes.js';
 import { CallQueue } from './call_queue.js';
 import type { Connection } from './connection.js';
+import { StoreError } from './errors.js';
 import { errorUnlessPast } from './moment.js';
 import { PIECE_BYTES, type Socket } from './socket.js';
 
@@ -51,7 +52,8 @@ export class Calls {
 
   /** All the messages of the answer, of which a unary call has one. */
   async make<Name extends MethodName>(name: Name, request: RequestOf<Name>, timeoutMs = this.timeoutMs): Promise<ResponseOf<Name>[]> {
-    const method: DescMethod = Store.method[name];
+    const method: DescMethod | undefined = Store.method[name];
+    if (!method) throw new StoreError('INVALID_REQUEST', `there is no call ${JSON.stringify(name)}; they are spelt as in "createWorld"`);
     const { world = this.world, data, ...rest } = request as { world?: string; data?: Uint8Array };
     const ownWorld = world === this.world;
     // Now, since the caller may change what it has passed before the last attempt.

@@ -31,6 +31,7 @@ export class Connection {
   #signedIn?: Socket;
   #ready?: Promise<Socket>;
   #pauseMs = 0;
+  #unusedToken?: string; // which no server has seen, so that an outage does not load the login
   #renewal?: ReturnType<typeof setTimeout>;
   #closed?: StoreError;
   readonly #onClose = new Set<(error: StoreError) => void>();
@@ -132,10 +133,16 @@ export class Connection {
       if (hadSocket && !this.#preferred) this.#urls.push(...this.#urls.splice(0, 1));
       if (this.#preferred) this.#urls = [...new Set([this.#preferred, ...this.#urls])];
       this.#preferred = undefined;
-      const [Class, token] = await Promise.all([webSocketClass(), this.#nextToken()]);
+      const unused = this.#unusedToken;
+      this.#unusedToken = undefined;
+      const [Class, token] = await Promise.all([webSocketClass(), unused ?? this.#nextToken()]);
       if (this.#closed) throw this.#closed;
       const socket = (this.#socket = new Socket(this.#urls[0], Class));
-      await this.#signIn(socket, token);
+      await this.#signIn(socket, token).catch((error: StoreError) => {
+        if (error.reason === 'UNAVAILABLE' && typeof this.#token !== 'string') this.#unusedToken = token;
+        const expired = unused !== undefined && error.reason === 'UNAUTHENTICATED';
+        throw expired ? new StoreError('UNAVAILABLE', 'the token has expired while no server answered') : error;
+      });
       return socket;
     } catch (error) {
       if (this.#socket) this.#socket.close();

@@ -28,3 +28,9 @@ export class StoreError extends Error {
 export function asStoreError(error: unknown, reason = 'UNKNOWN'): StoreError {
   return error instanceof StoreError ? error : new StoreError(reason, String(error));
 }
+
+/** Plain JavaScript would otherwise pass over a misspelt option in silence. */
+export function refuseOthers(others: object, what: string): void {
+  const [name] = Object.keys(others);
+  if (name !== undefined) throw new StoreError('INVALID_REQUEST', `${JSON.stringify(name)} is not ${what}`);
+}

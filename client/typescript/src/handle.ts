@@ -25,7 +25,7 @@ export function parseHandle<T = unknown>(text: string): Handle<T> {
 export function bitsOf(handle: string): string {
   const [pool, generation, index] = /^(\d+):(\d+):(\d+)$/.exec(handle)?.slice(1).map(BigInt) ?? [];
   if (pool === undefined || pool > 0xff || generation > 0xff_ffff || index > 0xffff_ffff)
-    throw new StoreError('INVALID_HANDLE', `${JSON.stringify(handle)} is not pool:generation:index`);
+    throw new StoreError('INVALID_HANDLE', `${JSON.stringify(handle)} is not pool:generation:index; give a name as { name }`);
   return String((pool << 56n) | (generation << 32n) | index);
 }
 

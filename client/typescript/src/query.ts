@@ -2,6 +2,7 @@ import type { MessageInitShape } from '@bufbuild/protobuf';
 
 import type { QuerySchema } from '../generated/slotstore/v1/queries_pb.js';
 import { jsonOf } from './bytes.js';
+import { refuseOthers } from './errors.js';
 import { type Handle, bitsOf } from './handle.js';
 
 /** Which objects of a pool are wanted. With nothing set, all are. */
@@ -22,7 +23,8 @@ export interface Query {
 }
 
 export function queryMessage(pool: string, query: Query): MessageInitShape<typeof QuerySchema> {
-  const { where, params, orderBy = [], limit, near, within, margin, on } = query;
+  const { where, params, orderBy = [], limit, near, within, margin, on, ...others } = query;
+  refuseOthers(others, 'an option of a query');
   const center = typeof near === 'string' ? { handle: bitsOf(near) } : { point: near };
   return {
     pool,

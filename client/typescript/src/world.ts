@@ -4,7 +4,7 @@ import { type AddOptions, Batch, type CommitResult, type CreateOptions, type Emi
 import { concat, readerOf } from './bytes.js';
 import { Calls, type MethodName, type RequestOf, type ResponseOf } from './calls.js';
 import { Connection, type TokenSource } from './connection.js';
-import { StoreError } from './errors.js';
+import { StoreError, refuseOthers } from './errors.js';
 import { type Handle, type Target, bitsOf, handleOfBits, targetsOf } from './handle.js';
 import { History } from './history.js';
 import { type LoadOptions, type LoadResult, load } from './loading.js';
@@ -19,7 +19,7 @@ import type { Table } from './table.js';
 export interface ConnectOptions {
   /** The default is "default". */
   world?: string;
-  /** A player's JWT or a token. A function is asked again before a JWT expires, and at each reconnection. */
+  /** A player's JWT or a token. A function is asked again before a JWT expires, and once for each reconnection. */
   token?: TokenSource;
   /** How long a call goes on, through reconnections and retries. The default is 30 seconds. */
   timeoutMs?: number;
@@ -95,7 +95,9 @@ export class World {
 
   /** Players cannot. A player sees an object in the past if both `history` and `read` hold for it. */
   async setRules(pool: Pool<unknown, never>, rules: PoolRules): Promise<void> {
-    await this.#calls.one('setRules', { rules: { ...rules, subject: { case: 'pool', value: pool.name } } });
+    const { read, create, update, destroy, history, ...others } = rules;
+    refuseOthers(others, 'a rule; those are read, create, update, destroy and history');
+    await this.#calls.one('setRules', { rules: { read, create, update, destroy, history, subject: { case: 'pool', value: pool.name } } });
   }
 
   /** You need not wait for one commit before you make the next. */
@@ -137,9 +139,10 @@ export class World {
     return this.commit(new Batch().emit(topic, value, options));
   }
 
-  /** Throws STALE_HANDLE or NAME_NOT_FOUND if there is no such object. */
+  /** Throws STALE_HANDLE or NAME_NOT_FOUND if there is no such object, and WRONG_POOL if it is in another pool. */
   async get<T>(pool: Pool<T, never>, target: Target<NoInfer<T>>, { at }: ReadOptions = {}): Promise<StoredObject<T>> {
-    const response = await this.#calls.one('get', { targets: targetsOf(target), at: momentMessage(at), ...WHOLE_OBJECTS });
+    const request = { targets: targetsOf(target), expectedPool: pool.name, at: momentMessage(at), ...WHOLE_OBJECTS };
+    const response = await this.#calls.one('get', request);
     return objectsOf(pool, { ...response, handles: typeof target === 'string' ? [bitsOf(target)] : response.namedHandles })[0];
   }
 
@@ -224,7 +227,7 @@ export class World {
     return mirror;
   }
 
-  /** A mirror of one pool or one query, and its table. */
+  /** A mirror of one pool or one query, and its table. The table is in no order, even with `orderBy`. */
   watch<T>(pool: Pool<T, never>, query?: Query): Table<T> & { mirror: Mirror } {
     const mirror = this.mirror(query ? { queries: [[pool, query]] } : { pools: [pool] });
     return Object.assign(mirror.table(pool), { mirror });

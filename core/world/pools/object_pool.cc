@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "slotstore/core/contract/error.h"
+#include "slotstore/core/contract/text.h"
 #include "slotstore/core/world/pools/values.h"
 
 namespace slotstore::internal {
@@ -108,6 +109,12 @@ PoolStats ObjectPool::stats() const {
                         (type_.schema ? type_.schema->memory_bytes() : 0) +
                         (type_.layout ? type_.layout->memory_bytes() : 0);
   return stats;
+}
+
+absl::Status ObjectPool::CheckIsExpected(std::string_view expected, AnyHandle handle) const {
+  if (expected.empty() || expected == description_.name()) return absl::OkStatus();
+  return Error(Reason::kWrongPool, "object ", ToString(handle), " is in pool ",
+               Quote(description_.name()), ", not ", Quote(expected));
 }
 
 uint32_t ObjectPool::GenerationAfter(uint32_t index) const {

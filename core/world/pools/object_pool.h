@@ -76,6 +76,8 @@ class ObjectPool {
   const AttributeTable& attributes() const { return attributes_; }
   const IndexSet& indexes() const { return indexes_; }
   PoolStats stats() const;
+  // For one of its objects: WRONG_POOL unless `expected` is its name, or empty.
+  absl::Status CheckIsExpected(std::string_view expected, AnyHandle handle) const;
 
   // The generation that a slot issues once it is free. After a rollback that can be well above its
   // object's.

@@ -78,7 +78,16 @@ absl::StatusOr<std::shared_ptr<const CompiledQuery>> CompiledQuery::Compile(
                                Condition::Compile(query.where(), query.params(), pool, within));
   }
   std::vector<std::string_view> order;
-  for (const v1::OrderField& field : query.order_by()) order.push_back(field.field());
+  for (const v1::OrderField& field : query.order_by()) {
+    // In a json pool it would be a member that nothing has, and so would sort nothing.
+    if (field.field().starts_with('-') || field.field().ends_with(":desc") ||
+        field.field().ends_with(":asc")) {
+      return Error(Reason::kInvalidRequest, Quote(field.field()),
+                   " is not a field to sort by; from the highest down is FIELD:desc for slotctl, "
+                   "and \"-FIELD\" for the C#, TypeScript and Python libraries");
+    }
+    order.push_back(field.field());
+  }
   SLOTSTORE_ASSIGN_OR_RETURN(compiled->order, ParseSortFields(pool, order));
   for (int i = 0; i < query.order_by_size(); ++i)
     compiled->directions |= query.order_by(i).descending() ? Directions{1} << i : 0;

@@ -96,6 +96,7 @@ class Getter {
     }
     if (request_.depth() == 0) return absl::OkStatus();
 
+    expected_pool_ = {};
     in_ranges.MergeFrom(targets.handles());
     in_ranges.MergeFrom(response_.named_handles());
     SLOTSTORE_RETURN_IF_ERROR(Reach(in_ranges));
@@ -136,6 +137,10 @@ class Getter {
     }
 
     const ObjectPool& pool = *world_.PoolWithId(handle.pool());
+    if (!expected_pool_.empty()) {
+      if (const absl::Status status = pool.CheckIsExpected(expected_pool_, handle); !status.ok())
+        return AtItem(status, item);
+    }
     response_.add_revisions(pool.RevisionOf(cell));
     if (request_.include_fields() && std::exchange(latest_pool_, &pool) != &pool)
       AddFieldsOf(pool, *response_.mutable_fields());
@@ -188,6 +193,7 @@ class Getter {
   v1::GetResponse& response_;
   v1::Values& values_;
   const size_t max_bytes_;
+  std::string_view expected_pool_ = request_.expected_pool();
   const ObjectPool* latest_pool_ = nullptr;
   size_t count_ = 0;
   size_t name_bytes_ = 0;

@@ -176,6 +176,13 @@ absl::Status PlanCreate(const World& world, const Writer& writer, v1::CreateObje
 absl::Status PlanUpdate(const World& world, v1::UpdateObjects& update, v1::ObjectsUpdated& effect) {
   SLOTSTORE_RETURN_IF_ERROR(
       TakeHandles(world, *update.mutable_targets(), *effect.mutable_handles()));
+  for (int i = 0; !update.expected_pool().empty() && i < effect.handles_size(); ++i) {
+    const auto handle = AnyHandle::FromBits(effect.handles(i));
+    if (world.Find(handle) == nullptr) continue;
+    const absl::Status status =
+        world.PoolWithId(handle.pool())->CheckIsExpected(update.expected_pool(), handle);
+    if (!status.ok()) return AtItem(status, i);
+  }
   effect.mutable_values()->Swap(update.mutable_values());
   SLOTSTORE_RETURN_IF_ERROR(RespellForDocuments(world, effect.handles(), *effect.mutable_values()));
   SLOTSTORE_RETURN_IF_ERROR(CheckExpectedFields(world, effect.handles(), update.expected_fields()));

@@ -126,10 +126,11 @@ class Calls(ServerTest):
         for mistake in (
             lambda: self.world.update(others, note, "lost"),
             lambda: self.world.submit(Batch().update(others, note, "lost")).result(),
+            lambda: self.world.update(others, Named("note"), "lost"),
             lambda: self.world.get(others, note),
             lambda: self.world.get(others, Named("note")),
         ):
-            with self.fails("WRONG_POOL", "is in pool 'notes'"):
+            with self.fails("WRONG_POOL", 'is in pool "notes"'):
                 mistake()
         self.assertEqual(self.world.get(NOTES, note).value, "kept")
         self.ctl("pool", "drop", "others")

@@ -251,3 +251,17 @@ test('a player finds the primary, and follows a failover and a move', async (t) 
   assert.deepEqual(news, ['enter 1:1:0', 'enter 1:1:1', 'enter 1:1:2']);
   await assertEqualsServer(world, Cards, cards);
 });
+
+test('an outage costs the login one token, and one more if that has expired by its end', async (t) => {
+  const { network, url } = await behindLink(t);
+  let logins = 0;
+  const login = () => token('ada', ++logins === 2 ? { exp: 1 } : {});
+  const world = await open(t, url, { token: login });
+  Object.assign(network, { down: true }).cut();
+  const revision = world.revision();
+  await eventually(() => network.refused >= 3);
+  assert.equal(logins, 2);
+  network.down = false;
+  await revision;
+  assert.equal(logins, 3);
+});

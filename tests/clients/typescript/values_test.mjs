@@ -104,3 +104,21 @@ test('connecting fails with the cause', async (t) => {
   await server.child.closed;
   await assert.rejects(connect(server.url, { timeoutMs: 300 }), /DEADLINE_EXCEEDED.*ECONNREFUSED/);
 });
+
+test('mistakes that plain JavaScript lets through are refused by name', async (t) => {
+  const { world } = await serverAndWorld(t);
+  const [Scores, Notes] = [jsonPool('scores'), jsonPool('notes')];
+  for (const pool of [Scores, Notes]) await world.ensurePool(pool);
+  const score = await world.create(Scores, { points: 5 }, { name: 'ada' });
+  for (const [mistake, message] of [
+    [() => world.update(Notes, { name: 'ada' }, {}), /WRONG_POOL.*is in pool "scores", not "notes"/],
+    [() => world.get(Notes, score), /WRONG_POOL/],
+    [() => world.create(Scores, {}, { _player: 'ada' }), /"_player" is not an attribute/],
+    [() => world.setRules(Scores, { write: 'true' }), /"write" is not a rule/],
+    [() => world.count(Scores, { order: 'points' }), /"order" is not an option/],
+    [() => world.query(Scores, { orderBy: 'points:desc' }).next(), /"-FIELD"/],
+    [() => world.call('CreateIndex'), /there is no call "CreateIndex"/],
+  ])
+    await assert.rejects(mistake, message);
+  assert.deepEqual((await world.get(Scores, score)).value, { points: 5 });
+});

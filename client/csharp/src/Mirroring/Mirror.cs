@@ -243,10 +243,6 @@ namespace Slotstore
             if ((effect.PoolCreated?.Pool ?? effect.PoolUpgraded) is { } described)
             {
                 (_byId[described.Id] = Named(described.Name))?.SetFields(described.Fields);
-                if (!_replaying)
-                {
-                    _calls.Memory.NotePool(described.Id, described.Name);
-                }
             }
             else if ((effect.PoolCleared ?? effect.PoolDropped ?? effect.PoolLeft) is { } emptied)
             {

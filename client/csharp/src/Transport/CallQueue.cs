@@ -24,14 +24,13 @@ namespace Slotstore.Transport
 
         public CallQueue(Calls calls) => _calls = calls;
 
-        // The call, and those behind it, are held back until each of `unsure` is known to be of its pool.
-        public Task<ExchangeResponse> Add(ExchangeRequest request, (Handle Handle, string Pool)[] unsure)
+        public Task<ExchangeResponse> Add(ExchangeRequest request)
         {
             if (_entries.Count >= MostCalls)
             {
                 throw new StoreException("LIMIT_EXCEEDED", $"{MostCalls} calls are waiting for the server already");
             }
-            var entry = new Entry(request) { Unsure = unsure };
+            var entry = new Entry(request);
             _entries.Enqueue(entry);
             SendMore();
             if (_entries.Count == 1)
@@ -47,11 +46,6 @@ namespace Slotstore.Transport
             {
                 try
                 {
-                    foreach (var (handle, pool) in oldest.Unsure)
-                    {
-                        await _calls.RequirePool(handle, pool, null, TimeLeft(oldest));
-                    }
-                    oldest.Unsure = Array.Empty<(Handle, string)>();
                     var response = await _calls.Connection.Run(socket => AwaitOldest(oldest, socket), TimeLeft(oldest));
                     var header = response.Commit?.Header ?? response.Get?.Header ?? response.Query.Header;
                     if ((oldest.Request.Get?.At ?? oldest.Request.Query?.At) != null && Moment.ErrorUnlessPast(header) is { } tooOld)
@@ -133,11 +127,6 @@ namespace Slotstore.Transport
                 var commit = entry.Request.Commit;
                 if (entry.Answer == null)
                 {
-                    if (entry.Unsure.Length > 0 && !entry.Unsure.All(each => _calls.Memory.IsOfPool(each.Handle, each.Pool)))
-                    {
-                        return;
-                    }
-                    entry.Unsure = Array.Empty<(Handle, string)>();
                     if (entry.Request.Get is { } get)
                     {
                         get.MinRevision = _calls.MinRevision(get.HistoryId);
@@ -179,8 +168,6 @@ namespace Slotstore.Transport
             public TaskCompletionSource<ExchangeResponse> Result { get; } = EventLoop.Promise<ExchangeResponse>();
 
             public TimeSpan Made { get; } = EventLoop.Now;
-
-            public (Handle Handle, string Pool)[] Unsure { get; set; } = Array.Empty<(Handle, string)>();
 
             public TimeSpan? FirstSent { get; set; }
 

@@ -1,6 +1,4 @@
 using System;
-using System.Collections.Generic;
-using System.Linq;
 using System.Threading.Tasks;
 using Google.Protobuf;
 using Slotstore.V1;
@@ -26,13 +24,11 @@ namespace Slotstore.Transport
 
         public WorldMemory Memory { get; } = new WorldMemory();
 
-        // The commit is not sent unless each of `updated` is of its pool.
-        public Task<T> Commit<T>(CommitRequest request, Func<CommitResponse, T> read, IEnumerable<(Handle Handle, string Pool)>? updated = null)
+        public Task<T> Commit<T>(CommitRequest request, Func<CommitResponse, T> read)
         {
             (request.World, request.RequestId) = (World, ByteString.CopyFrom(Guid.NewGuid().ToByteArray()));
             request.HistoryId = request.HistoryId != 0 ? request.HistoryId : Memory.HistoryId;
-            var unsure = updated?.Where(each => !Memory.IsOfPool(each.Handle, each.Pool)).ToArray();
-            return Exchange(new ExchangeRequest { Commit = request }, response => read(response.Commit), unsure);
+            return Exchange(new ExchangeRequest { Commit = request }, response => read(response.Commit));
         }
 
         public Task<T> Get<T>(GetRequest request, Func<GetResponse, T> read)
@@ -57,33 +53,12 @@ namespace Slotstore.Transport
         public Task<HistoryResponse> History(HistoryRequest request) => Unary(
             "History", id => new HistoryRequest(request) { World = World, HistoryId = id, MinRevision = MinRevision(id) }, HistoryResponse.Parser, Timeout);
 
-        // Throws WRONG_POOL. It asks the server only if the handle lacks the id that the pool is known to have.
-        public async Task RequirePool(Handle handle, string pool, V1.Moment? at, TimeSpan timeout)
-        {
-            if (Memory.IsOfPool(handle, pool))
-            {
-                return;
-            }
-            var listing = new ListPoolsResponse();
-            try
-            {
-                listing = await Unary(
-                    "ListPools", id => new ListPoolsRequest { World = World, HistoryId = id, MinRevision = MinRevision(id), At = at }, ListPoolsResponse.Parser, timeout)
-                    .ConfigureAwait(false);
-            }
-            catch (StoreException error) when (error.Reason == "PERMISSION_DENIED")
-            {
-                // The caller may write what it cannot list.
-            }
-            Memory.RequirePool(handle, pool, listing.Pools);
-        }
-
         // A reconnection may lead to a replica, which then has to catch up with what the caller has seen. In a cluster, only
         // the primary answers a read that lacks this field. It is for the connection's loop.
         public ulong MinRevision(ulong historyId) => Connection.InCluster ? 0 : Memory.RevisionSeenIn(historyId);
 
-        private Task<T> Exchange<T>(ExchangeRequest request, Func<ExchangeResponse, T> read, (Handle, string)[]? unsure = null) =>
-            Connection.Loop.Run(async () => read(await _queue.Add(request, unsure ?? Array.Empty<(Handle, string)>())));
+        private Task<T> Exchange<T>(ExchangeRequest request, Func<ExchangeResponse, T> read) =>
+            Connection.Loop.Run(async () => read(await _queue.Add(request)));
 
         // `request` makes each attempt's message from the history id.
         private Task<T> Unary<T>(string method, Func<ulong, IMessage> request, MessageParser<T> parser, TimeSpan timeout)

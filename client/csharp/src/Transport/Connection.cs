@@ -23,6 +23,7 @@ namespace Slotstore.Transport
         private Socket? _socket;
         private Task<Socket>? _ready;
         private double _pauseMs;
+        private string? _unusedToken; // which no server has seen, so that an outage does not load the login
         private bool _hasSignedIn;
         private int _forbiddenSockets;
 
@@ -140,7 +141,9 @@ namespace Slotstore.Transport
                 _urls = _urls.Skip(1).Append(_urls[0]).ToList();
             }
             _preferred = null;
-            var token = await NextToken();
+            var reusesToken = _unusedToken != null;
+            var token = _unusedToken ?? await NextToken();
+            _unusedToken = null;
             var socket = _socket = _closed.Task.IsCompleted ? throw Closed : new Socket(_urls[0]);
             try
             {
@@ -152,9 +155,14 @@ namespace Slotstore.Transport
                 // Later on, it may be one server of many, or a proxy's passing trouble.
                 throw new StoreException("PERMISSION_DENIED", Socket.RefusalText(_urls[0], "status 403"), null, error.InnerException);
             }
-            catch (StoreException)
+            catch (StoreException error)
             {
                 socket.Dispose();
+                _unusedToken = error.Reason == "UNAVAILABLE" && _login != null ? token : null;
+                if (reusesToken && error.Reason == "UNAUTHENTICATED")
+                {
+                    throw new StoreException("UNAVAILABLE", "the token has expired while no server answered");
+                }
                 throw;
             }
         }

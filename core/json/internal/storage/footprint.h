@@ -43,7 +43,8 @@ class Blocks {
 template <typename Table>
 size_t HashTableBytes(const Table& table) {
   constexpr size_t kGroupBytes = 16;
-  if (table.capacity() == 0) return 0;
+  // Since 2024, Abseil keeps a single small slot inside the table, so an empty one has capacity 1.
+  if (table.capacity() <= 1) return 0;
   return table.capacity() * (sizeof(typename Table::value_type) + 1) + kGroupBytes;
 }
 
