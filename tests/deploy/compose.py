@@ -32,7 +32,15 @@ def flag_for(variable):
 
 def mounts(service):
     """Maps each path in the container to a volume's name or a folder of the checkout."""
-    return {target: source for source, target, _ in (v.split(":") for v in service["volumes"])}
+    # Compose 1 prints "source:target:mode", and Compose 2 prints a mapping.
+    pairs = (volume.split(":")[:2] if isinstance(volume, str)
+             else (volume["source"], volume["target"]) for volume in service["volumes"])
+    return {target: source for source, target in pairs}
+
+
+def published_hosts(service):
+    return [port.split(":")[0] if isinstance(port, str) else port.get("host_ip")
+            for port in service.get("ports", [])]
 
 
 class LocalCompose:

@@ -65,8 +65,8 @@ class Files(Case):
             with self.subTest(name):
                 self.assertIn("test", service["healthcheck"])
                 self.assertIn(name, compose.mounts(service).values())
-                for port in service.get("ports", []):
-                    self.assertRegex(port, r"^127\.0\.0\.1:")
+                for host in compose.published_hosts(service):
+                    self.assertEqual(host, "127.0.0.1")
                 for source in compose.mounts(service).values():
                     self.assertTrue(source == name or Path(source).is_dir(), source)
 

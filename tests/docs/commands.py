@@ -60,8 +60,9 @@ class Help:
 def parse_entries(text: str) -> Iterator[Entry]:
     for lines in re.split(r"\n(?=  \S)", text):
         first, *rest = lines.splitlines()
-        if rest and "  " not in first.strip():
-            signature = first
+        # CLI11 2.4 puts two spaces after a default.
+        if rest and "  " not in first.replace("]  ", "] ").strip():
+            signature = first.replace("]  ", "] ")
         else:
             signature, rest = first[:DESCRIPTION_COLUMN], [first[DESCRIPTION_COLUMN:], *rest]
         yield Entry(signature.strip(), " ".join(line.strip() for line in rest))
@@ -107,7 +108,8 @@ def code_list(words: str) -> str:
 
 def describe(entry: Entry) -> tuple[str, str]:
     """The two cells of an argument's or a flag's row."""
-    parts = ENTRY.fullmatch(entry.signature)
+    # CLI11 2.1 writes a default as VALUE=DEFAULT, and 2.4 as VALUE [DEFAULT].
+    parts = ENTRY.fullmatch(re.sub(r"^(\S+ \S+) \[(\S+)\]", r"\1=\2", entry.signature))
     if not parts:
         raise ValueError(f"cannot read this line of help: {entry.signature!r}")
     names = parts["names"].replace("{false}", "").replace(",", ", ")

@@ -1,8 +1,17 @@
 #include "slotstore/tests/system/harness/etcd_process.h"
 
+#include <regex>
 #include <stdexcept>
 
 namespace slotstore::test {
+namespace {
+
+// The patterns allow for the words of both etcd 3.4 and 3.5.
+bool Logged(const Process& etcd, const char* pattern) {
+  return std::regex_search(etcd.err(), std::regex(pattern));
+}
+
+}  // namespace
 
 EtcdProcess::EtcdProcess(Options options) : options_(std::move(options)) { Start(); }
 
@@ -16,8 +25,7 @@ void EtcdProcess::Start() {
                   "--heartbeat-interval", "30", "--election-timeout", "300"});
   command.insert(command.end(), options_.flags.begin(), options_.flags.end());
   const auto ready = [&] {
-    return serving() ||
-           (options_.awaits_peers && process_->err().find("starting server") != std::string::npos);
+    return serving() || (options_.awaits_peers && Logged(*process_, "starting (etcd )?server"));
   };
   // Some outgoing connection may have been given its port for a moment.
   const bool started = Eventually([&] {
@@ -28,9 +36,7 @@ void EtcdProcess::Start() {
 }
 
 bool EtcdProcess::serving() const {
-  const std::string log = process_->err();
-  return log.find("serving insecure client") != std::string::npos ||
-         log.find("serving client requests") != std::string::npos;
+  return Logged(*process_, "serving (insecure client|client requests|client traffic)");
 }
 
 double EtcdProcess::Metric(const std::string& series) const {
