@@ -245,7 +245,7 @@ TEST_F(Failover, HealthyGroupWritesNothingToEtcd) {
     const double wanted = cluster["a1"].Metric("slotstore_etcd_requests_total") + 16;
     EXPECT_TRUE(
         Eventually([&] { return cluster["a1"].Metric("slotstore_etcd_requests_total") > wanted; }));
-    return etcd.Metric("etcd_debugging_mvcc_put_total");
+    return etcd.Metric("etcd_mvcc_put_total");
   };
   const double writes = after_more_reads();
   EXPECT_GT(writes, 0);

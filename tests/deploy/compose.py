@@ -38,9 +38,10 @@ def mounts(service):
     return {target: source for source, target in pairs}
 
 
-def published_hosts(service):
-    return [port.split(":")[0] if isinstance(port, str) else port.get("host_ip")
-            for port in service.get("ports", [])]
+def published_ports(service):
+    """For each one, the address outside the container and the port inside."""
+    return [(port.split(":")[0], port.split(":")[-1].removesuffix("/tcp")) if isinstance(port, str)
+            else (port.get("host_ip"), port["target"]) for port in service.get("ports", [])]
 
 
 class LocalCompose:

@@ -65,7 +65,7 @@ class Files(Case):
             with self.subTest(name):
                 self.assertIn("test", service["healthcheck"])
                 self.assertIn(name, compose.mounts(service).values())
-                for host in compose.published_hosts(service):
+                for host, _ in compose.published_ports(service):
                     self.assertEqual(host, "127.0.0.1")
                 for source in compose.mounts(service).values():
                     self.assertTrue(source == name or Path(source).is_dir(), source)
@@ -203,8 +203,7 @@ class Compose(Case):
 
     def expect_published_ports_are_served(self):
         for name in "primary", "replica", "prometheus", *GROUP:
-            for port in self.local.services[name]["ports"]:
-                inside = port.split(":")[-1].removesuffix("/tcp")
+            for _, inside in compose.published_ports(self.local.services[name]):
                 self.assertIn(f"{name}:{inside}", self.local.addresses)
 
 

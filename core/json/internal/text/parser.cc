@@ -79,6 +79,8 @@ bool FeedObject(simdjson::dom::object object, Builder& builder) {
 
 struct ParsedText::Tape {
   bool Parse(std::string_view text, size_t depth) {
+    // Only some versions of simdjson skip a byte order mark, which is not JSON.
+    if (text.starts_with("\xEF\xBB\xBF")) return false;
     const size_t capacity = std::max(text.size(), kShortTextBytes);
     simdjson::error_code error = parser.capacity() == capacity && parser.max_depth() == depth
                                      ? simdjson::SUCCESS
